@@ -1,0 +1,5 @@
+"""``python -m nlsgrowth``."""
+
+from nlsgrowth.cli._app import app
+
+app(prog_name="nlsgrowth")

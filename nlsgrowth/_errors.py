@@ -1,0 +1,98 @@
+"""The errors and warnings that users see, and the wording they share."""
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from types import FrameType
+from typing import Any
+
+_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+
+
+class DataError(ValueError):
+    """The data or the options cannot be used as given.
+
+    Attributes
+    ----------
+    column : str or None
+        The column at fault, if there is one.
+    rows : list
+        The index labels of all rows at fault; the message shows the first few.
+    """
+
+    def __init__(self, message: str, column: str | None = None, rows: Iterable[Any] = ()) -> None:
+        super().__init__(message)
+        self.column = column
+        self.rows = list(rows)
+
+
+class UnknownOptionError(DataError, TypeError):
+    """A keyword that nothing takes: bad input, and what Python calls a TypeError."""
+
+
+class GrowthWarning(UserWarning):
+    """The base of every warning that nlsgrowth gives."""
+
+
+class IdentifiabilityWarning(GrowthWarning):
+    """The data do not determine the curve's parameters."""
+
+
+def warn(message: str, category: type[GrowthWarning] = GrowthWarning) -> None:
+    """Warn, pointing at the user's line however deep the call is."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Iterable[Any], most: int = 6, last: str = "and") -> str:
+    """Join items as a sentence does, cutting a long list short."""
+    items = list(items)
+    words = [str(item) for item in items[:most]]
+    if len(items) > most:
+        words.append(f"{len(items) - most:,} more")
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def rows_text(rows: Sequence[Any]) -> str:
+    """Name rows by their labels."""
+    return f"row{'s' if len(rows) > 1 else ''} {listing(rows)}"
+
+
+def suggestion(word: Any, choices: Iterable[Any]) -> str:
+    """Propose the choice nearest to a misspelt word, or else list the choices."""
+    choices = list(choices)
+    folded = {str(choice).casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(str(word).casefold(), folded, n=1, cutoff=0.5)
+    if near:
+        return f"Did you mean {folded[near[0]]!r}?"
+    return f"Choose from {listing(map(repr, choices), most=20, last='or')}." if choices else ""
+
+
+def choose(option: str, value: Any, choices: Iterable[str]) -> str:
+    """Return the choice that an option's value names, whatever its letter case."""
+    choices = list(choices)
+    for choice in choices:
+        if isinstance(value, str) and value.casefold() == choice.casefold():
+            return choice
+    known = listing(map(repr, choices), most=20, last="or")
+    raise DataError(f"{option}={value!r} is not known. Choose from {known}.")
+
+
+def refuse_unknown(given: Iterable[str], known: Iterable[str], where: str) -> None:
+    """Raise for the first keyword that is not known."""
+    known = list(known)
+    for name in given:
+        if name not in known:
+            message = f"{where} has no option {name!r}. {suggestion(name, known)}"
+            raise UnknownOptionError(message.strip())
+
+
+def check_alpha(alpha: float) -> None:
+    """Refuse a significance level that is no probability."""
+    if not 0 < alpha < 1:
+        raise DataError(f"alpha={alpha!r} must lie between 0 and 1; 0.05 gives 95% limits.")

@@ -1,0 +1,1 @@
+"""The command line. Private: its commands and flags are the public part."""

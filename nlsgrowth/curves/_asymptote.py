@@ -1,0 +1,74 @@
+"""The ways in which a curve with an asymptote fails, in a biologist's words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nlsgrowth.model._family import Evidence, Remark, Shape
+
+_FAR = 20  # times the largest fish
+_ABSURD = 100
+_STRAIGHT = 0.02  # the curve's distance from its chord at middle age, as a share of all growth
+
+
+def asymptote_remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
+    """Yield the reasons why Linf, K and t0 have no estimates, and then the lesser cautions."""
+    name = "Winf" if hasattr(shape, "Winf") else "Linf"
+    limit, ages = getattr(shape, name), evidence.ages
+    youngest, middle, oldest = map(shape.size, (ages[0], (ages[0] + ages[-1]) / 2, ages[-1]))
+    youngest = np.nan_to_num(youngest)  # a group without such young fish may have no size there
+    yield Remark(
+        "fault",
+        (len(ages) > 1) & ~(oldest - youngest > 1e-9 * np.abs(oldest)),
+        f"Size does not increase with age in these data, so {name} and K have no meaning. Check "
+        "that the formula reads 'size ~ age', and that young fish were sampled.",
+    )
+
+    bow = (middle - youngest) / (oldest - youngest) - 0.5
+    far = limit > _FAR * evidence.largest
+    lost = ~np.isfinite(limit) | (limit <= 0) | (shape.K <= 0) | far & (not evidence.verified)
+    unsure = False if evidence.error is None else evidence.error(name) > limit / 2
+    lost = lost | unsure & (limit > _ABSURD * evidence.largest)
+    remedy = (
+        f"Add older fish, hold {name} at a known value with fixed=, or use a curve that needs no "
+        "asymptote (Schnute)."
+    )
+    yield Remark(
+        "fault",
+        (lost | far & unsure) & (np.abs(bow) < _STRAIGHT),
+        "The data are all but a straight line: growth does not slow with age, so they show no "
+        f"asymptote, and {name} and K cannot be told apart. {remedy}",
+    )
+    yield Remark(
+        "fault",
+        lost & (bow < 0),
+        "The data curve upward: growth speeds up with age, so the best curve has no asymptote "
+        f"and {name} cannot be estimated. {remedy}",
+    )
+    yield Remark(
+        "fault",
+        lost,
+        "Growth is not levelling off at the oldest ages, so the best curve has no asymptote and "
+        f"{name} cannot be estimated. {remedy}",
+    )
+    if len(ages) > 1 and not evidence.verified:
+        yield Remark(
+            "fault",
+            limit - shape.size(ages[1]) < 1e-3 * (limit - youngest),
+            f"Growth is over by the second youngest age ({ages[1]:g}), so the data do not show how "
+            "fast it was and K cannot be estimated. Add younger fish, or hold t0 or K at a known "
+            "value with fixed=.",
+        )
+
+    beyond = limit > 2 * oldest
+    yield Remark(
+        "note",
+        beyond,
+        f"The curve has not reached half of {name} at the oldest age, so {name} is an "
+        "extrapolation and should not be read as the size of old fish.",
+    )
+    yield Remark(
+        "note",
+        unsure,
+        f"The data hardly determine {name}: its standard error is over half its value.",
+    )

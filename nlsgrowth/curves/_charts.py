@@ -1,0 +1,191 @@
+"""Stable coordinates for the curves within Schnute's family.
+
+A point is the size at the youngest and at the oldest age, the rate over that span of ages, and
+perhaps the power. None of them runs off on straight data, and the sizes raised to the power are
+linear for a given rate, so a scan over rate and power finds every basin.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import minimum_filter
+
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.curves._smooth import exprel, log_power_mean, log_rise, share
+from nlsgrowth.model._family import Shape
+from nlsgrowth.solver._cells import Cells
+from nlsgrowth.solver._constraints import Constraints
+from nlsgrowth.solver._equation import Equation
+from nlsgrowth.solver._problem import sum_of_squares
+
+SHARPEST_POWER = 25  # beyond it, the curve is two pieces that meet at a corner
+_SCAN_CELLS = 48
+_POWERS = np.sinh(np.linspace(-4.2, 4.2, 22))  # an even count, which steps over 0
+_TRIAL_RATES = np.array([0.03, 0.3, 1.0, 2.0, 4.0, 8.0, 20.0])
+_TRIAL_POWERS = np.array([-6.0, -2.0, -0.5, 0.4, 1.0, 2.5])
+
+
+class SchnuteChart:
+    """The coordinates log L1, log L2, rate and power, less those that are given.
+
+    With `linear` the power is 1 and the sizes themselves are coordinates, so they may be negative.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        logarithmic: bool,
+        power: float | None = None,
+        rate: float | None = None,
+        linear: bool = False,
+    ) -> None:
+        self.first = cells.age[0]
+        self.span = (cells.age[-1] - self.first) or abs(self.first) or 1.0
+        self._cells, self._logarithmic, self._linear = cells, logarithmic, linear
+        self._power = 1.0 if linear else power
+        self._rate = None if rate is None else rate * self.span
+        self._free = [True, True, self._rate is None, self._power is None]
+        self.names = tuple(np.array(["t0", "Linf", "K", "b"])[self._free].tolist())
+        self.holds: frozenset[str] = frozenset()
+        self.equation = Equation(self._size)
+        self.plausible = None
+        if self._power is None:
+            last = np.eye(sum(self._free))[-1]
+            self.plausible = Constraints(np.array([last, -last]), np.full(2, -SHARPEST_POWER))
+
+    def _complete(self, coordinates: Any) -> list[Numeric]:
+        given = iter(coordinates)
+        known = [None, None, self._rate, self._power]
+        return [next(given) if value is None else value for value in known]
+
+    def _size(self, age: Numeric, *coordinates: Numeric) -> Numeric:
+        return self.size_at((age - self.first) / self.span, *self._complete(coordinates))
+
+    def size_at(
+        self, position: Numeric, start: Numeric, end: Numeric, rate: Numeric, power: Numeric
+    ) -> Numeric:
+        """Return the size at a position, which is 0 at the youngest age and 1 at the oldest."""
+        if self._linear:
+            return start + (end - start) * share(position, rate)
+        if self._power == 0:
+            return np.exp(start + (end - start) * share(position, rate))
+        return np.exp(start + log_rise(position, rate, end - start, power))
+
+    @cached_property
+    def _scanned(self) -> tuple[Cells, Array, Array]:
+        """Return the few cells to scan, with their positions and sizes."""
+        cells = self._cells.binned(_SCAN_CELLS)
+        sizes = np.exp(cells.mean) if self._logarithmic else cells.mean
+        return cells, (cells.age - self.first) / self.span, sizes
+
+    def scan(self, rates: Array, powers: Array) -> tuple[Array, Array]:
+        """Fit the two sizes for each rate and power; return all four coordinates, and the SSR."""
+        cells, position, observed = self._scanned
+        rate, power = (grid.reshape(-1, 1) for grid in np.meshgrid(rates, powers, indexing="ij"))
+        unit = np.abs(observed).max() or 1.0
+        sizes = observed / unit if self._linear else np.maximum(observed / unit, 1e-3)
+        exponent = np.where(power == 0, 1e-3, power)
+        done = share(position, rate)
+        rest = np.exp(-rate * position) * share(1 - position, rate)
+        best = np.full((len(rate), 4), np.nan)
+        least = np.full(len(rate), np.inf)
+        # The first pass linearises about the data, and each further one about the last fit.
+        about = sizes
+        for _ in range(1 if self._linear and not self._logarithmic else 3):
+            slope = exponent * about ** (exponent - 1 + self._logarithmic)
+            error = np.log(sizes / about) if self._logarithmic else sizes - about
+            target = about**exponent + slope * error
+            ends = _two_columns(rest, done, target, cells.weight / slope**2)
+            if self._logarithmic or not self._linear:
+                edge = (sizes[[0, -1]] ** exponent).T[:, :, None]
+                ends = np.log(np.where(ends > 0, ends, edge)) / exponent
+                ends = np.exp(ends) if self._linear else ends
+            ends = ends * unit if self._linear else ends + np.log(unit)
+            fitted = self.size_at(position, ends[0], ends[1], rate, power)
+            misfit = cells.mean - (np.log(fitted) if self._logarithmic else fitted)
+            ssr = sum_of_squares(np.sqrt(cells.weight) * misfit)
+            better = ssr < least
+            best[better], least[better] = np.hstack([*ends, rate, power])[better], ssr[better]
+            about = np.where(np.isfinite(fitted), fitted / unit, sizes)
+        return best, least.reshape(len(rates), len(powers))
+
+    def rates(self) -> Array:
+        """Return rates from a jump at the oldest age, through a line, to a jump at the youngest."""
+        if self._rate is not None:
+            return np.array([self._rate])
+        gaps = np.diff(self._scanned[1], append=[2.0])[[0, max(len(self._scanned[1]) - 2, 0)]]
+        highest, lowest = np.arcsinh(np.clip(12 / gaps, 30, 400))
+        return np.sinh(
+            np.concatenate([-np.arange(0.1, lowest, 0.25)[::-1], np.arange(0.1, highest, 0.2)])
+        )
+
+    def starts(self) -> Array:
+        """Return the scan's local minima."""
+        powers = _POWERS if self._power is None else np.array([self._power])
+        points, ssr = self.scan(self.rates(), powers)
+        lowest = (ssr == minimum_filter(ssr, size=3, mode="nearest")) & np.isfinite(ssr)
+        chosen = np.flatnonzero(lowest)[np.argsort(ssr[lowest], kind="stable")]
+        chosen = chosen[: 3 if self._linear else 6 if len(powers) == 1 else 12]
+        if len(powers) > 1:
+            # The valley between rate and power is narrow enough to slip between grid points.
+            along = ssr.argmin(axis=0) * len(powers) + np.arange(len(powers))
+            chosen = np.union1d(chosen, along[np.isfinite(ssr.min(axis=0))])
+        return (points[chosen] if len(chosen) else self._rising(np.ones(1), powers))[:, self._free]
+
+    def trials(self) -> Array:
+        """Return curves that level off, close to the data where the data allow it."""
+        rates = _TRIAL_RATES if self._rate is None else np.array([self._rate])
+        powers = _TRIAL_POWERS if self._power is None else np.array([self._power])
+        points = np.vstack([self.scan(rates, powers)[0], self._rising(rates, powers)])
+        return points[:, self._free]
+
+    def _rising(self, rates: Array, powers: Array) -> Array:
+        """Return curves that surely rise to an asymptote, whatever the data do."""
+        top = np.abs(self._scanned[2]).max() or 1.0
+        rate, power = (grid.ravel() for grid in np.meshgrid(rates, powers, indexing="ij"))
+        rise = np.minimum(1.0, np.abs(rate) / (1 + np.abs(power)) / 2 + 1e-3)
+        ends = np.column_stack([np.log(top) - rise, np.full(len(rate), np.log(top))])
+        return np.column_stack([np.exp(ends) if self._linear else ends, rate, power])
+
+    def shape(self, points: Array) -> Shape:
+        """Return the curves in Schnute's a and b, and in the parameters of Richards' curve."""
+        columns = list(points.T[:, :, None])
+        start, end, rate, power = self._complete(columns)
+        rate, power = (np.broadcast_to(each, start.shape) for each in (rate, power))
+        if self._linear:
+            limit = start - (end - start) / np.expm1(-rate)
+            offset = -np.log1p(-start / limit)
+        else:
+            gap = log_power_mean(-1 / np.expm1(-rate), -1 / np.expm1(rate), end - start, power)
+            limit, offset = np.exp(start + gap), -np.log(gap * exprel(-power * gap))
+        unbounded = (rate <= 0) | np.isnan(limit)
+        K = rate / self.span
+        return Shape(
+            Linf=np.where(unbounded, np.where(end > start, np.inf, np.nan), limit),
+            K=K,
+            t0=np.where(unbounded & (not self._linear), np.nan, self.first - offset / K),
+            a=K,
+            b=power,
+            size=lambda age: self._size(age, *columns),
+        )
+
+
+def asymptotic_chart(
+    power: float, cells: Cells, logarithmic: bool, known: Mapping[str, Any]
+) -> SchnuteChart:
+    """Return the chart for power 1 (von Bertalanffy), 0 (Gompertz) or -1 (logistic)."""
+    return SchnuteChart(cells, logarithmic, power, linear=power == 1)
+
+
+def _two_columns(first: Array, second: Array, target: Array, weight: Array) -> Array:
+    """Regress each row of `target` on two columns, by Gram-Schmidt."""
+
+    def dot(one: Array, other: Array) -> Array:
+        return (weight * one * other).sum(axis=1, keepdims=True)
+
+    overlap = dot(first, second) / dot(first, first)
+    remainder = second - overlap * first
+    second_part = np.nan_to_num(dot(remainder, target) / dot(remainder, remainder))
+    return np.array([dot(first, target) / dot(first, first) - overlap * second_part, second_part])

@@ -1,0 +1,1 @@
+"""Uncertainty and tests, on arrays. Private: the public names are those of ``nlsgrowth``."""

@@ -1,0 +1,59 @@
+"""Covariances of least-squares estimates, from the weighted Jacobian and residuals."""
+
+import numpy as np
+
+from nlsgrowth._typing import Array
+
+
+def inverse_gram(matrix: Array) -> Array:
+    """Return ``inv(matrix.T @ matrix)`` without squaring the condition number; NaN if singular."""
+    count = matrix.shape[1]
+    scale = np.abs(matrix).max(axis=0)
+    if np.isfinite(scale).all() and scale.all():
+        _, values, right = np.linalg.svd(matrix / scale, full_matrices=False)
+        if len(values) == count and values[-1] > 1e-13 * values[0]:
+            root = right.T / values / scale[:, None]
+            return root @ root.T
+    return np.full((count, count), np.nan)
+
+
+def inverse_definite(matrix: Array) -> Array:
+    """Invert a positive definite matrix whatever its units; NaN if it is not one."""
+    diagonal = np.diag(matrix)
+    if np.isfinite(matrix).all() and (diagonal > 0).all():
+        scale = np.sqrt(np.outer(diagonal, diagonal))
+        values, vectors = np.linalg.eigh(matrix / scale)
+        if values[0] > 1e-14:
+            return (vectors / values) @ vectors.T / scale
+    return np.full_like(matrix, np.nan)
+
+
+def leverages(jacobian: Array) -> Array:
+    """Return the diagonal of the tangent plane's hat matrix."""
+    basis, _ = np.linalg.qr(jacobian / np.abs(jacobian).max(axis=0))
+    return np.einsum("np,np->n", basis, basis)
+
+
+def heteroscedastic(bread: Array, jacobian: Array, residuals: Array, kind: str) -> Array:
+    """Return the sandwich HC0, HC1, HC2 or HC3 of MacKinnon and White (1985)."""
+    rows, count = jacobian.shape
+    if kind == "HC1":
+        residuals = residuals * np.sqrt(rows / (rows - count))
+    elif kind != "HC0":
+        room = 1 - leverages(jacobian)
+        # A fish that the curve must pass through has no residual to rescale.
+        room = np.where(room > 1e-10, room, np.nan)
+        residuals = residuals / (np.sqrt(room) if kind == "HC2" else room)
+    influence = (jacobian * residuals[:, None]) @ bread
+    return influence.T @ influence
+
+
+def clustered(
+    bread: Array, jacobian: Array, residuals: Array, cluster: Array, corrected: bool
+) -> Array:
+    """Return the cluster sandwich, with Stata's small-sample factor if `corrected`."""
+    rows, count = jacobian.shape
+    totals = np.column_stack([np.bincount(cluster, column * residuals) for column in jacobian.T])
+    influence = totals @ bread
+    factor = len(totals) / (len(totals) - 1) * (rows - 1) / (rows - count) if corrected else 1.0
+    return factor * influence.T @ influence

@@ -1,0 +1,162 @@
+"""Columns of a user's table: finding them, checking them, and choosing rows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from nlsgrowth._errors import DataError, listing, rows_text, suggestion
+from nlsgrowth._typing import Array
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """Accept whatever table pandas can read as one."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
+        try:
+            return pd.DataFrame(data)
+        except ValueError as error:
+            raise DataError(f"The data do not make a table: {error}") from error
+    raise DataError(
+        f"The data must be a DataFrame or a dict of columns, not {type(data).__name__}."
+    )
+
+
+def missing_column(name: str, frame: pd.DataFrame) -> DataError:
+    """Describe a column that the table lacks."""
+    return DataError(f"There is no column {name!r}. {suggestion(name, frame.columns)}", name)
+
+
+def column(frame: pd.DataFrame, name: str) -> pd.Series:
+    """Return the one column of that name."""
+    if name not in frame.columns:
+        raise missing_column(name, frame)
+    values = frame[name]
+    if values.ndim > 1:
+        raise DataError(f"{values.shape[1]} columns are named {name!r}; rename all but one.", name)
+    return values
+
+
+def refuse_rows(values: pd.Series, bad: Array, fault: str, remedy: str = "") -> None:
+    """Raise a DataError that quotes the bad values and names their rows, if there are any."""
+    if not bad.any():
+        return
+    rows = values.index[bad].tolist()
+    quoted = listing(map(repr, pd.unique(values[bad]).tolist()), most=4)
+    message = f"Column {values.name!r} has {fault} ({quoted}) in {rows_text(rows)}. {remedy}"
+    raise DataError(message.strip(), str(values.name), rows)
+
+
+def is_number(values: pd.Series) -> bool:
+    """Tell whether the column's type is that of real numbers."""
+    return values.dtype.kind in "iuf"
+
+
+def text_among_numbers(values: pd.Series) -> Array:
+    """Mark the values that are present but cannot be read as numbers."""
+    codes, distinct = pd.factorize(values)
+    numbers = pd.to_numeric(pd.Series(np.asarray(distinct, dtype=object)), errors="coerce")
+    flags = np.array([isinstance(value, bool | np.bool_) for value in distinct], dtype=bool)
+    return np.append(numbers.isna().to_numpy() | flags, False)[codes]
+
+
+def as_numbers(values: pd.Series) -> pd.Series:
+    """Return the column as finite numbers or NaN, or say which rows are neither."""
+    if values.dtype.kind in "bcmM" or isinstance(values.dtype, pd.PeriodDtype):
+        message = f"Column {values.name!r} must hold numbers, but its type is {values.dtype}."
+        raise DataError(message, str(values.name))
+    if not is_number(values):
+        remedy = "Correct it, or make it a missing value."
+        refuse_rows(values, text_among_numbers(values), "text among numbers", remedy)
+        values = pd.to_numeric(values.astype(object).where(values.notna(), np.nan))
+    if values.dtype != np.float64:
+        numbers = values.to_numpy(dtype=float, na_value=np.nan)
+        values = pd.Series(numbers, values.index, name=values.name)
+    refuse_rows(values, np.isinf(values.to_numpy()), "an infinite value")
+    return values
+
+
+def as_covariate(values: pd.Series, labels: bool) -> pd.Series:
+    """Check a column that may hold numbers or, certainly if `labels`, the names of groups."""
+    if is_number(values):
+        as_numbers(values)
+    elif not labels and (values.dtype == object or types.is_string_dtype(values.dtype)):
+        if types.infer_dtype(values) in ("integer", "floating", "mixed-integer-float", "decimal"):
+            return as_numbers(values)
+        text = text_among_numbers(values)
+        if text.any() and values[text].nunique() < values[~text].nunique():
+            remedy = f"If its values name groups, write C({values.name})."
+            refuse_rows(values, text, "text among numbers", remedy)
+    return values
+
+
+def without_gaps(values: pd.Series) -> pd.Series:
+    """Give a column that has no missing values a type that patsy reads, and reads quickly."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.cat.remove_unused_categories()
+    if values.dtype.kind in "biuf":
+        # Narrow integers would wrap around in a formula's arithmetic.
+        return values.astype({"b": bool, "f": float}.get(values.dtype.kind, np.int64))
+    return values if values.dtype.kind in "mM" else values.astype(object).astype("category")
+
+
+def aligned(values: Any, index: pd.Index, name: str) -> pd.Series:
+    """Line a vector up with the table's rows: a Series by its labels, anything else by position."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.Series):
+        if values.index.equals(index):
+            return values.rename(name)
+        if values.index.is_unique and index.isin(values.index).all():
+            return values.reindex(index).rename(name)
+        raise DataError(
+            f"The index of {name!r} does not match the data's. "
+            "To pair them by position, pass its .to_numpy().",
+            name,
+        )
+    values = as_vector(values, name)
+    if len(values) != len(index):
+        raise DataError(f"{name!r} has {len(values)} values for {len(index)} rows of data.", name)
+    return values.set_axis(index)
+
+
+def as_vector(values: Any, name: str) -> pd.Series:
+    """Make a Series of a list, an array, or a table of one column."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.Series):
+        return values.rename(name)
+    if np.ndim(values) == 2 and np.shape(values)[1] == 1:
+        values = np.asanyarray(values)[:, 0]
+    if np.ndim(values) != 1:
+        shape = np.shape(values)
+        raise DataError(f"{name!r} must be one column of values, but has shape {shape}.", name)
+    return pd.Series(values, name=name)
+
+
+def chosen_rows(subset: Any, index: pd.Index) -> Array:
+    """Turn a mask, or index labels, into a mask."""
+    if isinstance(subset, slice):
+        subset = index[index.slice_indexer(subset.start, subset.stop, subset.step)]
+    if not types.is_list_like(subset):
+        raise DataError(
+            "subset takes a mask, such as fish['sex'] == 'F', or index labels; "
+            f"{subset!r} is neither."
+        )
+    if not isinstance(subset, pd.Series | pd.Index | np.ndarray):
+        subset = list(subset)
+    if types.infer_dtype(subset) == "boolean":
+        return aligned(subset, index, "subset").to_numpy(dtype=bool, na_value=False)
+    labels = pd.Index(subset)
+    if len(unknown := labels[~labels.isin(index)].tolist()):
+        raise DataError(f"subset names {rows_text(unknown)}, which the data lack.", rows=unknown)
+    if index.is_unique and not labels.is_unique:
+        twice = labels[labels.duplicated()].unique().tolist()
+        message = f"subset names {rows_text(twice)} more than once. A mask must be True and False."
+        raise DataError(message, rows=twice)
+    return index.isin(labels)

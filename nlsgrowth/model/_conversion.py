@@ -1,0 +1,117 @@
+"""The same fit in another form's parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nlsgrowth._errors import DataError, listing, refuse_unknown
+from nlsgrowth._typing import Array
+from nlsgrowth.model._estimation import Estimate
+from nlsgrowth.model._family import Form
+from nlsgrowth.model._options import fill_constants
+from nlsgrowth.model._specification import Specification
+from nlsgrowth.solver._equation import complex_gradient
+
+if TYPE_CHECKING:
+    from nlsgrowth.model._growth_model import GrowthModel
+    from nlsgrowth.model._results import GrowthResults
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """The fit that was converted, and the new coefficients' derivatives in its own."""
+
+    source: "GrowthResults"
+    gradient: Array
+
+    def carried(self, covariance: Array) -> Array:
+        """Carry a covariance over by the delta method."""
+        return self.gradient @ covariance @ self.gradient.T
+
+
+def convert(
+    source: "GrowthResults", name: str, given: Mapping[str, Any]
+) -> tuple["GrowthModel", Estimate, Conversion]:
+    """Return the model in the new form, its coefficients, and their tie to the old ones.
+
+    A new parameter takes the simplest formula in `by` that describes it, and is fixed if no
+    estimate moves it. Sharing t0 is not sharing L0, so coefficients may outnumber the old ones;
+    their covariance is then singular.
+    """
+    spec = source._spec
+    form = spec.family.form(name, given or spec.constants)
+    refuse_unknown(given, form.constants, f"to_form({name!r})")
+    if form.fixes != spec.form.fixes:
+        raise DataError(
+            f"The form {form.name!r} is another curve than {spec.form.name!r}, not other "
+            f"parameters for it. Fit it with form={form.name!r}."
+        )
+    if not source.converged:
+        raise DataError(f"Only a converged fit can change form. {' '.join(source.warnings)}")
+    constants = fill_constants(form, {**spec.constants, **given}, spec.ages)
+    values, slopes = _values_and_slopes(spec, form, constants, source._estimate.params)
+
+    by, fixed = {}, {}
+    sizes = np.abs(source._estimate.params) + np.nan_to_num(source.bse.to_numpy())
+    for parameter, value, slope in zip(form.parameters, values, slopes, strict=True):
+        moves = slope * np.where(sizes > 0, sizes, 1.0)
+        if np.ptp(value) == 0 and (np.abs(moves) <= 1e-13 * np.abs(value[0])).all():
+            fixed[parameter] = float(value[0])
+        elif code := _formula_for(parameter, spec, np.column_stack([value, moves])):
+            by[parameter] = code
+    model = source.model._with(form=form.name, by=by, fixed=fixed, bounds={}, constants=constants)
+
+    # Groups are numbered by their rows of design, which have changed.
+    old_group = np.zeros(model._spec.sample.group_count, dtype=int)
+    old_group[model._spec.sample.group] = spec.sample.group
+    layout = model._spec.layout
+    params = layout.coefficients_of([value[old_group] for value in values])[0]
+    gradient = layout.coefficients_of([slope[old_group].T for slope in slopes]).T
+    with np.errstate(all="ignore"):
+        same = np.abs(model._spec.fitted(params) - source._fitted)
+    if not (same <= 1e-8 * np.abs(source._fitted).max()).all():
+        raise _inexpressible(form)
+    return model, Estimate(params, source._estimate.findings), Conversion(source, gradient)
+
+
+def _values_and_slopes(
+    spec: Specification, form: Form, constants: Mapping[str, Any], params: Array
+) -> tuple[Array, Array]:
+    """Return each new parameter by group, and its derivative in each old coefficient."""
+
+    def converted(point: Array) -> Array:
+        values = form.values_of(spec.shape(point), constants)
+        return np.array([np.broadcast_to(v, (spec.sample.group_count, 1))[:, 0] for v in values])
+
+    with np.errstate(all="ignore"):
+        values, slopes = converted(params), complex_gradient(converted, params)
+    if not (np.isfinite(values).all() and np.isfinite(slopes).all()):
+        raise _inexpressible(form)
+    return values, slopes
+
+
+def _formula_for(parameter: str, spec: Specification, columns: Array) -> str | None:
+    """Find the simplest design whose span holds a parameter and its derivatives."""
+    designs: dict[str | None, Array] = {None: np.ones((len(columns), 1))}
+    by = spec.options.by
+    for name in sorted(
+        by, key=lambda name: (spec.sample.designs[name].shape[1], name != parameter)
+    ):
+        designs.setdefault(by[name], spec.sample.designs[name])
+    for code, design in designs.items():
+        basis, _ = np.linalg.qr(design)
+        if np.abs(columns - basis @ (basis.T @ columns)).max() <= 1e-11 * np.abs(columns).max():
+            return code
+    raise DataError(
+        f"{parameter} would not follow {listing(map(repr, dict.fromkeys(by.values())), last='or')} "
+        "in this fit, so it has no coefficients. Fit the model in the new form instead."
+    )
+
+
+def _inexpressible(form: Form) -> DataError:
+    return DataError(
+        f"The fitted curve cannot be written in {listing(form.parameters)} (form {form.name!r}): "
+        "it lies outside what the form can describe, or too far from the age it refers to."
+    )

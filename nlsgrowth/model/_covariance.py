@@ -1,0 +1,82 @@
+"""The choice of covariance, as statsmodels spells it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, choose, refuse_unknown
+from nlsgrowth._typing import Array
+from nlsgrowth.inference import _covariance
+from nlsgrowth.model._columns import refuse_rows
+from nlsgrowth.model._sample import Sample
+from nlsgrowth.model._specification import Specification
+
+DESCRIPTIONS = {
+    "nonrobust": "Standard errors are those of R's nls.",
+    "hessian": "Standard errors are from the observed Hessian of the log-likelihood.",
+    **{
+        kind: f"Standard errors are robust to unequal variances ({kind})."
+        for kind in ("HC0", "HC1", "HC2", "HC3")
+    },
+    "cluster": "Standard errors are robust to correlation within clusters.",
+}
+
+
+@dataclass(frozen=True)
+class CovarianceOptions:
+    """A kind of covariance; `cluster` numbers the cluster of each row used."""
+
+    kind: str = "nonrobust"
+    use_t: bool = True
+    cluster: Array | None = None
+    corrected: bool = True
+
+
+def read_covariance_options(
+    sample: Sample, kind: str, keywords: Mapping[str, Any] | None, use_t: bool | None
+) -> CovarianceOptions:
+    """Check `cov_type` and `cov_kwds`, and trim clusters to the rows used."""
+    kind = choose("cov_type", "hessian" if kind in ("oim", "observed") else kind, DESCRIPTIONS)
+    keywords = keywords or {}
+    use_t = True if use_t is None else bool(use_t)
+    known = ("groups", "use_correction") if kind == "cluster" else ()
+    refuse_unknown(keywords, known, f"cov_type={kind!r}")
+    if kind != "cluster":
+        return CovarianceOptions(kind, use_t)
+    if keywords.get("groups") is None:
+        raise DataError("cov_type='cluster' needs cov_kwds={'groups': a column or an array}.")
+    cluster = cluster_numbers(sample, keywords["groups"])
+    return CovarianceOptions(kind, use_t, cluster, bool(keywords.get("use_correction", True)))
+
+
+def cluster_numbers(sample: Sample, groups: Any) -> Array:
+    """Give each row used the number of its cluster."""
+    labels = sample.per_row(groups, "groups")
+    refuse_rows(labels, labels.isna().to_numpy(), "no cluster")
+    numbers, distinct = pd.factorize(labels)
+    if len(distinct) < 2:
+        raise DataError(
+            f"Column {labels.name!r} has one cluster; at least two are needed.", labels.name
+        )
+    return numbers
+
+
+def covariance(
+    spec: Specification, params: Array, bread: Array, ssr: float, options: CovarianceOptions
+) -> Array:
+    """Return the covariance at an optimum; `bread` is the inverse of J'WJ."""
+    count = len(spec.response)
+    if count == len(params):
+        return np.full_like(bread, np.nan)
+    if options.kind == "nonrobust":
+        return ssr / (count - len(params)) * bread
+    if options.kind == "hessian":
+        return ssr / count * _covariance.inverse_definite(spec.problem.half_hessian(params))
+    jacobian = spec.weighted_jacobian(params)
+    residuals = spec.weighted_residuals(spec.fitted(params))
+    if options.cluster is None:
+        return _covariance.heteroscedastic(bread, jacobian, residuals, options.kind)
+    return _covariance.clustered(bread, jacobian, residuals, options.cluster, options.corrected)

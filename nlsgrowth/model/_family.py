@@ -1,0 +1,137 @@
+"""What the model needs to know of a curve: its forms, stable coordinates and ways to fail."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from types import SimpleNamespace
+from typing import Any, Literal, NamedTuple, Protocol
+
+from nlsgrowth._errors import DataError, suggestion
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.solver._cells import Cells
+from nlsgrowth.solver._constraints import Constraints
+from nlsgrowth.solver._equation import Equation
+
+Kind = Literal["fault", "warning", "note"]
+
+
+class Shape(SimpleNamespace):
+    """Curves of a family, whatever their form: the usual parameters by name, and `size(age)`."""
+
+
+@dataclass(frozen=True)
+class Form:
+    """One choice of parameters for a curve.
+
+    `constants` maps each to its default: a number, or a function of the ages. `to_usual` takes
+    this form's parameters and `from_usual` a `Shape`; both get the constants as keywords, and
+    are left out when the parameters are the usual ones. A form with `fixes` is a special case.
+    Forms may share a name when `applies` tells them apart by the constants given.
+    """
+
+    name: str
+    parameters: tuple[str, ...]
+    equation: Callable[..., Numeric]
+    text: str
+    to_usual: Callable[..., Sequence[Numeric]] | None = None
+    from_usual: Callable[..., Sequence[Numeric]] | None = None
+    constants: Mapping[str, Any] = field(default_factory=dict)
+    aliases: tuple[str, ...] = ()
+    fixes: Mapping[str, float] = field(default_factory=dict)
+    derivatives: Callable[..., Sequence[Numeric]] | None = None
+    applies: Callable[[Mapping[str, Any]], bool] = lambda given: True
+
+    def bound(self, constants: Mapping[str, Any]) -> Equation:
+        """Return the equation with its constants filled in."""
+        derivatives = self.derivatives and partial(self.derivatives, **constants)
+        return Equation(partial(self.equation, **constants), derivatives)
+
+    def values_of(self, shape: Shape, constants: Mapping[str, Any]) -> Sequence[Numeric]:
+        """Return this form's parameters for the curves."""
+        if self.from_usual is None:
+            return [getattr(shape, name) for name in self.parameters]
+        return self.from_usual(shape, **constants)
+
+
+class Chart(Protocol):
+    """Coordinates for one group's curve that stay finite where its parameters do not."""
+
+    equation: Equation
+    names: tuple[str, ...]  # the parameter that each coordinate stands closest to
+    holds: frozenset[str]  # the fixed parameters that the chart keeps fixed
+
+    plausible: Constraints | None  # beyond these, the curve is all but a broken line
+
+    def starts(self) -> Array:
+        """Return a point in every basin that may hold the best curve."""
+
+    def trials(self) -> Array:
+        """Return a wide spread of curves that the usual parameters can express."""
+
+    def shape(self, points: Array) -> Shape:
+        """Return the curves at the points, each parameter as a column."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a remark on a fitted curve may draw on.
+
+    `error` gives a usual parameter's standard error, and only at a verified optimum.
+    """
+
+    ages: Array
+    largest: float
+    verified: bool
+    error: Callable[[str], Array] | None = None
+
+
+class Remark(NamedTuple):
+    """A message on the curves that `concerns` marks.
+
+    A fault denies convergence, a warning is raised, and a note only goes in the summary.
+    """
+
+    kind: Kind
+    concerns: Numeric
+    text: str
+
+
+@dataclass(frozen=True)
+class Family:
+    """A curve in all its forms, the usual one first.
+
+    `chart` is built from one group's cells, whether they are logarithms, and the constants and
+    fixed values. `remarks` yields what may be said of a fit, the gravest first.
+    `special_cases` are the classical curves within it, by the values that make them.
+    """
+
+    title: str
+    forms: Sequence[Form]
+    chart: Callable[[Cells, bool, Mapping[str, Any]], Chart] | None = None
+    remarks: Callable[[Shape, Evidence], Iterable[Remark]] = lambda shape, evidence: ()
+    special_cases: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+    def form(self, name: str | None, given: Mapping[str, Any]) -> Form:
+        """Find a form by name or alias, whatever the letter case and punctuation."""
+        wanted = self.forms[0].name if name is None else name
+        for form in self.forms:
+            if _folded(wanted) in map(_folded, (form.name, *form.aliases)) and form.applies(given):
+                return form
+        names = dict.fromkeys(form.name for form in self.forms)
+        hint = suggestion(name, names) if isinstance(name, str) else suggestion("", names)
+        raise DataError(f"The {self.title} curve has no form {name!r}. {hint}")
+
+    def shape(self, form: Form, values: Sequence[Numeric], constants: Mapping[str, Any]) -> Shape:
+        """Return the curves that a form's parameters describe."""
+        usual = dict(zip(form.parameters, values, strict=True))
+        if form.to_usual is not None:
+            converted = form.to_usual(*values, **constants)
+            usual = dict(zip(self.form(None, constants).parameters, converted, strict=True))
+        return Shape(
+            **{**constants, **usual}, size=lambda age: form.equation(age, *values, **constants)
+        )
+
+
+def _folded(name: Any) -> str:
+    return re.sub(r"[\W_]", "", str(name)).casefold()

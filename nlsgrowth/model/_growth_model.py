@@ -1,0 +1,375 @@
+"""The statsmodels model that every growth curve is."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.base.model import GenericLikelihoodModel
+
+from nlsgrowth._errors import DataError, listing, refuse_unknown
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.model import _saving
+from nlsgrowth.model._columns import aligned, as_frame, as_vector
+from nlsgrowth.model._covariance import CovarianceOptions, read_covariance_options
+from nlsgrowth.model._estimation import Estimate, estimate
+from nlsgrowth.model._family import Family, Form
+from nlsgrowth.model._options import COMMON, number, unknown_parameter
+from nlsgrowth.model._prediction import Predictions
+from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._specification import Specification
+from nlsgrowth.model._terms import Scope
+from nlsgrowth.solver._descent import MAX_ITERATIONS
+
+# They steer what statsmodels' optimisers print and keep, so they change nothing here.
+_IGNORED_FIT_OPTIONS = ("disp", "full_output", "skip_hessian")
+
+
+class GrowthModel(GenericLikelihoodModel):
+    """A growth curve, fitted by least squares without starting values.
+
+    Use `from_formula` for a table, or call the class with arrays. To define a curve, subclass
+    this one and give it `parameters` and an `equation`.
+
+    Parameters
+    ----------
+    endog : array_like
+        The sizes.
+    exog : array_like
+        The ages.
+    **options
+        The options of `from_formula`, with arrays in place of column names.
+
+    Attributes
+    ----------
+    parameters : tuple of str
+        The curve's parameters, in the order in which `equation` takes them.
+    equation : staticmethod
+        ``equation(age, *parameters, **constants)``, written with numpy so that it broadcasts.
+    equation_text : str, optional
+        The equation as the summary prints it, with ``t`` for age.
+    constants : dict, optional
+        Defaults of values that are not estimated. Each is an option of the model.
+    derivatives : staticmethod, optional
+        Takes what `equation` takes and returns the derivative for each parameter.
+    start : staticmethod, optional
+        ``start(age, size)`` gets mean sizes at age and returns a value for each parameter.
+
+    Examples
+    --------
+    >>> class Hyperbolic(GrowthModel):
+    ...     parameters = ("Linf", "t50")
+    ...
+    ...     @staticmethod
+    ...     def equation(t, Linf, t50):
+    ...         return Linf * t / (t50 + t)
+    """
+
+    parameters: ClassVar[tuple[str, ...]]
+    equation: ClassVar[Callable[..., Numeric]]
+    equation_text: ClassVar[str] = ""
+    constants: ClassVar[Mapping[str, Any]] = {}
+    derivatives: ClassVar[Callable[..., Sequence[Numeric]] | None] = None
+    start: ClassVar[Callable[..., Any] | None] = None
+    _family: ClassVar[Family]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        own = vars(cls)
+        if "_family" in own:
+            usual = cls._family.forms[0]
+            cls.parameters, cls.equation_text = usual.parameters, usual.text
+            cls.equation, cls.constants = staticmethod(usual.equation), usual.constants
+            _saving.register(cls)
+        elif "equation" in own or (
+            hasattr(cls, "equation") and own.keys() & {"parameters", "constants", "derivatives"}
+        ):
+            # What a parent knows of its own equation does not hold for a new one.
+            for name in ("equation_text", "derivatives", "start"):
+                if "equation" in own and name not in own:
+                    setattr(cls, name, getattr(GrowthModel, name))
+            cls._family = _own_family(cls)
+
+    def __init__(self, endog: Any, exog: Any, **options: Any) -> None:
+        size = as_vector(endog, _name_of(endog, "size"))
+        age_name = _name_of(exog, "age") + "_" * (_name_of(exog, "age") == size.name)
+        if not isinstance(endog, pd.Series | pd.DataFrame) and len(size) == np.size(exog):
+            size = size.set_axis(as_vector(exog, age_name).index)
+        frame = pd.DataFrame({size.name: size, age_name: aligned(exog, size.index, age_name)})
+        self._set_up(f"{size.name} ~ {age_name}", Scope(frame, {}), options)
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, subset: Any = None, *, eval_env: Any = 0, **options: Any
+    ) -> Self:
+        """Build the model from a table.
+
+        Parameters
+        ----------
+        formula : str
+            ``"size ~ age"``. Each side is a column, or one patsy term such as
+            ``I(days / 365)``.
+        data : DataFrame or dict
+            The fish, one to a row. It is never changed.
+        subset : array_like, optional
+            A mask, or index labels, of the rows to use.
+        eval_env : int or patsy.EvalEnvironment, optional
+            How many frames above the caller to look for names that are not columns; -1 for none.
+        by : str or dict, optional
+            A patsy right-hand side for every parameter (``"sex"``), or for those named
+            (``{"Linf": "sex + temp"}``).
+        error : {"additive", "multiplicative"}, optional
+            Least squares on the sizes (the default), or on their logarithms.
+        weights : str or array_like, optional
+            Precision weights, as in R's ``nls``. Rows of weight zero are left out.
+        fixed : dict, optional
+            Values of parameters, or of single coefficients, that are not to be estimated.
+        bounds : dict, optional
+            ``(lower, upper)`` for a parameter, which holds in every group, or for a single
+            coefficient. None leaves a side open.
+        form : str, optional
+            The name of another parameterisation of the curve.
+        missing : {"drop", "raise"}, optional
+            Whether rows with missing values are dropped and counted (the default) or refused.
+        **options
+            The curve's constants, such as ``t1`` and ``t2`` of `Schnute`.
+
+        Returns
+        -------
+        GrowthModel
+
+        Raises
+        ------
+        DataError
+            If a column, a row or an option cannot be used.
+        """
+        variables = {}
+        if eval_env != -1:
+            variables = patsy.EvalEnvironment.capture(eval_env, reference=1).namespace
+        model = cls.__new__(cls)
+        model._set_up(formula, Scope(as_frame(data), variables), {**options, "subset": subset})
+        return model
+
+    def _set_up(self, formula: str, scope: Scope, options: Mapping[str, Any]) -> None:
+        if not hasattr(self, "_family"):
+            raise TypeError(
+                f"{type(self).__name__} has no equation. Use a curve such as VonBertalanffy, or "
+                "a subclass that defines `parameters` and `equation`."
+            )
+        self._spec = spec = Specification(self._family, type(self).start, formula, scope, options)
+        sample, names = spec.sample, spec.layout.names
+        super().__init__(sample.size, sample.age[:, None], hasconst=False)
+        self.formula = formula
+        self.data.xnames, self.data.ynames = list(names), sample.size_term.code
+        self.data.frame = sample.frame
+        self.data._cache["row_labels"] = sample.index
+        self.nparams = len(names)
+
+    def _with(self, curve: "type[GrowthModel] | None" = None, **changes: Any) -> "GrowthModel":
+        """Return a model of the same rows with other options, or of another curve."""
+        spec, curve = self._spec, curve or type(self)
+        options = {**spec.plain_options(), **changes}
+        constants = options.pop("constants")
+        scope = spec.sample.scope.again()
+        subset = None if spec.sample.used.all() else spec.sample.used
+        model = curve.__new__(curve)
+        model._set_up(self.formula, scope, {**options, **constants, "subset": subset})
+        model._spec.sample.left_out = spec.sample.left_out
+        return model
+
+    def initialize(self) -> None:
+        """Set the degrees of freedom from the parameters, not from the rank of the ages."""
+        count = len(self._spec.layout.names)
+        self.nobs = len(self.endog)
+        self.k_constant, self.df_model, self.df_resid = 1, count - 1, self.nobs - count
+
+    def fit(
+        self,
+        start_params: Any = None,
+        *,
+        cov_type: str = "nonrobust",
+        cov_kwds: Mapping[str, Any] | None = None,
+        use_t: bool | None = None,
+        maxiter: int = MAX_ITERATIONS,
+        **ignored: Any,
+    ) -> GrowthResults:
+        """Find the least-squares curve.
+
+        Parameters
+        ----------
+        start_params : array_like or dict, optional
+            One more start, beside those that the curve finds itself. It is never needed.
+        cov_type : {"nonrobust", "hessian", "HC0", "HC1", "HC2", "HC3", "cluster"}, optional
+            The covariance of the estimates. The default is that of R's ``nls``.
+        cov_kwds : dict, optional
+            For "cluster": ``groups``, a column's name or an array, and ``use_correction``.
+        use_t : bool, optional
+            False for normal in place of t quantiles.
+        maxiter : int, optional
+            The most iterations from any one start.
+        **ignored
+            statsmodels' ``disp``, ``full_output`` and ``skip_hessian``, which change nothing.
+
+        Returns
+        -------
+        GrowthResults
+            The best curve found; `converged` says whether it is a verified optimum.
+
+        Warns
+        -----
+        IdentifiabilityWarning
+            If the data show no asymptote or cannot separate the parameters.
+        """
+        if "method" in ignored:
+            raise DataError("fit() has no choice of method: it runs its own least-squares search.")
+        known = ("start_params", "cov_type", "cov_kwds", "use_t", "maxiter", *_IGNORED_FIT_OPTIONS)
+        for name in ignored.keys() & set(COMMON):
+            raise DataError(f"{name} is an option of the model: pass it to from_formula().")
+        refuse_unknown(ignored, known, "fit()")
+        covariance = read_covariance_options(self._spec.sample, cov_type, cov_kwds, use_t)
+        start = None if start_params is None else self._start(start_params)
+        found = estimate(self._spec, start, int(number("maxiter", maxiter)))
+        results = self._results(found, covariance)
+        results._raise_warnings()
+        return results
+
+    def _results(self, found: Estimate, covariance: CovarianceOptions) -> GrowthResults:
+        return GrowthResults(self, found, covariance)
+
+    def _start(self, given: Any) -> Array:
+        """Read starts by position, by coefficient, or by parameter for all groups alike."""
+        layout = self._spec.layout
+        if not isinstance(given, Mapping):
+            return self._vector(given, "start_params")
+        for name in given:
+            if name not in layout.all_names and name not in layout.parameters:
+                raise unknown_parameter("start_params", name, layout.all_names)
+        values = {name: number(f"start_params[{name!r}]", value) for name, value in given.items()}
+        with np.errstate(all="ignore"):
+            start = layout.coefficients_of([values.get(n, np.nan) for n in layout.parameters])[0]
+        start = np.array([values.get(n, each) for n, each in zip(layout.names, start, strict=True)])
+        if np.isnan(start).any():
+            start = np.where(np.isnan(start), estimate(self._spec).params, start)
+        return start
+
+    def _vector(self, params: Any, what: str = "params") -> Array:
+        names = self._spec.layout.names
+        if isinstance(params, pd.Series) and not isinstance(params.index, pd.RangeIndex):
+            params = dict(params.items())
+        if isinstance(params, Mapping):
+            params = [params[name] for name in names] if set(params) == set(names) else ()
+        if np.shape(params) != (len(names),):
+            raise DataError(f"{what} must have one value for each of {listing(names, most=12)}.")
+        return np.asarray(params, dtype=complex if np.iscomplexobj(params) else float)
+
+    def predict(self, params: Any, exog: Any = None) -> Array:
+        """Return the curve's sizes for any parameters.
+
+        Parameters
+        ----------
+        params : array_like
+            Values in the order of `exog_names`.
+        exog : DataFrame, dict or array_like, optional
+            Ages and covariates; those of the fit by default.
+
+        Returns
+        -------
+        ndarray
+        """
+        return Predictions(self._spec, Estimate(self._vector(params)), exog).sizes
+
+    def loglike(self, params: Any) -> float:
+        """Return the sizes' log-likelihood, with sigma at its best value for these parameters."""
+        with np.errstate(all="ignore"):
+            return self._spec.loglike(self._spec.problem.ssr(self._real(params)[None])[0])
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Return each row's share of `loglike`."""
+        residuals, variance = self._residuals(params)
+        normal = -(np.log(2 * np.pi * variance) + residuals**2 / variance) / 2
+        return normal + self._spec.log_density_shift()
+
+    def nloglikeobs(self, params: Any) -> Array:
+        """Return the negative of `loglikeobs`."""
+        return -self.loglikeobs(params)
+
+    def score(self, params: Any) -> Array:
+        """Return the gradient of `loglike`."""
+        residuals, variance = self._residuals(params)
+        return residuals @ self._spec.weighted_jacobian(self._real(params)) / variance
+
+    def score_obs(self, params: Any) -> Array:
+        """Return the gradient of `loglikeobs`, a row for each row."""
+        residuals, variance = self._residuals(params)
+        direct = self._spec.weighted_jacobian(self._real(params)) * residuals[:, None] / variance
+        # Sigma moves with the parameters too; this part vanishes at the optimum.
+        return direct + np.outer(1 - residuals**2 / variance, direct.mean(axis=0))
+
+    def hessian(self, params: Any) -> Array:
+        """Return the second derivatives of `loglike`."""
+        _, variance = self._residuals(params)
+        score = self.score(params)
+        with np.errstate(divide="ignore"):
+            curvature = self._spec.problem.half_hessian(self._real(params))
+        return 2 / self.nobs * np.outer(score, score) - curvature / variance
+
+    def information(self, params: Any) -> Array:
+        """Return the expected information of the curve's parameters."""
+        jacobian = self._spec.problem.jacobian(self._real(params)[None])[0]
+        return jacobian @ jacobian.T / self._residuals(params)[1]
+
+    def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> NoReturn:
+        """Refuse: only a model with one linear predictor has such a factor."""
+        raise NotImplementedError("A growth curve has no Hessian factor; use hessian(params).")
+
+    def expandparams(self, params: Any) -> Array:
+        """Return the estimated parameters with the fixed ones put back in their places."""
+        layout = self._spec.layout
+        values = {**layout.fixed, **dict(zip(layout.names, self._vector(params), strict=True))}
+        return np.array([values[name] for name in layout.all_names])
+
+    def reduceparams(self, params: Any) -> Array:
+        """Return what is left of all parameters when the fixed ones are taken out."""
+        layout = self._spec.layout
+        if np.shape(params) != (len(layout.all_names),):
+            raise DataError(f"params must have one value for each of {listing(layout.all_names)}.")
+        return np.asarray(params)[[name not in layout.fixed for name in layout.all_names]]
+
+    def _real(self, params: Any) -> Array:
+        vector = self._vector(params)
+        if np.iscomplexobj(vector):
+            raise TypeError("params must be real here; score() and hessian() give the derivatives.")
+        return vector
+
+    def _residuals(self, params: Any) -> tuple[Array, Any]:
+        residuals = self._spec.weighted_residuals(self._spec.fitted(self._vector(params)))
+        return residuals, np.mean(residuals**2)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _saving.reduce_model(self)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} model: {self.formula}, {self.nobs:,} rows>"
+
+
+def _name_of(values: Any, fallback: str) -> str:
+    name = values.columns[0] if isinstance(values, pd.DataFrame) else getattr(values, "name", None)
+    return name.strip() if isinstance(name, str) and name.strip() else fallback
+
+
+def _own_family(cls: type[GrowthModel]) -> Family:
+    names = getattr(cls, "parameters", ())
+    if isinstance(names, str) or not names or len(set(names)) < len(names):
+        raise TypeError(f"{cls.__name__}.parameters must be distinct names, such as ('Linf', 'K').")
+    if taken := set(cls.constants) & {*COMMON, *names}:
+        raise TypeError(f"{cls.__name__} cannot have a constant named {listing(sorted(taken))}.")
+    form = Form(
+        "typical",
+        tuple(names),
+        cls.equation,
+        cls.equation_text,
+        constants=cls.constants,
+        derivatives=cls.derivatives,
+    )
+    return Family(cls.__name__, [form])

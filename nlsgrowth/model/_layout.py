@@ -1,0 +1,222 @@
+"""From a curve's parameters to the coefficients that are estimated, and back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from nlsgrowth._errors import DataError, listing
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.model._options import Options, unknown_parameter
+from nlsgrowth.model._sample import Sample
+from nlsgrowth.solver._cells import Cells
+from nlsgrowth.solver._constraints import Constraints
+from nlsgrowth.solver._equation import Equation
+from nlsgrowth.solver._problem import Curve, Predictor
+
+_ONE = np.ones((1, 1))
+
+
+@dataclass(frozen=True)
+class Bound:
+    """One side of a bound, as ``row @ coefficients >= least``."""
+
+    name: str
+    value: float
+    group: int | None
+    row: Array
+    least: float
+
+
+class Layout:
+    """The coefficients of a model: their names, designs, fixed values and bounds."""
+
+    def __init__(self, options: Options, sample: Sample) -> None:
+        self.parameters = options.form.parameters
+        self.fixed = options.fixed
+        self._bounds = options.bounds
+        self._sample = sample
+        self.coefficients = {name: [name] for name in self.parameters}
+        for name, term in sample.by_terms.items():
+            assert term.info is not None
+            self.coefficients[name] = [f"{name}[{column}]" for column in term.info.column_names]
+        self.all_names = [each for names in self.coefficients.values() for each in names]
+        for option, names in (("fixed", self.fixed), ("bounds", self._bounds)):
+            for name in names:
+                if name not in self.all_names and name not in self.parameters:
+                    raise unknown_parameter(option, name, [*self.parameters, *self.all_names])
+        self.names = [name for name in self.all_names if name not in self.fixed]
+        if not self.names:
+            raise DataError("Every parameter is fixed, so there is nothing to estimate.")
+        self.predictors = self.predictors_for(sample.designs)
+        self.bounds = [each for name in self._bounds for each in self._bounds_on(name)]
+
+    def predictors_for(self, designs: Mapping[str, Array]) -> list[Predictor]:
+        """Tie the coefficients to rows of design, the sample's or new ones."""
+        predictors, start = [], 0
+        for name, coefficients in self.coefficients.items():
+            design = designs.get(name, _ONE)
+            free = [each not in self.fixed for each in coefficients]
+            offset = design @ [self.fixed.get(each, 0.0) for each in coefficients]
+            predictors.append(Predictor(slice(start, start + sum(free)), design[:, free], offset))
+            start += sum(free)
+        return predictors
+
+    def _bounds_on(self, name: str) -> list[Bound]:
+        """Bound a parameter in every group, or else one coefficient."""
+        lower, upper = self._bounds[name]
+        if name in self.parameters:
+            predictor = self.predictors[self.parameters.index(name)]
+            rows = np.zeros((len(predictor.design), len(self.names)))
+            rows[:, predictor.span] = predictor.design
+            offsets = predictor.offset
+        else:
+            rows = np.array([[float(name == each) for each in self.names]])
+            offsets = np.array([self.fixed.get(name, 0.0)])
+        bounds = []
+        for group in np.unique(np.column_stack([rows, offsets]), axis=0, return_index=True)[1]:
+            row, offset = rows[group], offsets[group]
+            if not row.any() and not lower <= offset <= upper:
+                raise DataError(f"{name} is fixed at {offset:g}, outside its bounds.")
+            where = int(group) if len(rows) > 1 else None
+            bounds += [
+                Bound(name, value, where, sign * row, sign * (value - offset))
+                for sign, value in ((1, lower), (-1, upper))
+                if row.any() and np.isfinite(value)
+            ]
+        return bounds
+
+    @cached_property
+    def constraints(self) -> Constraints | None:
+        """All bounds, on the coefficients."""
+        if not self.bounds:
+            return None
+        rows, least = zip(*((each.row, each.least) for each in self.bounds), strict=True)
+        return Constraints(np.array(rows), np.array(least))
+
+    @cached_property
+    def basis(self) -> Array:
+        """The coefficients of each working coordinate.
+
+        The solver sees designs with orthogonal columns, so that neither the reference level
+        nor a covariate such as the calendar year makes its work ill-conditioned.
+        """
+        blocks = []
+        for design in (each.design for each in self.predictors if each.free):
+            distinct = np.unique(design, axis=0) if len(design) > 1 else design
+            if len(distinct) != design.shape[1]:
+                distinct = np.linalg.qr(distinct, mode="r") / np.sqrt(len(distinct))
+            blocks.append(np.linalg.inv(distinct))
+        return block_diag(*blocks)
+
+    def working_curve(self, equation: Equation) -> Curve:
+        """Return the curve in working coordinates."""
+        predictors = [
+            replace(each, design=each.design @ self.basis[each.span, each.span])
+            for each in self.predictors
+        ]
+        return Curve(equation, predictors)
+
+    def working_constraints(self) -> Constraints | None:
+        """Return the bounds in working coordinates."""
+        bounds = self.constraints
+        return bounds and Constraints(bounds.matrix @ self.basis, bounds.least)
+
+    @property
+    def separable(self) -> bool:
+        """Whether each group has a curve of its own."""
+        sizes = {each.design.shape[1] for each in self.predictors if each.free}
+        whole = all(name in self.parameters for name in self.fixed)
+        return whole and sizes == {self._sample.group_count}
+
+    def coefficients_of(self, values: Sequence[Numeric]) -> Array:
+        """Return the coefficients nearest to parameters given by curve (rows) and group."""
+        blocks = []
+        for predictor, value in zip(self.predictors, values, strict=True):
+            if not predictor.free:
+                continue
+            target = np.atleast_2d(value) - predictor.offset
+            if len(predictor.design) == 1:
+                blocks.append(target.mean(axis=1, keepdims=True) / predictor.design)
+                continue
+            lengths = np.linalg.norm(predictor.design, axis=0)
+            inverse = np.linalg.pinv(predictor.design / lengths, 1e-14) / lengths[:, None]
+            # One group's infinite parameter must not spoil the coefficients of the others.
+            involved = np.abs(inverse) > 1e-12 * np.abs(inverse).max(axis=1, keepdims=True)
+            block = np.where(np.isfinite(target), target, 0) @ inverse.T
+            for row, group in np.argwhere(~np.isfinite(target)):
+                which = involved[:, group]
+                block[row, which] += target[row, group] * inverse[which, group]
+            blocks.append(block)
+        count = max(len(block) for block in blocks)
+        return np.hstack([np.broadcast_to(block, (count, block.shape[1])) for block in blocks])
+
+    def check_estimable(self, cells: Cells) -> None:
+        """Raise unless the ages and groups could determine the coefficients of some curve."""
+        free = {
+            n: each for n, each in zip(self.parameters, self.predictors, strict=True) if each.free
+        }
+        for name, predictor in free.items():
+            if len(predictor.design) > 1 or predictor.design.shape[1] > 1:
+                self._check_design(name, predictor)
+        ages, age_of_cell = np.unique(cells.age, return_inverse=True)
+        if self._sample.group_count == 1:
+            if len(ages) < len(free):
+                raise self._too_few_ages(cells, np.array([0]))
+            return
+        # Random derivatives stand for any curve: what they leave open, every curve does.
+        generic = np.random.default_rng(0).uniform(-1, 1, (len(free), len(ages)))[:, age_of_cell]
+        count = self._sample.group_count
+        designs = [
+            np.broadcast_to(
+                each.design @ self.basis[each.span, each.span], (count, len(self.names[each.span]))
+            )
+            for each in free.values()
+        ]
+        columns = [
+            d[cells.group] * slope[:, None] for d, slope in zip(designs, generic, strict=True)
+        ]
+        open_directions = _null_space(np.hstack(columns))
+        if open_directions.size:
+            moved = [
+                np.abs(design @ open_directions[each.span]).max(axis=1)
+                for design, each in zip(designs, free.values(), strict=True)
+            ]
+            raise self._too_few_ages(cells, np.flatnonzero(np.max(moved, axis=0) > 1e-7))
+
+    def _check_design(self, name: str, predictor: Predictor) -> None:
+        confounded = np.abs(_null_space(predictor.design)).max(axis=1, initial=0) > 1e-7
+        if confounded.any():
+            term = self._sample.by_terms[name]
+            raise DataError(
+                f"by={term.code!r} asks for more than the data hold: "
+                f"{listing(np.array(self.names[predictor.span])[confounded])} cannot be estimated, "
+                "since a combination of groups has no fish or one column repeats others. "
+                "Drop a term, or join the columns into one.",
+                term.columns[0],
+            )
+
+    def _too_few_ages(self, cells: Cells, groups: Array) -> DataError:
+        sample = self._sample
+        column = sample.age_term.columns[0]
+        ages = np.unique(cells.age[np.isin(cells.group, groups)])
+        where, remedy = "", "fix a parameter, as in fixed={'t0': 0}"
+        if sample.group_count > 1:
+            where = f" for {sample.groups_text(groups)}"
+            remedy = "leave such a group out, or let it share parameters, as in by={'Linf': ...}"
+        return DataError(
+            f"Too few distinct ages in column {column!r}{where}: only "
+            f"{listing(f'{age:g}' for age in ages)}. A curve needs a distinct age for each "
+            f"parameter that it estimates. Add ages, or {remedy}.",
+            column,
+            sample.index[np.isin(sample.group, groups)].tolist(),
+        )
+
+
+def _null_space(matrix: Array) -> Array:
+    lengths = np.linalg.norm(matrix, axis=0)
+    triangle = np.linalg.qr(matrix / np.where(lengths > 0, lengths, 1.0), mode="r")
+    _, values, right = np.linalg.svd(triangle)
+    return right[(values > 1e-11).sum() :].T

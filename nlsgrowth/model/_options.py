@@ -1,0 +1,145 @@
+"""A model's options, checked and brought to one plain spelling."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from nlsgrowth._errors import DataError, choose, refuse_unknown, suggestion
+from nlsgrowth._typing import Array
+from nlsgrowth.model._family import Family, Form
+from nlsgrowth.model._terms import Scope
+
+COMMON = ("by", "error", "weights", "fixed", "bounds", "form", "subset", "missing")
+
+
+@dataclass(frozen=True)
+class Options:
+    """Everything but the data; `constants` are those that the user gave."""
+
+    form: Form
+    by: dict[str, str]
+    error: str
+    weights: str | None
+    fixed: dict[str, float]
+    bounds: dict[str, tuple[float, float]]
+    constants: dict[str, Any]
+    drop_missing: bool
+
+
+def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Options:
+    """Check the keywords of a model. Arrays among them become columns of the scope."""
+    extra = {name: value for name, value in given.items() if name not in COMMON}
+    fixed = _mapping("fixed", given.get("fixed"), "{'t0': 0}")
+    form = choose_form(family, given.get("form"), extra, fixed)
+    constants = {name: value for name, value in extra.items() if value is not None}
+    constants |= {name: fixed.pop(name) for name in list(fixed) if name in form.constants}
+    for name, value in form.fixes.items():
+        if fixed.setdefault(name, value) != value:
+            raise DataError(f"form={form.name!r} fixes {name} at {value}, not at {fixed[name]}.")
+    weights = given.get("weights")
+    if weights is not None and not isinstance(weights, str):
+        weights = scope.add_vector(weights, "weights")
+    bounds = _mapping("bounds", given.get("bounds"), "{'Linf': (0, 900)}")
+    return Options(
+        form=form,
+        by=_formulas(given.get("by"), form, fixed, scope),
+        error=choose("error", given.get("error", "additive"), ["additive", "multiplicative"]),
+        weights=weights,
+        fixed={name: number(f"fixed[{name!r}]", value) for name, value in fixed.items()},
+        bounds={name: _limits(name, limits) for name, limits in bounds.items()},
+        constants=constants,
+        drop_missing=choose("missing", given.get("missing", "drop"), ["drop", "raise", "none"])
+        == "drop",
+    )
+
+
+def choose_form(
+    family: Family, name: str | None, constants: Mapping[str, Any], fixed: Mapping[str, Any]
+) -> Form:
+    """Find the form, and refuse keywords that are none of its constants."""
+    given = {key: value for key, value in {**fixed, **constants}.items() if value is not None}
+    form = family.form(name, given)
+    where = f"The {family.title} curve" + (f" in form {form.name!r}" if name else "")
+    refuse_unknown(constants, [*COMMON, *form.constants], where)
+    return form
+
+
+def fill_constants(form: Form, given: Mapping[str, Any], ages: Array) -> dict[str, Any]:
+    """Give every constant of the form its value."""
+    constants = {}
+    for name, default in form.constants.items():
+        value = given.get(name, default(ages) if callable(default) else default)
+        constants[name] = number(name, value)
+    # Reference ages are called t1, t2 and t3 in every form.
+    reference = [name for name in ("t1", "t2", "t3") if name in constants]
+    if len(reference) > 1 and not constants[reference[0]] < constants[reference[-1]]:
+        values = " and ".join(f"{name}={constants[name]:g}" for name in reference)
+        raise DataError(f"The reference ages must increase, but they are {values}.")
+    return constants
+
+
+def number(option: str, value: Any) -> float:
+    """Return an option's value as a finite number."""
+    if not isinstance(value, Real) or isinstance(value, bool) or not math.isfinite(value):
+        raise DataError(f"{option} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def unknown_parameter(option: str, name: Any, known: Any) -> DataError:
+    """Describe an option that names no parameter of the model."""
+    return DataError(f"{option} names {name!r}, which is no parameter. {suggestion(name, known)}")
+
+
+def _mapping(option: str, value: Any, example: str) -> dict[str, Any]:
+    if value is not None and not isinstance(value, Mapping | pd.Series):
+        raise DataError(f"{option} must be a dict, such as {example}; got {value!r}.")
+    return {} if value is None else dict(value.items())
+
+
+def _limits(name: str, limits: Any) -> tuple[float, float]:
+    try:
+        lower, upper = limits
+        lower = -math.inf if lower is None else float(lower)
+        upper = math.inf if upper is None else float(upper)
+    except (TypeError, ValueError):
+        message = (
+            f"bounds[{name!r}] must be (lower, upper), with None for no limit; got {limits!r}."
+        )
+        raise DataError(message) from None
+    if not lower < upper:
+        hint = f" To hold it there, use fixed={{{name!r}: {lower:g}}}." if lower == upper else ""
+        raise DataError(f"bounds[{name!r}] is {limits!r}: lower must be below upper.{hint}")
+    return lower, upper
+
+
+def _formulas(by: Any, form: Form, fixed: Mapping[str, Any], scope: Scope) -> dict[str, str]:
+    if by is None:
+        return {}
+    if not isinstance(by, Mapping):
+        code = _formula(by, scope)
+        return {name: code for name in form.parameters if name not in fixed}
+    for name in by:
+        if name not in form.parameters:
+            raise unknown_parameter("by", name, form.parameters)
+        if name in fixed:
+            raise DataError(f"{name} is both fixed and in by; it can only be one of them.")
+    codes = {
+        name: _formula(by[name], scope) for name in form.parameters if by.get(name) is not None
+    }
+    return {name: code for name, code in codes.items() if code != "1"}
+
+
+def _formula(by: Any, scope: Scope) -> str:
+    if isinstance(by, str):
+        return by if scope.has_column(by) else by.strip().removeprefix("~").strip()
+    if isinstance(by, list | tuple) and 0 < len(by) != len(scope.frame) and isinstance(by[0], str):
+        example = " * ".join(map(str, by[:2]))
+        raise DataError(
+            f"by has {len(by)} values for {len(scope.frame)} rows. For several columns write a "
+            f"formula, such as {example!r}."
+        )
+    return scope.add_vector(by, "group")

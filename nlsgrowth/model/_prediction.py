@@ -1,0 +1,202 @@
+"""Predicted sizes, with confidence and prediction limits."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from nlsgrowth._errors import check_alpha, rows_text, warn
+from nlsgrowth._typing import Array
+from nlsgrowth.model._columns import aligned, as_frame, as_numbers, column, refuse_rows
+from nlsgrowth.model._estimation import Estimate
+from nlsgrowth.model._specification import Specification
+from nlsgrowth.solver._problem import Curve
+
+
+def critical_value(alpha: float, df: float | None) -> float:
+    """Return the two-sided quantile of t, or of the normal if `df` is None."""
+    check_alpha(alpha)
+    return float(stats.norm.isf(alpha / 2) if df is None else stats.t.isf(alpha / 2, df))
+
+
+class Predictions:
+    """An estimate's curve at the rows of the fit or at new ones; NaN where a value is missing."""
+
+    def __init__(self, spec: Specification, estimate: Estimate, data: Any) -> None:
+        self._spec, self._estimate, self._data = spec, estimate, data
+        if data is None:
+            self.index, self._rows = spec.sample.index, spec.cell_of_row
+            self._complete = np.ones(len(self.index), dtype=bool)
+            self._curve, self._age, self._group = (
+                spec.problem.curve,
+                spec.cells.age,
+                spec.cells.group,
+            )
+            self._designs = None
+        else:
+            new = spec.sample.new_rows(data)
+            self.index, self._complete, self._designs = new.index, new.complete, new.designs
+            self._rows = self._group = np.arange(len(new.age))
+            predictors = spec.layout.predictors_for(new.designs)
+            self._curve, self._age = Curve(spec.problem.curve.equation, predictors), new.age
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The size for each row."""
+        with np.errstate(all="ignore"):
+            sizes = self.sizes_at(self._estimate.params[None])[0]
+            if self._estimate.curves is not None:
+                sizes = self._spread(self._own_curves(self._estimate.curves))
+        undefined = self.index[self._complete & ~np.isfinite(sizes)].tolist()
+        if undefined and self._data is not None:
+            warn(f"The curve gives no size in {rows_text(undefined)}: it is not defined there.")
+        return sizes
+
+    def sizes_at(self, points: Array) -> Array:
+        """Return the size for other coefficients (rows) and each row (columns)."""
+        return self._spread(self._curve.sizes(points, self._age, self._group))
+
+    def standard_errors(self, covariance: Array) -> Array:
+        """Return each size's standard error by the delta method."""
+        if not np.isfinite(covariance).all() or not len(self._age):
+            return np.full(len(self.index), np.nan)
+        with np.errstate(all="ignore"):
+            gradients = self._curve.gradients(self._estimate.params[None], self._age, self._group)[
+                0
+            ]
+            variance = np.einsum("pm,pm->m", gradients, covariance @ gradients)
+        errors = self._spread(np.sqrt(np.maximum(variance, 0)))
+        return np.where(np.isfinite(self.sizes), errors, np.nan)
+
+    def weights(self, given: Any) -> Array:
+        """Return each row's weight: as given, or the fit's own, or 1 for a new row."""
+        if given is None:
+            return self._spec.sample.weights if self._data is None else np.ones(len(self.index))
+        if isinstance(given, str):
+            if self._data is None:
+                values = self._spec.sample.per_row(given, "weights")
+            else:
+                values = column(as_frame(self._data), given)
+        else:
+            given = given if np.ndim(given) else np.full(len(self.index), given)
+            values = aligned(given, self.index, "weights")
+        values = as_numbers(values)
+        refuse_rows(values, values.to_numpy() <= 0, "a weight of zero or less")
+        return values.to_numpy()
+
+    def _spread(self, values: Array) -> Array:
+        spread = np.full((*values.shape[:-1], len(self.index)), np.nan, dtype=values.dtype)
+        spread[..., self._complete] = values[..., self._rows]
+        return spread
+
+    def _own_curves(self, curves: Any) -> Array:
+        sizes = np.full(len(self._age), np.nan)
+        for group, curve in enumerate(curves):
+            rows = self._group == group
+            if self._designs is not None:
+                fitted = self._spec.sample.designs
+                same = [
+                    np.isclose(new, fitted[n][group]).all(1) for n, new in self._designs.items()
+                ]
+                rows = np.all([np.ones(len(sizes), dtype=bool), *same], axis=0)
+            sizes[rows] = np.ravel(curve(self._age[rows]))
+        return sizes
+
+
+class PredictionResults:
+    """Predicted sizes and their limits, as `GrowthResults.get_prediction` returns them.
+
+    With multiplicative error the limits are found for the logarithm and transformed back.
+
+    Attributes
+    ----------
+    predicted_mean : Series
+        The predicted size.
+    se_mean : Series
+        Its standard error.
+    se_obs : Series
+        The standard error for the size of a new fish.
+    """
+
+    def __init__(
+        self,
+        index: pd.Index,
+        curve: Array,
+        se_curve: Array,
+        noise: Array,
+        df: float | None,
+        logarithmic: bool,
+        mean_df: float | None,
+    ) -> None:
+        """Take `noise` as a fish's variance, and `mean_df` as its degrees of freedom for a mean."""
+        self._df, self._logarithmic = df, logarithmic
+        with np.errstate(all="ignore"):
+            spread = se_curve / np.where(curve > 0, curve, np.nan) if logarithmic else se_curve
+        self._obs = (curve, np.sqrt(spread**2 + noise))
+        self._mean = (curve, spread)
+        if logarithmic and mean_df is not None:
+            # The mean rests on the estimated variance too, which is independent of the curve.
+            self._mean = (curve * np.exp(noise / 2), np.sqrt(spread**2 + noise**2 / (2 * mean_df)))
+        self.predicted_mean = pd.Series(self._mean[0], index)
+        self.se_mean, self.se_obs = (
+            pd.Series(error * centre if logarithmic else error, index)
+            for centre, error in (self._mean, self._obs)
+        )
+
+    @property
+    def predicted(self) -> pd.Series:
+        """The same as `predicted_mean`."""
+        return self.predicted_mean
+
+    @property
+    def se(self) -> pd.Series:
+        """The same as `se_mean`."""
+        return self.se_mean
+
+    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
+        """Return lower and upper limits.
+
+        Parameters
+        ----------
+        obs : bool, optional
+            True for the size of a new fish, False for the curve.
+        alpha : float, optional
+            0.05 gives 95% limits.
+
+        Returns
+        -------
+        ndarray
+            A row for each prediction.
+        """
+        centre, error = self._obs if obs else self._mean
+        reach = np.outer(error * critical_value(alpha, self._df), [-1, 1])
+        with np.errstate(over="ignore"):
+            return centre[:, None] * np.exp(reach) if self._logarithmic else centre[:, None] + reach
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the predictions as a table.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            0.05 gives 95% limits.
+
+        Returns
+        -------
+        DataFrame
+            ``mean`` and ``mean_se``; confidence limits ``mean_ci_lower`` and ``mean_ci_upper``;
+            prediction limits ``obs_ci_lower`` and ``obs_ci_upper``.
+        """
+        limits = [self.conf_int(False, alpha), self.conf_int(True, alpha)]
+        names = [
+            "mean",
+            "mean_se",
+            "mean_ci_lower",
+            "mean_ci_upper",
+            "obs_ci_lower",
+            "obs_ci_upper",
+        ]
+        values = np.column_stack([self.predicted_mean, self.se_mean, *limits])
+        return pd.DataFrame(values, self.predicted_mean.index, names)

@@ -1,0 +1,255 @@
+"""The rows that a model uses, as checked arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, listing, rows_text
+from nlsgrowth._typing import Array
+from nlsgrowth.model import _columns
+from nlsgrowth.model._terms import Columns, Scope, Term, refuse_unseen, split_formula
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """Rows to predict; the arrays hold those that are `complete`."""
+
+    index: pd.Index
+    complete: Array
+    age: Array
+    designs: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """The rows that are not used: labels where the data are the cause, and else a count."""
+
+    missing: list[Any]
+    missing_in: list[str]
+    weightless: list[Any]
+    outside_subset: int
+
+    def __str__(self) -> str:
+        causes = []
+        if rows := self.missing:
+            where = f"in {listing(self.missing_in, last='or')} ({rows_text(rows)})"
+            causes.append(f"{len(rows):,} dropped for missing values {where}")
+        if rows := self.weightless:
+            causes.append(f"{len(rows):,} with zero weight ({rows_text(rows)})")
+        if self.outside_subset:
+            causes.append(f"{self.outside_subset:,} outside the subset")
+        return f"Rows left out: {'; '.join(causes)}." if causes else ""
+
+
+class Sample:
+    """Sizes, ages, weights and groups, under one mask of rows for all formulas.
+
+    Rows are in one group when every formula in `by` gives them the same row of design.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        scope: Scope,
+        by: Mapping[str, str],
+        weights: str | None,
+        subset: Any,
+        drop_missing: bool,
+    ) -> None:
+        self.weights_column = weights
+        self.size_term, self.age_term = (
+            Term(s, scope, True) for s in split_formula(formula, scope)
+        )
+        shared = {code: Term(code, scope, single=False) for code in by.values()}
+        self.by_terms = {name: shared[code] for name, code in by.items()}
+        self.covariates = list(dict.fromkeys(n for t in shared.values() for n in t.columns))
+
+        scope.close()
+        self.scope, self.frame = scope, scope.frame
+        self.used = np.ones(len(self.frame), dtype=bool)
+        if subset is not None:
+            self.used = np.array(_columns.chosen_rows(subset, self.frame.index))
+        self._leave_out_rows(self._checked_columns(scope), drop_missing)
+
+        for term in (self.size_term, self.age_term):
+            term.learn(self.columns)
+        self.size = self.size_term.matrix(self.columns, self.index)[:, 0].copy()
+        self.age = self.age_term.matrix(self.columns, self.index)[:, 0].copy()
+        self.weights = np.ones(len(self.index))
+        if weights is not None:
+            self.weights = self.columns[weights].to_numpy(dtype=float, copy=True)
+        self._find_groups(list(shared.values()))
+
+    def _checked_columns(self, scope: Scope) -> dict[str, pd.Series]:
+        """Return every column that is read, within the subset."""
+        numeric = [*self.size_term.columns, *self.age_term.columns]
+        numeric += [] if self.weights_column is None else [self.weights_column]
+        given = {}
+        for name in dict.fromkeys([*numeric, *self.covariates]):
+            values = scope.keep(name)
+            given[name] = self._checked(
+                values if self.used.all() else values[self.used], name in numeric
+            )
+        if self.weights_column is not None:
+            weights = given[self.weights_column]
+            _columns.refuse_rows(weights, weights.to_numpy() < 0, "a negative weight")
+        return given
+
+    def _checked(self, values: pd.Series, numeric: bool) -> pd.Series:
+        name = values.name
+        if numeric:
+            certain = name in {*self.size_term.bare, *self.age_term.bare, self.weights_column}
+            # Within an expression a column may hold labels or dates: I(age + (sex == "M")).
+            if certain or (
+                values.dtype.kind not in "bmM"
+                and (values.notna().to_numpy() & ~_columns.text_among_numbers(values)).any()
+            ):
+                checked = _columns.as_numbers(values)
+                return values if name in self.covariates and _columns.is_number(values) else checked
+        labels = any(name in term.labels for term in self.by_terms.values())
+        return _columns.as_covariate(values, labels)
+
+    def _leave_out_rows(self, given: Columns, drop_missing: bool) -> None:
+        index = next(iter(given.values())).index
+        gaps = {name: pd.isna(values.array) for name, values in given.items()}
+        gaps = {name: np.asarray(gap) for name, gap in gaps.items() if gap.any()}
+        if gaps and not drop_missing:
+            name, gap = next(iter(gaps.items()))
+            remedy = "Fill it in, or pass missing='drop'."
+            _columns.refuse_rows(given[name], gap, "a missing value", remedy)
+        missing = np.any([np.zeros(len(index), dtype=bool), *gaps.values()], axis=0)
+        weightless = np.zeros_like(missing)
+        if self.weights_column is not None:
+            weightless = ~missing & (given[self.weights_column].to_numpy() == 0)
+        self.left_out = LeftOut(
+            index[missing].tolist(), list(gaps), index[weightless].tolist(), int((~self.used).sum())
+        )
+        keep = ~(missing | weightless)
+        if not keep.any():
+            raise DataError(f"No rows are left to fit. {self.left_out}".strip())
+        self.used[self.used] = keep
+        self.index = index if keep.all() else index[keep]
+        self.columns = {
+            name: _columns.without_gaps(values if keep.all() else values[keep])
+            for name, values in given.items()
+        }
+
+    def _find_groups(self, terms: list[Term]) -> None:
+        self.group = np.zeros(len(self.index), dtype=int)
+        self.designs: dict[str, Array] = {}
+        self.group_count = 1
+        if not terms:
+            return
+        kind, first = _distinct(
+            [pd.factorize(self.columns[n])[0] for n in self.covariates], self.group
+        )
+        matrices = {}
+        for term in terms:
+            # Only an expression can depend on how often each value occurs.
+            rows = first if term.plain else slice(None)
+            columns = {name: self.columns[name].iloc[rows] for name in term.columns}
+            term.learn(columns)
+            matrix = term.matrix(columns, self.index[rows])
+            if isinstance(rows, slice):
+                if not np.array_equal(matrix[first][kind], matrix):
+                    raise DataError(f"by={term.code!r} gives different values for equal rows.")
+                matrix = matrix[first]
+            matrices[term.code] = matrix
+        _, leader, group = np.unique(
+            np.hstack(list(matrices.values())), axis=0, return_index=True, return_inverse=True
+        )
+        self.group, self.group_count = group.ravel()[kind], len(leader)
+        self.designs = {name: matrices[term.code][leader] for name, term in self.by_terms.items()}
+
+    def group_label(self, group: int) -> str:
+        """Describe a group by its covariates, such as ``sex = 'F'``."""
+        rows = self.group == group
+        values = {name: pd.unique(self.columns[name][rows]).tolist() for name in self.covariates}
+        parts = [f"{name} = {each[0]!r}" for name, each in values.items() if len(each) == 1]
+        return ", ".join(parts) or f"the group of row {self.index[rows][0]}"
+
+    def groups_text(self, groups: Array) -> str:
+        """Name some groups."""
+        labels = "; ".join(self.group_label(group) for group in groups[:4])
+        return labels + (f" and {len(groups) - 4:,} more groups" if len(groups) > 4 else "")
+
+    def per_row(self, values: Any, name: str) -> pd.Series:
+        """Return a column, or a vector as long as the table or the rows used, for the rows used."""
+        if isinstance(values, str):
+            return _columns.column(self.frame, values)[self.used]
+        if isinstance(values, pd.Series) and not values.index.equals(self.frame.index):
+            return _columns.aligned(values, self.index, name)
+        if np.ndim(values) and len(values) == len(self.index) != len(self.frame):
+            return _columns.aligned(values, self.index, name)
+        return _columns.aligned(values, self.frame.index, name)[self.used]
+
+    def new_rows(self, data: Any) -> NewRows:
+        """Read the ages and covariates of rows to predict, as those of the fit were read."""
+        needed = list(dict.fromkeys([*self.age_term.columns, *self.covariates]))
+        frame = _new_frame(data, needed)
+        if self._depends_on_other_rows is not None:
+            raise DataError(
+                f"{self._depends_on_other_rows!r} depends on the other rows of the table, so it "
+                "would mean something else for new data. Use center() or standardize(), or "
+                "compute the column before fitting."
+            )
+        columns = {name: _columns.column(frame, name) for name in needed}
+        for name, values in columns.items():
+            if _columns.is_number(self.columns[name]):
+                columns[name] = _columns.as_numbers(values)
+        complete = np.all([values.notna().to_numpy() for values in columns.values()], axis=0)
+        index = frame.index[complete]
+        columns = {name: self._like_fitted(values[complete]) for name, values in columns.items()}
+        designs = {name: term.matrix(columns, index) for name, term in self.by_terms.items()}
+        return NewRows(frame.index, complete, self.age_term.matrix(columns, index)[:, 0], designs)
+
+    def _like_fitted(self, values: pd.Series) -> pd.Series:
+        fitted = self.columns[values.name].dtype
+        if not isinstance(fitted, pd.CategoricalDtype) and fitted.kind != "b":
+            return values
+        refuse_unseen(values, [False, True] if fitted.kind == "b" else fitted.categories.tolist())
+        return values.astype(object).astype(fitted)
+
+    @cached_property
+    def _depends_on_other_rows(self) -> str | None:
+        """Find a term such as ``I(temp - temp.mean())``, which patsy would redo on new data."""
+        terms = [(self.age_term, self.age[:, None], np.arange(len(self.age)))]
+        terms += [(term, self.designs[name], self.group) for name, term in self.by_terms.items()]
+        for term, matrix, position in terms:
+            extremes = {*matrix.argmin(axis=0), *matrix.argmax(axis=0)} if not term.plain else ()
+            for extreme in list(extremes)[:4]:
+                row = np.flatnonzero(position == extreme)[:1]
+                columns: Columns = {name: self.columns[name].iloc[row] for name in term.columns}
+                try:
+                    alone = term.matrix(columns, self.index[row])[0]
+                except DataError:
+                    return term.code
+                if not np.allclose(alone, matrix[extreme], rtol=1e-9, atol=1e-12):
+                    return term.code
+        return None
+
+
+def _distinct(codes: list[Array], kind: Array) -> tuple[Array, Array]:
+    """Give each combination of codes a number, and find the first row that has it."""
+    for each in codes:
+        kind = pd.factorize(kind * (each.max() + 1) + each)[0]
+    return kind, np.unique(kind, return_index=True)[1]
+
+
+def _new_frame(data: Any, needed: list[str]) -> pd.DataFrame:
+    if isinstance(data, pd.Series) and set(needed) <= set(data.index):
+        data = data.to_dict()
+    if isinstance(data, Mapping):
+        if not any(np.ndim(values) for values in data.values()):
+            return pd.DataFrame([data])
+        return _columns.as_frame(data)
+    if isinstance(data, pd.DataFrame) or hasattr(data, "columns"):
+        return _columns.as_frame(data)
+    if len(needed) > 1:
+        names = listing(map(repr, needed))
+        raise DataError(f"To predict, pass a DataFrame or a dict with the columns {names}.")
+    return _columns.as_vector(data if np.ndim(data) else [data], needed[0]).to_frame()

@@ -1,0 +1,160 @@
+"""Saved fits: a versioned description in built-in types, and the one function that rebuilds it.
+
+docs/architecture.md gives the format. Every release must go on reading every earlier version.
+"""
+
+import os
+import pickle
+from dataclasses import asdict, replace
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError
+from nlsgrowth._files import write_whole
+from nlsgrowth._version import __version__
+from nlsgrowth.model import _plain
+from nlsgrowth.model._covariance import CovarianceOptions
+from nlsgrowth.model._estimation import Estimate, Finding, estimate
+from nlsgrowth.model._sample import LeftOut
+from nlsgrowth.model._terms import Scope
+
+if TYPE_CHECKING:
+    from nlsgrowth.model._growth_model import GrowthModel
+    from nlsgrowth.model._results import GrowthResults
+
+FORMAT = 1
+_CURVES: dict[str, "type[GrowthModel]"] = {}
+
+
+def register(curve: "type[GrowthModel]") -> None:
+    """Let a curve of the library be saved by its public name alone."""
+    _CURVES[curve.__name__] = curve
+
+
+def reduce_model(model: "GrowthModel") -> tuple[Any, ...]:
+    """Tell pickle how to rebuild a model."""
+    return _rebuild, (_describe(model),)
+
+
+def reduce_results(results: "GrowthResults") -> tuple[Any, ...]:
+    """Tell pickle how to rebuild a fit."""
+    source = results if results._conversion is None else results._conversion.source
+    options, found = source._options, source._estimate
+    description = _describe(source.model)
+    description["fit"] = {
+        "params": dict(zip(source.params.index, found.params.tolist(), strict=True)),
+        "findings": [(each.kind, each.text) for each in found.findings],
+        "params_give_curve": found.curves is None,
+        "cov_type": options.kind,
+        "use_t": results.use_t,
+        "clusters": None if options.cluster is None else options.cluster.tolist(),
+        "use_correction": options.corrected,
+        "to_form": None
+        if source is results
+        else (results._spec.form.name, results._spec.constants),
+    }
+    return _rebuild, (description,)
+
+
+def _describe(model: "GrowthModel") -> dict[str, Any]:
+    spec, curve = model._spec, type(model)
+    sample = spec.sample
+    left_out = asdict(sample.left_out)
+    for cause in ("missing", "weightless"):
+        left_out[cause] = [_plain.pack_label(label) for label in left_out[cause]]
+    return {
+        "format": FORMAT,
+        "nlsgrowth": __version__,
+        "curve": curve.__name__ if _CURVES.get(curve.__name__) is curve else curve,
+        "formula": model.formula,
+        "options": spec.plain_options(),
+        "index": _plain.pack_index(sample.index),
+        "columns": {name: _plain.pack_values(values) for name, values in sample.columns.items()},
+        "variables": {n: _plain.pack_variable(n, v) for n, v in sample.scope.borrowed.items()},
+        "left_out": left_out,
+        "complex_step": spec.problem.curve.equation.analytic,
+    }
+
+
+def _rebuild(description: dict[str, Any]) -> Any:
+    if description["format"] > FORMAT:
+        raise DataError(
+            f"This fit was saved by nlsgrowth {description['nlsgrowth']}, in a format that "
+            f"{__version__} cannot read. Upgrade nlsgrowth."
+        )
+    index = _plain.unpack_index(description["index"])
+    columns = {
+        name: _plain.unpack_values(each).array for name, each in description["columns"].items()
+    }
+    variables = {n: _plain.unpack_variable(*v) for n, v in description["variables"].items()}
+    options = dict(description["options"])
+    options |= options.pop("constants")
+    curve = _CURVES.get(description["curve"], description["curve"])
+    model = curve.__new__(curve)
+    model._set_up(description["formula"], Scope(pd.DataFrame(columns, index), variables), options)
+    spec = model._spec
+    spec.sample.left_out = LeftOut(**description["left_out"])
+    spec.use(replace(spec.problem.curve.equation, analytic=description["complex_step"]))
+    if (fit := description.get("fit")) is None:
+        return model
+
+    found = Estimate(
+        np.array([fit["params"][name] for name in spec.layout.names]),
+        tuple(Finding(*each) for each in fit["findings"]),
+        # A curve with no parameters follows from the data, and so needs no format of its own.
+        None if fit["params_give_curve"] else estimate(spec).curves,
+    )
+    clusters = None if fit["clusters"] is None else np.array(fit["clusters"])
+    covariance = CovarianceOptions(fit["cov_type"], fit["use_t"], clusters, fit["use_correction"])
+    results = model._results(found, covariance)
+    if fit["to_form"] is not None:
+        name, constants = fit["to_form"]
+        return results.to_form(name, **constants)
+    return results
+
+
+# Saved files name the function as nlsgrowth._rebuild, so that this module is free to move.
+_rebuild.__module__ = "nlsgrowth"
+
+
+def save(results: "GrowthResults", target: str | os.PathLike[str] | IO[bytes]) -> None:
+    """Pickle a fit to a path or an open file."""
+    _plain.require_picklable(type(results.model), f"The curve {type(results.model).__name__}")
+    content = pickle.dumps(results, protocol=4)
+    if isinstance(target, str | os.PathLike):
+        write_whole(target, content)
+    else:
+        target.write(content)
+
+
+def load(fname: str | os.PathLike[str] | IO[bytes]) -> "GrowthResults":
+    """Open a fit that `GrowthResults.save` wrote, in this release or an earlier one.
+
+    The file is a pickle, and opening a pickle can run code: open only files that you trust.
+
+    Parameters
+    ----------
+    fname : path or binary file
+
+    Returns
+    -------
+    GrowthResults
+    """
+    if isinstance(fname, str | os.PathLike):
+        with open(fname, "rb") as file:
+            return load(file)
+    name = getattr(fname, "name", "The file")
+    try:
+        found = pickle.load(fname)
+    except (pickle.UnpicklingError, EOFError) as error:
+        raise DataError(f"{name} is not a saved fit, or is cut short.") from error
+    except (AttributeError, ModuleNotFoundError) as error:
+        message = (
+            f"{name} needs a curve or function that must be defined or imported first: {error}"
+        )
+        raise DataError(message) from error
+    if not type(found).__module__.startswith("nlsgrowth"):
+        raise DataError(f"{name} holds a {type(found).__name__}, not a saved fit.")
+    return found

@@ -1,0 +1,251 @@
+"""The pieces of a formula: which columns each one reads, and the numbers it gives."""
+
+import ast
+import builtins
+from collections.abc import Mapping
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from nlsgrowth._errors import DataError, listing, rows_text
+from nlsgrowth._typing import Array
+from nlsgrowth.model._columns import aligned, column, missing_column, refuse_rows
+
+Columns = Mapping[str, pd.Series]
+
+_ALWAYS_AT_HAND = {"np": np, "log": np.log, "log10": np.log10, "exp": np.exp, "sqrt": np.sqrt}
+_CHANGEABLE = (list, dict, np.ndarray)
+_KEEP_EVERY_ROW = patsy.NAAction(NA_types=[])
+
+
+class Scope:
+    """Where the names in formulas are looked up: the table first, then the caller's variables.
+
+    It remembers what was found outside the table, so that nothing else of the caller's is kept.
+    """
+
+    def __init__(self, frame: pd.DataFrame, variables: Mapping[str, Any]) -> None:
+        self.frame = frame.copy(deep=False)
+        self._variables = variables
+        self.vectors: dict[str, pd.Series] = {}
+        self.borrowed: dict[str, Any] = {}
+
+    def again(self) -> "Scope":
+        """Return a scope for another model of the same data, as they were when first read."""
+        scope = Scope(self.frame, self.borrowed)
+        scope.vectors = dict(self.vectors)
+        return scope
+
+    def keep(self, name: str) -> pd.Series:
+        """Return a column as a copy that later changes to the caller's table cannot reach."""
+        if name not in self.vectors:
+            self.vectors[name] = column(self.frame, name).copy()
+        return self.vectors[name]
+
+    def close(self) -> None:
+        """Let go of the caller's variables."""
+        self._variables = self.borrowed
+
+    def has_column(self, name: str) -> bool:
+        """Tell whether the table has the column, or was given it."""
+        return name in self.frame.columns or name in self.vectors
+
+    def add_vector(self, values: Any, fallback: str) -> str:
+        """Take an option's array as one more column, and return its name."""
+        name = values.name if isinstance(getattr(values, "name", None), str) else fallback
+        vector = aligned(values, self.frame.index, name)
+        while self.has_column(name):
+            if vector.equals(self.vectors.get(name, self.frame.get(name))):
+                return name
+            name += "_"
+        self.vectors[name] = vector.rename(name).copy()
+        return name
+
+    def reads_column(self, name: str, called: bool, alone: bool) -> bool:
+        """Resolve a name in a formula, and tell whether it stands for a column."""
+        if self.has_column(name) and not called:
+            return True
+        if name in self._variables:
+            value = self._variables[name]
+            is_vector = isinstance(value, pd.Series | np.ndarray | list) and np.ndim(value) == 1
+            if is_vector and len(value) == len(self.frame):
+                self.vectors[name] = aligned(value, self.frame.index, name).copy()
+                return True
+            if not alone:
+                self.borrowed[name] = copy(value) if isinstance(value, _CHANGEABLE) else value
+                return False
+        known = name in _ALWAYS_AT_HAND or name in patsy.builtins.__all__ or hasattr(builtins, name)
+        if known and not alone:
+            return False
+        if called:
+            raise DataError(f"The formula calls {name!r}, which is not defined.")
+        raise missing_column(name, self.frame)
+
+
+def split_formula(formula: Any, scope: Scope) -> tuple[str, str]:
+    """Return the two sides of ``size ~ age``."""
+    text = formula if isinstance(formula, str) else ""
+    cuts = [(text[:at].strip(), text[at + 1 :].strip()) for at, c in enumerate(text) if c == "~"]
+    whole = [sides for sides in cuts if all(scope.has_column(s) or _parse(s) for s in sides)]
+    if not cuts or not all((whole or cuts)[0]):
+        raise DataError(f"The formula must read 'size ~ age', such as 'tl ~ age'; got {formula!r}.")
+    return (whole or cuts)[0]
+
+
+class Term:
+    """One side of the formula, or the right-hand side given for a parameter in `by`."""
+
+    def __init__(self, code: str, scope: Scope, single: bool) -> None:
+        self.code = code
+        self.plain = scope.has_column(code)
+        self.single = single
+        self.columns: list[str] = [code] if self.plain else []
+        self.bare: set[str] = set(self.columns)  # columns used as they are
+        self.labels: set[str] = set()  # columns inside C()
+        self.info: patsy.DesignInfo | None = None
+        self._environment = scope.borrowed
+        if self.plain:
+            self._terms = (
+                [] if single else [patsy.INTERCEPT, patsy.Term([patsy.LookupFactor(code)])]
+            )
+            return
+        self._terms = _single_term(code, scope) if single else _right_hand_side(code, scope)
+        for factor in (factor for term in self._terms for factor in term.factors):
+            self._read_names(factor.code, scope)
+        if single and not self.columns:
+            raise DataError(f"{code!r} in the formula uses no column of the data.")
+
+    def _read_names(self, code: str, scope: Scope) -> None:
+        tree = _parse(code)
+        if tree is None:
+            raise _unreadable(code, scope)
+        calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+        local = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
+        local |= {node.id for node in _names(tree) if isinstance(node.ctx, ast.Store)}
+        found = [
+            node.id
+            for node in _names(tree)
+            if node.id not in local
+            and scope.reads_column(node.id, any(node is call.func for call in calls), node is tree)
+        ]
+        for call in calls:
+            if (
+                ast.unparse(call.func) == "Q"
+                and call.args
+                and isinstance(call.args[0], ast.Constant)
+            ):
+                found.append(str(call.args[0].value))
+                scope.reads_column(found[-1], called=False, alone=True)
+        self.columns += [name for name in dict.fromkeys(found) if name not in self.columns]
+        outermost = ast.unparse(tree.func) if isinstance(tree, ast.Call) else "Q"
+        if outermost == "C":
+            self.labels.update(found)
+        elif outermost == "Q" and isinstance(tree, ast.Name | ast.Call):
+            self.bare.update(found)
+
+    def learn(self, columns: Columns) -> None:
+        """Fix the levels of groups, and the state of transformations such as ``center``."""
+        if self.plain and self.single:
+            return
+        environment = patsy.EvalEnvironment([self._environment, _ALWAYS_AT_HAND])
+        data = self._data(columns)
+        try:
+            with np.errstate(all="ignore"):
+                (self.info,) = patsy.design_matrix_builders(
+                    [self._terms], lambda: iter([data]), environment, _KEEP_EVERY_ROW
+                )
+        except patsy.PatsyError as error:
+            raise self._failure(error) from error
+        categorical = any(each.type == "categorical" for each in self.info.factor_infos.values())
+        if self.single and (categorical or len(self.info.column_names) != 1):
+            raise DataError(f"{self.code!r} in the formula must give one column of numbers.")
+
+    def matrix(self, columns: Columns, index: pd.Index) -> Array:
+        """Return the term's numbers, a row for each row of the columns."""
+        if self.info is None:
+            return columns[self.code].to_numpy(dtype=float)[:, None]
+        if not self.columns or not len(index):
+            return np.ones((len(index), len(self.info.column_names)))
+        try:
+            with np.errstate(all="ignore"):
+                data = self._data(columns)
+                (built,) = patsy.build_design_matrices([self.info], data, _KEEP_EVERY_ROW)
+        except patsy.PatsyError as error:
+            self._refuse_unseen_levels(self.info, columns, index)
+            raise self._failure(error) from error
+        matrix = np.asarray(built)
+        if len(rows := index[~np.isfinite(matrix).all(axis=1)].tolist()):
+            source = listing(map(repr, self.columns))
+            message = (
+                f"{self.code!r} is undefined or infinite in {rows_text(rows)}; check {source}."
+            )
+            raise DataError(message, self.columns[0], rows)
+        return matrix
+
+    def _data(self, columns: Columns) -> dict[str, pd.Series]:
+        data = {name: columns[name] for name in self.columns}
+        if not self.plain and "levels" in self.code:
+            # patsy will not reorder a pandas category.
+            for name in self.labels:
+                data[name] = data[name].astype(object)
+        return data
+
+    def _refuse_unseen_levels(self, info: Any, columns: Columns, index: pd.Index) -> None:
+        for factor, known in info.factor_infos.items():
+            if known.type == "categorical":
+                boxed = factor.eval(known.state, self._data(columns))
+                values = np.asarray(boxed.data if hasattr(boxed, "contrast") else boxed, object)
+                name = next((each for each in self.columns if each in factor.name()), self.code)
+                refuse_unseen(pd.Series(values, index, name=name), known.categories)
+
+    def _failure(self, error: patsy.PatsyError) -> DataError:
+        return DataError(f"{self.code!r} cannot be evaluated. {error.message}")
+
+
+def refuse_unseen(values: pd.Series, levels: Any) -> None:
+    """Raise for values that are not among the levels of the fit."""
+    remedy = f"The fit knows {listing(map(repr, levels), most=12)}."
+    refuse_rows(values, ~values.isin(levels).to_numpy(), "a level that was not fitted", remedy)
+
+
+def _names(tree: ast.AST) -> list[ast.Name]:
+    return [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
+
+
+def _parse(code: str) -> ast.expr | None:
+    try:
+        return ast.parse(code.strip(), mode="eval").body
+    except (SyntaxError, ValueError):
+        return None
+
+
+def _unreadable(code: str, scope: Scope) -> DataError:
+    hint = "Inside an expression, quote a name that has spaces or signs: Q('total length')."
+    return DataError(f"{missing_column(code, scope.frame)} {hint}", code)
+
+
+def _single_term(code: str, scope: Scope) -> list[patsy.Term]:
+    tree = _parse(code.removeprefix("0 +").removesuffix("+ 0"))
+    if tree is None:
+        raise _unreadable(code, scope)
+    if not isinstance(tree, ast.Name | ast.Call | ast.Attribute | ast.Subscript):
+        # patsy would silently read 'age + 1' and 'age ** 2' as plain age.
+        raise DataError(
+            f"Each side of the formula is one variable, but one is {code!r}. For arithmetic "
+            f"write I({code}); to let parameters differ between groups, use by=."
+        )
+    return [patsy.Term([patsy.EvalFactor(ast.unparse(tree))])]
+
+
+def _right_hand_side(code: str, scope: Scope) -> list[patsy.Term]:
+    try:
+        description = patsy.ModelDesc.from_formula(code)
+    except patsy.PatsyError as error:
+        raise DataError(f"by={code!r} cannot be read: {error.message}") from error
+    if description.lhs_termlist or not description.rhs_termlist:
+        raise DataError(f"by={code!r} must be a right-hand side, such as 'sex' or 'sex + temp'.")
+    return description.rhs_termlist

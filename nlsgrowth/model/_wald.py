@@ -1,0 +1,213 @@
+"""The Wald tests that statsmodels' results offer, made right for a curve's coefficients."""
+
+import re
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.base.model import LikelihoodModelResults
+from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
+from statsmodels.stats.multitest import multipletests
+
+from nlsgrowth._errors import DataError, listing, suggestion
+from nlsgrowth._typing import Array
+
+
+class WaldTests(LikelihoodModelResults):
+    """The part of `GrowthResults` that tests linear constraints."""
+
+    def _require_covariance(self, what: str) -> None:
+        raise NotImplementedError
+
+    def _constraint(self, r_matrix: Any, cov_p: Any) -> tuple[Array, Array]:
+        if cov_p is None:
+            self._require_covariance("A test")
+        names = list(self.params.index)
+        try:
+            parsed = patsy.DesignInfo(names).linear_constraint(r_matrix)
+        except (patsy.PatsyError, ValueError) as error:
+            cause = getattr(error, "message", error)
+            message = f"The constraint {r_matrix!r} cannot be read: {cause}."
+            raise DataError(f"{message} The parameters are {listing(names, most=12)}.") from error
+        return parsed.coefs, parsed.constants.ravel()
+
+    def t_test(
+        self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
+    ) -> ContrastResults:
+        """Test linear constraints one by one.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            Such as ``"t0 = 0"`` or ``"Linf[sex[T.M]] = 0"``; or R, or (R, q), of ``R b = q``.
+        cov_p : array_like, optional
+            A covariance to use in place of the fit's.
+        use_t : bool, optional
+            False for the normal distribution.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        constraint = self._constraint(r_matrix, cov_p)
+        return self._plain(cov_p).t_test(constraint, use_t=use_t)
+
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> ContrastResults:
+        """Test linear constraints jointly.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            Such as ``"K[sex[T.M]] = 0, t0[sex[T.M]] = 0"``; or R, or (R, q), of ``R b = q``.
+        cov_p, invcov : array_like, optional
+            A covariance of the parameters, or the inverse of that of the constraints.
+        use_f : bool, optional
+            False for chi-squared in place of F.
+        df_constraints : int, optional
+            The number of constraints, if not their rank.
+        scalar : bool, optional
+            Whether the statistic is a number, not an array.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        matrix, values = self._constraint(r_matrix, cov_p if invcov is None else invcov)
+        plain = self._plain(cov_p)
+        if invcov is None:
+            # statsmodels judges rank in the user's units, where it can lose a rate beside a size.
+            errors = np.sqrt(np.abs(np.diag(plain.cov_params(r_matrix=matrix))))
+            errors[errors == 0] = 1.0
+            matrix, values = matrix / errors[:, None], values / errors
+        return plain.wald_test(
+            (matrix, values),
+            invcov=invcov,
+            use_f=use_f,
+            df_constraints=df_constraints,
+            scalar=scalar,
+        )
+
+    def _plain(self, cov_p: Any) -> LikelihoodModelResults:
+        """Return statsmodels' own results on arrays, which do the arithmetic."""
+        covariance = np.asarray(self.cov_params() if cov_p is None else cov_p)
+        plain = LikelihoodModelResults(self.model, self.params.to_numpy(), covariance)
+        plain.df_resid, plain.use_t = self.df_resid_inference, self.use_t
+        return plain
+
+    def _term_columns(self) -> dict[str, tuple[str, Any, list[int]]]:
+        """Map each term, such as ``Linf[sex]``, to its parameter, patsy term and coefficients."""
+        spec, names = self.model._spec, list(self.params.index)
+        terms = {}
+        for parameter, coefficients in spec.layout.coefficients.items():
+            spans = {parameter: (None, slice(None))}
+            if parameter in spec.sample.by_terms:
+                slices = spec.sample.by_terms[parameter].info.term_slices
+                spans = {f"{parameter}[{t.name()}]": (t, span) for t, span in slices.items()}
+            for label, (term, span) in spans.items():
+                if columns := [names.index(each) for each in coefficients[span] if each in names]:
+                    terms[label] = (parameter, term, columns)
+        return terms
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """Test each term of each parameter's formula, such as all levels of ``Linf[site]``.
+
+        Parameters
+        ----------
+        skip_single : bool, optional
+            Whether to leave out terms of one coefficient.
+        extra_constraints : list of (str, constraint), optional
+            More rows, each with its name.
+        combine_terms : list of str, optional
+            For each text, a joint test of all terms whose names contain it: ``["sex"]`` tests
+            for any difference between the sexes.
+        scalar : bool, optional
+            Accepted as in statsmodels; the table always holds numbers.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.WaldTestResults
+        """
+        identity = np.eye(len(self.params))
+        terms = {label: identity[columns] for label, (*_, columns) in self._term_columns().items()}
+        tests = [(label, rows) for label, rows in terms.items() if len(rows) > 1 or not skip_single]
+        for text in combine_terms or ():
+            # 'temp' must not match the 'temp' of another word, nor 't' that of 'Intercept'.
+            found = [
+                r for n, r in terms.items() if re.search(rf"(?<!\w){re.escape(text)}(?!\w)", n)
+            ]
+            if not found:
+                raise DataError(f"No term contains {text!r}. {suggestion(text, terms)}")
+            tests.append((text, np.vstack(found)))
+        tests += list(extra_constraints or ())
+        rows = []
+        for _, constraint in tests:
+            test = self.wald_test(constraint)
+            counts = [int(test.df_num), test.df_denom] if self.use_t else [int(test.df_denom)]
+            rows.append([float(test.statistic), float(test.pvalue), *counts])
+        columns = ["statistic", "pvalue", "df_constraint", "df_denom"][: 3 + self.use_t]
+        table = pd.DataFrame(rows, [label for label, _ in tests], columns)
+        return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
+
+    def t_test_pairwise(
+        self, term_name: str, method: str = "hs", alpha: float = 0.05, factor_labels: Any = None
+    ) -> MultiCompResult:
+        """Compare a parameter between every two groups.
+
+        Parameters
+        ----------
+        term_name : str
+            A parameter and one categorical term of its formula, such as ``"Linf[site]"``.
+        method : str, optional
+            The correction for multiple tests, as in statsmodels' ``multipletests``.
+        alpha : float, optional
+            The level of the tests.
+        factor_labels : list of str, optional
+            Names for the groups.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.MultiCompResult
+            The table is its ``result_frame``.
+        """
+        factors = {}
+        for label, (parameter, term, columns) in self._term_columns().items():
+            if term is not None and len(term.factors) == 1:
+                info = self.model._spec.sample.by_terms[parameter].info
+                coding = info.term_codings[term][0].contrast_matrices.get(term.factors[0])
+                if coding is not None and coding.matrix.shape[1] == len(columns):
+                    levels = info.factor_infos[term.factors[0]].categories
+                    factors[label] = (columns, coding.matrix, levels)
+        if term_name not in factors:
+            hint = suggestion(term_name, factors) or "The model has none: see the option by."
+            raise DataError(f"{term_name!r} is not a parameter's term of groups. {hint}")
+        columns, coding, levels = factors[term_name]
+        labels = levels if factor_labels is None else factor_labels
+        if len(labels) != len(levels):
+            raise DataError(f"factor_labels must name {len(levels)} groups, not {len(labels)}.")
+        pairs = list(combinations(range(len(levels)), 2))
+        contrasts = np.zeros((len(pairs), len(self.params)))
+        contrasts[:, columns] = [coding[second] - coding[first] for first, second in pairs]
+        names = [f"{labels[second]}-{labels[first]}" for first, second in pairs]
+        tests = self.t_test(contrasts)
+        table = tests.summary_frame(xname=names, alpha=alpha)
+        rejected, corrected = multipletests(np.atleast_1d(tests.pvalue), alpha, method)[:2]
+        table[f"pvalue-{method}"], table[f"reject-{method}"] = corrected, rejected
+        return MultiCompResult(
+            result_frame=table, contrasts=contrasts, term=term_name, contrast_labels=names
+        )

@@ -1,0 +1,1 @@
+"""Arrays in, optimum out. Private: the public names are those of ``nlsgrowth``."""

@@ -1,0 +1,70 @@
+"""The best of many starts, with its verdict."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlsgrowth._typing import Array
+from nlsgrowth.solver._descent import MAX_ITERATIONS, descend
+from nlsgrowth.solver._problem import Problem
+from nlsgrowth.solver._verdict import Verdict, judge
+
+SAME_SSR = 1e-10  # relative difference below which two fits are equally good
+_MOST_VALUES = 2_000_000  # in one batch's Jacobian
+_THINNED_CELLS = 2_000
+_FINALISTS = 3
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best point found, and where the other starts came to rest (best first)."""
+
+    point: Array
+    ssr: float
+    verdict: Verdict
+    rivals: Array
+    rival_ssr: Array
+
+
+def search(
+    problem: Problem, starts: Array, keep: int = 40, iterations: int = MAX_ITERATIONS
+) -> Optimum:
+    """Descend from the `keep` most promising starts, and judge the lowest point reached.
+
+    A point that is still sliding towards a limit beats a true local minimum above it: the
+    minimum would be a verified answer to the wrong question.
+    """
+    rough = problem
+    if len(problem.cells) > 2 * _THINNED_CELLS:
+        rough = problem.on(problem.cells.take(problem.cells.thinned(_THINNED_CELLS)))
+    points = starts
+    if len(starts) > keep:
+        ssr = np.concatenate([rough.ssr(part) for part in _batches(rough, starts)])
+        points = starts[np.argsort(ssr, kind="stable")[:keep]]
+    points, ssr = _ranked_descent(rough, points, iterations)
+    if rough is not problem:
+        distinct = np.diff(ssr, prepend=-np.inf) > 1e-6 * ssr
+        finalists = points[distinct & (ssr <= 1.1 * ssr[0])][:_FINALISTS]
+        # The thinned cells may have missed an age at which a finalist is undefined.
+        if not np.isfinite(problem.ssr(finalists)).any():
+            finalists = starts[:keep]
+        points, ssr = _ranked_descent(problem, finalists, iterations)
+
+    verdict = judge(problem, points[0])
+    tied = ssr <= ssr[0] * (1 + SAME_SSR)
+    for position in np.flatnonzero(tied)[1:4] if not verdict.verified else ():
+        if (other := judge(problem, points[position])).verified:
+            return Optimum(points[position], float(ssr[position]), other, points, ssr)
+    return Optimum(points[0], float(ssr[0]), verdict, points, ssr)
+
+
+def _batches(problem: Problem, points: Array) -> list[Array]:
+    size = max(1, _MOST_VALUES // (len(problem.cells) * points.shape[1]))
+    return [points[first : first + size] for first in range(0, len(points), size)]
+
+
+def _ranked_descent(problem: Problem, starts: Array, iterations: int) -> tuple[Array, Array]:
+    parts = [descend(problem, part, iterations, rivals=True) for part in _batches(problem, starts)]
+    points, ssr = (np.concatenate(each) for each in zip(*parts, strict=True))
+    order = np.argsort(ssr, kind="stable")
+    return points[order], ssr[order]
