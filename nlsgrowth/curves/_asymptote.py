@@ -8,6 +8,7 @@ from nlsgrowth.model._family import Evidence, Remark, Shape
 
 _FAR = 20  # times the largest fish
 _ABSURD = 100
+_ROUNDING = 1e8  # an exact straight line has its "asymptote" beyond this
 _STRAIGHT = 0.02  # the curve's distance from its chord at middle age, as a share of all growth
 
 
@@ -27,7 +28,8 @@ def asymptote_remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
     bow = (middle - youngest) / (oldest - youngest) - 0.5
     far = limit > _FAR * evidence.largest
     lost = ~np.isfinite(limit) | (limit <= 0) | (shape.K <= 0) | far & (not evidence.verified)
-    unsure = False if evidence.error is None else evidence.error(name) > limit / 2
+    unsure = False if evidence.error is None else ~(evidence.error(name) <= limit / 2)
+    lost = lost | (limit > _ROUNDING * evidence.largest)
     lost = lost | unsure & (limit > _ABSURD * evidence.largest)
     remedy = (
         f"Add older fish, hold {name} at a known value with fixed=, or use a curve that needs no "

@@ -14,13 +14,13 @@ from scipy.ndimage import minimum_filter
 
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.curves._smooth import exprel, log_power_mean, log_rise, share
-from nlsgrowth.model._family import Shape
+from nlsgrowth.model._family import Evidence, Shape
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._problem import sum_of_squares
 
-SHARPEST_POWER = 25  # beyond it, the curve is two pieces that meet at a corner
+_SHARPEST_POWER = 25  # beyond it, the curve is two pieces that meet at a corner
 _SCAN_CELLS = 48
 _POWERS = np.sinh(np.linspace(-4.2, 4.2, 22))  # an even count, which steps over 0
 _TRIAL_RATES = np.array([0.03, 0.3, 1.0, 2.0, 4.0, 8.0, 20.0])
@@ -53,7 +53,7 @@ class SchnuteChart:
         self.plausible = None
         if self._power is None:
             last = np.eye(sum(self._free))[-1]
-            self.plausible = Constraints(np.array([last, -last]), np.full(2, -SHARPEST_POWER))
+            self.plausible = Constraints(np.array([last, -last]), np.full(2, -_SHARPEST_POWER))
 
     def _complete(self, coordinates: Any) -> list[Numeric]:
         given = iter(coordinates)
@@ -170,6 +170,15 @@ class SchnuteChart:
             b=power,
             size=lambda age: self._size(age, *columns),
         )
+
+
+def broken_line(shape: Shape, evidence: Evidence) -> Array:
+    """Mark curves whose b is past all smooth shapes, unless the data really do hold it there."""
+    sharp = np.abs(shape.b) > _SHARPEST_POWER
+    if not evidence.verified or not sharp.any():
+        return sharp
+    # On the plateau before the limit, rounding can pass for a minimum; its error gives it away.
+    return sharp & (evidence.error is not None and ~(evidence.error("b") < 20 * np.abs(shape.b)))
 
 
 def asymptotic_chart(

@@ -7,7 +7,7 @@ import numpy as np
 
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
-from nlsgrowth.curves._charts import SHARPEST_POWER, SchnuteChart
+from nlsgrowth.curves._charts import SchnuteChart, broken_line
 from nlsgrowth.curves._smooth import logrel
 from nlsgrowth.model._family import Evidence, Family, Form, Remark, Shape
 from nlsgrowth.model._growth_model import GrowthModel
@@ -36,7 +36,7 @@ class _Chart(SchnuteChart):
 def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
     yield Remark(
         "fault",
-        (not evidence.verified) & (np.abs(shape.b) > SHARPEST_POWER) & np.isfinite(shape.Linf),
+        broken_line(shape, evidence) & np.isfinite(shape.Linf),
         "These data cannot separate K and b: the fit keeps improving as both run off and the curve "
         "becomes a broken line. Hold b with fixed=, or use VonBertalanffy, Gompertz or Logistic.",
     )

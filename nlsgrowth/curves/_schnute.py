@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nlsgrowth._typing import Numeric
-from nlsgrowth.curves._charts import SHARPEST_POWER, SchnuteChart
+from nlsgrowth.curves._charts import SchnuteChart, broken_line
 from nlsgrowth.curves._smooth import log_rise, share
 from nlsgrowth.model._family import Evidence, Family, Form, Remark, Shape
 from nlsgrowth.model._growth_model import GrowthModel
@@ -34,14 +34,13 @@ def _chart(cells: Cells, logarithmic: bool, known: Mapping[str, Any]) -> Schnute
 
 def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
     youngest, oldest = shape.size(evidence.ages[0]), shape.size(evidence.ages[-1])
+    yield Remark(
+        "fault",
+        broken_line(shape, evidence),
+        "These data cannot separate a and b: the fit keeps improving as both run off and the curve "
+        "becomes a broken line. Hold b with fixed=, or use VonBertalanffy, Gompertz or Logistic.",
+    )
     if not evidence.verified:
-        yield Remark(
-            "fault",
-            np.abs(shape.b) > SHARPEST_POWER,
-            "These data cannot separate a and b: the fit keeps improving as both run off and the "
-            "curve becomes a broken line. Hold b with fixed=, or use VonBertalanffy, Gompertz or "
-            "Logistic.",
-        )
         yield Remark(
             "fault",
             ~(youngest > 0.02 * oldest),

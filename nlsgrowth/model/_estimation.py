@@ -11,7 +11,7 @@ from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.inference._covariance import inverse_gram
 from nlsgrowth.model._family import Chart, Evidence, Kind, Shape
-from nlsgrowth.model._own_curves import blind_starts, trusted
+from nlsgrowth.model._own_curves import blind_starts
 from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
@@ -63,9 +63,7 @@ class _Alone:
     def optimum(self) -> Optimum:
         """The lowest point, unless that is a broken line with no real advantage over an optimum."""
         limits = self.chart.plausible
-        if self.lowest.verdict.verified or limits is None:
-            return self.lowest
-        if limits.slack(self.lowest.point).min() > 0:
+        if limits is None or limits.slack(self.lowest.point).min() > 0:
             return self.lowest
         within = self._search(limits)
         deviance = self.cells.count.sum() * np.log(within.ssr / self.lowest.ssr)
@@ -233,10 +231,9 @@ class _Estimator:
         points = self.within_bounds(points)
         if not len(points) or not np.isfinite(spec.working.ssr(points[:200])).any():
             raise self.no_curve()
-        if spec.family.chart is None:
-            self.check_derivatives(points[np.argmin(spec.working.ssr(points))])
+        spec.check_derivatives(layout.basis @ points[np.argmin(spec.working.ssr(points))])
         optimum = search(spec.working, points, keep=48, iterations=self.iterations)
-        if spec.family.chart is None and not self.check_derivatives(optimum.point):
+        if not spec.check_derivatives(layout.basis @ optimum.point):
             optimum = search(spec.working, optimum.rivals, iterations=self.iterations)
 
         params = layout.basis @ optimum.point
@@ -265,16 +262,6 @@ class _Estimator:
         # A rate or a size of exactly zero gives no curve, so also start a little inside.
         inside = [bounds.nearest(p, identity) for p in moved + 0.05 * (moved - points)]
         return np.unique(np.vstack([moved, *inside]), axis=0)
-
-    def check_derivatives(self, point: Array) -> bool:
-        """Tell whether a user's curve is differentiated rightly here, and mend it if not."""
-        spec = self.spec
-        values = spec.working.curve.parameters(point[None], spec.cells.group)
-        equation = trusted(spec.problem.curve.equation, spec.cells.age, values)
-        if equation is spec.problem.curve.equation:
-            return True
-        spec.use(equation)
-        return False
 
     def no_curve(self) -> DataError:
         return DataError(

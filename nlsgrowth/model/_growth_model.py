@@ -311,12 +311,13 @@ class GrowthModel(GenericLikelihoodModel):
         _, variance = self._residuals(params)
         score = self.score(params)
         with np.errstate(divide="ignore"):
-            curvature = self._spec.problem.half_hessian(self._real(params))
+            curvature = self._spec.problem.half_hessian(self._vector(params))
         return 2 / self.nobs * np.outer(score, score) - curvature / variance
 
     def information(self, params: Any) -> Array:
         """Return the expected information of the curve's parameters."""
-        jacobian = self._spec.problem.jacobian(self._real(params)[None])[0]
+        point = self._real(params)
+        jacobian = self._spec.problem.jacobian(point[None])[0]
         return jacobian @ jacobian.T / self._residuals(params)[1]
 
     def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> NoReturn:
@@ -340,6 +341,7 @@ class GrowthModel(GenericLikelihoodModel):
         vector = self._vector(params)
         if np.iscomplexobj(vector):
             raise TypeError("params must be real here; score() and hessian() give the derivatives.")
+        self._spec.check_derivatives(vector)
         return vector
 
     def _residuals(self, params: Any) -> tuple[Array, Any]:

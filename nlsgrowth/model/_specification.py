@@ -12,6 +12,7 @@ from nlsgrowth.model._columns import refuse_rows
 from nlsgrowth.model._family import Family, Shape
 from nlsgrowth.model._layout import Bound, Layout
 from nlsgrowth.model._options import fill_constants, read_options
+from nlsgrowth.model._own_curves import trusted
 from nlsgrowth.model._sample import Sample
 from nlsgrowth.model._terms import Scope
 from nlsgrowth.solver._cells import gather
@@ -74,6 +75,18 @@ class Specification:
         curve = Curve(equation, self.layout.predictors)
         self.problem = Problem(curve, self.cells, self.logarithmic, self.layout.constraints)
         vars(self).pop("working", None)
+
+    def check_derivatives(self, params: Array) -> bool:
+        """Tell whether the curve is differentiated rightly here, and mend a user's if not."""
+        if self.family.chart is not None:
+            return True
+        curve = self.problem.curve
+        with np.errstate(all="ignore"):
+            values = curve.parameters(params[None], self.cells.group)
+            equation = trusted(curve.equation, self.cells.age, values)
+        if equation is not curve.equation:
+            self.use(equation)
+        return equation is curve.equation
 
     @cached_property
     def working(self) -> Problem:

@@ -209,5 +209,9 @@ class WaldTests(LikelihoodModelResults):
         rejected, corrected = multipletests(np.atleast_1d(tests.pvalue), alpha, method)[:2]
         table[f"pvalue-{method}"], table[f"reject-{method}"] = corrected, rejected
         return MultiCompResult(
-            result_frame=table, contrasts=contrasts, term=term_name, contrast_labels=names
+            result_frame=table,
+            contrasts=contrasts,
+            term=term_name,
+            contrast_labels=names,
+            term_encoding_matrix=coding,
         )
