@@ -1,0 +1,43 @@
+"""What a check against R is: a model of a stock, a question to R, and a way to compare."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+import nlsgrowth as ng
+from validation.r_session import Session
+
+Answer = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Case:
+    """A curve and its options, on one of the project's stocks."""
+
+    stock: str
+    curve: type[ng.GrowthModel]
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        options = "".join(f", {name}={value!r}" for name, value in self.options.items())
+        return f"{self.curve.__name__}({self.stock}{options})"
+
+    def fit(self, data: pd.DataFrame) -> ng.GrowthResults:
+        """Fit the case."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* lies on its bound", ng.GrowthWarning)
+            return self.curve.from_formula("length ~ age", data, **self.options).fit()
+
+
+@dataclass(frozen=True)
+class Peer:
+    """Something in R that answers cases. `compare` returns each quantity's difference."""
+
+    name: str
+    packages: tuple[str, ...]
+    cases: Callable[[], Iterable[Case]]
+    ask: Callable[[Session, Case, pd.DataFrame], Answer]
+    compare: Callable[[Case, pd.DataFrame, Answer], dict[str, float]]

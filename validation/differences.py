@@ -1,0 +1,88 @@
+"""How far our numbers lie from R's, and how far they may."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+import nlsgrowth as ng
+from nlsgrowth._typing import Array
+from validation.cases import Answer
+
+# Estimates are in standard errors, predictions in residual standard deviations, covariances in
+# products of standard errors; log-likelihood, AIC and BIC are absolute, and the rest relative.
+TOLERANCES = {
+    "estimates": 1e-4,
+    "std errors": 1e-5,
+    "covariance": 2e-5,
+    "log-lik": 1e-7,
+    "AIC, BIC": 2e-7,
+    "predictions": 1e-5,
+    "pred. limits": 1e-5,
+}
+
+
+def largest(differences: ArrayLike) -> float:
+    """Return the largest size, with NaN counting as infinite."""
+    return float(np.max(np.nan_to_num(np.abs(differences), nan=np.inf, posinf=np.inf)))
+
+
+def probe_rows(count: int) -> Array:
+    """Choose the rows at which predictions are compared."""
+    return np.unique(np.linspace(0, count - 1, 5).astype(int))
+
+
+def covariance_difference(ours: ArrayLike, theirs: ArrayLike) -> float:
+    """Compare covariances in units of the products of standard errors."""
+    reference = np.reshape(theirs, np.shape(ours))
+    errors = np.sqrt(np.diag(reference))
+    return largest((np.asarray(ours) - reference) / np.outer(errors, errors))
+
+
+def size_scale_shift(results: ng.GrowthResults) -> float:
+    """Return what to add to R's log-likelihood of logarithms to get that of sizes."""
+    return -float(np.log(results.endog).sum()) if results._spec.logarithmic else 0.0
+
+
+def fit_differences(results: ng.GrowthResults, answer: Answer) -> dict[str, float]:
+    """Compare a fit with R's answer for the same model."""
+    errors = np.sqrt(np.diag(np.reshape(answer["covariance"], (len(results.params),) * 2)))
+    shift = size_scale_shift(results)
+    criteria = np.array([*answer["aic"], *answer["bic"]]) - 2 * shift
+    table = results.get_prediction().summary_frame().iloc[probe_rows(results.nobs)]
+    differences = {
+        "estimates": largest((results.params - answer["params"]) / errors),
+        "std errors": largest(results.bse / errors - 1),
+        "covariance": covariance_difference(results.cov_params(), answer["covariance"]),
+        "log-lik": largest(results.llf - shift - answer["loglik"][0]),
+        "AIC, BIC": largest(criteria - [results.aic, results.bic]),
+        "predictions": largest((table["mean"] - answer["predictions"]) / results.rmse),
+    }
+    if "prediction_limits" in answer:
+        limits = table[["obs_ci_lower", "obs_ci_upper"]].to_numpy().ravel(order="F")
+        differences["pred. limits"] = largest((limits - answer["prediction_limits"]) / results.rmse)
+    return differences
+
+
+def beyond(
+    differences: Mapping[str, float], tolerances: Mapping[str, float] = TOLERANCES
+) -> list[str]:
+    """Describe each difference that is past its tolerance."""
+    return [
+        f"{name} differ by {value:.2g} (tolerance {tolerances[name]:g})"
+        for name, value in differences.items()
+        if not value <= tolerances[name]
+    ]
+
+
+def table_of_largest(
+    rows: Mapping[str, list[dict[str, float]]], tolerances: Mapping[str, float] = TOLERANCES
+) -> str:
+    """Tabulate the largest difference in each set of fits, above the tolerances."""
+    table = pd.DataFrame({label: pd.DataFrame(each).max() for label, each in rows.items()}).T
+    table = table[[name for name in tolerances if name in table]]
+    table.loc["tolerance"] = [tolerances[name] for name in table]
+    text = table.map(lambda value: "" if np.isnan(value) else f"{value:.1e}")
+    text.insert(0, "fits", [*map(len, rows.values()), ""])
+    return text.to_string()

@@ -1,0 +1,72 @@
+"""The grid of curves and options that R's nls refits, and the sandwich package's covariances."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+import nlsgrowth as ng
+from validation.cases import Answer, Case, Peer
+from validation.differences import covariance_difference, fit_differences, probe_rows
+from validation.r_model import r_model
+from validation.r_session import Session
+
+ERRORS = ("additive", "multiplicative")
+STOCK_OF = {
+    ng.VonBertalanffy: "concave",
+    ng.Gompertz: "concave",
+    ng.Logistic: "sigmoid",
+    ng.Richards: "sigmoid",
+    ng.Schnute: "concave",
+}
+
+
+def _grid() -> Iterator[Case]:
+    for (curve, stock), error in product(STOCK_OF.items(), ERRORS):
+        yield Case("setipinna", curve, {"error": error})
+        for form in curve._family.forms[1:]:
+            given = {"Lr": 400.0} if "Lr" in form.constants else {}
+            yield Case(stock, curve, {"error": error, "form": form.name, **given})
+        first, second, third = curve.parameters[:3]
+        size = "L2" if curve is ng.Schnute else first
+        groups: list[Any] = [None, "sex", {first: "sex + temp", second: "sex"}]
+        value = {ng.VonBertalanffy: 0.0, ng.Gompertz: 1.5, ng.Schnute: 0.4}.get(curve, 3.5)
+        for weights, by, fixed in product([None, "n"], groups, [None, {third: value}]):
+            options = {"error": error, "weights": weights, "by": by, "fixed": fixed}
+            yield Case(stock, curve, {name: each for name, each in options.items() if each})
+        yield Case(stock, curve, {"error": error, "bounds": {size: (0, 555)}})
+
+
+def _ask(session: Session, case: Case, data: pd.DataFrame) -> Answer:
+    return session.call("nls_answer", model=r_model(case.fit(data)), rows=probe_rows(len(data)) + 1)
+
+
+def compare_fit(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, float]:
+    """Compare the case's fit with R's."""
+    return fit_differences(case.fit(data), answer)
+
+
+def _robust_cases() -> Iterator[Case]:
+    for (curve, stock), error in product(STOCK_OF.items(), ERRORS):
+        yield Case(
+            stock, curve, {"error": error, "weights": "n", "by": {curve.parameters[0]: "sex"}}
+        )
+
+
+def _ask_robust(session: Session, case: Case, data: pd.DataFrame) -> Answer:
+    return session.call("sandwich_answer", model=r_model(case.fit(data)), cluster=data["haul"])
+
+
+def _compare_robust(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, float]:
+    results = case.fit(data)
+    differences = []
+    for kind, theirs in answer.items():
+        keywords: dict[str, Any] = {"groups": "haul"} if kind == "cluster" else {}
+        ours = results.get_robustcov_results(kind, **keywords).cov_params()
+        differences.append(covariance_difference(ours, theirs))
+    return {"covariance": max(differences)}
+
+
+NLS = Peer("nls", (), _grid, _ask, compare_fit)
+SANDWICH = Peer("sandwich", ("sandwich",), _robust_cases, _ask_robust, _compare_robust)

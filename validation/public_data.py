@@ -1,0 +1,168 @@
+"""Known answers for public data, which are read from the folder NLSGROWTH_DATA."""
+
+import os
+import re
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import nlsgrowth as ng
+from validation.differences import beyond, largest, size_scale_shift, table_of_largest
+from validation.report import Report
+
+OPTIMA_TOLERANCES = {"SSR": 1e-7, "estimates": 0.01, "std errors": 1e-3, "log-lik, AIC, BIC": 1e-5}
+
+# Factor on sizes, factor on ages, and shift of ages.
+UNITS = {
+    "as published": (1.0, 1.0, 0.0),
+    "sizes / 1000, days": (1e-3, 365.25, 0.0),
+    "sizes x 1000, calendar years": (1e3, 1.0, 2000.0),
+}
+
+
+def data_folder() -> Path | None:
+    """Return the folder of public data, if the user has named one."""
+    name = os.environ.get("NLSGROWTH_DATA")
+    if name and not Path(name, "length_at_age").is_dir():
+        raise SystemExit(f"NLSGROWTH_DATA is {name}, which has no folder length_at_age.")
+    return Path(name) if name else None
+
+
+def fit_noting_warnings(model: ng.GrowthModel) -> tuple[ng.GrowthResults, bool]:
+    """Fit, and tell whether an IdentifiabilityWarning was given."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        results = model.fit()
+    return results, any(each.category is ng.IdentifiabilityWarning for each in caught)
+
+
+def listed_optima(folder: Path) -> Iterator[tuple[Any, pd.DataFrame]]:
+    """Yield each row of optima.csv with its fish."""
+    fish = dict(list(pd.read_csv(folder / "length_at_age/cases.csv.gz").groupby("case")))
+    for row in pd.read_csv(folder / "length_at_age/optima.csv").itertuples():
+        yield row, fish[row.case]
+
+
+def check_optima(report: Report, folder: Path) -> None:
+    """Refit every row of optima.csv, in each set of units."""
+    rows, outcomes = defaultdict(list), Counter[tuple[str, str]]()
+    for row, fish in listed_optima(folder):
+        for label, (size, age, shift) in UNITS.items():
+            model = getattr(ng, row.curve)(
+                fish.length * size, fish.age * age + shift, error=row.error
+            )
+            results, warned = fit_noting_warnings(model)
+            excess = results.ssr / (row.ssr * (size**2 if row.error == "additive" else 1)) - 1
+            faults = [] if warned != results.converged else ["the warning and converged disagree"]
+            if row.status == "interior":
+                rows[label].append(
+                    {"SSR": abs(excess), **_differences(results, row, size, age, shift)}
+                )
+                faults += beyond(rows[label][-1], OPTIMA_TOLERANCES)
+            elif results.converged and (row.status == "no_asymptote" or excess > 1e-7):
+                faults.append("converged falsely")
+            outcomes[row.status, f"{label}: {'' if results.converged else 'not '}converged"] += 1
+            report.check(f"{row.case} {row.curve} {row.error} ({label})", faults)
+    report.section(
+        "Largest differences in the interior rows of optima.csv",
+        table_of_largest(rows, OPTIMA_TOLERANCES),
+    )
+    report.section(
+        "Verdicts on optima.csv", pd.Series(outcomes).unstack(0, fill_value=0).to_string()
+    )
+
+
+def _differences(
+    results: ng.GrowthResults, row: Any, size: float, age: float, shift: float
+) -> dict[str, float]:
+    names = results.params.index
+    factors = np.array(
+        [{"K": 1 / age, "a": 1 / age, "t0": age, "b": 1}.get(n, size) for n in names]
+    )
+    expected = factors * [getattr(row, name) for name in names] + shift * (names == "t0")
+    errors = factors * [getattr(row, f"se_{name}") for name in names]
+    offset = size_scale_shift(results) if row.error != "additive" else -row.n * np.log(size)
+    ours = np.array([results.llf - offset, results.aic + 2 * offset, results.bic + 2 * offset])
+    return {
+        "estimates": largest((results.params - expected) / errors),
+        "std errors": largest(results.bse / errors - 1),
+        "log-lik, AIC, BIC": largest(ours - [row.loglik, row.aic, row.bic]),
+    }
+
+
+def check_nist(report: Report, folder: Path) -> None:
+    """Count the digits that agree with NIST's certified values."""
+    problems: dict[str, tuple[Any, dict[str, Any], Any]] = {
+        "BoxBOD": (ng.VonBertalanffy, {"fixed": {"t0": 0}}, lambda Linf, K: [Linf, K]),
+        "Rat42": (ng.Logistic, {}, lambda Linf, K, t0: [Linf, K * t0, K]),
+        "Rat43": (ng.Richards, {}, lambda Linf, K, t0, b: [Linf, K * t0 + np.log(b), K, b]),
+    }
+    digits = {}
+    for name, (curve, options, theirs) in problems.items():
+        text = (folder / f"nist/{name}.dat").read_text()
+        certified = np.array(
+            re.findall(r"b\d =.* (\S+) +(\S+) *$", text, re.MULTILINE), dtype=float
+        )
+        ssr = float(re.findall(r"Residual Sum of Squares: +(\S+)", text)[0])
+        results = curve(*np.loadtxt(text.splitlines()[60:]).T, **options).fit()
+        params = results.params.to_numpy()
+        slopes = (
+            np.imag([theirs(*(params + 1e-30j * step)) for step in np.eye(len(params))]) / 1e-30
+        )
+        errors = np.sqrt(np.diag(slopes.T @ results.cov_params().to_numpy() @ slopes))
+        ratios = [theirs(*params) / certified[:, 0], errors / certified[:, 1], results.ssr / ssr]
+        digits[name] = [-np.log10(max(largest(ratio - 1), 1e-11)) for ratio in ratios]
+        report.check(f"NIST {name}", [] if min(digits[name]) >= 7 else ["fewer than 7 digits"])
+    table = pd.DataFrame(digits, ["estimates", "std errors", "SSR"]).T
+    report.section("Digits that agree with NIST (11 are certified)", table.round(1).to_string())
+
+
+def printed_faults(ours: Any, printed: str) -> list[str]:
+    """Compare numbers with printed ones, to within a unit of the last printed digit."""
+    return [
+        f"{value:.9g} is not {text}"
+        for value, text in zip(np.ravel(ours), printed.split(), strict=True)
+        if not abs(value - float(text)) <= 10.0 ** -len(text.partition(".")[2])
+    ]
+
+
+def check_whole_files(report: Report, folder: Path) -> None:
+    """Refit the files whose answers are published with the data."""
+
+    def fit(curve: Any, formula: str, name: str) -> ng.GrowthResults:
+        return fit_noting_warnings(
+            curve.from_formula(formula, pd.read_csv(folder / f"{name}.csv"))
+        )[0]
+
+    croaker = fit(ng.VonBertalanffy, "tl ~ age", "length_at_age/Croaker2")
+    walleye = fit(ng.VonBertalanffy, "tl ~ age", "length_at_age/WalleyeErie2")
+    four = fit(ng.VonBertalanffy, "y ~ x", "hard/four_points_vb")
+    hobbs = fit(ng.Logistic, "y ~ t", "hard/hobbs_logistic")
+    tree = fit(ng.VonBertalanffy, "height ~ age", "hard/tree_height_richards")
+    lines = []
+    for name, ours, printed in [
+        ("Croaker2", [*croaker.params, croaker.aic], "416.254 0.241812 -2.17063 3333.146"),
+        ("Croaker2 errors", croaker.bse, "19.3442 0.062416 0.85669"),
+        ("WalleyeErie2", walleye.params, "592.656 0.361305 -1.57245"),
+        ("four_points_vb", four.params, "1.006175 0.298431 63.2567"),
+        ("hobbs_logistic", [*hobbs.params.iloc[:2], hobbs.ssr], "196.186 0.313570 2.587277"),
+    ]:
+        report.check(name, printed_faults(ours, printed))
+        lines.append(f"{name}: {' '.join(f'{value:.7g}' for value in ours)} (known: {printed})")
+    said = not tree.converged and "all but a straight line" in tree.warnings[0]
+    report.check("tree_height_richards", [] if said else ["no word of a straight line"])
+    report.section("Whole files", "\n".join([*lines, f"tree_height_richards: {tree.warnings}"]))
+
+
+def check_public_data(report: Report) -> None:
+    """Run every check on public data, or say that there are none."""
+    if (folder := data_folder()) is None:
+        report.skip("optima.csv, NIST and the whole files", "NLSGROWTH_DATA is not set.")
+        return
+    for check in (check_nist, check_whole_files, check_optima):
+        check(report, folder)

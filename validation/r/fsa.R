@@ -1,0 +1,29 @@
+# FSA writes stats::SSasymp in its formulas, which getInitial cannot look up before R 4.3.
+if (getRversion() < "4.3") local({
+  original <- getS3method("getInitial", "formula")
+  registerS3method("getInitial", "formula", function(object, data, ...) {
+    if (is.call(object[[3]][[1]])) object[[3]][[1]] <- object[[3]][[1]][[3]]
+    original(object, data, ...)
+  }, envir = asNamespace("stats"))
+})
+
+# FSA's own function from FSA's own starts. `parameters` are FSA's names in our order.
+fsa_answer <- function(data, type, param, parameters, constants, grouped, logarithmic, rows) {
+  data <- as.data.frame(data, stringsAsFactors = TRUE)
+  # FSA's starts for Richards' curve work only with this package attached.
+  if (type == "Richards") library(FlexParamCurve)
+  growth <- FSA::makeGrowthFun(type = type, param = param, simple = TRUE)
+  start <- FSA::findGrowthStarts(y ~ t, data = data, type = type, param = param,
+                                 constvals = unlist(constants))
+  start <- as.list(start)[parameters]
+  arguments <- lapply(setNames(nm = parameters), as.name)
+  for (name in grouped) {
+    arguments[[name]] <- call("[", as.name(name), quote(group))
+    start[[name]] <- rep(start[[name]], nlevels(data$group))
+  }
+  right <- as.call(c(quote(growth), quote(t), arguments, constants))
+  formula <- if (logarithmic) call("~", quote(log(y)), call("log", right)) else call("~", quote(y), right)
+  fit <- tight_nls(as.formula(formula), data, start)
+  predictions <- predict(fit)[rows]
+  c(basic_answer(fit), list(predictions = if (logarithmic) exp(predictions) else predictions))
+}
