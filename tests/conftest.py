@@ -1,0 +1,30 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import nlsgrowth as ng
+from tests.support import recorded_stock
+
+
+@pytest.fixture
+def fish():
+    """Simulated: 160 fish of two sexes at whole ages."""
+    return recorded_stock("concave")
+
+
+@pytest.fixture
+def fit(fish):
+    return ng.VonBertalanffy.from_formula("length ~ age", fish).fit()
+
+
+@pytest.fixture
+def sexes(fish):
+    return ng.VonBertalanffy.from_formula("length ~ age", fish, by="sex").fit()
+
+
+@pytest.fixture
+def upward():
+    """Simulated: growth that speeds up."""
+    age = np.repeat(np.arange(1.0, 9), 4)
+    noise = np.random.default_rng(3).normal(0, 2, len(age))
+    return pd.DataFrame({"age": age, "length": 20 + 4 * age + 1.5 * age**2 + noise})

@@ -1,0 +1,70 @@
+"""What several test files share."""
+
+import json
+import warnings
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import nlsgrowth as ng
+from validation.live import RECORD
+from validation.peer_nls import STOCK_OF
+
+CURVES = list(STOCK_OF)
+ERRORS = ["additive", "multiplicative"]
+
+
+@cache
+def recorded():
+    return json.loads(RECORD.read_text())
+
+
+def recorded_stock(name):
+    return pd.DataFrame(recorded()[f"stock: {name}"])
+
+
+def stock_for(curve):
+    return recorded_stock(STOCK_OF[curve])
+
+
+def every_form():
+    """Each curve with the options of each of its forms."""
+    return [
+        pytest.param(
+            curve,
+            {"form": form.name, **({"Lr": 400.0} if "Lr" in form.constants else {})},
+            id=f"{curve.__name__}-{form.name}-{form.parameters[-1]}",
+        )
+        for curve in CURVES
+        for form in curve._family.forms
+    ]
+
+
+def fitted(curve, data, formula="length ~ age", **options):
+    return curve.from_formula(formula, data, **options).fit()
+
+
+def quietly(curve, data, formula="length ~ age", **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ng.GrowthWarning)
+        return fitted(curve, data, formula, **options)
+
+
+def central_differences(function, point, steps):
+    """Differentiate by Richardson's rule; the last axis runs over the point."""
+
+    def slope(step, size):
+        return (np.asarray(function(point + step)) - function(point - step)) / (2 * size)
+
+    columns = [
+        (4 * slope(step / 2, size / 2) - slope(step, size)) / 3
+        for step, size in zip(np.diag(steps), steps, strict=True)
+    ]
+    return np.stack(columns, axis=-1)
+
+
+def words(summary):
+    """The text of a summary without its line breaks."""
+    return " ".join(str(summary).split())

@@ -1,0 +1,33 @@
+"""R's answers, as `python -m validation record` wrote them."""
+
+import pytest
+
+from tests.support import recorded, recorded_stock
+from validation.differences import beyond
+from validation.live import PEERS
+
+
+@pytest.mark.parametrize(
+    ("peer", "case"),
+    [
+        pytest.param(peer, case, id=f"{peer.name}: {case}")
+        for peer in PEERS
+        for case in peer.cases()
+    ],
+)
+def test_agrees_with_r(peer, case):
+    answer = recorded()[f"{peer.name}: {case}"]
+    assert beyond(peer.compare(case, recorded_stock(case.stock), answer)) == []
+
+
+def test_a_wrong_number_would_be_noticed():
+    peer = PEERS[0]
+    case = next(iter(peer.cases()))
+    answer = dict(recorded()[f"{peer.name}: {case}"])
+    answer["params"] = [value * 1.0001 for value in answer["params"]]
+    assert "estimates" in beyond(peer.compare(case, recorded_stock(case.stock), answer))[0]
+
+
+def test_the_record_names_its_versions():
+    packages = {package for peer in PEERS for package in peer.packages}
+    assert set(recorded()["versions"]) == {"R", *packages}

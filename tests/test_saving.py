@@ -1,0 +1,110 @@
+import copy
+import io
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import nlsgrowth as ng
+from tests.support import fitted, quietly, recorded, recorded_stock
+from tests.test_own_curves import RealOnly
+
+VB = ng.VonBertalanffy
+
+
+def reopened(results):
+    file = io.BytesIO()
+    results.save(file)
+    return ng.load(io.BytesIO(file.getvalue()))
+
+
+def assert_same(one, other, new):
+    assert str(one.summary()) == str(other.summary())
+    for rows in (None, new):
+        pd.testing.assert_frame_equal(
+            one.get_prediction(rows).summary_frame(),
+            other.get_prediction(rows).summary_frame(),
+            check_index_type=False,
+        )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"by": "sex", "error": "multiplicative", "weights": "n", "fixed": {"t0": 0}},
+        {"by": {"Linf": "C(sex, Treatment('M')) + center(np.log(temp))"}, "bounds": {"K": (0, 2)}},
+        {"form": "francis", "t1": 2, "subset": range(100)},
+    ],
+)
+def test_round_trip(fish, options):
+    fish.loc[5, "length"] = np.nan
+    results = fitted(VB, fish, **options)
+    assert_same(reopened(results), results, fish.head())
+
+
+def test_converted_clustered_unconverged_and_own(fish, sexes, upward):
+    converted = sexes.get_robustcov_results("cluster", groups="haul").to_form("schnute", t1=2)
+    for results in (converted, quietly(VB, upward), fitted(RealOnly, fish)):
+        assert_same(reopened(results), results, fish.head())
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2020-01-01", periods=160, tz="Europe/Oslo"),
+        pd.MultiIndex.from_product([list("ab"), range(80)], names=["lake", "fish"]),
+    ],
+)
+def test_row_labels_survive(fish, index):
+    assert reopened(fitted(VB, fish.set_axis(index))).resid.index.equals(index)
+
+
+def test_pickle_and_copy(fish, sexes):
+    assert_same(copy.deepcopy(sexes), sexes, fish)
+    assert_allclose(pickle.loads(pickle.dumps(sexes.model)).fit().params, sexes.params)
+
+
+def test_a_file_names_one_function_and_no_unused_column(fish):
+    content = pickle.dumps(fitted(VB, fish.assign(client="confidential"), by="sex"), protocol=2)
+    names = [name for code, name, _ in pickletools.genops(content) if code.name == "GLOBAL"]
+    assert names == ["nlsgrowth _rebuild"]
+    assert b"confidential" not in content
+
+
+def test_a_file_of_format_1():
+    results = ng.load(Path(__file__).with_name("data") / "saved_format_1.pickle")
+    options = "error='multiplicative', weights='n', by={'Linf': 'sex + temp', 'K': 'sex'}"
+    answer = recorded()[f"nls: VonBertalanffy(concave, {options}, fixed={{'t0': 0.0}})"]
+    assert_allclose(results.params, answer["params"], rtol=1e-5)
+    assert_allclose(results.cov_params().to_numpy().ravel(), answer["covariance"], rtol=1e-4)
+    assert_allclose(results.predict(recorded_stock("concave").head(1)), answer["predictions"][0])
+    assert "Linf[temp]" in str(results.summary())
+
+
+def test_a_failed_save_keeps_the_old_file(fish, fit, tmp_path):
+    class Local(RealOnly):
+        pass
+
+    path = tmp_path / "fit.pickle"
+    fit.save(path)
+    with pytest.raises(ng.DataError, match="top level of a module"):
+        fitted(Local, fish).save(path)
+    assert_allclose(ng.GrowthResults.load(path).params, fit.params)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("content", [b"", b"age,length\n1,2\n", b"cod,2\n", pickle.dumps([1])])
+def test_other_files_are_refused(content):
+    with pytest.raises(ng.DataError):
+        ng.load(io.BytesIO(content))
+
+
+def test_a_later_format_asks_for_an_upgrade(fit):
+    rebuild, (description,) = fit.__reduce__()
+    with pytest.raises(ng.DataError, match="Upgrade"):
+        rebuild({**description, "format": 99})
