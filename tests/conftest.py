@@ -1,9 +1,21 @@
+import os
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import nlsgrowth as ng
 from tests.support import recorded_stock
+
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
 
 
 @pytest.fixture

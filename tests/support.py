@@ -10,7 +10,7 @@ import pytest
 
 import nlsgrowth as ng
 from validation.live import RECORD
-from validation.peer_nls import STOCK_OF
+from validation.peer_nls import STOCK_OF, forms_of
 
 CURVES = list(STOCK_OF)
 ERRORS = ["additive", "multiplicative"]
@@ -32,18 +32,16 @@ def stock_for(curve):
 def every_form():
     """Each curve with the options of each of its forms."""
     return [
-        pytest.param(
-            curve,
-            {"form": form.name, **({"Lr": 400.0} if "Lr" in form.constants else {})},
-            id=f"{curve.__name__}-{form.name}-{form.parameters[-1]}",
-        )
+        pytest.param(curve, options, id="-".join([curve.__name__, *map(str, options.values())]))
         for curve in CURVES
-        for form in curve._family.forms
+        for options in forms_of(curve)
     ]
 
 
 def fitted(curve, data, formula="length ~ age", **options):
-    return curve.from_formula(formula, data, **options).fit()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*makes fish shrink", ng.GrowthWarning)
+        return curve.from_formula(formula, data, **options).fit()
 
 
 def quietly(curve, data, formula="length ~ age", **options):

@@ -39,7 +39,10 @@ def test_the_printed_equation_is_the_fitted_one(curve, form):
     results = fitted(curve, data, **form)
     spec = results._spec
     names = {"exp": np.exp, "log": np.log, "sin": np.sin, "pi": np.pi, "t": data["age"]}
-    sizes = eval(spec.form.text.replace("^", "**"), {**names, **spec.constants, **results.params})
+    names |= {"round": np.round, "pmin": np.minimum, "pmax": np.maximum}
+    sizes = eval(
+        spec.form.whole_text.replace("^", "**"), {**names, **spec.constants, **results.params}
+    )
     assert_allclose(results.fittedvalues, sizes, rtol=1e-10)
 
 
@@ -47,7 +50,7 @@ def test_the_printed_equation_is_the_fitted_one(curve, form):
 def test_conversion_equals_a_fit_in_that_form(curve, form):
     data = stock_for(curve)
     usual, direct = fitted(curve, data, by="sex"), fitted(curve, data, by="sex", **form)
-    if direct._spec.form.fixes:
+    if direct._spec.form.fixes or "estimate" in form.values():
         with pytest.raises(ng.DataError, match="another curve"):
             usual.to_form(**form)
         return
@@ -100,7 +103,9 @@ def test_units_change_nothing(curve, error, size, age, shift):
     by = {curve.parameters[0]: "sex"}
     other = data.assign(length=data["length"] * size, age=data["age"] * age + shift)
     for options in ({}, {"by": by}):
-        plain, scaled = (fitted(curve, each, error=error, **options) for each in (data, other))
+        plain = fitted(curve, data, error=error, **options)
+        period = {"period": age} if "period" in curve.constants else {}
+        scaled = fitted(curve, other, error=error, **options, **period)
         assert_allclose(
             scaled.get_prediction().summary_frame() / size,
             plain.get_prediction().summary_frame(),
@@ -130,7 +135,8 @@ def test_a_larger_model_never_fits_worse(curve, error):
 
 
 @curves
-def test_weighted_means_give_the_estimates_of_the_fish(curve, fish):
+def test_weighted_means_give_the_estimates_of_the_fish(curve):
+    fish = stock_for(curve)
     means = fish.groupby("age", as_index=False)["length"].agg(length="mean", count="size")
     assert_allclose(
         fitted(curve, means, weights="count").params, fitted(curve, fish).params, rtol=1e-7
@@ -161,6 +167,7 @@ def test_a_bound_that_is_reached_acts_as_a_fixed_value(curve):
 
 
 @curves
+@pytest.mark.filterwarnings("ignore:.*makes fish shrink")
 def test_arrays_give_what_a_formula_gives(curve):
     data = stock_for(curve)
     columns = {name: values.to_numpy() for name, values in data.items()}
@@ -169,6 +176,7 @@ def test_arrays_give_what_a_formula_gives(curve):
 
 
 @curves
+@pytest.mark.filterwarnings("ignore:.*makes fish shrink")
 def test_bad_starts_do_no_harm(curve):
     model = curve.from_formula("length ~ age", stock_for(curve))
     for start in (np.ones(len(curve.parameters)), {curve.parameters[0]: -5e4}):

@@ -1,6 +1,6 @@
 """``python -m validation``."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +11,10 @@ import typer
 import nlsgrowth as ng
 from nlsgrowth._errors import choose
 from validation import live
+from validation.coverage import check_coverage
+from validation.cycles import check_cycles
+from validation.papers import check_papers
+from validation.profiles import check_profiles
 from validation.public_data import check_public_data
 from validation.r_session import RError, RUnavailableError
 from validation.report import Report
@@ -32,10 +36,47 @@ def _plain_errors() -> Iterator[None]:
 def everything(context: typer.Context) -> None:
     """Check nlsgrowth against R, and against the public data in NLSGROWTH_DATA."""
     if context.invoked_subcommand is None:
-        report = Report()
-        live.check_against_r(report)
-        check_public_data(report)
-        raise typer.Exit(report.close())
+        _run(live.check_against_r, check_papers, check_public_data)
+
+
+def _run(*checks: Callable[[Report], None]) -> None:
+    report = Report()
+    for check in checks:
+        check(report)
+    raise typer.Exit(report.close())
+
+
+@app.command()
+def peers(names: Annotated[list[str], typer.Argument(help="Such as nls, FSA or gnls.")]) -> None:
+    """Run the live comparisons with some peers only."""
+    with _plain_errors():
+        known = [peer.name for peer in live.PEERS]
+        only = [choose("peer", name, known) for name in names]
+    _run(lambda report: live.check_against_r(report, only))
+
+
+@app.command()
+def profiles() -> None:
+    """Profile every interior row of optima.csv, and refit at each limit."""
+    _run(check_profiles)
+
+
+@app.command()
+def coverage(stocks: int = 1000, jobs: int = -1) -> None:
+    """Measure the coverage of limits and the level of group tests, on simulated stocks."""
+    _run(lambda report: check_coverage(report, stocks, jobs))
+
+
+@app.command()
+def papers() -> None:
+    """Print the papers' figures beside ours."""
+    _run(check_papers)
+
+
+@app.command()
+def cycles() -> None:
+    """Search 200 simulated stocks for a cycle of unknown period."""
+    _run(check_cycles)
 
 
 @app.command()

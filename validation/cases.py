@@ -28,7 +28,7 @@ class Case:
     def fit(self, data: pd.DataFrame) -> ng.GrowthResults:
         """Fit the case."""
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".* lies on its bound", ng.GrowthWarning)
+            warnings.filterwarnings("ignore", ".*(lies on its bound|fish shrink)", ng.GrowthWarning)
             return self.curve.from_formula("length ~ age", data, **self.options).fit()
 
 

@@ -20,6 +20,13 @@ TOLERANCES = {
     "AIC, BIC": 2e-7,
     "predictions": 1e-5,
     "pred. limits": 1e-5,
+    "limits": 1e-3,  # standard errors
+    "tests": 1e-6,
+    "Monte Carlo": 3.5,  # errors of two bootstraps' tail shares
+    # R's general optimisers stop much sooner than a tightened nls.
+    "ML estimates": 5e-3,
+    "ML errors": 2e-3,
+    "ML log-lik": 1e-5,
 }
 
 

@@ -2,20 +2,22 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
 from validation.differences import beyond, table_of_largest
 from validation.peer_fsa import FSA
+from validation.peer_inference import INFERENCE
 from validation.peer_nls import NLS, SANDWICH
 from validation.r_session import RError, RUnavailableError, session
 from validation.report import Report
 from validation.stocks import stocks
 
-PEERS = [NLS, SANDWICH, FSA]
+PEERS = [NLS, SANDWICH, FSA, *INFERENCE]
 RECORD = Path(__file__).parent.parent / "tests" / "data" / "r_answers.json"
 
 
-def check_against_r(report: Report) -> None:
+def check_against_r(report: Report, only: Sequence[str] = ()) -> None:
     """Compare every case with R's answer, skipping the peers that are not installed."""
     try:
         r = session()
@@ -23,7 +25,7 @@ def check_against_r(report: Report) -> None:
         report.skip("every live comparison", str(error))
         return
     data = stocks()
-    for peer in PEERS:
+    for peer in [each for each in PEERS if each.name in only or not only]:
         versions = {package: r.version(package) for package in ("R", *peer.packages)}
         if absent := [package for package, version in versions.items() if version is None]:
             report.skip(peer.name, f"R lacks {', '.join(absent)}; install it from CRAN.")
@@ -56,7 +58,11 @@ def record() -> str:
     entries = {"versions": versions}
     entries |= {f"stock: {name}": frame.to_dict("list") for name, frame in data.items()}
     for peer in PEERS:
-        entries |= {f"{peer.name}: {c}": peer.ask(r, c, data[c.stock]) for c in peer.cases()}
+        for case in peer.cases():
+            try:
+                entries[f"{peer.name}: {case}"] = peer.ask(r, case, data[case.stock])
+            except RError as error:
+                raise RError(f"{peer.name}: {case}: {error}") from error
     # Twelve digits are far inside every tolerance, and keep rounding noise out of the diff.
     entries = json.loads(json.dumps(entries), parse_float=lambda text: float(f"{float(text):.12g}"))
     lines = (

@@ -25,6 +25,7 @@ class Counterpart(NamedTuple):
 
 _VB = "von Bertalanffy"
 _ENDS = (("t1", "t1", 1.0), ("t2", "t3", 12.0))
+_SEASON = {10: {"C": 0.9, "ts": 0.25}, 11: {"C": 0.9, "WP": 0.75}, 12: {"ts": 0.25, "NGT": 0.2}}
 COUNTERPARTS = [
     Counterpart(ng.VonBertalanffy, "typical", _VB, 1, "Linf K t0"),
     Counterpart(ng.VonBertalanffy, "L0", _VB, 2, "Linf K L0"),
@@ -35,6 +36,9 @@ COUNTERPARTS = [
     Counterpart(ng.VonBertalanffy, "ogle_isermann", _VB, 6, "Linf K tr", (("Lr", "Lr", 400.0),)),
     Counterpart(ng.VonBertalanffy, "schnute", _VB, 7, "L1 L3 K", _ENDS),
     Counterpart(ng.VonBertalanffy, "francis", _VB, 8, "L1 L2 L3", (_ENDS[0], ("t3", "t3", 11.0))),
+    Counterpart(ng.SeasonalVonBertalanffy, "somers", _VB, 10, "Linf K t0 C ts"),
+    Counterpart(ng.SeasonalVonBertalanffy, "winter_point", _VB, 11, "Linf K t0 C WP"),
+    Counterpart(ng.CessationVonBertalanffy, "pauly", _VB, 12, "Linf Kpr t0 ts NGT"),
     Counterpart(ng.Gompertz, "original", "Gompertz", 1, "Linf gi a1"),
     Counterpart(ng.Gompertz, "typical", "Gompertz", 2, "Linf gi ti"),
     Counterpart(ng.Gompertz, "ricker2", "Gompertz", 3, "L0 gi a2"),
@@ -72,6 +76,8 @@ def _ask(session: Session, case: Case, data: pd.DataFrame) -> Answer:
         param=each.param,
         parameters=each.parameters.split(),
         constants={theirs: value for _, theirs, value in each.constants} or None,
+        # FSA leaves the season's starts to its user.
+        guesses=_SEASON.get(each.param) if each.type == _VB else None,
         grouped=each.parameters.split() if "by" in case.options else None,
         logarithmic=case.options.get("error") == "multiplicative",
         rows=probe_rows(len(data)) + 1,

@@ -19,23 +19,53 @@ STOCK_OF = {
     ng.Logistic: "sigmoid",
     ng.Richards: "sigmoid",
     ng.Schnute: "concave",
+    ng.AllometricVonBertalanffy: "allometric",
+    ng.WeightVonBertalanffy: "weights",
+    ng.SeasonalVonBertalanffy: "seasonal",
+    ng.SeasonalGompertz: "seasonal sigmoid",
+    ng.SeasonalLogistic: "seasonal sigmoid",
+    ng.CessationVonBertalanffy: "seasonal",
 }
+_THIRD_FIXED_AT = {
+    ng.Gompertz: 1.5,
+    ng.Logistic: 3.5,
+    ng.Richards: 3.5,
+    ng.Schnute: 0.4,
+    ng.AllometricVonBertalanffy: -0.6,
+    ng.WeightVonBertalanffy: -0.6,
+    ng.SeasonalGompertz: 1.4,
+    ng.SeasonalLogistic: 1.8,
+}
+
+
+def forms_of(curve: type[ng.GrowthModel]) -> list[dict[str, Any]]:
+    """Return the options that choose each form of a curve, the usual one first."""
+    forms = sorted(curve._family.forms, key=lambda form: form.parameters != curve.parameters)
+    return [
+        {
+            "form": form.name,
+            **{n: value for n, value in form.constants.items() if isinstance(value, str)},
+            **({"Lr": 400.0} if "Lr" in form.constants else {}),
+        }
+        for form in forms
+    ]
 
 
 def _grid() -> Iterator[Case]:
     for (curve, stock), error in product(STOCK_OF.items(), ERRORS):
-        yield Case("setipinna", curve, {"error": error})
-        for form in curve._family.forms[1:]:
-            given = {"Lr": 400.0} if "Lr" in form.constants else {}
-            yield Case(stock, curve, {"error": error, "form": form.name, **given})
+        if stock in ("concave", "sigmoid"):
+            yield Case("setipinna", curve, {"error": error})
+        for options in forms_of(curve)[1:]:
+            yield Case(stock, curve, {"error": error, **options})
         first, second, third = curve.parameters[:3]
         size = "L2" if curve is ng.Schnute else first
         groups: list[Any] = [None, "sex", {first: "sex + temp", second: "sex"}]
-        value = {ng.VonBertalanffy: 0.0, ng.Gompertz: 1.5, ng.Schnute: 0.4}.get(curve, 3.5)
+        value = _THIRD_FIXED_AT.get(curve, 0.0)
         for weights, by, fixed in product([None, "n"], groups, [None, {third: value}]):
             options = {"error": error, "weights": weights, "by": by, "fixed": fixed}
             yield Case(stock, curve, {name: each for name, each in options.items() if each})
-        yield Case(stock, curve, {"error": error, "bounds": {size: (0, 555)}})
+        top = 575 if stock == "allometric" else 555
+        yield Case(stock, curve, {"error": error, "bounds": {size: (0, top)}})
 
 
 def _ask(session: Session, case: Case, data: pd.DataFrame) -> Answer:

@@ -159,10 +159,65 @@ def check_whole_files(report: Report, folder: Path) -> None:
     report.section("Whole files", "\n".join([*lines, f"tree_height_richards: {tree.warnings}"]))
 
 
+def check_seasonal_files(report: Report, folder: Path) -> None:
+    """Reach, unaided, the seasonal fits that R finds only from many starts."""
+    bonito = pd.read_csv(folder / "length_at_age/Bonito.csv")
+    sites = dict(list(pd.read_csv(folder / "length_at_age/Mosquitofish.csv").groupby("sitenum")))
+    lines = []
+    for name, formula, data, somers, cessation in [
+        ("Bonito", "fl ~ age", bonito, "4271.925 71.507 0.27065 1.1046", "4265.705 0.1333"),
+        (
+            "Mosquitofish 2",
+            "sl ~ age2",
+            sites[2],
+            "11004.652 35.848 2.0119 1.9479",
+            "11240.542 0.4293",
+        ),
+        ("Mosquitofish 4", "sl ~ age2", sites[4], "14902.667", "14671.734"),
+    ]:
+        for curve, shown, known in [
+            (ng.SeasonalVonBertalanffy, ["Linf", "K", "C"], somers),
+            (ng.CessationVonBertalanffy, ["NGT"], cessation),
+        ]:
+            fit = fit_noting_warnings(curve.from_formula(formula, data))[0]
+            ours = [fit.ssr, *fit.params[shown]][: len(known.split())]
+            faults = printed_faults(ours, known) + ["not converged"] * (not fit.converged)
+            report.check(f"{name} {curve.__name__}", faults)
+            values = " ".join(f"{value:.8g}" for value in ours)
+            lines.append(f"{name}, {curve.__name__}: {values} (known: {known})")
+    report.section("Seasonal files: SSR and estimates", "\n".join(lines))
+
+
+def check_inference(report: Report, folder: Path) -> None:
+    """Repeat R's profile limits for Croaker2, and Kimura's tests."""
+    croaker, hake = (pd.read_csv(folder / f"length_at_age/{n}.csv") for n in ("Croaker2", "Kimura"))
+    fit = ng.VonBertalanffy.from_formula("tl ~ age", croaker).fit()
+    limits = fit.conf_int(method="profile")
+    # R's default confint interpolates a coarse profile, which costs it the last printed digits.
+    theirs = [[387.30, 515.96], [0.1023, 0.3915], [-5.416, -0.780]]
+    gap = largest((limits - theirs).T / fit.bse)
+    report.check("Croaker2's profile limits", [] if gap < 0.01 else [f"off by {gap:.2g} errors"])
+    groups = ng.compare_groups(ng.VonBertalanffy, "length ~ age", hake, "sex")
+    ours = [*groups.table["chi2"], groups.fits["Linf, K, t0"].ssr, groups.fits["none"].ssr]
+    known = "9.49 3.73 1.23 12.08 48.2238 79.7645"
+    report.check("Kimura's table", printed_faults(ours, known))
+    lines = [
+        f"Croaker2: {limits.round(4).to_numpy().tolist()}, within {gap:.4f} standard errors of {theirs}",
+        f"Kimura: {' '.join(f'{value:.6g}' for value in ours)} (known: {known})",
+    ]
+    report.section("Profile limits and group tests", "\n".join(lines))
+
+
 def check_public_data(report: Report) -> None:
     """Run every check on public data, or say that there are none."""
     if (folder := data_folder()) is None:
         report.skip("optima.csv, NIST and the whole files", "NLSGROWTH_DATA is not set.")
         return
-    for check in (check_nist, check_whole_files, check_optima):
+    for check in (
+        check_nist,
+        check_whole_files,
+        check_seasonal_files,
+        check_inference,
+        check_optima,
+    ):
         check(report, folder)

@@ -24,10 +24,17 @@ def r_model(results: ng.GrowthResults) -> dict[str, Any]:
             data[f"offset{len(meanings)}"] = predictor.offset[sample.group]
             terms = [f"offset{len(meanings)}", *(f"{term} * x{term}" for term in terms)]
         meanings[name] = f"({' + '.join(terms) or repr(layout.fixed[name])})"
-    text = _limiting_text(spec.form.text, layout.fixed, spec.family)
+    text = _limiting_text(spec.form.whole_text, layout.fixed, spec.family)
     lower, upper = _box(results)
+    meanings |= {name: f"({value!r})" for name, value in spec.noise_constants.items()}
+
+    def for_r(text: str) -> str:
+        return re.sub(r"[A-Za-z]\w*", lambda name: meanings.get(name[0], name[0]), text)
+
     return {
-        "expression": re.sub(r"[A-Za-z]\w*", lambda name: meanings.get(name[0], name[0]), text),
+        "expression": for_r(text),
+        "spread": "" if spec.noise is None else for_r(spec.noise.text),
+        "scales": results.bse,
         "data": data,
         "logarithmic": spec.logarithmic,
         "starts": _starts(results, lower, upper),
@@ -65,7 +72,7 @@ def _box(results: ng.GrowthResults) -> tuple[np.ndarray, np.ndarray]:
 
 def _starts(results: ng.GrowthResults, lower: np.ndarray, upper: np.ndarray) -> dict[str, Any]:
     """Start R a standard error away, so that it finds the optimum itself; nearer if it fails."""
-    covariance = results.normalized_cov_params.to_numpy() * results.scale
+    covariance = results.normalized_cov_params.to_numpy() * results._loss / (results.df_resid or 1)
     errors = np.sqrt(np.diag(covariance))
     step = np.zeros(len(errors))
     if np.isfinite(errors).all() and errors.all():

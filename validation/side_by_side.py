@@ -35,7 +35,9 @@ def compare_with_r(results: ng.GrowthResults) -> pd.DataFrame:
     """
     if not results.converged:
         raise ng.DataError(f"There is no optimum for R to confirm. {' '.join(results.warnings)}")
-    if len(results.params) != results.df_model + 1:
+    if results._spec.noise is not None:
+        raise ng.DataError("R's nls has no variance models; compare the fit without one.")
+    if len(results.params) != results._free_count:
         raise ng.DataError("R needs free parameters; compare the fit from before to_form().")
     results = results.get_robustcov_results("nonrobust")
     answer = session().call("nls_answer", model=r_model(results), rows=probe_rows(results.nobs) + 1)

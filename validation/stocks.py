@@ -6,7 +6,9 @@ import pandas as pd
 from nlsgrowth.cli._demo import setipinna
 
 
-def _simulated(seed: int, count: int, power: float, whole_years: bool) -> pd.DataFrame:
+def _simulated(
+    seed: int, count: int, power: float, whole_years: bool, cv: float = 0.05
+) -> pd.DataFrame:
     """Simulate two sexes on a Richards curve, with a temperature effect and lognormal error."""
     generator = np.random.default_rng(seed)
     age = generator.uniform(0.5, 12.5, count).round(0 if whole_years else 2).clip(0.5)
@@ -18,7 +20,7 @@ def _simulated(seed: int, count: int, power: float, whole_years: bool) -> pd.Dat
     return pd.DataFrame(
         {
             "age": age,
-            "length": (length * generator.lognormal(0, 0.05, count)).round(1),
+            "length": (length * generator.lognormal(0, cv, count)).round(1),
             "sex": np.where(male, "M", "F"),
             "temp": temp,
             "n": generator.integers(1, 6, count),
@@ -27,10 +29,32 @@ def _simulated(seed: int, count: int, power: float, whole_years: bool) -> pd.Dat
     )
 
 
+def _seasonal(seed: int, count: int, sigmoid: bool) -> pd.DataFrame:
+    """Simulate growth that is fastest at 0.3 of each year, and all but stops in winter."""
+    generator = np.random.default_rng(seed)
+    fish = _simulated(seed, count, 1, whole_years=False)
+    fish["age"] = age = generator.uniform(0.6, 4.6, count).round(2)
+    limit = 620 - 70 * (fish["sex"] == "M") + 4 * (fish["temp"] - 14)
+    fine = np.linspace(0, 5, 5001)
+    rate = np.maximum(np.cos(2 * np.pi * (fine - 0.3)) + (1.4 if sigmoid else 0.2), 0)
+    time = np.interp(age, fine, np.cumsum(rate) / rate.mean() / 1000)
+    share = 1 / (1 + np.exp(-1.4 * (time - 1.8))) if sigmoid else -np.expm1(-0.6 * (time + 0.1))
+    return fish.assign(length=(limit * share * generator.lognormal(0, 0.02, count)).round(1))
+
+
+def _weights(lengths: pd.DataFrame) -> pd.DataFrame:
+    """Turn simulated lengths into weights, in the column that every stock calls length."""
+    return lengths.assign(length=(600 * (lengths["length"] / 600) ** 3).round(1))
+
+
 def stocks() -> dict[str, pd.DataFrame]:
     """Return every stock by name."""
     return {
         "setipinna": setipinna(),
         "concave": _simulated(1, 160, 0.7, whole_years=True),
         "sigmoid": _simulated(2, 120, -0.6, whole_years=False),
+        "seasonal": _seasonal(3, 200, sigmoid=False),
+        "seasonal sigmoid": _seasonal(4, 200, sigmoid=True),
+        "weights": _weights(_simulated(5, 160, 1, whole_years=True, cv=0.02)),
+        "allometric": _simulated(6, 160, 0.8, whole_years=True, cv=0.015),
     }

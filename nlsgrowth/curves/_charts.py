@@ -50,7 +50,8 @@ class SchnuteChart:
         self.names = tuple(np.array(["t0", "Linf", "K", "b"])[self._free].tolist())
         self.holds: frozenset[str] = frozenset()
         self.equation = Equation(self._size)
-        self.plausible = None
+        self.limits: Constraints | None = None
+        self.plausible: Constraints | None = None
         if self._power is None:
             last = np.eye(sum(self._free))[-1]
             self.plausible = Constraints(np.array([last, -last]), np.full(2, -_SHARPEST_POWER))
@@ -133,6 +134,12 @@ class SchnuteChart:
             along = ssr.argmin(axis=0) * len(powers) + np.arange(len(powers))
             chosen = np.union1d(chosen, along[np.isfinite(ssr.min(axis=0))])
         return (points[chosen] if len(chosen) else self._rising(np.ones(1), powers))[:, self._free]
+
+    def at_rates(self, rates: Array) -> Array:
+        """Return the curve nearest to the data at each rate."""
+        powers = np.array([0.5 if self._power is None else self._power])
+        points = self.scan(rates, powers)[0]
+        return np.where(np.isfinite(points), points, self._rising(rates, powers))[:, self._free]
 
     def trials(self) -> Array:
         """Return curves that level off, close to the data where the data allow it."""

@@ -67,4 +67,6 @@ class Gompertz(GrowthModel):
     GrowthModel.from_formula : The options.
     """
 
-    _family = Family("Gompertz", _FORMS, partial(asymptotic_chart, 0), asymptote_remarks)
+    _family = Family(
+        "Gompertz", _FORMS, partial(asymptotic_chart, 0), asymptote_remarks, one_valley=True
+    )

@@ -138,4 +138,6 @@ class VonBertalanffy(GrowthModel):
         _FORMS,
         partial(asymptotic_chart, 1),
         asymptote_remarks,
+        one_valley=True,
+        has_phi_prime=True,
     )

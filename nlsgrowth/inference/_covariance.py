@@ -34,26 +34,26 @@ def leverages(jacobian: Array) -> Array:
     return np.einsum("np,np->n", basis, basis)
 
 
-def heteroscedastic(bread: Array, jacobian: Array, residuals: Array, kind: str) -> Array:
-    """Return the sandwich HC0, HC1, HC2 or HC3 of MacKinnon and White (1985)."""
+def heteroscedastic(bread: Array, slopes: Array, jacobian: Array, kind: str) -> Array:
+    """Return the sandwich HC0, HC1, HC2 or HC3 of MacKinnon and White (1985).
+
+    `slopes` has each row's share of the gradient, and `jacobian` the curve's derivatives.
+    """
     rows, count = jacobian.shape
     if kind == "HC1":
-        residuals = residuals * np.sqrt(rows / (rows - count))
+        slopes = slopes * np.sqrt(rows / (rows - count))
     elif kind != "HC0":
-        room = 1 - leverages(jacobian)
+        room = 1 - leverages(jacobian)[:, None]
         # A fish that the curve must pass through has no residual to rescale.
         room = np.where(room > 1e-10, room, np.nan)
-        residuals = residuals / (np.sqrt(room) if kind == "HC2" else room)
-    influence = (jacobian * residuals[:, None]) @ bread
+        slopes = slopes / (np.sqrt(room) if kind == "HC2" else room)
+    influence = slopes @ bread
     return influence.T @ influence
 
 
-def clustered(
-    bread: Array, jacobian: Array, residuals: Array, cluster: Array, corrected: bool
-) -> Array:
-    """Return the cluster sandwich, with Stata's small-sample factor if `corrected`."""
-    rows, count = jacobian.shape
-    totals = np.column_stack([np.bincount(cluster, column * residuals) for column in jacobian.T])
-    influence = totals @ bread
-    factor = len(totals) / (len(totals) - 1) * (rows - 1) / (rows - count) if corrected else 1.0
+def clustered(bread: Array, slopes: Array, cluster: Array, df: int | None) -> Array:
+    """Return the cluster sandwich, with Stata's small-sample factor if given the residual `df`."""
+    influence = np.column_stack([np.bincount(cluster, column) for column in slopes.T]) @ bread
+    count = len(influence)
+    factor = 1.0 if df is None else count / (count - 1) * (len(slopes) - 1) / df
     return factor * influence.T @ influence

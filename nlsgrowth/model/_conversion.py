@@ -8,9 +8,9 @@ import numpy as np
 
 from nlsgrowth._errors import DataError, listing, refuse_unknown
 from nlsgrowth._typing import Array
-from nlsgrowth.model._estimation import Estimate
+from nlsgrowth.model._estimate import Estimate
 from nlsgrowth.model._family import Form
-from nlsgrowth.model._options import fill_constants
+from nlsgrowth.model._options import check_reference_ages, fill_constants
 from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._equation import complex_gradient
 
@@ -41,8 +41,12 @@ def convert(
     their covariance is then singular.
     """
     spec = source._spec
-    form = spec.family.form(name, given or spec.constants)
+    switches = {n: v for n, v in spec.constants.items() if isinstance(v, str | bool)}
+    form = spec.family.form(name, {**switches, **given} if given else spec.constants)
+    curve = {n: v for n, v in spec.constants.items() if n in (*switches, "period", "n", "d")}
     refuse_unknown(given, form.constants, f"to_form({name!r})")
+    if changed := [name for name, value in curve.items() if given.get(name, value) != value]:
+        raise DataError(f"Another {changed[0]} is another curve, not another form. Fit it anew.")
     if form.fixes != spec.form.fixes:
         raise DataError(
             f"The form {form.name!r} is another curve than {spec.form.name!r}, not other "
@@ -51,11 +55,13 @@ def convert(
     if not source.converged:
         raise DataError(f"Only a converged fit can change form. {' '.join(source.warnings)}")
     constants = fill_constants(form, {**spec.constants, **given}, spec.ages)
+    check_reference_ages(constants)
     values, slopes = _values_and_slopes(spec, form, constants, source._estimate.params)
 
     by, fixed = {}, {}
     sizes = np.abs(source._estimate.params) + np.nan_to_num(source.bse.to_numpy())
-    for parameter, value, slope in zip(form.parameters, values, slopes, strict=True):
+    parameters = (*form.parameters, *spec.layout.spread_parameters)
+    for parameter, value, slope in zip(parameters, values, slopes, strict=True):
         moves = slope * np.where(sizes > 0, sizes, 1.0)
         if np.ptp(value) == 0 and (np.abs(moves) <= 1e-13 * np.abs(value[0])).all():
             fixed[parameter] = float(value[0])
@@ -82,7 +88,11 @@ def _values_and_slopes(
     """Return each new parameter by group, and its derivative in each old coefficient."""
 
     def converted(point: Array) -> Array:
-        values = form.values_of(spec.shape(point), constants)
+        spread = spec.layout.predictors[len(spec.form.parameters) :]
+        values = [
+            *form.values_of(spec.shape(point), constants),
+            *(each.values(point[None]).T for each in spread),
+        ]
         return np.array([np.broadcast_to(v, (spec.sample.group_count, 1))[:, 0] for v in values])
 
     with np.errstate(all="ignore"):

@@ -69,14 +69,15 @@ def covariance(
 ) -> Array:
     """Return the covariance at an optimum; `bread` is the inverse of J'WJ."""
     count = len(spec.response)
-    if count == len(params):
+    df = count - spec.layout.curve_count
+    if not df:
         return np.full_like(bread, np.nan)
     if options.kind == "nonrobust":
-        return ssr / (count - len(params)) * bread
+        return ssr / df * bread
     if options.kind == "hessian":
         return ssr / count * _covariance.inverse_definite(spec.problem.half_hessian(params))
-    jacobian = spec.weighted_jacobian(params)
-    residuals = spec.weighted_residuals(spec.fitted(params))
+    slopes = spec.row_slopes(params)
     if options.cluster is None:
-        return _covariance.heteroscedastic(bread, jacobian, residuals, options.kind)
-    return _covariance.clustered(bread, jacobian, residuals, options.cluster, options.corrected)
+        jacobian = spec.weighted_jacobian(params)
+        return _covariance.heteroscedastic(bread, slopes, jacobian, options.kind)
+    return _covariance.clustered(bread, slopes, options.cluster, df if options.corrected else None)

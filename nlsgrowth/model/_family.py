@@ -20,6 +20,29 @@ class Shape(SimpleNamespace):
     """Curves of a family, whatever their form: the usual parameters by name, and `size(age)`."""
 
 
+def asymptote_of(shape: Shape) -> Numeric:
+    """Return Linf or Winf, or None for a curve that has no such parameter."""
+    return getattr(shape, "Winf", getattr(shape, "Linf", None))
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A spread whose parameters are estimated with the curve's.
+
+    `sd` takes the age, the curve's size, these parameters, any further inputs and the constants,
+    and gives a standard deviation in the sizes' units. `start` takes a typical standard deviation
+    and size. `constants` takes the sample. `outliers` names the share of rows that are uniform
+    over the constant ``outlier_range``.
+    """
+
+    parameters: tuple[str, ...]
+    sd: Callable[..., Numeric]
+    text: str
+    start: Callable[[Numeric, Numeric], Sequence[Numeric]]
+    constants: Callable[[Any], dict[str, float]] = lambda sample: {}
+    outliers: str | None = None
+
+
 @dataclass(frozen=True)
 class Form:
     """One choice of parameters for a curve.
@@ -28,6 +51,10 @@ class Form:
     this form's parameters and `from_usual` a `Shape`; both get the constants as keywords, and
     are left out when the parameters are the usual ones. A form with `fixes` is a special case.
     Forms may share a name when `applies` tells them apart by the constants given.
+
+    `canonical` picks one among sets of parameters that give the same curve; it takes and returns
+    arrays with a column for each group. `bounds` takes the constants and gives the range in which
+    the equation holds. The parameters in `nonnegative` are so by convention only.
     """
 
     name: str
@@ -41,6 +68,19 @@ class Form:
     fixes: Mapping[str, float] = field(default_factory=dict)
     derivatives: Callable[..., Sequence[Numeric]] | None = None
     applies: Callable[[Mapping[str, Any]], bool] = lambda given: True
+    canonical: Callable[..., Sequence[Numeric]] | None = None
+    bounds: Callable[..., Mapping[str, tuple[float, float]]] = lambda **constants: {}
+    nonnegative: tuple[str, ...] = ()
+    noise: Noise | None = None
+    where: Mapping[str, str] = field(default_factory=dict)  # steps that `text` uses, in order
+
+    @property
+    def whole_text(self) -> str:
+        """The equation as one expression, with the steps of `where` written in."""
+        text = self.text
+        for name, step in reversed(list(self.where.items())):
+            text = re.sub(rf"\b{name}\b", f"({step})", text)
+        return text
 
     def bound(self, constants: Mapping[str, Any]) -> Equation:
         """Return the equation with its constants filled in."""
@@ -61,6 +101,7 @@ class Chart(Protocol):
     names: tuple[str, ...]  # the parameter that each coordinate stands closest to
     holds: frozenset[str]  # the fixed parameters that the chart keeps fixed
 
+    limits: Constraints | None  # the range that is searched
     plausible: Constraints | None  # beyond these, the curve is all but a broken line
 
     def starts(self) -> Array:
@@ -77,13 +118,17 @@ class Chart(Protocol):
 class Evidence:
     """What a remark on a fitted curve may draw on.
 
-    `error` gives a usual parameter's standard error, and only at a verified optimum.
+    `error` gives a usual parameter's standard error, and only at a verified optimum. `rivals`
+    gives the curves of other optima that fit about as well. `bounded` names the parameters that
+    the user has bounded or fixed.
     """
 
     ages: Array
     largest: float
     verified: bool
     error: Callable[[str], Array] | None = None
+    rivals: Callable[[], Sequence[Shape]] = tuple
+    bounded: frozenset[str] = frozenset()
 
 
 class Remark(NamedTuple):
@@ -102,8 +147,10 @@ class Family:
     """A curve in all its forms, the usual one first.
 
     `chart` is built from one group's cells, whether they are logarithms, and the constants and
-    fixed values. `remarks` yields what may be said of a fit, the gravest first.
-    `special_cases` are the classical curves within it, by the values that make them.
+    fixed values, with the user's bounds under "bounds". `remarks` yields what may be said of a
+    fit, the gravest first. `special_cases` are the classical curves within it, by the values that
+    make them. With `one_valley`, a profile that Newton's method follows with ease is known to be
+    the lowest, and needs no search to confirm it.
     """
 
     title: str
@@ -111,6 +158,8 @@ class Family:
     chart: Callable[[Cells, bool, Mapping[str, Any]], Chart] | None = None
     remarks: Callable[[Shape, Evidence], Iterable[Remark]] = lambda shape, evidence: ()
     special_cases: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    one_valley: bool = False
+    has_phi_prime: bool = False  # whether K is von Bertalanffy's
 
     def form(self, name: str | None, given: Mapping[str, Any]) -> Form:
         """Find a form by name or alias, whatever the letter case and punctuation."""
@@ -129,7 +178,8 @@ class Family:
             converted = form.to_usual(*values, **constants)
             usual = dict(zip(self.form(None, constants).parameters, converted, strict=True))
         return Shape(
-            **{**constants, **usual}, size=lambda age: form.equation(age, *values, **constants)
+            **{**constants, **usual},
+            size=lambda age, *extra: form.equation(age, *values, *extra, **constants),
         )
 
 

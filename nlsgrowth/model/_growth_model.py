@@ -1,32 +1,32 @@
 """The statsmodels model that every growth curve is."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-import patsy
-from statsmodels.base.model import GenericLikelihoodModel
 
 from nlsgrowth._errors import DataError, listing, refuse_unknown
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.model import _saving
-from nlsgrowth.model._columns import aligned, as_frame, as_vector
+from nlsgrowth.model._columns import aligned, as_vector
 from nlsgrowth.model._covariance import CovarianceOptions, read_covariance_options
-from nlsgrowth.model._estimation import Estimate, estimate
+from nlsgrowth.model._estimate import Estimate
+from nlsgrowth.model._estimation import estimate
 from nlsgrowth.model._family import Family, Form
+from nlsgrowth.model._likelihood import CurveLikelihood
 from nlsgrowth.model._options import COMMON, number, unknown_parameter
 from nlsgrowth.model._prediction import Predictions
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.model._specification import Specification
-from nlsgrowth.model._terms import Scope
+from nlsgrowth.model._terms import Scope, caller_scope
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 
 # They steer what statsmodels' optimisers print and keep, so they change nothing here.
 _IGNORED_FIT_OPTIONS = ("disp", "full_output", "skip_hessian")
 
 
-class GrowthModel(GenericLikelihoodModel):
+class GrowthModel(CurveLikelihood):
     """A growth curve, fitted by least squares without starting values.
 
     Use `from_formula` for a table, or call the class with arrays. To define a curve, subclass
@@ -78,8 +78,8 @@ class GrowthModel(GenericLikelihoodModel):
         super().__init_subclass__()
         own = vars(cls)
         if "_family" in own:
-            usual = cls._family.forms[0]
-            cls.parameters, cls.equation_text = usual.parameters, usual.text
+            usual = cls._family.form(None, {})
+            cls.parameters, cls.equation_text = usual.parameters, usual.whole_text
             cls.equation, cls.constants = staticmethod(usual.equation), usual.constants
             _saving.register(cls)
         elif "equation" in own or (
@@ -121,6 +121,10 @@ class GrowthModel(GenericLikelihoodModel):
             (``{"Linf": "sex + temp"}``).
         error : {"additive", "multiplicative"}, optional
             Least squares on the sizes (the default), or on their logarithms.
+        variance : str, optional
+            A spread that is estimated with the curve, by maximum likelihood: "power" (of the
+            size), "cv" (in proportion to it), "linear_sd" or "linear_cv" (from the youngest age
+            to the oldest), or a column of groups that each have their own.
         weights : str or array_like, optional
             Precision weights, as in R's ``nls``. Rows of weight zero are left out.
         fixed : dict, optional
@@ -144,11 +148,12 @@ class GrowthModel(GenericLikelihoodModel):
         DataError
             If a column, a row or an option cannot be used.
         """
-        variables = {}
-        if eval_env != -1:
-            variables = patsy.EvalEnvironment.capture(eval_env, reference=1).namespace
+        return cls._in_scope(formula, caller_scope(data, eval_env), {**options, "subset": subset})
+
+    @classmethod
+    def _in_scope(cls, formula: str, scope: Scope, options: Mapping[str, Any]) -> Self:
         model = cls.__new__(cls)
-        model._set_up(formula, Scope(as_frame(data), variables), {**options, "subset": subset})
+        model._set_up(formula, scope, options)
         return model
 
     def _set_up(self, formula: str, scope: Scope, options: Mapping[str, Any]) -> None:
@@ -173,14 +178,13 @@ class GrowthModel(GenericLikelihoodModel):
         constants = options.pop("constants")
         scope = spec.sample.scope.again()
         subset = None if spec.sample.used.all() else spec.sample.used
-        model = curve.__new__(curve)
-        model._set_up(self.formula, scope, {**options, **constants, "subset": subset})
+        model = curve._in_scope(self.formula, scope, {**options, **constants, "subset": subset})
         model._spec.sample.left_out = spec.sample.left_out
         return model
 
     def initialize(self) -> None:
         """Set the degrees of freedom from the parameters, not from the rank of the ages."""
-        count = len(self._spec.layout.names)
+        count = self._spec.layout.curve_count
         self.nobs = len(self.endog)
         self.k_constant, self.df_model, self.df_resid = 1, count - 1, self.nobs - count
 
@@ -234,6 +238,10 @@ class GrowthModel(GenericLikelihoodModel):
         results._raise_warnings()
         return results
 
+    def _fit_quietly(self) -> GrowthResults:
+        """Fit without warning, for those who report the findings themselves."""
+        return self._results(estimate(self._spec), CovarianceOptions())
+
     def _results(self, found: Estimate, covariance: CovarianceOptions) -> GrowthResults:
         return GrowthResults(self, found, covariance)
 
@@ -253,16 +261,6 @@ class GrowthModel(GenericLikelihoodModel):
             start = np.where(np.isnan(start), estimate(self._spec).params, start)
         return start
 
-    def _vector(self, params: Any, what: str = "params") -> Array:
-        names = self._spec.layout.names
-        if isinstance(params, pd.Series) and not isinstance(params.index, pd.RangeIndex):
-            params = dict(params.items())
-        if isinstance(params, Mapping):
-            params = [params[name] for name in names] if set(params) == set(names) else ()
-        if np.shape(params) != (len(names),):
-            raise DataError(f"{what} must have one value for each of {listing(names, most=12)}.")
-        return np.asarray(params, dtype=complex if np.iscomplexobj(params) else float)
-
     def predict(self, params: Any, exog: Any = None) -> Array:
         """Return the curve's sizes for any parameters.
 
@@ -278,75 +276,6 @@ class GrowthModel(GenericLikelihoodModel):
         ndarray
         """
         return Predictions(self._spec, Estimate(self._vector(params)), exog).sizes
-
-    def loglike(self, params: Any) -> float:
-        """Return the sizes' log-likelihood, with sigma at its best value for these parameters."""
-        with np.errstate(all="ignore"):
-            return self._spec.loglike(self._spec.problem.ssr(self._real(params)[None])[0])
-
-    def loglikeobs(self, params: Any) -> Array:
-        """Return each row's share of `loglike`."""
-        residuals, variance = self._residuals(params)
-        normal = -(np.log(2 * np.pi * variance) + residuals**2 / variance) / 2
-        return normal + self._spec.log_density_shift()
-
-    def nloglikeobs(self, params: Any) -> Array:
-        """Return the negative of `loglikeobs`."""
-        return -self.loglikeobs(params)
-
-    def score(self, params: Any) -> Array:
-        """Return the gradient of `loglike`."""
-        residuals, variance = self._residuals(params)
-        return residuals @ self._spec.weighted_jacobian(self._real(params)) / variance
-
-    def score_obs(self, params: Any) -> Array:
-        """Return the gradient of `loglikeobs`, a row for each row."""
-        residuals, variance = self._residuals(params)
-        direct = self._spec.weighted_jacobian(self._real(params)) * residuals[:, None] / variance
-        # Sigma moves with the parameters too; this part vanishes at the optimum.
-        return direct + np.outer(1 - residuals**2 / variance, direct.mean(axis=0))
-
-    def hessian(self, params: Any) -> Array:
-        """Return the second derivatives of `loglike`."""
-        _, variance = self._residuals(params)
-        score = self.score(params)
-        with np.errstate(divide="ignore"):
-            curvature = self._spec.problem.half_hessian(self._vector(params))
-        return 2 / self.nobs * np.outer(score, score) - curvature / variance
-
-    def information(self, params: Any) -> Array:
-        """Return the expected information of the curve's parameters."""
-        point = self._real(params)
-        jacobian = self._spec.problem.jacobian(point[None])[0]
-        return jacobian @ jacobian.T / self._residuals(params)[1]
-
-    def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> NoReturn:
-        """Refuse: only a model with one linear predictor has such a factor."""
-        raise NotImplementedError("A growth curve has no Hessian factor; use hessian(params).")
-
-    def expandparams(self, params: Any) -> Array:
-        """Return the estimated parameters with the fixed ones put back in their places."""
-        layout = self._spec.layout
-        values = {**layout.fixed, **dict(zip(layout.names, self._vector(params), strict=True))}
-        return np.array([values[name] for name in layout.all_names])
-
-    def reduceparams(self, params: Any) -> Array:
-        """Return what is left of all parameters when the fixed ones are taken out."""
-        layout = self._spec.layout
-        if np.shape(params) != (len(layout.all_names),):
-            raise DataError(f"params must have one value for each of {listing(layout.all_names)}.")
-        return np.asarray(params)[[name not in layout.fixed for name in layout.all_names]]
-
-    def _real(self, params: Any) -> Array:
-        vector = self._vector(params)
-        if np.iscomplexobj(vector):
-            raise TypeError("params must be real here; score() and hessian() give the derivatives.")
-        self._spec.check_derivatives(vector)
-        return vector
-
-    def _residuals(self, params: Any) -> tuple[Array, Any]:
-        residuals = self._spec.weighted_residuals(self._spec.fitted(self._vector(params)))
-        return residuals, np.mean(residuals**2)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _saving.reduce_model(self)

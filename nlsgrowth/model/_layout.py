@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -11,10 +12,9 @@ from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.model._options import Options, unknown_parameter
 from nlsgrowth.model._sample import Sample
-from nlsgrowth.solver._cells import Cells
+from nlsgrowth.solver._cells import Cells, numbered
 from nlsgrowth.solver._constraints import Constraints
-from nlsgrowth.solver._equation import Equation
-from nlsgrowth.solver._problem import Curve, Predictor
+from nlsgrowth.solver._problem import Predictor
 
 _ONE = np.ones((1, 1))
 
@@ -33,17 +33,22 @@ class Bound:
 class Layout:
     """The coefficients of a model: their names, designs, fixed values and bounds."""
 
-    def __init__(self, options: Options, sample: Sample) -> None:
-        self.parameters = options.form.parameters
+    def __init__(self, options: Options, sample: Sample, constants: Mapping[str, Any]) -> None:
+        self.curve_parameters = options.form.parameters
+        self.spread_parameters = () if options.noise is None else options.noise.parameters
+        self.parameters = (*self.curve_parameters, *self.spread_parameters)
         self.fixed = options.fixed
-        self._bounds = options.bounds
+        self.limits = dict(options.bounds)
+        for name, (lower, upper) in options.form.bounds(**constants).items():
+            asked = self.limits.get(name, (lower, upper))
+            self.limits[name] = max(lower, asked[0]), min(upper, asked[1])
         self._sample = sample
         self.coefficients = {name: [name] for name in self.parameters}
         for name, term in sample.by_terms.items():
             assert term.info is not None
             self.coefficients[name] = [f"{name}[{column}]" for column in term.info.column_names]
         self.all_names = [each for names in self.coefficients.values() for each in names]
-        for option, names in (("fixed", self.fixed), ("bounds", self._bounds)):
+        for option, names in (("fixed", self.fixed), ("bounds", self.limits)):
             for name in names:
                 if name not in self.all_names and name not in self.parameters:
                     raise unknown_parameter(option, name, [*self.parameters, *self.all_names])
@@ -51,7 +56,9 @@ class Layout:
         if not self.names:
             raise DataError("Every parameter is fixed, so there is nothing to estimate.")
         self.predictors = self.predictors_for(sample.designs)
-        self.bounds = [each for name in self._bounds for each in self._bounds_on(name)]
+        # The curve's coefficients come first; those of the spread follow.
+        self.curve_count = self.predictors[len(self.curve_parameters) - 1].span.stop
+        self.bounds = [each for name in self.limits for each in self._bounds_on(name)]
 
     def predictors_for(self, designs: Mapping[str, Array]) -> list[Predictor]:
         """Tie the coefficients to rows of design, the sample's or new ones."""
@@ -66,7 +73,7 @@ class Layout:
 
     def _bounds_on(self, name: str) -> list[Bound]:
         """Bound a parameter in every group, or else one coefficient."""
-        lower, upper = self._bounds[name]
+        lower, upper = self.limits[name]
         if name in self.parameters:
             predictor = self.predictors[self.parameters.index(name)]
             rows = np.zeros((len(predictor.design), len(self.names)))
@@ -111,13 +118,12 @@ class Layout:
             blocks.append(np.linalg.inv(distinct))
         return block_diag(*blocks)
 
-    def working_curve(self, equation: Equation) -> Curve:
-        """Return the curve in working coordinates."""
-        predictors = [
+    def working_predictors(self) -> list[Predictor]:
+        """Return the predictors in working coordinates."""
+        return [
             replace(each, design=each.design @ self.basis[each.span, each.span])
             for each in self.predictors
         ]
-        return Curve(equation, predictors)
 
     def working_constraints(self) -> Constraints | None:
         """Return the bounds in working coordinates."""
@@ -129,7 +135,7 @@ class Layout:
         """Whether each group has a curve of its own."""
         sizes = {each.design.shape[1] for each in self.predictors if each.free}
         whole = all(name in self.parameters for name in self.fixed)
-        return whole and sizes == {self._sample.group_count}
+        return whole and not self.spread_parameters and sizes == {self._sample.group_count}
 
     def coefficients_of(self, values: Sequence[Numeric]) -> Array:
         """Return the coefficients nearest to parameters given by curve (rows) and group."""
@@ -161,13 +167,14 @@ class Layout:
         for name, predictor in free.items():
             if len(predictor.design) > 1 or predictor.design.shape[1] > 1:
                 self._check_design(name, predictor)
-        ages, age_of_cell = np.unique(cells.age, return_inverse=True)
-        if self._sample.group_count == 1:
-            if len(ages) < len(free):
+        free = {name: each for name, each in free.items() if name in self.curve_parameters}
+        if self._sample.group_count == 1 or not free:
+            if len(cells) < len(free):
                 raise self._too_few_ages(cells, np.array([0]))
             return
+        age_of_cell, distinct = numbered([cells.age, *cells.extra])
         # Random derivatives stand for any curve: what they leave open, every curve does.
-        generic = np.random.default_rng(0).uniform(-1, 1, (len(free), len(ages)))[:, age_of_cell]
+        generic = np.random.default_rng(0).uniform(-1, 1, (len(free), distinct))[:, age_of_cell]
         count = self._sample.group_count
         designs = [
             np.broadcast_to(

@@ -10,10 +10,12 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, refuse_unknown, suggestion
 from nlsgrowth._typing import Array
-from nlsgrowth.model._family import Family, Form
+from nlsgrowth.model._family import Family, Form, Noise
 from nlsgrowth.model._terms import Scope
+from nlsgrowth.model._variance import MODELS, read_variance
 
-COMMON = ("by", "error", "weights", "fixed", "bounds", "form", "subset", "missing")
+COMMON = ("by", "error", "variance", "weights", "fixed", "bounds", "form", "subset", "missing")
+_POSITIVE = ("period",)
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,12 @@ class Options:
     bounds: dict[str, tuple[float, float]]
     constants: dict[str, Any]
     drop_missing: bool
+    variance: str | None = None
+
+    @property
+    def noise(self) -> Noise | None:
+        """The model of the spread, unless that is one variance for all."""
+        return self.form.noise if self.variance is None else MODELS[self.variance]
 
 
 def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Options:
@@ -36,7 +44,8 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     fixed = _mapping("fixed", given.get("fixed"), "{'t0': 0}")
     form = choose_form(family, given.get("form"), extra, fixed)
     constants = {name: value for name, value in extra.items() if value is not None}
-    constants |= {name: fixed.pop(name) for name in list(fixed) if name in form.constants}
+    held = [name for name in fixed if name in form.constants and name not in form.parameters]
+    constants |= {name: fixed.pop(name) for name in held}
     for name, value in form.fixes.items():
         if fixed.setdefault(name, value) != value:
             raise DataError(f"form={form.name!r} fixes {name} at {value}, not at {fixed[name]}.")
@@ -44,10 +53,19 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     if weights is not None and not isinstance(weights, str):
         weights = scope.add_vector(weights, "weights")
     bounds = _mapping("bounds", given.get("bounds"), "{'Linf': (0, 900)}")
+    error = choose("error", given.get("error", "additive"), ["additive", "multiplicative"])
+    variance, spread_by = read_variance(given.get("variance"), error, scope)
+    if variance is not None and form.noise is not None:
+        raise DataError("This model estimates its own spread, so it takes no variance=.")
+    noise = form.noise if variance is None else MODELS[variance]
+    spread = () if noise is None else noise.parameters
+    if taken := set(spread) & set(form.parameters):
+        raise DataError(f"variance={variance!r} and the curve both name {taken.pop()}.")
     return Options(
         form=form,
-        by=_formulas(given.get("by"), form, fixed, scope),
-        error=choose("error", given.get("error", "additive"), ["additive", "multiplicative"]),
+        variance=variance,
+        by={**spread_by, **_formulas(given.get("by"), form, spread, fixed, scope)},
+        error=error,
         weights=weights,
         fixed={name: number(f"fixed[{name!r}]", value) for name, value in fixed.items()},
         bounds={name: _limits(name, limits) for name, limits in bounds.items()},
@@ -73,13 +91,20 @@ def fill_constants(form: Form, given: Mapping[str, Any], ages: Array) -> dict[st
     constants = {}
     for name, default in form.constants.items():
         value = given.get(name, default(ages) if callable(default) else default)
-        constants[name] = number(name, value)
-    # Reference ages are called t1, t2 and t3 in every form.
+        # A word or a switch has already chosen the form, and has no other value in it.
+        chosen = isinstance(default, str | bool)
+        constants[name] = default if chosen else number(name, value)
+        if name in _POSITIVE and not chosen and constants[name] <= 0:
+            raise DataError(f"{name} must be above zero, not {value!r}.")
+    return constants
+
+
+def check_reference_ages(constants: Mapping[str, Any]) -> None:
+    """Refuse reference ages out of order; they are called t1, t2 and t3 in every form."""
     reference = [name for name in ("t1", "t2", "t3") if name in constants]
     if len(reference) > 1 and not constants[reference[0]] < constants[reference[-1]]:
         values = " and ".join(f"{name}={constants[name]:g}" for name in reference)
         raise DataError(f"The reference ages must increase, but they are {values}.")
-    return constants
 
 
 def number(option: str, value: Any) -> float:
@@ -116,20 +141,21 @@ def _limits(name: str, limits: Any) -> tuple[float, float]:
     return lower, upper
 
 
-def _formulas(by: Any, form: Form, fixed: Mapping[str, Any], scope: Scope) -> dict[str, str]:
+def _formulas(
+    by: Any, form: Form, spread: tuple[str, ...], fixed: Mapping[str, Any], scope: Scope
+) -> dict[str, str]:
     if by is None:
         return {}
     if not isinstance(by, Mapping):
         code = _formula(by, scope)
         return {name: code for name in form.parameters if name not in fixed}
+    known = (*form.parameters, *spread)
     for name in by:
-        if name not in form.parameters:
-            raise unknown_parameter("by", name, form.parameters)
+        if name not in known:
+            raise unknown_parameter("by", name, known)
         if name in fixed:
             raise DataError(f"{name} is both fixed and in by; it can only be one of them.")
-    codes = {
-        name: _formula(by[name], scope) for name in form.parameters if by.get(name) is not None
-    }
+    codes = {name: _formula(by[name], scope) for name in known if by.get(name) is not None}
     return {name: code for name, code in codes.items() if code != "1"}
 
 

@@ -29,7 +29,7 @@ def blind_starts(
     each from all of these makes the search independent of the data's units.
     """
     logarithmic = options.error == "multiplicative"
-    pooled = cells.merged(cells.age).binned(30)
+    pooled = cells.pooled().binned(30)
     sizes = np.exp(pooled.mean) if logarithmic else pooled.mean
     names = options.form.parameters
     draws = _draws(pooled.age, sizes, len(names))
@@ -50,7 +50,7 @@ def blind_starts(
     # The closest draws are often flat lines through the mean, so take some from further down.
     spread = order[: np.isfinite(ssr).sum() // 2 : 20]
     starts = draws[np.unique([0, *order[:_DESCENTS], *spread])]
-    values = problem.curve.parameters(draws[order[:1]], pooled.group)
+    values = problem.curve.parameters(draws[order[:1]], pooled)
     curve = Curve(trusted(replace(equation, derivatives=None), pooled.age, values), predictors)
     points, ssr = descend(replace(problem, curve=curve), starts, iterations=48, rivals=True)
     order = np.argsort(ssr, kind="stable")
@@ -59,7 +59,7 @@ def blind_starts(
     best = np.vstack(
         [points[distinct[:_KEPT]], starts[:1], draws[np.argsort(problem.ssr(draws))[:8]]]
     )
-    return curve.parameters(best, pooled.group)
+    return curve.parameters(best, pooled)
 
 
 def trusted(equation: Equation, age: Array, values: Sequence[Numeric]) -> Equation:

@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from nlsgrowth._errors import check_alpha, rows_text, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.model._columns import aligned, as_frame, as_numbers, column, refuse_rows
-from nlsgrowth.model._estimation import Estimate
+from nlsgrowth.model._estimate import Estimate
 from nlsgrowth.model._specification import Specification
-from nlsgrowth.solver._problem import Curve
+from nlsgrowth.solver._cells import Places
 
 
 def critical_value(alpha: float, df: float | None) -> float:
     """Return the two-sided quantile of t, or of the normal if `df` is None."""
     check_alpha(alpha)
-    return float(stats.norm.isf(alpha / 2) if df is None else stats.t.isf(alpha / 2, df))
+    return float(-(special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2)))
 
 
 class Predictions:
@@ -26,21 +26,18 @@ class Predictions:
 
     def __init__(self, spec: Specification, estimate: Estimate, data: Any) -> None:
         self._spec, self._estimate, self._data = spec, estimate, data
+        self.places: Places
         if data is None:
             self.index, self._rows = spec.sample.index, spec.cell_of_row
             self._complete = np.ones(len(self.index), dtype=bool)
-            self._curve, self._age, self._group = (
-                spec.problem.curve,
-                spec.cells.age,
-                spec.cells.group,
-            )
+            self.places, self._predictors = spec.cells, spec.layout.predictors
             self._designs = None
         else:
             new = spec.sample.new_rows(data)
             self.index, self._complete, self._designs = new.index, new.complete, new.designs
-            self._rows = self._group = np.arange(len(new.age))
-            predictors = spec.layout.predictors_for(new.designs)
-            self._curve, self._age = Curve(spec.problem.curve.equation, predictors), new.age
+            self._rows, self.places = new.places.group, new.places
+            self._predictors = spec.layout.predictors_for(new.designs)
+        self._curve = spec.curve(self._predictors)
 
     @cached_property
     def sizes(self) -> Array:
@@ -48,7 +45,7 @@ class Predictions:
         with np.errstate(all="ignore"):
             sizes = self.sizes_at(self._estimate.params[None])[0]
             if self._estimate.curves is not None:
-                sizes = self._spread(self._own_curves(self._estimate.curves))
+                sizes = self.sizes_on(self._estimate.curves)[0]
         undefined = self.index[self._complete & ~np.isfinite(sizes)].tolist()
         if undefined and self._data is not None:
             warn(f"The curve gives no size in {rows_text(undefined)}: it is not defined there.")
@@ -56,16 +53,21 @@ class Predictions:
 
     def sizes_at(self, points: Array) -> Array:
         """Return the size for other coefficients (rows) and each row (columns)."""
-        return self._spread(self._curve.sizes(points, self._age, self._group))
+        return self._spread(self._curve.sizes(points, self.places))
+
+    def sd(self) -> Array:
+        """Return a variance model's standard deviation for each row, on the scale of the fit."""
+        spread = self._spec.spread(self._predictors)
+        with np.errstate(all="ignore"):
+            sd = self._spread(spread.sizes(self._estimate.params[None], self.places)[0])
+        return np.where(sd > 0, sd, np.nan)
 
     def standard_errors(self, covariance: Array) -> Array:
         """Return each size's standard error by the delta method."""
-        if not np.isfinite(covariance).all() or not len(self._age):
+        if not np.isfinite(covariance).all() or not len(self.places):
             return np.full(len(self.index), np.nan)
         with np.errstate(all="ignore"):
-            gradients = self._curve.gradients(self._estimate.params[None], self._age, self._group)[
-                0
-            ]
+            gradients = self._curve.gradients(self._estimate.params[None], self.places)[0]
             variance = np.einsum("pm,pm->m", gradients, covariance @ gradients)
         errors = self._spread(np.sqrt(np.maximum(variance, 0)))
         return np.where(np.isfinite(self.sizes), errors, np.nan)
@@ -91,18 +93,20 @@ class Predictions:
         spread[..., self._complete] = values[..., self._rows]
         return spread
 
-    def _own_curves(self, curves: Any) -> Array:
-        sizes = np.full(len(self._age), np.nan)
+    def sizes_on(self, curves: Any, count: int = 1) -> Array:
+        """Return what `sizes_at` does, for `count` curves in each of the fit's groups."""
+        sizes = np.full((count, len(self.places)), np.nan)
         for group, curve in enumerate(curves):
-            rows = self._group == group
+            rows = self.places.group == group
             if self._designs is not None:
                 fitted = self._spec.sample.designs
                 same = [
                     np.isclose(new, fitted[n][group]).all(1) for n, new in self._designs.items()
                 ]
-                rows = np.all([np.ones(len(sizes), dtype=bool), *same], axis=0)
-            sizes[rows] = np.ravel(curve(self._age[rows]))
-        return sizes
+                rows = np.all([np.ones(len(self.places), dtype=bool), *same], axis=0)
+            if rows.any():
+                sizes[:, rows] = curve(self.places.age[rows], *self.places.extra[:, rows])
+        return self._spread(sizes)
 
 
 class PredictionResults:

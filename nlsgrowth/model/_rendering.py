@@ -112,7 +112,7 @@ class Summary(summary.Summary):
         parts = [f"<p><strong>{html.escape(self._title)}</strong></p>"]
         parts += [f"<p>{html.escape(text)}</p>" for text in self._lead]
         for table in self._tables:
-            parts.append('<table class="simpletable">')
+            parts.append('<table class="simpletable" style="margin-bottom: 1em">')
             for line in table.lines:
                 tag = "th" if line is table.header else "td"
                 cells = (

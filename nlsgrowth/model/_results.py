@@ -7,8 +7,6 @@ from typing import IO, TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from statsmodels.base.model import GenericLikelihoodModelResults
 
 from nlsgrowth._errors import (
     DataError,
@@ -18,26 +16,29 @@ from nlsgrowth._errors import (
     warn,
 )
 from nlsgrowth._typing import Array
-from nlsgrowth.inference._covariance import inverse_definite, inverse_gram
 from nlsgrowth.model import _saving
 from nlsgrowth.model._conversion import Conversion, convert
 from nlsgrowth.model._covariance import (
     DESCRIPTIONS,
     CovarianceOptions,
-    covariance,
     read_covariance_options,
 )
-from nlsgrowth.model._estimation import Estimate, Finding
-from nlsgrowth.model._prediction import PredictionResults, Predictions, critical_value
+from nlsgrowth.model._diagnostics import Diagnostics
+from nlsgrowth.model._estimate import Estimate, Finding
+from nlsgrowth.model._fit_figures import FitFigures
+from nlsgrowth.model._influence import Influence
+from nlsgrowth.model._plotting import plot_fit, plot_fit_residuals
+from nlsgrowth.model._prediction import PredictionResults, Predictions
 from nlsgrowth.model._rendering import Summary
 from nlsgrowth.model._summary import summarise
+from nlsgrowth.model._uncertainty import Uncertainty
 from nlsgrowth.model._wald import WaldTests
 
 if TYPE_CHECKING:
     from nlsgrowth.model._growth_model import GrowthModel
 
 
-class GrowthResults(WaldTests, GenericLikelihoodModelResults):
+class GrowthResults(Uncertainty, FitFigures, WaldTests):
     """A fitted growth curve, as `GrowthModel.fit` returns it.
 
     Attributes
@@ -80,7 +81,8 @@ class GrowthResults(WaldTests, GenericLikelihoodModelResults):
         self.mle_retvals = {"converged": self.converged}
         self.mle_settings = {"optimizer": "Levenberg-Marquardt"}
 
-        count = len((estimate if conversion is None else conversion.source).params)
+        free = (self if conversion is None else conversion.source)._spec.layout
+        self._free_count, count = len(free.names), free.curve_count
         self.nobs, self.k_constant = model.nobs, 1
         self.df_model, self.df_resid = count - 1, model.nobs - count
         self.df_resid_inference = self.df_resid
@@ -122,177 +124,6 @@ class GrowthResults(WaldTests, GenericLikelihoodModelResults):
     def _require_covariance(self, what: str) -> None:
         if not np.isfinite(self._covariance).all():
             raise DataError(f"{what} needs standard errors. {' '.join(self.warnings)}")
-
-    @cached_property
-    def _fitted(self) -> Array:
-        return Predictions(self._spec, self._estimate, None).sizes
-
-    @cached_property
-    def fittedvalues(self) -> pd.Series:
-        """The curve's size for each row used."""
-        return pd.Series(self._fitted, self._spec.sample.index, copy=True)
-
-    @cached_property
-    def resid(self) -> pd.Series:
-        """Each size less its fitted value."""
-        return pd.Series(self._spec.sample.size - self._fitted, self._spec.sample.index)
-
-    @cached_property
-    def wresid(self) -> pd.Series:
-        """The residuals whose squares make `ssr`: weighted, and of logarithms if need be."""
-        return pd.Series(self._spec.weighted_residuals(self._fitted), self._spec.sample.index)
-
-    @cached_property
-    def ssr(self) -> float:
-        """The weighted sum of squares, on the scale of the fit."""
-        with np.errstate(all="ignore"):
-            if self._estimate.curves is not None:
-                return float(np.sum(self.wresid.to_numpy() ** 2))
-            return float(self._spec.problem.ssr(self._estimate.params[None])[0])
-
-    @property
-    def scale(self) -> float:
-        """The residual variance."""
-        return self.ssr / self.df_resid if self.df_resid else np.nan
-
-    @property
-    def rmse(self) -> float:
-        """The root mean square residual, dividing by the number of rows."""
-        return float(np.sqrt(np.mean(self.resid.to_numpy() ** 2)))
-
-    @property
-    def mae(self) -> float:
-        """The mean absolute residual."""
-        return float(np.mean(np.abs(self.resid.to_numpy())))
-
-    @property
-    def rsquared(self) -> float:
-        """The share of the corrected total sum of squares that the curve explains."""
-        cells = self._spec.cells
-        total = cells.merged(np.zeros(len(cells))).scatter[0]
-        return float(1 - self.ssr / total) if total else np.nan
-
-    @cached_property
-    def llf(self) -> float:
-        """The log-likelihood of the sizes."""
-        return self._spec.loglike(self.ssr)
-
-    @property
-    def df_modelwc(self) -> int:
-        """The number of parameters that AIC and BIC count, sigma included."""
-        return self.df_model + 2
-
-    @property
-    def aicc(self) -> float:
-        """AIC corrected for small samples; infinite when the rows are too few for it."""
-        count, room = self.df_modelwc, self.nobs - self.df_modelwc - 1
-        return self.aic + 2 * count * (count + 1) / room if room > 0 else np.inf
-
-    @cached_property
-    def _bread(self) -> Array:
-        if self._conversion is not None:
-            return self._conversion.carried(self._conversion.source._bread)
-        if not self.converged:
-            return np.full((len(self._names),) * 2, np.nan)
-        with np.errstate(all="ignore"):
-            return inverse_gram(self._spec.problem.jacobian(self._estimate.params[None])[0].T)
-
-    @cached_property
-    def _covariance(self) -> Array:
-        if self._conversion is not None:
-            return self._conversion.carried(self._conversion.source._covariance)
-        if not np.isfinite(self._bread).all():
-            return self._bread
-        with np.errstate(all="ignore"):
-            return covariance(
-                self._spec, self._estimate.params, self._bread, self.ssr, self._options
-            )
-
-    @property
-    def normalized_cov_params(self) -> pd.DataFrame:
-        """The inverse of J'WJ, which R calls ``cov.unscaled``."""
-        return self._labelled(self._bread)
-
-    def cov_params(
-        self,
-        r_matrix: Any = None,
-        column: Any = None,
-        scale: float | None = None,
-        cov_p: Any = None,
-        other: Any = None,
-    ) -> Any:
-        """Return the covariance of the estimates.
-
-        Parameters
-        ----------
-        r_matrix, other : array_like, optional
-            For the covariance between two sets of linear combinations.
-        column : int, str or list, optional
-            For that of some parameters only.
-        scale : float, optional
-            A residual variance to use in place of the estimate, with "nonrobust" only.
-        cov_p : array_like, optional
-            A covariance to use in place of the fit's.
-
-        Returns
-        -------
-        DataFrame
-            Or an array with `r_matrix`, and a number for one column.
-        """
-        if scale is not None and self.cov_type != "nonrobust":
-            raise DataError(f"scale does not apply to cov_type={self.cov_type!r}.")
-        if cov_p is None:
-            cov_p = self._covariance if scale is None else scale * self._bread
-        if r_matrix is not None or other is not None:
-            return super().cov_params(r_matrix, column, cov_p=np.asarray(cov_p), other=other)
-        table = self._labelled(np.asarray(cov_p))
-        if column is None:
-            return table
-        by_name = np.asarray(column).dtype.kind in "OU"
-        return (table.loc if by_name else table.iloc)[column, column]
-
-    def corr_params(self) -> pd.DataFrame:
-        """Return the correlations between the estimates."""
-        errors = self.bse.to_numpy()
-        with np.errstate(all="ignore"):
-            return self._labelled(self._covariance / np.outer(errors, errors))
-
-    @cached_property
-    def bse(self) -> pd.Series:
-        """The standard errors."""
-        return self._labelled(np.sqrt(np.diag(self._covariance)))
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """The estimates over their standard errors."""
-        return self.params / self.bse
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """Two-sided p-values for each parameter being zero."""
-        distance = np.abs(self.tvalues.to_numpy())
-        tail = stats.t.sf(distance, self._df) if self.use_t else stats.norm.sf(distance)
-        return self._labelled(2 * tail)
-
-    @property
-    def _df(self) -> int | None:
-        return self.df_resid_inference if self.use_t else None
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return Wald confidence limits.
-
-        Parameters
-        ----------
-        alpha : float, optional
-            0.05 gives 95% limits.
-
-        Returns
-        -------
-        DataFrame
-            The lower limit in column 0 and the upper in column 1.
-        """
-        reach = critical_value(alpha, self._df) * self.bse
-        return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
@@ -348,7 +179,7 @@ class GrowthResults(WaldTests, GenericLikelihoodModelResults):
             predictions.index,
             predictions.sizes,
             predictions.standard_errors(self._covariance),
-            self.scale / predictions.weights(weights),
+            self._noise(predictions) / predictions.weights(weights),
             self._df,
             self._spec.logarithmic,
             mean_df=self.df_resid or np.nan if self._wants_mean(which) else None,
@@ -358,6 +189,60 @@ class GrowthResults(WaldTests, GenericLikelihoodModelResults):
         return (
             choose("which", which, ["curve", "median", "mean"]) == "mean" and self._spec.logarithmic
         )
+
+    def diagnostics(self, alpha: float = 0.05, exact: bool | None = None) -> Diagnostics:
+        """Check the curve's shape, the residuals and the correlations, and say what each means.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            The level at which a test flags a problem.
+        exact : bool, optional
+            Whether the runs test is exact; by default it is for up to 20 distinct ages.
+
+        Returns
+        -------
+        Diagnostics
+            Print it, or read its ``table``, ``anova`` and ``variance_by_age``.
+        """
+        return Diagnostics(self, alpha, exact)
+
+    def get_influence(self, alpha: float = 0.05) -> Influence:
+        """Measure each row's influence, and list the rows worth a second look.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            The chance of calling any row an outlier when none is.
+
+        Returns
+        -------
+        Influence
+            Print it, or read its ``table`` and ``suspects``.
+        """
+        return Influence(self, alpha)
+
+    def plot(self, ax: Any = None, band: str | None = None, alpha: float = 0.05) -> Any:
+        """Draw the data and each group's curve; numeric covariates are at their medians.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; a new figure by default.
+        band : {"confidence", "prediction", "both", "none"}, optional
+            By default both for one curve, confidence for up to six, and else none.
+        alpha : float, optional
+            0.05 gives 95% limits.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return plot_fit(self, ax, band, alpha)
+
+    def plot_residuals(self, axes: Any = None) -> Any:
+        """Draw the residuals by age and by fitted size, and their distribution, on four axes."""
+        return plot_fit_residuals(self, axes)
 
     def to_form(self, form: str, **constants: float) -> "GrowthResults":
         """Return the same fit in other parameters, with the covariance converted.
@@ -388,6 +273,7 @@ class GrowthResults(WaldTests, GenericLikelihoodModelResults):
         xname: list[str] | None = None,
         title: str | None = None,
         alpha: float = 0.05,
+        method: str = "wald",
     ) -> Summary:
         """Return the fit as tables and notes.
 
@@ -399,13 +285,15 @@ class GrowthResults(WaldTests, GenericLikelihoodModelResults):
             Other names for the estimates.
         alpha : float, optional
             0.05 gives 95% limits.
+        method : {"wald", "profile"}, optional
+            The kind of limits.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        return summarise(self, yname, xname, title, alpha)
+        return summarise(self, yname, xname, title, alpha, method)
 
     summary2 = summary
 
@@ -436,34 +324,6 @@ class GrowthResults(WaldTests, GenericLikelihoodModelResults):
         state = "" if self.converged else ", not converged"
         return f"<{type(self.model).__name__} fit: {values}{state}>"
 
-    @property
-    def score_obsv(self) -> Array:
-        """Each row's score at the estimates."""
-        self._require_likelihood("score_obsv")
-        return self.model.score_obs(self.params)
-
-    @property
-    def hessv(self) -> Array:
-        """The Hessian of the log-likelihood at the estimates."""
-        self._require_likelihood("hessv")
-        return self.model.hessian(self.params)
-
-    @property
-    def covjac(self) -> Array:
-        """The covariance from the outer product of the scores."""
-        return inverse_gram(self.score_obsv)
-
-    @property
-    def covjhj(self) -> Array:
-        """The sandwich covariance with the observed Hessian."""
-        influence = self.score_obsv @ inverse_definite(-self.hessv)
-        return influence.T @ influence
-
-    def _require_likelihood(self, what: str) -> None:
-        self._require_covariance(what)
-        if self._conversion is not None and len(self._names) != self.df_model + 1:
-            raise DataError(f"{what} needs free parameters; use the fit from before to_form().")
-
     def initialize(self, model: Any, params: Any, **kwargs: Any) -> NoReturn:
         """Refuse: new parameters would not match the rest of the results."""
         raise NotImplementedError("Results cannot be given new parameters; fit the model again.")
@@ -473,11 +333,3 @@ class GrowthResults(WaldTests, GenericLikelihoodModelResults):
         raise NotImplementedError(
             "A growth fit cannot drop its data. save() keeps only the columns that it uses."
         )
-
-    def bootstrap(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Refuse: statsmodels' bootstrap would part weights and groups from their fish."""
-        raise NotImplementedError("statsmodels' bootstrap is not right for a growth curve.")
-
-    def get_nlfun(self, fun: Any) -> NoReturn:
-        """Refuse, as statsmodels does."""
-        raise NotImplementedError("For other parameters and their errors, use to_form().")

@@ -1,6 +1,6 @@
 """The rows that a model uses, as checked arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
 from nlsgrowth.model import _columns
 from nlsgrowth.model._terms import Columns, Scope, Term, refuse_unseen, split_formula
+from nlsgrowth.solver._cells import Places
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class NewRows:
 
     index: pd.Index
     complete: Array
-    age: Array
+    places: Places
     designs: dict[str, Array]
 
 
@@ -48,7 +49,8 @@ class LeftOut:
 class Sample:
     """Sizes, ages, weights and groups, under one mask of rows for all formulas.
 
-    Rows are in one group when every formula in `by` gives them the same row of design.
+    Rows are in one group when every formula in `by` gives them the same row of design. `also`
+    names further columns that each row needs, which are left to the caller to check.
     """
 
     def __init__(
@@ -59,7 +61,9 @@ class Sample:
         weights: str | None,
         subset: Any,
         drop_missing: bool,
+        also: Sequence[str] = (),
     ) -> None:
+        self.also = list(also)
         self.weights_column = weights
         self.size_term, self.age_term = (
             Term(s, scope, True) for s in split_formula(formula, scope)
@@ -83,6 +87,7 @@ class Sample:
         if weights is not None:
             self.weights = self.columns[weights].to_numpy(dtype=float, copy=True)
         self._find_groups(list(shared.values()))
+        self.places = Places(self.age, self.group, np.empty((0, len(self.age))))
 
     def _checked_columns(self, scope: Scope) -> dict[str, pd.Series]:
         """Return every column that is read, within the subset."""
@@ -94,6 +99,7 @@ class Sample:
             given[name] = self._checked(
                 values if self.used.all() else values[self.used], name in numeric
             )
+        given |= {name: scope.keep(name)[self.used] for name in self.also if name not in given}
         if self.weights_column is not None:
             weights = given[self.weights_column]
             _columns.refuse_rows(weights, weights.to_numpy() < 0, "a negative weight")
@@ -187,9 +193,16 @@ class Sample:
             return _columns.aligned(values, self.index, name)
         return _columns.aligned(values, self.frame.index, name)[self.used]
 
+    @property
+    def needed(self) -> list[str]:
+        """The columns that a prediction reads."""
+        return list(dict.fromkeys([*self.age_term.columns, *self.covariates]))
+
     def new_rows(self, data: Any) -> NewRows:
         """Read the ages and covariates of rows to predict, as those of the fit were read."""
-        needed = list(dict.fromkeys([*self.age_term.columns, *self.covariates]))
+        if isinstance(data, NewRows):
+            return data
+        needed = self.needed
         frame = _new_frame(data, needed)
         if self._depends_on_other_rows is not None:
             raise DataError(
@@ -205,7 +218,9 @@ class Sample:
         index = frame.index[complete]
         columns = {name: self._like_fitted(values[complete]) for name, values in columns.items()}
         designs = {name: term.matrix(columns, index) for name, term in self.by_terms.items()}
-        return NewRows(frame.index, complete, self.age_term.matrix(columns, index)[:, 0], designs)
+        age = self.age_term.matrix(columns, index)[:, 0]
+        places = Places(age, np.arange(len(age)), np.empty((0, len(age))))
+        return NewRows(frame.index, complete, places, designs)
 
     def _like_fitted(self, values: pd.Series) -> pd.Series:
         fitted = self.columns[values.name].dtype

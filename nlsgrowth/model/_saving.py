@@ -16,7 +16,8 @@ from nlsgrowth._files import write_whole
 from nlsgrowth._version import __version__
 from nlsgrowth.model import _plain
 from nlsgrowth.model._covariance import CovarianceOptions
-from nlsgrowth.model._estimation import Estimate, Finding, estimate
+from nlsgrowth.model._estimate import Estimate, Finding
+from nlsgrowth.model._estimation import estimate
 from nlsgrowth.model._sample import LeftOut
 from nlsgrowth.model._terms import Scope
 

@@ -1,23 +1,27 @@
 """A curve, its options and its data, put together as the solver's problem."""
 
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._typing import Array
+from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.model._columns import refuse_rows
 from nlsgrowth.model._family import Family, Shape
 from nlsgrowth.model._layout import Bound, Layout
-from nlsgrowth.model._options import fill_constants, read_options
+from nlsgrowth.model._options import check_reference_ages, fill_constants, read_options
 from nlsgrowth.model._own_curves import trusted
 from nlsgrowth.model._sample import Sample
 from nlsgrowth.model._terms import Scope
-from nlsgrowth.solver._cells import gather
+from nlsgrowth.solver._cells import Cells, gather, one_cell_each
+from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
-from nlsgrowth.solver._problem import Curve, Problem
+from nlsgrowth.solver._likelihood import LikelihoodProblem
+from nlsgrowth.solver._problem import Curve, Predictor, Problem
 
 
 class Specification:
@@ -47,15 +51,24 @@ class Specification:
                 "Multiplicative error takes logarithms: correct it, or use error='additive'.",
             )
             self.response = np.log(sample.size)
-        self.cells, self.cell_of_row = gather(
-            sample.age, sample.group, self.response, sample.weights
-        )
+        self.noise = noise = options.noise
+        self.noise_constants = {} if noise is None else noise.constants(sample)
+        if noise is not None and noise.outliers is not None:
+            self.cells, self.cell_of_row = self.rows, np.arange(len(sample.size))
+        else:
+            self.cells, self.cell_of_row = gather(sample.places, self.response, sample.weights)
         self.ages = np.unique(self.cells.age)
         self.largest = float(sample.size.max())
-        self.layout = Layout(options, sample)
-        self.layout.check_estimable(self.cells)
         self.constants = fill_constants(self.form, options.constants, self.ages)
+        self.layout = Layout(options, sample, self.constants)
+        self.layout.check_estimable(self.cells)
+        check_reference_ages(self.constants)
         self.use(self.form.bound(self.constants))
+
+    @cached_property
+    def rows(self) -> Cells:
+        """The rows, each as a cell."""
+        return one_cell_each(self.sample.places, self.response, self.sample.weights)
 
     def plain_options(self) -> dict[str, Any]:
         """Return the options as built-in types, with the constants under one key."""
@@ -64,17 +77,74 @@ class Specification:
             "form": self.form.name,
             "by": dict(options.by),
             "error": options.error,
+            "variance": options.variance,
             "weights": options.weights,
             "fixed": dict(options.fixed),
             "bounds": dict(options.bounds),
             "constants": dict(self.constants),
         }
 
+    def holding(self, name: str, value: float) -> "Specification":
+        """Return the specification with one more coefficient fixed."""
+        other = copy(self)
+        other.options = replace(self.options, fixed={**self.options.fixed, name: value})
+        other.layout = Layout(other.options, self.sample, self.constants)
+        other.use(self.equation)
+        return other
+
+    def of_sizes(self, response: Array) -> "Specification":
+        """Return the specification for other responses in the same rows, with one variance."""
+        other = copy(self)
+        other.response, other.noise = response, None
+        other.cells, other.cell_of_row = gather(self.sample.places, response, self.sample.weights)
+        other.use(self.equation)
+        return other
+
+    @property
+    def nonnegative(self) -> set[str]:
+        """The parameters for which a value below zero means nothing new."""
+        return {*self.form.nonnegative, *self.layout.spread_parameters} - {"power"}
+
     def use(self, equation: Equation) -> None:
         """Set the equation, and with it the way it is differentiated."""
-        curve = Curve(equation, self.layout.predictors)
-        self.problem = Problem(curve, self.cells, self.logarithmic, self.layout.constraints)
+        self.equation = equation
+        self.problem = self._problem(self.layout.predictors, self.layout.constraints)
         vars(self).pop("working", None)
+
+    def _problem(self, predictors: Sequence[Predictor], bounds: Constraints | None) -> Problem:
+        curve = self.curve(predictors)
+        if self.noise is None:
+            return Problem(curve, self.cells, self.logarithmic, bounds)
+        outliers = None
+        if self.noise.outliers is not None:
+            share = predictors[self.layout.parameters.index(self.noise.outliers)]
+            outliers = Curve(Equation(lambda age, value, *_: value + 0 * age), [share])
+        return LikelihoodProblem(
+            curve,
+            self.cells,
+            self.logarithmic,
+            bounds,
+            spread=self.spread(predictors),
+            outliers=outliers,
+            outlier_range=self.noise_constants.get("outlier_range", 1.0),
+        )
+
+    def curve(self, predictors: Sequence[Predictor]) -> Curve:
+        """Return the curve, given the predictors of all parameters."""
+        return Curve(self.equation, predictors[: len(self.form.parameters)])
+
+    def spread(self, predictors: Sequence[Predictor]) -> Curve:
+        """Return a variance model's standard deviation, on the scale of the fit."""
+        assert self.noise is not None
+        # The function holds no more than it needs, since it is sent to other processes.
+        size_at, sd_at = self.equation.function, partial(self.noise.sd, **self.noise_constants)
+        count, total, logarithmic = len(self.form.parameters), len(predictors), self.logarithmic
+
+        def sd(age: Numeric, *values: Numeric) -> Numeric:
+            size = size_at(age, *values[:count], *values[total:])
+            return sd_at(age, size, *values[count:]) / (size if logarithmic else 1)
+
+        return Curve(Equation(sd, analytic=self.equation.analytic), predictors)
 
     def check_derivatives(self, params: Array) -> bool:
         """Tell whether the curve is differentiated rightly here, and mend a user's if not."""
@@ -82,7 +152,7 @@ class Specification:
             return True
         curve = self.problem.curve
         with np.errstate(all="ignore"):
-            values = curve.parameters(params[None], self.cells.group)
+            values = curve.parameters(params[None], self.cells)
             equation = trusted(curve.equation, self.cells.age, values)
         if equation is not curve.equation:
             self.use(equation)
@@ -91,12 +161,16 @@ class Specification:
     @cached_property
     def working(self) -> Problem:
         """The same problem in the layout's working coordinates."""
-        curve = self.layout.working_curve(self.problem.curve.equation)
-        return Problem(curve, self.cells, self.logarithmic, self.layout.working_constraints())
+        return self._problem(self.layout.working_predictors(), self.layout.working_constraints())
 
     def shape(self, params: Array) -> Shape:
         """Return the curves that coefficients describe, each parameter as a column by group."""
-        values = [each.values(params[None]).T for each in self.layout.predictors]
+        values = [each.values(params[None]).T for each in self.problem.curve.predictors]
+        return self.family.shape(self.form, values, self.constants)
+
+    def shapes(self, points: Array) -> Shape:
+        """Return the curves for many sets of coefficients (rows), with a column for each group."""
+        values = [each.values(points) for each in self.problem.curve.predictors]
         return self.family.shape(self.form, values, self.constants)
 
     def bounds_reached(self, params: Array) -> list[Bound]:
@@ -108,8 +182,21 @@ class Specification:
 
     def fitted(self, params: Array) -> Array:
         """Return the curve's size for each row."""
-        cells = self.cells
-        return self.problem.curve.sizes(params[None], cells.age, cells.group)[0, self.cell_of_row]
+        return self.problem.curve.sizes(params[None], self.cells)[0, self.cell_of_row]
+
+    def row_sd(self, params: Array) -> Array:
+        """Return a variance model's standard deviation for each row, at a weight of 1."""
+        spread = self.spread(self.layout.predictors)
+        return spread.sizes(params[None], self.cells)[0, self.cell_of_row]
+
+    def outlier_model(self, params: Array) -> tuple[Array, Array, Array] | None:
+        """Return each row's chance of being an outlier, and its lowest and highest size if so."""
+        problem = self.problem
+        if not isinstance(problem, LikelihoodProblem) or problem.outliers is None:
+            return None
+        lowest = self.sample.age + np.min(self.sample.size - self.sample.age)
+        chance = problem.outliers.sizes(params[None], self.cells)[0]
+        return chance, lowest, lowest + problem.outlier_range
 
     def weighted_residuals(self, fitted: Array) -> Array:
         """Return each row's residual on the scale of the fit, times the root of its weight."""
@@ -117,9 +204,15 @@ class Specification:
         return np.sqrt(self.sample.weights) * (self.response - fitted)
 
     def weighted_jacobian(self, params: Array) -> Array:
-        """Return the derivatives that go with `weighted_residuals`, by row and coefficient."""
-        per_cell = self.problem.jacobian(params[None])[0] / self.problem.root_weight
+        """Return the curve's derivatives by row and coefficient, each row by its precision."""
+        per_cell = self.problem.jacobian(params[None])[0, : self.layout.curve_count]
+        per_cell = per_cell[:, : len(self.cells)] / self.problem.root_weight
         return per_cell.T[self.cell_of_row] * np.sqrt(self.sample.weights)[:, None]
+
+    def row_slopes(self, params: Array) -> Array:
+        """Return each row's share of minus half the gradient of the sum of squares."""
+        residuals, _, jacobian = self.problem.on(self.rows).linearise(params[None])
+        return (jacobian[0] * residuals).reshape(len(params), -1, len(self.rows)).sum(axis=1).T
 
     def log_density_shift(self) -> Array:
         """Return what weights and logarithms add to each row's normal log density."""

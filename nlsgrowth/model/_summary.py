@@ -1,11 +1,11 @@
 """What the summary of a fit says."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nlsgrowth._errors import DataError, listing
+from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth.model._rendering import Summary, Table, decimals, figure, p_equals, probability
 
 if TYPE_CHECKING:
@@ -18,14 +18,19 @@ def summarise(
     xname: list[str] | None,
     title: str | None,
     alpha: float,
+    method: str,
 ) -> Summary:
     """Gather a fit's description, figures, estimates and notes."""
     spec = results._spec
     if title is None:
         title = f"{spec.family.title[0].upper()}{spec.family.title[1:]} growth curve"
         title += "" if spec.form.name == spec.family.forms[0].name else f" (form {spec.form.name})"
-    tables = [_figures(results), _estimates(results, xname, alpha)]
-    return Summary(title, _lead(results, yname), tables, _notes(results, alpha))
+    profiled = choose("method", method, ["wald", "profile"]) == "profile"
+    profiled = profiled and bool(np.isfinite(results.bse).all())
+    limits, said = results._conf_int(alpha, "profile" if profiled else "wald")
+    tables = [_figures(results), _estimates(results, xname, alpha, limits)]
+    notes = [*["The limits are profile limits."] * profiled, *said, *_notes(results, alpha)]
+    return Summary(title, _lead(results, yname), tables, notes)
 
 
 def _lead(results: "GrowthResults", yname: str | None) -> list[str]:
@@ -33,8 +38,17 @@ def _lead(results: "GrowthResults", yname: str | None) -> list[str]:
     size, age = yname or spec.sample.size_term.code, spec.sample.age_term.code
     lead = [f"{size} ~ {age}"]
     if spec.form.text:
-        meanings = [f"t = {age}", *(f"{n} = {value:.10g}" for n, value in spec.constants.items())]
-        lead = [f"{size} = {spec.form.text}, with {listing(meanings)}"]
+        steps = [f"{name} = {text}" for name, text in spec.form.where.items()]
+        meanings = [*steps, f"t = {age}", *_values(spec.constants)]
+        lead = [f"{size} = {spec.form.text}, with {listing(meanings, most=20)}"]
+    if spec.noise is not None:
+        text = f"SD = {spec.noise.text}"
+        if spec.logarithmic:
+            text = f"SD of log size = ({spec.noise.text}) / size".replace(
+                "(cv * size) / size", "cv"
+            )
+        constants = listing(_values(spec.noise_constants, 6))
+        lead.append(text + f", with {constants}" * bool(constants))
     formulas: dict[str, list[str]] = {}
     for name, code in spec.options.by.items():
         formulas.setdefault(code, []).append(name)
@@ -47,6 +61,10 @@ def _lead(results: "GrowthResults", yname: str | None) -> list[str]:
             "NOT CONVERGED: the values below describe the best curve, but are no estimates."
         )
     return lead
+
+
+def _values(constants: Mapping[str, Any], digits: int = 10) -> list[str]:
+    return [f"{n} = {v:.{digits}g}" for n, v in constants.items() if not isinstance(v, str | bool)]
 
 
 def _figures(results: "GrowthResults") -> Table:
@@ -73,12 +91,14 @@ def _figures(results: "GrowthResults") -> Table:
     return Table([[*one, *other] for one, other in zip(left, right, strict=True)], "lrlr")
 
 
-def _estimates(results: "GrowthResults", xname: list[str] | None, alpha: float) -> Table:
+def _estimates(
+    results: "GrowthResults", xname: list[str] | None, alpha: float, limits: Any
+) -> Table:
     layout = results._spec.layout
     if xname is not None and len(xname) != len(layout.names):
         raise DataError(f"xname must have {len(layout.names)} names, not {len(xname)}.")
     labels = dict(zip(layout.names, layout.names if xname is None else xname, strict=True))
-    limits, tvalues, pvalues = results.conf_int(alpha), results.tvalues, results.pvalues
+    tvalues, pvalues = results.tvalues, results.pvalues
     held = _held_by_bounds(results)
     rows = []
     for name in layout.all_names:
@@ -89,7 +109,10 @@ def _estimates(results: "GrowthResults", xname: list[str] | None, alpha: float) 
         if name in held:
             rows.append([*row, "at bound", "", "", "", ""])
             continue
-        row += [figure(results.bse[name]), decimals(tvalues[name], 2), probability(pvalues[name])]
+        test = [decimals(tvalues[name], 2), probability(pvalues[name])]
+        # That a standard deviation is not zero needs no test.
+        spread = name in layout.names[layout.curve_count :] and not name.startswith("power")
+        row += [figure(results.bse[name]), *(["", ""] if spread and "[T." not in name else test)]
         rows.append([*row, *(figure(limit) for limit in limits.loc[name])])
     letter = "t" if results.use_t else "z"
     header = ["", "estimate", "std err", letter, f"P>|{letter}|"]

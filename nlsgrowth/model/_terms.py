@@ -2,6 +2,7 @@
 
 import ast
 import builtins
+import keyword
 from collections.abc import Mapping
 from copy import copy
 from typing import Any
@@ -13,7 +14,14 @@ import patsy.builtins
 
 from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
-from nlsgrowth.model._columns import aligned, column, missing_column, refuse_rows
+from nlsgrowth.model._columns import (
+    aligned,
+    as_frame,
+    column,
+    missing_column,
+    refuse_rows,
+    text_among_numbers,
+)
 
 Columns = Mapping[str, pd.Series]
 
@@ -84,6 +92,21 @@ class Scope:
         if called:
             raise DataError(f"The formula calls {name!r}, which is not defined.")
         raise missing_column(name, self.frame)
+
+
+def caller_scope(data: Any, eval_env: Any) -> Scope:
+    """Return the scope for a public function, which must be the one that calls this."""
+    if eval_env == -1:
+        return Scope(as_frame(data), {})
+    return Scope(as_frame(data), patsy.EvalEnvironment.capture(eval_env, reference=2).namespace)
+
+
+def group_code(name: str, scope: Scope) -> str:
+    """Return the term that takes a column's values as the names of groups."""
+    values, simple = scope.keep(name), name.isidentifier() and not keyword.iskeyword(name)
+    code = name if simple else f"Q({name!r})"
+    numbers = values.dtype.kind not in "b" and not text_among_numbers(values)[values.notna()].all()
+    return f"C({code})" if numbers else code
 
 
 def split_formula(formula: Any, scope: Scope) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """Fish that share a fitted value, reduced to what least squares needs of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -8,31 +9,51 @@ from nlsgrowth._typing import Array
 
 
 @dataclass(frozen=True)
-class Cells:
-    """One entry for each distinct pair of group and age, sorted by group and then by age."""
+class Places:
+    """Where a curve is evaluated. `extra` has a row for each further input, such as time at sea."""
 
     age: Array
     group: Array
+    extra: Array
+
+    def __len__(self) -> int:
+        return self.age.shape[-1]
+
+    def take(self, which: Array | slice) -> Self:
+        """Return the chosen places."""
+        return type(self)(**{name: values[..., which] for name, values in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class Cells(Places):
+    """One entry for each distinct place, sorted by group and then by age.
+
+    In a batch of data sets, the ages and the figures below may have a row for each member.
+    """
+
     count: Array
     weight: Array
     mean: Array
     scatter: Array  # weighted sum of squares about the cell's mean
 
-    def __len__(self) -> int:
-        return len(self.age)
+    def members(self, which: Array) -> "Cells":
+        """Return the chosen members of a batch."""
+        batched = {n: v[which] for n, v in vars(self).items() if v.ndim == 2 and n != "extra"}
+        return replace(self, **batched)
 
-    def take(self, which: Array) -> "Cells":
-        """Return the chosen cells."""
-        return Cells(**{name: values[which] for name, values in vars(self).items()})
+    def pooled(self) -> "Cells":
+        """Return the cells of all groups as those of one."""
+        return self.merged(numbered([self.age, *self.extra])[0])
 
     def merged(self, labels: Array) -> "Cells":
         """Pool the cells that share a label into one group's cells, at their mean age."""
         _, labels = np.unique(labels, return_inverse=True)
         weight, mean, scatter = _moments(labels, self.mean, self.weight)
-        _, age, _ = _moments(labels, self.age, self.weight)
+        inputs = np.array([_moments(labels, v, self.weight)[1] for v in (self.age, *self.extra)])
         count = np.bincount(labels, self.count)
         scatter += np.bincount(labels, self.scatter)
-        return Cells(age, np.zeros(len(age), dtype=int), count, weight, mean, scatter)
+        group = np.zeros(len(mean), dtype=int)
+        return Cells(inputs[0], group, inputs[1:], count, weight, mean, scatter)
 
     def binned(self, most: int) -> "Cells":
         """Pool one group's neighbouring ages, keeping the youngest and the oldest apart."""
@@ -53,15 +74,41 @@ class Cells:
         return np.unique(np.concatenate([chosen, heavy, *extra]))
 
 
-def gather(age: Array, group: Array, response: Array, weight: Array) -> tuple[Cells, Array]:
+def gather(rows: Places, response: Array, weight: Array) -> tuple[Cells, Array]:
     """Reduce rows to cells, and return each row's cell as well."""
-    ages, cell_of_row = np.unique(age, return_inverse=True)
-    keys = np.arange(len(ages))
-    if group.any():
-        keys, cell_of_row = np.unique(group * len(ages) + cell_of_row, return_inverse=True)
-    moments = _moments(cell_of_row, response, weight)
-    cells = Cells(ages[keys % len(ages)], keys // len(ages), np.bincount(cell_of_row), *moments)
-    return cells, cell_of_row
+    keys = [rows.group] if rows.group.any() else []
+    cell_of_row, count = numbered([*keys, rows.age, *rows.extra])
+    example = np.empty(count, dtype=int)
+    example[cell_of_row] = np.arange(len(rows))
+    at, figures = rows.take(example), _moments(cell_of_row, response, weight)
+    return Cells(at.age, at.group, at.extra, np.bincount(cell_of_row), *figures), cell_of_row
+
+
+def one_cell_each(rows: Places, response: Array, weight: Array) -> Cells:
+    """Keep the rows apart, for what depends on more than the cells' moments."""
+    ones = np.ones(len(rows))
+    return Cells(rows.age, rows.group, rows.extra, ones, weight, response, 0 * ones)
+
+
+def numbered(keys: list[Array]) -> tuple[Array, int]:
+    """Number the distinct combinations of keys in sorted order, and count them."""
+    numbers, count = _ranks(keys[0])
+    for key in keys[1:]:
+        ranks, size = _ranks(key)
+        numbers, count = _ranks(numbers * size + ranks)
+    return numbers, count
+
+
+def _ranks(values: Array) -> tuple[Array, int]:
+    lowest, highest = values.min(), values.max()
+    if highest - lowest <= 4 * len(values):
+        # Whole numbers in a short range, as ages mostly are, need no sorting.
+        whole = (values - lowest).astype(np.intp)
+        if values.dtype.kind == "i" or (whole + lowest == values).all():
+            ranks = np.cumsum(np.bincount(whole) > 0) - 1
+            return ranks[whole], int(ranks[-1]) + 1
+    distinct, ranks = np.unique(values, return_inverse=True)
+    return ranks, len(distinct)
 
 
 def _moments(labels: Array, values: Array, weight: Array) -> tuple[Array, Array, Array]:

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from nlsgrowth._typing import Array, Numeric
-from nlsgrowth.solver._cells import Cells
+from nlsgrowth.solver._cells import Cells, Places
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation, natural_step
+
+_MOST_VALUES = 1_000_000  # in one batch's Jacobian
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,15 @@ class Predictor:
         """Whether anything is left to estimate."""
         return self.span.stop > self.span.start
 
+    @cached_property
+    def plain(self) -> bool:
+        """Whether the parameter is simply one coordinate."""
+        return self.design.shape == (1, 1) and self.design[0, 0] == 1 and self.offset[0] == 0
+
     def values(self, points: Array) -> Array:
         """Return the parameter for each point (rows) and group (columns)."""
+        if self.plain:
+            return points[:, self.span]
         return self.offset + points[:, self.span] @ self.design.T
 
 
@@ -46,32 +56,40 @@ class Curve:
     equation: Equation
     predictors: Sequence[Predictor]
 
-    def parameters(self, points: Array, group: Array) -> list[Numeric]:
-        """Return each parameter of the equation, ready to broadcast against the ages."""
+    def parameters(self, points: Array, at: Places) -> list[Numeric]:
+        """Return what the equation takes after the age: its parameters, then further inputs."""
         values = (predictor.values(points) for predictor in self.predictors)
-        return [value[:, group] if value.shape[1] > 1 else value for value in values]
+        return [*(each[:, at.group] if each.shape[1] > 1 else each for each in values), *at.extra]
 
-    def sizes(self, points: Array, age: Array, group: Array) -> Array:
-        """Return the size for each point (rows) and age (columns)."""
-        sizes = self.equation.function(age, *self.parameters(points, group))
-        shape = (len(points), len(age))
+    def sizes(self, points: Array, at: Places) -> Array:
+        """Return the size for each point (rows) and place (columns)."""
+        sizes = self.equation.function(at.age, *self.parameters(points, at))
+        shape = (len(points), len(at))
         return sizes if np.shape(sizes) == shape else np.broadcast_to(sizes, shape)
 
-    def gradients(self, points: Array, age: Array, group: Array) -> Array:
-        """Return the derivatives of size, indexed by point, coordinate and age."""
+    def gradients(self, points: Array, at: Places) -> Array:
+        """Return the derivatives of size, indexed by point, coordinate and place."""
         wanted = [position for position, each in enumerate(self.predictors) if each.free]
-        partials = self.equation.partials(age, self.parameters(points, group), wanted)
-        gradients = np.empty((*points.shape, len(age)))
+        gradients = np.zeros((*points.shape, len(at)))
+        if not wanted:
+            return gradients
+        partials = self.equation.partials(at.age, self.parameters(points, at), wanted)
         for position, partial in zip(wanted, partials, strict=True):
             predictor = self.predictors[position]
-            design = predictor.design[group] if len(predictor.design) > 1 else predictor.design
+            if predictor.plain:
+                gradients[:, predictor.span.start] = partial
+                continue
+            design = predictor.design[at.group] if len(predictor.design) > 1 else predictor.design
             gradients[:, predictor.span] = np.atleast_2d(partial)[:, None, :] * design.T
         return gradients
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Weighted least squares between a curve and the cells' means, or their logarithms."""
+    """Weighted least squares between a curve and the cells' means, or their logarithms.
+
+    If the cells are a batch of data sets, there is one point for each.
+    """
 
     curve: Curve
     cells: Cells
@@ -84,45 +102,68 @@ class Problem:
         return np.sqrt(self.cells.weight)
 
     @cached_property
-    def floor(self) -> float:
+    def floor(self) -> Numeric:
         """The sum of squares within cells, which no curve can lower."""
-        return float(self.cells.scatter.sum())
+        return self.cells.scatter.sum(axis=-1)
 
     @cached_property
-    def magnitude(self) -> float:
+    def magnitude(self) -> Numeric:
         """The size of the weighted responses, which sets the level of rounding."""
-        return float(np.sqrt(self.cells.weight @ (self.cells.mean**2 + self.logarithmic)))
+        return np.sqrt((self.cells.weight * (self.cells.mean**2 + self.logarithmic)).sum(axis=-1))
 
-    def on(self, cells: Cells) -> "Problem":
+    def on(self, cells: Cells) -> Self:
         """Return the same problem on other cells."""
         return replace(self, cells=cells)
 
+    def members(self, which: Array) -> Self:
+        """Return the problem for some members of a batch; with one data set, itself."""
+        return self.on(self.cells.members(which)) if self.cells.mean.ndim == 2 else self
+
     def residuals(self, points: Array) -> Array:
         """Return the weighted residual for each point (rows) and cell (columns)."""
-        sizes = self.curve.sizes(points, self.cells.age, self.cells.group)
+        return self._weighted(self.curve.sizes(points, self.cells))
+
+    def _weighted(self, sizes: Array) -> Array:
         return self.root_weight * (self.cells.mean - (np.log(sizes) if self.logarithmic else sizes))
+
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        """Return the residuals, and each point's sum of squares above the floor."""
+        residuals = self.residuals(points)
+        return residuals, sum_of_squares(residuals)
 
     def ssr(self, points: Array) -> Array:
         """Return each point's sum of squares over all rows, infinite where the curve is not."""
-        return sum_of_squares(self.residuals(points)) + self.floor
+        return self.evaluate(points)[1] + self.floor
 
     def jacobian(self, points: Array) -> Array:
         """Return the weighted fitted values' derivatives, by point, coordinate and cell."""
-        age, group = self.cells.age, self.cells.group
-        gradients = self.curve.gradients(points, age, group)
-        gradients *= self.root_weight
-        if self.logarithmic:
-            gradients /= self.curve.sizes(points, age, group)[:, None, :]
+        return self._slopes(points, self.curve.sizes(points, self.cells) if self.logarithmic else 1)
+
+    def _slopes(self, points: Array, sizes: Numeric) -> Array:
+        gradients = self.curve.gradients(points, self.cells)
+        factor = self.root_weight / sizes if self.logarithmic else self.root_weight
+        gradients *= factor[..., None, :]
         return gradients
+
+    def linearise(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return what `evaluate` and `jacobian` do, for less work."""
+        sizes = self.curve.sizes(points, self.cells)
+        residuals = self._weighted(sizes)
+        return residuals, sum_of_squares(residuals), self._slopes(points, sizes)
 
     def bending(self, point: Array, steps: Array) -> Array:
         """Return the residuals' share of the SSR's Hessian, times each row of `steps`."""
         residuals = self.residuals(point[None])[0]
         rows = []
-        for step in steps:
-            up, down = self.jacobian(np.array([point + step, point - step]))
+        for part in self.batches(steps):
+            up, down = np.split(self.jacobian(np.vstack([point + part, point - part])), 2)
             rows.append((up - down) @ residuals / 2)
-        return np.array(rows)
+        return np.vstack(rows)
+
+    def batches(self, points: Array) -> list[Array]:
+        """Split points into batches whose Jacobians fit easily in memory."""
+        size = max(1, _MOST_VALUES // (len(self.cells) * points.shape[1]))
+        return [points[first : first + size] for first in range(0, len(points), size)]
 
     def half_hessian(self, point: Array) -> Array:
         """Return half the Hessian of the sum of squares."""

@@ -10,7 +10,8 @@ from nlsgrowth.solver._problem import Problem
 from nlsgrowth.solver._verdict import Verdict, judge
 
 SAME_SSR = 1e-10  # relative difference below which two fits are equally good
-_MOST_VALUES = 2_000_000  # in one batch's Jacobian
+_AUDITION_CELLS = 250
+_AUDITION_ITERATIONS = 7
 _THINNED_CELLS = 2_000
 _FINALISTS = 3
 
@@ -39,7 +40,7 @@ def search(
         rough = problem.on(problem.cells.take(problem.cells.thinned(_THINNED_CELLS)))
     points = starts
     if len(starts) > keep:
-        ssr = np.concatenate([rough.ssr(part) for part in _batches(rough, starts)])
+        ssr = np.concatenate([rough.ssr(part) for part in rough.batches(starts)])
         points = starts[np.argsort(ssr, kind="stable")[:keep]]
     points, ssr = _ranked_descent(rough, points, iterations)
     if rough is not problem:
@@ -58,13 +59,17 @@ def search(
     return Optimum(points[0], float(ssr[0]), verdict, points, ssr)
 
 
-def _batches(problem: Problem, points: Array) -> list[Array]:
-    size = max(1, _MOST_VALUES // (len(problem.cells) * points.shape[1]))
-    return [points[first : first + size] for first in range(0, len(points), size)]
+def shortlist(problem: Problem, starts: Array, keep: int) -> Array:
+    """Descend a little from every start, on few cells, and keep the lowest points."""
+    if len(starts) <= keep:
+        return starts
+    if len(problem.cells) > 2 * _AUDITION_CELLS:
+        problem = problem.on(problem.cells.take(problem.cells.thinned(_AUDITION_CELLS)))
+    return _ranked_descent(problem, starts, _AUDITION_ITERATIONS)[0][:keep]
 
 
 def _ranked_descent(problem: Problem, starts: Array, iterations: int) -> tuple[Array, Array]:
-    parts = [descend(problem, part, iterations, rivals=True) for part in _batches(problem, starts)]
+    parts = [descend(problem, part, iterations, rivals=True) for part in problem.batches(starts)]
     points, ssr = (np.concatenate(each) for each in zip(*parts, strict=True))
     order = np.argsort(ssr, kind="stable")
     return points[order], ssr[order]

@@ -8,6 +8,7 @@ from scipy.linalg import null_space
 from scipy.optimize import nnls
 
 from nlsgrowth._typing import Array
+from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Problem
 
 _RELATIVE_OFFSET = 1e-6  # R's nls asks for 1e-5
@@ -33,8 +34,7 @@ class Verdict:
 
 def judge(problem: Problem, point: Array) -> Verdict:
     """Test rank, slope and curvature, none of which depends on the units of anything."""
-    residuals = problem.residuals(point[None])[0]
-    jacobian = problem.jacobian(point[None])[0]
+    residuals, misfit, jacobian = (each[0] for each in problem.linearise(point[None]))
     if not (np.isfinite(residuals).all() and np.isfinite(jacobian).all()):
         return Verdict("undefined", np.ones(len(point), dtype=bool))
     scale = np.linalg.norm(jacobian, axis=1)
@@ -51,7 +51,7 @@ def judge(problem: Problem, point: Array) -> Verdict:
     if len(values) < basis.shape[1] or values[-1] < _LEAST_SINGULAR_VALUE:
         return Verdict("flat", weakest)
 
-    spread = np.sqrt(residuals @ residuals + problem.floor)
+    spread = np.sqrt(misfit + problem.floor)
     rounding = _EXACT * problem.magnitude
     slope = right @ residuals
     if np.linalg.norm(slope) > _RELATIVE_OFFSET * spread + rounding:
@@ -69,6 +69,8 @@ def judge(problem: Problem, point: Array) -> Verdict:
 
 def _idle(problem: Problem, point: Array, residuals: Array, scale: Array) -> Array:
     """Mark coordinates so weak that the least visible effect on the curve is already nonlinear."""
+    if isinstance(problem, LikelihoodProblem):
+        return scale == 0  # its Jacobian is not the derivative of its residuals
     effect = 1e-10 * problem.magnitude
     steps = np.diag(effect / scale)
     ends = np.array([problem.residuals(point + sign * steps) for sign in (1, -1)])

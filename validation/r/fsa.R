@@ -8,13 +8,13 @@ if (getRversion() < "4.3") local({
 })
 
 # FSA's own function from FSA's own starts. `parameters` are FSA's names in our order.
-fsa_answer <- function(data, type, param, parameters, constants, grouped, logarithmic, rows) {
+fsa_answer <- function(data, type, param, parameters, constants, guesses, grouped, logarithmic, rows) {
   data <- as.data.frame(data, stringsAsFactors = TRUE)
   # FSA's starts for Richards' curve work only with this package attached.
   if (type == "Richards") library(FlexParamCurve)
   growth <- FSA::makeGrowthFun(type = type, param = param, simple = TRUE)
   start <- FSA::findGrowthStarts(y ~ t, data = data, type = type, param = param,
-                                 constvals = unlist(constants))
+                                 constvals = unlist(constants), fixed = unlist(guesses))
   start <- as.list(start)[parameters]
   arguments <- lapply(setNames(nm = parameters), as.name)
   for (name in grouped) {

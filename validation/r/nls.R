@@ -18,7 +18,24 @@ curve_function <- function(model) {
   curve <- str2lang(model$expression)
   if (model$logarithmic) curve <- call("log", curve)
   coefficients <- names(model$starts[[1]])
-  deriv(curve, coefficients, function.arg = c(setdiff(names(model$data), c("y", "w")), coefficients))
+  arguments <- c(setdiff(names(model$data), c("y", "w")), coefficients)
+  tryCatch(
+    deriv(curve, coefficients, function.arg = arguments),
+    error = function(e) by_differences(curve, coefficients, arguments)
+  )
+}
+
+# For equations with a pause or a corner, which deriv() cannot read.
+by_differences <- function(curve, coefficients, arguments) {
+  result <- function() {
+    values <- list2env(mget(arguments))
+    for (name in coefficients) values[[name]] <- values[[name]] + 0
+    value <- numericDeriv(curve, coefficients, values, central = TRUE)
+    colnames(attr(value, "gradient")) <- coefficients
+    value
+  }
+  formals(result) <- setNames(rep(alist(x = ), length(arguments)), arguments)
+  result
 }
 
 fit_model <- function(model) {

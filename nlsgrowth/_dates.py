@@ -1,0 +1,155 @@
+"""Dates as people write them. Where a spelling has two readings, none is guessed."""
+
+import calendar
+import datetime
+import re
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, listing, rows_text
+from nlsgrowth._typing import Array
+
+_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {
+    name[:length]: number
+    for number, name in enumerate(_NAMES.split(), 1)
+    for length in (3, 4, len(name))
+}
+_TIME = re.compile(
+    r"[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?\s*(?:z|utc|[-+]\d\d:?\d\d)?$",
+    re.IGNORECASE,
+)
+_NUMERIC = re.compile(r"X?(\d{1,4})([-/._ ])\s?(\d{1,2})\2\s?(\d{1,4})\.?")
+_SERIAL_ORIGIN = datetime.datetime(1899, 12, 30)
+_SERIALS = (10_000, 80_000)  # 1927 to 2119; smaller numbers are more likely years or days
+
+
+class Readings(NamedTuple):
+    """A spelling's date if the day comes before the month, and if after; None for no date."""
+
+    day_first: datetime.datetime | None
+    month_first: datetime.datetime | None
+
+
+class AmbiguousDatesError(DataError):
+    """Day and month could be read in either order."""
+
+
+def readings(value: Any, numbers: bool = True) -> Readings:
+    """Read one value; with `numbers`, also 20150115 and a spreadsheet's serial."""
+    date = None
+    if isinstance(value, datetime.date | np.datetime64):
+        date = pd.Timestamp(value).tz_localize(None).to_pydatetime(warn=False)
+    elif isinstance(value, pd.Period):
+        date = (value.start_time + (value.end_time - value.start_time) / 2).normalize()
+    elif isinstance(value, str):
+        if not re.fullmatch(r"X?\d+(\.\d+)?", value.strip()):
+            return _spelt(value.strip())
+        date = _numbered(float(value.strip().lstrip("X"))) if numbers else None
+    elif isinstance(value, Real) and numbers:
+        date = _numbered(float(value))
+    return Readings(date, date)
+
+
+def _numbered(value: float) -> datetime.datetime | None:
+    if _SERIALS[0] <= value <= _SERIALS[1]:
+        return _SERIAL_ORIGIN + datetime.timedelta(seconds=round(value * 86_400))
+    if 18_000_000 < value < 22_000_000 and value.is_integer():
+        return _date(f"{value:.0f}"[:4], int(value) // 100 % 100, int(value) % 100)
+    return None
+
+
+def _spelt(text: str) -> Readings:
+    if len(text) > 48:
+        return Readings(None, None)
+    time = datetime.timedelta()
+    if clock := _TIME.search(text):
+        hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
+        time = datetime.timedelta(hours=hour, minutes=int(clock[2]), seconds=int(clock[3] or 0))
+        text = text[: clock.start()]
+    if found := _NUMERIC.fullmatch(text):
+        first, second, third = found[1], int(found[3]), found[4]
+        dates = [_date(third, second, int(first)), _date(third, int(first), second)]
+        dates = [_date(first, second, int(third))] * 2 if len(first) > 2 else dates
+    elif found := re.fullmatch(r"X?(\d{4})[-/_](\d\d?)|(\d\d?)[-/](\d{4})", text):
+        dates = [_date(found[1] or found[4], int(found[2] or found[3]), 15)] * 2
+    else:
+        dates = [_with_month_name(text)] * 2
+    return Readings(*(date and date + time for date in dates))
+
+
+def _with_month_name(text: str) -> datetime.datetime | None:
+    parts = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
+    words = [part for part in parts if not part.isdecimal()]
+    digits = [part for part in parts if part.isdecimal()]
+    if words and any(day.lower().startswith(words[0]) for day in calendar.day_name):
+        words = words[1:] or words
+    if len(words) != 1 or words[0] not in _MONTHS:
+        return None
+    if len(digits) == 1 and len(digits[0]) == 4:
+        return _date(digits[0], _MONTHS[words[0]], 15)
+    if len(digits) != 2:
+        return None
+    day, year = digits[::-1] if len(digits[0]) == 4 else digits
+    return _date(year, _MONTHS[words[0]], int(day))
+
+
+def _date(year: str, month: int, day: int) -> datetime.datetime | None:
+    if len(year) not in (2, 4):
+        return None
+    full = int(year) if len(year) == 4 else 1969 + (int(year) - 69) % 100
+    try:
+        return datetime.datetime(full, month, day) if 1700 < full < 2200 else None
+    except (ValueError, OverflowError):
+        return None
+
+
+def as_dates(values: pd.Series, dayfirst: bool | None = None, remedy: str = "") -> pd.Series:
+    """Return a column as dates, with NaT where it is missing. A month alone means its 15th."""
+    if values.dtype.kind == "M":
+        return values.dt.tz_localize(None)
+    codes, distinct = pd.factorize(values)
+    found = [readings(value) for value in distinct]
+    name = str(values.name)
+    if dayfirst is None:
+        dayfirst = _order(found, list(distinct), name, remedy)
+    dates = [each.day_first if dayfirst else each.month_first for each in found]
+    if bad := [position for position, date in enumerate(dates) if date is None]:
+        rows = values.index[np.isin(codes, bad)].tolist()
+        quoted = listing(map(repr, pd.Index(distinct)[bad].tolist()), most=4)
+        message = f"Column {name!r} has what is no date ({quoted}) in {rows_text(rows)}."
+        raise DataError(f"{message} Write dates as 2024-06-15.", name, rows)
+    table = np.array([*dates, None], dtype="datetime64[us]")
+    return pd.Series(table[codes], values.index, name=values.name)
+
+
+def _order(found: Sequence[Readings], spelt: Sequence[Any], name: str, remedy: str) -> bool:
+    """Tell from the dates themselves whether the day comes first."""
+    pairs = list(zip(spelt, found, strict=True))
+    day = [text for text, each in pairs if each.day_first and not each.month_first]
+    month = [text for text, each in pairs if each.month_first and not each.day_first]
+    if day and month:
+        raise AmbiguousDatesError(
+            f"Column {name!r} mixes dates with the day first ({day[0]!r}) and with the month "
+            f"first ({month[0]!r}). Write them all one way.",
+            name,
+        )
+    either = [(text, each) for text, each in pairs if each.day_first != each.month_first]
+    if either and not (day or month):
+        text, (one, other) = either[0]
+        raise AmbiguousDatesError(
+            f"The dates in {name!r} can be read two ways: {text!r} is {one:%d %B} or "
+            f"{other:%d %B}. {remedy or 'Convert them with pd.to_datetime(..., dayfirst=...).'}",
+            name,
+        )
+    return not month
+
+
+def decimal_years(dates: Any) -> Array:
+    """Return year + (day of the year - 1) / days in that year."""
+    index = pd.DatetimeIndex(dates)
+    return np.asarray(index.year + (index.dayofyear - 1) / (365 + index.is_leap_year), dtype=float)

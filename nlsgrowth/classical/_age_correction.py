@@ -1,0 +1,150 @@
+"""Whole ages, corrected for the time of year at capture (Sahinler and Can)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._dates import as_dates
+from nlsgrowth._errors import DataError, choose, rows_text, warn
+from nlsgrowth._typing import Array
+from nlsgrowth.model._columns import aligned, as_frame, as_numbers, as_vector, refuse_rows
+
+_COMMON_YEAR, _LEAP_YEAR = 2002, 2004
+
+
+def correct_age(
+    age: Any,
+    sampled: Any = None,
+    birthday: tuple[int, int] = (6, 15),
+    calendar: str = "actual",
+    *,
+    goes_up: str = "january",
+    month: Any = None,
+    day: Any = None,
+    year: Any = None,
+) -> Any:
+    """Add to whole ages the part of the year between the birthday and the capture.
+
+    By default the age read is taken to go up on 1 January, not on the birthday: a fish born in
+    June is read as 1 in the next January, when it is seven months old.
+
+    Parameters
+    ----------
+    age : array_like
+        The ages as read, in whole years.
+    sampled : array_like or DataFrame, optional
+        The dates of capture, or a table with the columns month, day and perhaps year.
+    birthday : (int, int), optional
+        The month and day on which all fish are taken to be born. Give your stock's.
+    calendar : {"actual", "30/365"}, optional
+        Real days, over the days between the birthdays around the date; or Sahinler and Can's
+        months of 30 days in a year of 365.
+    goes_up : {"january", "birthday"}, optional
+        When the age that is read goes up by one.
+    month, day, year : array_like, optional
+        In place of `sampled`. The day is the 15th by default, and the year no leap year.
+
+    Returns
+    -------
+    Series, ndarray or float
+        As `age` was given; NaN where the age or the date is missing.
+
+    Warns
+    -----
+    GrowthWarning
+        If an age comes out negative, or had a fraction already.
+    """
+    calendar = choose("calendar", calendar, ["actual", "30/365"])
+    goes_up = choose("goes_up", goes_up, ["january", "birthday"])
+    born = _birthday(birthday)
+    single = not np.ndim(age)
+    if single:
+        others = [each for each in (sampled, month, day, year) if np.ndim(each)]
+        single, index = not others, getattr(others[0], "index", None) if others else None
+        index = index if isinstance(index, pd.Index) else range(len(others[0]) if others else 1)
+        age = pd.Series(age, index) if isinstance(index, pd.Index) else [age] * len(index)
+    ages = as_numbers(as_vector(age, getattr(age, "name", None) or "age"))
+    if not isinstance(age, pd.Series):
+        labelled = [each for each in (sampled, month) if isinstance(each, pd.Series | pd.DataFrame)]
+        if labelled and len(labelled[0]) == len(ages):
+            ages = ages.set_axis(labelled[0].index)
+    dates = _dates(sampled, {"year": year, "month": month, "day": day}, ages.index)
+
+    known = dates.notna().to_numpy()
+    part = np.full(len(ages), np.nan)
+    days = dates[known].to_numpy().astype("datetime64[D]")
+    part[known] = _since_birthday(days, born, calendar, goes_up)
+    corrected = ages + part
+    if rows := ages.index[ages % 1 > 0].tolist():
+        warn(f"The age has a fraction already in {rows_text(rows)}; it may be corrected twice.")
+    if rows := ages.index[corrected < 0].tolist():
+        warn(
+            f"The corrected age is negative in {rows_text(rows)}: those fish were caught before "
+            "their birthday in the year of their birth. Check the birthday, and whether the ages "
+            "go up on the birthday (goes_up='birthday') rather than on 1 January."
+        )
+    if single:
+        return float(corrected.iloc[0])
+    return corrected if isinstance(age, pd.Series) else corrected.to_numpy(copy=True)
+
+
+def _birthday(given: Any) -> tuple[int, int]:
+    try:
+        month, day = (given.month, given.day) if hasattr(given, "month") else given
+        pd.Timestamp(year=_LEAP_YEAR, month=month, day=day)
+    except (TypeError, ValueError):
+        raise DataError(f"birthday must be (month, day), such as (6, 15); got {given!r}.") from None
+    return month, day
+
+
+def _column(values: Any, index: pd.Index, name: str) -> pd.Series:
+    name = getattr(values, "name", None) or name
+    return aligned(values if np.ndim(values) else [values] * len(index), index, name)
+
+
+def _dates(sampled: Any, parts: dict[str, Any], index: pd.Index) -> pd.Series:
+    if (sampled is None) == (parts["month"] is None):
+        raise DataError("Give the dates of capture once: as sampled, or as month= and day=.")
+    if isinstance(sampled, Mapping) or (np.ndim(sampled) == 2 and np.shape(sampled)[1] > 1):
+        table = {str(name).strip().casefold(): v for name, v in as_frame(sampled).items()}
+        if "month" not in table:
+            raise DataError("A table of dates needs the columns month, day and perhaps year.")
+        by_position = isinstance(sampled, Mapping)
+        parts = {n: table[n].to_numpy() if by_position else table[n] for n in parts if n in table}
+    elif sampled is not None:
+        return as_dates(_column(sampled, index, "sampled"))
+    given = {n: as_numbers(_column(v, index, n)) for n, v in parts.items() if v is not None}
+    table = pd.DataFrame({"day": 15.0, **{n: v.to_numpy() for n, v in given.items()}})
+    if "year" not in table:
+        leap_day = (table["month"] == 2) & (table["day"] == 29)
+        table["year"] = np.where(leap_day, _LEAP_YEAR, _COMMON_YEAR)
+    whole = (
+        (table % 1 == 0).all(axis=1) & table["month"].between(1, 12) & table["day"].between(1, 31)
+    )
+    dates = pd.to_datetime(table[whole & table["year"].between(1700, 2200)], errors="coerce")
+    dates = dates.reindex(table.index)
+    if (bad := (dates.isna() & table.notna().all(axis=1)).to_numpy()).any():
+        spelt = table[list(given)].map("{:g}".format).agg("-".join, axis=1)
+        refuse_rows(
+            spelt.set_axis(index).rename("-".join(given)), bad, "a date that does not exist"
+        )
+    return dates.set_axis(index)
+
+
+def _since_birthday(days: Array, born: tuple[int, int], calendar: str, goes_up: str) -> Array:
+    """Return the time from this calendar year's birthday, or from the last, in years."""
+    years, months = days.astype("datetime64[Y]"), days.astype("datetime64[M]")
+
+    def birthday(year: Array) -> Array:
+        return (year.astype("datetime64[M]") + born[0] - 1).astype("datetime64[D]") + born[1] - 1
+
+    before = days < birthday(years)
+    if calendar == "30/365":
+        month, day = (months - years).astype(int) + 1, (days - months).astype(int) + 1
+        part = (30 * (month - born[0]) + day - born[1]) / 365
+    else:
+        last = years - before.astype(int)
+        part = (days - birthday(last)) / (birthday(last + 1) - birthday(last)) - before
+    return part + before * (goes_up == "birthday")

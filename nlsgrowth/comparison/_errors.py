@@ -1,0 +1,97 @@
+"""Additive against multiplicative error (Sarada and others)."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError
+from nlsgrowth.model._growth_model import GrowthModel
+from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._tabulated import Tabulated, reasons
+from nlsgrowth.model._terms import caller_scope
+
+_CLEAR = 2.0  # units of AIC
+
+
+def check_curve(curve: Any) -> None:
+    """Refuse what is not the class of a curve."""
+    if not (isinstance(curve, type) and issubclass(curve, GrowthModel)):
+        raise DataError(f"A curve is a class such as nlsgrowth.VonBertalanffy, not {curve!r:.60}.")
+
+
+class ErrorComparison(Tabulated):
+    """One curve under both errors.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A column for each error: estimates, standard errors, correlations, RMSE, MAE and AIC.
+    fits : dict of GrowthResults
+    favoured : str or None
+        The error with the lower AIC, or None unless both fits converged.
+    """
+
+    def __init__(self, fits: dict[str, GrowthResults]) -> None:
+        self.fits = fits
+        table = pd.DataFrame({error: _column(fit) for error, fit in fits.items()})
+        self.favoured: str | None = None
+        verdict = "The errors cannot be compared, since a fit has no optimum."
+        if all(fit.converged for fit in fits.values()):
+            self.favoured = str(table.loc["AIC"].idxmin())
+            gap = np.ptp(table.loc["AIC"].to_numpy())
+            verdict = f"The data favour {self.favoured} error: its AIC is lower by {gap:.1f}."
+            if not gap >= _CLEAR:
+                verdict = (
+                    f"The data hardly choose: {self.favoured} error leads by {gap:.1f} in AIC."
+                )
+        spec = fits["additive"]._spec
+        notes = [
+            verdict,
+            "RMSE and MAE are in the sizes' units, and AIC is that of the sizes under both errors. "
+            "Least squares on the sizes has the lower RMSE by construction, so choose by AIC.",
+            *reasons({error: " ".join(fit.warnings) for error, fit in fits.items()}),
+            str(spec.sample.left_out),
+        ]
+        super().__init__(f"The {spec.family.title} curve under both errors", table, notes)
+
+
+def _column(fit: GrowthResults) -> dict[str, float]:
+    correlations = fit.corr_params()
+    pairs = combinations(fit.params.index, 2)
+    trend = fit.diagnostics().table.loc["Variance", "statistic"]
+    return {
+        **(fit.params if fit.converged else fit.params * np.nan),
+        **{f"SE({name})": error for name, error in fit.bse.items()},
+        **{f"corr({one}, {other})": correlations.loc[one, other] for one, other in pairs},
+        "variance trend Z": trend,
+        "RMSE": fit.rmse,
+        "MAE": fit.mae,
+        "AIC": fit.aic,
+    }
+
+
+def compare_errors(
+    curve: type[GrowthModel], formula: str, data: Any, *, eval_env: Any = 0, **options: Any
+) -> ErrorComparison:
+    """Fit a curve with additive and with multiplicative error, and say which the data favour.
+
+    Parameters
+    ----------
+    curve : type
+        Such as `Schnute`.
+    formula, data, eval_env, **options
+        As in `GrowthModel.from_formula`, less ``error``.
+
+    Returns
+    -------
+    ErrorComparison
+        With ``table``, ``fits`` and ``favoured``.
+    """
+    check_curve(curve)
+    if "error" in options:
+        raise DataError("compare_errors fits both errors, so it takes no error=.")
+    additive = curve._in_scope(formula, caller_scope(data, eval_env), options)
+    models = {"additive": additive, "multiplicative": additive._with(error="multiplicative")}
+    return ErrorComparison({error: model._fit_quietly() for error, model in models.items()})

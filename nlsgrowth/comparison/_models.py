@@ -1,0 +1,227 @@
+"""Many curves on the same fish: their ranking, and averages over them."""
+
+from collections.abc import Iterable, Mapping
+from copy import copy
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, choose, listing
+from nlsgrowth.comparison._anova import require_same_rows
+from nlsgrowth.comparison._errors import check_curve
+from nlsgrowth.comparison._ranking import ranked
+from nlsgrowth.curves._gompertz import Gompertz
+from nlsgrowth.curves._logistic import Logistic
+from nlsgrowth.curves._richards import Richards
+from nlsgrowth.curves._schnute import Schnute
+from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
+from nlsgrowth.model._diagnostics import runs_test
+from nlsgrowth.model._plotting import plot_fits
+from nlsgrowth.model._prediction import critical_value
+from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._tabulated import Tabulated, reasons
+from nlsgrowth.model._terms import caller_scope
+
+_USUAL = (VonBertalanffy, Gompertz, Logistic, Richards, Schnute)
+_ERRORS = ("additive", "multiplicative")
+
+
+class ModelComparison(Tabulated):
+    """The result of `compare_models`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each model, the best first: ``curve``, ``error``, ``k`` (sigma included),
+        ``llf``, ``aic``, ``aicc``, its ``delta`` and Akaike ``weight``, ``bic``, ``rmse``,
+        ``mae``, ``runs_pvalue``, ``converged``, and the ``reason`` where it has no rank.
+    fits : dict of GrowthResults
+    """
+
+    def __init__(self, fits: Mapping[str, GrowthResults | str], kinds: Mapping[str, Any]) -> None:
+        self.fits = {name: fit for name, fit in fits.items() if not isinstance(fit, str)}
+        require_same_rows(list(self.fits.values()))
+        table = ranked(fits)
+        table.insert(0, "curve", [kinds[name][0] for name in table.index])
+        table.insert(1, "error", [kinds[name][1] for name in table.index])
+        figures: dict[str, Any] = {"rmse": attrgetter("rmse"), "mae": attrgetter("mae")}
+        for column, figure in {**figures, "runs_pvalue": _runs}.items():
+            values = {name: figure(fit) for name, fit in self.fits.items() if fit.converged}
+            table.insert(len(table.columns) - 2, column, pd.Series(values, dtype=float))
+        notes = [*self._share_weights(table), *reasons(table["reason"])]
+        first = next(iter(self.fits.values()))
+        notes.append(str(first._spec.sample.left_out))
+        super().__init__("Growth curves compared", table, notes, [first.model.formula])
+
+    def _share_weights(self, table: pd.DataFrame) -> list[str]:
+        """Count once a curve that stands twice, as Richards' and Schnute's mostly do."""
+        sets: list[list[str]] = []
+        for name in table.index[table["weight"].notna()]:
+            fit = self.fits[name]
+            for each in sets:
+                other = self.fits[each[0]]
+                same = fit.df_modelwc == other.df_modelwc and abs(fit.llf - other.llf) < 1e-6
+                if same and np.allclose(fit._fitted, other._fitted, rtol=1e-5, atol=0):
+                    each.append(name)
+                    break
+            else:
+                sets.append([name])
+        for each in sets:
+            table.loc[each, "weight"] /= len(each)
+        table["weight"] /= table["weight"].sum()
+        twins = [each for each in sets if len(each) > 1]
+        return [f"{listing(each)} are the same curve here, and share one weight." for each in twins]
+
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.table[["k", "aicc", "delta", "weight", "bic", "rmse", "mae", "runs_pvalue"]]]
+
+    @property
+    def best(self) -> GrowthResults:
+        """The fit with the lowest AICc."""
+        return self.fits[self._weights().index[0]]
+
+    def _weights(self) -> pd.Series:
+        if (weights := self.table["weight"].dropna()).empty:
+            raise DataError(f"No model has a rank. {self.table['reason'].iloc[0]}")
+        return weights
+
+    def predict(self, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Average the models' mean sizes by their weights.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            As in `GrowthResults.predict`.
+        alpha : float, optional
+            0.05 gives 95% limits.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``std_err``, ``lower`` and ``upper``. The error is unconditional: it
+            includes the models' disagreement.
+        """
+        each = {n: self.fits[n].get_prediction(exog, which="mean") for n in self._weights().index}
+        return self._average({n: (p.predicted_mean, p.se_mean) for n, p in each.items()}, alpha)
+
+    def asymptote(self, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Average Linf over the models that have one, as `predict` averages sizes.
+
+        The column ``weight`` is those models' share of all weight. Where it is well below 1, the
+        data give much support to curves without an asymptote.
+        """
+        parts, refusal = {}, None
+        for name in self._weights().index:
+            try:
+                table = self.fits[name].asymptote(exog)
+                parts[name] = table["estimate"], table["std_err"]
+            except DataError as error:
+                refusal = error
+        if not parts:
+            raise DataError(f"No ranked model gives an asymptote. {refusal}")
+        return self._average(parts, alpha).assign(weight=self._weights()[list(parts)].sum())
+
+    def _average(
+        self, parts: Mapping[str, tuple[pd.Series, pd.Series]], alpha: float
+    ) -> pd.DataFrame:
+        # Models with the most detailed groups give the rows; one without groups serves them all.
+        index = max((values.index for values, _ in parts.values()), key=len)
+        if any(len(v) != 1 and not v.index.equals(index) for v, _ in parts.values()):
+            raise DataError("The models have different groups; pass exog with every covariate.")
+        values, errors = (
+            np.array([np.broadcast_to(each, len(index)) for each in column])
+            for column in zip(*parts.values(), strict=True)
+        )
+        weights = self._weights()[list(parts)].to_numpy()
+        weights = weights / weights.sum()
+        used = weights > 1e-12
+        weights, values, errors = weights[used], values[used], errors[used]
+        mean = weights @ values
+        error = np.sqrt(weights @ (errors**2 + (values - mean) ** 2))
+        reach = critical_value(alpha, min(self.fits[name].df_resid for name in parts)) * error
+        table = {"estimate": mean, "std_err": error, "lower": mean - reach, "upper": mean + reach}
+        return pd.DataFrame(table, index)
+
+    def plot(self, ax: Any = None, most: int = 5) -> Any:
+        """Draw the data and the `most` best curves, and return the axes."""
+        weights = self._weights().iloc[:most]
+        return plot_fits(ax, {f"{n}: {w:.2f}": self.fits[n] for n, w in weights.items()})
+
+
+def _runs(fit: GrowthResults) -> float:
+    try:
+        return runs_test(fit, exact=len(fit._spec.ages) <= 20).pvalue
+    except DataError:
+        return np.nan
+
+
+def _of_fits(fits: Any) -> ModelComparison:
+    given = list(fits.values() if isinstance(fits, Mapping) else fits)
+    if not given:
+        raise DataError("There are no fits to compare.")
+    require_same_rows(given)
+    kinds = [(type(fit.model).__name__, fit._spec.options.error) for fit in given]
+    names = [f"{number}. {curve}, {error}" for number, (curve, error) in enumerate(kinds, 1)]
+    names = list(map(str, fits)) if isinstance(fits, Mapping) else names
+    return ModelComparison(
+        dict(zip(names, given, strict=True)), dict(zip(names, kinds, strict=True))
+    )
+
+
+def compare_models(
+    formula: Any,
+    data: Any = None,
+    curves: Iterable[Any] | None = None,
+    errors: Iterable[str] | str | None = None,
+    *,
+    eval_env: Any = 0,
+    **options: Any,
+) -> ModelComparison:
+    """Fit several curves under both errors, and rank them by AICc.
+
+    Parameters
+    ----------
+    formula : str, or a list or dict of GrowthResults
+        ``"size ~ age"``; or finished fits of the same rows, with no other argument.
+    data : DataFrame or dict
+    curves : list of type, optional
+        By default von Bertalanffy, Gompertz, logistic, Richards and Schnute.
+    errors : str or list of str, optional
+        "additive", "multiplicative", or by default both.
+    eval_env, **options
+        As in `GrowthModel.from_formula`, for every model.
+
+    Returns
+    -------
+    ModelComparison
+        With ``table``, ``fits``, ``best``, ``predict()``, ``asymptote()`` and ``plot()``. A model
+        without an optimum keeps its row, with the reason.
+    """
+    if not isinstance(formula, str):
+        if data is not None or curves or errors or options:
+            raise DataError("Finished fits are compared as they are; pass nothing beside them.")
+        return _of_fits(formula)
+    errors = options.pop("error", None) or errors or _ERRORS
+    errors = [
+        choose("errors", e, _ERRORS) for e in ([errors] if isinstance(errors, str) else errors)
+    ]
+    scope = caller_scope(data, eval_env)
+    fits: dict[str, GrowthResults | str] = {}
+    kinds, refusals = {}, []
+    chosen: Any = [curves] if isinstance(curves, type | str) else curves
+    for curve in _USUAL if chosen is None else chosen:
+        check_curve(curve)
+        for error in errors:
+            name = curve.__name__ + f", {error}" * (len(errors) > 1)
+            kinds[name] = (curve.__name__, error)
+            try:
+                model = curve._in_scope(formula, copy(scope), {**options, "error": error})
+                fits[name] = model._fit_quietly()
+            except DataError as refusal:
+                refusals.append(refusal)
+                fits[name] = str(refusal)
+    if len(refusals) == len(fits):
+        raise refusals[0] if refusals else DataError("There are no curves to compare.")
+    return ModelComparison(fits, kinds)

@@ -1,0 +1,31 @@
+"""Fits ranked by AICc."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.model._results import GrowthResults
+
+
+def ranked(fits: Mapping[str, GrowthResults | str]) -> pd.DataFrame:
+    """Tabulate fits, the best first. A text in place of a fit says why there is none."""
+    rows: dict[str, dict[str, Any]] = {}
+    for name, fit in fits.items():
+        if isinstance(fit, str):
+            rows[name] = {"converged": False, "reason": fit}
+        elif not fit.converged:
+            rows[name] = {"k": fit.df_modelwc, "converged": False, "reason": " ".join(fit.warnings)}
+        else:
+            few = "There are too few fish for AICc with this many parameters."
+            figures = {figure: getattr(fit, figure) for figure in ("llf", "aic", "aicc", "bic")}
+            reason = "" if fit.aicc < np.inf else few
+            rows[name] = {"k": fit.df_modelwc, **figures, "converged": True, "reason": reason}
+    columns = ["k", "llf", "aic", "aicc", "delta", "weight", "bic", "converged", "reason"]
+    table = pd.DataFrame(list(rows.values()), list(rows)).reindex(columns=columns)
+    usable = table["aicc"].where(table["aicc"] < np.inf)
+    table["delta"] = (usable - usable.min()).mask(usable == usable.min(), 0.0)
+    support = np.exp(-table["delta"] / 2)
+    table["weight"] = support / support.sum()
+    return table.sort_values("aicc", kind="stable")

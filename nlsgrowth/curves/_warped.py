@@ -1,0 +1,95 @@
+"""Stable coordinates for a curve of Schnute's family that runs on a clock of its own.
+
+Seasons, a pause in growth, a second phase and a power of age all leave the curve as it is and
+bend its time axis. A point is that of the plain curve, followed by the clock's coordinates.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.curves._charts import SchnuteChart
+from nlsgrowth.model._family import Shape
+from nlsgrowth.solver._constraints import Constraints
+from nlsgrowth.solver._equation import Equation
+
+
+class WarpedChart:
+    """A subclass gives the `clock`, settings of it to start from, and its parameters."""
+
+    def __init__(self, plain: SchnuteChart, clock_names: Sequence[str]) -> None:
+        self.plain, self.split = plain, len(plain.names)
+        self.names = (*plain.names, *clock_names)
+        self.holds: frozenset[str] = frozenset()
+        self.equation = Equation(self._size)
+        self.limits: Constraints | None = None
+        self.plausible: Constraints | None = None
+
+    def clock(self, age: Numeric, *setting: Numeric) -> Numeric:
+        """Return the age at which the plain curve has this curve's size."""
+        raise NotImplementedError
+
+    def settings(self) -> Array:
+        """Return a spread of the clock's coordinates, one set to a row."""
+        raise NotImplementedError
+
+    def parameters(self, plain: Shape, *setting: Array) -> dict[str, Any]:
+        """Return the usual parameters that differ from the plain curve's."""
+        raise NotImplementedError
+
+    def _size(self, age: Numeric, *coordinates: Numeric) -> Numeric:
+        time = self.clock(age, *coordinates[self.split :])
+        return self.plain.equation.function(time, *coordinates[: self.split])
+
+    def limit(self, *ranges: tuple[int, float, float]) -> None:
+        """Keep coordinates, each given by its position, between two values."""
+        identity = np.eye(len(self.names))
+        rows = [sign * identity[position] for position, *_ in ranges for sign in (1, -1)]
+        least = [each for _, lower, upper in ranges for each in (lower, -upper)]
+        self.limits = Constraints(np.array(rows), np.array(least))
+
+    @cached_property
+    def plain_starts(self) -> Array:
+        """The best curves without the clock, and gentle ones in case those are jumps."""
+        return np.vstack([self.plain.starts()[:1], self.plain.at_rates(np.array([0.7, 3.0]))])
+
+    def starts(self) -> Array:
+        """Return every plain start with every setting."""
+        return every_pair(self.plain_starts, self.settings())
+
+    def trials(self) -> Array:
+        """Return curves that level off, with some of the settings."""
+        settings = self.settings()
+        some = np.unique(np.linspace(0, len(settings) - 1, 13).astype(int))
+        return every_pair(self.plain.trials(), settings[some])
+
+    def shape(self, points: Array) -> Shape:
+        """Return the curves at the points."""
+        columns = list(points.T[:, :, None])
+        plain = self.plain.shape(points[:, : self.split])
+        own = self.parameters(plain, *columns[self.split :])
+        return Shape(**{**vars(plain), **own, "size": lambda age: self._size(age, *columns)})
+
+
+def every_pair(first: Array, second: Array) -> Array:
+    """Join each row of one table to each row of another."""
+    return np.hstack([np.repeat(first, len(second), axis=0), np.tile(second, (len(first), 1))])
+
+
+def last_root(function: Any, lowest: Array, highest: Array, *columns: Array) -> Array:
+    """Find, for each row, the last age in a range at which ``function(age, *row)`` rises to 0."""
+    lowest, highest, *values = np.broadcast_arrays(lowest, highest, *columns)
+    roots = np.full(lowest.shape, np.nan)
+    for at in np.ndindex(lowest.shape):
+        row = tuple(each[at] for each in values)
+        ages = np.linspace(lowest[at], highest[at], 400)
+        below = function(ages, *row) <= 0
+        if np.isfinite(ages).all() and below.any() and not below[-1]:
+            last = np.flatnonzero(below)[-1]
+            width = 1e-15 * (ages[-1] - ages[0])
+            roots[at] = brentq(function, ages[last], ages[last + 1], row, xtol=width, disp=False)
+    return roots

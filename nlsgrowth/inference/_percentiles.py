@@ -1,0 +1,39 @@
+"""Limits from replicates, among which some may be infinite and some unknown (NaN)."""
+
+import numpy as np
+from scipy import special
+
+from nlsgrowth._typing import Array
+
+
+def quantile_limits(replicates: Array, levels: Array) -> Array:
+    """Return each column's quantiles (R's type 7) at its two levels.
+
+    An unknown replicate counts against both limits: as the lowest for the lower, and as the
+    highest for the upper. Dropping it would narrow the interval.
+    """
+    count, width = replicates.shape
+    ordered, columns = np.sort(replicates, axis=0), np.arange(width)[:, None]
+    unknown = np.isnan(replicates).sum(axis=0)[:, None]
+    position = np.nan_to_num(levels) * (count - 1) - unknown * np.array([1, 0])
+    position = np.where(np.abs(position - position.round()) < 1e-9, position.round(), position)
+    below, above = (
+        ordered[np.clip(rounded(position), 0, count - 1).astype(int), columns]
+        for rounded in (np.floor, np.ceil)
+    )
+    with np.errstate(invalid="ignore"):
+        limits = below + (position % 1) * (above - below)
+    limits = np.where(np.isinf(below), below, np.where(np.isinf(above), above, limits))
+    limits = np.where((position < 0) | np.isnan(limits), [-np.inf, np.inf], limits)
+    return np.where(np.isnan(levels) | (unknown == count), np.nan, limits)
+
+
+def bca_levels(replicates: Array, estimates: Array, acceleration: Array, alpha: float) -> Array:
+    """Return Efron's (1987) bias-corrected and accelerated levels for each column."""
+    undecided = (replicates == estimates) | np.isnan(replicates)
+    share = np.mean((replicates < estimates) + undecided / 2, axis=0)
+    half = 0.5 / len(replicates)
+    bias = special.ndtri(np.clip(share, half, 1 - half))[:, None]
+    shifted = bias + special.ndtri([alpha / 2, 1 - alpha / 2])
+    shrink = np.maximum(1 - np.nan_to_num(acceleration)[:, None] * shifted, 1e-9)
+    return special.ndtr(bias + shifted / shrink)

@@ -1,0 +1,118 @@
+"""Bootstrap replicates of a data set, each reduced at once to its cells."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from nlsgrowth._typing import Array
+from nlsgrowth.solver._cells import Cells
+
+KINDS = ("residual", "case", "wild", "cluster", "parametric")
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """A fit's rows, sorted by cell. A response is ``fitted + sd * standard``.
+
+    `units` numbers each row's cluster, or for "case" its stratum. `outliers` has each row's chance
+    of being one, and the ends of the range over which they are uniform, less `fitted`.
+    """
+
+    kind: str
+    cells: Cells
+    fitted: Array
+    sd: Array
+    standard: Array
+    weight: Array
+    leverage: Array | None = None
+    units: Array | None = None
+    needs_scatter: bool = False
+    outliers: tuple[Array, Array, Array] | None = None
+
+    @cached_property
+    def _firsts(self) -> Array:
+        return (np.cumsum(self.cells.count) - self.cells.count).astype(np.intp)
+
+    def _sums(self, values: Array) -> Array:
+        if len(self.cells) == values.shape[1]:
+            return values
+        return np.add.reduceat(values, self._firsts, axis=1)
+
+    def draw(self, generator: np.random.Generator, count: int) -> Cells:
+        """Return a batch of replicates."""
+        if self.kind in ("case", "cluster"):
+            return self._of_copies(self._copies(generator, count))
+        errors = self._standard_errors(generator, count)
+        factor = self.weight * self.sd
+        if np.ptp(factor) == 0:
+            shift = self._sums(errors) * (factor[0] / self.cells.weight)
+        else:
+            shift = self._sums(errors * factor) / self.cells.weight
+        # Least squares needs the scatter only as a yardstick, for which the data's will do.
+        scatter = self.cells.scatter
+        if self.needs_scatter:
+            squares = self._sums(self.weight * (self.sd * errors) ** 2)
+            scatter = np.maximum(squares - self.cells.weight * shift**2, 0)
+        return replace(self.cells, mean=self.fitted[self._firsts] + shift, scatter=scatter)
+
+    def _standard_errors(self, generator: np.random.Generator, count: int) -> Array:
+        shape = (count, len(self.standard))
+        if self.kind == "parametric":
+            errors = generator.standard_normal(shape)
+            if self.outliers is None:
+                return errors
+            chance, lowest, highest = self.outliers
+            strays = generator.uniform(lowest, highest, shape) / self.sd
+            return np.where(generator.random(shape) < chance, strays, errors)
+        if self.kind == "wild":
+            assert self.leverage is not None
+            sizes = self.standard / np.sqrt(np.maximum(1 - self.leverage, 1e-10))
+            return np.where(generator.integers(2, size=shape, dtype=bool), sizes, -sizes)
+        return (self.standard - self.standard.mean()).take(generator.integers(shape[1], size=shape))
+
+    def _copies(self, generator: np.random.Generator, count: int) -> Array:
+        """Return how often each row is drawn."""
+        size = len(self.standard)
+        if self.kind == "cluster":
+            assert self.units is not None
+            size = self.units.max() + 1
+        if self.kind == "cluster" or self.units is None:
+            drawn = generator.integers(size, size=(count, size))
+        else:
+            order, sizes = np.argsort(self.units, kind="stable"), np.bincount(self.units)
+            first, width = np.repeat(np.cumsum(sizes) - sizes, sizes), np.repeat(sizes, sizes)
+            drawn = order[first + generator.integers(width, size=(count, size))]
+        drawn += size * np.arange(count)[:, None]
+        copies = np.bincount(drawn.ravel(), minlength=count * size).reshape(count, size)
+        return (copies[:, self.units] if self.kind == "cluster" else copies).astype(float)
+
+    def _of_copies(self, copies: Array) -> Cells:
+        errors, weighted = self.sd * self.standard, copies * self.weight
+        weight = self._sums(weighted)
+        shift = self._sums(weighted * errors) / np.where(weight > 0, weight, 1)
+        return replace(
+            self.cells,
+            count=self._sums(copies),
+            weight=weight,
+            mean=self.fitted[self._firsts] + shift,
+            scatter=np.maximum(self._sums(weighted * errors**2) - weight * shift**2, 0),
+        )
+
+    def acceleration(self, influence: Array, reach: Array) -> Array:
+        """Return BCa's acceleration, a sixth of the skewness of each estimate's linear part.
+
+        `influence` has each row's effect on the estimates (columns), and `reach` the effect of a
+        standard residual of 1 in that row.
+        """
+        if self.kind in ("wild", "parametric"):
+            return np.zeros(influence.shape[1])
+        skewness = 1.0
+        if self.kind == "residual":
+            centred = self.standard - self.standard.mean()
+            influence, skewness = reach, np.mean(centred**3) / np.mean(centred**2) ** 1.5
+        elif self.units is not None:
+            totals = np.column_stack([np.bincount(self.units, each) for each in influence.T])
+            means = totals / np.bincount(self.units)[:, None]
+            influence = totals if self.kind == "cluster" else influence - means[self.units]
+        return skewness * (influence**3).sum(axis=0) / (influence**2).sum(axis=0) ** 1.5 / 6

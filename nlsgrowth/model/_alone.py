@@ -1,0 +1,60 @@
+"""One group, fitted by itself in its family's stable coordinates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nlsgrowth.model._family import Chart, Shape
+from nlsgrowth.solver._cells import Cells
+from nlsgrowth.solver._constraints import Constraints
+from nlsgrowth.solver._problem import Curve, Problem, plain_predictors
+from nlsgrowth.solver._search import Optimum, search, shortlist
+
+_NEGLIGIBLE_DEVIANCE = 1.0
+_MOST_STARTS = 36
+
+
+@dataclass(frozen=True)
+class Alone:
+    """A chart and the cells that it was made for."""
+
+    chart: Chart
+    cells: Cells
+    logarithmic: bool
+    iterations: int
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The group's least squares, in the chart's coordinates."""
+        curve = Curve(self.chart.equation, plain_predictors(len(self.chart.names)))
+        return Problem(curve, self.cells, self.logarithmic, self.chart.limits)
+
+    @cached_property
+    def lowest(self) -> Optimum:
+        """The lowest point found."""
+        return self._search(self.chart.limits)
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        """The lowest point, unless that is a broken line with no real advantage over an optimum."""
+        limits = self.chart.plausible
+        if limits is None or limits.slack(self.lowest.point).min() > 0:
+            return self.lowest
+        within = self._search(limits)
+        deviance = self.cells.count.sum() * np.log(within.ssr / self.lowest.ssr)
+        inside = within.verdict.verified and not limits.active(within.point).any()
+        return within if inside and deviance < _NEGLIGIBLE_DEVIANCE else self.lowest
+
+    def _search(self, limits: Constraints | None) -> Optimum:
+        starts, problem = self.chart.starts(), self.problem
+        if limits is not None:
+            starts = np.array([limits.nearest(start, np.eye(len(start))) for start in starts])
+            problem = Problem(problem.curve, self.cells, self.logarithmic, limits)
+        starts = shortlist(problem, starts, _MOST_STARTS)
+        return search(problem, starts, keep=len(starts), iterations=self.iterations)
+
+    @cached_property
+    def shape(self) -> Shape:
+        """The curve at the optimum."""
+        return self.chart.shape(self.optimum.point[None])

@@ -1,0 +1,287 @@
+"""The bootstrap of a fit."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, check_alpha, choose, refuse_unknown, warn
+from nlsgrowth._parallel import chosen_seed, whole_number
+from nlsgrowth._typing import Array
+from nlsgrowth.inference._covariance import leverages
+from nlsgrowth.inference._percentiles import bca_levels, quantile_limits
+from nlsgrowth.inference._resampling import KINDS, Resampler
+from nlsgrowth.model._covariance import cluster_numbers
+from nlsgrowth.model._derived import Derived, Quantity
+from nlsgrowth.model._prediction import Predictions
+from nlsgrowth.model._rendering import Summary
+from nlsgrowth.model._replicates import Replicates
+from nlsgrowth.model._tabulated import text_table
+from nlsgrowth.plots._uncertainty import plot_pairs
+from nlsgrowth.solver._cells import numbered
+
+if TYPE_CHECKING:
+    from nlsgrowth.model._results import GrowthResults
+
+_FEW_CLUSTERS = 10
+
+
+class Bootstrap(Derived):
+    """Replicates of a fit, as `GrowthResults.bootstrap` returns them.
+
+    ``age_at``, ``age_at_fraction``, ``asymptote``, ``growth_rate``, ``inflection``, ``phi_prime``
+    and ``derive`` are as on the fit, with these replicates' limits.
+
+    Attributes
+    ----------
+    params : DataFrame
+        The estimates of each replicate. One without an asymptote has each parameter's limit on
+        the way there, such as an infinite Linf; one without an answer has NaN.
+    bse : Series
+        Their standard deviations.
+    no_asymptote, failed : int
+        The numbers of those two kinds of replicate. Both are kept in the limits.
+    nrep, seed : int
+    kind : str
+    """
+
+    def __init__(
+        self,
+        fit: "GrowthResults",
+        nrep: int,
+        kind: str,
+        seed: Any,
+        groups: Any,
+        within: Any,
+        n_jobs: int | None,
+    ) -> None:
+        self.kind, self.nrep = choose("kind", kind, KINDS), whole_number("nrep", nrep, 2)
+        fit._require_likelihood("A bootstrap")
+        self._results, self.seed = fit, chosen_seed(seed)
+        self._order = np.argsort(_narrow(fit._spec.cell_of_row), kind="stable")
+        self._resampler = self._prepare(self._units(groups, within))
+        self._replicates = Replicates(fit, self._resampler, self.nrep, self.seed, n_jobs)
+        self.no_asymptote = int(self._replicates.unbounded.sum())
+        self.failed = int(self._replicates.unknown.sum())
+        self._own = Quantity(fit.params.index, lambda points: points)
+        # Fewer than this cannot reach a 99% limit, and are left to the summary.
+        if self.no_asymptote + self.failed >= 0.005 * self.nrep:
+            warn(" ".join(self._notes()))
+
+    @property
+    def _fit(self) -> "GrowthResults":
+        return self._results
+
+    def _units(self, groups: Any, within: Any) -> Array | None:
+        fit, sample = self._fit, self._fit._spec.sample
+        if groups is not None and self.kind != "cluster":
+            raise DataError("groups= names clusters, so it needs kind='cluster'.")
+        if within is not None and self.kind != "case":
+            raise DataError(
+                "within= needs kind='case'; other kinds keep every fish's age and group."
+            )
+        if self.kind == "cluster":
+            units = fit._options.cluster if groups is None else cluster_numbers(sample, groups)
+            if units is None:
+                raise DataError("kind='cluster' needs groups=, a column such as the haul.")
+            if units.max() + 1 < _FEW_CLUSTERS:
+                warn(f"With only {units.max() + 1} clusters, bootstrap limits are too narrow.")
+            return units
+        if fit._options.cluster is not None:
+            warn(f"This fit has clusters, which kind={self.kind!r} ignores; use kind='cluster'.")
+        if within is None:
+            return None
+        several = isinstance(within, list | tuple) and len(within) != len(sample.frame)
+        keys = []
+        for each in within if several else [within]:
+            built_in = {"age": sample.age, "group": sample.group}
+            if isinstance(each, str) and each in built_in and each not in sample.frame:
+                keys.append(built_in[each])
+            else:
+                keys.append(pd.factorize(sample.per_row(each, "within"))[0])
+        units = numbered(keys)[0]
+        if (alone := np.mean(np.bincount(units)[units] == 1)) > 0.25:
+            raise DataError(
+                f"{alone:.0%} of the fish are alone in their class of within=, so resampling "
+                "could not vary them. Use wider classes, or leave within= out."
+            )
+        return units
+
+    def _prepare(self, units: Array | None) -> Resampler:
+        fit, spec, order = self._fit, self._fit._spec, self._order
+        params, weights = fit._estimate.params, spec.sample.weights
+        fitted = np.log(fit._fitted) if spec.logarithmic else fit._fitted
+        variance = (
+            fit.scale if spec.noise is None else fit._noise(Predictions(spec, fit._estimate, None))
+        )
+        sd = np.sqrt(np.maximum(variance, 1e-290) / weights)
+        outliers = None
+        if self.kind == "parametric" and (found := spec.outlier_model(params)) is not None:
+            outliers = (found[0][order], (found[1] - fitted)[order], (found[2] - fitted)[order])
+        return Resampler(
+            self.kind,
+            spec.cells,
+            fitted[order],
+            sd[order],
+            ((spec.response - fitted) / sd)[order],
+            weights[order],
+            leverages(spec.weighted_jacobian(params))[order] if self.kind == "wild" else None,
+            None if units is None else units[order],
+            spec.noise is not None,
+            outliers,
+        )
+
+    def _notes(self) -> list[str]:
+        notes = []
+        if self.no_asymptote:
+            notes.append(
+                f"{self.no_asymptote} of {self.nrep} bootstrap replicates have no asymptote. They "
+                "are kept, beyond the others, so limits that they reach are infinite or very wide."
+            )
+        if self.failed:
+            notes.append(
+                f"{self.failed} of {self.nrep} bootstrap replicates do not determine the curve. "
+                "They count against both limits, so limits that they reach are infinite."
+                + " Resampling within ages may avoid this."
+                * (self.kind == "case")
+            )
+        return notes
+
+    def _values(self, quantity: Quantity) -> Array:
+        replicates = self._replicates
+        with np.errstate(all="ignore"):
+            if quantity.of_fitted_groups is None or (shapes := replicates.shapes()) is None:
+                return replicates.values(quantity.of_params)
+            return np.where(replicates.unknown[:, None], np.nan, quantity.of_fitted_groups(shapes))
+
+    @cached_property
+    def params(self) -> pd.DataFrame:
+        """The estimates of each replicate."""
+        table = pd.DataFrame(self._values(self._own), columns=self._own.index)
+        for name in self._fit._spec.nonnegative & set(table):
+            table[name] = table[name].clip(lower=min(0, self._fit.params[name]))
+        return table
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard deviation of each estimate; infinite if some replicate's is."""
+        return pd.Series(_spread(self.params.to_numpy()), self._own.index)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance of the replicates; NaN for what is not always finite."""
+        return self.params.where(np.isfinite(self.params)).cov(min_periods=self.nrep)
+
+    def _interval(self, quantity: Quantity, values: Array, alpha: float, method: str) -> Array:
+        check_alpha(alpha)
+        if (self.nrep + 1) * alpha / 2 < 1 - 1e-9:
+            raise DataError(
+                f"{self.nrep} replicates are too few for {100 * (1 - alpha):g}% limits: the least "
+                f"is {np.ceil(2 / alpha - 1 - 1e-9):.0f}, and {np.ceil(50 / alpha - 1):.0f} give "
+                "steady ones. Raise nrep."
+            )
+        levels = np.tile([alpha / 2, 1 - alpha / 2], (values.shape[1], 1))
+        if choose("method", method, ["percentile", "bca"]) == "bca":
+            with np.errstate(all="ignore"):
+                estimates = quantity.of_params(self._fit._estimate.params[None])[0]
+                levels = bca_levels(values, estimates, self._acceleration(quantity), alpha)
+            if (np.minimum(levels, 1 - levels) * (self.nrep + 1) < 1).any():
+                warn(
+                    f"A BCa limit rests on the most extreme of {self.nrep} replicates; raise nrep."
+                )
+        return quantile_limits(values, levels)
+
+    def _acceleration(self, quantity: Quantity) -> Array:
+        fit, spec, order = self._fit, self._fit._spec, self._order
+        params, effect = fit._estimate.params, fit._bread @ quantity.slopes(fit).T
+        reach = spec.weighted_jacobian(params) @ effect[: spec.layout.curve_count]
+        return self._resampler.acceleration((spec.row_slopes(params) @ effect)[order], reach)
+
+    def _limits(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
+        refuse_unknown(options, ["alpha", "method"], "A derived quantity")
+        values = self.params.to_numpy() if quantity is self._own else self._values(quantity)
+        alpha, method = options.get("alpha", 0.05), options.get("method", "percentile")
+        with np.errstate(all="ignore"):
+            estimates = quantity.of_params(self._fit._estimate.params[None])[0]
+        table = np.column_stack(
+            [estimates, _spread(values), self._interval(quantity, values, alpha, method)]
+        )
+        return pd.DataFrame(table, quantity.index, ["estimate", "std_err", "lower", "upper"])
+
+    def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> pd.DataFrame:
+        """Return confidence limits for the parameters.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            0.05 gives 95% limits.
+        method : {"percentile", "bca"}, optional
+            BCa corrects for bias and skewness, and needs more replicates.
+
+        Returns
+        -------
+        DataFrame
+            The lower limit in column 0 and the upper in column 1.
+        """
+        limits = self._interval(self._own, self.params.to_numpy(), alpha, method)
+        return pd.DataFrame(limits, self._own.index)
+
+    def predict(self, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """Return the curve at the rows of `exog` or of the fit, with confidence limits.
+
+        It takes ``alpha`` and ``method`` as `conf_int` does, and returns the columns
+        ``estimate``, ``std_err``, ``lower`` and ``upper``.
+        """
+        spec, estimate = self._fit._spec, self._fit._estimate
+        if exog is None:  # rows of one cell share their limits
+            cells = np.arange(len(spec.cells))
+            quantity = Quantity(
+                pd.Index(cells),
+                lambda points: spec.problem.curve.sizes(points, spec.cells),
+                lambda shapes: np.hstack(
+                    [
+                        shape.size(group.cells.age, *group.cells.extra)
+                        for shape, group in zip(shapes, self._replicates.alone or (), strict=True)
+                    ]
+                ),
+            )
+            return (
+                self._limits(quantity, **options).iloc[spec.cell_of_row].set_axis(spec.sample.index)
+            )
+        rows = Predictions(spec, estimate, exog)
+
+        def on_charts(shapes: Any) -> Array:
+            sizes = rows.sizes_on([shape.size for shape in shapes], self.nrep)
+            # Between the fit's own values of a covariate, only the coefficients give a curve.
+            return np.where(
+                np.isnan(sizes).all(axis=0), self._replicates.values(rows.sizes_at), sizes
+            )
+
+        return self._limits(Quantity(rows.index, rows.sizes_at, on_charts), **options)
+
+    def summary(self, alpha: float = 0.05, method: str = "percentile") -> Summary:
+        """Return the estimates with their bootstrap errors and limits, for printing."""
+        table = self._limits(self._own, alpha=alpha, method=method)
+        name = "BCa" if method.casefold() == "bca" else "percentile"
+        lead = f"{self.nrep:,} replicates, seed {self.seed}; {100 * (1 - alpha):g}% {name} limits"
+        title = f"{self.kind.capitalize()} bootstrap"
+        return Summary(title, [lead], [text_table(table, 6)], self._notes())
+
+    def plot(self, axes: Any = None, names: Any = None) -> Any:
+        """Draw the replicates of each pair of parameters, or of those named; return the axes."""
+        names = list(self._own.index[:6] if names is None else names)
+        refuse_unknown(names, self._own.index, "The plot")
+        return plot_pairs(axes, self.params[names], self._fit.params[names])
+
+    def __repr__(self) -> str:
+        return f"<Bootstrap: {self.nrep:,} {self.kind} replicates, seed {self.seed}>"
+
+
+def _spread(values: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isinf(values).any(axis=0), np.inf, values.std(axis=0, ddof=1))
+
+
+def _narrow(numbers: Array) -> Array:
+    """Return numbers in a type that numpy sorts in linear time, if they fit in one."""
+    return numbers.astype(np.uint16) if numbers.max() < 2**16 else numbers

@@ -1,0 +1,222 @@
+"""Quantities derived from a fit. A fit gives them Wald limits, and a bootstrap its own."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, listing
+from nlsgrowth._typing import Array
+from nlsgrowth.model import _curve_features as features
+from nlsgrowth.model._family import Shape
+from nlsgrowth.model._groups import Groups
+from nlsgrowth.model._options import number
+
+if TYPE_CHECKING:
+    from nlsgrowth.model._results import GrowthResults
+
+_STEP = 1e-3  # standard errors
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Values (columns) for sets of coefficients (rows), and if possible for each group's curves."""
+
+    index: pd.Index
+    of_params: Callable[[Array], Array]
+    of_fitted_groups: Callable[[Sequence[Shape]], Array] | None = None
+
+    def slopes(self, results: "GrowthResults") -> Array:
+        """Return the derivatives in the fit's coefficients, a row for each value."""
+        params = results._estimate.params
+        # The errors given the other coefficients are short even along a narrow valley.
+        jacobian = results._spec.problem.jacobian(params[None])[0]
+        reach = np.sqrt(results._loss / results.nobs) / np.linalg.norm(jacobian, axis=1)
+        steps = np.maximum(np.where(np.isfinite(reach), _STEP * reach, 0), 1e-7 * np.abs(params))
+        steps = np.where(steps > 0, steps, 1e-9)
+        with np.errstate(all="ignore"):
+            up, down = (self.of_params(params + sign * np.diag(steps)) for sign in (1, -1))
+            return (up - down).T / (2 * steps)
+
+
+class Derived:
+    """The methods that a fit and its bootstrap share.
+
+    Each returns a table of ``estimate``, ``std_err``, ``lower`` and ``upper`` with a row for each
+    group, numeric covariates being at their medians; ``exog`` gives other covariates. Each takes
+    ``alpha``, and a bootstrap's also ``method``.
+    """
+
+    @property
+    def _fit(self) -> "GrowthResults":
+        raise NotImplementedError
+
+    def _limits(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def _feature(
+        self,
+        feature: Callable[[Shape], Sequence[Array]],
+        labels: pd.Index | None,
+        exog: Any,
+        undefined: Callable[[float, Any], str],
+        options: dict[str, Any],
+    ) -> pd.DataFrame:
+        fit = self._fit
+        fit._require_covariance("A derived quantity")
+        groups = Groups.of(fit._spec, exog)
+        index, fitted = groups.index, groups.fitted_groups()
+        if labels is not None and not fit._spec.sample.covariates:
+            index = labels
+        elif labels is not None:
+            pairs = index.to_frame(index=False).merge(labels.to_frame(index=False), how="cross")
+            index = pd.MultiIndex.from_frame(pairs)
+
+        def of_shapes(shapes: Sequence[Shape]) -> Array:
+            return np.hstack([column for shape in shapes for column in feature(shape)])
+
+        quantity = Quantity(
+            index,
+            lambda points: of_shapes(groups.shapes(points)),
+            None if fitted is None else lambda shapes: of_shapes([shapes[g] for g in fitted or ()]),
+        )
+        with np.errstate(all="ignore"):
+            values = quantity.of_params(fit._estimate.params[None])[0]
+        if not np.isfinite(values).all():
+            at = int(np.argmin(np.isfinite(values)))
+            group, item = divmod(at, len(index) // len(groups.index))
+            where = f"For {groups.labels[group]}: " if len(groups.index) > 1 else ""
+            raise DataError(where + undefined(values[at], None if labels is None else labels[item]))
+        return self._limits(quantity, **options)
+
+    def _ages(self, what: str) -> Array:
+        spec = self._fit._spec
+        if len(spec.cells.extra):
+            raise DataError(f"{what} needs ages, and tagged fish have none.")
+        return spec.ages
+
+    def age_at(self, size: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """Return the age at which the curve first reaches each size, with limits."""
+        ages, sizes = self._ages("age_at"), _numbers("size", size)
+
+        def undefined(age: float, size: float) -> str:
+            if age > 0:
+                return f"The curve never reaches {size:g}: that is at or above its Linf."
+            return f"The curve is never as small as {size:g}."
+
+        return self._feature(
+            lambda shape: [features.age_at(shape, ages, each) for each in sizes],
+            sizes,
+            exog,
+            undefined,
+            options,
+        )
+
+    def age_at_fraction(
+        self, fraction: Any = 0.95, exog: Any = None, **options: Any
+    ) -> pd.DataFrame:
+        """Return the age at which the curve reaches a fraction of its asymptote, with limits."""
+        ages, fractions = self._ages("age_at_fraction"), _numbers("fraction", fraction)
+        if not ((fractions > 0) & (fractions < 1)).all():
+            raise DataError(f"fraction must lie between 0 and 1, such as 0.95; got {fraction!r}.")
+
+        def feature(shape: Shape) -> list[Array]:
+            limit = features.asymptote(shape, ages)
+            found = (features.age_at(shape, ages, each * limit) for each in fractions)
+            return [np.where(limit == np.inf, np.inf, age) for age in found]
+
+        return self._feature(feature, fractions, exog, _no_asymptote, options)
+
+    def asymptote(self, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """Return the size that the curve tends to, in any form of it, with limits."""
+        ages = self._fit._spec.ages
+        return self._feature(
+            lambda shape: [features.asymptote(shape, ages)], None, exog, _no_asymptote, options
+        )
+
+    def growth_rate(self, age: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """Return the growth per unit of age at each age, with limits."""
+        ages, at = self._ages("growth_rate"), _numbers("age", age)
+        return self._feature(
+            lambda shape: [features.growth_rate(shape, ages, each) for each in at],
+            at,
+            exog,
+            lambda _, age: f"The curve is not defined at age {age:g}.",
+            options,
+        )
+
+    def inflection(self, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """Return the age, the size and the rate at which growth is fastest, with limits."""
+        ages = self._ages("inflection")
+        if "period" in self._fit._spec.constants:
+            raise DataError("A seasonal curve has an inflection in every cycle, so none is given.")
+
+        def feature(shape: Shape) -> list[Array]:
+            age = features.inflection_age(shape, ages)
+            size, rate = shape.size(age), features.growth_rate(shape, ages, age)
+            known = np.isfinite(age)
+            return [age, np.where(known, size, np.maximum(age, 0)), np.where(known, rate, np.nan)]
+
+        def undefined(age: float, _: Any) -> str:
+            trend = "slows" if age < 0 else "speeds up"
+            return f"The fitted curve has no inflection: its growth {trend} at every age."
+
+        labels = pd.Index(["age", "size", "rate"], name="inflection")
+        return self._feature(feature, labels, exog, undefined, options)
+
+    def phi_prime(self, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """Return the growth performance index log10 K + 2 log10 Linf, with limits.
+
+        For weights it is log10 K + 2/3 log10 Winf. Published values are for centimetres, grams
+        and years.
+        """
+        family = self._fit._spec.family
+        if not family.has_phi_prime:
+            raise DataError(
+                f"Phi-prime is defined for von Bertalanffy's K, not the {family.title}."
+            )
+        return self._feature(
+            lambda shape: [features.phi_prime(shape)], None, exog, _no_asymptote, options
+        )
+
+    def derive(self, function: Callable[[pd.Series], Any], **options: Any) -> pd.DataFrame:
+        """Return any function of the parameters, with limits.
+
+        Parameters
+        ----------
+        function : callable
+            Takes a Series like ``params``, and returns a number, a list, a dict or a Series.
+        **options
+            ``alpha``, and for a bootstrap ``method``.
+        """
+        fit = self._fit
+        fit._require_covariance("A derived quantity")
+        first = function(fit.params.copy())
+        values = (
+            pd.Series(first, dtype=float)
+            if np.ndim(first) or isinstance(first, dict)
+            else pd.Series({"value": float(first)})
+        )
+        if not np.isfinite(values).all():
+            bad = listing(values.index[~np.isfinite(values)])
+            raise DataError(f"The function is not finite at the estimates ({bad}).")
+
+        def of_params(points: Array) -> Array:
+            rows = (function(pd.Series(point, fit.params.index)) for point in points)
+            return np.array(
+                [np.ravel(list(r.values()) if isinstance(r, dict) else r) for r in rows]
+            )
+
+        return self._limits(Quantity(values.index, of_params), **options)
+
+
+def _numbers(name: str, given: Any) -> pd.Index:
+    if not np.size(given):
+        raise DataError(f"No {name} was given.")
+    return pd.Index([number(name, each) for each in np.ravel(given).tolist()], name=name)
+
+
+def _no_asymptote(*_: Any) -> str:
+    return "The fitted curve has no asymptote."

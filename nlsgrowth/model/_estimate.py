@@ -1,0 +1,161 @@
+"""What a search ends with, and the words for what is wrong with it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from nlsgrowth._errors import listing
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.inference._covariance import inverse_gram
+from nlsgrowth.model._alone import Alone
+from nlsgrowth.model._family import Evidence, Kind
+from nlsgrowth.model._specification import Specification
+from nlsgrowth.solver._descent import MAX_ITERATIONS
+from nlsgrowth.solver._equation import complex_gradient
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A remark that applies to a fit."""
+
+    kind: Kind
+    text: str
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Coefficients, with each group's own curve where they cannot express it.
+
+    `alone` has the groups' fits in stable coordinates, if that is how they were found.
+    """
+
+    params: Array
+    findings: tuple[Finding, ...] = ()
+    curves: Sequence[Callable[..., Numeric]] | None = None
+    alone: Sequence[Alone] | None = None
+
+    @property
+    def converged(self) -> bool:
+        """Whether this is a verified optimum."""
+        return all(finding.kind != "fault" for finding in self.findings)
+
+
+class Examiner:
+    """Puts the state of a model's fit into words."""
+
+    def __init__(self, spec: Specification, iterations: int) -> None:
+        self.spec, self.iterations = spec, iterations
+        self.bounded = frozenset({*spec.options.bounds, *spec.options.fixed})
+
+    def finding(self, kind: Kind, text: str, groups: Sequence[int] | Array) -> Finding:
+        """Say something of some groups, or of the whole fit if none is named."""
+        sample = self.spec.sample
+        if len(groups) and sample.group_count > 1:
+            text = f"For {sample.groups_text(np.asarray(groups))}: {text}"
+        return Finding(kind, text)
+
+    def fault_alone(self, group: Alone) -> str | None:
+        """Return what is wrong with a group's own best curve, if anything."""
+        verdict = group.optimum.verdict
+        ages = np.unique(group.cells.age)
+        evidence = Evidence(ages, self.spec.largest, verdict.verified, bounded=self.bounded)
+        for remark in self.spec.family.remarks(group.shape, evidence):
+            if remark.kind == "fault" and np.any(remark.concerns):
+                return remark.text
+        if verdict.verified:
+            return None
+        names = list(dict.fromkeys(np.array(group.chart.names)[verdict.loose].tolist()))
+        parameters = self.spec.form.parameters
+        return self.loose(names if set(names) <= set(parameters) else parameters)
+
+    def remarks(
+        self, params: Array, verified: bool, rivals: Callable[[], Sequence[Array]]
+    ) -> tuple[Finding, ...]:
+        """Return the gravest fault, or if there is none, all else that is worth saying."""
+        spec = self.spec
+        evidence = Evidence(
+            spec.ages,
+            spec.largest,
+            verified,
+            partial(self._error, params) if verified else None,
+            lambda: [spec.shape(rival) for rival in rivals()],
+            self.bounded,
+        )
+        findings = []
+        for kind, concerns, text in spec.family.remarks(spec.shape(params), evidence):
+            if np.any(concerns):
+                groups = np.flatnonzero(concerns if np.size(concerns) > 1 else False)
+                findings.append(self.finding(kind, text, groups))
+                if kind == "fault":
+                    return (findings[-1],)
+        return tuple(findings)
+
+    def about_as_good(self, ssr: float) -> float:
+        """Return how far above an SSR another may lie and not be rejected at 5%."""
+        df = max(len(self.spec.response) - self.spec.layout.curve_count, 1)
+        return float(ssr * special.stdtrit(df, 0.975) ** 2 / df)
+
+    def _error(self, params: Array, name: str) -> Array:
+        """Return a usual parameter's standard error in each group, or 0 if bounds are reached."""
+        spec = self.spec
+        if any(bound.name in spec.options.bounds for bound in spec.bounds_reached(params)):
+            return np.zeros((1, 1))
+        _, misfit, jacobian = spec.problem.linearise(params[None])
+        df = max(len(spec.response) - spec.layout.curve_count, 1)
+        count = spec.layout.curve_count
+        covariance = (misfit[0] + spec.problem.floor) / df * inverse_gram(jacobian[0, :count].T)
+        slopes = complex_gradient(lambda point: getattr(spec.shape(point), name), params[:count])
+        return np.sqrt(np.abs(np.einsum("...p,pq,...q->...", slopes, covariance, slopes)))
+
+    def bounds_reached(self, params: Array) -> list[Finding]:
+        """Warn of each estimate that lies on a bound."""
+        reached: dict[str, list[int]] = {}
+        for bound in self.spec.bounds_reached(params):
+            text = (
+                f"{bound.name} lies on its bound of {bound.value:g}, so the bound and not the data "
+                "set its value. Standard errors and tests assume an estimate inside the bounds."
+            )
+            reached.setdefault(text, []).extend([] if bound.group is None else [bound.group])
+        return [self.finding("warning", text, groups) for text, groups in reached.items()]
+
+    def lower_limits(self, groups: Sequence[Alone]) -> list[Finding]:
+        """Note the groups whose curve is not quite the lowest, since that is a broken line."""
+        return [
+            self.finding(
+                "note",
+                "This is the best smooth curve. A broken line, which the curve only approaches as "
+                f"its shape parameter runs off, has a sum of squares "
+                f"{100 * (1 - group.lowest.ssr / group.optimum.ssr):.2g}% lower: the data say "
+                "little about the shape.",
+                [number],
+            )
+            for number, group in enumerate(groups)
+            if group.optimum is not group.lowest
+        ]
+
+    def inexpressible(self) -> str:
+        """Say that the form cannot describe the best curve."""
+        return (
+            f"The best curve cannot be written in {listing(self.spec.form.parameters)}: it lies "
+            "outside what this form can describe, or a parameter refers to an age too far from "
+            "the data. Use another form, or reference ages within the data."
+        )
+
+    def loose(self, names: Sequence[str]) -> str:
+        """Say that the data do not hold some parameters."""
+        if self.iterations < MAX_ITERATIONS:
+            return f"No optimum was reached in {self.iterations} iterations. Leave maxiter out."
+        if set(names) <= set(self.spec.layout.spread_parameters):
+            return (
+                f"These data cannot determine {listing(names)}: some age or group has too few fish "
+                "to show its spread. Choose a simpler variance model."
+            )
+        verb, them = ("separate", "they run") if len(names) > 1 else ("determine", "it runs")
+        return (
+            f"These data cannot {verb} {listing(names)}: the fit stays as good, or gets better, as "
+            f"{them} off to values with no biological meaning. Choose a curve with fewer "
+            "parameters, hold one at a known value with fixed=, or add younger or older fish."
+        )

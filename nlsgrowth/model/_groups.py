@@ -1,0 +1,93 @@
+"""The curves of a fit that are worth showing one by one, each with a label."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, listing
+from nlsgrowth._typing import Array
+from nlsgrowth.model._columns import as_frame, is_number
+from nlsgrowth.model._family import Shape
+from nlsgrowth.model._sample import NewRows
+from nlsgrowth.model._specification import Specification
+from nlsgrowth.solver._cells import Places
+
+_MOST_VALUES = 8  # a numeric covariate with more is shown at its median
+
+
+@dataclass(frozen=True)
+class Groups:
+    """A row of covariates for each curve. `of_row` gives each fish's, for the fit's own."""
+
+    spec: Specification
+    index: pd.Index
+    designs: dict[str, Array]
+    of_row: Array | None = None
+
+    @classmethod
+    def of(cls, spec: Specification, exog: Any = None) -> "Groups":
+        """Take the rows of `exog`, or else the fit's groups with numeric covariates at medians."""
+        sample = spec.sample
+        if not sample.covariates:
+            return cls(spec, pd.Index(["all"]), {}, sample.group)
+        of_row = None
+        if exog is None:
+            frame, of_row = _representatives(spec)
+        else:
+            single = isinstance(exog, dict) and not any(map(np.ndim, exog.values()))
+            frame = pd.DataFrame([exog]) if single else as_frame(exog)
+        others = [name for name in sample.needed if name not in sample.covariates]
+        new = sample.new_rows(frame.assign(**{n: sample.columns[n].iloc[0] for n in others}))
+        if not new.complete.all():
+            raise DataError(f"exog has missing values in {listing(sample.covariates, last='or')}.")
+        return cls(spec, frame.set_index(sample.covariates).index, new.designs, of_row)
+
+    @property
+    def labels(self) -> list[str]:
+        """A text for each curve."""
+        rows = (each if isinstance(each, tuple) else (each,) for each in self.index)
+        return [
+            ", ".join(f"{v:g}" if isinstance(v, float) else str(v) for v in row) for row in rows
+        ]
+
+    def shapes(self, points: Array) -> list[Shape]:
+        """Return each group's curves for coefficients (rows), with the parameters as columns."""
+        spec = self.spec
+        predictors = spec.curve(spec.layout.predictors_for(self.designs)).predictors
+        size = (len(points), len(self.index))
+        values = [np.broadcast_to(each.values(points), size) for each in predictors]
+        return [
+            spec.family.shape(spec.form, [each[:, [group]] for each in values], spec.constants)
+            for group in range(len(self.index))
+        ]
+
+    def fitted_groups(self) -> list[int] | None:
+        """Return the group of the fit that each curve belongs to, or None if one has none."""
+        found = []
+        for number in range(len(self.index)):
+            same = np.ones(self.spec.sample.group_count, dtype=bool)
+            for name, design in self.designs.items():
+                same &= np.isclose(self.spec.sample.designs[name], design[number]).all(axis=1)
+            if not same.any():
+                return None
+            found.append(int(same.argmax()))
+        return found
+
+    def along(self, number: int, age: Array, extra: Array) -> NewRows:
+        """Return rows to predict for one of the curves."""
+        designs = {n: np.tile(design[number], (len(age), 1)) for n, design in self.designs.items()}
+        places = Places(age, np.arange(len(age)), extra)
+        return NewRows(pd.Index(age), np.ones(len(age), dtype=bool), places, designs)
+
+
+def _representatives(spec: Specification) -> tuple[pd.DataFrame, Array]:
+    sample = spec.sample
+    frame = pd.DataFrame({name: sample.columns[name].array for name in sample.covariates})
+    for name, values in frame.items():
+        labels = any(name in term.labels for term in sample.by_terms.values())
+        if is_number(values) and not labels and values.nunique() > _MOST_VALUES:
+            frame[name] = values.median()
+    of_row = frame.groupby(sample.covariates, observed=True).ngroup().to_numpy()
+    return frame.iloc[np.unique(of_row, return_index=True)[1]], of_row

@@ -1,0 +1,80 @@
+"""Which rows move a fit, and which deserve a second look."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nlsgrowth._errors import check_alpha
+from nlsgrowth.inference._covariance import leverages
+from nlsgrowth.model._tabulated import Tabulated
+
+if TYPE_CHECKING:
+    from nlsgrowth.model._results import GrowthResults
+
+_SHOWN = 10
+_SLIPS = {
+    0.1: "a tenth of the curve: cm among mm?",
+    10: "ten times the curve: mm among cm?",
+    0.001: "a thousandth of the curve: kg among g, or m among mm?",
+    1000: "a thousand times the curve: g among kg, or mm among m?",
+}
+
+
+class Influence(Tabulated):
+    """Influence on the tangent plane, as `GrowthResults.get_influence` returns it.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each row its ``leverage``, ``standardized`` and ``studentized`` residual (the second
+        leaves the row out of sigma), and ``cooks_d``.
+    suspects : DataFrame
+        The rows worth a second look, the most extreme first, with the ``reason``.
+    """
+
+    def __init__(self, results: "GrowthResults", alpha: float) -> None:
+        check_alpha(alpha)
+        results._require_covariance("Influence")
+        sample, df, count = results._spec.sample, results.df_resid, results.df_model + 1
+        leverage = leverages(results._spec.weighted_jacobian(results._estimate.params))
+        pearson = results.resid_pearson.to_numpy()
+        exact = results.ssr <= (1e-11 * results._spec.problem.magnitude) ** 2
+        with np.errstate(all="ignore"):
+            room = np.where((leverage < 1 - 1e-10) & (not exact), 1 - leverage, np.nan)
+            standard = pearson / np.sqrt(room)
+            student = standard * np.sqrt((df - 1 or np.nan) / np.maximum(df - standard**2, 0))
+            cook = standard**2 * leverage / (count * room)
+            ratio = sample.size / results._fitted
+        columns = {"leverage": leverage, "standardized": standard, "studentized": student}
+        table = pd.DataFrame({**columns, "cooks_d": cook}, sample.index)
+
+        reason = np.full(len(table), "", dtype=object)
+        reason[cook > special.fdtri(count, df, 0.5)] = "moves the estimates much by itself"
+        extreme = np.abs(student) > -special.stdtrit(df - 1, alpha / 2 / results.nobs)
+        reason[extreme] = "far from the curve"
+        # Several slips of unit hide each other by inflating sigma, so judge them by the median.
+        odd = np.abs(pearson - np.median(pearson)) > 4 * 1.4826 * np.median(
+            np.abs(pearson - np.median(pearson))
+        )
+        for factor, text in _SLIPS.items():
+            reason[(odd | extreme) & (ratio > factor / 1.8) & (ratio < factor * 1.8)] = text
+        rows = np.flatnonzero(reason != "")
+        rows = rows[np.argsort(-np.abs(student[rows]), kind="stable")]
+        shown = [sample.age, sample.size, results._fitted, student, cook]
+        names = [sample.age_term.code, sample.size_term.code, "fitted", "studentized", "cooks_d"]
+        self.suspects = pd.DataFrame(np.transpose(shown)[rows], sample.index[rows], names)
+        self.suspects.insert(len(names), "reason", reason[rows], allow_duplicates=True)
+
+        notes = [f"Row {sample.index[row]}: {reason[row]}" for row in rows[:_SHOWN]]
+        notes += [f"{len(rows) - _SHOWN:,} more are in .suspects."] * (len(rows) > _SHOWN)
+        notes += ["Check these against the records; none was left out."] * bool(len(rows))
+        super().__init__("Rows worth a second look", table, notes or ["No row stands out."])
+
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.suspects.iloc[:_SHOWN, :-1]] * bool(len(self.suspects))
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Return `table`, as statsmodels' influence does."""
+        return self.table

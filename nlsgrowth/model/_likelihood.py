@@ -1,0 +1,110 @@
+"""The likelihood of a growth curve and its derivatives, as statsmodels asks for them."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import GenericLikelihoodModel
+
+from nlsgrowth._errors import DataError, listing
+from nlsgrowth._typing import Array
+from nlsgrowth.model._specification import Specification
+from nlsgrowth.solver._likelihood import LikelihoodProblem
+
+
+class CurveLikelihood(GenericLikelihoodModel):
+    """The part of `GrowthModel` that evaluates any parameters.
+
+    Without a variance model, sigma is at its best value for the parameters given.
+    """
+
+    _spec: Specification
+
+    def _vector(self, params: Any, what: str = "params") -> Array:
+        names = self._spec.layout.names
+        if isinstance(params, pd.Series) and not isinstance(params.index, pd.RangeIndex):
+            params = dict(params.items())
+        if isinstance(params, Mapping):
+            params = [params[name] for name in names] if set(params) == set(names) else ()
+        if np.shape(params) != (len(names),):
+            raise DataError(f"{what} must have one value for each of {listing(names, most=12)}.")
+        return np.asarray(params, dtype=complex if np.iscomplexobj(params) else float)
+
+    def loglike(self, params: Any) -> float:
+        """Return the sizes' log-likelihood."""
+        with np.errstate(all="ignore"):
+            return self._spec.loglike(self._spec.problem.ssr(self._real(params)[None])[0])
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Return each row's share of `loglike`."""
+        spec, point = self._spec, self._vector(params)
+        if isinstance(spec.problem, LikelihoodProblem):
+            deviances = spec.problem.on(spec.rows).deviances(point)
+        else:
+            residuals = spec.weighted_residuals(spec.fitted(point))
+            variance = np.mean(residuals**2)
+            deviances = np.log(variance) + residuals**2 / variance
+        return spec.log_density_shift() - (np.log(2 * np.pi) + deviances) / 2
+
+    def nloglikeobs(self, params: Any) -> Array:
+        """Return the negative of `loglikeobs`."""
+        return -self.loglikeobs(params)
+
+    def score(self, params: Any) -> Array:
+        """Return the gradient of `loglike`."""
+        point = self._real(params)
+        residuals, _, jacobian = self._spec.problem.linearise(point[None])
+        return jacobian[0] @ residuals[0] / self._variance(point)
+
+    def score_obs(self, params: Any) -> Array:
+        """Return the gradient of `loglikeobs`, a row for each row."""
+        spec, point = self._spec, self._real(params)
+        variance = self._variance(point)
+        direct = spec.row_slopes(point) / variance
+        if spec.noise is not None:
+            return direct
+        residuals = spec.weighted_residuals(spec.fitted(point))
+        # Sigma moves with the parameters too; this part vanishes at the optimum.
+        return direct + np.outer(1 - residuals**2 / variance, direct.mean(axis=0))
+
+    def hessian(self, params: Any) -> Array:
+        """Return the second derivatives of `loglike`."""
+        variance = self._variance(self._real(params))
+        score = self.score(params)
+        with np.errstate(divide="ignore"):
+            curvature = self._spec.problem.half_hessian(self._vector(params))
+        return 2 / self.nobs * np.outer(score, score) - curvature / variance
+
+    def information(self, params: Any) -> Array:
+        """Return the expected information of the curve's parameters."""
+        point = self._real(params)
+        jacobian = self._spec.problem.jacobian(point[None])[0]
+        return jacobian @ jacobian.T / self._variance(point)
+
+    def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> NoReturn:
+        """Refuse: only a model with one linear predictor has such a factor."""
+        raise NotImplementedError("A growth curve has no Hessian factor; use hessian(params).")
+
+    def expandparams(self, params: Any) -> Array:
+        """Return the estimated parameters with the fixed ones put back in their places."""
+        layout = self._spec.layout
+        values = {**layout.fixed, **dict(zip(layout.names, self._vector(params), strict=True))}
+        return np.array([values[name] for name in layout.all_names])
+
+    def reduceparams(self, params: Any) -> Array:
+        """Return what is left of all parameters when the fixed ones are taken out."""
+        layout = self._spec.layout
+        if np.shape(params) != (len(layout.all_names),):
+            raise DataError(f"params must have one value for each of {listing(layout.all_names)}.")
+        return np.asarray(params)[[name not in layout.fixed for name in layout.all_names]]
+
+    def _real(self, params: Any) -> Array:
+        vector = self._vector(params)
+        if np.iscomplexobj(vector):
+            raise TypeError("params must be real here; score() and hessian() give the derivatives.")
+        self._spec.check_derivatives(vector)
+        return vector
+
+    def _variance(self, point: Array) -> float:
+        return self._spec.problem.ssr(point[None])[0] / self.nobs

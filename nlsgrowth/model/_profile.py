@@ -1,0 +1,249 @@
+"""Profile limits, profiles and joint regions of a fit."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nlsgrowth._errors import DataError, check_alpha, listing, warn
+from nlsgrowth._typing import Array
+from nlsgrowth.inference._profile import BOUND, FOUND, OPEN, Profiler
+from nlsgrowth.model._estimation import estimate
+from nlsgrowth.model._family import asymptote_of
+from nlsgrowth.model._options import unknown_parameter
+from nlsgrowth.model._prediction import critical_value
+from nlsgrowth.model._tabulated import Tabulated
+from nlsgrowth.plots._style import Axes
+from nlsgrowth.plots._uncertainty import plot_profiles, plot_region
+
+if TYPE_CHECKING:
+    from nlsgrowth.model._results import GrowthResults
+
+_NO_ASYMPTOTE = 1e4  # times the largest fish
+_OVERFLOWING = 1e12
+_REFITS = 3
+_STEPS = 16
+
+
+class Pushes:
+    """Some coefficients of a fit, each pushed down and up; even rows go down."""
+
+    def __init__(self, results: "GrowthResults", names: Any = None) -> None:
+        results._require_likelihood("A profile")
+        self.results, self.spec = results, results._spec
+        layout = self.spec.layout
+        self.names = [names] if isinstance(names, str) else list(names or layout.names)
+        for name in self.names:
+            if name not in layout.names:
+                raise unknown_parameter("The profile", name, layout.names)
+        self.positions = np.repeat([layout.names.index(name) for name in self.names], 2)
+        self.signs = np.tile([-1.0, 1.0], len(self.names))
+        self.functions = layout.basis[self.positions] * self.signs[:, None]
+        self.params = results._estimate.params
+        point = np.linalg.solve(layout.basis, self.params)
+        self.profiler = Profiler(self.spec.working, point, results._loss)
+        self.exact = results._loss <= (1e-11 * self.spec.problem.magnitude) ** 2
+        self.cautions = []
+        if results.cov_type not in ("nonrobust", "hessian"):
+            self.cautions.append(
+                f"Profile limits rest on the likelihood, and ignore cov_type={results.cov_type!r}. "
+                "For robust limits use Wald's, or the wild or cluster bootstrap."
+            )
+
+    def cutoff(self, statistic: float) -> float:
+        """Return the sum of squares at which F, times its numerator's df, has this value."""
+        return self.results._loss * (1 + statistic / self.results.df_resid)
+
+    def escaped(self, points: Array, pushes: Array) -> Array:
+        """Mark the points at which the curve has lost its asymptote for the parameter pushed."""
+        spec, layout = self.spec, self.spec.layout
+        lost = np.zeros(len(points), dtype=bool)
+        usual = spec.family.form(None, spec.constants).parameters
+        if not len(points) or not {"Linf", "Winf"} & set(usual) or spec.family.chart is None:
+            return lost
+        shape = spec.shapes(points @ layout.basis.T)
+        limit = asymptote_of(shape) / spec.largest
+        # Other parameters may have a limit even among curves that are all but straight.
+        runs_off = np.array([n.startswith(("Linf", "Winf", "K")) for n in layout.names])
+        runs_off = runs_off[self.positions[pushes], None]
+        gone = np.abs(limit) > np.where(runs_off, _NO_ASYMPTOTE, _OVERFLOWING)
+        return lost | (gone | runs_off & ((limit <= 0) | (getattr(shape, "K", 1) <= 0))).any(axis=1)
+
+    def ends(self, cutoff: float) -> tuple[Array, Array]:
+        """Return the point at each limit, and whether that was found, is a bound, or is open."""
+        profiler, every = self.profiler, np.arange(len(self.functions))
+        if self.exact:
+            return np.tile(profiler.point, (len(every), 1)), np.full(len(every), FOUND, object)
+        with np.errstate(all="ignore"):
+            points, quick = profiler.shoot(self.functions, cutoff)
+            quick &= ~self.escaped(points, every)
+            outcome = np.full(len(every), FOUND, dtype=object)
+            points[~quick] = profiler.point
+            todo, settled = every[~quick], quick & self.spec.family.one_valley
+            for _ in range(_REFITS):
+                if len(todo):
+                    points[todo], outcome[todo] = self._walk(todo, points[todo], cutoff)
+                doubted = every[~settled & (outcome == FOUND)]
+                lower = {push: self._lower(push, points[push], cutoff) for push in doubted}
+                todo = np.array([push for push in lower if lower[push] is not None], dtype=int)
+                settled[:] = True
+                if not len(todo):
+                    break
+                points[todo], settled[todo] = [lower[push] for push in todo], False
+            outcome[todo] = OPEN
+        return points, outcome
+
+    def _walk(self, pushes: Array, bases: Array, cutoff: float) -> tuple[Array, Array]:
+        return self.profiler.walk(
+            self.functions[pushes, None],
+            bases,
+            cutoff,
+            lambda points, which: self.escaped(points, pushes[which]),
+        )
+
+    def _lower(self, push: int, point: Array, cutoff: float) -> Array | None:
+        """Search all curves with the coefficient at its limit, for one under the cut-off."""
+        layout, position = self.spec.layout, self.positions[push]
+        params = layout.basis @ point
+        if len(params) == 1:
+            return None
+        spec = self.spec.holding(layout.names[position], params[position])
+        try:
+            found = estimate(spec)
+        except DataError:
+            return None
+        params = np.insert(found.params, position, params[position])
+        ssr = self.spec.problem.ssr(params[None])[0]
+        lower = ssr < cutoff - 1e-5 * (cutoff - self.results._loss)
+        return np.linalg.solve(layout.basis, params) if lower else None
+
+    def limits(self, alpha: float) -> tuple[pd.DataFrame, list[str]]:
+        """Return the limits, and what must be said of them."""
+        points, outcome = self.ends(self.cutoff(critical_value(alpha, self.results.df_resid) ** 2))
+        values = np.einsum("bp,bp->b", points, self.functions) * self.signs
+        values = np.where(outcome == OPEN, self.signs * np.inf, values)
+        for number, name in enumerate(self.names):
+            if (
+                name in self.spec.nonnegative
+                and values[2 * number] < 0 <= self.results.params[name]
+            ):
+                values[2 * number], outcome[2 * number] = 0.0, BOUND
+
+        def which(state: str) -> str:
+            sides = ("lower", "upper")
+            pushes = np.flatnonzero(outcome == state)
+            return listing(f"the {sides[push % 2]} of {self.names[push // 2]}" for push in pushes)
+
+        notes = list(self.cautions)
+        if (outcome == OPEN).any():
+            notes.append(
+                f"The data leave {100 * (1 - alpha):g}% profile limits open, so they are infinite: "
+                f"{which(OPEN)}. The fit stays acceptable however far the parameter goes that way, "
+                "or until the curve has no asymptote. Older or younger fish would close them."
+            )
+        if (outcome == BOUND).any():
+            notes.append(f"A bound and not the data set these profile limits: {which(BOUND)}.")
+        return pd.DataFrame(values.reshape(-1, 2), self.names), notes
+
+    def distances(self, cutoff: float) -> tuple[Array, Array]:
+        """Return how far to draw each push, and which are cut short since they are open."""
+        points, outcome = self.ends(cutoff)
+        gone = np.einsum("bp,bp->b", points - self.profiler.point, self.functions)
+        errors = np.sqrt(np.diag(self.results._bread) * (cutoff - self.results._loss))
+        short = np.minimum(gone, 4 * errors[self.positions])
+        return np.where(outcome == OPEN, short, gone), outcome == OPEN
+
+
+class Profile(Tabulated):
+    """Profiles of a fit, as `GrowthResults.profile` returns them.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The estimates with their profile limits.
+    points : DataFrame
+        The ``parameter``, its ``value``, and ``tau``, the signed root of F there.
+    """
+
+    def __init__(self, results: "GrowthResults", names: Any, alpha: float) -> None:
+        pushes = Pushes(results, names)
+        if pushes.exact:
+            raise DataError("The curve fits exactly, so there is no profile to draw.")
+        limits, notes = pushes.limits(alpha)
+        self._level = critical_value(alpha, results.df_resid)
+        errors = np.sqrt(np.diag(results._bread) * results._loss / results.df_resid)
+        self._errors = errors[pushes.positions[::2]]
+        cutoff = pushes.cutoff((1.25 * self._level) ** 2)
+        reach = pushes.distances(cutoff)[0]
+        gone = np.abs(limits.to_numpy().ravel() - pushes.params[pushes.positions])
+        reach = np.where(np.isfinite(gone), np.maximum(reach, gone), reach)
+        distances = np.outer(reach, np.linspace(0, 1, _STEPS + 1)[1:] ** 1.5)
+        with np.errstate(all="ignore"):
+            ssr = pushes.profiler.trace(pushes.functions[:, None], distances, cutoff)[1]
+        tau = np.sqrt(np.maximum(ssr / results._loss - 1, 0) * results.df_resid)
+        parts = []
+        for number, name in enumerate(pushes.names):
+            offsets, heights = (
+                np.concatenate([-each[2 * number, ::-1], [0], each[2 * number + 1]])
+                for each in (distances, tau)
+            )
+            values = results.params[name] + offsets
+            parts.append(pd.DataFrame({"parameter": name, "value": values, "tau": heights}))
+        self.points = pd.concat(parts, ignore_index=True)
+        table = limits.set_axis(["lower", "upper"], axis=1)
+        table.insert(0, "estimate", results.params)
+        super().__init__(f"Profile limits ({100 * (1 - alpha):g}%)", table, notes)
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw each profile beside Wald's approximation, and return the axes."""
+        return plot_profiles(axes, self.points, self.table.assign(error=self._errors), self._level)
+
+
+class JointRegion:
+    """A confidence region for two parameters, as `GrowthResults.joint_region` returns it.
+
+    Attributes
+    ----------
+    boundary : DataFrame
+        Points around the region, a column for each parameter.
+    closed : bool
+        False if the data leave the region open, so that `boundary` is cut short.
+    """
+
+    def __init__(self, results: "GrowthResults", names: Sequence[str], alpha: float) -> None:
+        check_alpha(alpha)
+        if names[0] == names[1]:
+            raise DataError(f"A joint region needs two parameters, but both are {names[0]!r}.")
+        first, second = Pushes(results, names[0]), Pushes(results, names[1])
+        if first.exact:
+            raise DataError("The curve fits exactly, so the region is a point.")
+        profiler, self._alpha, self._estimate = first.profiler, alpha, results.params[list(names)]
+        cutoff = first.cutoff(2 * special.fdtri(2, results.df_resid, 1 - alpha))
+        reach, opened = first.distances(cutoff)
+        # Slices crowd towards the tips, where the boundary turns.
+        distances = np.outer(reach, np.sin(np.linspace(0.01, 0.995, 2 * _STEPS) * np.pi / 2))
+        with np.errstate(all="ignore"):
+            points, ssr = profiler.trace(first.functions[:, None], distances, cutoff)
+            spine = np.vstack([points[0, ::-1][ssr[0, ::-1] < cutoff], points[1][ssr[1] < cutoff]])
+            sides = np.repeat([0, 1], len(spine))
+            kept = np.broadcast_to(first.functions[1], second.functions[sides].shape)
+            edge, outcome = profiler.walk(
+                np.stack([second.functions[sides], kept], axis=1),
+                np.vstack([spine, spine[::-1]]),
+                cutoff,
+                lambda points, which: second.escaped(points, sides[which]),
+            )
+        functions = np.array([first.functions[1], second.functions[1]])
+        self.boundary = pd.DataFrame(edge[outcome != OPEN] @ functions.T, columns=list(names))
+        self.closed = not (opened.any() or (outcome == OPEN).any())
+        for text in first.cautions:
+            warn(text)
+        if not self.closed:
+            warn(f"The data leave the region of {listing(names)} open; only a part is given.")
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the region and the estimate, and return the axes."""
+        title = f"{100 * (1 - self._alpha):g}% joint region" + " (open; a part)" * (not self.closed)
+        return plot_region(ax, self.boundary, self._estimate, title)

@@ -1,0 +1,191 @@
+"""A fit repeated on many replicates of its data, as one batch."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nlsgrowth._parallel import generator_for, run
+from nlsgrowth._typing import Array
+from nlsgrowth.inference._resampling import Resampler
+from nlsgrowth.model._alone import Alone
+from nlsgrowth.model._estimation import Estimator, values_of
+from nlsgrowth.model._family import Shape, asymptote_of
+from nlsgrowth.solver._problem import Problem
+from nlsgrowth.solver._settling import full_rank, normal_equations, settle
+
+if TYPE_CHECKING:
+    from nlsgrowth.model._results import GrowthResults
+
+_MOST_DRAWS = 400_000  # at once, which stays in the processor's cache
+_MOST_CELL_VALUES = 400_000
+_MOST_DRAWS_IN_A_PIECE = 8_000_000
+_FAR = 100  # times the largest fish
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Some cells that are solved by themselves, and the point to start from."""
+
+    problem: Problem
+    cells: slice
+    start: Array
+
+
+def _solve(
+    resampler: Resampler, parts: Sequence[_Part], seed: int, piece: tuple[int, int]
+) -> tuple[list[Array], Array]:
+    number, count = piece
+    generator, most = generator_for(seed, number), max(1, _MOST_DRAWS // len(resampler.sd))
+    draws = [resampler.draw(generator, min(most, count - at)) for at in range(0, count, most)]
+    stacked = {
+        name: np.vstack([getattr(each, name) for each in draws])
+        for name in ("count", "weight", "mean", "scatter")
+        if getattr(draws[0], name).ndim == 2
+    }
+    cells = replace(draws[0], **stacked)
+    points, rested = [], np.ones(count, dtype=bool)
+    with np.errstate(all="ignore"):
+        for part in parts:
+            problem = part.problem.on(cells.take(part.cells))
+            found, _, at_rest = settle(problem, np.tile(part.start, (count, 1)), 1e-10)
+            points.append(found)
+            rested &= at_rest & _determined(problem, found)
+    return points, rested
+
+
+def _determined(problem: Problem, points: Array) -> Array:
+    """Mark the replicates that kept enough ages for a curve."""
+    weight = problem.cells.weight
+    if weight.ndim == 1:
+        return np.ones(len(points), dtype=bool)
+    present = weight > 0
+    short = np.flatnonzero(~present.all(axis=1))
+    enough = np.ones(len(points), dtype=bool)
+    if len(short):
+        residuals, _, jacobian = problem.members(short).linearise(points[short])
+        enough[short] = full_rank(normal_equations(jacobian, residuals)[0])
+    return enough
+
+
+class Replicates:
+    """The curves of all replicates.
+
+    Groups that share nothing are solved in their charts, which hold curves without an asymptote
+    too. Otherwise such a replicate slides a long way towards one, and is kept where it stops.
+    """
+
+    def __init__(
+        self,
+        results: "GrowthResults",
+        resampler: Resampler,
+        count: int,
+        seed: int,
+        n_jobs: int | None,
+    ) -> None:
+        self.spec = spec = results._spec
+        self.estimate, self.count = results._estimate.params, count
+        self.alone = self._charted(results)
+        if self.alone is None:
+            start = np.linalg.solve(spec.layout.basis, self.estimate)
+            parts = [_Part(spec.working, slice(None), start)]
+        else:
+            ends = np.cumsum([len(group.cells) for group in self.alone])
+            parts = [
+                _Part(group.problem, slice(end - len(group.cells), end), group.optimum.point)
+                for group, end in zip(self.alone, ends, strict=True)
+            ]
+        # The pieces depend on the data alone, so that any n_jobs draws the same numbers.
+        values = max(len(part.problem.cells) * len(part.start) for part in parts)
+        size = max(
+            1, min(_MOST_CELL_VALUES // values, _MOST_DRAWS_IN_A_PIECE // len(spec.response))
+        )
+        pieces = list(enumerate(min(size, count - at) for at in range(0, count, size)))
+        solved = run(partial(_solve, resampler, parts, seed), pieces, n_jobs, "bootstrap")
+        self._points = [np.vstack(each) for each in zip(*(s[0] for s in solved), strict=True)]
+        rested = np.concatenate([each[1] for each in solved])
+        with np.errstate(all="ignore"):
+            self.unbounded = self._without_asymptote(self._points, rested)
+        self.unknown = ~rested & ~self.unbounded
+
+    def _charted(self, results: "GrowthResults") -> Sequence[Alone] | None:
+        spec = self.spec
+        if spec.form.canonical is not None or spec.layout.constraints is not None:
+            return None  # phases must not wrap around, and charts know no bounds
+        if results._estimate.alone is not None:
+            return results._estimate.alone
+        with np.errstate(all="ignore"):
+            found = Estimator(spec).apart()
+        same = found is not None and np.allclose(found[0].params, self.estimate, 1e-6, 0)
+        return found[0].alone if found is not None and same else None
+
+    def shapes(self, points: Sequence[Array] | None = None) -> list[Shape] | None:
+        """Return each group's curves, if they were solved in charts."""
+        if self.alone is None:
+            return None
+        pairs = zip(self.alone, points or self._points, strict=True)
+        return [group.chart.shape(each) for group, each in pairs]
+
+    def _coefficients(self, points: Sequence[Array]) -> Array:
+        if (shapes := self.shapes(points)) is None:
+            return points[0] @ self.spec.layout.basis.T
+        return self.spec.layout.coefficients_of(values_of(self.spec, shapes))
+
+    def _without_asymptote(self, points: Sequence[Array], rested: Array) -> Array:
+        spec, lost = self.spec, np.zeros(len(rested), dtype=bool)
+        if not {"Linf", "Winf"} & set(spec.family.form(None, spec.constants).parameters):
+            return lost
+        shapes = self.shapes(points) or [spec.shapes(self._coefficients(points))]
+        for limit in map(asymptote_of, shapes):
+            far = (limit > _FAR * spec.largest) & ~rested[:, None]
+            lost |= (far | (limit == np.inf) | (limit < 0)).any(axis=1)
+        return lost
+
+    @cached_property
+    def _stand_ins(self) -> tuple[Array, Array]:
+        """Coefficients for all replicates, twice: ever nearer to those that have no asymptote."""
+        near = self._coefficients(self._points)
+        nearer, lost = near.copy(), self.unbounded
+        if self.alone is not None and lost.any():
+            starts = [group.optimum.point for group in self.alone]
+            edges = [
+                self._edge(g, each[lost]) for g, each in zip(self.alone, self._points, strict=True)
+            ]
+            for target, gap in ((near, 2e-2), (nearer, 5e-3)):
+                target[lost] = self._coefficients(
+                    [
+                        start + np.where(edge < 1, edge * (1 - gap), 1) * (each[lost] - start)
+                        for start, edge, each in zip(starts, edges, self._points, strict=True)
+                    ]
+                )
+        return near, nearer
+
+    def _edge(self, group: Alone, points: Array) -> Array:
+        """Return how much of the way from the estimate to each point has an asymptote."""
+        start = group.optimum.point
+        inside, step = np.zeros((len(points), 1)), 1.0
+        for _ in range(24):
+            trial = np.minimum(inside + step, 1)
+            limit = asymptote_of(group.chart.shape(start + trial * (points - start)))
+            inside, step = np.where((limit > 0) & (limit < 1e100), trial, inside), step / 2
+        return inside
+
+    def values(self, function: Callable[[Array], Array]) -> Array:
+        """Return a function of the coefficients for each replicate.
+
+        Without an asymptote it is the function's limit on the way there, which may be infinite.
+        """
+        with np.errstate(all="ignore"):
+            near, nearer = self._stand_ins
+            values, lost = np.array(function(nearer), dtype=float), self.unbounded
+            if self.alone is not None and lost.any():
+                last, before = values[lost], function(near[lost])
+                first = function(self.estimate[None])
+                # Four times nearer the edge, a function with a limit has all but stopped moving.
+                runs_off = ~(np.abs(last - before) <= 0.1 * np.abs(before - first))
+                onward = last + (last - before) / 3
+                values[lost] = np.where(runs_off, np.sign(last - first) * np.inf, onward)
+        values[self.unknown] = np.nan
+        return values

@@ -1,0 +1,83 @@
+"""Results that are a table with a title and notes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+from nlsgrowth.model._rendering import Summary, Table, decimals, figure, probability
+
+_FORMATS: dict[str, Callable[[float], str]] = {
+    **dict.fromkeys(["pvalue", "F_pvalue", "chi2_pvalue", "runs_pvalue"], probability),
+    **dict.fromkeys(["llf", "aic", "aicc", "bic", "delta", "F", "chi2"], lambda v: decimals(v, 2)),
+    **dict.fromkeys(["weight", "coverage"], decimals),
+    **dict.fromkeys(["df", "df_resid", "k", "n", "nobs"], lambda v: "" if v != v else f"{v:.0f}"),
+}
+
+
+def text_table(frame: pd.DataFrame, digits: int = 5) -> Table:
+    """Write a frame's index and columns as text, each column in the way that suits its name."""
+
+    def cell(value: Any, name: Any) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        if isinstance(value, Integral) or not isinstance(value, Real):
+            return "" if value is None else str(value)
+        return _FORMATS[name](float(value)) if name in _FORMATS else figure(float(value), digits)
+
+    levels = frame.index.nlevels
+    labels = [label if levels > 1 else (label,) for label in frame.index]
+    rows = [
+        [
+            *(f"{part:g}" if isinstance(part, float) else str(part) for part in label),
+            *(cell(value, name) for name, value in zip(frame, values, strict=True)),
+        ]
+        for label, values in zip(labels, frame.astype(object).to_numpy(), strict=True)
+    ]
+    sides = "".join("r" if dtype.kind in "biuf" else "l" for dtype in frame.dtypes)
+    header = [*(str(name or "") for name in frame.index.names), *map(str, frame.columns)]
+    return Table(rows, "l" * levels + sides, header)
+
+
+class Tabulated:
+    """A result that prints as its summary.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The figures.
+    notes : list of str
+        What they mean, and any cautions.
+    """
+
+    def __init__(
+        self, title: str, table: pd.DataFrame, notes: Sequence[str] = (), lead: Sequence[str] = ()
+    ) -> None:
+        self._title, self._lead = title, list(lead)
+        self.table, self.notes = table, [note for note in notes if note]
+
+    def _shown(self) -> list[pd.DataFrame]:
+        """Return the tables to print; long texts are left to the notes."""
+        return [self.table.drop(columns=["reason", "meaning"], errors="ignore")]
+
+    def summary(self) -> Summary:
+        """Return the result for printing, or for ``as_html``, ``as_latex`` and ``as_csv``."""
+        tables = [text_table(frame) for frame in self._shown()]
+        return Summary(self._title, self._lead, tables, self.notes)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def reasons(by_row: Mapping[Any, str] | pd.Series) -> list[str]:
+    """Turn the reasons why rows have no answer into notes, each said once."""
+    rows: dict[str, list[str]] = {}
+    for label, reason in by_row.items():
+        if reason:
+            name = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+            rows.setdefault(reason, []).append(name)
+    return [f"{'; '.join(names)}: {reason}" for reason, names in rows.items()]

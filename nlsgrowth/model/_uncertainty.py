@@ -1,0 +1,244 @@
+"""Covariance, standard errors and limits."""
+
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.base.model import GenericLikelihoodModelResults
+
+from nlsgrowth._errors import DataError, choose, refuse_unknown, warn
+from nlsgrowth._typing import Array
+from nlsgrowth.inference._covariance import inverse_definite, inverse_gram
+from nlsgrowth.model._bootstrap import Bootstrap
+from nlsgrowth.model._covariance import covariance
+from nlsgrowth.model._derived import Derived, Quantity
+from nlsgrowth.model._prediction import critical_value
+from nlsgrowth.model._profile import JointRegion, Profile, Pushes
+
+
+class Uncertainty(Derived, GenericLikelihoodModelResults):
+    """The part of `GrowthResults` that says how sure the estimates are."""
+
+    @cached_property
+    def _bread(self) -> Array:
+        if self._conversion is not None:
+            return self._conversion.carried(self._conversion.source._bread)
+        if not self.converged:
+            return np.full((len(self._names),) * 2, np.nan)
+        with np.errstate(all="ignore"):
+            return inverse_gram(self._spec.problem.jacobian(self._estimate.params[None])[0].T)
+
+    @cached_property
+    def _covariance(self) -> Array:
+        if self._conversion is not None:
+            return self._conversion.carried(self._conversion.source._covariance)
+        if not np.isfinite(self._bread).all():
+            return self._bread
+        with np.errstate(all="ignore"):
+            return covariance(
+                self._spec, self._estimate.params, self._bread, self._loss, self._options
+            )
+
+    @property
+    def normalized_cov_params(self) -> pd.DataFrame:
+        """The inverse of J'WJ, which R calls ``cov.unscaled``."""
+        return self._labelled(self._bread)
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: float | None = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """Return the covariance of the estimates.
+
+        Parameters
+        ----------
+        r_matrix, other : array_like, optional
+            For the covariance between two sets of linear combinations.
+        column : int, str or list, optional
+            For that of some parameters only.
+        scale : float, optional
+            A residual variance to use in place of the estimate, with "nonrobust" only.
+        cov_p : array_like, optional
+            A covariance to use in place of the fit's.
+
+        Returns
+        -------
+        DataFrame
+            Or an array with `r_matrix`, and a number for one column.
+        """
+        if scale is not None and self.cov_type != "nonrobust":
+            raise DataError(f"scale does not apply to cov_type={self.cov_type!r}.")
+        if cov_p is None:
+            cov_p = self._covariance if scale is None else scale * self._bread
+        if r_matrix is not None or other is not None:
+            return super().cov_params(r_matrix, column, cov_p=np.asarray(cov_p), other=other)
+        table = self._labelled(np.asarray(cov_p))
+        if column is None:
+            return table
+        by_name = np.asarray(column).dtype.kind in "OU"
+        return (table.loc if by_name else table.iloc)[column, column]
+
+    def corr_params(self) -> pd.DataFrame:
+        """Return the correlations between the estimates."""
+        errors = self.bse.to_numpy()
+        with np.errstate(all="ignore"):
+            return self._labelled(self._covariance / np.outer(errors, errors))
+
+    @cached_property
+    def bse(self) -> pd.Series:
+        """The standard errors."""
+        return self._labelled(np.sqrt(np.diag(self._covariance)))
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The estimates over their standard errors."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for each parameter being zero."""
+        distance = np.abs(self.tvalues.to_numpy())
+        tail = stats.t.sf(distance, self._df) if self.use_t else stats.norm.sf(distance)
+        return self._labelled(2 * tail)
+
+    @property
+    def _df(self) -> int | None:
+        return self.df_resid_inference if self.use_t else None
+
+    def conf_int(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
+        """Return confidence limits.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            0.05 gives 95% limits.
+        method : {"wald", "profile"}, optional
+            Wald limits are symmetric. Profile limits, those of R's ``confint``, follow the skew
+            of growth parameters and are the ones to report.
+
+        Returns
+        -------
+        DataFrame
+            The lower limit in column 0 and the upper in column 1.
+
+        Warns
+        -----
+        GrowthWarning
+            If the data leave a profile limit open, which is then infinite.
+        """
+        limits, notes = self._conf_int(alpha, method)
+        for note in notes:
+            warn(note)
+        return limits
+
+    def _conf_int(self, alpha: float, method: str) -> tuple[pd.DataFrame, list[str]]:
+        if choose("method", method, ["wald", "profile"]) == "profile":
+            return Pushes(self._fit).limits(alpha)
+        reach = critical_value(alpha, self._df) * self.bse
+        return pd.DataFrame({0: self.params - reach, 1: self.params + reach}), []
+
+    def profile(self, names: Any = None, alpha: float = 0.05) -> Profile:
+        """Profile all parameters or those named; the result has ``table`` and ``plot()``."""
+        return Profile(self._fit, names, alpha)
+
+    def joint_region(self, first: str, second: str, alpha: float = 0.05) -> JointRegion:
+        """Find the profile region of two parameters; the result has ``boundary`` and ``plot()``."""
+        return JointRegion(self._fit, (first, second), alpha)
+
+    def bootstrap(
+        self,
+        nrep: int = 999,
+        kind: str = "residual",
+        seed: Any = None,
+        *,
+        groups: Any = None,
+        within: Any = None,
+        n_jobs: int | None = None,
+    ) -> Bootstrap:
+        """Refit the model to many replicates of its data.
+
+        Parameters
+        ----------
+        nrep : int, optional
+            The number of replicates.
+        kind : {"residual", "case", "wild", "cluster", "parametric"}, optional
+            What is drawn: centred residuals, as in nlstools; whole fish; a sign for each fish's
+            own residual; whole clusters; or normal errors.
+        seed : int, optional
+            The same seed gives the same replicates for any `n_jobs`.
+        groups : str or array_like, optional
+            The clusters; by default those of ``cov_type="cluster"``.
+        within : str, array_like or list, optional
+            For "case", the classes that keep their number of fish: "age", "group" (those of
+            ``by``), a column, or a list of these.
+        n_jobs : int, optional
+            The number of processes, as in joblib.
+
+        Returns
+        -------
+        Bootstrap
+            With ``conf_int()``, ``params``, ``predict()``, ``plot()`` and the derived quantities.
+
+        Warns
+        -----
+        GrowthWarning
+            If over one replicate in 200 has no asymptote or no answer.
+        """
+        return Bootstrap(self._fit, nrep, kind, seed, groups, within, n_jobs)
+
+    @property
+    def _fit(self) -> Any:
+        return self
+
+    def _limits(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
+        refuse_unknown(options, ["alpha"], "A fit's derived quantity")
+        slopes = quantity.slopes(self._fit)
+        errors = np.sqrt(np.abs(np.einsum("kp,pq,kq->k", slopes, self._covariance, slopes)))
+        with np.errstate(all="ignore"):
+            values = quantity.of_params(self._estimate.params[None])[0]
+        reach = critical_value(options.get("alpha", 0.05), self._df) * errors
+        table = {
+            "estimate": values,
+            "std_err": errors,
+            "lower": values - reach,
+            "upper": values + reach,
+        }
+        return pd.DataFrame(table, quantity.index)
+
+    def get_nlfun(self, fun: Any) -> NoReturn:
+        """Refuse, as statsmodels does; `derive` does the job."""
+        raise NotImplementedError("For a function of the parameters with limits, use derive().")
+
+    @property
+    def score_obsv(self) -> Array:
+        """Each row's score at the estimates."""
+        self._require_likelihood("score_obsv")
+        return self.model.score_obs(self.params)
+
+    @property
+    def hessv(self) -> Array:
+        """The Hessian of the log-likelihood at the estimates."""
+        self._require_likelihood("hessv")
+        return self.model.hessian(self.params)
+
+    @property
+    def covjac(self) -> Array:
+        """The covariance from the outer product of the scores."""
+        return inverse_gram(self.score_obsv)
+
+    @property
+    def covjhj(self) -> Array:
+        """The sandwich covariance with the observed Hessian."""
+        influence = self.score_obsv @ inverse_definite(-self.hessv)
+        return influence.T @ influence
+
+    def _require_likelihood(self, what: str) -> None:
+        self._require_covariance(what)
+        if self._conversion is not None and len(self._names) != self._free_count:
+            raise DataError(f"{what} needs free parameters; use the fit from before to_form().")

@@ -1,0 +1,1 @@
+"""Figures of finished tables. Private: the public names are those of ``nlsgrowth``."""

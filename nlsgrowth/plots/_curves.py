@@ -1,0 +1,106 @@
+"""Data with curves and bands, and their residuals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nlsgrowth._typing import Array
+from nlsgrowth.plots._style import GREY, Axes, colour, dots, finish, legend, line, one_axes, panels
+
+_MOST_IN_LEGEND = 16
+_CROWDED = 40  # fish for each distinct age
+
+
+@dataclass(frozen=True)
+class Series:
+    """One group or model: its points, and a table of its curve and limits indexed by x."""
+
+    label: str
+    x: Array
+    y: Array
+    curve: pd.DataFrame | None
+
+
+def _spread(series: Sequence[Series]) -> list[Array] | None:
+    """Move points of the same age sideways where they would hide each other."""
+    everything = np.concatenate([each.x for each in series])
+    distinct = np.unique(everything)
+    if len(distinct) < 2 or len(everything) < _CROWDED * len(distinct):
+        return None
+    width, generator = 0.5 * np.diff(distinct).min(), np.random.default_rng(0)
+    if width < np.ptp(distinct) / 400:
+        return None
+    return [each.x + width * generator.uniform(-0.5, 0.5, len(each.x)) for each in series]
+
+
+def plot_curves(
+    ax: Axes | None, series: Sequence[Series], labels: tuple[str, str], heading: str, band: str
+) -> Axes:
+    """Draw each series; `band` names the limits, and `heading` the groups."""
+    ax, spread = one_axes(ax), _spread(series)
+    count, handles = sum(len(each.x) for each in series), []
+    for number, each in enumerate(series):
+        style = dots(number, count) if each.curve is not None else dots(0, count) | {"color": GREY}
+        ax.scatter(each.x if spread is None else spread[number], each.y, **style, zorder=2)
+        if each.curve is None:
+            continue
+        x, shade = each.curve.index, {"color": colour(number), "linewidth": 0}
+        if "mean_ci_lower" in each.curve:
+            ax.fill_between(
+                x, *each.curve[["mean_ci_lower", "mean_ci_upper"]].T.to_numpy(), alpha=0.25, **shade
+            )
+        for side in {"obs_ci_lower", "obs_ci_upper"} & set(each.curve):
+            ax.plot(x, each.curve[side], color=colour(number), linewidth=0.8, linestyle=(0, (1, 2)))
+        if count > 500:  # a white edge keeps the curve in sight on its own points
+            ax.plot(x, each.curve["mean"], color="white", linewidth=3.4, zorder=3)
+        handles.append((*ax.plot(x, each.curve["mean"], **line(number), zorder=4), each.label))
+    if len(series) > 1 and len(handles) <= _MOST_IN_LEGEND:
+        drawn, names = zip(*handles, strict=True)
+        legend(ax, drawn, names, heading, loc="best" if count < 2_000 else "lower right")
+    _frame_the_data(ax, series)
+    sideways = "" if spread is None else " (points spread sideways)"
+    finish(ax, labels[0] + sideways, labels[1])
+    if band:
+        ax.set_title(band, loc="right", fontsize="small", color=GREY)
+    return ax
+
+
+def _frame_the_data(ax: Axes, series: Sequence[Series]) -> None:
+    """Keep a wide band from squeezing the data."""
+    values = np.concatenate([each.y for each in series])
+    if len(values) and np.ptp(values):
+        (lower, upper), room = ax.get_ylim(), 0.4 * np.ptp(values)
+        ax.set_ylim(max(lower, values.min() - room), min(upper, values.max() + room))
+
+
+def plot_residuals(axes: Any, rows: pd.DataFrame, group: Array) -> Any:
+    """Draw residuals (the last of three columns) against the other two, and their distribution."""
+    axes = panels(axes, 4, 2, (3.6, 2.9))
+    residuals, name = rows.iloc[:, 2].to_numpy(), rows.columns[2]
+    for position, ax in enumerate(axes[:2]):
+        x = rows.iloc[:, position].to_numpy()
+        for number in np.unique(group):
+            ax.scatter(x[group == number], residuals[group == number], **dots(number, len(x)))
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        if len(x) >= 40:
+            classes = (
+                x if len(np.unique(x)) <= 25 else pd.qcut(x, 10, labels=False, duplicates="drop")
+            )
+            means = pd.DataFrame({"x": x, "y": residuals}).groupby(classes).mean()
+            ax.plot(means["x"], means["y"], color="black", linewidth=1.2)
+        finish(ax, rows.columns[position], name, "Residuals" + " and their means" * (len(x) >= 40))
+
+    normal = special.ndtri((np.arange(len(residuals)) + 0.625) / (len(residuals) + 0.25))
+    axes[2].scatter(normal, np.sort(residuals), **dots(0, len(normal)) | {"alpha": 0.8})
+    axes[2].axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    finish(axes[2], "normal quantile", name, "Normal plot")
+    bins = int(np.clip(np.sqrt(len(residuals)), 5, 50))
+    axes[3].hist(residuals, bins, density=True, color=colour(0), alpha=0.6)
+    x = np.linspace(min(-3, residuals.min()), max(3, residuals.max()), 200)
+    axes[3].plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), color="black", linewidth=1.2)
+    finish(axes[3], name, "density", "Histogram and normal curve")
+    return axes

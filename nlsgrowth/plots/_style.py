@@ -1,0 +1,93 @@
+"""What all figures share. matplotlib is imported only when one is drawn."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from nlsgrowth._errors import DataError
+
+Axes = Any
+
+# Okabe and Ito's colours, which the colour-blind can tell apart; lines and markers differ too.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+_MARKERS = "os^Dv"
+_DASHES = ["-", "--", "-.", ":"]
+GREY = "#666666"
+
+
+def colour(number: int) -> str:
+    """Return the colour of a series."""
+    return _COLOURS[number % len(_COLOURS)]
+
+
+def line(number: int) -> dict[str, Any]:
+    """Return the style of a series' line."""
+    return {"color": colour(number), "linestyle": _DASHES[number % len(_DASHES)], "linewidth": 1.8}
+
+
+def dots(number: int, count: int) -> dict[str, Any]:
+    """Return the style of a series' points, fainter and smaller the more the figure has."""
+    crowding = np.log10(max(count, 10))
+    return {
+        "color": colour(number),
+        "marker": _MARKERS[number % len(_MARKERS)],
+        "s": np.interp(crowding, [1, 2.5, 4.5], [34, 13, 3]),
+        "alpha": np.interp(crowding, [1, 2.5, 4.5], [0.95, 0.45, 0.1]),
+        "linewidths": 0,
+        "rasterized": count > 2_000,
+    }
+
+
+def literal(text: Any) -> str:
+    """Keep matplotlib from reading a user's text as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def one_axes(ax: Axes | None) -> Axes:
+    """Return the axes given, or new ones."""
+    return panels(None, 1, 1, (6.0, 4.2))[0] if ax is None else ax
+
+
+def panels(axes: Any, count: int, columns: int, size: tuple[float, float] = (3.4, 2.9)) -> Any:
+    """Return a flat array of the axes given, or of new ones that each have this size."""
+    if axes is not None:
+        axes = np.ravel(axes)
+        if len(axes) < count:
+            raise DataError(f"This figure has {count} panels, but {len(axes)} axes were given.")
+        return axes
+    from matplotlib import pyplot
+
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    extent = (size[0] * columns, size[1] * rows)
+    axes = pyplot.subplots(rows, columns, figsize=extent, layout="constrained", squeeze=False)[1]
+    for spare in axes.ravel()[count:]:
+        spare.remove()
+    return axes.ravel()[:count]
+
+
+def finish(ax: Axes, x: Any, y: Any, title: Any = None) -> Axes:
+    """Label the axes, and take away the frame's top and right."""
+    ax.set_xlabel(literal(x))
+    ax.set_ylabel(literal(y))
+    if title is not None:
+        ax.set_title(literal(title), loc="left", fontsize="medium")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def legend(
+    ax: Axes, handles: Sequence[Any], labels: Sequence[Any], heading: str = "", **options: Any
+) -> None:
+    """Add a legend; its texts are set afterwards, or one that starts with _ would be hidden."""
+    options = {"frameon": False, "fontsize": "small", "ncols": 1 + len(labels) // 9, **options}
+    box = ax.legend(
+        handles,
+        ["x"] * len(labels),
+        title=literal(heading) or None,
+        title_fontsize="small",
+        **options,
+    )
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        text.set_text(literal(label))

@@ -1,0 +1,121 @@
+"""Maximum likelihood for a spread that is estimated too, stated as a least-squares problem.
+
+The "sum of squares" is the one at which constant variance would have the same likelihood, so
+tests and profiles read it as they read any other. The "residuals" and the "Jacobian" are those of
+Fisher scoring: their product is the slope, and the Jacobian's square is the information.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.solver._problem import Curve, Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class LikelihoodProblem(Problem):
+    """Normal errors whose standard deviation, on the scale of the fit, is `spread`.
+
+    With `outliers`, that share of the rows is uniform over `outlier_range`, and each row must be
+    a cell of its own.
+    """
+
+    spread: Curve
+    outliers: Curve | None = None
+    outlier_range: float = 1.0
+
+    @cached_property
+    def floor(self) -> Numeric:
+        """Nothing: the scatter within cells is part of the misfit here."""
+        return 0.0
+
+    def residuals(self, points: Array) -> Array:
+        """Return the cells' residuals for the mean, then for the spread, then for outliers."""
+        return self.evaluate(points)[0]
+
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        """Return the residuals and the equivalent sum of squares."""
+        state = _State(self, points)
+        return state.residuals(), state.ssr
+
+    def jacobian(self, points: Array) -> Array:
+        """Return the derivatives that go with the residuals."""
+        return _State(self, points).jacobian()
+
+    def linearise(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return what `evaluate` and `jacobian` do, for less work."""
+        state = _State(self, points)
+        return state.residuals(), state.ssr, state.jacobian()
+
+    def bending(self, point: Array, steps: Array) -> Array:
+        """Return what the information lacks of the Hessian, times each row of `steps`."""
+        jacobian = self.jacobian(point[None])[0]
+        rows = []
+        for step in steps:
+            residuals, _, ends = self.linearise(np.array([point + step, point - step]))
+            up, down = np.einsum("bpm,bm->bp", ends, residuals)
+            rows.append((up - down) / 2 + jacobian @ (step @ jacobian))
+        return np.array(rows)
+
+    def deviances(self, point: Array) -> Array:
+        """Return minus twice each cell's log density, less the constants of the normal."""
+        return _State(self, point[None]).deviances[0]
+
+    def outlier_chances(self, point: Array) -> Array:
+        """Return the probability that each row is an outlier, given its size."""
+        return 1 - np.broadcast_to(_State(self, point[None]).genuine, (1, len(self.cells)))[0]
+
+
+class _State:
+    """A likelihood problem at a batch of points."""
+
+    def __init__(self, problem: LikelihoodProblem, points: Array) -> None:
+        self.problem, self.points, cells = problem, points, problem.cells
+        self.sizes = problem.curve.sizes(points, cells)
+        sd = problem.spread.sizes(points, cells)
+        self.sd = np.where(sd > 0, sd, np.nan)
+        self.standard = problem._weighted(self.sizes) / self.sd
+        self.squares = self.standard**2 + cells.scatter / self.sd**2
+        self.deviances = self.squares + 2 * cells.count * np.log(self.sd)
+        self.genuine: Numeric = 1.0
+        if problem.outliers is not None:
+            self._mix_in_outliers(problem.outliers.sizes(points, cells))
+        count = cells.count.sum(axis=-1)
+        ssr = count * np.exp(self.deviances.sum(axis=1) / count - 1)
+        self.ssr = np.where(np.isnan(ssr), np.inf, ssr)
+        self.unit = np.sqrt(self.ssr / count)[:, None]
+
+    def _mix_in_outliers(self, share: Array) -> None:
+        problem, count = self.problem, self.problem.cells.count
+        share = np.maximum(share, 0)
+        # A resampled row has a count, and stands for that many equal rows.
+        copies = np.maximum(count, 1)
+        normal = -self.deviances / (2 * copies)
+        level = np.sqrt(2 * np.pi * copies / np.where(count > 0, problem.cells.weight, 1))
+        uniform = np.log(level / problem.outlier_range)
+        mixed = np.logaddexp(np.log1p(-share) + normal, np.log(share) + uniform)
+        self.deviances = -2 * count * mixed
+        self.genuine = (1 - share) * np.exp(normal - mixed)
+        self.share_slope = np.exp(np.minimum(uniform - mixed, 200)) - np.exp(normal - mixed)
+
+    def residuals(self) -> Array:
+        count, root = self.problem.cells.count, np.sqrt(self.genuine)
+        excess = (self.squares - count) / np.sqrt(2 * np.maximum(count, 1))
+        blocks = [root * self.standard, root * excess]
+        if self.problem.outliers is not None:
+            blocks.append(np.broadcast_to(np.sqrt(count), excess.shape))
+        return self.unit * np.hstack(blocks)
+
+    def jacobian(self) -> Array:
+        problem, points, cells = self.problem, self.points, self.problem.cells
+        factor = self.unit * np.sqrt(self.genuine) / self.sd
+        blocks = [
+            problem._slopes(points, self.sizes) * factor[:, None],
+            problem.spread.gradients(points, cells) * (factor * np.sqrt(2 * cells.count))[:, None],
+        ]
+        if problem.outliers is not None:
+            slope = self.unit * np.sqrt(cells.count) * self.share_slope
+            blocks.append(problem.outliers.gradients(points, cells) * slope[:, None])
+        return np.concatenate(blocks, axis=2)

@@ -1,0 +1,63 @@
+# confint interpolates between the points of a profile, so ask for close ones.
+confint_answer <- function(model) {
+  fit <- fit_model(model)
+  fit$control <- nls.control(maxiter = 200, tol = 1e-7, minFactor = 2^-20)
+  list(limits = c(confint(profile(fit, delta.t = 0.05, maxpts = 400))))
+}
+
+anova_answer <- function(smaller, larger) {
+  table <- anova(fit_model(smaller), fit_model(larger))
+  list(statistics = c(table[2, "F value"], table[2, "Sum Sq"]), pvalues = table[2, "Pr(>F)"])
+}
+
+# The mean as a plain expression, for packages that rewrite the formula.
+plain_formula <- function(model) {
+  curve <- str2lang(model$expression)
+  as.formula(call("~", quote(y), if (model$logarithmic) call("log", curve) else curve))
+}
+
+nlsboot_answer <- function(model, count) {
+  data <- as.data.frame(model$data)
+  if (model$logarithmic) data$y <- log(data$y)
+  fit <- do.call(nls, list(plain_formula(model), data = data, start = model$starts[[1]]))
+  set.seed(1)
+  replicates <- nlstools::nlsBoot(fit, count)
+  list(limits = c(replicates$bootCI[, 2:3]), count = nrow(replicates$coefboot))
+}
+
+# Only where the variance does not depend on the mean is gnls's answer the maximum likelihood.
+gnls_answer <- function(model, group, linear) {
+  data <- cbind(as.data.frame(model$data), group = group, since = model$data$t - min(model$data$t))
+  if (model$logarithmic) data$y <- log(data$y)
+  spread <- if (linear) {
+    nlme::varConstPower(const = 5, form = ~since, fixed = list(power = 1))
+  } else {
+    nlme::varIdent(form = ~ 1 | group)
+  }
+  control <- nlme::gnlsControl(tolerance = 1e-7, nlsTol = 1e-3, msTol = 1e-12, maxIter = 500)
+  fit <- do.call(nlme::gnls, list(plain_formula(model), data = data, weights = spread,
+                                  start = unlist(model$starts[[1]]), control = control))
+  list(params = unname(coef(fit)), errors = unname(sqrt(diag(vcov(fit)))),
+       loglik = as.numeric(logLik(fit)))
+}
+
+# The likelihood written out, for a spread that depends on the mean.
+optim_answer <- function(model) {
+  start <- unlist(model$starts[[1]])
+  deviance <- function(values) {
+    known <- c(model$data, as.list(setNames(values, names(start))))
+    size <- eval(str2lang(model$expression), known)
+    sd <- eval(str2lang(model$spread), c(known, list(size = size))) / sqrt(known$w)
+    if (model$logarithmic) -sum(dnorm(log(known$y), log(size), sd / size, log = TRUE))
+    else -sum(dnorm(known$y, size, sd, log = TRUE))
+  }
+  control <- list(parscale = model$scales, reltol = 1e-15, maxit = 5000)
+  fit <- optim(start, deviance, method = "BFGS", control = control)
+  hessian <- optimHess(fit$par, deviance, control = list(ndeps = model$scales / 300))
+  list(params = unname(fit$par), errors = unname(sqrt(diag(solve(hessian)))), loglik = -fit$value)
+}
+
+growthlrt_answer <- function(length, age, group, model) {
+  answer <- fishmethods::growthlrt(length, age, group, model = model)
+  list(ssr = answer$rss$rss, chi2 = answer$results$chisq, df = answer$results$df)
+}
