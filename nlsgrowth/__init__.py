@@ -25,6 +25,12 @@ from nlsgrowth.curves._richards import Richards
 from nlsgrowth.curves._schnute import Schnute
 from nlsgrowth.curves._seasonal import SeasonalGompertz, SeasonalLogistic, SeasonalVonBertalanffy
 from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
+from nlsgrowth.frequencies._elefan import Elefan
+from nlsgrowth.frequencies._length_frequency import LengthFrequency
+from nlsgrowth.frequencies._mixture import CohortMixture
+from nlsgrowth.frequencies._powell_wetherall import powell_wetherall
+from nlsgrowth.frequencies._stock import Stock
+from nlsgrowth.frequencies._widths import estimates_by_width, width_study
 from nlsgrowth.model._diagnostics import runs_test
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.model._results import GrowthResults
@@ -34,18 +40,22 @@ from nlsgrowth.model._saving import load
 __all__ = [
     "AllometricVonBertalanffy",
     "CessationVonBertalanffy",
+    "CohortMixture",
     "DataError",
+    "Elefan",
     "Gompertz",
     "GrowthModel",
     "GrowthResults",
     "GrowthWarning",
     "IdentifiabilityWarning",
+    "LengthFrequency",
     "Logistic",
     "Richards",
     "Schnute",
     "SeasonalGompertz",
     "SeasonalLogistic",
     "SeasonalVonBertalanffy",
+    "Stock",
     "VonBertalanffy",
     "WeightVonBertalanffy",
     "__version__",
@@ -55,11 +65,14 @@ __all__ = [
     "compare_groups",
     "compare_models",
     "correct_age",
+    "estimates_by_width",
     "ford_walford",
     "gulland_holt",
     "length_weight",
     "load",
+    "powell_wetherall",
     "runs_test",
     "shape_factor",
     "von_bertalanffy_plot",
+    "width_study",
 ]

@@ -76,7 +76,10 @@ def test_correlations_near_one_are_flagged():
 
 def test_diagnostics_never_fail(upward):
     age = np.arange(1.0, 5)
-    fits = [VB(np.log1p(age[:3]), age[:3]).fit(), VB(1 - np.exp(-age), age).fit()]
+    fits = [
+        quietly(VB, {"length": np.log1p(age[:3]), "age": age[:3]}),
+        VB(1 - np.exp(-age), age).fit(),
+    ]
     assert all("Not tested" in words(fit.diagnostics()) for fit in fits)
     assert "curve upward" in words(quietly(VB, upward).diagnostics())
 

@@ -13,6 +13,7 @@ from nlsgrowth._errors import choose
 from validation import live
 from validation.coverage import check_coverage
 from validation.cycles import check_cycles
+from validation.frequencies import check_frequencies, check_sardine
 from validation.papers import check_papers
 from validation.profiles import check_profiles
 from validation.public_data import check_public_data
@@ -36,7 +37,7 @@ def _plain_errors() -> Iterator[None]:
 def everything(context: typer.Context) -> None:
     """Check nlsgrowth against R, and against the public data in NLSGROWTH_DATA."""
     if context.invoked_subcommand is None:
-        _run(live.check_against_r, check_papers, check_public_data)
+        _run(live.check_against_r, check_papers, check_public_data, check_frequencies)
 
 
 def _run(*checks: Callable[[Report], None]) -> None:
@@ -68,6 +69,18 @@ def coverage(stocks: int = 1000, jobs: int = -1) -> None:
 
 
 @app.command()
+def frequencies() -> None:
+    """Check ELEFAN and the cohort mixture on the public length frequencies."""
+    _run(check_frequencies)
+
+
+@app.command()
+def sardine(populations: int = 100, jobs: int = -1) -> None:
+    """Repeat the study of class widths on simulated oil sardines."""
+    _run(lambda report: check_sardine(report, populations, jobs))
+
+
+@app.command()
 def papers() -> None:
     """Print the papers' figures beside ours."""
     _run(check_papers)
@@ -80,10 +93,10 @@ def cycles() -> None:
 
 
 @app.command()
-def record() -> None:
+def record(only: Annotated[list[str] | None, typer.Argument(help="Some peers.")] = None) -> None:
     """Record R's answers for the project's own data, for the tests that run without R."""
     with _plain_errors():
-        typer.echo(live.record())
+        typer.echo(live.record(only or ()))
 
 
 @app.command()

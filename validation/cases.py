@@ -18,7 +18,7 @@ class Case:
     """A curve and its options, on one of the project's stocks."""
 
     stock: str
-    curve: type[ng.GrowthModel]
+    curve: Any
     options: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:

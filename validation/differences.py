@@ -22,11 +22,12 @@ TOLERANCES = {
     "pred. limits": 1e-5,
     "limits": 1e-3,  # standard errors
     "tests": 1e-6,
+    **dict.fromkeys(["restructured", "ASP", "Rn"], 1e-9),
     "Monte Carlo": 3.5,  # errors of two bootstraps' tail shares
     # R's general optimisers stop much sooner than a tightened nls.
-    "ML estimates": 5e-3,
-    "ML errors": 2e-3,
-    "ML log-lik": 1e-5,
+    "ML estimates": 1e-3,
+    "ML errors": 1e-4,
+    "ML log-lik": 1e-6,
 }
 
 

@@ -9,11 +9,12 @@ from validation.differences import beyond, table_of_largest
 from validation.peer_fsa import FSA
 from validation.peer_inference import INFERENCE
 from validation.peer_nls import NLS, SANDWICH
+from validation.peer_tropfishr import TROPFISHR
 from validation.r_session import RError, RUnavailableError, session
 from validation.report import Report
 from validation.stocks import stocks
 
-PEERS = [NLS, SANDWICH, FSA, *INFERENCE]
+PEERS = [NLS, SANDWICH, FSA, *INFERENCE, TROPFISHR]
 RECORD = Path(__file__).parent.parent / "tests" / "data" / "r_answers.json"
 
 
@@ -47,18 +48,25 @@ def check_against_r(report: Report, only: Sequence[str] = ()) -> None:
         )
 
 
-def record() -> str:
-    """Write the stocks and R's answers for them, and say what was written."""
+def record(only: Sequence[str] = ()) -> str:
+    """Write the stocks and R's answers for them, and say what was written.
+
+    With `only`, the other peers keep the answers that they have.
+    """
     r = session()
     packages = dict.fromkeys(["R", *(package for peer in PEERS for package in peer.packages)])
     versions = {package: r.version(package) for package in packages}
     if absent := [package for package, version in versions.items() if version is None]:
         raise RUnavailableError(f"A record must be whole, but R lacks {', '.join(absent)}.")
     data = stocks()
+    earlier = json.loads(RECORD.read_text()) if only else {}
     entries = {"versions": versions}
     entries |= {f"stock: {name}": frame.to_dict("list") for name, frame in data.items()}
     for peer in PEERS:
         for case in peer.cases():
+            if only and peer.name not in only and (key := f"{peer.name}: {case}") in earlier:
+                entries[key] = earlier[key]
+                continue
             try:
                 entries[f"{peer.name}: {case}"] = peer.ask(r, case, data[case.stock])
             except RError as error:

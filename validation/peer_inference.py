@@ -19,7 +19,7 @@ _REPLICATES = 4_000
 
 
 def _profile_cases() -> Iterator[Case]:
-    for curve, error in product([*_CLASSICAL, ng.Schnute, ng.SeasonalVonBertalanffy], ERRORS):
+    for curve, error in product([*_CLASSICAL, ng.Schnute, ng.WeightVonBertalanffy], ERRORS):
         yield Case(STOCK_OF[curve], curve, {"error": error})
         if curve in _CLASSICAL:
             yield Case(
@@ -62,9 +62,10 @@ def _compare_bootstrap(case: Case, data: pd.DataFrame, answer: Answer) -> dict[s
 
 
 def _gnls_cases() -> Iterator[Case]:
-    for curve in _CLASSICAL:
+    for curve in _CLASSICAL[1:]:
         for options in ({"variance": "sex"}, {"variance": "sex", "error": "multiplicative"}):
             yield Case(STOCK_OF[curve], curve, options)
+    for curve in _CLASSICAL:
         yield Case(STOCK_OF[curve], curve, {"variance": "linear_sd"})
 
 
@@ -84,7 +85,7 @@ def _likelihood_differences(fit: ng.GrowthResults, answer: Answer) -> dict[str, 
 
 
 def _optim_cases() -> Iterator[Case]:
-    for curve, variance in product(_CLASSICAL, ["power", "cv", "linear_cv"]):
+    for curve, variance in product(_CLASSICAL, ["power", "cv", "linear_cv", "sex"]):
         yield Case(STOCK_OF[curve], curve, {"variance": variance})
         more = {"weights": "n", "by": {"Linf": "sex"}, "error": "multiplicative"}
         yield Case(STOCK_OF[curve], curve, {"variance": variance, **more})

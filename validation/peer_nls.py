@@ -64,8 +64,8 @@ def _grid() -> Iterator[Case]:
         for weights, by, fixed in product([None, "n"], groups, [None, {third: value}]):
             options = {"error": error, "weights": weights, "by": by, "fixed": fixed}
             yield Case(stock, curve, {name: each for name, each in options.items() if each})
-        top = 575 if stock == "allometric" else 555
-        yield Case(stock, curve, {"error": error, "bounds": {size: (0, top)}})
+        bounds = {"d": (1, 2)} if stock == "allometric" else {size: (0, 555)}
+        yield Case(stock, curve, {"error": error, "bounds": bounds})
 
 
 def _ask(session: Session, case: Case, data: pd.DataFrame) -> Answer:

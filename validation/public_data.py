@@ -202,7 +202,8 @@ def check_inference(report: Report, folder: Path) -> None:
     known = "9.49 3.73 1.23 12.08 48.2238 79.7645"
     report.check("Kimura's table", printed_faults(ours, known))
     lines = [
-        f"Croaker2: {limits.round(4).to_numpy().tolist()}, within {gap:.4f} standard errors of {theirs}",
+        f"Croaker2: {limits.round(4).to_numpy().tolist()}",
+        f"  known: {theirs}; at most {gap:.4f} standard errors away",
         f"Kimura: {' '.join(f'{value:.6g}' for value in ours)} (known: {known})",
     ]
     report.section("Profile limits and group tests", "\n".join(lines))

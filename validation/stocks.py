@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+import nlsgrowth as ng
 from nlsgrowth.cli._demo import setipinna
 
 
@@ -47,6 +48,14 @@ def _weights(lengths: pd.DataFrame) -> pd.DataFrame:
     return lengths.assign(length=(600 * (lengths["length"] / 600) ** 3).round(1))
 
 
+def _sardine() -> pd.DataFrame:
+    """Simulate the oil sardine's counts, across a leap day."""
+    dates = pd.date_range("2003-09-10", periods=8, freq="47D")
+    fish = ng.Stock.oil_sardine().simulate(dates, size=150, seed=1)
+    counts = ng.LengthFrequency.from_lengths(fish, width=5).counts.astype(int)
+    return counts.set_axis(dates.strftime("%Y-%m-%d"), axis=1).reset_index()
+
+
 def stocks() -> dict[str, pd.DataFrame]:
     """Return every stock by name."""
     return {
@@ -57,4 +66,5 @@ def stocks() -> dict[str, pd.DataFrame]:
         "seasonal sigmoid": _seasonal(4, 200, sigmoid=True),
         "weights": _weights(_simulated(5, 160, 1, whole_years=True, cv=0.02)),
         "allometric": _simulated(6, 160, 0.8, whole_years=True, cv=0.015),
+        "sardine": _sardine(),
     }

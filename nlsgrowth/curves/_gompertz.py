@@ -67,6 +67,4 @@ class Gompertz(GrowthModel):
     GrowthModel.from_formula : The options.
     """
 
-    _family = Family(
-        "Gompertz", _FORMS, partial(asymptotic_chart, 0), asymptote_remarks, one_valley=True
-    )
+    _family = Family("Gompertz", _FORMS, partial(asymptotic_chart, 0), asymptote_remarks)

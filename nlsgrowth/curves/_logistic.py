@@ -48,6 +48,4 @@ class Logistic(GrowthModel):
     GrowthModel.from_formula : The options.
     """
 
-    _family = Family(
-        "logistic", _FORMS, partial(asymptotic_chart, -1), asymptote_remarks, one_valley=True
-    )
+    _family = Family("logistic", _FORMS, partial(asymptotic_chart, -1), asymptote_remarks)

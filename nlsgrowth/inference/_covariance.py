@@ -57,3 +57,17 @@ def clustered(bread: Array, slopes: Array, cluster: Array, df: int | None) -> Ar
     count = len(influence)
     factor = 1.0 if df is None else count / (count - 1) * (len(slopes) - 1) / df
     return factor * influence.T @ influence
+
+
+def no_less_than(covariance: Array, floor: Array) -> Array:
+    """Raise a covariance to a definite floor, in each direction in which it is smaller.
+
+    One from few clusters is noisy, and often too small in some direction by chance alone.
+    """
+    scale = np.sqrt(np.diag(floor))
+    values, vectors = np.linalg.eigh(floor / np.outer(scale, scale))
+    root = scale[:, None] * vectors * np.sqrt(np.maximum(values, 1e-15))
+    inverse = np.linalg.inv(root)
+    ratios, directions = np.linalg.eigh(inverse @ covariance @ inverse.T)
+    raised = root @ directions * np.sqrt(np.maximum(ratios, 1))
+    return raised @ raised.T

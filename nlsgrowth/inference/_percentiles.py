@@ -3,7 +3,19 @@
 import numpy as np
 from scipy import special
 
+from nlsgrowth._errors import DataError, check_alpha
 from nlsgrowth._typing import Array
+
+
+def check_replicates(count: int, alpha: float) -> None:
+    """Refuse a level that lies beyond the most extreme replicate."""
+    check_alpha(alpha)
+    if (count + 1) * alpha / 2 < 1 - 1e-9:
+        raise DataError(
+            f"{count} replicates are too few for {100 * (1 - alpha):g}% limits: the least is "
+            f"{np.ceil(2 / alpha - 1 - 1e-9):.0f}, and {np.ceil(50 / alpha - 1):.0f} give steady "
+            "ones. Raise nrep."
+        )
 
 
 def quantile_limits(replicates: Array, levels: Array) -> Array:

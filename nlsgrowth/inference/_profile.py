@@ -18,7 +18,7 @@ from nlsgrowth.solver._settling import normal_equations
 
 FOUND, BOUND, OPEN = "found", "bound", "open"
 _NEWTON_STEPS = 30
-_WALK_STEPS = 90
+_WALK_STEPS = 60
 _FAR = 1e9  # standard errors
 _ON_CUTOFF = 1e-7  # of the rise from the optimum to the cut-off
 
@@ -39,7 +39,7 @@ class Profiler:
         """The inverse of J J' at the optimum."""
         return inverse_gram(self.problem.jacobian(self.point[None])[0].T)
 
-    def _wald_moves(self, functions: Array, cutoff: float) -> tuple[Array, Array]:
+    def wald_moves(self, functions: Array, cutoff: float) -> tuple[Array, Array]:
         """Return the tangent plane's distance to the cut-off, and its move for each unit of it."""
         towards = functions @ self.bread
         variance = np.einsum("bp,bp->b", towards, functions)
@@ -48,7 +48,7 @@ class Profiler:
     def shoot(self, functions: Array, cutoff: float) -> tuple[Array, Array]:
         """Solve for the limits by Newton's method; return the points, and which succeeded."""
         problem, rise = self.problem, cutoff - self.ssr
-        reach, tangent = self._wald_moves(functions, cutoff)
+        reach, tangent = self.wald_moves(functions, cutoff)
         points = self.point + 0.6 * reach[:, None] * tangent
         sides = np.empty((*functions.shape, 2))
         sides[:, :, 1] = functions
@@ -92,7 +92,7 @@ class Profiler:
         best = initial.reshape(-1, count).argmin(axis=0) * count + np.arange(count)
         parts = np.array_split(np.arange(count), len(self.problem.batches(starts[best])))
         ends = [
-            descend(self.problem, starts[best[part]], 120, held=held[part], tolerance=1e-14)
+            descend(self.problem, starts[best[part]], 60, held=held[part], tolerance=1e-14)
             for part in parts
         ]
         return np.vstack([end[0] for end in ends]), np.concatenate([end[1] for end in ends])
@@ -143,9 +143,12 @@ class Profiler:
 
             outcome[went[path.gone[went] >= room[went]]] = BOUND
             outcome[live[met]] = FOUND
+            # Along a valley without a floor, rounding keeps the profile from being smoother.
+            pinned = beyond[live] - path.gone[live] < 1e-5 * path.gone[live]
+            outcome[live[pinned & (inner[live] ** 2 > 0.9998 * rise)]] = FOUND
             lost = escaped(path.points[went], went) | (path.gone[went] > _FAR * path.reach[went])
             outcome[went[lost]] = OPEN
-        return path.points, np.where(outcome == "", OPEN, outcome)
+        return path.points, np.where(outcome == "", np.where(beyond < np.inf, FOUND, OPEN), outcome)
 
     def trace(self, held: Array, distances: Array, cutoff: float) -> tuple[Array, Array]:
         """Return the best points and SSRs at rising distances (columns) for each push (rows)."""

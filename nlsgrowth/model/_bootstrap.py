@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, check_alpha, choose, refuse_unknown, warn
+from nlsgrowth._errors import DataError, choose, refuse_unknown, warn
 from nlsgrowth._parallel import chosen_seed, whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.inference._covariance import leverages
-from nlsgrowth.inference._percentiles import bca_levels, quantile_limits
+from nlsgrowth.inference._percentiles import bca_levels, check_replicates, quantile_limits
 from nlsgrowth.inference._resampling import KINDS, Resampler
 from nlsgrowth.model._covariance import cluster_numbers
 from nlsgrowth.model._derived import Derived, Quantity
@@ -173,13 +173,7 @@ class Bootstrap(Derived):
         return self.params.where(np.isfinite(self.params)).cov(min_periods=self.nrep)
 
     def _interval(self, quantity: Quantity, values: Array, alpha: float, method: str) -> Array:
-        check_alpha(alpha)
-        if (self.nrep + 1) * alpha / 2 < 1 - 1e-9:
-            raise DataError(
-                f"{self.nrep} replicates are too few for {100 * (1 - alpha):g}% limits: the least "
-                f"is {np.ceil(2 / alpha - 1 - 1e-9):.0f}, and {np.ceil(50 / alpha - 1):.0f} give "
-                "steady ones. Raise nrep."
-            )
+        check_replicates(self.nrep, alpha)
         levels = np.tile([alpha / 2, 1 - alpha / 2], (values.shape[1], 1))
         if choose("method", method, ["percentile", "bca"]) == "bca":
             with np.errstate(all="ignore"):

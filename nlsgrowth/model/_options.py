@@ -41,7 +41,7 @@ class Options:
 def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Options:
     """Check the keywords of a model. Arrays among them become columns of the scope."""
     extra = {name: value for name, value in given.items() if name not in COMMON}
-    fixed = _mapping("fixed", given.get("fixed"), "{'t0': 0}")
+    fixed = as_mapping("fixed", given.get("fixed"), "{'t0': 0}")
     form = choose_form(family, given.get("form"), extra, fixed)
     constants = {name: value for name, value in extra.items() if value is not None}
     held = [name for name in fixed if name in form.constants and name not in form.parameters]
@@ -52,7 +52,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     weights = given.get("weights")
     if weights is not None and not isinstance(weights, str):
         weights = scope.add_vector(weights, "weights")
-    bounds = _mapping("bounds", given.get("bounds"), "{'Linf': (0, 900)}")
+    bounds = as_mapping("bounds", given.get("bounds"), "{'Linf': (0, 900)}")
     error = choose("error", given.get("error", "additive"), ["additive", "multiplicative"])
     variance, spread_by = read_variance(given.get("variance"), error, scope)
     if variance is not None and form.noise is not None:
@@ -68,7 +68,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         error=error,
         weights=weights,
         fixed={name: number(f"fixed[{name!r}]", value) for name, value in fixed.items()},
-        bounds={name: _limits(name, limits) for name, limits in bounds.items()},
+        bounds={name: limits_of(name, limits) for name, limits in bounds.items()},
         constants=constants,
         drop_missing=choose("missing", given.get("missing", "drop"), ["drop", "raise", "none"])
         == "drop",
@@ -119,13 +119,15 @@ def unknown_parameter(option: str, name: Any, known: Any) -> DataError:
     return DataError(f"{option} names {name!r}, which is no parameter. {suggestion(name, known)}")
 
 
-def _mapping(option: str, value: Any, example: str) -> dict[str, Any]:
+def as_mapping(option: str, value: Any, example: str) -> dict[str, Any]:
+    """Return an option that must be a dict."""
     if value is not None and not isinstance(value, Mapping | pd.Series):
         raise DataError(f"{option} must be a dict, such as {example}; got {value!r}.")
     return {} if value is None else dict(value.items())
 
 
-def _limits(name: str, limits: Any) -> tuple[float, float]:
+def limits_of(name: str, limits: Any) -> tuple[float, float]:
+    """Return a parameter's bounds, infinite where a side is open."""
     try:
         lower, upper = limits
         lower = -math.inf if lower is None else float(lower)

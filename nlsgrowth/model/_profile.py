@@ -1,6 +1,7 @@
 """Profile limits, profiles and joint regions of a fit."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +24,8 @@ if TYPE_CHECKING:
 
 _NO_ASYMPTOTE = 1e4  # times the largest fish
 _OVERFLOWING = 1e12
-_REFITS = 3
+_BROKEN = 100
+_REFITS = 4
 _STEPS = 16
 
 
@@ -57,19 +59,29 @@ class Pushes:
         return self.results._loss * (1 + statistic / self.results.df_resid)
 
     def escaped(self, points: Array, pushes: Array) -> Array:
-        """Mark the points at which the curve has lost its asymptote for the parameter pushed."""
+        """Mark the points at which the curve has run off, as far as the parameter pushed goes."""
         spec, layout = self.spec, self.spec.layout
-        lost = np.zeros(len(points), dtype=bool)
-        usual = spec.family.form(None, spec.constants).parameters
-        if not len(points) or not {"Linf", "Winf"} & set(usual) or spec.family.chart is None:
-            return lost
+        lost: Any = np.zeros((len(points), 1), dtype=bool)
+        if not len(points) or spec.family.chart is None:
+            return lost[:, 0]
         shape = spec.shapes(points @ layout.basis.T)
-        limit = asymptote_of(shape) / spec.largest
-        # Other parameters may have a limit even among curves that are all but straight.
-        runs_off = np.array([n.startswith(("Linf", "Winf", "K")) for n in layout.names])
-        runs_off = runs_off[self.positions[pushes], None]
-        gone = np.abs(limit) > np.where(runs_off, _NO_ASYMPTOTE, _OVERFLOWING)
-        return lost | (gone | runs_off & ((limit <= 0) | (getattr(shape, "K", 1) <= 0))).any(axis=1)
+        pushed = self._parameters[self.positions[pushes], None]
+        if (limit := asymptote_of(shape)) is not None:
+            # Other parameters may have a limit even among curves that are all but straight.
+            runs_off = np.isin(pushed, ["Linf", "Winf", "K"])
+            lost = lost | (
+                abs(limit) > spec.largest * np.where(runs_off, _NO_ASYMPTOTE, _OVERFLOWING)
+            )
+            lost = lost | runs_off & ((limit <= 0) | (getattr(shape, "K", 1) <= 0))
+        if spec.family.special_cases:
+            # A broken line changes no more, until its arithmetic overflows.
+            power = getattr(shape, "b", getattr(shape, "d", 0))
+            lost = lost | np.isin(pushed, ["a", "b", "d", "K"]) & (abs(power) > _BROKEN)
+        return lost.any(axis=1)
+
+    @cached_property
+    def _parameters(self) -> Array:
+        return np.array([name.partition("[")[0] for name in self.spec.layout.names])
 
     def ends(self, cutoff: float) -> tuple[Array, Array]:
         """Return the point at each limit, and whether that was found, is a bound, or is open."""
@@ -81,10 +93,11 @@ class Pushes:
             quick &= ~self.escaped(points, every)
             outcome = np.full(len(every), FOUND, dtype=object)
             points[~quick] = profiler.point
-            todo, settled = every[~quick], quick & self.spec.family.one_valley
-            for _ in range(_REFITS):
+            todo, settled = every[~quick], quick & self._trusted(points, cutoff)
+            for turn in range(_REFITS + 1):
                 if len(todo):
                     points[todo], outcome[todo] = self._walk(todo, points[todo], cutoff)
+                settled |= turn == _REFITS
                 doubted = every[~settled & (outcome == FOUND)]
                 lower = {push: self._lower(push, points[push], cutoff) for push in doubted}
                 todo = np.array([push for push in lower if lower[push] is not None], dtype=int)
@@ -92,8 +105,15 @@ class Pushes:
                 if not len(todo):
                     break
                 points[todo], settled[todo] = [lower[push] for push in todo], False
-            outcome[todo] = OPEN
         return points, outcome
+
+    def _trusted(self, points: Array, cutoff: float) -> bool:
+        """Tell whether limits that came easily can do without a search for a lower valley."""
+        if self.spec.family.one_valley:
+            return True
+        gone = np.einsum("bp,bp->b", points - self.profiler.point, self.functions)
+        bowl = np.abs(gone / self.profiler.wald_moves(self.functions, cutoff)[0] - 1).max() < 0.1
+        return bool(bowl) and len(self.names) == len(self.params) and not self.spec.form.canonical
 
     def _walk(self, pushes: Array, bases: Array, cutoff: float) -> tuple[Array, Array]:
         return self.profiler.walk(
@@ -116,7 +136,7 @@ class Pushes:
             return None
         params = np.insert(found.params, position, params[position])
         ssr = self.spec.problem.ssr(params[None])[0]
-        lower = ssr < cutoff - 1e-5 * (cutoff - self.results._loss)
+        lower = ssr < cutoff - 1e-4 * (cutoff - self.results._loss)
         return np.linalg.solve(layout.basis, params) if lower else None
 
     def limits(self, alpha: float) -> tuple[pd.DataFrame, list[str]]:
@@ -141,7 +161,8 @@ class Pushes:
             notes.append(
                 f"The data leave {100 * (1 - alpha):g}% profile limits open, so they are infinite: "
                 f"{which(OPEN)}. The fit stays acceptable however far the parameter goes that way, "
-                "or until the curve has no asymptote. Older or younger fish would close them."
+                "or until the curve has no asymptote or is a broken line. Older or younger fish "
+                "would close them."
             )
         if (outcome == BOUND).any():
             notes.append(f"A bound and not the data set these profile limits: {which(BOUND)}.")

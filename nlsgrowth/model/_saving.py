@@ -6,7 +6,7 @@ docs/architecture.md gives the format. Every release must go on reading every ea
 import os
 import pickle
 from dataclasses import asdict, replace
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -26,12 +26,27 @@ if TYPE_CHECKING:
     from nlsgrowth.model._results import GrowthResults
 
 FORMAT = 1
+Kind = TypeVar("Kind", bound=type)
+_KINDS: dict[str, Any] = {}
 _CURVES: dict[str, "type[GrowthModel]"] = {}
 
 
 def register(curve: "type[GrowthModel]") -> None:
     """Let a curve of the library be saved by its public name alone."""
     _CURVES[curve.__name__] = curve
+
+
+def savable(kind: Kind) -> Kind:
+    """Let a class be saved by its name, through its `_describe` and `_rebuild`."""
+    _KINDS[kind.__name__] = kind
+    return kind
+
+
+def reduce_described(value: Any) -> tuple[Any, ...]:
+    """Tell pickle how to rebuild an object of a `savable` class."""
+    kind = next(each.__name__ for each in type(value).__mro__ if each in _KINDS.values())
+    header = {"format": FORMAT, "nlsgrowth": __version__, "kind": kind}
+    return _rebuild, ({**header, **value._describe()},)
 
 
 def reduce_model(model: "GrowthModel") -> tuple[Any, ...]:
@@ -85,6 +100,8 @@ def _rebuild(description: dict[str, Any]) -> Any:
             f"This fit was saved by nlsgrowth {description['nlsgrowth']}, in a format that "
             f"{__version__} cannot read. Upgrade nlsgrowth."
         )
+    if "kind" in description:
+        return _KINDS[description["kind"]]._rebuild(description)
     index = _plain.unpack_index(description["index"])
     columns = {
         name: _plain.unpack_values(each).array for name, each in description["columns"].items()
@@ -120,7 +137,7 @@ def _rebuild(description: dict[str, Any]) -> Any:
 _rebuild.__module__ = "nlsgrowth"
 
 
-def save(results: "GrowthResults", target: str | os.PathLike[str] | IO[bytes]) -> None:
+def save(results: Any, target: str | os.PathLike[str] | IO[bytes]) -> None:
     """Pickle a fit to a path or an open file."""
     _plain.require_picklable(type(results.model), f"The curve {type(results.model).__name__}")
     content = pickle.dumps(results, protocol=4)
@@ -130,8 +147,8 @@ def save(results: "GrowthResults", target: str | os.PathLike[str] | IO[bytes]) -
         target.write(content)
 
 
-def load(fname: str | os.PathLike[str] | IO[bytes]) -> "GrowthResults":
-    """Open a fit that `GrowthResults.save` wrote, in this release or an earlier one.
+def load(fname: str | os.PathLike[str] | IO[bytes]) -> Any:
+    """Open a fit that ``save`` wrote, in this release or an earlier one.
 
     The file is a pickle, and opening a pickle can run code: open only files that you trust.
 
@@ -142,6 +159,7 @@ def load(fname: str | os.PathLike[str] | IO[bytes]) -> "GrowthResults":
     Returns
     -------
     GrowthResults
+        Or the results of `Elefan` or `CohortMixture`, if those were saved.
     """
     if isinstance(fname, str | os.PathLike):
         with open(fname, "rb") as file:

@@ -1,5 +1,6 @@
 """Results that are a table with a title and notes."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -11,7 +12,7 @@ from nlsgrowth.model._rendering import Summary, Table, decimals, figure, probabi
 _FORMATS: dict[str, Callable[[float], str]] = {
     **dict.fromkeys(["pvalue", "F_pvalue", "chi2_pvalue", "runs_pvalue"], probability),
     **dict.fromkeys(["llf", "aic", "aicc", "bic", "delta", "F", "chi2"], lambda v: decimals(v, 2)),
-    **dict.fromkeys(["weight", "coverage"], decimals),
+    **dict.fromkeys(["weight", "rn"], decimals),
     **dict.fromkeys(["df", "df_resid", "k", "n", "nobs"], lambda v: "" if v != v else f"{v:.0f}"),
 }
 
@@ -24,6 +25,8 @@ def text_table(frame: pd.DataFrame, digits: int = 5) -> Table:
             return "yes" if value else "no"
         if isinstance(value, Integral) or not isinstance(value, Real):
             return "" if value is None else str(value)
+        if str(name).endswith(("_bias", "_spread", "_coverage")):
+            return "" if math.isnan(value) else f"{value:.1f}%"
         return _FORMATS[name](float(value)) if name in _FORMATS else figure(float(value), digits)
 
     levels = frame.index.nlevels

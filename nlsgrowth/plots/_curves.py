@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -43,9 +44,13 @@ def plot_curves(
     """Draw each series; `band` names the limits, and `heading` the groups."""
     ax, spread = one_axes(ax), _spread(series)
     count, handles = sum(len(each.x) for each in series), []
-    for number, each in enumerate(series):
+    # In turns, so that a crowded group does not paint over the others.
+    turns = 12 if count > 2_000 and len(series) > 1 else 1
+    for turn, (number, each) in product(range(turns), enumerate(series)):
         style = dots(number, count) if each.curve is not None else dots(0, count) | {"color": GREY}
-        ax.scatter(each.x if spread is None else spread[number], each.y, **style, zorder=2)
+        x = each.x if spread is None else spread[number]
+        ax.scatter(x[turn::turns], each.y[turn::turns], **style, zorder=2)
+    for number, each in enumerate(series):
         if each.curve is None:
             continue
         x, shade = each.curve.index, {"color": colour(number), "linewidth": 0}
@@ -60,7 +65,7 @@ def plot_curves(
         handles.append((*ax.plot(x, each.curve["mean"], **line(number), zorder=4), each.label))
     if len(series) > 1 and len(handles) <= _MOST_IN_LEGEND:
         drawn, names = zip(*handles, strict=True)
-        legend(ax, drawn, names, heading, loc="best" if count < 2_000 else "lower right")
+        legend(ax, drawn, names, heading, loc="lower right")
     _frame_the_data(ax, series)
     sideways = "" if spread is None else " (points spread sideways)"
     finish(ax, labels[0] + sideways, labels[1])

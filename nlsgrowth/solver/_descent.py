@@ -1,9 +1,12 @@
 """Levenberg-Marquardt for a batch of points at once."""
 
+from typing import ClassVar, Protocol, Self
+
 import numpy as np
 
-from nlsgrowth._typing import Array
-from nlsgrowth.solver._problem import Problem
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.solver._constraints import Constraints
+from nlsgrowth.solver._problem import sum_of_squares
 
 MAX_ITERATIONS = 500
 _EPS = np.finfo(float).eps
@@ -11,10 +14,28 @@ _FIRST_DAMPING = 1e-4
 _LEAST_DAMPING = 1e-14
 _GAIN_TOLERANCE = 1e-19  # of the SSR: a step of about 1e-9 standard errors
 _REVIEW_EVERY = 12
+_STRAIGHT = 1e-3
+
+
+class Objective(Protocol):
+    """What descent needs of a problem; see `Problem` for the meanings."""
+
+    plain_residuals: ClassVar[bool]
+
+    @property
+    def floor(self) -> Numeric: ...
+    @property
+    def magnitude(self) -> Numeric: ...
+    @property
+    def constraints(self) -> Constraints | None: ...
+    def members(self, which: Array) -> Self: ...
+    def residuals(self, points: Array) -> Array: ...
+    def evaluate(self, points: Array) -> tuple[Array, Array]: ...
+    def jacobian(self, points: Array) -> Array: ...
 
 
 def descend(
-    problem: Problem,
+    problem: Objective,
     starts: Array,
     iterations: int = MAX_ITERATIONS,
     rivals: bool = False,
@@ -23,7 +44,8 @@ def descend(
 ) -> tuple[Array, Array]:
     """Move each start downhill until it rests, and return the points with their SSRs.
 
-    Among `rivals` only the best matters, so a point too slow to catch up is left where it is.
+    Among `rivals` only the best matters, so a point that is too slow to catch up, or is bound for
+    the same place, is left where it is.
     `held` has, for each start, the rows of linear functions that must keep their values.
     Whether a point is an optimum is for `judge` to say.
     """
@@ -59,7 +81,7 @@ def descend(
         step = _feasible(part, here, step, normal, scale, freedom)
         change = np.einsum("bp,bpm->bm", step * scale, jacobian)
         gain = np.einsum("bm,bm->b", change, 2 * residuals[live] - change)
-        if iteration > _REVIEW_EVERY // 2:
+        if iteration > _REVIEW_EVERY // 2 and problem.plain_residuals:
             bend = _bend(part, here, step, change, residuals[live])
             turn = _solve(normal, jacobian, bend) / 2
             modest = np.linalg.norm(turn, axis=1) < 0.5 * np.linalg.norm(step * scale, axis=1)
@@ -67,6 +89,7 @@ def descend(
             step += np.where(helpful, turn / scale, 0)
             step = _feasible(part, here, step, normal, scale, freedom)
 
+        was = residuals[live]
         trial, after = part.evaluate(here + step)
         rounding = noise * np.sqrt(before)
         better = after <= before + rounding
@@ -82,6 +105,14 @@ def descend(
         resting[live] = tiny | (resting[live] & (before - after <= rounding))
         damping[live] = np.where(tiny, _LEAST_DAMPING, np.maximum(damping[live], _LEAST_DAMPING))
 
+        if rivals and len(live) > 1:
+            # Where the way to the leader is straight, a point would only arrive where that does.
+            leader = np.argmin(misfit)
+            apart = was - residuals[leader]
+            way = np.einsum("bp,bpm->bm", (points[leader] - here) * scale, jacobian)
+            done |= (live != leader) & (
+                sum_of_squares(apart - way) < _STRAIGHT * sum_of_squares(apart)
+            )
         if iteration % _REVIEW_EVERY == 0:
             progress = reviewed[live] - misfit[live]
             searching = quality <= 0.25
@@ -103,7 +134,7 @@ def _solve(normal: Array, jacobian: Array, residuals: Array) -> Array:
     return np.linalg.solve(normal, jacobian @ residuals[:, :, None])[:, :, 0]
 
 
-def _bend(problem: Problem, points: Array, step: Array, change: Array, residuals: Array) -> Array:
+def _bend(problem: Objective, points: Array, step: Array, change: Array, residuals: Array) -> Array:
     """Return the residuals' second derivative along the step (geodesic acceleration).
 
     It lets a step follow the curved valley between an asymptote and a rate.
@@ -113,7 +144,7 @@ def _bend(problem: Problem, points: Array, step: Array, change: Array, residuals
 
 
 def _feasible(
-    problem: Problem,
+    problem: Objective,
     points: Array,
     steps: Array,
     normal: Array,

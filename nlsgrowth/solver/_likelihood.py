@@ -7,6 +7,7 @@ Fisher scoring: their product is the slope, and the Jacobian's square is the inf
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,6 +26,8 @@ class LikelihoodProblem(Problem):
     spread: Curve
     outliers: Curve | None = None
     outlier_range: float = 1.0
+
+    plain_residuals: ClassVar[bool] = False
 
     @cached_property
     def floor(self) -> Numeric:

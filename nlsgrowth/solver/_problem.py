@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -95,6 +95,8 @@ class Problem:
     cells: Cells
     logarithmic: bool
     constraints: Constraints | None = None
+
+    plain_residuals: ClassVar[bool] = True  # whether the Jacobian is their derivative
 
     @cached_property
     def root_weight(self) -> Array:

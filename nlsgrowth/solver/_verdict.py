@@ -8,7 +8,6 @@ from scipy.linalg import null_space
 from scipy.optimize import nnls
 
 from nlsgrowth._typing import Array
-from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Problem
 
 _RELATIVE_OFFSET = 1e-6  # R's nls asks for 1e-5
@@ -69,8 +68,8 @@ def judge(problem: Problem, point: Array) -> Verdict:
 
 def _idle(problem: Problem, point: Array, residuals: Array, scale: Array) -> Array:
     """Mark coordinates so weak that the least visible effect on the curve is already nonlinear."""
-    if isinstance(problem, LikelihoodProblem):
-        return scale == 0  # its Jacobian is not the derivative of its residuals
+    if not problem.plain_residuals:
+        return scale == 0
     effect = 1e-10 * problem.magnitude
     steps = np.diag(effect / scale)
     ends = np.array([problem.residuals(point + sign * steps) for sign in (1, -1)])

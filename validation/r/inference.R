@@ -1,8 +1,6 @@
-# confint interpolates between the points of a profile, so ask for close ones.
+# confint interpolates between the points of a profile, so ask for close ones. At steps below 0.1 it stops.
 confint_answer <- function(model) {
-  fit <- fit_model(model)
-  fit$control <- nls.control(maxiter = 200, tol = 1e-7, minFactor = 2^-20)
-  list(limits = c(confint(profile(fit, delta.t = 0.05, maxpts = 400))))
+  list(limits = c(confint(profile(plain_nls(model), alphamax = 0.03, delta.t = 0.25, maxpts = 400))))
 }
 
 anova_answer <- function(smaller, larger) {
@@ -16,12 +14,17 @@ plain_formula <- function(model) {
   as.formula(call("~", quote(y), if (model$logarithmic) call("log", curve) else curve))
 }
 
-nlsboot_answer <- function(model, count) {
+plain_nls <- function(model, weighted = TRUE) {
   data <- as.data.frame(model$data)
   if (model$logarithmic) data$y <- log(data$y)
-  fit <- do.call(nls, list(plain_formula(model), data = data, start = model$starts[[1]]))
+  call <- list(plain_formula(model), data = data, start = model$starts[[1]])
+  call$control <- nls.control(maxiter = 200, minFactor = 2^-20, nDcentral = TRUE)
+  do.call("nls", c(call, if (weighted) list(weights = data$w)))
+}
+
+nlsboot_answer <- function(model, count) {
   set.seed(1)
-  replicates <- nlstools::nlsBoot(fit, count)
+  replicates <- nlstools::nlsBoot(plain_nls(model, weighted = FALSE), count)
   list(limits = c(replicates$bootCI[, 2:3]), count = nrow(replicates$coefboot))
 }
 
@@ -34,9 +37,16 @@ gnls_answer <- function(model, group, linear) {
   } else {
     nlme::varIdent(form = ~ 1 | group)
   }
-  control <- nlme::gnlsControl(tolerance = 1e-7, nlsTol = 1e-3, msTol = 1e-12, maxIter = 500)
-  fit <- do.call(nlme::gnls, list(plain_formula(model), data = data, weights = spread,
-                                  start = unlist(model$starts[[1]]), control = control))
+  # gnls stops with an error if asked for more than it can reach, so tighten until it does.
+  fit <- NULL
+  for (tolerance in 10^-(1:6)) {
+    control <- nlme::gnlsControl(nlsTol = tolerance, msTol = 1e-12, maxIter = 500, nlsMaxIter = 50)
+    start <- if (is.null(fit)) unlist(model$starts[[min(3, round(-log10(tolerance)))]]) else coef(fit)
+    call <- list(plain_formula(model), data = data, weights = spread, start = start, control = control)
+    tighter <- try(do.call(nlme::gnls, call), silent = TRUE)
+    if (!inherits(tighter, "try-error")) fit <- tighter
+  }
+  if (is.null(fit)) stop(tighter)
   list(params = unname(coef(fit)), errors = unname(sqrt(diag(vcov(fit)))),
        loglik = as.numeric(logLik(fit)))
 }
@@ -59,5 +69,5 @@ optim_answer <- function(model) {
 
 growthlrt_answer <- function(length, age, group, model) {
   answer <- fishmethods::growthlrt(length, age, group, model = model)
-  list(ssr = answer$rss$rss, chi2 = answer$results$chisq, df = answer$results$df)
+  list(ssr = as.numeric(as.character(answer$rss$rss)), chi2 = answer$results$chisq, df = answer$results$df)
 }

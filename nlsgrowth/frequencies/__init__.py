@@ -1,0 +1,1 @@
+"""Growth from length frequencies. Private: the public names are those of ``nlsgrowth``."""

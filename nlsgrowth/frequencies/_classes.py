@@ -1,0 +1,112 @@
+"""Length classes: from a table's row labels to their limits."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, listing
+from nlsgrowth._typing import Array
+from nlsgrowth.model._columns import as_numbers, refuse_rows
+
+MOST_CLASSES = 5_000
+_NUMBER = r"(\d+(?:\.\d+)?)"
+_RANGE = re.compile(rf"[\[(]?\s*{_NUMBER}\s*(?:-|\u2013|to|,|;)\s*{_NUMBER}\s*[\])]?")
+_ROUNDING = 0.03  # of a width: labels such as 10.33 and 10.67
+
+
+class Classes(NamedTuple):
+    """The limits of all classes, the class of each row of the table, and what was assumed."""
+
+    edges: Array
+    of_row: Array
+    notes: list[str]
+
+
+def read_classes(labels: pd.Index, kind: str | None) -> Classes:
+    """Read labels that are mid-lengths, lower limits, or ranges such as ``10-15``."""
+    name = str(labels.name or "length")
+    lower = _lower_limits(labels)
+    notes = []
+    if lower is not None:
+        values, kind = lower, "lower"
+    else:
+        column = as_numbers(pd.Series(labels.array, labels, name=name))
+        refuse_rows(column, ~(column.to_numpy() >= 0), "a missing or negative length")
+        values = column.to_numpy()
+    if kind is None and re.search("lower|from", name, re.IGNORECASE):
+        kind = "lower"
+        notes.append(f"The lengths in {name!r} were taken as the classes' lower limits.")
+    distinct, of_row = np.unique(values, return_inverse=True)
+    if len(distinct) < len(values):
+        twice = listing(f"{each:g}" for each in distinct[np.bincount(of_row) > 1])
+        raise DataError(f"The length class {twice} stands in more than one row.", name)
+    if len(distinct) < 3:
+        raise DataError(f"At least three length classes are needed; there are {len(distinct)}.")
+
+    gaps = np.diff(distinct)
+    steps = np.round(gaps / gaps.min())
+    slot = np.append(0, np.cumsum(steps))
+    width = np.ptp(distinct) / slot[-1]
+    even = np.abs(distinct - distinct[0] - slot * width).max() < _ROUNDING * width
+    if even and not _widens(steps) and slot[-1] < MOST_CLASSES:
+        slot, start = slot.astype(int), distinct[0] - (0 if kind == "lower" else width / 2)
+        edges = start + width * np.arange(slot[-1] + 2)
+        if len(absent := np.setdiff1d(np.arange(slot[-1]), slot)):
+            names = listing(f"{each:g}" for each in distinct[0] + width * absent)
+            notes.append(f"Classes absent from the table count as empty: {names}.")
+        multiple = abs(distinct[0] / width - round(distinct[0] / width)) < 1e-6
+        if kind is None and multiple and "mid" not in name.casefold():
+            notes.append(
+                f"The lengths ({distinct[0]:g}, {distinct[1]:g}, ...) were taken as mid-lengths. "
+                f"If they are lower limits, pass lengths='lower', or Linf is {width / 2:g} too low."
+            )
+        return Classes(edges, slot[of_row], notes)
+    edges = np.append(distinct, distinct[-1] + gaps[-1]) if kind == "lower" else _around(distinct)
+    widths = np.diff(edges)
+    notes.append(f"The classes are of uneven width, from {widths.min():g} to {widths.max():g}.")
+    return Classes(edges, of_row, notes)
+
+
+def _widens(steps: Array) -> bool:
+    """Tell wider classes from absent ones: absence seldom repeats in the same step four times."""
+    runs = np.split(steps, np.flatnonzero(np.diff(steps)) + 1)
+    return any(run[0] > 1 and len(run) >= 4 for run in runs)
+
+
+def _lower_limits(labels: pd.Index) -> Array | None:
+    if all(isinstance(label, pd.Interval) for label in labels) and len(labels):
+        return np.array([label.left for label in labels], dtype=float)
+    found: list[Any] = [
+        isinstance(label, str) and _RANGE.fullmatch(label.strip()) for label in labels
+    ]
+    return np.array([each[1] for each in found], dtype=float) if found and all(found) else None
+
+
+def _around(middles: Array) -> Array:
+    """Return limits that have these mid-lengths, or failing that the points halfway between."""
+    edges = [middles[0] - (middles[1] - middles[0]) / 2]
+    for middle in middles:
+        edges.append(2 * middle - edges[-1])
+    widths = np.diff(edges)
+    if (widths > 0).all() and (np.diff(widths) > -1e-9 * widths.max()).all():
+        return np.array(edges)
+    halfway = (middles[1:] + middles[:-1]) / 2
+    return np.concatenate([[2 * middles[0] - halfway[0]], halfway, [2 * middles[-1] - halfway[-1]]])
+
+
+def even_edges(smallest: float, largest: float, width: float, origin: float) -> tuple[Array, int]:
+    """Return limits on a grid that cover the lengths, and the grid's number for the first."""
+    first, last = (int(class_number(each, width, origin)) for each in (smallest, largest))
+    if last - first >= MOST_CLASSES:
+        raise DataError(
+            f"Lengths from {smallest:g} to {largest:g} make {last - first + 1:,} classes of width "
+            f"{width:g}; the most is {MOST_CLASSES:,}. Check the largest length, and the unit."
+        )
+    return origin + width * np.arange(first, last + 2), first
+
+
+def class_number(length: Any, width: float, origin: float) -> Any:
+    """Number a length's class; one on a limit belongs above it, whatever the rounding."""
+    return np.floor((length - origin) / width + 1e-9)

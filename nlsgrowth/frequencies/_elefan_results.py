@@ -1,0 +1,282 @@
+"""The curve that ELEFAN found, and its bootstrap."""
+
+import os
+from functools import cached_property, partial
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import GrowthWarning, IdentifiabilityWarning, listing, warn
+from nlsgrowth._parallel import chosen_seed, generator_for, run, whole_number
+from nlsgrowth._typing import Array
+from nlsgrowth.frequencies import _cohorts
+from nlsgrowth.frequencies._length_frequency import coverage_warnings
+from nlsgrowth.frequencies._powell_wetherall import largest_length
+from nlsgrowth.frequencies._score import Scorer
+from nlsgrowth.frequencies._search import NEAR, Found, search
+from nlsgrowth.inference._percentiles import check_replicates, quantile_limits
+from nlsgrowth.model import _saving
+from nlsgrowth.model._rendering import Summary, Table, decimals, figure
+from nlsgrowth.model._tabulated import Tabulated
+from nlsgrowth.plots._histograms import plot_histograms
+from nlsgrowth.plots._style import Axes
+from nlsgrowth.plots._uncertainty import plot_pairs
+
+if TYPE_CHECKING:
+    from nlsgrowth.frequencies._elefan import Elefan
+
+_AT_BOUND = 0.01  # of the range searched
+_TIMES_OF_YEAR = ("t_anchor", "ts")
+
+
+@_saving.savable
+class ElefanResults:
+    """The best curve, as `Elefan.fit` returns it.
+
+    Attributes
+    ----------
+    params : Series
+        Linf, K and t_anchor, and C and ts if seasonal; fixed values included.
+    rn, esp, asp : float
+        The score, the sum of the points hit, and the most that could be.
+    phi_prime : float
+        log10 K + 2 log10 Linf.
+    starting_sample : int
+    starting_length : float
+        The sample, counted from 1, and the length at which the curve hits its highest peak. They
+        place the curve as `t_anchor` does.
+    ridge : DataFrame
+        The lowest and highest Linf and K among the curves tried that score 95% of `rn` or more.
+    bounds : dict
+    warnings : list of str
+    """
+
+    def __init__(
+        self, model: "Elefan", bounds: dict[str, tuple[float, float]], effort: float, found: Found
+    ) -> None:
+        self.model, self.bounds, self._effort, self._found = model, bounds, effort, found
+        self.params = pd.Series(found.curve[: len(bounds)], list(bounds), copy=True)
+        self.esp, self.asp, self.rn = found.esp, model.asp, float(model._scorer.rn(found.esp))
+        Linf, K = found.curve[:2]
+        self.phi_prime = float(np.log10(K) + 2 * np.log10(Linf))
+        self.nobs = float(model.lfq._values.sum())
+        self._oldest = model.max_age or np.ceil(-np.log(0.05) / K)
+
+    @property
+    def ridge(self) -> pd.DataFrame:
+        """The range of Linf and K among near-equal curves."""
+        return pd.DataFrame(self._found.ridge[:2], ["Linf", "K"], ["lowest", "highest"], copy=True)
+
+    @cached_property
+    def _start(self) -> tuple[int, float]:
+        lfq, curve = self.model.lfq, self._found.curve
+        age = (lfq.times[:, None] - curve[2]) % 1 + np.arange(np.ceil(self._oldest))
+        lengths = _cohorts.length_at(age, *curve)
+        points = np.pad(self.model._scorer.points, [(1, 1), (0, 0)])
+        hit = points[np.searchsorted(lfq.edges, lengths, "right"), np.arange(len(age))[:, None]]
+        top = np.unravel_index(np.argmax(np.where(lengths > 0, hit, -np.inf)), hit.shape)
+        return int(top[0]) + 1, float(lengths[top])
+
+    @property
+    def starting_sample(self) -> int:
+        """The sample in which the curve hits its highest peak, counted from 1."""
+        return self._start[0]
+
+    @property
+    def starting_length(self) -> float:
+        """The curve's length there."""
+        return self._start[1]
+
+    def _on_bounds(self, curves: Array) -> dict[str, Array]:
+        """Mark, for each parameter that has real bounds, the curves that lie on one."""
+        marks = {}
+        for values, (name, (lower, upper)) in zip(curves.T, self.bounds.items(), strict=False):
+            if lower < upper and not (name in _TIMES_OF_YEAR and upper - lower >= 1):
+                scale = np.log if name == "K" else np.asarray
+                share = (scale(values) - scale(lower)) / (scale(upper) - scale(lower))
+                marks[name] = (share < _AT_BOUND) | (share > 1 - _AT_BOUND)
+        return marks
+
+    @cached_property
+    def _warnings(self) -> list[tuple[str, type[GrowthWarning]]]:
+        lfq, texts = self.model.lfq, []
+        for name, marks in self._on_bounds(self._found.curve[None]).items():
+            lower, upper = self.bounds[name]
+            # No season, and a full stop in winter, are natural ends rather than limits of a search.
+            if marks[0] and not (name == "C" and (lower, upper) == (0, 1)):
+                texts.append(
+                    f"{name} lies on a bound of the search ({lower:g} to {upper:g}), so the bound "
+                    "and not the data set it. Widen the bounds, if the biology allows."
+                )
+        if not 0.5 < self.params["Linf"] / largest_length(lfq) < 3:
+            texts.append(
+                f"Linf is far from the largest fish ({largest_length(lfq):g}); check the bounds."
+            )
+        if self.esp <= 0:
+            texts.append("No curve within the bounds hits more peaks than troughs.")
+        if np.isnan(lfq.width):
+            texts.append("Classes of uneven width make false peaks; use regroup() first.")
+        undetermined = [(text, IdentifiabilityWarning) for text in coverage_warnings(lfq)]
+        return [*undetermined, *((text, GrowthWarning) for text in texts)]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings that the fit gave."""
+        return [text for text, _ in self._warnings]
+
+    def predict(self, age: Any) -> pd.Series:
+        """Return the length at each age in years, counted from length zero at ``t_anchor``."""
+        return _cohorts.lengths_at_ages(self._found.curve, age)
+
+    def summary(self) -> Summary:
+        """Return the fit as tables and notes, for printing."""
+        model = self.model
+        data, *remarks = repr(model.lfq).splitlines()
+        figures = [
+            ["Rn:", decimals(self.rn, 4), "Moving average:", str(model.moving_average)],
+            ["ESP / ASP:", f"{self.esp:.2f} / {self.asp:.2f}", "Maximum age:", f"{self._oldest:g}"],
+            ["Starting sample:", str(self.starting_sample), "Phi-prime:", decimals(self.phi_prime)],
+            ["Starting length:", figure(self.starting_length, 4), "", ""],
+        ]
+        on_bounds, rows = self._on_bounds(self._found.curve[None]), []
+        for number, (name, (lower, upper)) in enumerate(self.bounds.items()):
+            ridge = " to ".join(figure(each, 4) for each in self._found.ridge[number])
+            searched = "fixed" if lower == upper else f"{lower:g} to {upper:g}"
+            flag = "on a bound" if name in on_bounds and on_bounds[name][0] else ""
+            shown = number < 2 and lower < upper
+            rows.append([name, figure(self.params[name], 4), searched, ridge * shown, flag])
+        notes = [
+            *(f"Warning: {text}" for text in self.warnings),
+            f"The ridge is the range of the curves tried that score at least {NEAR:.0%} of the "
+            "best Rn. It is no confidence interval; for that see bootstrap(). Rn rises with the "
+            "class width, so never choose a width by it.",
+            *remarks,
+        ]
+        tables = [
+            Table(figures, "lrlr"),
+            Table(rows, "lrrrl", ["", "estimate", "searched", "ridge", ""]),
+        ]
+        equation = _cohorts.SEASONAL_EQUATION if model.seasonal else _cohorts.EQUATION
+        return Summary(
+            "Seasonal ELEFAN" if model.seasonal else "ELEFAN", [equation, data], tables, notes
+        )
+
+    def plot(self, ax: Axes | None = None, restructured: bool = True) -> Axes:
+        """Draw the cohorts over the restructured or the raw histograms, and return the axes."""
+        lfq = self.model.lfq
+        table = self.model.restructured if restructured else lfq.counts
+        lines = _cohorts.cohort_lines(lfq, self._found.curve, self._oldest)
+        return plot_histograms(ax, table, lfq.edges, restructured, lines)
+
+    def bootstrap(
+        self, nrep: int = 199, seed: Any = None, *, n_jobs: int | None = None
+    ) -> "ElefanBootstrap":
+        """Redraw the fish within each sample, and search again each time.
+
+        Parameters
+        ----------
+        nrep : int, optional
+        seed : int, optional
+            The same seed gives the same replicates for any `n_jobs`.
+        n_jobs : int, optional
+            The number of processes, as in joblib.
+
+        Returns
+        -------
+        ElefanBootstrap
+            With ``params``, ``conf_int()`` and ``plot()``.
+        """
+        return ElefanBootstrap(self, whole_number("nrep", nrep, 2), chosen_seed(seed), n_jobs)
+
+    def save(self, fname: str | os.PathLike[str] | IO[bytes]) -> None:
+        """Write the fit and its counts to a file that `nlsgrowth.load` opens."""
+        _saving.save(self, fname)
+
+    def _describe(self) -> dict[str, Any]:
+        found = {"curve": self._found.curve.tolist(), "ridge": self._found.ridge.tolist()}
+        bounds = {name: tuple(map(float, ends)) for name, ends in self.bounds.items()}
+        return {
+            "model": self.model,
+            "bounds": bounds,
+            "effort": float(self._effort),
+            "esp": self.esp,
+            **found,
+        }
+
+    @classmethod
+    def _rebuild(cls, saved: dict[str, Any]) -> "ElefanResults":
+        found = Found(np.array(saved["curve"]), saved["esp"], np.array(saved["ridge"]))
+        return cls(saved["model"], saved["bounds"], saved["effort"], found)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _saving.reduce_described(self)
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
+        return f"<ELEFAN fit: {values}, Rn={self.rn:.4f}>"
+
+
+def _replicate(fit: ElefanResults, seed: int, number: int) -> Array:
+    model, lfq = fit.model, fit.model.lfq
+    sizes = np.maximum(np.round(lfq._measured), 1).astype(np.int64)
+    counts = generator_for(seed, number).multinomial(
+        sizes, (lfq._values / lfq._values.sum(axis=0)).T
+    )
+    scorer = Scorer(
+        counts.T.astype(float), lfq.edges, lfq.times, model.moving_average, model.max_age
+    )
+    box = np.array([fit.bounds.get(name, (0.0, 0.0)) for name in _cohorts.NAMES])
+    return search(scorer, box, fit._effort).curve
+
+
+class ElefanBootstrap(Tabulated):
+    """Replicates of an ELEFAN fit.
+
+    Attributes
+    ----------
+    params : DataFrame
+        Each replicate's estimates and phi-prime. A time of year is given within half a year of
+        the fit's, so it may lie outside 0 to 1.
+    nrep, seed : int
+    """
+
+    def __init__(self, fit: ElefanResults, nrep: int, seed: int, n_jobs: int | None) -> None:
+        self.nrep, self.seed = nrep, seed
+        curves = np.array(run(partial(_replicate, fit, seed), range(nrep), n_jobs, "bootstrap"))
+        self.params = table = pd.DataFrame(
+            curves[:, : len(fit.params)], columns=fit.params.index, copy=True
+        )
+        for name in set(_TIMES_OF_YEAR) & set(table):
+            table[name] -= np.round(table[name] - fit.params[name])
+        table["phi_prime"] = np.log10(table["K"]) + 2 * np.log10(table["Linf"])
+        self._estimates = pd.Series({**fit.params, "phi_prime": fit.phi_prime})
+        notes = ["The limits show sampling error only, not the bias that wide classes give ELEFAN."]
+        held = [
+            n for n, marks in fit._on_bounds(curves).items() if marks.mean() > 0.025 and n != "C"
+        ]
+        if held:
+            notes.append(
+                f"Many replicates of {listing(held)} lie on a bound, which cuts the limits."
+            )
+        if fit.model.lfq._fish is None and (fit.model.lfq._values % 1).any():
+            notes.append(
+                "The counts seem raised, but are drawn as if measured: limits are too narrow."
+            )
+        for text in notes[1:]:
+            warn(text)
+        shown = pd.DataFrame({"estimate": self._estimates, "median": table.median()})
+        if nrep >= 39:
+            shown[["lower", "upper"]] = self.conf_int()
+        lead = f"{nrep:,} replicates, seed {seed}; 95% percentile limits"
+        super().__init__("Bootstrap of ELEFAN", shown, notes, [lead])
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return percentile limits, the lower in column 0 and the upper in column 1."""
+        check_replicates(self.nrep, alpha)
+        levels = np.tile([alpha / 2, 1 - alpha / 2], (self.params.shape[1], 1))
+        return pd.DataFrame(quantile_limits(self.params.to_numpy(), levels), self.params.columns)
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the replicates of Linf and K, and return the axes."""
+        return plot_pairs(axes, self.params[["Linf", "K"]], self._estimates)

@@ -1,0 +1,329 @@
+"""Counts of fish by length class and date."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._dates import as_dates, decimal_years, readings
+from nlsgrowth._errors import DataError, choose, listing, rows_text, warn
+from nlsgrowth._typing import Array
+from nlsgrowth.frequencies._classes import class_number, even_edges, read_classes
+from nlsgrowth.frequencies._restructuring import restructure
+from nlsgrowth.model._columns import aligned, as_frame, as_numbers, column, refuse_rows
+from nlsgrowth.model._options import number
+from nlsgrowth.model._saving import reduce_described, savable
+from nlsgrowth.plots._histograms import plot_histograms
+from nlsgrowth.plots._style import Axes
+
+_DAY_ORDER = "Pass dayfirst=True or dayfirst=False."
+_PERIODS = {"month": "M", "quarter": "Q", "week": "W", "year": "Y"}
+
+
+@dataclass(frozen=True)
+class _Fish:
+    """Single lengths, kept so that any regrouping is exact."""
+
+    length: Array
+    sample: Array
+    raised: Array
+
+
+@savable
+class LengthFrequency:
+    """Counts of fish by length class and date.
+
+    Samples are sorted by date, those of one date are added, and empty ones are left out with a
+    warning. Absent classes and blank cells count as empty. `notes` says what was done.
+
+    Parameters
+    ----------
+    counts : DataFrame
+        A row for each class and a column for each date. The classes are the index, or else the
+        first column; labels such as ``10-15`` are read too.
+    lengths : {"mid", "lower"}, optional
+        Whether numbers that label the classes are mid-lengths (the default) or lower limits.
+    dayfirst : bool, optional
+        For dates such as 01/02/2020 that can be read two ways.
+
+    Attributes
+    ----------
+    counts : DataFrame
+        Indexed by mid-length, with a column for each date.
+    edges : ndarray
+        The classes' limits; a class holds its lower limit and not its upper.
+    dates : DatetimeIndex
+    times : ndarray
+        The dates in years, such as 2020.5.
+    notes : list of str
+    """
+
+    def __init__(
+        self, counts: Any, lengths: str | None = None, dayfirst: bool | None = None
+    ) -> None:
+        table = as_frame(counts)
+        if table.shape[1] and not any(readings(table.columns[0])):
+            if not isinstance(table.index, pd.RangeIndex) and table.index.name is not None:
+                as_dates(pd.Series(table.columns[:1], ["header"], name="dates"))
+            table = table.iloc[:, 1:].set_axis(pd.Index(table.iloc[:, 0]))
+        elif (
+            isinstance(table.index, pd.RangeIndex)
+            and table.index.start == 0
+            and table.index.step == 1
+        ):
+            raise DataError("The table has no lengths: put them in the index or the first column.")
+        if not table.shape[1]:
+            raise DataError("The table has no samples: it needs a column of counts for each date.")
+        kind = None if lengths is None else choose("lengths", lengths, ["mid", "lower"])
+        edges, of_row, notes = read_classes(table.index, kind)
+        header = pd.Series(table.columns, ["header"] * table.shape[1], name="dates")
+        refuse_rows(header, header.isna().to_numpy(), "a sample without a date")
+        dates = as_dates(header, dayfirst, _DAY_ORDER)
+        values = np.zeros((len(edges) - 1, table.shape[1]))
+        for position in range(table.shape[1]):
+            sample = as_numbers(table.iloc[:, position])
+            refuse_rows(sample, sample.to_numpy() < 0, "a negative count")
+            values[of_row, position] = sample
+        if blank := int(np.isnan(values).sum()):
+            notes.append(f"{blank:,} blank cells count as zero.")
+        if not dates.is_monotonic_increasing:
+            notes.append("The samples were sorted by date.")
+        if not dates.is_unique:
+            twice = listing(f"{date:%Y-%m-%d}" for date in dates[dates.duplicated()].unique())
+            notes.append(f"Samples of the same date were added together: {twice}.")
+        name = str(table.index.name or "length")
+        self._fill(np.nan_to_num(values), edges, pd.DatetimeIndex(dates), name, notes)
+
+    def _fill(
+        self,
+        values: Array,
+        edges: Array,
+        dates: pd.DatetimeIndex,
+        name: str,
+        notes: Sequence[str],
+        fish: _Fish | None = None,
+    ) -> Self:
+        codes, dates = pd.factorize(dates.normalize(), sort=True)
+        merged = np.zeros((len(dates), len(values)))
+        np.add.at(merged, codes, values.T)
+        kept = merged.any(axis=1)
+        if not kept.any():
+            raise DataError("The table holds no fish: every count is zero or missing.")
+        self.notes = list(notes)
+        if not kept.all():
+            empty = listing((f"{date:%Y-%m-%d}" for date in dates[~kept]), most=12)
+            self.notes.append(f"Empty samples were left out: {empty}.")
+            warn(self.notes[-1])
+        self._values, self._name = merged[kept].T, name
+        self.edges, self.dates = np.round(edges, 10), pd.DatetimeIndex(dates[kept], name="date")
+        self.times = decimal_years(self.dates)
+        self._fish = fish and replace(fish, sample=(np.cumsum(kept) - 1)[codes[fish.sample]])
+        return self
+
+    @classmethod
+    def from_lengths(
+        cls,
+        data: Any,
+        length: str = "length",
+        date: Any = "date",
+        width: float = 1.0,
+        *,
+        raising: Any = None,
+        origin: float = 0.0,
+        dayfirst: bool | None = None,
+    ) -> Self:
+        """Group single fish into classes.
+
+        Parameters
+        ----------
+        data : DataFrame or dict
+        length : str, optional
+            The column of lengths.
+        date : str or array_like, optional
+            The column of dates, or the dates. Each date is a sample; see `pool`.
+        width : float, optional
+            The width of the classes.
+        raising : str or array_like, optional
+            The number of fish that each row stands for.
+        origin : float, optional
+            One of the classes' limits.
+        dayfirst : bool, optional
+            For dates that can be read two ways.
+        """
+        frame = as_frame(data)
+
+        def read(given: Any, name: str) -> pd.Series:
+            return (
+                column(frame, given)
+                if isinstance(given, str)
+                else aligned(given, frame.index, name)
+            )
+
+        lengths, dates = (
+            as_numbers(read(length, "length")),
+            as_dates(read(date, "date"), dayfirst, _DAY_ORDER),
+        )
+        raised = as_numbers(read(np.ones(len(frame)) if raising is None else raising, "raising"))
+        refuse_rows(lengths, lengths.to_numpy() <= 0, "a length of zero or less")
+        refuse_rows(raised, raised.to_numpy() < 0, "a negative raising factor")
+        known = lengths.notna().to_numpy() & dates.notna().to_numpy() & raised.notna().to_numpy()
+        notes = []
+        if rows := frame.index[~known].tolist():
+            notes.append(
+                f"{len(rows):,} fish with missing values were left out ({rows_text(rows)})."
+            )
+        known = known & (raised.to_numpy() != 0)
+        if not known.any():
+            raise DataError("No fish has both a length and a date.")
+        sample, days = pd.factorize(pd.DatetimeIndex(dates[known]).normalize())
+        fish = _Fish(lengths.to_numpy()[known], sample, raised.to_numpy()[known])
+        return cls._of_fish(fish, days, str(lengths.name), notes, width, origin)
+
+    @classmethod
+    def _of_fish(
+        cls, fish: _Fish, dates: Any, name: str, notes: list[str], width: float, origin: float
+    ) -> Self:
+        width, origin = _width(width), number("origin", origin)
+        edges, first = even_edges(fish.length.min(), fish.length.max(), width, origin)
+        at = (class_number(fish.length, width, origin).astype(int) - first) * len(
+            dates
+        ) + fish.sample
+        values = np.bincount(at, fish.raised, (len(edges) - 1) * len(dates)).reshape(-1, len(dates))
+        return cls.__new__(cls)._fill(values, edges, dates, name, notes, fish)
+
+    @property
+    def midlengths(self) -> Array:
+        """The middle of each class."""
+        return np.round((self.edges[1:] + self.edges[:-1]) / 2, 10)
+
+    @property
+    def width(self) -> float:
+        """The width of the classes, or NaN if they differ."""
+        widths = np.diff(self.edges)
+        return float(np.round(widths.mean(), 10)) if np.allclose(widths, widths[0]) else np.nan
+
+    def _table(self, values: Array) -> pd.DataFrame:
+        return pd.DataFrame(
+            values, pd.Index(self.midlengths, name=self._name), self.dates, copy=True
+        )
+
+    @property
+    def counts(self) -> pd.DataFrame:
+        """The counts, by mid-length and date."""
+        return self._table(self._values)
+
+    @property
+    def _measured(self) -> Array:
+        """The number of fish that each sample is worth, however it was raised."""
+        if (fish := self._fish) is None:
+            return self._values.sum(axis=0)
+        return np.bincount(fish.sample, fish.raised) ** 2 / np.bincount(fish.sample, fish.raised**2)
+
+    def _with_values(self, values: Array) -> Self:
+        other = type(self).__new__(type(self))
+        return other._fill(values, self.edges, self.dates, self._name, self.notes)
+
+    def regroup(self, width: float, origin: float | None = None) -> Self:
+        """Return the same fish in classes of another width.
+
+        Single lengths are regrouped exactly. A class of a table that straddles a new limit is
+        divided in proportion, with a warning. `origin` is one of the new limits: by default 0
+        for single lengths, and a table's lowest limit.
+        """
+        if self._fish is not None:
+            return self._of_fish(
+                self._fish, self.dates, self._name, self.notes, width, origin or 0.0
+            )
+        origin = self.edges[0] if origin is None else number("origin", origin)
+        top = self.edges[-1] - 1e-6 * _width(width)
+        edges = even_edges(self.edges[0], top, width, origin)[0]
+        position = np.round(np.interp(edges, self.edges, np.arange(len(self.edges))), 6)
+        classes = np.arange(len(self._values))
+        shares = np.diff(np.clip(position[:, None] - classes, 0, 1), axis=0)
+        notes = [note for note in self.notes if "uneven" not in note]
+        if (position % 1).any():
+            notes.append(
+                f"Classes of width {width:g} do not line up with the table's, so counts were "
+                "divided in proportion. That smooths the peaks."
+            )
+            warn(notes[-1])
+        other = type(self).__new__(type(self))
+        return other._fill(shares @ self._values, edges, self.dates, self._name, notes)
+
+    def pool(self, by: str = "month") -> Self:
+        """Return one sample for each "month", "week", "quarter" or "year", at its mean date."""
+        codes = pd.factorize(self.dates.to_period(_PERIODS[choose("by", by, _PERIODS)]))[0]
+        days, totals = (self.dates - self.dates[0]).days, self._values.sum(axis=0)
+        mean = np.round(np.bincount(codes, days * totals) / np.bincount(codes, totals))
+        dates = self.dates[0] + pd.to_timedelta(mean[codes], unit="D")
+        other = type(self).__new__(type(self))
+        return other._fill(self._values, self.edges, dates, self._name, self.notes, self._fish)
+
+    def restructured(self, moving_average: int = 5) -> pd.DataFrame:
+        """Return ELEFAN's restructured counts, which are positive on peaks."""
+        return self._table(restructure(self._values, moving_average))
+
+    def plot(
+        self, ax: Axes | None = None, restructured: bool = False, moving_average: int = 5
+    ) -> Axes:
+        """Draw the histograms through time, raw or restructured, and return the axes."""
+        table = self.restructured(moving_average) if restructured else self.counts
+        return plot_histograms(ax, table, self.edges, restructured)
+
+    def __repr__(self) -> str:
+        width = "uneven width" if np.isnan(self.width) else f"width {self.width:g}"
+        text = (
+            f"{self._values.sum():,.0f} fish in {len(self.dates)} samples from "
+            f"{self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}; {len(self._values)} classes "
+            f"of {width} from {self.edges[0]:g} to {self.edges[-1]:g}"
+        )
+        return "\n".join([text, *self.notes])
+
+    def _describe(self) -> dict[str, Any]:
+        fish = self._fish and {name: values.tolist() for name, values in vars(self._fish).items()}
+        dates = self.dates.strftime("%Y-%m-%d").tolist()
+        parts = {"counts": self._values.tolist(), "edges": self.edges.tolist(), "dates": dates}
+        return {**parts, "name": self._name, "notes": list(self.notes), "fish": fish}
+
+    @classmethod
+    def _rebuild(cls, saved: dict[str, Any]) -> Self:
+        fish = saved["fish"] and _Fish(**{n: np.array(each) for n, each in saved["fish"].items()})
+        parts = (
+            np.array(saved["counts"]),
+            np.array(saved["edges"]),
+            pd.DatetimeIndex(saved["dates"]),
+        )
+        return cls.__new__(cls)._fill(*parts, saved["name"], saved["notes"], fish)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce_described(self)
+
+
+def _width(width: Any) -> float:
+    if number("width", width) <= 0:
+        raise DataError(f"width must be above zero, not {width!r}.")
+    return float(width)
+
+
+def as_length_frequency(data: Any) -> LengthFrequency:
+    """Accept a table of counts where a `LengthFrequency` is expected."""
+    return data if isinstance(data, LengthFrequency) else LengthFrequency(data)
+
+
+def coverage_warnings(lfq: LengthFrequency) -> list[str]:
+    """Say what the samples' dates leave undetermined."""
+    span = np.ptp(lfq.times)
+    if len(lfq.times) == 1:
+        return [
+            "There is a single sample, so no cohort is seen to grow. The estimates rest on the "
+            "guess that its peaks are one year apart; do not report them alone."
+        ]
+    if span < 0.5:
+        return [
+            f"The {len(lfq.times)} samples span only {12 * span:.1f} months, in which a cohort "
+            "grows little, so they determine Linf and K poorly and cannot show a season. Sample "
+            "for a year or more."
+        ]
+    return []

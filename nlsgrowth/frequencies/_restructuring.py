@@ -1,0 +1,48 @@
+"""ELEFAN's restructuring, which turns counts into points for peaks and against troughs."""
+
+import numpy as np
+
+from nlsgrowth._errors import DataError
+from nlsgrowth._parallel import whole_number
+from nlsgrowth._typing import Array
+
+
+def restructure(counts: Array, moving_average: int) -> Array:
+    """Restructure each sample (column), between its first and last class with fish."""
+    if whole_number("moving_average", moving_average, 3) % 2 == 0:
+        raise DataError(f"moving_average must be odd, such as 5; got {moving_average}.")
+    points = np.zeros(counts.shape)
+    for sample, target in zip(counts.T, points.T, strict=True):
+        filled = np.flatnonzero(sample)
+        span = slice(filled[0], filled[-1] + 1)
+        target[span] = _one_sample(sample[span], moving_average)
+    return points
+
+
+def _one_sample(counts: Array, window: int) -> Array:
+    def window_sums(values: Array) -> Array:
+        return np.convolve(values, np.ones(window))[window // 2 :][: len(values)]
+
+    quotients = np.divide(counts * window, window_sums(counts), out=0 * counts, where=counts > 0)
+    points = quotients / quotients.mean() - 1
+    points[np.abs(points) < 1e-12] = 0.0  # rounding must not make a peak
+    empty_neighbours = window - window_sums(counts > 0)
+    points = np.where(points > 0, points * 0.5**empty_neighbours, points)
+    points[-1] = max(points[-1], 0)
+    if len(points) > 1 and points[-2] < 0:
+        points[-2] /= 2
+    positive, negative = points[points > 0].sum(), -points[points < 0].sum()
+    points[points == -1] = 0.0
+    return np.where(points < 0, points * positive / (negative or 1.0), points)
+
+
+def peaks(points: Array) -> tuple[Array, Array, Array]:
+    """For each sample (rows) and class on a peak: its first class, its end, and its top value."""
+    first, end = np.zeros((2, *points.shape), dtype=np.int64)
+    top = np.zeros(points.shape)
+    for sample, values in enumerate(points):
+        changes = np.flatnonzero(np.diff(values > 0, prepend=False, append=False))
+        for start, stop in changes.reshape(-1, 2):
+            run = sample, slice(start, stop)
+            first[run], end[run], top[run] = start, stop, values[start:stop].max()
+    return first, end, top
