@@ -68,7 +68,7 @@ def test_an_unknown_period_is_found(seed):
 
 def test_aliases_are_named():
     """Sampling in one short season cannot tell 0.8 cycles a year from 1.8."""
-    age = np.repeat(np.arange(1, 8), 12) + np.tile([0, 0.01, 0.02], 28)
+    age = np.repeat(np.arange(1, 8), 12) + np.tile([0, 0.002, 0.004], 28)
     with pytest.warns(ng.GrowthWarning, match="aliases"):
         SOMERS.from_formula("length ~ age", somers(age, period=1.25), period="estimate").fit()
     even = fitted(SOMERS, somers(MONTHLY), period="estimate")

@@ -1,5 +1,6 @@
 """Whether groups share a curve: Kimura's (1980) tests, and the ladder of shared parameters."""
 
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -11,7 +12,7 @@ from nlsgrowth.comparison._errors import check_curve
 from nlsgrowth.comparison._ranking import ranked
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.model._results import GrowthResults
-from nlsgrowth.model._tabulated import Tabulated, reasons
+from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.model._terms import caller_scope, group_code
 
 
@@ -33,40 +34,57 @@ class GroupComparison(Tabulated):
     """
 
     def __init__(self, general: GrowthModel, group: str) -> None:
-        spec = general._spec
-        names = [name for name in spec.form.parameters if name in spec.options.by]
-
-        def label(differing: Any) -> str:
-            return ", ".join(differing) or "none"
-
-        self.fits: dict[str, GrowthResults] = {}
-        for count in range(len(names), -1, -1):
-            for differing in combinations(names, count):
-                by = {n: c for n, c in spec.options.by.items() if n in differing or n not in names}
-                self.fits[label(differing)] = general._with(by=by)._fit_quietly()
-        self.ladder = ranked(self.fits).rename_axis("differ")
-        self.best, self._general = self.fits[self.ladder.index[0]], self.fits[label(names)]
-        tested = {name: label([each for each in names if each != name]) for name in names}
-        tested["all"] = "none"
+        spec, self._model = general._spec, general
+        self._names = names = tuple(
+            name for name in spec.form.parameters if name in spec.options.by
+        )
+        self._fitted = {names: general._fit_quietly()}
+        self._general = self._fitted[names]
+        tested = {name: tuple(each for each in names if each != name) for name in names}
+        fits = {shared: self._fit(differing) for shared, differing in {**tested, "all": ()}.items()}
         table = pd.DataFrame(
-            [
-                {**nested_test(self.fits[each], self._general), "ssr": self.fits[each].ssr}
-                for each in tested.values()
-            ],
-            pd.Index(list(tested), name="shared"),
+            [{**nested_test(fit, self._general), "ssr": fit.ssr} for fit in fits.values()],
+            pd.Index(list(fits), name="shared"),
         )
         notes = [
             "Each test is against the model in which all parameters differ. pvalue is that of F, "
             "which holds in small samples; chi2 is Kimura's likelihood ratio.",
-            *(f"With differing {note}" for note in reasons(self.ladder["reason"])),
             str(spec.sample.left_out),
         ]
-        if rough := [n for n in [label(names), *tested.values()] if not self.fits[n].converged]:
-            notes.append("Tests that use a model without an optimum are only rough.")
-            warn(f"{notes[-1]} {self.fits[rough[0]].warnings[0]}")
+        if rough := [fit for fit in self._fitted.values() if not fit.converged]:
+            notes.append(
+                f"Tests that use a model without an optimum are rough. {rough[0].warnings[0]}"
+            )
+            warn(notes[-1])
         levels = listing(sorted(map(str, spec.sample.columns[group].unique())), most=12)
         title = f"{spec.family.title[0].upper()}{spec.family.title[1:]} growth between groups"
         super().__init__(title, table, notes, [f"{general.formula}, by {group} ({levels})"])
+
+    def _fit(self, differing: tuple[str, ...]) -> GrowthResults:
+        if differing not in self._fitted:
+            shared = set(self._names) - set(differing)
+            by = {n: code for n, code in self._model._spec.options.by.items() if n not in shared}
+            self._fitted[differing] = self._model._with(by=by)._fit_quietly()
+        return self._fitted[differing]
+
+    @cached_property
+    def fits(self) -> dict[str, GrowthResults]:
+        """The fit for each choice of the parameters that differ."""
+        counts = range(len(self._names), -1, -1)
+        choices = (each for count in counts for each in combinations(self._names, count))
+        return {", ".join(each) or "none": self._fit(each) for each in choices}
+
+    @cached_property
+    def ladder(self) -> pd.DataFrame:
+        """Those fits, ranked by AICc."""
+        return ranked(self.fits).rename_axis("differ")
+
+    @property
+    def best(self) -> GrowthResults:
+        """The fit with the lowest AICc."""
+        if not self.ladder["weight"].notna().any():
+            raise DataError(f"No model has a rank. {self.ladder['reason'].iloc[0]}")
+        return self.fits[self.ladder.index[0]]
 
     def _shown(self) -> list[pd.DataFrame]:
         return [self.table, self.ladder[["k", "llf", "aicc", "delta", "weight", "converged"]]]

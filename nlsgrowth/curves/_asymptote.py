@@ -17,7 +17,9 @@ def asymptote_remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
     name = "Winf" if hasattr(shape, "Winf") else "Linf"
     limit, ages = getattr(shape, name), evidence.ages
     youngest, middle, oldest = map(shape.size, (ages[0], (ages[0] + ages[-1]) / 2, ages[-1]))
-    youngest = np.nan_to_num(youngest)  # a group without such young fish may have no size there
+    youngest = np.where(
+        np.isnan(youngest), 0, youngest
+    )  # a group without such young fish may have no size there
     yield Remark(
         "fault",
         (len(ages) > 1) & ~(oldest - youngest > 1e-9 * np.abs(oldest)),

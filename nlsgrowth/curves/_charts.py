@@ -5,15 +5,17 @@ perhaps the power. None of them runs off on straight data, and the sizes raised 
 linear for a given rate, so a scan over rate and power finds every basin.
 """
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import minimum_filter
 
 from nlsgrowth._typing import Array, Numeric
-from nlsgrowth.curves._smooth import exprel, log_power_mean, log_rise, share
+from nlsgrowth.curves._smooth import exprel, log_power_mean, log_rise, share, share_and_slope
 from nlsgrowth.model._family import Evidence, Shape
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
@@ -41,15 +43,20 @@ class SchnuteChart:
         rate: float | None = None,
         linear: bool = False,
     ) -> None:
-        self.first = cells.age[0]
-        self.span = (cells.age[-1] - self.first) or abs(self.first) or 1.0
+        if cells.age.ndim == 1:
+            self.first = cells.age[0]
+            self.span = (cells.age[-1] - self.first) or abs(self.first) or 1.0
+        else:
+            self.first, self.span = cells.age[:, :1], cells.age[:, -1:] - cells.age[:, :1]
         self._cells, self._logarithmic, self._linear = cells, logarithmic, linear
         self._power = 1.0 if linear else power
         self._rate = None if rate is None else rate * self.span
         self._free = [True, True, self._rate is None, self._power is None]
-        self.names = tuple(np.array(["t0", "Linf", "K", "b"])[self._free].tolist())
+        self.names = tuple(compress(["t0", "Linf", "K", "b"], self._free))
         self.holds: frozenset[str] = frozenset()
-        self.equation = Equation(self._size)
+        known = linear and rate is None
+        self.equation = Equation(self._size, self._slopes if known else None)
+        self.scaled_equation = Equation(self._scaled_size, _linear_slopes if known else None)
         self.limits: Constraints | None = None
         self.plausible: Constraints | None = None
         if self._power is None:
@@ -57,12 +64,18 @@ class SchnuteChart:
             self.plausible = Constraints(np.array([last, -last]), np.full(2, -_SHARPEST_POWER))
 
     def _complete(self, coordinates: Any) -> list[Numeric]:
-        given = iter(coordinates)
-        known = [None, None, self._rate, self._power]
-        return [next(given) if value is None else value for value in known]
+        start, end, *rest = coordinates
+        rate = rest[0] if self._rate is None else self._rate
+        return [start, end, rate, rest[-1] if self._power is None else self._power]
 
     def _size(self, age: Numeric, *coordinates: Numeric) -> Numeric:
-        return self.size_at((age - self.first) / self.span, *self._complete(coordinates))
+        return self._scaled_size((age - self.first) / self.span, *coordinates)
+
+    def _scaled_size(self, position: Numeric, *coordinates: Numeric) -> Numeric:
+        return self.size_at(position, *self._complete(coordinates))
+
+    def _slopes(self, age: Numeric, *coordinates: Numeric) -> list[Numeric]:
+        return _linear_slopes((age - self.first) / self.span, *coordinates)
 
     def size_at(
         self, position: Numeric, start: Numeric, end: Numeric, rate: Numeric, power: Numeric
@@ -82,45 +95,84 @@ class SchnuteChart:
         return cells, (cells.age - self.first) / self.span, sizes
 
     def scan(self, rates: Array, powers: Array) -> tuple[Array, Array]:
-        """Fit the two sizes for each rate and power; return all four coordinates, and the SSR."""
+        """Fit the two sizes for each rate and power; return all four coordinates, and the SSR.
+
+        For a batch of data sets, both have a first axis for its members.
+        """
         cells, position, observed = self._scanned
-        rate, power = (grid.reshape(-1, 1) for grid in np.meshgrid(rates, powers, indexing="ij"))
-        unit = np.abs(observed).max() or 1.0
+        position, observed, mean, weight = (
+            each[..., None, :] for each in (position, observed, cells.mean, cells.weight)
+        )
+        rate, power = (
+            np.repeat(rates, len(powers))[:, None],
+            np.resize(powers, (rates.size * powers.size, 1)),
+        )
+        done = share(position, rate)
+        if self._linear and not self._logarithmic:
+            ends = _two_columns(1 - done, done, mean, weight)
+            misfit = mean - ends[0] - (ends[1] - ends[0]) * done
+            least = sum_of_squares(np.sqrt(weight) * misfit)
+        else:
+            ends, least = self._scan_transformed(
+                position, observed, mean, weight, rate, power, done
+            )
+        points = np.empty((*least.shape, 4))
+        points[..., :1], points[..., 1:2], points[..., 2:3], points[..., 3:] = *ends, rate, power
+        return points, least.reshape(*least.shape[:-1], len(rates), len(powers))
+
+    def _scan_transformed(self, *arrays: Array) -> tuple[Array, Array]:
+        """Linearise about the data, and then twice about the last fit."""
+        position, observed, mean, weight, rate, power, done = arrays
+        unit = np.maximum(np.abs(observed).max(axis=-1, keepdims=True), 1e-300)
         sizes = observed / unit if self._linear else np.maximum(observed / unit, 1e-3)
         exponent = np.where(power == 0, 1e-3, power)
-        done = share(position, rate)
         rest = np.exp(-rate * position) * share(1 - position, rate)
-        best = np.full((len(rate), 4), np.nan)
-        least = np.full(len(rate), np.inf)
-        # The first pass linearises about the data, and each further one about the last fit.
-        about = sizes
-        for _ in range(1 if self._linear and not self._logarithmic else 3):
+        best, least, about = np.array(np.nan), np.array(np.inf), sizes
+        for _ in range(3):
             slope = exponent * about ** (exponent - 1 + self._logarithmic)
             error = np.log(sizes / about) if self._logarithmic else sizes - about
-            target = about**exponent + slope * error
-            ends = _two_columns(rest, done, target, cells.weight / slope**2)
-            if self._logarithmic or not self._linear:
-                edge = (sizes[[0, -1]] ** exponent).T[:, :, None]
-                ends = np.log(np.where(ends > 0, ends, edge)) / exponent
-                ends = np.exp(ends) if self._linear else ends
-            ends = ends * unit if self._linear else ends + np.log(unit)
+            ends = _two_columns(rest, done, about**exponent + slope * error, weight / slope**2)
+            edge = np.array([sizes[..., :1] ** exponent, sizes[..., -1:] ** exponent])
+            ends = np.log(np.where(ends > 0, ends, edge)) / exponent
+            ends = np.exp(ends) * unit if self._linear else ends + np.log(unit)
             fitted = self.size_at(position, ends[0], ends[1], rate, power)
-            misfit = cells.mean - (np.log(fitted) if self._logarithmic else fitted)
-            ssr = sum_of_squares(np.sqrt(cells.weight) * misfit)
-            better = ssr < least
-            best[better], least[better] = np.hstack([*ends, rate, power])[better], ssr[better]
+            misfit = mean - (np.log(fitted) if self._logarithmic else fitted)
+            ssr = sum_of_squares(np.sqrt(weight) * misfit)
+            best, least = np.where((ssr < least)[..., None], ends, best), np.minimum(ssr, least)
             about = np.where(np.isfinite(fitted), fitted / unit, sizes)
-        return best, least.reshape(len(rates), len(powers))
+        return best, least
 
     def rates(self) -> Array:
         """Return rates from a jump at the oldest age, through a line, to a jump at the youngest."""
         if self._rate is not None:
             return np.array([self._rate])
-        gaps = np.diff(self._scanned[1], append=[2.0])[[0, max(len(self._scanned[1]) - 2, 0)]]
-        highest, lowest = np.arcsinh(np.clip(12 / gaps, 30, 400))
+        position = self._scanned[1]
+        gaps = (
+            np.where(position > 0, position, 1).min(),
+            np.where(position < 1, 1 - position, 1).min(),
+        )
+        highest, lowest = (math.asinh(min(max(12 / gap, 30), 400)) for gap in gaps)
         return np.sinh(
             np.concatenate([-np.arange(0.1, lowest, 0.25)[::-1], np.arange(0.1, highest, 0.2)])
         )
+
+    def sole_starts(self) -> tuple[Array, Array] | None:
+        """Return each member's best scanned point, and whether no other basin comes near it."""
+        if self._power is None or self._rate is not None:
+            return None
+        points, ssr = self.scan(self.rates(), np.array([self._power]))
+        points, ssr = points.reshape(-1, *points.shape[-2:]), ssr.reshape(-1, ssr.shape[-2])
+        cells, best = self._scanned[0], ssr.argmin(axis=1)
+        centre = (cells.weight * cells.mean).sum(-1, keepdims=True) / cells.weight.sum(
+            -1, keepdims=True
+        )
+        # The grid misses the floor of a basin by about 0.1% of the sizes' sum of squares.
+        margin = 0.03 * (cells.weight * (cells.mean - centre) ** 2).sum(axis=-1, keepdims=True)
+        close = ssr <= ssr.min(axis=1, keepdims=True) + margin
+        falls = ssr[:, 1:] < ssr[:, :-1]
+        basins = (falls[:, :-1] & ~falls[:, 1:] & close[:, 1:-1]).sum(axis=1)
+        at_an_end = close[:, 0] & ~falls[:, 0] | close[:, -1] & falls[:, -1]
+        return points[np.arange(len(best)), best, :3], (basins == 1) & ~at_an_end
 
     def starts(self) -> Array:
         """Return the scan's local minima."""
@@ -160,7 +212,7 @@ class SchnuteChart:
         """Return the curves in Schnute's a and b, and in the parameters of Richards' curve."""
         columns = list(points.T[:, :, None])
         start, end, rate, power = self._complete(columns)
-        rate, power = (np.broadcast_to(each, start.shape) for each in (rate, power))
+        rate, power = (each + np.zeros(start.shape) for each in (rate, power))
         if self._linear:
             limit = start - (end - start) / np.expm1(-rate)
             offset = -np.log1p(-start / limit)
@@ -195,13 +247,21 @@ def asymptotic_chart(
     return SchnuteChart(cells, logarithmic, power, linear=power == 1)
 
 
+def _linear_slopes(position: Array, start: Array, end: Array, rate: Array) -> list[Numeric]:
+    done, slope = share_and_slope(position, rate)
+    return [1 - done, done, (end - start) * slope]
+
+
 def _two_columns(first: Array, second: Array, target: Array, weight: Array) -> Array:
     """Regress each row of `target` on two columns, by Gram-Schmidt."""
 
     def dot(one: Array, other: Array) -> Array:
-        return (weight * one * other).sum(axis=1, keepdims=True)
+        return np.einsum("...m,...m->...", one, other)[..., None]
 
-    overlap = dot(first, second) / dot(first, first)
+    weighted = weight * first
+    size = dot(weighted, first)
+    overlap = dot(weighted, second) / size
     remainder = second - overlap * first
-    second_part = np.nan_to_num(dot(remainder, target) / dot(remainder, remainder))
-    return np.array([dot(first, target) / dot(first, first) - overlap * second_part, second_part])
+    second_part = dot(weight * remainder, target) / dot(weight * remainder, remainder)
+    second_part[~np.isfinite(second_part)] = 0.0
+    return np.array([dot(weighted, target) / size - overlap * second_part, second_part])

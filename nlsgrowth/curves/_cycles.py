@@ -222,7 +222,8 @@ def cycle_remarks(shape: Shape, evidence: Evidence, shrinks: Numeric) -> Iterato
     """Yield what may be wrong with a cycle, around the remarks on the asymptote."""
     ages, period = evidence.ages, period_of(shape)
     searched = hasattr(shape, "P") and "P" not in evidence.bounded
-    if not searched and not evidence.verified and np.size(period) == 1:
+    free_wave = not evidence.bounded & {"C", "S", "ts", "WP", "NGT"}
+    if not searched and (free_wave or not evidence.verified) and np.size(period) == 1:
         yield _too_few_seasons(ages, float(np.ravel(period)[0]))
     if searched:
         shortest, longest = resolvable(ages)

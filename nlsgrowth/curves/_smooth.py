@@ -38,9 +38,23 @@ def logrel(x: Numeric) -> Numeric:
 
 def share(position: Numeric, rate: Numeric) -> Numeric:
     """Return the share of the growth between positions 0 and 1 that is done at `position`."""
-    if np.min(np.abs(rate)) >= _SERIES_BELOW:
+    if np.abs(rate).min() >= _SERIES_BELOW:
         return np.expm1(-rate * position) / np.expm1(-rate)
     return position * exprel(-rate * position) / exprel(-rate)
+
+
+def share_and_slope(position: Numeric, rate: Numeric) -> tuple[Numeric, Numeric]:
+    """Return `share` and its derivative in the rate, for real arguments."""
+    if np.abs(rate).min() < _SERIES_BELOW:
+        small = np.abs(rate) < _SERIES_BELOW
+        done, slope = share_and_slope(position, np.where(small, 1.0, rate))
+        rows = np.flatnonzero(small)
+        near = share(position[rows] if np.ndim(position) == 2 else position, rate[rows] + 1e-30j)
+        done[rows], slope[rows] = near.real, near.imag * 1e30
+        return done, slope
+    gone, whole = np.expm1(-rate * position), np.expm1(-rate)
+    done = gone / whole
+    return done, (done * (whole + 1) - position * (gone + 1)) / whole
 
 
 def log_power_mean(done: Numeric, rest: Numeric, rise: Numeric, power: Numeric) -> Numeric:

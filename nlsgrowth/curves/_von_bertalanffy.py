@@ -33,6 +33,13 @@ def _ogle(t: Numeric, Linf: Numeric, K: Numeric, tr: Numeric, Lr: Numeric) -> Nu
     return Lr - (Linf - Lr) * np.expm1(-K * (t - tr))
 
 
+def _derivatives(t: Numeric, Linf: Numeric, K: Numeric, t0: Numeric) -> tuple[Numeric, ...]:
+    since = t - t0
+    exponent = -K * since
+    left = Linf * np.exp(exponent)
+    return -np.expm1(exponent), left * since, -K * left
+
+
 _OGLE_TEXT = "Lr + (Linf - Lr) * (1 - exp(-K * (t - tr)))"
 _FORMS = [
     Form(
@@ -41,6 +48,7 @@ _FORMS = [
         lambda t, Linf, K, t0: -Linf * np.expm1(-K * (t - t0)),
         "Linf * (1 - exp(-K * (t - t0)))",
         aliases=("beverton_holt", "traditional"),
+        derivatives=_derivatives,
     ),
     Form(
         "L0",

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -39,22 +40,33 @@ class Resampler:
             return values
         return np.add.reduceat(values, self._firsts, axis=1)
 
-    def draw(self, generator: np.random.Generator, count: int) -> Cells:
-        """Return a batch of replicates."""
-        if self.kind in ("case", "cluster"):
-            return self._of_copies(self._copies(generator, count))
-        errors = self._standard_errors(generator, count)
+    def draw(self, generator: np.random.Generator, count: int, at_once: int) -> Cells:
+        """Return a batch of replicates, whose rows are drawn for a few at a time."""
+        figures = self._of_copies if self.kind in ("case", "cluster") else self._of_errors
+        parts = [figures(generator, min(at_once, count - at)) for at in range(0, count, at_once)]
+        whole: dict[str, Any] = {name: np.vstack([p[name] for p in parts]) for name in parts[0]}
+        whole["mean"] += self.fitted[self._firsts]
+        return replace(self.cells, **whole)
+
+    @cached_property
+    def _factor(self) -> Array:
+        """Each row's weight times its standard deviation; one number if all are alike."""
         factor = self.weight * self.sd
-        if np.ptp(factor) == 0:
-            shift = self._sums(errors) * (factor[0] / self.cells.weight)
-        else:
-            shift = self._sums(errors * factor) / self.cells.weight
+        return factor if np.ptp(factor) else factor[:1]
+
+    @cached_property
+    def _centred(self) -> Array:
+        return self.standard - self.standard.mean()
+
+    def _of_errors(self, generator: np.random.Generator, count: int) -> dict[str, Array]:
+        errors, factor = self._standard_errors(generator, count), self._factor
+        total = self._sums(errors) * factor if len(factor) == 1 else self._sums(errors * factor)
+        figures = {"mean": total / self.cells.weight}
         # Least squares needs the scatter only as a yardstick, for which the data's will do.
-        scatter = self.cells.scatter
         if self.needs_scatter:
             squares = self._sums(self.weight * (self.sd * errors) ** 2)
-            scatter = np.maximum(squares - self.cells.weight * shift**2, 0)
-        return replace(self.cells, mean=self.fitted[self._firsts] + shift, scatter=scatter)
+            figures["scatter"] = np.maximum(squares - total * figures["mean"], 0)
+        return figures
 
     def _standard_errors(self, generator: np.random.Generator, count: int) -> Array:
         shape = (count, len(self.standard))
@@ -69,7 +81,7 @@ class Resampler:
             assert self.leverage is not None
             sizes = self.standard / np.sqrt(np.maximum(1 - self.leverage, 1e-10))
             return np.where(generator.integers(2, size=shape, dtype=bool), sizes, -sizes)
-        return (self.standard - self.standard.mean()).take(generator.integers(shape[1], size=shape))
+        return self._centred.take(generator.integers(shape[1], size=shape), mode="clip")
 
     def _copies(self, generator: np.random.Generator, count: int) -> Array:
         """Return how often each row is drawn."""
@@ -87,17 +99,13 @@ class Resampler:
         copies = np.bincount(drawn.ravel(), minlength=count * size).reshape(count, size)
         return (copies[:, self.units] if self.kind == "cluster" else copies).astype(float)
 
-    def _of_copies(self, copies: Array) -> Cells:
+    def _of_copies(self, generator: np.random.Generator, count: int) -> dict[str, Array]:
+        copies = self._copies(generator, count)
         errors, weighted = self.sd * self.standard, copies * self.weight
         weight = self._sums(weighted)
         shift = self._sums(weighted * errors) / np.where(weight > 0, weight, 1)
-        return replace(
-            self.cells,
-            count=self._sums(copies),
-            weight=weight,
-            mean=self.fitted[self._firsts] + shift,
-            scatter=np.maximum(self._sums(weighted * errors**2) - weight * shift**2, 0),
-        )
+        scatter = np.maximum(self._sums(weighted * errors**2) - weight * shift**2, 0)
+        return {"count": self._sums(copies), "weight": weight, "mean": shift, "scatter": scatter}
 
     def acceleration(self, influence: Array, reach: Array) -> Array:
         """Return BCa's acceleration, a sixth of the skewness of each estimate's linear part.
@@ -109,7 +117,7 @@ class Resampler:
             return np.zeros(influence.shape[1])
         skewness = 1.0
         if self.kind == "residual":
-            centred = self.standard - self.standard.mean()
+            centred = self._centred
             influence, skewness = reach, np.mean(centred**3) / np.mean(centred**2) ** 1.5
         elif self.units is not None:
             totals = np.column_stack([np.bincount(self.units, each) for each in influence.T])

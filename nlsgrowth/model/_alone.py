@@ -1,18 +1,39 @@
 """One group, fitted by itself in its family's stable coordinates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from nlsgrowth._typing import Array
 from nlsgrowth.model._family import Chart, Shape
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
+from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._problem import Curve, Problem, plain_predictors
 from nlsgrowth.solver._search import Optimum, search, shortlist
+from nlsgrowth.solver._settling import newton
+from nlsgrowth.solver._verdict import Verdict
 
 _NEGLIGIBLE_DEVIANCE = 1.0
 _MOST_STARTS = 36
+
+
+def direct(chart: Any, cells: Cells, logarithmic: bool) -> tuple[Array, Array, Array] | None:
+    """Solve by Newton's method where a scan shows a single basin, for one data set or a batch.
+
+    Return the points, their SSRs, and which are surely the optimum; None if the chart cannot.
+    """
+    if not hasattr(chart, "sole_starts") or (found := chart.sole_starts()) is None:
+        return None
+    starts, alone = found
+    if not alone.any():
+        return None
+    scaled = replace(cells, age=(cells.age - chart.first) / chart.span)
+    curve = Curve(chart.scaled_equation, plain_predictors(starts.shape[1]))
+    points, ssr, sure = newton(Problem(curve, scaled, logarithmic), starts)
+    return points, ssr, sure & alone
 
 
 @dataclass(frozen=True)
@@ -31,9 +52,19 @@ class Alone:
         return Problem(curve, self.cells, self.logarithmic, self.chart.limits)
 
     @cached_property
+    def only_basin(self) -> Optimum | None:
+        """The optimum, if a scan shows that there is no other."""
+        found = direct(self.chart, self.cells, self.logarithmic)
+        if self.iterations < MAX_ITERATIONS or found is None or not found[2][0]:
+            return None
+        points, ssr, _ = found
+        verdict = Verdict("optimum", np.zeros(points.shape[1], dtype=bool))
+        return Optimum(points[0], float(ssr[0]), verdict, points, ssr)
+
+    @cached_property
     def lowest(self) -> Optimum:
         """The lowest point found."""
-        return self._search(self.chart.limits)
+        return self.only_basin or self._search(self.chart.limits)
 
     @cached_property
     def optimum(self) -> Optimum:

@@ -158,15 +158,18 @@ class Bootstrap(Derived):
     @cached_property
     def params(self) -> pd.DataFrame:
         """The estimates of each replicate."""
-        table = pd.DataFrame(self._values(self._own), columns=self._own.index)
-        for name in self._fit._spec.nonnegative & set(table):
-            table[name] = table[name].clip(lower=min(0, self._fit.params[name]))
-        return table
+        return pd.DataFrame(self._params, columns=self._own.index, copy=True)
+
+    @cached_property
+    def _params(self) -> Array:
+        fit, values = self._fit, self._values(self._own)
+        floored = np.array([name in fit._spec.nonnegative for name in fit._spec.layout.names])
+        return np.maximum(values, np.where(floored & (fit._estimate.params >= 0), 0, -np.inf))
 
     @property
     def bse(self) -> pd.Series:
         """The standard deviation of each estimate; infinite if some replicate's is."""
-        return pd.Series(_spread(self.params.to_numpy()), self._own.index)
+        return pd.Series(_spread(self._params), self._own.index)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the replicates; NaN for what is not always finite."""
@@ -193,7 +196,7 @@ class Bootstrap(Derived):
 
     def _limits(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
         refuse_unknown(options, ["alpha", "method"], "A derived quantity")
-        values = self.params.to_numpy() if quantity is self._own else self._values(quantity)
+        values = self._params if quantity is self._own else self._values(quantity)
         alpha, method = options.get("alpha", 0.05), options.get("method", "percentile")
         with np.errstate(all="ignore"):
             estimates = quantity.of_params(self._fit._estimate.params[None])[0]
@@ -217,7 +220,7 @@ class Bootstrap(Derived):
         DataFrame
             The lower limit in column 0 and the upper in column 1.
         """
-        limits = self._interval(self._own, self.params.to_numpy(), alpha, method)
+        limits = self._interval(self._own, self._params, alpha, method)
         return pd.DataFrame(limits, self._own.index)
 
     def predict(self, exog: Any = None, **options: Any) -> pd.DataFrame:

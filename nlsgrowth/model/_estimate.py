@@ -86,7 +86,7 @@ class Examiner:
         )
         findings = []
         for kind, concerns, text in spec.family.remarks(spec.shape(params), evidence):
-            if np.any(concerns):
+            if np.count_nonzero(concerns):
                 groups = np.flatnonzero(concerns if np.size(concerns) > 1 else False)
                 findings.append(self.finding(kind, text, groups))
                 if kind == "fault":
@@ -103,10 +103,11 @@ class Examiner:
         spec = self.spec
         if any(bound.name in spec.options.bounds for bound in spec.bounds_reached(params)):
             return np.zeros((1, 1))
-        _, misfit, jacobian = spec.problem.linearise(params[None])
-        df = max(len(spec.response) - spec.layout.curve_count, 1)
-        count = spec.layout.curve_count
-        covariance = (misfit[0] + spec.problem.floor) / df * inverse_gram(jacobian[0, :count].T)
+        tangent, count = spec.tangent(params), spec.layout.curve_count
+        bread = tangent.bread if count == len(params) else inverse_gram(tangent.jacobian[:count].T)
+        covariance = tangent.ssr / max(len(spec.response) - count, 1) * bread
+        if spec.form.to_usual is None and name in spec.layout.names:
+            return np.sqrt(covariance.diagonal()[[spec.layout.names.index(name)], None])
         slopes = complex_gradient(lambda point: getattr(spec.shape(point), name), params[:count])
         return np.sqrt(np.abs(np.einsum("...p,pq,...q->...", slopes, covariance, slopes)))
 

@@ -17,6 +17,7 @@ from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._problem import Problem
 from nlsgrowth.solver._search import SAME_SSR, Optimum, search
+from nlsgrowth.solver._settling import gauss_newton
 
 _MOST_GROUPS_ALONE = 60  # above this, fitting each group first costs more than it helps
 _MOST_STARTS = 48
@@ -29,7 +30,9 @@ def estimate(
     """Fit groups one by one in stable coordinates where they share nothing, and else together."""
     with np.errstate(all="ignore"):
         estimator = Estimator(spec, iterations)
-        best, ssr = estimator.apart() or estimator.together(estimator.starts())
+        best, ssr = (
+            estimator.apart() or estimator.between() or estimator.together(estimator.starts())
+        )
         if start is not None:
             if not np.isfinite(spec.problem.ssr(start[None])[0]):
                 message = "start_params give no curve at some ages, so they were not used."
@@ -47,7 +50,10 @@ def estimate(
 def values_of(spec: Specification, shapes: Sequence[Shape]) -> Sequence[Numeric]:
     """Return the form's parameters for one shape in each group, or for one that serves all."""
     values = [spec.form.values_of(shape, spec.constants) for shape in shapes]
-    columns = [np.hstack([np.atleast_2d(v) for v in each]) for each in zip(*values, strict=True)]
+    columns = [
+        np.hstack([np.atleast_2d(v) for v in each]) if len(each) > 1 else np.atleast_2d(each[0])
+        for each in zip(*values, strict=True)
+    ]
     canonical = spec.form.canonical
     return columns if canonical is None else canonical(*columns, **spec.constants)
 
@@ -88,6 +94,12 @@ class Estimator:
             return None
         params = self._coefficients([group.shape for group in groups])[0]
         ssr = sum(group.optimum.ssr for group in groups)
+        if len(groups) == 1 and not layout.bounds and groups[0].optimum.verdict.verified:
+            # One verified curve needs no second look unless a remark finds fault with it.
+            tangent = spec.tangent(params)
+            close = abs(tangent.ssr - ssr) <= 1e-12 * ssr and np.isfinite(tangent.bread).all()
+            if close and (found := self._converged(params, ssr)).converged:
+                return found, ssr
         faults: dict[str, list[int]] = {}
         for number, group in enumerate(groups):
             if text := examiner.fault_alone(group):
@@ -99,12 +111,16 @@ class Estimator:
             if spec.options.bounds if faults else not inside:
                 return None
         if not faults:
-            remarks = examiner.remarks(params, True, lambda: self._rivals_apart(ssr))
-            return Estimate(params, (*remarks, *examiner.lower_limits(groups)), alone=groups), ssr
+            return self._converged(params, ssr), ssr
         findings = tuple(examiner.finding("fault", text, each) for text, each in faults.items())
         asymptotes = np.array([name.startswith(("Linf", "Winf")) for name in layout.names])
         params = np.where(np.isfinite(params) | asymptotes, params, np.nan)
         return Estimate(params, findings, [group.shape.size for group in groups]), ssr
+
+    def _converged(self, params: Array, ssr: float) -> Estimate:
+        remarks = self.examiner.remarks(params, True, lambda: self._rivals_apart(ssr))
+        findings = (*remarks, *self.examiner.lower_limits(self._groups))
+        return Estimate(params, findings, alone=self._groups)
 
     def _rivals_apart(self, ssr: float) -> list[Array]:
         rivals, shapes = [], [group.shape for group in self._groups]
@@ -124,6 +140,35 @@ class Estimator:
         close = np.abs(given - np.concatenate(found)) <= 1e-8 * np.abs(given).max()
         return bool(close.all() and np.isfinite(problem.jacobian(params[None])).all())
 
+    @cached_property
+    def _pooled(self) -> Alone:
+        spec = self.spec
+        whole = spec.sample.group_count == 1 and spec.noise is None
+        return self._groups[0] if whole else self._alone(spec.cells.pooled())
+
+    def between(self) -> tuple[Estimate, float] | None:
+        """Fit groups that share some parameters, if their own curves and the pooled one agree.
+
+        Where each of those has a single basin, and the search from both ends at one optimum, a
+        wide search would only take longer to find the same.
+        """
+        spec, layout = self.spec, self.layout
+        few = 1 < spec.sample.group_count <= _MOST_GROUPS_ALONE
+        if not few or spec.family.chart is None or layout.fixed or layout.bounds or spec.noise:
+            return None
+        if np.bincount(spec.cells.group).min() <= len(layout.parameters):
+            return None
+        for each in (self._pooled, *self._groups):
+            if each.only_basin is None or self.examiner.fault_alone(each):
+                return None
+        shapes = [self._pooled.shape], [group.shape for group in self._groups]
+        starts = np.linalg.solve(layout.basis, np.vstack([*map(self._coefficients, shapes)]).T).T
+        points, ssr, rested = gauss_newton(spec.working, starts, 1e-12)
+        if not (rested.all() and np.ptp(ssr) <= 1e-9 * ssr[0]):
+            return None
+        found = self.together(points[:1] @ layout.basis.T)
+        return found if found[0].converged else None
+
     def starts(self) -> Array:
         """Return coefficients from which to search for all of them at once."""
         spec, layout = self.spec, self.layout
@@ -131,8 +176,7 @@ class Estimator:
             values = blind_starts(spec.equation, spec.options, spec.cells, spec.hint)
             spread = [1.0] * len(layout.spread_parameters)
             return self._with_spread(layout.coefficients_of([*values, *spread]))
-        count = spec.sample.group_count
-        pooled = self._alone(spec.cells.pooled()) if count > 1 or spec.noise else self._groups[0]
+        count, pooled = spec.sample.group_count, self._pooled
         points = np.vstack([pooled.optimum.rivals[:8], pooled.chart.trials()])
         starts = [self._coefficients([pooled.chart.shape(points)])]
         grouped = spec.options.by.keys() & spec.form.parameters

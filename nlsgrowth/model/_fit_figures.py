@@ -63,7 +63,7 @@ class FitFigures(GenericLikelihoodModelResults):
         with np.errstate(all="ignore"):
             if self._estimate.curves is not None:
                 return float(np.sum(self.wresid.to_numpy() ** 2))
-            return float(self._spec.problem.ssr(self._estimate.params[None])[0])
+            return self._spec.tangent(self._estimate.params).ssr
 
     @property
     def scale(self) -> float:

@@ -14,7 +14,7 @@ from nlsgrowth.model._options import Options, unknown_parameter
 from nlsgrowth.model._sample import Sample
 from nlsgrowth.solver._cells import Cells, numbered
 from nlsgrowth.solver._constraints import Constraints
-from nlsgrowth.solver._problem import Predictor
+from nlsgrowth.solver._problem import Predictor, plain_predictors
 
 _ONE = np.ones((1, 1))
 
@@ -64,6 +64,10 @@ class Layout:
         """Tie the coefficients to rows of design, the sample's or new ones."""
         predictors, start = [], 0
         for name, coefficients in self.coefficients.items():
+            if name not in designs and name not in self.fixed:
+                predictors.append(plain_predictors(start + 1)[start])
+                start += 1
+                continue
             design = designs.get(name, _ONE)
             free = [each not in self.fixed for each in coefficients]
             offset = design @ [self.fixed.get(each, 0.0) for each in coefficients]
@@ -110,6 +114,8 @@ class Layout:
         The solver sees designs with orthogonal columns, so that neither the reference level
         nor a covariate such as the calendar year makes its work ill-conditioned.
         """
+        if all(each.plain for each in self.predictors if each.free):
+            return np.eye(len(self.names))
         blocks = []
         for design in (each.design for each in self.predictors if each.free):
             distinct = np.unique(design, axis=0) if len(design) > 1 else design
@@ -144,6 +150,9 @@ class Layout:
             if not predictor.free:
                 continue
             target = np.atleast_2d(value) - predictor.offset
+            if predictor.plain and target.shape[1] == 1:
+                blocks.append(target)
+                continue
             if len(predictor.design) == 1:
                 blocks.append(target.mean(axis=1, keepdims=True) / predictor.design)
                 continue
@@ -157,7 +166,7 @@ class Layout:
                 block[row, which] += target[row, group] * inverse[which, group]
             blocks.append(block)
         count = max(len(block) for block in blocks)
-        return np.hstack([np.broadcast_to(block, (count, block.shape[1])) for block in blocks])
+        return np.hstack([b if len(b) == count else np.repeat(b, count, axis=0) for b in blocks])
 
     def check_estimable(self, cells: Cells) -> None:
         """Raise unless the ages and groups could determine the coefficients of some curve."""

@@ -1,7 +1,7 @@
 """A fit repeated on many replicates of its data, as one batch."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -19,7 +19,7 @@ from nlsgrowth.solver._settling import full_rank, normal_equations, settle
 if TYPE_CHECKING:
     from nlsgrowth.model._results import GrowthResults
 
-_MOST_DRAWS = 400_000  # at once, which stays in the processor's cache
+_MOST_DRAWS = 30_000  # at once, which stays in the processor's cache
 _MOST_CELL_VALUES = 400_000
 _MOST_DRAWS_IN_A_PIECE = 8_000_000
 _FAR = 100  # times the largest fish
@@ -39,13 +39,7 @@ def _solve(
 ) -> tuple[list[Array], Array]:
     number, count = piece
     generator, most = generator_for(seed, number), max(1, _MOST_DRAWS // len(resampler.sd))
-    draws = [resampler.draw(generator, min(most, count - at)) for at in range(0, count, most)]
-    stacked = {
-        name: np.vstack([getattr(each, name) for each in draws])
-        for name in ("count", "weight", "mean", "scatter")
-        if getattr(draws[0], name).ndim == 2
-    }
-    cells = replace(draws[0], **stacked)
+    cells = resampler.draw(generator, count, most)
     points, rested = [], np.ones(count, dtype=bool)
     with np.errstate(all="ignore"):
         for part in parts:

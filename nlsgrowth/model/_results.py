@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import IO, TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -36,6 +36,12 @@ from nlsgrowth.model._wald import WaldTests
 
 if TYPE_CHECKING:
     from nlsgrowth.model._growth_model import GrowthModel
+
+
+@lru_cache(maxsize=64)
+def _index_of(names: tuple[str, ...]) -> pd.Index:
+    """Build an index of names once: pandas takes longer over it than the solver over a step."""
+    return pd.Index(names)
 
 
 class GrowthResults(Uncertainty, FitFigures, WaldTests):
@@ -75,7 +81,7 @@ class GrowthResults(Uncertainty, FitFigures, WaldTests):
         self._spec, self._estimate = model._spec, estimate
         self._options, self._conversion = options, conversion
         self._cache: dict[str, Any] = {}
-        self._names = pd.Index(self._spec.layout.names)
+        self._names = _index_of(tuple(self._spec.layout.names)).view()
         self.params = self._labelled(estimate.params)
         self.converged = estimate.converged
         self.mle_retvals = {"converged": self.converged}
@@ -93,7 +99,7 @@ class GrowthResults(Uncertainty, FitFigures, WaldTests):
 
     def _labelled(self, values: Array) -> Any:
         if values.ndim == 1:
-            return pd.Series(values, self._names, copy=True)
+            return pd.Series(values.copy(), self._names, copy=False)
         return pd.DataFrame(values, self._names, self._names, copy=True)
 
     @cached_property

@@ -77,17 +77,30 @@ class Sample:
         self.used = np.ones(len(self.frame), dtype=bool)
         if subset is not None:
             self.used = np.array(_columns.chosen_rows(subset, self.frame.index))
-        self._leave_out_rows(self._checked_columns(scope), drop_missing)
-
-        for term in (self.size_term, self.age_term):
-            term.learn(self.columns)
-        self.size = self.size_term.matrix(self.columns, self.index)[:, 0].copy()
-        self.age = self.age_term.matrix(self.columns, self.index)[:, 0].copy()
+        if subset is not None or shared or self.also or not self._take_clean_numbers():
+            self._leave_out_rows(self._checked_columns(scope), drop_missing)
+            for term in (self.size_term, self.age_term):
+                term.learn(self.columns)
+        self.size = np.array(self.size_term.matrix(self.columns, self.index)[:, 0])
+        self.age = np.array(self.age_term.matrix(self.columns, self.index)[:, 0])
         self.weights = np.ones(len(self.index))
         if weights is not None:
             self.weights = self.columns[weights].to_numpy(dtype=float, copy=True)
         self._find_groups(list(shared.values()))
         self.places = Places(self.age, self.group, np.empty((0, len(self.age))))
+
+    def _take_clean_numbers(self) -> bool:
+        """Use two plain columns of finite numbers as they are; most tables need no more."""
+        terms = (self.size_term, self.age_term)
+        if self.weights_column is not None or not all(term.plain for term in terms):
+            return False
+        columns = {term.code: self.scope.keep(term.code) for term in terms}
+        for values in (each.values for each in columns.values()):
+            numbers = isinstance(values, np.ndarray) and values.dtype.kind in "iuf"
+            if not (numbers and len(values) and np.isfinite(values).all()):
+                return False
+        self.columns, self.index, self.left_out = columns, self.frame.index, LeftOut([], [], [], 0)
+        return True
 
     def _checked_columns(self, scope: Scope) -> dict[str, pd.Series]:
         """Return every column that is read, within the subset."""

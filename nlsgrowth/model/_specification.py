@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.inference._covariance import inverse_gram
 from nlsgrowth.model._columns import refuse_rows
 from nlsgrowth.model._family import Family, Shape
 from nlsgrowth.model._layout import Bound, Layout
@@ -22,6 +23,14 @@ from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Curve, Predictor, Problem
+
+
+class Tangent(NamedTuple):
+    """The sum of squares at some coefficients, its Jacobian J, and the inverse of J J'."""
+
+    ssr: float
+    jacobian: Array
+    bread: Array
 
 
 class Specification:
@@ -57,7 +66,8 @@ class Specification:
             self.cells, self.cell_of_row = self.rows, np.arange(len(sample.size))
         else:
             self.cells, self.cell_of_row = gather(sample.places, self.response, sample.weights)
-        self.ages = np.unique(self.cells.age)
+        plain = sample.group_count == 1 and not len(sample.places.extra)
+        self.ages = self.cells.age if plain else np.unique(self.cells.age)
         self.largest = float(sample.size.max())
         self.constants = fill_constants(self.form, options.constants, self.ages)
         self.layout = Layout(options, sample, self.constants)
@@ -109,7 +119,20 @@ class Specification:
         """Set the equation, and with it the way it is differentiated."""
         self.equation = equation
         self.problem = self._problem(self.layout.predictors, self.layout.constraints)
+        self._tangent: tuple[bytes, Tangent] | None = None
         vars(self).pop("working", None)
+
+    def tangent(self, params: Array) -> Tangent:
+        """Return the problem's tangent plane; a fit asks for the same one several times."""
+        if self._tangent is None or self._tangent[0] != params.tobytes():
+            with np.errstate(all="ignore"):
+                _, misfit, jacobian = self.problem.linearise(params[None])
+                ssr = float(misfit[0] + self.problem.floor)
+                self._tangent = (
+                    params.tobytes(),
+                    Tangent(ssr, jacobian[0], inverse_gram(jacobian[0].T)),
+                )
+        return self._tangent[1]
 
     def _problem(self, predictors: Sequence[Predictor], bounds: Constraints | None) -> Problem:
         curve = self.curve(predictors)

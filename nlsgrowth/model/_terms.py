@@ -190,7 +190,7 @@ class Term:
     def matrix(self, columns: Columns, index: pd.Index) -> Array:
         """Return the term's numbers, a row for each row of the columns."""
         if self.info is None:
-            return columns[self.code].to_numpy(dtype=float)[:, None]
+            return np.asarray(columns[self.code].values, dtype=float)[:, None]
         if not self.columns or not len(index):
             return np.ones((len(index), len(self.info.column_names)))
         try:

@@ -27,8 +27,7 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
             return self._conversion.carried(self._conversion.source._bread)
         if not self.converged:
             return np.full((len(self._names),) * 2, np.nan)
-        with np.errstate(all="ignore"):
-            return inverse_gram(self._spec.problem.jacobian(self._estimate.params[None])[0].T)
+        return self._spec.tangent(self._estimate.params).bread
 
     @cached_property
     def _covariance(self) -> Array:

@@ -1,6 +1,6 @@
 """Fish that share a fitted value, reduced to what least squares needs of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -38,8 +38,11 @@ class Cells(Places):
 
     def members(self, which: Array) -> "Cells":
         """Return the chosen members of a batch."""
-        batched = {n: v[which] for n, v in vars(self).items() if v.ndim == 2 and n != "extra"}
-        return replace(self, **batched)
+        age, *figures = (
+            each[which] if each.ndim == 2 else each
+            for each in (self.age, self.count, self.weight, self.mean, self.scatter)
+        )
+        return Cells(age, self.group, self.extra, *figures)
 
     def pooled(self) -> "Cells":
         """Return the cells of all groups as those of one."""
@@ -57,7 +60,7 @@ class Cells(Places):
 
     def binned(self, most: int) -> "Cells":
         """Pool one group's neighbouring ages, keeping the youngest and the oldest apart."""
-        if len(self) <= most:
+        if len(self) <= most or self.age.ndim == 2:
             return self
         # Half by rank and half by age, so that neither crowded nor sparse ages are lost.
         position = np.linspace(0, 1, len(self)) + (self.age - self.age[0]) / np.ptp(self.age)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -43,6 +43,7 @@ class Predictor:
         return self.offset + points[:, self.span] @ self.design.T
 
 
+@cache
 def plain_predictors(count: int) -> list[Predictor]:
     """Let each coordinate of a point be one parameter."""
     one, zero = np.ones((1, 1)), np.zeros(1)
@@ -56,9 +57,13 @@ class Curve:
     equation: Equation
     predictors: Sequence[Predictor]
 
+    @cached_property
+    def _free(self) -> list[int]:
+        return [position for position, each in enumerate(self.predictors) if each.free]
+
     def parameters(self, points: Array, at: Places) -> list[Numeric]:
         """Return what the equation takes after the age: its parameters, then further inputs."""
-        values = (predictor.values(points) for predictor in self.predictors)
+        values = [predictor.values(points) for predictor in self.predictors]
         return [*(each[:, at.group] if each.shape[1] > 1 else each for each in values), *at.extra]
 
     def sizes(self, points: Array, at: Places) -> Array:
@@ -69,8 +74,7 @@ class Curve:
 
     def gradients(self, points: Array, at: Places) -> Array:
         """Return the derivatives of size, indexed by point, coordinate and place."""
-        wanted = [position for position, each in enumerate(self.predictors) if each.free]
-        gradients = np.zeros((*points.shape, len(at)))
+        wanted, gradients = self._free, np.zeros((*points.shape, len(at)))
         if not wanted:
             return gradients
         partials = self.equation.partials(at.age, self.parameters(points, at), wanted)
@@ -179,4 +183,4 @@ class Problem:
 def sum_of_squares(residuals: Array) -> Array:
     """Sum each row's squares, with infinity for NaN so that comparisons rank it last."""
     total = np.einsum("...m,...m->...", residuals, residuals)
-    return np.where(np.isnan(total), np.inf, total)
+    return np.fmin(total, np.inf)

@@ -1,4 +1,4 @@
-"""Many fits that each start near their optimum: Gauss-Newton, with descent for those it fails."""
+"""Many fits that each start near their optimum: quick steps, and descent where they fail."""
 
 import numpy as np
 
@@ -6,7 +6,8 @@ from nlsgrowth._typing import Array
 from nlsgrowth.solver._descent import descend
 from nlsgrowth.solver._problem import Problem
 
-_STEPS = 25
+_STEPS = 30
+_NEWTON_STEPS = 8
 
 
 def normal_equations(jacobian: Array, residuals: Array) -> tuple[Array, Array]:
@@ -18,33 +19,105 @@ def normal_equations(jacobian: Array, residuals: Array) -> tuple[Array, Array]:
     return normal, jacobian @ residuals[:, :, None]
 
 
-def gauss_newton(problem: Problem, starts: Array, tolerance: float) -> tuple[Array, Array, Array]:
-    """Take full steps while they help; return the points, their SSRs, and which came to rest.
+def _dot(one: Array, other: Array) -> Array:
+    return np.einsum("bp,bp->b", one, other)
 
-    A point rests when a step would gain less than `tolerance` of the SSR. That last step is taken.
+
+def gauss_newton(problem: Problem, starts: Array, tolerance: float) -> tuple[Array, Array, Array]:
+    """Step without damping; return the points, their SSRs, and which came to rest.
+
+    A point rests when a step would gain less than `tolerance` of the SSR, and takes that step.
+    Anderson's mixing of the last two steps removes the slow tail that large residuals cause.
     """
     points = np.array(starts, dtype=float)
     ssr, rested = np.full(len(points), np.inf), np.zeros(len(points), dtype=bool)
     live, part, here = np.arange(len(points)), problem, points.copy()
-    for _ in range(_STEPS):
+    last, last_step, lowest = here, np.zeros_like(here), ssr.copy()
+    for turn in range(_STEPS):
         residuals, misfit, jacobian = part.linearise(here)
         total = misfit + part.floor
         normal, pull = normal_equations(jacobian, residuals)
-        step = np.linalg.solve(normal, pull)[:, :, 0]
-        gain = np.einsum("bp,bp->b", step, pull[:, :, 0])
-        good = (total <= ssr[live] * (1 + 1e-13)) & np.isfinite(gain)
-        points[live[good]], ssr[live[good]] = here[good], total[good]
-        here = here + step
+        step = solve_definite(normal, pull[:, :, 0])
+        gain = _dot(step, pull[:, :, 0])
+        good = (total <= lowest * (1 + 1e-13)) & np.isfinite(gain)
+        onward = ahead = here + step
+        if turn > 1:
+            change = step - last_step
+            weighted = np.einsum("bpq,bq->bp", normal, change)
+            mix = np.nan_to_num(_dot(weighted, step) / _dot(weighted, change)).clip(-2, 0.7)
+            onward = ahead - mix[:, None] * (here - last + change)
+        if good.all():
+            last, last_step, lowest = here, step, total
+        else:
+            kept = good[:, None]
+            onward = np.where(kept, onward, last + (here - last) / 3)
+            last, last_step = np.where(kept, here, last), np.where(kept, step, last_step)
+            lowest = np.where(good, total, lowest)
+        done, going = good & (gain <= tolerance * total), np.full(len(live), turn < _STEPS - 1)
         if (bounds := problem.constraints) is not None:
-            good &= (bounds.slack(here) >= 0).all(axis=1)
-        done = good & (gain <= tolerance * total)
-        if done.any():
-            points[live[done]], rested[live[done]] = here[done], True
-        if not (going := good & ~done).all():
+            going &= (bounds.slack(onward) >= 0).all(axis=1)
+            done &= going
+        here = onward
+        if not (going := going & ~done).all():
+            out = ~going
+            points[live[out]] = np.where(done[out, None], ahead[out], last[out])
+            ssr[live[out]], rested[live[out]] = lowest[out], done[out]
             if not going.any():
                 break
             live, here, part = live[going], here[going], part.members(going)
+            last, last_step, lowest = last[going], last_step[going], lowest[going]
     return points, ssr, rested
+
+
+def solve_definite(matrices: Array, vectors: Array) -> Array:
+    """Solve a stack of positive definite systems.
+
+    For many small ones, elimination across the stack is several times faster than LAPACK's loop.
+    """
+    count, size = vectors.shape
+    if count < 40 * size or size > 6:
+        return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
+    work = np.empty((size, size + 1, count))
+    work[:, :size], work[:, size] = matrices.transpose(1, 2, 0), vectors.T
+    for row in range(size):
+        pivot = work[row, row:] / work[row, row]
+        work[:, row:] -= work[:, row, None] * pivot
+        work[row, row:] = pivot
+    return work[:, size].T
+
+
+def newton(problem: Problem, starts: Array) -> tuple[Array, Array, Array]:
+    """Take Newton's steps; return the points, their SSRs, and which are minima beyond doubt.
+
+    Those pass far stricter tests of rank, slope and curvature than `judge` sets. The Hessian is
+    from differences, for which each point and its neighbours are evaluated in one batch.
+    """
+    count, size = starts.shape
+    points, offsets = starts, np.eye(size + 1, size, -1)
+    crowd = problem.members(np.repeat(np.arange(count), size + 1))
+    _, misfit, jacobian = problem.linearise(points)
+    first = misfit + problem.floor
+    scale = np.sqrt(np.einsum("bpm,bpm->bp", jacobian, jacobian))
+    length = 1e-7 * problem.magnitude * np.ones(count)
+    nudges = offsets * (length[:, None] / scale)[:, None, :]
+    for _ in range(_NEWTON_STEPS):
+        residuals, misfit, jacobian = crowd.linearise((points[:, None] + nudges).reshape(-1, size))
+        pulls = (jacobian @ residuals[:, :, None]).reshape(count, size + 1, size) / scale[:, None]
+        hessian = (pulls[:, :1] - pulls[:, 1:]) / length[:, None, None] + 1e-13 * offsets[1:]
+        step = solve_definite(hessian, pulls[:, 0])
+        points, ssr = points + step / scale, misfit[:: size + 1] + problem.floor
+        # Convergence is quadratic, so the step just taken leaves an error at rounding level.
+        rough = np.abs(_dot(step, pulls[:, 0])) > 1e-13 * ssr
+        if not rough.any():
+            break
+    scaled = jacobian[:: size + 1] / scale[:, :, None]
+    normal = scaled @ scaled.swapaxes(1, 2)
+    margins = np.stack([normal - 1e-6 * offsets[1:], hessian - 0.05 * normal])
+    definite = (np.linalg.eigvalsh(np.where(np.isfinite(margins), margins, 0))[..., 0] > 0).all(
+        axis=0
+    )
+    scatter = ssr > (1e-7 * problem.magnitude) ** 2
+    return points, ssr, ~rough & definite & scatter & (ssr <= first * (1 + 1e-12))
 
 
 def settle(
