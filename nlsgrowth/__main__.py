@@ -1,5 +1,6 @@
 """``python -m nlsgrowth``."""
 
-from nlsgrowth.cli._app import app
+from nlsgrowth.cli._app import main
 
-app(prog_name="nlsgrowth")
+if __name__ == "__main__":
+    main()

@@ -1,24 +1,40 @@
-"""Writing files so that a failure leaves the old one as it was."""
+"""Writing files so that a failure leaves the old ones as they were."""
 
 import os
 import secrets
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 
 def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
-    """Write beside the target, then put the new file in its place."""
-    target = Path(os.path.realpath(path))
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {path}: there is no folder {target.parent}.")
-    if target.exists() and not target.is_file():
-        target.write_bytes(content)  # a device or a pipe must not be replaced
-        return
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
+    """Write one file."""
+    write_all({path: content})
+
+
+def write_all(files: Mapping[Any, bytes]) -> None:
+    """Write each file beside its target, and only then put them all in their places."""
+    drafts: dict[Path, Path] = {}
     try:
-        draft.write_bytes(content)
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+        for path, content in files.items():
+            target = Path(os.path.realpath(path))
+            if not target.parent.is_dir():
+                raise FileNotFoundError(f"Cannot write {path}: there is no folder {target.parent}.")
+            if Path(path).exists() and not Path(path).is_file():
+                Path(path).write_bytes(content)  # a device or a pipe must not be replaced
+                continue
+            drafts[target] = draft = target.with_name(
+                f".{target.name[:100]}.{secrets.token_hex(4)}"
+            )
+            try:
+                draft.write_bytes(content)
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, str(path)) from None
+            if target.exists():
+                shutil.copymode(target, draft)
+        for target, draft in drafts.items():
+            os.replace(draft, target)
     finally:
-        draft.unlink(missing_ok=True)
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)

@@ -1,13 +1,44 @@
-"""The commands."""
+"""The commands and their flags. The library is imported only once a command runs."""
 
+import os
+import re
+import sys
+from types import SimpleNamespace
 from typing import Annotated
 
 import typer
+from typer import Option
 
+from nlsgrowth._errors import DataError
 from nlsgrowth._version import __version__
-from nlsgrowth.cli._demo import demonstration
+from nlsgrowth.cli import _flags as flags
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+# The library's messages name its keywords; here the remedy is a flag.
+_AS_FLAGS = [
+    (r"dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst"),
+    (r"fixed=\{'(\w+)': ([-\d.]+)\}", r"--fix \1=\2"),
+    (r"by=\{'(\w+)': \.\.\.\}", r"--by \1=..."),
+    (r"time=\('(\w+)', '(\w+)'\)", r"--time \1 --time \2"),
+    (r"goes_up='birthday'", "--age-goes-up birthday"),
+    (r"seasonal=True", "--seasonal"),
+    (r"\bfixed=", "--fix"),
+    (r"\b(decimal|sheet|encoding|error|variance|lengths|by|sep|header)=(?=['\"\d])", r"--\1 "),
+    (r"\b(sheet|encoding|time|by|variance)=(?![\w{])", r"--\1"),
+]
+
+
+def in_flags(message: str) -> str:
+    """Put a message on one line, in the command line's terms, without control characters."""
+    for pattern, flag in _AS_FLAGS:
+        message = re.sub(pattern, flag, message)
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", message)
 
 
 def _show_version(wanted: bool) -> None:
@@ -16,16 +47,250 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
+@app.callback(invoke_without_command=True)
 def _main(
+    context: typer.Context,
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+        bool, Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Fit fish growth curves without starting values."""
+    """Fit fish growth curves without starting values.
+
+    \b
+    Examples:
+      nlsgrowth fit fish.xlsx "tl ~ age" --by sex --report growth.html
+      nlsgrowth compare fish.csv "tl ~ age"
+      nlsgrowth frequencies counts.csv --seasonal
+    """
+    if context.invoked_subcommand is None:
+        typer.echo(context.get_help())
 
 
 @app.command()
 def demo() -> None:
     """Fit a small real table, and print the summary and predictions."""
+    from nlsgrowth.cli._demo import demonstration
+
     typer.echo(demonstration())
+
+
+@app.command()
+def fit(
+    file: flags.File,
+    formula: flags.Formula,
+    curve: Annotated[
+        flags.Text,
+        Option(help=f"{', '.join(flags.CURVES)}. By default the first, or fabens with --time."),
+    ] = None,
+    form: flags.Form = None,
+    by: Annotated[
+        flags.Texts, Option(help="Groups for every parameter (sex), or for one (Linf=sex).")
+    ] = None,
+    error: Annotated[str, Option(help="additive or multiplicative.")] = "additive",
+    variance: flags.Variance = None,
+    weights: flags.Weights = None,
+    fix: flags.Fix = None,
+    bound: flags.Bound = None,
+    settings: flags.Set = None,
+    time: flags.Time = None,
+    each: Annotated[
+        flags.Texts, Option(metavar="COLUMN", help="Fit every group of these columns by itself.")
+    ] = None,
+    correct_age: flags.CorrectAge = None,
+    birthday: flags.Birthday = None,
+    calendar: flags.Calendar = "actual",
+    age_goes_up: flags.AgeGoesUp = "january",
+    cov_type: Annotated[flags.Text, Option(help="hessian, or HC0 to HC3.")] = None,
+    cluster: Annotated[
+        flags.Text, Option(metavar="COLUMN", help="Errors robust to clusters, such as hauls.")
+    ] = None,
+    profile: Annotated[
+        bool, Option("--profile", help="Print profile limits in place of Wald's.")
+    ] = False,
+    replicates: flags.Replicates = None,
+    resample: Annotated[
+        flags.Text, Option(help="residual, case, wild, cluster or parametric.")
+    ] = None,
+    seed: flags.Seed = None,
+    jobs: flags.Jobs = None,
+    alpha: flags.Alpha = 0.05,
+    predict: Annotated[
+        flags.Target,
+        Option(
+            "--predict",
+            "--predictions",
+            metavar="FILE",
+            help="Write predictions with limits as CSV.",
+        ),
+    ] = None,
+    at: Annotated[
+        flags.Text,
+        Option(metavar="AGES", help="Predict at 1,2,5 or 1:10; by default for the fitted rows."),
+    ] = None,
+    plot: flags.Plot = None,
+    report: flags.Report = None,
+    table: flags.Csv = None,
+    as_json: flags.Json = False,
+    sheet: flags.Sheet = None,
+    encoding: flags.Encoding = None,
+    sep: flags.Sep = None,
+    decimal: flags.Decimal = None,
+    dayfirst: flags.DayFirst = None,
+    header: flags.Header = None,
+) -> None:
+    """Fit a growth curve to ages and sizes, or to tagged fish.
+
+    \b
+    Examples:
+      nlsgrowth fit fish.csv "tl ~ age" --profile
+      nlsgrowth fit fish.xlsx "total length ~ age" --curve gompertz --by Linf=sex
+      nlsgrowth fit fish.csv "tl ~ age" --bootstrap 999 --seed 1 --report growth.html
+      nlsgrowth fit fish.csv "tl ~ age" --predict sizes.csv --at 1:10 --plot curve.pdf
+      nlsgrowth fit fish.csv "tl ~ age" --curve seasonal --correct-age date --birthday 04-01
+      nlsgrowth fit survey.csv "tl ~ age" --each species --each area --table fits.csv
+      nlsgrowth fit tags.csv "L2 ~ L1" --time tagged --time recaptured
+    """
+    given = SimpleNamespace(**locals())
+    from nlsgrowth.cli._growth import run_fit
+
+    run_fit(given)
+
+
+@app.command()
+def compare(
+    file: flags.File,
+    formula: flags.Formula,
+    curve: Annotated[
+        flags.Texts, Option(help="A curve to include; by default the five classical ones.")
+    ] = None,
+    error: Annotated[
+        flags.Text,
+        Option(
+            help="additive or multiplicative; by default both for curves, and additive for groups."
+        ),
+    ] = None,
+    groups: Annotated[
+        flags.Text,
+        Option(
+            metavar="COLUMN", help="Test which parameters differ between groups, for one curve."
+        ),
+    ] = None,
+    by: Annotated[flags.Texts, Option(help="Groups within every curve that is compared.")] = None,
+    form: flags.Form = None,
+    variance: flags.Variance = None,
+    weights: flags.Weights = None,
+    fix: flags.Fix = None,
+    bound: flags.Bound = None,
+    settings: flags.Set = None,
+    time: flags.Time = None,
+    correct_age: flags.CorrectAge = None,
+    birthday: flags.Birthday = None,
+    calendar: flags.Calendar = "actual",
+    age_goes_up: flags.AgeGoesUp = "january",
+    plot: flags.Plot = None,
+    report: flags.Report = None,
+    table: flags.Csv = None,
+    as_json: flags.Json = False,
+    sheet: flags.Sheet = None,
+    encoding: flags.Encoding = None,
+    sep: flags.Sep = None,
+    decimal: flags.Decimal = None,
+    dayfirst: flags.DayFirst = None,
+    header: flags.Header = None,
+) -> None:
+    """Rank curves by AICc, or test whether groups share a curve.
+
+    \b
+    Examples:
+      nlsgrowth compare fish.csv "tl ~ age" --report curves.html
+      nlsgrowth compare fish.csv "tl ~ age" --curve gompertz --curve logistic --error additive
+      nlsgrowth compare fish.csv "tl ~ age" --groups sex
+    """
+    given = SimpleNamespace(**locals())
+    from nlsgrowth.cli._growth import run_compare
+
+    run_compare(given)
+
+
+@app.command()
+def frequencies(
+    file: flags.File,
+    method: Annotated[str, Option(help="elefan or mixture.")] = "elefan",
+    seasonal: Annotated[bool, Option("--seasonal", help="Let growth follow the seasons.")] = False,
+    length: Annotated[
+        flags.Text, Option(metavar="COLUMN", help="For a row per fish: its length.")
+    ] = None,
+    date: Annotated[
+        flags.Text, Option(metavar="COLUMN", help="For a row per fish: its date.")
+    ] = None,
+    raising: Annotated[
+        flags.Text, Option(metavar="COLUMN", help="For a row per fish: how many it stands for.")
+    ] = None,
+    width: Annotated[float | None, Option(help="The width of the length classes.")] = None,
+    lengths: Annotated[
+        flags.Text, Option(help="Whether a table's lengths are mid or lower limits.")
+    ] = None,
+    pool: Annotated[
+        flags.Text, Option(help="Pool the samples by month, week, quarter or year.")
+    ] = None,
+    moving_average: Annotated[int, Option(help="ELEFAN's window, in classes.")] = 5,
+    cohorts: Annotated[int | None, Option(help="The mixture's number of age groups.")] = None,
+    fix: flags.Fix = None,
+    bound: flags.Bound = None,
+    replicates: flags.Replicates = None,
+    seed: flags.Seed = None,
+    jobs: flags.Jobs = None,
+    plot: flags.Plot = None,
+    report: flags.Report = None,
+    as_json: flags.Json = False,
+    sheet: flags.Sheet = None,
+    encoding: flags.Encoding = None,
+    sep: flags.Sep = None,
+    decimal: flags.Decimal = None,
+    dayfirst: flags.DayFirst = None,
+    header: flags.Header = None,
+) -> None:
+    """Estimate growth from length frequencies.
+
+    The file has a row for each length class and a column for each date, or a row for each fish.
+
+    \b
+    Examples:
+      nlsgrowth frequencies counts.csv --seasonal --bound Linf=70:110 --report growth.html
+      nlsgrowth frequencies fish.csv --length sl --date date --width 2 --pool month
+      nlsgrowth frequencies counts.csv --method mixture --plot fit.pdf
+    """
+    given = SimpleNamespace(**locals())
+    from nlsgrowth.cli._frequencies import run_frequencies
+
+    run_frequencies(given)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    if isinstance(error, DataError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "There is not enough memory."
+    return f"nlsgrowth itself failed ({type(error).__name__}: {error}). Please report this."
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and exit with 1 on a failure or 2 on wrong usage."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = app(arguments, prog_name="nlsgrowth", standalone_mode=False)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 1
+    except (KeyboardInterrupt, typer.Abort):
+        status = 130
+    except Exception as error:
+        usage = getattr(error, "format_message", None)
+        message = f"{usage()} See --help." if usage else _cause(error)
+        typer.echo(f"Error: {in_flags(message)}", err=True)
+        status = 2 if usage else 1
+    sys.exit(status or 0)

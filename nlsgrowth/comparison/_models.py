@@ -23,6 +23,8 @@ from nlsgrowth.model._prediction import critical_value
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.model._tabulated import Tabulated, reasons
 from nlsgrowth.model._terms import caller_scope
+from nlsgrowth.tagging._fabens import Fabens, Troynikov, Wang
+from nlsgrowth.tagging._inverse_logistic import InverseLogistic
 
 _USUAL = (VonBertalanffy, Gompertz, Logistic, Richards, Schnute)
 _ERRORS = ("additive", "multiplicative")
@@ -187,7 +189,8 @@ def compare_models(
         ``"size ~ age"``; or finished fits of the same rows, with no other argument.
     data : DataFrame or dict
     curves : list of type, optional
-        By default von Bertalanffy, Gompertz, logistic, Richards and Schnute.
+        By default von Bertalanffy, Gompertz, logistic, Richards and Schnute; for tagged fish
+        (with ``time``), Fabens, Wang, Troynikov and the inverse logistic.
     errors : str or list of str, optional
         "additive", "multiplicative", or by default both.
     eval_env, **options
@@ -211,6 +214,8 @@ def compare_models(
     fits: dict[str, GrowthResults | str] = {}
     kinds, refusals = {}, []
     chosen: Any = [curves] if isinstance(curves, type | str) else curves
+    if chosen is None and "time" in options:
+        chosen = (Fabens, Wang, Troynikov, InverseLogistic)
     for curve in _USUAL if chosen is None else chosen:
         check_curve(curve)
         for error in errors:

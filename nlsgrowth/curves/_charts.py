@@ -27,6 +27,8 @@ _SCAN_CELLS = 48
 _POWERS = np.sinh(np.linspace(-4.2, 4.2, 22))  # an even count, which steps over 0
 _TRIAL_RATES = np.array([0.03, 0.3, 1.0, 2.0, 4.0, 8.0, 20.0])
 _TRIAL_POWERS = np.array([-6.0, -2.0, -0.5, 0.4, 1.0, 2.5])
+_CORNERS = np.array([0.1, 0.25, 0.45, 0.65, 0.85, 1.1])
+_CORNER_POWERS = np.array([-60.0, -15.0, 15.0, 60.0])
 
 
 class SchnuteChart:
@@ -198,7 +200,18 @@ class SchnuteChart:
         rates = _TRIAL_RATES if self._rate is None else np.array([self._rate])
         powers = _TRIAL_POWERS if self._power is None else np.array([self._power])
         points = np.vstack([self.scan(rates, powers)[0], self._rising(rates, powers)])
+        if self._power is None and self._rate is None:
+            # Nearly broken lines, with the corner at several ages.
+            rise = np.ptp(np.log(np.maximum(self._scanned[2], 1e-3 * self._scanned[2].max())))
+            corners = [self.scan(-b * rise / _CORNERS, b[None])[0] for b in _CORNER_POWERS]
+            points = np.vstack([points, *corners])
         return points[:, self._free]
+
+    def upward(self) -> Shape | None:
+        """Return von Bertalanffy curves that bend upward, with Linf and K both below zero."""
+        if not self._linear or self._rate is not None:
+            return None
+        return self.shape(self.scan(-_TRIAL_RATES[:3], np.ones(1))[0][:, :3], signed=True)
 
     def _rising(self, rates: Array, powers: Array) -> Array:
         """Return curves that surely rise to an asymptote, whatever the data do."""
@@ -208,7 +221,7 @@ class SchnuteChart:
         ends = np.column_stack([np.log(top) - rise, np.full(len(rate), np.log(top))])
         return np.column_stack([np.exp(ends) if self._linear else ends, rate, power])
 
-    def shape(self, points: Array) -> Shape:
+    def shape(self, points: Array, signed: bool = False) -> Shape:
         """Return the curves in Schnute's a and b, and in the parameters of Richards' curve."""
         columns = list(points.T[:, :, None])
         start, end, rate, power = self._complete(columns)
@@ -219,7 +232,7 @@ class SchnuteChart:
         else:
             gap = log_power_mean(-1 / np.expm1(-rate), -1 / np.expm1(rate), end - start, power)
             limit, offset = np.exp(start + gap), -np.log(gap * exprel(-power * gap))
-        unbounded = (rate <= 0) | np.isnan(limit)
+        unbounded = (rate <= 0) & (not signed) | np.isnan(limit)
         K = rate / self.span
         return Shape(
             Linf=np.where(unbounded, np.where(end > start, np.inf, np.nan), limit),

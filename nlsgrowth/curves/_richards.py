@@ -27,8 +27,8 @@ class _Chart(SchnuteChart):
         super().__init__(cells, logarithmic, power, linear=power == 1)
         self.holds = frozenset(known.keys() & {"b"})
 
-    def shape(self, points: Array) -> Shape:
-        shape = super().shape(points)
+    def shape(self, points: Array, signed: bool = False) -> Shape:
+        shape = super().shape(points, signed)
         shape.b = -shape.b
         return shape
 

@@ -16,7 +16,7 @@ from nlsgrowth.frequencies._powell_wetherall import linf_range
 from nlsgrowth.frequencies._score import Scorer
 from nlsgrowth.frequencies._search import search
 from nlsgrowth.model._options import number
-from nlsgrowth.model._saving import reduce_described, savable
+from nlsgrowth.model._saving import reduce_described
 from nlsgrowth.plots._histograms import plot_scan, plot_surface
 from nlsgrowth.plots._style import Axes
 
@@ -46,7 +46,6 @@ class Scan:
         return f"<Scan: best at {', '.join(f'{n}={v:.4g}' for n, v in self.best.items())}>"
 
 
-@savable
 class Elefan:
     """ELEFAN on length frequencies, with TropFishR's score.
 

@@ -18,6 +18,7 @@ from nlsgrowth.frequencies._search import NEAR, Found, search
 from nlsgrowth.inference._percentiles import check_replicates, quantile_limits
 from nlsgrowth.model import _saving
 from nlsgrowth.model._rendering import Summary, Table, decimals, figure
+from nlsgrowth.model._reportable import Reportable
 from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.plots._histograms import plot_histograms
 from nlsgrowth.plots._style import Axes
@@ -30,8 +31,7 @@ _AT_BOUND = 0.01  # of the range searched
 _TIMES_OF_YEAR = ("t_anchor", "ts")
 
 
-@_saving.savable
-class ElefanResults:
+class ElefanResults(Reportable):
     """The best curve, as `Elefan.fit` returns it.
 
     Attributes
@@ -242,7 +242,7 @@ class ElefanBootstrap(Tabulated):
     """
 
     def __init__(self, fit: ElefanResults, nrep: int, seed: int, n_jobs: int | None) -> None:
-        self.nrep, self.seed = nrep, seed
+        self._results, self.nrep, self.seed = fit, nrep, seed
         curves = np.array(run(partial(_replicate, fit, seed), range(nrep), n_jobs, "bootstrap"))
         self.params = table = pd.DataFrame(
             curves[:, : len(fit.params)], columns=fit.params.index, copy=True

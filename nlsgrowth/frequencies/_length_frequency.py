@@ -14,7 +14,7 @@ from nlsgrowth.frequencies._classes import class_number, even_edges, read_classe
 from nlsgrowth.frequencies._restructuring import restructure
 from nlsgrowth.model._columns import aligned, as_frame, as_numbers, column, refuse_rows
 from nlsgrowth.model._options import number
-from nlsgrowth.model._saving import reduce_described, savable
+from nlsgrowth.model._saving import reduce_described
 from nlsgrowth.plots._histograms import plot_histograms
 from nlsgrowth.plots._style import Axes
 
@@ -31,7 +31,6 @@ class _Fish:
     raised: Array
 
 
-@savable
 class LengthFrequency:
     """Counts of fish by length class and date.
 
@@ -74,10 +73,13 @@ class LengthFrequency:
             and table.index.step == 1
         ):
             raise DataError("The table has no lengths: put them in the index or the first column.")
+        totals = np.array([str(name).strip().casefold() in ("total", "sum") for name in table])
+        table = table.loc[:, ~totals] if totals.any() else table
         if not table.shape[1]:
             raise DataError("The table has no samples: it needs a column of counts for each date.")
         kind = None if lengths is None else choose("lengths", lengths, ["mid", "lower"])
         edges, of_row, notes = read_classes(table.index, kind)
+        notes += ["The column of totals was left out."] * bool(totals.any())
         header = pd.Series(table.columns, ["header"] * table.shape[1], name="dates")
         refuse_rows(header, header.isna().to_numpy(), "a sample without a date")
         dates = as_dates(header, dayfirst, _DAY_ORDER)

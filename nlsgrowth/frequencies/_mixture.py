@@ -16,7 +16,7 @@ from nlsgrowth.frequencies._length_frequency import as_length_frequency
 from nlsgrowth.frequencies._mixture_problem import NAMES, Grid, MixtureProblem, State
 from nlsgrowth.frequencies._mixture_results import MixtureResults
 from nlsgrowth.frequencies._mixture_search import candidates, chosen, criteria, problem_within
-from nlsgrowth.model._saving import reduce_described, savable
+from nlsgrowth.model._saving import reduce_described
 
 _LEAST_CLASSES = 5
 
@@ -30,7 +30,6 @@ class _Found(NamedTuple):
     tried: dict[int, float]
 
 
-@savable
 class CohortMixture(GenericLikelihoodModel):
     """Length frequencies as normal cohorts, one a year, on von Bertalanffy's curve.
 

@@ -19,6 +19,7 @@ from nlsgrowth.inference._covariance import inverse_gram, no_less_than
 from nlsgrowth.model import _saving
 from nlsgrowth.model._prediction import critical_value
 from nlsgrowth.model._rendering import Summary, Table, decimals, figure
+from nlsgrowth.model._reportable import Reportable
 from nlsgrowth.plots._histograms import plot_fitted_histograms, plot_histograms
 from nlsgrowth.plots._style import Axes
 
@@ -28,8 +29,7 @@ if TYPE_CHECKING:
 _GROWTH = ("Linf", "K", "t_anchor")
 
 
-@_saving.savable
-class MixtureResults(GenericLikelihoodModelResults):
+class MixtureResults(Reportable, GenericLikelihoodModelResults):
     """A fitted mixture, as `CohortMixture.fit` returns it.
 
     Attributes

@@ -148,7 +148,9 @@ class Profiler:
             outcome[live[pinned & (inner[live] ** 2 > 0.9998 * rise)]] = FOUND
             lost = escaped(path.points[went], went) | (path.gone[went] > _FAR * path.reach[went])
             outcome[went[lost]] = OPEN
-        return path.points, np.where(outcome == "", np.where(beyond < np.inf, FOUND, OPEN), outcome)
+        # What is left never met the cut-off: the curve ceases to exist, or jumps, before it.
+        unsettled = np.where(inner**2 > 0.999 * rise, FOUND, OPEN)
+        return path.points, np.where(outcome == "", unsettled, outcome)
 
     def trace(self, held: Array, distances: Array, cutoff: float) -> tuple[Array, Array]:
         """Return the best points and SSRs at rising distances (columns) for each push (rows)."""

@@ -1,6 +1,8 @@
 """Columns of a user's table: finding them, checking them, and choosing rows."""
 
-from collections.abc import Mapping
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -32,14 +34,44 @@ def missing_column(name: str, frame: pd.DataFrame) -> DataError:
     return DataError(f"There is no column {name!r}. {suggestion(name, frame.columns)}", name)
 
 
+def matching_name(name: Any, names: Iterable[Any]) -> Any:
+    """Find the one name that differs only in case, punctuation or a unit in brackets; else None."""
+    names = list(names)
+    if name in names or not isinstance(name, str):
+        return name if name in names else None
+
+    def folded(text: str) -> str:
+        return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+    def letters(text: str) -> str:
+        return re.sub(r"[\W_]", "", folded(text))
+
+    def without_unit(text: str) -> str:
+        return letters(re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", text))
+
+    texts = [each for each in names if isinstance(each, str)]
+    tests = [(folded(name), folded)]
+    # 'sex + temp' and 'log(tl)' are formulas, and must not be taken for sex_temp and log_tl.
+    if not re.search(r"[-+*/:^~(\[]", name) and letters(name):
+        tests += [(letters(name), letters), (letters(name), without_unit)]
+    for wanted, spelling in tests:
+        if len(found := {each for each in texts if spelling(each) == wanted}) > 1:
+            choices = listing(map(repr, sorted(found)), last="or")
+            raise DataError(f"{name!r} could be the column {choices}; write it as it is.", name)
+        if found:
+            return found.pop()
+    return None
+
+
 def column(frame: pd.DataFrame, name: str) -> pd.Series:
     """Return the one column of that name."""
-    if name not in frame.columns:
+    header = name if name in frame.columns else matching_name(name, frame.columns)
+    if header is None:
         raise missing_column(name, frame)
-    values = frame[name]
+    values = frame[header]
     if values.ndim > 1:
         raise DataError(f"{values.shape[1]} columns are named {name!r}; rename all but one.", name)
-    return values
+    return values if header == name else values.rename(name)
 
 
 def refuse_rows(values: pd.Series, bad: Array, fault: str, remedy: str = "") -> None:

@@ -54,7 +54,7 @@ def convert(
         )
     if not source.converged:
         raise DataError(f"Only a converged fit can change form. {' '.join(source.warnings)}")
-    constants = fill_constants(form, {**spec.constants, **given}, spec.ages)
+    constants = fill_constants(form, {**spec.constants, **given}, spec.sample.age)
     check_reference_ages(constants)
     values, slopes = _values_and_slopes(spec, form, constants, source._estimate.params)
 

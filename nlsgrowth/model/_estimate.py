@@ -65,6 +65,9 @@ class Examiner:
         for remark in self.spec.family.remarks(group.shape, evidence):
             if remark.kind == "fault" and np.any(remark.concerns):
                 return remark.text
+        limits, at_edge = group.chart.limits, getattr(group.chart, "at_edge", None)
+        if at_edge and limits is not None and limits.active(group.optimum.point).any():
+            return at_edge
         if verdict.verified:
             return None
         names = list(dict.fromkeys(np.array(group.chart.names)[verdict.loose].tolist()))
@@ -154,9 +157,14 @@ class Examiner:
                 f"These data cannot determine {listing(names)}: some age or group has too few fish "
                 "to show its spread. Choose a simpler variance model."
             )
+        more = (
+            "fish of other lengths and times"
+            if self.spec.family.inputs
+            else "younger or older fish"
+        )
         verb, them = ("separate", "they run") if len(names) > 1 else ("determine", "it runs")
         return (
             f"These data cannot {verb} {listing(names)}: the fit stays as good, or gets better, as "
             f"{them} off to values with no biological meaning. Choose a curve with fewer "
-            "parameters, hold one at a known value with fixed=, or add younger or older fish."
+            f"parameters, hold one at a known value with fixed=, or add {more}."
         )

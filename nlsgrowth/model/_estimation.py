@@ -16,7 +16,7 @@ from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._problem import Problem
-from nlsgrowth.solver._search import SAME_SSR, Optimum, search
+from nlsgrowth.solver._search import SAME_SSR, Optimum, search, shortlist
 from nlsgrowth.solver._settling import gauss_newton
 
 _MOST_GROUPS_ALONE = 60  # above this, fitting each group first costs more than it helps
@@ -94,7 +94,7 @@ class Estimator:
             return None
         params = self._coefficients([group.shape for group in groups])[0]
         ssr = sum(group.optimum.ssr for group in groups)
-        if len(groups) == 1 and not layout.bounds and groups[0].optimum.verdict.verified:
+        if len(groups) == 1 and not layout.bounds and groups[0].only_basin is not None:
             # One verified curve needs no second look unless a remark finds fault with it.
             tangent = spec.tangent(params)
             close = abs(tangent.ssr - ssr) <= 1e-12 * ssr and np.isfinite(tangent.bread).all()
@@ -177,8 +177,11 @@ class Estimator:
             spread = [1.0] * len(layout.spread_parameters)
             return self._with_spread(layout.coefficients_of([*values, *spread]))
         count, pooled = spec.sample.group_count, self._pooled
-        points = np.vstack([pooled.optimum.rivals[:8], pooled.chart.trials()])
+        points = np.vstack([pooled.optimum.rivals, pooled.chart.trials()])
         starts = [self._coefficients([pooled.chart.shape(points)])]
+        # No descent leads from a curve with an asymptote, through Linf = infinity, to one without.
+        if (upward := getattr(pooled.chart, "upward", lambda: None)()) is not None:
+            starts.append(self._coefficients([upward]))
         grouped = spec.options.by.keys() & spec.form.parameters
         if grouped and count <= _MOST_GROUPS_ALONE and np.bincount(spec.cells.group).min() > 2:
             fault = self.examiner.fault_alone
@@ -234,6 +237,7 @@ class Estimator:
         if not np.isfinite(ssr).any():
             raise self._no_curve()
         spec.check_derivatives(basis @ points[np.argmin(ssr)])
+        points = shortlist(spec.working, points, _MOST_STARTS)
         optimum = search(spec.working, points, keep=_MOST_STARTS, iterations=self.iterations)
         if not spec.check_derivatives(basis @ optimum.point):
             optimum = search(spec.working, optimum.rivals, iterations=self.iterations)

@@ -41,6 +41,7 @@ class Noise:
     start: Callable[[Numeric, Numeric], Sequence[Numeric]]
     constants: Callable[[Any], dict[str, float]] = lambda sample: {}
     outliers: str | None = None
+    reads_curve: bool = False  # whether `sd` also takes the curve's parameters, as ``curve``
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,19 @@ class Chart(Protocol):
         """Return the curves at the points, each parameter as a column."""
 
 
+class Inputs(Protocol):
+    """What a family's equation reads from each row beside the formula: the option ``time``."""
+
+    def columns(self, given: Any, scope: Any, constants: Mapping[str, Any]) -> list[str]:
+        """Return the columns that the option names."""
+
+    def read(self, columns: Sequence[Any], count: int) -> Array:
+        """Return a row for each input, from those columns without their missing values."""
+
+    def check(self, sample: Any) -> None:
+        """Refuse sizes that cannot be what the family describes."""
+
+
 @dataclass(frozen=True)
 class Evidence:
     """What a remark on a fitted curve may draw on.
@@ -124,7 +138,7 @@ class Evidence:
     """
 
     ages: Array
-    largest: float
+    largest: Numeric
     verified: bool
     error: Callable[[str], Array] | None = None
     rivals: Callable[[], Sequence[Shape]] = tuple
@@ -150,7 +164,8 @@ class Family:
     fixed values, with the user's bounds under "bounds". `remarks` yields what may be said of a
     fit, the gravest first. `special_cases` are the classical curves within it, by the values that
     make them. With `one_valley`, a profile that Newton's method follows with ease is known to be
-    the lowest, and needs no search to confirm it.
+    the lowest, and needs no search to confirm it. `also_known` adds to a `Shape` what follows from
+    the usual parameters.
     """
 
     title: str
@@ -159,6 +174,8 @@ class Family:
     remarks: Callable[[Shape, Evidence], Iterable[Remark]] = lambda shape, evidence: ()
     special_cases: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     one_valley: bool = False
+    inputs: Inputs | None = None
+    also_known: Callable[[Mapping[str, Any]], Mapping[str, Numeric]] = lambda values: {}
     has_phi_prime: bool = False  # whether K is von Bertalanffy's
 
     def form(self, name: str | None, given: Mapping[str, Any]) -> Form:
@@ -178,7 +195,7 @@ class Family:
             converted = form.to_usual(*values, **constants)
             usual = dict(zip(self.form(None, constants).parameters, converted, strict=True))
         return Shape(
-            **{**constants, **usual},
+            **{**constants, **usual, **self.also_known({**constants, **usual})},
             size=lambda age, *extra: form.equation(age, *values, *extra, **constants),
         )
 

@@ -81,7 +81,6 @@ class GrowthModel(CurveLikelihood):
             usual = cls._family.form(None, {})
             cls.parameters, cls.equation_text = usual.parameters, usual.whole_text
             cls.equation, cls.constants = staticmethod(usual.equation), usual.constants
-            _saving.register(cls)
         elif "equation" in own or (
             hasattr(cls, "equation") and own.keys() & {"parameters", "constants", "derivatives"}
         ):

@@ -218,6 +218,10 @@ class Layout:
         sample = self._sample
         column = sample.age_term.columns[0]
         ages = np.unique(cells.age[np.isin(cells.group, groups)])
+        if sample.inputs is not None:
+            where = f" for {sample.groups_text(groups)}" if sample.group_count > 1 else ""
+            message = f"There are fewer distinct lengths and times{where} than parameters."
+            return DataError(message, column, sample.index[np.isin(sample.group, groups)].tolist())
         where, remedy = "", "fix a parameter, as in fixed={'t0': 0}"
         if sample.group_count > 1:
             where = f" for {sample.groups_text(groups)}"

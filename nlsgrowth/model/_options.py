@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, refuse_unknown, suggestion
@@ -31,6 +32,7 @@ class Options:
     constants: dict[str, Any]
     drop_missing: bool
     variance: str | None = None
+    time: list[str] | None = None
 
     @property
     def noise(self) -> Noise | None:
@@ -41,6 +43,7 @@ class Options:
 def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Options:
     """Check the keywords of a model. Arrays among them become columns of the scope."""
     extra = {name: value for name, value in given.items() if name not in COMMON}
+    time = None if family.inputs is None else extra.pop("time", None)
     fixed = as_mapping("fixed", given.get("fixed"), "{'t0': 0}")
     form = choose_form(family, given.get("form"), extra, fixed)
     constants = {name: value for name, value in extra.items() if value is not None}
@@ -64,6 +67,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     return Options(
         form=form,
         variance=variance,
+        time=None if family.inputs is None else family.inputs.columns(time, scope, constants),
         by={**spread_by, **_formulas(given.get("by"), form, spread, fixed, scope)},
         error=error,
         weights=weights,
@@ -82,7 +86,7 @@ def choose_form(
     given = {key: value for key, value in {**fixed, **constants}.items() if value is not None}
     form = family.form(name, given)
     where = f"The {family.title} curve" + (f" in form {form.name!r}" if name else "")
-    refuse_unknown(constants, [*COMMON, *form.constants], where)
+    refuse_unknown(constants, [*COMMON, *form.constants, *["time"] * bool(family.inputs)], where)
     return form
 
 
@@ -93,6 +97,8 @@ def fill_constants(form: Form, given: Mapping[str, Any], ages: Array) -> dict[st
         value = given.get(name, default(ages) if callable(default) else default)
         # A word or a switch has already chosen the form, and has no other value in it.
         chosen = isinstance(default, str | bool)
+        if isinstance(default, bool) and not isinstance(value, bool | np.bool_):
+            raise DataError(f"{name} must be True or False, not {value!r}.")
         constants[name] = default if chosen else number(name, value)
         if name in _POSITIVE and not chosen and constants[name] <= 0:
             raise DataError(f"{name} must be above zero, not {value!r}.")

@@ -9,7 +9,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose
 from nlsgrowth.model._groups import Groups
 from nlsgrowth.plots._curves import Series, plot_curves, plot_residuals
-from nlsgrowth.plots._style import Axes
+from nlsgrowth.plots._style import Axes, panels
 
 if TYPE_CHECKING:
     from nlsgrowth.model._results import GrowthResults
@@ -46,25 +46,72 @@ def plot_fit(results: "GrowthResults", ax: Axes | None, band: str | None, alpha:
     if band is None:
         band = "both" if count == 1 else "confidence" if count <= _MOST_WITH_BANDS else "none"
     bands = _BANDS[choose("band", band, _BANDS)] if np.isfinite(results.bse).all() else ()
+    if sample.inputs is not None:
+        return plot_increments(results, ax, bands, alpha)
     note = f"{100 * (1 - alpha):g}% limits: {'; '.join(_BAND_NAMES[each] for each in bands)}"
     return plot_curves(
         ax,
         series_of(results, bands, alpha),
-        (sample.age_term.code, sample.size_term.code),
+        sample.labels,
         ", ".join(sample.covariates),
         note if bands else "" if results.converged else "not converged",
     )
 
 
+def _increments(
+    results: "GrowthResults", along: int, bands: tuple[str, ...], alpha: float
+) -> list[Series]:
+    """Return increments against length (0) or time (1), with curves at levels of the other.
+
+    One group is split in thirds by that other; several groups each get its median.
+    """
+    sample, groups = results._spec.sample, Groups.of(results._spec)
+    inputs = np.vstack([sample.age, sample.places.extra])
+    x, other, split = inputs[along], inputs[1 - along], len(groups.index) == 1
+    classes = np.asarray(groups.of_row)
+    if split:
+        classes = np.unique(np.quantile(other, [1 / 3, 2 / 3])).searchsorted(other)
+    columns = ["mean", *(f"{band}_{side}" for band in bands for side in ("lower", "upper"))]
+    series = []
+    for number in np.unique(classes):
+        rows = classes == number
+        level = np.median(other[rows] if split else other)
+        at = np.tile(np.median(inputs[:, rows], axis=1)[:, None], _POINTS)
+        at[along], at[1 - along] = np.linspace(x[rows].min(), x[rows].max(), _POINTS), level
+        new = groups.along(0 if split else number, at[0], at[1:])
+        with np.errstate(all="ignore"):
+            table = results.get_prediction(new, which="increment").summary_frame(alpha)[columns]
+        label = f"{level:.3g} ({other[rows].min():.3g} to {other[rows].max():.3g})"
+        label = label if split else f"{groups.labels[number]} (at {level:.3g})"
+        series.append(
+            Series(label, x[rows], (sample.size - sample.age)[rows], table.set_axis(at[along]))
+        )
+    return series
+
+
+def plot_increments(
+    results: "GrowthResults", axes: Any, bands: tuple[str, ...], alpha: float
+) -> Any:
+    """Draw tagged fish's increments against their length at release and their time at liberty."""
+    axes, bands = panels(axes, 2, 2, (5.0, 4.0)), bands[:1]
+    names = [f"length at release ({results._spec.sample.labels[0]})", "time at liberty"]
+    for along, ax in enumerate(axes[:2]):
+        series = _increments(results, along, bands, alpha)
+        plot_curves(ax, series, (names[along], "increment"), names[1 - along], "", "best")
+    return axes
+
+
 def plot_fits(ax: Axes | None, fits: Mapping[str, "GrowthResults"]) -> Axes:
     """Draw the data once, and each fit's curves in one style."""
     sample, series, none = next(iter(fits.values()))._spec.sample, [], np.empty(0)
+    if sample.inputs is not None:
+        return next(iter(fits.values())).plot(ax)
     gap = pd.DataFrame({"mean": [np.nan]}, [np.nan])
     for label, fit in fits.items():
         parts = [part for each in series_of(fit, (), 0.05) for part in (each.curve, gap)]
         series.append(Series(label, none, none, pd.concat(parts)))
     series.append(Series("", sample.age, sample.size, None))
-    labels = (sample.age_term.code, sample.size_term.code)
+    labels = sample.labels
     return plot_curves(ax, series, labels, "model: weight", "")
 
 
@@ -75,6 +122,6 @@ def plot_fit_residuals(results: "GrowthResults", axes: Any) -> Any:
         raise DataError("The curve passes through every point, so there are no residuals to draw.")
     rows = pd.DataFrame(
         np.column_stack([sample.age, results._fitted, residuals]),
-        columns=[sample.age_term.code, f"fitted {sample.size_term.code}", "standardised residual"],
+        columns=[sample.labels[0], f"fitted {sample.labels[1]}", "standardised residual"],
     )
     return plot_residuals(axes, rows, np.asarray(Groups.of(results._spec).of_row))

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from nlsgrowth._errors import check_alpha, rows_text, warn
-from nlsgrowth._typing import Array
+from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.model._columns import aligned, as_frame, as_numbers, column, refuse_rows
 from nlsgrowth.model._estimate import Estimate
 from nlsgrowth.model._specification import Specification
@@ -50,6 +50,11 @@ class Predictions:
         if undefined and self._data is not None:
             warn(f"The curve gives no size in {rows_text(undefined)}: it is not defined there.")
         return sizes
+
+    @property
+    def ages(self) -> Array:
+        """The right-hand side of the formula for each row."""
+        return self._spread(self.places.age)
 
     def sizes_at(self, points: Array) -> Array:
         """Return the size for other coefficients (rows) and each row (columns)."""
@@ -133,9 +138,10 @@ class PredictionResults:
         df: float | None,
         logarithmic: bool,
         mean_df: float | None,
+        origin: Numeric = 0.0,
     ) -> None:
         """Take `noise` as a fish's variance, and `mean_df` as its degrees of freedom for a mean."""
-        self._df, self._logarithmic = df, logarithmic
+        self._df, self._logarithmic, self._origin = df, logarithmic, origin
         with np.errstate(all="ignore"):
             spread = se_curve / np.where(curve > 0, curve, np.nan) if logarithmic else se_curve
         self._obs = (curve, np.sqrt(spread**2 + noise))
@@ -143,7 +149,7 @@ class PredictionResults:
         if logarithmic and mean_df is not None:
             # The mean rests on the estimated variance too, which is independent of the curve.
             self._mean = (curve * np.exp(noise / 2), np.sqrt(spread**2 + noise**2 / (2 * mean_df)))
-        self.predicted_mean = pd.Series(self._mean[0], index)
+        self.predicted_mean = pd.Series(self._mean[0] - origin, index)
         self.se_mean, self.se_obs = (
             pd.Series(error * centre if logarithmic else error, index)
             for centre, error in (self._mean, self._obs)
@@ -177,7 +183,8 @@ class PredictionResults:
         centre, error = self._obs if obs else self._mean
         reach = np.outer(error * critical_value(alpha, self._df), [-1, 1])
         with np.errstate(over="ignore"):
-            return centre[:, None] * np.exp(reach) if self._logarithmic else centre[:, None] + reach
+            ends = centre[:, None] * np.exp(reach) if self._logarithmic else centre[:, None] + reach
+        return ends - np.reshape(self._origin, (-1, 1))
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the predictions as a table.

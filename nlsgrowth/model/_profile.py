@@ -68,7 +68,9 @@ class Pushes:
         pushed = self._parameters[self.positions[pushes], None]
         if (limit := asymptote_of(shape)) is not None:
             # Other parameters may have a limit even among curves that are all but straight.
-            runs_off = np.isin(pushed, ["Linf", "Winf", "K"])
+            runs_off = np.isin(
+                pushed, ["Linf", "Winf", "K", *["t0"] * (not spec.family.one_valley)]
+            )
             lost = lost | (
                 abs(limit) > spec.largest * np.where(runs_off, _NO_ASYMPTOTE, _OVERFLOWING)
             )
@@ -143,7 +145,7 @@ class Pushes:
         """Return the limits, and what must be said of them."""
         points, outcome = self.ends(self.cutoff(critical_value(alpha, self.results.df_resid) ** 2))
         values = np.einsum("bp,bp->b", points, self.functions) * self.signs
-        values = np.where(outcome == OPEN, self.signs * np.inf, values)
+        values = np.where(outcome == OPEN, self.signs * np.inf, values + 0.0)
         for number, name in enumerate(self.names):
             if (
                 name in self.spec.nonnegative

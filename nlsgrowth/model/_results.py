@@ -30,6 +30,7 @@ from nlsgrowth.model._influence import Influence
 from nlsgrowth.model._plotting import plot_fit, plot_fit_residuals
 from nlsgrowth.model._prediction import PredictionResults, Predictions
 from nlsgrowth.model._rendering import Summary
+from nlsgrowth.model._reportable import Reportable
 from nlsgrowth.model._summary import summarise
 from nlsgrowth.model._uncertainty import Uncertainty
 from nlsgrowth.model._wald import WaldTests
@@ -44,7 +45,7 @@ def _index_of(names: tuple[str, ...]) -> pd.Index:
     return pd.Index(names)
 
 
-class GrowthResults(Uncertainty, FitFigures, WaldTests):
+class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
     """A fitted growth curve, as `GrowthModel.fit` returns it.
 
     Attributes
@@ -150,9 +151,10 @@ class GrowthResults(Uncertainty, FitFigures, WaldTests):
         exog : DataFrame, dict or array_like, optional
             The columns that the formulas read, or ages alone if they read no others. By
             default the rows of the fit. A row with a missing value gives NaN.
-        which : {"curve", "median", "mean"}, optional
+        which : {"curve", "median", "mean", "increment"}, optional
             With multiplicative error the curve is the median size, and the mean is
-            ``exp(scale / 2)`` times that. With additive error all are the same.
+            ``exp(scale / 2)`` times that. With additive error those are the same. For tagged
+            fish, "increment" is the curve less the length at release.
         weights : float, str or array_like, optional
             Precision weights of the rows: the fit's own by default, and 1 for new rows.
 
@@ -160,7 +162,7 @@ class GrowthResults(Uncertainty, FitFigures, WaldTests):
         -------
         Series
         """
-        if self._wants_mean(which):
+        if self._wants_mean(which) or which.casefold() == "increment":
             return self.get_prediction(exog, which=which, weights=weights).predicted_mean
         predictions = Predictions(self._spec, self._estimate, exog)
         return pd.Series(predictions.sizes, predictions.index)
@@ -189,12 +191,12 @@ class GrowthResults(Uncertainty, FitFigures, WaldTests):
             self._df,
             self._spec.logarithmic,
             mean_df=self.df_resid or np.nan if self._wants_mean(which) else None,
+            origin=predictions.ages if which.casefold() == "increment" else 0.0,
         )
 
     def _wants_mean(self, which: str) -> bool:
-        return (
-            choose("which", which, ["curve", "median", "mean"]) == "mean" and self._spec.logarithmic
-        )
+        choices = ["curve", "median", "mean", *["increment"] * bool(self._spec.family.inputs)]
+        return choose("which", which, choices) == "mean" and self._spec.logarithmic
 
     def diagnostics(self, alpha: float = 0.05, exact: bool | None = None) -> Diagnostics:
         """Check the curve's shape, the residuals and the correlations, and say what each means.
@@ -234,7 +236,8 @@ class GrowthResults(Uncertainty, FitFigures, WaldTests):
         Parameters
         ----------
         ax : matplotlib Axes, optional
-            Where to draw; a new figure by default.
+            Where to draw; a new figure by default. For tagged fish it is two axes, for the
+            increments against length and against time.
         band : {"confidence", "prediction", "both", "none"}, optional
             By default both for one curve, confidence for up to six, and else none.
         alpha : float, optional

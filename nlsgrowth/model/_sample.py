@@ -11,6 +11,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
 from nlsgrowth.model import _columns
+from nlsgrowth.model._family import Inputs
 from nlsgrowth.model._terms import Columns, Scope, Term, refuse_unseen, split_formula
 from nlsgrowth.solver._cells import Places
 
@@ -50,7 +51,7 @@ class Sample:
     """Sizes, ages, weights and groups, under one mask of rows for all formulas.
 
     Rows are in one group when every formula in `by` gives them the same row of design. `also`
-    names further columns that each row needs, which are left to the caller to check.
+    names further columns that each row needs, which `inputs` reads or the caller checks.
     """
 
     def __init__(
@@ -62,8 +63,9 @@ class Sample:
         subset: Any,
         drop_missing: bool,
         also: Sequence[str] = (),
+        inputs: Inputs | None = None,
     ) -> None:
-        self.also = list(also)
+        self.also, self.inputs = list(also), inputs
         self.weights_column = weights
         self.size_term, self.age_term = (
             Term(s, scope, True) for s in split_formula(formula, scope)
@@ -87,7 +89,16 @@ class Sample:
         if weights is not None:
             self.weights = self.columns[weights].to_numpy(dtype=float, copy=True)
         self._find_groups(list(shared.values()))
-        self.places = Places(self.age, self.group, np.empty((0, len(self.age))))
+        self.places = Places(
+            self.age, self.group, self._extra(self.columns, self.also, len(self.age))
+        )
+        if inputs is not None:
+            inputs.check(self)
+
+    def _extra(self, columns: Columns, names: Sequence[str], count: int) -> Array:
+        if self.inputs is None:
+            return np.empty((0, count))
+        return self.inputs.read([columns[name] for name in names], count)
 
     def _take_clean_numbers(self) -> bool:
         """Use two plain columns of finite numbers as they are; most tables need no more."""
@@ -207,9 +218,15 @@ class Sample:
         return _columns.aligned(values, self.frame.index, name)[self.used]
 
     @property
+    def labels(self) -> tuple[str, str]:
+        """The two sides of the formula, as a figure should name them: age, then size."""
+        return self.scope.header(self.age_term.code), self.scope.header(self.size_term.code)
+
+    @property
     def needed(self) -> list[str]:
         """The columns that a prediction reads."""
-        return list(dict.fromkeys([*self.age_term.columns, *self.covariates]))
+        times = self.also if self.inputs else []
+        return list(dict.fromkeys([*self.age_term.columns, *self.covariates, *times]))
 
     def new_rows(self, data: Any) -> NewRows:
         """Read the ages and covariates of rows to predict, as those of the fit were read."""
@@ -217,6 +234,10 @@ class Sample:
             return data
         needed = self.needed
         frame = _new_frame(data, needed)
+        times = self.also if self.inputs else []
+        if len(times) == 2 and "time" in frame and not set(times) <= set(frame):
+            times = ["time"]
+        needed = list(dict.fromkeys([*self.age_term.columns, *self.covariates]))
         if self._depends_on_other_rows is not None:
             raise DataError(
                 f"{self._depends_on_other_rows!r} depends on the other rows of the table, so it "
@@ -227,12 +248,14 @@ class Sample:
         for name, values in columns.items():
             if _columns.is_number(self.columns[name]):
                 columns[name] = _columns.as_numbers(values)
-        complete = np.all([values.notna().to_numpy() for values in columns.values()], axis=0)
+        later = {name: _columns.column(frame, name) for name in times}
+        complete = np.all([v.notna().to_numpy() for v in {**columns, **later}.values()], axis=0)
         index = frame.index[complete]
         columns = {name: self._like_fitted(values[complete]) for name, values in columns.items()}
         designs = {name: term.matrix(columns, index) for name, term in self.by_terms.items()}
         age = self.age_term.matrix(columns, index)[:, 0]
-        places = Places(age, np.arange(len(age)), np.empty((0, len(age))))
+        extra = self._extra({n: v[complete] for n, v in later.items()}, times, len(age))
+        places = Places(age, np.arange(len(age)), extra)
         return NewRows(frame.index, complete, places, designs)
 
     def _like_fitted(self, values: pd.Series) -> pd.Series:

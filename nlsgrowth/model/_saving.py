@@ -6,7 +6,8 @@ docs/architecture.md gives the format. Every release must go on reading every ea
 import os
 import pickle
 from dataclasses import asdict, replace
-from typing import IO, TYPE_CHECKING, Any, TypeVar
+from importlib import import_module
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -26,25 +27,16 @@ if TYPE_CHECKING:
     from nlsgrowth.model._results import GrowthResults
 
 FORMAT = 1
-Kind = TypeVar("Kind", bound=type)
-_KINDS: dict[str, Any] = {}
-_CURVES: dict[str, "type[GrowthModel]"] = {}
 
 
-def register(curve: "type[GrowthModel]") -> None:
-    """Let a curve of the library be saved by its public name alone."""
-    _CURVES[curve.__name__] = curve
-
-
-def savable(kind: Kind) -> Kind:
-    """Let a class be saved by its name, through its `_describe` and `_rebuild`."""
-    _KINDS[kind.__name__] = kind
-    return kind
+def _public(name: str) -> Any:
+    """Return the library's class of this name, which is all that a saved file says of it."""
+    return getattr(import_module("nlsgrowth"), name, None)
 
 
 def reduce_described(value: Any) -> tuple[Any, ...]:
-    """Tell pickle how to rebuild an object of a `savable` class."""
-    kind = next(each.__name__ for each in type(value).__mro__ if each in _KINDS.values())
+    """Tell pickle how to rebuild an object whose class has `_describe` and `_rebuild`."""
+    kind = next(each.__name__ for each in type(value).__mro__ if _public(each.__name__) is each)
     header = {"format": FORMAT, "nlsgrowth": __version__, "kind": kind}
     return _rebuild, ({**header, **value._describe()},)
 
@@ -83,7 +75,7 @@ def _describe(model: "GrowthModel") -> dict[str, Any]:
     return {
         "format": FORMAT,
         "nlsgrowth": __version__,
-        "curve": curve.__name__ if _CURVES.get(curve.__name__) is curve else curve,
+        "curve": curve.__name__ if _public(curve.__name__) is curve else curve,
         "formula": model.formula,
         "options": spec.plain_options(),
         "index": _plain.pack_index(sample.index),
@@ -101,7 +93,7 @@ def _rebuild(description: dict[str, Any]) -> Any:
             f"{__version__} cannot read. Upgrade nlsgrowth."
         )
     if "kind" in description:
-        return _KINDS[description["kind"]]._rebuild(description)
+        return _public(description["kind"])._rebuild(description)
     index = _plain.unpack_index(description["index"])
     columns = {
         name: _plain.unpack_values(each).array for name, each in description["columns"].items()
@@ -109,7 +101,8 @@ def _rebuild(description: dict[str, Any]) -> Any:
     variables = {n: _plain.unpack_variable(*v) for n, v in description["variables"].items()}
     options = dict(description["options"])
     options |= options.pop("constants")
-    curve = _CURVES.get(description["curve"], description["curve"])
+    curve = description["curve"]
+    curve = _public(curve) if isinstance(curve, str) else curve
     model = curve.__new__(curve)
     model._set_up(description["formula"], Scope(pd.DataFrame(columns, index), variables), options)
     spec = model._spec

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.inference._covariance import inverse_gram
 from nlsgrowth.model._columns import refuse_rows
@@ -49,7 +50,14 @@ class Specification:
         self.form = options.form
         self.logarithmic = options.error == "multiplicative"
         self.sample = sample = Sample(
-            formula, scope, options.by, options.weights, given.get("subset"), options.drop_missing
+            formula,
+            scope,
+            options.by,
+            options.weights,
+            given.get("subset"),
+            options.drop_missing,
+            options.time or (),
+            family.inputs,
         )
         self.response = sample.size
         if self.logarithmic:
@@ -63,13 +71,15 @@ class Specification:
         self.noise = noise = options.noise
         self.noise_constants = {} if noise is None else noise.constants(sample)
         if noise is not None and noise.outliers is not None:
+            if self.logarithmic:
+                raise DataError("outliers=True needs error='additive'.")
             self.cells, self.cell_of_row = self.rows, np.arange(len(sample.size))
         else:
             self.cells, self.cell_of_row = gather(sample.places, self.response, sample.weights)
         plain = sample.group_count == 1 and not len(sample.places.extra)
         self.ages = self.cells.age if plain else np.unique(self.cells.age)
         self.largest = float(sample.size.max())
-        self.constants = fill_constants(self.form, options.constants, self.ages)
+        self.constants = fill_constants(self.form, options.constants, sample.age)
         self.layout = Layout(options, sample, self.constants)
         self.layout.check_estimable(self.cells)
         check_reference_ages(self.constants)
@@ -91,6 +101,7 @@ class Specification:
             "weights": options.weights,
             "fixed": dict(options.fixed),
             "bounds": dict(options.bounds),
+            **({} if options.time is None else {"time": list(options.time)}),
             "constants": dict(self.constants),
         }
 
@@ -163,9 +174,12 @@ class Specification:
         size_at, sd_at = self.equation.function, partial(self.noise.sd, **self.noise_constants)
         count, total, logarithmic = len(self.form.parameters), len(predictors), self.logarithmic
 
+        reads_curve = self.noise.reads_curve
+
         def sd(age: Numeric, *values: Numeric) -> Numeric:
             size = size_at(age, *values[:count], *values[total:])
-            return sd_at(age, size, *values[count:]) / (size if logarithmic else 1)
+            curve = {"curve": values[:count]} if reads_curve else {}
+            return sd_at(age, size, *values[count:], **curve) / (size if logarithmic else 1)
 
         return Curve(Equation(sd, analytic=self.equation.analytic), predictors)
 

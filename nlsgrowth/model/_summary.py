@@ -1,5 +1,6 @@
 """What the summary of a fit says."""
 
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -39,7 +40,7 @@ def _lead(results: "GrowthResults", yname: str | None) -> list[str]:
     lead = [f"{size} ~ {age}"]
     if spec.form.text:
         steps = [f"{name} = {text}" for name, text in spec.form.where.items()]
-        meanings = [*steps, f"t = {age}", *_values(spec.constants)]
+        meanings = [*steps, *_variables(spec), *_values(spec.constants)]
         lead = [f"{size} = {spec.form.text}, with {listing(meanings, most=20)}"]
     if spec.noise is not None:
         text = f"SD = {spec.noise.text}"
@@ -61,6 +62,14 @@ def _lead(results: "GrowthResults", yname: str | None) -> list[str]:
             "NOT CONVERGED: the values below describe the best curve, but are no estimates."
         )
     return lead
+
+
+def _variables(spec: Any) -> list[str]:
+    age, time = spec.sample.age_term.code, spec.options.time
+    if time is None:
+        return [f"t = {age}"]
+    released = [f"t1 = {time[0]}"] if re.search(r"\bt1\b", spec.form.whole_text) else []
+    return [f"L = {age}", f"dt = {' - '.join(time[::-1]) or 1}", *released]
 
 
 def _values(constants: Mapping[str, Any], digits: int = 10) -> list[str]:

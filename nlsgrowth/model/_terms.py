@@ -18,6 +18,7 @@ from nlsgrowth.model._columns import (
     aligned,
     as_frame,
     column,
+    matching_name,
     missing_column,
     refuse_rows,
     text_among_numbers,
@@ -60,13 +61,22 @@ class Scope:
 
     def has_column(self, name: str) -> bool:
         """Tell whether the table has the column, or was given it."""
+        return self._has_exactly(name) or matching_name(name, self.frame.columns) is not None
+
+    def _has_exactly(self, name: str) -> bool:
         return name in self.frame.columns or name in self.vectors
+
+    def header(self, code: str) -> str:
+        """Return a column's name as the table spells it, and any other code as it is."""
+        return (
+            code if code in self.frame.columns else matching_name(code, self.frame.columns) or code
+        )
 
     def add_vector(self, values: Any, fallback: str) -> str:
         """Take an option's array as one more column, and return its name."""
         name = values.name if isinstance(getattr(values, "name", None), str) else fallback
         vector = aligned(values, self.frame.index, name)
-        while self.has_column(name):
+        while self._has_exactly(name):
             if vector.equals(self.vectors.get(name, self.frame.get(name))):
                 return name
             name += "_"
@@ -75,7 +85,7 @@ class Scope:
 
     def reads_column(self, name: str, called: bool, alone: bool) -> bool:
         """Resolve a name in a formula, and tell whether it stands for a column."""
-        if self.has_column(name) and not called:
+        if self._has_exactly(name) and not called:
             return True
         if name in self._variables:
             value = self._variables[name]
@@ -87,8 +97,10 @@ class Scope:
                 self.borrowed[name] = copy(value) if isinstance(value, _CHANGEABLE) else value
                 return False
         known = name in _ALWAYS_AT_HAND or name in patsy.builtins.__all__ or hasattr(builtins, name)
-        if known and not alone:
+        if known and not alone and (called or not self.has_column(name)):
             return False
+        if not called and self.has_column(name):
+            return True
         if called:
             raise DataError(f"The formula calls {name!r}, which is not defined.")
         raise missing_column(name, self.frame)

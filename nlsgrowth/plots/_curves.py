@@ -39,7 +39,12 @@ def _spread(series: Sequence[Series]) -> list[Array] | None:
 
 
 def plot_curves(
-    ax: Axes | None, series: Sequence[Series], labels: tuple[str, str], heading: str, band: str
+    ax: Axes | None,
+    series: Sequence[Series],
+    labels: tuple[str, str],
+    heading: str,
+    band: str,
+    corner: str = "lower right",
 ) -> Axes:
     """Draw each series; `band` names the limits, and `heading` the groups."""
     ax, spread = one_axes(ax), _spread(series)
@@ -65,7 +70,7 @@ def plot_curves(
         handles.append((*ax.plot(x, each.curve["mean"], **line(number), zorder=4), each.label))
     if len(series) > 1 and len(handles) <= _MOST_IN_LEGEND:
         drawn, names = zip(*handles, strict=True)
-        legend(ax, drawn, names, heading, loc="lower right")
+        legend(ax, drawn, names, heading, loc=corner)
     _frame_the_data(ax, series)
     sideways = "" if spread is None else " (points spread sideways)"
     finish(ax, labels[0] + sideways, labels[1])

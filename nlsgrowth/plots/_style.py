@@ -1,6 +1,8 @@
 """What all figures share. matplotlib is imported only when one is drawn."""
 
-from collections.abc import Sequence
+import io
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,24 @@ _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _MARKERS = "os^Dv"
 _DASHES = ["-", "--", "-.", ":"]
 GREY = "#666666"
+_DETACHED = ContextVar("detached", default=False)
+
+
+def rendered(draw: Callable[[], Any], kind: str) -> bytes:
+    """Draw a figure that pyplot never hears of, and return it as a file of this kind."""
+    from matplotlib import rc_context
+
+    token, content = _DETACHED.set(True), io.BytesIO()
+    try:
+        with rc_context(
+            {"svg.hashsalt": "nlsgrowth", "svg.fonttype": "path", "text.usetex": False}
+        ):
+            figure = np.ravel(draw())[0].figure
+            undated = {"svg": {"Date": None, "Creator": None, "Format": None, "Type": None}}
+            figure.savefig(content, format=kind, dpi=200, metadata=undated.get(kind))
+    finally:
+        _DETACHED.reset(token)
+    return content.getvalue()
 
 
 def colour(number: int) -> str:
@@ -56,12 +76,14 @@ def panels(axes: Any, count: int, columns: int, size: tuple[float, float] = (3.4
         if len(axes) < count:
             raise DataError(f"This figure has {count} panels, but {len(axes)} axes were given.")
         return axes
-    from matplotlib import pyplot
-
     columns = min(columns, count)
     rows = -(-count // columns)
     extent = (size[0] * columns, size[1] * rows)
-    axes = pyplot.subplots(rows, columns, figsize=extent, layout="constrained", squeeze=False)[1]
+    if _DETACHED.get():
+        from matplotlib.figure import Figure
+    else:
+        from matplotlib.pyplot import figure as Figure
+    axes = Figure(figsize=extent, layout="constrained").subplots(rows, columns, squeeze=False)
     for spare in axes.ravel()[count:]:
         spare.remove()
     return axes.ravel()[:count]

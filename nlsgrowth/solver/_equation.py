@@ -58,6 +58,8 @@ class Equation:
             steps.append(_COMPLEX_STEP * (np.abs(value) + (value == 0)))
             moved[position] = value + 1j * steps[-1] * layer
         slopes = np.imag(self.function(age, *moved))
+        if np.ndim(slopes) < 3:  # the function reads none of them
+            return [np.zeros(np.shape(slopes))] * len(wanted)
         return [slope / step for slope, step in zip(slopes, steps, strict=True)]
 
     def _central_difference(self, age: Array, values: Sequence[Numeric], position: int) -> Array:

@@ -98,7 +98,8 @@ class _State:
         normal = -self.deviances / (2 * copies)
         level = np.sqrt(2 * np.pi * copies / np.where(count > 0, problem.cells.weight, 1))
         uniform = np.log(level / problem.outlier_range)
-        mixed = np.logaddexp(np.log1p(-share) + normal, np.log(share) + uniform)
+        with np.errstate(divide="ignore"):
+            mixed = np.logaddexp(np.log1p(-share) + normal, np.log(share) + uniform)
         self.deviances = -2 * count * mixed
         self.genuine = (1 - share) * np.exp(normal - mixed)
         self.share_slope = np.exp(np.minimum(uniform - mixed, 200)) - np.exp(normal - mixed)

@@ -1,0 +1,80 @@
+"""The flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+CURVES = {
+    "von-bertalanffy": "VonBertalanffy",
+    "gompertz": "Gompertz",
+    "logistic": "Logistic",
+    "richards": "Richards",
+    "schnute": "Schnute",
+    "schnute-richards": "SchnuteRichards",
+    "allometric": "AllometricVonBertalanffy",
+    "weight": "WeightVonBertalanffy",
+    "two-phase": "TwoPhaseVonBertalanffy",
+    "seasonal": "SeasonalVonBertalanffy",
+    "seasonal-gompertz": "SeasonalGompertz",
+    "seasonal-logistic": "SeasonalLogistic",
+    "cessation": "CessationVonBertalanffy",
+    "fabens": "Fabens",
+    "wang": "Wang",
+    "francis": "Francis",
+    "troynikov": "Troynikov",
+    "inverse-logistic": "InverseLogistic",
+}
+Text = str | None
+Texts = list[str] | None
+Target = Path | None
+
+File = Annotated[Path, Argument(metavar="FILE", help="CSV, TSV, text, xlsx, xls or ods.")]
+Formula = Annotated[str, Argument(metavar="FORMULA", help='Such as "tl ~ age".')]
+
+Sheet = Annotated[Text, Option(help="The workbook's sheet, by name.")]
+Encoding = Annotated[Text, Option(help="A text file's encoding, such as cp1250.")]
+Sep = Annotated[Text, Option(help="A text file's separator: a character, tab or space.")]
+Decimal = Annotated[Text, Option(help="The decimal mark, . or , where 1,234 could be either.")]
+DayFirst = Annotated[bool | None, Option("--dayfirst/--monthfirst", help="How to read 01/02/2020.")]
+Header = Annotated[int | None, Option(help="The row of the column names, counted from 1.")]
+
+Form = Annotated[Text, Option(help="Other parameters for the curve, such as L0.")]
+Variance = Annotated[Text, Option(help="power, cv, linear_sd, linear_cv, or a column of groups.")]
+Weights = Annotated[Text, Option(help="A column of weights, such as the counts behind means.")]
+Fix = Annotated[
+    Texts, Option("--fix", "--fixed", metavar="NAME=VALUE", help="Hold a parameter, as in t0=0.")
+]
+Bound = Annotated[
+    Texts, Option(metavar="NAME=LOW:HIGH", help="Bound a parameter, as in Linf=0:900.")
+]
+Set = Annotated[
+    Texts,
+    Option("--set", metavar="NAME=VALUE", help="A curve's own option, such as period=estimate."),
+]
+Time = Annotated[
+    Texts, Option(help="For tags: the column of time at liberty, or twice for the two dates.")
+]
+
+CorrectAge = Annotated[
+    Text,
+    Option(
+        metavar="COLUMN",
+        help="Add the part of the year, from a column of dates or from month,day[,year].",
+    ),
+]
+Birthday = Annotated[Text, Option(metavar="MM-DD", help="The stock's birthday, for --correct-age.")]
+Calendar = Annotated[str, Option(help="actual or 30/365.")]
+AgeGoesUp = Annotated[str, Option(help="When the age read goes up by one: january or birthday.")]
+
+Alpha = Annotated[float, Option(help="0.05 gives 95% limits.")]
+Replicates = Annotated[
+    int | None, Option("--bootstrap", metavar="N", help="Add limits from N replicates.")
+]
+Seed = Annotated[int | None, Option(help="For the bootstrap; drawn and reported if not given.")]
+Jobs = Annotated[int | None, Option(help="The number of processes; -1 for all cores.")]
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Report = Annotated[Target, Option(metavar="FILE", help="Write a self-contained HTML report.")]
+Plot = Annotated[Target, Option(metavar="FILE", help="Write the figure as png, pdf or svg.")]
+Csv = Annotated[Target, Option("--table", metavar="FILE", help="Write the main table as CSV.")]

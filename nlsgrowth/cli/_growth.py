@@ -1,0 +1,223 @@
+"""The commands fit and compare."""
+
+import re
+from contextlib import suppress
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import nlsgrowth as ng
+from nlsgrowth._errors import DataError
+from nlsgrowth.cli._input import ages_listed, curve_named, model_options, read
+from nlsgrowth.cli._output import Output, as_csv, limits, output_of
+from nlsgrowth.io._table import FileTable
+from nlsgrowth.model._columns import column, matching_name
+from nlsgrowth.model._groups import Groups
+
+
+def _mentioned(table: FileTable, texts: list[Any]) -> list[str]:
+    """Return the columns that the formula and the flags may name, whole or within expressions."""
+    words = [
+        w
+        for text in texts
+        if text
+        for w in (text.strip(), *re.findall(r"\w+|(?<=['\"])[^'\"]+", text))
+    ]
+    names = []
+    for word in words:
+        with suppress(DataError):
+            names.append(matching_name(word, table.frame.columns))
+    return [name for name in names if name is not None]
+
+
+def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str) -> str:
+    """Correct the ages in place, and say how."""
+    born = re.fullmatch(r"(\d\d?)[-/](\d\d?)", given.birthday or "")
+    if not born:
+        raise DataError(
+            "--correct-age needs the stock's birthday as MM-DD, such as --birthday 06-15."
+        )
+    whole = matching_name(given.correct_age, frame.columns) is not None
+    parts = [
+        column(frame, name.strip())
+        for name in ([given.correct_age] if whole else given.correct_age.split(","))
+    ]
+    names = (
+        ["sampled"]
+        if len(parts) == 1 and "month" not in given.correct_age.casefold()
+        else ["month", "day", "year"]
+    )
+    frame[matching_name(age, frame.columns)] = ng.correct_age(
+        column(frame, age),
+        birthday=(int(born[1]), int(born[2])),
+        calendar=given.calendar,
+        goes_up=given.age_goes_up,
+        **dict(zip(names, parts, strict=False)),
+    )
+    when = "1 January" if given.age_goes_up.casefold() == "january" else "the birthday"
+    return (
+        f"The ages were corrected for the date of capture, with the birthday {given.birthday} "
+        f"(month and day), taking the ages as read to go up on {when}."
+    )
+
+
+def _prepare(
+    given: SimpleNamespace, output: Output, *more: Any
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Read the file and the model's flags."""
+    size, _, age = (side.strip() for side in given.formula.partition("~"))
+    table = read(given, None if given.time else age)
+    texts = [
+        size,
+        age,
+        given.weights,
+        given.variance,
+        given.correct_age,
+        *(given.by or ()),
+        *(given.time or ()),
+        *more,
+    ]
+    output.notes += [*table.notes, *table.cautions, *table.remarks_on(_mentioned(table, texts))]
+    if given.correct_age:
+        output.notes.append(_corrected(given, table.frame, age))
+    elif given.birthday:
+        raise DataError("--birthday needs --correct-age, with the column of the dates of capture.")
+    return table.frame, {**model_options(given, table.frame.columns), "eval_env": -1}
+
+
+def _record(fit: ng.GrowthResults) -> dict[str, Any]:
+    figures = (
+        "params",
+        "bse",
+        "nobs",
+        "converged",
+        "df_resid",
+        "llf",
+        "aic",
+        "aicc",
+        "bic",
+        "ssr",
+        "rmse",
+    )
+    return {
+        "curve": type(fit.model).__name__,
+        "formula": fit.model.formula,
+        "error": fit._spec.options.error,
+        **{name: getattr(fit, name) for name in figures},
+        "fixed": fit._spec.options.fixed,
+        "rows_left_out": [
+            *fit._spec.sample.left_out.missing,
+            *fit._spec.sample.left_out.weightless,
+        ],
+    }
+
+
+def _predictions(fit: ng.GrowthResults, given: SimpleNamespace) -> pd.DataFrame:
+    sample = fit._spec.sample
+    if given.at is None:
+        rows = pd.DataFrame(
+            {name: values.array for name, values in sample.columns.items()}, sample.index
+        )
+        return pd.concat(
+            [rows, fit.get_prediction().summary_frame(given.alpha)], axis=1
+        ).rename_axis("row")
+    groups, ages, parts = Groups.of(fit._spec), np.array(ages_listed(given.at)), []
+    # For tagged fish, --at gives lengths at release, and the time at liberty is one unit.
+    times = np.outer([1, 0], np.ones(len(ages)))[: len(sample.places.extra)]
+    for number in range(len(groups.index)):
+        table = fit.get_prediction(groups.along(number, ages, times)).summary_frame(given.alpha)
+        parts.append(table.rename_axis(sample.labels[0]))
+    return pd.concat(parts, keys=groups.index) if sample.covariates else parts[0]
+
+
+def _fit_each(
+    given: SimpleNamespace, output: Output, curve: Any, frame: pd.DataFrame, options: Any
+) -> None:
+    single = ("report", "plot", "predict", "at", "profile", "replicates", "cov_type", "cluster")
+    if used := [name for name in single if getattr(given, name)]:
+        flag = used[0].replace("replicates", "bootstrap").replace("_", "-")
+        raise DataError(f"--{flag} is for a single fit, so it cannot go with --each; use --table.")
+    many = ng.fit_many(curve, given.formula, frame, given.each, n_jobs=given.jobs, **options)
+    table, fits = many.table, many.table.set_axis([", ".join(map(str, np.ravel(g))) for g in many])
+    names = [name.removeprefix("se_") for name in table if name.startswith("se_")]
+    output.texts.append(many)
+    output.record = {
+        "params": fits[names].to_dict("index"),
+        "bse": fits[[f"se_{name}" for name in names]].set_axis(names, axis=1).to_dict("index"),
+        "nobs": table["n"].sum(),
+        "converged": table["converged"].all(),
+        "table": table,
+    }
+    output.write(given.table, lambda: as_csv(table))
+
+
+def run_fit(given: SimpleNamespace) -> None:
+    """Run the command fit."""
+    with output_of(given) as output:
+        curve = curve_named(given.curve or ("fabens" if given.time else "vb"))
+        frame, options = _prepare(given, output, given.cluster, *(given.each or ()))
+        if given.each:
+            return _fit_each(given, output, curve, frame, options)
+        if given.resample and given.replicates is None:
+            raise DataError("--resample needs --bootstrap, with the number of replicates.")
+        kind = given.cov_type or ("cluster" if given.cluster else "nonrobust")
+        model = curve.from_formula(given.formula, frame, **options)
+        fit = model.fit(cov_type=kind, cov_kwds=given.cluster and {"groups": given.cluster})
+        sure = bool(np.isfinite(fit.bse).all())
+        method = "profile" if given.profile and sure else "wald"
+        interval = fit.conf_int(given.alpha, method)
+        output.texts.append(fit.summary(alpha=given.alpha, method=method))
+        output.record = {**_record(fit), "limits": method, "conf_int": limits(interval)}
+        drawn = None
+        if given.replicates is not None and not sure:
+            output.notes.append("There is no bootstrap, since the fit has no standard errors.")
+        elif given.replicates is not None:
+            kind = given.resample or ("cluster" if given.cluster else "residual")
+            drawn = fit.bootstrap(given.replicates, kind, given.seed, n_jobs=given.jobs)
+            output.texts.append(drawn.summary(given.alpha))
+            facts = {
+                n: getattr(drawn, n)
+                for n in ("kind", "nrep", "seed", "no_asymptote", "failed", "bse")
+            }
+            output.record["bootstrap"] = {**facts, "conf_int": limits(drawn.conf_int(given.alpha))}
+        if given.at is not None and given.predict is None:
+            output.record["predictions"] = predictions = _predictions(fit, given)
+            output.texts.append(predictions.to_string(float_format="{:.5g}".format))
+        output.write(given.predict, lambda: as_csv(_predictions(fit, given)))
+        estimates = pd.concat([fit.params, fit.bse, interval], axis=1).rename_axis("parameter")
+        estimates.columns = ["estimate", "std_err", "lower", "upper"]
+        output.write(given.table, lambda: as_csv(estimates.assign(converged=fit.converged)))
+        output.figure_and_report(
+            lambda: fit.plot(alpha=given.alpha),
+            fit,
+            limits="profile" if given.profile else None,
+            alpha=given.alpha,
+            bootstrap=drawn,
+        )
+
+
+def run_compare(given: SimpleNamespace) -> None:
+    """Run the command compare."""
+    with output_of(given) as output:
+        curves = [curve_named(name) for text in given.curve or () for name in text.split(",")]
+        frame, options = _prepare(given, output, given.groups)
+        result: Any
+        if given.groups is None:
+            result = ng.compare_models(given.formula, frame, curves or None, **options)
+        elif len(curves) > 1:
+            raise DataError("--groups tests one curve; give --curve once.")
+        else:
+            curve = curves[0] if curves else ng.Fabens if given.time else ng.VonBertalanffy
+            result = ng.compare_groups(curve, given.formula, frame, given.groups, **options)
+            output.record["ladder"] = result.ladder
+        try:
+            best = result.best
+        except DataError:
+            best = next(iter(result.fits.values()))
+        best._raise_warnings()
+        output.texts.append(result)
+        output.record |= {**_record(best), "table": result.table}
+        output.write(given.table, lambda: as_csv(result.table))
+        output.figure_and_report(result.plot, best, comparison=result)

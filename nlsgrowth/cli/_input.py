@@ -1,0 +1,105 @@
+"""From flags to the library's arguments."""
+
+import re
+from types import SimpleNamespace
+from typing import Any
+
+import nlsgrowth as ng
+from nlsgrowth._errors import DataError, suggestion
+from nlsgrowth.cli._flags import CURVES
+from nlsgrowth.io._table import FileTable, read_file
+
+
+def read(given: SimpleNamespace, ages: str | None = None) -> FileTable:
+    """Read the file, with its rows labelled as a spreadsheet numbers them."""
+    options = {
+        n: getattr(given, n) for n in ("sheet", "encoding", "sep", "decimal", "dayfirst", "header")
+    }
+    table = read_file(given.file, ages=ages, **options)
+    table.frame.index = table.rows
+    return table
+
+
+def curve_named(name: str) -> Any:
+    """Find a curve by its short name or its class's, whatever the case and punctuation."""
+
+    def folded(text: str) -> str:
+        return re.sub(r"[\W_]", "", text).casefold()
+
+    for short, full in {
+        **CURVES,
+        "vb": "VonBertalanffy",
+        "somers": "SeasonalVonBertalanffy",
+    }.items():
+        if folded(name) in (folded(short), folded(full)):
+            return getattr(ng, full)
+    raise DataError(f"There is no curve {name!r}. {suggestion(name, CURVES)}")
+
+
+def number(flag: str, text: str) -> float:
+    """Read a flag's number."""
+    try:
+        return float(text)
+    except ValueError:
+        raise DataError(f"{flag} needs a number, not {text!r}.") from None
+
+
+def _pairs(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
+    pairs = {}
+    for text in texts or ():
+        name, sign, value = (part.strip() for part in text.rpartition("="))
+        if not (sign and name and value):
+            raise DataError(f"{flag} takes NAME=VALUE, such as {example}; got {text!r}.")
+        if name in pairs:
+            raise DataError(f"{flag} names {name} twice.")
+        pairs[name] = value
+    return pairs
+
+
+def fixed_and_bounds(given: SimpleNamespace) -> dict[str, Any]:
+    """Read --fix and --bound."""
+    bounds = {}
+    for name, text in _pairs("--bound", given.bound, "Linf=0:900").items():
+        if len(ends := text.split(":")) != 2:
+            raise DataError(f"--bound takes NAME=LOW:HIGH, such as Linf=0:900; got {text!r}.")
+        bounds[name] = tuple(number("--bound", end) if end.strip() else None for end in ends)
+    fixed = {
+        name: number("--fix", text) for name, text in _pairs("--fix", given.fix, "t0=0").items()
+    }
+    return {"fixed": fixed, "bounds": bounds}
+
+
+def _setting(text: str) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        return {"true": True, "false": False}.get(text.casefold(), text)
+
+
+def _by(texts: list[str] | None, columns: Any) -> Any:
+    named = [
+        None if t in columns else re.fullmatch(r"\s*(\w+)\s*=(?!=)(.+)", t) for t in texts or ()
+    ]
+    if texts and all(named):
+        return {each[1]: each[2].strip() for each in named if each}
+    if len(texts or ()) > 1:
+        raise DataError('Give --by once, as in --by "sex + area", or once for each NAME=COLUMN.')
+    return texts[0] if texts else None
+
+
+def model_options(given: SimpleNamespace, columns: Any) -> dict[str, Any]:
+    """Read the flags that describe a growth model, leaving out those that were not given."""
+    options = {name: getattr(given, name) for name in ("form", "error", "variance", "weights")}
+    options |= {"by": _by(given.by, columns), "time": given.time, **fixed_and_bounds(given)}
+    settings = _pairs("--set", given.settings, "period=estimate")
+    return {n: v for n, v in options.items() if v} | {n: _setting(v) for n, v in settings.items()}
+
+
+def ages_listed(text: str) -> list[float]:
+    """Read 1,2,5 or 1:10 or 1:10:0.5."""
+    if ":" not in text:
+        return [number("--at", part) for part in text.split(",")]
+    first, last, step = [number("--at", part) for part in [*text.split(":"), "1"][:3]]
+    if not (step > 0 and 0 <= (last - first) / step < 100_000):
+        raise DataError(f"--at takes FIRST:LAST or FIRST:LAST:STEP, rising; got {text!r}.")
+    return [round(first + step * at, 10) for at in range(int((last - first) / step + 1e-9) + 1)]

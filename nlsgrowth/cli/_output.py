@@ -1,0 +1,129 @@
+"""What a command prints and writes. Nothing appears until all of it is ready."""
+
+import csv
+import io
+import json
+import math
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import typer
+
+from nlsgrowth._errors import DataError, GrowthWarning
+from nlsgrowth._files import write_all
+from nlsgrowth.cli._app import in_flags
+from nlsgrowth.model._rendering import spreadsheet_text
+from nlsgrowth.plots._style import rendered
+
+_FIGURES = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
+_TARGETS = ("report", "plot", "predict", "table")
+
+
+def plain(value: Any) -> Any:
+    """Return a value as strict JSON has it, with null for what is not finite."""
+    if isinstance(value, pd.DataFrame):
+        return plain(with_index(value).to_dict("records"))
+    if isinstance(value, pd.Series | dict):
+        return {str(key): plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(each) for each in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if isinstance(value, str | int | None) else str(value)
+
+
+def limits(table: pd.DataFrame) -> dict[str, list[float]]:
+    """Return limits by parameter."""
+    return dict(zip(table.index, table.to_numpy().tolist(), strict=True))
+
+
+def with_index(table: pd.DataFrame) -> pd.DataFrame:
+    """Make columns of a table's index."""
+    return table.rename_axis([name or "name" for name in table.index.names]).reset_index(
+        allow_duplicates=True
+    )
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    """Write a table so that a spreadsheet runs none of its cells."""
+
+    def cell(value: Any) -> str:
+        return "" if pd.isna(value) else spreadsheet_text(str(value))
+
+    text, table = io.StringIO(), with_index(table)
+    rows = [table.columns, *table.astype(object).to_numpy()]
+    csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
+    # Excel reads UTF-8 only after a mark, which plain ASCII can do without.
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+class Output:
+    """A command's text, JSON, notes and files."""
+
+    def __init__(self, given: SimpleNamespace) -> None:
+        self.given = given
+        self.texts: list[Any] = []
+        self.record: dict[str, Any] = {}
+        self.notes: list[str] = []
+        self._files: dict[Path, bytes] = {}
+        targets = {name: path for name in _TARGETS if (path := getattr(given, name, None))}
+        for name, path in targets.items():
+            if path.exists() and given.file.exists() and os.path.samefile(path, given.file):
+                raise DataError(f"--{name} {path} would overwrite the input file.")
+            if path.is_dir() or not path.resolve().parent.is_dir():
+                raise DataError(f"--{name} {path} must name a file in a folder that exists.")
+        if len({path.resolve() for path in targets.values()}) < len(targets):
+            raise DataError("Two outputs have the same file name.")
+        if given.plot and given.plot.suffix.lower()[1:] not in _FIGURES:
+            raise DataError(f"--plot {given.plot} must end in .png, .pdf or .svg.")
+
+    def write(self, path: Path | None, content: Callable[[], bytes]) -> None:
+        """Prepare a file, if it was asked for."""
+        if path is not None:
+            self._files[path] = content()
+
+    def figure_and_report(self, draw: Callable[[], Any], fit: Any, **options: Any) -> None:
+        """Prepare --plot and --report."""
+        given = self.given
+        self.write(given.plot, lambda: rendered(draw, given.plot.suffix.lower()[1:]))
+        if given.report is not None:
+            from nlsgrowth.report._page import render
+
+            notes = [
+                f"The data are from {given.file.name}, whose rows are counted from 1.",
+                *self.notes,
+            ]
+            self._files[given.report] = render(fit, notes=notes, **options).encode()
+
+    def finish(self, warned: list[str]) -> None:
+        """Write the files, then print."""
+        write_all(self._files)
+        printed = "\n\n".join(map(str, self.texts))
+        if self.given.as_json:
+            record = {**self.record, "warnings": warned, "notes": self.notes}
+            typer.echo(json.dumps(plain(record), indent=2, allow_nan=False))
+        else:
+            typer.echo(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", printed))
+        for label, texts in (("Note", self.notes), ("Warning", warned)):
+            for text in texts:
+                typer.echo(f"{label}: {in_flags(text)}", err=True)
+
+
+@contextmanager
+def output_of(given: SimpleNamespace) -> Iterator[Output]:
+    """Gather a command's output and warnings, and give them out if it succeeds."""
+    output = Output(given)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield output
+    texts = (str(each.message) for each in caught if issubclass(each.category, GrowthWarning))
+    output.finish(list(dict.fromkeys(texts)))

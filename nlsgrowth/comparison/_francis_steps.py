@@ -1,0 +1,94 @@
+"""Francis's likelihood, built up one term at a time."""
+
+from itertools import pairwise
+from typing import Any
+
+import pandas as pd
+
+from nlsgrowth._errors import DataError, choose, listing
+from nlsgrowth.comparison._anova import nested_test
+from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._tabulated import Tabulated, reasons
+from nlsgrowth.model._terms import caller_scope
+from nlsgrowth.tagging._francis import TERMS, Francis
+
+
+class FrancisSteps(Tabulated):
+    """The result of `francis_steps`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each step its ``k``, ``llf``, ``aic``, and the likelihood ratio test against the step
+        before.
+    params : DataFrame
+        The estimates, a column for each step. Where `s` is not a parameter, it is the likeliest
+        standard deviation.
+    fits : dict of GrowthResults
+    best : GrowthResults
+        The converged fit with the lowest AIC.
+    """
+
+    def __init__(self, fits: dict[str, GrowthResults]) -> None:
+        self.fits = fits
+        rows = [{"k": f.df_modelwc, "llf": f.llf, "aic": f.aic} for f in fits.values()]
+        for row, pair in zip(rows[1:], pairwise(fits.values()), strict=True):
+            test = nested_test(*pair)
+            row |= {"chi2": test["chi2"], "df": test["df"], "pvalue": test["chi2_pvalue"]}
+        table = pd.DataFrame(rows, list(fits)).assign(
+            converged=[f.converged for f in fits.values()]
+        )
+        estimates = {
+            step: {**fit.params, **({} if fit._spec.noise else {"s": (fit.ssr / fit.nobs) ** 0.5})}
+            for step, fit in fits.items()
+        }
+        self.params = pd.DataFrame(estimates)
+        best = table["aic"].where(table["converged"]).fillna(float("inf")).idxmin()
+        self.best = fits[best]
+        lengths = listing(
+            f"{name} = {self.best._spec.constants[name]:g}" for name in ("alpha", "beta")
+        )
+        notes = [
+            f"The step {best!r} has the lowest AIC. The tests of nu and p are conservative, since "
+            "zero is their bound.",
+            *reasons({step: " ".join(fit.warnings) for step, fit in fits.items()}),
+            str(self.best._spec.sample.left_out),
+        ]
+        super().__init__("Francis's model, step by step", table, notes, [lengths])
+
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.table, self.params]
+
+
+def francis_steps(
+    formula: str, data: Any, steps: Any = None, *, eval_env: Any = 0, **options: Any
+) -> FrancisSteps:
+    """Fit `Francis` with no term, and then with one more at each step.
+
+    Parameters
+    ----------
+    formula, data, eval_env, **options
+        As in `Francis`, with ``time`` and perhaps ``alpha`` and ``beta``.
+    steps : list of str, optional
+        The terms in order. By default "variability", "seasonal" (if ``time`` names two columns),
+        "bias" and "outliers".
+
+    Returns
+    -------
+    FrancisSteps
+        With ``table``, ``params``, ``fits`` and ``best``.
+    """
+    model = Francis._in_scope(formula, caller_scope(data, eval_env), options)
+    spec = model._spec
+    if steps is None:
+        dated = len(spec.options.time or ()) == 2
+        steps = [t for t in TERMS if not spec.constants[t] and (dated or t != "seasonal")]
+    fits = {"growth": model._fit_quietly()}
+    for step in (
+        choose("steps", each, TERMS) for each in ([steps] if isinstance(steps, str) else steps)
+    ):
+        if model._spec.constants[step]:
+            raise DataError(f"The term {step!r} is switched on twice.")
+        model = model._with(constants={**model._spec.constants, step: True})
+        fits[f"+ {step}"] = model._fit_quietly()
+    return FrancisSteps(fits)

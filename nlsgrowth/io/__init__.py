@@ -1,0 +1,1 @@
+"""Users' files in. Private: the public names are those of ``nlsgrowth``."""

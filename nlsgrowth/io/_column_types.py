@@ -1,0 +1,193 @@
+"""A column's cells as numbers, dates or the names of groups."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._dates import AmbiguousDatesError, as_dates, readings
+from nlsgrowth._errors import DataError, listing, rows_text
+from nlsgrowth._typing import Array
+from nlsgrowth.io._cells import NUMBER, TEXT, kind_of, number_in, roman_or_plus, tidy
+
+_WORD = r"(?<![^\W\d_])({})(?![^\W\d_])"
+_AGE = re.compile(
+    _WORD.format(r"(oto|scale|fish|est)?ages?|\u00e2ge|alter|edad|idade|annuli"), re.IGNORECASE
+)
+_LENGTH = re.compile(_WORD.format("(total|fork|standard)?length|len|[tfs]l|l[12]"), re.IGNORECASE)
+_NO_MEASURE = re.compile("method|type|unit|reader|note|comment|class|group|source", re.IGNORECASE)
+_DATE = re.compile("date|datum|fecha", re.IGNORECASE)
+_DAY_ORDER = "Say which with dayfirst=True or dayfirst=False."
+_MOST_GROUPS = 30
+
+
+class Column:
+    """The distinct cells of a column, and which each row has. `rows` are the file's own numbers."""
+
+    def __init__(self, name: str, values: list[Any], codes: Array, rows: Array) -> None:
+        self.name, self.rows = name, rows
+        counts = np.bincount(codes, minlength=len(values))
+        self.codes = (np.cumsum(counts > 0, dtype=np.int32) - 1)[codes]
+        self.raw = [values[code] for code in np.flatnonzero(counts)]
+        self.cells, self.counts = [tidy(cell) for cell in self.raw], counts[counts > 0]
+        self.kinds = np.array([kind_of(cell) for cell in self.cells])
+        # Each number's value with a decimal point and with a decimal comma.
+        self.readings = np.full((len(self.cells), 2), np.nan)
+        for at in np.flatnonzero(self.kinds == NUMBER):
+            self.readings[at] = number_in(self.cells[at])
+        self.notes: list[str] = []
+        self.fault: DataError | None = None
+        self.stray_text: DataError | None = None
+
+    @property
+    def marks(self) -> set[str]:
+        """The decimal marks that some cell can only be read with."""
+        if self.counts[self.kinds == TEXT].sum() > self.counts[self.kinds == NUMBER].sum():
+            return set()
+        unknown = np.isnan(self.readings)
+        return {
+            mark
+            for mark, only in zip(".,", (~unknown & unknown[:, ::-1]).T, strict=True)
+            if only.any()
+        }
+
+    @property
+    def is_measure(self) -> bool:
+        """Whether the name says that this is an age or a length."""
+        return bool(_AGE.search(self.name) or _LENGTH.search(self.name)) and not _NO_MEASURE.search(
+            self.name
+        )
+
+    def _where(self, marked: Array) -> tuple[str, list[int]]:
+        rows = self.rows[marked[self.codes]].tolist()
+        quoted = listing((repr(str(self.cells[at])[:40]) for at in np.flatnonzero(marked)), most=3)
+        return f"{quoted} in {rows_text(rows)}", rows
+
+    def _numbers(self, decimal: str | None, elsewhere: set[str], separator: str | None) -> Array:
+        point, comma = self.readings.T
+        either = np.isfinite(point + comma) & (point != comma)
+        if decimal is not None:
+            self.kinds[(self.kinds == NUMBER) & np.isnan(point if decimal == "." else comma)] = TEXT
+            return np.array(point if decimal == "." else comma)
+        marks = self.marks or elsewhere
+        only_points = not any("," in self.cells[at] for at in np.flatnonzero(either))
+        if only_points and separator != ";" and "," not in marks:
+            marks = {"."}
+        if either.any() and len(marks) != 1:
+            where, rows = self._where(either)
+            at = either.argmax()
+            self.fault = DataError(
+                f"Column {self.name!r} can be read two ways ({where}): the first is {point[at]:g} "
+                f"or {comma[at]:g}. Name the decimal mark with decimal='.' or decimal=','.",
+                self.name,
+                rows,
+            )
+        elif either.any() and not self.marks and only_points == (marks == {","}):
+            self.notes.append(f"In {self.name!r}, {self._where(either)[0]} were read as thousands.")
+        first, second = (comma, point) if marks == {","} else (point, comma)
+        return np.where(np.isnan(first), second, first)
+
+    def _read_ages(self, numbers: Array) -> None:
+        texts = np.flatnonzero(self.kinds == TEXT)
+        numbers[texts] = [
+            np.nan if (age := roman_or_plus(self.cells[at])) is None else age for at in texts
+        ]
+        read = (self.kinds == TEXT) & np.isfinite(numbers)
+        if self.counts[np.isfinite(numbers)].sum() > self.counts[texts].sum() / 2 and read.any():
+            self.kinds[read] = NUMBER
+            pairs = listing(
+                (f"{self.cells[at]!r} as {numbers[at]:g}" for at in np.flatnonzero(read)), 4
+            )
+            self.notes.append(
+                f"In {self.name!r}, {self.counts[read].sum():,} ages were read: {pairs}."
+            )
+
+    def _dates(self, cells: Iterable[Any], dayfirst: bool | None) -> Any:
+        first_rows = np.empty(len(self.cells), dtype=int)
+        first_rows[self.codes[::-1]] = self.rows[::-1]
+        try:
+            distinct = pd.Series(list(cells), first_rows, dtype=object, name=self.name)
+            return as_dates(distinct, dayfirst, _DAY_ORDER).to_numpy()[self.codes]
+        except AmbiguousDatesError as error:
+            self.fault = error
+        except DataError as error:
+            self.stray_text = error
+        return None
+
+    def _groups(self) -> list[Any]:
+        """Give names that differ only in case or spaces their commonest spelling."""
+        names = [
+            str(c) if k == TEXT else f"{c:.15g}" if isinstance(c, float) else c
+            for c, k in zip(self.cells, self.kinds, strict=True)
+        ]
+        alike: dict[str, list[int]] = {}
+        for at in np.flatnonzero(self.kinds == TEXT).tolist():
+            alike.setdefault(names[at].casefold().replace(" ", ""), []).append(at)
+        if len(alike) > max(_MOST_GROUPS, len(self.codes) / 2):
+            return names  # remarks or identifiers
+        merged = []
+        for same in (each for each in alike.values() if len(each) > 1):
+            totals = {
+                names[at]: sum(self.counts[o] for o in same if names[o] == names[at]) for at in same
+            }
+            usual = min(totals, key=lambda name: (-totals[name], name))
+            merged += [f"{self.raw[at]!r} as {usual!r}" for at in same if self.raw[at] != usual]
+            for at in same:
+                names[at] = usual
+        if merged:
+            self.notes.append(f"In {self.name!r}, groups were merged: {listing(merged)}.")
+        return names
+
+    def convert(
+        self,
+        decimal: str | None,
+        elsewhere: set[str],
+        separator: str | None,
+        dayfirst: bool | None,
+        ages: bool,
+    ) -> Any:
+        """Return the rows' values. `elsewhere` has the decimal marks of the other columns."""
+        numbers = self._numbers(decimal, elsewhere, separator)
+        if ages or _AGE.search(self.name):
+            self._read_ages(numbers)
+        text, number = self.kinds == TEXT, self.kinds == NUMBER
+        present = [
+            cell if given else None for cell, given in zip(self.cells, text | number, strict=True)
+        ]
+        if not text.any():
+            if (
+                _DATE.search(self.name)
+                and number.any()
+                and all(any(readings(v)) for v in numbers[number])
+            ):
+                self.notes.append(f"The numbers in {self.name!r} were read as dates.")
+                return self._dates(numbers, dayfirst)
+            whole = number.all() and (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
+            return (numbers.astype(np.int64) if whole else numbers)[self.codes]
+        sample = np.flatnonzero(text)[:200]
+        if 2 * sum(any(readings(self.cells[at])) for at in sample) > len(sample):
+            few_numbers = self.counts[text].sum() > self.counts[number].sum()
+            if (few_numbers or _DATE.search(self.name)) and (
+                dates := self._dates(present, dayfirst)
+            ) is not None:
+                return dates
+        if self.counts[number].sum() >= self.counts[text].sum():
+            where, rows = self._where(text)
+            message = f"Column {self.name!r} has text among numbers: {where}."
+            self.stray_text = DataError(f"{message} Correct it, or write NA.", self.name, rows)
+            names = [
+                f"{v:.15g}" if n else str(c)
+                for c, v, n in zip(self.cells, numbers, number, strict=True)
+            ]
+        else:
+            self.fault = self.fault if isinstance(self.fault, AmbiguousDatesError) else None
+            names = self._groups()
+        labels = pd.Series(
+            [
+                name if cell is not None else np.nan
+                for name, cell in zip(names, present, strict=True)
+            ]
+        )
+        return labels.array.take(self.codes)

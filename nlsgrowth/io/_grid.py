@@ -1,0 +1,76 @@
+"""A file's cells before anything is known of them, and the limits on their number."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, count, islice, repeat, zip_longest
+from typing import Any
+
+import numpy as np
+
+from nlsgrowth._errors import DataError
+from nlsgrowth._typing import Array
+
+MOST_ROWS = 10_000_000
+MOST_COLUMNS = 5_000
+MOST_CELLS = 200_000_000
+MOST_BYTES = 1_000_000_000  # of a file, or of what it unpacks to
+_SPARE_ROWS = 1_000  # for a header and notes
+_CHUNK = 2_000
+
+
+def check_size(rows: int = 0, columns: int = 0, size: int = 0, what: str = "The file") -> None:
+    """Refuse what is far beyond any table of fish."""
+    for value, most, spare, unit in [
+        (size, MOST_BYTES, 0, "bytes"),
+        (rows, MOST_ROWS, _SPARE_ROWS, "rows"),
+        (columns, MOST_COLUMNS, 0, "columns"),
+        (rows * columns, MOST_CELLS, 0, "cells"),
+    ]:
+        if value > most + spare:
+            raise DataError(f"{what} has more than {most:,} {unit}, which is the limit.")
+
+
+@dataclass
+class Grid:
+    """Each column as its distinct values, the first being "", and each row's position among them.
+
+    `fields` is the number of fields in each row of a text file, whose `separator` is given.
+    """
+
+    values: list[list[Any]]
+    codes: list[Array]
+    fields: Array
+    separator: str | None = None
+    quotes: bool = False  # whether the text begins with a quotation mark
+    notes: list[str] = field(default_factory=list)
+
+    def row(self, number: int) -> list[Any]:
+        """Return a row's cells."""
+        return [
+            values[codes[number]] for values, codes in zip(self.values, self.codes, strict=True)
+        ]
+
+    def quoted(self, number: int) -> str:
+        """Return the start of a row's text, for a message."""
+        text = " ".join(" ".join(str(cell) for cell in self.row(number)).split())
+        return repr(text if len(text) <= 40 else f"{text[:37]}...")
+
+
+def grid_of(rows: Iterable[Sequence[Any]], separator: str | None = None) -> Grid:
+    """Gather rows a few at a time, so that memory holds each distinct value once."""
+    rows, known = iter(rows), list[dict[Any, int]]()
+    parts: list[list[Array]] = []
+    fields, done = [np.empty(0, dtype=np.int32)], 0
+    while chunk := list(islice(rows, _CHUNK)):
+        fields.append(np.fromiter(map(len, chunk), np.int32))
+        check_size(done + len(chunk), max(int(fields[-1].max()), len(known)))
+        while len(known) < fields[-1].max():
+            known.append(defaultdict(count(1).__next__, {"": 0}))
+            parts.append([np.zeros(done, dtype=np.int32)])
+        columns = chain(zip_longest(*chunk, fillvalue=""), repeat([""] * len(chunk)))
+        for numbers, part, cells in zip(known, parts, columns, strict=False):
+            part.append(np.fromiter(map(numbers.__getitem__, cells), np.int32))
+        done += len(chunk)
+    codes = [np.concatenate(part) for part in parts]
+    return Grid([list(numbers) for numbers in known], codes, np.concatenate(fields), separator)

@@ -1,0 +1,197 @@
+"""A user's file as a table."""
+
+import gzip
+import io
+import os
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from nlsgrowth._errors import DataError, choose, listing, warn
+from nlsgrowth._parallel import whole_number
+from nlsgrowth._typing import Array
+from nlsgrowth.io._column_types import Column
+from nlsgrowth.io._grid import MOST_BYTES, Grid, check_size
+from nlsgrowth.io._layout import Layout, find_layout
+from nlsgrowth.io._text import read_text
+from nlsgrowth.io._workbook import is_workbook, read_sheets
+from nlsgrowth.model._columns import matching_name
+
+Source = str | os.PathLike[str] | IO[bytes] | IO[str]
+
+
+@dataclass(frozen=True)
+class FileTable:
+    """A table with its rows' numbers in the file, and what was noticed in reading it.
+
+    `cautions` concern the file's rows or may be wrong; `notes` are plain facts.
+    """
+
+    frame: pd.DataFrame
+    rows: Array
+    columns: list[Column]
+    notes: list[str]
+    cautions: list[str]
+
+    def remarks_on(self, names: Iterable[str]) -> list[str]:
+        """Return what was changed in these columns, or raise if one can be read two ways."""
+        wanted = {matching_name(name, self.frame.columns) for name in names}
+        columns = [column for column in self.columns if column.name in wanted]
+        for column in columns:
+            if column.fault is not None:
+                raise column.fault
+        return [note for column in columns for note in column.notes]
+
+
+def _content(source: Source) -> bytes:
+    if not isinstance(source, str | os.PathLike):
+        content = source.read(MOST_BYTES + 1)
+        content = content.encode() if isinstance(content, str) else content
+    elif Path(source).is_dir():
+        raise DataError(f"{source} is a folder, not a file.")
+    else:
+        check_size(size=Path(source).stat().st_size)
+        with open(source, "rb") as file:
+            content = _up_to_the_limit(file)
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            with gzip.open(io.BytesIO(content)) as packed:
+                content = _up_to_the_limit(packed)
+        except (OSError, EOFError, zlib.error) as error:
+            raise DataError(f"The compressed file is damaged ({error}).") from None
+    check_size(size=len(content))
+    return content
+
+
+def _up_to_the_limit(file: Any) -> bytes:
+    content = bytearray()
+    while block := file.read(1 << 24):
+        content += block
+        check_size(size=len(content))
+    return bytes(content)
+
+
+def _first_table(
+    content: bytes, sheet: str | int | None, header: int | None
+) -> tuple[Grid, Layout]:
+    """Return the first sheet that holds numbers under a header."""
+    found, refusal = [], None
+    for name, grid in read_sheets(content, sheet):
+        try:
+            layout = find_layout(grid, header)
+        except DataError as error:
+            refusal = refusal or error
+            continue
+        numeric = any(isinstance(cell, int | float) for values in grid.values for cell in values)
+        found.append((not numeric or len(layout.names) < 2, name, grid, layout))
+    if not found:
+        raise refusal or DataError("The workbook has no sheets.")
+    _, name, grid, layout = min(found, key=lambda each: each[0])
+    if others := [repr(other) for doubtful, other, *_ in found if other != name and not doubtful]:
+        grid.notes.append(
+            f"Sheet {name!r} was read; choose {listing(others, last='or')} with sheet=."
+        )
+    return grid, layout
+
+
+def read_file(
+    source: Source,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    header: int | None = None,
+    ages: str | None = None,
+) -> FileTable:
+    """Read a file as `read_table` does, but leave each column's faults until it is used."""
+    decimal = None if decimal is None else choose("decimal", decimal, ".,")
+    header = None if header is None else whole_number("header", header, 1)
+    if is_workbook(content := _content(source)):
+        grid, layout = _first_table(content, sheet, header)
+    elif sheet is not None:
+        raise DataError(f"sheet={sheet!r} was given, but the file is text and has no sheets.")
+    else:
+        grid = read_text(content, encoding, sep)
+        layout = find_layout(grid, header)
+    del content
+    rows = layout.rows + 1
+    columns = [
+        Column(name, grid.values[at], grid.codes[at][layout.rows], rows)
+        for at, name in layout.names.items()
+    ]
+    marks = set().union(*(column.marks for column in columns))
+    age = ages and matching_name(ages, layout.names.values())
+    values = [c.convert(decimal, marks, grid.separator, dayfirst, c.name == age) for c in columns]
+    frame = pd.DataFrame(dict(enumerate(values))).set_axis(list(layout.names.values()), axis=1)
+    return FileTable(frame, rows, columns, layout.notes, [*grid.notes, *layout.cautions])
+
+
+def read_table(
+    source: Source,
+    sheet: str | int | None = None,
+    *,
+    encoding: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    header: int | None = None,
+    ages: str | None = None,
+    strict: bool = True,
+) -> pd.DataFrame:
+    """Read a table from CSV, TSV, text or a workbook (xlsx, xls, ods), as people save them.
+
+    The encoding, separator, decimal mark, header and dates are found from the file. Titles, empty
+    rows and columns, row names and notes below the data are left out.
+
+    Parameters
+    ----------
+    source : path or file
+    sheet : str or int, optional
+        A sheet's name, or its position from 0; by default the first that holds a table.
+    encoding, sep : str, optional
+        A text file's encoding and separator.
+    decimal : {".", ","}, optional
+        The decimal mark, for numbers such as 1,234 that can be read two ways.
+    dayfirst : bool, optional
+        For dates such as 01/02/2020 that can be read two ways.
+    header : int, optional
+        The row of the names, counted from 1.
+    ages : str, optional
+        A column in which to read ``3+`` and Roman numerals, beside those with "age" in the name.
+    strict : bool, optional
+        False to leave text among ages or lengths, and what can be read two ways, as text.
+
+    Returns
+    -------
+    DataFrame
+        ``attrs["notes"]`` lists what was left out or changed.
+
+    Raises
+    ------
+    DataError
+        If a value can be read two ways, there is text among ages or lengths, or the file has over
+        ten million rows or unpacks to over 1 GB. Rows are counted as in a spreadsheet.
+
+    Warns
+    -----
+    GrowthWarning
+        For each change of values, and for rows that are left out as notes.
+    """
+    table = read_file(source, sheet, encoding, sep, decimal, dayfirst, header, ages)
+    cautions, frame = list(table.cautions), table.frame
+    for position, column in enumerate(table.columns):
+        fault = column.fault or (column.stray_text if column.is_measure else None)
+        if fault is not None and strict:
+            raise fault
+        if column.fault is not None:
+            frame.isetitem(position, [str(column.cells[code]) or None for code in column.codes])
+        cautions += column.notes
+    for text in cautions:
+        warn(text)
+    frame.attrs["notes"] = [*table.notes, *cautions]
+    return frame

@@ -1,0 +1,151 @@
+"""Text files: their encoding and their separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from nlsgrowth._errors import DataError
+from nlsgrowth.io._cells import NUMBER, TEXT, kind_of, tidy
+from nlsgrowth.io._grid import Grid, check_size, grid_of
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_CODE_PAGES = [
+    f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 949, 950)
+]
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_ALIGNED = "  "  # columns that are two or more spaces apart, so that a cell may hold one
+_SAMPLE_LINES = 300
+
+
+def _encoding_of(content: bytes) -> tuple[str, bool]:
+    """Return the encoding, and whether it is a guess."""
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name, False
+    head = content[:4_000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 5 and min(even, odd) < len(head) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le", False
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        from charset_normalizer import from_bytes
+
+        words = islice(
+            re.finditer(rb"[A-Za-z ]{0,20}[\x80-\xff][A-Za-z \x80-\xff]{0,60}", content), 2_000
+        )
+        sample = b" ".join(dict.fromkeys(word[0] for word in words))
+        # A few accents among Latin letters are no ground for guessing another script.
+        if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9][a-z]", sample):
+            best = from_bytes(sample, cp_isolation=[*_CODE_PAGES, "gbk"], threshold=0.5).best()
+            return (best.encoding if best else "latin-1"), True
+        return "cp1252", True
+    return "utf-8", False
+
+
+def _decoded(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    name, guessed = (encoding, False) if encoding else _encoding_of(content)
+    try:
+        text = content.decode(name)
+    except LookupError:
+        raise DataError(f"encoding={encoding!r} is not known; try 'utf-8' or 'cp1252'.") from None
+    except UnicodeError as error:
+        raise DataError(
+            f"The file is not in {name} ({error}). Name its encoding with encoding=."
+        ) from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text or re.match(
+        r"\s*(%PDF|<\?xml|<!DOCTYPE|<html|<table|\{\\rtf)", text, re.IGNORECASE
+    ):
+        raise DataError("The file is neither a text table nor a workbook. Save it as CSV or xlsx.")
+    note = f"The text was read as {name}; if letters look wrong, name another with encoding=."
+    return text, [note] * guessed
+
+
+def _lines(text: str) -> Iterator[str]:
+    """Yield lines with any ending, without a second copy of the whole text."""
+    start = 0
+    while start < len(text):
+        found = re.compile(r"\r*\n|\r").search(text, start + 1_000_000)
+        end = found.end() if found else len(text)
+        yield from io.StringIO(text[start:end].replace("\r\r\n", "\n"), newline=None)
+        start = end
+
+
+def _records(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    if separator == _ALIGNED:
+        return (re.split(r"\s{2,}|\t", line.strip()) if line.strip() else [] for line in lines)
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _fitness(lines: list[str], separator: str) -> tuple[bool, int]:
+    """Tell whether a separator gives a header above rows of one width, and count their numbers."""
+    try:
+        rows = [[kind_of(tidy(cell)) for cell in row] for row in _records(lines, separator)]
+    except csv.Error:
+        return False, 0
+    numeric = [row for row in rows if NUMBER in row and len(row) > 1]
+    if not numeric:
+        return False, 0
+    width = Counter(map(len, numeric)).most_common(1)[0][0]
+    first = rows.index(next(row for row in numeric if len(row) == width))
+    widths = (width - 1, width) if separator.strip(" ") == "" else range(width - 1, 10**6)
+    headed = any(TEXT in row and len(row) > 1 and len(row) in widths for row in rows[: first or 1])
+    return headed, sum(row.count(NUMBER) for row in numeric)
+
+
+def _separator_of(lines: list[str]) -> str:
+    fitness = {each: _fitness(lines, each) for each in ("\t", ";", "|", ",", " ", _ALIGNED)}
+    for choices in ("\t;|,", (" ", _ALIGNED)):
+        if headed := [each for each in choices if fitness[each][0]]:
+            return max(headed, key=lambda each: fitness[each][1])
+    return max(",\t;|", key=lambda each: (fitness[each][1], sum(each in line for line in lines)))
+
+
+def read_text(content: bytes, encoding: str | None, separator: str | None) -> Grid:
+    """Split a text file into cells."""
+    check_size(rows=max(content.count(b"\n"), content.count(b"\r")))
+    text, notes = _decoded(content, encoding)
+    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
+        text, separator = text[declared.end() :], separator or declared[1]
+    if separator is None:
+        separator = _separator_of([line[:20_000] for line in islice(_lines(text), _SAMPLE_LINES)])
+    elif len(separator := _SEPARATOR_NAMES.get(separator, separator)) != 1 or separator in '"\r\n':
+        raise DataError(f"sep must be one character, or 'tab' or 'space'; got {separator!r}.")
+    try:
+        grid = grid_of(_records(_lines(text), separator), separator)
+    except csv.Error as error:
+        raise DataError(
+            f"The file cannot be split into cells ({error}). Is a quote unclosed?"
+        ) from None
+    _refuse_swallowed_rows(grid)
+    grid.notes, grid.quotes = notes, text.startswith('"')
+    return grid
+
+
+def _refuse_swallowed_rows(grid: Grid) -> None:
+    """Refuse a quotation mark that has made one cell of the rows after it."""
+    for values, codes in zip(grid.values, grid.codes, strict=True):
+        for code in (code for code, cell in enumerate(values) if "\n" in cell):
+            later = _records(values[code].split("\n")[1:], grid.separator or ",")
+            if any(
+                len(row) > 1 and NUMBER in [kind_of(tidy(cell)) for cell in row] for row in later
+            ):
+                row = int((codes == code).argmax()) + 1
+                raise DataError(
+                    f"A quotation mark in row {row} is not closed, so the rows after it would "
+                    "become one cell. Remove or close it.",
+                    rows=[row],
+                )

@@ -1,0 +1,77 @@
+"""One plain curve for each of many groups, solved as a batch."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlsgrowth._typing import Array
+from nlsgrowth.model._alone import direct
+from nlsgrowth.model._family import Evidence, Family, Form
+from nlsgrowth.solver._cells import Cells
+from nlsgrowth.solver._problem import Curve, Problem, plain_predictors
+
+
+def stacked(cells: Cells, firsts: Array, sizes: Array) -> Cells:
+    """Return runs of cells as a batch, filled up with weightless copies of each one's last."""
+    slots = np.arange(sizes.max())
+    batch = cells.take(firsts[:, None] + np.minimum(slots, sizes[:, None] - 1))
+    real = slots < sizes[:, None]
+    figures = {name: getattr(batch, name) * real for name in ("count", "weight", "scatter")}
+    return replace(batch, group=0 * slots, extra=np.empty((0, len(slots))), **figures)
+
+
+def solve_batch(
+    family: Family, form: Form, logarithmic: bool, batch: tuple[Cells, Array]
+) -> tuple[Array, Array, Array]:
+    """Return estimates, standard errors and SSRs for cells and each member's largest size.
+
+    A member that is not a clear optimum, or deserves a warning, has NaN: fit that by itself.
+    """
+    cells, largest = batch
+    assert family.chart is not None
+    count, size = len(largest), len(form.parameters)
+    with np.errstate(all="ignore"):
+        chart = family.chart(cells, logarithmic, {})
+        if (found := direct(chart, cells, logarithmic)) is None:
+            return (
+                np.full((count, size), np.nan),
+                np.full((count, size), np.nan),
+                np.full(count, np.nan),
+            )
+        points, ssr, sure = found
+        shape = chart.shape(points)
+
+        def errors_in(each: Form) -> tuple[Array, Array]:
+            params = np.hstack(each.values_of(shape, {}))
+            problem = Problem(Curve(each.bound({}), plain_predictors(size)), cells, logarithmic)
+            _, misfit, jacobian = problem.linearise(params)
+            same = np.abs(misfit + problem.floor - ssr) <= 1e-11 * ssr
+            df = cells.count.sum(axis=1) - size
+            return params, np.sqrt(_variances(jacobian, same) * (ssr / df)[:, None])
+
+        usual = family.forms[0]
+        params, errors = errors_in(usual)
+        evidence = Evidence(
+            np.array([cells.age[:, :1], cells.age[:, -1:]]),
+            largest[:, None],
+            True,
+            lambda name: errors[:, [usual.parameters.index(name)]],
+        )
+        for kind, concerns, _ in family.remarks(shape, evidence):
+            if kind != "note":
+                sure = sure & ~np.broadcast_to(concerns, (count, 1))[:, 0]
+        if form is not usual:
+            params, errors = errors_in(form)
+    return params, errors, np.where(sure & np.isfinite(errors).all(axis=1), ssr, np.nan)
+
+
+def _variances(jacobian: Array, usable: Array) -> Array:
+    """Return the diagonal of each inverse of J J', or NaN where that is ill-conditioned."""
+    scale = np.linalg.norm(jacobian, axis=2)
+    scaled = jacobian / scale[:, :, None]
+    normal = scaled @ scaled.swapaxes(1, 2)
+    usable = usable & np.isfinite(normal).all(axis=(1, 2))
+    identity = np.eye(normal.shape[1])
+    inverse = np.linalg.inv(np.where(usable[:, None, None], normal, identity) + 1e-15 * identity)
+    diagonal = np.einsum("bpp->bp", inverse)
+    return np.where(usable[:, None] & (diagonal < 1e7), diagonal / scale**2, np.nan)

@@ -1,0 +1,1 @@
+"""Reports out. Private: the public names are those of ``nlsgrowth``."""

@@ -1,0 +1,239 @@
+"""The Python and the R code that repeat a fit. Users' text enters only as quoted strings."""
+
+import re
+import textwrap
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError
+from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.report._restating import Restated, restate
+
+MOST_ROWS = 200_000
+
+
+class Code(NamedTuple):
+    """A script in three parts; the page leaves out the middle one in print."""
+
+    opening: str
+    data: str
+    fit: str
+
+    def __str__(self) -> str:
+        return "".join(self)
+
+
+def literal(value: Any) -> str:
+    """Write a value as Python."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{literal(k)}: {literal(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, tuple | list | np.ndarray):
+        inner = ", ".join(map(literal, value))
+        return f"({inner}{',' * (len(value) == 1)})" if isinstance(value, tuple) else f"[{inner}]"
+    if isinstance(value, float):
+        return repr(value) if np.isfinite(value) else f'float("{value}")'
+    return repr(value if isinstance(value, int | str | None) else str(value))
+
+
+def wrapped(items: Iterable[str], indent: str) -> str:
+    """Join items with commas, breaking lines only between them."""
+    lines, line = [], ""
+    for item in items:
+        if line and len(line) + len(item) > 84:
+            lines.append(line.rstrip())
+            line = ""
+        line += f"{item}, "
+    return f"\n{indent}".join([*lines, line.removesuffix(", ")])
+
+
+def r_numbers(values: Any) -> str:
+    """Write numbers as an R vector, to their last digit."""
+    texts = (
+        repr(v).removesuffix(".0").replace("inf", "Inf")
+        for v in np.ravel(values).astype(float).tolist()
+    )
+    return f"c({wrapped(texts, '    ')})"
+
+
+def _comment(text: Any) -> str:
+    """Quote a user's text so that it cannot end the line of a comment."""
+    return ascii(str(text))
+
+
+def call(function: str, *arguments: str, **options: Any) -> str:
+    """Write a Python call, leaving out the options that are empty."""
+    given = [f"{name}={literal(v)}" for name, v in options.items() if v is not None and v != {}]
+    parts = [*arguments, *given]
+    line = f"{function}({', '.join(parts)})"
+    return line if len(line) < 80 else f"{function}(\n    {wrapped(parts, '    ')}\n)"
+
+
+def _python_column(values: pd.Series) -> str:
+    items = f"[{wrapped(map(literal, values.tolist()), '        ')}]"
+    if values.dtype.kind in "mM":
+        return f"pd.to_{'datetime' if values.dtype.kind == 'M' else 'timedelta'}({items})"
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return f"pd.Categorical({items}, {literal(values.cat.categories.tolist())})"
+    return items
+
+
+def python_code(results: GrowthResults, limits: str, alpha: float, bootstrap: Any) -> Code:
+    """Return the Python that repeats a growth fit."""
+    source = results if results._conversion is None else results._conversion.source
+    spec, covariance = source._spec, source._options
+    columns, options = dict(spec.sample.columns), spec.plain_options()
+    if covariance.cluster is not None:
+        columns["cluster_"] = pd.Series(covariance.cluster)
+    clustered = bootstrap is not None and bootstrap._given_units is not None
+    if clustered:
+        columns["resampled_"] = pd.Series(bootstrap._given_units)
+    data = f'fish = pd.read_csv("fish.csv")  # the {results.nobs:,} rows used\n'
+    if results.nobs <= MOST_ROWS:
+        lines = (
+            f"    {literal(name)}: {_python_column(values)},\n" for name, values in columns.items()
+        )
+        data = f"fish = pd.DataFrame({{\n{''.join(lines)}}})\n"
+
+    curve = type(source.model)
+    own = not curve.__module__.startswith("nlsgrowth.")
+    steps = [f"# First define the curve {curve.__name__}."] * own
+    for name, value in spec.sample.scope.borrowed.items():
+        plain = isinstance(value, int | float | str | list | tuple | dict | np.ndarray | np.generic)
+        steps.append(
+            f"{name} = {literal(value)}"
+            if plain
+            else f"# The formula uses {name}; define it first."
+        )
+    constants = {n: v for n, v in options.pop("constants").items() if v is not False}
+    options["form"] = None if spec.form.name == spec.family.forms[0].name else spec.form.name
+    options["error"] = spec.options.error if spec.logarithmic else None
+    options["time"] = options.get("time") or None
+    build = f"{'ng.' * (not own)}{curve.__name__}.from_formula"
+    steps.append(
+        "model = " + call(build, literal(source.model.formula), "fish", **options, **constants)
+    )
+    keywords = (
+        None
+        if covariance.cluster is None
+        else {"groups": "cluster_", "use_correction": covariance.corrected}
+    )
+    kind = None if covariance.kind == "nonrobust" else covariance.kind
+    steps.append(
+        "res = "
+        + call(
+            "model.fit", cov_type=kind, cov_kwds=keywords, use_t=None if covariance.use_t else False
+        )
+    )
+    if source is not results:
+        steps.append(
+            "res = "
+            + call("res.to_form", literal(results._spec.form.name), **results._spec.constants)
+        )
+    steps.append(
+        f"print({call('res.summary', alpha=None if alpha == 0.05 else alpha, method=limits)})"
+    )
+    if bootstrap is not None:
+        units = (
+            {"groups" if bootstrap.kind == "cluster" else "within": "resampled_"}
+            if clustered
+            else {}
+        )
+        drawn = call(
+            "res.bootstrap", nrep=bootstrap.nrep, kind=bootstrap.kind, seed=bootstrap.seed, **units
+        )
+        steps.append(f"print({drawn}.summary())")
+    return Code("import pandas as pd\n\nimport nlsgrowth as ng\n\n", data, "\n".join(steps) + "\n")
+
+
+def _starts(results: GrowthResults, model: Restated) -> str:
+    """Round the estimates, as finely as their correlations need for R to find its way back."""
+    tangent = results._spec.tangent(results._estimate.params)
+    reach = np.sqrt(tangent.ssr / results.nobs) / np.linalg.norm(tangent.jacobian, axis=1)
+    places = np.clip(-np.floor(np.log10(np.maximum(reach, 1e-12))), -10, 12).astype(int)
+    values = np.clip(
+        [round(float(v), p) for v, p in zip(results.params, places, strict=True)],
+        model.lower,
+        model.upper,
+    )
+    return wrapped(
+        (f"{n} = {v:.15g}" for n, v in zip(model.coefficients, values, strict=True)), "           "
+    )
+
+
+def _folded(code: str) -> str:
+    """Break a long line of R, only after an operator, so that R reads on."""
+    glued = re.sub(r"(?<=\S) (?=[-+*/~<])", "\0", code)
+    lines = textwrap.wrap(
+        glued, 88, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+    )
+    return "\n".join(lines).replace("\0", " ")
+
+
+def _by_least_squares(results: GrowthResults, model: Restated, bounds: str) -> list[str]:
+    spec = results._spec
+    formula = f"log(y) ~ log({model.expression})" if spec.logarithmic else f"y ~ {model.expression}"
+    more = ", weights = w" * (spec.options.weights is not None)
+    exact = ", scaleOffset = 1" * (results.ssr < (1e-6 * spec.problem.magnitude) ** 2)
+    control = f"nls.control(maxiter = 500, tol = 1e-6, minFactor = 1e-8, nDcentral = TRUE{exact})"
+    if bounds:
+        more += f', algorithm = "port",\n  {bounds}'
+        control = "list(maxiter = 500, rel.tol = 1e-12, sing.tol = 1e-20)"
+    lines = [_folded(f"growth <- {formula}"), f"control <- {control}"]
+    return [
+        *lines,
+        f"fit <- nls(growth, fish, start, control = control{more})",
+        "estimates <- coef(fit)",
+        "print(summary(fit))",
+    ]
+
+
+def _by_likelihood(results: GrowthResults, model: Restated, bounds: str) -> list[str]:
+    spec = results._spec
+    density = "dlnorm(y, log(size), sd / size)" if spec.logarithmic else "dnorm(y, size, sd)"
+    if share := model.outliers:
+        density = f"(1 - {share}) * {density} + {share} / {spec.noise_constants['outlier_range']!r}"
+    scale = np.linalg.norm(spec.tangent(results._estimate.params).jacobian, axis=1) / np.sqrt(
+        results._loss / results.nobs
+    )
+    scale = np.maximum(scale, 1 / (np.abs(results.params.to_numpy()) + 1))
+    return [
+        "minus_loglik <- function(values) with(c(fish, as.list(values)), {",
+        _folded(f"  size <- {model.expression}"),
+        _folded(f"  sd <- ({model.spread})" + " / sqrt(w)" * (spec.options.weights is not None)),
+        f"  -sum(log({density}))",
+        "})",
+        f"scale <- {r_numbers([float(f'{each:.2g}') for each in scale])}",
+        f"fit <- nlminb(start, minus_loglik, scale = scale{f', {bounds}' if bounds else ''})",
+        "estimates <- fit$par",
+        "print(estimates)",
+    ]
+
+
+def r_code(results: GrowthResults) -> Code:
+    """Return base R that repeats a growth fit, or raise a DataError that says why there is none."""
+    results = results if results._conversion is None else results._conversion.source
+    if not results.converged:
+        raise DataError("The fit has no optimum for R to find.")
+    model = restate(results)
+    opening = "".join(f"# {name} is {_comment(text)}\n" for name, text in model.meanings.items())
+    unused = {"w"} if results._spec.options.weights is None else set()
+    unused |= set() if "t1" in model.expression else {"t1"}
+    columns = {name: values for name, values in model.data.items() if name not in unused}
+    data = f'fish <- read.csv("fish.csv")  # the rows used, as {", ".join(columns)}\n'
+    if results.nobs <= MOST_ROWS:
+        parts = ",\n".join(f"  {name} = {r_numbers(values)}" for name, values in columns.items())
+        data = f"fish <- data.frame(\n{parts}\n)\n"
+    bounded = np.isfinite([model.lower, model.upper]).any()
+    bounds = f"lower = {r_numbers(model.lower)}, upper = {r_numbers(model.upper)}" * bool(bounded)
+    lines = ["# The starts are the estimates, rounded.", f"start <- c({_starts(results, model)})"]
+    lines += (_by_likelihood if model.spread else _by_least_squares)(results, model, bounds)
+    if results.cov_type != "nonrobust":
+        lines.append(
+            f"# R's standard errors are the plain ones; the report's are {results.cov_type}."
+        )
+    return Code(opening, data, "\n".join(lines) + "\n")

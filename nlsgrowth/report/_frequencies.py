@@ -1,0 +1,174 @@
+"""The sections of a report on length frequencies."""
+
+from typing import Any
+
+import pandas as pd
+
+from nlsgrowth.frequencies._elefan_results import ElefanResults
+from nlsgrowth.frequencies._length_frequency import LengthFrequency
+from nlsgrowth.frequencies._mixture_results import MixtureResults
+from nlsgrowth.model._tabulated import text_table
+from nlsgrowth.report._code import Code, call, literal, r_numbers, wrapped
+from nlsgrowth.report._methods import SOFTWARE
+from nlsgrowth.report._parts import Block, Figure, Formula, Section, blocks_of, percent
+
+
+def _sampling(lfq: LengthFrequency) -> str:
+    width = "uneven width" if pd.isna(lfq.width) else f"width {lfq.width:g}"
+    return (
+        f"the lengths of {lfq._values.sum():,.0f} fish in {len(lfq.dates)} samples "
+        f"({lfq.dates[0]:%Y-%m-%d} to {lfq.dates[-1]:%Y-%m-%d}), in classes of {width}"
+    )
+
+
+def _python(lfq: LengthFrequency, counts: Any, lines: list[str]) -> Code:
+    columns = "".join(
+        f"    '{date:%Y-%m-%d}': [{wrapped(map(literal, values.tolist()), '        ')}],\n"
+        for date, values in zip(lfq.dates, counts.T, strict=True)
+    )
+    lower = wrapped(map(literal, lfq.edges[:-1].tolist()), "    ")
+    data = f"counts = pd.DataFrame({{\n{columns}}}, index=[{lower}])\n"
+    steps = [
+        'lfq = ng.LengthFrequency(counts, lengths="lower")',
+        *lines,
+        "print(res.summary())",
+        "",
+    ]
+    return Code("import pandas as pd\n\nimport nlsgrowth as ng\n\n", data, "\n".join(steps))
+
+
+def _split(bounds: dict[str, tuple[float, float]]) -> dict[str, Any]:
+    free = {name: ends for name, ends in bounds.items() if ends[0] < ends[1]}
+    return {"bounds": free, "fixed": {n: ends[0] for n, ends in bounds.items() if n not in free}}
+
+
+def tropfishr_code(results: ElefanResults) -> Code:
+    """Return the R that scores the same curve in TropFishR, whose own search is random."""
+    model, lfq = results.model, results.model.lfq
+    dates = wrapped((f'"{date:%Y-%m-%d}"' for date in lfq.dates), "    ")
+    data = (
+        f"lfq <- list(\n  dates = as.Date(c({dates})),\n"
+        f"  midLengths = {r_numbers(lfq.midlengths)},\n"
+        f"  catch = matrix({r_numbers(lfq._values.T)}, ncol = {len(lfq.dates)})\n)\n"
+    )
+    values = wrapped((f"{name} = {value!r}" for name, value in results.params.items()), "    ")
+    oldest = f", agemax = {model.max_age:g}" if model.max_age else ""
+    lines = [
+        f'lfq <- lfqRestructure(structure(lfq, class = "lfq"), MA = {model.moving_average})',
+        f"estimates <- list({values})",
+        f"rn <- lfqFitCurves(lfq, par = estimates{oldest})$fESP",
+        "print(rn)\n",
+    ]
+    return Code("library(TropFishR)\n", data, "\n".join(lines))
+
+
+def _elefan(
+    results: ElefanResults, alpha: float, bootstrap: Any
+) -> tuple[list[Block], str, Code, Block]:
+    model, lfq = results.model, results.model.lfq
+    season = {name: results.params.get(name, 0.0) for name in ("C", "ts")}
+    scan = model.k_scan(results.params["Linf"], **season)
+    figures: list[Block] = [
+        Figure.drawn(results.plot, "The cohorts of the best curve, over the restructured counts."),
+        Figure.drawn(
+            model.response_surface(**season).plot,
+            "The best score for each Linf and K. Along a bright ridge, curves score alike.",
+        ),
+        Figure.drawn(scan.plot, "The score against K, at the best Linf."),
+    ]
+    searched = ", ".join(f"{n} {a:g} to {b:g}" for n, (a, b) in results.bounds.items())
+    text = (
+        f"A {'seasonal ' * model.seasonal}von Bertalanffy curve was fitted to {_sampling(lfq)}, by "
+        f"ELEFAN (Pauly and David 1981) with a moving average of {model.moving_average} classes. "
+        f"The score Rn was maximised by a deterministic search ({searched})."
+    )
+    options = {
+        "moving_average": model.moving_average,
+        "seasonal": model.seasonal,
+        "max_age": model.max_age,
+    }
+    lines = ["model = " + call("ng.Elefan", "lfq", **options)]
+    lines.append("res = " + call("model.fit", **_split(results.bounds), effort=results._effort))
+    if bootstrap is not None:
+        text += (
+            f" Percentile limits are from {bootstrap.nrep:,} bootstrap replicates of the fish "
+            f"within each sample (seed {bootstrap.seed})."
+        )
+        lines.append(f"print({call('res.bootstrap', nrep=bootstrap.nrep, seed=bootstrap.seed)})")
+    return figures, text, _python(lfq, lfq._values, lines), tropfishr_code(results)
+
+
+def _mixture(results: MixtureResults, alpha: float) -> tuple[list[Block], str, Code, Block]:
+    model, lfq = results.model, results.model.lfq
+    figures: list[Block] = [
+        Figure.drawn(results.plot_cohorts, "The cohorts' mean lengths over the samples."),
+        Figure.drawn(results.plot, "The fitted over the observed counts in each sample."),
+    ]
+    errors = "allow for overdispersion within and between samples"
+    errors = errors if results.cov_type == "cluster" else "take the fish as independent"
+    text = (
+        f"A {'seasonal ' * model.seasonal}von Bertalanffy curve was fitted to {_sampling(lfq)}, by "
+        f"multinomial maximum likelihood. Each sample was a mixture of {results.cohorts} normal "
+        "cohorts with free shares, means on the curve and an SD linear in length"
+        f"{', under an estimated logistic selectivity' * model.selectivity}. The {percent(alpha)} "
+        f"Wald limits {errors}."
+    )
+    changed = {name: ends for name, ends in model.bounds.items() if ends != model._widest[name]}
+    options = {
+        "seasonal": model.seasonal,
+        "cohorts": model._cohorts,
+        "selectivity": model.selectivity,
+    }
+    lines = ["model = " + call("ng.CohortMixture", "lfq", **options, **_split(changed))]
+    lines.append("res = " + call("model.fit", cov_type=results.cov_type))
+    counts = lfq._values * lfq._measured / lfq._values.sum(axis=0) if lfq._fish else lfq._values
+    return figures, text, _python(lfq, counts, lines), "There is none: no R package has this model."
+
+
+def sections(
+    results: ElefanResults | MixtureResults,
+    alpha: float,
+    bootstrap: Any,
+    compared: list[Section],
+    notes: list[str],
+) -> tuple[str, list[Section]]:
+    """Return the title and the sections."""
+    lfq = results.model.lfq
+    if isinstance(results, ElefanResults):
+        summary, (figures, text, python, r) = results.summary(), _elefan(results, alpha, bootstrap)
+    else:
+        summary, (figures, text, python, r) = results.summary(alpha), _mixture(results, alpha)
+    data: list[Block] = [f"The fit uses {_sampling(lfq)}.", *notes, *lfq.notes]
+    data.append(Figure.drawn(lfq.plot, "The samples, each scaled to its largest class."))
+    estimates = blocks_of(summary, [*results.warnings, *lfq.notes])
+    found = [
+        Section("Data", data),
+        Section("Model and estimates", [Formula(summary._lead[0]), *estimates, *figures]),
+    ]
+    if bootstrap is not None:
+        table = pd.concat(
+            [
+                bootstrap.table.iloc[:, :2],
+                bootstrap.conf_int(alpha).set_axis(["lower", "upper"], axis=1),
+            ],
+            axis=1,
+        )
+        lead = f"{bootstrap.nrep:,} replicates, seed {bootstrap.seed}; {percent(alpha)} limits."
+        found.append(
+            Section(
+                "Bootstrap",
+                [
+                    lead,
+                    text_table(table),
+                    *bootstrap.notes,
+                    Figure.drawn(bootstrap.plot, "The replicates."),
+                ],
+            )
+        )
+    found += [
+        *compared,
+        Section("Methods", [f"{text} {SOFTWARE}"]),
+        Section("Python code", [python]),
+        Section("R code", [r]),
+    ]
+    return f"Growth from length frequencies: {summary._title}", found

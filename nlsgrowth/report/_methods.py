@@ -1,0 +1,74 @@
+"""The methods paragraph of a growth fit, ready for a paper."""
+
+from typing import Any
+
+from nlsgrowth._errors import listing
+from nlsgrowth._version import __version__
+from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.report._parts import percent
+
+SOFTWARE = f"Calculations were made with the Python library nlsgrowth {__version__}."
+_COVARIANCES = {
+    "nonrobust": "the linear approximation at the optimum",
+    "hessian": "the observed Hessian of the log-likelihood",
+    "cluster": "a sandwich estimator that allows for correlation within clusters",
+}
+_RESAMPLED = {
+    "residual": "resampled residuals",
+    "case": "resampled fish",
+    "wild": "residuals with random signs (wild bootstrap)",
+    "cluster": "resampled clusters",
+    "parametric": "errors drawn from the fitted model",
+}
+
+
+def _model(results: GrowthResults) -> list[str]:
+    spec = results._spec
+    options, (age, size) = spec.options, spec.sample.labels
+    equation = f", {size} = {spec.form.text}," if spec.form.text else ""
+    data = f"{size} at {age} (t) of {results.nobs:,} observations"
+    if spec.sample.inputs is not None:
+        data = f"{results.nobs:,} tagged fish (L is the length at release, dt the time at liberty)"
+    method = (
+        "nonlinear least squares" + " on the logarithms (multiplicative error)" * spec.logarithmic
+    )
+    if spec.noise is not None:
+        errors = "lognormal" if spec.logarithmic else "normal"
+        method = f"maximum likelihood, with {errors} errors of SD {spec.noise.text}"
+    weights = f", weighted by {options.weights}" if options.weights else ""
+    sentences = [
+        f"The {spec.family.title} model{equation} was fitted to {data} by {method}{weights}."
+    ]
+    constants = {n: v for n, v in spec.constants.items() if not isinstance(v, str | bool)}
+    if held := [f"{name} = {value:g}" for name, value in {**constants, **options.fixed}.items()]:
+        sentences.append(f"We set {listing(held, most=20)}.")
+    for code in dict.fromkeys(options.by.values()):
+        names = listing((name for name, each in options.by.items() if each == code), most=20)
+        sentences.append(f"We let {names} vary with {code.removeprefix('0 + ')}.")
+    if bounded := [f"{n} to between {a:g} and {b:g}" for n, (a, b) in options.bounds.items()]:
+        sentences.append(f"We restricted {listing(bounded, most=20)}.")
+    if missing := len(spec.sample.left_out.missing):
+        sentences.append(f"Rows with missing values ({missing:,}) were left out.")
+    return sentences
+
+
+def methods(
+    results: GrowthResults, limits: str, alpha: float, bootstrap: Any, compared: list[str]
+) -> str:
+    """Describe the fit; `compared` has a sentence for each comparison."""
+    sentences = _model(results)
+    if not results.converged:
+        sentences.append("The data did not determine the parameters, so none is reported.")
+        return " ".join([*sentences, *compared, SOFTWARE])
+    source = _COVARIANCES.get(results.cov_type, f"the {results.cov_type} sandwich estimator")
+    kind = "the profile likelihood" if limits == "profile" else "those errors (Wald limits)"
+    sentences += [
+        "Starting values came from a scan of the parameter space, and the optimum was verified.",
+        f"Standard errors are from {source}, and {percent(alpha)} confidence limits from {kind}.",
+    ]
+    if bootstrap is not None:
+        sentences.append(
+            f"Percentile limits are from {bootstrap.nrep:,} bootstrap replicates of "
+            f"{_RESAMPLED[bootstrap.kind]} (seed {bootstrap.seed})."
+        )
+    return " ".join([*sentences, *compared, SOFTWARE])

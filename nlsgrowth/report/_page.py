@@ -1,0 +1,80 @@
+"""A result as one self-contained page of HTML."""
+
+import platform
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import metadata, resources
+from typing import Any
+
+import jinja2
+
+from nlsgrowth._errors import DataError, check_alpha
+from nlsgrowth._version import __version__
+from nlsgrowth.comparison._groups import GroupComparison
+from nlsgrowth.comparison._models import ModelComparison
+from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._tabulated import Tabulated
+from nlsgrowth.report import _frequencies, _growth
+from nlsgrowth.report._parts import Block, Figure, Section, blocks_of
+
+_METHODS = {
+    GroupComparison: "Differences between groups were tested by likelihood ratios (Kimura 1980), "
+    "in their F form, and the models with shared parameters were ranked by AICc.",
+    ModelComparison: "Candidate models were ranked by AICc, computed from the likelihood of the "
+    "sizes themselves so that additive and multiplicative errors compare.",
+}
+
+
+def _comparisons(given: Any) -> tuple[list[Section], list[str]]:
+    found, sentences = [], []
+    for each in [] if given is None else given if isinstance(given, list | tuple) else [given]:
+        if not isinstance(each, Tabulated):
+            raise DataError("comparison must be what compare_models or compare_groups returned.")
+        summary = each.summary()
+        blocks: list[Block] = [*summary._lead, *blocks_of(summary)]
+        if isinstance(each, ModelComparison | GroupComparison):
+            sentences.append(_METHODS[type(each)])
+            with suppress(DataError):
+                blocks.append(Figure.drawn(each.plot, "The curves compared."))
+        found.append(Section(summary._title, blocks))
+    return found, sentences
+
+
+def render(
+    results: Any,
+    title: str | None = None,
+    limits: str | None = None,
+    alpha: float = 0.05,
+    bootstrap: Any = None,
+    comparison: Any = None,
+    notes: Sequence[str] = (),
+) -> str:
+    """Return the page; the arguments are those of ``report``."""
+    check_alpha(alpha)
+    notes = [notes] if isinstance(notes, str) else list(notes)
+    if bootstrap is not None and getattr(bootstrap, "_results", None) is not results:
+        raise DataError("bootstrap must be what this fit's own bootstrap() returned.")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        compared = _comparisons(comparison)
+        if isinstance(results, GrowthResults):
+            notes = [*results._spec.sample.frame.attrs.get("notes", ()), *notes]
+            name, sections = _growth.sections(results, limits, alpha, bootstrap, compared, notes)
+        else:
+            name, sections = _frequencies.sections(results, alpha, bootstrap, compared[0], notes)
+    others = ("statsmodels", "numpy", "scipy", "pandas", "matplotlib")
+    versions = [f"nlsgrowth {__version__}", f"Python {platform.python_version()}"]
+    versions += [f"{package} {metadata.version(package)}" for package in others]
+    seed = (
+        "No random numbers were used." if bootstrap is None else f"The seed was {bootstrap.seed}."
+    )
+    sections.append(Section("Versions", [f"{', '.join(versions)}. {seed}"]))
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    source = resources.files("nlsgrowth.report").joinpath("page.html").read_text("utf-8")
+    return environment.from_string(source).render(
+        title=title or name,
+        warnings=results.warnings,
+        sections=sections,
+        kind=lambda b: type(b).__name__,
+    )

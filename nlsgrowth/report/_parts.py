@@ -1,0 +1,53 @@
+"""What a page is made of."""
+
+import base64
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from nlsgrowth.model._rendering import Summary, Table
+from nlsgrowth.plots._style import rendered
+from nlsgrowth.report._code import Code
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A picture as a data address, and its caption."""
+
+    address: str
+    caption: str
+
+    @classmethod
+    def drawn(cls, draw: Callable[[], Any], caption: str) -> "Figure":
+        """Draw a figure."""
+        content = base64.b64encode(rendered(draw, "svg")).decode()
+        return cls(f"data:image/svg+xml;base64,{content}", caption)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A line that is set as code."""
+
+    text: str
+
+
+Block = str | Formula | Table | Figure | Code
+
+
+@dataclass
+class Section:
+    """A heading, and what stands under it."""
+
+    heading: str
+    blocks: list[Block] = field(default_factory=list)
+
+
+def blocks_of(summary: Summary, skip: Sequence[str] = ()) -> list[Block]:
+    """Return a summary's tables and notes, less the notes that are said elsewhere."""
+    notes = (note for note in summary._notes if note.removeprefix("Warning: ") not in skip)
+    return [*summary._tables, *notes]
+
+
+def percent(alpha: float) -> str:
+    """Write the level of limits."""
+    return f"{100 * (1 - alpha):g}%"

@@ -1,0 +1,1 @@
+"""Growth from tagged fish. Private: the public names are those of ``nlsgrowth``."""

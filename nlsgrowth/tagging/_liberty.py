@@ -1,0 +1,79 @@
+"""The option `time`: how long each tagged fish was at liberty, and from when."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._dates import as_dates, decimal_years, readings
+from nlsgrowth._errors import DataError, rows_text
+from nlsgrowth._typing import Array
+from nlsgrowth.model._columns import as_numbers, is_number, refuse_rows, text_among_numbers
+
+_YEAR = pd.Timedelta(days=365.25)
+
+
+@dataclass(frozen=True)
+class Liberty:
+    """Gives each row its time at liberty and its time of release, which is 0 if unknown."""
+
+    optional: bool = False
+
+    def columns(self, given: Any, scope: Any, constants: Mapping[str, Any]) -> list[str]:
+        """Return the column of times, or the two of release and recapture."""
+        if not isinstance(given, list | tuple) or (
+            len(given) and np.ndim(given[0]) == 0 and not isinstance(given[0], str)
+        ):
+            given = [] if given is None else [given]
+        if len(given) > 2 or (not given and not self.optional):
+            raise DataError(
+                "A tagging model needs time=: the column of time at liberty, or the columns of "
+                "release and recapture, as in time=('tagged', 'recaptured')."
+            )
+        if constants.get("seasonal") and len(given) != 2:
+            raise DataError("A season needs the dates: time=('tagged', 'recaptured').")
+        return [each if isinstance(each, str) else scope.add_vector(each, "time") for each in given]
+
+    def read(self, columns: Sequence[pd.Series], count: int) -> Array:
+        """Return the times; from dates and durations they are in years."""
+        if not columns:
+            return np.array([np.ones(count), np.zeros(count)])
+        released, last = np.zeros(count), columns[-1]
+        if len(columns) == 1:
+            time = as_numbers(last / _YEAR if last.dtype.kind == "m" else last).to_numpy()
+        elif all(map(_holds_dates, columns)):
+            start, end = map(as_dates, columns)
+            time, released = ((end - start) / _YEAR).to_numpy(), decimal_years(start)
+        else:
+            released = as_numbers(columns[0]).to_numpy()
+            time = as_numbers(last).to_numpy() - released
+        refuse_rows(
+            last, time < 0, "a recapture before its release", "Correct it, or leave it out."
+        )
+        return np.array([time, released])
+
+    def check(self, sample: Any) -> None:
+        """Refuse increments in place of lengths at recapture, and tags without any time."""
+        release = pd.Series(sample.age, sample.index, name=sample.age_term.code)
+        refuse_rows(release, sample.age <= 0, "a length of zero or less")
+        size = sample.size_term.code
+        if (
+            np.mean(sample.size < 0.8 * sample.age) > 0.5
+            or np.mean(sample.size < sample.age) > 0.75
+        ):
+            raise DataError(
+                f"{size!r} is mostly below the length at release. The formula reads 'recapture ~ "
+                f"release'; for increments write 'I({release.name} + {size}) ~ {release.name}'.",
+                size,
+            )
+        if not sample.places.extra[0].any():
+            raise DataError(f"The time at liberty is zero in {rows_text(sample.index.tolist())}.")
+
+
+def _holds_dates(values: pd.Series) -> bool:
+    """Tell dates, a spreadsheet's serials among them, from times such as 2019.5."""
+    if is_number(values):
+        return all(any(readings(float(each))) for each in (values.min(), values.max()))
+    return values.dtype.kind == "M" or text_among_numbers(values).mean() > 0.5
