@@ -11,6 +11,7 @@ import typer
 import nlsgrowth as ng
 from nlsgrowth._errors import choose
 from validation import live
+from validation.benchmark import check_speed
 from validation.coverage import check_coverage
 from validation.cycles import check_cycles
 from validation.frequencies import check_frequencies, check_sardine
@@ -81,6 +82,12 @@ def sardine(populations: int = 100, jobs: int = -1) -> None:
 
 
 @app.command()
+def benchmark(only: Annotated[str, typer.Option(help="A part of some races' names.")] = "") -> None:
+    """Time nlsgrowth beside R, scipy and lmfit."""
+    _run(lambda report: check_speed(report, only))
+
+
+@app.command()
 def papers() -> None:
     """Print the papers' figures beside ours."""
     _run(check_papers)
@@ -122,4 +129,5 @@ def refit(
     typer.echo(table.to_string(formatters=formats))
 
 
-app(prog_name="python -m validation")
+if __name__ == "__main__":
+    app(prog_name="python -m validation")

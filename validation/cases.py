@@ -29,7 +29,8 @@ class Case:
         """Fit the case."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*(lies on its bound|fish shrink)", ng.GrowthWarning)
-            return self.curve.from_formula("length ~ age", data, **self.options).fit()
+            formula = "L2 ~ L1" if "time" in self.options else "length ~ age"
+            return self.curve.from_formula(formula, data, **self.options).fit()
 
 
 @dataclass(frozen=True)

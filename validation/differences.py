@@ -22,6 +22,8 @@ TOLERANCES = {
     "pred. limits": 1e-5,
     "limits": 1e-3,  # standard errors
     "tests": 1e-6,
+    "script": 1e-3,  # standard errors, with the settings that a report gives R
+    "printed digits": 1.0,
     **dict.fromkeys(["restructured", "ASP", "Rn"], 1e-9),
     "Monte Carlo": 3.5,  # errors of two bootstraps' tail shares
     # R's general optimisers stop much sooner than a tightened nls.

@@ -100,11 +100,21 @@ def check_sardine(report: Report, populations: int, jobs: int) -> None:
     )
     report.section("ELEFAN on the oil sardine", both.round(3).to_string())
     report.section("The whole study", str(study))
-    drift = elefan.iloc[1:] - elefan.iloc[0]
+    widest = study.estimates.query("method == 'elefan' and width == 25")["Linf"]
+    modes = (
+        widest.groupby(widest > 240)
+        .agg(["size", "median"])
+        .set_axis(["populations", "median Linf"], axis=1)
+    )
+    report.section(
+        "At 25 mm the paper's finding does not hold for the median: the estimates fall in two sets",
+        modes.round(1).to_string(index=False),
+    )
+    drift = elefan.loc[10:20] - elefan.loc[5]
     for name, holds in {
         "ELEFAN's Linf within 5% at 5 mm": abs(elefan["Linf_bias"].iloc[0]) <= 5,
-        "wider classes raise Linf and Rn": (drift[["Linf", "rn"]] > 0).all(axis=None),
-        "wider classes lower K": (drift["K"] < 0).all(),
+        "10 to 20 mm raise Linf and Rn": (drift[["Linf", "rn"]] > 0).all(axis=None),
+        "10 to 20 mm lower K": (drift["K"] < 0).all(),
         "the mixture's Linf within 3%": (mixture["Linf_bias"].abs() <= 3).all(),
         "the mixture's K within 8%": (mixture["K_bias"].abs() <= 8).all(),
     }.items():

@@ -9,12 +9,14 @@ from validation.differences import beyond, table_of_largest
 from validation.peer_fsa import FSA
 from validation.peer_inference import INFERENCE
 from validation.peer_nls import NLS, SANDWICH
+from validation.peer_report import REPORTS
+from validation.peer_tagging import TAGGING
 from validation.peer_tropfishr import TROPFISHR
 from validation.r_session import RError, RUnavailableError, session
 from validation.report import Report
 from validation.stocks import stocks
 
-PEERS = [NLS, SANDWICH, FSA, *INFERENCE, TROPFISHR]
+PEERS = [NLS, SANDWICH, FSA, *TAGGING, *INFERENCE, TROPFISHR, *REPORTS]
 RECORD = Path(__file__).parent.parent / "tests" / "data" / "r_answers.json"
 
 

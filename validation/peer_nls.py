@@ -25,12 +25,28 @@ STOCK_OF = {
     ng.SeasonalGompertz: "seasonal sigmoid",
     ng.SeasonalLogistic: "seasonal sigmoid",
     ng.CessationVonBertalanffy: "seasonal",
+    ng.TwoPhaseVonBertalanffy: "two phases",
+    ng.SchnuteRichards: "power of age",
+}
+_BOUNDS = {
+    "allometric": {"d": (1, 2)},
+    "two phases": {"Linf": (0, 598)},
+    "power of age": {"Linf": (0, 598)},
+}
+TAGGED = {
+    ng.Fabens: "tags",
+    ng.Wang: "tags",
+    ng.Troynikov: "tags",
+    ng.Francis: "tags",
+    ng.InverseLogistic: "yearly tags",
 }
 _THIRD_FIXED_AT = {
     ng.Gompertz: 1.5,
     ng.Logistic: 3.5,
     ng.Richards: 3.5,
     ng.Schnute: 0.4,
+    ng.TwoPhaseVonBertalanffy: 0.4,
+    ng.SchnuteRichards: 0.9,
     ng.AllometricVonBertalanffy: -0.6,
     ng.WeightVonBertalanffy: -0.6,
     ng.SeasonalGompertz: 1.4,
@@ -64,8 +80,11 @@ def _grid() -> Iterator[Case]:
         for weights, by, fixed in product([None, "n"], groups, [None, {third: value}]):
             options = {"error": error, "weights": weights, "by": by, "fixed": fixed}
             yield Case(stock, curve, {name: each for name, each in options.items() if each})
-        bounds = {"d": (1, 2)} if stock == "allometric" else {size: (0, 555)}
+        bounds = _BOUNDS.get(stock, {size: (0, 555)})
         yield Case(stock, curve, {"error": error, "bounds": bounds})
+    for (curve, stock), error in product(TAGGED.items(), ERRORS):
+        for more in ({}, {"weights": "n", "by": {curve.parameters[0]: "sex"}}):
+            yield Case(stock, curve, {"time": "dt", "error": error, **more})
 
 
 def _ask(session: Session, case: Case, data: pd.DataFrame) -> Answer:

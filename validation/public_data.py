@@ -209,6 +209,27 @@ def check_inference(report: Report, folder: Path) -> None:
     report.section("Profile limits and group tests", "\n".join(lines))
 
 
+def check_tags(report: Report, folder: Path) -> None:
+    """Repeat fishmethods' answers for its trout and bonito."""
+    trout, bonito = (pd.read_csv(folder / f"tagging/{name}.csv") for name in ("trout", "bonito"))
+    fabens = ng.Fabens.from_formula("L2 ~ L1", trout, time="dt").fit()
+    # Those figures are from nls at its default tolerance, so compare in standard errors.
+    errors = np.array([46.276, 0.044630])
+    gaps = {"estimates": largest((fabens.params - [671.358, 0.271090]) / errors)}
+    gaps["std errors"] = largest(fabens.bse / errors - 1)
+    report.check("trout", beyond(gaps, OPTIMA_TOLERANCES))
+    steps = ng.francis_steps("L2 ~ L1", bonito, time=("T1", "T2"), alpha=35, beta=55)
+    francis = steps.fits["+ outliers"]
+    ours = [*francis.params[["g_alpha", "g_beta", "u", "w", "nu", "s", "m", "p"]], -francis.llf]
+    known = "11.0 7.48 0.660 0.653 0.353 0.757 -0.725 0.000 205.3"
+    report.check("bonito", printed_faults(ours, known))
+    lines = [
+        f"trout: {fabens.params.round(6).tolist()}, errors {fabens.bse.round(6).tolist()}",
+        f"bonito: {' '.join(f'{value:.6g}' for value in ours)} (known: {known})",
+    ]
+    report.section("Tagged fish", "\n".join(lines))
+
+
 def check_public_data(report: Report) -> None:
     """Run every check on public data, or say that there are none."""
     if (folder := data_folder()) is None:
@@ -219,6 +240,7 @@ def check_public_data(report: Report) -> None:
         check_whole_files,
         check_seasonal_files,
         check_inference,
+        check_tags,
         check_optima,
     ):
         check(report, folder)

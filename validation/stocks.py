@@ -1,5 +1,8 @@
 """The project's own data: one real table and seeded simulated stocks."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -48,6 +51,39 @@ def _weights(lengths: pd.DataFrame) -> pd.DataFrame:
     return lengths.assign(length=(600 * (lengths["length"] / 600) ** 3).round(1))
 
 
+def _tags(seed: int, count: int, outliers: int) -> pd.DataFrame:
+    """Simulate tagged fish with their own asymptotes, seasonal growth and a measurement bias."""
+    generator = np.random.default_rng(seed)
+    L1, male = generator.uniform(12, 70, count).round(1), generator.random(count) < 0.5
+    T1, dt = generator.uniform(0, 3, count).round(2), generator.uniform(0.1, 3, count).round(2)
+    waves = np.sin(2 * np.pi * (np.array([T1 + dt, T1]) - 0.4)) * 0.7 / (2 * np.pi)
+    grown = (85 - 6 * male + 0.1 * (L1 - 40) - L1) * -np.expm1(-0.4 * (dt + waves[0] - waves[1]))
+    L2 = L1 + grown - 0.6 + generator.normal(0, np.hypot(0.9, 0.08 * grown))
+    L2[:outliers] = L1[:outliers] + generator.uniform(0, 45, outliers)
+    columns = {"L1": L1, "L2": L2.round(1), "T1": T1, "T2": (T1 + dt).round(2), "dt": dt}
+    return pd.DataFrame(
+        {**columns, "sex": np.where(male, "M", "F"), "n": generator.integers(1, 4, count)}
+    )
+
+
+def _yearly_tags() -> pd.DataFrame:
+    """Simulate a year's increments that are level among small fish."""
+    tags, generator = _tags(9, 150, 0)[["L1", "sex", "n"]], np.random.default_rng(9)
+    grown = 20 / (1 + np.exp((tags["L1"] - 45) / 6)) + generator.normal(0, 1, len(tags))
+    return tags.assign(L2=(tags["L1"] + grown).round(1), dt=1.0)
+
+
+def _shaped(seed: int, curve: Callable[[Any], Any]) -> pd.DataFrame:
+    """Simulate precise sizes on a curve of many parameters."""
+    fish = _simulated(seed, 240, 1, whole_years=False)
+    noise = np.random.default_rng(seed).lognormal(0, 0.005, len(fish))
+    return fish.assign(length=(curve(fish["age"]) * noise).round(1))
+
+
+def _two_phases(age: Any) -> Any:
+    return 600 * -np.expm1(-0.15 * (age + 0.4) - 0.25 / 2 * np.logaddexp(0, 2 * (age - 4.5)))
+
+
 def _sardine() -> pd.DataFrame:
     """Simulate the oil sardine's counts, across a leap day."""
     dates = pd.date_range("2003-09-10", periods=8, freq="47D")
@@ -66,5 +102,10 @@ def stocks() -> dict[str, pd.DataFrame]:
         "seasonal sigmoid": _seasonal(4, 200, sigmoid=True),
         "weights": _weights(_simulated(5, 160, 1, whole_years=True, cv=0.02)),
         "allometric": _simulated(6, 160, 0.8, whole_years=True, cv=0.015),
+        "two phases": _shaped(7, _two_phases),
+        "power of age": _shaped(8, lambda age: 600 * (1 - 0.9 * np.exp(-0.08 * age**1.6)) ** 0.8),
+        "tags": _tags(7, 200, 0),
+        "tags with outliers": _tags(8, 300, 15),
+        "yearly tags": _yearly_tags(),
         "sardine": _sardine(),
     }

@@ -68,7 +68,7 @@ def _main(
 
 @app.command()
 def demo() -> None:
-    """Fit a small real table, and print the summary and predictions."""
+    """Fit a small real table, and print the result."""
     from nlsgrowth.cli._demo import demonstration
 
     typer.echo(demonstration())

@@ -17,7 +17,7 @@ def _frequencies(given: SimpleNamespace, output: Output) -> ng.LengthFrequency:
     dated = frame.shape[1] > 1 and any(any(readings(name)) for name in frame.columns[1:])
     if dated and not (given.length or given.date or given.raising):
         output.notes += table.remarks_on(frame.columns)
-        lfq = ng.LengthFrequency(frame, given.lengths, given.dayfirst)
+        lfq = ng.LengthFrequency(frame.reset_index(drop=True), given.lengths, given.dayfirst)
         return lfq if given.width is None else lfq.regroup(given.width)
     if given.width is None:
         raise DataError(

@@ -18,7 +18,8 @@ from nlsgrowth.solver._constraints import Constraints
 
 NAMES = ("Linf", "K", "t_anchor", "C", "ts", "sd_small", "sd_large", "L50", "sel_range")
 _SLICES = 48  # the least over the range of lengths, for selectivity within wide classes
-_STRAYS = 1e-4  # of each cohort, spread evenly, so that a cohort out of sight explains nothing
+_UNSEEN = 1e-5  # of each cohort goes to the empty lowest class, so one out of sight gets no share
+_STRAYS = 1e-5  # of each cohort's catch is spread evenly, so that one odd fish is possible
 _LOG_19 = np.log(19)
 
 
@@ -112,14 +113,20 @@ class State:
         L50, self.range = values.T[7:, :, None, None, None]
         self.logit = _LOG_19 * (middles - L50) / self.range
         self.kept = special.expit(self.logit)
-        parts = grid.to_classes(self.slices * self.kept) + _STRAYS * (grid.even + 1e-9)
+        parts = self._caught(self.slices * self.kept)
+        parts[..., 0] += _UNSEEN
         self.seen = parts.sum(axis=3, keepdims=True)
         self.components = np.ascontiguousarray(parts / self.seen)
         self.shares = mixture_shares(self.components, grid.counts)
         self.numbers = self.shares[..., None] * grid.counts.sum(axis=1)[:, None, None]
-        self.expected = (self.numbers * self.components).sum(axis=2)
+        self.expected = (self.numbers * self.components).sum(axis=2) + 1e-100
         self.residuals = (grid.counts - self.expected) / np.sqrt(self.expected)
         self.deviances = 2 * special.xlogy(grid.counts, grid.counts / self.expected).sum(axis=2)
+
+    def _caught(self, slices: Array) -> Array:
+        grid = self.problem.grid
+        parts = grid.to_classes(slices)
+        return parts + _STRAYS * (grid.even + 1e-6) * parts.sum(axis=-1, keepdims=True)
 
     def _cohorts(self, values: Array) -> tuple[Array, Array]:
         Linf, K, anchor, C, ts, small, large = values.T[:7, :, None, None]
@@ -133,24 +140,19 @@ class State:
     @cached_property
     def jacobian(self) -> Array:
         """The slopes by batch, parameter, sample and class."""
-        grid, free = self.problem.grid, list(self.problem.free)
         caught = self.numbers / self.seen * self.kept
         density = np.exp(-(self.z**2) / 2) / (np.sqrt(2 * np.pi) * self.sd[..., None])
-        by_mean, by_sd = (
-            -grid.to_classes(np.diff(d) * caught) for d in (density, density * self.z)
-        )
+        by_mean, by_sd = (-self._caught(np.diff(d) * caught) for d in (density, density * self.z))
         by_logit = (self.slices * caught * (1 - self.kept)).sum(axis=2, keepdims=True) / self.range
         slopes = []
-        for position in free:
+        for position in self.problem.free:
             if position < 7:
                 mean, sd = self._cohorts(self.values + 1e-30j * (np.arange(9) == position))
                 slopes.append(
                     1e30 * (mean.imag[:, :, None] @ by_mean + sd.imag[:, :, None] @ by_sd)
                 )
             else:
-                slopes.append(
-                    -grid.to_classes(by_logit * (_LOG_19 if position == 7 else self.logit))
-                )
+                slopes.append(-self._caught(by_logit * (_LOG_19 if position == 7 else self.logit)))
         root = np.sqrt(self.expected)[:, :, None]
         jacobian = np.concatenate(slopes, axis=2) / root
         # A share that is held at zero cannot make up for anything.

@@ -115,8 +115,13 @@ def _best(problem: MixtureProblem, starts: _Starts, earlier: list[Array]) -> Can
     values = np.vstack([values, *earlier])
     points = _lowest(problem, values[:, free], 8, 3)[0]
     points = _lowest(problem, points, 20, 1)[0]
-    problem = replace(problem, pinned=float(problem.state(points).values[0, 2] % 1))
-    points, deviance = _lowest(problem, points, 100, 1)
+    for _ in range(4):
+        anchor = problem.state(points).values[0, 2]
+        # Far from its pin, t_anchor would meet the jump again, half a year away.
+        if problem.pinned is not None and abs((anchor - problem.pinned + 0.5) % 1 - 0.5) < 0.4:
+            break
+        problem = replace(problem, pinned=float(anchor % 1))
+        points, deviance = _lowest(problem, points, 100, 1)
     return Candidate(problem, points[0], float(deviance[0]))
 
 

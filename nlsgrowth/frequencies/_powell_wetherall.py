@@ -78,7 +78,9 @@ def largest_length(lfq: LengthFrequency) -> float:
 
 def linf_range(lfq: LengthFrequency) -> tuple[float, float]:
     """Return a range around the largest length and, within reason, Powell-Wetherall's Linf."""
-    guesses = [largest := largest_length(lfq)]
+    below = np.cumsum(lfq._values.sum(axis=1)) / lfq._values.sum()
+    # The 99th percentile keeps one giant fish from raising the lower end.
+    guesses = [largest := largest_length(lfq), float(np.interp(0.99, below, lfq.edges[1:]))]
     with suppress(DataError):
         _, intercept, slope = _regression(lfq, None)
         guesses.append(float(np.clip(-intercept / slope, 0.8 * largest, 1.3 * largest)))

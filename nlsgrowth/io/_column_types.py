@@ -87,7 +87,7 @@ class Column:
         elif either.any() and not self.marks and only_points == (marks == {","}):
             self.notes.append(f"In {self.name!r}, {self._where(either)[0]} were read as thousands.")
         first, second = (comma, point) if marks == {","} else (point, comma)
-        return np.where(np.isnan(first), second, first)
+        return np.asarray(np.where(np.isnan(first), second, first))
 
     def _read_ages(self, numbers: Array) -> None:
         texts = np.flatnonzero(self.kinds == TEXT)

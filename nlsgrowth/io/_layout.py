@@ -79,10 +79,9 @@ def _header_row(grid: Grid, tally: _Tally) -> int:
     if not labels.any() or tally.numbers[: labels.argmax()].sum() > 3 * tally.numeric:
         raise DataError("No header was found: the table needs a row of names above its numbers.")
     score = np.where(labels > 0, labels + tally.words[: len(labels)], 0)
-    named = [
-        row for row in np.flatnonzero(score).tolist() if not _is_units(grid, row)
-    ] or np.flatnonzero(score)
-    return int(max(named, key=lambda row: (score[row], row)))
+    rows: list[int] = np.flatnonzero(score).tolist()
+    named = [row for row in rows if not _is_units(grid, row)]
+    return max(named or rows, key=lambda row: (score[row], row))
 
 
 def _is_note(grid: Grid, tally: _Tally, row: int, width: int, apart: bool) -> bool:

@@ -38,7 +38,12 @@ def _encoding_of(content: bytes) -> tuple[str, bool]:
         return "utf-16-be" if even > odd else "utf-16-le", False
     try:
         content.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        kept = content[:2_000_000].decode("utf-8", "replace")
+        if len(re.findall("[\x80-\ufffc]", kept)) > kept.count("\ufffd"):
+            row = content.count(b"\n", 0, error.start) + 1
+            message = f"The file is in UTF-8, but line {row} has a byte of another encoding."
+            raise DataError(f"{message} Retype that cell.", rows=[row]) from None
         from charset_normalizer import from_bytes
 
         words = islice(
@@ -64,6 +69,9 @@ def _decoded(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
             f"The file is not in {name} ({error}). Name its encoding with encoding=."
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if 0 < text.count("\x00") < 10:
+        row = text.count("\n", 0, text.index("\x00")) + 1
+        raise DataError(f"Line {row} has a NUL character, so the file may be damaged.", rows=[row])
     if "\x00" in text or re.match(
         r"\s*(%PDF|<\?xml|<!DOCTYPE|<html|<table|\{\\rtf)", text, re.IGNORECASE
     ):

@@ -70,7 +70,9 @@ class Influence(Tabulated):
         notes = [f"Row {sample.index[row]}: {reason[row]}" for row in rows[:_SHOWN]]
         notes += [f"{len(rows) - _SHOWN:,} more are in .suspects."] * (len(rows) > _SHOWN)
         notes += ["Check these against the records; none was left out."] * bool(len(rows))
-        super().__init__("Rows worth a second look", table, notes or ["No row stands out."])
+        super().__init__(
+            "Rows worth a second look", table, notes or ["No row stands out as an outlier."]
+        )
 
     def _shown(self) -> list[pd.DataFrame]:
         return [self.suspects.iloc[:_SHOWN, :-1]] * bool(len(self.suspects))

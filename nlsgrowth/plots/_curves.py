@@ -98,7 +98,9 @@ def plot_residuals(axes: Any, rows: pd.DataFrame, group: Array) -> Any:
         ax.axhline(0, color=GREY, linewidth=0.8)
         if len(x) >= 40:
             classes = (
-                x if len(np.unique(x)) <= 25 else pd.qcut(x, 10, labels=False, duplicates="drop")
+                x
+                if len(np.unique(x)) <= (25, 10)[position]
+                else pd.qcut(x, 10, labels=False, duplicates="drop")
             )
             means = pd.DataFrame({"x": x, "y": residuals}).groupby(classes).mean()
             ax.plot(means["x"], means["y"], color="black", linewidth=1.2)

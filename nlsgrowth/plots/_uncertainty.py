@@ -11,7 +11,7 @@ from nlsgrowth.plots._style import GREY, Axes, colour, dots, finish, legend, lin
 
 def plot_profiles(axes: Any, points: pd.DataFrame, limits: pd.DataFrame, level: float) -> Any:
     """Draw the size of tau against each parameter, with Wald's straight lines and the cut-off."""
-    axes = panels(axes, len(limits), 3)
+    axes = panels(axes, len(limits), 2 if len(limits) == 4 else 3)
     for ax, (name, row) in zip(axes, limits.iterrows(), strict=False):
         own = points[points["parameter"] == name]
         (profile,) = ax.plot(own["value"], own["tau"].abs(), **line(0))

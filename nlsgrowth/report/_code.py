@@ -178,7 +178,7 @@ def _by_least_squares(results: GrowthResults, model: Restated, bounds: str) -> l
     spec = results._spec
     formula = f"log(y) ~ log({model.expression})" if spec.logarithmic else f"y ~ {model.expression}"
     more = ", weights = w" * (spec.options.weights is not None)
-    exact = ", scaleOffset = 1" * (results.ssr < (1e-6 * spec.problem.magnitude) ** 2)
+    exact = ", scaleOffset = 1" * bool(results.ssr < (1e-6 * spec.problem.magnitude) ** 2)
     control = f"nls.control(maxiter = 500, tol = 1e-6, minFactor = 1e-8, nDcentral = TRUE{exact})"
     if bounds:
         more += f', algorithm = "port",\n  {bounds}'

@@ -45,7 +45,7 @@ def _sizes(results: GrowthResults, alpha: float) -> list[Block]:
         return []
     from matplotlib.ticker import MaxNLocator
 
-    parts, most = {}, 12 if len(groups.index) < 3 else 6
+    parts, most = {}, 12 if len(groups.index) < 2 else 6
     for number, label in enumerate(groups.labels):
         own = spec.sample.age[groups.of_row == number]
         ages = MaxNLocator(most, steps=[1, 2, 5, 10], integer=True).tick_values(
@@ -72,7 +72,9 @@ def _diagnostics(results: GrowthResults) -> Section:
         )
         blocks.append(Figure.drawn(results.plot_residuals, caption))
     with suppress(DataError):
-        blocks += ["Rows worth a second look:", *blocks_of(results.get_influence().summary())]
+        influence = results.get_influence()
+        blocks += ["Rows worth a second look:"] * bool(len(influence.suspects))
+        blocks += blocks_of(influence.summary())
     return Section("Diagnostics", blocks)
 
 
@@ -100,6 +102,10 @@ def sections(
     if results._spec.sample.inputs is not None:
         caption = "The increments, with the fitted model at the lengths and times in the legends."
     fit = Section("Model and estimates", [*map(Formula, summary._lead), estimates, *remarks])
+    if any("[T." in name for name in results.params.index):
+        fit.blocks.append(
+            "Intercept is the first group; T.name is that group's difference from it."
+        )
     fit.blocks += [Figure.drawn(lambda: results.plot(alpha=alpha), caption), figures]
     found = [_data(results, notes), fit]
     if sure:

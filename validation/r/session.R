@@ -11,3 +11,10 @@ quietly <- function(name, arguments) {
     error = function(e) list(error = conditionMessage(e))
   )
 }
+
+# Runs a script from a report, and returns what it calls `name`.
+script_answer <- function(script, name) {
+  space <- new.env()
+  capture.output(eval(parse(text = script), space))
+  list(values = unname(unlist(get(name, space))))
+}

@@ -1,0 +1,73 @@
+"""The R code in reports, run as it stands on the page."""
+
+import html
+import re
+import warnings
+from typing import Any
+
+import pandas as pd
+
+import nlsgrowth as ng
+from nlsgrowth.report._code import r_code
+from nlsgrowth.report._frequencies import tropfishr_code
+from nlsgrowth.report._page import render
+from validation.cases import Answer, Case, Peer
+from validation.differences import largest
+from validation.peer_nls import STOCK_OF, TAGGED
+from validation.r_session import Session
+
+_ALL_TERMS = dict.fromkeys(["variability", "seasonal", "bias", "outliers"], True)
+_CASES = [
+    Case("setipinna", ng.VonBertalanffy),
+    *(Case(stock, curve) for curve, stock in STOCK_OF.items()),
+    *(Case(stock, curve, {"time": "dt"}) for curve, stock in TAGGED.items()),
+    Case("concave", ng.VonBertalanffy, {"by": {"Linf": "sex + temp"}, "error": "multiplicative"}),
+    Case("concave", ng.VonBertalanffy, {"form": "francis", "by": "sex", "weights": "n"}),
+    Case("concave", ng.Gompertz, {"fixed": {"t0": 1.5}, "bounds": {"Linf": (0, 555)}}),
+    Case("concave", ng.Schnute, {"fixed": {"b": 0}}),
+    Case("concave", ng.VonBertalanffy, {"variance": "power", "weights": "n"}),
+    Case("concave", ng.VonBertalanffy, {"variance": "sex", "error": "multiplicative"}),
+    Case("sigmoid", ng.Logistic, {"variance": "linear_sd"}),
+    Case("seasonal", ng.SeasonalVonBertalanffy, {"period": "estimate"}),
+    Case("tags with outliers", ng.Francis, {"time": ("T1", "T2"), **_ALL_TERMS}),
+]
+
+
+def code_on(page: str, language: str) -> str:
+    """Return the code that a reader would copy from a page."""
+    block = re.findall(rf'<code class="language-{language}">(.*?)</code>', page, re.DOTALL)[0]
+    return html.unescape(re.sub(r"</?span[^>]*>", "", block))
+
+
+def _ask(session: Session, case: Case, data: pd.DataFrame) -> Answer:
+    fit = case.fit(data)
+    # A whole page takes seconds, so only the first case takes its code from one.
+    script = code_on(render(fit), "r") if case == _CASES[0] else str(r_code(fit))
+    return session.call("script_answer", script=script, name="estimates")
+
+
+def _compare(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, float]:
+    fit = case.fit(data)
+    return {"script": largest((fit.params - answer["values"]) / fit.bse)}
+
+
+def _elefan(case: Case, data: pd.DataFrame) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ng.GrowthWarning)
+        return ng.Elefan(data, **case.options).fit()
+
+
+REPORTS = [
+    Peer("the report's R code", (), lambda: _CASES, _ask, _compare),
+    Peer(
+        "the report's TropFishR code",
+        ("TropFishR",),
+        lambda: [
+            Case("sardine", ng.Elefan, each) for each in ({}, {"seasonal": True, "max_age": 4})
+        ],
+        lambda r, case, data: r.call(
+            "script_answer", script=str(tropfishr_code(_elefan(case, data))), name="rn"
+        ),
+        lambda case, data, answer: {"Rn": largest(_elefan(case, data).rn - answer["values"][0])},
+    ),
+]
