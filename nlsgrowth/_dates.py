@@ -152,4 +152,6 @@ def _order(found: Sequence[Readings], spelt: Sequence[Any], name: str, remedy: s
 def decimal_years(dates: Any) -> Array:
     """Return year + (day of the year - 1) / days in that year."""
     index = pd.DatetimeIndex(dates)
-    return np.asarray(index.year + (index.dayofyear - 1) / (365 + index.is_leap_year), dtype=float)
+    return np.asarray(
+        index.year + (index.day_of_year - 1) / (365 + index.is_leap_year), dtype=float
+    )

@@ -43,9 +43,9 @@ def test_bad_cells_are_named_by_column_and_row(fish, column, value, options, sai
     ("formula", "options", "said"),
     [
         ("lenght ~ age", {}, "no column 'lenght'. Did you mean 'length'"),
-        ("length ~ I(Age / 2)", {}, "Did you mean 'age'"),
+        ("length ~ I(agee / 2)", {}, "Did you mean 'age'"),
         ("length ~ age", {"by": "sx"}, "Did you mean 'sex'"),
-        ("length ~ age", {"weights": "N"}, "Did you mean 'n'"),
+        ("length ~ age", {"weights": "nn"}, "Did you mean 'n'"),
         ("length ~ age", {"wieghts": "n"}, "Did you mean 'weights'"),
         ("length ~ age", {"by": {"linf": "sex"}}, "Did you mean 'Linf'"),
         ("length ~ age", {"fixed": {"to": 0}}, "Did you mean 't0'"),

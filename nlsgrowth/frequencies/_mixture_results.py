@@ -7,7 +7,7 @@ from typing import IO, TYPE_CHECKING, Any, NoReturn
 import numpy as np
 import pandas as pd
 from scipy import special
-from statsmodels.base.model import GenericLikelihoodModelResults
+from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodModelResults
 
 from nlsgrowth._errors import GrowthWarning, IdentifiabilityWarning, choose, listing
 from nlsgrowth._typing import Array
@@ -183,6 +183,19 @@ class MixtureResults(Reportable, GenericLikelihoodModelResults):
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for each parameter being zero."""
         return 2 * special.stdtr(self.df_resid, -(self.params / self.bse).abs())
+
+    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
+        """Test linear constraints one by one, such as ``"K = 0.5"``."""
+        return self._on_arrays().t_test(r_matrix, cov_p, use_t)
+
+    def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+        """Test linear constraints jointly."""
+        return self._on_arrays().wald_test(r_matrix, *args, **{**kwargs, "scalar": True})
+
+    def _on_arrays(self) -> LikelihoodModelResults:
+        plain = LikelihoodModelResults(self.model, self._point, self._covariance)
+        plain.df_resid, plain.use_t = self.df_resid, True
+        return plain
 
     def corr_params(self) -> pd.DataFrame:
         """Return the correlations between the estimates."""

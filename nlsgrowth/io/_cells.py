@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 EMPTY, MISSING, NUMBER, TEXT = range(4)
 _MISSING = {"na", "n/a", "#n/a", "<na>", "n.a.", "nan", "null", "-", "--", ".", "\u2013", "\u2014"}
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
-_PLAIN = re.compile(r"[-+]?(?:\d{1,15}|(\d*)([.,])(\d*))(?:[eE][-+]?\d{1,2})?", re.ASCII)
+_PLAIN = re.compile(r"[-+]?(?:\d{1,15}|(\d*)([.,])(\d*))(?:[eE][-+]?\d{1,3})?", re.ASCII)
 _GROUPED = re.compile(
     r"([-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\2\d{3})*)(?:([.,])(\d+))?", re.ASCII
 )

@@ -110,7 +110,10 @@ def _fitness(lines: list[str], separator: str) -> tuple[bool, int]:
     width = Counter(map(len, numeric)).most_common(1)[0][0]
     first = rows.index(next(row for row in numeric if len(row) == width))
     widths = (width - 1, width) if separator.strip(" ") == "" else range(width - 1, 10**6)
-    headed = any(TEXT in row and len(row) > 1 and len(row) in widths for row in rows[: first or 1])
+    above = [row for row in rows[: first or 1] if any(row)][-1:]
+    headed = any(
+        len(row) > 1 and len(row) in widths and (TEXT in row or first > 0) for row in above
+    )
     return headed, sum(row.count(NUMBER) for row in numeric)
 
 

@@ -235,7 +235,7 @@ class Sample:
         needed = self.needed
         frame = _new_frame(data, needed)
         times = self.also if self.inputs else []
-        if len(times) == 2 and "time" in frame and not set(times) <= set(frame):
+        if times and "time" in frame and not set(times) <= set(frame):
             times = ["time"]
         needed = list(dict.fromkeys([*self.age_term.columns, *self.covariates]))
         if self._depends_on_other_rows is not None:

@@ -44,8 +44,8 @@ def descend(
 ) -> tuple[Array, Array]:
     """Move each start downhill until it rests, and return the points with their SSRs.
 
-    Among `rivals` only the best matters, so a point that is too slow to catch up, or is bound for
-    the same place, is left where it is.
+    Among `rivals` only the best matters, so a point that is too slow to catch up is left
+    where it is, and one that is bound for the leader's place gets an infinite SSR.
     `held` has, for each start, the rows of linear functions that must keep their values.
     Whether a point is an optimum is for `judge` to say.
     """
@@ -55,7 +55,7 @@ def descend(
     damping = np.full(len(points), _FIRST_DAMPING)
     scales = np.zeros_like(points)
     resting = np.zeros(len(points), dtype=bool)
-    reviewed = misfit.copy()
+    followers, reviewed = resting.copy(), misfit.copy()
     noises = np.broadcast_to(8 * _EPS * problem.magnitude, misfit.shape)
     identity = np.eye(points.shape[1])
     live = np.flatnonzero(np.isfinite(misfit))
@@ -110,9 +110,9 @@ def descend(
             leader = np.argmin(misfit)
             apart = was - residuals[leader]
             way = np.einsum("bp,bpm->bm", (points[leader] - here) * scale, jacobian)
-            done |= (live != leader) & (
-                sum_of_squares(apart - way) < _STRAIGHT * sum_of_squares(apart)
-            )
+            straight = sum_of_squares(apart - way) < _STRAIGHT * sum_of_squares(apart)
+            followers[live] = straight & (live != leader)
+            done |= followers[live]
         if iteration % _REVIEW_EVERY == 0:
             progress = reviewed[live] - misfit[live]
             searching = quality <= 0.25
@@ -121,7 +121,7 @@ def descend(
                 done |= (100 * progress < misfit[live] - misfit.min()) & (progress > 0)
             reviewed[live] = misfit[live]
         live = live[~done]
-    return points, misfit + problem.floor
+    return points, np.where(followers, np.inf, misfit + problem.floor)
 
 
 def _projectors(rows: Array) -> Array:

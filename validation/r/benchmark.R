@@ -29,9 +29,10 @@ bench_tasks <- list(
 bench_load <- function(fish, fitted) {
   bench$fish <- as.data.frame(fish)
   if (fitted) {
-    # confint and nlsBoot look for the data by the name in the call.
+    # confint and nlsBoot look for the data and the start in the call.
     assign("bench_fish", bench$fish, globalenv())
     bench$fit <- bench_fit(bench$fish)$fit
+    bench$fit$call$start <- as.list(coef(bench$fit))
     bench$fit$data <- bench$fit$call$data <- quote(bench_fish)
   }
   list(rows = nrow(bench$fish))

@@ -15,7 +15,7 @@ grotag_answer <- function(data, design) {
     data$L1, data$L2, data$T1, data$T2, alpha = 20, beta = 60, design = design,
     stvalue = list(sigma = 2, nu = 0.1, m = -0.3, p = 0.05, u = 0.5, w = 0.5),
     upper = list(sigma = 9, nu = 1, m = 4, p = 0.5, u = 1, w = 1),
-    lower = list(sigma = 0.6, nu = 0, m = -4, p = 0, u = 0, w = 0),
+    lower = list(sigma = 0.6, nu = 0, m = -4, p = 0.001, u = 0, w = 0),
     # From its own range for the growth rates, grotag steps to where the likelihood is zero.
     gestimate = FALSE, st.ga = 20, st.galow = 17, st.gaup = 24, st.gb = 7, st.gblow = 5, st.gbup = 10,
     control = list(maxit = 10000, factr = 1e4)

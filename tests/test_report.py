@@ -1,0 +1,146 @@
+"""The report, read as text and opened in a browser."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import warnings
+
+import pytest
+from numpy.testing import assert_allclose
+
+import nlsgrowth as ng
+from nlsgrowth.report._code import python_code, r_code
+from tests.support import fitted, quietly, recorded_stock
+from validation.peer_report import code_on
+
+VB = ng.VonBertalanffy
+NASTY = """<script>alert(1)</script>"'$x$\nquit()"""
+HEADER = "__import__('os').abort() <b>"
+
+
+def run_python(code):
+    names = {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ng.GrowthWarning)
+        exec(str(code), names)
+    return names["res"]
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    fish = recorded_stock("concave").rename(columns={"length": HEADER})
+    fish["sex"] = fish["sex"].replace("M", NASTY)
+    fish.loc[3, "age"] = None
+    formula, path = f"{HEADER} ~ age", tmp_path_factory.mktemp("report") / "report.html"
+    fit = fitted(VB, fish, formula, by={"Linf": "sex"})
+    groups = ng.compare_groups(VB, formula, fish, "sex")
+    fit.report(path, bootstrap=fit.bootstrap(99, seed=7), comparison=groups, notes=["<i>mine</i>"])
+    return fit, path
+
+
+def test_the_page_says_it_all(report):
+    fit, path = report
+    page = path.read_text()
+    headings = re.findall("<h2>(.*?)</h2>", page)
+    assert {"Data", "Model and estimates", "Diagnostics", "Methods", "R code"} <= set(headings)
+    for text in (
+        "(row 3)",
+        "The seed was 7",
+        "profile likelihood",
+        "Kimura",
+        f"{fit.params['K']:.6f}",
+    ):
+        assert text in page
+    assert not re.search("<script|<b>|<i>|https?://", page)
+    assert "\nquit()" not in code_on(page, "r")
+
+
+def test_the_python_on_the_page_repeats_the_fit(report):
+    fit, path = report
+    assert_allclose(run_python(code_on(path.read_text(), "python")).params, fit.params)
+
+
+def test_python_for_every_option(fish):
+    fish["sex"] = fish["sex"].astype("category").cat.reorder_categories(["M", "F"])
+    options = {
+        "by": "sex",
+        "variance": "power",
+        "weights": fish["n"] + 1,
+        "bounds": {"K": (0, None)},
+    }
+    model = VB.from_formula("length ~ I(age / 2)", fish, fish["haul"] > 1, **options)
+    tags = ng.Francis.from_formula(
+        "L2 ~ L1", recorded_stock("tags"), time=("T1", "T2"), seasonal=True
+    )
+    for fit in (
+        model.fit(cov_type="cluster", cov_kwds={"groups": "haul"}).to_form("L0"),
+        tags.fit(),
+    ):
+        again = run_python(python_code(fit, "wald", 0.05, None))
+        assert_allclose(again.conf_int(), fit.conf_int(), rtol=1e-6)
+        assert "estimates <-" in str(r_code(fit))
+
+
+def test_a_fit_without_an_optimum(upward, tmp_path):
+    quietly(VB, upward).report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert page.index("The data curve upward") < page.index("<h2>")
+    assert "did not determine the parameters" in page
+
+
+@pytest.mark.parametrize("model", [ng.Elefan, lambda lfq: ng.CohortMixture(lfq, cohorts=5)])
+def test_length_frequencies(model, tmp_path):
+    fit = model(ng.LengthFrequency(recorded_stock("sardine")).regroup(10)).fit()
+    fit.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert page.count("<img") >= 3
+    assert_allclose(run_python(code_on(page, "python")).params, fit.params)
+
+
+PROBE = """<iframe src="report.html"></iframe><script>onload = () => {
+  const images = [...frames[0].document.images];
+  const inked = images.map(image => {
+    const pen = new OffscreenCanvas(200, 200).getContext("2d");
+    pen.drawImage(image, 0, 0, 200, 200);
+    return pen.getImageData(0, 0, 200, 200).data.filter(value => value > 0 && value < 200).length;
+  });
+  document.body.innerText = "INK" + JSON.stringify(inked);
+};</script>"""
+
+
+def test_in_a_browser(report, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if browser is None:
+        pytest.skip("needs Chromium")
+    path = report[1]
+    path.with_name("probe.html").write_text(PROBE)
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--allow-file-access-from-files",
+        "--enable-logging=stderr",
+        "--dump-dom",
+    ]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    flags += [f"--user-data-dir={tmp_path / 'profile'}", f"--log-net-log={tmp_path / 'net.json'}"]
+    command = [
+        browser,
+        *flags,
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        path.with_name("probe.html").as_uri(),
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+    inked = json.loads(re.findall(r"INK(\[.*?\])", done.stdout)[-1])
+    assert len(inked) == path.read_text().count("<img") >= 5
+    assert min(inked) > 500
+    assert "CONSOLE" not in done.stderr
+    # The browser's own requests have no initiator; those of a local page have the origin null.
+    initiators = set(re.findall(r'"initiator":"(.*?)"', (tmp_path / "net.json").read_text()))
+    assert not initiators & {"null", "file://"}
