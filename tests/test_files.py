@@ -164,6 +164,10 @@ def test_changes_come_with_notes():
         assert wanted in str(note.message)
 
 
+def test_a_last_fish_without_measurements_is_no_note():
+    assert read("age,tl,sex\n1,76,F\n2,121,M\n,,M\n")["sex"].tolist() == ["F", "M", "M"]
+
+
 def test_other_columns_may_hold_anything():
     table = read("id,age,tl,remark\n1,1,76,\n2a,2,121,=1+1\n3,3,160,7")
     assert table["id"].tolist() == ["1", "2a", "3"]

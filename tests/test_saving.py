@@ -108,3 +108,19 @@ def test_a_later_format_asks_for_an_upgrade(fit):
     rebuild, (description,) = fit.__reduce__()
     with pytest.raises(ng.DataError, match="Upgrade"):
         rebuild({**description, "format": 99})
+
+
+def test_saved_frequencies_and_tags_of_format_1():
+    """The file holds three fits, and the figures that each gave when it was saved."""
+    with open(Path(__file__).with_name("data") / "saved_format_1_more.pickle", "rb") as file:
+        saved = pickle.load(file)
+    assert [type(fit).__name__ for fit, _ in saved] == [
+        "ElefanResults",
+        "MixtureResults",
+        "GrowthResults",
+    ]
+    for fit, figures in saved:
+        assert_allclose(
+            [*fit.params, fit.rn if hasattr(fit, "rn") else fit.llf], figures, rtol=1e-7
+        )
+        assert "estimate" in str(fit.summary())

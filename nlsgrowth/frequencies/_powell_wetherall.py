@@ -84,4 +84,4 @@ def linf_range(lfq: LengthFrequency) -> tuple[float, float]:
     with suppress(DataError):
         _, intercept, slope = _regression(lfq, None)
         guesses.append(float(np.clip(-intercept / slope, 0.8 * largest, 1.3 * largest)))
-    return float(f"{0.8 * min(guesses):.3g}"), float(f"{1.25 * max(guesses):.3g}")
+    return float(f"{0.7 * min(guesses):.3g}"), float(f"{1.25 * max(guesses):.3g}")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ import pandas as pd
 from nlsgrowth._dates import AmbiguousDatesError, as_dates, readings
 from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
-from nlsgrowth.io._cells import NUMBER, TEXT, kind_of, number_in, roman_or_plus, tidy
+from nlsgrowth.io._cells import NUMBER, TEXT, roman_or_plus
+from nlsgrowth.io._grid import Grid
 
 _WORD = r"(?<![^\W\d_])({})(?![^\W\d_])"
 _AGE = re.compile(
@@ -26,17 +28,16 @@ _MOST_GROUPS = 30
 class Column:
     """The distinct cells of a column, and which each row has. `rows` are the file's own numbers."""
 
-    def __init__(self, name: str, values: list[Any], codes: Array, rows: Array) -> None:
-        self.name, self.rows = name, rows
-        counts = np.bincount(codes, minlength=len(values))
-        self.codes = (np.cumsum(counts > 0, dtype=np.int32) - 1)[codes]
-        self.raw = [values[code] for code in np.flatnonzero(counts)]
-        self.cells, self.counts = [tidy(cell) for cell in self.raw], counts[counts > 0]
-        self.kinds = np.array([kind_of(cell) for cell in self.cells])
-        # Each number's value with a decimal point and with a decimal comma.
-        self.readings = np.full((len(self.cells), 2), np.nan)
-        for at in np.flatnonzero(self.kinds == NUMBER):
-            self.readings[at] = number_in(self.cells[at])
+    def __init__(self, name: str, grid: Grid, position: int, rows: Array) -> None:
+        self.name, self.rows = name, rows + 1
+        known, codes = grid.classified[position], grid.codes[position][rows]
+        counts = np.bincount(codes, minlength=len(known.cells))
+        used = counts > 0
+        self.codes, self.counts = (np.cumsum(used, dtype=np.int32) - 1)[codes], counts[used]
+        self.raw, self.cells = (
+            list(compress(v, used)) for v in (grid.values[position], known.cells)
+        )
+        self.kinds, self.readings = known.kinds[used], known.readings[used]
         self.notes: list[str] = []
         self.fault: DataError | None = None
         self.stray_text: DataError | None = None

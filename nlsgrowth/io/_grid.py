@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain, count, islice, repeat, zip_longest
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.io._cells import Classified, classify
 
 MOST_ROWS = 10_000_000
 MOST_COLUMNS = 5_000
@@ -44,6 +46,11 @@ class Grid:
     separator: str | None = None
     quotes: bool = False  # whether the text begins with a quotation mark
     notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def classified(self) -> list[Classified]:
+        """What each column's distinct values are."""
+        return [classify(values) for values in self.values]
 
     def row(self, number: int) -> list[Any]:
         """Return a row's cells."""

@@ -9,7 +9,7 @@ import numpy as np
 from nlsgrowth._dates import readings
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
-from nlsgrowth.io._cells import EMPTY, NUMBER, TEXT, kind_of, tidy
+from nlsgrowth.io._cells import EMPTY, NUMBER, TEXT, tidy
 from nlsgrowth.io._grid import Grid
 
 _MOST_TITLE_ROWS = 200
@@ -38,8 +38,7 @@ class _Tally:
 
     def __init__(self, grid: Grid) -> None:
         self.kinds = [
-            np.array([kind_of(tidy(cell)) for cell in values], dtype=np.int8)[codes]
-            for values, codes in zip(grid.values, grid.codes, strict=True)
+            each.kinds[codes] for each, codes in zip(grid.classified, grid.codes, strict=True)
         ]
         self.filled, self.numbers, self.texts, self.words = np.zeros(
             (4, len(grid.fields)), np.int32
@@ -93,6 +92,11 @@ def _is_note(grid: Grid, tally: _Tally, row: int, width: int, apart: bool) -> bo
         _REMARK.match(cells[0]) and (apart or tally.numbers[row] < tally.numeric)
     ):
         return True
+    named = [
+        codes for codes, kinds in zip(grid.codes, tally.kinds, strict=True) if kinds[row] == TEXT
+    ]
+    if not tally.texts[row] and all((codes[:row] == codes[row]).any() for codes in named):
+        return False  # a fish of a known group, without measurements
     if apart:
         return not tally.numbers[row] or (tally.texts[row] > 0 and len(cells[0].split()) > 1)
     return not tally.numbers[row] and (len(cells) < width or len(cells[0].split()) > 2)

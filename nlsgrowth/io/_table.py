@@ -120,10 +120,7 @@ def read_file(
         layout = find_layout(grid, header)
     del content
     rows = layout.rows + 1
-    columns = [
-        Column(name, grid.values[at], grid.codes[at][layout.rows], rows)
-        for at, name in layout.names.items()
-    ]
+    columns = [Column(name, grid, at, layout.rows) for at, name in layout.names.items()]
     marks = set().union(*(column.marks for column in columns))
     age = ages and matching_name(ages, layout.names.values())
     values = [c.convert(decimal, marks, grid.separator, dayfirst, c.name == age) for c in columns]

@@ -10,7 +10,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.model import _curve_features as features
-from nlsgrowth.model._family import Shape
+from nlsgrowth.model._family import Shape, asymptote_of
 from nlsgrowth.model._groups import Groups
 from nlsgrowth.model._options import number
 
@@ -131,7 +131,10 @@ class Derived:
 
     def asymptote(self, exog: Any = None, **options: Any) -> pd.DataFrame:
         """Return the size that the curve tends to, in any form of it, with limits."""
-        ages = self._fit._spec.ages
+        spec = self._fit._spec
+        if spec.family.inputs and asymptote_of(spec.shape(self._fit._estimate.params)) is None:
+            raise DataError(f"The {spec.family.title} model has no asymptote.")
+        ages = spec.ages
         return self._feature(
             lambda shape: [features.asymptote(shape, ages)], None, exog, _no_asymptote, options
         )

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from nlsgrowth.frequencies._elefan_results import ElefanResults
@@ -67,11 +68,16 @@ def _elefan(
 ) -> tuple[list[Block], str, Code, Block]:
     model, lfq = results.model, results.model.lfq
     season = {name: results.params.get(name, 0.0) for name in ("C", "ts")}
-    scan = model.k_scan(results.params["Linf"], **season)
+    (least, most), rates = results.bounds["Linf"], results.bounds["K"]
+    K = np.geomspace(*rates, 120) if rates[0] < rates[1] else None
+    scan = model.k_scan(results.params["Linf"], K, **season)
+    surface = model.response_surface(
+        np.linspace(least, most, 100) if least < most else None, K, **season
+    )
     figures: list[Block] = [
         Figure.drawn(results.plot, "The cohorts of the best curve, over the restructured counts."),
         Figure.drawn(
-            model.response_surface(**season).plot,
+            surface.plot,
             "The best score for each Linf and K. Along a bright ridge, curves score alike.",
         ),
         Figure.drawn(scan.plot, "The score against K, at the best Linf."),

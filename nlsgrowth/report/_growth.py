@@ -45,13 +45,14 @@ def _sizes(results: GrowthResults, alpha: float) -> list[Block]:
         return []
     from matplotlib.ticker import MaxNLocator
 
-    parts, most = {}, 12 if len(groups.index) < 2 else 6
+    parts, locator = (
+        {},
+        MaxNLocator(14 if len(groups.index) < 3 else 8, steps=[1, 2, 5, 10], integer=True),
+    )
+    every = locator.tick_values(spec.ages[0], spec.ages[-1])
     for number, label in enumerate(groups.labels):
         own = spec.sample.age[groups.of_row == number]
-        ages = MaxNLocator(most, steps=[1, 2, 5, 10], integer=True).tick_values(
-            own.min(), own.max()
-        )
-        ages = ages[(ages >= own.min()) & (ages <= own.max())]
+        ages = every[(every >= own.min()) & (every <= own.max())]
         table = results.get_prediction(groups.along(number, ages, np.empty((0, len(ages)))))
         parts[label] = table.summary_frame(alpha).drop(columns="mean_se")
     table = pd.concat(parts, names=[", ".join(spec.sample.covariates), spec.sample.labels[0]])

@@ -61,6 +61,8 @@ def restate(results: GrowthResults) -> Restated:
                 coefficients[-1]
                 + ("" if (column == 1).all() else f" * {_column(data, column[sample.group])}")
             )
+            if " * " in terms[-1]:
+                meanings.setdefault(terms[-1].split(" * ")[1], label.partition("[")[2][:-1])
         if predictor.offset.any():
             terms.append(_column(data, predictor.offset[sample.group]))
         words[name] = f"({' + '.join(terms) or 0})"
