@@ -101,6 +101,7 @@ def test_the_likelihood_and_its_derivatives(curve, error):
 def test_units_change_nothing(curve, error, size, age, shift):
     data = stock_for(curve)
     by = {curve.parameters[0]: "sex"}
+    shift *= curve is not ng.SchnuteRichards  # a power of age depends on where age starts
     other = data.assign(length=data["length"] * size, age=data["age"] * age + shift)
     for options in ({}, {"by": by}):
         plain = fitted(curve, data, error=error, **options)

@@ -103,3 +103,24 @@ def test_refusals(fit, upward):
 def test_exact_data():
     data = recorded_stock("setipinna").assign(length=lambda d: 9 * (1 - np.exp(-0.3 * d["age"])))
     assert_allclose(fitted(VB, data).conf_int(method="profile").T, [[9, 0.3, 0]] * 2, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_linf_has_a_lower_limit_however_straight_the_data(seed):
+    age = np.repeat(np.arange(1.0, 6), 6)
+    noise = np.random.default_rng(seed).normal(0, 12, len(age))
+    noise -= pd.Series(noise).groupby(age).transform("mean")
+    fit = VB(4000 * (1 - np.exp(-0.01 * (age + 1))) + noise, age).fit()
+    gaps = refit_gaps(fit)
+    assert abs(gaps["Linf", 0]) < 1e-4
+    assert np.isnan(gaps["Linf", 1])
+
+
+def test_t0_is_open_where_an_exponential_fits():
+    age = np.repeat(np.arange(1.0, 6), 2)
+    fish = pd.DataFrame({"age": age, "length": 70 * (1 - np.exp(-0.3 * (age + 3)))})
+    fish["length"] += np.resize([-4, 4], len(age))
+    fit = fitted(VB, fish)
+    exponential = fitted(ng.Schnute, fish, form="exponential")
+    assert (exponential.ssr - fit.ssr) / fit.scale < stats.f.isf(0.05, 1, fit.df_resid)
+    assert np.isnan(refit_gaps(fit)["t0", 0])

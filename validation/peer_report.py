@@ -3,7 +3,6 @@
 import html
 import re
 import warnings
-from typing import Any
 
 import pandas as pd
 
@@ -51,23 +50,27 @@ def _compare(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, float]
     return {"script": largest((fit.params - answer["values"]) / fit.bse)}
 
 
-def _elefan(case: Case, data: pd.DataFrame) -> Any:
+def _ask_tropfishr(session: Session, case: Case, data: pd.DataFrame) -> Answer:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ng.GrowthWarning)
-        return ng.Elefan(data, **case.options).fit()
+        fit = ng.Elefan(data, **case.options).fit()
+    answer = session.call("script_answer", script=str(tropfishr_code(fit)), name="rn")
+    return {**answer, "curve": fit.params.to_dict()}
 
 
+def _compare_rn(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, float]:
+    rn = ng.Elefan(data, **case.options).score(**answer["curve"])
+    return {"Rn": largest(rn - answer["values"][0])}
+
+
+_SEARCHES = [Case("sardine", ng.Elefan, each) for each in ({}, {"seasonal": True, "max_age": 4})]
 REPORTS = [
     Peer("the report's R code", (), lambda: _CASES, _ask, _compare),
     Peer(
         "the report's TropFishR code",
         ("TropFishR",),
-        lambda: [
-            Case("sardine", ng.Elefan, each) for each in ({}, {"seasonal": True, "max_age": 4})
-        ],
-        lambda r, case, data: r.call(
-            "script_answer", script=str(tropfishr_code(_elefan(case, data))), name="rn"
-        ),
-        lambda case, data, answer: {"Rn": largest(_elefan(case, data).rn - answer["values"][0])},
+        lambda: _SEARCHES,
+        _ask_tropfishr,
+        _compare_rn,
     ),
 ]

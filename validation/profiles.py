@@ -44,6 +44,8 @@ def check_profiles(report: Report) -> None:
     by_curve: dict[str, list[Any]] = {}
     for (row, _), gaps in zip(rows, every, strict=True):
         faults = [f"{at} is off by {gap:.2g}" for at, gap in gaps.items() if abs(gap) > TOLERANCE]
+        if np.isnan(gaps.get(("Linf", 0), 0)):
+            faults.append("Linf has no lower limit, though no curve under all the fish fits")
         report.check(f"profile of {row.case} {row.curve} {row.error}", faults)
         by_curve.setdefault(row.curve, []).append(gaps.to_numpy())
     table = {

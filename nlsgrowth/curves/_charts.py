@@ -23,6 +23,7 @@ from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._problem import sum_of_squares
 
 _SHARPEST_POWER = 25  # beyond it, the curve is two pieces that meet at a corner
+_MILD_POWER = 2
 _SCAN_CELLS = 48
 _POWERS = np.sinh(np.linspace(-4.2, 4.2, 22))  # an even count, which steps over 0
 _TRIAL_RATES = np.array([0.03, 0.3, 1.0, 2.0, 4.0, 8.0, 20.0])
@@ -187,6 +188,10 @@ class SchnuteChart:
             # The valley between rate and power is narrow enough to slip between grid points.
             along = ssr.argmin(axis=0) * len(powers) + np.arange(len(powers))
             chosen = np.union1d(chosen, along[np.isfinite(ssr.min(axis=0))])
+        elif abs(powers[0]) > _MILD_POWER and len(chosen):
+            # The scan fits the sizes less well here, and may blur two valleys into one.
+            near = np.arange(chosen[0] - 3, chosen[0] + 4).clip(0, len(points) - 1)
+            chosen = np.union1d(chosen, near[np.isfinite(ssr[near, 0])])
         return (points[chosen] if len(chosen) else self._rising(np.ones(1), powers))[:, self._free]
 
     def at_rates(self, rates: Array) -> Array:

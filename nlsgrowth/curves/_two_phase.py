@@ -28,11 +28,9 @@ def _effort(t: Numeric, first: Numeric, second: Numeric, centre: Numeric, b: Num
 def _two_phase(
     t: Numeric, Linf: Numeric, K1: Numeric, K2: Numeric, t0: Numeric, a: Numeric, b: Numeric
 ) -> Numeric:
+    # A negative b would swap the phases, and with them whatever is fixed or modelled in K1.
+    b = np.where(np.real(b) > 0, b, np.nan)
     return -Linf * np.expm1(_effort(0, K1, K2, a, b) - _effort(t - t0, K1, K2, a, b))
-
-
-def _canonical(Linf: Array, K1: Array, K2: Array, t0: Array, a: Array, b: Array) -> Any:
-    return Linf, np.where(b < 0, K2, K1), np.where(b < 0, K1, K2), t0, a, np.abs(b)
 
 
 class _Chart(WarpedChart):
@@ -115,7 +113,7 @@ class TwoPhaseVonBertalanffy(GrowthModel):
                 _two_phase,
                 "Linf * (1 - exp(-K2 * (t - t0)) * ((1 + exp(-b * (t - t0 - a))) / "
                 "(1 + exp(a * b)))^(-(K2 - K1) / b))",
-                canonical=_canonical,
+                nonnegative=("b",),
             )
         ],
         _Chart,

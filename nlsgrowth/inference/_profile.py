@@ -22,8 +22,8 @@ _WALK_STEPS = 60
 _FAR = 1e9  # standard errors
 _ON_CUTOFF = 1e-7  # of the rise from the optimum to the cut-off
 
-# Given points and the pushes that they belong to, marks those that have run off for good.
-Escaped = Callable[[Array, Array], Array]
+# Given points and the pushes that they belong to, marks some of the points.
+Marker = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -109,11 +109,12 @@ class Profiler:
         return room
 
     def walk(
-        self, held: Array, bases: Array, cutoff: float, escaped: Escaped
+        self, held: Array, bases: Array, cutoff: float, escaped: Marker, barred: Marker
     ) -> tuple[Array, Array]:
         """Step outward from points under the cut-off until it is met; return points and outcomes.
 
-        The first row of each `held` is pushed, and any others keep their values.
+        The first row of each `held` is pushed, and any others keep their values. An `escaped`
+        point has run off for good; a `barred` one lies across a wall that a long step cleared.
         """
         path = _Path(self, held, bases, cutoff)
         room, rise = self.room(held, bases), cutoff - self.ssr
@@ -129,6 +130,7 @@ class Profiler:
             move = np.where(np.isfinite(gap), gap * share, stride)
             target = np.minimum(path.gone + move, room)[live]
             points, ssr = path.try_at(live, target)
+            ssr = np.where(barred(points, live), np.inf, ssr)
 
             met = np.abs(ssr - cutoff) <= _ON_CUTOFF * rise + 1e-14 * cutoff
             inside = met | (ssr < cutoff)

@@ -12,7 +12,7 @@ from nlsgrowth._errors import DataError, check_alpha, listing, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.inference._profile import BOUND, FOUND, OPEN, Profiler
 from nlsgrowth.model._estimation import estimate
-from nlsgrowth.model._family import asymptote_of
+from nlsgrowth.model._family import Shape, asymptote_of
 from nlsgrowth.model._options import unknown_parameter
 from nlsgrowth.model._prediction import critical_value
 from nlsgrowth.model._tabulated import Tabulated
@@ -27,6 +27,11 @@ _OVERFLOWING = 1e12
 _BROKEN = 100
 _REFITS = 4
 _STEPS = 16
+
+
+def _inverted(shape: Shape) -> Array:
+    """Mark curves that have passed through the straight line, to Linf or K below zero."""
+    return (asymptote_of(shape) <= 0) | (getattr(shape, "K", 1) <= 0)
 
 
 class Pushes:
@@ -74,12 +79,23 @@ class Pushes:
             lost = lost | (
                 abs(limit) > spec.largest * np.where(runs_off, _NO_ASYMPTOTE, _OVERFLOWING)
             )
-            lost = lost | runs_off & ((limit <= 0) | (getattr(shape, "K", 1) <= 0))
+            lost = lost | runs_off & _inverted(shape)
+            # Past the straight line, curves that bend upward end as an exponential.
+            lost = lost | (abs(limit) < spec.largest / _OVERFLOWING)
         if spec.family.special_cases:
             # A broken line changes no more, until its arithmetic overflows.
             power = getattr(shape, "b", getattr(shape, "d", 0))
             lost = lost | np.isin(pushed, ["a", "b", "d", "K"]) & (abs(power) > _BROKEN)
         return lost.any(axis=1)
+
+    def barred(self, points: Array, pushes: Array) -> Array:
+        """Mark the points at which an asymptote was pushed down across zero."""
+        spec = self.spec
+        asymptote = np.isin(self._parameters[self.positions[pushes]], ["Linf", "Winf"])
+        if spec.family.chart is None or not asymptote.any():
+            return np.zeros(len(points), dtype=bool)
+        limit = asymptote_of(spec.shapes(points @ spec.layout.basis.T))
+        return asymptote & (limit <= 0).any(axis=1)
 
     @cached_property
     def _parameters(self) -> Array:
@@ -123,6 +139,7 @@ class Pushes:
             bases,
             cutoff,
             lambda points, which: self.escaped(points, pushes[which]),
+            lambda points, which: self.barred(points, pushes[which]),
         )
 
     def _lower(self, push: int, point: Array, cutoff: float) -> Array | None:
@@ -257,6 +274,7 @@ class JointRegion:
                 np.vstack([spine, spine[::-1]]),
                 cutoff,
                 lambda points, which: second.escaped(points, sides[which]),
+                lambda points, which: second.barred(points, sides[which]),
             )
         functions = np.array([first.functions[1], second.functions[1]])
         self.boundary = pd.DataFrame(edge[outcome != OPEN] @ functions.T, columns=list(names))

@@ -107,7 +107,8 @@ def descend(
 
         if rivals and len(live) > 1:
             # Where the way to the leader is straight, a point would only arrive where that does.
-            leader = np.argmin(misfit)
+            # Rounding can put a follower first, and a leader that followed it would leave none.
+            leader = np.argmin(np.where(followers, np.inf, misfit))
             apart = was - residuals[leader]
             way = np.einsum("bp,bpm->bm", (points[leader] - here) * scale, jacobian)
             straight = sum_of_squares(apart - way) < _STRAIGHT * sum_of_squares(apart)
