@@ -25,7 +25,7 @@ _TIME = re.compile(
 )
 _NUMERIC = re.compile(r"X?(\d{1,4})([-/._ ])\s?(\d{1,2})\2\s?(\d{1,4})\.?")
 _SERIAL_ORIGIN = datetime.datetime(1899, 12, 30)
-_SERIALS = (10_000, 80_000)  # 1927 to 2119; smaller numbers are more likely years or days
+_SERIALS = (10_000, 55_000)  # 1927 to 2050; smaller numbers are more likely years or days
 
 
 class Readings(NamedTuple):
@@ -47,7 +47,7 @@ def readings(value: Any, numbers: bool = True) -> Readings:
     elif isinstance(value, pd.Period):
         date = (value.start_time + (value.end_time - value.start_time) / 2).normalize()
     elif isinstance(value, str):
-        if not re.fullmatch(r"X?\d+(\.\d+)?", value.strip()):
+        if not re.fullmatch(r"X?[1-9]\d*(\.\d+)?", value.strip()):
             return _spelt(value.strip())
         date = _numbered(float(value.strip().lstrip("X"))) if numbers else None
     elif isinstance(value, Real) and numbers:
@@ -90,7 +90,8 @@ def _with_month_name(text: str) -> datetime.datetime | None:
         words = words[1:] or words
     if len(words) != 1 or words[0] not in _MONTHS:
         return None
-    if len(digits) == 1 and len(digits[0]) == 4:
+    # Spreadsheets write a month as Apr-76, and a day without its year as 15-Apr.
+    if len(digits) == 1 and (len(digits[0]) == 4 or re.fullmatch(r"[^\W\d]+-\d\d", text)):
         return _date(digits[0], _MONTHS[words[0]], 15)
     if len(digits) != 2:
         return None
@@ -101,7 +102,7 @@ def _with_month_name(text: str) -> datetime.datetime | None:
 def _date(year: str, month: int, day: int) -> datetime.datetime | None:
     if len(year) not in (2, 4):
         return None
-    full = int(year) if len(year) == 4 else 1969 + (int(year) - 69) % 100
+    full = int(year) if len(year) == 4 else 1950 + (int(year) - 50) % 100
     try:
         return datetime.datetime(full, month, day) if 1700 < full < 2200 else None
     except (ValueError, OverflowError):
@@ -129,6 +130,7 @@ def as_dates(values: pd.Series, dayfirst: bool | None = None, remedy: str = "") 
 
 def _order(found: Sequence[Readings], spelt: Sequence[Any], name: str, remedy: str) -> bool:
     """Tell from the dates themselves whether the day comes first."""
+    _refuse_year_first(spelt, name, remedy)
     pairs = list(zip(spelt, found, strict=True))
     day = [text for text, each in pairs if each.day_first and not each.month_first]
     month = [text for text, each in pairs if each.month_first and not each.day_first]
@@ -147,6 +149,24 @@ def _order(found: Sequence[Readings], spelt: Sequence[Any], name: str, remedy: s
             name,
         )
     return not month
+
+
+def _refuse_year_first(spelt: Sequence[Any], name: str, remedy: str) -> None:
+    """Stop at dates such as 21-03-15 whose first number is as steady as a year.
+
+    Dashes come with either order; other marks seldom follow a year, so they need more evidence.
+    """
+    found: list[Any] = [re.match(r"(\d\d)([-/.])(\d\d)\2(\d\d)(?!\d)", str(each)) for each in spelt]
+    if not found or not all(each and _date(each[1], int(each[3]), int(each[4])) for each in found):
+        return
+    first, last = (np.ptp([int(each[at]) for each in found]) for at in (1, 4))
+    if first <= last + (1 if found[0][2] == "-" else -3):
+        raise AmbiguousDatesError(
+            f"The dates in {name!r} can be read two ways: {spelt[0]!r} may begin or end with its "
+            f"year. If it begins so, write the years in four digits. If not, the day or the month "
+            f"is first. {remedy}".strip(),
+            name,
+        )
 
 
 def decimal_years(dates: Any) -> Array:

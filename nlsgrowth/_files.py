@@ -7,6 +7,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from nlsgrowth._errors import DataError
+
+_FORMATS = {"csv", "tsv", "xls", "xlsx", "ods", "json", "html", "pdf", "doc", "docx", "tex", "png"}
+
+
+def check_suffix(path: str | os.PathLike[str], kind: str) -> None:
+    """Refuse a name that promises another format than the one that is written."""
+    suffix = Path(path).suffix.lower()[1:]
+    if suffix != kind and suffix in _FORMATS:
+        raise DataError(f"{path} would hold {kind.upper()}, so its name must end in .{kind}.")
+
 
 def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
     """Write one file."""

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -161,3 +162,32 @@ def test_help_does_not_load_statsmodels(flags):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "nlsgrowth" in done.stdout
     assert "statsmodels" not in done.stderr
+
+
+def test_the_parts_of_a_date_go_by_their_names(run, fish):
+    fish.assign(Month=fish["haul"], Day=3).to_csv("dated.csv", index=False)
+    ages = ng.correct_age(fish["age"], month=fish["haul"], day=3, birthday=(6, 1))
+    flags = ["--correct-age", "day,month", "--birthday", "06-01", "--report", "r.html", "--json"]
+    record = run("fit", "dated.csv", FORMULA, *flags)
+    expected = ng.VonBertalanffy(fish["length"], ages).fit().params
+    assert_allclose(list(record["params"].values()), expected)
+    assert "ages were corrected" in Path("r.html").read_text().partition("<h2>Methods")[2]
+
+
+def test_codes_are_groups(run, fish):
+    fish.assign(area=fish["sex"].map({"F": "4.1", "M": "4.10"})).to_csv("areas.csv", index=False)
+    record = run("fit", "areas.csv", FORMULA, "--each", "area", "--json")
+    assert list(record["params"]) == ["4.1", "4.10"]
+
+
+@pytest.mark.parametrize(("flag", "name"), [("--report", "out.pdf"), ("--predict", "out.xlsx")])
+def test_a_name_must_not_promise_another_format(run, flag, name):
+    assert "must end in" in run("fit", "fish.csv", FORMULA, flag, name, status=1)[1]
+    assert not Path(name).exists()
+
+
+def test_a_long_table_of_counts_is_the_wide_one(run):
+    wide = ng.LengthFrequency(recorded_stock("sardine")).counts
+    wide.stack().rename("count").reset_index().to_csv("long.csv", index=False)
+    one, other = (run("frequencies", name, "--json") for name in ("long.csv", "sardine.csv"))
+    assert (one["params"], one["nobs"]) == (other["params"], other["nobs"])

@@ -126,3 +126,15 @@ def test_a_group_that_fails_is_a_row(survey, upward):
 def test_a_wrong_option_is_an_error_and_not_many_rows(survey, wrong):
     with pytest.raises(ng.DataError):
         ng.fit_many(VB, "length ~ age", survey, "group", **wrong)
+
+
+def test_many_fits_say_when_their_columns_mean_different_things(fish):
+    table = pd.concat([fish.assign(area="a"), fish[fish["age"] > 2].assign(area="b")])
+    with pytest.warns(ng.GrowthWarning, match="their own t1"):
+        many = ng.fit_many(VB, "length ~ age", table, "area", form="schnute")
+    assert many.table["t1"].tolist() == table.groupby("area")["age"].min().tolist()
+    assert "t1" not in ng.fit_many(VB, "length ~ age", table, "area", form="schnute", t1=3).table
+    table = pd.concat([fish.assign(area="a"), fish[fish["sex"] == "M"].assign(area="b")])
+    with pytest.warns(ng.GrowthWarning, match="lack a factor's first level"):
+        many = ng.fit_many(VB, "length ~ age", table, "area", by={"Linf": "sex"})
+    assert many.table["first sex"].tolist() == ["F", "M"]

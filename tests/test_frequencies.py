@@ -227,3 +227,8 @@ def test_heavy_libraries_load_only_when_used():
         "print(set(sys.modules) & {'numba', 'matplotlib', 'joblib', 'jinja2', 'typer', 'tqdm'})"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_study_searches_around_the_rate_of_its_stock():
+    stock = ng.Stock(Linf=120, K=0.06, M=0.1, F=0.1)
+    assert ng.width_study(stock, [2], populations=2, size=200, seed=1).estimates["K"].min() < 0.1

@@ -129,3 +129,21 @@ def test_comparisons(tags):
     )
     table = ng.compare_models("L2 ~ L1", tags, time="dt", errors="additive").table
     assert set(table["curve"]) == {"Fabens", "Wang", "Troynikov", "InverseLogistic"}
+
+
+@pytest.mark.parametrize(("start", "wrong"), [(43000, 0), (20190101, 20199999)])
+def test_one_bad_date_among_numbered_dates_is_refused(tags, start, wrong):
+    dated = tags.assign(out=start, back=start + 100)
+    dated.loc[5, "back"] = wrong
+    with pytest.raises(ng.DataError, match=f"'back' has what is no date .{wrong}. in row 5"):
+        fit_of(ng.Fabens, dated, time=("out", "back"))
+
+
+@pytest.mark.parametrize("curve", [ng.Francis, ng.InverseLogistic])
+def test_models_without_linf_also_warn_of_too_little_contrast(curve):
+    rng = np.random.default_rng(0)
+    start, dt = rng.normal(300, 3, 80), rng.uniform(0.9, 1.1, 80)
+    end = start + (600 - start) * (1 - np.exp(-0.3 * dt)) + rng.normal(0, 8, 80)
+    with pytest.warns(ng.IdentifiabilityWarning, match="lengths at release"):
+        fit = fit_of(curve, pd.DataFrame({"L1": start, "L2": end, "dt": dt}))
+    assert "Linf is" not in words(fit.summary())

@@ -195,7 +195,7 @@ def check_inference(report: Report, folder: Path) -> None:
     limits = fit.conf_int(method="profile")
     # R's default confint interpolates a coarse profile, which costs it the last printed digits.
     theirs = [[387.30, 515.96], [0.1023, 0.3915], [-5.416, -0.780]]
-    gap = largest((limits - theirs).T / fit.bse)
+    gap = largest((limits - np.array(theirs)).T / fit.bse)
     report.check("Croaker2's profile limits", [] if gap < 0.01 else [f"off by {gap:.2g} errors"])
     groups = ng.compare_groups(ng.VonBertalanffy, "length ~ age", hake, "sex")
     ours = [*groups.table["chi2"], groups.fits["Linf, K, t0"].ssr, groups.fits["none"].ssr]

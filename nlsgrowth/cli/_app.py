@@ -27,6 +27,9 @@ _AS_FLAGS = [
     (r"by=\{'(\w+)': \.\.\.\}", r"--by \1=..."),
     (r"time=\('(\w+)', '(\w+)'\)", r"--time \1 --time \2"),
     (r"goes_up='birthday'", "--age-goes-up birthday"),
+    (r"pass labels='(.*?)'", r"write C(\1)"),
+    (r"use from_counts", "use --count"),
+    (r"Raise nrep", "Raise --bootstrap"),
     (r"seasonal=True", "--seasonal"),
     (r"\bfixed=", "--fix"),
     (r"\b(decimal|sheet|encoding|error|variance|lengths|by|sep|header)=(?=['\"\d])", r"--\1 "),
@@ -226,6 +229,9 @@ def frequencies(
     raising: Annotated[
         flags.Text, Option(metavar="COLUMN", help="For a row per fish: how many it stands for.")
     ] = None,
+    count: Annotated[
+        flags.Text, Option(metavar="COLUMN", help="For a row per class and date: its fish.")
+    ] = None,
     width: Annotated[float | None, Option(help="The width of the length classes.")] = None,
     lengths: Annotated[
         flags.Text, Option(help="Whether a table's lengths are mid or lower limits.")
@@ -252,7 +258,8 @@ def frequencies(
 ) -> None:
     """Estimate growth from length frequencies.
 
-    The file has a row for each length class and a column for each date, or a row for each fish.
+    The file has a row for each length class and a column for each date, or a row for each class
+    and date, or a row for each fish.
 
     \b
     Examples:

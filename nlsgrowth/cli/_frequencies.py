@@ -4,30 +4,44 @@ from types import SimpleNamespace
 from typing import Any
 
 import nlsgrowth as ng
-from nlsgrowth._dates import readings
-from nlsgrowth._errors import DataError, choose
+from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth.cli._input import fixed_and_bounds, read
 from nlsgrowth.cli._output import Output, limits, output_of
+from nlsgrowth.frequencies._count_table import COUNT, dates_in_rows, is_date
+from nlsgrowth.model._columns import matching_name
 
 
 def _frequencies(given: SimpleNamespace, output: Output) -> ng.LengthFrequency:
     table = read(given)
     frame = table.frame
     output.notes += [*table.notes, *table.cautions]
-    dated = frame.shape[1] > 1 and any(any(readings(name)) for name in frame.columns[1:])
-    if dated and not (given.length or given.date or given.raising):
+    long = given.length or given.date or given.raising or given.count
+    if not long and (any(map(is_date, frame.columns[1:])) or dates_in_rows(frame)):
         output.notes += table.remarks_on(frame.columns)
-        lfq = ng.LengthFrequency(frame.reset_index(drop=True), given.lengths, given.dayfirst)
+        lfq = ng.LengthFrequency(frame, given.lengths, given.dayfirst)
         return lfq if given.width is None else lfq.regroup(given.width)
-    if given.width is None:
+    length, date = given.length or "length", given.date or "date"
+    if not long and matching_name(date, frame.columns) is None:
         raise DataError(
-            "The columns are not named by dates, so the rows are taken as single fish. That needs "
-            "--width, and --length and --date unless the columns have those names."
+            f"The columns ({listing(map(repr, frame.columns), 4)}) are not named by dates such as "
+            "2024-06-15. For a row per fish, give --length, --date and --width."
         )
-    names = [given.length or "length", given.date or "date"]
-    output.notes += table.remarks_on([*names, given.raising])
+    if given.count and given.raising:
+        raise DataError("Give --count for fish measured, or --raising for factors, but not both.")
+    count = given.count or next(filter(COUNT.fullmatch, () if given.raising else frame), None)
+    output.notes += table.remarks_on(filter(None, [length, date, given.raising, count]))
+    if count is not None:
+        output.notes.append(f"Each row was taken as a class, with its number of fish in {count!r}.")
+        options = {"lengths": given.lengths, "dayfirst": given.dayfirst}
+        lfq = ng.LengthFrequency.from_counts(frame, length, date, count, **options)
+        return lfq if given.width is None else lfq.regroup(given.width)
+    if given.width is None or given.lengths:
+        raise DataError(
+            "The rows are taken as single fish, which needs --width and no --lengths. If they are "
+            "classes, name the column of their counts with --count."
+        )
     return ng.LengthFrequency.from_lengths(
-        frame, names[0], names[1], given.width, raising=given.raising, dayfirst=given.dayfirst
+        frame, length, date, given.width, raising=given.raising, dayfirst=given.dayfirst
     )
 
 

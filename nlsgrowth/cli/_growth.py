@@ -13,8 +13,14 @@ from nlsgrowth._errors import DataError
 from nlsgrowth.cli._input import ages_listed, curve_named, model_options, read
 from nlsgrowth.cli._output import Output, as_csv, limits, output_of
 from nlsgrowth.io._table import FileTable
-from nlsgrowth.model._columns import column, matching_name
+from nlsgrowth.model._columns import column, is_number, matching_name
 from nlsgrowth.model._groups import Groups
+
+_DATE_PARTS = {
+    "month": r"month|monat|mois|^m(m|o|on|es)?$",
+    "day": r"day|^(dd?|tag|jour|d[i\u00ed]a)$",
+    "year": r"year|jahr|^(y+|yr|a[n\u00f1]o|ann\u00e9e)$",
+}
 
 
 def _mentioned(table: FileTable, texts: list[Any]) -> list[str]:
@@ -32,6 +38,21 @@ def _mentioned(table: FileTable, texts: list[Any]) -> list[str]:
     return [name for name in names if name is not None]
 
 
+def _roles(parts: list[pd.Series]) -> list[str]:
+    """Tell which columns of --correct-age are what: by their names, and else by their order."""
+    if len(parts) == 1:
+        return ["month" if is_number(parts[0]) and parts[0].max() <= 12 else "sampled"]
+    roles = [
+        next((role for role, words in _DATE_PARTS.items() if re.search(words, name)), None)
+        for name in (str(part.name).casefold() for part in parts)
+    ]
+    rest = iter([role for role in _DATE_PARTS if role not in roles])
+    named = [role or next(rest, "") for role in roles]
+    if len(set(named) - {""}) < len(parts) or "month" not in named:
+        raise DataError("--correct-age takes a column of dates, or those of month,day[,year].")
+    return named
+
+
 def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str) -> str:
     """Correct the ages in place, and say how."""
     born = re.fullmatch(r"(\d\d?)[-/](\d\d?)", given.birthday or "")
@@ -44,17 +65,12 @@ def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str) -> str:
         column(frame, name.strip())
         for name in ([given.correct_age] if whole else given.correct_age.split(","))
     ]
-    names = (
-        ["sampled"]
-        if len(parts) == 1 and "month" not in given.correct_age.casefold()
-        else ["month", "day", "year"]
-    )
     frame[matching_name(age, frame.columns)] = ng.correct_age(
         column(frame, age),
         birthday=(int(born[1]), int(born[2])),
         calendar=given.calendar,
         goes_up=given.age_goes_up,
-        **dict(zip(names, parts, strict=False)),
+        **dict(zip(_roles(parts), parts, strict=True)),
     )
     when = "1 January" if given.age_goes_up.casefold() == "january" else "the birthday"
     return (
@@ -64,11 +80,13 @@ def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str) -> str:
 
 
 def _prepare(
-    given: SimpleNamespace, output: Output, *more: Any
+    given: SimpleNamespace, output: Output, *groups: str | None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Read the file and the model's flags."""
     size, _, age = (side.strip() for side in given.formula.partition("~"))
-    table = read(given, None if given.time else age)
+    as_groups = [name for text in given.by or () for name in re.findall(r"\bC\((\w+)", text)]
+    labels = filter(None, [*as_groups, given.variance, *groups])
+    table = read(given, None if given.time else age, labels)
     texts = [
         size,
         age,
@@ -77,11 +95,12 @@ def _prepare(
         given.correct_age,
         *(given.by or ()),
         *(given.time or ()),
-        *more,
+        *groups,
     ]
     output.notes += [*table.notes, *table.cautions, *table.remarks_on(_mentioned(table, texts))]
     if given.correct_age:
-        output.notes.append(_corrected(given, table.frame, age))
+        output.methods.append(_corrected(given, table.frame, age))
+        output.notes += output.methods
     elif given.birthday:
         raise DataError("--birthday needs --correct-age, with the column of the dates of capture.")
     return table.frame, {**model_options(given, table.frame.columns), "eval_env": -1}

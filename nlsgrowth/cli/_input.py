@@ -1,6 +1,7 @@
 """From flags to the library's arguments."""
 
 import re
+from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,12 +11,12 @@ from nlsgrowth.cli._flags import CURVES
 from nlsgrowth.io._table import FileTable, read_file
 
 
-def read(given: SimpleNamespace, ages: str | None = None) -> FileTable:
+def read(given: SimpleNamespace, ages: str | None = None, labels: Iterable[str] = ()) -> FileTable:
     """Read the file, with its rows labelled as a spreadsheet numbers them."""
     options = {
         n: getattr(given, n) for n in ("sheet", "encoding", "sep", "decimal", "dayfirst", "header")
     }
-    table = read_file(given.file, ages=ages, **options)
+    table = read_file(given.file, ages=ages, labels=labels, **options)
     table.frame.index = table.rows
     return table
 

@@ -18,7 +18,7 @@ import pandas as pd
 import typer
 
 from nlsgrowth._errors import DataError, GrowthWarning
-from nlsgrowth._files import write_all
+from nlsgrowth._files import check_suffix, write_all
 from nlsgrowth.cli._app import in_flags
 from nlsgrowth.model._rendering import spreadsheet_text
 from nlsgrowth.plots._style import rendered
@@ -74,6 +74,7 @@ class Output:
         self.texts: list[Any] = []
         self.record: dict[str, Any] = {}
         self.notes: list[str] = []
+        self.methods: list[str] = []  # what was done to the data before the fit
         self._files: dict[Path, bytes] = {}
         targets = {name: path for name in _TARGETS if (path := getattr(given, name, None))}
         for name, path in targets.items():
@@ -85,6 +86,9 @@ class Output:
             raise DataError("Two outputs have the same file name.")
         if given.plot and given.plot.suffix.lower()[1:] not in _FIGURES:
             raise DataError(f"--plot {given.plot} must end in .png, .pdf or .svg.")
+        for name, path in targets.items():
+            if name != "plot":
+                check_suffix(path, "html" if name == "report" else "csv")
 
     def write(self, path: Path | None, content: Callable[[], bytes]) -> None:
         """Prepare a file, if it was asked for."""
@@ -102,7 +106,8 @@ class Output:
                 f"The data are from {given.file.name}, whose rows are counted from 1.",
                 *self.notes,
             ]
-            self._files[given.report] = render(fit, notes=notes, **options).encode()
+            page = render(fit, notes=notes, prepared=self.methods, **options)
+            self._files[given.report] = page.encode()
 
     def finish(self, warned: list[str]) -> None:
         """Write the files, then print."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, suggestion, warn
+from nlsgrowth._errors import DataError, listing, suggestion, warn
 from nlsgrowth._parallel import run
 from nlsgrowth._typing import Array
 from nlsgrowth.comparison._errors import check_curve
@@ -23,6 +23,7 @@ from nlsgrowth.solver._cells import Places, gather
 _BATCH_CELLS = 3_000  # times the scan's rates, this stays in the processor's cache
 _GROUPS_IN_A_PIECE = 8
 _SHOWN = 40
+_SETTING = "setting: "
 
 
 class _Recipe:
@@ -53,6 +54,8 @@ class _Recipe:
         if options.time is not None:
             self.options["time"] = options.time
         self.checked = options
+        constants = options.form.constants.items()
+        self.chosen = [n for n, rule in constants if callable(rule) and n not in options.constants]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "checked"}
@@ -72,7 +75,18 @@ class _Recipe:
         row = {"n": fit.nobs, "converged": fit.converged, "reason": " ".join(fit.warnings)}
         if fit.converged:
             row |= {**fit.params, **fit.bse.add_prefix("se_"), "ssr": fit.ssr, "aic": fit.aic}
+            row |= {_SETTING + name: value for name, value in self._settings(fit).items()}
         return row
+
+    def _settings(self, fit: GrowthResults) -> dict[str, Any]:
+        """Return what the coefficients' meaning rests on, and each group's own rows decide."""
+        spec = fit._spec
+        found = {name: spec.constants[name] for name in self.chosen}
+        for design in filter(None, (term.info for term in spec.sample.by_terms.values())):
+            for factor, info in design.factor_infos.items():
+                if info.type == "categorical" and "Intercept" in design.column_names:
+                    found[f"first {factor.name()}"] = info.categories[0]
+        return found
 
 
 def _batchable(recipe: _Recipe) -> bool:
@@ -141,15 +155,21 @@ class ManyFits(Tabulated):
     table : DataFrame
         A row for each group: ``n``, ``converged``, the estimates, their errors (``se_Linf``),
         ``ssr``, ``aic``, and the ``reason`` for a failure or any warning. A group that did not
-        converge has no estimates.
+        converge has no estimates. Reference ages or lengths that came from each group's own rows
+        have a column, such as ``t1``; so has the first level of a factor in ``by``, if it differs.
     """
 
     def __init__(
-        self, recipe: _Recipe, frame: pd.DataFrame, group: Array, table: pd.DataFrame
+        self,
+        recipe: _Recipe,
+        frame: pd.DataFrame,
+        group: Array,
+        table: pd.DataFrame,
+        said: list[str],
     ) -> None:
         self._recipe, self._frame, self._group = recipe, frame, group
         lead = f"{recipe.formula}; {table['converged'].sum():,} of {len(table):,} groups converged"
-        notes = reasons(table["reason"].iloc[:_SHOWN])
+        notes = [*said, *reasons(table["reason"].iloc[:_SHOWN])]
         notes += [f"{len(table) - _SHOWN:,} more groups are in the table."] * (len(table) > _SHOWN)
         super().__init__(f"The {recipe.curve._family.title} curve by group", table, notes, [lead])
 
@@ -204,12 +224,12 @@ def fit_many(
     Warns
     -----
     GrowthWarning
-        Once, if any group did not converge.
+        Once, if any group did not converge, or if the groups' estimates do not compare.
     """
     check_curve(curve)
     scope, subset = caller_scope(data, eval_env), options.pop("subset", None)
     recipe = _Recipe(curve, formula, scope, options)
-    names = [groups] if isinstance(groups, str) else list(groups)
+    names: list[Any] = [groups] if isinstance(groups, str | pd.Series) else list(groups)
     if not names or not all(isinstance(name, str) for name in names):
         raise DataError("groups must be the name of a column, or a list of names.")
     frame = pd.DataFrame(
@@ -233,6 +253,7 @@ def fit_many(
     ):
         raise DataError(slow["reason"].iloc[0])
     table = pd.concat([part for part in (quick, slow) if not part.empty]).sort_index()
+    table, said = _with_settings(table, recipe)
     others = [
         name for name in table if name not in ("n", "converged", "ssr", "aic", "reason", "refused")
     ]
@@ -243,7 +264,28 @@ def fit_many(
         warn(
             f"{failed:,} of {len(table):,} groups have no estimates; the column 'reason' says why."
         )
-    return ManyFits(recipe, frame, group, table)
+    for text in said:
+        warn(text)
+    return ManyFits(recipe, frame, group, table, said)
+
+
+def _with_settings(table: pd.DataFrame, recipe: _Recipe) -> tuple[pd.DataFrame, list[str]]:
+    """Put the groups' settings after their estimates, and say which of them differ."""
+    names = {name: name.removeprefix(_SETTING) for name in table if name.startswith(_SETTING)}
+    settings, said = table[list(names)].rename(columns=names), []
+    differing = [name for name in settings if settings[name].nunique() > 1]
+    if chosen := [name for name in differing if name in recipe.chosen]:
+        said.append(
+            f"The groups have their own {listing(chosen)}, so estimates that refer to those do not "
+            f"compare. Give one value for all, as with {chosen[0]}=."
+        )
+    if levels := [name for name in differing if name not in recipe.chosen]:
+        said.append(
+            "Some groups lack a factor's first level, so their Intercept and the differences from "
+            f"it refer to another; see {listing(map(repr, levels))}."
+        )
+    shown = [name for name in settings if name in (*recipe.chosen, *differing)]
+    return pd.concat([table.drop(columns=list(names)), settings[shown]], axis=1), said
 
 
 def _one_by_one(

@@ -11,7 +11,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.model._columns import as_numbers, refuse_rows
 
 MOST_CLASSES = 5_000
-_NUMBER = r"(\d+(?:\.\d+)?)"
+_NUMBER = r"(\d+(?:[.,]\d+)??)"
 _RANGE = re.compile(rf"[\[(]?\s*{_NUMBER}\s*(?:-|\u2013|to|,|;)\s*{_NUMBER}\s*[\])]?")
 _ROUNDING = 0.03  # of a width: labels such as 10.33 and 10.67
 
@@ -24,15 +24,14 @@ class Classes(NamedTuple):
     notes: list[str]
 
 
-def read_classes(labels: pd.Index, kind: str | None) -> Classes:
+def read_classes(labels: pd.Index, rows: pd.Index, kind: str | None) -> Classes:
     """Read labels that are mid-lengths, lower limits, or ranges such as ``10-15``."""
     name = str(labels.name or "length")
-    lower = _lower_limits(labels)
-    notes = []
-    if lower is not None:
-        values, kind = lower, "lower"
+    column, notes = pd.Series(labels.array, rows, name=name), []
+    if (ranges := _ranges(column)) is not None:
+        values, kind = ranges[:, 0], "lower"
     else:
-        column = as_numbers(pd.Series(labels.array, labels, name=name))
+        column = as_numbers(column)
         refuse_rows(column, ~(column.to_numpy() >= 0), "a missing or negative length")
         values = column.to_numpy()
     if kind is None and re.search("lower|from", name, re.IGNORECASE):
@@ -46,11 +45,13 @@ def read_classes(labels: pd.Index, kind: str | None) -> Classes:
         raise DataError(f"At least three length classes are needed; there are {len(distinct)}.")
 
     gaps = np.diff(distinct)
+    upper = None if ranges is None else _upper_limits(column, ranges)
     steps = np.round(gaps / gaps.min())
     slot = np.append(0, np.cumsum(steps))
     width = np.ptp(distinct) / slot[-1]
     even = np.abs(distinct - distinct[0] - slot * width).max() < _ROUNDING * width
-    if even and not _widens(steps) and slot[-1] < MOST_CLASSES:
+    same = not _widens(steps) if upper is None else np.ptp(upper - values) < _ROUNDING * width
+    if even and same and slot[-1] < MOST_CLASSES:
         slot, start = slot.astype(int), distinct[0] - (0 if kind == "lower" else width / 2)
         edges = start + width * np.arange(slot[-1] + 2)
         if len(absent := np.setdiff1d(np.arange(slot[-1]), slot)):
@@ -64,6 +65,11 @@ def read_classes(labels: pd.Index, kind: str | None) -> Classes:
             )
         return Classes(edges, slot[of_row], notes)
     edges = np.append(distinct, distinct[-1] + gaps[-1]) if kind == "lower" else _around(distinct)
+    if upper is not None:
+        edges = np.unique(np.round([values, upper], 9))
+        of_row = np.searchsorted(edges, np.round(values, 9))
+        if len(edges) - 1 > len(values):
+            notes.append("Gaps between the classes count as empty classes.")
     widths = np.diff(edges)
     notes.append(f"The classes are of uneven width, from {widths.min():g} to {widths.max():g}.")
     return Classes(edges, of_row, notes)
@@ -75,13 +81,32 @@ def _widens(steps: Array) -> bool:
     return any(run[0] > 1 and len(run) >= 4 for run in runs)
 
 
-def _lower_limits(labels: pd.Index) -> Array | None:
+def _ranges(labels: pd.Series) -> Array | None:
+    """Return both limits of each class as they are written, if the labels are ranges."""
     if all(isinstance(label, pd.Interval) for label in labels) and len(labels):
-        return np.array([label.left for label in labels], dtype=float)
+        return np.array([(label.left, label.right) for label in labels], dtype=float)
+    # Two numbers about a bare comma are a range only within brackets; else they are one decimal.
     found: list[Any] = [
-        isinstance(label, str) and _RANGE.fullmatch(label.strip()) for label in labels
+        isinstance(label, str)
+        and not re.fullmatch(r"\d+,\d+", label)
+        and _RANGE.fullmatch(label.strip())
+        for label in labels
     ]
-    return np.array([each[1] for each in found], dtype=float) if found and all(found) else None
+    others = np.array([not each for each in found], dtype=bool)
+    if 2 * others.sum() >= len(others):
+        return None
+    refuse_rows(labels, others, "a class without two limits", "Write it as the others are.")
+    return np.array([[end.replace(",", ".") for end in each.groups()] for each in found], float)
+
+
+def _upper_limits(labels: pd.Series, ranges: Array) -> Array:
+    """Return where each class ends: 10-14 reaches to 15 if the next is 15-19."""
+    order = np.argsort(ranges[:, 0])
+    gaps = ranges[order[1:], 0] - ranges[order[:-1], 1]
+    wrong = ranges[:, 1] < ranges[:, 0]
+    wrong[order[:-1]] |= gaps < -1e-9
+    refuse_rows(labels, wrong, "a class that overlaps the next, or ends before it begins")
+    return np.asarray(ranges[:, 1] + gaps.min())
 
 
 def _around(middles: Array) -> Array:

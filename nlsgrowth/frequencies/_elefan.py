@@ -20,7 +20,7 @@ from nlsgrowth.model._saving import reduce_described
 from nlsgrowth.plots._histograms import plot_scan, plot_surface
 from nlsgrowth.plots._style import Axes
 
-_RATES = (0.1, 3.0)
+RATES = (0.1, 3.0)
 _ANCHORS = 120
 
 
@@ -132,7 +132,7 @@ class Elefan:
         return float((time - age) % 1)
 
     def _bounds(self, bounds: Any, fixed: Any) -> dict[str, tuple[float, float]]:
-        defaults = {"Linf": linf_range(self.lfq), "K": _RATES, "t_anchor": (0.0, 1.0)}
+        defaults = {"Linf": linf_range(self.lfq), "K": RATES, "t_anchor": (0.0, 1.0)}
         defaults |= {"C": (0.0, 1.0), "ts": (0.0, 1.0)} if self.seasonal else {}
         return read_bounds(defaults, bounds, fixed, self.lfq)
 
@@ -171,7 +171,7 @@ class Elefan:
 
     def _scan(self, Linf: Array, K: Any, C: float, ts: float) -> tuple[Array, Array, Array]:
         """Return the rates, and by rate and Linf the best Rn and its t_anchor."""
-        K = np.geomspace(*_RATES, 120) if K is None else _positive("K", K)
+        K = np.geomspace(*RATES, 120) if K is None else _positive("K", K)
         anchors, rn, best = np.arange(_ANCHORS) / _ANCHORS, [], []
         even = len(Linf) > 1 and np.allclose(np.diff(Linf), np.diff(Linf)[0]) and Linf[1] > Linf[0]
         for rate in K:

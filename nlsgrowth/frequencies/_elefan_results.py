@@ -145,6 +145,8 @@ class ElefanResults(Reportable):
             searched = "fixed" if lower == upper else f"{lower:g} to {upper:g}"
             flag = "on a bound" if name in on_bounds and on_bounds[name][0] else ""
             shown = number < 2 and lower < upper
+            if shown and not flag and self._on_bounds(self._found.ridge.T)[name].any():
+                flag = "ridge reaches a bound"
             rows.append([name, figure(self.params[name], 4), searched, ridge * shown, flag])
         notes = [
             *(f"Warning: {text}" for text in self.warnings),

@@ -7,10 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._dates import as_dates, decimal_years, readings
+from nlsgrowth._dates import as_dates, decimal_years
 from nlsgrowth._errors import DataError, choose, listing, rows_text, warn
 from nlsgrowth._typing import Array
-from nlsgrowth.frequencies._classes import class_number, even_edges, read_classes
+from nlsgrowth.frequencies._classes import class_number, even_edges
+from nlsgrowth.frequencies._count_table import COUNT, DAY_ORDER, read_counts, widened
 from nlsgrowth.frequencies._restructuring import restructure
 from nlsgrowth.model._columns import aligned, as_frame, as_numbers, column, refuse_rows
 from nlsgrowth.model._options import number
@@ -18,7 +19,6 @@ from nlsgrowth.model._saving import reduce_described
 from nlsgrowth.plots._histograms import plot_histograms
 from nlsgrowth.plots._style import Axes
 
-_DAY_ORDER = "Pass dayfirst=True or dayfirst=False."
 _PERIODS = {"month": "M", "quarter": "Q", "week": "W", "year": "Y"}
 
 
@@ -41,7 +41,8 @@ class LengthFrequency:
     ----------
     counts : DataFrame
         A row for each class and a column for each date. The classes are the index, or else the
-        first column; labels such as ``10-15`` are read too.
+        first column; labels such as ``10-15`` are read too, and so are columns "lower" and
+        "upper", and a table with its dates in the rows.
     lengths : {"mid", "lower"}, optional
         Whether numbers that label the classes are mid-lengths (the default) or lower limits.
     dayfirst : bool, optional
@@ -62,41 +63,8 @@ class LengthFrequency:
     def __init__(
         self, counts: Any, lengths: str | None = None, dayfirst: bool | None = None
     ) -> None:
-        table = as_frame(counts)
-        if table.shape[1] and not any(readings(table.columns[0])):
-            if not isinstance(table.index, pd.RangeIndex) and table.index.name is not None:
-                as_dates(pd.Series(table.columns[:1], ["header"], name="dates"))
-            table = table.iloc[:, 1:].set_axis(pd.Index(table.iloc[:, 0]))
-        elif (
-            isinstance(table.index, pd.RangeIndex)
-            and table.index.start == 0
-            and table.index.step == 1
-        ):
-            raise DataError("The table has no lengths: put them in the index or the first column.")
-        totals = np.array([str(name).strip().casefold() in ("total", "sum") for name in table])
-        table = table.loc[:, ~totals] if totals.any() else table
-        if not table.shape[1]:
-            raise DataError("The table has no samples: it needs a column of counts for each date.")
         kind = None if lengths is None else choose("lengths", lengths, ["mid", "lower"])
-        edges, of_row, notes = read_classes(table.index, kind)
-        notes += ["The column of totals was left out."] * bool(totals.any())
-        header = pd.Series(table.columns, ["header"] * table.shape[1], name="dates")
-        refuse_rows(header, header.isna().to_numpy(), "a sample without a date")
-        dates = as_dates(header, dayfirst, _DAY_ORDER)
-        values = np.zeros((len(edges) - 1, table.shape[1]))
-        for position in range(table.shape[1]):
-            sample = as_numbers(table.iloc[:, position])
-            refuse_rows(sample, sample.to_numpy() < 0, "a negative count")
-            values[of_row, position] = sample
-        if blank := int(np.isnan(values).sum()):
-            notes.append(f"{blank:,} blank cells count as zero.")
-        if not dates.is_monotonic_increasing:
-            notes.append("The samples were sorted by date.")
-        if not dates.is_unique:
-            twice = listing(f"{date:%Y-%m-%d}" for date in dates[dates.duplicated()].unique())
-            notes.append(f"Samples of the same date were added together: {twice}.")
-        name = str(table.index.name or "length")
-        self._fill(np.nan_to_num(values), edges, pd.DatetimeIndex(dates), name, notes)
+        self._fill(*read_counts(as_frame(counts), kind, dayfirst))
 
     def _fill(
         self,
@@ -123,6 +91,29 @@ class LengthFrequency:
         self.times = decimal_years(self.dates)
         self._fish = fish and replace(fish, sample=(np.cumsum(kept) - 1)[codes[fish.sample]])
         return self
+
+    @classmethod
+    def from_counts(
+        cls,
+        data: Any,
+        length: str = "length",
+        date: str = "date",
+        count: str = "count",
+        *,
+        lengths: str | None = None,
+        dayfirst: bool | None = None,
+    ) -> Self:
+        """Read a long table, with a row for each class and date. Rows that share both are added.
+
+        Parameters
+        ----------
+        data : DataFrame or dict
+        length, date, count : str, optional
+            The columns of the class, the date and the number of fish measured.
+        lengths, dayfirst : optional
+            As for the class itself.
+        """
+        return cls(widened(as_frame(data), length, date, count, dayfirst), lengths)
 
     @classmethod
     def from_lengths(
@@ -165,7 +156,7 @@ class LengthFrequency:
 
         lengths, dates = (
             as_numbers(read(length, "length")),
-            as_dates(read(date, "date"), dayfirst, _DAY_ORDER),
+            as_dates(read(date, "date"), dayfirst, DAY_ORDER),
         )
         raised = as_numbers(read(np.ones(len(frame)) if raising is None else raising, "raising"))
         refuse_rows(lengths, lengths.to_numpy() <= 0, "a length of zero or less")
@@ -181,6 +172,17 @@ class LengthFrequency:
             raise DataError("No fish has both a length and a date.")
         sample, days = pd.factorize(pd.DatetimeIndex(dates[known]).normalize())
         fish = _Fish(lengths.to_numpy()[known], sample, raised.to_numpy()[known])
+        if raising is not None:
+            notes.append(
+                f"The counts are raised from {len(sample):,} measured fish, and standard errors "
+                "rest on those. If the factors are numbers of fish measured, use from_counts."
+            )
+        elif unused := [n for n in frame if COUNT.fullmatch(str(n)) or n in ("n", "N", "number")]:
+            notes.append(
+                f"Each row was taken as one fish, and the column {unused[0]!r} was not used. If it "
+                "holds numbers of fish, use from_counts."
+            )
+            warn(notes[-1])
         return cls._of_fish(fish, days, str(lengths.name), notes, width, origin)
 
     @classmethod
@@ -274,11 +276,16 @@ class LengthFrequency:
         table = self.restructured(moving_average) if restructured else self.counts
         return plot_histograms(ax, table, self.edges, restructured)
 
+    @property
+    def _samples(self) -> str:
+        first, last = (f"{date:%Y-%m-%d}" for date in self.dates[[0, -1]])
+        count = len(self.dates)
+        return f"{count} samples from {first} to {last}" if count > 1 else f"one sample of {first}"
+
     def __repr__(self) -> str:
         width = "uneven width" if np.isnan(self.width) else f"width {self.width:g}"
         text = (
-            f"{self._values.sum():,.0f} fish in {len(self.dates)} samples from "
-            f"{self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}; {len(self._values)} classes "
+            f"{self._values.sum():,.0f} fish in {self._samples}; {len(self._values)} classes "
             f"of {width} from {self.edges[0]:g} to {self.edges[-1]:g}"
         )
         return "\n".join([text, *self.notes])

@@ -10,11 +10,11 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, GrowthWarning, choose
 from nlsgrowth._parallel import chosen_seed, generator_for, run, whole_number
-from nlsgrowth.frequencies._elefan import Elefan
+from nlsgrowth.frequencies._elefan import RATES, Elefan
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency
 from nlsgrowth.frequencies._mixture import CohortMixture
 from nlsgrowth.frequencies._stock import Stock
-from nlsgrowth.model._options import number
+from nlsgrowth.model._options import as_mapping, number
 from nlsgrowth.model._tabulated import Tabulated, reasons
 from nlsgrowth.plots._histograms import plot_width_study
 
@@ -127,7 +127,13 @@ class WidthStudy(Tabulated):
             f"{count} simulated populations with Linf {stock.Linf:g} and K {stock.K:g}, seed {seed}"
         )
         table = table.astype({"failed": int})
-        super().__init__("Class-width study", table, [advice, _NOT_BY_RN], [lead])
+        notes = [advice, _NOT_BY_RN]
+        if bounded := estimates["reason"].str.contains("bound").sum():
+            notes.append(
+                f"{bounded:,} of the {len(estimates):,} fits lie on a bound of their search, which "
+                "narrows the spread and may set the bias. Widen bounds=."
+            )
+        super().__init__("Class-width study", table, notes, [lead])
 
     def _figures(self, rows: pd.DataFrame) -> dict[str, float]:
         figures = {}
@@ -185,7 +191,8 @@ def width_study(
     samples, size : optional
         As in `Stock.simulate`.
     moving_average, bounds : optional
-        As in `Elefan` and its ``fit``.
+        As in `Elefan` and its ``fit``. By default K is searched to at least a third and three
+        times the stock's.
     seed : int, optional
         The same seed gives the same study for any `n_jobs`.
     n_jobs : int, optional
@@ -198,6 +205,9 @@ def width_study(
     """
     if not isinstance(stock, Stock):
         raise DataError("width_study simulates a Stock. For real data use estimates_by_width.")
+    bounds = dict(as_mapping("bounds", bounds, "{'K': (0.2, 1)}"))
+    if not RATES[0] <= stock.K / 3 <= stock.K * 3 <= RATES[1]:
+        bounds.setdefault("K", (min(RATES[0], stock.K / 3), max(RATES[1], 3 * stock.K)))
     seed, options = (
         chosen_seed(seed),
         {"seasonal": False, "moving_average": moving_average, "bounds": bounds},

@@ -22,7 +22,9 @@ _LENGTH = re.compile(_WORD.format("(total|fork|standard)?length|len|[tfs]l|l[12]
 _NO_MEASURE = re.compile("method|type|unit|reader|note|comment|class|group|source", re.IGNORECASE)
 _DATE = re.compile("date|datum|fecha", re.IGNORECASE)
 _DAY_ORDER = "Say which with dayfirst=True or dayfirst=False."
+_RECTANGLE = re.compile(r"\d\dE\d")  # of the ICES grid, and no power of ten
 _MOST_GROUPS = 30
+_MOST_CODES = 500
 
 
 class Column:
@@ -74,7 +76,7 @@ class Column:
             return np.array(point if decimal == "." else comma)
         marks = self.marks or elsewhere
         only_points = not any("," in self.cells[at] for at in np.flatnonzero(either))
-        if only_points and separator != ";" and "," not in marks:
+        if only_points and separator != ";" and "," not in marks and not self._dwarfed(either):
             marks = {"."}
         if either.any() and len(marks) != 1:
             where, rows = self._where(either)
@@ -90,19 +92,32 @@ class Column:
         first, second = (comma, point) if marks == {","} else (point, comma)
         return np.asarray(np.where(np.isnan(first), second, first))
 
+    def _dwarfed(self, either: Array) -> bool:
+        """Tell whether numbers such as 1.200 stand among far larger ones, such as 850."""
+        point = self.readings[:, 0]
+        others = point[np.isfinite(point) & ~either]
+        return bool(
+            either.any() and len(others) and np.median(others) > 10 * np.median(point[either])
+        )
+
     def _read_ages(self, numbers: Array) -> None:
-        texts = np.flatnonzero(self.kinds == TEXT)
+        if not len(texts := np.flatnonzero(self.kinds == TEXT)):
+            return
         numbers[texts] = [
             np.nan if (age := roman_or_plus(self.cells[at])) is None else age for at in texts
         ]
         read = (self.kinds == TEXT) & np.isfinite(numbers)
+        letters = np.array([read[at] and str(c)[0].isalpha() for at, c in enumerate(self.cells)])
+        if not any(re.search("[IV]", str(c).upper()) for c in compress(self.cells, letters)):
+            # With no other Roman numeral, an X is more likely an age that could not be read.
+            numbers[letters], read = np.nan, read & ~letters
         if self.counts[np.isfinite(numbers)].sum() > self.counts[texts].sum() / 2 and read.any():
             self.kinds[read] = NUMBER
             pairs = listing(
                 (f"{self.cells[at]!r} as {numbers[at]:g}" for at in np.flatnonzero(read)), 4
             )
             self.notes.append(
-                f"In {self.name!r}, {self.counts[read].sum():,} ages were read: {pairs}."
+                f"In {self.name!r}, ages were read ({self.counts[read].sum():,}): {pairs}."
             )
 
     def _dates(self, cells: Iterable[Any], dayfirst: bool | None) -> Any:
@@ -117,12 +132,31 @@ class Column:
             self.stray_text = error
         return None
 
-    def _groups(self) -> list[Any]:
+    def _spellings(self) -> list[str]:
+        return [f"{c:.15g}" if isinstance(c, float) else str(c) for c in self.cells]
+
+    def _are_codes(self, numbers: Array, labels: bool) -> bool:
+        """Tell whether cells that read as numbers must keep their spelling, and note a doubt."""
+        if not labels and (self.is_measure or len(self.cells) > _MOST_CODES):
+            return False
+        spelt = dict(compress(zip(self._spellings(), numbers, strict=True), self.kinds == NUMBER))
+        if labels:
+            return any(text != f"{number:.15g}" for text, number in spelt.items())
+        if spelt and all(_RECTANGLE.fullmatch(text) for text in spelt):
+            return True
+        if _DATE.search(self.name) and any(re.fullmatch(r"0\d{5,7}", text) for text in spelt):
+            return True
+        first: dict[float, str] = {}
+        same = [(first[n], text) for text, n in spelt.items() if first.setdefault(n, text) != text]
+        if same and 2 * len(spelt) <= len(self.codes):
+            self.notes.append(
+                f"In {self.name!r}, {same[0][0]!r} and {same[0][1]!r} were read as one number. If "
+                f"they name different groups, pass labels={self.name!r}."
+            )
+        return False
+
+    def _groups(self, names: list[str]) -> list[str]:
         """Give names that differ only in case or spaces their commonest spelling."""
-        names = [
-            str(c) if k == TEXT else f"{c:.15g}" if isinstance(c, float) else c
-            for c, k in zip(self.cells, self.kinds, strict=True)
-        ]
         alike: dict[str, list[int]] = {}
         for at in np.flatnonzero(self.kinds == TEXT).tolist():
             alike.setdefault(names[at].casefold().replace(" ", ""), []).append(at)
@@ -148,6 +182,7 @@ class Column:
         separator: str | None,
         dayfirst: bool | None,
         ages: bool,
+        labels: bool,
     ) -> Any:
         """Return the rows' values. `elsewhere` has the decimal marks of the other columns."""
         numbers = self._numbers(decimal, elsewhere, separator)
@@ -157,7 +192,8 @@ class Column:
         present = [
             cell if given else None for cell, given in zip(self.cells, text | number, strict=True)
         ]
-        if not text.any():
+        codes = (labels or not text.any()) and self._are_codes(numbers, labels)
+        if not text.any() and not codes:
             if (
                 _DATE.search(self.name)
                 and number.any()
@@ -174,21 +210,17 @@ class Column:
                 dates := self._dates(present, dayfirst)
             ) is not None:
                 return dates
-        if self.counts[number].sum() >= self.counts[text].sum():
+        names = self._spellings()
+        if not (codes or labels) and self.counts[number].sum() >= self.counts[text].sum():
             where, rows = self._where(text)
             message = f"Column {self.name!r} has text among numbers: {where}."
             self.stray_text = DataError(f"{message} Correct it, or write NA.", self.name, rows)
-            names = [
-                f"{v:.15g}" if n else str(c)
-                for c, v, n in zip(self.cells, numbers, number, strict=True)
-            ]
+            # Codes keep their spelling; 76,5 must not, or it would later be blamed as text.
+            for at in np.flatnonzero(number).tolist():
+                if self.readings[at, 0] != numbers[at] or re.search(r"[^-+\w.]", names[at]):
+                    names[at] = f"{numbers[at]:.15g}"
         else:
             self.fault = self.fault if isinstance(self.fault, AmbiguousDatesError) else None
-            names = self._groups()
-        labels = pd.Series(
-            [
-                name if cell is not None else np.nan
-                for name, cell in zip(names, present, strict=True)
-            ]
-        )
-        return labels.array.take(self.codes)
+        given = zip(self._groups(names), present, strict=True)
+        distinct = pd.Series([np.nan if cell is None else name for name, cell in given])
+        return distinct.array.take(self.codes)

@@ -11,16 +11,13 @@ from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.io._cells import EMPTY, NUMBER, TEXT, tidy
 from nlsgrowth.io._grid import Grid
+from nlsgrowth.io._notes import Notes
+from nlsgrowth.io._tally import Tally
 
 _MOST_TITLE_ROWS = 200
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[cm]?m|in(ch(es)?)?|[km]?g|lbs?|y|yrs?|years?|d|days?|months?|n", re.IGNORECASE
 )
-_FOOT = re.compile(
-    r"(grand )?(totals?|sum|mean|average|avg|median|sd|stdev|min|max|count)\b[^,;]{0,12}|n ?[=:].*",
-    re.IGNORECASE,
-)
-_REMARK = re.compile(r"[#*\u2020]|(notes?|sources?|nb|comments?|remarks?)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -33,73 +30,62 @@ class Layout:
     cautions: list[str]
 
 
-class _Tally:
-    """For each row, how many cells are filled, and what it has in the columns of numbers."""
-
-    def __init__(self, grid: Grid) -> None:
-        self.kinds = [
-            each.kinds[codes] for each, codes in zip(grid.classified, grid.codes, strict=True)
-        ]
-        self.filled, self.numbers, self.texts, self.words = np.zeros(
-            (4, len(grid.fields)), np.int32
-        )
-        self.numeric = 0
-        for kinds in self.kinds:
-            numbers, texts = kinds == NUMBER, kinds == TEXT
-            self.filled += kinds != EMPTY
-            self.words += texts
-            # Titles and notes are text too, and can outnumber the rows of a small table.
-            body = np.flatnonzero(numbers)
-            if (
-                len(body)
-                and 2 * len(body)
-                > texts[body[0] : body[-1]].sum() + (len(body) == 1) * texts.sum() - 1
-            ):
-                self.numeric += 1
-                self.numbers += numbers
-                self.texts += texts
+def _is_units(grid: Grid, tally: Tally, row: int) -> bool:
+    """Tell a row of units, which may have codes such as M/F in the columns of groups."""
+    cells = [str(tidy(cell)) for cell in grid.row(row)]
+    if row and tally.texts[row - 1] == len(tally.numeric) and tally.texts[row]:
+        cells = [cells[at] for at in tally.numeric]
+    return all(_UNIT.fullmatch(cell) for cell in cells if cell)
 
 
-def _is_units(grid: Grid, row: int) -> bool:
-    return all(_UNIT.fullmatch(str(cell)) for cell in map(tidy, grid.row(row)) if cell != "")
+def _name_count(grid: Grid, tally: Tally, row: int, body: slice) -> int:
+    """Count a row's different cells that could name the column of data below them."""
+    names = set()
+    for at, cell in enumerate(map(tidy, grid.row(row))):
+        if tally.kinds[at][row] == TEXT and (tally.kinds[at][body] != EMPTY).any():
+            group = at not in tally.numeric and grid.codes[at][row] in grid.codes[at][body]
+            if re.search(r"\w", str(cell)) and not group and not str(cell).endswith(":"):
+                names.add(cell)
+    return len(names)
 
 
-def _header_row(grid: Grid, tally: _Tally) -> int:
+def _numbered_header(grid: Grid, tally: Tally) -> int:
+    """Find a header of rising numbers beside a corner: length classes, or dates as serials."""
+    row = int(np.argmax(tally.numbers > 0))
+    used = [at for at, kinds in enumerate(tally.kinds) if (kinds[row + 1 :] != EMPTY).any()]
+    numbers = [np.fmax(*grid.classified[at].readings[grid.codes[at][row]]) for at in used]
+    corner = (
+        used and tally.kinds[used[0]][row] != NUMBER and not any(readings(grid.row(row)[used[0]]))
+    )
+    if len(used) > 3 and corner and (np.diff(numbers[1:]) > 0).all():
+        # The first of many fish that each have a name is no header.
+        below = tidy(grid.row(min(row + 1, len(grid.fields) - 1))[used[0]])
+        if tally.kinds[used[0]][row] == EMPTY or any(readings(below)):
+            return row
+    raise DataError("No header was found: the table needs a row of names above its numbers.")
+
+
+def _header_row(grid: Grid, tally: Tally) -> int:
     """Find the row with the most labels above the numbers, before the first row of plain data."""
-    if not tally.numeric:
+    if not (count := len(tally.numeric)):
         return int(np.argmax(tally.filled > tally.filled.max() / 2))
     labels = np.where(tally.filled > min(1, tally.filled.max() - 1), tally.texts, 0)[
         :_MOST_TITLE_ROWS
     ]
     after_labels = np.append(False, np.cumsum(labels)[:-1] > 0)
     head = slice(len(labels))
-    plain = (tally.texts[head] == 0) & (2 * tally.numbers[head] > tally.numeric - 1) & after_labels
+    plain = (tally.texts[head] == 0) & (2 * tally.numbers[head] > count - 1) & after_labels
     labels = labels[: plain.argmax() if plain.any() else None]
-    if not labels.any() or tally.numbers[: labels.argmax()].sum() > 3 * tally.numeric:
-        raise DataError("No header was found: the table needs a row of names above its numbers.")
-    score = np.where(labels > 0, labels + tally.words[: len(labels)], 0)
-    rows: list[int] = np.flatnonzero(score).tolist()
-    named = [row for row in rows if not _is_units(grid, row)]
-    return max(named or rows, key=lambda row: (score[row], row))
+    if not labels.any() or tally.numbers[: labels.argmax()].sum() > 3 * count:
+        return _numbered_header(grid, tally)
+    rows: list[int] = np.flatnonzero(labels).tolist()
+    named = [row for row in rows if not _is_units(grid, tally, row)]
 
+    def score(row: int) -> tuple[int, int]:
+        first = len(labels) if plain.any() else row + 1
+        return labels[row] + _name_count(grid, tally, row, slice(first, first + 1_000)), row
 
-def _is_note(grid: Grid, tally: _Tally, row: int, width: int, apart: bool) -> bool:
-    """Tell a remark or a total under the table from a last row of data."""
-    cells = [str(cell) for cell in map(tidy, grid.row(row)) if cell != ""]
-    if not tally.words[row] or not tally.numeric:
-        return False
-    if _FOOT.fullmatch(cells[0]) or (
-        _REMARK.match(cells[0]) and (apart or tally.numbers[row] < tally.numeric)
-    ):
-        return True
-    named = [
-        codes for codes, kinds in zip(grid.codes, tally.kinds, strict=True) if kinds[row] == TEXT
-    ]
-    if not tally.texts[row] and all((codes[:row] == codes[row]).any() for codes in named):
-        return False  # a fish of a known group, without measurements
-    if apart:
-        return not tally.numbers[row] or (tally.texts[row] > 0 and len(cells[0].split()) > 1)
-    return not tally.numbers[row] and (len(cells) < width or len(cells[0].split()) > 2)
+    return max(named or rows, key=score)
 
 
 def _name(cell: object) -> str:
@@ -109,7 +95,7 @@ def _name(cell: object) -> str:
 
 
 def _names(
-    grid: Grid, tally: _Tally, cells: list[str], rows: Array, notes: list[str]
+    grid: Grid, tally: Tally, cells: list[str], rows: Array, notes: list[str]
 ) -> dict[int, str]:
     used = [at for at, kinds in enumerate(tally.kinds) if cells[at] or (kinds[rows] != EMPTY).any()]
     if len(used) > 1 and not cells[used[0]]:
@@ -127,7 +113,7 @@ def _names(
     return names
 
 
-def _check_widths(grid: Grid, tally: _Tally, width: int, rows: Array) -> None:
+def _check_widths(grid: Grid, tally: Tally, width: int, rows: Array) -> None:
     """Refuse rows of a text file whose cells may have slipped into the wrong columns."""
     wrong = np.zeros(len(rows), dtype=bool)
     for kinds in tally.kinds[width:]:
@@ -145,9 +131,25 @@ def _check_widths(grid: Grid, tally: _Tally, width: int, rows: Array) -> None:
         )
 
 
+def _short_rows(grid: Grid, rows: Array) -> list[str]:
+    """Warn of rows that end early, since the missing cell may be one in the middle."""
+    usual = np.bincount(grid.fields[rows]).argmax()
+    if not len(short := rows[grid.fields[rows] < usual]):
+        return []
+    return [
+        f"Most rows have {usual} cells, but there are fewer in {_quoting(grid, short, 'row ')}. "
+        "The last cells were taken as missing; check that no value has slipped into another column."
+    ]
+
+
+def _quoting(grid: Grid, rows: Array, word: str = "") -> str:
+    shown = [f"{word}{row + 1} ({grid.quoted(row)})" for row in rows[:3]]
+    return listing([*shown, *rows[3:]], most=3)
+
+
 def find_layout(grid: Grid, header: int | None) -> Layout:
     """Find the table; `header` is its row, counted from 1, if the user has given it."""
-    tally = _Tally(grid)
+    tally = Tally(grid)
     if not tally.filled.any():
         raise DataError("The file is empty.")
     if header is not None and not 1 <= header <= len(tally.filled):
@@ -157,14 +159,14 @@ def find_layout(grid: Grid, header: int | None) -> Layout:
     cells, rows = [_name(cell) for cell in grid.row(top)], filled[filled > top]
     notes, cautions = list[str](), list[str]()
     if len(above := filled[filled < top]):
-        texts = listing((f"{row + 1} ({grid.quoted(row)})" for row in above[:4]), most=3)
+        texts = _quoting(grid, above)
         said = cautions if tally.numbers[above].any() else notes
         said.append(f"The header is row {top + 1}; rows above it were left out: {texts}.")
     if (
         len(rows)
         and not tally.numbers[rows[0]]
         and tally.texts[rows[0]]
-        and _is_units(grid, rows[0])
+        and _is_units(grid, tally, rows[0])
     ):
         units = [_name(cell).strip("()[]") for cell in grid.row(rows[0])]
         cells = [
@@ -172,18 +174,15 @@ def find_layout(grid: Grid, header: int | None) -> Layout:
         ]
         rows = rows[1:]
 
-    # The notes begin after the last row of data; within them, a blank row no longer matters.
-    gaps = np.flatnonzero(np.diff(rows) > 1)
-    dense = len(gaps) < len(rows) / 2
-    end, apart_from = len(rows), gaps[0] + 1 if len(gaps) and dense else len(rows)
-    while end > 1 and _is_note(grid, tally, rows[end - 1], tally.filled[top], end > apart_from):
-        end -= 1
-    left_out = np.arange(len(rows)) >= end
-    for at in np.flatnonzero((tally.numbers[rows] == 0) & ~left_out):
-        left_out[at] = str(tidy(grid.values[0][grid.codes[0][rows[at]]])).startswith("# ")
-    if left_out.any():
-        texts = listing((f"{row + 1} ({grid.quoted(row)})" for row in rows[left_out][:50]), most=3)
+    found = Notes(grid, tally, rows, tally.filled[top])
+    if (left_out := found.left_out).any():
+        texts = _quoting(grid, rows[left_out])
         cautions.append(f"Rows that are notes or totals, not data, were left out: {texts}.")
+    if len(found.apart):
+        cautions.append(
+            "Rows that stand apart under the table were read as data; delete them if they are "
+            f"totals or means: {_quoting(grid, found.apart)}."
+        )
     if not len(rows := rows[~left_out]):
         raise DataError(
             f"There are no data below the header in row {top + 1} ({grid.quoted(top)})."
@@ -194,10 +193,11 @@ def find_layout(grid: Grid, header: int | None) -> Layout:
         if _has_row_names(grid, tally, width, rows):
             cells, width = ["", *cells[:-1]], width + 1
         _check_widths(grid, tally, width, rows)
+        cautions += _short_rows(grid, rows)
     return Layout(_names(grid, tally, cells, rows, notes), rows, notes, cautions)
 
 
-def _has_row_names(grid: Grid, tally: _Tally, width: int, rows: Array) -> bool:
+def _has_row_names(grid: Grid, tally: Tally, width: int, rows: Array) -> bool:
     """Tell R's habit of a header that is one cell short, from rows that are one too long."""
     if not (grid.fields[rows] == width + 1).all() or (tally.kinds[width][rows] == EMPTY).all():
         return False

@@ -19,7 +19,7 @@ from nlsgrowth.io._grid import MOST_BYTES, Grid, check_size
 from nlsgrowth.io._layout import Layout, find_layout
 from nlsgrowth.io._text import read_text
 from nlsgrowth.io._workbook import is_workbook, read_sheets
-from nlsgrowth.model._columns import matching_name
+from nlsgrowth.model._columns import matching_name, missing_column
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -107,6 +107,7 @@ def read_file(
     dayfirst: bool | None = None,
     header: int | None = None,
     ages: str | None = None,
+    labels: Iterable[str] = (),
 ) -> FileTable:
     """Read a file as `read_table` does, but leave each column's faults until it is used."""
     decimal = None if decimal is None else choose("decimal", decimal, ".,")
@@ -123,7 +124,11 @@ def read_file(
     columns = [Column(name, grid, at, layout.rows) for at, name in layout.names.items()]
     marks = set().union(*(column.marks for column in columns))
     age = ages and matching_name(ages, layout.names.values())
-    values = [c.convert(decimal, marks, grid.separator, dayfirst, c.name == age) for c in columns]
+    coded = {matching_name(name, layout.names.values()) for name in labels}
+    values = [
+        each.convert(decimal, marks, grid.separator, dayfirst, each.name == age, each.name in coded)
+        for each in columns
+    ]
     frame = pd.DataFrame(dict(enumerate(values))).set_axis(list(layout.names.values()), axis=1)
     return FileTable(frame, rows, columns, layout.notes, [*grid.notes, *layout.cautions])
 
@@ -138,6 +143,7 @@ def read_table(
     dayfirst: bool | None = None,
     header: int | None = None,
     ages: str | None = None,
+    labels: str | Iterable[str] = (),
     strict: bool = True,
 ) -> pd.DataFrame:
     """Read a table from CSV, TSV, text or a workbook (xlsx, xls, ods), as people save them.
@@ -160,6 +166,8 @@ def read_table(
         The row of the names, counted from 1.
     ages : str, optional
         A column in which to read ``3+`` and Roman numerals, beside those with "age" in the name.
+    labels : str or list of str, optional
+        Columns that name groups, in which codes such as 04 and 4.10 keep their spelling.
     strict : bool, optional
         False to leave text among ages or lengths, and what can be read two ways, as text.
 
@@ -179,8 +187,12 @@ def read_table(
     GrowthWarning
         For each change of values, and for rows that are left out as notes.
     """
-    table = read_file(source, sheet, encoding, sep, decimal, dayfirst, header, ages)
+    labels = [labels] if isinstance(labels, str) else list(labels)
+    table = read_file(source, sheet, encoding, sep, decimal, dayfirst, header, ages, labels)
     cautions, frame = list(table.cautions), table.frame
+    for name in [*labels, *filter(None, [ages])]:
+        if matching_name(name, frame.columns) is None:
+            raise missing_column(name, frame)
     for position, column in enumerate(table.columns):
         fault = column.fault or (column.stray_text if column.is_measure else None)
         if fault is not None and strict:

@@ -79,7 +79,8 @@ def refuse_rows(values: pd.Series, bad: Array, fault: str, remedy: str = "") -> 
     if not bad.any():
         return
     rows = values.index[bad].tolist()
-    quoted = listing(map(repr, pd.unique(values[bad]).tolist()), most=4)
+    shown = values[bad].dt.strftime("%Y-%m-%d") if values.dtype.kind == "M" else values[bad]
+    quoted = listing(map(repr, pd.unique(shown).tolist()), most=4)
     message = f"Column {values.name!r} has {fault} ({quoted}) in {rows_text(rows)}. {remedy}"
     raise DataError(message.strip(), str(values.name), rows)
 

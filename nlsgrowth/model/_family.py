@@ -13,7 +13,7 @@ from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
 
-Kind = Literal["fault", "warning", "note"]
+Kind = Literal["fault", "doubt", "warning", "note"]
 
 
 class Shape(SimpleNamespace):
@@ -148,7 +148,8 @@ class Evidence:
 class Remark(NamedTuple):
     """A message on the curves that `concerns` marks.
 
-    A fault denies convergence, a warning is raised, and a note only goes in the summary.
+    A fault denies convergence. A doubt is an `IdentifiabilityWarning` that does not, a warning is
+    a plain one, and a note only goes in the summary.
     """
 
     kind: Kind

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from nlsgrowth._files import write_whole
+from nlsgrowth._files import check_suffix, write_whole
 
 
 class Reportable:
@@ -44,5 +44,6 @@ class Reportable:
         """
         from nlsgrowth.report._page import render
 
+        check_suffix(path, "html")
         page = render(self, title, limits, alpha, bootstrap, comparison, notes)
         write_whole(path, page.encode())

@@ -125,7 +125,7 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
             if finding.kind != "note":
                 warn(
                     finding.text,
-                    IdentifiabilityWarning if finding.kind == "fault" else GrowthWarning,
+                    IdentifiabilityWarning if finding.kind != "warning" else GrowthWarning,
                 )
 
     def _require_covariance(self, what: str) -> None:

@@ -16,10 +16,7 @@ from nlsgrowth.report._parts import Block, Figure, Formula, Section, blocks_of, 
 
 def _sampling(lfq: LengthFrequency) -> str:
     width = "uneven width" if pd.isna(lfq.width) else f"width {lfq.width:g}"
-    return (
-        f"the lengths of {lfq._values.sum():,.0f} fish in {len(lfq.dates)} samples "
-        f"({lfq.dates[0]:%Y-%m-%d} to {lfq.dates[-1]:%Y-%m-%d}), in classes of {width}"
-    )
+    return f"the lengths of {lfq._values.sum():,.0f} fish in {lfq._samples}, in classes of {width}"
 
 
 def _python(lfq: LengthFrequency, counts: Any, lines: list[str]) -> Code:
@@ -74,6 +71,10 @@ def _elefan(
     surface = model.response_surface(
         np.linspace(least, most, 100) if least < most else None, K, **season
     )
+    # The grids step over the narrow peak that the search found, so put it in.
+    scan.best = surface.best = pd.Series({**results.params, "rn": results.rn})
+    scan.table.loc[results.params["K"]] = [results.rn, results.params["t_anchor"]]
+    scan.table = scan.table.sort_index()
     figures: list[Block] = [
         Figure.drawn(results.plot, "The cohorts of the best curve, over the restructured counts."),
         Figure.drawn(
@@ -112,12 +113,13 @@ def _mixture(results: MixtureResults, alpha: float) -> tuple[list[Block], str, C
     ]
     errors = "allow for overdispersion within and between samples"
     errors = errors if results.cov_type == "cluster" else "take the fish as independent"
+    outcome = f"The {percent(alpha)} Wald limits {errors}."
+    outcome = outcome if results.converged else "The data did not determine the parameters."
     text = (
         f"A {'seasonal ' * model.seasonal}von Bertalanffy curve was fitted to {_sampling(lfq)}, by "
         f"multinomial maximum likelihood. Each sample was a mixture of {results.cohorts} normal "
         "cohorts with free shares, means on the curve and an SD linear in length"
-        f"{', under an estimated logistic selectivity' * model.selectivity}. The {percent(alpha)} "
-        f"Wald limits {errors}."
+        f"{', under an estimated logistic selectivity' * model.selectivity}. {outcome}"
     )
     changed = {name: ends for name, ends in model.bounds.items() if ends != model._widest[name]}
     options = {

@@ -18,6 +18,10 @@ from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.report import _frequencies, _growth
 from nlsgrowth.report._parts import Block, Figure, Section, blocks_of
 
+_TWO_NUMBERINGS = (
+    "Rows named above are the file's, counted from 1. From here on they are named by the index of "
+    "the table that was fitted, which starts at 0 with the first row of data."
+)
 _METHODS = {
     GroupComparison: "Differences between groups were tested by likelihood ratios (Kimura 1980), "
     "in their F form, and the models with shared parameters were ranked by AICc.",
@@ -49,8 +53,9 @@ def render(
     bootstrap: Any = None,
     comparison: Any = None,
     notes: Sequence[str] = (),
+    prepared: Sequence[str] = (),
 ) -> str:
-    """Return the page; the arguments are those of ``report``."""
+    """Return the page. `prepared` joins the methods; the other arguments are ``report``'s."""
     check_alpha(alpha)
     notes = [notes] if isinstance(notes, str) else list(notes)
     if bootstrap is not None and getattr(bootstrap, "_results", None) is not results:
@@ -59,8 +64,11 @@ def render(
         warnings.filterwarnings("ignore", "Glyph .* missing")
         compared = _comparisons(comparison)
         if isinstance(results, GrowthResults):
-            notes = [*results._spec.sample.frame.attrs.get("notes", ()), *notes]
-            name, sections = _growth.sections(results, limits, alpha, bootstrap, compared, notes)
+            if read := results._spec.sample.frame.attrs.get("notes", ()):
+                notes = [*read, _TWO_NUMBERINGS, *notes]
+            name, sections = _growth.sections(
+                results, limits, alpha, bootstrap, (compared[0], [*prepared, *compared[1]]), notes
+            )
         else:
             name, sections = _frequencies.sections(results, alpha, bootstrap, compared[0], notes)
     others = ("statsmodels", "numpy", "scipy", "pandas", "matplotlib")

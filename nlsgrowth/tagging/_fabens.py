@@ -86,10 +86,20 @@ class IncrementChart:
         )
 
 
+def narrow(evidence: Evidence) -> bool:
+    """Tell whether the fish were released at much the same length."""
+    return bool(np.ptp(evidence.ages) < _NARROW * evidence.ages[-1])
+
+
+def doubt_of_rate(shape: Shape, evidence: Evidence) -> Numeric:
+    """Return K's standard error over K, or 0 where there is none."""
+    error = evidence.error
+    return 0 if error is None else np.nan_to_num(error("K") / np.abs(shape.K), nan=np.inf)
+
+
 def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
-    lengths, error = evidence.ages, evidence.error
+    lengths, doubt = evidence.ages, doubt_of_rate(shape, evidence)
     lost = ~np.isfinite(shape.Linf) | (shape.K <= 0) | (shape.Linf > 100 * evidence.largest)
-    doubt = 0 if error is None else np.nan_to_num(error("K") / np.abs(shape.K), nan=np.inf)
     if hasattr(shape, "b"):
         yield Remark(
             "fault",
@@ -98,13 +108,12 @@ def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
             "there is no Linf. Add fish that were at liberty for longer, or use Fabens.",
         )
     else:
-        narrow = np.ptp(lengths) < _NARROW * lengths[-1]
         cause = "Larger fish do not grow clearly less than smaller ones"
-        if narrow:
+        if narrow(evidence):
             cause = "The lengths at release have too little contrast"
         yield Remark(
             "fault",
-            lost | (doubt > (0.5 if narrow else 1)),
+            lost | (doubt > (0.5 if narrow(evidence) else 1)),
             f"{cause} (they run from {lengths[0]:g} to {lengths[-1]:g}), so the data show no "
             "asymptote, and Linf and K cannot be told apart. Tag smaller and larger fish, hold "
             "Linf with fixed=, or use Francis, whose growth rates need no asymptote.",

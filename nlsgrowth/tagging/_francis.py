@@ -16,7 +16,7 @@ from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
-from nlsgrowth.tagging._fabens import IncrementChart
+from nlsgrowth.tagging._fabens import IncrementChart, doubt_of_rate, narrow
 from nlsgrowth.tagging._liberty import Liberty
 
 TERMS = ("variability", "seasonal", "bias", "outliers")
@@ -113,8 +113,18 @@ def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
         "u is above 1, so the fitted fish shrink in part of the year. To forbid that, pass "
         "bounds={'u': (0, 1)}.",
     )
+    loose = doubt_of_rate(shape, evidence) > 0.5
+    yield Remark(
+        "doubt",
+        loose & narrow(evidence),
+        "The lengths at release have too little contrast to give Linf and K. The growth rates "
+        f"hold only from {evidence.ages[0]:g} to {evidence.ages[-1]:g}.",
+    )
     yield Remark("note", shape.K <= 0, "Growth does not slow with length, so there is no Linf.")
-    if np.size(shape.K) == 1:
+    yield Remark(
+        "note", loose & (shape.K > 0), "K may well be zero, so the data give no firm Linf."
+    )
+    if np.size(shape.K) == 1 and not np.any(loose):
         Linf, K = np.ravel(shape.Linf)[0], np.ravel(shape.K)[0]
         yield Remark("note", K > 0, f"In von Bertalanffy's terms Linf is {Linf:.5g} and K {K:.4g}.")
 

@@ -12,6 +12,7 @@ from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
+from nlsgrowth.tagging._fabens import narrow
 from nlsgrowth.tagging._liberty import Liberty
 
 _LOG_19 = np.log(19)
@@ -67,6 +68,13 @@ def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
         | (lengths[0] - 3 * np.ptp(lengths) > shape.L50) & (not evidence.verified),
         "The increments do not level off among the smallest fish, so dLmax and L50 cannot be "
         "estimated. Tag smaller fish, or use Fabens.",
+    )
+    outside = (lengths[0] > shape.L50) | (lengths[-1] < shape.L50)
+    yield Remark(
+        "doubt" if narrow(evidence) else "note",
+        outside,
+        f"L50 lies outside the lengths at release ({lengths[0]:g} to {lengths[-1]:g}), so the "
+        "parameters are extrapolated. Tag smaller and larger fish.",
     )
     yield Remark("warning", shape.L95 < shape.L50, "The fitted increments rise with length.")
 

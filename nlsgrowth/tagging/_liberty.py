@@ -43,7 +43,7 @@ class Liberty:
         released, last = np.zeros(count), columns[-1]
         if len(columns) == 1:
             time = as_numbers(last / _YEAR if last.dtype.kind == "m" else last).to_numpy()
-        elif all(map(_holds_dates, columns)):
+        elif any(map(_holds_dates, columns)):
             start, end = map(as_dates, columns)
             time, released = ((end - start) / _YEAR).to_numpy(), decimal_years(start)
         else:
@@ -75,5 +75,6 @@ class Liberty:
 def _holds_dates(values: pd.Series) -> bool:
     """Tell dates, a spreadsheet's serials among them, from times such as 2019.5."""
     if is_number(values):
-        return all(any(readings(float(each))) for each in (values.min(), values.max()))
+        # The middle value decides, so that a mistyped date is refused and not subtracted.
+        return any(readings(float(values.quantile(0.5, interpolation="lower"))))
     return values.dtype.kind == "M" or text_among_numbers(values).mean() > 0.5
