@@ -65,7 +65,7 @@ def rows_text(rows: Sequence[Any]) -> str:
 
 def suggestion(word: Any, choices: Iterable[Any]) -> str:
     """Propose the choice nearest to a misspelt word, or else list the choices."""
-    choices = list(choices)
+    choices = list(dict.fromkeys(choices))
     folded = {str(choice).casefold(): choice for choice in choices}
     near = difflib.get_close_matches(str(word).casefold(), folded, n=1, cutoff=0.5)
     if near:

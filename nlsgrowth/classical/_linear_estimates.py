@@ -76,9 +76,11 @@ class _Means:
 
     @classmethod
     def read(
-        cls, formula: str, scope: Scope, d: float, weights: str | None, age_class: float | None
+        cls, formula: str, scope: Scope, d: float, weights: Any, age_class: Any, subset: Any
     ) -> "_Means":
-        sample = Sample(formula, scope, {}, weights, None, drop_missing=True)
+        if weights is not None and not isinstance(weights, str):
+            weights = scope.add_vector(weights, "weights")
+        sample = Sample(formula, scope, {}, weights, subset, drop_missing=True)
         if number("d", d) <= 0 or (age_class is not None and number("age_class", age_class) <= 0):
             raise DataError("d and age_class must be above zero.")
         slots = (
@@ -122,26 +124,33 @@ def _ford_walford(means: _Means) -> LinearEstimate:
     gaps = np.diff(means.slot)
     step = float(pd.Series(gaps / gaps.max()).round(6).mode().iloc[0] * gaps.max())
     even = np.isclose(gaps, step, rtol=1e-4)
-    step = float(gaps[even].mean())
+    # A class that is only partly filled has its mean age elsewhere than a step away.
+    even &= np.isclose(np.diff(means.age), step, rtol=0.1)
+    step = float(np.diff(means.age)[even].mean()) if even.any() else step
     skipped = listing(
-        f"{a:g} to {a + gap:g}" for a, gap in zip(means.slot[:-1][~even], gaps[~even], strict=True)
+        f"{a:.6g} to {b:.6g}"
+        for a, b in zip(means.age[:-1][~even], means.age[1:][~even], strict=True)
     )
     if even.sum() < 2:
         raise DataError(
-            f"There are gaps in the ages ({skipped}), and fewer than two pairs of ages one equal "
-            "step apart. Gulland-Holt takes uneven steps."
+            f"There are gaps in the ages or uneven steps ({skipped}), and fewer than two pairs of "
+            "ages one equal step apart. Gulland-Holt takes uneven steps."
         )
     line = _Line(
         {
             f"mean {means.label} at age t": means.powered[:-1][even],
-            f"mean {means.label} at age t + {step:g}": means.powered[1:][even],
+            f"mean {means.label} at age t + {step:.4g}": means.powered[1:][even],
         }
     )
     if line.slope <= 0:
         raise DataError("Length does not rise from one age to the next, so the line gives no K.")
     if line.slope > 1 - 1e-10:
         raise DataError(_NO_SLOWING)
-    note = f"Pairs across gaps in the ages ({skipped}) were left out." if skipped else ""
+    note = (
+        f"Pairs across gaps in the ages or uneven steps ({skipped}) were left out."
+        if skipped
+        else ""
+    )
     limit, rate = line.intercept / (1 - line.slope), -np.log(line.slope) / step
     return means.estimate("Ford-Walford", line, limit, rate, note)
 
@@ -194,8 +203,9 @@ def ford_walford(
     data: Any,
     *,
     d: float = 1.0,
-    weights: str | None = None,
+    weights: Any = None,
     age_class: float | None = None,
+    subset: Any = None,
 ) -> LinearEstimate:
     """Estimate Linf and K from each mean length against the one a step younger.
 
@@ -212,7 +222,7 @@ def ford_walford(
     DataError
         With the cause, if the method has no answer.
     """
-    return _ford_walford(_Means.read(formula, caller_scope(data, 0), d, weights, age_class))
+    return _ford_walford(_Means.read(formula, caller_scope(data, 0), d, weights, age_class, subset))
 
 
 def gulland_holt(
@@ -220,15 +230,16 @@ def gulland_holt(
     data: Any,
     *,
     d: float = 1.0,
-    weights: str | None = None,
+    weights: Any = None,
     age_class: float | None = None,
+    subset: Any = None,
 ) -> LinearEstimate:
     """Estimate Linf and K from the growth rate between ages against the length.
 
     It takes uneven steps of age, and underestimates K where they are long. The arguments, result
     and errors are those of `ford_walford`.
     """
-    return _gulland_holt(_Means.read(formula, caller_scope(data, 0), d, weights, age_class))
+    return _gulland_holt(_Means.read(formula, caller_scope(data, 0), d, weights, age_class, subset))
 
 
 def von_bertalanffy_plot(
@@ -237,15 +248,16 @@ def von_bertalanffy_plot(
     *,
     Linf: float | None = None,
     d: float = 1.0,
-    weights: str | None = None,
+    weights: Any = None,
     age_class: float | None = None,
+    subset: Any = None,
 ) -> LinearEstimate:
     """Estimate K and t0 from ``-ln(1 - L / Linf)`` against age.
 
     With a shape factor `d`, this is Alagaraja and Jhingran's equation 8. The arguments are those
     of `classical_estimates`, and the result and errors those of `ford_walford`.
     """
-    means = _Means.read(formula, caller_scope(data, 0), d, weights, age_class)
+    means = _Means.read(formula, caller_scope(data, 0), d, weights, age_class, subset)
     return _von_bertalanffy_plot(means, Linf)
 
 
@@ -279,8 +291,9 @@ def classical_estimates(
     *,
     Linf: float | None = None,
     d: float = 1.0,
-    weights: str | None = None,
+    weights: Any = None,
     age_class: float | None = None,
+    subset: Any = None,
 ) -> ClassicalEstimates:
     """Set Ford-Walford, Gulland-Holt and the von Bertalanffy plot beside the direct fit.
 
@@ -294,10 +307,12 @@ def classical_estimates(
         For the von Bertalanffy plot; Ford-Walford's by default.
     d : float, optional
         The shape factor of allometric growth.
-    weights : str, optional
-        A column of weights, for the means and the direct fit. Every age counts alike in the lines.
+    weights : str or array_like, optional
+        Weights, for the means and the direct fit. Every age counts alike in the lines.
     age_class : float, optional
         The width of the classes in which to pool fractional ages.
+    subset : array_like, optional
+        A mask, or index labels, of the rows to use, such as one sex.
 
     Returns
     -------
@@ -305,9 +320,10 @@ def classical_estimates(
         With ``table`` and ``plot()``. A method without an answer keeps its row, with the reason.
     """
     scope = caller_scope(data, 0)
-    means = _Means.read(formula, scope, d, weights, age_class)
+    means = _Means.read(formula, scope, d, weights, age_class, subset)
     curve: Any = VonBertalanffy if d == 1 else AllometricVonBertalanffy
-    options = {"weights": weights, "fixed": {} if d == 1 else {"d": d}}
+    options = {"weights": means.sample.weights_column, "subset": subset}
+    options["fixed"] = {} if d == 1 else {"d": d}
     model = curve._in_scope(formula, scope.again(), options)
 
     def direct() -> Any:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from nlsgrowth._errors import DataError, warn
+from nlsgrowth._typing import Array
 from nlsgrowth.model._estimation import estimate
 from nlsgrowth.model._prediction import Predictions
 from nlsgrowth.model._results import GrowthResults
@@ -55,6 +56,28 @@ def nested_test(smaller: GrowthResults, larger: GrowthResults) -> dict[str, floa
     }
 
 
+def _paired(one: GrowthResults, other: GrowthResults) -> Array:
+    """Return, for each row of the other fit, its position in the one."""
+    first, second = one._spec.sample, other._spec.sample
+    if np.array_equal(first.size, second.size) and np.array_equal(first.age, second.age):
+        return np.arange(len(first.size))
+    if first.index.is_unique and second.index.isin(first.index).all():
+        rows = first.index.get_indexer(second.index)
+        if np.array_equal(first.size[rows], second.size):
+            return np.asarray(rows)
+    own, their = (
+        np.lexsort((f._fitted, f._spec.sample.age, f._spec.sample.size)) for f in (one, other)
+    )
+    return own[np.argsort(their)]
+
+
+def _spread_design(fit: GrowthResults) -> Array:
+    """Return the columns by which the rows' spread may differ."""
+    sample, names = fit._spec.sample, fit._spec.layout.spread_parameters
+    designs = [sample.designs[name][sample.group] for name in names if name in sample.designs]
+    return np.column_stack([np.ones(len(sample.size)), *designs])
+
+
 def _is_nested(smaller: GrowthResults, larger: GrowthResults) -> bool:
     """Tell whether the larger model can take the smaller one's spread and its very curve."""
     inner, outer = smaller._spec, larger._spec
@@ -62,9 +85,13 @@ def _is_nested(smaller: GrowthResults, larger: GrowthResults) -> bool:
     wider = outer.options.variance or ("cv" if outer.logarithmic else None)
     if variance != wider and variance not in _WITHIN.get(wider or "", ()):
         return False
-    if not np.array_equal(inner.sample.size, outer.sample.size) or not smaller.converged:
-        return True  # rows in another order cannot be paired
-    target = np.log(smaller._fitted) if inner.logarithmic else smaller._fitted
+    rows = _paired(smaller, larger)
+    own, wide = _spread_design(smaller)[rows], _spread_design(larger)
+    if not np.allclose(wide @ np.linalg.lstsq(wide, own, rcond=None)[0], own, atol=1e-8):
+        return False
+    if not smaller.converged:
+        return True
+    target = np.log(smaller._fitted[rows]) if inner.logarithmic else smaller._fitted[rows]
     spec = outer.of_sizes(target)
     found = Predictions(spec, estimate(spec), None).sizes
     return np.sum(spec.weighted_residuals(found) ** 2) <= 1e-4 * smaller.scale
@@ -106,10 +133,17 @@ def anova(*fits: GrowthResults) -> pd.DataFrame:
             raise DataError(f"{which}: the one with more parameters fits worse, {advice}")
         if not _is_nested(smaller, larger):
             warn(f"{which} do not seem to be nested, so the p-values mean nothing. Use AIC.")
+        if "P" in larger._spec.layout.names and "period" not in smaller._spec.constants:
+            warn(
+                f"{which}: the p-values ignore that the period was searched for, and are far too "
+                "small. The seasonal fit's summary has one that allows for it."
+            )
         rows[number] |= {**nested_test(smaller, larger), "sum_sq": smaller.ssr - larger.ssr}
     for number, fit in enumerate(fits, 1):
         if not fit.converged:
             warn(f"Fit {number} has no optimum, so its tests are only rough. {fit.warnings[0]}")
+        if fit._spec.bounds_reached(fit._estimate.params):
+            warn(f"Fit {number} has an estimate on a bound, so its tests are only rough.")
         if fit.cov_type not in ("nonrobust", "hessian"):
             warn(f"anova ignores fit {number}'s cov_type={fit.cov_type!r}; wald_test uses it.")
     columns = ["df_resid", "ssr", "df", "sum_sq", "F", "pvalue", "llf", "chi2", "chi2_pvalue"]

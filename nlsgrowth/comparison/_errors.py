@@ -1,5 +1,6 @@
 """Additive against multiplicative error (Sarada and others)."""
 
+from copy import copy
 from itertools import combinations
 from typing import Any
 
@@ -13,6 +14,7 @@ from nlsgrowth.model._tabulated import Tabulated, reasons
 from nlsgrowth.model._terms import caller_scope
 
 _CLEAR = 2.0  # units of AIC
+_LAST = ("variance trend Z", "RMSE", "MAE", "AIC")
 
 
 def check_curve(curve: Any) -> None:
@@ -36,6 +38,7 @@ class ErrorComparison(Tabulated):
     def __init__(self, fits: dict[str, GrowthResults]) -> None:
         self.fits = fits
         table = pd.DataFrame({error: _column(fit) for error, fit in fits.items()})
+        table = table.loc[sorted(table.index, key=lambda name: name in _LAST)]
         self.favoured: str | None = None
         verdict = "The errors cannot be compared, since a fit has no optimum."
         if all(fit.converged for fit in fits.values()):
@@ -92,6 +95,9 @@ def compare_errors(
     check_curve(curve)
     if "error" in options:
         raise DataError("compare_errors fits both errors, so it takes no error=.")
-    additive = curve._in_scope(formula, caller_scope(data, eval_env), options)
-    models = {"additive": additive, "multiplicative": additive._with(error="multiplicative")}
+    scope = caller_scope(data, eval_env)
+    models = {
+        error: curve._in_scope(formula, copy(scope), {**options, "error": error})
+        for error in ("additive", "multiplicative")
+    }
     return ErrorComparison({error: model._fit_quietly() for error, model in models.items()})

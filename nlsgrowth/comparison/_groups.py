@@ -11,6 +11,7 @@ from nlsgrowth.comparison._anova import nested_test
 from nlsgrowth.comparison._errors import check_curve
 from nlsgrowth.comparison._ranking import ranked
 from nlsgrowth.model._growth_model import GrowthModel
+from nlsgrowth.model._options import as_mapping
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.model._terms import caller_scope, group_code
@@ -55,6 +56,10 @@ class GroupComparison(Tabulated):
             notes.append(
                 f"Tests that use a model without an optimum are rough. {rough[0].warnings[0]}"
             )
+            warn(notes[-1])
+        sound = (fit for fit in self._fitted.values() if fit.converged)
+        for text in dict.fromkeys(text for fit in sound for text in fit.warnings):
+            notes.append(f"In a model tested: {text}")
             warn(notes[-1])
         levels = listing(sorted(map(str, spec.sample.columns[group].unique())), most=12)
         title = f"{spec.family.title[0].upper()}{spec.family.title[1:]} growth between groups"
@@ -122,6 +127,14 @@ def compare_groups(
     check_curve(curve)
     if "by" in options:
         raise DataError("compare_groups sets by= itself, from its argument group.")
+    held = [*as_mapping("fixed", options.get("fixed"), "{'t0': 0}")]
+    if any(
+        "[" in name
+        for name in [*held, *as_mapping("bounds", options.get("bounds"), "{'K': (0, 1)}")]
+    ):
+        raise DataError(
+            "In compare_groups, fix or bound whole parameters; coefficients come and go."
+        )
     scope = caller_scope(data, eval_env)
     name = group if isinstance(group, str) else scope.add_vector(group, "group")
     general = curve._in_scope(formula, scope, {**options, "by": group_code(name, scope)})

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from copy import copy
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, choose, listing
+from nlsgrowth._errors import DataError, choose, listing, warn
 from nlsgrowth.comparison._anova import require_same_rows
 from nlsgrowth.comparison._errors import check_curve
 from nlsgrowth.comparison._ranking import ranked
@@ -21,6 +22,7 @@ from nlsgrowth.model._diagnostics import runs_test
 from nlsgrowth.model._plotting import plot_fits
 from nlsgrowth.model._prediction import critical_value
 from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._sample import Sample
 from nlsgrowth.model._tabulated import Tabulated, reasons
 from nlsgrowth.model._terms import caller_scope
 from nlsgrowth.tagging._fabens import Fabens, Troynikov, Wang
@@ -52,7 +54,8 @@ class ModelComparison(Tabulated):
         for column, figure in {**figures, "runs_pvalue": _runs}.items():
             values = {name: figure(fit) for name, fit in self.fits.items() if fit.converged}
             table.insert(len(table.columns) - 2, column, pd.Series(values, dtype=float))
-        notes = [*self._share_weights(table), *reasons(table["reason"])]
+        cautions = {n: " ".join(fit.warnings) for n, fit in self.fits.items() if fit.converged}
+        notes = [*self._share_weights(table), *reasons(table["reason"]), *reasons(cautions)]
         first = next(iter(self.fits.values()))
         notes.append(str(first._spec.sample.left_out))
         super().__init__("Growth curves compared", table, notes, [first.model.formula])
@@ -65,7 +68,9 @@ class ModelComparison(Tabulated):
             for each in sets:
                 other = self.fits[each[0]]
                 same = fit.df_modelwc == other.df_modelwc and abs(fit.llf - other.llf) < 1e-6
-                if same and np.allclose(fit._fitted, other._fitted, rtol=1e-5, atol=0):
+                if same and np.allclose(
+                    np.sort(fit._fitted), np.sort(other._fitted), rtol=1e-5, atol=0
+                ):
                     each.append(name)
                     break
             else:
@@ -105,6 +110,9 @@ class ModelComparison(Tabulated):
             ``estimate``, ``std_err``, ``lower`` and ``upper``. The error is unconditional: it
             includes the models' disagreement.
         """
+        first, *others = (fit._spec.sample for fit in self.fits.values())
+        if exog is None and not all(map(partial(_same_order, first), others)):
+            exog = first.frame[first.used]
         each = {n: self.fits[n].get_prediction(exog, which="mean") for n in self._weights().index}
         return self._average({n: (p.predicted_mean, p.se_mean) for n, p in each.items()}, alpha)
 
@@ -128,6 +136,9 @@ class ModelComparison(Tabulated):
     def _average(
         self, parts: Mapping[str, tuple[pd.Series, pd.Series]], alpha: float
     ) -> pd.DataFrame:
+        fits = {name: self.fits[name] for name in parts}
+        if held := [n for n, fit in fits.items() if fit._spec.bounds_reached(fit._estimate.params)]:
+            warn(f"An estimate lies on a bound in {listing(held)}; these limits ignore bounds.")
         # Models with the most detailed groups give the rows; one without groups serves them all.
         index = max((values.index for values, _ in parts.values()), key=len)
         if any(len(v) != 1 and not v.index.equals(index) for v, _ in parts.values()):
@@ -152,11 +163,23 @@ class ModelComparison(Tabulated):
         return plot_fits(ax, {f"{n}: {w:.2f}": self.fits[n] for n, w in weights.items()})
 
 
+def _same_order(one: Sample, other: Sample) -> bool:
+    return one.index.equals(other.index) and np.array_equal(one.size, other.size)
+
+
 def _runs(fit: GrowthResults) -> float:
     try:
         return runs_test(fit, exact=len(fit._spec.ages) <= 20).pvalue
     except DataError:
         return np.nan
+
+
+def _constants(curve: Any, options: Mapping[str, Any]) -> set[str]:
+    """Name a curve's own options, in the form that is asked for."""
+    try:
+        return set(curve._family.form(options.get("form"), options).constants)
+    except DataError:
+        return set()
 
 
 def _of_fits(fits: Any) -> ModelComparison:
@@ -216,13 +239,19 @@ def compare_models(
     chosen: Any = [curves] if isinstance(curves, type | str) else curves
     if chosen is None and "time" in options:
         chosen = (Fabens, Wang, Troynikov, InverseLogistic)
-    for curve in _USUAL if chosen is None else chosen:
+    chosen = list(_USUAL if chosen is None else chosen)
+    for curve in chosen:
         check_curve(curve)
+    constants = {curve: _constants(curve, options) for curve in chosen}
+    for curve in chosen:
+        # An option such as period is for the curves that have it.
+        foreign = set().union(*constants.values()) - constants[curve]
+        own = {name: value for name, value in options.items() if name not in foreign}
         for error in errors:
             name = curve.__name__ + f", {error}" * (len(errors) > 1)
             kinds[name] = (curve.__name__, error)
             try:
-                model = curve._in_scope(formula, copy(scope), {**options, "error": error})
+                model = curve._in_scope(formula, copy(scope), {**own, "error": error})
                 fits[name] = model._fit_quietly()
             except DataError as refusal:
                 refusals.append(refusal)

@@ -14,6 +14,7 @@ from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import asymptotic_chart
 from nlsgrowth.curves._warped import WarpedChart, every_pair
 from nlsgrowth.model._family import Evidence, Form, Remark, Shape
+from nlsgrowth.model._rendering import p_equals
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._problem import Curve, Problem, plain_predictors
 
@@ -242,7 +243,32 @@ def cycle_remarks(shape: Shape, evidence: Evidence, shrinks: Numeric) -> Iterato
         "length hardly; CessationVonBertalanffy lets growth stop without shrinking.",
     )
     if hasattr(shape, "P") and evidence.verified:
+        yield from _chance(shape, evidence) if searched else ()
         yield from _aliases(shape, evidence, searched)
+
+
+def _chance(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
+    """Test the cycle by Baluev's (2008) bound on the highest peak that noise can give."""
+    name = "C" if hasattr(shape, "C") else "NGT"
+    if evidence.error is None or not np.all(error := evidence.error(name)):
+        return
+    peak = (getattr(shape, name) / error) ** 2 / 2
+    shortest, longest = resolvable(evidence.ages)
+    width = (1 / shortest - 1 / longest) * np.sqrt(4 * np.pi) * np.std(evidence.ages)
+    chance = 1 + np.expm1(-peak) * np.exp(-width * np.sqrt(peak) * np.exp(-peak))
+    yield Remark(
+        "doubt",
+        chance > 0.05,
+        "The cycle may be noise: among so many periods, one as strong often turns up by chance "
+        f"(p about {chance.max():.2f}). The p-value of {name} ignores that search. Give the period "
+        "if it is known.",
+    )
+    yield Remark(
+        "note",
+        chance.max() <= 0.05,
+        f"The p-value of {name} ignores the search for the period; allowing for it, "
+        f"{p_equals(chance.max())}.",
+    )
 
 
 def _mean_over_cycle(shape: Shape, age: float, period: Numeric) -> Numeric:

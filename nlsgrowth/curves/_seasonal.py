@@ -86,6 +86,9 @@ def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
     somers = hasattr(shape, "ts")
     strength = shape.C if somers else shape.C * TURN / period_of(shape) / shape.K
     yield from cycle_remarks(shape, evidence, np.abs(strength) > 1 + 1e-9)
+    yield Remark(
+        "note", shape.C < 0, "C is negative: growth is fastest half a cycle from the phase."
+    )
 
 
 def _canonical_somers(*values: Array, period: Numeric) -> tuple[Array, ...]:

@@ -154,9 +154,12 @@ class Profiler:
         unsettled = np.where(inner**2 > 0.999 * rise, FOUND, OPEN)
         return path.points, np.where(outcome == "", unsettled, outcome)
 
-    def trace(self, held: Array, distances: Array, cutoff: float) -> tuple[Array, Array]:
+    def trace(
+        self, held: Array, distances: Array, cutoff: float, bases: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return the best points and SSRs at rising distances (columns) for each push (rows)."""
-        path = _Path(self, held, np.tile(self.point, (len(held), 1)), cutoff)
+        bases = np.tile(self.point, (len(held), 1)) if bases is None else bases
+        path = _Path(self, held, bases, cutoff)
         every, steps = np.arange(len(held)), []
         for target in distances.T:
             steps.append(path.try_at(every, target))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, choose, refuse_unknown, warn
+from nlsgrowth._errors import DataError, choose, listing, refuse_unknown, warn
 from nlsgrowth._parallel import chosen_seed, whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.inference._covariance import leverages
@@ -65,9 +65,11 @@ class Bootstrap(Derived):
         self._replicates = Replicates(fit, self._resampler, self.nrep, self.seed, n_jobs)
         self.no_asymptote = int(self._replicates.unbounded.sum())
         self.failed = int(self._replicates.unknown.sum())
+        spread = np.arange(len(fit.params)) >= fit._spec.layout.curve_count
+        self._blind = spread & (self.kind == "wild")
         self._own = Quantity(fit.params.index, lambda points: points)
         # Fewer than this cannot reach a 99% limit, and are left to the summary.
-        if self.no_asymptote + self.failed >= 0.005 * self.nrep:
+        if self.no_asymptote + self.failed >= 0.005 * self.nrep or self._blind.any():
             warn(" ".join(self._notes()))
 
     @property
@@ -143,9 +145,15 @@ class Bootstrap(Derived):
         if self.failed:
             notes.append(
                 f"{self.failed} of {self.nrep} bootstrap replicates do not determine the curve. "
-                "They count against both limits, so limits that they reach are infinite."
+                "They count against both limits, so limits that they reach are infinite. Standard "
+                "errors are from the others."
                 + " Resampling within ages may avoid this."
                 * (self.kind == "case")
+            )
+        if self._blind.any():
+            notes.append(
+                "Random signs leave the residuals' sizes as they are, so the wild bootstrap gives "
+                f"no limits for {listing(self._own.index[self._blind])}. Use kind='case' for those."
             )
         return notes
 
@@ -153,7 +161,9 @@ class Bootstrap(Derived):
         replicates = self._replicates
         with np.errstate(all="ignore"):
             if quantity.of_fitted_groups is None or (shapes := replicates.shapes()) is None:
-                return replicates.values(quantity.of_params)
+                return replicates.values(
+                    lambda points: quantity.of_params(np.where(self._blind, np.nan, points))
+                )
             return np.where(replicates.unknown[:, None], np.nan, quantity.of_fitted_groups(shapes))
 
     @cached_property
@@ -174,7 +184,7 @@ class Bootstrap(Derived):
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the replicates; NaN for what is not always finite."""
-        return self.params.where(np.isfinite(self.params)).cov(min_periods=self.nrep)
+        return self.params.where(np.isfinite(self.params)).cov(min_periods=self.nrep - self.failed)
 
     def _interval(self, quantity: Quantity, values: Array, alpha: float, method: str) -> Array:
         check_replicates(self.nrep, alpha)
@@ -271,13 +281,17 @@ class Bootstrap(Derived):
         refuse_unknown(names, self._own.index, "The plot")
         return plot_pairs(axes, self.params[names], self._fit.params[names])
 
+    def __getstate__(self) -> Any:
+        raise TypeError("A bootstrap has no saved format. Keep the fit and the seed, or .params.")
+
     def __repr__(self) -> str:
         return f"<Bootstrap: {self.nrep:,} {self.kind} replicates, seed {self.seed}>"
 
 
 def _spread(values: Array) -> Array:
-    with np.errstate(invalid="ignore"):
-        return np.where(np.isinf(values).any(axis=0), np.inf, values.std(axis=0, ddof=1))
+    infinite = np.isinf(values)
+    spread = pd.DataFrame(np.where(infinite, np.nan, values)).std().to_numpy()
+    return np.where(infinite.any(axis=0), np.inf, spread)
 
 
 def _narrow(numbers: Array) -> Array:

@@ -46,7 +46,9 @@ def age_at(shape: Shape, ages: Array, size: Numeric) -> Array:
     first = rises.argmax(axis=1)[:, None]
     age = _root(lambda t: shape.size(t) - size, grid[first], grid[first + 1])
     # Where a curve begins above the size, the search ends on that beginning and not on a root.
-    missed = ~(np.abs(shape.size(age) - size) <= 1e-6 * np.abs(size))
+    missed = ~(
+        np.abs(shape.size(age) - size) <= 1e-6 * np.abs(size) + 1e-9 * np.abs(shape.size(ages[-1]))
+    )
     never = np.where(reached.any(axis=1, keepdims=True), -np.inf, np.inf)
     return np.where(rises.any(axis=1, keepdims=True) & ~missed, age, never)
 
@@ -69,7 +71,10 @@ def inflection_age(shape: Shape, ages: Array) -> Array:
     grid = _grid(ages)
     grid = grid[np.abs(grid - ages.mean()) < 12 * np.ptp(ages)]
     rates = np.nan_to_num(growth_rate(shape, ages, grid), nan=-np.inf)
-    rates = np.where(shape.size(grid) > 0, rates, -np.inf)
+    # Before the last age at which it is not above zero, an equation describes no fish.
+    void = ~(shape.size(grid) > 0)
+    early = np.logical_or.accumulate((void & (grid < ages.mean()))[:, ::-1], axis=1)[:, ::-1]
+    rates = np.where(void | early, -np.inf, rates)
     best = rates.argmax(axis=1)[:, None]
     before, after = np.maximum(best - 1, 0), np.minimum(best + 1, len(grid) - 1)
     age = _root(slowing, grid[before], grid[after])

@@ -196,7 +196,12 @@ class Derived:
         """
         fit = self._fit
         fit._require_covariance("A derived quantity")
-        first = function(fit.params.copy())
+        try:
+            first = function(fit.params.copy())
+        except KeyError as error:
+            known = listing(fit.params.index, most=20)
+            message = f"The function asks for {error}, but gets the free coefficients: {known}."
+            raise DataError(message) from error
         values = (
             pd.Series(first, dtype=float)
             if np.ndim(first) or isinstance(first, dict)

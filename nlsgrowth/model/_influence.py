@@ -36,9 +36,16 @@ class Influence(Tabulated):
 
     def __init__(self, results: "GrowthResults", alpha: float) -> None:
         check_alpha(alpha)
-        results._require_covariance("Influence")
+        with np.errstate(all="ignore"):
+            ratio = results._spec.sample.size / results._fitted
+        slips = {text: (ratio > f / 1.8) & (ratio < f * 1.8) for f, text in _SLIPS.items()}
+        # A slip of unit can be the very reason why there is no optimum.
+        if results.converged or not np.any(list(slips.values())):
+            results._require_covariance("Influence")
         sample, df, count = results._spec.sample, results.df_resid, results.df_model + 1
-        leverage = leverages(results._spec.weighted_jacobian(results._estimate.params))
+        leverage = np.full(results.nobs, np.nan)
+        if results.converged:
+            leverage = leverages(results._spec.weighted_jacobian(results._estimate.params))
         pearson = results.resid_pearson.to_numpy()
         exact = results.ssr <= (1e-11 * results._spec.problem.magnitude) ** 2
         with np.errstate(all="ignore"):
@@ -46,7 +53,6 @@ class Influence(Tabulated):
             standard = pearson / np.sqrt(room)
             student = standard * np.sqrt((df - 1 or np.nan) / np.maximum(df - standard**2, 0))
             cook = standard**2 * leverage / (count * room)
-            ratio = sample.size / results._fitted
         columns = {"leverage": leverage, "standardized": standard, "studentized": student}
         table = pd.DataFrame({**columns, "cooks_d": cook}, sample.index)
 
@@ -58,8 +64,8 @@ class Influence(Tabulated):
         odd = np.abs(pearson - np.median(pearson)) > 4 * 1.4826 * np.median(
             np.abs(pearson - np.median(pearson))
         )
-        for factor, text in _SLIPS.items():
-            reason[(odd | extreme) & (ratio > factor / 1.8) & (ratio < factor * 1.8)] = text
+        for text, near in slips.items():
+            reason[near & (odd | extreme | (not results.converged))] = text
         rows = np.flatnonzero(reason != "")
         rows = rows[np.argsort(-np.abs(student[rows]), kind="stable")]
         shown = [sample.age, sample.size, results._fitted, student, cook]
@@ -67,7 +73,10 @@ class Influence(Tabulated):
         self.suspects = pd.DataFrame(np.transpose(shown)[rows], sample.index[rows], names)
         self.suspects.insert(len(names), "reason", reason[rows], allow_duplicates=True)
 
-        notes = [f"Row {sample.index[row]}: {reason[row]}" for row in rows[:_SHOWN]]
+        labels = sample.index[rows[:_SHOWN]].tolist()
+        notes = [f"Row {label}: {reason[row]}" for label, row in zip(labels, rows, strict=False)]
+        if not results.converged:
+            notes.append("The fit has no optimum, so only slips of unit were looked for.")
         notes += [f"{len(rows) - _SHOWN:,} more are in .suspects."] * (len(rows) > _SHOWN)
         notes += ["Check these against the records; none was left out."] * bool(len(rows))
         super().__init__(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose
 from nlsgrowth.model._groups import Groups
-from nlsgrowth.plots._curves import Series, plot_curves, plot_residuals
+from nlsgrowth.plots._curves import Series, name_curves, plot_curves, plot_residuals
 from nlsgrowth.plots._style import Axes, panels
 
 if TYPE_CHECKING:
@@ -107,12 +107,15 @@ def plot_fits(ax: Axes | None, fits: Mapping[str, "GrowthResults"]) -> Axes:
     if sample.inputs is not None:
         return next(iter(fits.values())).plot(ax)
     gap = pd.DataFrame({"mean": [np.nan]}, [np.nan])
-    for label, fit in fits.items():
-        parts = [part for each in series_of(fit, (), 0.05) for part in (each.curve, gap)]
+    curves = {label: series_of(fit, (), 0.05) for label, fit in fits.items()}
+    for label, groups in curves.items():
+        parts = [part for each in groups for part in (each.curve, gap)]
         series.append(Series(label, none, none, pd.concat(parts)))
     series.append(Series("", sample.age, sample.size, None))
-    labels = sample.labels
-    return plot_curves(ax, series, labels, "model: weight", "")
+    ax = plot_curves(ax, series, sample.labels, "model: weight", "")
+    if len(groups := max(curves.values(), key=len)) > 1:
+        name_curves(ax, groups)
+    return ax
 
 
 def plot_fit_residuals(results: "GrowthResults", axes: Any) -> Any:
@@ -124,4 +127,5 @@ def plot_fit_residuals(results: "GrowthResults", axes: Any) -> Any:
         np.column_stack([sample.age, results._fitted, residuals]),
         columns=[sample.labels[0], f"fitted {sample.labels[1]}", "standardised residual"],
     )
-    return plot_residuals(axes, rows, np.asarray(Groups.of(results._spec).of_row))
+    groups = Groups.of(results._spec)
+    return plot_residuals(axes, rows, np.asarray(groups.of_row), groups.labels)

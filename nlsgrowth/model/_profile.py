@@ -52,6 +52,7 @@ class Pushes:
         point = np.linalg.solve(layout.basis, self.params)
         self.profiler = Profiler(self.spec.working, point, results._loss)
         self.exact = results._loss <= (1e-11 * self.spec.problem.magnitude) ** 2
+        self.at_limits = np.tile(point, (len(self.functions), 1))  # until limits() has run
         self.cautions = []
         if results.cov_type not in ("nonrobust", "hessian"):
             self.cautions.append(
@@ -161,6 +162,7 @@ class Pushes:
     def limits(self, alpha: float) -> tuple[pd.DataFrame, list[str]]:
         """Return the limits, and what must be said of them."""
         points, outcome = self.ends(self.cutoff(critical_value(alpha, self.results.df_resid) ** 2))
+        self.at_limits = np.where((outcome == FOUND)[:, None], points, self.profiler.point)
         values = np.einsum("bp,bp->b", points, self.functions) * self.signs
         values = np.where(outcome == OPEN, self.signs * np.inf, values + 0.0)
         for number, name in enumerate(self.names):
@@ -222,6 +224,12 @@ class Profile(Tabulated):
         distances = np.outer(reach, np.linspace(0, 1, _STEPS + 1)[1:] ** 1.5)
         with np.errstate(all="ignore"):
             ssr = pushes.profiler.trace(pushes.functions[:, None], distances, cutoff)[1]
+            # A limit may lie in another valley than the one that leads out from the estimate.
+            ends = pushes.at_limits
+            back = np.einsum("bp,bp->b", ends - pushes.profiler.point, pushes.functions)
+            inward = (back[:, None] - distances)[:, ::-1]
+            other = pushes.profiler.trace(-pushes.functions[:, None], inward, cutoff, ends)[1]
+            ssr = np.fmin(ssr, other[:, ::-1])
         tau = np.sqrt(np.maximum(ssr / results._loss - 1, 0) * results.df_resid)
         parts = []
         for number, name in enumerate(pushes.names):

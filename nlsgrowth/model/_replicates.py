@@ -1,7 +1,7 @@
 """A fit repeated on many replicates of its data, as one batch."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -11,8 +11,11 @@ from nlsgrowth._parallel import generator_for, run
 from nlsgrowth._typing import Array
 from nlsgrowth.inference._resampling import Resampler
 from nlsgrowth.model._alone import Alone
+from nlsgrowth.model._curve_features import asymptote
 from nlsgrowth.model._estimation import Estimator, values_of
 from nlsgrowth.model._family import Shape, asymptote_of
+from nlsgrowth.solver._descent import descend
+from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Problem
 from nlsgrowth.solver._settling import full_rank, normal_equations, settle
 
@@ -45,9 +48,21 @@ def _solve(
         for part in parts:
             problem = part.problem.on(cells.take(part.cells))
             found, _, at_rest = settle(problem, np.tile(part.start, (count, 1)), 1e-10)
+            if isinstance(problem, LikelihoodProblem) and not at_rest.all():
+                slow = np.flatnonzero(~at_rest)
+                some = problem.members(slow)
+                found[slow], _, at_rest[slow] = settle(some, _slid(some, found[slow]), 1e-10)
             points.append(found)
             rested &= at_rest & _determined(problem, found)
     return points, rested
+
+
+def _slid(problem: LikelihoodProblem, points: Array) -> Array:
+    """Go on with the spread held, since least squares follows a curve that runs off far faster."""
+    cells = problem.cells
+    weight = cells.weight / problem.spread.sizes(points, cells) ** 2
+    held = replace(cells, weight=weight, scatter=np.zeros_like(weight))
+    return descend(Problem(problem.curve, held, problem.logarithmic), points, 150)[0]
 
 
 def _determined(problem: Problem, points: Array) -> Array:
@@ -130,6 +145,11 @@ class Replicates:
     def _without_asymptote(self, points: Sequence[Array], rested: Array) -> Array:
         spec, lost = self.spec, np.zeros(len(rested), dtype=bool)
         if not {"Linf", "Winf"} & set(spec.family.form(None, spec.constants).parameters):
+            if spec.family.chart is None and not rested.all():
+                # A user's curve may call its asymptote anything, so find it from the sizes.
+                sliding = np.vstack([self.estimate, self._coefficients(points)[~rested]])
+                far = np.abs(asymptote(spec.shapes(sliding), spec.ages)) > _FAR * spec.largest
+                lost[~rested] = (far[1:] & ~far[0]).any(axis=1)
             return lost
         shapes = self.shapes(points) or [spec.shapes(self._coefficients(points))]
         for limit in map(asymptote_of, shapes):
@@ -181,5 +201,10 @@ class Replicates:
                 runs_off = ~(np.abs(last - before) <= 0.1 * np.abs(before - first))
                 onward = last + (last - before) / 3
                 values[lost] = np.where(runs_off, np.sign(last - first) * np.inf, onward)
+            elif lost.any() and (sound := ~lost & ~self.unknown).any():
+                # Where such a replicate stopped is chance, so a value far out is one that runs off.
+                moved = values - function(self.estimate[None])
+                far = np.abs(moved[lost]) > _FAR * np.median(np.abs(moved[sound]), axis=0)
+                values[lost] = np.where(far, np.sign(moved[lost]) * np.inf, values[lost])
         values[self.unknown] = np.nan
         return values

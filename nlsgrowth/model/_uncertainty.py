@@ -241,3 +241,8 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
         self._require_covariance(what)
         if self._conversion is not None and len(self._names) != self._free_count:
             raise DataError(f"{what} needs free parameters; use the fit from before to_form().")
+        if self._conversion is not None and self._conversion.source._spec.options.bounds:
+            raise DataError(
+                f"{what} must keep the bounds, which to_form() cannot carry over. Use the fit from "
+                "before, or fit in this form with its own bounds."
+            )

@@ -10,7 +10,18 @@ import pandas as pd
 from scipy import special
 
 from nlsgrowth._typing import Array
-from nlsgrowth.plots._style import GREY, Axes, colour, dots, finish, legend, line, one_axes, panels
+from nlsgrowth.plots._style import (
+    GREY,
+    Axes,
+    colour,
+    dots,
+    finish,
+    legend,
+    line,
+    literal,
+    one_axes,
+    panels,
+)
 
 _MOST_IN_LEGEND = 16
 _CROWDED = 40  # fish for each distinct age
@@ -79,6 +90,14 @@ def plot_curves(
     return ax
 
 
+def name_curves(ax: Axes, series: Sequence[Series]) -> None:
+    """Write each group's name at the end of its curve."""
+    for each in series[:_MOST_IN_LEGEND]:
+        if each.curve is not None:
+            end = each.curve.index[-1], each.curve["mean"].iloc[-1]
+            ax.annotate(literal(each.label), end, (4, 0), textcoords="offset points", va="center")
+
+
 def _frame_the_data(ax: Axes, series: Sequence[Series]) -> None:
     """Keep a wide band from squeezing the data."""
     values = np.concatenate([each.y for each in series])
@@ -87,14 +106,19 @@ def _frame_the_data(ax: Axes, series: Sequence[Series]) -> None:
         ax.set_ylim(max(lower, values.min() - room), min(upper, values.max() + room))
 
 
-def plot_residuals(axes: Any, rows: pd.DataFrame, group: Array) -> Any:
+def plot_residuals(axes: Any, rows: pd.DataFrame, group: Array, names: Sequence[str]) -> Any:
     """Draw residuals (the last of three columns) against the other two, and their distribution."""
     axes = panels(axes, 4, 2, (3.6, 2.9))
     residuals, name = rows.iloc[:, 2].to_numpy(), rows.columns[2]
     for position, ax in enumerate(axes[:2]):
         x = rows.iloc[:, position].to_numpy()
-        for number in np.unique(group):
+        drawn = [
             ax.scatter(x[group == number], residuals[group == number], **dots(number, len(x)))
+            for number in range(len(names))
+        ]
+        if position == 0 and 1 < len(names) <= _MOST_IN_LEGEND // 2:
+            ax.margins(y=0.2)
+            legend(ax, drawn, names, loc="upper left", ncols=4, fontsize="x-small")
         ax.axhline(0, color=GREY, linewidth=0.8)
         if len(x) >= 40:
             classes = (

@@ -89,7 +89,8 @@ def sections(
 ) -> tuple[str, list[Section]]:
     """Return the title and the sections."""
     sure = bool(np.isfinite(results.bse).all())
-    free = len(results.params) == results._free_count
+    bounded = results._conversion is not None and results._conversion.source._spec.options.bounds
+    free = len(results.params) == results._free_count and not bounded
     suits = (
         free
         and results.cov_type in ("nonrobust", "hessian")

@@ -14,6 +14,7 @@ _FIRST_DAMPING = 1e-4
 _LEAST_DAMPING = 1e-14
 _GAIN_TOLERANCE = 1e-19  # of the SSR: a step of about 1e-9 standard errors
 _REVIEW_EVERY = 12
+_LEAP_EVERY = 4
 _STRAIGHT = 1e-3
 
 
@@ -58,7 +59,7 @@ def descend(
     followers, reviewed = resting.copy(), misfit.copy()
     noises = np.broadcast_to(8 * _EPS * problem.magnitude, misfit.shape)
     identity = np.eye(points.shape[1])
-    live = np.flatnonzero(np.isfinite(misfit))
+    live, earlier = np.flatnonzero(np.isfinite(misfit)), points.copy()
 
     for iteration in range(1, iterations + 1):
         if not live.size:
@@ -105,6 +106,10 @@ def descend(
         resting[live] = tiny | (resting[live] & (before - after <= rounding))
         damping[live] = np.where(tiny, _LEAST_DAMPING, np.maximum(damping[live], _LEAST_DAMPING))
 
+        if not problem.plain_residuals and iteration % _LEAP_EVERY == 0:
+            if iteration > _LEAP_EVERY:
+                _leap(problem, live[~tiny], points, earlier, residuals, misfit)
+            earlier[live] = points[live]
         if rivals and len(live) > 1:
             # Where the way to the leader is straight, a point would only arrive where that does.
             # Rounding can put a follower first, and a leader that followed it would leave none.
@@ -123,6 +128,26 @@ def descend(
             reviewed[live] = misfit[live]
         live = live[~done]
     return points, np.where(followers, np.inf, misfit + problem.floor)
+
+
+def _leap(
+    problem: Objective, which: Array, points: Array, earlier: Array, residuals: Array, misfit: Array
+) -> None:
+    """Move points on, in place, the way they have lately come, doubling while that gains.
+
+    Fisher scoring ignores how the curve and the spread trade off, and zigzags where they do.
+    """
+    way = points[which] - earlier[which]
+    for _ in range(10):
+        if not which.size:
+            return
+        trial = points[which] + way
+        found, after = problem.members(which).evaluate(trial)
+        better = after < misfit[which] * (1 - 1e-13)
+        if problem.constraints is not None:
+            better &= (problem.constraints.slack(trial) >= 0).all(axis=1)
+        which, way = which[better], 2 * way[better]
+        points[which], residuals[which], misfit[which] = trial[better], found[better], after[better]
 
 
 def _projectors(rows: Array) -> Array:
