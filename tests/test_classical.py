@@ -87,7 +87,7 @@ def test_the_lines_on_exact_data(d, step):
 def test_gaps():
     some = ng.ford_walford("tl ~ age", exact([1, 2, 3, 6, 7]))
     assert_allclose(some.params, [500, 0.3])
-    assert "gaps in the ages (3 to 6)" in words(some)
+    assert "gaps in the ages or uneven steps (3 to 6)" in words(some)
     table = ng.classical_estimates("tl ~ age", exact([1, 2, 4, 8])).table
     assert "gaps in the ages" in table.loc["Ford-Walford", "reason"]
     assert table["Linf"].notna().tolist() == [False, True, False, True]

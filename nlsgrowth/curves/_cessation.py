@@ -77,8 +77,17 @@ class _Chart(CycleChart):
         return {**own, **self.period_parameter(period, ts)}
 
 
+def _without_cycle(
+    t: Numeric, Linf: Numeric, K: Numeric, t0: Numeric, ts: Numeric, NGT: Numeric, P: Numeric
+) -> Numeric:
+    """Return the plain curve that the seasonal one winds around."""
+    return -Linf * np.expm1(-K * (ts + (1 - NGT / P) * (t - ts) - _effort(t0, ts, P - NGT)))
+
+
 def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
-    return cycle_remarks(shape, evidence, shrinks=False)
+    # No parameter switches the cycle off: at NGT = 0, growth still falls to nothing each winter.
+    gain = evidence.gain_over
+    return cycle_remarks(shape, evidence, False, lambda: gain(_without_cycle) if gain else np.nan)
 
 
 _FORM = Form(

@@ -1,6 +1,6 @@
 """What seasonal curves share: the search for a cycle, its canonical phase, and its cautions."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -219,8 +219,13 @@ def _periodogram(turns: Array, residuals: Array, slope: Array, basis: Array) -> 
     return np.nan_to_num(np.vstack([(weights * pull).sum(axis=1), weights.T]))
 
 
-def cycle_remarks(shape: Shape, evidence: Evidence, shrinks: Numeric) -> Iterator[Remark]:
-    """Yield what may be wrong with a cycle, around the remarks on the asymptote."""
+def cycle_remarks(
+    shape: Shape, evidence: Evidence, shrinks: Numeric, against_none: Callable[[], Numeric]
+) -> Iterator[Remark]:
+    """Yield what may be wrong with a cycle, around the remarks on the asymptote.
+
+    `against_none` gives the chi-squared of the cycle against none, or NaN if it has no test.
+    """
     ages, period = evidence.ages, period_of(shape)
     searched = hasattr(shape, "P") and "P" not in evidence.bounded
     free_wave = not evidence.bounded & {"C", "S", "ts", "WP", "NGT"}
@@ -243,31 +248,28 @@ def cycle_remarks(shape: Shape, evidence: Evidence, shrinks: Numeric) -> Iterato
         "length hardly; CessationVonBertalanffy lets growth stop without shrinking.",
     )
     if hasattr(shape, "P") and evidence.verified:
-        yield from _chance(shape, evidence) if searched else ()
+        yield from _chance(ages, np.asarray(against_none())) if searched else ()
         yield from _aliases(shape, evidence, searched)
 
 
-def _chance(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
+def _chance(ages: Array, chi_squared: Array) -> Iterator[Remark]:
     """Test the cycle by Baluev's (2008) bound on the highest peak that noise can give."""
-    name = "C" if hasattr(shape, "C") else "NGT"
-    if evidence.error is None or not np.all(error := evidence.error(name)):
-        return
-    peak = (getattr(shape, name) / error) ** 2 / 2
-    shortest, longest = resolvable(evidence.ages)
-    width = (1 / shortest - 1 / longest) * np.sqrt(4 * np.pi) * np.std(evidence.ages)
+    peak = chi_squared / 2
+    shortest, longest = resolvable(ages)
+    width = (1 / shortest - 1 / longest) * np.sqrt(4 * np.pi) * np.std(ages)
     chance = 1 + np.expm1(-peak) * np.exp(-width * np.sqrt(peak) * np.exp(-peak))
     yield Remark(
         "doubt",
         chance > 0.05,
         "The cycle may be noise: among so many periods, one as strong often turns up by chance "
-        f"(p about {chance.max():.2f}). The p-value of {name} ignores that search. Give the period "
+        f"(p about {chance.max():.2f}). The table's p-values ignore that search. Give the period "
         "if it is known.",
     )
     yield Remark(
         "note",
         chance.max() <= 0.05,
-        f"The p-value of {name} ignores the search for the period; allowing for it, "
-        f"{p_equals(chance.max())}.",
+        "The table's p-values ignore the search for the period. Allowing for it, the test of no "
+        f"cycle gives {p_equals(chance.max())}.",
     )
 
 

@@ -85,7 +85,12 @@ class _WaveChart(CycleChart):
 def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
     somers = hasattr(shape, "ts")
     strength = shape.C if somers else shape.C * TURN / period_of(shape) / shape.K
-    yield from cycle_remarks(shape, evidence, np.abs(strength) > 1 + 1e-9)
+
+    def against_none() -> Numeric:
+        error = evidence.error("C") if evidence.error else 0
+        return (shape.C / error) ** 2 if np.all(error) else np.nan
+
+    yield from cycle_remarks(shape, evidence, np.abs(strength) > 1 + 1e-9, against_none)
     yield Remark(
         "note", shape.C < 0, "C is negative: growth is fastest half a cycle from the phase."
     )

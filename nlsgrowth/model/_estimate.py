@@ -14,7 +14,8 @@ from nlsgrowth.model._alone import Alone
 from nlsgrowth.model._family import Evidence, Kind
 from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._descent import MAX_ITERATIONS
-from nlsgrowth.solver._equation import complex_gradient
+from nlsgrowth.solver._equation import Equation, complex_gradient
+from nlsgrowth.solver._problem import Curve, Problem
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,7 @@ class Examiner:
             partial(self._error, params) if verified else None,
             lambda: [spec.shape(rival) for rival in rivals()],
             self.bounded,
+            partial(self._gain_over, params),
         )
         findings = []
         for kind, concerns, text in spec.family.remarks(spec.shape(params), evidence):
@@ -113,6 +115,24 @@ class Examiner:
             return np.sqrt(covariance.diagonal()[[spec.layout.names.index(name)], None])
         slopes = complex_gradient(lambda point: getattr(spec.shape(point), name), params[:count])
         return np.sqrt(np.abs(np.einsum("...p,pq,...q->...", slopes, covariance, slopes)))
+
+    def _gain_over(self, params: Array, simpler: Callable[..., Numeric]) -> float:
+        """Return the rise in chi-squared under another equation, refitted by one linear step."""
+        spec, cells, point = self.spec, self.spec.cells, params[None]
+        if spec.noise is None:
+            df = max(len(spec.response) - len(params), 1)
+            sd = np.sqrt(max(spec.tangent(params).ssr, 1e-28 * spec.problem.magnitude**2) / df)
+        else:
+            sd = spec.spread(spec.layout.predictors).sizes(point, cells)[0]
+        curve = spec.problem.curve
+        own = Problem(curve, cells, spec.logarithmic).residuals(point)[0] / sd
+        other = Problem(Curve(Equation(simpler), curve.predictors), cells, spec.logarithmic)
+        residuals, _, jacobian = (each[0] / sd for each in other.linearise(point))
+        if not np.isfinite(jacobian).all() or not np.isfinite(residuals).all():
+            return np.nan
+        jacobian /= np.linalg.norm(jacobian, axis=1, keepdims=True).clip(1e-300)
+        left = residuals - np.linalg.lstsq(jacobian.T, residuals, rcond=1e-9)[0] @ jacobian
+        return float(max(left @ left - own @ own, 0))
 
     def bounds_reached(self, params: Array) -> list[Finding]:
         """Warn of each estimate that lies on a bound."""

@@ -134,7 +134,8 @@ class Evidence:
 
     `error` gives a usual parameter's standard error, and only at a verified optimum. `rivals`
     gives the curves of other optima that fit about as well. `bounded` names the parameters that
-    the user has bounded or fixed.
+    the user has bounded or fixed. `gain_over` gives the likelihood-ratio statistic against a
+    simpler equation in the same parameters, whose best fit lies near them.
     """
 
     ages: Array
@@ -143,6 +144,7 @@ class Evidence:
     error: Callable[[str], Array] | None = None
     rivals: Callable[[], Sequence[Shape]] = tuple
     bounded: frozenset[str] = frozenset()
+    gain_over: Callable[[Callable[..., Numeric]], float] | None = None
 
 
 class Remark(NamedTuple):
