@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
 
 import nlsgrowth as ng
 from tests.support import fitted, quietly, words
@@ -74,19 +73,36 @@ def test_a_converted_fit_does_not_forget_its_bounds(fish):
         converted.conf_int(method="profile")
 
 
-def test_a_cycle_that_was_searched_for_is_tested_as_such():
+@pytest.mark.parametrize(
+    ("curve", "caution"),
+    [
+        (ng.SeasonalVonBertalanffy, "period was searched for"),
+        (ng.CessationVonBertalanffy, "do not seem to be nested|period was searched for"),
+    ],
+)
+def test_a_cycle_that_was_searched_for_is_tested_as_such(curve, caution):
     doubted = 0
     for seed in range(10):
         rng = np.random.default_rng(seed)
         age = rng.integers(6, 60, 100) / 12
         noise = pd.DataFrame({"age": age, "length": rng.normal(400 - 360 * np.exp(-age / 2), 10)})
-        fit = quietly(ng.SeasonalVonBertalanffy, noise, period="estimate")
+        fit = quietly(curve, noise, period="estimate")
         doubted += not fit.converged or "may be noise" in " ".join(fit.warnings)
         if fit.converged:
             pair = fitted(VB, noise), fit
     assert doubted >= 8  # the chance of fewer is 1% at a level of 5%
-    with pytest.warns(ng.GrowthWarning, match="period was searched for"):
+    with pytest.warns(ng.GrowthWarning, match=caution):
         ng.anova(*pair)
+
+
+def test_a_cycle_without_a_pause_is_still_a_cycle():
+    rng = np.random.default_rng(1)
+    age = rng.integers(6, 60, 200) / 12
+    clock = age + np.sin(2 * np.pi * age) / (2 * np.pi) + 0.3
+    stock = {"age": age, "length": rng.normal(400 * (1 - np.exp(-clock / 2)), 4)}
+    fit = quietly(ng.CessationVonBertalanffy, stock, period="estimate")
+    assert fit.params["NGT"] < 2 * fit.bse["NGT"]
+    assert "the test of no cycle gives p < 0.001" in words(fit.summary())
 
 
 def test_rows_in_another_order(fish, fit):
@@ -141,15 +157,18 @@ def test_a_slip_of_unit_that_prevents_a_fit_is_named():
     assert fit.get_influence().suspects.index.tolist() == [5]
 
 
-def test_a_profile_is_drawn_through_its_limits():
+@pytest.mark.parametrize("scatter", [40, 65, 120])
+def test_a_drawn_profile_is_the_lowest_of_all_valleys(scatter):
     age = np.repeat(np.arange(1.0, 6), 4)
-    length = 600 * (1 - np.exp(-0.25 * (age + 0.8))) + np.resize([-65, 65], 20)
-    young = pd.DataFrame({"age": age, "length": length})
-    with pytest.warns(ng.GrowthWarning, match="open"):
-        profile = fitted(VB, young).profile()
-    points = profile.points.query("parameter == 't0'")
-    heights = np.interp(profile.table.loc["t0", ["lower", "upper"]], points["value"], points["tau"])
-    assert_allclose(np.abs(heights), stats.t.isf(0.025, 17), atol=0.02)
+    length = 600 * (1 - np.exp(-0.25 * (age + 0.8))) + np.resize([-scatter, scatter], 20)
+    profile = fitted(VB, {"age": age, "length": length}).profile("t0")
+    # With t0 and K held, Linf is linear; curves that bend upward have K below zero.
+    rates = np.geomspace(1e-4, 8, 4000)[:, None]
+    for t0, tau in profile.points[["value", "tau"]].to_numpy():
+        shapes = -np.expm1(-np.vstack([rates, -rates]) * (age - t0))
+        ssr = length @ length - np.max((shapes @ length) ** 2 / (shapes**2).sum(axis=1))
+        expected = np.sqrt(17 * max(ssr / (20 * scatter**2) - 1, 0))
+        assert abs(tau) == pytest.approx(expected, abs=0.02)
 
 
 def test_features_at_the_edges(fish, fit):

@@ -118,7 +118,7 @@ class Pushes:
                     points[todo], outcome[todo] = self._walk(todo, points[todo], cutoff)
                 settled |= turn == _REFITS
                 doubted = every[~settled & (outcome == FOUND)]
-                lower = {push: self._lower(push, points[push], cutoff) for push in doubted}
+                lower = {push: self.lower(push, points[push], cutoff) for push in doubted}
                 todo = np.array([push for push in lower if lower[push] is not None], dtype=int)
                 settled[:] = True
                 if not len(todo):
@@ -143,8 +143,8 @@ class Pushes:
             lambda points, which: self.barred(points, pushes[which]),
         )
 
-    def _lower(self, push: int, point: Array, cutoff: float) -> Array | None:
-        """Search all curves with the coefficient at its limit, for one under the cut-off."""
+    def lower(self, push: int, point: Array, cutoff: float) -> Array | None:
+        """Search all curves with the coefficient as in a point, for one under the cut-off."""
         layout, position = self.spec.layout, self.positions[push]
         params = layout.basis @ point
         if len(params) == 1:
@@ -223,9 +223,12 @@ class Profile(Tabulated):
         reach = np.where(np.isfinite(gone), np.maximum(reach, gone), reach)
         distances = np.outer(reach, np.linspace(0, 1, _STEPS + 1)[1:] ** 1.5)
         with np.errstate(all="ignore"):
-            ssr = pushes.profiler.trace(pushes.functions[:, None], distances, cutoff)[1]
-            # A limit may lie in another valley than the one that leads out from the estimate.
+            points, ssr = pushes.profiler.trace(pushes.functions[:, None], distances, cutoff)
+            # The far end may lie in another valley than the one that leads out from the estimate.
             ends = pushes.at_limits
+            for push in np.flatnonzero(np.isinf(gone) & np.isfinite(ssr[:, -1])).tolist():
+                if (found := pushes.lower(push, points[push, -1], ssr[push, -1])) is not None:
+                    ends[push] = found
             back = np.einsum("bp,bp->b", ends - pushes.profiler.point, pushes.functions)
             inward = (back[:, None] - distances)[:, ::-1]
             other = pushes.profiler.trace(-pushes.functions[:, None], inward, cutoff, ends)[1]
