@@ -8,6 +8,7 @@ from nlsgrowth.solver._problem import Problem
 
 _STEPS = 30
 _NEWTON_STEPS = 8
+_BLOCK_CELLS = 16_384  # few enough for a step's arrays to stay in the processor's cache
 
 
 def normal_equations(jacobian: Array, residuals: Array) -> tuple[Array, Array]:
@@ -86,6 +87,19 @@ def solve_definite(matrices: Array, vectors: Array) -> Array:
     return work[:, size].T
 
 
+def _sums(problem: Problem, points: Array, every: int = 1) -> tuple[Array, Array, Array]:
+    """Return J r for all points, and the misfit and J J' for each `every`-th, block by block."""
+    cells = problem.cells
+    if len(cells) > _BLOCK_CELLS:
+        blocks = (slice(at, at + _BLOCK_CELLS) for at in range(0, len(cells), _BLOCK_CELLS))
+        parts = [_sums(problem.on(cells.take(block)), points, every) for block in blocks]
+        pulls, misfit, normal = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+        return pulls, misfit, normal
+    residuals, misfit, jacobian = problem.linearise(points)
+    chosen = jacobian[::every]
+    return jacobian @ residuals[:, :, None], misfit[::every], chosen @ chosen.swapaxes(1, 2)
+
+
 def newton(problem: Problem, starts: Array) -> tuple[Array, Array, Array]:
     """Take Newton's steps; return the points, their SSRs, and which are minima beyond doubt.
 
@@ -95,23 +109,22 @@ def newton(problem: Problem, starts: Array) -> tuple[Array, Array, Array]:
     count, size = starts.shape
     points, offsets = starts, np.eye(size + 1, size, -1)
     crowd = problem.members(np.repeat(np.arange(count), size + 1))
-    _, misfit, jacobian = problem.linearise(points)
+    _, misfit, normal = _sums(problem, points)
     first = misfit + problem.floor
-    scale = np.sqrt(np.einsum("bpm,bpm->bp", jacobian, jacobian))
+    scale = np.sqrt(np.einsum("bpp->bp", normal))
     length = 1e-7 * problem.magnitude * np.ones(count)
     nudges = offsets * (length[:, None] / scale)[:, None, :]
     for _ in range(_NEWTON_STEPS):
-        residuals, misfit, jacobian = crowd.linearise((points[:, None] + nudges).reshape(-1, size))
-        pulls = (jacobian @ residuals[:, :, None]).reshape(count, size + 1, size) / scale[:, None]
+        pulls, misfit, normal = _sums(crowd, (points[:, None] + nudges).reshape(-1, size), size + 1)
+        pulls = pulls.reshape(count, size + 1, size) / scale[:, None]
         hessian = (pulls[:, :1] - pulls[:, 1:]) / length[:, None, None] + 1e-13 * offsets[1:]
         step = solve_definite(hessian, pulls[:, 0])
-        points, ssr = points + step / scale, misfit[:: size + 1] + problem.floor
+        points, ssr = points + step / scale, misfit + problem.floor
         # Convergence is quadratic, so the step just taken leaves an error at rounding level.
         rough = np.abs(_dot(step, pulls[:, 0])) > 1e-13 * ssr
         if not rough.any():
             break
-    scaled = jacobian[:: size + 1] / scale[:, :, None]
-    normal = scaled @ scaled.swapaxes(1, 2)
+    normal = normal / scale[:, :, None] / scale[:, None, :]
     margins = np.stack([normal - 1e-6 * offsets[1:], hessian - 0.05 * normal])
     definite = (np.linalg.eigvalsh(np.where(np.isfinite(margins), margins, 0))[..., 0] > 0).all(
         axis=0
