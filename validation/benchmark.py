@@ -112,7 +112,7 @@ def _row(report: Report, name: str, ours: float, theirs: float, least: float) ->
 
 
 def _races(public: dict[str, pd.DataFrame]) -> Iterator[Race]:
-    targets = {"Croaker2": (3, 20, 100), "WalleyeErie2": (10, 20, 50)}
+    targets = {"Croaker2": (3, 20, 100), "Haddock": (10, 20, 50)}
     for name, fish in public.items():
         small = len(fish) < 1_000
         yield Race(f"one fit, {name}", "fit", fish, targets[name][0], 101 if small else 21)
@@ -250,7 +250,7 @@ def check_speed(report: Report, only: str = "") -> None:
         report.skip("the races on public data", "NLSGROWTH_DATA is not set.")
     else:
         public = {
-            n: pd.read_csv(folder / f"length_at_age/{n}.csv") for n in ("Croaker2", "WalleyeErie2")
+            n: pd.read_csv(folder / f"length_at_age/{n}.csv") for n in ("Croaker2", "Haddock")
         }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ng.GrowthWarning)

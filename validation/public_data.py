@@ -140,7 +140,7 @@ def check_whole_files(report: Report, folder: Path) -> None:
         )[0]
 
     croaker = fit(ng.VonBertalanffy, "tl ~ age", "length_at_age/Croaker2")
-    walleye = fit(ng.VonBertalanffy, "tl ~ age", "length_at_age/WalleyeErie2")
+    haddock = fit(ng.VonBertalanffy, "tl ~ age", "length_at_age/Haddock")
     four = fit(ng.VonBertalanffy, "y ~ x", "hard/four_points_vb")
     hobbs = fit(ng.Logistic, "y ~ t", "hard/hobbs_logistic")
     tree = fit(ng.VonBertalanffy, "height ~ age", "hard/tree_height_richards")
@@ -148,7 +148,7 @@ def check_whole_files(report: Report, folder: Path) -> None:
     for name, ours, printed in [
         ("Croaker2", [*croaker.params, croaker.aic], "416.254 0.241812 -2.17063 3333.146"),
         ("Croaker2 errors", croaker.bse, "19.3442 0.062416 0.85669"),
-        ("WalleyeErie2", walleye.params, "592.656 0.361305 -1.57245"),
+        ("Haddock", haddock.params, "74.6988 0.247720 0.073955"),
         ("four_points_vb", four.params, "1.006175 0.298431 63.2567"),
         ("hobbs_logistic", [*hobbs.params.iloc[:2], hobbs.ssr], "196.186 0.313570 2.587277"),
     ]:
