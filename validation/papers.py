@@ -31,8 +31,8 @@ class Figure(NamedTuple):
 
     @property
     def agrees(self) -> bool:
-        """Whether ours is within what is allowed."""
-        return self.allowed is None or abs(self.ours - self.printed) <= self.allowed
+        """Whether there is a target, and ours is within it."""
+        return self.allowed is not None and abs(self.ours - self.printed) <= self.allowed
 
 
 def _rounded(names: Any, printed: str, ours: Any, share: float = 0.0, remark: str = "") -> Any:
@@ -180,7 +180,7 @@ def check_papers(report: Report) -> None:
     """Print each paper's figures beside ours."""
     for title, figures in PAPERS.items():
         rows = list(figures())
-        for each in rows:
+        for each in (each for each in rows if each.allowed is not None):
             report.check(f"{title}: {each.name}", [] if each.agrees else [f"ours is {each.ours:g}"])
         table = pd.DataFrame(rows).set_index("name").rename_axis(None)
         formats = {"printed": "{:.11g}".format, "ours": "{:.7g}".format, "allowed": "{:.2g}".format}

@@ -30,5 +30,7 @@ class Report:
         """Print the outcome, and return the exit status."""
         print("", *self.failures, *self.skips, sep="\n")
         counts = f"{self.passed} passed, {len(self.failures)} failed, {len(self.skips)} skipped"
+        if not self.passed and not self.failures:
+            print("Nothing was checked, so this run proves nothing.")
         print(f"validation: {counts}")
-        return int(bool(self.failures))
+        return int(bool(self.failures) or not self.passed)
