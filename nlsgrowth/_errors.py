@@ -4,7 +4,7 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import FrameType
 from typing import Any
 
@@ -49,6 +49,13 @@ def warn(message: str, category: type[GrowthWarning] = GrowthWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def warn_and_note(texts: Sequence[str]) -> list[str]:
+    """Give warnings, and return them as a summary's notes."""
+    for text in texts:
+        warn(text)
+    return [f"Warning: {text}" for text in texts]
+
+
 def listing(items: Iterable[Any], most: int = 6, last: str = "and") -> str:
     """Join items as a sentence does, cutting a long list short."""
     items = list(items)
@@ -61,6 +68,22 @@ def listing(items: Iterable[Any], most: int = 6, last: str = "and") -> str:
 def rows_text(rows: Sequence[Any]) -> str:
     """Name rows by their labels."""
     return f"row{'s' if len(rows) > 1 else ''} {listing(rows)}"
+
+
+def declaration(codes: Mapping[str, Sequence[float | str]]) -> str:
+    """Say how to declare the codes of some columns as missing."""
+    plain = {
+        name: [int(v) if isinstance(v, float) and v.is_integer() else v for v in values]
+        for name, values in codes.items()
+    }
+    return f"declare it when the file is read, with na_values={plain!r}"
+
+
+def if_a_code(column: Any, values: Sequence[Any]) -> str:
+    """Offer to declare refused values as missing, unless they are too many to be codes."""
+    if len(values) > 3 or not all(isinstance(v, str | float | int) for v in values):
+        return ""
+    return f"If it is a code for a missing value, {declaration({str(column): values})}."
 
 
 def suggestion(word: Any, choices: Iterable[Any]) -> str:

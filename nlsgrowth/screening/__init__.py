@@ -1,0 +1,1 @@
+"""Values that may be no measurements: codes, other units and outliers, found on arrays."""

@@ -1,0 +1,139 @@
+"""Numbers and dates that people write where a value is missing.
+
+A number such as 99 is also a length, so its spelling alone never condemns it. It must stand far
+from its column's other values, or its fish far from the sizes of the others.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from nlsgrowth._typing import Array
+from nlsgrowth.screening._trend import FEWEST_ROWS, Fish, Trend
+
+Role = Literal["size", "age", "other"]
+
+_NINES = [(10**digits - 1) / 10**decimals for digits in range(2, 10) for decimals in range(4)]
+_USUAL = [code for code in _NINES if code >= 99] + [888, 8888, 9998, 32767, 65535]
+_RARE = [9, 9.9, 9.99, 9.999, 77, 88, 97, 98, 255, 777, 998]
+_POSITIVE = np.array(_USUAL + _RARE, dtype=float)
+_CODES = np.sort([0, -1, -2, -7, -8, -32768, *_POSITIVE, *-_POSITIVE])
+# Day zero of spreadsheets, databases and clocks, and what people type for "never".
+_PLACEHOLDER_DATES = np.array(
+    [
+        *("1753-01-01", "1800-01-01", "1899-12-30", "1899-12-31", "1900-01-01", "1901-01-01"),
+        *("1904-01-01", "1960-01-01", "1969-12-31", "1970-01-01", "1999-09-09", "2099-12-31"),
+    ],
+    dtype="datetime64[D]",
+)
+_YEAR = np.timedelta64(365, "D")
+
+
+def spelt_as_code(values: Array) -> Array:
+    """Mark the values that are in use as codes, such as -9, 99, 999.9 and 0."""
+    return np.asarray(_CODES[np.searchsorted(_CODES, values).clip(max=len(_CODES) - 1)] == values)
+
+
+def isolated_codes(values: Array) -> Array:
+    """Mark the codes that lie far outside the column's other values."""
+    distinct = np.unique(values)
+    is_code = spelt_as_code(distinct)
+    if len(ordinary := distinct[~is_code]) < 2:
+        return np.zeros(len(values), dtype=bool)
+    codes = distinct[is_code]
+    # Values that carry on from the ordinary ones, in steps like theirs, are ordinary too.
+    run = np.cumsum(np.diff(distinct, prepend=distinct[0]) > 2 * np.diff(ordinary).max())
+    ordinary = distinct[np.isin(run, run[~is_code])]
+    lowest, highest, span = ordinary[0], ordinary[-1], np.ptp(ordinary)
+    gap = np.maximum(codes - highest, lowest - codes)
+    needed = np.select(
+        [np.isin(codes, _USUAL), codes <= -9, np.abs(codes) > 9],
+        [abs(highest) / 2, span / 2, 1.5 * abs(highest)],
+        3 * span,
+    )
+    return np.isin(values, codes[gap > needed])
+
+
+def _heaped_codes(values: Array) -> Array:
+    """Mark a 99 or 999 that is far commoner than any real value."""
+    distinct, counts = np.unique(values, return_counts=True)
+    is_code = np.isin(distinct, _USUAL)
+    commonest = counts[~is_code].max(initial=len(values) * (len(distinct) < FEWEST_ROWS))
+    return np.isin(values, distinct[is_code & (counts > max(3 * commonest, 4))])
+
+
+def stray_dates(dates: Array) -> Array:
+    """Mark placeholders such as 1900-01-01, and any date forty years away from all the others."""
+    days = dates.astype("datetime64[D]")
+    distinct = np.unique(days)
+    middle = np.sort(days)[len(days) // 2]
+    stray = np.zeros(len(days), dtype=bool)
+    for placeholder in np.intersect1d(distinct, _PLACEHOLDER_DATES):
+        others = np.setdiff1d(distinct, _PLACEHOLDER_DATES)
+        if len(others) and np.abs(others - placeholder).min() > 3 * _YEAR:
+            stray |= days == placeholder
+    if not stray[days == middle].any():
+        for at in np.flatnonzero(np.diff(distinct) > 40 * _YEAR):
+            stray |= days <= distinct[at] if middle > distinct[at] else days > distinct[at]
+    return stray
+
+
+def _scatters_through_zero(sizes: Array) -> bool:
+    """Tell sizes that run on below zero without a gap, as simulated normal errors make them."""
+    below, above = np.unique(sizes[(sizes < 0) & ~spelt_as_code(sizes)]), sizes[sizes > 0]
+    return len(below) > 2 and len(above) > 0 and above.min() - below[-1] < 0.02 * above.max()
+
+
+def _certain(values: Array, role: Role, fish: Fish) -> Array:
+    """Mark what needs no look at the other fish's sizes."""
+    marked = isolated_codes(values) | _heaped_codes(values)
+    if role == "size":
+        zero = values == 0
+        # A size of zero before any real fish is an anchor that was put there on purpose.
+        anchor = zero.any() and not zero.all() and fish.age[zero].max() < fish.age[~zero].min()
+        return (
+            (marked & ~zero)
+            | (values < 0) & (not _scatters_through_zero(values))
+            | zero & (not anchor)
+        )
+    others = values[~spelt_as_code(values) | (values >= 0)]
+    if role == "age" and len(others) and others.min() >= 0:
+        # An age of -1 next to ages of 0 can be meant; after a gap it is not.
+        negative = np.unique(values[values < 0])
+        steps = np.diff([*negative, others.min()])
+        usual_step = np.median(np.diff(np.unique(others))) if np.ptp(others) else 1.0
+        marked |= values <= negative[steps > 1.5 * min(usual_step, 1)].max(initial=-np.inf)
+    return marked
+
+
+def _contradicts(value: float, role: Role, distances: Array) -> bool:
+    """Tell whether the fish that share a code's value cannot be what that value says."""
+    typical, count = float(np.median(distances)), len(distances)
+    if role == "age" and value <= 0:
+        # They are held against the youngest of the others, and real ones are smaller than those.
+        return bool(typical > (-2 / np.sqrt(count) if value else max(1, 3.5 / np.sqrt(count))))
+    if count < 2 and abs(value) < 999:
+        return False  # a lone 99 is as likely a slip of the pen
+    return abs(typical) > (3 if role == "age" else 5)
+
+
+def find_codes(columns: list[tuple[Array, Role]], fish: Fish, known: Array) -> list[Array]:
+    """Mark the codes and the impossible values of each column, given the rows `known` to be bad."""
+    marks = [_certain(values, role, fish) for values, role in columns]
+    left = ~np.any([known, *marks], axis=0)
+    for (values, role), marked in zip(columns, marks, strict=True):
+        doubtful = left & spelt_as_code(values) & ((values != 0) | (role == "age"))
+        doubtful &= ~np.isin(values, _RARE) | (values == values[left].max(initial=0))
+        negative = left & (values < 0) & (role == "age")
+        plain = left & ~doubtful & ~negative & (fish.size > 0)
+        if not (doubtful | negative).any() or plain.sum() < FEWEST_ROWS:
+            continue
+        distances = Trend(fish.take(plain)).distances(fish)
+        for value in np.unique(values[doubtful]):
+            rows = doubtful & (values == value)
+            among_negatives = role == "age" and value < 0 and (negative & ~doubtful).any()
+            if not among_negatives and _contradicts(value, role, distances[rows]):
+                marked |= rows
+        if negative.any() and np.median(distances[negative]) > 3:
+            marked |= negative
+    return marks

@@ -1,0 +1,149 @@
+"""Rows that were written down in another unit than the rest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsgrowth._typing import Array
+from nlsgrowth.screening._trend import FEWEST_ROWS, Fish, Trend, regression
+
+# Each factor, and the units that it parts: the one with the smaller numbers comes first.
+SIZE_UNITS = {
+    2.54: ("inches", "cm"),
+    10.0: ("cm", "mm"),
+    25.4: ("inches", "mm"),
+    100.0: ("m", "cm"),
+    453.6: ("pounds", "g"),
+    1000.0: ("kg or m", "g or mm"),
+}
+TIME_UNITS = {12.0: ("years", "months"), 30.44: ("months", "days"), 365.25: ("years", "days")}
+_APART = 6  # standard deviations between two clusters
+
+
+class OtherUnit(NamedTuple):
+    """The fewer rows, and whether their numbers are `factor` times too large or too small."""
+
+    rows: Array
+    factor: float
+    too_large: bool
+
+
+def _nearest_factor(shift: float) -> float | None:
+    """Return the change of unit that a difference of logarithms stands for, if any does."""
+    factor = min(SIZE_UNITS, key=lambda each: abs(np.log(each) - abs(shift)))
+    return factor if abs(np.log(factor) - abs(shift)) < (0.35 if factor >= 10 else 0.12) else None
+
+
+def _split(design: Array, logs: Array, rows: Array) -> tuple[Array, float, Array] | None:
+    """Refine two parallel trends; return the fewer rows, their shift, and all rows' residuals."""
+    for _ in range(10):
+        if rows.all() or not rows.any():
+            return None
+        rows = ~rows if 2 * rows.sum() > len(rows) else rows
+        *coefficients, shift = regression(np.column_stack([design, rows]), logs)
+        residuals = logs - design @ coefficients
+        before, rows = rows, np.abs(residuals - shift) < np.abs(residuals)
+        if np.array_equal(rows, before):
+            return rows, float(shift), residuals
+    return None
+
+
+def _could_be_growth(small_ages: Array, large_ages: Array, factor: float) -> bool:
+    """Tell whether the small fish are simply the young ones: weight can grow as age cubed."""
+    before, after = small_ages.max(), large_ages.min()
+    return bool(before < after and (before <= 0 or (after / before) ** 3 > factor))
+
+
+def _judged(fish: Fish, rows: Array, shift: float, residuals: Array) -> OtherUnit | None:
+    if (factor := _nearest_factor(shift)) is None:
+        return None
+    small, large = (~rows, rows) if shift > 0 else (rows, ~rows)
+    if fish.time is None and _could_be_growth(fish.age[small], fish.age[large], factor):
+        return None
+    # Young fish scatter more than old ones, so the spread at these rows' own ages counts too.
+    alike = (fish.age >= fish.age[rows].min()) & (fish.age <= fish.age[rows].max())
+    scatter = np.abs(residuals - shift * rows)
+    sd = 1.25 * max(scatter.mean(), scatter[alike].mean())
+    between = scatter > abs(shift) / 3
+    close = rows & ~between
+    between &= np.abs(residuals - shift / 2) < abs(shift) / 2
+    enough = close.sum() >= (1 if factor >= 10 else 5) and close.sum() > 4 * between.sum()
+    return OtherUnit(close, factor, shift > 0) if enough and abs(shift) > _APART * sd else None
+
+
+def sizes_in_another_unit(fish: Fish) -> OtherUnit | None:
+    """Find rows whose sizes follow the others' trend at a tenth, or ten times, or the like."""
+    if len(fish.size) < FEWEST_ROWS:
+        return None
+    design, logs = Trend(fish).design(fish), np.log(fish.size)
+    leverage = np.einsum("np,np->n", design @ np.linalg.pinv(design.T @ design), design)
+    residuals = (logs - design @ regression(design, logs)) / (1 - leverage.clip(max=0.9))
+    residuals -= np.median(residuals)
+    for factor in (10, 2.54, 100):
+        for side in (-1, 1):
+            split = _split(design, logs, side * residuals > np.log(factor) / 2)
+            if split is not None and (found := _judged(fish, *split)) is not None:
+                return found
+    return None
+
+
+def lengths_in_another_unit(lengths: Array, counts: Array | None = None) -> OtherUnit | None:
+    """Find lengths without ages that lie across a wide gap, and fit in at a tenth or ten times."""
+    counts = np.ones(len(lengths)) if counts is None else counts
+    distinct = np.unique(lengths)
+    if len(distinct) < FEWEST_ROWS:
+        return None
+    gaps = distinct[1:] / distinct[:-1]
+    for at in np.argsort(-gaps)[:3]:
+        large = lengths > distinct[at]
+        too_large = bool(counts[large].sum() < counts[~large].sum())
+        rows = large == too_large
+        if gaps[at] < (1.5 if counts[rows].sum() >= 10 else 2.5):
+            continue
+        own, others = (np.average(np.log(lengths[r]), weights=counts[r]) for r in (rows, ~rows))
+        factor = min((10.0, 25.4, 100.0), key=lambda each: abs(np.log(each) - abs(own - others)))
+        converted = lengths[rows] * (1 / factor if too_large else factor)
+        inside = (converted > lengths[~rows].min() / 1.2) & (converted < lengths[~rows].max() * 1.2)
+        # Many rows must also have the others' mean, or they could be a cohort of larvae.
+        alike = abs(np.log(factor) - abs(own - others)) < (0.4 if counts[rows].sum() >= 10 else 1)
+        if alike and np.average(inside, weights=counts[rows]) >= 0.9:
+            return OtherUnit(rows, factor, too_large)
+    return None
+
+
+def _breaks(fish: Fish) -> list[float]:
+    """Return the times after which another unit may begin: at wide gaps, and where sizes drop."""
+    distinct, cell = np.unique(fish.clock, return_inverse=True)
+    grown = fish.size if fish.time is None else fish.size - fish.age
+    drops = -np.diff(np.bincount(cell, grown) / np.bincount(cell))
+    gaps = distinct[1:] / np.where(distinct[:-1] > 0, distinct[:-1], np.inf)
+    return distinct[np.unique([*np.argsort(-gaps)[:2], *np.argsort(-drops)[:2]])].tolist()
+
+
+def times_in_another_unit(fish: Fish) -> OtherUnit | None:
+    """Find ages or times at liberty that suit their fish only as months among years, or so."""
+    if fish.clock.min() < 0 or len(np.unique(fish.clock)) < FEWEST_ROWS:
+        return None
+    best, most_gained = None, -np.inf
+    for last in _breaks(fish):
+        late = fish.clock > last
+        too_large = bool(2 * late.sum() < len(late))
+        rows = late == too_large
+        own, others = fish.take(rows), fish.take(~rows)
+        if len(others.size) < FEWEST_ROWS or np.ptp(others.clock) == 0:
+            continue
+        trend = Trend(others)
+        as_given = np.sum(trend.distances(own) ** 2)
+        # In chi-squared. Ages so far beyond all others need little more evidence.
+        needed = 0 if too_large and own.clock.min() > 8 * last else 15
+        for factor in TIME_UNITS:
+            converted = own.clock * (1 / factor if too_large else factor)
+            lowest, highest = others.clock.min() / 2, others.clock.max() * 1.3
+            if np.mean((converted >= lowest) & (converted <= highest)) < 0.9:
+                continue
+            misfit = np.sum(trend.distances(own.with_clock(converted)) ** 2)
+            # One or two rows fit some factor by chance.
+            fits_in = len(converted) > 2 and misfit < 3 * len(converted)
+            if fits_in and as_given - misfit > max(needed, most_gained):
+                best, most_gained = OtherUnit(rows, factor, too_large), as_given - misfit
+    return best

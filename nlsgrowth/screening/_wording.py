@@ -1,0 +1,114 @@
+"""Suspect rows in words: their values, the estimates without them, and the remedy."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import declaration, listing, rows_text
+from nlsgrowth._typing import Array
+from nlsgrowth.screening._codes import spelt_as_code
+from nlsgrowth.screening._units import SIZE_UNITS, TIME_UNITS, OtherUnit
+
+
+@dataclass(frozen=True)
+class Suspects:
+    """Some rows, what is wrong with them, and what to do about it."""
+
+    rows: Array
+    finding: str
+    remedy: str
+
+    def text(self, effect: str = "") -> str:
+        """Return the warning, with a sentence on the estimates without these rows."""
+        return " ".join(filter(None, [self.finding, effect, self.remedy]))
+
+
+def _distinct(values: pd.Series) -> list[float | str]:
+    if values.dtype.kind == "M":
+        return sorted(set(values.dt.strftime("%Y-%m-%d")))
+    return list(np.unique(values.to_numpy(float)).tolist())
+
+
+def _range(values: pd.Series) -> str:
+    distinct = [f"{each:.9g}" for each in np.unique(values)]
+    return listing(distinct) if len(distinct) < 5 else f"{distinct[0]} to {distinct[-1]}"
+
+
+def coded(marked: Sequence[tuple[pd.Series, Array]]) -> Suspects | None:
+    """Describe the codes and impossible values that are marked in some columns."""
+    if not (marked := [(values, rows) for values, rows in marked if rows.any()]):
+        return None
+    parts, codes, only_codes = [], {}, True
+    for values, rows in marked:
+        name, found = str(values.name), _distinct(values[rows])
+        is_code = values.dtype.kind == "M" or spelt_as_code(values[rows].to_numpy(float)).all()
+        only_codes &= bool(is_code)
+        if is_code or len(found) <= 3:
+            codes[name] = found
+        shown = listing(found) if values.dtype.kind == "M" else _range(values[rows])
+        parts.append(f"{name!r} has {shown} in {rows_text(values.index[rows].tolist())}")
+    what = "looks like" if only_codes else "is impossible, or"
+    one = sum(len(_distinct(values[rows])) for values, rows in marked) == 1
+    finding = (
+        f"Column {'; '.join(parts)}. {'That' if one else 'Each'} {what} a code for a missing value."
+    )
+    remedy = "Correct them, or declare the codes with na_values= when the file is read."
+    remedy = f"If it is a code, {declaration(codes)}." if codes else remedy
+    rows = np.any([rows for _, rows in marked], axis=0)
+    return Suspects(rows, finding, f"Nothing was left out. {remedy}")
+
+
+def in_another_unit(values: pd.Series, found: OtherUnit, of_time: bool = False) -> Suspects:
+    """Describe the rows of a column that look to be in another unit."""
+    rows, count = found.rows, int(found.rows.sum())
+    units = (TIME_UNITS if of_time else SIZE_UNITS)[found.factor]
+    own, usual = units[::-1] if found.too_large else units
+    finding = (
+        f"In column {values.name!r}, {count:,} {'rows look' if count > 1 else 'row looks'} like "
+        f"another unit, such as {own} among {usual}: {_range(values[rows])} in "
+        f"{rows_text(values.index[rows].tolist())} would fit in if "
+        f"{'divided' if found.too_large else 'multiplied'} by {found.factor:g}."
+    )
+    remedy = "Nothing was changed. Check the records, and bring the column to one unit."
+    return Suspects(rows, finding, remedy)
+
+
+def far_from_the_rest(columns: Sequence[pd.Series], rows: Array, effect: str) -> Suspects:
+    """Describe outliers by their values in some columns; `effect` is what they do to the fit."""
+    shown = [
+        f"{columns[0].index[row]} ({', '.join(f'{c.name} {c.iloc[row]:.6g}' for c in columns)})"
+        for row in np.flatnonzero(rows)[:6]
+    ]
+    count = int(rows.sum())
+    subject = "One row lies" if count == 1 else f"{count:,} rows lie"
+    finding = (
+        f"{subject} far from the other fish, and {effect}: row{'s' * (count > 1)} "
+        f"{listing([*shown, *[''] * (count - len(shown))])}."
+    )
+    remedy = (
+        "Nothing was left out. Check the records; correct what is wrong, or leave it out with "
+        "subset= or, if it is a code, na_values=."
+    )
+    return Suspects(rows, finding, remedy)
+
+
+def estimates_without(
+    count: int, own: int, without: Mapping[str, float] | None, now: Mapping[str, float] | None
+) -> str:
+    """Compare the estimates without `count` suspect rows, `own` of them a warning's, with `now`."""
+    rows = "that row" if count == 1 else f"those {count:,} rows"
+    lead = f"Without {rows}" if own == count else f"Without all {count:,} suspect rows"
+    if without is None:
+        return f"{lead} there is no optimum{'' if now else ' either'}."
+    now = now or {}
+    parts = [
+        f"{name} is {_rounded(value)}" + (f" (not {_rounded(now[name])})" if name in now else "")
+        for name, value in without.items()
+    ]
+    return f"{lead}, {listing(parts)}."
+
+
+def _rounded(value: float) -> str:
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
