@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, listing, rows_text
+from nlsgrowth._errors import DataError, if_a_code, listing, rows_text
 from nlsgrowth._typing import Array
 
 _NAMES = "january february march april may june july august september october november december"
@@ -109,6 +109,16 @@ def _date(year: str, month: int, day: int) -> datetime.datetime | None:
         return None
 
 
+def holds_dates(values: pd.Series) -> bool:
+    """Tell dates, a spreadsheet's serials among them, from times such as 2019.5."""
+    if values.dtype.kind in "iuf":
+        # The middle value decides, so that a mistyped date is refused and not subtracted.
+        return any(readings(float(values.quantile(0.5, interpolation="lower"))))
+    if values.dtype.kind in "mM":
+        return bool(values.dtype.kind == "M")
+    return bool(pd.to_numeric(values.astype(object), errors="coerce").isna().mean() > 0.5)
+
+
 def as_dates(values: pd.Series, dayfirst: bool | None = None, remedy: str = "") -> pd.Series:
     """Return a column as dates, with NaT where it is missing. A month alone means its 15th."""
     if values.dtype.kind == "M":
@@ -121,9 +131,11 @@ def as_dates(values: pd.Series, dayfirst: bool | None = None, remedy: str = "") 
     dates = [each.day_first if dayfirst else each.month_first for each in found]
     if bad := [position for position, date in enumerate(dates) if date is None]:
         rows = values.index[np.isin(codes, bad)].tolist()
-        quoted = listing(map(repr, pd.Index(distinct)[bad].tolist()), most=4)
+        spelt = pd.Index(distinct)[bad].tolist()
+        quoted = listing(map(repr, spelt), most=4)
         message = f"Column {name!r} has what is no date ({quoted}) in {rows_text(rows)}."
-        raise DataError(f"{message} Write dates as 2024-06-15.", name, rows)
+        remedy = f"Write dates as 2024-06-15. {if_a_code(name, spelt)}".strip()
+        raise DataError(f"{message} {remedy}", name, rows)
     table = np.array([*dates, None], dtype="datetime64[us]")
     return pd.Series(table[codes], values.index, name=values.name)
 

@@ -50,6 +50,14 @@ def quietly(curve, data, formula="length ~ age", **options):
         return fitted(curve, data, formula, **options)
 
 
+def said_by(call):
+    """A call's result, and the texts of its GrowthWarnings in order."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ng.GrowthWarning)
+        result = call()
+    return result, [str(w.message) for w in caught if issubclass(w.category, ng.GrowthWarning)]
+
+
 def central_differences(function, point, steps):
     """Differentiate by Richardson's rule; the last axis runs over the point."""
 

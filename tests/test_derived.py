@@ -117,7 +117,8 @@ def test_influence_is_that_of_a_regression(fish):
 def test_lengths_in_centimetres_are_found(fish, rows):
     fish = fish[fish.index < 40].copy()
     fish.loc[rows, "length"] /= 10
-    suspects = fitted(VB, fish).get_influence().suspects
+    with pytest.warns(ng.GrowthWarning, match="cm among mm"):
+        suspects = fitted(VB, fish).get_influence().suspects
     assert sorted(suspects.index[suspects["reason"].str.contains("cm among mm")]) == rows
 
 

@@ -32,7 +32,8 @@ def read_classes(labels: pd.Index, rows: pd.Index, kind: str | None) -> Classes:
         values, kind = ranges[:, 0], "lower"
     else:
         column = as_numbers(column)
-        refuse_rows(column, ~(column.to_numpy() >= 0), "a missing or negative length")
+        refuse_rows(column, column.to_numpy() < 0, "a negative length", codes=True)
+        refuse_rows(column, column.isna().to_numpy(), "a missing length")
         values = column.to_numpy()
     if kind is None and re.search("lower|from", name, re.IGNORECASE):
         kind = "lower"

@@ -87,7 +87,7 @@ def read_counts(table: pd.DataFrame, kind: str | None, dayfirst: bool | None) ->
     values = np.zeros((len(edges) - 1, table.shape[1]))
     for position in range(table.shape[1]):
         sample = as_numbers(table.iloc[:, position])
-        refuse_rows(sample, sample.to_numpy() < 0, "a negative count")
+        refuse_rows(sample, sample.to_numpy() < 0, "a negative count", codes=True)
         values[of_row, position] = sample
     if blank := int(np.isnan(values).sum()):
         notes.append(f"{blank:,} blank cells count as zero.")
@@ -106,7 +106,7 @@ def widened(
     """Turn a row for each class and date into a column for each date."""
     classes, counts = column(frame, length), as_numbers(column(frame, count))
     dates = as_dates(column(frame, date), dayfirst, DAY_ORDER)
-    refuse_rows(counts, counts.to_numpy() < 0, "a negative count")
+    refuse_rows(counts, counts.to_numpy() < 0, "a negative count", codes=True)
     for each in (classes, dates, counts):
         refuse_rows(each, each.isna().to_numpy(), "a missing value", "Fill it in, or leave it out.")
     keys = [classes.to_numpy(), dates.to_numpy()]

@@ -159,8 +159,8 @@ class LengthFrequency:
             as_dates(read(date, "date"), dayfirst, DAY_ORDER),
         )
         raised = as_numbers(read(np.ones(len(frame)) if raising is None else raising, "raising"))
-        refuse_rows(lengths, lengths.to_numpy() <= 0, "a length of zero or less")
-        refuse_rows(raised, raised.to_numpy() < 0, "a negative raising factor")
+        refuse_rows(lengths, lengths.to_numpy() <= 0, "a length of zero or less", codes=True)
+        refuse_rows(raised, raised.to_numpy() < 0, "a negative raising factor", codes=True)
         known = lengths.notna().to_numpy() & dates.notna().to_numpy() & raised.notna().to_numpy()
         notes = []
         if rows := frame.index[~known].tolist():

@@ -1,14 +1,25 @@
 """One plain curve for each of many groups, solved as a batch."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from nlsgrowth._typing import Array
 from nlsgrowth.model._alone import direct
 from nlsgrowth.model._family import Evidence, Family, Form
+from nlsgrowth.screening._glance import cell_figures
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._problem import Curve, Problem, plain_predictors
+
+
+class Solved(NamedTuple):
+    """A batch's estimates, standard errors and SSRs, and the screening's figures by cell."""
+
+    params: Array
+    errors: Array
+    ssr: Array
+    figures: Array
 
 
 def stacked(cells: Cells, firsts: Array, sizes: Array) -> Cells:
@@ -22,8 +33,8 @@ def stacked(cells: Cells, firsts: Array, sizes: Array) -> Cells:
 
 def solve_batch(
     family: Family, form: Form, logarithmic: bool, batch: tuple[Cells, Array]
-) -> tuple[Array, Array, Array]:
-    """Return estimates, standard errors and SSRs for cells and each member's largest size.
+) -> Solved:
+    """Fit a batch, given its cells and each member's largest size.
 
     A member that is not a clear optimum, or deserves a warning, has NaN: fit that by itself.
     """
@@ -33,24 +44,23 @@ def solve_batch(
     with np.errstate(all="ignore"):
         chart = family.chart(cells, logarithmic, {})
         if (found := direct(chart, cells, logarithmic)) is None:
-            return (
-                np.full((count, size), np.nan),
-                np.full((count, size), np.nan),
-                np.full(count, np.nan),
-            )
+            shapes = (count, size), (count, size), count, (2 + size, np.count_nonzero(cells.count))
+            return Solved(*(np.full(shape, np.nan) for shape in shapes))
         points, ssr, sure = found
         shape = chart.shape(points)
 
-        def errors_in(each: Form) -> tuple[Array, Array]:
+        def errors_in(each: Form) -> tuple[Array, Array, Array]:
             params = np.hstack(each.values_of(shape, {}))
             problem = Problem(Curve(each.bound({}), plain_predictors(size)), cells, logarithmic)
             _, misfit, jacobian = problem.linearise(params)
             same = np.abs(misfit + problem.floor - ssr) <= 1e-11 * ssr
             df = cells.count.sum(axis=1) - size
-            return params, np.sqrt(_variances(jacobian, same) * (ssr / df)[:, None])
+            bread = _breads(jacobian, same)
+            figures = cell_figures(problem.curve.sizes(params, cells), jacobian, bread)
+            return params, np.sqrt(np.einsum("bpp->bp", bread) * (ssr / df)[:, None]), figures
 
         usual = family.forms[0]
-        params, errors = errors_in(usual)
+        params, errors, figures = errors_in(usual)
         evidence = Evidence(
             np.array([cells.age[:, :1], cells.age[:, -1:]]),
             largest[:, None],
@@ -61,17 +71,18 @@ def solve_batch(
             if kind != "note":
                 sure = sure & ~np.broadcast_to(concerns, (count, 1))[:, 0]
         if form is not usual:
-            params, errors = errors_in(form)
-    return params, errors, np.where(sure & np.isfinite(errors).all(axis=1), ssr, np.nan)
+            params, errors, figures = errors_in(form)
+    ssr = np.where(sure & np.isfinite(errors).all(axis=1), ssr, np.nan)
+    return Solved(params, errors, ssr, figures.swapaxes(0, 1)[:, cells.count > 0])
 
 
-def _variances(jacobian: Array, usable: Array) -> Array:
-    """Return the diagonal of each inverse of J J', or NaN where that is ill-conditioned."""
+def _breads(jacobian: Array, usable: Array) -> Array:
+    """Return each inverse of J J', or NaN where that is ill-conditioned."""
     scale = np.linalg.norm(jacobian, axis=2)
     scaled = jacobian / scale[:, :, None]
     normal = scaled @ scaled.swapaxes(1, 2)
     usable = usable & np.isfinite(normal).all(axis=(1, 2))
     identity = np.eye(normal.shape[1])
     inverse = np.linalg.inv(np.where(usable[:, None, None], normal, identity) + 1e-15 * identity)
-    diagonal = np.einsum("bpp->bp", inverse)
-    return np.where(usable[:, None] & (diagonal < 1e7), diagonal / scale**2, np.nan)
+    usable &= (np.einsum("bpp->bp", inverse) < 1e7).all(axis=1)
+    return np.where(usable[:, None, None], inverse / scale[:, :, None] / scale[:, None, :], np.nan)

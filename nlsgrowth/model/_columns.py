@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from nlsgrowth._errors import DataError, listing, rows_text, suggestion
+from nlsgrowth._errors import DataError, if_a_code, listing, rows_text, suggestion
 from nlsgrowth._typing import Array
 
 
@@ -74,13 +74,20 @@ def column(frame: pd.DataFrame, name: str) -> pd.Series:
     return values if header == name else values.rename(name)
 
 
-def refuse_rows(values: pd.Series, bad: Array, fault: str, remedy: str = "") -> None:
-    """Raise a DataError that quotes the bad values and names their rows, if there are any."""
+def refuse_rows(
+    values: pd.Series, bad: Array, fault: str, remedy: str = "", codes: bool = False
+) -> None:
+    """Raise a DataError that quotes the bad values and names their rows, if there are any.
+
+    With `codes`, it also says how to declare them missing.
+    """
     if not bad.any():
         return
     rows = values.index[bad].tolist()
     shown = values[bad].dt.strftime("%Y-%m-%d") if values.dtype.kind == "M" else values[bad]
-    quoted = listing(map(repr, pd.unique(shown).tolist()), most=4)
+    distinct = pd.unique(shown).tolist()
+    quoted = listing(map(repr, distinct), most=4)
+    remedy = f"{remedy} {if_a_code(values.name, distinct) if codes else ''}".strip()
     message = f"Column {values.name!r} has {fault} ({quoted}) in {rows_text(rows)}. {remedy}"
     raise DataError(message.strip(), str(values.name), rows)
 
@@ -105,7 +112,7 @@ def as_numbers(values: pd.Series) -> pd.Series:
         raise DataError(message, str(values.name))
     if not is_number(values):
         remedy = "Correct it, or make it a missing value."
-        refuse_rows(values, text_among_numbers(values), "text among numbers", remedy)
+        refuse_rows(values, text_among_numbers(values), "text among numbers", remedy, codes=True)
         values = pd.to_numeric(values.astype(object).where(values.notna(), np.nan))
     if values.dtype != np.float64:
         numbers = values.to_numpy(dtype=float, na_value=np.nan)

@@ -13,7 +13,7 @@ from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
 
-Kind = Literal["fault", "doubt", "warning", "note"]
+Kind = Literal["input", "fault", "doubt", "warning", "note"]
 
 
 class Shape(SimpleNamespace):
@@ -152,6 +152,7 @@ class Remark(NamedTuple):
 
     A fault denies convergence. A doubt is an `IdentifiabilityWarning` that does not, a warning is
     a plain one, and a note only goes in the summary.
+    A fit's warnings on its rows and formulas, which would hold for any curve, are of kind "input".
     """
 
     kind: Kind

@@ -18,6 +18,7 @@ from nlsgrowth.model._likelihood import CurveLikelihood
 from nlsgrowth.model._options import COMMON, number, unknown_parameter
 from nlsgrowth.model._prediction import Predictions
 from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._screening import screened
 from nlsgrowth.model._specification import Specification
 from nlsgrowth.model._terms import Scope, caller_scope
 from nlsgrowth.solver._descent import MAX_ITERATIONS
@@ -221,6 +222,8 @@ class GrowthModel(CurveLikelihood):
 
         Warns
         -----
+        GrowthWarning
+            If rows look like codes or another unit, or a few outliers decide the estimates.
         IdentifiabilityWarning
             If the data show no asymptote or cannot separate the parameters.
         """
@@ -233,13 +236,13 @@ class GrowthModel(CurveLikelihood):
         covariance = read_covariance_options(self._spec.sample, cov_type, cov_kwds, use_t)
         start = None if start_params is None else self._start(start_params)
         found = estimate(self._spec, start, int(number("maxiter", maxiter)))
-        results = self._results(found, covariance)
+        results = self._results(screened(self._spec, found), covariance)
         results._raise_warnings()
         return results
 
     def _fit_quietly(self) -> GrowthResults:
         """Fit without warning, for those who report the findings themselves."""
-        return self._results(estimate(self._spec), CovarianceOptions())
+        return self._results(screened(self._spec, estimate(self._spec)), CovarianceOptions())
 
     def _results(self, found: Estimate, covariance: CovarianceOptions) -> GrowthResults:
         return GrowthResults(self, found, covariance)

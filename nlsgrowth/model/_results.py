@@ -14,6 +14,7 @@ from nlsgrowth._errors import (
     IdentifiabilityWarning,
     choose,
     warn,
+    warn_and_note,
 )
 from nlsgrowth._typing import Array
 from nlsgrowth.model import _saving
@@ -120,13 +121,25 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
         """The warnings that the fit gave."""
         return [finding.text for finding in self._findings if finding.kind != "note"]
 
-    def _raise_warnings(self) -> None:
+    @property
+    def _input_warnings(self) -> list[str]:
+        """The warnings on the rows and formulas, which a comparison gives once for all its fits."""
+        return [finding.text for finding in self._findings if finding.kind == "input"]
+
+    @property
+    def _own_warnings(self) -> list[str]:
+        """The warnings on this curve."""
+        return [text for text in self.warnings if text not in self._input_warnings]
+
+    def _warn_of_input(self) -> list[str]:
+        """Give the warnings on the input for a whole comparison, and return them as notes."""
+        return warn_and_note(self._input_warnings)
+
+    def _raise_warnings(self, of_input: bool = True) -> None:
         for finding in self._findings:
-            if finding.kind != "note":
-                warn(
-                    finding.text,
-                    IdentifiabilityWarning if finding.kind != "warning" else GrowthWarning,
-                )
+            if finding.kind != "note" and (of_input or finding.kind != "input"):
+                undetermined = finding.kind in ("fault", "doubt")
+                warn(finding.text, IdentifiabilityWarning if undetermined else GrowthWarning)
 
     def _require_covariance(self, what: str) -> None:
         if not np.isfinite(self._covariance).all():

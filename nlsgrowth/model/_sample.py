@@ -65,7 +65,7 @@ class Sample:
         also: Sequence[str] = (),
         inputs: Inputs | None = None,
     ) -> None:
-        self.also, self.inputs = list(also), inputs
+        self.formula, self.also, self.inputs = formula, list(also), inputs
         self.weights_column = weights
         self.size_term, self.age_term = (
             Term(s, scope, True) for s in split_formula(formula, scope)
@@ -126,7 +126,7 @@ class Sample:
         given |= {name: scope.keep(name)[self.used] for name in self.also if name not in given}
         if self.weights_column is not None:
             weights = given[self.weights_column]
-            _columns.refuse_rows(weights, weights.to_numpy() < 0, "a negative weight")
+            _columns.refuse_rows(weights, weights.to_numpy() < 0, "a negative weight", codes=True)
         return given
 
     def _checked(self, values: pd.Series, numeric: bool) -> pd.Series:
@@ -194,6 +194,12 @@ class Sample:
         )
         self.group, self.group_count = group.ravel()[kind], len(leader)
         self.designs = {name: matrices[term.code][leader] for name, term in self.by_terms.items()}
+
+    def used_without(self, rows: Array) -> Array:
+        """Return the subset of the table that has the rows used, less those that are marked."""
+        subset = self.used.copy()
+        subset[self.used] = ~rows
+        return subset
 
     def group_label(self, group: int) -> str:
         """Describe a group by its covariates, such as ``sex = 'F'``."""

@@ -66,6 +66,7 @@ class Specification:
                 sample.size <= 0,
                 "a size of zero or less",
                 "Multiplicative error takes logarithms: correct it, or use error='additive'.",
+                codes=sample.size_term.plain,
             )
             self.response = np.log(sample.size)
         self.noise = noise = options.noise
@@ -104,6 +105,18 @@ class Specification:
             **({} if options.time is None else {"time": list(options.time)}),
             "constants": dict(self.constants),
         }
+
+    def without(self, rows: Array, same_constants: bool) -> "Specification":
+        """Return the model of a table that lacks some rows, which may have set its constants."""
+        options = self.plain_options()
+        filled = options.pop("constants")
+        options |= filled if same_constants else self.options.constants
+        options["subset"] = self.sample.used_without(rows)
+        other = Specification(
+            self.family, self.hint, self.sample.formula, self.sample.scope.again(), options
+        )
+        other.use(replace(other.equation, analytic=self.equation.analytic))
+        return other
 
     def holding(self, name: str, value: float) -> "Specification":
         """Return the specification with one more coefficient fixed."""

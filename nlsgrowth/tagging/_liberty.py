@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._dates import as_dates, decimal_years, readings
+from nlsgrowth._dates import as_dates, decimal_years, holds_dates
 from nlsgrowth._errors import DataError, rows_text
 from nlsgrowth._typing import Array
-from nlsgrowth.model._columns import as_numbers, is_number, refuse_rows, text_among_numbers
+from nlsgrowth.model._columns import as_numbers, refuse_rows
 
 _YEAR = pd.Timedelta(days=365.25)
 
@@ -43,21 +43,20 @@ class Liberty:
         released, last = np.zeros(count), columns[-1]
         if len(columns) == 1:
             time = as_numbers(last / _YEAR if last.dtype.kind == "m" else last).to_numpy()
-        elif any(map(_holds_dates, columns)):
-            start, end = map(as_dates, columns)
-            time, released = ((end - start) / _YEAR).to_numpy(), decimal_years(start)
+        elif any(map(holds_dates, columns)):
+            start, last = map(as_dates, columns)
+            time, released = ((last - start) / _YEAR).to_numpy(), decimal_years(start)
         else:
             released = as_numbers(columns[0]).to_numpy()
             time = as_numbers(last).to_numpy() - released
-        refuse_rows(
-            last, time < 0, "a recapture before its release", "Correct it, or leave it out."
-        )
+        remedy = "Correct it, or leave it out."
+        refuse_rows(last, time < 0, "a recapture before its release", remedy, codes=True)
         return np.array([time, released])
 
     def check(self, sample: Any) -> None:
         """Refuse increments in place of lengths at recapture, and tags without any time."""
         release = pd.Series(sample.age, sample.index, name=sample.age_term.code)
-        refuse_rows(release, sample.age <= 0, "a length of zero or less")
+        refuse_rows(release, sample.age <= 0, "a length of zero or less", codes=True)
         size = sample.size_term.code
         if (
             np.mean(sample.size < 0.8 * sample.age) > 0.5
@@ -70,11 +69,3 @@ class Liberty:
             )
         if not sample.places.extra[0].any():
             raise DataError(f"The time at liberty is zero in {rows_text(sample.index.tolist())}.")
-
-
-def _holds_dates(values: pd.Series) -> bool:
-    """Tell dates, a spreadsheet's serials among them, from times such as 2019.5."""
-    if is_number(values):
-        # The middle value decides, so that a mistyped date is refused and not subtracted.
-        return any(readings(float(values.quantile(0.5, interpolation="lower"))))
-    return values.dtype.kind == "M" or text_among_numbers(values).mean() > 0.5
