@@ -69,7 +69,8 @@ def test_one_curve_under_two_names_counts_once(fish):
 
 def test_a_curve_without_an_optimum_keeps_its_row(upward):
     upward.loc[0, "length"] = 0
-    table = ng.compare_models("length ~ age", upward).table
+    with pytest.warns(ng.GrowthWarning, match="'length' has 0 in row 0"):
+        table = ng.compare_models("length ~ age", upward).table
     assert len(table) == 10
     assert "curve upward" in table.loc["VonBertalanffy, additive", "reason"]
     assert "zero or less" in table.loc["Logistic, multiplicative", "reason"]

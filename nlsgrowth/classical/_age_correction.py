@@ -10,6 +10,8 @@ from nlsgrowth._dates import as_dates
 from nlsgrowth._errors import DataError, choose, rows_text, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.model._columns import aligned, as_frame, as_numbers, as_vector, refuse_rows
+from nlsgrowth.screening import _wording
+from nlsgrowth.screening._codes import isolated_codes, spelt_as_code, stray_dates
 
 _COMMON_YEAR, _LEAP_YEAR = 2002, 2004
 
@@ -54,7 +56,7 @@ def correct_age(
     Warns
     -----
     GrowthWarning
-        If an age comes out negative, or had a fraction already.
+        If an age or a date looks like a code, or an age comes out negative or had a fraction.
     """
     calendar = choose("calendar", calendar, ["actual", "30/365"])
     goes_up = choose("goes_up", goes_up, ["january", "birthday"])
@@ -77,9 +79,10 @@ def correct_age(
     days = dates[known].to_numpy().astype("datetime64[D]")
     part[known] = _since_birthday(days, born, calendar, goes_up)
     corrected = ages + part
+    coded = _warn_of_codes(ages, dates)
     if rows := ages.index[ages % 1 > 0].tolist():
         warn(f"The age has a fraction already in {rows_text(rows)}; it may be corrected twice.")
-    if rows := ages.index[corrected < 0].tolist():
+    if rows := ages.index[(corrected < 0) & ~coded].tolist():
         warn(
             f"The corrected age is negative in {rows_text(rows)}: those fish were caught before "
             "their birthday in the year of their birth. Check the birthday, and whether the ages "
@@ -88,6 +91,19 @@ def correct_age(
     if single:
         return float(corrected.iloc[0])
     return corrected if isinstance(age, pd.Series) else corrected.to_numpy(copy=True)
+
+
+def _warn_of_codes(ages: pd.Series, dates: pd.Series) -> Array:
+    """Warn of codes while they still look like codes, and mark their rows."""
+    known = (ages.notna() & dates.notna()).to_numpy()
+    coded, stray = np.zeros((2, len(ages)), dtype=bool)
+    if known.any():
+        values = ages.to_numpy()[known]
+        coded[known] = isolated_codes(values) | (values < 0) & spelt_as_code(values)
+        stray[known] = stray_dates(dates.to_numpy()[known])
+    if suspects := _wording.coded([(ages, coded), (dates.rename(dates.name or "date"), stray)]):
+        warn(suspects.text())
+    return coded
 
 
 def _birthday(given: Any) -> tuple[int, int]:
@@ -138,13 +154,15 @@ def _since_birthday(days: Array, born: tuple[int, int], calendar: str, goes_up: 
     years, months = days.astype("datetime64[Y]"), days.astype("datetime64[M]")
 
     def birthday(year: Array) -> Array:
-        return (year.astype("datetime64[M]") + born[0] - 1).astype("datetime64[D]") + born[1] - 1
+        month = year.astype("datetime64[M]") + np.timedelta64(born[0] - 1, "M")
+        return month.astype("datetime64[D]") + np.timedelta64(born[1] - 1, "D")
 
     before = days < birthday(years)
     if calendar == "30/365":
         month, day = (months - years).astype(int) + 1, (days - months).astype(int) + 1
         part = (30 * (month - born[0]) + day - born[1]) / 365
     else:
-        last = years - before.astype(int)
-        part = (days - birthday(last)) / (birthday(last + 1) - birthday(last)) - before
+        last = years - before.astype(int).astype("timedelta64[Y]")
+        year_length = birthday(last + np.timedelta64(1, "Y")) - birthday(last)
+        part = (days - birthday(last)) / year_length - before
     return part + before * (goes_up == "birthday")

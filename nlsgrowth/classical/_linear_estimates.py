@@ -12,6 +12,7 @@ from nlsgrowth.curves._allometric import AllometricVonBertalanffy
 from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
 from nlsgrowth.model._options import number
 from nlsgrowth.model._sample import Sample
+from nlsgrowth.model._suspects import warn_of_suspects
 from nlsgrowth.model._tabulated import Tabulated, reasons
 from nlsgrowth.model._terms import Scope, caller_scope
 from nlsgrowth.plots._regression import plot_line
@@ -75,12 +76,7 @@ class _Means:
     d: float
 
     @classmethod
-    def read(
-        cls, formula: str, scope: Scope, d: float, weights: Any, age_class: Any, subset: Any
-    ) -> "_Means":
-        if weights is not None and not isinstance(weights, str):
-            weights = scope.add_vector(weights, "weights")
-        sample = Sample(formula, scope, {}, weights, subset, drop_missing=True)
+    def of(cls, sample: Sample, d: float, age_class: Any) -> "_Means":
         if number("d", d) <= 0 or (age_class is not None and number("age_class", age_class) <= 0):
             raise DataError("d and age_class must be above zero.")
         slots = (
@@ -118,6 +114,22 @@ class _Means:
 
     def ages_above(self, limit: float) -> str:
         return listing(f"{age:g}" for age in self.age[self.powered >= limit])
+
+
+def _sample(formula: str, scope: Scope, weights: Any, subset: Any) -> Sample:
+    if weights is not None and not isinstance(weights, str):
+        weights = scope.add_vector(weights, "weights")
+    return Sample(formula, scope, {}, weights, subset, drop_missing=True)
+
+
+def _screened(
+    method: Callable[[_Means], LinearEstimate], sample: Sample, d: float, age_class: Any
+) -> LinearEstimate:
+    """Apply a method, after any warning on the rows, which may be why it has no answer."""
+    notes = warn_of_suspects(sample, lambda rows: method(_Means.of(rows, d, age_class)).params)
+    found = method(_Means.of(sample, d, age_class))
+    found.notes[:0] = notes
+    return found
 
 
 def _ford_walford(means: _Means) -> LinearEstimate:
@@ -222,7 +234,8 @@ def ford_walford(
     DataError
         With the cause, if the method has no answer.
     """
-    return _ford_walford(_Means.read(formula, caller_scope(data, 0), d, weights, age_class, subset))
+    sample = _sample(formula, caller_scope(data, 0), weights, subset)
+    return _screened(_ford_walford, sample, d, age_class)
 
 
 def gulland_holt(
@@ -239,7 +252,8 @@ def gulland_holt(
     It takes uneven steps of age, and underestimates K where they are long. The arguments, result
     and errors are those of `ford_walford`.
     """
-    return _gulland_holt(_Means.read(formula, caller_scope(data, 0), d, weights, age_class, subset))
+    sample = _sample(formula, caller_scope(data, 0), weights, subset)
+    return _screened(_gulland_holt, sample, d, age_class)
 
 
 def von_bertalanffy_plot(
@@ -257,8 +271,8 @@ def von_bertalanffy_plot(
     With a shape factor `d`, this is Alagaraja and Jhingran's equation 8. The arguments are those
     of `classical_estimates`, and the result and errors those of `ford_walford`.
     """
-    means = _Means.read(formula, caller_scope(data, 0), d, weights, age_class, subset)
-    return _von_bertalanffy_plot(means, Linf)
+    sample = _sample(formula, caller_scope(data, 0), weights, subset)
+    return _screened(lambda means: _von_bertalanffy_plot(means, Linf), sample, d, age_class)
 
 
 class ClassicalEstimates(Tabulated):
@@ -320,15 +334,17 @@ def classical_estimates(
         With ``table`` and ``plot()``. A method without an answer keeps its row, with the reason.
     """
     scope = caller_scope(data, 0)
-    means = _Means.read(formula, scope, d, weights, age_class, subset)
+    means = _Means.of(_sample(formula, scope, weights, subset), d, age_class)
     curve: Any = VonBertalanffy if d == 1 else AllometricVonBertalanffy
     options = {"weights": means.sample.weights_column, "subset": subset}
     options["fixed"] = {} if d == 1 else {"d": d}
     model = curve._in_scope(formula, scope.again(), options)
 
+    fit = model._fit_quietly()
+
     def direct() -> Any:
-        if not (fit := model._fit_quietly()).converged:
-            raise DataError(" ".join(fit.warnings))
+        if not fit.converged:
+            raise DataError(" ".join(fit._own_warnings))
         return fit
 
     methods: dict[str, Callable[[], Any]] = {
@@ -350,7 +366,8 @@ def classical_estimates(
         cautions[name] = " ".join(own)
         if "t0" in found.params:
             table.loc[name, "SSR"] = model._spec.problem.ssr(found.params.to_numpy()[None])[0]
-    notes = [*reasons(table["reason"]), *reasons(cautions), str(means.sample.left_out)]
+    notes = [*fit._warn_of_input(), *reasons(table["reason"]), *reasons(cautions)]
+    notes.append(str(means.sample.left_out))
     notes.append("The lines give no valid standard errors; report the direct fit.")
     result = ClassicalEstimates("Classical estimates and the direct fit", table, notes)
     result.estimates = estimates

@@ -13,6 +13,7 @@ from nlsgrowth.model._columns import as_numbers, refuse_rows
 from nlsgrowth.model._options import number
 from nlsgrowth.model._rendering import p_equals
 from nlsgrowth.model._sample import Sample
+from nlsgrowth.model._suspects import warn_of_suspects
 from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.model._terms import caller_scope
 from nlsgrowth.plots._regression import plot_line
@@ -21,7 +22,8 @@ from nlsgrowth.plots._style import Axes
 
 def _logarithm(values: Array, index: pd.Index, name: str) -> Array:
     remedy = "The method takes logarithms: correct it, or make it a missing value."
-    refuse_rows(pd.Series(values, index, name=name), values <= 0, "a value of zero or less", remedy)
+    column = pd.Series(values, index, name=name)
+    refuse_rows(column, values <= 0, "a value of zero or less", remedy, codes=True)
     return np.log(values)
 
 
@@ -130,7 +132,11 @@ def length_weight(formula: str, data: Any, subset: Any = None) -> LengthWeight:
     LengthWeight
         With ``a``, ``b``, ``pvalue``, ``predict()``, ``get_prediction()`` and ``plot()``.
     """
-    return LengthWeight(Sample(formula, caller_scope(data, 0), {}, None, subset, True))
+    sample = Sample(formula, caller_scope(data, 0), {}, None, subset, True)
+    relation = LengthWeight(sample)
+    # A length in another unit would be blamed on the weight, so only codes are looked for.
+    relation.notes[:0] = warn_of_suspects(sample, lambda rows: LengthWeight(rows).params, False)
+    return relation
 
 
 class ShapeFactor(PowerLaw):

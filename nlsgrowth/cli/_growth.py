@@ -235,7 +235,7 @@ def run_compare(given: SimpleNamespace) -> None:
             best = result.best
         except DataError:
             best = next(iter(result.fits.values()))
-        best._raise_warnings()
+        best._raise_warnings(of_input=False)
         output.texts.append(result)
         output.record |= {**_record(best), "table": result.table}
         output.write(given.table, lambda: as_csv(result.table))

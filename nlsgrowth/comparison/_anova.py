@@ -141,7 +141,9 @@ def anova(*fits: GrowthResults) -> pd.DataFrame:
         rows[number] |= {**nested_test(smaller, larger), "sum_sq": smaller.ssr - larger.ssr}
     for number, fit in enumerate(fits, 1):
         if not fit.converged:
-            warn(f"Fit {number} has no optimum, so its tests are only rough. {fit.warnings[0]}")
+            warn(
+                f"Fit {number} has no optimum, so its tests are only rough. {fit._own_warnings[0]}"
+            )
         if fit._spec.bounds_reached(fit._estimate.params):
             warn(f"Fit {number} has an estimate on a bound, so its tests are only rough.")
         if fit.cov_type not in ("nonrobust", "hessian"):

@@ -51,10 +51,11 @@ class ErrorComparison(Tabulated):
                 )
         spec = fits["additive"]._spec
         notes = [
+            *fits[self.favoured or "additive"]._warn_of_input(),
             verdict,
             "RMSE and MAE are in the sizes' units, and AIC is that of the sizes under both errors. "
             "Least squares on the sizes has the lower RMSE by construction, so choose by AIC.",
-            *reasons({error: " ".join(fit.warnings) for error, fit in fits.items()}),
+            *reasons({error: " ".join(fit._own_warnings) for error, fit in fits.items()}),
             str(spec.sample.left_out),
         ]
         super().__init__(f"The {spec.family.title} curve under both errors", table, notes)

@@ -49,9 +49,10 @@ class FrancisSteps(Tabulated):
             f"{name} = {self.best._spec.constants[name]:g}" for name in ("alpha", "beta")
         )
         notes = [
+            *fits["growth"]._warn_of_input(),
             f"The step {best!r} has the lowest AIC. The tests of nu and p are conservative, since "
             "zero is their bound.",
-            *reasons({step: " ".join(fit.warnings) for step, fit in fits.items()}),
+            *reasons({step: " ".join(fit._own_warnings) for step, fit in fits.items()}),
             str(self.best._spec.sample.left_out),
         ]
         super().__init__("Francis's model, step by step", table, notes, [lengths])

@@ -48,17 +48,18 @@ class GroupComparison(Tabulated):
             pd.Index(list(fits), name="shared"),
         )
         notes = [
+            *self._general._warn_of_input(),
             "Each test is against the model in which all parameters differ. pvalue is that of F, "
             "which holds in small samples; chi2 is Kimura's likelihood ratio.",
             str(spec.sample.left_out),
         ]
         if rough := [fit for fit in self._fitted.values() if not fit.converged]:
             notes.append(
-                f"Tests that use a model without an optimum are rough. {rough[0].warnings[0]}"
+                f"Tests that use a model without an optimum are rough. {rough[0]._own_warnings[0]}"
             )
             warn(notes[-1])
         sound = (fit for fit in self._fitted.values() if fit.converged)
-        for text in dict.fromkeys(text for fit in sound for text in fit.warnings):
+        for text in dict.fromkeys(text for fit in sound for text in fit._own_warnings):
             notes.append(f"In a model tested: {text}")
             warn(notes[-1])
         levels = listing(sorted(map(str, spec.sample.columns[group].unique())), most=12)

@@ -18,6 +18,7 @@ from nlsgrowth.model._options import Options, read_options
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.model._tabulated import Tabulated, reasons
 from nlsgrowth.model._terms import Scope, Term, caller_scope, split_formula
+from nlsgrowth.screening._glance import worth_screening
 from nlsgrowth.solver._cells import Places, gather
 
 _BATCH_CELLS = 3_000  # times the scan's rates, this stays in the processor's cache
@@ -73,6 +74,7 @@ class _Recipe:
         except (DataError, np.linalg.LinAlgError) as error:
             return {"n": len(rows), "converged": False, "reason": str(error), "refused": True}
         row = {"n": fit.nobs, "converged": fit.converged, "reason": " ".join(fit.warnings)}
+        row["suspect"] = next(iter(fit._input_warnings), None)
         if fit.converged:
             row |= {**fit.params, **fit.bse.add_prefix("se_"), "ssr": fit.ssr, "aic": fit.aic}
             row |= {_SETTING + name: value for name, value in self._settings(fit).items()}
@@ -125,7 +127,7 @@ def _in_batches(
     if not used.all():
         size, age, weight, group = size[used], age[used], weight[used], group[used]
     response = np.log(size) if logarithmic else size
-    cells = gather(Places(age, group, np.empty((0, len(age)))), response, weight)[0]
+    cells, cell_of_row = gather(Places(age, group, np.empty((0, len(age)))), response, weight)
     sizes, largest = np.bincount(cells.group, minlength=count), np.full(count, -np.inf)
     np.maximum.at(largest, group, size)
     firsts, order = np.cumsum(sizes) - sizes, np.argsort(sizes, kind="stable")
@@ -135,9 +137,15 @@ def _in_batches(
     cuts = np.flatnonzero(np.diff(np.cumsum(sizes[order]) // _BATCH_CELLS)) + 1
     batches = [(stacked(cells, firsts[at], sizes[at]), largest[at]) for at in np.split(order, cuts)]
     work = partial(solve_batch, recipe.curve._family, options.form, logarithmic)
-    params, errors, ssr = map(
-        np.concatenate, zip(*run(work, batches, n_jobs, "batches"), strict=True)
-    )
+    solved = run(work, batches, n_jobs, "batches")
+    params, errors, ssr = (np.concatenate([each[part] for each in solved]) for part in range(3))
+    figures = np.full((2 + len(names), len(cells)), np.nan)
+    place = np.argsort(np.append(order, np.setdiff1d(np.arange(count), order)))
+    in_order = np.argsort(place[cells.group], kind="stable")[: sizes[order].sum()]
+    figures[:, in_order] = np.hstack([each.figures for each in solved])
+    with np.errstate(all="ignore"):
+        rows = (cell_of_row, size, weight)
+        ssr[worth_screening(cells, cells.group, figures, rows, logarithmic)[order]] = np.nan
 
     n = np.bincount(group, minlength=count)[order]
     shift = (0 if options.weights is None else np.log(weight) / 2) - response * logarithmic
@@ -224,7 +232,7 @@ def fit_many(
     Warns
     -----
     GrowthWarning
-        Once, if any group did not converge, or if the groups' estimates do not compare.
+        Once each, if groups have suspect rows, did not converge, or do not compare.
     """
     check_curve(curve)
     scope, subset = caller_scope(data, eval_env), options.pop("subset", None)
@@ -253,6 +261,7 @@ def fit_many(
     ):
         raise DataError(slow["reason"].iloc[0])
     table = pd.concat([part for part in (quick, slow) if not part.empty]).sort_index()
+    suspect = table.pop("suspect").dropna() if "suspect" in table else pd.Series()
     table, said = _with_settings(table, recipe)
     others = [
         name for name in table if name not in ("n", "converged", "ssr", "aic", "reason", "refused")
@@ -260,6 +269,11 @@ def fit_many(
     table = table.reindex(columns=["n", "converged", *others, "ssr", "aic", "reason"]).set_axis(
         index
     )
+    if len(suspect):
+        warn(
+            f"{len(suspect):,} of {len(table):,} groups have a warning on their input, which the "
+            f"column 'reason' gives. For {index[suspect.index].tolist()[0]!r}: {suspect.iloc[0]}"
+        )
     if failed := int((~table["converged"]).sum()):
         warn(
             f"{failed:,} of {len(table):,} groups have no estimates; the column 'reason' says why."

@@ -54,9 +54,10 @@ class ModelComparison(Tabulated):
         for column, figure in {**figures, "runs_pvalue": _runs}.items():
             values = {name: figure(fit) for name, fit in self.fits.items() if fit.converged}
             table.insert(len(table.columns) - 2, column, pd.Series(values, dtype=float))
-        cautions = {n: " ".join(fit.warnings) for n, fit in self.fits.items() if fit.converged}
+        cautions = {n: " ".join(f._own_warnings) for n, f in self.fits.items() if f.converged}
         notes = [*self._share_weights(table), *reasons(table["reason"]), *reasons(cautions)]
         first = next(iter(self.fits.values()))
+        notes[:0] = next(self.fits[n] for n in table.index if n in self.fits)._warn_of_input()
         notes.append(str(first._spec.sample.left_out))
         super().__init__("Growth curves compared", table, notes, [first.model.formula])
 

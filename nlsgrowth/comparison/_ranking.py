@@ -16,7 +16,8 @@ def ranked(fits: Mapping[str, GrowthResults | str]) -> pd.DataFrame:
         if isinstance(fit, str):
             rows[name] = {"converged": False, "reason": fit}
         elif not fit.converged:
-            rows[name] = {"k": fit.df_modelwc, "converged": False, "reason": " ".join(fit.warnings)}
+            reason = " ".join(fit._own_warnings)
+            rows[name] = {"k": fit.df_modelwc, "converged": False, "reason": reason}
         else:
             few = "There are too few fish for AICc with this many parameters."
             figures = {figure: getattr(fit, figure) for figure in ("llf", "aic", "aicc", "bic")}

@@ -79,11 +79,15 @@ def sizes_in_another_unit(fish: Fish) -> OtherUnit | None:
     leverage = np.einsum("np,np->n", design @ np.linalg.pinv(design.T @ design), design)
     residuals = (logs - design @ regression(design, logs)) / (1 - leverage.clip(max=0.9))
     residuals -= np.median(residuals)
-    for factor in (10, 2.54, 100):
-        for side in (-1, 1):
-            split = _split(design, logs, side * residuals > np.log(factor) / 2)
-            if split is not None and (found := _judged(fish, *split)) is not None:
-                return found
+    guesses = [side * residuals > np.log(each) / 2 for each in (10, 2.54, 100) for side in (-1, 1)]
+    # The polynomial bends to whole age classes in another unit, so try the largest jump as well.
+    ages, cell = np.unique(fish.age, return_inverse=True)
+    jumps = np.abs(np.diff(np.bincount(cell, logs) / np.bincount(cell), append=np.nan))
+    guesses += [fish.age > age for age in ages[np.argsort(-jumps)[:1]]]
+    for guess in guesses:
+        split = _split(design, logs, guess)
+        if split is not None and (found := _judged(fish, *split)) is not None:
+            return found
     return None
 
 
