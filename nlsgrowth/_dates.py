@@ -109,6 +109,33 @@ def _date(year: str, month: int, day: int) -> datetime.datetime | None:
         return None
 
 
+def with_numpy_times(values: Any) -> Any:
+    """Give a Series or an Index of Arrow's times the type that pandas' own have; else keep it."""
+    if not isinstance(values.dtype, pd.ArrowDtype) or values.dtype.kind not in "mM":
+        return values
+    times = values.array.__arrow_array__().to_pandas(date_as_object=False).array
+    if isinstance(values, pd.Index):
+        return pd.Index(times, name=values.name)
+    return pd.Series(times, values.index, name=values.name)
+
+
+def as_time_column(values: pd.Series) -> pd.Series:
+    """Return a column of timestamps or durations in pandas' own type, however they are held."""
+    if values.dtype != object:
+        return with_numpy_times(values)
+    kind = pd.api.types.infer_dtype(values)
+    if kind in ("timedelta", "timedelta64"):
+        return pd.to_timedelta(values)
+    if kind not in ("datetime", "datetime64"):
+        return values
+    try:
+        if len({str(getattr(each, "tzinfo", None)) for each in values.dropna()}) == 1:
+            return pd.to_datetime(values)
+    except pd.errors.OutOfBoundsDatetime:
+        pass
+    return values  # `as_dates` reads these one by one, each by its own clock
+
+
 def holds_dates(values: pd.Series) -> bool:
     """Tell dates, a spreadsheet's serials among them, from times such as 2019.5."""
     if values.dtype.kind in "iuf":
@@ -122,7 +149,7 @@ def holds_dates(values: pd.Series) -> bool:
 def as_dates(values: pd.Series, dayfirst: bool | None = None, remedy: str = "") -> pd.Series:
     """Return a column as dates, with NaT where it is missing. A month alone means its 15th."""
     if values.dtype.kind == "M":
-        return values.dt.tz_localize(None)
+        return with_numpy_times(values).dt.tz_localize(None)
     codes, distinct = pd.factorize(values)
     found = [readings(value) for value in distinct]
     name = str(values.name)

@@ -43,7 +43,11 @@ def run(
     if len(pieces) > 1 and n_jobs != 1 and (n_jobs is not None or "joblib" in sys.modules):
         from joblib import Parallel, delayed
 
-        results = Parallel(n_jobs=n_jobs, return_as="generator")(map(delayed(work), pieces))
+        try:
+            pool = Parallel(n_jobs=n_jobs, return_as="generator")
+        except ValueError:  # the multiprocessing backend gives its results only all at once
+            pool = Parallel(n_jobs=n_jobs)
+        results = pool(map(delayed(work), pieces))
     return list(_watched(results, len(pieces), label))
 
 

@@ -31,6 +31,13 @@ def test_two_processes():
     assert all(two.equals(one) for one, two in zip(everything(1), everything(2), strict=True))
 
 
+def test_the_multiprocessing_backend():
+    fit = ng.VonBertalanffy.from_formula("tl ~ age", simulated(3000, 1, False)).fit()
+    with parallel_config(backend="multiprocessing"):
+        params = fit.bootstrap(150, seed=1, n_jobs=2).params
+    assert params.equals(fit.bootstrap(150, seed=1, n_jobs=1).params)
+
+
 def dies_once(age, marker):
     """Kill the first worker that gets here after some groups are done."""
     folder = Path(marker)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from nlsgrowth._dates import as_time_column
 from nlsgrowth._errors import DataError, if_a_code, listing, rows_text, suggestion
 from nlsgrowth._typing import Array
 
@@ -71,7 +72,7 @@ def column(frame: pd.DataFrame, name: str) -> pd.Series:
     values = frame[header]
     if values.ndim > 1:
         raise DataError(f"{values.shape[1]} columns are named {name!r}; rename all but one.", name)
-    return values if header == name else values.rename(name)
+    return as_time_column(values if header == name else values.rename(name))
 
 
 def refuse_rows(
@@ -138,11 +139,37 @@ def as_covariate(values: pd.Series, labels: bool) -> pd.Series:
 def without_gaps(values: pd.Series) -> pd.Series:
     """Give a column that has no missing values a type that patsy reads, and reads quickly."""
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.cat.remove_unused_categories()
+        return one_spelling(values).cat.remove_unused_categories()
     if values.dtype.kind in "biuf":
         # Narrow integers would wrap around in a formula's arithmetic.
         return values.astype({"b": bool, "f": float}.get(values.dtype.kind, np.int64))
-    return values if values.dtype.kind in "mM" else values.astype(object).astype("category")
+    if values.dtype.kind in "mM":
+        return values
+    return one_spelling(values.astype(object).astype("category"))
+
+
+def _composed(label: Any) -> Any:
+    return unicodedata.normalize("NFC", label) if isinstance(label, str) else label
+
+
+def one_spelling(values: pd.Series) -> pd.Series:
+    """Join labels that differ only in how Unicode stores an accent, as macOS and Windows do."""
+    if values.dtype.kind != "O" and not types.is_string_dtype(values.dtype):
+        return values
+    is_category = isinstance(values.dtype, pd.CategoricalDtype)
+    labels = list(values.cat.categories if is_category else values.dropna().unique())
+    if len(composed := dict.fromkeys(map(_composed, labels))) == len(labels):
+        return values
+    joined = values.astype(object).map(_composed)
+    return joined.astype(pd.CategoricalDtype(list(composed))) if is_category else joined
+
+
+def spelt_as(values: pd.Series, labels: Iterable[Any]) -> pd.Series:
+    """Store the accents of new rows' labels as those of the fit's `labels` are stored."""
+    if values.isin(labels).all():
+        return values
+    known = {_composed(label): label for label in labels}
+    return values.astype(object).map(lambda label: known.get(_composed(label), label))
 
 
 def aligned(values: Any, index: pd.Index, name: str) -> pd.Series:
@@ -150,6 +177,7 @@ def aligned(values: Any, index: pd.Index, name: str) -> pd.Series:
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if isinstance(values, pd.Series):
+        values = as_time_column(values)
         if values.index.equals(index):
             return values.rename(name)
         if values.index.is_unique and index.isin(values.index).all():
@@ -170,13 +198,13 @@ def as_vector(values: Any, name: str) -> pd.Series:
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if isinstance(values, pd.Series):
-        return values.rename(name)
+        return as_time_column(values.rename(name))
     if np.ndim(values) == 2 and np.shape(values)[1] == 1:
         values = np.asanyarray(values)[:, 0]
     if np.ndim(values) != 1:
         shape = np.shape(values)
         raise DataError(f"{name!r} must be one column of values, but has shape {shape}.", name)
-    return pd.Series(values, name=name)
+    return as_time_column(pd.Series(values, name=name))
 
 
 def chosen_rows(subset: Any, index: pd.Index) -> Array:

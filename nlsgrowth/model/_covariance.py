@@ -10,7 +10,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose, refuse_unknown
 from nlsgrowth._typing import Array
 from nlsgrowth.inference import _covariance
-from nlsgrowth.model._columns import refuse_rows
+from nlsgrowth.model._columns import one_spelling, refuse_rows
 from nlsgrowth.model._sample import Sample
 from nlsgrowth.model._specification import Specification
 
@@ -56,7 +56,7 @@ def cluster_numbers(sample: Sample, groups: Any) -> Array:
     """Give each row used the number of its cluster."""
     labels = sample.per_row(groups, "groups")
     refuse_rows(labels, labels.isna().to_numpy(), "no cluster")
-    numbers, distinct = pd.factorize(labels)
+    numbers, distinct = pd.factorize(one_spelling(labels))
     if len(distinct) < 2:
         raise DataError(
             f"Column {labels.name!r} has one cluster; at least two are needed.", labels.name

@@ -9,11 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nlsgrowth._dates import with_numpy_times
 from nlsgrowth._errors import DataError
+
+
+def zone_name(zone: datetime.tzinfo) -> str:
+    """Return a time zone's name, such as Europe/Oslo or UTC+02:00, by which pandas finds it."""
+    if file := getattr(zone, "_filename", None):  # dateutil's zones keep only their file
+        return str(file).rpartition("zoneinfo/")[2]
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return str(name)
+    offset = zone.utcoffset(datetime.datetime(2000, 1, 1)) or datetime.timedelta()
+    return str(datetime.timezone(offset))
 
 
 def pack_values(values: pd.Series | pd.Index) -> dict[str, Any]:
     """Describe a column."""
+    values = with_numpy_times(values)
     dtype, array = values.dtype, values.array
     if isinstance(dtype, pd.CategoricalDtype):
         levels = pack_values(dtype.categories)
@@ -29,7 +41,7 @@ def pack_values(values: pd.Series | pd.Index) -> dict[str, Any]:
     if isinstance(dtype, pd.PeriodDtype):
         return {"kind": "period", "values": array.asi8.tolist(), "frequency": array.freqstr}
     if dtype.kind in "mM":
-        zone = getattr(dtype, "tz", None)
+        zone = zone_name(dtype.tz) if getattr(dtype, "tz", None) else None
         kind = f"{'datetime' if dtype.kind == 'M' else 'timedelta'}64[{array.unit}]"
         return {"kind": "time", "values": array.asi8.tolist(), "dtype": kind, "zone": zone}
     labels = values.tolist()
@@ -62,7 +74,7 @@ def pack_label(label: Any) -> Any:
     if isinstance(label, tuple):
         return tuple(map(pack_label, label))
     plain = (str, int, float, bool, bytes, type(None), datetime.date, datetime.datetime)
-    return label if type(label) in plain else str(label)
+    return label if type(label) in plain and not getattr(label, "tzinfo", None) else str(label)
 
 
 def pack_index(index: pd.Index) -> dict[str, Any]:

@@ -244,9 +244,9 @@ class Sample:
         if times and "time" in frame and not set(times) <= set(frame):
             times = ["time"]
         needed = list(dict.fromkeys([*self.age_term.columns, *self.covariates]))
-        if self._depends_on_other_rows is not None:
+        if self.row_dependent_term is not None:
             raise DataError(
-                f"{self._depends_on_other_rows!r} depends on the other rows of the table, so it "
+                f"{self.row_dependent_term!r} depends on the other rows of the table, so it "
                 "would mean something else for new data. Use center() or standardize(), or "
                 "compute the column before fitting."
             )
@@ -268,11 +268,17 @@ class Sample:
         fitted = self.columns[values.name].dtype
         if not isinstance(fitted, pd.CategoricalDtype) and fitted.kind != "b":
             return values
+        classes = getattr(fitted, "categories", None)
+        if isinstance(classes, pd.IntervalIndex) and _columns.is_number(values):
+            binned = pd.cut(values, classes)
+            values = binned.astype(object).where(binned.notna(), values)
+        elif classes is not None:
+            values = _columns.spelt_as(values, classes)
         refuse_unseen(values, [False, True] if fitted.kind == "b" else fitted.categories.tolist())
         return values.astype(object).astype(fitted)
 
     @cached_property
-    def _depends_on_other_rows(self) -> str | None:
+    def row_dependent_term(self) -> str | None:
         """Find a term such as ``I(temp - temp.mean())``, which patsy would redo on new data."""
         terms = [(self.age_term, self.age[:, None], np.arange(len(self.age)))]
         terms += [(term, self.designs[name], self.group) for name, term in self.by_terms.items()]

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from nlsgrowth.model._growth_model import GrowthModel
     from nlsgrowth.model._results import GrowthResults
 
-FORMAT = 1
+FORMAT = 2  # adds optional keys to format 1, which therefore needs no migration
 
 
 def _public(name: str) -> Any:
@@ -81,6 +81,7 @@ def _describe(model: "GrowthModel") -> dict[str, Any]:
         "index": _plain.pack_index(sample.index),
         "columns": {name: _plain.pack_values(values) for name, values in sample.columns.items()},
         "variables": {n: _plain.pack_variable(n, v) for n, v in sample.scope.borrowed.items()},
+        "learned_on": {n: _plain.pack_values(v) for n, v in (sample.scope.reference or {}).items()},
         "left_out": left_out,
         "complex_step": spec.problem.curve.equation.analytic,
     }
@@ -104,7 +105,10 @@ def _rebuild(description: dict[str, Any]) -> Any:
     curve = description["curve"]
     curve = _public(curve) if isinstance(curve, str) else curve
     model = curve.__new__(curve)
-    model._set_up(description["formula"], Scope(pd.DataFrame(columns, index), variables), options)
+    learned_on = description.get("learned_on", {})
+    reference = {name: pd.Series(_plain.unpack_values(each)) for name, each in learned_on.items()}
+    scope = Scope(pd.DataFrame(columns, index), variables, reference)
+    model._set_up(description["formula"], scope, options)
     spec = model._spec
     spec.sample.left_out = LeftOut(**description["left_out"])
     spec.use(replace(spec.problem.curve.equation, analytic=description["complex_step"]))

@@ -4,6 +4,7 @@ import ast
 import builtins
 import keyword
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import copy
 from typing import Any
 
@@ -23,6 +24,7 @@ from nlsgrowth.model._columns import (
     refuse_rows,
     text_among_numbers,
 )
+from nlsgrowth.model._factors import HELPERS, Factor
 
 Columns = Mapping[str, pd.Series]
 
@@ -35,17 +37,21 @@ class Scope:
     """Where the names in formulas are looked up: the table first, then the caller's variables.
 
     It remembers what was found outside the table, so that nothing else of the caller's is kept.
+    Where the table is one group of many, `reference` has the columns of them all, on which
+    transformations such as ``center`` are learned.
     """
 
-    def __init__(self, frame: pd.DataFrame, variables: Mapping[str, Any]) -> None:
-        self.frame = frame.copy(deep=False)
+    def __init__(
+        self, frame: pd.DataFrame, variables: Mapping[str, Any], reference: Columns | None = None
+    ) -> None:
+        self.frame, self.reference = frame.copy(deep=False), reference
         self._variables = variables
         self.vectors: dict[str, pd.Series] = {}
         self.borrowed: dict[str, Any] = {}
 
     def again(self) -> "Scope":
         """Return a scope for another model of the same data, as they were when first read."""
-        scope = Scope(self.frame, self.borrowed)
+        scope = Scope(self.frame, self.borrowed, self.reference)
         scope.vectors = dict(self.vectors)
         return scope
 
@@ -142,17 +148,34 @@ class Term:
         self.bare: set[str] = set(self.columns)  # columns used as they are
         self.labels: set[str] = set()  # columns inside C()
         self.info: patsy.DesignInfo | None = None
-        self._environment = scope.borrowed
+        self._variables = scope.borrowed
         if self.plain:
             self._terms = (
                 [] if single else [patsy.INTERCEPT, patsy.Term([patsy.LookupFactor(code)])]
             )
             return
-        self._terms = _single_term(code, scope) if single else _right_hand_side(code, scope)
-        for factor in (factor for term in self._terms for factor in term.factors):
-            self._read_names(factor.code, scope)
+        written = _single_term(code, scope) if single else _right_hand_side(code, scope)
+        self._terms = [
+            patsy.Term([Factor(factor.code, scope.reference) for factor in term.factors])
+            for term in written
+        ]
+        for factor in self._factors:
+            self._read_names(factor.name(), scope)
         if single and not self.columns:
             raise DataError(f"{code!r} in the formula uses no column of the data.")
+
+    @property
+    def _factors(self) -> list[Any]:
+        return [factor for term in self._terms for factor in term.factors]
+
+    @property
+    def _environment(self) -> patsy.EvalEnvironment:
+        return patsy.EvalEnvironment([self._variables, _ALWAYS_AT_HAND, HELPERS])
+
+    @property
+    def learns(self) -> bool:
+        """Whether the term takes something from the rows, as ``center`` takes their mean."""
+        return any(each.memorize_passes_needed({}, self._environment) for each in self._factors)
 
     def _read_names(self, code: str, scope: Scope) -> None:
         tree = _parse(code)
@@ -186,12 +209,11 @@ class Term:
         """Fix the levels of groups, and the state of transformations such as ``center``."""
         if self.plain and self.single:
             return
-        environment = patsy.EvalEnvironment([self._environment, _ALWAYS_AT_HAND])
         data = self._data(columns)
         try:
             with np.errstate(all="ignore"):
                 (self.info,) = patsy.design_matrix_builders(
-                    [self._terms], lambda: iter([data]), environment, _KEEP_EVERY_ROW
+                    [self._terms], lambda: iter([data]), self._environment, _KEEP_EVERY_ROW
                 )
         except patsy.PatsyError as error:
             raise self._failure(error) from error
@@ -210,7 +232,8 @@ class Term:
                 data = self._data(columns)
                 (built,) = patsy.build_design_matrices([self.info], data, _KEEP_EVERY_ROW)
         except patsy.PatsyError as error:
-            self._refuse_unseen_levels(self.info, columns, index)
+            with suppress(patsy.PatsyError):
+                self._refuse_unseen_levels(self.info, columns, index)
             raise self._failure(error) from error
         matrix = np.asarray(built)
         if len(rows := index[~np.isfinite(matrix).all(axis=1)].tolist()):

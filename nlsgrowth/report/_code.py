@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError
+from nlsgrowth.model._plain import zone_name
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.report._restating import Restated, restate
 
@@ -75,6 +76,9 @@ def call(function: str, *arguments: str, **options: Any) -> str:
 
 def _python_column(values: pd.Series) -> str:
     items = f"[{wrapped(map(literal, values.tolist()), '        ')}]"
+    if zone := getattr(values.dtype, "tz", None):
+        # Summer and winter times have different offsets, which pandas reads only through UTC.
+        return f"pd.to_datetime({items}, utc=True).tz_convert({literal(zone_name(zone))})"
     if values.dtype.kind in "mM":
         return f"pd.to_{'datetime' if values.dtype.kind == 'M' else 'timedelta'}({items})"
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -109,6 +113,9 @@ def python_code(results: GrowthResults, limits: str, alpha: float, bootstrap: An
             if plain
             else f"# The formula uses {name}; define it first."
         )
+    if spec.sample.scope.reference:
+        steps.append("# fit_many learned center(), splines and the like on the rows of all groups.")
+        steps.append("# On these rows alone they give other coefficients.")
     constants = {n: v for n, v in options.pop("constants").items() if v is not False}
     options["form"] = None if spec.form.name == spec.family.forms[0].name else spec.form.name
     options["error"] = spec.options.error if spec.logarithmic else None

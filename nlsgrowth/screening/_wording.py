@@ -87,10 +87,7 @@ def far_from_the_rest(columns: Sequence[pd.Series], rows: Array, effect: str) ->
         f"{subject} far from the other fish, and {effect}: row{'s' * (count > 1)} "
         f"{listing([*shown, *[''] * (count - len(shown))])}."
     )
-    remedy = (
-        "Nothing was left out. Check the records; correct what is wrong, or leave it out with "
-        "subset= or, if it is a code, na_values=."
-    )
+    remedy = "Nothing was left out. Check the records, and correct or remove what is wrong."
     return Suspects(rows, finding, remedy)
 
 
