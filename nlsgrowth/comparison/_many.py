@@ -7,91 +7,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, listing, suggestion, warn
+from nlsgrowth._errors import DataError, suggestion, warn
 from nlsgrowth._parallel import run
 from nlsgrowth._typing import Array
 from nlsgrowth.comparison._errors import check_curve
+from nlsgrowth.comparison._recipe import Recipe, numbers_or_inf
+from nlsgrowth.comparison._settings import with_settings
 from nlsgrowth.model import _columns
 from nlsgrowth.model._batch import solve_batch, stacked
 from nlsgrowth.model._growth_model import GrowthModel
-from nlsgrowth.model._options import Options, read_options
+from nlsgrowth.model._options import Options
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.model._tabulated import Tabulated, reasons
-from nlsgrowth.model._terms import Scope, Term, caller_scope, split_formula
+from nlsgrowth.model._terms import caller_scope
 from nlsgrowth.screening._glance import worth_screening
 from nlsgrowth.solver._cells import Places, gather
 
 _BATCH_CELLS = 3_000  # times the scan's rates, this stays in the processor's cache
 _GROUPS_IN_A_PIECE = 8
 _SHOWN = 40
-_SETTING = "setting: "
 
 
-class _Recipe:
-    """A model less its rows: all that another process needs to fit a group."""
-
-    def __init__(
-        self, curve: type[GrowthModel], formula: str, scope: Scope, given: dict[str, Any]
-    ) -> None:
-        self.curve, self.formula = curve, formula
-        options = read_options(curve._family, scope, given)
-        terms = [Term(side, scope, single=True) for side in split_formula(formula, scope)]
-        self.plain = [term.code for term in terms if term.plain]
-        terms += [Term(code, scope, single=False) for code in options.by.values()]
-        names = [
-            *(n for term in terms for n in term.columns),
-            options.weights,
-            *(options.time or ()),
-        ]
-        self.columns = [name for name in dict.fromkeys(names) if name is not None]
-        self.variables = scope.borrowed
-        # Arrays among the options have become columns.
-        self.options = {
-            **given,
-            "by": options.by,
-            "weights": options.weights,
-            "variance": options.variance,
-        }
-        if options.time is not None:
-            self.options["time"] = options.time
-        self.checked = options
-        constants = options.form.constants.items()
-        self.chosen = [n for n, rule in constants if callable(rule) and n not in options.constants]
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "checked"}
-
-    def model(self, rows: pd.DataFrame) -> GrowthModel:
-        return self.curve._in_scope(self.formula, Scope(rows, self.variables), self.options)
-
-    def rows(self, groups: list[pd.DataFrame]) -> list[dict[str, Any]]:
-        """Fit groups one by one, each to a row of the table."""
-        return [self._row(rows) for rows in groups]
-
-    def _row(self, rows: pd.DataFrame) -> dict[str, Any]:
-        try:
-            fit = self.model(rows)._fit_quietly()
-        except (DataError, np.linalg.LinAlgError) as error:
-            return {"n": len(rows), "converged": False, "reason": str(error), "refused": True}
-        row = {"n": fit.nobs, "converged": fit.converged, "reason": " ".join(fit.warnings)}
-        row["suspect"] = next(iter(fit._input_warnings), None)
-        if fit.converged:
-            row |= {**fit.params, **fit.bse.add_prefix("se_"), "ssr": fit.ssr, "aic": fit.aic}
-            row |= {_SETTING + name: value for name, value in self._settings(fit).items()}
-        return row
-
-    def _settings(self, fit: GrowthResults) -> dict[str, Any]:
-        """Return what the coefficients' meaning rests on, and each group's own rows decide."""
-        spec = fit._spec
-        found = {name: spec.constants[name] for name in self.chosen}
-        for design in filter(None, (term.info for term in spec.sample.by_terms.values())):
-            for factor, info in design.factor_infos.items():
-                if info.type == "categorical" and "Intercept" in design.column_names:
-                    found[f"first {factor.name()}"] = info.categories[0]
-        return found
-
-
-def _batchable(recipe: _Recipe) -> bool:
+def _batchable(recipe: Recipe) -> bool:
     options: Options = recipe.checked
     family, form = recipe.curve._family, options.form
     special = options.by or options.fixed or options.bounds or options.noise or form.constants
@@ -99,25 +36,16 @@ def _batchable(recipe: _Recipe) -> bool:
     return plain and family.chart is not None and not special
 
 
-def _numbers(values: pd.Series) -> Array:
-    """Return a column as numbers, with infinity for anything that a fit would refuse."""
-    if _columns.is_number(values):
-        return values.to_numpy(dtype=float, na_value=np.nan)
-    if values.dtype.kind != "O":
-        return np.full(len(values), np.inf)
-    text = _columns.text_among_numbers(values)
-    clean = pd.to_numeric(values.astype(object).where(values.notna() & ~text, np.nan))
-    return np.where(text, np.inf, clean.to_numpy(dtype=float))
-
-
 def _in_batches(
-    recipe: _Recipe, frame: pd.DataFrame, group: Array, n_jobs: int | None
+    recipe: Recipe, frame: pd.DataFrame, group: Array, n_jobs: int | None
 ) -> pd.DataFrame:
     """Return the rows of the groups that a batch can settle."""
     options, count = recipe.checked, group.max() + 1
     logarithmic, names = options.error == "multiplicative", list(options.form.parameters)
-    size, age = (_numbers(frame[name]) for name in recipe.plain)
-    weight = np.ones(len(size)) if options.weights is None else _numbers(frame[options.weights])
+    size, age = (numbers_or_inf(frame[name]) for name in recipe.plain)
+    weight = (
+        np.ones(len(size)) if options.weights is None else numbers_or_inf(frame[options.weights])
+    )
     missing = np.isnan(size) | np.isnan(age) | np.isnan(weight)
     bad = np.isinf(size) | np.isinf(age) | np.isinf(weight) | (weight < 0)
     bad |= (size <= 0) & logarithmic | missing & (not options.drop_missing)
@@ -169,7 +97,7 @@ class ManyFits(Tabulated):
 
     def __init__(
         self,
-        recipe: _Recipe,
+        recipe: Recipe,
         frame: pd.DataFrame,
         group: Array,
         table: pd.DataFrame,
@@ -210,7 +138,8 @@ def fit_many(
     """Fit a model to every group of a long table, each by itself.
 
     Von Bertalanffy's, Gompertz's and the logistic curve on plain columns are solved in batches,
-    which is many times faster than a loop.
+    which is many times faster than a loop. ``center``, ``standardize``, splines and quantiles in a
+    formula are learned once, on all rows, so that the groups' coefficients compare.
 
     Parameters
     ----------
@@ -236,7 +165,7 @@ def fit_many(
     """
     check_curve(curve)
     scope, subset = caller_scope(data, eval_env), options.pop("subset", None)
-    recipe = _Recipe(curve, formula, scope, options)
+    recipe = Recipe(curve, formula, scope, options)
     names: list[Any] = [groups] if isinstance(groups, str | pd.Series) else list(groups)
     if not names or not all(isinstance(name, str) for name in names):
         raise DataError("groups must be the name of a column, or a list of names.")
@@ -247,7 +176,9 @@ def fit_many(
         frame = frame[_columns.chosen_rows(subset, frame.index)]
     if frame.empty:
         raise DataError("No rows are left to fit.")
-    grouped = frame.reset_index(drop=True).groupby(names, observed=True, dropna=False)
+    recipe.learn_on(frame)
+    keys = [_columns.one_spelling(frame[name]).reset_index(drop=True) for name in names]
+    grouped = keys[0].groupby(keys, observed=True, dropna=False)
     group, index = grouped.ngroup().to_numpy(), grouped.size().index
 
     quick = _in_batches(recipe, frame, group, n_jobs) if _batchable(recipe) else pd.DataFrame()
@@ -262,7 +193,7 @@ def fit_many(
         raise DataError(slow["reason"].iloc[0])
     table = pd.concat([part for part in (quick, slow) if not part.empty]).sort_index()
     suspect = table.pop("suspect").dropna() if "suspect" in table else pd.Series()
-    table, said = _with_settings(table, recipe)
+    table, said = with_settings(table, recipe.chosen)
     others = [
         name for name in table if name not in ("n", "converged", "ssr", "aic", "reason", "refused")
     ]
@@ -283,27 +214,8 @@ def fit_many(
     return ManyFits(recipe, frame, group, table, said)
 
 
-def _with_settings(table: pd.DataFrame, recipe: _Recipe) -> tuple[pd.DataFrame, list[str]]:
-    """Put the groups' settings after their estimates, and say which of them differ."""
-    names = {name: name.removeprefix(_SETTING) for name in table if name.startswith(_SETTING)}
-    settings, said = table[list(names)].rename(columns=names), []
-    differing = [name for name in settings if settings[name].nunique() > 1]
-    if chosen := [name for name in differing if name in recipe.chosen]:
-        said.append(
-            f"The groups have their own {listing(chosen)}, so estimates that refer to those do not "
-            f"compare. Give one value for all, as with {chosen[0]}=."
-        )
-    if levels := [name for name in differing if name not in recipe.chosen]:
-        said.append(
-            "Some groups lack a factor's first level, so their Intercept and the differences from "
-            f"it refer to another; see {listing(map(repr, levels))}."
-        )
-    shown = [name for name in settings if name in (*recipe.chosen, *differing)]
-    return pd.concat([table.drop(columns=list(names)), settings[shown]], axis=1), said
-
-
 def _one_by_one(
-    recipe: _Recipe, frame: pd.DataFrame, group: Array, which: Array, n_jobs: int | None
+    recipe: Recipe, frame: pd.DataFrame, group: Array, which: Array, n_jobs: int | None
 ) -> pd.DataFrame:
     if not len(which):
         return pd.DataFrame()
