@@ -1,100 +1,10 @@
-"""Tests between nested fits."""
+"""The table of tests between nested fits."""
 
-from collections.abc import Sequence
-from itertools import pairwise
-
-import numpy as np
 import pandas as pd
-from scipy import special
 
-from nlsgrowth._errors import DataError, warn
-from nlsgrowth._typing import Array
-from nlsgrowth.model._estimation import estimate
-from nlsgrowth.model._prediction import Predictions
+from nlsgrowth._errors import DataError
+from nlsgrowth.model._nesting import nested_tests
 from nlsgrowth.model._results import GrowthResults
-
-# The variance models that are special cases of each; None is one variance for all.
-_WITHIN: dict[str, set[str | None]] = {
-    "constant": {None},
-    "power": {None, "constant", "cv"},
-    "linear_sd": {None, "constant"},
-    "linear_cv": {"cv"},
-}
-
-
-def require_same_rows(fits: Sequence[GrowthResults]) -> None:
-    """Refuse fits whose likelihoods are not of the same sizes."""
-    for fit in fits:
-        if not isinstance(fit, GrowthResults):
-            raise DataError(f"Only fits can be compared, not {type(fit).__name__}; call fit().")
-    first = fits[0]._spec.sample
-    for other in (fit._spec.sample for fit in fits[1:]):
-        if len(first.size) != len(other.size):
-            raise DataError(
-                f"The fits use different rows ({len(first.size):,} and {len(other.size):,}), so "
-                "they cannot be compared. A missing value in a column that only one of them reads "
-                "does that: drop those rows first."
-            )
-        for what in ("size", "weights"):
-            if not np.array_equal(np.sort(getattr(first, what)), np.sort(getattr(other, what))):
-                raise DataError(f"The fits use different rows or {what.rstrip('s')}s.")
-
-
-def nested_test(smaller: GrowthResults, larger: GrowthResults) -> dict[str, float]:
-    """Return the F test and the likelihood ratio test of the larger model."""
-    df = larger.df_modelwc - smaller.df_modelwc
-    chi2 = max(2 * (larger.llf - smaller.llf), 0.0)
-    # For least squares this is the usual F; it carries over to variance models.
-    with np.errstate(over="ignore"):
-        ratio = np.expm1(chi2 / larger.nobs) * (larger.df_resid or np.nan) / df
-    return {
-        "chi2": chi2,
-        "df": df,
-        "chi2_pvalue": special.chdtrc(df, chi2),
-        "F": ratio,
-        "pvalue": special.fdtrc(df, larger.df_resid, ratio),
-    }
-
-
-def _paired(one: GrowthResults, other: GrowthResults) -> Array:
-    """Return, for each row of the other fit, its position in the one."""
-    first, second = one._spec.sample, other._spec.sample
-    if np.array_equal(first.size, second.size) and np.array_equal(first.age, second.age):
-        return np.arange(len(first.size))
-    if first.index.is_unique and second.index.isin(first.index).all():
-        rows = first.index.get_indexer(second.index)
-        if np.array_equal(first.size[rows], second.size):
-            return np.asarray(rows)
-    own, their = (
-        np.lexsort((f._fitted, f._spec.sample.age, f._spec.sample.size)) for f in (one, other)
-    )
-    return own[np.argsort(their)]
-
-
-def _spread_design(fit: GrowthResults) -> Array:
-    """Return the columns by which the rows' spread may differ."""
-    sample, names = fit._spec.sample, fit._spec.layout.spread_parameters
-    designs = [sample.designs[name][sample.group] for name in names if name in sample.designs]
-    return np.column_stack([np.ones(len(sample.size)), *designs])
-
-
-def _is_nested(smaller: GrowthResults, larger: GrowthResults) -> bool:
-    """Tell whether the larger model can take the smaller one's spread and its very curve."""
-    inner, outer = smaller._spec, larger._spec
-    variance = inner.options.variance or ("cv" if inner.logarithmic else None)
-    wider = outer.options.variance or ("cv" if outer.logarithmic else None)
-    if variance != wider and variance not in _WITHIN.get(wider or "", ()):
-        return False
-    rows = _paired(smaller, larger)
-    own, wide = _spread_design(smaller)[rows], _spread_design(larger)
-    if not np.allclose(wide @ np.linalg.lstsq(wide, own, rcond=None)[0], own, atol=1e-8):
-        return False
-    if not smaller.converged:
-        return True
-    target = np.log(smaller._fitted[rows]) if inner.logarithmic else smaller._fitted[rows]
-    spec = outer.of_sizes(target)
-    found = Predictions(spec, estimate(spec), None).sizes
-    return np.sum(spec.weighted_residuals(found) ** 2) <= 1e-4 * smaller.scale
 
 
 def anova(*fits: GrowthResults) -> pd.DataFrame:
@@ -119,34 +29,6 @@ def anova(*fits: GrowthResults) -> pd.DataFrame:
     """
     if len(fits) < 2:
         raise DataError("anova needs two or more fits. For one, see diagnostics().anova.")
-    require_same_rows(fits)
-    advice = "so they are not nested. Compare them by AIC, with compare_models."
-    if len({fit._spec.logarithmic for fit in fits}) > 1:
-        raise DataError(f"The fits have different errors, {advice}")
-    rows = [{"df_resid": fit.df_resid, "ssr": fit.ssr, "llf": fit.llf} for fit in fits]
-    for number, pair in enumerate(pairwise(fits), 1):
-        smaller, larger = sorted(pair, key=lambda fit: fit.df_modelwc)
-        which = f"Fits {number} and {number + 1}"
-        if smaller.df_modelwc == larger.df_modelwc:
-            raise DataError(f"{which} have equally many parameters, {advice}")
-        if larger.llf < smaller.llf - 1e-4:
-            raise DataError(f"{which}: the one with more parameters fits worse, {advice}")
-        if not _is_nested(smaller, larger):
-            warn(f"{which} do not seem to be nested, so the p-values mean nothing. Use AIC.")
-        if "P" in larger._spec.layout.names and "period" not in smaller._spec.constants:
-            warn(
-                f"{which}: the p-values ignore that the period was searched for, and are far too "
-                "small. The seasonal fit's summary has one that allows for it."
-            )
-        rows[number] |= {**nested_test(smaller, larger), "sum_sq": smaller.ssr - larger.ssr}
-    for number, fit in enumerate(fits, 1):
-        if not fit.converged:
-            warn(
-                f"Fit {number} has no optimum, so its tests are only rough. {fit._own_warnings[0]}"
-            )
-        if fit._spec.bounds_reached(fit._estimate.params):
-            warn(f"Fit {number} has an estimate on a bound, so its tests are only rough.")
-        if fit.cov_type not in ("nonrobust", "hessian"):
-            warn(f"anova ignores fit {number}'s cov_type={fit.cov_type!r}; wald_test uses it.")
+    rows = nested_tests(fits)
     columns = ["df_resid", "ssr", "df", "sum_sq", "F", "pvalue", "llf", "chi2", "chi2_pvalue"]
     return pd.DataFrame(rows, pd.RangeIndex(1, len(fits) + 1, name="fit"))[columns]

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing
-from nlsgrowth.comparison._anova import nested_test
+from nlsgrowth.model._nesting import nested_test
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.model._tabulated import Tabulated, reasons
 from nlsgrowth.model._terms import caller_scope

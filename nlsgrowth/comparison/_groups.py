@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from nlsgrowth._errors import DataError, listing, warn
-from nlsgrowth.comparison._anova import nested_test
 from nlsgrowth.comparison._errors import check_curve
 from nlsgrowth.comparison._ranking import ranked
 from nlsgrowth.model._growth_model import GrowthModel
+from nlsgrowth.model._nesting import nested_test
 from nlsgrowth.model._options import as_mapping
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.model._tabulated import Tabulated

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, warn
-from nlsgrowth.comparison._anova import require_same_rows
 from nlsgrowth.comparison._errors import check_curve
 from nlsgrowth.comparison._ranking import ranked
 from nlsgrowth.curves._gompertz import Gompertz
@@ -19,6 +18,7 @@ from nlsgrowth.curves._richards import Richards
 from nlsgrowth.curves._schnute import Schnute
 from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
 from nlsgrowth.model._diagnostics import runs_test
+from nlsgrowth.model._nesting import require_same_rows
 from nlsgrowth.model._plotting import plot_fits
 from nlsgrowth.model._prediction import critical_value
 from nlsgrowth.model._results import GrowthResults

@@ -30,6 +30,15 @@ class _Found(NamedTuple):
     tried: dict[int, float]
 
 
+def _in_order(params: Any, names: list[str]) -> Array:
+    """Return a value for each name, from a labelled Series or by position."""
+    if isinstance(params, pd.Series) and set(params.index) == set(names):
+        params = params[names]
+    if np.shape(params) != (len(names),):
+        raise DataError(f"params must have one value for each of {listing(names, 12)}.")
+    return np.array(params, dtype=float)
+
+
 class CohortMixture(GenericLikelihoodModel):
     """Length frequencies as normal cohorts, one a year, on von Bertalanffy's curve.
 
@@ -136,12 +145,17 @@ class CohortMixture(GenericLikelihoodModel):
         return problem_within(self._grid, self._box, self.cohorts, self._found.pinned)
 
     def _state(self, params: Any) -> State:
-        if isinstance(params, pd.Series) and set(params.index) == set(self._names):
-            params = params[self._names]
-        if np.shape(params) != (len(self._names),):
-            raise DataError(f"params must have one value for each of {listing(self._names, 12)}.")
         with np.errstate(all="ignore"):
-            return self._problem.state(np.array(params, dtype=float)[None])
+            return self._problem.state(_in_order(params, self._names)[None])
+
+    def expandparams(self, params: Any) -> Array:
+        """Return the estimated parameters with the fixed ones put back in their places."""
+        values = dict(zip(self._names, _in_order(params, self._names), strict=True))
+        return np.array([values.get(name, lower) for name, (lower, _) in self.bounds.items()])
+
+    def reduceparams(self, params: Any) -> Array:
+        """Return what is left of all parameters when the fixed ones are taken out."""
+        return _in_order(params, list(self.bounds))[[name in self._names for name in self.bounds]]
 
     def fit(self, cov_type: str = "cluster", *, disp: Any = None) -> MixtureResults:
         """Find the likeliest curve; no starting values are needed.

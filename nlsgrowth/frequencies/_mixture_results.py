@@ -9,7 +9,14 @@ import pandas as pd
 from scipy import special
 from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodModelResults
 
-from nlsgrowth._errors import GrowthWarning, IdentifiabilityWarning, choose, listing
+from nlsgrowth._errors import (
+    DataError,
+    GrowthWarning,
+    IdentifiabilityWarning,
+    choose,
+    listing,
+    warn,
+)
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies import _cohorts
 from nlsgrowth.frequencies._length_frequency import coverage_warnings
@@ -17,9 +24,11 @@ from nlsgrowth.frequencies._mixture_search import Candidate
 from nlsgrowth.frequencies._powell_wetherall import largest_length
 from nlsgrowth.inference._covariance import inverse_gram, no_less_than
 from nlsgrowth.model import _saving
+from nlsgrowth.model._options import chosen_parameters
 from nlsgrowth.model._prediction import critical_value
 from nlsgrowth.model._rendering import Summary, Table, decimals, figure
 from nlsgrowth.model._reportable import Reportable
+from nlsgrowth.model._wald import linear_constraint
 from nlsgrowth.plots._histograms import plot_fitted_histograms, plot_histograms
 from nlsgrowth.plots._style import Axes
 
@@ -185,12 +194,34 @@ class MixtureResults(Reportable, GenericLikelihoodModelResults):
         return 2 * special.stdtr(self.df_resid, -(self.params / self.bse).abs())
 
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
-        """Test linear constraints one by one, such as ``"K = 0.5"``."""
-        return self._on_arrays().t_test(r_matrix, cov_p, use_t)
+        """Test linear constraints one by one, such as ``"K = 0.5"``; NaN if `bse` has none."""
+        matrix, values = linear_constraint(r_matrix, list(self.params.index))
+        test = self._on_arrays().t_test((matrix, values), cov_p, use_t)
+        if cov_p is None and (problem := self._untestable(matrix)):
+            warn(problem)
+            held = (matrix[:, self._held] != 0).any(axis=1)
+            for name in ("sd", "statistic", "tvalue", "pvalue"):
+                figures = np.asarray(getattr(test, name))
+                setattr(test, name, np.where(held.reshape(figures.shape), np.nan, figures))
+        return test
 
     def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
-        """Test linear constraints jointly."""
-        return self._on_arrays().wald_test(r_matrix, *args, **{**kwargs, "scalar": True})
+        """Test linear constraints jointly; each parameter in them must have a standard error."""
+        matrix, values = linear_constraint(r_matrix, list(self.params.index))
+        if not self.converged:
+            raise DataError(f"A test needs standard errors. {self._fault}")
+        if problem := self._untestable(matrix):
+            raise DataError(problem)
+        return self._on_arrays().wald_test((matrix, values), *args, **{**kwargs, "scalar": True})
+
+    def _untestable(self, matrix: Array) -> str:
+        """Say why constraints cannot be tested, if they involve an estimate without an error."""
+        names = self.params.index[self._held & (matrix != 0).any(axis=0)]
+        causes = [
+            f"{name} {'lies on its bound' if self._on_bound(name) else 'has no effect on the fit'}"
+            for name in names
+        ]
+        return f"{listing(causes)}, so it has no standard error to test with." * bool(causes)
 
     def _on_arrays(self) -> LikelihoodModelResults:
         plain = LikelihoodModelResults(self.model, self._point, self._covariance)
@@ -201,10 +232,11 @@ class MixtureResults(Reportable, GenericLikelihoodModelResults):
         """Return the correlations between the estimates."""
         return self.cov_params() / np.outer(self.bse, self.bse)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return Wald limits, the lower in column 0 and the upper in column 1."""
+    def conf_int(self, alpha: float = 0.05, cols: Any = None) -> pd.DataFrame:
+        """Return Wald limits, lower in column 0 and upper in 1, for all estimates or `cols`."""
         reach = critical_value(alpha, self.df_resid) * self.bse
-        return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
+        limits = pd.DataFrame({0: self.params - reach, 1: self.params + reach})
+        return limits.loc[chosen_parameters(cols, self.params.index)]
 
     @property
     def df_modelwc(self) -> int:

@@ -1,11 +1,13 @@
 """Residuals, and the figures that say how well a curve fits."""
 
+import sys
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModelResults
 
+from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.model._estimate import Estimate
 from nlsgrowth.model._prediction import Predictions
@@ -50,11 +52,17 @@ class FitFigures(GenericLikelihoodModelResults):
         # As the estimates use up degrees of freedom, the likeliest spread is too small.
         return predictions.sd() ** 2 * self.nobs / (self.df_resid or np.nan)
 
-    @cached_property
+    @property
     def ssr(self) -> float:
         """The weighted sum of squares, on the scale of the fit."""
         if self._spec.noise is None:
             return self._loss
+        # anova_lm asks a fit for nothing but its figures, so this is the one place to stop it.
+        if sys._getframe(1).f_globals.get("__name__") == "statsmodels.stats.anova":
+            raise DataError(
+                "anova_lm compares sums of squares, which a fit with a variance model does not "
+                "minimise. Use nlsgrowth.anova, which compares the likelihoods."
+            )
         return float(np.sum(self.wresid.to_numpy() ** 2))
 
     @cached_property

@@ -101,7 +101,14 @@ class GrowthModel(CurveLikelihood):
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: Any, subset: Any = None, *, eval_env: Any = 0, **options: Any
+        cls,
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        drop_cols: Any = None,
+        *,
+        eval_env: Any = 0,
+        **options: Any,
     ) -> Self:
         """Build the model from a table.
 
@@ -114,6 +121,9 @@ class GrowthModel(CurveLikelihood):
             The fish, one to a row. It is never changed.
         subset : array_like, optional
             A mask, or index labels, of the rows to use.
+        drop_cols : list of str, optional
+            Columns of the design of ``by`` to leave out, such as ``"site[T.b]"``, or single
+            coefficients, such as ``"K[site[T.b]]"``. They are fixed at zero.
         eval_env : int or patsy.EvalEnvironment, optional
             How many frames above the caller to look for names that are not columns; -1 for none.
         by : str or dict, optional
@@ -148,7 +158,11 @@ class GrowthModel(CurveLikelihood):
         DataError
             If a column, a row or an option cannot be used.
         """
-        return cls._in_scope(formula, caller_scope(data, eval_env), {**options, "subset": subset})
+        model = cls._in_scope(formula, caller_scope(data, eval_env), {**options, "subset": subset})
+        if drop_cols is None:
+            return model
+        dropped = model._spec.layout.coefficients_of_columns(drop_cols)
+        return model._with(fixed={**model._spec.options.fixed, **dict.fromkeys(dropped, 0.0)})
 
     @classmethod
     def _in_scope(cls, formula: str, scope: Scope, options: Mapping[str, Any]) -> Self:

@@ -32,6 +32,10 @@ class Influence(Tabulated):
         leaves the row out of sigma), and ``cooks_d``.
     suspects : DataFrame
         The rows worth a second look, the most extreme first, with the ``reason``.
+    hat_matrix_diag, resid_studentized_internal, resid_studentized_external : ndarray
+        The table's first three columns, under statsmodels' names.
+    cooks_distance : tuple of ndarray
+        Cook's distances and their p-values, as in statsmodels.
     """
 
     def __init__(self, results: "GrowthResults", alpha: float) -> None:
@@ -55,6 +59,10 @@ class Influence(Tabulated):
             cook = standard**2 * leverage / (count * room)
         columns = {"leverage": leverage, "standardized": standard, "studentized": student}
         table = pd.DataFrame({**columns, "cooks_d": cook}, sample.index)
+
+        self.hat_matrix_diag = leverage
+        self.resid_studentized_internal, self.resid_studentized_external = standard, student
+        self.cooks_distance = cook, special.fdtrc(count, df, cook)
 
         reason = np.full(len(table), "", dtype=object)
         reason[cook > special.fdtri(count, df, 0.5)] = "moves the estimates much by itself"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from nlsgrowth._errors import DataError, listing
+from nlsgrowth._errors import DataError, listing, suggestion
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.model._options import Options, unknown_parameter
 from nlsgrowth.model._sample import Sample
@@ -74,6 +74,17 @@ class Layout:
             predictors.append(Predictor(slice(start, start + sum(free)), design[:, free], offset))
             start += sum(free)
         return predictors
+
+    def coefficients_of_columns(self, columns: Any) -> list[str]:
+        """Name the coefficients of some columns of design, in every parameter that has them."""
+        column_of = {name: name.partition("[")[2][:-1] for name in self.all_names if "[" in name}
+        found = []
+        for column in [columns] if isinstance(columns, str) else columns:
+            if not (own := [name for name, each in column_of.items() if column in (name, each)]):
+                hint = suggestion(column, column_of.values()) or "The model has no by=."
+                raise DataError(f"drop_cols names {column!r}, which is no column of design. {hint}")
+            found += own
+        return found
 
     def _bounds_on(self, name: str) -> list[Bound]:
         """Bound a parameter in every group, or else one coefficient."""
@@ -222,12 +233,13 @@ class Layout:
             where = f" for {sample.groups_text(groups)}" if sample.group_count > 1 else ""
             message = f"There are fewer distinct lengths and times{where} than parameters."
             return DataError(message, column, sample.index[np.isin(sample.group, groups)].tolist())
+        count = "there is one age, which is" if len(ages) == 1 else "only"
         where, remedy = "", "fix a parameter, as in fixed={'t0': 0}"
         if sample.group_count > 1:
             where = f" for {sample.groups_text(groups)}"
             remedy = "leave such a group out, or let it share parameters, as in by={'Linf': ...}"
         return DataError(
-            f"Too few distinct ages in column {column!r}{where}: only "
+            f"Too few distinct ages in column {column!r}{where}: {count} "
             f"{listing(f'{age:g}' for age in ages)}. A curve needs a distinct age for each "
             f"parameter that it estimates. Add ages, or {remedy}.",
             column,

@@ -125,6 +125,17 @@ def unknown_parameter(option: str, name: Any, known: Any) -> DataError:
     return DataError(f"{option} names {name!r}, which is no parameter. {suggestion(name, known)}")
 
 
+def chosen_parameters(cols: Any, names: pd.Index) -> list[str]:
+    """Return the names that statsmodels' option `cols` picks, by position or by name."""
+    chosen = []
+    for each in names if cols is None else cols if np.ndim(cols) else [cols]:
+        position = isinstance(each, int | np.integer) and -len(names) <= each < len(names)
+        if not position and each not in names:
+            raise unknown_parameter("cols", each, names)
+        chosen.append(names[each] if position else each)
+    return chosen
+
+
 def as_mapping(option: str, value: Any, example: str) -> dict[str, Any]:
     """Return an option that must be a dict."""
     if value is not None and not isinstance(value, Mapping | pd.Series):

@@ -28,6 +28,7 @@ from nlsgrowth.model._diagnostics import Diagnostics
 from nlsgrowth.model._estimate import Estimate, Finding
 from nlsgrowth.model._fit_figures import FitFigures
 from nlsgrowth.model._influence import Influence
+from nlsgrowth.model._nesting import likelihood_ratio_test
 from nlsgrowth.model._plotting import plot_fit, plot_fit_residuals
 from nlsgrowth.model._prediction import PredictionResults, Predictions
 from nlsgrowth.model._rendering import Summary
@@ -156,7 +157,9 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
         options = read_covariance_options(self._spec.sample, cov_type, cov_kwds, use_t)
         return GrowthResults(self.model, self._estimate, options)
 
-    def predict(self, exog: Any = None, *, which: str = "curve", weights: Any = None) -> pd.Series:
+    def predict(
+        self, exog: Any = None, transform: bool = True, *, which: str = "curve", weights: Any = None
+    ) -> pd.Series:
         """Return predicted sizes.
 
         Parameters
@@ -164,6 +167,9 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
         exog : DataFrame, dict or array_like, optional
             The columns that the formulas read, or ages alone if they read no others. By
             default the rows of the fit. A row with a missing value gives NaN.
+        transform : bool, optional
+            False if `exog` holds the ages as the curve takes them, such as the values of
+            ``I(days / 365)``. That needs a model without ``by`` or ``time``.
         which : {"curve", "median", "mean", "increment"}, optional
             With multiplicative error the curve is the median size, and the mean is
             ``exp(scale / 2)`` times that. With additive error those are the same. For tagged
@@ -175,19 +181,20 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
         -------
         Series
         """
+        exog = exog if transform or exog is None else self._spec.sample.bare_ages(exog)
         if self._wants_mean(which) or which.casefold() == "increment":
             return self.get_prediction(exog, which=which, weights=weights).predicted_mean
         predictions = Predictions(self._spec, self._estimate, exog)
         return pd.Series(predictions.sizes, predictions.index)
 
     def get_prediction(
-        self, exog: Any = None, *, which: str = "curve", weights: Any = None
+        self, exog: Any = None, transform: bool = True, *, which: str = "curve", weights: Any = None
     ) -> PredictionResults:
         """Return predicted sizes with confidence and prediction limits.
 
         Parameters
         ----------
-        exog, which, weights
+        exog, transform, which, weights
             As in `predict`.
 
         Returns
@@ -195,6 +202,7 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
         PredictionResults
             Its ``summary_frame()`` is the table.
         """
+        exog = exog if transform or exog is None else self._spec.sample.bare_ages(exog)
         predictions = Predictions(self._spec, self._estimate, exog)
         return PredictionResults(
             predictions.index,
@@ -210,6 +218,27 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
     def _wants_mean(self, which: str) -> bool:
         choices = ["curve", "median", "mean", *["increment"] * bool(self._spec.family.inputs)]
         return choose("which", which, choices) == "mean" and self._spec.logarithmic
+
+    def compare_lr_test(
+        self, restricted: "GrowthResults", large_sample: bool = False
+    ) -> tuple[float, float, int]:
+        """Test a simpler fit of the same rows against this one, by the likelihood ratio.
+
+        Parameters
+        ----------
+        restricted : GrowthResults
+        large_sample : bool, optional
+            Must be False; for a robust test use `wald_test` with a robust covariance.
+
+        Returns
+        -------
+        lr_stat, p_value, df_diff
+            The ``chi2``, ``chi2_pvalue`` and ``df`` of `nlsgrowth.anova`, whose F test holds its
+            level better in small samples.
+        """
+        if large_sample:
+            raise NotImplementedError("For a robust test, use wald_test with cov_type='HC3'.")
+        return likelihood_ratio_test(restricted, self)
 
     def diagnostics(self, alpha: float = 0.05, exact: bool | None = None) -> Diagnostics:
         """Check the curve's shape, the residuals and the correlations, and say what each means.

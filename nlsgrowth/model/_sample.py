@@ -264,6 +264,20 @@ class Sample:
         places = Places(age, np.arange(len(age)), extra)
         return NewRows(frame.index, complete, places, designs)
 
+    def bare_ages(self, ages: Any) -> NewRows:
+        """Take values as the formula's right-hand side, without evaluating it."""
+        if self.by_terms or self.inputs is not None:
+            raise DataError(
+                "transform=False gives the ages alone, but this model also reads "
+                f"{listing(map(repr, [*self.covariates, *self.also]))}. Pass a table, and leave "
+                "transform out."
+            )
+        ages = _columns.as_numbers(_columns.as_vector(ages if np.ndim(ages) else [ages], "exog"))
+        complete = ages.notna().to_numpy()
+        known = ages.to_numpy()[complete]
+        places = Places(known, np.arange(len(known)), np.empty((0, len(known))))
+        return NewRows(ages.index, complete, places, {})
+
     def _like_fitted(self, values: pd.Series) -> pd.Series:
         fitted = self.columns[values.name].dtype
         if not isinstance(fitted, pd.CategoricalDtype) and fitted.kind != "b":

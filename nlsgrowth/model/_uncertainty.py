@@ -14,6 +14,7 @@ from nlsgrowth.inference._covariance import inverse_definite, inverse_gram
 from nlsgrowth.model._bootstrap import Bootstrap
 from nlsgrowth.model._covariance import covariance
 from nlsgrowth.model._derived import Derived, Quantity
+from nlsgrowth.model._options import chosen_parameters
 from nlsgrowth.model._prediction import critical_value
 from nlsgrowth.model._profile import JointRegion, Profile, Pushes
 
@@ -110,7 +111,7 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
     def _df(self) -> int | None:
         return self.df_resid_inference if self.use_t else None
 
-    def conf_int(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
+    def conf_int(self, alpha: float = 0.05, method: str = "wald", cols: Any = None) -> pd.DataFrame:
         """Return confidence limits.
 
         Parameters
@@ -120,6 +121,8 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
         method : {"wald", "profile"}, optional
             Wald limits are symmetric. Profile limits, those of R's ``confint``, follow the skew
             of growth parameters and are the ones to report.
+        cols : int, str or list, optional
+            The positions or names of the estimates that are wanted; by default all.
 
         Returns
         -------
@@ -131,10 +134,11 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
         GrowthWarning
             If the data leave a profile limit open, which is then infinite.
         """
+        names = chosen_parameters(cols, self._names)
         limits, notes = self._conf_int(alpha, method)
         for note in notes:
             warn(note)
-        return limits
+        return limits if cols is None else limits.loc[names]
 
     def _conf_int(self, alpha: float, method: str) -> tuple[pd.DataFrame, list[str]]:
         if choose("method", method, ["wald", "profile"]) == "profile":

@@ -15,6 +15,17 @@ from nlsgrowth._errors import DataError, listing, suggestion
 from nlsgrowth._typing import Array
 
 
+def linear_constraint(r_matrix: Any, names: list[str]) -> tuple[Array, Array]:
+    """Return R and q of ``R b = q``, from any of statsmodels' ways to write it."""
+    try:
+        parsed = patsy.DesignInfo(names).linear_constraint(r_matrix)
+    except (patsy.PatsyError, ValueError) as error:
+        cause = getattr(error, "message", error)
+        message = f"The constraint {r_matrix!r} cannot be read: {cause}."
+        raise DataError(f"{message} The parameters are {listing(names, most=12)}.") from error
+    return parsed.coefs, parsed.constants.ravel()
+
+
 class WaldTests(LikelihoodModelResults):
     """The part of `GrowthResults` that tests linear constraints."""
 
@@ -24,14 +35,7 @@ class WaldTests(LikelihoodModelResults):
     def _constraint(self, r_matrix: Any, cov_p: Any) -> tuple[Array, Array]:
         if cov_p is None:
             self._require_covariance("A test")
-        names = list(self.params.index)
-        try:
-            parsed = patsy.DesignInfo(names).linear_constraint(r_matrix)
-        except (patsy.PatsyError, ValueError) as error:
-            cause = getattr(error, "message", error)
-            message = f"The constraint {r_matrix!r} cannot be read: {cause}."
-            raise DataError(f"{message} The parameters are {listing(names, most=12)}.") from error
-        return parsed.coefs, parsed.constants.ravel()
+        return linear_constraint(r_matrix, list(self.params.index))
 
     def t_test(
         self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
