@@ -1,3 +1,4 @@
+import json
 import os
 import sys
 
@@ -6,6 +7,7 @@ import pandas as pd
 import pytest
 
 import nlsgrowth as ng
+from nlsgrowth.cli._app import main
 from tests.support import recorded_stock
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -40,3 +42,23 @@ def upward():
     age = np.repeat(np.arange(1.0, 9), 4)
     noise = np.random.default_rng(3).normal(0, 2, len(age))
     return pd.DataFrame({"age": age, "length": 20 + 4 * age + 1.5 * age**2 + noise})
+
+
+@pytest.fixture
+def run(fish, upward, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    fish.assign(day="01/02/2020", month=fish["haul"]).to_csv("fish.csv", index=False)
+    upward.to_csv("upward.csv", index=False)
+    for name in ("tags", "sardine"):
+        recorded_stock(name).to_csv(f"{name}.csv", index=False)
+
+    def run(*arguments, status=0):
+        with pytest.raises(SystemExit) as end:
+            main(list(arguments))
+        out, err = capsys.readouterr()
+        assert end.value.code == status, err
+        if "--json" in arguments and not status:
+            return json.loads(out, parse_constant=lambda text: pytest.fail(f"{text} is not JSON"))
+        return out, err
+
+    return run

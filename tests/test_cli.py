@@ -1,6 +1,5 @@
 """The command line."""
 
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -10,31 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
-from nlsgrowth.cli._app import main
 from nlsgrowth.cli._flags import CURVES
 from tests.support import fitted, recorded_stock
 
 FORMULA = "length ~ age"
-
-
-@pytest.fixture
-def run(fish, upward, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    fish.assign(day="01/02/2020", month=fish["haul"]).to_csv("fish.csv", index=False)
-    upward.to_csv("upward.csv", index=False)
-    for name in ("tags", "sardine"):
-        recorded_stock(name).to_csv(f"{name}.csv", index=False)
-
-    def run(*arguments, status=0):
-        with pytest.raises(SystemExit) as end:
-            main(list(arguments))
-        out, err = capsys.readouterr()
-        assert end.value.code == status, err
-        if "--json" in arguments and not status:
-            return json.loads(out, parse_constant=lambda text: pytest.fail(f"{text} is not JSON"))
-        return out, err
-
-    return run
 
 
 def test_flags_reach_the_library(run, fish):

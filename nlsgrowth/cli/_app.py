@@ -1,7 +1,9 @@
 """The commands and their flags. The library is imported only once a command runs."""
 
+import ast
 import os
 import re
+import shlex
 import sys
 from types import SimpleNamespace
 from typing import Annotated
@@ -32,13 +34,23 @@ _AS_FLAGS = [
     (r"Raise nrep", "Raise --bootstrap"),
     (r"seasonal=True", "--seasonal"),
     (r"\bfixed=", "--fix"),
+    (r"\bna_values=", "--na"),
     (r"\b(decimal|sheet|encoding|error|variance|lengths|by|sep|header)=(?=['\"\d])", r"--\1 "),
-    (r"\b(sheet|encoding|time|by|variance)=(?![\w{])", r"--\1"),
+    (r"\b(sheet|encoding|time|by|variance|header)=(?![\w{])", r"--\1"),
 ]
+
+
+def _na_flags(declaration: re.Match[str]) -> str:
+    try:
+        codes = ast.literal_eval(declaration[1]).items()
+        return " ".join(f"--na {shlex.quote(f'{n}={v}')}" for n, values in codes for v in values)
+    except (ValueError, SyntaxError, TypeError, AttributeError):
+        return declaration[0]  # a user's own text that only looks like one
 
 
 def in_flags(message: str) -> str:
     """Put a message on one line, in the command line's terms, without control characters."""
+    message = re.sub(r"na_values=(\{.*?\]\})", _na_flags, message)
     for pattern, flag in _AS_FLAGS:
         message = re.sub(pattern, flag, message)
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", message)
@@ -140,6 +152,7 @@ def fit(
     decimal: flags.Decimal = None,
     dayfirst: flags.DayFirst = None,
     header: flags.Header = None,
+    na: flags.Na = None,
 ) -> None:
     """Fit a growth curve to ages and sizes, or to tagged fish.
 
@@ -200,6 +213,7 @@ def compare(
     decimal: flags.Decimal = None,
     dayfirst: flags.DayFirst = None,
     header: flags.Header = None,
+    na: flags.Na = None,
 ) -> None:
     """Rank curves by AICc, or test whether groups share a curve.
 
@@ -255,6 +269,7 @@ def frequencies(
     decimal: flags.Decimal = None,
     dayfirst: flags.DayFirst = None,
     header: flags.Header = None,
+    na: flags.Na = None,
 ) -> None:
     """Estimate growth from length frequencies.
 

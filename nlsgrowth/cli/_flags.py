@@ -38,6 +38,14 @@ Sep = Annotated[Text, Option(help="A text file's separator: a character, tab or 
 Decimal = Annotated[Text, Option(help="The decimal mark, . or , where 1,234 could be either.")]
 DayFirst = Annotated[bool | None, Option("--dayfirst/--monthfirst", help="How to read 01/02/2020.")]
 Header = Annotated[int | None, Option(help="The row of the column names, counted from 1.")]
+Na = Annotated[
+    Texts,
+    Option(
+        "--na",
+        metavar="[COLUMN=]CODE",
+        help="A code for a missing value, in every column (-9) or in one (age=99). Repeatable.",
+    ),
+]
 
 Form = Annotated[Text, Option(help="Other parameters for the curve, such as L0.")]
 Variance = Annotated[Text, Option(help="power, cv, linear_sd, linear_cv, or a column of groups.")]

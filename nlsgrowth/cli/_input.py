@@ -11,12 +11,21 @@ from nlsgrowth.cli._flags import CURVES
 from nlsgrowth.io._table import FileTable, read_file
 
 
+def _codes(texts: list[str] | None) -> dict[str | None, list[str]]:
+    """Read --na CODE and --na COLUMN=CODE."""
+    codes: dict[str | None, list[str]] = {}
+    for text in texts or ():
+        name, _, code = text.rpartition("=")
+        codes.setdefault(name.strip() or None, []).append(code)
+    return codes
+
+
 def read(given: SimpleNamespace, ages: str | None = None, labels: Iterable[str] = ()) -> FileTable:
     """Read the file, with its rows labelled as a spreadsheet numbers them."""
     options = {
         n: getattr(given, n) for n in ("sheet", "encoding", "sep", "decimal", "dayfirst", "header")
     }
-    table = read_file(given.file, ages=ages, labels=labels, **options)
+    table = read_file(given.file, ages=ages, labels=labels, na_values=_codes(given.na), **options)
     table.frame.index = table.rows
     return table
 

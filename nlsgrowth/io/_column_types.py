@@ -1,6 +1,7 @@
 """A column's cells as numbers, dates or the names of groups."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from itertools import compress
 from typing import Any
@@ -9,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._dates import AmbiguousDatesError, as_dates, readings
-from nlsgrowth._errors import DataError, listing, rows_text
+from nlsgrowth._errors import DataError, declaration, listing, rows_text
 from nlsgrowth._typing import Array
-from nlsgrowth.io._cells import NUMBER, TEXT, roman_or_plus
+from nlsgrowth.io._cells import MISSING, NUMBER, TEXT, roman_or_plus
 from nlsgrowth.io._grid import Grid
+from nlsgrowth.io._missing import Codes
 
 _WORD = r"(?<![^\W\d_])({})(?![^\W\d_])"
 _AGE = re.compile(
@@ -24,13 +26,19 @@ _DATE = re.compile("date|datum|fecha", re.IGNORECASE)
 _DAY_ORDER = "Say which with dayfirst=True or dayfirst=False."
 _RECTANGLE = re.compile(r"\d\dE\d")  # of the ICES grid, and no power of ten
 _MOST_GROUPS = 30
+_MOST_OFFERED = 5  # texts that an error offers to declare as missing
 _MOST_CODES = 500
+
+
+def names_a_measure(name: str) -> bool:
+    """Tell whether a column's name says that it holds ages or lengths."""
+    return bool(_AGE.search(name) or _LENGTH.search(name)) and not _NO_MEASURE.search(name)
 
 
 class Column:
     """The distinct cells of a column, and which each row has. `rows` are the file's own numbers."""
 
-    def __init__(self, name: str, grid: Grid, position: int, rows: Array) -> None:
+    def __init__(self, name: str, grid: Grid, position: int, rows: Array, missing: Codes) -> None:
         self.name, self.rows = name, rows + 1
         known, codes = grid.classified[position], grid.codes[position][rows]
         counts = np.bincount(codes, minlength=len(known.cells))
@@ -43,6 +51,20 @@ class Column:
         self.notes: list[str] = []
         self.fault: DataError | None = None
         self.stray_text: DataError | None = None
+        self._missing = missing
+        self.declared_count, self.declared_numbers = 0, np.empty(0)
+        # A code such as -9.9 must not count as evidence of the decimal mark.
+        point, comma = self.readings.T
+        certain = np.where(np.isnan(point), comma, np.where(np.isnan(comma), point, np.nan))
+        coded = missing.among_words(self.cells) | missing.among_numbers(certain)
+        self._declare(coded, np.fmin(point, comma))
+
+    def _declare(self, coded: Array, numbers: Array) -> None:
+        """Make some distinct cells missing; `numbers` are the values of all."""
+        coded = coded & (self.kinds >= NUMBER)
+        self.declared_count += int(self.counts[coded].sum())
+        self.declared_numbers = np.union1d(self.declared_numbers, numbers[coded])
+        self.kinds[coded], self.readings[coded], numbers[coded] = MISSING, np.nan, np.nan
 
     @property
     def marks(self) -> set[str]:
@@ -59,9 +81,13 @@ class Column:
     @property
     def is_measure(self) -> bool:
         """Whether the name says that this is an age or a length."""
-        return bool(_AGE.search(self.name) or _LENGTH.search(self.name)) and not _NO_MEASURE.search(
-            self.name
-        )
+        return names_a_measure(self.name)
+
+    def as_text(self) -> list[str | None]:
+        """Return the rows' cells as they are spelt."""
+        given = zip(self.cells, self.kinds >= NUMBER, strict=True)
+        spelt = [str(cell) if present else None for cell, present in given]
+        return [spelt[code] for code in self.codes]
 
     def _where(self, marked: Array) -> tuple[str, list[int]]:
         rows = self.rows[marked[self.codes]].tolist()
@@ -125,7 +151,10 @@ class Column:
         first_rows[self.codes[::-1]] = self.rows[::-1]
         try:
             distinct = pd.Series(list(cells), first_rows, dtype=object, name=self.name)
-            return as_dates(distinct, dayfirst, _DAY_ORDER).to_numpy()[self.codes]
+            dates = as_dates(distinct, dayfirst, _DAY_ORDER).to_numpy()
+            coded = self._missing.among_dates(dates)
+            self.declared_count += int(self.counts[coded].sum())
+            return np.where(coded, np.datetime64("NaT", "us"), dates)[self.codes]
         except AmbiguousDatesError as error:
             self.fault = error
         except DataError as error:
@@ -159,7 +188,8 @@ class Column:
         """Give names that differ only in case or spaces their commonest spelling."""
         alike: dict[str, list[int]] = {}
         for at in np.flatnonzero(self.kinds == TEXT).tolist():
-            alike.setdefault(names[at].casefold().replace(" ", ""), []).append(at)
+            composed = unicodedata.normalize("NFC", names[at])
+            alike.setdefault(composed.casefold().replace(" ", ""), []).append(at)
         if len(alike) > max(_MOST_GROUPS, len(self.codes) / 2):
             return names  # remarks or identifiers
         merged = []
@@ -168,7 +198,12 @@ class Column:
                 names[at]: sum(self.counts[o] for o in same if names[o] == names[at]) for at in same
             }
             usual = min(totals, key=lambda name: (-totals[name], name))
-            merged += [f"{self.raw[at]!r} as {usual!r}" for at in same if self.raw[at] != usual]
+            usual = unicodedata.normalize("NFC", usual)
+            merged += [
+                f"{self.raw[at]!r} as {usual!r}"
+                for at in same
+                if unicodedata.normalize("NFC", str(self.raw[at])) != usual
+            ]
             for at in same:
                 names[at] = usual
         if merged:
@@ -188,6 +223,7 @@ class Column:
         numbers = self._numbers(decimal, elsewhere, separator)
         if ages or _AGE.search(self.name):
             self._read_ages(numbers)
+        self._declare(self._missing.among_numbers(numbers), numbers)
         text, number = self.kinds == TEXT, self.kinds == NUMBER
         present = [
             cell if given else None for cell, given in zip(self.cells, text | number, strict=True)
@@ -214,7 +250,11 @@ class Column:
         if not (codes or labels) and self.counts[number].sum() >= self.counts[text].sum():
             where, rows = self._where(text)
             message = f"Column {self.name!r} has text among numbers: {where}."
-            self.stray_text = DataError(f"{message} Correct it, or write NA.", self.name, rows)
+            remedy = "Correct it, or write NA."
+            if text.sum() <= _MOST_OFFERED:
+                offer = declaration({self.name: list(compress(names, text))})
+                remedy = f"Correct it or, if it means that the value is missing, {offer}."
+            self.stray_text = DataError(f"{message} {remedy}", self.name, rows)
             # Codes keep their spelling; 76,5 must not, or it would later be blamed as text.
             for at in np.flatnonzero(number).tolist():
                 if self.readings[at, 0] != numbers[at] or re.search(r"[^-+\w.]", names[at]):

@@ -11,6 +11,7 @@ from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.io._cells import EMPTY, NUMBER, TEXT, tidy
 from nlsgrowth.io._grid import Grid
+from nlsgrowth.io._missing import Codes
 from nlsgrowth.io._notes import Notes
 from nlsgrowth.io._tally import Tally
 
@@ -147,9 +148,9 @@ def _quoting(grid: Grid, rows: Array, word: str = "") -> str:
     return listing([*shown, *rows[3:]], most=3)
 
 
-def find_layout(grid: Grid, header: int | None) -> Layout:
+def find_layout(grid: Grid, header: int | None, missing: Codes) -> Layout:
     """Find the table; `header` is its row, counted from 1, if the user has given it."""
-    tally = Tally(grid)
+    tally = Tally(grid, missing)
     if not tally.filled.any():
         raise DataError("The file is empty.")
     if header is not None and not 1 <= header <= len(tally.filled):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, warn
@@ -17,6 +18,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.io._column_types import Column
 from nlsgrowth.io._grid import MOST_BYTES, Grid, check_size
 from nlsgrowth.io._layout import Layout, find_layout
+from nlsgrowth.io._missing import Codes, Declared, NaValues, declared_note, doubt_of_codes
 from nlsgrowth.io._text import read_text
 from nlsgrowth.io._workbook import is_workbook, read_sheets
 from nlsgrowth.model._columns import matching_name, missing_column
@@ -76,13 +78,13 @@ def _up_to_the_limit(file: Any) -> bytes:
 
 
 def _first_table(
-    content: bytes, sheet: str | int | None, header: int | None
+    content: bytes, sheet: str | int | None, header: int | None, missing: Codes
 ) -> tuple[Grid, Layout]:
     """Return the first sheet that holds numbers under a header."""
     found, refusal = [], None
     for name, grid in read_sheets(content, sheet):
         try:
-            layout = find_layout(grid, header)
+            layout = find_layout(grid, header, missing)
         except DataError as error:
             refusal = refusal or error
             continue
@@ -108,20 +110,25 @@ def read_file(
     header: int | None = None,
     ages: str | None = None,
     labels: Iterable[str] = (),
+    na_values: NaValues = None,
 ) -> FileTable:
     """Read a file as `read_table` does, but leave each column's faults until it is used."""
     decimal = None if decimal is None else choose("decimal", decimal, ".,")
     header = None if header is None else whole_number("header", header, 1)
+    declared = Declared(na_values)
     if is_workbook(content := _content(source)):
-        grid, layout = _first_table(content, sheet, header)
+        grid, layout = _first_table(content, sheet, header, declared.anywhere)
     elif sheet is not None:
         raise DataError(f"sheet={sheet!r} was given, but the file is text and has no sheets.")
     else:
         grid = read_text(content, encoding, sep)
-        layout = find_layout(grid, header)
+        layout = find_layout(grid, header, declared.anywhere)
     del content
     rows = layout.rows + 1
-    columns = [Column(name, grid, at, layout.rows) for at, name in layout.names.items()]
+    codes = declared.by_column(layout.names.values())
+    columns = [
+        Column(name, grid, at, layout.rows, codes[name]) for at, name in layout.names.items()
+    ]
     marks = set().union(*(column.marks for column in columns))
     age = ages and matching_name(ages, layout.names.values())
     coded = {matching_name(name, layout.names.values()) for name in labels}
@@ -130,7 +137,14 @@ def read_file(
         for each in columns
     ]
     frame = pd.DataFrame(dict(enumerate(values))).set_axis(list(layout.names.values()), axis=1)
-    return FileTable(frame, rows, columns, layout.notes, [*grid.notes, *layout.cautions])
+    for column, numbers in zip(columns, values, strict=True):
+        elsewhere = [n for other in columns if other is not column for n in other.declared_numbers]
+        lost = np.intersect1d(column.declared_numbers, elsewhere)
+        if column.is_measure and len(lost) and numbers.dtype.kind == "f":
+            lost = lost[declared.everywhere.among_numbers(lost)]
+            column.notes += doubt_of_codes(column.name, lost, numbers)
+    notes = [*layout.notes, *declared_note((c.name, c.declared_count) for c in columns)]
+    return FileTable(frame, rows, columns, notes, [*grid.notes, *layout.cautions])
 
 
 def read_table(
@@ -144,6 +158,7 @@ def read_table(
     header: int | None = None,
     ages: str | None = None,
     labels: str | Iterable[str] = (),
+    na_values: NaValues = None,
     strict: bool = True,
 ) -> pd.DataFrame:
     """Read a table from CSV, TSV, text or a workbook (xlsx, xls, ods), as people save them.
@@ -168,6 +183,9 @@ def read_table(
         A column in which to read ``3+`` and Roman numerals, beside those with "age" in the name.
     labels : str or list of str, optional
         Columns that name groups, in which codes such as 04 and 4.10 keep their spelling.
+    na_values : number, str, list or dict, optional
+        Codes for missing values: numbers, texts or dates. ``[-9, "lost"]`` holds in every column,
+        and ``{"age": [99]}`` in one.
     strict : bool, optional
         False to leave text among ages or lengths, and what can be read two ways, as text.
 
@@ -188,7 +206,9 @@ def read_table(
         For each change of values, and for rows that are left out as notes.
     """
     labels = [labels] if isinstance(labels, str) else list(labels)
-    table = read_file(source, sheet, encoding, sep, decimal, dayfirst, header, ages, labels)
+    table = read_file(
+        source, sheet, encoding, sep, decimal, dayfirst, header, ages, labels, na_values
+    )
     cautions, frame = list(table.cautions), table.frame
     for name in [*labels, *filter(None, [ages])]:
         if matching_name(name, frame.columns) is None:
@@ -198,7 +218,7 @@ def read_table(
         if fault is not None and strict:
             raise fault
         if column.fault is not None:
-            frame.isetitem(position, [str(column.cells[code]) or None for code in column.codes])
+            frame.isetitem(position, column.as_text())
         cautions += column.notes
     for text in cautions:
         warn(text)

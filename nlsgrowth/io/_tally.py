@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from nlsgrowth.io._cells import EMPTY, NUMBER, TEXT
+from nlsgrowth.io._cells import EMPTY, MISSING, NUMBER, TEXT
 from nlsgrowth.io._grid import Grid
+from nlsgrowth.io._missing import Codes
 
 
 class Tally:
-    """For each row, its filled cells and words, and its numbers and texts in `numeric` columns."""
+    """For each row, its filled cells and words, and its numbers and texts in `numeric` columns.
 
-    def __init__(self, grid: Grid) -> None:
-        self.kinds = [
-            each.kinds[codes] for each, codes in zip(grid.classified, grid.codes, strict=True)
-        ]
+    A text that is a `missing` code is no word.
+    """
+
+    def __init__(self, grid: Grid, missing: Codes) -> None:
+        self.kinds = []
+        for column, codes in zip(grid.classified, grid.codes, strict=True):
+            coded = (column.kinds == TEXT) & missing.among_words(column.cells)
+            self.kinds.append(np.where(coded, np.int8(MISSING), column.kinds)[codes])
         self.filled, self.numbers, self.texts, self.words = np.zeros(
             (4, len(grid.fields)), np.int32
         )

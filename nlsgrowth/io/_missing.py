@@ -1,0 +1,114 @@
+"""The codes that a user declares as missing values."""
+
+import datetime
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._dates import readings
+from nlsgrowth._errors import DataError, listing, suggestion
+from nlsgrowth._typing import Array
+from nlsgrowth.io._cells import number_in, tidy
+from nlsgrowth.model._columns import matching_name
+
+Code = str | float | datetime.date
+NaValues = Code | Iterable[Code] | Mapping[str | None, Code | Iterable[Code]] | None
+
+
+@dataclass(frozen=True)
+class Codes:
+    """Codes in the three ways in which a cell can equal one: as spelt, as a number, as a day."""
+
+    words: frozenset[str] = frozenset()
+    numbers: frozenset[float] = frozenset()
+    days: frozenset[datetime.date] = frozenset()
+
+    @classmethod
+    def of(cls, given: Any) -> "Codes":
+        """Read one code or several."""
+        words, numbers, days = set(), set(), set()
+        for code in given if pd.api.types.is_list_like(given) else [given]:
+            if not isinstance(code, str | Real | datetime.date | np.datetime64):
+                raise DataError(
+                    f"na_values takes numbers, texts and dates, as in [-9, 'lost'] or "
+                    f"{{'age': [-9]}}; got {code!r}."
+                )
+            if isinstance(code, str):
+                words.add(tidy(code).casefold())
+            if number := number_in(float(code) if isinstance(code, Real) else tidy(code)):
+                numbers.add(number.comma if number.point is None else number.point)
+            elif not pd.isna(code):
+                days |= {date.date() for date in readings(code) if date is not None}
+        return cls(
+            frozenset(words), frozenset(n for n in numbers if n is not None), frozenset(days)
+        )
+
+    def __or__(self, other: "Codes") -> "Codes":
+        return Codes(self.words | other.words, self.numbers | other.numbers, self.days | other.days)
+
+    def among_words(self, cells: Sequence[Any]) -> Array:
+        """Mark the tidy cells that are spelt as a code, in any letter case."""
+        if not self.words:
+            return np.zeros(len(cells), dtype=bool)
+        return np.array([isinstance(c, str) and c.casefold() in self.words for c in cells], bool)
+
+    def among_numbers(self, numbers: Array) -> Array:
+        """Mark the numbers that equal a code, in their own precision."""
+        kind = numbers.dtype if numbers.dtype.kind == "f" else float
+        return np.isin(numbers, np.array(list(self.numbers), dtype=kind))
+
+    def among_dates(self, dates: Array) -> Array:
+        """Mark the dates that fall on a code's day."""
+        return np.isin(dates.astype("datetime64[D]"), np.array(list(self.days), "datetime64[D]"))
+
+
+class Declared:
+    """What ``na_values=`` says. In a mapping, the key None stands for every column."""
+
+    def __init__(self, na_values: NaValues) -> None:
+        given = na_values if isinstance(na_values, Mapping) else {None: na_values}
+        self._named = {name: Codes.of(codes) for name, codes in given.items() if codes is not None}
+        self.everywhere = self._named.pop(None, Codes())
+
+    @property
+    def anywhere(self) -> Codes:
+        """All codes, of whichever column."""
+        codes = self.everywhere
+        for each in self._named.values():
+            codes |= each
+        return codes
+
+    def by_column(self, names: Iterable[str]) -> dict[str, Codes]:
+        """Return the codes of each of a table's columns."""
+        codes = dict.fromkeys(names, self.everywhere)
+        for wanted, own in self._named.items():
+            if (name := matching_name(wanted, codes)) is None:
+                message = f"A missing code is given for {wanted!r}, which is no column."
+                raise DataError(f"{message} {suggestion(wanted, codes)}", wanted)
+            codes[name] |= own
+        return codes
+
+
+def declared_note(counts: Iterable[tuple[str, int]]) -> list[str]:
+    """Say how many cells of each column were declared missing."""
+    found = [f"{count:,} in {name!r}" for name, count in counts if count]
+    return [f"Cells with a declared code were read as missing: {listing(found, 12)}."] * bool(found)
+
+
+def doubt_of_codes(name: str, lost: Array, kept: Array) -> list[str]:
+    """Warn if a code meant for another column is an ordinary value here, as an age of 0 is."""
+    kept = np.unique(kept[np.isfinite(kept)])
+    if len(kept) < 2:
+        return []
+    lowest = kept[0] - np.diff(kept).min()
+    if not len(ordinary := lost[(lost >= max(lowest, 0)) & (lost <= kept[-1])]):
+        return []
+    return [
+        f"In {name!r}, {listing(f'{each:g}' for each in ordinary)} was read as missing, but lies "
+        "among the other values. If the code belongs to another column, declare it for that one "
+        f"alone, with na_values={{'COLUMN': [{ordinary[0]:g}]}}."
+    ]
