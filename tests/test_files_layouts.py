@@ -149,3 +149,44 @@ def test_a_long_table_of_counts():
     )
     with pytest.warns(ng.GrowthWarning, match="'count' was not used"):
         ng.LengthFrequency.from_lengths(long)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "age\ttl\tw\n1\t76\t\t4\n2\t121\t\t19\n10\t260\t190\n",
+        "age\t\ttl\t\tw\n1\t76\t4\n2\t121\t19\n10\t260\t190\n",
+        "age    tl    w\t \n1    76    4 \t \n2    121\t    19\t \n10    260    190\t \n",
+        "Survey\n\nage\ttl\tw\n\t1\t76\t4\t\n\t2\t121\t19\t\n\t10\t260\t190\t\n",
+        "age   tl    w\n  1   76    4\n  2  121   19\n 10  260  190\n",
+    ],
+)
+def test_tabs_and_spaces_that_align_columns(text):
+    assert read(text).to_dict("list") == {
+        "age": [1, 2, 10],
+        "tl": [76, 121, 260],
+        "w": [4, 19, 190],
+    }
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "age\tw\ttl\n3\t\t76\n2\t\t121\n10\t\t260\n",
+        "age\tw\ttl\n1\t3\t\t76\n2\t2\t\t121\n3\t10\t\t260\n",
+        "\tage\tw\ttl\n1\t3\t\t76\n2\t2\t\t121\n3\t10\t\t260\n",
+    ],
+)
+def test_an_empty_cell_between_tabs_stays_empty(text):
+    table = read(text)
+    assert table["tl"].tolist() == [76, 121, 260]
+    assert table["w"].isna().all()
+
+
+def test_aligned_columns_with_blanks():
+    table = FISH.astype({"age": "Int64"}).assign(site=np.resize(["Red Lake", "Ontario"], 40))
+    table.loc[[0, 7], "age"] = None
+    text = table.astype(object).fillna("").to_string(index=False)
+    with pytest.warns(ng.GrowthWarning, match="places on the line"):
+        found = ng.read_table(io.StringIO(text))
+    pd.testing.assert_frame_equal(found, table.astype({"age": float}))

@@ -13,6 +13,7 @@ from nlsgrowth.io._cells import EMPTY, NUMBER, TEXT, tidy
 from nlsgrowth.io._grid import Grid
 from nlsgrowth.io._missing import Codes
 from nlsgrowth.io._notes import Notes
+from nlsgrowth.io._separators import skips_empty_cells
 from nlsgrowth.io._tally import Tally
 
 _MOST_TITLE_ROWS = 200
@@ -120,7 +121,7 @@ def _check_widths(grid: Grid, tally: Tally, width: int, rows: Array) -> None:
     for kinds in tally.kinds[width:]:
         wrong |= kinds[rows] != EMPTY
     cause = "A decimal comma or a separator within a cell does that; put such cells in quotes."
-    if not (grid.separator or "").strip(" "):
+    if skips_empty_cells(grid.separator or ""):
         wrong |= grid.fields[rows] != width
         cause = "With spaces as separators, write NA in empty cells and quote those with spaces."
     if wrong.any():

@@ -4,13 +4,13 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 
 from nlsgrowth._errors import DataError
-from nlsgrowth.io._cells import NUMBER, TEXT, kind_of, tidy
+from nlsgrowth.io._cells import NUMBER, kind_of, tidy
 from nlsgrowth.io._grid import Grid, check_size, grid_of
+from nlsgrowth.io._separators import ALIGNED, column_spans, cut_at, records, separator_of
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,7 +23,6 @@ _CODE_PAGES = [
     f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 949, 950)
 ]
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_ALIGNED = "  "  # columns that are two or more spaces apart, so that a cell may hold one
 _SAMPLE_LINES = 300
 
 
@@ -90,53 +89,27 @@ def _lines(text: str) -> Iterator[str]:
         start = end
 
 
-def _records(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    if separator == _ALIGNED:
-        return (re.split(r"\s{2,}|\t", line.strip()) if line.strip() else [] for line in lines)
-    if separator == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-
-
-def _fitness(lines: list[str], separator: str) -> tuple[bool, int]:
-    """Tell whether a separator gives a header above rows of one width, and count their numbers."""
-    try:
-        rows = [[kind_of(tidy(cell)) for cell in row] for row in _records(lines, separator)]
-    except csv.Error:
-        return False, 0
-    numeric = [row for row in rows if NUMBER in row and len(row) > 1]
-    if not numeric:
-        return False, 0
-    width = Counter(map(len, numeric)).most_common(1)[0][0]
-    first = rows.index(next(row for row in numeric if len(row) == width))
-    widths = (width - 1, width) if separator.strip(" ") == "" else range(width - 1, 10**6)
-    above = [row for row in rows[: first or 1] if any(row)][-1:]
-    headed = any(
-        len(row) > 1 and len(row) in widths and (TEXT in row or first > 0) for row in above
-    )
-    return headed, sum(row.count(NUMBER) for row in numeric)
-
-
-def _separator_of(lines: list[str]) -> str:
-    fitness = {each: _fitness(lines, each) for each in ("\t", ";", "|", ",", " ", _ALIGNED)}
-    for choices in ("\t;|,", (" ", _ALIGNED)):
-        if headed := [each for each in choices if fitness[each][0]]:
-            return max(headed, key=lambda each: fitness[each][1])
-    return max(",\t;|", key=lambda each: (fitness[each][1], sum(each in line for line in lines)))
-
-
 def read_text(content: bytes, encoding: str | None, separator: str | None) -> Grid:
     """Split a text file into cells."""
     check_size(rows=max(content.count(b"\n"), content.count(b"\r")))
     text, notes = _decoded(content, encoding)
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         text, separator = text[declared.end() :], separator or declared[1]
+    spans = []
     if separator is None:
-        separator = _separator_of([line[:20_000] for line in islice(_lines(text), _SAMPLE_LINES)])
+        sample = [line[:20_000] for line in islice(_lines(text), _SAMPLE_LINES)]
+        separator = separator_of(sample)
+        if spans := column_spans(sample, separator):
+            separator = ALIGNED
+            notes.append(
+                "The columns were told by their places on the line, and a blank was read as "
+                "missing; check that no value has slipped into another column."
+            )
     elif len(separator := _SEPARATOR_NAMES.get(separator, separator)) != 1 or separator in '"\r\n':
         raise DataError(f"sep must be one character, or 'tab' or 'space'; got {separator!r}.")
     try:
-        grid = grid_of(_records(_lines(text), separator), separator)
+        rows = cut_at(_lines(text), spans) if spans else records(_lines(text), separator)
+        grid = grid_of(rows, separator)
     except csv.Error as error:
         raise DataError(
             f"The file cannot be split into cells ({error}). Is a quote unclosed?"
@@ -150,7 +123,7 @@ def _refuse_swallowed_rows(grid: Grid) -> None:
     """Refuse a quotation mark that has made one cell of the rows after it."""
     for values, codes in zip(grid.values, grid.codes, strict=True):
         for code in (code for code, cell in enumerate(values) if "\n" in cell):
-            later = _records(values[code].split("\n")[1:], grid.separator or ",")
+            later = records(values[code].split("\n")[1:], grid.separator or ",")
             if any(
                 len(row) > 1 and NUMBER in [kind_of(tidy(cell)) for cell in row] for row in later
             ):
