@@ -1,99 +1,36 @@
 """Where in a grid the table is: its header, its columns, and the rows that are data."""
 
-import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from nlsgrowth._dates import readings
-from nlsgrowth._errors import DataError, listing
+from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
-from nlsgrowth.io._cells import EMPTY, NUMBER, TEXT, tidy
+from nlsgrowth.io._cells import EMPTY
 from nlsgrowth.io._grid import Grid
+from nlsgrowth.io._header import header_row, spelt_row, whole_header
 from nlsgrowth.io._missing import Codes
 from nlsgrowth.io._notes import Notes
 from nlsgrowth.io._separators import skips_empty_cells
+from nlsgrowth.io._stacked import find_stack, only_rows
 from nlsgrowth.io._tally import Tally
-
-_MOST_TITLE_ROWS = 200
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|[cm]?m|in(ch(es)?)?|[km]?g|lbs?|y|yrs?|years?|d|days?|months?|n", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The name of each of the grid's columns that is used, and the rows of data, counted from 0."""
+    """The name of each of the grid's columns that is used, and the rows of data, counted from 0.
 
+    `header` is a row as users count it, and so are the keys of the `others` tables' names.
+    """
+
+    header: int
     names: dict[int, str]
     rows: Array
     notes: list[str]
     cautions: list[str]
-
-
-def _is_units(grid: Grid, tally: Tally, row: int) -> bool:
-    """Tell a row of units, which may have codes such as M/F in the columns of groups."""
-    cells = [str(tidy(cell)) for cell in grid.row(row)]
-    if row and tally.texts[row - 1] == len(tally.numeric) and tally.texts[row]:
-        cells = [cells[at] for at in tally.numeric]
-    return all(_UNIT.fullmatch(cell) for cell in cells if cell)
-
-
-def _name_count(grid: Grid, tally: Tally, row: int, body: slice) -> int:
-    """Count a row's different cells that could name the column of data below them."""
-    names = set()
-    for at, cell in enumerate(map(tidy, grid.row(row))):
-        if tally.kinds[at][row] == TEXT and (tally.kinds[at][body] != EMPTY).any():
-            group = at not in tally.numeric and grid.codes[at][row] in grid.codes[at][body]
-            if re.search(r"\w", str(cell)) and not group and not str(cell).endswith(":"):
-                names.add(cell)
-    return len(names)
-
-
-def _numbered_header(grid: Grid, tally: Tally) -> int:
-    """Find a header of rising numbers beside a corner: length classes, or dates as serials."""
-    row = int(np.argmax(tally.numbers > 0))
-    used = [at for at, kinds in enumerate(tally.kinds) if (kinds[row + 1 :] != EMPTY).any()]
-    numbers = [np.fmax(*grid.classified[at].readings[grid.codes[at][row]]) for at in used]
-    corner = (
-        used and tally.kinds[used[0]][row] != NUMBER and not any(readings(grid.row(row)[used[0]]))
-    )
-    if len(used) > 3 and corner and (np.diff(numbers[1:]) > 0).all():
-        # The first of many fish that each have a name is no header.
-        below = tidy(grid.row(min(row + 1, len(grid.fields) - 1))[used[0]])
-        if tally.kinds[used[0]][row] == EMPTY or any(readings(below)):
-            return row
-    raise DataError("No header was found: the table needs a row of names above its numbers.")
-
-
-def _header_row(grid: Grid, tally: Tally) -> int:
-    """Find the row with the most labels above the numbers, before the first row of plain data."""
-    if not (count := len(tally.numeric)):
-        return int(np.argmax(tally.filled > tally.filled.max() / 2))
-    labels = np.where(tally.filled > min(1, tally.filled.max() - 1), tally.texts, 0)[
-        :_MOST_TITLE_ROWS
-    ]
-    after_labels = np.append(False, np.cumsum(labels)[:-1] > 0)
-    head = slice(len(labels))
-    plain = (tally.texts[head] == 0) & (2 * tally.numbers[head] > count - 1) & after_labels
-    labels = labels[: plain.argmax() if plain.any() else None]
-    if not labels.any() or tally.numbers[: labels.argmax()].sum() > 3 * count:
-        return _numbered_header(grid, tally)
-    rows: list[int] = np.flatnonzero(labels).tolist()
-    named = [row for row in rows if not _is_units(grid, tally, row)]
-
-    def score(row: int) -> tuple[int, int]:
-        first = len(labels) if plain.any() else row + 1
-        return labels[row] + _name_count(grid, tally, row, slice(first, first + 1_000)), row
-
-    return max(named or rows, key=score)
-
-
-def _name(cell: object) -> str:
-    if isinstance(cell, datetime.date):
-        return f"{cell:%Y-%m-%d}"
-    return f"{cell:.12g}" if isinstance(cell, float) else str(tidy(cell))
+    others: dict[int, list[str]] = field(default_factory=dict)
 
 
 def _names(
@@ -156,25 +93,43 @@ def find_layout(grid: Grid, header: int | None, missing: Codes) -> Layout:
         raise DataError("The file is empty.")
     if header is not None and not 1 <= header <= len(tally.filled):
         raise DataError(f"header={header} is no row of the file; rows are counted from 1.")
-    top = _header_row(grid, tally) if header is None else header - 1
+    top = header_row(grid, tally) if header is None else header - 1
+    stack = find_stack(grid, tally, top)
+    if stack == ([top], []):
+        return _single_table(grid, tally, top, header is not None)
+
+    position = 0 if header is None else stack.headers.index(top)
+    top, end = [*stack.headers, len(tally.filled)][position : position + 2]
+    repeats = [row for row in stack.repeats if top < row < end]
+    kept = np.zeros(len(tally.filled), dtype=bool)
+    kept[top if position else 0 : end], kept[repeats] = True, False
+    own = only_rows(grid, kept)
+    layout = _single_table(own, Tally(own, missing), top, header is not None)
+    if repeats:
+        where = rows_text([row + 1 for row in repeats])
+        layout.cautions.append(
+            f"The header is repeated in {where}; all rows were read as one table."
+        )
+    if others := [row for row in stack.headers if row != top]:
+        layout.others.update({row + 1: [n for n in spelt_row(grid, row) if n] for row in others})
+        (layout.cautions if header is None else layout.notes).append(
+            f"There are {len(stack.headers)} tables, one below the other, and that with its header "
+            f"in row {top + 1} was read. For another, give its header's row with header=: "
+            f"{_quoting(grid, np.array(others), 'row ')}."
+        )
+    return layout
+
+
+def _single_table(grid: Grid, tally: Tally, top: int, given: bool) -> Layout:
+    first, last, cells = whole_header(grid, tally, top, given)
     filled = np.flatnonzero(tally.filled)
-    cells, rows = [_name(cell) for cell in grid.row(top)], filled[filled > top]
-    notes, cautions = list[str](), list[str]()
-    if len(above := filled[filled < top]):
+    rows, notes, cautions = filled[filled > last], list[str](), list[str]()
+    if len(above := filled[filled < first]):
         texts = _quoting(grid, above)
         said = cautions if tally.numbers[above].any() else notes
-        said.append(f"The header is row {top + 1}; rows above it were left out: {texts}.")
-    if (
-        len(rows)
-        and not tally.numbers[rows[0]]
-        and tally.texts[rows[0]]
-        and _is_units(grid, tally, rows[0])
-    ):
-        units = [_name(cell).strip("()[]") for cell in grid.row(rows[0])]
-        cells = [
-            f"{name} ({unit})" if unit else name for name, unit in zip(cells, units, strict=True)
-        ]
-        rows = rows[1:]
+        said.append(f"The header is row {first + 1}; rows above it were left out: {texts}.")
+    if first < last:
+        notes.append(f"Rows {first + 1} to {last + 1} were joined as the header.")
 
     found = Notes(grid, tally, rows, tally.filled[top])
     if (left_out := found.left_out).any():
@@ -191,12 +146,12 @@ def find_layout(grid: Grid, header: int | None, missing: Codes) -> Layout:
         )
 
     if grid.separator is not None:
-        width = int(grid.fields[top])
+        width = int(grid.fields[first : last + 1].max())
         if _has_row_names(grid, tally, width, rows):
             cells, width = ["", *cells[:-1]], width + 1
         _check_widths(grid, tally, width, rows)
         cautions += _short_rows(grid, rows)
-    return Layout(_names(grid, tally, cells, rows, notes), rows, notes, cautions)
+    return Layout(top + 1, _names(grid, tally, cells, rows, notes), rows, notes, cautions)
 
 
 def _has_row_names(grid: Grid, tally: Tally, width: int, rows: Array) -> bool:

@@ -137,6 +137,9 @@ def read_file(
         for each in columns
     ]
     frame = pd.DataFrame(dict(enumerate(values))).set_axis(list(layout.names.values()), axis=1)
+    if layout.others:
+        others = {f"header={row}": names for row, names in layout.others.items()}
+        frame.attrs["tables"] = {"read": f"the table in row {layout.header}", "others": others}
     for column, numbers in zip(columns, values, strict=True):
         elsewhere = [n for other in columns if other is not column for n in other.declared_numbers]
         lost = np.intersect1d(column.declared_numbers, elsewhere)

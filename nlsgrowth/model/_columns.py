@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from pandas.api import types
 from nlsgrowth._dates import as_time_column
 from nlsgrowth._errors import DataError, if_a_code, listing, rows_text, suggestion
 from nlsgrowth._typing import Array
+
+UNIT = re.compile(r"[cm]?m|in(ch(es)?)?|[km]?g|lbs?|y|yrs?|years?|d|days?|months?|n", re.IGNORECASE)
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -31,7 +34,15 @@ def as_frame(data: Any) -> pd.DataFrame:
 
 
 def missing_column(name: str, frame: pd.DataFrame) -> DataError:
-    """Describe a column that the table lacks."""
+    """Describe a column that the table lacks, and where else in its file one of that name is."""
+    if (file := frame.attrs.get("tables")) and isinstance(file, dict):
+        for option, names in file["others"].items():
+            with suppress(DataError):
+                if matching_name(name, names) is not None:
+                    message = f"There is no column {name!r} in {file['read']}, which was read."
+                    return DataError(f"{message} Choose the table that has it: {option}.", name)
+        message = f"There is no column {name!r} in {file['read']}, nor in the file's other tables."
+        return DataError(f"{message} {suggestion(name, frame.columns)}", name)
     return DataError(f"There is no column {name!r}. {suggestion(name, frame.columns)}", name)
 
 
@@ -50,11 +61,20 @@ def matching_name(name: Any, names: Iterable[Any]) -> Any:
     def without_unit(text: str) -> str:
         return letters(re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", text))
 
+    def lower_row(text: str) -> str:
+        """Return the part in brackets, as a header of two rows has it in 'Scales (Age1)'."""
+        found = re.search(r"\(([^()]*)\)$", text)
+        return letters(found[1]) if found and not UNIT.fullmatch(found[1]) else ""
+
     texts = [each for each in names if isinstance(each, str)]
     tests = [(folded(name), folded)]
     # 'sex + temp' and 'log(tl)' are formulas, and must not be taken for sex_temp and log_tl.
     if not re.search(r"[-+*/:^~(\[]", name) and letters(name):
-        tests += [(letters(name), letters), (letters(name), without_unit)]
+        tests += [
+            (letters(name), letters),
+            (letters(name), without_unit),
+            (letters(name), lower_row),
+        ]
     for wanted, spelling in tests:
         if len(found := {each for each in texts if spelling(each) == wanted}) > 1:
             choices = listing(map(repr, sorted(found)), last="or")
