@@ -56,6 +56,11 @@ def warn_and_note(texts: Sequence[str]) -> list[str]:
     return [f"Warning: {text}" for text in texts]
 
 
+def cause_of(error: BaseException) -> str:
+    """Return the start of another library's message."""
+    return str(error).splitlines()[0][:80] if str(error) else type(error).__name__
+
+
 def listing(items: Iterable[Any], most: int = 6, last: str = "and") -> str:
     """Join items as a sentence does, cutting a long list short."""
     items = list(items)

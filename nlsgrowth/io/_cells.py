@@ -11,6 +11,8 @@ from nlsgrowth._typing import Array
 
 EMPTY, MISSING, NUMBER, TEXT = range(4)
 _MISSING = {"na", "n/a", "#n/a", "<na>", "n.a.", "nan", "null", "-", "--", ".", "\u2013", "\u2014"}
+UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its value
+_ERROR = re.compile(r"#[\u00a1\u00bf]?[^\W\d]+(/0)?[!?]|#N/[AD]|#NV|Err:5\d\d")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 _PLAIN = re.compile(r"[-+]?(?:\d{1,15}|(\d*)([.,])(\d*))(?:[eE][-+]?\d{1,3})?", re.ASCII)
 _SIMPLE = re.compile(r"-?\d+\.(?:\d{1,2}|\d{4,})", re.ASCII)
@@ -62,9 +64,14 @@ def number_in(cell: Any) -> Number | None:
     return None
 
 
+def is_spreadsheet_error(cell: Any) -> bool:
+    """Tell what a spreadsheet shows for a formula that fails, such as #DIV/0!, in any language."""
+    return isinstance(cell, str) and _ERROR.fullmatch(cell) is not None
+
+
 def kind_of(cell: Any) -> int:
     """Classify a tidy cell."""
-    if isinstance(cell, str) and cell.casefold() in _MISSING:
+    if isinstance(cell, str) and (cell.casefold() in _MISSING or is_spreadsheet_error(cell)):
         return MISSING
     return EMPTY if cell == "" else TEXT if number_in(cell) is None else NUMBER
 

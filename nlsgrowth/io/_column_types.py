@@ -12,7 +12,14 @@ import pandas as pd
 from nlsgrowth._dates import AmbiguousDatesError, as_dates, readings
 from nlsgrowth._errors import DataError, declaration, listing, rows_text
 from nlsgrowth._typing import Array
-from nlsgrowth.io._cells import MISSING, NUMBER, TEXT, roman_or_plus
+from nlsgrowth.io._cells import (
+    MISSING,
+    NUMBER,
+    TEXT,
+    UNCALCULATED,
+    is_spreadsheet_error,
+    roman_or_plus,
+)
 from nlsgrowth.io._grid import Grid
 from nlsgrowth.io._missing import Codes
 
@@ -58,6 +65,23 @@ class Column:
         certain = np.where(np.isnan(point), comma, np.where(np.isnan(comma), point, np.nan))
         coded = missing.among_words(self.cells) | missing.among_numbers(certain)
         self._declare(coded, np.fmin(point, comma))
+        self._note_errors(~coded & (self.kinds == MISSING), in_text=grid.separator is not None)
+
+    def _note_errors(self, missing: Array, in_text: bool) -> None:
+        """Say which missing cells are failed formulas. In a text file, #N/A is a usual mark."""
+        errors = np.zeros(len(self.cells), dtype=bool)
+        for at in np.flatnonzero(missing).tolist():
+            if (cell := self.cells[at]) == UNCALCULATED:
+                self.notes.append(
+                    f"In {self.name!r}, formulas saved without a value were read as missing, in "
+                    f"{rows_text(self.rows[self.codes == at].tolist())}. Open the workbook in a "
+                    "spreadsheet program and save it again."
+                )
+            else:
+                errors[at] = is_spreadsheet_error(cell) and not (in_text and cell == "#N/A")
+        if errors.any():
+            where = self._where(errors)[0]
+            self.notes.append(f"In {self.name!r}, error cells were read as missing: {where}.")
 
     def _declare(self, coded: Array, numbers: Array) -> None:
         """Make some distinct cells missing; `numbers` are the values of all."""

@@ -1,11 +1,11 @@
 """A file's cells before anything is known of them, and the limits on their number."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, count, islice, repeat, zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,21 @@ def check_size(rows: int = 0, columns: int = 0, size: int = 0, what: str = "The 
             raise DataError(f"{what} has more than {most:,} {unit}, which is the limit.")
 
 
+class Span(NamedTuple):
+    """The first and last row and column of merged cells, counted from 0."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    def __str__(self) -> str:
+        def letters(column: int) -> str:
+            return (letters(column // 26 - 1) if column > 25 else "") + chr(65 + column % 26)
+
+        return f"{letters(self.left)}{self.top + 1}:{letters(self.right)}{self.bottom + 1}"
+
+
 @dataclass
 class Grid:
     """Each column as its distinct values, the first being "", and each row's position among them.
@@ -46,6 +61,7 @@ class Grid:
     separator: str | None = None
     quotes: bool = False  # whether the text begins with a quotation mark
     notes: list[str] = field(default_factory=list)
+    merged: list[Span] = field(default_factory=list)
 
     @cached_property
     def classified(self) -> list[Classified]:
@@ -62,6 +78,18 @@ class Grid:
         """Return the start of a row's text, for a message."""
         text = " ".join(" ".join(str(cell) for cell in self.row(number)).split())
         return repr(text if len(text) <= 40 else f"{text[:37]}...")
+
+
+@dataclass(frozen=True)
+class Part:
+    """A sheet, a file in an archive or an R object; a plain file is one part with no name."""
+
+    kind: str
+    name: str
+    load: Callable[[], Grid]
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name!r}"
 
 
 def grid_of(rows: Iterable[Sequence[Any]], separator: str | None = None) -> Grid:

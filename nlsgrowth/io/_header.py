@@ -24,6 +24,10 @@ _TYPE = re.compile(
 )
 
 
+class NoTableError(DataError):
+    """There is nothing like a table, as on a sheet of remarks."""
+
+
 class Header(NamedTuple):
     """The first and last row of a header, counted from 0, and a name or "" for each column."""
 
@@ -64,7 +68,7 @@ def _numbered_header(grid: Grid, tally: Tally) -> int:
         below = tidy(grid.row(min(row + 1, len(grid.fields) - 1))[used[0]])
         if tally.kinds[used[0]][row] == EMPTY or any(readings(below)):
             return row
-    raise DataError("No header was found: the table needs a row of names above its numbers.")
+    raise NoTableError("No header was found: the table needs a row of names above its numbers.")
 
 
 def header_row(grid: Grid, tally: Tally) -> int:

@@ -10,7 +10,7 @@ from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
 from nlsgrowth.io._cells import EMPTY
 from nlsgrowth.io._grid import Grid
-from nlsgrowth.io._header import header_row, spelt_row, whole_header
+from nlsgrowth.io._header import NoTableError, header_row, spelt_row, whole_header
 from nlsgrowth.io._missing import Codes
 from nlsgrowth.io._notes import Notes
 from nlsgrowth.io._separators import skips_empty_cells
@@ -90,9 +90,9 @@ def find_layout(grid: Grid, header: int | None, missing: Codes) -> Layout:
     """Find the table; `header` is its row, counted from 1, if the user has given it."""
     tally = Tally(grid, missing)
     if not tally.filled.any():
-        raise DataError("The file is empty.")
+        raise NoTableError("The file is empty.")
     if header is not None and not 1 <= header <= len(tally.filled):
-        raise DataError(f"header={header} is no row of the file; rows are counted from 1.")
+        raise NoTableError(f"header={header} is no row of the file; rows are counted from 1.")
     top = header_row(grid, tally) if header is None else header - 1
     stack = find_stack(grid, tally, top)
     if stack == ([top], []):
@@ -141,7 +141,7 @@ def _single_table(grid: Grid, tally: Tally, top: int, given: bool) -> Layout:
             f"totals or means: {_quoting(grid, found.apart)}."
         )
     if not len(rows := rows[~left_out]):
-        raise DataError(
+        raise NoTableError(
             f"There are no data below the header in row {top + 1} ({grid.quoted(top)})."
         )
 
@@ -151,7 +151,21 @@ def _single_table(grid: Grid, tally: Tally, top: int, given: bool) -> Layout:
             cells, width = ["", *cells[:-1]], width + 1
         _check_widths(grid, tally, width, rows)
         cautions += _short_rows(grid, rows)
-    return Layout(top + 1, _names(grid, tally, cells, rows, notes), rows, notes, cautions)
+    layout = Layout(top + 1, _names(grid, tally, cells, rows, notes), rows, notes, cautions)
+    _note_merged_cells(grid, layout, first)
+    return layout
+
+
+def _note_merged_cells(grid: Grid, layout: Layout, first: int) -> None:
+    spans = [s for s in grid.merged if any(s.left <= at <= s.right for at in layout.names)]
+    rows = layout.rows
+    if data := [s for s in spans if rows.searchsorted(s.top) < rows.searchsorted(s.bottom + 1)]:
+        layout.cautions.append(
+            f"Cells are merged in {listing(data)}. Only the first of each has the value, and the "
+            "others were read as missing; if it holds for all, unmerge and fill them."
+        )
+    if above := [span for span in spans if first <= span.bottom < rows[0]]:
+        layout.notes.append(f"Cells of the header are merged in {listing(above)}.")
 
 
 def _has_row_names(grid: Grid, tally: Tally, width: int, rows: Array) -> bool:

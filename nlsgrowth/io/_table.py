@@ -1,29 +1,20 @@
 """A user's file as a table."""
 
-import gzip
-import io
-import os
-import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, choose, listing, warn
+from nlsgrowth._errors import choose, warn
 from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
+from nlsgrowth.io._choice import Choice, choose_table
 from nlsgrowth.io._column_types import Column
-from nlsgrowth.io._grid import MOST_BYTES, Grid, check_size
-from nlsgrowth.io._layout import Layout, find_layout
-from nlsgrowth.io._missing import Codes, Declared, NaValues, declared_note, doubt_of_codes
-from nlsgrowth.io._text import read_text
-from nlsgrowth.io._workbook import is_workbook, read_sheets
+from nlsgrowth.io._missing import Declared, NaValues, declared_note, doubt_of_codes
+from nlsgrowth.io._sources import Source, parts_of
 from nlsgrowth.model._columns import matching_name, missing_column
-
-Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 
 @dataclass(frozen=True)
@@ -49,55 +40,13 @@ class FileTable:
         return [note for column in columns for note in column.notes]
 
 
-def _content(source: Source) -> bytes:
-    if not isinstance(source, str | os.PathLike):
-        content = source.read(MOST_BYTES + 1)
-        content = content.encode() if isinstance(content, str) else content
-    elif Path(source).is_dir():
-        raise DataError(f"{source} is a folder, not a file.")
-    else:
-        check_size(size=Path(source).stat().st_size)
-        with open(source, "rb") as file:
-            content = _up_to_the_limit(file)
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            with gzip.open(io.BytesIO(content)) as packed:
-                content = _up_to_the_limit(packed)
-        except (OSError, EOFError, zlib.error) as error:
-            raise DataError(f"The compressed file is damaged ({error}).") from None
-    check_size(size=len(content))
-    return content
-
-
-def _up_to_the_limit(file: Any) -> bytes:
-    content = bytearray()
-    while block := file.read(1 << 24):
-        content += block
-        check_size(size=len(content))
-    return bytes(content)
-
-
-def _first_table(
-    content: bytes, sheet: str | int | None, header: int | None, missing: Codes
-) -> tuple[Grid, Layout]:
-    """Return the first sheet that holds numbers under a header."""
-    found, refusal = [], None
-    for name, grid in read_sheets(content, sheet):
-        try:
-            layout = find_layout(grid, header, missing)
-        except DataError as error:
-            refusal = refusal or error
-            continue
-        numeric = any(isinstance(cell, int | float) for values in grid.values for cell in values)
-        found.append((not numeric or len(layout.names) < 2, name, grid, layout))
-    if not found:
-        raise refusal or DataError("The workbook has no sheets.")
-    _, name, grid, layout = min(found, key=lambda each: each[0])
-    if others := [repr(other) for doubtful, other, *_ in found if other != name and not doubtful]:
-        grid.notes.append(
-            f"Sheet {name!r} was read; choose {listing(others, last='or')} with sheet=."
-        )
-    return grid, layout
+def _other_tables(choice: Choice) -> dict[str, Any]:
+    """Describe the rest of the file, for the error of a column that is not in this table."""
+    part, _, layout = choice.found
+    others = {f"header={row}": names for row, names in layout.others.items()}
+    read = [f"the table in row {layout.header}"] * bool(others) + [str(part)] * bool(part.name)
+    others |= {f"sheet={name!r}": names for name, names in choice.others.items()}
+    return {"tables": {"read": " of ".join(read), "others": others}} if others else {}
 
 
 def read_file(
@@ -116,14 +65,8 @@ def read_file(
     decimal = None if decimal is None else choose("decimal", decimal, ".,")
     header = None if header is None else whole_number("header", header, 1)
     declared = Declared(na_values)
-    if is_workbook(content := _content(source)):
-        grid, layout = _first_table(content, sheet, header, declared.anywhere)
-    elif sheet is not None:
-        raise DataError(f"sheet={sheet!r} was given, but the file is text and has no sheets.")
-    else:
-        grid = read_text(content, encoding, sep)
-        layout = find_layout(grid, header, declared.anywhere)
-    del content
+    choice = choose_table(parts_of(source, encoding, sep), sheet, header, declared.anywhere)
+    _, grid, layout = choice.found
     rows = layout.rows + 1
     codes = declared.by_column(layout.names.values())
     columns = [
@@ -137,17 +80,21 @@ def read_file(
         for each in columns
     ]
     frame = pd.DataFrame(dict(enumerate(values))).set_axis(list(layout.names.values()), axis=1)
-    if layout.others:
-        others = {f"header={row}": names for row, names in layout.others.items()}
-        frame.attrs["tables"] = {"read": f"the table in row {layout.header}", "others": others}
+    frame.attrs |= _other_tables(choice)
+    if dayfirst is not None:
+        frame.attrs["dayfirst"] = dayfirst  # for dates that name columns
     for column, numbers in zip(columns, values, strict=True):
         elsewhere = [n for other in columns if other is not column for n in other.declared_numbers]
         lost = np.intersect1d(column.declared_numbers, elsewhere)
         if column.is_measure and len(lost) and numbers.dtype.kind == "f":
             lost = lost[declared.everywhere.among_numbers(lost)]
             column.notes += doubt_of_codes(column.name, lost, numbers)
-    notes = [*layout.notes, *declared_note((c.name, c.declared_count) for c in columns)]
-    return FileTable(frame, rows, columns, notes, [*grid.notes, *layout.cautions])
+    notes = [
+        *choice.notes,
+        *layout.notes,
+        *declared_note((c.name, c.declared_count) for c in columns),
+    ]
+    return FileTable(frame, rows, columns, notes, [*choice.cautions, *grid.notes, *layout.cautions])
 
 
 def read_table(

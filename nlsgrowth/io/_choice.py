@@ -1,0 +1,102 @@
+"""Which of a file's sheets or members is read, and what is said of the others."""
+
+from typing import NamedTuple
+
+from nlsgrowth._errors import DataError, listing, suggestion
+from nlsgrowth.io._cells import NUMBER
+from nlsgrowth.io._grid import Grid, Part
+from nlsgrowth.io._header import NoTableError
+from nlsgrowth.io._layout import Layout, find_layout
+from nlsgrowth.io._missing import Codes
+from nlsgrowth.io._sources import is_about_data
+
+
+class Found(NamedTuple):
+    """A part and the table in it."""
+
+    part: Part
+    grid: Grid
+    layout: Layout
+
+    @property
+    def names(self) -> list[str]:
+        """The table's columns."""
+        return list(self.layout.names.values())
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether this looks like a page of remarks, not like data."""
+        numeric = any((column.kinds == NUMBER).any() for column in self.grid.classified)
+        return not numeric or len(self.names) < 2 or _tells_about_data(self.part)
+
+
+class Choice(NamedTuple):
+    """The table to read, the columns of the others by their `sheet=`, and what to tell the user."""
+
+    found: Found
+    others: dict[str, list[str]]
+    notes: list[str]
+    cautions: list[str]
+
+
+def _tells_about_data(part: Part) -> bool:
+    return part.kind == "file" and is_about_data(part.name)
+
+
+def _asked_for(parts: list[Part], sheet: str | int) -> Part:
+    names = [part.name for part in parts]
+    if names == [""]:
+        raise DataError(f"sheet={sheet!r} was given, but the file is one table and has no sheets.")
+    if isinstance(sheet, int) and 0 <= sheet < len(parts):
+        return parts[sheet]
+    if sheet in names:
+        return parts[names.index(str(sheet))]
+    wanted = f"/{str(sheet).strip().casefold()}/"
+    alike = [part for part in parts if wanted in f"/{part.name.strip().casefold()}/"]
+    if len(alike) == 1:
+        return alike[0]
+    if alike:
+        choices = listing((repr(part.name) for part in alike), last="or")
+        raise DataError(f"sheet={sheet!r} could be {choices}.")
+    raise DataError(f"There is no {parts[0].kind} {sheet!r}. {suggestion(sheet, names)}")
+
+
+def choose_table(
+    parts: list[Part], sheet: str | int | None, header: int | None, missing: Codes
+) -> Choice:
+    """Take the part that is asked for, or else the first that holds numbers under a header."""
+    if not parts:
+        raise DataError("The file holds no table.")
+    best, others, refused = None, {}, []
+    for part in parts if sheet is None else [_asked_for(parts, sheet)]:
+        try:
+            grid = part.load()
+            found = Found(part, grid, find_layout(grid, header, missing))
+        except DataError as error:
+            refused.append((part, error))
+            continue
+        if best is None or (best.is_doubtful and not found.is_doubtful):
+            best = found
+        elif not found.is_doubtful:
+            others[part.name] = found.names
+    faulty = [
+        (part, error)
+        for part, error in refused
+        if not isinstance(error, NoTableError) and not _tells_about_data(part)
+    ]
+    if best is None or (best.is_doubtful and faulty):
+        part, refusal = (faulty or refused)[0]
+        if part.name and (len(parts) > 1 or part.kind == "file"):
+            refusal.args = (f"In {part}: {refusal}",)
+        raise refusal
+    choice, read = Choice(best, others, [], []), f"{best.part.kind.title()} {best.part.name!r}"
+    if others:
+        names = listing(map(repr, others), last="or")
+        choice.cautions.append(f"{read} was read; choose {names} with sheet=.")
+    elif best.part.name and best.part.kind != "sheet":
+        choice.notes.append(f"{read} was read.")
+    for part, refusal in faulty[:3]:
+        # One that comes first would have been read, had it been sound.
+        said = choice.cautions if parts.index(part) < parts.index(best.part) else choice.notes
+        said.append(f"{read} was read, and {part} could not be. {refusal}")
+    return choice
