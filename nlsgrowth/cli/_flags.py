@@ -29,10 +29,13 @@ Text = str | None
 Texts = list[str] | None
 Target = Path | None
 
-File = Annotated[Path, Argument(metavar="FILE", help="CSV, TSV, text, xlsx, xls or ods.")]
+File = Annotated[
+    Path,
+    Argument(metavar="FILE", help="CSV, text, xlsx, xls, ods, rds, rda or Parquet; also zipped."),
+]
 Formula = Annotated[str, Argument(metavar="FORMULA", help='Such as "tl ~ age".')]
 
-Sheet = Annotated[Text, Option(help="The workbook's sheet, by name.")]
+Sheet = Annotated[Text, Option(help="A sheet, a file in an archive or an R object, by name.")]
 Encoding = Annotated[Text, Option(help="A text file's encoding, such as cp1250.")]
 Sep = Annotated[Text, Option(help="A text file's separator: a character, tab or space.")]
 Decimal = Annotated[Text, Option(help="The decimal mark, . or , where 1,234 could be either.")]

@@ -1,10 +1,13 @@
-"""Which of a file's sheets or members is read, and what is said of the others."""
+"""Which of a file's sheets, members or objects is read, and what is said of the others."""
 
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from nlsgrowth._errors import DataError, listing, suggestion
 from nlsgrowth.io._cells import NUMBER
-from nlsgrowth.io._grid import Grid, Part
+from nlsgrowth.io._grid import Grid, Part, check_size
 from nlsgrowth.io._header import NoTableError
 from nlsgrowth.io._layout import Layout, find_layout
 from nlsgrowth.io._missing import Codes
@@ -15,7 +18,7 @@ class Found(NamedTuple):
     """A part and the table in it."""
 
     part: Part
-    grid: Grid
+    cells: Grid | pd.DataFrame
     layout: Layout
 
     @property
@@ -26,7 +29,10 @@ class Found(NamedTuple):
     @property
     def is_doubtful(self) -> bool:
         """Whether this looks like a page of remarks, not like data."""
-        numeric = any((column.kinds == NUMBER).any() for column in self.grid.classified)
+        if isinstance(self.cells, Grid):
+            numeric = any((column.kinds == NUMBER).any() for column in self.cells.classified)
+        else:
+            numeric = any(dtype.kind in "iuf" for dtype in self.cells.dtypes)
         return not numeric or len(self.names) < 2 or _tells_about_data(self.part)
 
 
@@ -61,6 +67,18 @@ def _asked_for(parts: list[Part], sheet: str | int) -> Part:
     raise DataError(f"There is no {parts[0].kind} {sheet!r}. {suggestion(sheet, names)}")
 
 
+def _table_in(part: Part, header: int | None, missing: Codes) -> Found:
+    if isinstance(cells := part.load(), Grid):
+        return Found(part, cells, find_layout(cells, header, missing))
+    if header is not None:
+        raise DataError(f"header={header} was given, but the file has its columns' names itself.")
+    if cells.empty:
+        raise NoTableError("The table is empty.")
+    check_size(*cells.shape)
+    names, rows = dict(enumerate(cells.columns)), np.arange(len(cells))
+    return Found(part, cells, Layout(0, names, rows, [], cells.attrs.pop("notes", [])))
+
+
 def choose_table(
     parts: list[Part], sheet: str | int | None, header: int | None, missing: Codes
 ) -> Choice:
@@ -70,8 +88,7 @@ def choose_table(
     best, others, refused = None, {}, []
     for part in parts if sheet is None else [_asked_for(parts, sheet)]:
         try:
-            grid = part.load()
-            found = Found(part, grid, find_layout(grid, header, missing))
+            found = _table_in(part, header, missing)
         except DataError as error:
             refused.append((part, error))
             continue

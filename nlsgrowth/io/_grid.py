@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, count, islice, repeat, zip_longest
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
@@ -86,10 +87,19 @@ class Part:
 
     kind: str
     name: str
-    load: Callable[[], Grid]
+    load: Callable[[], Grid | pd.DataFrame]
 
     def __str__(self) -> str:
         return f"{self.kind} {self.name!r}"
+
+
+def refusing(error: DataError) -> Callable[[], NoReturn]:
+    """Return the `load` of a part that cannot be read, so that others still can be."""
+
+    def load() -> NoReturn:
+        raise error
+
+    return load
 
 
 def grid_of(rows: Iterable[Sequence[Any]], separator: str | None = None) -> Grid:

@@ -11,10 +11,12 @@ import zlib
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, NoReturn
+from typing import IO, Any
 
 from nlsgrowth._errors import DataError, cause_of, listing
-from nlsgrowth.io._grid import MOST_BYTES, Part, check_size
+from nlsgrowth.io._grid import MOST_BYTES, Part, check_size, refusing
+from nlsgrowth.io._r_files import is_r_file, r_tables
+from nlsgrowth.io._stored import is_parquet, read_parquet
 from nlsgrowth.io._text import read_text
 from nlsgrowth.io._workbook import is_workbook, sheets_of
 
@@ -72,6 +74,10 @@ def _content(source: Source) -> bytes:
 def _parts(content: bytes, encoding: str | None, sep: str | None) -> list[Part]:
     if is_workbook(content):
         return sheets_of(content)
+    if is_r_file(content):
+        return r_tables(content, encoding)
+    if is_parquet(content):
+        return [Part("file", "", partial(read_parquet, content))]
     if content.startswith(_ZIP):
         raise DataError("It is an archive within the archive; unpack it first.")
     return [Part("file", "", partial(read_text, content, encoding, sep))]
@@ -94,10 +100,6 @@ def is_about_data(name: str) -> bool:
     return _ABOUT.search(PurePosixPath(name).name) is not None
 
 
-def _refuse(error: DataError) -> NoReturn:
-    raise error
-
-
 def _members(content: bytes, encoding: str | None, sep: str | None) -> list[Part]:
     parts, unpacker = [], _Unpacker()
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -112,7 +114,7 @@ def _members(content: bytes, encoding: str | None, sep: str | None) -> list[Part
             try:
                 inner = _parts(unpacker.unpacked(packed), encoding, sep)
             except DataError as error:
-                inner = [Part("file", "", partial(_refuse, error))]
+                inner = [Part("file", "", refusing(error))]
             if len(inner) == 1:
                 parts.append(replace(inner[0], kind="file", name=each.filename))
             else:
@@ -121,7 +123,7 @@ def _members(content: bytes, encoding: str | None, sep: str | None) -> list[Part
 
 
 def parts_of(source: Source, encoding: str | None, sep: str | None) -> list[Part]:
-    """Return a file's sheets or members, or else the file itself, with no name."""
+    """Return a file's sheets, members or objects, or else the file itself, with no name."""
     content = _Unpacker().unpacked(_content(source))
     if is_workbook(content) or not content.startswith(_ZIP):
         return _parts(content, encoding, sep)

@@ -11,9 +11,11 @@ from nlsgrowth._errors import choose, warn
 from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.io._choice import Choice, choose_table
-from nlsgrowth.io._column_types import Column
-from nlsgrowth.io._missing import Declared, NaValues, declared_note, doubt_of_codes
+from nlsgrowth.io._column_types import Column, names_a_measure
+from nlsgrowth.io._grid import Grid, grid_of
+from nlsgrowth.io._missing import Codes, Declared, NaValues, declared_note, doubt_of_codes
 from nlsgrowth.io._sources import Source, parts_of
+from nlsgrowth.io._stored import holds_text, without_codes
 from nlsgrowth.model._columns import matching_name, missing_column
 
 
@@ -26,14 +28,14 @@ class FileTable:
 
     frame: pd.DataFrame
     rows: Array
-    columns: list[Column]
+    columns: dict[int, Column]  # those that were read from cells, by position
     notes: list[str]
     cautions: list[str]
 
     def remarks_on(self, names: Iterable[str]) -> list[str]:
         """Return what was changed in these columns, or raise if one can be read two ways."""
         wanted = {matching_name(name, self.frame.columns) for name in names}
-        columns = [column for column in self.columns if column.name in wanted]
+        columns = [column for column in self.columns.values() if column.name in wanted]
         for column in columns:
             if column.fault is not None:
                 raise column.fault
@@ -47,6 +49,30 @@ def _other_tables(choice: Choice) -> dict[str, Any]:
     read = [f"the table in row {layout.header}"] * bool(others) + [str(part)] * bool(part.name)
     others |= {f"sheet={name!r}": names for name, names in choice.others.items()}
     return {"tables": {"read": " of ".join(read), "others": others}} if others else {}
+
+
+def _stored_columns(
+    frame: pd.DataFrame, codes: dict[str, Codes], age: str | None
+) -> tuple[dict[int, Column], dict[int, tuple[pd.Series, int]]]:
+    """Part ages and lengths held as text, which are read as a CSV's are, from the other columns."""
+    spelt, stored = {}, {}
+    for at, (name, values) in enumerate(frame.items()):
+        if (name == age or names_a_measure(name)) and holds_text(values):
+            grid = grid_of([cell] for cell in values.astype(object).where(values.notna(), ""))
+            spelt[at] = Column(name, grid, 0, np.arange(len(frame)), codes[name])
+        else:
+            stored[at] = without_codes(values, codes[name])
+    return spelt, stored
+
+
+def _doubt_shared_codes(columns: dict[int, Column], values: dict[int, Any], shared: Codes) -> None:
+    for at, column in columns.items():
+        elsewhere = [n for to, other in columns.items() if to != at for n in other.declared_numbers]
+        lost = np.intersect1d(column.declared_numbers, elsewhere)
+        if column.is_measure and len(lost) and values[at].dtype.kind == "f":
+            column.notes += doubt_of_codes(
+                column.name, lost[shared.among_numbers(lost)], values[at]
+            )
 
 
 def read_file(
@@ -66,35 +92,37 @@ def read_file(
     header = None if header is None else whole_number("header", header, 1)
     declared = Declared(na_values)
     choice = choose_table(parts_of(source, encoding, sep), sheet, header, declared.anywhere)
-    _, grid, layout = choice.found
-    rows = layout.rows + 1
-    codes = declared.by_column(layout.names.values())
-    columns = [
-        Column(name, grid, at, layout.rows, codes[name]) for at, name in layout.names.items()
-    ]
-    marks = set().union(*(column.marks for column in columns))
-    age = ages and matching_name(ages, layout.names.values())
-    coded = {matching_name(name, layout.names.values()) for name in labels}
-    values = [
-        each.convert(decimal, marks, grid.separator, dayfirst, each.name == age, each.name in coded)
-        for each in columns
-    ]
-    frame = pd.DataFrame(dict(enumerate(values))).set_axis(list(layout.names.values()), axis=1)
+    _, cells, layout = choice.found
+    names = list(layout.names.values())
+    codes, age = declared.by_column(names), ages and matching_name(ages, names)
+    coded = {matching_name(name, names) for name in labels}
+    stored: dict[int, tuple[pd.Series, int]] = {}
+    if isinstance(cells, Grid):
+        grid = cells
+        columns = {
+            at: Column(name, grid, at, layout.rows, codes[name])
+            for at, name in layout.names.items()
+        }
+    else:
+        grid, (columns, stored) = grid_of([]), _stored_columns(cells, codes, age)
+    marks = set().union(*(column.marks for column in columns.values()))
+    values = {at: kept.array for at, (kept, _) in stored.items()} | {
+        at: c.convert(decimal, marks, grid.separator, dayfirst, c.name == age, c.name in coded)
+        for at, c in columns.items()
+    }
+    frame = pd.DataFrame({at: values[at] for at in layout.names}).set_axis(names, axis=1)
     frame.attrs |= _other_tables(choice)
     if dayfirst is not None:
         frame.attrs["dayfirst"] = dayfirst  # for dates that name columns
-    for column, numbers in zip(columns, values, strict=True):
-        elsewhere = [n for other in columns if other is not column for n in other.declared_numbers]
-        lost = np.intersect1d(column.declared_numbers, elsewhere)
-        if column.is_measure and len(lost) and numbers.dtype.kind == "f":
-            lost = lost[declared.everywhere.among_numbers(lost)]
-            column.notes += doubt_of_codes(column.name, lost, numbers)
-    notes = [
-        *choice.notes,
-        *layout.notes,
-        *declared_note((c.name, c.declared_count) for c in columns),
+    _doubt_shared_codes(columns, values, declared.everywhere)
+    counts = [
+        (name, columns[at].declared_count if at in columns else stored[at][1])
+        for at, name in layout.names.items()
     ]
-    return FileTable(frame, rows, columns, notes, [*choice.cautions, *grid.notes, *layout.cautions])
+    notes = [*choice.notes, *layout.notes, *declared_note(counts)]
+    cautions = [*choice.cautions, *grid.notes, *layout.cautions]
+    by_position = {place: columns[at] for place, at in enumerate(layout.names) if at in columns}
+    return FileTable(frame, layout.rows + 1, by_position, notes, cautions)
 
 
 def read_table(
@@ -111,16 +139,18 @@ def read_table(
     na_values: NaValues = None,
     strict: bool = True,
 ) -> pd.DataFrame:
-    """Read a table from CSV, TSV, text or a workbook (xlsx, xls, ods), as people save them.
+    """Read a table from text, a workbook (xlsx, xls, ods), an R file or Parquet, packed or not.
 
     The encoding, separator, decimal mark, header and dates are found from the file. Titles, empty
-    rows and columns, row names and notes below the data are left out.
+    rows and columns, row names and notes below the data are left out. Columns from .rds, .rda and
+    Parquet keep their types; Parquet needs the extra ``parquet``.
 
     Parameters
     ----------
     source : path or file
     sheet : str or int, optional
-        A sheet's name, or its position from 0; by default the first that holds a table.
+        A sheet, a file in a zip archive or an R object, by name or by position from 0; by default
+        the first that holds a table.
     encoding, sep : str, optional
         A text file's encoding and separator.
     decimal : {".", ","}, optional
@@ -128,7 +158,7 @@ def read_table(
     dayfirst : bool, optional
         For dates such as 01/02/2020 that can be read two ways.
     header : int, optional
-        The row of the names, counted from 1.
+        The row of the names, counted from 1; it also chooses among tables that are stacked.
     ages : str, optional
         A column in which to read ``3+`` and Roman numerals, beside those with "age" in the name.
     labels : str or list of str, optional
@@ -163,7 +193,7 @@ def read_table(
     for name in [*labels, *filter(None, [ages])]:
         if matching_name(name, frame.columns) is None:
             raise missing_column(name, frame)
-    for position, column in enumerate(table.columns):
+    for position, column in table.columns.items():
         fault = column.fault or (column.stray_text if column.is_measure else None)
         if fault is not None and strict:
             raise fault

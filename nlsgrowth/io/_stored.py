@@ -1,0 +1,79 @@
+"""Tables that were stored with their columns' types, as Parquet's and R's are."""
+
+import unicodedata
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._dates import as_time_column
+from nlsgrowth._errors import DataError, cause_of
+from nlsgrowth.io._cells import tidy
+from nlsgrowth.io._grid import check_size
+from nlsgrowth.io._missing import Codes
+
+
+def is_parquet(content: bytes) -> bool:
+    """Tell a Parquet file by its first bytes."""
+    return content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\x00" in content[:200])
+
+
+def read_parquet(content: bytes) -> pd.DataFrame:
+    """Read a Parquet file, once its own account of its size is within the limits."""
+    try:
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError:
+        raise DataError('Parquet needs pyarrow: pip install "nlsgrowth[parquet]".') from None
+    try:
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
+        about = file.metadata
+        size = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
+        check_size(about.num_rows, about.num_columns, size)
+        table = file.read()
+        for at, field in enumerate(table.schema):
+            if pyarrow.types.is_decimal(field.type):
+                table = table.set_column(at, field.name, table[at].cast("string").cast("double"))
+        frame = table.to_pandas(date_as_object=False)
+    except DataError:
+        raise
+    except (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise DataError(f"The Parquet file is damaged ({cause_of(error)}).") from None
+    frame.attrs = {}
+    return frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)
+
+
+def holds_text(values: pd.Series) -> bool:
+    """Tell a column of texts, or a factor of them."""
+    is_factor = isinstance(values.dtype, pd.CategoricalDtype)
+    return bool(
+        pd.api.types.infer_dtype(values.cat.categories if is_factor else values) == "string"
+    )
+
+
+def _texts(values: pd.Series, missing: Codes) -> tuple[pd.Series, int]:
+    """Give each text one spelling of its accents, and make blanks and codes missing."""
+    factor = values.astype("category")
+    levels = pd.Index([unicodedata.normalize("NFC", each) for each in factor.cat.categories])
+    tidied = [tidy(each) for each in levels]
+    coded = missing.among_words(tidied)
+    kept = levels[~coded & (np.array(tidied) != "")].unique()
+    codes = np.append(kept.get_indexer(levels), -1)[factor.cat.codes]
+    texts = pd.Series(pd.Categorical.from_codes(codes, kept, factor.cat.ordered), values.index)
+    count = int(np.append(coded, False)[factor.cat.codes].sum())
+    is_factor = isinstance(values.dtype, pd.CategoricalDtype)
+    return (texts if is_factor else texts.astype(kept.dtype)), count
+
+
+def without_codes(values: pd.Series, missing: Codes) -> tuple[pd.Series, int]:
+    """Return a column with its declared codes made missing, and how many there were."""
+    values = as_time_column(values)
+    if holds_text(values):
+        return _texts(values, missing)
+    if values.dtype.kind == "M":
+        coded = missing.among_dates(values.dt.tz_localize(None).to_numpy())
+    elif values.dtype.kind in "iuf":
+        kind = np.float32 if str(values.dtype).lower() == "float32" else float
+        coded = missing.among_numbers(values.to_numpy(kind, na_value=np.nan))
+    else:
+        return values, 0
+    return (values.mask(coded) if coded.any() else values), int(coded.sum())
