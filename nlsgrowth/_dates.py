@@ -11,14 +11,9 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, if_a_code, listing, rows_text
+from nlsgrowth._months import month_named
 from nlsgrowth._typing import Array
 
-_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {
-    name[:length]: number
-    for number, name in enumerate(_NAMES.split(), 1)
-    for length in (3, 4, len(name))
-}
 _TIME = re.compile(
     r"[ T,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?\s*(?:z|utc|[-+]\d\d:?\d\d)?$",
     re.IGNORECASE,
@@ -55,6 +50,11 @@ def readings(value: Any, numbers: bool = True) -> Readings:
     return Readings(date, date)
 
 
+def is_year(value: Any) -> bool:
+    """Tell a number that could be a year, also as R names a column: X2001."""
+    return re.fullmatch(r"X?(1[89]|20)\d\d(\.\d+)?", str(value).strip()) is not None
+
+
 def _numbered(value: float) -> datetime.datetime | None:
     if _SERIALS[0] <= value <= _SERIALS[1]:
         return _SERIAL_ORIGIN + datetime.timedelta(seconds=round(value * 86_400))
@@ -84,19 +84,19 @@ def _spelt(text: str) -> Readings:
 
 def _with_month_name(text: str) -> datetime.datetime | None:
     parts = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
-    words = [part for part in parts if not part.isdecimal()]
+    words = [part for part in parts if not part.isdecimal() and part not in ("de", "del", "of")]
     digits = [part for part in parts if part.isdecimal()]
     if words and any(day.lower().startswith(words[0]) for day in calendar.day_name):
         words = words[1:] or words
-    if len(words) != 1 or words[0] not in _MONTHS:
+    if len(words) != 1 or (month := month_named(words[0])) is None:
         return None
     # Spreadsheets write a month as Apr-76, and a day without its year as 15-Apr.
-    if len(digits) == 1 and (len(digits[0]) == 4 or re.fullmatch(r"[^\W\d]+-\d\d", text)):
-        return _date(digits[0], _MONTHS[words[0]], 15)
+    if len(digits) == 1 and (len(digits[0]) == 4 or re.fullmatch(r"[^\W\d]+\.?-\d\d", text)):
+        return _date(digits[0], month, 15)
     if len(digits) != 2:
         return None
     day, year = digits[::-1] if len(digits[0]) == 4 else digits
-    return _date(year, _MONTHS[words[0]], int(day))
+    return _date(year, month, int(day))
 
 
 def _date(year: str, month: int, day: int) -> datetime.datetime | None:

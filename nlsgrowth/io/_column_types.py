@@ -42,6 +42,12 @@ def names_a_measure(name: str) -> bool:
     return bool(_AGE.search(name) or _LENGTH.search(name)) and not _NO_MEASURE.search(name)
 
 
+def _are_ids(cells: list[Any]) -> bool:
+    """Tell Set-01, Set-02 and the like, whose one word is a month only in another language."""
+    words = {re.sub(r"[\W\d]", "", str(cell)).casefold() for cell in cells}
+    return len(words) == 1 and words <= {"set", "out", "gen", "mag", "lip", "mars", "marc", "lis"}
+
+
 class Column:
     """The distinct cells of a column, and which each row has. `rows` are the file's own numbers."""
 
@@ -264,7 +270,8 @@ class Column:
             whole = number.all() and (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
             return (numbers.astype(np.int64) if whole else numbers)[self.codes]
         sample = np.flatnonzero(text)[:200]
-        if 2 * sum(any(readings(self.cells[at])) for at in sample) > len(sample):
+        spelt = [self.cells[at] for at in sample]
+        if 2 * sum(any(readings(each)) for each in spelt) > len(spelt) and not _are_ids(spelt):
             few_numbers = self.counts[text].sum() > self.counts[number].sum()
             if (few_numbers or _DATE.search(self.name)) and (
                 dates := self._dates(present, dayfirst)

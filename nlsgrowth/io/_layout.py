@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nlsgrowth._dates import readings
+from nlsgrowth._dates import is_year, readings
 from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
 from nlsgrowth.io._cells import EMPTY
@@ -38,7 +38,7 @@ def _names(
 ) -> dict[int, str]:
     used = [at for at, kinds in enumerate(tally.kinds) if cells[at] or (kinds[rows] != EMPTY).any()]
     if len(used) > 1 and not cells[used[0]]:
-        if all(any(readings(cells[at])) for at in used[1:3]):
+        if all(any(readings(cells[at])) or is_year(cells[at]) for at in used[1:3]):
             cells[used[0]] = "length"
         elif len(np.unique(grid.codes[used[0]][rows])) == len(rows):
             notes.append("The first column has no name, and was left out as row names.")
