@@ -30,6 +30,7 @@ _AS_FLAGS = [
     (r"time=\('(\w+)', '(\w+)'\)", r"--time \1 --time \2"),
     (r"goes_up='birthday'", "--age-goes-up birthday"),
     (r"pass labels='(.*?)'", r"write C(\1)"),
+    (r"use from_counts\(count=(.*)\)", r"use --count \1"),
     (r"use from_counts", "use --count"),
     (r"Raise nrep", "Raise --bootstrap"),
     (r"seasonal=True", "--seasonal"),

@@ -7,7 +7,8 @@ import nlsgrowth as ng
 from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth.cli._input import fixed_and_bounds, read
 from nlsgrowth.cli._output import Output, limits, output_of
-from nlsgrowth.frequencies._count_table import COUNT, dates_in_rows, is_date
+from nlsgrowth.frequencies._count_table import COUNT, is_wide, lacks_lengths
+from nlsgrowth.frequencies._length_frequency import plain_warnings
 from nlsgrowth.model._columns import matching_name
 
 
@@ -16,7 +17,9 @@ def _frequencies(given: SimpleNamespace, output: Output) -> ng.LengthFrequency:
     frame = table.frame
     output.notes += [*table.notes, *table.cautions]
     long = given.length or given.date or given.raising or given.count
-    if not long and (any(map(is_date, frame.columns[1:])) or dates_in_rows(frame)):
+    if not long and is_wide(frame):
+        if lacks_lengths(frame):  # the index holds the file's row numbers
+            raise DataError("The table has no lengths: put them in its first column.")
         output.notes += table.remarks_on(frame.columns)
         lfq = ng.LengthFrequency(frame, given.lengths, given.dayfirst)
         return lfq if given.width is None else lfq.regroup(given.width)
@@ -55,6 +58,7 @@ def run_frequencies(given: SimpleNamespace) -> None:
             raise DataError("--bootstrap is for ELEFAN; the mixture has limits of its own.")
         lfq, options, drawn = _frequencies(given, output), fixed_and_bounds(given), None
         lfq = lfq.pool(given.pool) if given.pool else lfq
+        output.superseded = plain_warnings(lfq)  # the fit says the same, and more
         fit: Any
         if elefan:
             fit = ng.Elefan(lfq, given.moving_average, given.seasonal).fit(**options)

@@ -75,6 +75,7 @@ class Output:
         self.record: dict[str, Any] = {}
         self.notes: list[str] = []
         self.methods: list[str] = []  # what was done to the data before the fit
+        self.superseded: list[str] = []  # warnings that need not be given
         self._files: dict[Path, bytes] = {}
         targets = {name: path for name in _TARGETS if (path := getattr(given, name, None))}
         for name, path in targets.items():
@@ -118,7 +119,8 @@ class Output:
             typer.echo(json.dumps(plain(record), indent=2, allow_nan=False))
         else:
             typer.echo(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", printed))
-        for label, texts in (("Note", self.notes), ("Warning", warned)):
+        notes = [text for text in self.notes if text not in warned]
+        for label, texts in (("Note", notes), ("Warning", warned)):
             for text in texts:
                 typer.echo(f"{label}: {in_flags(text)}", err=True)
 
@@ -131,4 +133,4 @@ def output_of(given: SimpleNamespace) -> Iterator[Output]:
         warnings.simplefilter("always")
         yield output
     texts = (str(each.message) for each in caught if issubclass(each.category, GrowthWarning))
-    output.finish(list(dict.fromkeys(texts)))
+    output.finish([text for text in dict.fromkeys(texts) if text not in output.superseded])

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._dates import as_dates, readings
-from nlsgrowth._errors import DataError, listing
+from nlsgrowth._errors import DataError, listing, rows_text, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._classes import read_classes
+from nlsgrowth.frequencies._sample_dates import are_years, is_date, sample_dates
+from nlsgrowth.frequencies._suspects import Doubt, in_rows, in_table
 from nlsgrowth.model._columns import as_numbers, column, is_number, refuse_rows
 
-DAY_ORDER = "Pass dayfirst=True or dayfirst=False."
 COUNT = re.compile(r"counts?|freq|frequency", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
 
@@ -27,9 +27,18 @@ class Counts(NamedTuple):
     notes: list[str]
 
 
-def is_date(label: Any) -> bool:
-    """Tell whether a label can be read as a date."""
-    return not pd.isna(label) and any(readings(label))
+class Screened(NamedTuple):
+    """Counts, the doubts about them, and the table that is left without the doubtful values."""
+
+    counts: Counts
+    doubts: list[Doubt]
+    rest: pd.DataFrame
+
+
+def _names_samples(labels: Any) -> bool:
+    """Tell labels that are dates or years, totals apart."""
+    numbers = [each for each in labels if re.match(r"X?\d", str(each))]
+    return any(map(is_date, labels)) or (are_years(numbers) and len(numbers) >= len(labels) - 1)
 
 
 def dates_in_rows(table: pd.DataFrame) -> bool:
@@ -38,17 +47,28 @@ def dates_in_rows(table: pd.DataFrame) -> bool:
     return sum(classes) > 2 and all(classes[1:-1])
 
 
+def is_wide(table: pd.DataFrame) -> bool:
+    """Tell a table of counts from one with a row for each fish, or for each class and date."""
+    return _names_samples(table.columns[1:]) or dates_in_rows(table)
+
+
+def lacks_lengths(table: pd.DataFrame) -> bool:
+    """Tell a table whose first column is a sample already."""
+    return not table.shape[1] or is_date(table.columns[0]) or are_years(table.columns[:2])
+
+
 def _split(table: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame]:
     """Return the labels of the classes, and the columns of counts."""
-    if dates_in_rows(table):
-        dated = (
-            table.set_index(table.columns[0]) if len(table) and is_date(table.iat[0, 0]) else table
+    if dates_in_rows(table) and len(table):
+        first = table.iloc[:, 0]
+        dated = is_date(first.iloc[0]) or (
+            are_years(first[:-1]) and not are_years(table.columns[1:3])
         )
-        if len(dated) and is_date(dated.index[0]):
-            table = dated.T
-            return table.index.rename("length"), table
+        turned = table.set_index(table.columns[0]) if dated else table
+        if dated or is_date(turned.index[0]) or are_years(turned.index):
+            return turned.columns.rename("length"), turned.T
     index = table.index
-    if not table.shape[1] or is_date(table.columns[0]):
+    if lacks_lengths(table):
         if isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1:
             raise DataError("The table has no lengths: put them in the index or the first column.")
         return index, table
@@ -62,33 +82,46 @@ def _split(table: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame]:
     return pd.Index(first), rest
 
 
-def read_counts(table: pd.DataFrame, kind: str | None, dayfirst: bool | None) -> Counts:
+def _totals(labels: pd.Index, lines: pd.DataFrame, unnamed: Array) -> Array:
+    """Mark the columns of totals: by their label, or if `unnamed` by their values."""
+    named = np.array([bool(_TOTAL.fullmatch(str(name).strip())) for name in labels], dtype=bool)
+    if named.any() or unnamed.sum() != 1 or len(labels) < 3:
+        return named
+    values = lines.apply(pd.to_numeric, errors="coerce").astype(float).fillna(0).to_numpy()
+    # Raised counts are rounded one by one.
+    rounding = 0.5 * len(labels) * (values.sum() > 1e5 or (values % 1).any())
+    own, others = values[:, unnamed][:, 0], values[:, ~unnamed].sum(axis=1)
+    return unnamed & (own.any() and np.allclose(own, others, atol=rounding))
+
+
+def read_counts(table: pd.DataFrame, kind: str | None, dayfirst: bool | None) -> Screened:
     """Read a table with a row for each class and a column for each date, or the other way round."""
     labels, table = _split(table)
-    columns, rows = (
-        np.array([not _TOTAL.fullmatch(str(name).strip()) for name in names], dtype=bool)
-        for names in (table.columns, labels)
-    )
-    labels, table = labels[rows], table.loc[rows, columns]
-    if not table.shape[1]:
-        raise DataError("The table has no samples: it needs a column of counts for each date.")
-    if undated := [repr(name) for name in table if not is_date(name)]:
+    years = _names_samples(table.columns) and not any(map(is_date, table.columns))
+    dated = np.array([are_years([n]) if years else is_date(n) for n in table.columns], dtype=bool)
+    rows = ~_totals(labels, table.T, np.asarray(labels.isna()))
+    columns = ~_totals(table.columns, table.loc[rows], ~dated)
+    if undated := [repr(name) for name in table.columns[columns & ~dated]]:
         raise DataError(
             f"Each column of counts needs a date for its name, but there is {listing(undated, 4)}. "
             "Write dates as 2024-06-15, and remove other columns."
         )
+    labels, table = labels[rows], table.loc[rows, columns]
+    if not table.shape[1]:
+        raise DataError("The table has no samples: it needs a column of counts for each date.")
     edges, of_row, notes = read_classes(labels, table.index, kind)
     notes += ["The column of totals was left out."] * (not columns.all())
     notes += ["The row of totals was left out."] * (not rows.all())
     header = pd.Series(
         table.columns, [f"of names, column {at + 1}" for at in range(table.shape[1])]
     )
-    dates = as_dates(header.rename("dates"), dayfirst, DAY_ORDER)
-    values = np.zeros((len(edges) - 1, table.shape[1]))
-    for position in range(table.shape[1]):
-        sample = as_numbers(table.iloc[:, position])
+    dates, of_dates = sample_dates(header.rename("dates"), dayfirst)
+    samples = [as_numbers(sample) for _, sample in table.items()]
+    for sample in samples:
         refuse_rows(sample, sample.to_numpy() < 0, "a negative count", codes=True)
-        values[of_row, position] = sample
+    values = np.zeros((len(edges) - 1, table.shape[1]))
+    values[of_row] = np.column_stack(samples)
+    notes += of_dates
     if blank := int(np.isnan(values).sum()):
         notes.append(f"{blank:,} blank cells count as zero.")
     if not dates.is_monotonic_increasing:
@@ -97,17 +130,42 @@ def read_counts(table: pd.DataFrame, kind: str | None, dayfirst: bool | None) ->
         twice = listing(f"{date:%Y-%m-%d}" for date in dates[dates.duplicated()].unique())
         notes.append(f"Samples of the same date were added together: {twice}.")
     name = str(labels.name or "length")
-    return Counts(np.nan_to_num(values), edges, pd.DatetimeIndex(dates), name, notes)
+    counts = Counts(np.nan_to_num(values), edges, pd.DatetimeIndex(dates), name, notes)
+
+    lengths = _as_lengths(pd.Series(labels.array, table.index, name=name), edges[of_row])
+    numbers = pd.DataFrame(values[of_row], table.index, table.columns)
+    doubts, kept, spikes = in_table(lengths, numbers, dates)
+    rest = numbers.mask(spikes, 0).set_axis(labels.rename(name)).set_axis(counts.dates, axis=1)
+    return Screened(counts, doubts, rest.iloc[kept[0], kept[1]])
 
 
-def widened(
-    frame: pd.DataFrame, length: str, date: str, count: str, dayfirst: bool | None
-) -> pd.DataFrame:
-    """Turn a row for each class and date into a column for each date."""
-    classes, counts = column(frame, length), as_numbers(column(frame, count))
-    dates = as_dates(column(frame, date), dayfirst, DAY_ORDER)
+def _as_lengths(labels: pd.Series, otherwise: Any) -> pd.Series:
+    """Return the classes' labels as numbers, where they are such."""
+    return pd.to_numeric(labels.astype(str), errors="coerce").where(lambda n: n.notna(), otherwise)
+
+
+def read_long_counts(
+    frame: pd.DataFrame, names: tuple[str, str, str], kind: str | None, dayfirst: bool | None
+) -> Screened:
+    """Read a row for each class and date; `names` are the columns of length, date and count."""
+    classes, days, counts = (column(frame, name) for name in names)
+    counts, (dates, notes) = as_numbers(counts), sample_dates(days, dayfirst)
     refuse_rows(counts, counts.to_numpy() < 0, "a negative count", codes=True)
-    for each in (classes, dates, counts):
-        refuse_rows(each, each.isna().to_numpy(), "a missing value", "Fill it in, or leave it out.")
-    keys = [classes.to_numpy(), dates.to_numpy()]
-    return counts.groupby(keys).sum().unstack(fill_value=0).rename_axis(str(classes.name))
+    known = classes.notna().to_numpy() & dates.notna().to_numpy() & counts.notna().to_numpy()
+    if rows := frame.index[~known].tolist():
+        notes.append(f"Rows with a missing value were left out: {rows_text(rows)}.")
+        warn(notes[-1])
+    classes, dates, counts = classes[known], dates[known], counts[known]
+    if is_number(classes):
+        refuse_rows(classes, classes.to_numpy() < 0, "a negative length", codes=True)
+
+    def widened(rows: Array) -> pd.DataFrame:
+        keys = [classes.to_numpy()[rows], dates.to_numpy()[rows]]
+        return counts[rows].groupby(keys).sum().unstack(fill_value=0).rename_axis(str(classes.name))
+
+    read = read_counts(widened(np.ones(len(counts), dtype=bool)), kind, None)
+    read.counts.notes.extend(notes)
+    if not is_number(classes):
+        return read
+    doubts, suspect = in_rows(classes, dates, counts, classes=True)
+    return Screened(read.counts, doubts, widened(~suspect))

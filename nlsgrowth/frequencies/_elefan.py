@@ -10,8 +10,9 @@ from nlsgrowth._errors import DataError, warn
 from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._cohorts import NAMES, length_at, read_bounds
+from nlsgrowth.frequencies._data_warnings import input_warnings
 from nlsgrowth.frequencies._elefan_results import ElefanResults
-from nlsgrowth.frequencies._length_frequency import as_length_frequency
+from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency
 from nlsgrowth.frequencies._powell_wetherall import linf_range
 from nlsgrowth.frequencies._score import Scorer
 from nlsgrowth.frequencies._search import search
@@ -160,7 +161,13 @@ class Elefan:
         """
         if not 0 < number("effort", effort) <= 1_000:
             raise DataError(f"effort must lie between 0 and 1000, not {effort!r}.")
+
+        def refit(rest: LengthFrequency) -> tuple[pd.Series, None]:
+            other = Elefan(rest, self.moving_average, self.seasonal, self.max_age)
+            return other.fit(bounds, fixed, effort).params, None
+
         results = self._search(self._bounds(bounds, fixed), effort)
+        results._on_input = input_warnings(self.lfq, results.params, refit)
         for text, category in results._warnings:
             warn(text, category)
         return results

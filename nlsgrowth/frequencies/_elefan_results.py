@@ -11,7 +11,7 @@ from nlsgrowth._errors import GrowthWarning, IdentifiabilityWarning, listing, wa
 from nlsgrowth._parallel import chosen_seed, generator_for, run, whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies import _cohorts
-from nlsgrowth.frequencies._length_frequency import coverage_warnings
+from nlsgrowth.frequencies._data_warnings import coverage_warnings
 from nlsgrowth.frequencies._powell_wetherall import largest_length
 from nlsgrowth.frequencies._score import Scorer
 from nlsgrowth.frequencies._search import NEAR, Found, search
@@ -61,6 +61,7 @@ class ElefanResults(Reportable):
         Linf, K = found.curve[:2]
         self.phi_prime = float(np.log10(K) + 2 * np.log10(Linf))
         self.nobs = float(model.lfq._values.sum())
+        self._on_input: list[str] = []  # warnings about doubtful values
         self._oldest = model.max_age or np.ceil(-np.log(0.05) / K)
 
     @property
@@ -118,7 +119,8 @@ class ElefanResults(Reportable):
         if np.isnan(lfq.width):
             texts.append("Classes of uneven width make false peaks; use regroup() first.")
         undetermined = [(text, IdentifiabilityWarning) for text in coverage_warnings(lfq)]
-        return [*undetermined, *((text, GrowthWarning) for text in texts)]
+        on_input = [(text, GrowthWarning) for text in self._on_input]
+        return [*on_input, *undetermined, *((text, GrowthWarning) for text in texts)]
 
     @property
     def warnings(self) -> list[str]:
@@ -204,12 +206,15 @@ class ElefanResults(Reportable):
             "effort": float(self._effort),
             "esp": self.esp,
             **found,
+            **({"on_input": self._on_input} if self._on_input else {}),
         }
 
     @classmethod
     def _rebuild(cls, saved: dict[str, Any]) -> "ElefanResults":
         found = Found(np.array(saved["curve"]), saved["esp"], np.array(saved["ridge"]))
-        return cls(saved["model"], saved["bounds"], saved["effort"], found)
+        results = cls(saved["model"], saved["bounds"], saved["effort"], found)
+        results._on_input = saved.get("on_input", [])
+        return results
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _saving.reduce_described(self)

@@ -1,18 +1,23 @@
 """Counts of fish by length class and date."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._dates import as_dates, decimal_years
-from nlsgrowth._errors import DataError, choose, listing, rows_text, warn
+from nlsgrowth._dates import decimal_years
+from nlsgrowth._errors import DataError, GrowthWarning, choose, listing, rows_text, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._classes import class_number, even_edges
-from nlsgrowth.frequencies._count_table import COUNT, DAY_ORDER, read_counts, widened
+from nlsgrowth.frequencies._count_table import Screened, read_counts, read_long_counts
 from nlsgrowth.frequencies._restructuring import restructure
+from nlsgrowth.frequencies._sample_dates import sample_dates
+from nlsgrowth.frequencies._suspects import Doubt, in_rows
+from nlsgrowth.frequencies._unused_counts import unused_counts
 from nlsgrowth.model._columns import aligned, as_frame, as_numbers, column, refuse_rows
 from nlsgrowth.model._options import number
 from nlsgrowth.model._saving import reduce_described
@@ -35,14 +40,15 @@ class LengthFrequency:
     """Counts of fish by length class and date.
 
     Samples are sorted by date, those of one date are added, and empty ones are left out with a
-    warning. Absent classes and blank cells count as empty. `notes` says what was done.
+    warning. Absent classes and blank cells count as empty. `notes` says what was done. Values
+    that look like missing codes or another unit are kept, with a warning here and from each fit.
 
     Parameters
     ----------
     counts : DataFrame
         A row for each class and a column for each date. The classes are the index, or else the
         first column; labels such as ``10-15`` are read too, and so are columns "lower" and
-        "upper", and a table with its dates in the rows.
+        "upper", and a table with its dates in the rows. A year alone stands for its 1 July.
     lengths : {"mid", "lower"}, optional
         Whether numbers that label the classes are mid-lengths (the default) or lower limits.
     dayfirst : bool, optional
@@ -60,11 +66,38 @@ class LengthFrequency:
     notes : list of str
     """
 
+    _rest: "LengthFrequency | None"  # the same data without the doubtful values
+
     def __init__(
         self, counts: Any, lengths: str | None = None, dayfirst: bool | None = None
     ) -> None:
-        kind = None if lengths is None else choose("lengths", lengths, ["mid", "lower"])
-        self._fill(*read_counts(as_frame(counts), kind, dayfirst))
+        frame, kind = as_frame(counts), _kind(lengths)
+        dayfirst = frame.attrs.get("dayfirst") if dayfirst is None else dayfirst
+        self._fill_screened(read_counts(frame, kind, dayfirst), kind)
+
+    def _fill_screened(self, read: Screened, kind: str | None) -> Self:
+        def rest() -> LengthFrequency:
+            return LengthFrequency.__new__(LengthFrequency)._fill(
+                *read_counts(read.rest, kind, None).counts
+            )
+
+        return self._fill(*read.counts)._doubting(read.doubts, rest)._with_warnings()
+
+    def _doubting(self, doubts: list[Doubt], rest: "Callable[[], LengthFrequency | None]") -> Self:
+        """Keep the doubts, and the same data without the doubtful values if any can be had."""
+        self._doubts = doubts
+        if doubts:
+            with (
+                warnings.catch_warnings(action="ignore", category=GrowthWarning),
+                suppress(DataError),
+            ):
+                self._rest = rest()
+        return self
+
+    def _with_warnings(self) -> Self:
+        for text in plain_warnings(self):
+            warn(text)
+        return self
 
     def _fill(
         self,
@@ -81,7 +114,8 @@ class LengthFrequency:
         kept = merged.any(axis=1)
         if not kept.any():
             raise DataError("The table holds no fish: every count is zero or missing.")
-        self.notes = list(notes)
+        self.notes, self._doubts = list(notes), list[Doubt]()
+        self._rest = None
         if not kept.all():
             empty = listing((f"{date:%Y-%m-%d}" for date in dates[~kept]), most=12)
             self.notes.append(f"Empty samples were left out: {empty}.")
@@ -113,7 +147,8 @@ class LengthFrequency:
         lengths, dayfirst : optional
             As for the class itself.
         """
-        return cls(widened(as_frame(data), length, date, count, dayfirst), lengths)
+        read = read_long_counts(as_frame(data), (length, date, count), _kind(lengths), dayfirst)
+        return cls.__new__(cls)._fill_screened(read, _kind(lengths))
 
     @classmethod
     def from_lengths(
@@ -154,15 +189,12 @@ class LengthFrequency:
                 else aligned(given, frame.index, name)
             )
 
-        lengths, dates = (
-            as_numbers(read(length, "length")),
-            as_dates(read(date, "date"), dayfirst, DAY_ORDER),
-        )
+        lengths = as_numbers(read(length, "length"))
+        dates, notes = sample_dates(read(date, "date"), dayfirst)
         raised = as_numbers(read(np.ones(len(frame)) if raising is None else raising, "raising"))
         refuse_rows(lengths, lengths.to_numpy() <= 0, "a length of zero or less", codes=True)
         refuse_rows(raised, raised.to_numpy() < 0, "a negative raising factor", codes=True)
         known = lengths.notna().to_numpy() & dates.notna().to_numpy() & raised.notna().to_numpy()
-        notes = []
         if rows := frame.index[~known].tolist():
             notes.append(
                 f"{len(rows):,} fish with missing values were left out ({rows_text(rows)})."
@@ -170,20 +202,30 @@ class LengthFrequency:
         known = known & (raised.to_numpy() != 0)
         if not known.any():
             raise DataError("No fish has both a length and a date.")
-        sample, days = pd.factorize(pd.DatetimeIndex(dates[known]).normalize())
-        fish = _Fish(lengths.to_numpy()[known], sample, raised.to_numpy()[known])
+        lengths, dates, raised = lengths[known], dates[known].dt.normalize(), raised[known]
         if raising is not None:
             notes.append(
-                f"The counts are raised from {len(sample):,} measured fish, and standard errors "
+                f"The counts are raised from {len(lengths):,} measured fish, and standard errors "
                 "rest on those. If the factors are numbers of fish measured, use from_counts."
             )
-        elif unused := [n for n in frame if COUNT.fullmatch(str(n)) or n in ("n", "N", "number")]:
+        elif (unused := unused_counts(frame[known], lengths, dates)) is not None:
             notes.append(
-                f"Each row was taken as one fish, and the column {unused[0]!r} was not used. If it "
-                "holds numbers of fish, use from_counts."
+                f"Each row was taken as one fish, and the column {unused!r} was not used. If it "
+                f"holds numbers of fish, use from_counts(count={unused!r})."
             )
             warn(notes[-1])
-        return cls._of_fish(fish, days, str(lengths.name), notes, width, origin)
+        doubts, suspect = in_rows(lengths, dates, raised, classes=False)
+
+        def grouped(rows: Array) -> Any:
+            sample, days = pd.factorize(pd.DatetimeIndex(dates[rows]))
+            fish = _Fish(lengths.to_numpy()[rows], sample, raised.to_numpy()[rows])
+            return cls._of_fish(fish, days, str(lengths.name), notes, width, origin)
+
+        try:
+            whole = grouped(np.ones(len(lengths), dtype=bool))
+        except DataError as error:  # such as the thousands of classes that a code would make
+            raise DataError(" ".join([*(each.text() for each in doubts), str(error)])) from None
+        return whole._doubting(doubts, lambda: grouped(~suspect))._with_warnings()
 
     @classmethod
     def _of_fish(
@@ -236,6 +278,10 @@ class LengthFrequency:
         divided in proportion, with a warning. `origin` is one of the new limits: by default 0
         for single lengths, and a table's lowest limit.
         """
+        other, rest = self._regrouped(width, origin), self._rest
+        return other._doubting(self._doubts, lambda: rest and rest.regroup(width, origin))
+
+    def _regrouped(self, width: float, origin: float | None) -> Self:
         if self._fish is not None:
             return self._of_fish(
                 self._fish, self.dates, self._name, self.notes, width, origin or 0.0
@@ -263,7 +309,8 @@ class LengthFrequency:
         mean = np.round(np.bincount(codes, days * totals) / np.bincount(codes, totals))
         dates = self.dates[0] + pd.to_timedelta(mean[codes], unit="D")
         other = type(self).__new__(type(self))
-        return other._fill(self._values, self.edges, dates, self._name, self.notes, self._fish)
+        other._fill(self._values, self.edges, dates, self._name, self.notes, self._fish)
+        return other._doubting(self._doubts, lambda: self._rest and self._rest.pool(by))
 
     def restructured(self, moving_average: int = 5) -> pd.DataFrame:
         """Return ELEFAN's restructured counts, which are positive on peaks."""
@@ -293,7 +340,14 @@ class LengthFrequency:
     def _describe(self) -> dict[str, Any]:
         fish = self._fish and {name: values.tolist() for name, values in vars(self._fish).items()}
         dates = self.dates.strftime("%Y-%m-%d").tolist()
-        parts = {"counts": self._values.tolist(), "edges": self.edges.tolist(), "dates": dates}
+        parts: dict[str, Any] = {
+            "counts": self._values.tolist(),
+            "edges": self.edges.tolist(),
+            "dates": dates,
+        }
+        if self._doubts:
+            parts["doubts"] = [each._asdict() for each in self._doubts]
+            parts["rest"] = self._rest and self._rest._describe()
         return {**parts, "name": self._name, "notes": list(self.notes), "fish": fish}
 
     @classmethod
@@ -304,10 +358,21 @@ class LengthFrequency:
             np.array(saved["edges"]),
             pd.DatetimeIndex(saved["dates"]),
         )
-        return cls.__new__(cls)._fill(*parts, saved["name"], saved["notes"], fish)
+        lfq = cls.__new__(cls)._fill(*parts, saved["name"], saved["notes"], fish)
+        doubts = [Doubt(**each) for each in saved.get("doubts", ())]
+        return lfq._doubting(doubts, lambda: saved["rest"] and cls._rebuild(saved["rest"]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return reduce_described(self)
+
+
+def _kind(lengths: str | None) -> str | None:
+    return None if lengths is None else choose("lengths", lengths, ["mid", "lower"])
+
+
+def plain_warnings(lfq: LengthFrequency) -> list[str]:
+    """Return the doubts about the values, before any fit has shown what they do."""
+    return [doubt.text() for doubt in lfq._doubts if not doubt.giant]
 
 
 def _width(width: Any) -> float:
@@ -319,20 +384,3 @@ def _width(width: Any) -> float:
 def as_length_frequency(data: Any) -> LengthFrequency:
     """Accept a table of counts where a `LengthFrequency` is expected."""
     return data if isinstance(data, LengthFrequency) else LengthFrequency(data)
-
-
-def coverage_warnings(lfq: LengthFrequency) -> list[str]:
-    """Say what the samples' dates leave undetermined."""
-    span = np.ptp(lfq.times)
-    if len(lfq.times) == 1:
-        return [
-            "There is a single sample, so no cohort is seen to grow. The estimates rest on the "
-            "guess that its peaks are one year apart; do not report them alone."
-        ]
-    if span < 0.5:
-        return [
-            f"The {len(lfq.times)} samples span only {12 * span:.1f} months, in which a cohort "
-            "grows little, so they determine Linf and K poorly and cannot show a season. Sample "
-            "for a year or more."
-        ]
-    return []

@@ -12,7 +12,8 @@ from nlsgrowth._errors import DataError, listing, warn
 from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._cohorts import read_bounds
-from nlsgrowth.frequencies._length_frequency import as_length_frequency
+from nlsgrowth.frequencies._data_warnings import input_warnings
+from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency
 from nlsgrowth.frequencies._mixture_problem import NAMES, Grid, MixtureProblem, State
 from nlsgrowth.frequencies._mixture_results import MixtureResults
 from nlsgrowth.frequencies._mixture_search import candidates, chosen, criteria, problem_within
@@ -88,6 +89,7 @@ class CohortMixture(GenericLikelihoodModel):
         self._grid = Grid.of(counts, edges, lfq.times)
         self._widest = self._default_bounds(edges, counts)
         self.bounds = read_bounds(self._widest, bounds, fixed, lfq)
+        self._asked = {"cohorts": cohorts, "bounds": bounds, "fixed": fixed}
         self._names = [name for name, (lower, upper) in self.bounds.items() if lower < upper]
         if not self._names:
             raise DataError("Every parameter is fixed, so there is nothing to estimate.")
@@ -134,6 +136,16 @@ class CohortMixture(GenericLikelihoodModel):
                 point[position] % 1 if whole_year else np.clip(point[position], lower, upper)
             )
         return _Found(best.problem.cohorts, best.problem.pinned, point.tolist(), tried)
+
+    @cached_property
+    def _on_input(self) -> list[str]:
+        """The warnings about doubtful values, with the estimates without them."""
+
+        def refit(rest: LengthFrequency) -> tuple[pd.Series, pd.Series]:
+            model = CohortMixture(rest, self.seasonal, selectivity=self.selectivity, **self._asked)
+            return (results := model.fit()).params, results.bse
+
+        return input_warnings(self.lfq, pd.Series(self._found.point, self._names), refit)
 
     @property
     def cohorts(self) -> int:
@@ -239,13 +251,14 @@ class CohortMixture(GenericLikelihoodModel):
             "lfq": self.lfq,
             "options": options,
             "found": found and found._asdict(),
+            **({"on_input": self._on_input} if found and self.lfq._doubts else {}),
         }
 
     @classmethod
     def _rebuild(cls, saved: dict[str, Any]) -> "CohortMixture":
         model = cls(saved["lfq"], **saved["options"])
         if found := saved["found"]:
-            model._found = _Found(**found)
+            model._found, model._on_input = _Found(**found), saved.get("on_input", [])
         return model
 
     def __reduce__(self) -> tuple[Any, ...]:

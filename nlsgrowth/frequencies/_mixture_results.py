@@ -19,7 +19,7 @@ from nlsgrowth._errors import (
 )
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies import _cohorts
-from nlsgrowth.frequencies._length_frequency import coverage_warnings
+from nlsgrowth.frequencies._data_warnings import coverage_warnings
 from nlsgrowth.frequencies._mixture_search import Candidate
 from nlsgrowth.frequencies._powell_wetherall import largest_length
 from nlsgrowth.inference._covariance import inverse_gram, no_less_than
@@ -162,6 +162,7 @@ class MixtureResults(Reportable, GenericLikelihoodModelResults):
                 "than expected. It assumes one cohort a year; see plot(), and try seasonal=True."
             )
         return [
+            *((t, GrowthWarning) for t in self.model._on_input),
             *((t, IdentifiabilityWarning) for t in undetermined),
             *((t, GrowthWarning) for t in texts),
         ]

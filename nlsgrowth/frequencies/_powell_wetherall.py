@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError
+from nlsgrowth._errors import DataError, warn_and_note
 from nlsgrowth._typing import Array
+from nlsgrowth.frequencies._data_warnings import input_warnings
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency
 from nlsgrowth.model._options import number
 from nlsgrowth.model._tabulated import Tabulated
@@ -68,7 +69,13 @@ def powell_wetherall(lfq: Any, smallest: float | None = None) -> PowellWetherall
     PowellWetherall
         With ``params`` and ``plot()``. Each cut-off is weighted by the fish above it.
     """
-    return PowellWetherall(*_regression(as_length_frequency(lfq), smallest))
+    lfq = as_length_frequency(lfq)
+    results = PowellWetherall(*_regression(lfq, smallest))
+    doubts = input_warnings(
+        lfq, results.params, lambda rest: (powell_wetherall(rest, smallest).params, None)
+    )
+    results.notes[:0] = warn_and_note(doubts)
+    return results
 
 
 def largest_length(lfq: LengthFrequency) -> float:

@@ -34,6 +34,11 @@ def spelt_as_code(values: Array) -> Array:
     return np.asarray(_CODES[np.searchsorted(_CODES, values).clip(max=len(_CODES) - 1)] == values)
 
 
+def usual_codes(values: Array) -> Array:
+    """Mark the commonest positive codes, such as 99 and 999."""
+    return np.isin(values, _USUAL)
+
+
 def isolated_codes(values: Array) -> Array:
     """Mark the codes that lie far outside the column's other values."""
     distinct = np.unique(values)
@@ -54,7 +59,7 @@ def isolated_codes(values: Array) -> Array:
     return np.isin(values, codes[gap > needed])
 
 
-def _heaped_codes(values: Array) -> Array:
+def heaped_codes(values: Array) -> Array:
     """Mark a 99 or 999 that is far commoner than any real value."""
     distinct, counts = np.unique(values, return_counts=True)
     is_code = np.isin(distinct, _USUAL)
@@ -70,7 +75,8 @@ def stray_dates(dates: Array) -> Array:
     stray = np.zeros(len(days), dtype=bool)
     for placeholder in np.intersect1d(distinct, _PLACEHOLDER_DATES):
         others = np.setdiff1d(distinct, _PLACEHOLDER_DATES)
-        if len(others) and np.abs(others - placeholder).min() > 3 * _YEAR:
+        usual_gap = np.median(np.diff(others)) if len(others) > 1 else _YEAR
+        if len(others) and np.abs(others - placeholder).min() > 3 * max(_YEAR, usual_gap):
             stray |= days == placeholder
     if not stray[days == middle].any():
         for at in np.flatnonzero(np.diff(distinct) > 40 * _YEAR):
@@ -86,7 +92,7 @@ def _scatters_through_zero(sizes: Array) -> bool:
 
 def _certain(values: Array, role: Role, fish: Fish) -> Array:
     """Mark what needs no look at the other fish's sizes."""
-    marked = isolated_codes(values) | _heaped_codes(values)
+    marked = isolated_codes(values) | heaped_codes(values)
     if role == "size":
         zero = values == 0
         # A size of zero before any real fish is an anchor that was put there on purpose.

@@ -104,6 +104,8 @@ def lengths_in_another_unit(lengths: Array, counts: Array | None = None) -> Othe
         rows = large == too_large
         if gaps[at] < (1.5 if counts[rows].sum() >= 10 else 2.5):
             continue
+        if distinct[at + 1] - distinct[at] < 2.5 * np.median(np.diff(distinct)):
+            continue  # the classes 0.5 and 1.5 are neighbours, whatever their ratio
         own, others = (np.average(np.log(lengths[r]), weights=counts[r]) for r in (rows, ~rows))
         factor = min((10.0, 25.4, 100.0), key=lambda each: abs(np.log(each) - abs(own - others)))
         converted = lengths[rows] * (1 / factor if too_large else factor)
@@ -112,6 +114,23 @@ def lengths_in_another_unit(lengths: Array, counts: Array | None = None) -> Othe
         alike = abs(np.log(factor) - abs(own - others)) < (0.4 if counts[rows].sum() >= 10 else 1)
         if alike and np.average(inside, weights=counts[rows]) >= 0.9:
             return OtherUnit(rows, factor, too_large)
+    return None
+
+
+def samples_in_another_unit(lengths: Array, counts: Array, samples: Array) -> OtherUnit | None:
+    """Find whole samples whose lengths, small and large, are a tenth or ten times the others'."""
+    codes, sample = np.unique(samples, return_inverse=True)
+    if len(codes) < 3:
+        return None
+    logs = np.log(lengths)
+    means = np.bincount(sample, counts * logs) / np.bincount(sample, counts)
+    tops = np.full(len(codes), -np.inf)
+    np.maximum.at(tops, sample, logs)
+    shifts = np.array([means - np.median(means), tops - np.median(tops)])
+    for too_large in (False, True):
+        odd = (np.abs(shifts - np.log(10 if too_large else 0.1)) < 0.5).all(axis=0)
+        if odd.any():
+            return OtherUnit(odd[sample], 10.0, too_large)
     return None
 
 

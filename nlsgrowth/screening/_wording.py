@@ -97,6 +97,13 @@ def estimates_without(
     """Compare the estimates without `count` suspect rows, `own` of them a warning's, with `now`."""
     rows = "that row" if count == 1 else f"those {count:,} rows"
     lead = f"Without {rows}" if own == count else f"Without all {count:,} suspect rows"
+    return compared(lead, without, now)
+
+
+def compared(
+    lead: str, without: Mapping[str, float] | None, now: Mapping[str, float] | None
+) -> str:
+    """Finish a sentence such as "Without that row" with both sets of estimates."""
     if without is None:
         return f"{lead} there is no optimum{'' if now else ' either'}."
     now = now or {}
