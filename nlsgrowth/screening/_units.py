@@ -54,8 +54,20 @@ def _could_be_growth(small_ages: Array, large_ages: Array, factor: float) -> boo
     return bool(before < after and (before <= 0 or (after / before) ** 3 > factor))
 
 
+def _nears_its_neighbours(fish: Fish, rows: Array, shift: float) -> bool:
+    """Tell whether the shift brings the rows closer to the other fish of the nearest ages.
+
+    A polynomial through a few ages can bend so far that any shift of one of them seems to fit.
+    """
+    logs = np.log(fish.size)
+    ages, cell = np.unique(fish.age[~rows], return_inverse=True)
+    means = np.bincount(cell, logs[~rows]) / np.bincount(cell)
+    apart = np.median(logs[rows] - np.interp(fish.age[rows], ages, means))
+    return bool(abs(apart - shift) < abs(apart))
+
+
 def _judged(fish: Fish, rows: Array, shift: float, residuals: Array) -> OtherUnit | None:
-    if (factor := _nearest_factor(shift)) is None:
+    if (factor := _nearest_factor(shift)) is None or not _nears_its_neighbours(fish, rows, shift):
         return None
     small, large = (~rows, rows) if shift > 0 else (rows, ~rows)
     if fish.time is None and _could_be_growth(fish.age[small], fish.age[large], factor):
@@ -157,8 +169,9 @@ def times_in_another_unit(fish: Fish) -> OtherUnit | None:
             continue
         trend = Trend(others)
         as_given = np.sum(trend.distances(own) ** 2)
-        # In chi-squared. Ages so far beyond all others need little more evidence.
-        needed = 0 if too_large and own.clock.min() > 8 * last else 15
+        # In chi-squared. The wider the gap between the units, the less more evidence is needed.
+        gap = fish.clock[late].min() / max(last, 1e-300)
+        needed = 0 if too_large and gap > 8 else 15 if gap > 1.5 else 30
         for factor in TIME_UNITS:
             converted = own.clock * (1 / factor if too_large else factor)
             lowest, highest = others.clock.min() / 2, others.clock.max() * 1.3
