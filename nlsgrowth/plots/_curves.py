@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from nlsgrowth._typing import Array
+from nlsgrowth.plots._fonts import make_legible
 from nlsgrowth.plots._style import (
     GREY,
     Axes,
@@ -95,7 +96,8 @@ def name_curves(ax: Axes, series: Sequence[Series]) -> None:
     for each in series[:_MOST_IN_LEGEND]:
         if each.curve is not None:
             end = each.curve.index[-1], each.curve["mean"].iloc[-1]
-            ax.annotate(literal(each.label), end, (4, 0), textcoords="offset points", va="center")
+            place = {"textcoords": "offset points", "va": "center"}
+            make_legible(ax.annotate(literal(each.label), end, (4, 0), **place))
 
 
 def _frame_the_data(ax: Axes, series: Sequence[Series]) -> None:

@@ -13,7 +13,6 @@ from nlsgrowth.plots._style import (
     finish,
     legend,
     line,
-    literal,
     one_axes,
     panels,
 )
@@ -90,8 +89,8 @@ def plot_fitted_histograms(axes: Any, observed: pd.DataFrame, edges: Array, part
             observed.index, parts[number].sum(axis=0), color=colour(1), linewidth=1.4
         )
         ax.tick_params(labelsize="small")
-        name = literal(observed.index.name) if number >= count - columns else ""
-        finish(ax, "", "fish" if number % columns == 0 else "", f"{date:%Y-%m-%d}").set_xlabel(name)
+        name = observed.index.name if number >= count - columns else ""
+        finish(ax, name, "fish" if number % columns == 0 else "", f"{date:%Y-%m-%d}")
         if number == 0:
             legend(
                 ax, [bars, total, cohorts[0]], ["observed", "fitted", "cohorts"], fontsize="x-small"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nlsgrowth._errors import DataError
+from nlsgrowth.plots._fonts import make_legible
 
 Axes = Any
 
@@ -91,10 +92,10 @@ def panels(axes: Any, count: int, columns: int, size: tuple[float, float] = (3.4
 
 def finish(ax: Axes, x: Any, y: Any, title: Any = None) -> Axes:
     """Label the axes, and take away the frame's top and right."""
-    ax.set_xlabel(literal(x))
-    ax.set_ylabel(literal(y))
+    make_legible(ax.set_xlabel(literal(x)))
+    make_legible(ax.set_ylabel(literal(y)))
     if title is not None:
-        ax.set_title(literal(title), loc="left", fontsize="medium")
+        make_legible(ax.set_title(literal(title), loc="left", fontsize="medium"))
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -113,3 +114,5 @@ def legend(
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(literal(label))
+        make_legible(text)
+    make_legible(box.get_title())
