@@ -6,7 +6,7 @@ import re
 import shlex
 import sys
 from types import SimpleNamespace
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
@@ -23,10 +23,16 @@ app = typer.Typer(
 )
 
 # The library's messages name its keywords; here the remedy is a flag.
-_AS_FLAGS = [
+_AS_FLAGS: list[tuple[str, Any]] = [
     (r"dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst"),
     (r"fixed=\{'(\w+)': ([-\d.]+)\}", r"--fix \1=\2"),
     (r"by=\{'(\w+)': \.\.\.\}", r"--by \1=..."),
+    (
+        r"by=\{([^{}]*)\}",
+        lambda by: " ".join(f"--by {n}={c}" for n, c in re.findall(r"'(\w+)': '(\w+)'", by[1])),
+    ),
+    (r"fit\(cov_type='cluster', cov_kwds=\{'groups': (.*?)\}\)", r"--cluster \1"),
+    (r"\bperiod=(?=\d)", "--set period="),
     (r"time=\('(\w+)', '(\w+)'\)", r"--time \1 --time \2"),
     (r"goes_up='birthday'", "--age-goes-up birthday"),
     (r"pass labels='(.*?)'", r"write C(\1)"),
@@ -36,7 +42,7 @@ _AS_FLAGS = [
     (r"seasonal=True", "--seasonal"),
     (r"\bfixed=", "--fix"),
     (r"\bna_values=", "--na"),
-    (r"\b(decimal|sheet|encoding|error|variance|lengths|by|sep|header)=(?=['\"\d])", r"--\1 "),
+    (r"\b(decimal|sheet|encoding|error|variance|lengths|by|sep|header|form)=(?=['\"\d])", r"--\1 "),
     (r"\b(sheet|encoding|time|by|variance|header)=(?![\w{])", r"--\1"),
 ]
 

@@ -65,6 +65,8 @@ def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str) -> str:
         column(frame, name.strip())
         for name in ([given.correct_age] if whole else given.correct_age.split(","))
     ]
+    gaps = [str(each.name) for each in (column(frame, age), *parts) if each.isna().any()]
+    frame.attrs["gaps_from"] = {matching_name(age, frame.columns): gaps or [age]}
     frame[matching_name(age, frame.columns)] = ng.correct_age(
         column(frame, age),
         birthday=(int(born[1]), int(born[2])),

@@ -69,7 +69,7 @@ def francis_steps(
     Parameters
     ----------
     formula, data, eval_env, **options
-        As in `Francis`, with ``time`` and perhaps ``alpha`` and ``beta``.
+        As in `Francis`, with ``time`` and perhaps ``alpha``, ``beta`` and ``period``.
     steps : list of str, optional
         The terms in order. By default "variability", "seasonal" (if ``time`` names two columns),
         "bias" and "outliers".
@@ -79,6 +79,8 @@ def francis_steps(
     FrancisSteps
         With ``table``, ``params``, ``fits`` and ``best``.
     """
+    # Only a seasonal model has a period, so it waits for that step.
+    period = {} if options.get("seasonal") else {"period": options.pop("period", None)}
     model = Francis._in_scope(formula, caller_scope(data, eval_env), options)
     spec = model._spec
     if steps is None:
@@ -90,6 +92,7 @@ def francis_steps(
     ):
         if model._spec.constants[step]:
             raise DataError(f"The term {step!r} is switched on twice.")
-        model = model._with(constants={**model._spec.constants, step: True})
+        more = period if step == "seasonal" else {}
+        model = model._with(constants={**model._spec.constants, step: True, **more})
         fits[f"+ {step}"] = model._fit_quietly()
     return FrancisSteps(fits)

@@ -87,12 +87,14 @@ class _Chart:
 
 def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
     limit = shape.Winf if hasattr(shape, "Winf") else shape.Linf
-    remedy = "Hold d at a measured value (see shape_factor), or use Richards or Gompertz."
+    remedy = "Hold d at a measured value (see shape_factor)."
+    others = ("Richards", "Gompertz")
     yield Remark(
         "fault",
         (shape.d < (0 if evidence.verified else 0.01)) & np.isfinite(limit),
         "The data are more S-shaped than any positive d allows: the fit improves as d falls to "
         f"zero, where the curve becomes Gompertz's, and K runs off. {remedy}",
+        others,
     )
     error = evidence.error
     as_power = Evidence(evidence.ages, 0, evidence.verified, error and (lambda _: error("d")))
@@ -100,6 +102,7 @@ def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
         "fault",
         broken_line(Shape(b=np.asarray(shape.d)), as_power) & np.isfinite(limit),
         f"These data cannot separate K and d: the curve becomes a broken line. {remedy}",
+        others,
     )
     yield from asymptote_remarks(shape, evidence)
     yield Remark(

@@ -33,27 +33,28 @@ def asymptote_remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
     unsure = False if evidence.error is None else ~(evidence.error(name) <= limit / 2)
     lost = lost | (limit > _ROUNDING * evidence.largest)
     lost = lost | unsure & (limit > _ABSURD * evidence.largest)
-    remedy = (
-        f"Add older fish, hold {name} at a known value with fixed=, or use a curve that needs no "
-        "asymptote (Schnute)."
-    )
+    remedy = f"Add older fish, or hold {name} at a known value with fixed=."
+    no_asymptote = ("Schnute",)
     yield Remark(
         "fault",
         (lost | far & unsure) & (np.abs(bow) < _STRAIGHT),
         "The data are all but a straight line: growth does not slow with age, so they show no "
         f"asymptote, and {name} and K cannot be told apart. {remedy}",
+        no_asymptote,
     )
     yield Remark(
         "fault",
         lost & (bow < 0),
         "The data curve upward: growth speeds up with age, so the best curve has no asymptote "
         f"and {name} cannot be estimated. {remedy}",
+        no_asymptote,
     )
     yield Remark(
         "fault",
         lost,
         "Growth is not levelling off at the oldest ages, so the best curve has no asymptote and "
         f"{name} cannot be estimated. {remedy}",
+        no_asymptote,
     )
     if len(ages) > 1 and not evidence.verified:
         yield Remark(

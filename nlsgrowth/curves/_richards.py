@@ -9,7 +9,7 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import SchnuteChart, broken_line
 from nlsgrowth.curves._smooth import logrel
-from nlsgrowth.model._family import Evidence, Family, Form, Remark, Shape
+from nlsgrowth.model._family import CLASSICAL_CURVES, Evidence, Family, Form, Remark, Shape
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 
@@ -38,7 +38,8 @@ def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
         "fault",
         broken_line(shape, evidence) & np.isfinite(shape.Linf),
         "These data cannot separate K and b: the fit keeps improving as both run off and the curve "
-        "becomes a broken line. Hold b with fixed=, or use VonBertalanffy, Gompertz or Logistic.",
+        "becomes a broken line. Hold b with fixed=.",
+        CLASSICAL_CURVES,
     )
     yield from asymptote_remarks(shape, evidence)
 

@@ -9,7 +9,15 @@ import numpy as np
 from nlsgrowth._typing import Numeric
 from nlsgrowth.curves._charts import SchnuteChart, broken_line
 from nlsgrowth.curves._smooth import log_rise, share
-from nlsgrowth.model._family import Evidence, Family, Form, Remark, Shape
+from nlsgrowth.model._family import (
+    CLASSICAL_CURVES,
+    MULTIPLICATIVE,
+    Evidence,
+    Family,
+    Form,
+    Remark,
+    Shape,
+)
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 
@@ -38,14 +46,16 @@ def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
         "fault",
         broken_line(shape, evidence),
         "These data cannot separate a and b: the fit keeps improving as both run off and the curve "
-        "becomes a broken line. Hold b with fixed=, or use VonBertalanffy, Gompertz or Logistic.",
+        "becomes a broken line. Hold b with fixed=.",
+        CLASSICAL_CURVES,
     )
     if not evidence.verified:
         yield Remark(
             "fault",
             ~(youngest > 0.02 * oldest),
             "The best curve starts from size zero at the youngest age, where Schnute's curve ends, "
-            "so L1 has no estimate. Use multiplicative error or a curve with fewer parameters.",
+            "so L1 has no estimate. Hold L1 at a known size with fixed=.",
+            (MULTIPLICATIVE, *CLASSICAL_CURVES),
         )
     yield Remark("note", oldest < youngest, "The fitted size falls with age.")
 

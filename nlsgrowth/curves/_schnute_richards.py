@@ -30,8 +30,9 @@ class _Chart(WarpedChart):
 
     at_edge = (
         "These data cannot separate K, a, b and c: the fit keeps improving as b or c runs off. "
-        "Hold one with fixed=, or use Richards, which is the case c = 1."
+        "Hold one with fixed=; at c = 1 the curve is Richards'."
     )
+    instead = ("Richards",)
 
     def __init__(self, cells: Cells, logarithmic: bool, known: Mapping[str, Any]) -> None:
         if cells.age[0] < 0:

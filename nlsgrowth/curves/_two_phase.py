@@ -39,8 +39,9 @@ class _Chart(WarpedChart):
     at_edge = (
         "These data do not show a smooth change between two phases: it runs to an end of the "
         "ages, or becomes a corner, or one phase vanishes. Hold its sharpness, as in "
-        "fixed={'b': 30}, or use VonBertalanffy."
+        "fixed={'b': 30}."
     )
+    instead = ("VonBertalanffy",)
 
     def __init__(self, cells: Cells, logarithmic: bool, known: Mapping[str, Any]) -> None:
         self._b = known["b"] if known.get("b", 0) > 0 else None

@@ -67,7 +67,7 @@ def solve_batch(
             True,
             lambda name: errors[:, [usual.parameters.index(name)]],
         )
-        for kind, concerns, _ in family.remarks(shape, evidence):
+        for kind, concerns, *_ in family.remarks(shape, evidence):
             if kind != "note":
                 sure = sure & ~np.broadcast_to(concerns, (count, 1))[:, 0]
         if form is not usual:

@@ -24,6 +24,7 @@ class Finding:
 
     kind: Kind
     text: str
+    instead: tuple[str, ...] = ()  # remedies that have yet to be tried
 
 
 @dataclass(frozen=True)
@@ -51,29 +52,31 @@ class Examiner:
         self.spec, self.iterations = spec, iterations
         self.bounded = frozenset({*spec.options.bounds, *spec.options.fixed})
 
-    def finding(self, kind: Kind, text: str, groups: Sequence[int] | Array) -> Finding:
+    def finding(
+        self, kind: Kind, text: str, groups: Sequence[int] | Array, instead: tuple[str, ...] = ()
+    ) -> Finding:
         """Say something of some groups, or of the whole fit if none is named."""
         sample = self.spec.sample
         if len(groups) and sample.group_count > 1:
             text = f"For {sample.groups_text(np.asarray(groups))}: {text}"
-        return Finding(kind, text)
+        return Finding(kind, text, instead)
 
-    def fault_alone(self, group: Alone) -> str | None:
+    def fault_alone(self, group: Alone) -> Finding | None:
         """Return what is wrong with a group's own best curve, if anything."""
         verdict = group.optimum.verdict
         ages = np.unique(group.cells.age)
         evidence = Evidence(ages, self.spec.largest, verdict.verified, bounded=self.bounded)
         for remark in self.spec.family.remarks(group.shape, evidence):
             if remark.kind == "fault" and np.any(remark.concerns):
-                return remark.text
+                return Finding("fault", remark.text, remark.instead)
         limits, at_edge = group.chart.limits, getattr(group.chart, "at_edge", None)
         if at_edge and limits is not None and limits.active(group.optimum.point).any():
-            return at_edge
+            return Finding("fault", at_edge, getattr(group.chart, "instead", ()))
         if verdict.verified:
             return None
         names = list(dict.fromkeys(np.array(group.chart.names)[verdict.loose].tolist()))
         parameters = self.spec.form.parameters
-        return self.loose(names if set(names) <= set(parameters) else parameters)
+        return Finding("fault", self.loose(names if set(names) <= set(parameters) else parameters))
 
     def remarks(
         self, params: Array, verified: bool, rivals: Callable[[], Sequence[Array]]
@@ -90,10 +93,10 @@ class Examiner:
             partial(self._gain_over, params),
         )
         findings = []
-        for kind, concerns, text in spec.family.remarks(spec.shape(params), evidence):
+        for kind, concerns, text, instead in spec.family.remarks(spec.shape(params), evidence):
             if np.count_nonzero(concerns):
                 groups = np.flatnonzero(concerns if np.size(concerns) > 1 else False)
-                findings.append(self.finding(kind, text, groups))
+                findings.append(self.finding(kind, text, groups, instead))
                 if kind == "fault":
                     return (findings[-1],)
         return tuple(findings)

@@ -100,19 +100,22 @@ class Estimator:
             close = abs(tangent.ssr - ssr) <= 1e-12 * ssr and np.isfinite(tangent.bread).all()
             if close and (found := self._converged(params, ssr)).converged:
                 return found, ssr
-        faults: dict[str, list[int]] = {}
+        faults: dict[Finding, list[int]] = {}
         for number, group in enumerate(groups):
-            if text := examiner.fault_alone(group):
-                faults.setdefault(text, []).append(number)
+            if fault := examiner.fault_alone(group):
+                faults.setdefault(fault, []).append(number)
         if not faults and not self._expresses(params):
-            faults[examiner.inexpressible()] = []
+            faults[Finding("fault", examiner.inexpressible())] = []
         if bounds := layout.constraints:
             inside = (bounds.slack(params) > bounds.tolerance(params)).all()
             if spec.options.bounds if faults else not inside:
                 return None
         if not faults:
             return self._converged(params, ssr), ssr
-        findings = tuple(examiner.finding("fault", text, each) for text, each in faults.items())
+        findings = tuple(
+            examiner.finding("fault", fault.text, each, fault.instead)
+            for fault, each in faults.items()
+        )
         asymptotes = np.array([name.startswith(("Linf", "Winf")) for name in layout.names])
         params = np.where(np.isfinite(params) | asymptotes, params, np.nan)
         return Estimate(params, findings, [group.shape.size for group in groups]), ssr

@@ -14,6 +14,8 @@ from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
 
 Kind = Literal["input", "fault", "doubt", "warning", "note"]
+MULTIPLICATIVE = "error='multiplicative'"
+CLASSICAL_CURVES = ("VonBertalanffy", "Gompertz", "Logistic")
 
 
 class Shape(SimpleNamespace):
@@ -127,6 +129,9 @@ class Inputs(Protocol):
     def check(self, sample: Any) -> None:
         """Refuse sizes that cannot be what the family describes."""
 
+    def doubt(self, sample: Any, constants: Mapping[str, Any]) -> str | None:
+        """Return a warning if the inputs do not suit the model's constants."""
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -153,11 +158,13 @@ class Remark(NamedTuple):
     A fault denies convergence. A doubt is an `IdentifiabilityWarning` that does not, a warning is
     a plain one, and a note only goes in the summary.
     A fit's warnings on its rows and formulas, which would hold for any curve, are of kind "input".
+    `instead` has the classes of other curves, or MULTIPLICATIVE, to be advised if they converge.
     """
 
     kind: Kind
     concerns: Numeric
     text: str
+    instead: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing, refuse_unknown
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.model import _saving
+from nlsgrowth.model._advice import with_doubts_of_the_call, with_tried_remedies
 from nlsgrowth.model._columns import aligned, as_vector
 from nlsgrowth.model._covariance import CovarianceOptions, read_covariance_options
 from nlsgrowth.model._estimate import Estimate
@@ -250,13 +251,15 @@ class GrowthModel(CurveLikelihood):
         covariance = read_covariance_options(self._spec.sample, cov_type, cov_kwds, use_t)
         start = None if start_params is None else self._start(start_params)
         found = estimate(self._spec, start, int(number("maxiter", maxiter)))
-        results = self._results(screened(self._spec, found), covariance)
+        found = with_doubts_of_the_call(self._spec, screened(self._spec, found))
+        results = self._results(with_tried_remedies(self._spec, found), covariance)
         results._raise_warnings()
         return results
 
     def _fit_quietly(self) -> GrowthResults:
         """Fit without warning, for those who report the findings themselves."""
-        return self._results(screened(self._spec, estimate(self._spec)), CovarianceOptions())
+        found = screened(self._spec, estimate(self._spec))
+        return self._results(with_doubts_of_the_call(self._spec, found), CovarianceOptions())
 
     def _results(self, found: Estimate, covariance: CovarianceOptions) -> GrowthResults:
         return GrowthResults(self, found, covariance)

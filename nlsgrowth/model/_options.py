@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, choose, refuse_unknown, suggestion
+from nlsgrowth._errors import DataError, choose, listing, refuse_unknown, suggestion
 from nlsgrowth._typing import Array
 from nlsgrowth.model._family import Family, Form, Noise
 from nlsgrowth.model._terms import Scope
@@ -64,11 +64,19 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     spread = () if noise is None else noise.parameters
     if taken := set(spread) & set(form.parameters):
         raise DataError(f"variance={variance!r} and the curve both name {taken.pop()}.")
+    by = given.get("by")
+    for option, names in [
+        ("fixed", fixed),
+        ("bounds", bounds),
+        ("by", by if isinstance(by, Mapping) else ()),
+    ]:
+        for name in (each for each in names if each not in (*form.parameters, *spread)):
+            _point_to_its_form(option, name, family, form)
     return Options(
         form=form,
         variance=variance,
         time=None if family.inputs is None else family.inputs.columns(time, scope, constants),
-        by={**spread_by, **_formulas(given.get("by"), form, spread, fixed, scope)},
+        by={**spread_by, **_formulas(by, form, spread, fixed, scope)},
         error=error,
         weights=weights,
         fixed={name: number(f"fixed[{name!r}]", value) for name, value in fixed.items()},
@@ -77,6 +85,18 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         drop_missing=choose("missing", given.get("missing", "drop"), ["drop", "raise", "none"])
         == "drop",
     )
+
+
+def _point_to_its_form(option: str, name: Any, family: Family, form: Form) -> None:
+    """Refuse a parameter that the curve has only in another form."""
+    others = [
+        each.name for each in family.forms if name in each.parameters and each.name != form.name
+    ]
+    if others:
+        raise DataError(
+            f"{option} names {name!r}, which is no parameter of the form {form.name!r} "
+            f"({listing(form.parameters)}). For the curve with {name}, pass form={others[0]!r}."
+        )
 
 
 def choose_form(

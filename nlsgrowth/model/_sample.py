@@ -12,7 +12,7 @@ from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
 from nlsgrowth.model import _columns
 from nlsgrowth.model._family import Inputs
-from nlsgrowth.model._terms import Columns, Scope, Term, refuse_unseen, split_formula
+from nlsgrowth.model._terms import Columns, Scope, Term, formula_terms, refuse_unseen
 from nlsgrowth.solver._cells import Places
 
 
@@ -67,9 +67,7 @@ class Sample:
     ) -> None:
         self.formula, self.also, self.inputs = formula, list(also), inputs
         self.weights_column = weights
-        self.size_term, self.age_term = (
-            Term(s, scope, True) for s in split_formula(formula, scope)
-        )
+        self.size_term, self.age_term = formula_terms(formula, scope)
         shared = {code: Term(code, scope, single=False) for code in by.values()}
         self.by_terms = {name: shared[code] for name, code in by.items()}
         self.covariates = list(dict.fromkeys(n for t in shared.values() for n in t.columns))
@@ -155,8 +153,11 @@ class Sample:
         weightless = np.zeros_like(missing)
         if self.weights_column is not None:
             weightless = ~missing & (given[self.weights_column].to_numpy() == 0)
+        # A column that was computed from others names those that left it its gaps.
+        sources = self.frame.attrs.get("gaps_from", {})
+        blamed = [each for name in gaps for each in sources.get(self.scope.header(name), [name])]
         self.left_out = LeftOut(
-            index[missing].tolist(), list(gaps), index[weightless].tolist(), int((~self.used).sum())
+            index[missing].tolist(), blamed, index[weightless].tolist(), int((~self.used).sum())
         )
         keep = ~(missing | weightless)
         if not keep.any():

@@ -3,6 +3,7 @@
 import ast
 import builtins
 import keyword
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from copy import copy
@@ -19,12 +20,14 @@ from nlsgrowth.model._columns import (
     aligned,
     as_frame,
     column,
+    is_number,
     matching_name,
     missing_column,
     refuse_rows,
     text_among_numbers,
 )
 from nlsgrowth.model._factors import HELPERS, Factor
+from nlsgrowth.model._r_habits import our_spelling, random_effect
 
 Columns = Mapping[str, pd.Series]
 
@@ -48,6 +51,7 @@ class Scope:
         self._variables = variables
         self.vectors: dict[str, pd.Series] = {}
         self.borrowed: dict[str, Any] = {}
+        self.is_new = False  # a model that was saved must open, whatever is refused today
 
     def again(self) -> "Scope":
         """Return a scope for another model of the same data, as they were when first read."""
@@ -114,9 +118,10 @@ class Scope:
 
 def caller_scope(data: Any, eval_env: Any) -> Scope:
     """Return the scope for a public function, which must be the one that calls this."""
-    if eval_env == -1:
-        return Scope(as_frame(data), {})
-    return Scope(as_frame(data), patsy.EvalEnvironment.capture(eval_env, reference=2).namespace)
+    names = {} if eval_env == -1 else patsy.EvalEnvironment.capture(eval_env, reference=2).namespace
+    scope = Scope(as_frame(data), names)
+    scope.is_new = True
+    return scope
 
 
 def group_code(name: str, scope: Scope) -> str:
@@ -264,6 +269,17 @@ class Term:
         return DataError(f"{self.code!r} cannot be evaluated. {error.message}")
 
 
+def formula_terms(formula: Any, scope: Scope) -> tuple[Term, Term]:
+    """Return the terms of size and age; for a formula of R's, the error gives our spelling."""
+    size, age = split_formula(formula, scope)
+    size_term = Term(size, scope, single=True)
+    try:
+        return size_term, Term(age, scope, single=True)
+    except DataError as error:
+        ours = our_spelling(size, age, scope.has_column, lambda n: not is_number(scope.keep(n)))
+        raise ours or error from None
+
+
 def refuse_unseen(values: pd.Series, levels: Any) -> None:
     """Raise for values that are not among the levels of the fit."""
     remedy = f"The fit knows {listing(map(repr, levels), most=12)}."
@@ -306,4 +322,13 @@ def _right_hand_side(code: str, scope: Scope) -> list[patsy.Term]:
         raise DataError(f"by={code!r} cannot be read: {error.message}") from error
     if description.lhs_termlist or not description.rhs_termlist:
         raise DataError(f"by={code!r} must be a right-hand side, such as 'sex' or 'sex + temp'.")
+    for factor in (factor for term in description.rhs_termlist for factor in term.factors):
+        found = re.fullmatch(r"[\w.]+\s*\|[\s|]*(\w+)", factor.code)
+        if (
+            found
+            and scope.is_new
+            and scope.has_column(found[1])
+            and scope.keep(found[1]).dtype.kind != "b"
+        ):
+            raise random_effect(code, found[1])
     return description.rhs_termlist

@@ -105,7 +105,8 @@ def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
             "fault",
             lost,
             "Growth does not slow with the time at liberty, which alone can give Wang's K, so "
-            "there is no Linf. Add fish that were at liberty for longer, or use Fabens.",
+            "there is no Linf. Add fish that were at liberty for longer.",
+            ("Fabens",),
         )
     else:
         cause = "Larger fish do not grow clearly less than smaller ones"
@@ -115,8 +116,9 @@ def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
             "fault",
             lost | (doubt > (0.5 if narrow(evidence) else 1)),
             f"{cause} (they run from {lengths[0]:g} to {lengths[-1]:g}), so the data show no "
-            "asymptote, and Linf and K cannot be told apart. Tag smaller and larger fish, hold "
-            "Linf with fixed=, or use Francis, whose growth rates need no asymptote.",
+            "asymptote, and Linf and K cannot be told apart. Tag smaller and larger fish, or hold "
+            "Linf with fixed=.",
+            ("Francis",),
         )
     yield Remark("note", doubt > 0.5, "K may well be zero, so Linf has no firm upper limit.")
 

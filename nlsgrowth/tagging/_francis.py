@@ -34,11 +34,18 @@ def _increment(
     return yearly * share(time, _rate(g_alpha, g_beta, alpha, beta))
 
 
-def _size(L: Numeric, *values: Numeric, alpha: float, beta: float, **terms: bool) -> Numeric:
+def _swing(released: Numeric, time: Numeric, w: Numeric, period: float) -> Numeric:
+    """Return the time that a season of amplitude 1 adds; `w` is a share of the period."""
+    return period / TURN * (wave((released + time) / period, w, 1) - wave(released / period, w, 1))
+
+
+def _size(
+    L: Numeric, *values: Numeric, alpha: float, beta: float, period: float = 1.0, **terms: bool
+) -> Numeric:
     g_alpha, g_beta, *rest, time, released = values
     if terms["seasonal"]:
         u, w = rest[:2]
-        time = time + u / TURN * (wave(released + time, w, 1) - wave(released, w, 1))
+        time = time + u * _swing(released, time, w, period)
     bias = rest[-1] if terms["bias"] else 0
     return L + _increment(L, g_alpha, g_beta, time, alpha, beta) + bias
 
@@ -61,6 +68,7 @@ class _Chart:
         if not self._ends[0] < self._ends[1]:
             raise DataError("The reference length alpha must be below beta; give two that differ.")
         self._seasonal, self._bias = known["seasonal"], known["bias"]
+        self._period = known.get("period", 1.0)
         self.names = _parameters(self._seasonal, self._bias)
         self._plain = IncrementChart(False, False, cells, logarithmic, {})
         self.equation = Equation(self._size)
@@ -68,10 +76,8 @@ class _Chart:
     def _size(self, L: Numeric, g_alpha: Numeric, g_beta: Numeric, *rest: Numeric) -> Numeric:
         *others, time, released = rest
         if self._seasonal:
-            turns = [
-                wave(released + time, phase, 1) - wave(released, phase, 1) for phase in (0, 0.25)
-            ]
-            time = time + (others[0] * turns[0] + others[1] * turns[1]) / TURN
+            swings = [_swing(released, time, phase, self._period) for phase in (0, 0.25)]
+            time = time + others[0] * swings[0] + others[1] * swings[1]
         bias = others[-1] if self._bias else 0
         return L + _increment(L, g_alpha, g_beta, time, *self._ends) + bias
 
@@ -161,7 +167,10 @@ def _form(variability: bool, seasonal: bool, bias: bool, outliers: bool) -> Form
     terms = dict(zip(TERMS, (variability, seasonal, bias, outliers), strict=True))
     parameters = _parameters(seasonal, bias)
     noise = _noise(variability, bias, outliers, len(parameters) - 1)
-    time = "(dt + u / (2 * pi) * (sin(2 * pi * (t1 + dt - w)) - sin(2 * pi * (t1 - w))))"
+    time = (
+        "(dt + u * period / (2 * pi) * "
+        "(sin(2 * pi * ((t1 + dt) / period - w)) - sin(2 * pi * (t1 / period - w))))"
+    )
     ranges = {"s": (0.0, np.inf), "nu": (0.0, np.inf), "p": (0.0, 0.5)}
     return Form(
         "typical",
@@ -172,6 +181,7 @@ def _form(variability: bool, seasonal: bool, bias: bool, outliers: bool) -> Form
         constants={
             "alpha": partial(_round_quantile, 0.1),
             "beta": partial(_round_quantile, 0.9),
+            **({"period": 1.0} if seasonal else {}),
             **terms,
         },
         applies=lambda given: all(bool(given.get(name)) == on for name, on in terms.items()),
@@ -195,7 +205,8 @@ class Francis(GrowthModel):
     ``grotag``:
 
     - ``variability=True``: the SD is ``sqrt(s**2 + (nu * increment)**2)``.
-    - ``seasonal=True``: the rate swings by `u`, and is fastest at the time of year `w`.
+    - ``seasonal=True``: the rate swings by `u`, and is fastest at the share `w` of the year.
+      For times in another unit, ``period`` is the length of the year: 365.25 for days.
     - ``bias=True``: the measured increment is off by `m`.
     - ``outliers=True``: a share `p` of the increments is uniform over their range.
 

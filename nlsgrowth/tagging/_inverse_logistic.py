@@ -67,7 +67,8 @@ def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
         ~np.isfinite(shape.dLmax + shape.L50)
         | (lengths[0] - 3 * np.ptp(lengths) > shape.L50) & (not evidence.verified),
         "The increments do not level off among the smallest fish, so dLmax and L50 cannot be "
-        "estimated. Tag smaller fish, or use Fabens.",
+        "estimated. Tag smaller fish.",
+        ("Fabens",),
     )
     outside = (lengths[0] > shape.L50) | (lengths[-1] < shape.L50)
     yield Remark(

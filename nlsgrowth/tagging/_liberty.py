@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._dates import as_dates, decimal_years, holds_dates
-from nlsgrowth._errors import DataError, rows_text
+from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
 from nlsgrowth.model._columns import as_numbers, refuse_rows
 
 _YEAR = pd.Timedelta(days=365.25)
+_MOST_YEARS = 30  # at liberty, for the typical fish
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,30 @@ class Liberty:
         remedy = "Correct it, or leave it out."
         refuse_rows(last, time < 0, "a recapture before its release", remedy, codes=True)
         return np.array([time, released])
+
+    def doubt(self, sample: Any, constants: Mapping[str, Any]) -> str | None:
+        """Warn of a season whose period does not suit the unit of the times."""
+        if not constants.get("seasonal"):
+            return None
+        period, times = constants["period"], sample.places.extra
+        typical, names = float(np.median(times[0])), listing(map(repr, sample.also))
+        if any(holds_dates(sample.columns[name]) for name in sample.also):
+            return (
+                f"Dates give times in years, so a yearly season needs no period={period:g}."
+                if period > 5
+                else None
+            )
+        if typical < _MOST_YEARS * period and (times % period).any():
+            return None
+        if typical < _MOST_YEARS * period:
+            return (
+                f"The times in {names} are all whole numbers of the season's period ({period:g}), "
+                "so they cannot show it. For months pass period=12, and for days period=365.25."
+            )
+        return (
+            f"The times in {names} look like days, since the usual time at liberty is {typical:g}, "
+            f"but the season's period is {period:g}. For days, pass period=365.25."
+        )
 
     def check(self, sample: Any) -> None:
         """Refuse increments in place of lengths at recapture, and tags without any time."""

@@ -1,0 +1,95 @@
+"""What a fit says of the way it was asked for, and of what would do better."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from nlsgrowth._errors import DataError, listing
+from nlsgrowth.model._columns import is_number
+from nlsgrowth.model._estimate import Estimate, Finding
+from nlsgrowth.model._estimation import estimate
+from nlsgrowth.model._family import MULTIPLICATIVE
+from nlsgrowth.model._r_habits import logged
+from nlsgrowth.model._sample import Sample
+from nlsgrowth.model._specification import Specification
+
+_MOST_CODES = 30
+_NAMES_A_GROUP = re.compile(r"year|cohort|site|station|lake|area|id|code", re.IGNORECASE)
+
+
+def _codes_as_slopes(sample: Sample) -> Iterator[str]:
+    """Warn of whole numbers in ``by``, which more often name groups than measure something."""
+    for name in dict.fromkeys(
+        n for t in sample.by_terms.values() for n in t.columns if n in t.bare
+    ):
+        if not is_number(values := sample.columns[name]):
+            continue
+        distinct = np.unique(values.to_numpy(float))
+        few = len(distinct) <= _MOST_CODES or _NAMES_A_GROUP.search(name)
+        repeated = 3 * len(distinct) <= len(values)
+        if few and repeated and not (distinct % 1).any() and distinct.tolist() != [0, 1]:
+            code = name if name.isidentifier() else f"Q({name!r})"
+            yield (
+                f"Column {name!r} holds whole numbers ({listing(map(int, distinct), 4)}), and was "
+                f"fitted as a slope. If they name groups, write C({code}) in its place; if a slope "
+                f"is meant, write I({code})."
+            )
+
+
+def _of_the_formulas(sample: Sample) -> Iterator[str]:
+    if not sample.size_term.plain and (size := logged(sample.size_term.code)):
+        yield (
+            f"The curve was fitted to {sample.size_term.code}, so its sizes and asymptote are "
+            "logarithms, and its shape is another. For the usual curve with errors on the log "
+            f"scale, write {f'{size} ~ {sample.age_term.code}'!r} with {MULTIPLICATIVE}."
+        )
+    yield from _codes_as_slopes(sample)
+
+
+def with_doubts_of_the_call(spec: Specification, found: Estimate) -> Estimate:
+    """Add warnings on formulas and times that fit, but hardly as they were meant."""
+    texts, findings = list(_of_the_formulas(spec.sample)), found.findings
+    if spec.family.inputs and (doubt := spec.family.inputs.doubt(spec.sample, spec.constants)):
+        texts.append(doubt)
+        if not found.converged:
+            findings = (Finding("fault", "With that period, the season has no estimate."),)
+    if not texts:
+        return found
+    return replace(found, findings=(*(Finding("input", text) for text in texts), *findings))
+
+
+def _converges(spec: Specification, remedy: str) -> bool:
+    """Try another curve, or multiplicative error, on the same rows."""
+    options: dict[str, Any] = {**spec.plain_options(), "subset": spec.sample.used}
+    family, constants = spec.family, options.pop("constants")
+    if remedy == MULTIPLICATIVE:
+        options |= {**constants, "error": "multiplicative"}
+    else:
+        # Curves name each other as users know them, since neither can import the other.
+        family = getattr(import_module("nlsgrowth"), remedy)._family
+        by = {n: code for n, code in options["by"].items() if n in spec.form.parameters}
+        if len(by) == len(spec.form.parameters) and len(set(by.values())) == 1:
+            options["by"] = by.popitem()[1]
+        options |= {"form": None, "fixed": None, "bounds": None}
+    try:
+        other = Specification(family, None, spec.sample.formula, spec.sample.scope.again(), options)
+        return estimate(other).converged
+    except (DataError, np.linalg.LinAlgError):
+        return False
+
+
+def with_tried_remedies(spec: Specification, found: Estimate) -> Estimate:
+    """Name, after the last fault, those of the faults' remedies that converge on these data."""
+    remedies = dict.fromkeys(remedy for each in found.findings for remedy in each.instead)
+    if not (working := [remedy for remedy in remedies if _converges(spec, remedy)]):
+        return found
+    findings = list(found.findings)
+    last = max(at for at, each in enumerate(findings) if each.instead)
+    verb = "converges" if len(working) == 1 else "each converge"
+    advice = f"Or use {listing(working, last='or')}, which {verb} on these data."
+    findings[last] = Finding("fault", f"{findings[last].text} {advice}")
+    return replace(found, findings=tuple(findings))
