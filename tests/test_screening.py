@@ -252,3 +252,9 @@ def test_a_refusal_offers_the_remedy_too():
         VB.from_formula(
             "length ~ age", changed(stock(), "length", ROWS, -9), error="multiplicative"
         )
+
+
+def test_a_spread_that_grows_with_age_makes_no_outliers():
+    random, age = np.random.default_rng(2), np.repeat(np.arange(0, 22, 2), 50)
+    size = 330 / (1 + np.exp(-0.13 * (age - 15))) * random.lognormal(0, 0.01 + 0.015 * age)
+    assert ng.Logistic(size, age).fit().warnings == []

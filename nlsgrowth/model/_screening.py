@@ -25,6 +25,7 @@ from nlsgrowth.screening._glance import cell_figures, worth_screening
 from nlsgrowth.screening._outliers import (
     SEVERAL,
     farthest,
+    in_local_spread,
     outlying,
     remote,
     too_large_to_be_youngest,
@@ -169,9 +170,10 @@ def _distances(fit: _Fit) -> Array:
         residuals /= np.sqrt(np.maximum(1 - leverages(spec.weighted_jacobian(params)), 1e-4))
         residuals /= np.abs(spec.response).max() if spec.noise is None else spec.row_sd(params)
         residuals -= np.median(residuals)
-        distances = np.nan_to_num(np.abs(residuals) / max(robust_sd(residuals), _ROUNDING))
+        distances = np.nan_to_num(residuals / max(robust_sd(residuals), _ROUNDING))
+        distances = in_local_spread(distances, fish.clock)
     if (fish.size > 0).all():
-        distances = np.maximum(distances, np.abs(Trend(fish).distances(fish)))
+        distances = np.maximum(distances, in_local_spread(Trend(fish).distances(fish), fish.clock))
     return np.asarray(distances)
 
 

@@ -4,8 +4,10 @@ import numpy as np
 from scipy import special
 
 from nlsgrowth._typing import Array, Numeric
-from nlsgrowth.screening._trend import Fish, Trend
+from nlsgrowth.screening._trend import Fish, Trend, robust_sd
 
+_NEIGHBOURS = 25  # rows that show a spread of their own
+_MOST_PARTS = 8
 SEVERAL = 3.0  # standard errors by which an estimate must move
 
 
@@ -17,6 +19,18 @@ def few(count: int) -> int:
 def outlying(count: Numeric, df: Numeric) -> Numeric:
     """Return the distance, in SDs, that one of so many normal rows passes in 1% of fits."""
     return -special.stdtrit(df, 0.005 / count)
+
+
+def in_local_spread(distances: Array, clock: Array) -> Array:
+    """Shrink signed distances where the fish of similar age scatter more than most do."""
+    distances = distances.copy()
+    parts = np.clip(len(clock) // _NEIGHBOURS, 1, _MOST_PARTS)
+    # Cuts between ages, and not between rows, keep the order of rows out of it.
+    part = np.searchsorted(np.quantile(clock, np.arange(1, parts) / parts), clock)
+    for rows in (part == each for each in np.unique(part)):
+        if rows.sum() >= _NEIGHBOURS:
+            distances[rows] /= max(robust_sd(distances[rows] - np.median(distances[rows])), 1)
+    return np.abs(distances)
 
 
 def farthest(distances: Array, limit: float) -> Array:
