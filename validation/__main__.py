@@ -14,6 +14,7 @@ from validation import live
 from validation.benchmark import check_speed
 from validation.coverage import check_coverage
 from validation.cycles import check_cycles
+from validation.faults import check_faults
 from validation.frequencies import check_frequencies, check_sardine
 from validation.papers import check_papers
 from validation.profiles import check_profiles
@@ -38,7 +39,7 @@ def _plain_errors() -> Iterator[None]:
 def everything(context: typer.Context) -> None:
     """Check nlsgrowth against R, and against the public data in NLSGROWTH_DATA."""
     if context.invoked_subcommand is None:
-        _run(live.check_against_r, check_papers, check_public_data, check_frequencies)
+        _run(live.check_against_r, check_papers, check_public_data, check_faults, check_frequencies)
 
 
 def _run(*checks: Callable[[Report], None]) -> None:
@@ -55,6 +56,12 @@ def peers(names: Annotated[list[str], typer.Argument(help="Such as nls, FSA or g
         known = [peer.name for peer in live.PEERS]
         only = [choose("peer", name, known) for name in names]
     _run(lambda report: live.check_against_r(report, only))
+
+
+@app.command()
+def faults() -> None:
+    """Check what is said of faulty files, and that clean cases pass quietly."""
+    _run(check_faults)
 
 
 @app.command()
