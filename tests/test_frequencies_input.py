@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import nlsgrowth as ng
+from nlsgrowth.report._frequencies import tropfishr_code
 from tests.test_files import read
 
 DATES = pd.date_range("2001-01-15", periods=6, freq="61D")
@@ -197,3 +198,11 @@ def test_the_smallest_class_and_samples_a_decade_apart_are_no_suspects():
         20, np.arange(0.5, 30), ["1960-01-01", "1970-01-01", "1980-01-01", "1990-01-01"]
     )
     assert ng.LengthFrequency(table).counts.shape == (30, 4)
+
+
+def test_the_reports_r_code_says_why_uneven_classes_score_otherwise():
+    uneven = WIDE.set_axis([*WIDE.index[:-8], *(WIDE.index[-8] + 20 * np.arange(8))])
+    for table, differs in ((WIDE, False), (uneven, True)):
+        lfq = ng.LengthFrequency(table, lengths="lower")
+        fit = unwarned(lambda lfq=lfq: ng.Elefan(lfq).fit(effort=0.1))
+        assert ("halfway" in str(tropfishr_code(fit))) == differs

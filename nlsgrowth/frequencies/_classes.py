@@ -118,6 +118,11 @@ def _around(middles: Array) -> Array:
     widths = np.diff(edges)
     if (widths > 0).all() and (np.diff(widths) > -1e-9 * widths.max()).all():
         return np.array(edges)
+    return halfway_limits(middles)
+
+
+def halfway_limits(middles: Array) -> Array:
+    """Return the points halfway between mid-lengths, and as far beyond the outer ones."""
     halfway = (middles[1:] + middles[:-1]) / 2
     return np.concatenate([[2 * middles[0] - halfway[0]], halfway, [2 * middles[-1] - halfway[-1]]])
 

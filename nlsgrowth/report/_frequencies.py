@@ -1,10 +1,12 @@
 """The sections of a report on length frequencies."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from nlsgrowth.frequencies._classes import halfway_limits
 from nlsgrowth.frequencies._elefan_results import ElefanResults
 from nlsgrowth.frequencies._length_frequency import LengthFrequency
 from nlsgrowth.frequencies._mixture_results import MixtureResults
@@ -40,6 +42,22 @@ def _split(bounds: dict[str, tuple[float, float]]) -> dict[str, Any]:
     return {"bounds": free, "fixed": {n: ends[0] for n, ends in bounds.items() if n not in free}}
 
 
+def _why_rn_differs(results: ElefanResults) -> list[str]:
+    """Return the reasons, if any, why TropFishR gives the same curve another score."""
+    model, lfq, reasons = results.model, results.model.lfq, []
+    if not np.allclose(lfq.edges, halfway_limits(lfq.midlengths)):
+        reasons.append(
+            "The classes are of uneven width, and TropFishR puts their limits halfway between "
+            f"the mid-lengths, so its Rn can differ from the {results.rn:.4f} of this report."
+        )
+    if model.restructured.iat[0, 0] > 0:
+        reasons.append(
+            "The first sample has a peak in its first class. TropFishR then sums that sample's "
+            f"peaks in another way, so its Rn can differ from the {results.rn:.4f} of this report."
+        )
+    return reasons
+
+
 def tropfishr_code(results: ElefanResults) -> Code:
     """Return the R that scores the same curve in TropFishR, whose own search is random."""
     model, lfq = results.model, results.model.lfq
@@ -57,7 +75,8 @@ def tropfishr_code(results: ElefanResults) -> Code:
         f"rn <- lfqFitCurves(lfq, par = estimates{oldest})$fESP",
         "print(rn)\n",
     ]
-    return Code("library(TropFishR)\n", data, "\n".join(lines))
+    remarks = [textwrap.indent(textwrap.fill(each, 86), "# ") for each in _why_rn_differs(results)]
+    return Code("\n".join(["library(TropFishR)", *remarks, ""]), data, "\n".join(lines))
 
 
 def _elefan(
