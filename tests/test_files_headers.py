@@ -33,6 +33,13 @@ def test_rows_of_a_header_are_joined(header, names):
     assert table.iloc[:, 1].tolist() == [76, 121, 160]
 
 
+def test_a_title_and_a_footnote_in_the_margin_make_no_column():
+    assert list(read("Survey, part 2\n,age,tl\n,1,76\n,2,121\n,3,160\nSource: ours")) == [
+        "age",
+        "tl",
+    ]
+
+
 def test_either_row_of_a_header_names_a_column(fish, fit):
     text = "Length,Scales,\n,Age1,Age2\n"
     table = read(text + fish[["length", "age", "haul"]].to_csv(index=False, header=False))

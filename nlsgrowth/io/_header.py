@@ -125,7 +125,7 @@ def _continues_above(grid: Grid, tally: Tally, row: int, names: list[str], body:
     """Tell the upper row of a header from a title, by whether the names need it."""
     if any(kinds[row] == NUMBER for kinds in tally.kinds):
         return False
-    upper = spelt_row(grid, row)
+    upper, body = spelt_row(grid, row), body[tally.numbers[body] > 0]  # without footnotes
     used = [at for at, kinds in enumerate(tally.kinds) if (kinds[body] != EMPTY).any()]
     if not used or not any(upper[at] for at in used[1:]) or any(c.endswith(":") for c in upper):
         return False
