@@ -14,6 +14,14 @@ from nlsgrowth.report._code import python_code
 from tests.support import fitted
 from tests.test_screening import tags
 
+
+def in_dateutils_zone(dates):
+    try:
+        return dates.dt.tz_localize("dateutil/Europe/Oslo")
+    except AttributeError:
+        pytest.skip("this pandas cannot use the zones of this dateutil")
+
+
 HOLDERS = {
     "arrow date": lambda dates: dates.astype("date32[pyarrow]"),
     "arrow timestamp": lambda dates: dates.astype("timestamp[us][pyarrow]"),
@@ -23,7 +31,7 @@ HOLDERS = {
     "objects": lambda dates: dates.astype(object),
     "date objects": lambda dates: dates.dt.date,
     "summer time": lambda dates: dates.dt.tz_localize("Europe/Oslo"),
-    "dateutil's zone": lambda dates: dates.dt.tz_localize("dateutil/Europe/Oslo"),
+    "dateutil's zone": in_dateutils_zone,
     "an offset": lambda dates: dates.dt.tz_localize("+02:00"),
     "objects with a zone": lambda dates: dates.dt.tz_localize("Europe/Oslo").astype(object),
 }

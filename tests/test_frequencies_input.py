@@ -98,7 +98,7 @@ def test_totals_without_a_name_are_told_by_their_values():
         np.testing.assert_array_equal(lfq.counts, WIDE)
     table.iloc[3, -1] += 1
     with pytest.raises(ng.DataError, match="needs a date for its name"):
-        ng.LengthFrequency(table[:-1])
+        ng.LengthFrequency(table.iloc[:-1])
 
 
 def test_the_order_of_day_and_month_is_given_once():

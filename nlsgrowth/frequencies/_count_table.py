@@ -62,7 +62,7 @@ def _split(table: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame]:
     if dates_in_rows(table) and len(table):
         first = table.iloc[:, 0]
         dated = is_date(first.iloc[0]) or (
-            are_years(first[:-1]) and not are_years(table.columns[1:3])
+            are_years(first.iloc[:-1]) and not are_years(table.columns[1:3])
         )
         turned = table.set_index(table.columns[0]) if dated else table
         if dated or is_date(turned.index[0]) or are_years(turned.index):
