@@ -124,3 +124,15 @@ def test_saved_frequencies_and_tags_of_format_1():
             [*fit.params, fit.rn if hasattr(fit, "rn") else fit.llf], figures, rtol=1e-7
         )
         assert "estimate" in str(fit.summary())
+
+
+def test_a_file_of_format_2():
+    """It holds a group of fit_many, a season in days, and three fits to suspect values."""
+    with open(Path(__file__).with_name("data") / "saved_format_2.pickle", "rb") as file:
+        saved = pickle.load(file)
+    assert [bool(warned) for *_, warned in saved] == [False, True, False, True, True]
+    for fit, figures, warned in saved:
+        assert_allclose(
+            [*fit.params, fit.rn if hasattr(fit, "rn") else fit.llf], figures, rtol=1e-7
+        )
+        assert fit.warnings == warned
