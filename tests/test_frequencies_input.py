@@ -101,6 +101,12 @@ def test_totals_without_a_name_are_told_by_their_values():
         ng.LengthFrequency(table.iloc[:-1])
 
 
+def test_a_row_of_dashes_is_no_class():
+    header, rows = WIDE.to_csv().split("\n", 1)
+    lfq = ng.LengthFrequency(read(f"{header}\n{','.join('-' * 7)}\n{rows}"))
+    np.testing.assert_array_equal(lfq.counts, WIDE)
+
+
 def test_the_order_of_day_and_month_is_given_once():
     text = WIDE.set_axis([f"01/0{month}/2001" for month in range(2, 8)], axis=1).to_csv()
     assert ng.LengthFrequency(read(text, dayfirst=True)).dates.month.tolist() == [2, 3, 4, 5, 6, 7]

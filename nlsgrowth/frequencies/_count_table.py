@@ -97,6 +97,8 @@ def _totals(labels: pd.Index, lines: pd.DataFrame, unnamed: Array) -> Array:
 def read_counts(table: pd.DataFrame, kind: str | None, dayfirst: bool | None) -> Screened:
     """Read a table with a row for each class and a column for each date, or the other way round."""
     labels, table = _split(table)
+    filled = ~(np.asarray(labels.isna()) & table.isna().all(axis=1).to_numpy())
+    labels, table = labels[filled], table.loc[filled]
     years = _names_samples(table.columns) and not any(map(is_date, table.columns))
     dated = np.array([are_years([n]) if years else is_date(n) for n in table.columns], dtype=bool)
     rows = ~_totals(labels, table.T, np.asarray(labels.isna()))

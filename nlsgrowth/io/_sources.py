@@ -88,7 +88,8 @@ def _likely_tables(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
     visible = [
         each
         for each in archive.infolist()
-        if not each.is_dir() and not re.search(r"(^|/)(__MACOSX|\.[^/.]|~\$)", each.filename)
+        if not each.filename.endswith("/")
+        and not re.search(r"(^|/)(__MACOSX|\.[^/.]|~\$)", each.filename)
     ]
     named = [each for each in visible if re.search(_TABLES, each.filename, re.IGNORECASE)]
     # What tells about the data comes last, and is read only if nothing else can be.
