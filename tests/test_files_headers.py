@@ -83,3 +83,14 @@ def test_a_missing_column_points_to_the_table_that_has_it(run):
     said = run("fit", "stacked.csv", "tl ~ age", status=1)[1]
     assert "in the table in row 1, which was read. Choose the table that has it: --header 4" in said
     assert run("fit", "stacked.csv", "tl ~ age", "--header", "4", "--json")["nobs"] == 40
+
+
+def test_descriptions_under_the_names_are_joined_to_them():
+    table = read("age,tl\nAge from otolith,Total length in mm\n1,76\n2,121\n3,160")
+    assert list(table) == ["age (Age from otolith)", "tl (Total length in mm)"]
+
+
+def test_aligned_cells_may_hold_spaces():
+    rows = "".join(f"Gadus morhua   {age}     {100 * age}\n" for age in range(1, 6))
+    table = read(f"Species        Age   Total length\n{rows}")
+    assert list(table) == ["Species", "Age", "Total length"]

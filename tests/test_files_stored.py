@@ -81,3 +81,18 @@ def test_what_cannot_be_read_says_why(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(ng.DataError, match=r"nlsgrowth\[parquet\]"):
         read(parquet)
+
+
+def test_rs_cross_tables_and_clock_times():
+    assert read((DATA / "more.rda").read_bytes(), sheet="crossed").to_numpy().tolist() == [
+        ["10", 1, 0],
+        ["20", 1, 1],
+    ]
+    seen = read((DATA / "more.rda").read_bytes(), sheet="timed")["seen"]
+    assert seen.isna().tolist() == [False, True]
+    assert seen[0] == pd.Timestamp("2020-07-01 00:30")
+
+
+def test_names_of_two_levels_are_joined():
+    table = read(FISH.groupby("id").agg({"tl": ["mean", "count"]}).to_parquet())
+    assert list(table) == ["id", "tl (mean)", "tl (count)"]

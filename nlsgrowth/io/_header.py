@@ -132,6 +132,9 @@ def _continues_above(grid: Grid, tally: Tally, row: int, names: list[str], body:
     row_names = len(np.unique(grid.codes[used[0]][body])) == len(body)
     if any(upper[at] and not names[at] for at in used[row_names:]):
         return True
+    described = sum(len(names[at].split()) > 2 for at in used) > len(used) / 2
+    if described and all(len(upper[at].split()) == 1 for at in used):
+        return True
     given = [names[at] for at in used if names[at]]
     if len(set(given)) < len(given):
         return True

@@ -61,6 +61,15 @@ def _times(seconds: Any, attributes: Attributes) -> Any:
     return times.tz_convert(zone).tz_localize(None).to_numpy()
 
 
+def _clock_times(fields: Mapping[str, Any], attributes: Attributes) -> Any:
+    """Return what strptime() gives, whose years count from 1900 and months from 0."""
+    year, month, day, hour, minute, second = (
+        _floats(fields[name]) for name in ("year", "mon", "mday", "hour", "min", "sec")
+    )
+    days = pd.to_datetime({"year": year + 1900, "month": month + 1, "day": day}, errors="coerce")
+    return days.to_numpy("datetime64[us]") + _durations(3_600 * hour + 60 * minute + second)
+
+
 def _long_integers(bits: Any, attributes: Attributes) -> Any:
     values = np.ascontiguousarray(bits, dtype=float).view(np.int64)
     return np.ma.masked_equal(values, np.iinfo(np.int64).min)
@@ -71,6 +80,7 @@ _CLASSES: dict[str, Callable[[Any, Attributes], Any]] = {
     "factor": _factor,
     "Date": _dates,
     "POSIXct": _times,
+    "POSIXlt": _clock_times,
     "difftime": lambda values, of: _durations(_floats(values) * _SECONDS[of["units"][0]]),
     "integer64": _long_integers,
 }
@@ -141,13 +151,16 @@ def _parsed(content: bytes) -> Any:
     return rdata.parser.parse_data(content, altrep_constructor_dict=expanders)
 
 
+def _tag(link: Any) -> str:
+    return str((link.tag.referenced_object or link.tag).value.value.decode(errors="replace"))
+
+
 def _objects(root: Any, named: bool) -> Iterator[tuple[str, Any]]:
     """Yield an .rds file's one object, or each link of an .rda file's chain of them."""
     if not named:
         yield "", root
     while named and root.tag is not None:
-        symbol = root.tag.referenced_object or root.tag
-        yield symbol.value.value.decode(errors="replace"), root.value[0]
+        yield _tag(root), root.value[0]
         root = root.value[1]
 
 
@@ -160,6 +173,9 @@ def _data_only(node: Any) -> Any:
     if (node.referenced_object or node).info.type.name not in _DATA:
         info = replace(node.info, type=RObjectType.NILVALUE, object=False, attributes=False)
         return replace(node, info=info, value=None, attributes=None, tag=None)
+    if kind == "LIST" and node.tag is not None and _tag(node) == "dimnames":
+        # table() names both dimensions "", and the converter would keep only one.
+        node = replace(node, value=(replace(node.value[0], attributes=None), node.value[1]))
     value = [_data_only(each) for each in node.value] if kind in ("LIST", "VEC") else node.value
     return replace(node, value=value, attributes=_data_only(node.attributes))
 

@@ -82,6 +82,18 @@ def _padding(lines: list[str]) -> str | None:
     return None
 
 
+def _spaces_within_cells(lines: list[str]) -> bool:
+    """Tell wide gaps that part each line alike, from single spaces that only part words."""
+    rows = [re.split(r"\s{2,}", line.strip()) for line in _table_lines(lines)]
+    spaced = [cell for row in rows[1:] for cell in row if " " in cell]
+    words = all(re.fullmatch(r"[^\d\"]+", cell) for cell in spaced)
+    # Where names and cells have their spaces in the same columns, either reading keeps them paired.
+    named_alike = (
+        [" " in name for name in rows[0]] == [" " in c for c in rows[1]] if spaced else True
+    )
+    return len(set(map(len, rows))) == 1 and words and not named_alike
+
+
 def separator_of(lines: list[str]) -> str:
     """Find the separator from a file's first lines."""
     fitness = {each: _fitness(lines, each) for each in ("\t", ";", "|", ",", " ", ALIGNED)}
@@ -91,6 +103,8 @@ def separator_of(lines: list[str]) -> str:
             break
     else:
         best = max(",\t;|", key=lambda each: (fitness[each][1], sum(each in s for s in lines)))
+    if best == " " and fitness[ALIGNED][0] and _spaces_within_cells(lines):
+        return ALIGNED
     if best == "\t" or not fitness[best][1]:
         return _padding(lines) or best
     return best

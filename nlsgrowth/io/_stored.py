@@ -39,7 +39,18 @@ def read_parquet(content: bytes) -> pd.DataFrame:
     except (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise DataError(f"The Parquet file is damaged ({cause_of(error)}).") from None
     frame.attrs = {}
-    return frame.reset_index(drop=not any(frame.index.names)).rename(columns=str)
+    frame = frame.reset_index(drop=not any(frame.index.names))
+    return frame.set_axis([_joined(name) for name in frame.columns], axis=1)
+
+
+def _joined(name: object) -> str:
+    """Spell a name of several levels as a header of several rows is."""
+    first, *others = (
+        [str(each) for each in name if each != ""] or [""]
+        if isinstance(name, tuple)
+        else [str(name)]
+    )
+    return first + "".join(f" ({each})" for each in others)
 
 
 def holds_text(values: pd.Series) -> bool:

@@ -18,3 +18,7 @@ lfq <- list(
   catch = matrix(1:6, 3)
 )
 save(square, model, hauls, fish, lfq, file = "survey.rda", version = 2, compress = "xz")
+crossed <- table(c(10, 20, 20), c(1, 1, 2))
+timed <- data.frame(id = 1:2)
+timed$seen <- strptime(c("2020-07-01 00:30", NA), "%Y-%m-%d %H:%M", tz = "UTC")
+save(crossed, timed, file = "more.rda")
