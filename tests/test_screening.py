@@ -258,3 +258,58 @@ def test_a_spread_that_grows_with_age_makes_no_outliers():
     random, age = np.random.default_rng(2), np.repeat(np.arange(0, 22, 2), 50)
     size = 330 / (1 + np.exp(-0.13 * (age - 15))) * random.lognormal(0, 0.01 + 0.015 * age)
     assert ng.Logistic(size, age).fit().warnings == []
+
+
+@pytest.mark.parametrize("third", [1 / 25.4, 0.001, 10])
+def test_two_other_units_are_both_named(third):
+    data = changed(stock(300), "length", range(40), factor=0.1)
+    said = " ".join(quietly(VB, changed(data, "length", range(40, 70), factor=third)).warnings)
+    assert "40 rows look like another unit" in said
+    assert "30 rows look like another unit" in said
+
+
+@pytest.mark.parametrize(("age", "count"), [(2015, 1), (2015, 15), (20, 30), (50, 5), (100, 30)])
+def test_ages_far_above_the_others_are_named_together(age, count):
+    said = quietly(VB, changed(stock(300), "age", range(count), age)).warnings[0]
+    assert f"has {age} in row" in said
+    without = quietly(VB, stock(300)[count:]).params["Linf"]
+    assert quoted_estimate(said, "Linf") == pytest.approx(without, abs=0.05)
+
+
+def test_weeks_among_years():
+    said = quietly(VB, changed(stock(300), "age", range(30), factor=52)).warnings[0]
+    assert "weeks among years" in said
+
+
+@pytest.mark.parametrize(("ages", "K"), [([1, 2, 3, 4, 9], 0.3), ([0, 7, 14, 30, 60, 99], 0.02)])
+def test_an_age_of_9_or_99_can_be_real(ages, K):
+    age = np.repeat(ages, 30)
+    size = 100 * -np.expm1(-K * age - 0.15) * np.random.default_rng(1).lognormal(0, 0.03, len(age))
+    assert VB(size, age).fit().warnings == []
+
+
+def test_any_lone_new_years_day_is_a_placeholder():
+    data = changed(tags(), "tagged", range(8), pd.Timestamp("2000-01-01"))
+    fit = quietly(ng.Fabens, data, "L2 ~ L1", time=("tagged", "back"))
+    assert "has 2000-01-01" in fit.warnings[0]
+
+
+def test_both_lengths_of_a_tag_in_another_unit_are_named():
+    data = changed(tags(), ["L1", "L2"], range(12), factor=0.1)
+    assert "So would 'L2'" in quietly(ng.Fabens, data, "L2 ~ L1", time="dt").warnings[0]
+
+
+def test_a_small_sex_is_not_only_taken_for_inches():
+    data = changed(stock(), "length", stock()["sex"] == "M", factor=0.4)
+    assert "by='sex'" in quietly(VB, data).warnings[0]
+
+
+@pytest.mark.parametrize("code", [-1, 99])
+def test_a_code_is_named_once_when_ages_are_corrected(run, code):
+    changed(stock(), "age", ROWS, code).assign(date="2020-02-01").to_csv("a.csv", index=False)
+    flags = ["--correct-age", "date", "--birthday", "04-01", "--json"]
+    said = [
+        text for text in run("fit", "a.csv", "length ~ age", *flags)["warnings"] if "code" in text
+    ]
+    assert len(said) == 1
+    assert f"has {code} in rows 16 and 59" in said[0]

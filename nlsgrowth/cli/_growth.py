@@ -10,11 +10,15 @@ import pandas as pd
 
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError
+from nlsgrowth._typing import Array
 from nlsgrowth.cli._input import ages_listed, curve_named, model_options, read
 from nlsgrowth.cli._output import Output, as_csv, limits, output_of
 from nlsgrowth.io._table import FileTable
 from nlsgrowth.model._columns import column, is_number, matching_name
 from nlsgrowth.model._groups import Groups
+from nlsgrowth.model._sample import Sample
+from nlsgrowth.model._suspects import find_suspects, rows_of
+from nlsgrowth.model._terms import Scope
 
 _DATE_PARTS = {
     "month": r"month|monat|mois|^m(m|o|on|es)?$",
@@ -53,6 +57,15 @@ def _roles(parts: list[pd.Series]) -> list[str]:
     return named
 
 
+def _coded_ages(formula: str, frame: pd.DataFrame) -> Array:
+    """Mark the suspect rows, whose ages stay as they are so that the fit can name the code."""
+    coded = np.zeros(len(frame), dtype=bool)
+    with suppress(DataError):  # the fit says it again
+        sample = Sample(formula, Scope(frame, {}), {}, None, None, drop_missing=True)
+        coded[sample.used] = rows_of(find_suspects(sample, units=False), sample)
+    return coded
+
+
 def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str) -> str:
     """Correct the ages in place, and say how."""
     born = re.fullmatch(r"(\d\d?)[-/](\d\d?)", given.birthday or "")
@@ -67,13 +80,15 @@ def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str) -> str:
     ]
     gaps = [str(each.name) for each in (column(frame, age), *parts) if each.isna().any()]
     frame.attrs["gaps_from"] = {matching_name(age, frame.columns): gaps or [age]}
-    frame[matching_name(age, frame.columns)] = ng.correct_age(
-        column(frame, age),
+    ages, coded = column(frame, age), _coded_ages(given.formula, frame)
+    corrected: Any = ng.correct_age(
+        ages.mask(coded),
         birthday=(int(born[1]), int(born[2])),
         calendar=given.calendar,
         goes_up=given.age_goes_up,
         **dict(zip(_roles(parts), parts, strict=True)),
     )
+    frame[matching_name(age, frame.columns)] = corrected.mask(coded, ages)
     when = "1 January" if given.age_goes_up.casefold() == "january" else "the birthday"
     return (
         f"The ages were corrected for the date of capture, with the birthday {given.birthday} "

@@ -1,6 +1,7 @@
 """The rows of a sample that look like codes or another unit, whatever curve is fitted to them."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,13 @@ from nlsgrowth._typing import Array
 from nlsgrowth.model._columns import as_numbers, is_number
 from nlsgrowth.model._sample import Sample
 from nlsgrowth.screening import _units, _wording
-from nlsgrowth.screening._codes import Role, find_codes, isolated_codes, stray_dates
+from nlsgrowth.screening._codes import (
+    Role,
+    find_codes,
+    isolated_codes,
+    stray_dates,
+    too_old_for_their_size,
+)
 from nlsgrowth.screening._trend import FEWEST_ROWS, Fish
 from nlsgrowth.screening._wording import Suspects
 
@@ -97,7 +104,29 @@ def _other_units(sample: Sample, fish: Fish, usable: Array) -> Iterator[Suspects
             rows = usable.copy()
             rows[usable] = found.rows
             usable = usable & ~rows
-            yield _wording.in_another_unit(values, found._replace(rows=rows), of_time)
+            suspects = _wording.in_another_unit(values, found._replace(rows=rows), of_time)
+            more = ""
+            if values is age and fish.time is not None:
+                if 0.5 < np.median(fish.size[rows] / fish.age[rows]) < 3:
+                    more = f" So would {size.name!r} in the same rows."
+            elif found.factor < 10 and (name := _column_that_parts(sample, rows)) is not None:
+                more = f" If it is a group of {name!r} that differs so in size, use by={name!r}."
+            yield replace(suspects, finding=suspects.finding + more)
+    if fish.time is None and usable.sum() > FEWEST_ROWS:
+        rows = usable.copy()
+        rows[usable] = too_old_for_their_size(fish.take(usable))
+        if rows.any():
+            yield _wording.too_old(age, rows)
+
+
+def _column_that_parts(sample: Sample, rows: Array) -> str | None:
+    """Name a column of the table in which these rows, and hardly any others, share one value."""
+    for name, values in sample.frame[sample.used].items():
+        labels = values.astype(str).to_numpy()
+        alike = labels == pd.Series(labels[rows]).mode().iloc[0]
+        if (alike & rows).sum() > 0.8 * (alike | rows).sum():
+            return str(name)
+    return None
 
 
 def find_suspects(sample: Sample, units: bool = True) -> list[Suspects]:

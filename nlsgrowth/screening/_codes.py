@@ -73,8 +73,9 @@ def stray_dates(dates: Array) -> Array:
     distinct = np.unique(days)
     middle = np.sort(days)[len(days) // 2]
     stray = np.zeros(len(days), dtype=bool)
-    for placeholder in np.intersect1d(distinct, _PLACEHOLDER_DATES):
-        others = np.setdiff1d(distinct, _PLACEHOLDER_DATES)
+    new_year = distinct == distinct.astype("datetime64[Y]")
+    possible = np.isin(distinct, _PLACEHOLDER_DATES) | new_year & (new_year.mean() < 0.2)
+    for placeholder, others in ((each, distinct[~possible]) for each in distinct[possible]):
         usual_gap = np.median(np.diff(others)) if len(others) > 1 else _YEAR
         if len(others) and np.abs(others - placeholder).min() > 3 * max(_YEAR, usual_gap):
             stray |= days == placeholder
@@ -123,6 +124,33 @@ def _contradicts(value: float, role: Role, distances: Array) -> bool:
     return abs(typical) > (3 if role == "age" else 5)
 
 
+def _truly_oldest(fish: Fish, rows: Array, others: Array) -> bool:
+    """Tell whether fish of an age such as 9 or 99, not far above the rest, have grown since."""
+    others = others & (fish.size > 0)
+    if others.sum() < FEWEST_ROWS or not 1 < fish.age[rows].min() / fish.age[others].max() <= 3:
+        return False
+    distances = Trend(fish.take(others)).distances(fish.take(rows))
+    return bool(np.median(distances) > 1 and distances.min() > -2)
+
+
+def too_old_for_their_size(fish: Fish) -> Array:
+    """Mark the ages beyond a wide gap, if those fish are smaller than the oldest before it."""
+    ages = np.unique(fish.age)
+    steps, origin = np.diff(ages), min(ages[0], 0)
+    wide = (
+        (steps > 0.6 * (ages[:-1] - origin)) & (steps > 3 * np.median(steps)) if len(steps) else []
+    )
+    for last in ages[:-1][wide]:
+        rows = fish.age > last
+        if (~rows).sum() >= max(FEWEST_ROWS, rows.sum()) and np.ptp(fish.age[~rows]):
+            distances = Trend(fish.take(~rows)).distances(fish.take(rows))
+            # No fish is as old as a calendar year.
+            dated = fish.age[rows].min() > 1_800 and last < 200
+            if dated or distances.mean() < -max(1, 4 / np.sqrt(rows.sum())):
+                return np.asarray(rows)
+    return np.zeros(len(fish.age), dtype=bool)
+
+
 def find_codes(columns: list[tuple[Array, Role]], fish: Fish, known: Array) -> list[Array]:
     """Mark the codes and the impossible values of each column, given the rows `known` to be bad."""
     marks = [_certain(values, role, fish) for values, role in columns]
@@ -142,4 +170,9 @@ def find_codes(columns: list[tuple[Array, Role]], fish: Fish, known: Array) -> l
                 marked |= rows
         if negative.any() and np.median(distances[negative]) > 3:
             marked |= negative
+    for (values, role), marked in zip(columns, marks, strict=True):
+        others = ~np.any([known, *marks], axis=0)
+        for value in np.unique(values[marked & (values > 0)]) if role == "age" else ():
+            if _truly_oldest(fish, values == value, others):
+                marked[values == value] = False
     return marks

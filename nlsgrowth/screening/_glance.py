@@ -78,6 +78,7 @@ def _odd_ages(cells: Cells) -> Array:
     before = np.cumsum(cells.count) - cells.count
     late = 2 * (before - before[first]) > count
     odd[1:] |= (step > (age - age[first])[:-1]) & late[1:] & (step > 0)
+    odd[1:] |= (step > 0.6 * age[:-1]) & late[1:] & (cells.mean[1:] < cells.mean[:-1])
     youngest = (before == before[first])[:-1]
     odd[:-1] |= youngest & (step >= 0.2 * age[1:]) & (cells.mean[1:] < cells.mean[:-1])
     return np.asarray(odd)

@@ -16,7 +16,12 @@ SIZE_UNITS = {
     453.6: ("pounds", "g"),
     1000.0: ("kg or m", "g or mm"),
 }
-TIME_UNITS = {12.0: ("years", "months"), 30.44: ("months", "days"), 365.25: ("years", "days")}
+TIME_UNITS = {
+    12.0: ("years", "months"),
+    30.44: ("months", "days"),
+    52.18: ("years", "weeks"),
+    365.25: ("years", "days"),
+}
 _APART = 6  # standard deviations between two clusters
 
 
@@ -85,6 +90,36 @@ def _judged(fish: Fish, rows: Array, shift: float, residuals: Array) -> OtherUni
 
 def sizes_in_another_unit(fish: Fish) -> OtherUnit | None:
     """Find rows whose sizes follow the others' trend at a tenth, or ten times, or the like."""
+    if len(fish.size) < FEWEST_ROWS:
+        return None
+    if (found := _of_two_units(fish)) is not None:
+        return found
+    # A third unit would pass for scatter, so each of the others is held against the usual one.
+    shifts = _nearest_shifts(fish)
+    if len(others := np.unique(shifts[shifts != 0])) < 2:
+        return None
+    for shift in sorted(others, key=lambda each: -np.count_nonzero(shifts == each)):
+        pair = (shifts == 0) | (shifts == shift)
+        if (found := _of_two_units(fish.take(pair))) is not None:
+            pair[pair] = found.rows
+            return found._replace(rows=pair)
+    return None
+
+
+def _nearest_shifts(fish: Fish) -> Array:
+    """Return the change of unit, as a logarithm, that brings each row nearest to the trend."""
+    steps = np.log([10, 25.4, 100, 1000])
+    steps = np.concatenate([[0], steps, -steps])
+    design, logs = Trend(fish).design(fish), np.log(fish.size)
+    residuals = logs - design @ regression(design, logs)
+    for _ in range(10):
+        residuals -= np.median(residuals)
+        shifts = steps[np.abs(residuals[:, None] - steps).argmin(axis=1)]
+        residuals = logs - design @ regression(design, logs - shifts)
+    return np.asarray(shifts)
+
+
+def _of_two_units(fish: Fish) -> OtherUnit | None:
     if len(fish.size) < FEWEST_ROWS:
         return None
     design, logs = Trend(fish).design(fish), np.log(fish.size)

@@ -75,6 +75,19 @@ def in_another_unit(values: pd.Series, found: OtherUnit, of_time: bool = False) 
     return Suspects(rows, finding, remedy)
 
 
+def too_old(ages: pd.Series, rows: Array) -> Suspects:
+    """Describe ages far above the others, of fish that are not large."""
+    finding = (
+        f"Column {ages.name!r} has {_range(ages[rows])} in {rows_text(ages.index[rows].tolist())}, "
+        "far above the other ages, though those fish are not the largest. That looks like a code, "
+        "a year or another unit."
+    )
+    remedy = "Nothing was left out. Check the records."
+    if len(found := _distinct(ages[rows])) <= 3:
+        remedy += f" If it is a code, {declaration({str(ages.name): found})}."
+    return Suspects(rows, finding, remedy)
+
+
 def far_from_the_rest(columns: Sequence[pd.Series], rows: Array, effect: str) -> Suspects:
     """Describe outliers by their values in some columns; `effect` is what they do to the fit."""
     shown = [
