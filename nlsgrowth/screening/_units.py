@@ -96,7 +96,9 @@ def sizes_in_another_unit(fish: Fish) -> OtherUnit | None:
         return found
     # A third unit would pass for scatter, so each of the others is held against the usual one.
     shifts = _nearest_shifts(fish)
-    if len(others := np.unique(shifts[shifts != 0])) < 2:
+    others, counts = np.unique(shifts[shifts != 0], return_counts=True)
+    # Single small fish in a wide scatter fit some factor by chance.
+    if len(others := others[counts > 2]) < 2:
         return None
     for shift in sorted(others, key=lambda each: -np.count_nonzero(shifts == each)):
         pair = (shifts == 0) | (shifts == shift)
