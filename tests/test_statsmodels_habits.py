@@ -10,16 +10,9 @@ from statsmodels.stats.anova import anova_lm
 
 import nlsgrowth as ng
 from tests.support import fitted, recorded_stock, said_by
+from tests.test_results import Line
 
 VB = ng.VonBertalanffy
-
-
-class Line(ng.GrowthModel):
-    parameters = ("a", "b")
-
-    @staticmethod
-    def equation(t, a, b):
-        return a + b * t
 
 
 def ols(fish, *more):
