@@ -136,3 +136,17 @@ def test_a_file_of_format_2():
             [*fit.params, fit.rn if hasattr(fit, "rn") else fit.llf], figures, rtol=1e-7
         )
         assert fit.warnings == warned
+
+
+def test_saved_fits_without_an_optimum_open_as_they_were():
+    """Their curves are searched for again on loading; the file has what each gave when saved."""
+    with open(Path(__file__).with_name("data") / "saved_not_converged.pickle", "rb") as file:
+        saved = pickle.load(file)
+    assert len(saved) == 4
+    for fit, then in saved:
+        assert not fit.converged
+        assert fit.warnings == then["warnings"]
+        assert_allclose(fit.params, then["params"], rtol=1e-12)
+        assert_allclose(fit.llf, then["llf"], rtol=1e-8)
+        assert_allclose(fit.predict(then["new"]), then["predicted"], rtol=1e-6)
+        assert "NOT CONVERGED" in str(fit.summary())
