@@ -1,6 +1,7 @@
 import json
 import os
 import sys
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,24 @@ from nlsgrowth.cli._app import main
 from tests.support import recorded_stock
 
 os.environ["MPLBACKEND"] = "Agg"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--exhaustive", action="store_true", help="run every case of the large grids")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Keep every n-th case of a test marked ``grid(n)``, unless the run is exhaustive."""
+    if config.getoption("exhaustive"):
+        return
+    seen, kept, left = Counter(), [], []
+    for item in items:
+        mark = item.get_closest_marker("grid")
+        wanted = mark is None or (mark.args[0] and seen[item.function] % mark.args[0] == 0)
+        (kept if wanted else left).append(item)
+        seen[item.function] += 1
+    config.hook.pytest_deselected(items=left)
+    items[:] = kept
 
 
 @pytest.fixture(autouse=True)

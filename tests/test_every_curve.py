@@ -47,6 +47,7 @@ def test_the_printed_equation_is_the_fitted_one(curve, form):
 
 
 @forms
+@pytest.mark.grid(2)
 def test_conversion_equals_a_fit_in_that_form(curve, form):
     data = stock_for(curve)
     usual, direct = fitted(curve, data, by="sex"), fitted(curve, data, by="sex", **form)
@@ -65,6 +66,7 @@ def test_conversion_equals_a_fit_in_that_form(curve, form):
 
 @curves
 @errors
+@pytest.mark.grid(3)
 def test_the_likelihood_and_its_derivatives(curve, error):
     data = stock_for(curve)
     by = {curve.parameters[0]: "sex"}
@@ -98,6 +100,7 @@ def test_the_likelihood_and_its_derivatives(curve, error):
 @pytest.mark.parametrize(
     ("size", "age", "shift"), [(1e-3, 365.25, 0), (1e4, 1, 1990), (1, 1e-3, 0)]
 )
+@pytest.mark.grid(11)
 def test_units_change_nothing(curve, error, size, age, shift):
     data = stock_for(curve)
     by = {curve.parameters[0]: "sex"}
@@ -126,6 +129,7 @@ def test_row_order_changes_nothing(curve):
 
 @curves
 @errors
+@pytest.mark.grid(5)
 def test_a_larger_model_never_fits_worse(curve, error):
     data, first = stock_for(curve), curve.parameters[0]
     ladder = [None, {first: "sex"}, {first: "sex + temp"}]
@@ -145,6 +149,7 @@ def test_weighted_means_give_the_estimates_of_the_fish(curve):
 
 
 @curves
+@pytest.mark.grid(3)
 def test_fixing_a_parameter_at_its_estimate_keeps_the_others(curve):
     data = stock_for(curve)
     free = fitted(curve, data)
@@ -155,6 +160,7 @@ def test_fixing_a_parameter_at_its_estimate_keeps_the_others(curve):
 
 
 @curves
+@pytest.mark.grid(3)
 def test_a_bound_that_is_reached_acts_as_a_fixed_value(curve):
     data, name = stock_for(curve), curve.parameters[1]
     free = fitted(curve, data)
@@ -178,6 +184,7 @@ def test_arrays_give_what_a_formula_gives(curve):
 
 @curves
 @pytest.mark.filterwarnings("ignore:.*makes fish shrink")
+@pytest.mark.grid(2)
 def test_bad_starts_do_no_harm(curve):
     model = curve.from_formula("length ~ age", stock_for(curve))
     for start in (np.ones(len(curve.parameters)), {curve.parameters[0]: -5e4}):

@@ -53,6 +53,7 @@ def dies_once(age, marker):
     return age
 
 
+@pytest.mark.grid(0)
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     distributed = pytest.importorskip("distributed", reason='needs pip install ".[dask]"')
     (tmp_path / "parent").write_text(str(os.getpid()))
