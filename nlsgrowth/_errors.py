@@ -1,8 +1,8 @@
 """The errors and warnings that users see, and the wording they share."""
 
 import difflib
+import inspect
 import os
-import sys
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from types import FrameType
@@ -42,7 +42,7 @@ class IdentifiabilityWarning(GrowthWarning):
 
 def warn(message: str, category: type[GrowthWarning] = GrowthWarning) -> None:
     """Warn, pointing at the user's line however deep the call is."""
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1

@@ -34,6 +34,11 @@ class CovarianceOptions:
     cluster: Array | None = None
     corrected: bool = True
 
+    @property
+    def robust(self) -> bool:
+        """Whether it is a sandwich, which does not rest on the likelihood."""
+        return self.kind not in ("nonrobust", "hessian")
+
 
 def read_covariance_options(
     sample: Sample, kind: str, keywords: Mapping[str, Any] | None, use_t: bool | None
@@ -68,7 +73,7 @@ def covariance(
     spec: Specification, params: Array, bread: Array, ssr: float, options: CovarianceOptions
 ) -> Array:
     """Return the covariance at an optimum; `bread` is the inverse of J'WJ."""
-    count = len(spec.response)
+    count = spec.sample.nobs
     df = count - spec.layout.curve_count
     if not df:
         return np.full_like(bread, np.nan)

@@ -12,19 +12,11 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.inference._covariance import inverse_gram
 from nlsgrowth.model._alone import Alone
 from nlsgrowth.model._family import Evidence, Kind
+from nlsgrowth.model._findings import Finding
 from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._equation import Equation, complex_gradient
 from nlsgrowth.solver._problem import Curve, Problem
-
-
-@dataclass(frozen=True)
-class Finding:
-    """A remark that applies to a fit."""
-
-    kind: Kind
-    text: str
-    instead: tuple[str, ...] = ()  # remedies that have yet to be tried
 
 
 @dataclass(frozen=True)

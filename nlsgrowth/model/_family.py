@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 from nlsgrowth._errors import DataError, suggestion
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.model._sample import Inputs, Sample
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
@@ -41,7 +42,7 @@ class Noise:
     sd: Callable[..., Numeric]
     text: str
     start: Callable[[Numeric, Numeric], Sequence[Numeric]]
-    constants: Callable[[Any], dict[str, float]] = lambda sample: {}
+    constants: Callable[[Sample], dict[str, float]] = lambda sample: {}
     outliers: str | None = None
     reads_curve: bool = False  # whether `sd` also takes the curve's parameters, as ``curve``
 
@@ -85,10 +86,10 @@ class Form:
             text = re.sub(rf"\b{name}\b", f"({step})", text)
         return text
 
-    def bound(self, constants: Mapping[str, Any]) -> Equation:
+    def bound(self, constants: Mapping[str, Any], analytic: bool = True) -> Equation:
         """Return the equation with its constants filled in."""
         derivatives = self.derivatives and partial(self.derivatives, **constants)
-        return Equation(partial(self.equation, **constants), derivatives)
+        return Equation(partial(self.equation, **constants), derivatives, analytic)
 
     def values_of(self, shape: Shape, constants: Mapping[str, Any]) -> Sequence[Numeric]:
         """Return this form's parameters for the curves."""
@@ -115,22 +116,6 @@ class Chart(Protocol):
 
     def shape(self, points: Array) -> Shape:
         """Return the curves at the points, each parameter as a column."""
-
-
-class Inputs(Protocol):
-    """What a family's equation reads from each row beside the formula: the option ``time``."""
-
-    def columns(self, given: Any, scope: Any, constants: Mapping[str, Any]) -> list[str]:
-        """Return the columns that the option names."""
-
-    def read(self, columns: Sequence[Any], count: int) -> Array:
-        """Return a row for each input, from those columns without their missing values."""
-
-    def check(self, sample: Any) -> None:
-        """Refuse sizes that cannot be what the family describes."""
-
-    def doubt(self, sample: Any, constants: Mapping[str, Any]) -> str | None:
-        """Return a warning if the inputs do not suit the model's constants."""
 
 
 @dataclass(frozen=True)
@@ -176,7 +161,7 @@ class Family:
     fit, the gravest first. `special_cases` are the classical curves within it, by the values that
     make them. With `one_valley`, a profile that Newton's method follows with ease is known to be
     the lowest, and needs no search to confirm it. `also_known` adds to a `Shape` what follows from
-    the usual parameters.
+    the usual parameters. `start` is a user's hint for a curve that has no chart.
     """
 
     title: str
@@ -188,6 +173,7 @@ class Family:
     inputs: Inputs | None = None
     also_known: Callable[[Mapping[str, Any]], Mapping[str, Numeric]] = lambda values: {}
     has_phi_prime: bool = False  # whether K is von Bertalanffy's
+    start: Callable[..., Any] | None = None
 
     def form(self, name: str | None, given: Mapping[str, Any]) -> Form:
         """Find a form by name or alias, whatever the letter case and punctuation."""

@@ -45,8 +45,9 @@ class Layout:
         self._sample = sample
         self.coefficients = {name: [name] for name in self.parameters}
         for name, term in sample.by_terms.items():
-            assert term.info is not None
-            self.coefficients[name] = [f"{name}[{column}]" for column in term.info.column_names]
+            self.coefficients[name] = [
+                f"{name}[{column}]" for column in term.design_info.column_names
+            ]
         self.all_names = [each for names in self.coefficients.values() for each in names]
         for option, names in (("fixed", self.fixed), ("bounds", self.limits)):
             for name in names:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,24 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
 from nlsgrowth.model import _columns
-from nlsgrowth.model._family import Inputs
 from nlsgrowth.model._terms import Columns, Scope, Term, formula_terms, refuse_unseen
 from nlsgrowth.solver._cells import Places
+
+
+class Inputs(Protocol):
+    """What a family's equation reads from each row beside the formula: the option ``time``."""
+
+    def columns(self, given: Any, scope: Scope, constants: Mapping[str, Any]) -> list[str]:
+        """Return the columns that the option names."""
+
+    def read(self, columns: Sequence[pd.Series], count: int) -> Array:
+        """Return a row for each input, from those columns without their missing values."""
+
+    def check(self, sample: "Sample") -> None:
+        """Refuse sizes that cannot be what the family describes."""
+
+    def doubt(self, sample: "Sample", constants: Mapping[str, Any]) -> str | None:
+        """Return a warning if the inputs do not suit the model's constants."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,7 @@ class Sample:
 
     Rows are in one group when every formula in `by` gives them the same row of design. `also`
     names further columns that each row needs, which `inputs` reads or the caller checks.
+    `left_out` is given where the table is what an earlier sample kept of the user's.
     """
 
     def __init__(
@@ -64,6 +80,7 @@ class Sample:
         drop_missing: bool,
         also: Sequence[str] = (),
         inputs: Inputs | None = None,
+        left_out: LeftOut | None = None,
     ) -> None:
         self.formula, self.also, self.inputs = formula, list(also), inputs
         self.weights_column = weights
@@ -81,6 +98,7 @@ class Sample:
             self._leave_out_rows(self._checked_columns(scope), drop_missing)
             for term in (self.size_term, self.age_term):
                 term.learn(self.columns)
+        self.left_out: LeftOut = left_out or self.left_out
         self.size = np.array(self.size_term.matrix(self.columns, self.index)[:, 0])
         self.age = np.array(self.age_term.matrix(self.columns, self.index)[:, 0])
         self.weights = np.ones(len(self.index))
@@ -92,6 +110,11 @@ class Sample:
         )
         if inputs is not None:
             inputs.check(self)
+
+    @property
+    def nobs(self) -> int:
+        """The number of fish."""
+        return len(self.size)
 
     def _extra(self, columns: Columns, names: Sequence[str], count: int) -> Array:
         if self.inputs is None:

@@ -170,6 +170,12 @@ class Term:
             raise DataError(f"{code!r} in the formula uses no column of the data.")
 
     @property
+    def design_info(self) -> patsy.DesignInfo:
+        """What patsy has learned of a right-hand side."""
+        assert self.info is not None
+        return self.info
+
+    @property
     def _factors(self) -> list[Any]:
         return [factor for term in self._terms for factor in term.factors]
 

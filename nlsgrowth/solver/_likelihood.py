@@ -79,7 +79,7 @@ class _State:
         self.sizes = problem.curve.sizes(points, cells)
         sd = problem.spread.sizes(points, cells)
         self.sd = np.where(sd > 0, sd, np.nan)
-        self.standard = problem._weighted(self.sizes) / self.sd
+        self.standard = problem.residuals_of(self.sizes) / self.sd
         self.squares = self.standard**2 + cells.scatter / self.sd**2
         self.deviances = self.squares + 2 * cells.count * np.log(self.sd)
         self.genuine: Numeric = 1.0
@@ -116,7 +116,7 @@ class _State:
         problem, points, cells = self.problem, self.points, self.problem.cells
         factor = self.unit * np.sqrt(self.genuine) / self.sd
         blocks = [
-            problem._slopes(points, self.sizes) * factor[:, None],
+            problem.jacobian_of(points, self.sizes) * factor[:, None],
             problem.spread.gradients(points, cells) * (factor * np.sqrt(2 * cells.count))[:, None],
         ]
         if problem.outliers is not None:

@@ -127,9 +127,10 @@ class Problem:
 
     def residuals(self, points: Array) -> Array:
         """Return the weighted residual for each point (rows) and cell (columns)."""
-        return self._weighted(self.curve.sizes(points, self.cells))
+        return self.residuals_of(self.curve.sizes(points, self.cells))
 
-    def _weighted(self, sizes: Array) -> Array:
+    def residuals_of(self, sizes: Array) -> Array:
+        """Return the weighted residuals, given the curve's sizes."""
         return self.root_weight * (self.cells.mean - (np.log(sizes) if self.logarithmic else sizes))
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
@@ -143,9 +144,12 @@ class Problem:
 
     def jacobian(self, points: Array) -> Array:
         """Return the weighted fitted values' derivatives, by point, coordinate and cell."""
-        return self._slopes(points, self.curve.sizes(points, self.cells) if self.logarithmic else 1)
+        return self.jacobian_of(
+            points, self.curve.sizes(points, self.cells) if self.logarithmic else 1
+        )
 
-    def _slopes(self, points: Array, sizes: Numeric) -> Array:
+    def jacobian_of(self, points: Array, sizes: Numeric) -> Array:
+        """Return the least-squares Jacobian, given the curve's sizes."""
         gradients = self.curve.gradients(points, self.cells)
         factor = self.root_weight / sizes if self.logarithmic else self.root_weight
         gradients *= factor[..., None, :]
@@ -154,8 +158,8 @@ class Problem:
     def linearise(self, points: Array) -> tuple[Array, Array, Array]:
         """Return what `evaluate` and `jacobian` do, for less work."""
         sizes = self.curve.sizes(points, self.cells)
-        residuals = self._weighted(sizes)
-        return residuals, sum_of_squares(residuals), self._slopes(points, sizes)
+        residuals = self.residuals_of(sizes)
+        return residuals, sum_of_squares(residuals), self.jacobian_of(points, sizes)
 
     def bending(self, point: Array, steps: Array) -> Array:
         """Return the residuals' share of the SSR's Hessian, times each row of `steps`."""

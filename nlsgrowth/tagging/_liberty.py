@@ -11,6 +11,8 @@ from nlsgrowth._dates import as_dates, decimal_years, holds_dates
 from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
 from nlsgrowth.model._columns import as_numbers, refuse_rows
+from nlsgrowth.model._sample import Sample
+from nlsgrowth.model._terms import Scope
 
 _YEAR = pd.Timedelta(days=365.25)
 _MOST_YEARS = 30  # at liberty, for the typical fish
@@ -22,7 +24,7 @@ class Liberty:
 
     optional: bool = False
 
-    def columns(self, given: Any, scope: Any, constants: Mapping[str, Any]) -> list[str]:
+    def columns(self, given: Any, scope: Scope, constants: Mapping[str, Any]) -> list[str]:
         """Return the column of times, or the two of release and recapture."""
         if not isinstance(given, list | tuple) or (
             len(given) and np.ndim(given[0]) == 0 and not isinstance(given[0], str)
@@ -54,7 +56,7 @@ class Liberty:
         refuse_rows(last, time < 0, "a recapture before its release", remedy, codes=True)
         return np.array([time, released])
 
-    def doubt(self, sample: Any, constants: Mapping[str, Any]) -> str | None:
+    def doubt(self, sample: Sample, constants: Mapping[str, Any]) -> str | None:
         """Warn of a season whose period does not suit the unit of the times."""
         if not constants.get("seasonal"):
             return None
@@ -78,7 +80,7 @@ class Liberty:
             f"but the season's period is {period:g}. For days, pass period=365.25."
         )
 
-    def check(self, sample: Any) -> None:
+    def check(self, sample: Sample) -> None:
         """Refuse increments in place of lengths at recapture, and tags without any time."""
         release = pd.Series(sample.age, sample.index, name=sample.age_term.code)
         refuse_rows(release, sample.age <= 0, "a length of zero or less", codes=True)

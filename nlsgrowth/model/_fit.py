@@ -1,0 +1,298 @@
+"""A fitted model: all that analyses, comparisons and reports read."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.model._alone import Alone
+from nlsgrowth.model._covariance import CovarianceOptions, covariance
+from nlsgrowth.model._findings import Finding
+from nlsgrowth.model._specification import Specification
+
+_ROUNDING = 1e-10  # of the sizes
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """The fit that was converted to another form, and the new coefficients' derivatives."""
+
+    source: "Fit"
+    gradient: Array
+
+    def carried(self, covariance: Array) -> Array:
+        """Carry a covariance over by the delta method."""
+        return self.gradient @ covariance @ self.gradient.T
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A specification with its estimates; every other figure follows from these fields.
+
+    `curves` has each group's best curve where no coefficients can express it. `alone` has the
+    groups' fits in stable coordinates, if that is how they were found.
+    """
+
+    spec: Specification
+    params: Array
+    findings: tuple[Finding, ...] = ()
+    curves: Sequence[Callable[..., Numeric]] | None = None
+    alone: Sequence[Alone] | None = None
+    covariance_options: CovarianceOptions = field(default_factory=CovarianceOptions)
+    conversion: Conversion | None = None
+
+    def with_covariance(self, options: CovarianceOptions) -> "Fit":
+        """Return the same fit with another choice of covariance."""
+        conversion = self.conversion
+        if conversion is not None:
+            conversion = replace(conversion, source=conversion.source.with_covariance(options))
+        return replace(self, covariance_options=options, conversion=conversion)
+
+    @property
+    def original(self) -> "Fit":
+        """The fit in the form in which it was estimated."""
+        return self if self.conversion is None else self.conversion.source
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the coefficients."""
+        return self.spec.layout.names
+
+    @property
+    def estimates(self) -> pd.Series:
+        """The coefficients by name."""
+        return pd.Series(self.params, self.names, copy=True)
+
+    @property
+    def converged(self) -> bool:
+        """Whether this is a verified optimum."""
+        return all(finding.kind != "fault" for finding in self.findings)
+
+    @property
+    def on_a_bound(self) -> bool:
+        """Whether some estimate lies on a bound."""
+        return bool(self.spec.bounds_reached(self.params))
+
+    @property
+    def nobs(self) -> int:
+        """The number of fish."""
+        return self.spec.sample.nobs
+
+    @property
+    def curve_count(self) -> int:
+        """The number of the curve's coefficients that were estimated."""
+        return self.original.spec.layout.curve_count
+
+    @property
+    def parameter_count(self) -> int:
+        """The number of parameters that AIC and BIC count, sigma included."""
+        return len(self.original.params) + (self.spec.noise is None)
+
+    @property
+    def df_resid(self) -> int:
+        """The number of fish less the curve's coefficients."""
+        return self.nobs - self.curve_count
+
+    @property
+    def df_inference(self) -> int:
+        """The degrees of freedom of the covariance: with clusters, one less than their number."""
+        cluster = self.covariance_options.cluster
+        return self.df_resid if cluster is None else int(cluster.max())
+
+    @property
+    def df_of_t(self) -> int | None:
+        """The degrees of freedom of Wald's intervals; None for normal quantiles."""
+        return self.df_inference if self.covariance_options.use_t else None
+
+    @cached_property
+    def fitted(self) -> Array:
+        """The curve's size for each row."""
+        spec, cells = self.spec, self.spec.cells
+        with np.errstate(all="ignore"):
+            if self.curves is None:
+                return spec.fitted(self.params)
+            groups = (cells.take(cells.group == number) for number in range(len(self.curves)))
+            pairs = zip(self.curves, groups, strict=True)
+            sizes = [np.ravel(curve(each.age, *each.extra)) for curve, each in pairs]
+        return np.concatenate(sizes)[spec.cell_of_row]
+
+    @property
+    def residuals(self) -> Array:
+        """Each size less its fitted value."""
+        return self.spec.sample.size - self.fitted
+
+    @cached_property
+    def weighted_residuals(self) -> Array:
+        """The residuals on the scale of the fit, each times the root of its weight."""
+        with np.errstate(all="ignore"):
+            return self.spec.weighted_residuals(self.fitted)
+
+    @cached_property
+    def variance(self) -> Array:
+        """Each row's variance on the scale of the fit, at a weight of 1."""
+        if self.spec.noise is None:
+            return np.full(len(self.fitted), self.scale)
+        with np.errstate(all="ignore"):
+            sd = self.spec.row_sd(self.params)
+        # As the estimates use up degrees of freedom, the likeliest spread is too small.
+        return np.where(sd > 0, sd, np.nan) ** 2 * self.nobs / (self.df_resid or np.nan)
+
+    @cached_property
+    def pearson_residuals(self) -> Array:
+        """The residuals over their standard deviations."""
+        with np.errstate(all="ignore"):
+            return self.weighted_residuals / np.sqrt(self.variance)
+
+    @cached_property
+    def loss(self) -> float:
+        """What was minimised: the SSR, or the SSR that would give the same likelihood."""
+        if self.curves is not None:
+            return self._sum_of_squares()
+        return self.spec.tangent(self.params).ssr
+
+    @cached_property
+    def ssr(self) -> float:
+        """The weighted sum of squares, on the scale of the fit."""
+        return self.loss if self.spec.noise is None else self._sum_of_squares()
+
+    def _sum_of_squares(self) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.sum(self.weighted_residuals**2))
+
+    @property
+    def scale(self) -> float:
+        """The residual variance."""
+        return self.ssr / self.df_resid if self.df_resid else np.nan
+
+    @property
+    def relative_scatter(self) -> float:
+        """The size of the residuals beside that of the responses."""
+        return float(np.sqrt(self.ssr) / self.spec.problem.magnitude)
+
+    @property
+    def exact(self) -> bool:
+        """Whether the curve passes through every point, to rounding."""
+        return self.relative_scatter <= _ROUNDING
+
+    @property
+    def rmse(self) -> float:
+        """The root mean square residual."""
+        return float(np.sqrt(np.mean(self.residuals**2)))
+
+    @property
+    def mae(self) -> float:
+        """The mean absolute residual."""
+        return float(np.mean(np.abs(self.residuals)))
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the corrected total sum of squares that the curve explains."""
+        cells = self.spec.cells
+        total = cells.merged(np.zeros(len(cells))).scatter[0]
+        return float(1 - self.ssr / total) if total else np.nan
+
+    @cached_property
+    def llf(self) -> float:
+        """The log-likelihood of the sizes."""
+        return self.spec.loglike(self.loss)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return -2 * self.llf + 2 * self.parameter_count
+
+    @property
+    def aicc(self) -> float:
+        """AIC corrected for small samples; infinite when the fish are too few for it."""
+        count, room = self.parameter_count, self.nobs - self.parameter_count - 1
+        return self.aic + 2 * count * (count + 1) / room if room > 0 else np.inf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's information criterion."""
+        return float(-2 * self.llf + np.log(self.nobs) * self.parameter_count)
+
+    @cached_property
+    def bread(self) -> Array:
+        """The covariance before scaling: for least squares, the inverse of J'WJ."""
+        if self.conversion is not None:
+            return self.conversion.carried(self.original.bread)
+        if not self.converged:
+            return np.full((len(self.params),) * 2, np.nan)
+        return self.spec.tangent(self.params).bread
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The covariance of the coefficients, of the kind chosen."""
+        if self.conversion is not None:
+            return self.conversion.carried(self.original.covariance)
+        if not np.isfinite(self.bread).all():
+            return self.bread
+        options = self.covariance_options
+        with np.errstate(all="ignore"):
+            return covariance(self.spec, self.params, self.bread, self.loss, options)
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether there are standard errors."""
+        return bool(np.isfinite(self.covariance).all())
+
+    @property
+    def errors(self) -> Array:
+        """The standard errors."""
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def correlations(self) -> pd.DataFrame:
+        """The correlations between the estimates."""
+        with np.errstate(all="ignore"):
+            values = self.covariance / np.outer(self.errors, self.errors)
+        return pd.DataFrame(values, self.names, self.names)
+
+    @cached_property
+    def all_findings(self) -> tuple[Finding, ...]:
+        """The search's findings, and that of the covariance if it has one."""
+        if not self.converged or self.has_errors:
+            return self.findings
+        cause, kind = "the covariance is singular at these estimates", self.covariance_options.kind
+        if not self.df_resid:
+            cause = "there are as many parameters as rows"
+        elif kind in ("HC2", "HC3"):
+            cause = f"the curve must pass through one fish, which leaves {kind} open"
+        lacking = Finding("warning", f"There are no standard errors, because {cause}.")
+        return (*self.findings, lacking)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The texts of all findings but the notes."""
+        return [each.text for each in self.all_findings if each.kind != "note"]
+
+    @property
+    def input_warnings(self) -> list[str]:
+        """The warnings on the rows and formulas, which a comparison gives once for all its fits."""
+        return [each.text for each in self.findings if each.kind == "input"]
+
+    @property
+    def own_warnings(self) -> list[str]:
+        """The warnings on this curve."""
+        return [each.text for each in self.all_findings if each.kind not in ("note", "input")]
+
+    def require_covariance(self, what: str) -> None:
+        """Refuse something that needs standard errors, if there are none."""
+        if not self.has_errors:
+            raise DataError(f"{what} needs standard errors. {' '.join(self.warnings)}")
+
+    def require_likelihood(self, what: str) -> None:
+        """Refuse something that moves the coefficients, unless they are free to move."""
+        self.require_covariance(what)
+        if len(self.params) != len(self.original.params):
+            raise DataError(f"{what} needs free parameters; use the fit from before to_form().")
+        if self.conversion is not None and self.original.spec.options.bounds:
+            raise DataError(
+                f"{what} must keep the bounds, which to_form() cannot carry over. Use the fit from "
+                "before, or fit in this form with its own bounds."
+            )
