@@ -4,18 +4,21 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib import import_module
-from typing import Any
 
 import numpy as np
 
 from nlsgrowth._errors import DataError, listing
+from nlsgrowth._typing import Array
 from nlsgrowth.model._columns import is_number
-from nlsgrowth.model._estimate import Estimate, Finding
 from nlsgrowth.model._estimation import estimate
 from nlsgrowth.model._family import MULTIPLICATIVE
+from nlsgrowth.model._findings import Finding
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._r_habits import logged
 from nlsgrowth.model._sample import Sample
+from nlsgrowth.model._screening import screened
 from nlsgrowth.model._specification import Specification
+from nlsgrowth.solver._descent import MAX_ITERATIONS
 
 _MOST_CODES = 30
 _NAMES_A_GROUP = re.compile(r"year|cohort|site|station|lake|area|id|code", re.IGNORECASE)
@@ -50,46 +53,51 @@ def _of_the_formulas(sample: Sample) -> Iterator[str]:
     yield from _codes_as_slopes(sample)
 
 
-def with_doubts_of_the_call(spec: Specification, found: Estimate) -> Estimate:
+def _with_doubts_of_the_call(fit: Fit) -> Fit:
     """Add warnings on formulas and times that fit, but hardly as they were meant."""
-    texts, findings = list(_of_the_formulas(spec.sample)), found.findings
+    spec = fit.spec
+    texts, findings = list(_of_the_formulas(spec.sample)), fit.findings
     if spec.family.inputs and (doubt := spec.family.inputs.doubt(spec.sample, spec.constants)):
         texts.append(doubt)
-        if not found.converged:
+        if not fit.converged:
             findings = (Finding("fault", "With that period, the season has no estimate."),)
     if not texts:
-        return found
-    return replace(found, findings=(*(Finding("input", text) for text in texts), *findings))
+        return fit
+    return replace(fit, findings=(*(Finding("input", text) for text in texts), *findings))
+
+
+def examined_fit(
+    spec: Specification, start: Array | None = None, iterations: int = MAX_ITERATIONS
+) -> Fit:
+    """Find the optimum, and put any warnings on the rows and formulas before its own."""
+    return _with_doubts_of_the_call(screened(estimate(spec, start, iterations)))
 
 
 def _converges(spec: Specification, remedy: str) -> bool:
     """Try another curve, or multiplicative error, on the same rows."""
-    options: dict[str, Any] = {**spec.plain_options(), "subset": spec.sample.used}
-    family, constants = spec.family, options.pop("constants")
-    if remedy == MULTIPLICATIVE:
-        options |= {**constants, "error": "multiplicative"}
-    else:
+    changes: dict[str, object] = {"error": "multiplicative"}
+    family = None
+    if remedy != MULTIPLICATIVE:
         # Curves name each other as users know them, since neither can import the other.
         family = getattr(import_module("nlsgrowth"), remedy)._family
-        by = {n: code for n, code in options["by"].items() if n in spec.form.parameters}
-        if len(by) == len(spec.form.parameters) and len(set(by.values())) == 1:
-            options["by"] = by.popitem()[1]
-        options |= {"form": None, "fixed": None, "bounds": None}
+        by = {n: code for n, code in spec.options.by.items() if n in spec.form.parameters}
+        alike = len(by) == len(spec.form.parameters) and len(set(by.values())) == 1
+        changes = {"form": None, "fixed": None, "bounds": None, "constants": {}}
+        changes["by"] = by.popitem()[1] if alike else spec.options.by
     try:
-        other = Specification(family, None, spec.sample.formula, spec.sample.scope.again(), options)
-        return estimate(other).converged
+        return estimate(spec.with_options(family, **changes)).converged
     except (DataError, np.linalg.LinAlgError):
         return False
 
 
-def with_tried_remedies(spec: Specification, found: Estimate) -> Estimate:
+def with_tried_remedies(fit: Fit) -> Fit:
     """Name, after the last fault, those of the faults' remedies that converge on these data."""
-    remedies = dict.fromkeys(remedy for each in found.findings for remedy in each.instead)
-    if not (working := [remedy for remedy in remedies if _converges(spec, remedy)]):
-        return found
-    findings = list(found.findings)
+    remedies = dict.fromkeys(remedy for each in fit.findings for remedy in each.instead)
+    if not (working := [remedy for remedy in remedies if _converges(fit.spec, remedy)]):
+        return fit
+    findings = list(fit.findings)
     last = max(at for at, each in enumerate(findings) if each.instead)
     verb = "converges" if len(working) == 1 else "each converge"
     advice = f"Or use {listing(working, last='or')}, which {verb} on these data."
     findings[last] = Finding("fault", f"{findings[last].text} {advice}")
-    return replace(found, findings=tuple(findings))
+    return replace(fit, findings=tuple(findings))

@@ -8,8 +8,8 @@ import numpy as np
 
 from nlsgrowth._errors import DataError, listing, refuse_unknown
 from nlsgrowth._typing import Array
-from nlsgrowth.model._estimate import Estimate
 from nlsgrowth.model._family import Form
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._options import check_reference_ages, fill_constants
 from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._equation import complex_gradient
@@ -33,7 +33,7 @@ class Conversion:
 
 def convert(
     source: "GrowthResults", name: str, given: Mapping[str, Any]
-) -> tuple["GrowthModel", Estimate, Conversion]:
+) -> tuple["GrowthModel", Fit, Conversion]:
     """Return the model in the new form, its coefficients, and their tie to the old ones.
 
     A new parameter takes the simplest formula in `by` that describes it, and is fixed if no
@@ -79,7 +79,7 @@ def convert(
         same = np.abs(model._spec.fitted(params) - source._fitted)
     if not (same <= 1e-8 * np.abs(source._fitted).max()).all():
         raise _inexpressible(form)
-    return model, Estimate(params, source._estimate.findings), Conversion(source, gradient)
+    return model, Fit(model._spec, params, source._estimate.findings), Conversion(source, gradient)
 
 
 def _values_and_slopes(

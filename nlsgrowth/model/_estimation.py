@@ -9,8 +9,10 @@ import numpy as np
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.model._alone import Alone
-from nlsgrowth.model._estimate import Estimate, Examiner, Finding
+from nlsgrowth.model._examiner import Examiner
 from nlsgrowth.model._family import Shape
+from nlsgrowth.model._findings import Finding
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._own_curves import blind_starts
 from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._cells import Cells
@@ -26,7 +28,7 @@ _COLLAPSED = 1e-3  # of the typical standard deviation
 
 def estimate(
     spec: Specification, start: Array | None = None, iterations: int = MAX_ITERATIONS
-) -> Estimate:
+) -> Fit:
     """Fit groups one by one in stable coordinates where they share nothing, and else together."""
     with np.errstate(all="ignore"):
         estimator = Estimator(spec, iterations)
@@ -63,7 +65,11 @@ class Estimator:
 
     def __init__(self, spec: Specification, iterations: int = MAX_ITERATIONS) -> None:
         self.spec, self.layout, self.iterations = spec, spec.layout, iterations
-        self.examiner = Examiner(spec, iterations)
+
+    @property
+    def examiner(self) -> Examiner:
+        """What puts the state of a fit into words."""
+        return Examiner(self.spec, self.iterations)
 
     def _alone(self, cells: Cells) -> Alone:
         spec = self.spec
@@ -84,7 +90,7 @@ class Estimator:
         spread = [1.0] * len(self.layout.spread_parameters)
         return self.layout.coefficients_of([*values_of(self.spec, shapes), *spread])
 
-    def apart(self) -> tuple[Estimate, float] | None:
+    def apart(self) -> tuple[Fit, float] | None:
         """Return the groups' own best curves, if the model allows each group its own."""
         spec, layout, examiner = self.spec, self.layout, self.examiner
         if spec.family.chart is None or not layout.separable:
@@ -118,12 +124,12 @@ class Estimator:
         )
         asymptotes = np.array([name.startswith(("Linf", "Winf")) for name in layout.names])
         params = np.where(np.isfinite(params) | asymptotes, params, np.nan)
-        return Estimate(params, findings, [group.shape.size for group in groups]), ssr
+        return Fit(self.spec, params, findings, [group.shape.size for group in groups]), ssr
 
-    def _converged(self, params: Array, ssr: float) -> Estimate:
+    def _converged(self, params: Array, ssr: float) -> Fit:
         remarks = self.examiner.remarks(params, True, lambda: self._rivals_apart(ssr))
         findings = (*remarks, *self.examiner.lower_limits(self._groups))
-        return Estimate(params, findings, alone=self._groups)
+        return Fit(self.spec, params, findings, alone=self._groups)
 
     def _rivals_apart(self, ssr: float) -> list[Array]:
         rivals, shapes = [], [group.shape for group in self._groups]
@@ -149,7 +155,7 @@ class Estimator:
         whole = spec.sample.group_count == 1 and spec.noise is None
         return self._groups[0] if whole else self._alone(spec.cells.pooled())
 
-    def between(self) -> tuple[Estimate, float] | None:
+    def between(self) -> tuple[Fit, float] | None:
         """Fit groups that share some parameters, if their own curves and the pooled one agree.
 
         Where each of those has a single basin, and the search from both ends at one optimum, a
@@ -176,7 +182,7 @@ class Estimator:
         """Return coefficients from which to search for all of them at once."""
         spec, layout = self.spec, self.layout
         if spec.family.chart is None:
-            values = blind_starts(spec.equation, spec.options, spec.cells, spec.hint)
+            values = blind_starts(spec.equation, spec.options, spec.cells, spec.family.start)
             spread = [1.0] * len(layout.spread_parameters)
             return self._with_spread(layout.coefficients_of([*values, *spread]))
         count, pooled = spec.sample.group_count, self._pooled
@@ -199,7 +205,7 @@ class Estimator:
             return starts
         plain = Problem(spec.problem.curve, spec.cells, spec.logarithmic)
         size = np.abs(spec.sample.size).mean()
-        sd = np.sqrt(plain.ssr(starts) / len(spec.response))[:, None]
+        sd = np.sqrt(plain.ssr(starts) / spec.sample.nobs)[:, None]
         best = np.argsort(sd[:, 0], kind="stable")[: _MOST_STARTS // 2]
         curve = [0.0] * len(layout.curve_parameters)
         filled = []
@@ -211,27 +217,28 @@ class Estimator:
             filled.append(np.hstack([starts[best, :count], each[:, count:]]))
         return np.vstack(filled)
 
-    def together(self, starts: Array) -> tuple[Estimate, float]:
+    def together(self, starts: Array) -> tuple[Fit, float]:
         """Fit all coefficients at once, within their bounds."""
-        layout, examiner = self.layout, self.examiner
+        layout = self.layout
         points = np.linalg.solve(layout.basis, starts[np.isfinite(starts).all(axis=1)].T).T
         optimum = self._search(self._within_bounds(points))
         params = self._canonical(layout.basis @ optimum.point, optimum.ssr)
         for position, name in enumerate(layout.names):
             params[position] = np.clip(params[position], *layout.limits.get(name, (None, np.inf)))
 
+        examiner = self.examiner
         close = optimum.rival_ssr < optimum.ssr + examiner.about_as_good(optimum.ssr)
         findings = examiner.remarks(
             params, optimum.verdict.verified, lambda: list(optimum.rivals[close] @ layout.basis.T)
         )
-        if not optimum.verdict.verified and Estimate(params, findings).converged:
+        if not optimum.verdict.verified and Fit(self.spec, params, findings).converged:
             loose = [
                 name
                 for name, predictor in zip(layout.parameters, layout.predictors, strict=True)
                 if optimum.verdict.loose[predictor.span].any()
             ]
             findings = (Finding("fault", examiner.loose(loose)),)
-        return Estimate(params, (*findings, *examiner.bounds_reached(params))), optimum.ssr
+        return Fit(self.spec, params, (*findings, *examiner.bounds_reached(params))), optimum.ssr
 
     def _search(self, points: Array) -> Optimum:
         spec, basis = self.spec, self.layout.basis
@@ -239,10 +246,12 @@ class Estimator:
         ssr = np.concatenate([np.empty(0), *map(spec.working.ssr, batches)])
         if not np.isfinite(ssr).any():
             raise self._no_curve()
-        spec.check_derivatives(basis @ points[np.argmin(ssr)])
+        spec = spec.differentiable_at(basis @ points[np.argmin(ssr)])
         points = shortlist(spec.working, points, _MOST_STARTS)
         optimum = search(spec.working, points, keep=_MOST_STARTS, iterations=self.iterations)
-        if not spec.check_derivatives(basis @ optimum.point):
+        self.spec = spec.differentiable_at(basis @ optimum.point)
+        if self.spec is not spec:
+            spec = self.spec
             optimum = search(spec.working, optimum.rivals, iterations=self.iterations)
         if spec.noise is not None and self._collapsed(optimum.point):
             # The likelihood has no top where the spread shrinks onto one fish; that is no fit.

@@ -9,7 +9,7 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.model._estimate import Estimate
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._prediction import Predictions
 from nlsgrowth.model._specification import Specification
 
@@ -18,7 +18,7 @@ class FitFigures(GenericLikelihoodModelResults):
     """The part of `GrowthResults` that needs no covariance."""
 
     _spec: Specification
-    _estimate: Estimate
+    _estimate: Fit
 
     @cached_property
     def _fitted(self) -> Array:

@@ -1,6 +1,7 @@
 """The statsmodels model that every growth curve is."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,18 +10,17 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing, refuse_unknown
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.model import _saving
-from nlsgrowth.model._advice import with_doubts_of_the_call, with_tried_remedies
+from nlsgrowth.model._advice import examined_fit, with_tried_remedies
 from nlsgrowth.model._columns import aligned, as_vector
 from nlsgrowth.model._covariance import CovarianceOptions, read_covariance_options
-from nlsgrowth.model._estimate import Estimate
 from nlsgrowth.model._estimation import estimate
 from nlsgrowth.model._family import Family, Form
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._likelihood import CurveLikelihood
 from nlsgrowth.model._options import COMMON, number, unknown_parameter
 from nlsgrowth.model._prediction import Predictions
 from nlsgrowth.model._results import GrowthResults
-from nlsgrowth.model._screening import screened
-from nlsgrowth.model._specification import Specification
+from nlsgrowth.model._specification import Specification, specify
 from nlsgrowth.model._terms import Scope, caller_scope
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 
@@ -177,7 +177,10 @@ class GrowthModel(CurveLikelihood):
                 f"{type(self).__name__} has no equation. Use a curve such as VonBertalanffy, or "
                 "a subclass that defines `parameters` and `equation`."
             )
-        self._spec = spec = Specification(self._family, type(self).start, formula, scope, options)
+        self._adopt(specify(replace(self._family, start=type(self).start), formula, scope, options))
+
+    def _adopt(self, spec: Specification) -> None:
+        self._spec, formula = spec, spec.sample.formula
         sample, names = spec.sample, spec.layout.names
         super().__init__(sample.size, sample.age[:, None], hasconst=False)
         self.formula = formula
@@ -186,15 +189,10 @@ class GrowthModel(CurveLikelihood):
         self.data._cache["row_labels"] = sample.index
         self.nparams = len(names)
 
-    def _with(self, curve: "type[GrowthModel] | None" = None, **changes: Any) -> "GrowthModel":
-        """Return a model of the same rows with other options, or of another curve."""
-        spec, curve = self._spec, curve or type(self)
-        options = {**spec.plain_options(), **changes}
-        constants = options.pop("constants")
-        scope = spec.sample.scope.again()
-        subset = None if spec.sample.used.all() else spec.sample.used
-        model = curve._in_scope(self.formula, scope, {**options, **constants, "subset": subset})
-        model._spec.sample.left_out = spec.sample.left_out
+    def _with(self, **changes: Any) -> Self:
+        """Return a model of the same rows with other options."""
+        model = type(self).__new__(type(self))
+        model._adopt(self._spec.with_options(**changes))
         return model
 
     def initialize(self) -> None:
@@ -250,18 +248,16 @@ class GrowthModel(CurveLikelihood):
         refuse_unknown(ignored, known, "fit()")
         covariance = read_covariance_options(self._spec.sample, cov_type, cov_kwds, use_t)
         start = None if start_params is None else self._start(start_params)
-        found = estimate(self._spec, start, int(number("maxiter", maxiter)))
-        found = with_doubts_of_the_call(self._spec, screened(self._spec, found))
-        results = self._results(with_tried_remedies(self._spec, found), covariance)
+        found = examined_fit(self._spec, start, int(number("maxiter", maxiter)))
+        results = self._results(with_tried_remedies(found), covariance)
         results._raise_warnings()
         return results
 
     def _fit_quietly(self) -> GrowthResults:
         """Fit without warning, for those who report the findings themselves."""
-        found = screened(self._spec, estimate(self._spec))
-        return self._results(with_doubts_of_the_call(self._spec, found), CovarianceOptions())
+        return self._results(examined_fit(self._spec), CovarianceOptions())
 
-    def _results(self, found: Estimate, covariance: CovarianceOptions) -> GrowthResults:
+    def _results(self, found: Fit, covariance: CovarianceOptions) -> GrowthResults:
         return GrowthResults(self, found, covariance)
 
     def _start(self, given: Any) -> Array:
@@ -294,7 +290,7 @@ class GrowthModel(CurveLikelihood):
         -------
         ndarray
         """
-        return Predictions(self._spec, Estimate(self._vector(params)), exog).sizes
+        return Predictions(self._spec, Fit(self._spec, self._vector(params)), exog).sizes
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _saving.reduce_model(self)

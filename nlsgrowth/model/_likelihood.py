@@ -103,7 +103,7 @@ class CurveLikelihood(GenericLikelihoodModel):
         vector = self._vector(params)
         if np.iscomplexobj(vector):
             raise TypeError("params must be real here; score() and hessian() give the derivatives.")
-        self._spec.check_derivatives(vector)
+        self._spec = self._spec.differentiable_at(vector)
         return vector
 
     def _variance(self, point: Array) -> float:

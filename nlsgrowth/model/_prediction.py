@@ -10,7 +10,7 @@ from scipy import special
 from nlsgrowth._errors import check_alpha, rows_text, warn
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.model._columns import aligned, as_frame, as_numbers, column, refuse_rows
-from nlsgrowth.model._estimate import Estimate
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._cells import Places
 
@@ -24,7 +24,7 @@ def critical_value(alpha: float, df: float | None) -> float:
 class Predictions:
     """An estimate's curve at the rows of the fit or at new ones; NaN where a value is missing."""
 
-    def __init__(self, spec: Specification, estimate: Estimate, data: Any) -> None:
+    def __init__(self, spec: Specification, estimate: Fit, data: Any) -> None:
         self._spec, self._estimate, self._data = spec, estimate, data
         self.places: Places
         if data is None:

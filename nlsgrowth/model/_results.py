@@ -25,7 +25,8 @@ from nlsgrowth.model._covariance import (
     read_covariance_options,
 )
 from nlsgrowth.model._diagnostics import Diagnostics
-from nlsgrowth.model._estimate import Estimate, Finding
+from nlsgrowth.model._findings import Finding
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._fit_figures import FitFigures
 from nlsgrowth.model._influence import Influence
 from nlsgrowth.model._nesting import likelihood_ratio_test
@@ -76,12 +77,12 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
     def __init__(
         self,
         model: "GrowthModel",
-        estimate: Estimate,
+        estimate: Fit,
         options: CovarianceOptions,
         conversion: Conversion | None = None,
     ) -> None:
         self.model, self.endog, self.exog = model, model.endog, model.exog
-        self._spec, self._estimate = model._spec, estimate
+        self._spec, self._estimate = estimate.spec, estimate
         self._options, self._conversion = options, conversion
         self._cache: dict[str, Any] = {}
         self._names = _index_of(tuple(self._spec.layout.names)).view()

@@ -17,9 +17,11 @@ from nlsgrowth._files import write_whole
 from nlsgrowth._version import __version__
 from nlsgrowth.model import _plain
 from nlsgrowth.model._covariance import CovarianceOptions
-from nlsgrowth.model._estimate import Estimate, Finding
 from nlsgrowth.model._estimation import estimate
+from nlsgrowth.model._findings import Finding
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._sample import LeftOut
+from nlsgrowth.model._specification import specify
 from nlsgrowth.model._terms import Scope
 
 if TYPE_CHECKING:
@@ -51,6 +53,7 @@ def reduce_results(results: "GrowthResults") -> tuple[Any, ...]:
     source = results if results._conversion is None else results._conversion.source
     options, found = source._options, source._estimate
     description = _describe(source.model)
+    description["complex_step"] = source._spec.equation.analytic
     description["fit"] = {
         "params": dict(zip(source.params.index, found.params.tolist(), strict=True)),
         "findings": [(each.kind, each.text) for each in found.findings],
@@ -108,14 +111,16 @@ def _rebuild(description: dict[str, Any]) -> Any:
     learned_on = description.get("learned_on", {})
     reference = {name: pd.Series(_plain.unpack_values(each)) for name, each in learned_on.items()}
     scope = Scope(pd.DataFrame(columns, index), variables, reference)
-    model._set_up(description["formula"], scope, options)
-    spec = model._spec
-    spec.sample.left_out = LeftOut(**description["left_out"])
-    spec.use(replace(spec.problem.curve.equation, analytic=description["complex_step"]))
+    family, left_out = replace(curve._family, start=curve.start), LeftOut(**description["left_out"])
+    spec = specify(
+        family, description["formula"], scope, options, left_out, description["complex_step"]
+    )
+    model._adopt(spec)
     if (fit := description.get("fit")) is None:
         return model
 
-    found = Estimate(
+    found = Fit(
+        spec,
         np.array([fit["params"][name] for name in spec.layout.names]),
         tuple(Finding(*each) for each in fit["findings"]),
         # A curve with no parameters follows from the data, and so needs no format of its own.

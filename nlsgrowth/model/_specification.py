@@ -1,8 +1,7 @@
 """A curve, its options and its data, put together as the solver's problem."""
 
-from collections.abc import Callable, Mapping, Sequence
-from copy import copy
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -13,11 +12,11 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.inference._covariance import inverse_gram
 from nlsgrowth.model._columns import refuse_rows
-from nlsgrowth.model._family import Family, Shape
+from nlsgrowth.model._family import Family, Form, Noise, Shape
 from nlsgrowth.model._layout import Bound, Layout
-from nlsgrowth.model._options import check_reference_ages, fill_constants, read_options
+from nlsgrowth.model._options import Options, check_reference_ages, fill_constants, read_options
 from nlsgrowth.model._own_curves import trusted
-from nlsgrowth.model._sample import Sample
+from nlsgrowth.model._sample import LeftOut, Sample
 from nlsgrowth.model._terms import Scope
 from nlsgrowth.solver._cells import Cells, gather, one_cell_each
 from nlsgrowth.solver._constraints import Constraints
@@ -34,57 +33,100 @@ class Tangent(NamedTuple):
     bread: Array
 
 
+def specify(
+    family: Family,
+    formula: str,
+    scope: Scope,
+    given: Mapping[str, Any],
+    left_out: LeftOut | None = None,
+    analytic: bool = True,
+) -> "Specification":
+    """Check a formula, its table and the options given, and put them together."""
+    options = read_options(family, scope, given)
+    sample = Sample(
+        formula,
+        scope,
+        options.by,
+        options.weights,
+        given.get("subset"),
+        options.drop_missing,
+        options.time or (),
+        family.inputs,
+        left_out,
+    )
+    response, noise = sample.size, options.noise
+    if options.error == "multiplicative":
+        refuse_rows(
+            pd.Series(sample.size, sample.index, name=sample.size_term.code),
+            sample.size <= 0,
+            "a size of zero or less",
+            "Multiplicative error takes logarithms: correct it, or use error='additive'.",
+            codes=sample.size_term.plain,
+        )
+        response = np.log(sample.size)
+    if noise is not None and noise.outliers is not None:
+        if options.error == "multiplicative":
+            raise DataError("outliers=True needs error='additive'.")
+        cells = one_cell_each(sample.places, response, sample.weights)
+        cell_of_row = np.arange(len(response))
+    else:
+        cells, cell_of_row = gather(sample.places, response, sample.weights)
+    constants = fill_constants(options.form, options.constants, sample.age)
+    layout = Layout(options, sample, constants)
+    layout.check_estimable(cells)
+    check_reference_ages(constants)
+    equation = options.form.bound(constants, analytic)
+    return Specification(
+        family, options, sample, noise, constants, equation, layout, response, cells, cell_of_row
+    )
+
+
+@dataclass(frozen=True, eq=False)
 class Specification:
     """Everything that defines a fit. `response` is the size, or its logarithm."""
 
-    def __init__(
-        self,
-        family: Family,
-        hint: Callable[..., Any] | None,
-        formula: str,
-        scope: Scope,
-        given: Mapping[str, Any],
-    ) -> None:
-        self.family, self.hint = family, hint
-        self.options = options = read_options(family, scope, given)
-        self.form = options.form
-        self.logarithmic = options.error == "multiplicative"
-        self.sample = sample = Sample(
-            formula,
-            scope,
-            options.by,
-            options.weights,
-            given.get("subset"),
-            options.drop_missing,
-            options.time or (),
-            family.inputs,
-        )
-        self.response = sample.size
-        if self.logarithmic:
-            refuse_rows(
-                pd.Series(sample.size, sample.index, name=sample.size_term.code),
-                sample.size <= 0,
-                "a size of zero or less",
-                "Multiplicative error takes logarithms: correct it, or use error='additive'.",
-                codes=sample.size_term.plain,
-            )
-            self.response = np.log(sample.size)
-        self.noise = noise = options.noise
-        self.noise_constants = {} if noise is None else noise.constants(sample)
-        if noise is not None and noise.outliers is not None:
-            if self.logarithmic:
-                raise DataError("outliers=True needs error='additive'.")
-            self.cells, self.cell_of_row = self.rows, np.arange(len(sample.size))
-        else:
-            self.cells, self.cell_of_row = gather(sample.places, self.response, sample.weights)
-        plain = sample.group_count == 1 and not len(sample.places.extra)
-        self.ages = self.cells.age if plain else np.unique(self.cells.age)
-        self.largest = float(sample.size.max())
-        self.constants = fill_constants(self.form, options.constants, sample.age)
-        self.layout = Layout(options, sample, self.constants)
-        self.layout.check_estimable(self.cells)
-        check_reference_ages(self.constants)
-        self.use(self.form.bound(self.constants))
+    family: Family
+    options: Options
+    sample: Sample
+    noise: Noise | None
+    constants: dict[str, Any]
+    equation: Equation
+    layout: Layout
+    response: Array
+    cells: Cells
+    cell_of_row: Array
+    _last_tangent: dict[bytes, Tangent] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def form(self) -> Form:
+        """The curve in the parameters chosen."""
+        return self.options.form
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether the error is multiplicative."""
+        return self.options.error == "multiplicative"
+
+    @property
+    def noise_constants(self) -> dict[str, float]:
+        """What the variance model takes from the sample."""
+        return {} if self.noise is None else self.noise.constants(self.sample)
+
+    @property
+    def ages(self) -> Array:
+        """The distinct ages, in order."""
+        one_curve_of_age = self.sample.group_count == 1 and not len(self.cells.extra)
+        return self.cells.age if one_curve_of_age else np.unique(self.cells.age)
+
+    @cached_property
+    def largest(self) -> float:
+        """The largest size."""
+        return float(self.sample.size.max())
+
+    @cached_property
+    def problem(self) -> Problem:
+        """What the solver minimises, as a function of the coefficients."""
+        return self._problem(self.layout.predictors, self.layout.constraints)
 
     @cached_property
     def rows(self) -> Cells:
@@ -106,57 +148,46 @@ class Specification:
             "constants": dict(self.constants),
         }
 
+    def with_options(self, family: Family | None = None, **changes: Any) -> "Specification":
+        """Return a model of the same rows with other options, or of another curve."""
+        sample = self.sample
+        subset = None if sample.used.all() else sample.used
+        options = {**self.plain_options(), "subset": subset, **changes}
+        options |= options.pop("constants")
+        scope, analytic = sample.scope.again(), self.equation.analytic
+        family = family or self.family
+        return specify(family, sample.formula, scope, options, sample.left_out, analytic)
+
     def without(self, rows: Array, same_constants: bool) -> "Specification":
         """Return the model of a table that lacks some rows, which may have set its constants."""
-        options = self.plain_options()
-        filled = options.pop("constants")
-        options |= filled if same_constants else self.options.constants
-        options["subset"] = self.sample.used_without(rows)
-        other = Specification(
-            self.family, self.hint, self.sample.formula, self.sample.scope.again(), options
-        )
-        other.use(replace(other.equation, analytic=self.equation.analytic))
-        return other
+        constants = self.constants if same_constants else self.options.constants
+        return self.with_options(subset=self.sample.used_without(rows), constants=constants)
 
     def holding(self, name: str, value: float) -> "Specification":
         """Return the specification with one more coefficient fixed."""
-        other = copy(self)
-        other.options = replace(self.options, fixed={**self.options.fixed, name: value})
-        other.layout = Layout(other.options, self.sample, self.constants)
-        other.use(self.equation)
-        return other
+        options = replace(self.options, fixed={**self.options.fixed, name: value})
+        return replace(self, options=options, layout=Layout(options, self.sample, self.constants))
 
     def of_sizes(self, response: Array) -> "Specification":
         """Return the specification for other responses in the same rows, with one variance."""
-        other = copy(self)
-        other.response, other.noise = response, None
-        other.cells, other.cell_of_row = gather(self.sample.places, response, self.sample.weights)
-        other.use(self.equation)
-        return other
+        cells, cell_of_row = gather(self.sample.places, response, self.sample.weights)
+        return replace(self, response=response, noise=None, cells=cells, cell_of_row=cell_of_row)
 
     @property
     def nonnegative(self) -> set[str]:
         """The parameters for which a value below zero means nothing new."""
         return {*self.form.nonnegative, *self.layout.spread_parameters} - {"power"}
 
-    def use(self, equation: Equation) -> None:
-        """Set the equation, and with it the way it is differentiated."""
-        self.equation = equation
-        self.problem = self._problem(self.layout.predictors, self.layout.constraints)
-        self._tangent: tuple[bytes, Tangent] | None = None
-        vars(self).pop("working", None)
-
     def tangent(self, params: Array) -> Tangent:
         """Return the problem's tangent plane; a fit asks for the same one several times."""
-        if self._tangent is None or self._tangent[0] != params.tobytes():
+        if (tangent := self._last_tangent.get(params.tobytes())) is None:
             with np.errstate(all="ignore"):
                 _, misfit, jacobian = self.problem.linearise(params[None])
                 ssr = float(misfit[0] + self.problem.floor)
-                self._tangent = (
-                    params.tobytes(),
-                    Tangent(ssr, jacobian[0], inverse_gram(jacobian[0].T)),
-                )
-        return self._tangent[1]
+                tangent = Tangent(ssr, jacobian[0], inverse_gram(jacobian[0].T))
+            self._last_tangent.clear()
+            self._last_tangent[params.tobytes()] = tangent
+        return tangent
 
     def _problem(self, predictors: Sequence[Predictor], bounds: Constraints | None) -> Problem:
         curve = self.curve(predictors)
@@ -196,17 +227,14 @@ class Specification:
 
         return Curve(Equation(sd, analytic=self.equation.analytic), predictors)
 
-    def check_derivatives(self, params: Array) -> bool:
-        """Tell whether the curve is differentiated rightly here, and mend a user's if not."""
+    def differentiable_at(self, params: Array) -> "Specification":
+        """Return the specification with a way to differentiate a user's curve that holds here."""
         if self.family.chart is not None:
-            return True
-        curve = self.problem.curve
+            return self
         with np.errstate(all="ignore"):
-            values = curve.parameters(params[None], self.cells)
-            equation = trusted(curve.equation, self.cells.age, values)
-        if equation is not curve.equation:
-            self.use(equation)
-        return equation is curve.equation
+            values = self.problem.curve.parameters(params[None], self.cells)
+            equation = trusted(self.equation, self.cells.age, values)
+        return self if equation is self.equation else replace(self, equation=equation)
 
     @cached_property
     def working(self) -> Problem:
@@ -271,7 +299,7 @@ class Specification:
 
     def loglike(self, ssr: float) -> float:
         """Return the sizes' log-likelihood, with sigma at its best value for this SSR."""
-        count = len(self.response)
+        count = self.sample.nobs
         with np.errstate(divide="ignore"):
             normal = -count / 2 * (np.log(2 * np.pi * ssr / count) + 1)
         return float(normal + self.log_density_shift().sum())

@@ -1,7 +1,6 @@
-"""What a search ends with, and the words for what is wrong with it."""
+"""The words for what is wrong with the point at which a search ends."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -17,24 +16,6 @@ from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._equation import Equation, complex_gradient
 from nlsgrowth.solver._problem import Curve, Problem
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """Coefficients, with each group's own curve where they cannot express it.
-
-    `alone` has the groups' fits in stable coordinates, if that is how they were found.
-    """
-
-    params: Array
-    findings: tuple[Finding, ...] = ()
-    curves: Sequence[Callable[..., Numeric]] | None = None
-    alone: Sequence[Alone] | None = None
-
-    @property
-    def converged(self) -> bool:
-        """Whether this is a verified optimum."""
-        return all(finding.kind != "fault" for finding in self.findings)
 
 
 class Examiner:
@@ -95,7 +76,7 @@ class Examiner:
 
     def about_as_good(self, ssr: float) -> float:
         """Return how far above an SSR another may lie and not be rejected at 5%."""
-        df = max(len(self.spec.response) - self.spec.layout.curve_count, 1)
+        df = max(self.spec.sample.nobs - self.spec.layout.curve_count, 1)
         return float(ssr * special.stdtrit(df, 0.975) ** 2 / df)
 
     def _error(self, params: Array, name: str) -> Array:
@@ -105,7 +86,7 @@ class Examiner:
             return np.zeros((1, 1))
         tangent, count = spec.tangent(params), spec.layout.curve_count
         bread = tangent.bread if count == len(params) else inverse_gram(tangent.jacobian[:count].T)
-        covariance = tangent.ssr / max(len(spec.response) - count, 1) * bread
+        covariance = tangent.ssr / max(spec.sample.nobs - count, 1) * bread
         if spec.form.to_usual is None and name in spec.layout.names:
             return np.sqrt(covariance.diagonal()[[spec.layout.names.index(name)], None])
         slopes = complex_gradient(lambda point: getattr(spec.shape(point), name), params[:count])
@@ -115,7 +96,7 @@ class Examiner:
         """Return the rise in chi-squared under another equation, refitted by one linear step."""
         spec, cells, point = self.spec, self.spec.cells, params[None]
         if spec.noise is None:
-            df = max(len(spec.response) - len(params), 1)
+            df = max(spec.sample.nobs - len(params), 1)
             sd = np.sqrt(max(spec.tangent(params).ssr, 1e-28 * spec.problem.magnitude**2) / df)
         else:
             sd = spec.spread(spec.layout.predictors).sizes(point, cells)[0]
