@@ -1,7 +1,7 @@
 """The bootstrap of a fit."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,13 @@ from nlsgrowth.inference._percentiles import bca_levels, check_replicates, quant
 from nlsgrowth.inference._resampling import KINDS, Resampler
 from nlsgrowth.model._covariance import cluster_numbers
 from nlsgrowth.model._derived import Derived, Quantity
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._prediction import Predictions
 from nlsgrowth.model._rendering import Summary
 from nlsgrowth.model._replicates import Replicates
 from nlsgrowth.model._tabulated import text_table
 from nlsgrowth.plots._uncertainty import plot_pairs
 from nlsgrowth.solver._cells import numbered
-
-if TYPE_CHECKING:
-    from nlsgrowth.model._results import GrowthResults
 
 _FEW_CLUSTERS = 10
 
@@ -48,7 +46,7 @@ class Bootstrap(Derived):
 
     def __init__(
         self,
-        fit: "GrowthResults",
+        fit: Fit,
         nrep: int,
         kind: str,
         seed: Any,
@@ -57,27 +55,23 @@ class Bootstrap(Derived):
         n_jobs: int | None,
     ) -> None:
         self.kind, self.nrep = choose("kind", kind, KINDS), whole_number("nrep", nrep, 2)
-        fit._require_likelihood("A bootstrap")
-        self._results, self.seed = fit, chosen_seed(seed)
-        self._order = np.argsort(_narrow(fit._spec.cell_of_row), kind="stable")
+        fit.require_likelihood("A bootstrap")
+        self._fit, self.seed = fit, chosen_seed(seed)
+        self._order = np.argsort(_narrow(fit.spec.cell_of_row), kind="stable")
         self._given_units = self._units(groups, within)
         self._resampler = self._prepare(self._given_units)
         self._replicates = Replicates(fit, self._resampler, self.nrep, self.seed, n_jobs)
         self.no_asymptote = int(self._replicates.unbounded.sum())
         self.failed = int(self._replicates.unknown.sum())
-        spread = np.arange(len(fit.params)) >= fit._spec.layout.curve_count
+        spread = np.arange(len(fit.params)) >= fit.spec.layout.curve_count
         self._blind = spread & (self.kind == "wild")
-        self._own = Quantity(fit.params.index, lambda points: points)
+        self._own = Quantity(pd.Index(fit.names), lambda points: points)
         # Fewer than this cannot reach a 99% limit, and are left to the summary.
         if self.no_asymptote + self.failed >= 0.005 * self.nrep or self._blind.any():
             warn(" ".join(self._notes()))
 
-    @property
-    def _fit(self) -> "GrowthResults":
-        return self._results
-
     def _units(self, groups: Any, within: Any) -> Array | None:
-        fit, sample = self._fit, self._fit._spec.sample
+        fit, sample = self._fit, self._fit.spec.sample
         if groups is not None and self.kind != "cluster":
             raise DataError("groups= names clusters, so it needs kind='cluster'.")
         if within is not None and self.kind != "case":
@@ -85,13 +79,17 @@ class Bootstrap(Derived):
                 "within= needs kind='case'; other kinds keep every fish's age and group."
             )
         if self.kind == "cluster":
-            units = fit._options.cluster if groups is None else cluster_numbers(sample, groups)
+            units = (
+                fit.covariance_options.cluster
+                if groups is None
+                else cluster_numbers(sample, groups)
+            )
             if units is None:
                 raise DataError("kind='cluster' needs groups=, a column such as the haul.")
             if units.max() + 1 < _FEW_CLUSTERS:
                 warn(f"With only {units.max() + 1} clusters, bootstrap limits are too narrow.")
             return units
-        if fit._options.cluster is not None:
+        if fit.covariance_options.cluster is not None:
             warn(f"This fit has clusters, which kind={self.kind!r} ignores; use kind='cluster'.")
         if within is None:
             return None
@@ -112,13 +110,10 @@ class Bootstrap(Derived):
         return units
 
     def _prepare(self, units: Array | None) -> Resampler:
-        fit, spec, order = self._fit, self._fit._spec, self._order
-        params, weights = fit._estimate.params, spec.sample.weights
-        fitted = np.log(fit._fitted) if spec.logarithmic else fit._fitted
-        variance = (
-            fit.scale if spec.noise is None else fit._noise(Predictions(spec, fit._estimate, None))
-        )
-        sd = np.sqrt(np.maximum(variance, 1e-290) / weights)
+        fit, spec, order = self._fit, self._fit.spec, self._order
+        params, weights = fit.params, spec.sample.weights
+        fitted = np.log(fit.fitted) if spec.logarithmic else fit.fitted
+        sd = np.sqrt(np.maximum(fit.variance, 1e-290) / weights)
         outliers = None
         if self.kind == "parametric" and (found := spec.outlier_model(params)) is not None:
             outliers = (found[0][order], (found[1] - fitted)[order], (found[2] - fitted)[order])
@@ -174,8 +169,8 @@ class Bootstrap(Derived):
     @cached_property
     def _params(self) -> Array:
         fit, values = self._fit, self._values(self._own)
-        floored = np.array([name in fit._spec.nonnegative for name in fit._spec.layout.names])
-        return np.maximum(values, np.where(floored & (fit._estimate.params >= 0), 0, -np.inf))
+        floored = np.array([name in fit.spec.nonnegative for name in fit.spec.layout.names])
+        return np.maximum(values, np.where(floored & (fit.params >= 0), 0, -np.inf))
 
     @property
     def bse(self) -> pd.Series:
@@ -191,7 +186,7 @@ class Bootstrap(Derived):
         levels = np.tile([alpha / 2, 1 - alpha / 2], (values.shape[1], 1))
         if choose("method", method, ["percentile", "bca"]) == "bca":
             with np.errstate(all="ignore"):
-                estimates = quantity.of_params(self._fit._estimate.params[None])[0]
+                estimates = quantity.of_params(self._fit.params[None])[0]
                 levels = bca_levels(values, estimates, self._acceleration(quantity), alpha)
             if (np.minimum(levels, 1 - levels) * (self.nrep + 1) < 1).any():
                 warn(
@@ -200,8 +195,8 @@ class Bootstrap(Derived):
         return quantile_limits(values, levels)
 
     def _acceleration(self, quantity: Quantity) -> Array:
-        fit, spec, order = self._fit, self._fit._spec, self._order
-        params, effect = fit._estimate.params, fit._bread @ quantity.slopes(fit).T
+        fit, spec, order = self._fit, self._fit.spec, self._order
+        params, effect = fit.params, fit.bread @ quantity.slopes(fit).T
         reach = spec.weighted_jacobian(params) @ effect[: spec.layout.curve_count]
         return self._resampler.acceleration((spec.row_slopes(params) @ effect)[order], reach)
 
@@ -210,7 +205,7 @@ class Bootstrap(Derived):
         values = self._params if quantity is self._own else self._values(quantity)
         alpha, method = options.get("alpha", 0.05), options.get("method", "percentile")
         with np.errstate(all="ignore"):
-            estimates = quantity.of_params(self._fit._estimate.params[None])[0]
+            estimates = quantity.of_params(self._fit.params[None])[0]
         table = np.column_stack(
             [estimates, _spread(values), self._interval(quantity, values, alpha, method)]
         )
@@ -240,7 +235,7 @@ class Bootstrap(Derived):
         It takes ``alpha`` and ``method`` as `conf_int` does, and returns the columns
         ``estimate``, ``std_err``, ``lower`` and ``upper``.
         """
-        spec, estimate = self._fit._spec, self._fit._estimate
+        spec = self._fit.spec
         if exog is None:  # rows of one cell share their limits
             cells = np.arange(len(spec.cells))
             quantity = Quantity(
@@ -256,7 +251,7 @@ class Bootstrap(Derived):
             return (
                 self._limits(quantity, **options).iloc[spec.cell_of_row].set_axis(spec.sample.index)
             )
-        rows = Predictions(spec, estimate, exog)
+        rows = Predictions(self._fit, exog)
 
         def on_charts(shapes: Any) -> Array:
             sizes = rows.sizes_on([shape.size for shape in shapes], self.nrep)
@@ -279,13 +274,18 @@ class Bootstrap(Derived):
         """Draw the replicates of each pair of parameters, or of those named; return the axes."""
         names = list(self._own.index[:6] if names is None else names)
         refuse_unknown(names, self._own.index, "The plot")
-        return plot_pairs(axes, self.params[names], self._fit.params[names])
+        return plot_pairs(axes, self.params[names], self._fit.estimates[names])
 
     def __getstate__(self) -> Any:
         raise TypeError("A bootstrap has no saved format. Keep the fit and the seed, or .params.")
 
     def __repr__(self) -> str:
         return f"<Bootstrap: {self.nrep:,} {self.kind} replicates, seed {self.seed}>"
+
+
+def drawn_from(bootstrap: Bootstrap) -> tuple[Fit, Array | None]:
+    """Return a bootstrap's fit, and each row's cluster or class if it has them."""
+    return bootstrap._fit, bootstrap._given_units
 
 
 def _spread(values: Array) -> Array:

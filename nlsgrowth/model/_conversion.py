@@ -1,46 +1,28 @@
 """The same fit in another form's parameters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from nlsgrowth._errors import DataError, listing, refuse_unknown
 from nlsgrowth._typing import Array
 from nlsgrowth.model._family import Form
-from nlsgrowth.model._fit import Fit
+from nlsgrowth.model._fit import Conversion, Fit
 from nlsgrowth.model._options import check_reference_ages, fill_constants
 from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._equation import complex_gradient
 
-if TYPE_CHECKING:
-    from nlsgrowth.model._growth_model import GrowthModel
-    from nlsgrowth.model._results import GrowthResults
 
-
-@dataclass(frozen=True)
-class Conversion:
-    """The fit that was converted, and the new coefficients' derivatives in its own."""
-
-    source: "GrowthResults"
-    gradient: Array
-
-    def carried(self, covariance: Array) -> Array:
-        """Carry a covariance over by the delta method."""
-        return self.gradient @ covariance @ self.gradient.T
-
-
-def convert(
-    source: "GrowthResults", name: str, given: Mapping[str, Any]
-) -> tuple["GrowthModel", Fit, Conversion]:
-    """Return the model in the new form, its coefficients, and their tie to the old ones.
+def convert(source: Fit, name: str, given: Mapping[str, Any]) -> Fit:
+    """Return a fit in another form, with its coefficients tied to the old ones.
 
     A new parameter takes the simplest formula in `by` that describes it, and is fixed if no
     estimate moves it. Sharing t0 is not sharing L0, so coefficients may outnumber the old ones;
     their covariance is then singular.
     """
-    spec = source._spec
+    spec = source.spec
     switches = {n: v for n, v in spec.constants.items() if isinstance(v, str | bool)}
     form = spec.family.form(name, {**switches, **given} if given else spec.constants)
     curve = {n: v for n, v in spec.constants.items() if n in (*switches, "period", "n", "d")}
@@ -56,10 +38,10 @@ def convert(
         raise DataError(f"Only a converged fit can change form. {' '.join(source.warnings)}")
     constants = fill_constants(form, {**spec.constants, **given}, spec.sample.age)
     check_reference_ages(constants)
-    values, slopes = _values_and_slopes(spec, form, constants, source._estimate.params)
+    values, slopes = _values_and_slopes(spec, form, constants, source.params)
 
     by, fixed = {}, {}
-    sizes = np.abs(source._estimate.params) + np.nan_to_num(source.bse.to_numpy())
+    sizes = np.abs(source.params) + np.nan_to_num(source.errors)
     parameters = (*form.parameters, *spec.layout.spread_parameters)
     for parameter, value, slope in zip(parameters, values, slopes, strict=True):
         moves = slope * np.where(sizes > 0, sizes, 1.0)
@@ -67,19 +49,18 @@ def convert(
             fixed[parameter] = float(value[0])
         elif code := _formula_for(parameter, spec, np.column_stack([value, moves])):
             by[parameter] = code
-    model = source.model._with(form=form.name, by=by, fixed=fixed, bounds={}, constants=constants)
+    new = spec.with_options(form=form.name, by=by, fixed=fixed, bounds={}, constants=constants)
 
     # Groups are numbered by their rows of design, which have changed.
-    old_group = np.zeros(model._spec.sample.group_count, dtype=int)
-    old_group[model._spec.sample.group] = spec.sample.group
-    layout = model._spec.layout
-    params = layout.coefficients_of([value[old_group] for value in values])[0]
-    gradient = layout.coefficients_of([slope[old_group].T for slope in slopes]).T
-    with np.errstate(all="ignore"):
-        same = np.abs(model._spec.fitted(params) - source._fitted)
-    if not (same <= 1e-8 * np.abs(source._fitted).max()).all():
+    old_group = np.zeros(new.sample.group_count, dtype=int)
+    old_group[new.sample.group] = spec.sample.group
+    params = new.layout.coefficients_of([value[old_group] for value in values])[0]
+    gradient = new.layout.coefficients_of([slope[old_group].T for slope in slopes]).T
+    conversion = Conversion(source, gradient)
+    fit = replace(source, spec=new, params=params, alone=None, conversion=conversion)
+    if not (np.abs(fit.fitted - source.fitted) <= 1e-8 * np.abs(source.fitted).max()).all():
         raise _inexpressible(form)
-    return model, Fit(model._spec, params, source._estimate.findings), Conversion(source, gradient)
+    return fit
 
 
 def _values_and_slopes(

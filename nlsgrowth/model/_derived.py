@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,9 @@ from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.model import _curve_features as features
 from nlsgrowth.model._family import Shape, asymptote_of
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._groups import Groups
 from nlsgrowth.model._options import number
-
-if TYPE_CHECKING:
-    from nlsgrowth.model._results import GrowthResults
 
 _STEP = 1e-3  # standard errors
 
@@ -28,12 +26,12 @@ class Quantity:
     of_params: Callable[[Array], Array]
     of_fitted_groups: Callable[[Sequence[Shape]], Array] | None = None
 
-    def slopes(self, results: "GrowthResults") -> Array:
+    def slopes(self, fit: Fit) -> Array:
         """Return the derivatives in the fit's coefficients, a row for each value."""
-        params = results._estimate.params
+        params = fit.params
         # The errors given the other coefficients are short even along a narrow valley.
-        jacobian = results._spec.problem.jacobian(params[None])[0]
-        reach = np.sqrt(results._loss / results.nobs) / np.linalg.norm(jacobian, axis=1)
+        jacobian = fit.spec.problem.jacobian(params[None])[0]
+        reach = np.sqrt(fit.loss / fit.nobs) / np.linalg.norm(jacobian, axis=1)
         steps = np.maximum(np.where(np.isfinite(reach), _STEP * reach, 0), 1e-7 * np.abs(params))
         steps = np.where(steps > 0, steps, 1e-9)
         with np.errstate(all="ignore"):
@@ -49,9 +47,7 @@ class Derived:
     ``alpha``, and a bootstrap's also ``method``.
     """
 
-    @property
-    def _fit(self) -> "GrowthResults":
-        raise NotImplementedError
+    _fit: Fit
 
     def _limits(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
         raise NotImplementedError
@@ -65,10 +61,10 @@ class Derived:
         options: dict[str, Any],
     ) -> pd.DataFrame:
         fit = self._fit
-        fit._require_covariance("A derived quantity")
-        groups = Groups.of(fit._spec, exog)
+        fit.require_covariance("A derived quantity")
+        groups = Groups.of(fit.spec, exog)
         index, fitted = groups.index, groups.fitted_groups()
-        if labels is not None and not fit._spec.sample.covariates:
+        if labels is not None and not fit.spec.sample.covariates:
             index = labels
         elif labels is not None:
             pairs = index.to_frame(index=False).merge(labels.to_frame(index=False), how="cross")
@@ -83,7 +79,7 @@ class Derived:
             None if fitted is None else lambda shapes: of_shapes([shapes[g] for g in fitted or ()]),
         )
         with np.errstate(all="ignore"):
-            values = quantity.of_params(fit._estimate.params[None])[0]
+            values = quantity.of_params(fit.params[None])[0]
         if not np.isfinite(values).all():
             at = int(np.argmin(np.isfinite(values)))
             group, item = divmod(at, len(index) // len(groups.index))
@@ -92,7 +88,7 @@ class Derived:
         return self._limits(quantity, **options)
 
     def _ages(self, what: str) -> Array:
-        spec = self._fit._spec
+        spec = self._fit.spec
         if len(spec.cells.extra):
             raise DataError(f"{what} needs ages, and tagged fish have none.")
         return spec.ages
@@ -131,8 +127,8 @@ class Derived:
 
     def asymptote(self, exog: Any = None, **options: Any) -> pd.DataFrame:
         """Return the size that the curve tends to, in any form of it, with limits."""
-        spec = self._fit._spec
-        if spec.family.inputs and asymptote_of(spec.shape(self._fit._estimate.params)) is None:
+        spec = self._fit.spec
+        if spec.family.inputs and asymptote_of(spec.shape(self._fit.params)) is None:
             raise DataError(f"The {spec.family.title} model has no asymptote.")
         ages = spec.ages
         return self._feature(
@@ -153,7 +149,7 @@ class Derived:
     def inflection(self, exog: Any = None, **options: Any) -> pd.DataFrame:
         """Return the age, the size and the rate at which growth is fastest, with limits."""
         ages = self._ages("inflection")
-        if "period" in self._fit._spec.constants:
+        if "period" in self._fit.spec.constants:
             raise DataError("A seasonal curve has an inflection in every cycle, so none is given.")
 
         def feature(shape: Shape) -> list[Array]:
@@ -175,7 +171,7 @@ class Derived:
         For weights it is log10 K + 2/3 log10 Winf. Published values are for centimetres, grams
         and years.
         """
-        family = self._fit._spec.family
+        family = self._fit.spec.family
         if not family.has_phi_prime:
             raise DataError(
                 f"Phi-prime is defined for von Bertalanffy's K, not the {family.title}."
@@ -195,11 +191,11 @@ class Derived:
             ``alpha``, and for a bootstrap ``method``.
         """
         fit = self._fit
-        fit._require_covariance("A derived quantity")
+        fit.require_covariance("A derived quantity")
         try:
-            first = function(fit.params.copy())
+            first = function(fit.estimates)
         except KeyError as error:
-            known = listing(fit.params.index, most=20)
+            known = listing(fit.names, most=20)
             message = f"The function asks for {error}, but gets the free coefficients: {known}."
             raise DataError(message) from error
         values = (
@@ -212,7 +208,8 @@ class Derived:
             raise DataError(f"The function is not finite at the estimates ({bad}).")
 
         def of_params(points: Array) -> Array:
-            rows = (function(pd.Series(point, fit.params.index)) for point in points)
+            names = pd.Index(fit.names)
+            rows = (function(pd.Series(point, names)) for point in points)
             return np.array(
                 [np.ravel(list(r.values()) if isinstance(r, dict) else r) for r in rows]
             )

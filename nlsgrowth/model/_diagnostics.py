@@ -46,7 +46,7 @@ def runs_test(residuals: Any, age: Any = None, exact: bool = False) -> RunsTest:
         With ``statistic`` (Z), ``pvalue``, ``runs``, ``expected``, ``positive`` and ``negative``.
     """
     if isinstance(residuals, FitFigures):
-        sample = residuals._spec.sample
+        sample = residuals._fit.spec.sample
         age = sample.age if age is None else sample.per_row(age, "age")
         with np.errstate(all="ignore"):
             residuals = residuals.resid_pearson.fillna(0) * np.sqrt(sample.weights)

@@ -191,8 +191,11 @@ class GrowthModel(CurveLikelihood):
 
     def _with(self, **changes: Any) -> Self:
         """Return a model of the same rows with other options."""
+        return self._with_spec(self._spec.with_options(**changes))
+
+    def _with_spec(self, spec: Specification) -> Self:
         model = type(self).__new__(type(self))
-        model._adopt(self._spec.with_options(**changes))
+        model._adopt(spec)
         return model
 
     def initialize(self) -> None:
@@ -258,7 +261,7 @@ class GrowthModel(CurveLikelihood):
         return self._results(examined_fit(self._spec), CovarianceOptions())
 
     def _results(self, found: Fit, covariance: CovarianceOptions) -> GrowthResults:
-        return GrowthResults(self, found, covariance)
+        return GrowthResults(self, found.with_covariance(covariance))
 
     def _start(self, given: Any) -> Array:
         """Read starts by position, by coefficient, or by parameter for all groups alike."""
@@ -290,7 +293,7 @@ class GrowthModel(CurveLikelihood):
         -------
         ndarray
         """
-        return Predictions(self._spec, Fit(self._spec, self._vector(params)), exog).sizes
+        return Predictions(Fit(self._spec, self._vector(params)), exog).sizes
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _saving.reduce_model(self)

@@ -10,7 +10,6 @@ from scipy import special
 from nlsgrowth._errors import DataError, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.model._estimation import estimate
-from nlsgrowth.model._prediction import Predictions
 
 if TYPE_CHECKING:
     from nlsgrowth.model._results import GrowthResults
@@ -95,7 +94,7 @@ def _is_nested(smaller: "GrowthResults", larger: "GrowthResults") -> bool:
         return True
     target = np.log(smaller._fitted[rows]) if inner.logarithmic else smaller._fitted[rows]
     spec = outer.of_sizes(target)
-    found = Predictions(spec, estimate(spec), None).sizes
+    found = estimate(spec).fitted
     return np.sum(spec.weighted_residuals(found) ** 2) <= 1e-4 * smaller.scale
 
 

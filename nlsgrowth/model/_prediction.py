@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nlsgrowth._errors import check_alpha, rows_text, warn
+from nlsgrowth._errors import check_alpha, choose, rows_text, warn
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.model._columns import aligned, as_frame, as_numbers, column, refuse_rows
 from nlsgrowth.model._fit import Fit
-from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._cells import Places
 
 
@@ -21,11 +20,18 @@ def critical_value(alpha: float, df: float | None) -> float:
     return float(-(special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2)))
 
 
-class Predictions:
-    """An estimate's curve at the rows of the fit or at new ones; NaN where a value is missing."""
+def two_sided(statistics: Array, df: float | None) -> Array:
+    """Return the p-values of t statistics, or of normal ones if `df` is None."""
+    distance = -np.abs(statistics)
+    return 2 * (special.ndtr(distance) if df is None else special.stdtr(df, distance))
 
-    def __init__(self, spec: Specification, estimate: Fit, data: Any) -> None:
-        self._spec, self._estimate, self._data = spec, estimate, data
+
+class Predictions:
+    """A fit's curve at the rows of the fit or at new ones; NaN where a value is missing."""
+
+    def __init__(self, fit: Fit, data: Any) -> None:
+        self._fit, self._spec, self._data = fit, fit.spec, data
+        spec = fit.spec
         self.places: Places
         if data is None:
             self.index, self._rows = spec.sample.index, spec.cell_of_row
@@ -43,9 +49,9 @@ class Predictions:
     def sizes(self) -> Array:
         """The size for each row."""
         with np.errstate(all="ignore"):
-            sizes = self.sizes_at(self._estimate.params[None])[0]
-            if self._estimate.curves is not None:
-                sizes = self.sizes_on(self._estimate.curves)[0]
+            sizes = self.sizes_at(self._fit.params[None])[0]
+            if self._fit.curves is not None:
+                sizes = self.sizes_on(self._fit.curves)[0]
         undefined = self.index[self._complete & ~np.isfinite(sizes)].tolist()
         if undefined and self._data is not None:
             warn(f"The curve gives no size in {rows_text(undefined)}: it is not defined there.")
@@ -60,19 +66,22 @@ class Predictions:
         """Return the size for other coefficients (rows) and each row (columns)."""
         return self._spread(self._curve.sizes(points, self.places))
 
-    def sd(self) -> Array:
-        """Return a variance model's standard deviation for each row, on the scale of the fit."""
+    def variance(self) -> Array:
+        """Return the variance, on the scale of the fit, of a fish of weight 1 in each row."""
+        fit = self._fit
+        if self._spec.noise is None:
+            return np.full(len(self.index), fit.scale)
         spread = self._spec.spread(self._predictors)
         with np.errstate(all="ignore"):
-            sd = self._spread(spread.sizes(self._estimate.params[None], self.places)[0])
-        return np.where(sd > 0, sd, np.nan)
+            sd = self._spread(spread.sizes(fit.params[None], self.places)[0])
+        return np.where(sd > 0, sd, np.nan) ** 2 * fit.nobs / (fit.df_resid or np.nan)
 
     def standard_errors(self, covariance: Array) -> Array:
         """Return each size's standard error by the delta method."""
         if not np.isfinite(covariance).all() or not len(self.places):
             return np.full(len(self.index), np.nan)
         with np.errstate(all="ignore"):
-            gradients = self._curve.gradients(self._estimate.params[None], self.places)[0]
+            gradients = self._curve.gradients(self._fit.params[None], self.places)[0]
             variance = np.einsum("pm,pm->m", gradients, covariance @ gradients)
         errors = self._spread(np.sqrt(np.maximum(variance, 0)))
         return np.where(np.isfinite(self.sizes), errors, np.nan)
@@ -211,3 +220,28 @@ class PredictionResults:
         ]
         values = np.column_stack([self.predicted_mean, self.se_mean, *limits])
         return pd.DataFrame(values, self.predicted_mean.index, names)
+
+
+def predict(
+    fit: Fit, exog: Any = None, which: str = "curve", weights: Any = None
+) -> PredictionResults:
+    """Return predicted sizes with their intervals; the arguments are `GrowthResults.predict`'s."""
+    predictions, which = Predictions(fit, exog), what_to_predict(fit, which)
+    return PredictionResults(
+        predictions.index,
+        predictions.sizes,
+        predictions.standard_errors(fit.covariance),
+        predictions.variance() / predictions.weights(weights),
+        fit.df_of_t,
+        fit.spec.logarithmic,
+        mean_df=fit.df_resid or np.nan if which == "mean" else None,
+        origin=predictions.ages if which == "increment" else 0.0,
+    )
+
+
+def what_to_predict(fit: Fit, which: str) -> str:
+    """Check the option `which`, and return "curve" where it asks for no more than that."""
+    choices = ["curve", "median", "mean", *["increment"] * bool(fit.spec.family.inputs)]
+    which = choose("which", which, choices)
+    differs = which == "increment" or (which == "mean" and fit.spec.logarithmic)
+    return which if differs else "curve"

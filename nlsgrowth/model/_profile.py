@@ -2,25 +2,23 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from nlsgrowth._errors import DataError, check_alpha, listing, warn
+from nlsgrowth._errors import DataError, check_alpha, choose, listing, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.inference._profile import BOUND, FOUND, OPEN, Profiler
 from nlsgrowth.model._estimation import estimate
 from nlsgrowth.model._family import Shape, asymptote_of
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._options import unknown_parameter
 from nlsgrowth.model._prediction import critical_value
 from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.plots._style import Axes
 from nlsgrowth.plots._uncertainty import plot_profiles, plot_region
-
-if TYPE_CHECKING:
-    from nlsgrowth.model._results import GrowthResults
 
 _NO_ASYMPTOTE = 1e4  # times the largest fish
 _OVERFLOWING = 1e12
@@ -37,9 +35,9 @@ def _inverted(shape: Shape) -> Array:
 class Pushes:
     """Some coefficients of a fit, each pushed down and up; even rows go down."""
 
-    def __init__(self, results: "GrowthResults", names: Any = None) -> None:
-        results._require_likelihood("A profile")
-        self.results, self.spec = results, results._spec
+    def __init__(self, fit: Fit, names: Any = None) -> None:
+        fit.require_likelihood("A profile")
+        self.fit, self.spec = fit, fit.spec
         layout = self.spec.layout
         self.names = [names] if isinstance(names, str) else list(names or layout.names)
         for name in self.names:
@@ -48,21 +46,21 @@ class Pushes:
         self.positions = np.repeat([layout.names.index(name) for name in self.names], 2)
         self.signs = np.tile([-1.0, 1.0], len(self.names))
         self.functions = layout.basis[self.positions] * self.signs[:, None]
-        self.params = results._estimate.params
+        self.params = fit.params
         point = np.linalg.solve(layout.basis, self.params)
-        self.profiler = Profiler(self.spec.working, point, results._loss)
-        self.exact = results._loss <= (1e-11 * self.spec.problem.magnitude) ** 2
+        self.profiler = Profiler(self.spec.working, point, fit.loss)
         self.at_limits = np.tile(point, (len(self.functions), 1))  # until limits() has run
         self.cautions = []
-        if results.cov_type not in ("nonrobust", "hessian"):
+        if fit.covariance_options.robust:
             self.cautions.append(
-                f"Profile limits rest on the likelihood, and ignore cov_type={results.cov_type!r}. "
-                "For robust limits use Wald's, or the wild or cluster bootstrap."
+                "Profile limits rest on the likelihood, and ignore "
+                f"cov_type={fit.covariance_options.kind!r}. For robust limits use Wald's, "
+                "or the wild or cluster bootstrap."
             )
 
     def cutoff(self, statistic: float) -> float:
         """Return the sum of squares at which F, times its numerator's df, has this value."""
-        return self.results._loss * (1 + statistic / self.results.df_resid)
+        return self.fit.loss * (1 + statistic / self.fit.df_resid)
 
     def escaped(self, points: Array, pushes: Array) -> Array:
         """Mark the points at which the curve has run off, as far as the parameter pushed goes."""
@@ -105,7 +103,7 @@ class Pushes:
     def ends(self, cutoff: float) -> tuple[Array, Array]:
         """Return the point at each limit, and whether that was found, is a bound, or is open."""
         profiler, every = self.profiler, np.arange(len(self.functions))
-        if self.exact:
+        if self.fit.exact:
             return np.tile(profiler.point, (len(every), 1)), np.full(len(every), FOUND, object)
         with np.errstate(all="ignore"):
             points, quick = profiler.shoot(self.functions, cutoff)
@@ -156,20 +154,17 @@ class Pushes:
             return None
         params = np.insert(found.params, position, params[position])
         ssr = self.spec.problem.ssr(params[None])[0]
-        lower = ssr < cutoff - 1e-4 * (cutoff - self.results._loss)
+        lower = ssr < cutoff - 1e-4 * (cutoff - self.fit.loss)
         return np.linalg.solve(layout.basis, params) if lower else None
 
     def limits(self, alpha: float) -> tuple[pd.DataFrame, list[str]]:
         """Return the limits, and what must be said of them."""
-        points, outcome = self.ends(self.cutoff(critical_value(alpha, self.results.df_resid) ** 2))
+        points, outcome = self.ends(self.cutoff(critical_value(alpha, self.fit.df_resid) ** 2))
         self.at_limits = np.where((outcome == FOUND)[:, None], points, self.profiler.point)
         values = np.einsum("bp,bp->b", points, self.functions) * self.signs
         values = np.where(outcome == OPEN, self.signs * np.inf, values + 0.0)
         for number, name in enumerate(self.names):
-            if (
-                name in self.spec.nonnegative
-                and values[2 * number] < 0 <= self.results.params[name]
-            ):
+            if name in self.spec.nonnegative and values[2 * number] < 0 <= self.fit.estimates[name]:
                 values[2 * number], outcome[2 * number] = 0.0, BOUND
 
         def which(state: str) -> str:
@@ -193,9 +188,17 @@ class Pushes:
         """Return how far to draw each push, and which are cut short since they are open."""
         points, outcome = self.ends(cutoff)
         gone = np.einsum("bp,bp->b", points - self.profiler.point, self.functions)
-        errors = np.sqrt(np.diag(self.results._bread) * (cutoff - self.results._loss))
+        errors = np.sqrt(np.diag(self.fit.bread) * (cutoff - self.fit.loss))
         short = np.minimum(gone, 4 * errors[self.positions])
         return np.where(outcome == OPEN, short, gone), outcome == OPEN
+
+
+def confidence_intervals(fit: Fit, alpha: float, method: str) -> tuple[pd.DataFrame, list[str]]:
+    """Return Wald's or the profile's intervals, and what must be said of them."""
+    if choose("method", method, ["wald", "profile"]) == "profile":
+        return Pushes(fit).limits(alpha)
+    reach = critical_value(alpha, fit.df_of_t) * fit.errors
+    return pd.DataFrame({0: fit.params - reach, 1: fit.params + reach}, fit.names), []
 
 
 class Profile(Tabulated):
@@ -209,13 +212,13 @@ class Profile(Tabulated):
         The ``parameter``, its ``value``, and ``tau``, the signed root of F there.
     """
 
-    def __init__(self, results: "GrowthResults", names: Any, alpha: float) -> None:
-        pushes = Pushes(results, names)
-        if pushes.exact:
+    def __init__(self, fit: Fit, names: Any, alpha: float) -> None:
+        pushes = Pushes(fit, names)
+        if fit.exact:
             raise DataError("The curve fits exactly, so there is no profile to draw.")
         limits, notes = pushes.limits(alpha)
-        self._level = critical_value(alpha, results.df_resid)
-        errors = np.sqrt(np.diag(results._bread) * results._loss / results.df_resid)
+        self._level = critical_value(alpha, fit.df_resid)
+        errors = np.sqrt(np.diag(fit.bread) * fit.loss / fit.df_resid)
         self._errors = errors[pushes.positions[::2]]
         cutoff = pushes.cutoff((1.25 * self._level) ** 2)
         reach = pushes.distances(cutoff)[0]
@@ -233,18 +236,18 @@ class Profile(Tabulated):
             inward = (back[:, None] - distances)[:, ::-1]
             other = pushes.profiler.trace(-pushes.functions[:, None], inward, cutoff, ends)[1]
             ssr = np.fmin(ssr, other[:, ::-1])
-        tau = np.sqrt(np.maximum(ssr / results._loss - 1, 0) * results.df_resid)
+        tau = np.sqrt(np.maximum(ssr / fit.loss - 1, 0) * fit.df_resid)
         parts = []
         for number, name in enumerate(pushes.names):
             offsets, heights = (
                 np.concatenate([-each[2 * number, ::-1], [0], each[2 * number + 1]])
                 for each in (distances, tau)
             )
-            values = results.params[name] + offsets
+            values = fit.estimates[name] + offsets
             parts.append(pd.DataFrame({"parameter": name, "value": values, "tau": heights}))
         self.points = pd.concat(parts, ignore_index=True)
         table = limits.set_axis(["lower", "upper"], axis=1)
-        table.insert(0, "estimate", results.params)
+        table.insert(0, "estimate", fit.estimates)
         super().__init__(f"Profile limits ({100 * (1 - alpha):g}%)", table, notes)
 
     def plot(self, axes: Any = None) -> Any:
@@ -263,15 +266,15 @@ class JointRegion:
         False if the data leave the region open, so that `boundary` is cut short.
     """
 
-    def __init__(self, results: "GrowthResults", names: Sequence[str], alpha: float) -> None:
+    def __init__(self, fit: Fit, names: Sequence[str], alpha: float) -> None:
         check_alpha(alpha)
         if names[0] == names[1]:
             raise DataError(f"A joint region needs two parameters, but both are {names[0]!r}.")
-        first, second = Pushes(results, names[0]), Pushes(results, names[1])
-        if first.exact:
+        first, second = Pushes(fit, names[0]), Pushes(fit, names[1])
+        if fit.exact:
             raise DataError("The curve fits exactly, so the region is a point.")
-        profiler, self._alpha, self._estimate = first.profiler, alpha, results.params[list(names)]
-        cutoff = first.cutoff(2 * special.fdtri(2, results.df_resid, 1 - alpha))
+        profiler, self._alpha, self._estimate = first.profiler, alpha, fit.estimates[list(names)]
+        cutoff = first.cutoff(2 * special.fdtri(2, fit.df_resid, 1 - alpha))
         reach, opened = first.distances(cutoff)
         # Slices crowd towards the tips, where the boundary turns.
         distances = np.outer(reach, np.sin(np.linspace(0.01, 0.995, 2 * _STEPS) * np.pi / 2))

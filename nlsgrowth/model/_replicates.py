@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,13 +13,11 @@ from nlsgrowth.model._alone import Alone
 from nlsgrowth.model._curve_features import asymptote
 from nlsgrowth.model._estimation import Estimator, values_of
 from nlsgrowth.model._family import Shape, asymptote_of
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.solver._descent import descend
 from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Problem
 from nlsgrowth.solver._settling import full_rank, normal_equations, settle
-
-if TYPE_CHECKING:
-    from nlsgrowth.model._results import GrowthResults
 
 _MOST_DRAWS = 30_000  # at once, which stays in the processor's cache
 _MOST_CELL_VALUES = 400_000
@@ -88,15 +85,15 @@ class Replicates:
 
     def __init__(
         self,
-        results: "GrowthResults",
+        fit: Fit,
         resampler: Resampler,
         count: int,
         seed: int,
         n_jobs: int | None,
     ) -> None:
-        self.spec = spec = results._spec
-        self.estimate, self.count = results._estimate.params, count
-        self.alone = self._charted(results)
+        self.spec = spec = fit.spec
+        self.estimate, self.count = fit.params, count
+        self.alone = self._charted(fit)
         if self.alone is None:
             start = np.linalg.solve(spec.layout.basis, self.estimate)
             parts = [_Part(spec.working, slice(None), start)]
@@ -119,12 +116,12 @@ class Replicates:
             self.unbounded = self._without_asymptote(self._points, rested)
         self.unknown = ~rested & ~self.unbounded
 
-    def _charted(self, results: "GrowthResults") -> Sequence[Alone] | None:
+    def _charted(self, fit: Fit) -> Sequence[Alone] | None:
         spec = self.spec
         if spec.form.canonical is not None or spec.layout.constraints is not None:
             return None  # phases must not wrap around, and charts know no bounds
-        if results._estimate.alone is not None:
-            return results._estimate.alone
+        if fit.alone is not None:
+            return fit.alone
         with np.errstate(all="ignore"):
             found = Estimator(spec).apart()
         same = found is not None and np.allclose(found[0].params, self.estimate, 1e-6, 0)

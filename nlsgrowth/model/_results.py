@@ -1,45 +1,37 @@
 """A fitted growth curve."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import IO, TYPE_CHECKING, Any, NoReturn
+from typing import IO, Any, NoReturn
 
-import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import (
     DataError,
-    GrowthWarning,
-    IdentifiabilityWarning,
-    choose,
-    warn,
     warn_and_note,
 )
-from nlsgrowth._typing import Array
 from nlsgrowth.model import _saving
-from nlsgrowth.model._conversion import Conversion, convert
+from nlsgrowth.model._conversion import convert
 from nlsgrowth.model._covariance import (
     DESCRIPTIONS,
-    CovarianceOptions,
     read_covariance_options,
 )
 from nlsgrowth.model._diagnostics import Diagnostics
-from nlsgrowth.model._findings import Finding
+from nlsgrowth.model._findings import Finding, give_warnings
 from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._fit_figures import FitFigures
 from nlsgrowth.model._influence import Influence
 from nlsgrowth.model._nesting import likelihood_ratio_test
 from nlsgrowth.model._plotting import plot_fit, plot_fit_residuals
-from nlsgrowth.model._prediction import PredictionResults, Predictions
+from nlsgrowth.model._prediction import PredictionResults, Predictions, predict, what_to_predict
+from nlsgrowth.model._profile import confidence_intervals
 from nlsgrowth.model._rendering import Summary
 from nlsgrowth.model._reportable import Reportable
 from nlsgrowth.model._summary import summarise
 from nlsgrowth.model._uncertainty import Uncertainty
 from nlsgrowth.model._wald import WaldTests
-
-if TYPE_CHECKING:
-    from nlsgrowth.model._growth_model import GrowthModel
 
 
 @lru_cache(maxsize=64)
@@ -74,89 +66,91 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
         The number of rows used, and that less the number of estimates.
     """
 
-    def __init__(
-        self,
-        model: "GrowthModel",
-        estimate: Fit,
-        options: CovarianceOptions,
-        conversion: Conversion | None = None,
-    ) -> None:
+    def __init__(self, model: Any, fit: Fit) -> None:
         self.model, self.endog, self.exog = model, model.endog, model.exog
-        self._spec, self._estimate = estimate.spec, estimate
-        self._options, self._conversion = options, conversion
-        self._cache: dict[str, Any] = {}
-        self._names = _index_of(tuple(self._spec.layout.names)).view()
-        self.params = self._labelled(estimate.params)
-        self.converged = estimate.converged
+        self._fit, options = fit, fit.covariance_options
+        self._cache: dict[str, object] = {}
+        self._names = _index_of(tuple(fit.names)).view()
+        self.params = self._labelled(fit.params)
+        self.converged = fit.converged
         self.mle_retvals = {"converged": self.converged}
         self.mle_settings = {"optimizer": "Levenberg-Marquardt"}
-
-        free = (self if conversion is None else conversion.source)._spec.layout
-        self._free_count, count = len(free.names), free.curve_count
-        self.nobs, self.k_constant = model.nobs, 1
-        self.df_model, self.df_resid = count - 1, model.nobs - count
-        self.df_resid_inference = self.df_resid
-        if options.cluster is not None:
-            self.df_resid_inference = int(options.cluster.max())
+        self.nobs, self.k_constant = fit.nobs, 1
+        self.df_model, self.df_resid = fit.curve_count - 1, fit.df_resid
+        self.df_resid_inference = fit.df_inference
         self.cov_type, self.use_t = options.kind, options.use_t
         self.cov_kwds = {"description": DESCRIPTIONS[options.kind]}
 
-    def _labelled(self, values: Array) -> Any:
-        if values.ndim == 1:
-            return pd.Series(values.copy(), self._names, copy=False)
-        return pd.DataFrame(values, self._names, self._names, copy=True)
+    @property
+    def _findings(self) -> Sequence[Finding]:
+        return self._fit.all_findings
+
+    @property
+    def _spec(self) -> Any:
+        return self._fit.spec
+
+    @property
+    def _estimate(self) -> Any:
+        return self._fit
+
+    @property
+    def _loss(self) -> Any:
+        return self._fit.loss
+
+    @property
+    def _covariance(self) -> Any:
+        return self._fit.covariance
+
+    @property
+    def _fitted(self) -> Any:
+        return self._fit.fitted
+
+    @property
+    def _options(self) -> Any:
+        return self._fit.covariance_options
+
+    @property
+    def _free_count(self) -> Any:
+        return self._fit.original.params.size
+
+    @property
+    def _own_warnings(self) -> Any:
+        return self._fit.own_warnings
+
+    @property
+    def _input_warnings(self) -> Any:
+        return self._fit.input_warnings
 
     @cached_property
-    def _findings(self) -> tuple[Finding, ...]:
-        findings = self._estimate.findings
-        if self.converged and not np.isfinite(self._covariance).all():
-            cause = "the covariance is singular at these estimates"
-            if not self.df_resid:
-                cause = "there are as many parameters as rows"
-            elif self.cov_type in ("HC2", "HC3"):
-                cause = f"the curve must pass through one fish, which leaves {self.cov_type} open"
-            findings += (Finding("warning", f"There are no standard errors, because {cause}."),)
-        return findings
+    def _conversion(self) -> Any:
+        if (conversion := self._fit.conversion) is None:
+            return None
+        source = GrowthResults(self.model._with_spec(conversion.source.spec), conversion.source)
+        return replace(conversion, source=source)
+
+    def _conf_int(self, alpha: float, method: str) -> tuple[pd.DataFrame, list[str]]:
+        return confidence_intervals(self._fit, alpha, method)
+
+    def _require_covariance(self, what: str) -> None:
+        self._fit.require_covariance(what)
+
+    def _warn_of_input(self) -> list[str]:
+        return warn_and_note(self._fit.input_warnings)
+
+    def _raise_warnings(self, of_input: bool = True) -> None:
+        give_warnings(each for each in self._findings if of_input or each.kind != "input")
 
     @property
     def warnings(self) -> list[str]:
         """The warnings that the fit gave."""
-        return [finding.text for finding in self._findings if finding.kind != "note"]
-
-    @property
-    def _input_warnings(self) -> list[str]:
-        """The warnings on the rows and formulas, which a comparison gives once for all its fits."""
-        return [finding.text for finding in self._findings if finding.kind == "input"]
-
-    @property
-    def _own_warnings(self) -> list[str]:
-        """The warnings on this curve."""
-        return [text for text in self.warnings if text not in self._input_warnings]
-
-    def _warn_of_input(self) -> list[str]:
-        """Give the warnings on the input for a whole comparison, and return them as notes."""
-        return warn_and_note(self._input_warnings)
-
-    def _raise_warnings(self, of_input: bool = True) -> None:
-        for finding in self._findings:
-            if finding.kind != "note" and (of_input or finding.kind != "input"):
-                undetermined = finding.kind in ("fault", "doubt")
-                warn(finding.text, IdentifiabilityWarning if undetermined else GrowthWarning)
-
-    def _require_covariance(self, what: str) -> None:
-        if not np.isfinite(self._covariance).all():
-            raise DataError(f"{what} needs standard errors. {' '.join(self.warnings)}")
+        return self._fit.warnings
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
     ) -> "GrowthResults":
         """Return the same fit with another covariance; see `GrowthModel.fit` for the choices."""
-        if self._conversion is not None:
-            source = self._conversion.source.get_robustcov_results(cov_type, use_t, **cov_kwds)
-            conversion = replace(self._conversion, source=source)
-            return GrowthResults(self.model, self._estimate, source._options, conversion)
-        options = read_covariance_options(self._spec.sample, cov_type, cov_kwds, use_t)
-        return GrowthResults(self.model, self._estimate, options)
+        options = read_covariance_options(self._fit.spec.sample, cov_type, cov_kwds, use_t)
+        return GrowthResults(self.model, self._fit.with_covariance(options))
 
     def predict(
         self, exog: Any = None, transform: bool = True, *, which: str = "curve", weights: Any = None
@@ -182,10 +176,9 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
         -------
         Series
         """
-        exog = exog if transform or exog is None else self._spec.sample.bare_ages(exog)
-        if self._wants_mean(which) or which.casefold() == "increment":
-            return self.get_prediction(exog, which=which, weights=weights).predicted_mean
-        predictions = Predictions(self._spec, self._estimate, exog)
+        if what_to_predict(self._fit, which) != "curve":
+            return self.get_prediction(exog, transform, which=which, weights=weights).predicted_mean
+        predictions = Predictions(self._fit, self._rows(exog, transform))
         return pd.Series(predictions.sizes, predictions.index)
 
     def get_prediction(
@@ -203,22 +196,10 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
         PredictionResults
             Its ``summary_frame()`` is the table.
         """
-        exog = exog if transform or exog is None else self._spec.sample.bare_ages(exog)
-        predictions = Predictions(self._spec, self._estimate, exog)
-        return PredictionResults(
-            predictions.index,
-            predictions.sizes,
-            predictions.standard_errors(self._covariance),
-            self._noise(predictions) / predictions.weights(weights),
-            self._df,
-            self._spec.logarithmic,
-            mean_df=self.df_resid or np.nan if self._wants_mean(which) else None,
-            origin=predictions.ages if which.casefold() == "increment" else 0.0,
-        )
+        return predict(self._fit, self._rows(exog, transform), which, weights)
 
-    def _wants_mean(self, which: str) -> bool:
-        choices = ["curve", "median", "mean", *["increment"] * bool(self._spec.family.inputs)]
-        return choose("which", which, choices) == "mean" and self._spec.logarithmic
+    def _rows(self, exog: Any, transform: bool) -> Any:
+        return exog if transform or exog is None else self._fit.spec.sample.bare_ages(exog)
 
     def compare_lr_test(
         self, restricted: "GrowthResults", large_sample: bool = False
@@ -315,9 +296,8 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
         DataError
             If the fit did not converge, or the form cannot describe it.
         """
-        source = self if self._conversion is None else self._conversion.source
-        model, estimate, conversion = convert(source, form, constants)
-        return GrowthResults(model, estimate, self._options, conversion)
+        fit = convert(self._fit.original, form, constants)
+        return GrowthResults(self.model._with_spec(fit.spec), fit)
 
     def summary(
         self,
@@ -385,3 +365,10 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
         raise NotImplementedError(
             "A growth fit cannot drop its data. save() keeps only the columns that it uses."
         )
+
+
+def fit_of(results: object) -> Fit:
+    """Return the fit behind a growth curve's results."""
+    if not isinstance(results, GrowthResults):
+        raise DataError(f"Only fits can be compared, not {type(results).__name__}; call fit().")
+    return results._fit

@@ -5,46 +5,32 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModelResults
 
-from nlsgrowth._errors import DataError, choose, refuse_unknown, warn
+from nlsgrowth._errors import DataError, refuse_unknown, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.inference._covariance import inverse_definite, inverse_gram
 from nlsgrowth.model._bootstrap import Bootstrap
-from nlsgrowth.model._covariance import covariance
 from nlsgrowth.model._derived import Derived, Quantity
 from nlsgrowth.model._options import chosen_parameters
-from nlsgrowth.model._prediction import critical_value
-from nlsgrowth.model._profile import JointRegion, Profile, Pushes
+from nlsgrowth.model._prediction import critical_value, two_sided
+from nlsgrowth.model._profile import JointRegion, Profile, confidence_intervals
 
 
 class Uncertainty(Derived, GenericLikelihoodModelResults):
     """The part of `GrowthResults` that says how sure the estimates are."""
 
-    @cached_property
-    def _bread(self) -> Array:
-        if self._conversion is not None:
-            return self._conversion.carried(self._conversion.source._bread)
-        if not self.converged:
-            return np.full((len(self._names),) * 2, np.nan)
-        return self._spec.tangent(self._estimate.params).bread
+    _names: pd.Index
 
-    @cached_property
-    def _covariance(self) -> Array:
-        if self._conversion is not None:
-            return self._conversion.carried(self._conversion.source._covariance)
-        if not np.isfinite(self._bread).all():
-            return self._bread
-        with np.errstate(all="ignore"):
-            return covariance(
-                self._spec, self._estimate.params, self._bread, self._loss, self._options
-            )
+    def _labelled(self, values: Array) -> pd.Series | pd.DataFrame:
+        if values.ndim == 1:
+            return pd.Series(values.copy(), self._names, copy=False)
+        return pd.DataFrame(values, self._names, self._names, copy=True)
 
     @property
     def normalized_cov_params(self) -> pd.DataFrame:
         """The inverse of J'WJ, which R calls ``cov.unscaled``."""
-        return self._labelled(self._bread)
+        return self._labelled(self._fit.bread)
 
     def cov_params(
         self,
@@ -75,7 +61,7 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
         if scale is not None and self.cov_type != "nonrobust":
             raise DataError(f"scale does not apply to cov_type={self.cov_type!r}.")
         if cov_p is None:
-            cov_p = self._covariance if scale is None else scale * self._bread
+            cov_p = self._fit.covariance if scale is None else scale * self._fit.bread
         if r_matrix is not None or other is not None:
             return super().cov_params(r_matrix, column, cov_p=np.asarray(cov_p), other=other)
         table = self._labelled(np.asarray(cov_p))
@@ -86,14 +72,12 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
 
     def corr_params(self) -> pd.DataFrame:
         """Return the correlations between the estimates."""
-        errors = self.bse.to_numpy()
-        with np.errstate(all="ignore"):
-            return self._labelled(self._covariance / np.outer(errors, errors))
+        return self._fit.correlations
 
     @cached_property
     def bse(self) -> pd.Series:
         """The standard errors."""
-        return self._labelled(np.sqrt(np.diag(self._covariance)))
+        return self._labelled(self._fit.errors)
 
     @property
     def tvalues(self) -> pd.Series:
@@ -103,13 +87,11 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for each parameter being zero."""
-        distance = np.abs(self.tvalues.to_numpy())
-        tail = stats.t.sf(distance, self._df) if self.use_t else stats.norm.sf(distance)
-        return self._labelled(2 * tail)
+        return self._labelled(two_sided(self.tvalues.to_numpy(), self._df))
 
     @property
     def _df(self) -> int | None:
-        return self.df_resid_inference if self.use_t else None
+        return self._fit.df_inference if self.use_t else None
 
     def conf_int(self, alpha: float = 0.05, method: str = "wald", cols: Any = None) -> pd.DataFrame:
         """Return confidence limits.
@@ -135,16 +117,10 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
             If the data leave a profile limit open, which is then infinite.
         """
         names = chosen_parameters(cols, self._names)
-        limits, notes = self._conf_int(alpha, method)
+        limits, notes = confidence_intervals(self._fit, alpha, method)
         for note in notes:
             warn(note)
         return limits if cols is None else limits.loc[names]
-
-    def _conf_int(self, alpha: float, method: str) -> tuple[pd.DataFrame, list[str]]:
-        if choose("method", method, ["wald", "profile"]) == "profile":
-            return Pushes(self._fit).limits(alpha)
-        reach = critical_value(alpha, self._df) * self.bse
-        return pd.DataFrame({0: self.params - reach, 1: self.params + reach}), []
 
     def profile(self, names: Any = None, alpha: float = 0.05) -> Profile:
         """Profile all parameters or those named; the result has ``table`` and ``plot()``."""
@@ -195,16 +171,12 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
         """
         return Bootstrap(self._fit, nrep, kind, seed, groups, within, n_jobs)
 
-    @property
-    def _fit(self) -> Any:
-        return self
-
     def _limits(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
         refuse_unknown(options, ["alpha"], "A fit's derived quantity")
         slopes = quantity.slopes(self._fit)
-        errors = np.sqrt(np.abs(np.einsum("kp,pq,kq->k", slopes, self._covariance, slopes)))
+        errors = np.sqrt(np.abs(np.einsum("kp,pq,kq->k", slopes, self._fit.covariance, slopes)))
         with np.errstate(all="ignore"):
-            values = quantity.of_params(self._estimate.params[None])[0]
+            values = quantity.of_params(self._fit.params[None])[0]
         reach = critical_value(options.get("alpha", 0.05), self._df) * errors
         table = {
             "estimate": values,
@@ -221,13 +193,13 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
     @property
     def score_obsv(self) -> Array:
         """Each row's score at the estimates."""
-        self._require_likelihood("score_obsv")
+        self._fit.require_likelihood("score_obsv")
         return self.model.score_obs(self.params)
 
     @property
     def hessv(self) -> Array:
         """The Hessian of the log-likelihood at the estimates."""
-        self._require_likelihood("hessv")
+        self._fit.require_likelihood("hessv")
         return self.model.hessian(self.params)
 
     @property
@@ -240,13 +212,3 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
         """The sandwich covariance with the observed Hessian."""
         influence = self.score_obsv @ inverse_definite(-self.hessv)
         return influence.T @ influence
-
-    def _require_likelihood(self, what: str) -> None:
-        self._require_covariance(what)
-        if self._conversion is not None and len(self._names) != self._free_count:
-            raise DataError(f"{what} needs free parameters; use the fit from before to_form().")
-        if self._conversion is not None and self._conversion.source._spec.options.bounds:
-            raise DataError(
-                f"{what} must keep the bounds, which to_form() cannot carry over. Use the fit from "
-                "before, or fit in this form with its own bounds."
-            )

@@ -13,6 +13,7 @@ from statsmodels.stats.multitest import multipletests
 
 from nlsgrowth._errors import DataError, listing, suggestion
 from nlsgrowth._typing import Array
+from nlsgrowth.model._fit import Fit
 
 
 def linear_constraint(r_matrix: Any, names: list[str]) -> tuple[Array, Array]:
@@ -29,12 +30,11 @@ def linear_constraint(r_matrix: Any, names: list[str]) -> tuple[Array, Array]:
 class WaldTests(LikelihoodModelResults):
     """The part of `GrowthResults` that tests linear constraints."""
 
-    def _require_covariance(self, what: str) -> None:
-        raise NotImplementedError
+    _fit: Fit
 
     def _constraint(self, r_matrix: Any, cov_p: Any) -> tuple[Array, Array]:
         if cov_p is None:
-            self._require_covariance("A test")
+            self._fit.require_covariance("A test")
         return linear_constraint(r_matrix, list(self.params.index))
 
     def t_test(
@@ -105,17 +105,17 @@ class WaldTests(LikelihoodModelResults):
         """Return statsmodels' own results on arrays, which do the arithmetic."""
         covariance = np.asarray(self.cov_params() if cov_p is None else cov_p)
         plain = LikelihoodModelResults(self.model, self.params.to_numpy(), covariance)
-        plain.df_resid, plain.use_t = self.df_resid_inference, self.use_t
+        plain.df_resid, plain.use_t = self._fit.df_inference, self.use_t
         return plain
 
     def _term_columns(self) -> dict[str, tuple[str, Any, list[int]]]:
         """Map each term, such as ``Linf[sex]``, to its parameter, patsy term and coefficients."""
-        spec, names = self.model._spec, list(self.params.index)
+        spec, names = self._fit.spec, list(self.params.index)
         terms = {}
         for parameter, coefficients in spec.layout.coefficients.items():
             spans = {parameter: (None, slice(None))}
             if parameter in spec.sample.by_terms:
-                slices = spec.sample.by_terms[parameter].info.term_slices
+                slices = spec.sample.by_terms[parameter].design_info.term_slices
                 spans = {f"{parameter}[{t.name()}]": (t, span) for t, span in slices.items()}
             for label, (term, span) in spans.items():
                 if columns := [names.index(each) for each in coefficients[span] if each in names]:
@@ -192,7 +192,7 @@ class WaldTests(LikelihoodModelResults):
         factors = {}
         for label, (parameter, term, columns) in self._term_columns().items():
             if term is not None and len(term.factors) == 1:
-                info = self.model._spec.sample.by_terms[parameter].info
+                info = self._fit.spec.sample.by_terms[parameter].design_info
                 coding = info.term_codings[term][0].contrast_matrices.get(term.factors[0])
                 if coding is not None and coding.matrix.shape[1] == len(columns):
                     levels = info.factor_infos[term.factors[0]].categories

@@ -58,7 +58,9 @@ def render(
     """Return the page. `prepared` joins the methods; the other arguments are ``report``'s."""
     check_alpha(alpha)
     notes = [notes] if isinstance(notes, str) else list(notes)
-    if bootstrap is not None and getattr(bootstrap, "_results", None) is not results:
+    if bootstrap is not None and getattr(
+        bootstrap, "_results", getattr(bootstrap, "_fit", None)
+    ) not in (results, getattr(results, "_fit", results)):
         raise DataError("bootstrap must be what this fit's own bootstrap() returned.")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
