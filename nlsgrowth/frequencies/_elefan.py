@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from nlsgrowth._errors import DataError, warn
+from nlsgrowth._errors import DataError
 from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._cohorts import NAMES, length_at, read_bounds
@@ -17,7 +17,8 @@ from nlsgrowth.frequencies._powell_wetherall import linf_range
 from nlsgrowth.frequencies._score import Scorer
 from nlsgrowth.frequencies._search import search
 from nlsgrowth.model._options import number
-from nlsgrowth.model._saving import reduce_described
+from nlsgrowth.model._reportable import warn_of
+from nlsgrowth.model._saving import Saved
 from nlsgrowth.plots._histograms import plot_scan, plot_surface
 from nlsgrowth.plots._style import Axes
 
@@ -47,7 +48,7 @@ class Scan:
         return f"<Scan: best at {', '.join(f'{n}={v:.4g}' for n, v in self.best.items())}>"
 
 
-class Elefan:
+class Elefan(Saved):
     """ELEFAN on length frequencies, with TropFishR's score.
 
     Parameters
@@ -168,8 +169,7 @@ class Elefan:
 
         results = self._search(self._bounds(bounds, fixed), effort)
         results._on_input = input_warnings(self.lfq, results.params, refit)
-        for text, category in results._warnings:
-            warn(text, category)
+        warn_of(results)
         return results
 
     def _search(self, bounds: dict[str, tuple[float, float]], effort: float) -> ElefanResults:
@@ -220,9 +220,6 @@ class Elefan:
     @classmethod
     def _rebuild(cls, saved: dict[str, Any]) -> "Elefan":
         return cls(saved["lfq"], **saved["options"])
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return reduce_described(self)
 
 
 def _positive(name: str, values: Any) -> Array:

@@ -1,13 +1,12 @@
 """The curve that ELEFAN found, and its bootstrap."""
 
-import os
 from functools import cached_property, partial
-from typing import IO, TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import GrowthWarning, IdentifiabilityWarning, listing, warn
+from nlsgrowth._errors import listing, warn
 from nlsgrowth._parallel import chosen_seed, generator_for, run, whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies import _cohorts
@@ -16,9 +15,9 @@ from nlsgrowth.frequencies._powell_wetherall import largest_length
 from nlsgrowth.frequencies._score import Scorer
 from nlsgrowth.frequencies._search import NEAR, Found, search
 from nlsgrowth.inference._percentiles import check_replicates, quantile_limits
-from nlsgrowth.model import _saving
+from nlsgrowth.model._findings import Finding
 from nlsgrowth.model._rendering import Summary, Table, decimals, figure
-from nlsgrowth.model._reportable import Reportable
+from nlsgrowth.model._reportable import Result
 from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.plots._histograms import plot_histograms
 from nlsgrowth.plots._style import Axes
@@ -31,7 +30,7 @@ _AT_BOUND = 0.01  # of the range searched
 _TIMES_OF_YEAR = ("t_anchor", "ts")
 
 
-class ElefanResults(Reportable):
+class ElefanResults(Result):
     """The best curve, as `Elefan.fit` returns it.
 
     Attributes
@@ -100,7 +99,7 @@ class ElefanResults(Reportable):
         return marks
 
     @cached_property
-    def _warnings(self) -> list[tuple[str, type[GrowthWarning]]]:
+    def _findings(self) -> list[Finding]:
         lfq, texts = self.model.lfq, []
         for name, marks in self._on_bounds(self._found.curve[None]).items():
             lower, upper = self.bounds[name]
@@ -118,14 +117,9 @@ class ElefanResults(Reportable):
             texts.append("No curve within the bounds hits more peaks than troughs.")
         if np.isnan(lfq.width):
             texts.append("Classes of uneven width make false peaks; use regroup() first.")
-        undetermined = [(text, IdentifiabilityWarning) for text in coverage_warnings(lfq)]
-        on_input = [(text, GrowthWarning) for text in self._on_input]
-        return [*on_input, *undetermined, *((text, GrowthWarning) for text in texts)]
-
-    @property
-    def warnings(self) -> list[str]:
-        """The warnings that the fit gave."""
-        return [text for text, _ in self._warnings]
+        undetermined = [Finding("doubt", text) for text in coverage_warnings(lfq)]
+        on_input = [Finding("input", text) for text in self._on_input]
+        return [*on_input, *undetermined, *(Finding("warning", text) for text in texts)]
 
     def predict(self, age: Any) -> pd.Series:
         """Return the length at each age in years, counted from length zero at ``t_anchor``."""
@@ -193,10 +187,6 @@ class ElefanResults(Reportable):
         """
         return ElefanBootstrap(self, whole_number("nrep", nrep, 2), chosen_seed(seed), n_jobs)
 
-    def save(self, fname: str | os.PathLike[str] | IO[bytes]) -> None:
-        """Write the fit and its counts to a file that `nlsgrowth.load` opens."""
-        _saving.save(self, fname)
-
     def _describe(self) -> dict[str, Any]:
         found = {"curve": self._found.curve.tolist(), "ridge": self._found.ridge.tolist()}
         bounds = {name: tuple(map(float, ends)) for name, ends in self.bounds.items()}
@@ -216,12 +206,8 @@ class ElefanResults(Reportable):
         results._on_input = saved.get("on_input", [])
         return results
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _saving.reduce_described(self)
-
     def __repr__(self) -> str:
-        values = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
-        return f"<ELEFAN fit: {values}, Rn={self.rn:.4f}>"
+        return self._one_line("ELEFAN", 4, f"Rn={self.rn:.4f}")
 
 
 def _replicate(fit: ElefanResults, seed: int, number: int) -> Array:

@@ -20,7 +20,7 @@ from nlsgrowth.frequencies._suspects import Doubt, in_rows
 from nlsgrowth.frequencies._unused_counts import unused_counts
 from nlsgrowth.model._columns import aligned, as_frame, as_numbers, column, refuse_rows
 from nlsgrowth.model._options import number
-from nlsgrowth.model._saving import reduce_described
+from nlsgrowth.model._saving import Saved
 from nlsgrowth.plots._histograms import plot_histograms
 from nlsgrowth.plots._style import Axes
 
@@ -36,7 +36,7 @@ class _Fish:
     raised: Array
 
 
-class LengthFrequency:
+class LengthFrequency(Saved):
     """Counts of fish by length class and date.
 
     Samples are sorted by date, those of one date are added, and empty ones are left out with a
@@ -361,9 +361,6 @@ class LengthFrequency:
         lfq = cls.__new__(cls)._fill(*parts, saved["name"], saved["notes"], fish)
         doubts = [Doubt(**each) for each in saved.get("doubts", ())]
         return lfq._doubting(doubts, lambda: saved["rest"] and cls._rebuild(saved["rest"]))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return reduce_described(self)
 
 
 def _kind(lengths: str | None) -> str | None:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 from statsmodels.base.model import GenericLikelihoodModel
 
-from nlsgrowth._errors import DataError, listing, warn
+from nlsgrowth._errors import DataError, listing
 from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._cohorts import read_bounds
@@ -17,7 +17,8 @@ from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_f
 from nlsgrowth.frequencies._mixture_problem import NAMES, Grid, MixtureProblem, State
 from nlsgrowth.frequencies._mixture_results import MixtureResults
 from nlsgrowth.frequencies._mixture_search import candidates, chosen, criteria, problem_within
-from nlsgrowth.model._saving import reduce_described
+from nlsgrowth.model._reportable import warn_of
+from nlsgrowth.model._saving import Saved
 
 _LEAST_CLASSES = 5
 
@@ -40,7 +41,7 @@ def _in_order(params: Any, names: list[str]) -> Array:
     return np.array(params, dtype=float)
 
 
-class CohortMixture(GenericLikelihoodModel):
+class CohortMixture(Saved, GenericLikelihoodModel):
     """Length frequencies as normal cohorts, one a year, on von Bertalanffy's curve.
 
     Each cohort is integrated over each class, so the class width does not bias the estimates as
@@ -190,8 +191,7 @@ class CohortMixture(GenericLikelihoodModel):
             If the counts do not determine the curve.
         """
         results = MixtureResults(self, np.array(self._found.point), cov_type)
-        for text, category in results._warnings:
-            warn(text, category)
+        warn_of(results)
         return results
 
     def predict(self, params: Any) -> Array:
@@ -260,6 +260,3 @@ class CohortMixture(GenericLikelihoodModel):
         if found := saved["found"]:
             model._found, model._on_input = _Found(**found), saved.get("on_input", [])
         return model
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return reduce_described(self)

@@ -1,8 +1,7 @@
 """A fitted mixture of cohorts."""
 
-import os
 from functools import cached_property
-from typing import IO, TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,6 @@ from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodMode
 
 from nlsgrowth._errors import (
     DataError,
-    GrowthWarning,
-    IdentifiabilityWarning,
     choose,
     listing,
     warn,
@@ -23,11 +20,11 @@ from nlsgrowth.frequencies._data_warnings import coverage_warnings
 from nlsgrowth.frequencies._mixture_search import Candidate
 from nlsgrowth.frequencies._powell_wetherall import largest_length
 from nlsgrowth.inference._covariance import inverse_gram, no_less_than
-from nlsgrowth.model import _saving
+from nlsgrowth.model._findings import Finding
 from nlsgrowth.model._options import chosen_parameters
 from nlsgrowth.model._prediction import critical_value
 from nlsgrowth.model._rendering import Summary, Table, decimals, figure
-from nlsgrowth.model._reportable import Reportable
+from nlsgrowth.model._reportable import Result
 from nlsgrowth.model._wald import linear_constraint
 from nlsgrowth.plots._histograms import plot_fitted_histograms, plot_histograms
 from nlsgrowth.plots._style import Axes
@@ -38,7 +35,7 @@ if TYPE_CHECKING:
 _GROWTH = ("Linf", "K", "t_anchor")
 
 
-class MixtureResults(Reportable, GenericLikelihoodModelResults):
+class MixtureResults(Result, GenericLikelihoodModelResults):
     """A fitted mixture, as `CohortMixture.fit` returns it.
 
     Attributes
@@ -140,7 +137,7 @@ class MixtureResults(Reportable, GenericLikelihoodModelResults):
         return moves.T @ moves * (len(moves) - 1) / len(moves)
 
     @cached_property
-    def _warnings(self) -> list[tuple[str, type[GrowthWarning]]]:
+    def _findings(self) -> list[Finding]:
         undetermined = [self._fault] * bool(self._fault) + coverage_warnings(self.model.lfq)
         if self.converged and (
             vague := [n for n in _GROWTH[:2] if self.bse.get(n, 0) > self.params.get(n, 1) / 2]
@@ -162,9 +159,9 @@ class MixtureResults(Reportable, GenericLikelihoodModelResults):
                 "than expected. It assumes one cohort a year; see plot(), and try seasonal=True."
             )
         return [
-            *((t, GrowthWarning) for t in self.model._on_input),
-            *((t, IdentifiabilityWarning) for t in undetermined),
-            *((t, GrowthWarning) for t in texts),
+            *(Finding("input", t) for t in self.model._on_input),
+            *(Finding("doubt", t) for t in undetermined),
+            *(Finding("warning", t) for t in texts),
         ]
 
     @property
@@ -172,11 +169,6 @@ class MixtureResults(Reportable, GenericLikelihoodModelResults):
         return float(
             np.abs(self.model._grid.counts - self._state.expected[0]).sum() / 2 / self.nobs
         )
-
-    @property
-    def warnings(self) -> list[str]:
-        """The warnings that the fit gave."""
-        return [text for text, _ in self._warnings]
 
     def cov_params(self, r_matrix: Any = None, *args: Any, **kwargs: Any) -> Any:
         """Return the covariance of the estimates; those on a bound are taken as known."""
@@ -322,10 +314,6 @@ class MixtureResults(Reportable, GenericLikelihoodModelResults):
         lines = _cohorts.cohort_lines(lfq, self._curve, self.cohorts)
         return plot_histograms(ax, lfq.counts, lfq.edges, False, lines)
 
-    def save(self, fname: str | os.PathLike[str] | IO[bytes]) -> None:
-        """Write the fit and its counts to a file that `nlsgrowth.load` opens."""
-        _saving.save(self, fname)
-
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refuse: statsmodels' version is for rows of observations, not for tables of counts."""
         raise NotImplementedError("This method of statsmodels does not apply to a cohort mixture.")
@@ -340,9 +328,5 @@ class MixtureResults(Reportable, GenericLikelihoodModelResults):
     def _rebuild(cls, saved: dict[str, Any]) -> "MixtureResults":
         return cls(saved["model"], np.array(saved["params"]), saved["cov_type"])
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _saving.reduce_described(self)
-
     def __repr__(self) -> str:
-        values = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
-        return f"<CohortMixture fit: {values}{'' if self.converged else ', not converged'}>"
+        return self._one_line("CohortMixture", 4, "" if self.converged else "not converged")

@@ -1,7 +1,6 @@
 """The statsmodels model that every growth curve is."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,14 +11,16 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.model import _saving
 from nlsgrowth.model._advice import examined_fit, with_tried_remedies
 from nlsgrowth.model._columns import aligned, as_vector
-from nlsgrowth.model._covariance import CovarianceOptions, read_covariance_options
+from nlsgrowth.model._covariance import read_covariance_options
 from nlsgrowth.model._estimation import estimate
 from nlsgrowth.model._family import Family, Form
+from nlsgrowth.model._findings import give_warnings
 from nlsgrowth.model._fit import Fit
-from nlsgrowth.model._likelihood import CurveLikelihood
+from nlsgrowth.model._likelihood import CurveLikelihood, family_of, model_of
 from nlsgrowth.model._options import COMMON, number, unknown_parameter
 from nlsgrowth.model._prediction import Predictions
 from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._saved_fit import describe_model
 from nlsgrowth.model._specification import Specification, specify
 from nlsgrowth.model._terms import Scope, caller_scope
 from nlsgrowth.solver._descent import MAX_ITERATIONS
@@ -73,8 +74,6 @@ class GrowthModel(CurveLikelihood):
     equation_text: ClassVar[str] = ""
     constants: ClassVar[Mapping[str, Any]] = {}
     derivatives: ClassVar[Callable[..., Sequence[Numeric]] | None] = None
-    start: ClassVar[Callable[..., Any] | None] = None
-    _family: ClassVar[Family]
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -98,7 +97,8 @@ class GrowthModel(CurveLikelihood):
         if not isinstance(endog, pd.Series | pd.DataFrame) and len(size) == np.size(exog):
             size = size.set_axis(as_vector(exog, age_name).index)
         frame = pd.DataFrame({size.name: size, age_name: aligned(exog, size.index, age_name)})
-        self._set_up(f"{size.name} ~ {age_name}", Scope(frame, {}), options)
+        formula = f"{size.name} ~ {age_name}"
+        self._set_up(specify(family_of(type(self)), formula, Scope(frame, {}), options))
 
     @classmethod
     def from_formula(
@@ -159,50 +159,22 @@ class GrowthModel(CurveLikelihood):
         DataError
             If a column, a row or an option cannot be used.
         """
-        model = cls._in_scope(formula, caller_scope(data, eval_env), {**options, "subset": subset})
-        if drop_cols is None:
-            return model
-        dropped = model._spec.layout.coefficients_of_columns(drop_cols)
-        return model._with(fixed={**model._spec.options.fixed, **dict.fromkeys(dropped, 0.0)})
+        scope = caller_scope(data, eval_env)
+        spec = specify(family_of(cls), formula, scope, {**options, "subset": subset})
+        if drop_cols is not None:
+            dropped = dict.fromkeys(spec.layout.coefficients_of_columns(drop_cols), 0.0)
+            spec = spec.with_options(fixed={**spec.options.fixed, **dropped})
+        return model_of(cls, spec)
 
     @classmethod
     def _in_scope(cls, formula: str, scope: Scope, options: Mapping[str, Any]) -> Self:
-        model = cls.__new__(cls)
-        model._set_up(formula, scope, options)
-        return model
-
-    def _set_up(self, formula: str, scope: Scope, options: Mapping[str, Any]) -> None:
-        if not hasattr(self, "_family"):
-            raise TypeError(
-                f"{type(self).__name__} has no equation. Use a curve such as VonBertalanffy, or "
-                "a subclass that defines `parameters` and `equation`."
-            )
-        self._adopt(specify(replace(self._family, start=type(self).start), formula, scope, options))
-
-    def _adopt(self, spec: Specification) -> None:
-        self._spec, formula = spec, spec.sample.formula
-        sample, names = spec.sample, spec.layout.names
-        super().__init__(sample.size, sample.age[:, None], hasconst=False)
-        self.formula = formula
-        self.data.xnames, self.data.ynames = list(names), sample.size_term.code
-        self.data.frame = sample.frame
-        self.data._cache["row_labels"] = sample.index
-        self.nparams = len(names)
+        return model_of(cls, specify(family_of(cls), formula, scope, options))
 
     def _with(self, **changes: Any) -> Self:
-        """Return a model of the same rows with other options."""
-        return self._with_spec(self._spec.with_options(**changes))
+        return model_of(type(self), self._spec.with_options(**changes))
 
-    def _with_spec(self, spec: Specification) -> Self:
-        model = type(self).__new__(type(self))
-        model._adopt(spec)
-        return model
-
-    def initialize(self) -> None:
-        """Set the degrees of freedom from the parameters, not from the rank of the ages."""
-        count = self._spec.layout.curve_count
-        self.nobs = len(self.endog)
-        self.k_constant, self.df_model, self.df_resid = 1, count - 1, self.nobs - count
+    def _fit_quietly(self) -> GrowthResults:
+        return fit_quietly(type(self), self._spec)
 
     def fit(
         self,
@@ -251,17 +223,10 @@ class GrowthModel(CurveLikelihood):
         refuse_unknown(ignored, known, "fit()")
         covariance = read_covariance_options(self._spec.sample, cov_type, cov_kwds, use_t)
         start = None if start_params is None else self._start(start_params)
-        found = examined_fit(self._spec, start, int(number("maxiter", maxiter)))
-        results = self._results(with_tried_remedies(found), covariance)
-        results._raise_warnings()
-        return results
-
-    def _fit_quietly(self) -> GrowthResults:
-        """Fit without warning, for those who report the findings themselves."""
-        return self._results(examined_fit(self._spec), CovarianceOptions())
-
-    def _results(self, found: Fit, covariance: CovarianceOptions) -> GrowthResults:
-        return GrowthResults(self, found.with_covariance(covariance))
+        fit = examined_fit(self._spec, start, int(number("maxiter", maxiter)))
+        fit = with_tried_remedies(fit).with_covariance(covariance)
+        give_warnings(fit.all_findings)
+        return GrowthResults(self, fit)
 
     def _start(self, given: Any) -> Array:
         """Read starts by position, by coefficient, or by parameter for all groups alike."""
@@ -296,10 +261,15 @@ class GrowthModel(CurveLikelihood):
         return Predictions(Fit(self._spec, self._vector(params)), exog).sizes
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _saving.reduce_model(self)
+        return _saving.reduced(describe_model(type(self), self._spec))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} model: {self.formula}, {self.nobs:,} rows>"
+
+
+def fit_quietly(curve: type[GrowthModel], spec: Specification) -> GrowthResults:
+    """Fit without warning, for those who report the findings themselves."""
+    return GrowthResults(model_of(curve, spec), examined_fit(spec))
 
 
 def _name_of(values: Any, fallback: str) -> str:

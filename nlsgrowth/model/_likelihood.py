@@ -1,7 +1,8 @@
 """The likelihood of a growth curve and its derivatives, as statsmodels asks for them."""
 
-from collections.abc import Mapping
-from typing import Any, NoReturn
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
+from nlsgrowth.model._family import Family
 from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._likelihood import LikelihoodProblem
 
@@ -19,7 +21,24 @@ class CurveLikelihood(GenericLikelihoodModel):
     Without a variance model, sigma is at its best value for the parameters given.
     """
 
+    start: ClassVar[Callable[..., Any] | None] = None
+    _family: ClassVar[Family]
     _spec: Specification
+
+    def _set_up(self, spec: Specification) -> None:
+        self._spec, sample, names = spec, spec.sample, spec.layout.names
+        super().__init__(sample.size, sample.age[:, None], hasconst=False)
+        self.formula = sample.formula
+        self.data.xnames, self.data.ynames = list(names), sample.size_term.code
+        self.data.frame = sample.frame
+        self.data._cache["row_labels"] = sample.index
+        self.nparams = len(names)
+
+    def initialize(self) -> None:
+        """Set the degrees of freedom from the parameters, not from the rank of the ages."""
+        count = self._spec.layout.curve_count
+        self.nobs = self._spec.sample.nobs
+        self.k_constant, self.df_model, self.df_resid = 1, count - 1, self.nobs - count
 
     def _vector(self, params: Any, what: str = "params") -> Array:
         names = self._spec.layout.names
@@ -33,8 +52,9 @@ class CurveLikelihood(GenericLikelihoodModel):
 
     def loglike(self, params: Any) -> float:
         """Return the sizes' log-likelihood."""
+        spec, point = self._differentiable(params)
         with np.errstate(all="ignore"):
-            return self._spec.loglike(self._spec.problem.ssr(self._real(params)[None])[0])
+            return spec.loglike(spec.problem.ssr(point[None])[0])
 
     def loglikeobs(self, params: Any) -> Array:
         """Return each row's share of `loglike`."""
@@ -53,13 +73,13 @@ class CurveLikelihood(GenericLikelihoodModel):
 
     def score(self, params: Any) -> Array:
         """Return the gradient of `loglike`."""
-        point = self._real(params)
-        residuals, _, jacobian = self._spec.problem.linearise(point[None])
+        spec, point = self._differentiable(params)
+        residuals, _, jacobian = spec.problem.linearise(point[None])
         return jacobian[0] @ residuals[0] / self._variance(point)
 
     def score_obs(self, params: Any) -> Array:
         """Return the gradient of `loglikeobs`, a row for each row."""
-        spec, point = self._spec, self._real(params)
+        spec, point = self._differentiable(params)
         variance = self._variance(point)
         direct = spec.row_slopes(point) / variance
         if spec.noise is not None:
@@ -70,16 +90,16 @@ class CurveLikelihood(GenericLikelihoodModel):
 
     def hessian(self, params: Any) -> Array:
         """Return the second derivatives of `loglike`."""
-        variance = self._variance(self._real(params))
-        score = self.score(params)
+        spec, point = self._differentiable(params)
+        variance, score = self._variance(point), self.score(params)
         with np.errstate(divide="ignore"):
-            curvature = self._spec.problem.half_hessian(self._vector(params))
+            curvature = spec.problem.half_hessian(point)
         return 2 / self.nobs * np.outer(score, score) - curvature / variance
 
     def information(self, params: Any) -> Array:
         """Return the expected information of the curve's parameters."""
-        point = self._real(params)
-        jacobian = self._spec.problem.jacobian(point[None])[0]
+        spec, point = self._differentiable(params)
+        jacobian = spec.problem.jacobian(point[None])[0]
         return jacobian @ jacobian.T / self._variance(point)
 
     def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> NoReturn:
@@ -99,12 +119,39 @@ class CurveLikelihood(GenericLikelihoodModel):
             raise DataError(f"params must have one value for each of {listing(layout.all_names)}.")
         return np.asarray(params)[[name not in layout.fixed for name in layout.all_names]]
 
-    def _real(self, params: Any) -> Array:
+    def _differentiable(self, params: Any) -> tuple[Specification, Array]:
         vector = self._vector(params)
         if np.iscomplexobj(vector):
             raise TypeError("params must be real here; score() and hessian() give the derivatives.")
-        self._spec = self._spec.differentiable_at(vector)
-        return vector
+        return self._spec.differentiable_at(vector), vector
 
     def _variance(self, point: Array) -> float:
         return self._spec.problem.ssr(point[None])[0] / self.nobs
+
+
+Model = TypeVar("Model", bound=CurveLikelihood)
+
+
+def family_of(curve: object) -> Family:
+    """Return the family of a curve's class, and refuse what is none."""
+    if not (isinstance(curve, type) and issubclass(curve, CurveLikelihood)):
+        raise DataError(f"A curve is a class such as nlsgrowth.VonBertalanffy, not {curve!r:.60}.")
+    if not hasattr(curve, "_family"):
+        raise TypeError(
+            f"{curve.__name__} has no equation. Use a curve such as VonBertalanffy, or "
+            "a subclass that defines `parameters` and `equation`."
+        )
+    family = curve._family
+    return family if curve.start is None else replace(family, start=curve.start)
+
+
+def model_of(curve: type[Model], spec: Specification) -> Model:
+    """Return the statsmodels face of a specification."""
+    model = curve.__new__(curve)
+    model._set_up(spec)
+    return model
+
+
+def specification_of(model: CurveLikelihood) -> Specification:
+    """Return what a model assumes."""
+    return model._spec

@@ -1,14 +1,45 @@
-"""The method by which any result writes its report."""
+"""What the results of growth curves, ELEFAN and cohort mixtures share."""
 
 import os
+import pickle
 from collections.abc import Sequence
-from typing import Any
+from typing import IO, Any
+
+import pandas as pd
 
 from nlsgrowth._files import check_suffix, write_whole
+from nlsgrowth.model._findings import Finding, give_warnings
+from nlsgrowth.model._plain import require_picklable
+from nlsgrowth.model._saving import Saved
 
 
-class Reportable:
-    """A result that `nlsgrowth.report` can describe."""
+class Result(Saved):
+    """Estimates with their warnings, which can be saved and reported."""
+
+    model: Any
+    params: pd.Series
+
+    @property
+    def _findings(self) -> Sequence[Finding]:
+        raise NotImplementedError
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings that the fit gave."""
+        return [finding.text for finding in self._findings if finding.kind != "note"]
+
+    def _one_line(self, name: str, digits: int, last: str) -> str:
+        values = [f"{parameter}={value:.{digits}g}" for parameter, value in self.params.items()]
+        return f"<{name} fit: {', '.join([*values, last] if last else values)}>"
+
+    def save(self, fname: str | os.PathLike[str] | IO[bytes]) -> None:
+        """Write the fit and its data to a file that `nlsgrowth.load` opens."""
+        require_picklable(type(self.model), f"The curve {type(self.model).__name__}")
+        content = pickle.dumps(self, protocol=4)
+        if isinstance(fname, str | os.PathLike):
+            write_whole(fname, content)
+        else:
+            fname.write(content)
 
     def report(
         self,
@@ -47,3 +78,8 @@ class Reportable:
         check_suffix(path, "html")
         page = render(self, title, limits, alpha, bootstrap, comparison, notes)
         write_whole(path, page.encode())
+
+
+def warn_of(result: Result) -> None:
+    """Give a result's warnings."""
+    give_warnings(result._findings)

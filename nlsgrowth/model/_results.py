@@ -23,12 +23,14 @@ from nlsgrowth.model._findings import Finding, give_warnings
 from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._fit_figures import FitFigures
 from nlsgrowth.model._influence import Influence
+from nlsgrowth.model._likelihood import CurveLikelihood, model_of
 from nlsgrowth.model._nesting import likelihood_ratio_test
 from nlsgrowth.model._plotting import plot_fit, plot_fit_residuals
 from nlsgrowth.model._prediction import PredictionResults, Predictions, predict, what_to_predict
 from nlsgrowth.model._profile import confidence_intervals
 from nlsgrowth.model._rendering import Summary
-from nlsgrowth.model._reportable import Reportable
+from nlsgrowth.model._reportable import Result
+from nlsgrowth.model._saved_fit import describe_fit, rebuild_fit, rebuild_model
 from nlsgrowth.model._summary import summarise
 from nlsgrowth.model._uncertainty import Uncertainty
 from nlsgrowth.model._wald import WaldTests
@@ -40,7 +42,7 @@ def _index_of(names: tuple[str, ...]) -> pd.Index:
     return pd.Index(names)
 
 
-class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
+class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
     """A fitted growth curve, as `GrowthModel.fit` returns it.
 
     Attributes
@@ -66,7 +68,7 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
         The number of rows used, and that less the number of estimates.
     """
 
-    def __init__(self, model: Any, fit: Fit) -> None:
+    def __init__(self, model: CurveLikelihood, fit: Fit) -> None:
         self.model, self.endog, self.exog = model, model.endog, model.exog
         self._fit, options = fit, fit.covariance_options
         self._cache: dict[str, object] = {}
@@ -125,7 +127,9 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
     def _conversion(self) -> Any:
         if (conversion := self._fit.conversion) is None:
             return None
-        source = GrowthResults(self.model._with_spec(conversion.source.spec), conversion.source)
+        source = GrowthResults(
+            model_of(type(self.model), conversion.source.spec), conversion.source
+        )
         return replace(conversion, source=source)
 
     def _conf_int(self, alpha: float, method: str) -> tuple[pd.DataFrame, list[str]]:
@@ -139,11 +143,6 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
 
     def _raise_warnings(self, of_input: bool = True) -> None:
         give_warnings(each for each in self._findings if of_input or each.kind != "input")
-
-    @property
-    def warnings(self) -> list[str]:
-        """The warnings that the fit gave."""
-        return self._fit.warnings
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
@@ -297,7 +296,7 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
             If the fit did not converge, or the form cannot describe it.
         """
         fit = convert(self._fit.original, form, constants)
-        return GrowthResults(self.model._with_spec(fit.spec), fit)
+        return GrowthResults(model_of(type(self.model), fit.spec), fit)
 
     def summary(
         self,
@@ -341,20 +340,27 @@ class GrowthResults(Reportable, Uncertainty, FitFigures, WaldTests):
         """
         if remove_data:
             self.remove_data()
-        _saving.save(self, fname)
+        super().save(fname)
 
     @classmethod
     def load(cls, fname: str | os.PathLike[str] | IO[bytes]) -> "GrowthResults":
         """Open a saved fit; the same as `nlsgrowth.load`."""
         return _saving.load(fname)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _saving.reduce_results(self)
+    def __reduce__(self) -> _saving.Reduced:
+        return _saving.reduced(describe_fit(type(self.model), self._fit))
+
+    @classmethod
+    def _rebuild(cls, saved: _saving.Description) -> "GrowthResults | CurveLikelihood":
+        curve, spec = rebuild_model(saved)
+        if saved.get("fit") is None:
+            return model_of(curve, spec)
+        fit = rebuild_fit(spec, saved["fit"])
+        return GrowthResults(model_of(curve, fit.spec), fit)
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{name}={value:.6g}" for name, value in self.params.items())
-        state = "" if self.converged else ", not converged"
-        return f"<{type(self.model).__name__} fit: {values}{state}>"
+        state = "" if self.converged else "not converged"
+        return self._one_line(type(self.model).__name__, 6, state)
 
     def initialize(self, model: Any, params: Any, **kwargs: Any) -> NoReturn:
         """Refuse: new parameters would not match the rest of the results."""

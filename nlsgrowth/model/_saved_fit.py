@@ -1,0 +1,83 @@
+"""A growth model and its fit as the saved format describes them, and back."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.model import _plain
+from nlsgrowth.model._conversion import convert
+from nlsgrowth.model._covariance import CovarianceOptions
+from nlsgrowth.model._estimation import estimate
+from nlsgrowth.model._findings import Finding
+from nlsgrowth.model._fit import Fit
+from nlsgrowth.model._likelihood import family_of
+from nlsgrowth.model._sample import LeftOut
+from nlsgrowth.model._saving import Description, public
+from nlsgrowth.model._specification import Specification, specify
+from nlsgrowth.model._terms import Scope
+
+
+def describe_model(curve: type, spec: Specification) -> Description:
+    """Describe a model, with the rows and columns that it uses."""
+    sample = spec.sample
+    left_out = asdict(sample.left_out)
+    for cause in ("missing", "weightless"):
+        left_out[cause] = [_plain.pack_label(label) for label in left_out[cause]]
+    return {
+        "curve": curve.__name__ if public(curve.__name__) is curve else curve,
+        "formula": sample.formula,
+        "options": spec.plain_options(),
+        "index": _plain.pack_index(sample.index),
+        "columns": {name: _plain.pack_values(values) for name, values in sample.columns.items()},
+        "variables": {n: _plain.pack_variable(n, v) for n, v in sample.scope.borrowed.items()},
+        "learned_on": {n: _plain.pack_values(v) for n, v in (sample.scope.reference or {}).items()},
+        "left_out": left_out,
+        "complex_step": spec.equation.analytic,
+    }
+
+
+def rebuild_model(saved: Description) -> tuple[type, Specification]:
+    """Return the class and the specification of a described model."""
+    index = _plain.unpack_index(saved["index"])
+    columns = {name: _plain.unpack_values(each).array for name, each in saved["columns"].items()}
+    variables = {n: _plain.unpack_variable(*v) for n, v in saved["variables"].items()}
+    learned_on = saved.get("learned_on", {})
+    reference = {name: pd.Series(_plain.unpack_values(each)) for name, each in learned_on.items()}
+    scope = Scope(pd.DataFrame(columns, index), variables, reference)
+    options = dict(saved["options"])
+    options |= options.pop("constants")
+    curve = public(saved["curve"]) if isinstance(saved["curve"], str) else saved["curve"]
+    family, left_out = family_of(curve), LeftOut(**saved["left_out"])
+    return curve, specify(family, saved["formula"], scope, options, left_out, saved["complex_step"])
+
+
+def describe_fit(curve: type, fit: Fit) -> Description:
+    """Describe a fit with its model, in the form in which it was estimated."""
+    original, options = fit.original, fit.covariance_options
+    estimates = {
+        "params": dict(zip(original.names, original.params.tolist(), strict=True)),
+        "findings": [(each.kind, each.text) for each in original.findings],
+        "params_give_curve": original.curves is None,
+        "cov_type": options.kind,
+        "use_t": options.use_t,
+        "clusters": None if options.cluster is None else options.cluster.tolist(),
+        "use_correction": options.corrected,
+        "to_form": None if original is fit else (fit.spec.form.name, fit.spec.constants),
+    }
+    return {**describe_model(curve, original.spec), "fit": estimates}
+
+
+def rebuild_fit(spec: Specification, saved: Description) -> Fit:
+    """Return the fit that the key "fit" of a description holds."""
+    clusters = None if saved["clusters"] is None else np.array(saved["clusters"])
+    options = saved["cov_type"], saved["use_t"], clusters, saved["use_correction"]
+    fit = Fit(
+        spec,
+        np.array([saved["params"][name] for name in spec.layout.names]),
+        tuple(Finding(*each) for each in saved["findings"]),
+        # A curve with no parameters follows from the data, and so needs no format of its own.
+        None if saved["params_give_curve"] else estimate(spec).curves,
+        covariance_options=CovarianceOptions(*options),
+    )
+    return fit if saved["to_form"] is None else convert(fit, *saved["to_form"])
