@@ -48,9 +48,9 @@ if TYPE_CHECKING:
     from nlsgrowth.frequencies._stock import Stock
     from nlsgrowth.frequencies._widths import estimates_by_width, width_study
     from nlsgrowth.io._table import read_table
-    from nlsgrowth.model._diagnostics import runs_test
     from nlsgrowth.model._growth_model import GrowthModel
     from nlsgrowth.model._results import GrowthResults
+    from nlsgrowth.model._runs_test import runs_test
     from nlsgrowth.model._saving import load
     from nlsgrowth.tagging._fabens import Fabens, Troynikov, Wang
     from nlsgrowth.tagging._francis import Francis
@@ -87,7 +87,7 @@ _HOMES = {
     "frequencies._stock": "Stock",
     "frequencies._widths": "estimates_by_width width_study",
     "io._table": "read_table",
-    "model._diagnostics": "runs_test",
+    "model._runs_test": "runs_test",
     "model._growth_model": "GrowthModel",
     "model._results": "GrowthResults",
     "model._saving": "_rebuild load",

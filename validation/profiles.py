@@ -9,6 +9,8 @@ from scipy import stats
 
 import nlsgrowth as ng
 from nlsgrowth._parallel import run
+from nlsgrowth.model._estimation import estimate
+from nlsgrowth.model._results import fit_of
 from validation.public_data import data_folder, listed_optima
 from validation.report import Report
 
@@ -17,13 +19,13 @@ TOLERANCE = 1e-3  # in t, whose cut-off is about 2
 
 def refit_gaps(fit: ng.GrowthResults, alpha: float = 0.05) -> pd.Series:
     """Return, for each limit, the refit's t less the cut-off; NaN where the limit is open."""
-    gaps = {}
+    gaps, spec = {}, fit_of(fit).spec
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ng.GrowthWarning)
         for (name, side), limit in fit.conf_int(alpha, "profile").stack().items():
             gaps[name, side] = np.nan
             if np.isfinite(limit):
-                held = fit.model._with(fixed={**fit._spec.options.fixed, name: limit}).fit()
+                held = estimate(spec.with_options(fixed={**spec.options.fixed, name: limit}))
                 ratio = np.expm1(2 * (fit.llf - held.llf) / fit.nobs) * fit.df_resid
                 gaps[name, side] = np.sqrt(abs(ratio)) - stats.t.isf(alpha / 2, fit.df_resid)
     return pd.Series(gaps)

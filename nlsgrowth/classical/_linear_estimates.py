@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, listing
+from nlsgrowth._errors import DataError, listing, warn_and_note
 from nlsgrowth.curves._allometric import AllometricVonBertalanffy
 from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
+from nlsgrowth.model._growth_model import fit_quietly
+from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._options import number
+from nlsgrowth.model._results import fit_of
 from nlsgrowth.model._sample import Sample
+from nlsgrowth.model._specification import specify
 from nlsgrowth.model._suspects import warn_of_suspects
 from nlsgrowth.model._tabulated import Tabulated, reasons
 from nlsgrowth.model._terms import Scope, caller_scope
@@ -338,14 +342,13 @@ def classical_estimates(
     curve: Any = VonBertalanffy if d == 1 else AllometricVonBertalanffy
     options = {"weights": means.sample.weights_column, "subset": subset}
     options["fixed"] = {} if d == 1 else {"d": d}
-    model = curve._in_scope(formula, scope.again(), options)
-
-    fit = model._fit_quietly()
+    results = fit_quietly(curve, specify(family_of(curve), formula, scope.again(), options))
+    fit = fit_of(results)
 
     def direct() -> Any:
         if not fit.converged:
-            raise DataError(" ".join(fit._own_warnings))
-        return fit
+            raise DataError(" ".join(fit.own_warnings))
+        return results
 
     methods: dict[str, Callable[[], Any]] = {
         "Ford-Walford": lambda: _ford_walford(means),
@@ -365,8 +368,8 @@ def classical_estimates(
         own = [note for note in getattr(found, "notes", ()) if note != str(means.sample.left_out)]
         cautions[name] = " ".join(own)
         if "t0" in found.params:
-            table.loc[name, "SSR"] = model._spec.problem.ssr(found.params.to_numpy()[None])[0]
-    notes = [*fit._warn_of_input(), *reasons(table["reason"]), *reasons(cautions)]
+            table.loc[name, "SSR"] = fit.spec.problem.ssr(found.params.to_numpy()[None])[0]
+    notes = [*warn_and_note(fit.input_warnings), *reasons(table["reason"]), *reasons(cautions)]
     notes.append(str(means.sample.left_out))
     notes.append("The lines give no valid standard errors; report the direct fit.")
     result = ClassicalEstimates("Classical estimates and the direct fit", table, notes)

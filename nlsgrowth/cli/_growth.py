@@ -15,7 +15,9 @@ from nlsgrowth.cli._input import ages_listed, curve_named, model_options, read
 from nlsgrowth.cli._output import Output, as_csv, limits, output_of
 from nlsgrowth.io._table import FileTable
 from nlsgrowth.model._columns import column, is_number, matching_name
+from nlsgrowth.model._findings import give_warnings
 from nlsgrowth.model._groups import Groups
+from nlsgrowth.model._results import fit_of
 from nlsgrowth.model._sample import Sample
 from nlsgrowth.model._suspects import find_suspects, rows_of
 from nlsgrowth.model._terms import Scope
@@ -140,18 +142,18 @@ def _record(fit: ng.GrowthResults) -> dict[str, Any]:
     return {
         "curve": type(fit.model).__name__,
         "formula": fit.model.formula,
-        "error": fit._spec.options.error,
+        "error": fit_of(fit).spec.options.error,
         **{name: getattr(fit, name) for name in figures},
-        "fixed": fit._spec.options.fixed,
+        "fixed": fit_of(fit).spec.options.fixed,
         "rows_left_out": [
-            *fit._spec.sample.left_out.missing,
-            *fit._spec.sample.left_out.weightless,
+            *fit_of(fit).spec.sample.left_out.missing,
+            *fit_of(fit).spec.sample.left_out.weightless,
         ],
     }
 
 
 def _predictions(fit: ng.GrowthResults, given: SimpleNamespace) -> pd.DataFrame:
-    sample = fit._spec.sample
+    sample = fit_of(fit).spec.sample
     if given.at is None:
         rows = pd.DataFrame(
             {name: values.array for name, values in sample.columns.items()}, sample.index
@@ -159,7 +161,7 @@ def _predictions(fit: ng.GrowthResults, given: SimpleNamespace) -> pd.DataFrame:
         return pd.concat(
             [rows, fit.get_prediction().summary_frame(given.alpha)], axis=1
         ).rename_axis("row")
-    groups, ages, parts = Groups.of(fit._spec), np.array(ages_listed(given.at)), []
+    groups, ages, parts = Groups.of(fit_of(fit).spec), np.array(ages_listed(given.at)), []
     # For tagged fish, --at gives lengths at release, and the time at liberty is one unit.
     times = np.outer([1, 0], np.ones(len(ages)))[: len(sample.places.extra)]
     for number in range(len(groups.index)):
@@ -252,7 +254,7 @@ def run_compare(given: SimpleNamespace) -> None:
             best = result.best
         except DataError:
             best = next(iter(result.fits.values()))
-        best._raise_warnings(of_input=False)
+        give_warnings(each for each in fit_of(best).all_findings if each.kind != "input")
         output.texts.append(result)
         output.record |= {**_record(best), "table": result.table}
         output.write(given.table, lambda: as_csv(result.table))

@@ -4,7 +4,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth.model._nesting import nested_tests
-from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._results import GrowthResults, fit_of
 
 
 def anova(*fits: GrowthResults) -> pd.DataFrame:
@@ -29,6 +29,6 @@ def anova(*fits: GrowthResults) -> pd.DataFrame:
     """
     if len(fits) < 2:
         raise DataError("anova needs two or more fits. For one, see diagnostics().anova.")
-    rows = nested_tests(fits)
+    rows = nested_tests([fit_of(each) for each in fits])
     columns = ["df_resid", "ssr", "df", "sum_sq", "F", "pvalue", "llf", "chi2", "chi2_pvalue"]
     return pd.DataFrame(rows, pd.RangeIndex(1, len(fits) + 1, name="fit"))[columns]

@@ -7,20 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError
-from nlsgrowth.model._growth_model import GrowthModel
-from nlsgrowth.model._results import GrowthResults
+from nlsgrowth._errors import DataError, warn_and_note
+from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
+from nlsgrowth.model._likelihood import family_of
+from nlsgrowth.model._results import GrowthResults, fit_of
+from nlsgrowth.model._specification import specify
 from nlsgrowth.model._tabulated import Tabulated, reasons
 from nlsgrowth.model._terms import caller_scope
 
 _CLEAR = 2.0  # units of AIC
 _LAST = ("variance trend Z", "RMSE", "MAE", "AIC")
-
-
-def check_curve(curve: Any) -> None:
-    """Refuse what is not the class of a curve."""
-    if not (isinstance(curve, type) and issubclass(curve, GrowthModel)):
-        raise DataError(f"A curve is a class such as nlsgrowth.VonBertalanffy, not {curve!r:.60}.")
 
 
 class ErrorComparison(Tabulated):
@@ -49,13 +45,13 @@ class ErrorComparison(Tabulated):
                 verdict = (
                     f"The data hardly choose: {self.favoured} error leads by {gap:.1f} in AIC."
                 )
-        spec = fits["additive"]._spec
+        spec = fit_of(fits["additive"]).spec
         notes = [
-            *fits[self.favoured or "additive"]._warn_of_input(),
+            *warn_and_note(fit_of(fits[self.favoured or "additive"]).input_warnings),
             verdict,
             "RMSE and MAE are in the sizes' units, and AIC is that of the sizes under both errors. "
             "Least squares on the sizes has the lower RMSE by construction, so choose by AIC.",
-            *reasons({error: " ".join(fit._own_warnings) for error, fit in fits.items()}),
+            *reasons({error: " ".join(fit_of(each).own_warnings) for error, each in fits.items()}),
             str(spec.sample.left_out),
         ]
         super().__init__(f"The {spec.family.title} curve under both errors", table, notes)
@@ -93,12 +89,12 @@ def compare_errors(
     ErrorComparison
         With ``table``, ``fits`` and ``favoured``.
     """
-    check_curve(curve)
+    family = family_of(curve)
     if "error" in options:
         raise DataError("compare_errors fits both errors, so it takes no error=.")
     scope = caller_scope(data, eval_env)
-    models = {
-        error: curve._in_scope(formula, copy(scope), {**options, "error": error})
+    specs = {
+        error: specify(family, formula, copy(scope), {**options, "error": error})
         for error in ("additive", "multiplicative")
     }
-    return ErrorComparison({error: model._fit_quietly() for error, model in models.items()})
+    return ErrorComparison({error: fit_quietly(curve, spec) for error, spec in specs.items()})

@@ -5,9 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from nlsgrowth._errors import DataError, choose, listing
+from nlsgrowth._errors import DataError, choose, listing, warn_and_note
+from nlsgrowth.model._growth_model import fit_quietly
+from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._nesting import nested_test
-from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._results import GrowthResults, fit_of
+from nlsgrowth.model._specification import specify
 from nlsgrowth.model._tabulated import Tabulated, reasons
 from nlsgrowth.model._terms import caller_scope
 from nlsgrowth.tagging._francis import TERMS, Francis
@@ -29,9 +32,10 @@ class FrancisSteps(Tabulated):
         The converged fit with the lowest AIC.
     """
 
-    def __init__(self, fits: dict[str, GrowthResults]) -> None:
-        self.fits = fits
-        rows = [{"k": f.df_modelwc, "llf": f.llf, "aic": f.aic} for f in fits.values()]
+    def __init__(self, results: dict[str, GrowthResults]) -> None:
+        self.fits = results
+        fits = {step: fit_of(each) for step, each in results.items()}
+        rows = [{"k": f.parameter_count, "llf": f.llf, "aic": f.aic} for f in fits.values()]
         for row, pair in zip(rows[1:], pairwise(fits.values()), strict=True):
             test = nested_test(*pair)
             row |= {"chi2": test["chi2"], "df": test["df"], "pvalue": test["chi2_pvalue"]}
@@ -39,21 +43,22 @@ class FrancisSteps(Tabulated):
             converged=[f.converged for f in fits.values()]
         )
         estimates = {
-            step: {**fit.params, **({} if fit._spec.noise else {"s": (fit.ssr / fit.nobs) ** 0.5})}
+            step: {
+                **fit.estimates,
+                **({} if fit.spec.noise else {"s": (fit.ssr / fit.nobs) ** 0.5}),
+            }
             for step, fit in fits.items()
         }
         self.params = pd.DataFrame(estimates)
         best = table["aic"].where(table["converged"]).fillna(float("inf")).idxmin()
-        self.best = fits[best]
-        lengths = listing(
-            f"{name} = {self.best._spec.constants[name]:g}" for name in ("alpha", "beta")
-        )
+        self.best, spec = results[best], fits[best].spec
+        lengths = listing(f"{name} = {spec.constants[name]:g}" for name in ("alpha", "beta"))
         notes = [
-            *fits["growth"]._warn_of_input(),
+            *warn_and_note(fits["growth"].input_warnings),
             f"The step {best!r} has the lowest AIC. The tests of nu and p are conservative, since "
             "zero is their bound.",
-            *reasons({step: " ".join(fit._own_warnings) for step, fit in fits.items()}),
-            str(self.best._spec.sample.left_out),
+            *reasons({step: " ".join(fit.own_warnings) for step, fit in fits.items()}),
+            str(spec.sample.left_out),
         ]
         super().__init__("Francis's model, step by step", table, notes, [lengths])
 
@@ -81,18 +86,17 @@ def francis_steps(
     """
     # Only a seasonal model has a period, so it waits for that step.
     period = {} if options.get("seasonal") else {"period": options.pop("period", None)}
-    model = Francis._in_scope(formula, caller_scope(data, eval_env), options)
-    spec = model._spec
+    spec = specify(family_of(Francis), formula, caller_scope(data, eval_env), options)
     if steps is None:
         dated = len(spec.options.time or ()) == 2
         steps = [t for t in TERMS if not spec.constants[t] and (dated or t != "seasonal")]
-    fits = {"growth": model._fit_quietly()}
+    fits = {"growth": fit_quietly(Francis, spec)}
     for step in (
         choose("steps", each, TERMS) for each in ([steps] if isinstance(steps, str) else steps)
     ):
-        if model._spec.constants[step]:
+        if spec.constants[step]:
             raise DataError(f"The term {step!r} is switched on twice.")
         more = period if step == "seasonal" else {}
-        model = model._with(constants={**model._spec.constants, step: True, **more})
-        fits[f"+ {step}"] = model._fit_quietly()
+        spec = spec.with_options(constants={**spec.constants, step: True, **more})
+        fits[f"+ {step}"] = fit_quietly(Francis, spec)
     return FrancisSteps(fits)

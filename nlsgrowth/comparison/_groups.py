@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from nlsgrowth._errors import DataError, listing, warn
-from nlsgrowth.comparison._errors import check_curve
+from nlsgrowth._errors import DataError, listing, warn, warn_and_note
 from nlsgrowth.comparison._ranking import ranked
-from nlsgrowth.model._growth_model import GrowthModel
+from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
+from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._nesting import nested_test
 from nlsgrowth.model._options import as_mapping
-from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._results import GrowthResults, fit_of
+from nlsgrowth.model._specification import Specification, specify
 from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.model._terms import caller_scope, group_code
 
@@ -34,43 +35,46 @@ class GroupComparison(Tabulated):
         The first of them.
     """
 
-    def __init__(self, general: GrowthModel, group: str) -> None:
-        spec, self._model = general._spec, general
+    def __init__(self, curve: type[GrowthModel], spec: Specification, group: str) -> None:
+        self._curve, self._spec = curve, spec
         self._names = names = tuple(
             name for name in spec.form.parameters if name in spec.options.by
         )
-        self._fitted = {names: general._fit_quietly()}
+        self._fitted = {names: fit_quietly(curve, spec)}
         self._general = self._fitted[names]
         tested = {name: tuple(each for each in names if each != name) for name in names}
-        fits = {shared: self._fit(differing) for shared, differing in {**tested, "all": ()}.items()}
+        tested["all"] = ()
+        fits = {shared: fit_of(self._fit(differing)) for shared, differing in tested.items()}
+        general = fit_of(self._general)
         table = pd.DataFrame(
-            [{**nested_test(fit, self._general), "ssr": fit.ssr} for fit in fits.values()],
+            [{**nested_test(fit, general), "ssr": fit.ssr} for fit in fits.values()],
             pd.Index(list(fits), name="shared"),
         )
         notes = [
-            *self._general._warn_of_input(),
+            *warn_and_note(general.input_warnings),
             "Each test is against the model in which all parameters differ. pvalue is that of F, "
             "which holds in small samples; chi2 is Kimura's likelihood ratio.",
             str(spec.sample.left_out),
         ]
-        if rough := [fit for fit in self._fitted.values() if not fit.converged]:
+        every = [fit_of(each) for each in self._fitted.values()]
+        if rough := [fit for fit in every if not fit.converged]:
             notes.append(
-                f"Tests that use a model without an optimum are rough. {rough[0]._own_warnings[0]}"
+                f"Tests that use a model without an optimum are rough. {rough[0].own_warnings[0]}"
             )
             warn(notes[-1])
-        sound = (fit for fit in self._fitted.values() if fit.converged)
-        for text in dict.fromkeys(text for fit in sound for text in fit._own_warnings):
+        sound = (fit for fit in every if fit.converged)
+        for text in dict.fromkeys(text for fit in sound for text in fit.own_warnings):
             notes.append(f"In a model tested: {text}")
             warn(notes[-1])
         levels = listing(sorted(map(str, spec.sample.columns[group].unique())), most=12)
         title = f"{spec.family.title[0].upper()}{spec.family.title[1:]} growth between groups"
-        super().__init__(title, table, notes, [f"{general.formula}, by {group} ({levels})"])
+        super().__init__(title, table, notes, [f"{spec.sample.formula}, by {group} ({levels})"])
 
     def _fit(self, differing: tuple[str, ...]) -> GrowthResults:
         if differing not in self._fitted:
             shared = set(self._names) - set(differing)
-            by = {n: code for n, code in self._model._spec.options.by.items() if n not in shared}
-            self._fitted[differing] = self._model._with(by=by)._fit_quietly()
+            by = {n: code for n, code in self._spec.options.by.items() if n not in shared}
+            self._fitted[differing] = fit_quietly(self._curve, self._spec.with_options(by=by))
         return self._fitted[differing]
 
     @cached_property
@@ -125,7 +129,7 @@ def compare_groups(
     GroupComparison
         With ``table``, ``ladder``, ``fits``, ``best`` and ``plot()``.
     """
-    check_curve(curve)
+    family = family_of(curve)
     if "by" in options:
         raise DataError("compare_groups sets by= itself, from its argument group.")
     held = [*as_mapping("fixed", options.get("fixed"), "{'t0': 0}")]
@@ -138,7 +142,7 @@ def compare_groups(
         )
     scope = caller_scope(data, eval_env)
     name = group if isinstance(group, str) else scope.add_vector(group, "group")
-    general = curve._in_scope(formula, scope, {**options, "by": group_code(name, scope)})
-    if general._spec.sample.columns[name].nunique() < 2:
+    general = specify(family, formula, scope, {**options, "by": group_code(name, scope)})
+    if general.sample.columns[name].nunique() < 2:
         raise DataError(f"Column {name!r} has one group; at least two are needed.", name)
-    return GroupComparison(general, name)
+    return GroupComparison(curve, general, name)

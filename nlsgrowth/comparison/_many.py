@@ -10,12 +10,12 @@ import pandas as pd
 from nlsgrowth._errors import DataError, suggestion, warn
 from nlsgrowth._parallel import run
 from nlsgrowth._typing import Array
-from nlsgrowth.comparison._errors import check_curve
 from nlsgrowth.comparison._recipe import Recipe, numbers_or_inf
 from nlsgrowth.comparison._settings import with_settings
 from nlsgrowth.model import _columns
 from nlsgrowth.model._batch import solve_batch, stacked
 from nlsgrowth.model._growth_model import GrowthModel
+from nlsgrowth.model._likelihood import family_of, model_of
 from nlsgrowth.model._options import Options
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.model._tabulated import Tabulated, reasons
@@ -30,7 +30,7 @@ _SHOWN = 40
 
 def _batchable(recipe: Recipe) -> bool:
     options: Options = recipe.checked
-    family, form = recipe.curve._family, options.form
+    family, form = family_of(recipe.curve), options.form
     special = options.by or options.fixed or options.bounds or options.noise or form.constants
     plain = len(recipe.plain) == 2 and family.inputs is None and len(form.parameters) == 3
     return plain and family.chart is not None and not special
@@ -64,7 +64,7 @@ def _in_batches(
         return pd.DataFrame()
     cuts = np.flatnonzero(np.diff(np.cumsum(sizes[order]) // _BATCH_CELLS)) + 1
     batches = [(stacked(cells, firsts[at], sizes[at]), largest[at]) for at in np.split(order, cuts)]
-    work = partial(solve_batch, recipe.curve._family, options.form, logarithmic)
+    work = partial(solve_batch, family_of(recipe.curve), options.form, logarithmic)
     solved = run(work, batches, n_jobs, "batches")
     params, errors, ssr = (np.concatenate([each[part] for each in solved]) for part in range(3))
     figures = np.full((2 + len(names), len(cells)), np.nan)
@@ -107,7 +107,9 @@ class ManyFits(Tabulated):
         lead = f"{recipe.formula}; {table['converged'].sum():,} of {len(table):,} groups converged"
         notes = [*said, *reasons(table["reason"].iloc[:_SHOWN])]
         notes += [f"{len(table) - _SHOWN:,} more groups are in the table."] * (len(table) > _SHOWN)
-        super().__init__(f"The {recipe.curve._family.title} curve by group", table, notes, [lead])
+        super().__init__(
+            f"The {family_of(recipe.curve).title} curve by group", table, notes, [lead]
+        )
 
     def _shown(self) -> list[pd.DataFrame]:
         return [self.table.iloc[:_SHOWN].drop(columns=["reason", "ssr", "aic"])]
@@ -122,7 +124,8 @@ class ManyFits(Tabulated):
         index = self.table.index
         if group not in index or not isinstance(position := index.get_loc(group), int | np.integer):
             raise DataError(f"There is no group {group!r}. {suggestion(group, index[:1000])}")
-        return self._recipe.model(self._frame[self._group == position]).fit()
+        spec = self._recipe.specification(self._frame[self._group == position])
+        return model_of(self._recipe.curve, spec).fit()
 
 
 def fit_many(
@@ -163,7 +166,6 @@ def fit_many(
     GrowthWarning
         Once each, if groups have suspect rows, did not converge, or do not compare.
     """
-    check_curve(curve)
     scope, subset = caller_scope(data, eval_env), options.pop("subset", None)
     recipe = Recipe(curve, formula, scope, options)
     names: list[Any] = [groups] if isinstance(groups, str | pd.Series) else list(groups)

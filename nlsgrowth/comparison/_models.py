@@ -9,20 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, choose, listing, warn
-from nlsgrowth.comparison._errors import check_curve
+from nlsgrowth._errors import DataError, choose, listing, warn, warn_and_note
 from nlsgrowth.comparison._ranking import ranked
 from nlsgrowth.curves._gompertz import Gompertz
 from nlsgrowth.curves._logistic import Logistic
 from nlsgrowth.curves._richards import Richards
 from nlsgrowth.curves._schnute import Schnute
 from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
-from nlsgrowth.model._diagnostics import runs_test
+from nlsgrowth.model._diagnostics import runs_of
+from nlsgrowth.model._fit import Fit
+from nlsgrowth.model._growth_model import fit_quietly
+from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._nesting import require_same_rows
 from nlsgrowth.model._plotting import plot_fits
-from nlsgrowth.model._prediction import critical_value
-from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._prediction import critical_value, predict
+from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.model._sample import Sample
+from nlsgrowth.model._specification import specify
 from nlsgrowth.model._tabulated import Tabulated, reasons
 from nlsgrowth.model._terms import caller_scope
 from nlsgrowth.tagging._fabens import Fabens, Troynikov, Wang
@@ -46,32 +49,30 @@ class ModelComparison(Tabulated):
 
     def __init__(self, fits: Mapping[str, GrowthResults | str], kinds: Mapping[str, Any]) -> None:
         self.fits = {name: fit for name, fit in fits.items() if not isinstance(fit, str)}
-        require_same_rows(list(self.fits.values()))
+        self._fits = {name: fit_of(each) for name, each in self.fits.items()}
+        require_same_rows(list(self._fits.values()))
         table = ranked(fits)
         table.insert(0, "curve", [kinds[name][0] for name in table.index])
         table.insert(1, "error", [kinds[name][1] for name in table.index])
         figures: dict[str, Any] = {"rmse": attrgetter("rmse"), "mae": attrgetter("mae")}
         for column, figure in {**figures, "runs_pvalue": _runs}.items():
-            values = {name: figure(fit) for name, fit in self.fits.items() if fit.converged}
+            values = {name: figure(fit) for name, fit in self._fits.items() if fit.converged}
             table.insert(len(table.columns) - 2, column, pd.Series(values, dtype=float))
-        cautions = {n: " ".join(f._own_warnings) for n, f in self.fits.items() if f.converged}
+        cautions = {n: " ".join(f.own_warnings) for n, f in self._fits.items() if f.converged}
         notes = [*self._share_weights(table), *reasons(table["reason"]), *reasons(cautions)]
-        first = next(iter(self.fits.values()))
-        notes[:0] = next(self.fits[n] for n in table.index if n in self.fits)._warn_of_input()
-        notes.append(str(first._spec.sample.left_out))
-        super().__init__("Growth curves compared", table, notes, [first.model.formula])
+        sample = next(iter(self._fits.values())).spec.sample
+        leader = next(self._fits[name] for name in table.index if name in self._fits)
+        notes = [*warn_and_note(leader.input_warnings), *notes, str(sample.left_out)]
+        super().__init__("Growth curves compared", table, notes, [sample.formula])
 
     def _share_weights(self, table: pd.DataFrame) -> list[str]:
         """Count once a curve that stands twice, as Richards' and Schnute's mostly do."""
         sets: list[list[str]] = []
         for name in table.index[table["weight"].notna()]:
-            fit = self.fits[name]
+            fit = self._fits[name]
             for each in sets:
-                other = self.fits[each[0]]
-                same = fit.df_modelwc == other.df_modelwc and abs(fit.llf - other.llf) < 1e-6
-                if same and np.allclose(
-                    np.sort(fit._fitted), np.sort(other._fitted), rtol=1e-5, atol=0
-                ):
+                other = self._fits[each[0]]
+                if _same_curve(fit, other):
                     each.append(name)
                     break
             else:
@@ -111,10 +112,10 @@ class ModelComparison(Tabulated):
             ``estimate``, ``std_err``, ``lower`` and ``upper``. The error is unconditional: it
             includes the models' disagreement.
         """
-        first, *others = (fit._spec.sample for fit in self.fits.values())
+        first, *others = (fit.spec.sample for fit in self._fits.values())
         if exog is None and not all(map(partial(_same_order, first), others)):
             exog = first.frame[first.used]
-        each = {n: self.fits[n].get_prediction(exog, which="mean") for n in self._weights().index}
+        each = {n: predict(self._fits[n], exog, "mean") for n in self._weights().index}
         return self._average({n: (p.predicted_mean, p.se_mean) for n, p in each.items()}, alpha)
 
     def asymptote(self, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
@@ -137,8 +138,7 @@ class ModelComparison(Tabulated):
     def _average(
         self, parts: Mapping[str, tuple[pd.Series, pd.Series]], alpha: float
     ) -> pd.DataFrame:
-        fits = {name: self.fits[name] for name in parts}
-        if held := [n for n, fit in fits.items() if fit._spec.bounds_reached(fit._estimate.params)]:
+        if held := [name for name in parts if self._fits[name].on_a_bound]:
             warn(f"An estimate lies on a bound in {listing(held)}; these limits ignore bounds.")
         # Models with the most detailed groups give the rows; one without groups serves them all.
         index = max((values.index for values, _ in parts.values()), key=len)
@@ -161,16 +161,22 @@ class ModelComparison(Tabulated):
     def plot(self, ax: Any = None, most: int = 5) -> Any:
         """Draw the data and the `most` best curves, and return the axes."""
         weights = self._weights().iloc[:most]
-        return plot_fits(ax, {f"{n}: {w:.2f}": self.fits[n] for n, w in weights.items()})
+        return plot_fits(ax, {f"{n}: {w:.2f}": self._fits[n] for n, w in weights.items()})
+
+
+def _same_curve(one: Fit, other: Fit) -> bool:
+    if one.parameter_count != other.parameter_count or not abs(one.llf - other.llf) < 1e-6:
+        return False
+    return np.allclose(np.sort(one.fitted), np.sort(other.fitted), rtol=1e-5, atol=0)
 
 
 def _same_order(one: Sample, other: Sample) -> bool:
     return one.index.equals(other.index) and np.array_equal(one.size, other.size)
 
 
-def _runs(fit: GrowthResults) -> float:
+def _runs(fit: Fit) -> float:
     try:
-        return runs_test(fit, exact=len(fit._spec.ages) <= 20).pvalue
+        return runs_of(fit).pvalue
     except DataError:
         return np.nan
 
@@ -178,7 +184,7 @@ def _runs(fit: GrowthResults) -> float:
 def _constants(curve: Any, options: Mapping[str, Any]) -> set[str]:
     """Name a curve's own options, in the form that is asked for."""
     try:
-        return set(curve._family.form(options.get("form"), options).constants)
+        return set(family_of(curve).form(options.get("form"), options).constants)
     except DataError:
         return set()
 
@@ -187,8 +193,8 @@ def _of_fits(fits: Any) -> ModelComparison:
     given = list(fits.values() if isinstance(fits, Mapping) else fits)
     if not given:
         raise DataError("There are no fits to compare.")
-    require_same_rows(given)
-    kinds = [(type(fit.model).__name__, fit._spec.options.error) for fit in given]
+    require_same_rows([fit_of(each) for each in given])
+    kinds = [(type(fit.model).__name__, fit_of(fit).spec.options.error) for fit in given]
     names = [f"{number}. {curve}, {error}" for number, (curve, error) in enumerate(kinds, 1)]
     names = list(map(str, fits)) if isinstance(fits, Mapping) else names
     return ModelComparison(
@@ -241,10 +247,9 @@ def compare_models(
     if chosen is None and "time" in options:
         chosen = (Fabens, Wang, Troynikov, InverseLogistic)
     chosen = list(_USUAL if chosen is None else chosen)
-    for curve in chosen:
-        check_curve(curve)
+    families = [family_of(curve) for curve in chosen]
     constants = {curve: _constants(curve, options) for curve in chosen}
-    for curve in chosen:
+    for curve, family in zip(chosen, families, strict=True):
         # An option such as period is for the curves that have it.
         foreign = set().union(*constants.values()) - constants[curve]
         own = {name: value for name, value in options.items() if name not in foreign}
@@ -252,8 +257,8 @@ def compare_models(
             name = curve.__name__ + f", {error}" * (len(errors) > 1)
             kinds[name] = (curve.__name__, error)
             try:
-                model = curve._in_scope(formula, copy(scope), {**own, "error": error})
-                fits[name] = model._fit_quietly()
+                spec = specify(family, formula, copy(scope), {**own, "error": error})
+                fits[name] = fit_quietly(curve, spec)
             except DataError as refusal:
                 refusals.append(refusal)
                 fits[name] = str(refusal)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._results import GrowthResults, fit_of
 
 
 def ranked(fits: Mapping[str, GrowthResults | str]) -> pd.DataFrame:
@@ -16,7 +16,7 @@ def ranked(fits: Mapping[str, GrowthResults | str]) -> pd.DataFrame:
         if isinstance(fit, str):
             rows[name] = {"converged": False, "reason": fit}
         elif not fit.converged:
-            reason = " ".join(fit._own_warnings)
+            reason = " ".join(fit_of(fit).own_warnings)
             rows[name] = {"k": fit.df_modelwc, "converged": False, "reason": reason}
         else:
             few = "There are too few fish for AICc with this many parameters."

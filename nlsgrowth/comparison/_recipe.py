@@ -9,8 +9,11 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.comparison._settings import settings_of
 from nlsgrowth.model import _columns
+from nlsgrowth.model._advice import examined_fit
 from nlsgrowth.model._growth_model import GrowthModel
+from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._options import read_options
+from nlsgrowth.model._specification import Specification, specify
 from nlsgrowth.model._terms import Scope, Term, split_formula
 
 
@@ -32,7 +35,7 @@ class Recipe:
         self, curve: type[GrowthModel], formula: str, scope: Scope, given: dict[str, Any]
     ) -> None:
         self.curve, self.formula = curve, formula
-        options = read_options(curve._family, scope, given)
+        options = read_options(family_of(curve), scope, given)
         terms = [Term(side, scope, single=True) for side in split_formula(formula, scope)]
         self.plain = [term.code for term in terms if term.plain]
         terms += [Term(code, scope, single=False) for code in options.by.values()]
@@ -76,10 +79,10 @@ class Recipe:
         if usable.any():
             self._reference = {n: _columns.without_gaps(v[usable]) for n, v in columns.items()}
 
-    def model(self, rows: pd.DataFrame) -> GrowthModel:
+    def specification(self, rows: pd.DataFrame) -> Specification:
         """Return one group's model."""
         scope = Scope(rows, self.variables, self._reference)
-        return self.curve._in_scope(self.formula, scope, self.options)
+        return specify(family_of(self.curve), self.formula, scope, self.options)
 
     def rows(self, groups: list[pd.DataFrame]) -> list[dict[str, Any]]:
         """Fit groups one by one, each to a row of the table."""
@@ -87,12 +90,13 @@ class Recipe:
 
     def _row(self, rows: pd.DataFrame) -> dict[str, Any]:
         try:
-            fit = self.model(rows)._fit_quietly()
+            fit = examined_fit(self.specification(rows))
         except (DataError, np.linalg.LinAlgError) as error:
             return {"n": len(rows), "converged": False, "reason": str(error), "refused": True}
         row = {"n": fit.nobs, "converged": fit.converged, "reason": " ".join(fit.warnings)}
-        row["suspect"] = next(iter(fit._input_warnings), None)
+        row["suspect"] = next(iter(fit.input_warnings), None)
         if fit.converged:
-            row |= {**fit.params, **fit.bse.add_prefix("se_"), "ssr": fit.ssr, "aic": fit.aic}
-            row["settings"] = settings_of(fit._spec, self.chosen)
+            errors = {f"se_{n}": error for n, error in zip(fit.names, fit.errors, strict=True)}
+            row |= {**fit.estimates, **errors, "ssr": fit.ssr, "aic": fit.aic}
+            row["settings"] = settings_of(fit.spec, self.chosen)
         return row

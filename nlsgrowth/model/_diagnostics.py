@@ -1,83 +1,55 @@
 """Whether a fitted curve is adequate, in a line for each check."""
 
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from nlsgrowth._errors import DataError, check_alpha, listing
+from nlsgrowth._typing import Array
 from nlsgrowth.inference import _residual_tests as tests
 from nlsgrowth.inference._residual_tests import Outcome
 from nlsgrowth.inference._runs import RunsTest, count_runs
-from nlsgrowth.model._columns import aligned, as_numbers, as_vector, refuse_rows
-from nlsgrowth.model._fit_figures import FitFigures
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.solver._cells import numbered
 
-if TYPE_CHECKING:
-    from nlsgrowth.model._results import GrowthResults
-
 _HIGH_CORRELATION = 0.99
 _MOST_AGES_LISTED = 40
+_MOST_AGES_EXACT = 20
 _Line = tuple[Outcome | None, bool, str]
 
 
-def runs_test(residuals: Any, age: Any = None, exact: bool = False) -> RunsTest:
-    """Test whether residuals change sign as often as chance would have them.
-
-    Too few runs mean that the curve lies above the data at some ages and below at others.
-
-    Parameters
-    ----------
-    residuals : array_like or GrowthResults
-        Residuals in the order to test, or a fit, whose residuals are tested in age order. Zeros
-        have no sign and are skipped.
-    age : array_like, optional
-        The order of the residuals. Fish of one age have no order among themselves, so each age
-        gives one sign, that of its mean residual.
-    exact : bool, optional
-        Whether to use the exact distribution, which is better below about 20 signs.
-
-    Returns
-    -------
-    RunsTest
-        With ``statistic`` (Z), ``pvalue``, ``runs``, ``expected``, ``positive`` and ``negative``.
-    """
-    if isinstance(residuals, FitFigures):
-        sample = residuals._fit.spec.sample
-        age = sample.age if age is None else sample.per_row(age, "age")
-        with np.errstate(all="ignore"):
-            residuals = residuals.resid_pearson.fillna(0) * np.sqrt(sample.weights)
-    columns = [as_numbers(as_vector(residuals, "residuals"))]
-    if age is not None:
-        columns.append(as_numbers(aligned(age, columns[0].index, "age")))
-    for values in columns:
-        refuse_rows(values, values.isna().to_numpy(), "a missing value")
-    return count_runs(columns[0].to_numpy(), None if age is None else columns[1].to_numpy(), exact)
+def runs_of(fit: Fit, exact: bool | None = None, order: Array | None = None) -> RunsTest:
+    """Test the runs of a fit's residuals by age, or in another order; exactly for few ages."""
+    sample = fit.spec.sample
+    residuals = np.where(np.isnan(fit.pearson_residuals), 0, fit.pearson_residuals)
+    exact = len(fit.spec.ages) <= _MOST_AGES_EXACT if exact is None else exact
+    order = sample.age if order is None else order
+    return count_runs(residuals * np.sqrt(sample.weights), order, exact)
 
 
-def anova_table(results: "GrowthResults") -> pd.DataFrame:
+def anova_table(fit: Fit) -> pd.DataFrame:
     """Split the sum of squares, on the scale of the fit."""
-    spec, count = results._spec, results.df_model + 1
+    spec, count = fit.spec, fit.curve_count
     weights, response = spec.sample.weights, spec.response
     total = weights @ response**2
     corrected = weights @ (response - np.average(response, weights=weights)) ** 2
     table = pd.DataFrame(
         {
-            "df": [count, results.df_resid, results.nobs, results.nobs - 1],
-            "sum_sq": [total - results.ssr, results.ssr, total, corrected],
+            "df": [count, fit.df_resid, fit.nobs, fit.nobs - 1],
+            "sum_sq": [total - fit.ssr, fit.ssr, total, corrected],
         },
         ["Regression", "Residual", "Uncorrected total", "Corrected total"],
     )
     return table.assign(mean_sq=(table["sum_sq"] / table["df"].replace(0, np.nan)).iloc[:2])
 
 
-def variance_by_age(results: "GrowthResults") -> pd.DataFrame:
+def variance_by_age(fit: Fit) -> pd.DataFrame:
     """Tabulate the sizes' spread about the curve, in classes where the ages are many."""
-    sample = results._spec.sample
-    rows = pd.DataFrame({"age": sample.age, "size": sample.size, "resid": results.resid.array})
+    sample = fit.spec.sample
+    rows = pd.DataFrame({"age": sample.age, "size": sample.size, "resid": fit.residuals})
     classes = rows["age"]
     if classes.nunique() > _MOST_AGES_LISTED:
         classes = pd.qcut(classes, min(12, len(rows) // 10), labels=False, duplicates="drop")
@@ -103,14 +75,13 @@ class Diagnostics(Tabulated):
         The number, mean size and spread about the curve at each age.
     """
 
-    def __init__(self, results: "GrowthResults", alpha: float, exact: bool | None) -> None:
+    def __init__(self, fit: Fit, alpha: float, exact: bool | None) -> None:
         check_alpha(alpha)
-        self._results, self._alpha = results, alpha
-        self.anova, self.variance_by_age = anova_table(results), variance_by_age(results)
+        self._fit, self._alpha = fit, alpha
+        self.anova, self.variance_by_age = anova_table(fit), variance_by_age(fit)
         names = ["Runs", "Lack of fit", "Normality", "Variance"]
-        scatter = results.ssr > (1e-10 * results._spec.problem.magnitude) ** 2
         lines: list[_Line] = [(None, False, "Not tested: the curve leaves too few residuals.")] * 4
-        if scatter and results.df_resid > 1 and np.isfinite(results.resid_pearson).all():
+        if not fit.exact and fit.df_resid > 1 and np.isfinite(fit.pearson_residuals).all():
             lines = [self._runs(exact), self._lack_of_fit(), self._normality(), self._variance()]
         checks = {**dict(zip(names, lines, strict=True)), "Correlation": self._correlation()}
         table = pd.DataFrame(
@@ -119,13 +90,12 @@ class Diagnostics(Tabulated):
             ["test", "statistic", "pvalue", "flagged", "meaning"],
         )
         notes = [f"{name}: {meaning}" for name, meaning in table["meaning"].items()]
-        notes += [f"Warning: {text}" for text in results.warnings]
-        super().__init__(f"Diagnostics of the {results._spec.family.title} fit", table, notes)
+        notes += [f"Warning: {text}" for text in fit.warnings]
+        super().__init__(f"Diagnostics of the {fit.spec.family.title} fit", table, notes)
 
     def _runs(self, exact: bool | None) -> _Line:
         try:
-            small = len(self._results._spec.ages) <= 20
-            test = runs_test(self._results, exact=small if exact is None else exact)
+            test = runs_of(self._fit, exact)
         except DataError:
             return None, False, "Not tested: there are too few ages."
         flagged = test.pvalue < self._alpha and test.statistic < 0
@@ -140,16 +110,16 @@ class Diagnostics(Tabulated):
         )
 
     def _lack_of_fit(self) -> _Line:
-        results, spec = self._results, self._results._spec
+        fit, spec = self._fit, self._fit.spec
         places = spec.sample.places
         weights = spec.sample.weights
         if spec.noise is not None:
-            weights = weights / spec.row_sd(results._estimate.params) ** 2
+            weights = weights / spec.row_sd(fit.params) ** 2
         outcome = tests.lack_of_fit(
-            results.wresid.to_numpy() / np.sqrt(spec.sample.weights),
+            fit.weighted_residuals / np.sqrt(spec.sample.weights),
             weights,
             numbered([places.group, places.age, *places.extra])[0],
-            results.df_model + 1,
+            fit.curve_count,
         )
         if outcome is None:
             return None, False, "Not tested: it needs fish that share an age, and spare ages."
@@ -159,7 +129,7 @@ class Diagnostics(Tabulated):
         return outcome, True, f"{meaning} Try another curve, or groups; see the residual plot."
 
     def _normality(self) -> _Line:
-        residuals = self._results.resid_pearson.to_numpy()
+        residuals = self._fit.pearson_residuals
         outcome = tests.normality(residuals)
         if outcome.pvalue >= self._alpha:
             return outcome, False, "The residuals are compatible with a normal distribution."
@@ -170,9 +140,9 @@ class Diagnostics(Tabulated):
         return outcome, True, f"The residuals are not normal ({figures}). {effect}"
 
     def _variance(self) -> _Line:
-        results, spec = self._results, self._results._spec
+        fit, spec = self._fit, self._fit.spec
         with np.errstate(all="ignore"):
-            outcome = tests.variance_trend(results.resid_pearson.to_numpy(), spec.sample.age)
+            outcome = tests.variance_trend(fit.pearson_residuals, spec.sample.age)
         along = spec.sample.age_term.code
         if not outcome.pvalue < self._alpha:
             return outcome, False, f"The spread of the residuals shows no trend with {along}."
@@ -186,7 +156,7 @@ class Diagnostics(Tabulated):
         return outcome, True, f"The spread of the residuals {trend} with {along}; try {remedy}."
 
     def _correlation(self) -> _Line:
-        table = self._results.corr_params()
+        table = self._fit.correlations
         pairs = {pair: table.loc[pair] for pair in combinations(table.index, 2)}
         if not pairs or not np.isfinite(list(pairs.values())).all():
             return None, False, "Not judged: there are no two estimates with a covariance."

@@ -166,16 +166,6 @@ class GrowthModel(CurveLikelihood):
             spec = spec.with_options(fixed={**spec.options.fixed, **dropped})
         return model_of(cls, spec)
 
-    @classmethod
-    def _in_scope(cls, formula: str, scope: Scope, options: Mapping[str, Any]) -> Self:
-        return model_of(cls, specify(family_of(cls), formula, scope, options))
-
-    def _with(self, **changes: Any) -> Self:
-        return model_of(type(self), self._spec.with_options(**changes))
-
-    def _fit_quietly(self) -> GrowthResults:
-        return fit_quietly(type(self), self._spec)
-
     def fit(
         self,
         start_params: Any = None,

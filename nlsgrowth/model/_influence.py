@@ -1,17 +1,13 @@
 """Which rows move a fit, and which deserve a second look."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from nlsgrowth._errors import check_alpha
 from nlsgrowth.inference._covariance import leverages
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._tabulated import Tabulated
-
-if TYPE_CHECKING:
-    from nlsgrowth.model._results import GrowthResults
 
 _SHOWN = 10
 _SLIPS = {
@@ -38,22 +34,21 @@ class Influence(Tabulated):
         Cook's distances and their p-values, as in statsmodels.
     """
 
-    def __init__(self, results: "GrowthResults", alpha: float) -> None:
+    def __init__(self, fit: Fit, alpha: float) -> None:
         check_alpha(alpha)
         with np.errstate(all="ignore"):
-            ratio = results._spec.sample.size / results._fitted
+            ratio = fit.spec.sample.size / fit.fitted
         slips = {text: (ratio > f / 1.8) & (ratio < f * 1.8) for f, text in _SLIPS.items()}
         # A slip of unit can be the very reason why there is no optimum.
-        if results.converged or not np.any(list(slips.values())):
-            results._require_covariance("Influence")
-        sample, df, count = results._spec.sample, results.df_resid, results.df_model + 1
-        leverage = np.full(results.nobs, np.nan)
-        if results.converged:
-            leverage = leverages(results._spec.weighted_jacobian(results._estimate.params))
-        pearson = results.resid_pearson.to_numpy()
-        exact = results.ssr <= (1e-11 * results._spec.problem.magnitude) ** 2
+        if fit.converged or not np.any(list(slips.values())):
+            fit.require_covariance("Influence")
+        sample, df, count = fit.spec.sample, fit.df_resid, fit.curve_count
+        leverage = np.full(fit.nobs, np.nan)
+        if fit.converged:
+            leverage = leverages(fit.spec.weighted_jacobian(fit.params))
+        pearson = fit.pearson_residuals
         with np.errstate(all="ignore"):
-            room = np.where((leverage < 1 - 1e-10) & (not exact), 1 - leverage, np.nan)
+            room = np.where((leverage < 1 - 1e-10) & (not fit.exact), 1 - leverage, np.nan)
             standard = pearson / np.sqrt(room)
             student = standard * np.sqrt((df - 1 or np.nan) / np.maximum(df - standard**2, 0))
             cook = standard**2 * leverage / (count * room)
@@ -66,24 +61,24 @@ class Influence(Tabulated):
 
         reason = np.full(len(table), "", dtype=object)
         reason[cook > special.fdtri(count, df, 0.5)] = "moves the estimates much by itself"
-        extreme = np.abs(student) > -special.stdtrit(df - 1, alpha / 2 / results.nobs)
+        extreme = np.abs(student) > -special.stdtrit(df - 1, alpha / 2 / fit.nobs)
         reason[extreme] = "far from the curve"
         # Several slips of unit hide each other by inflating sigma, so judge them by the median.
         odd = np.abs(pearson - np.median(pearson)) > 4 * 1.4826 * np.median(
             np.abs(pearson - np.median(pearson))
         )
         for text, near in slips.items():
-            reason[near & (odd | extreme | (not results.converged))] = text
+            reason[near & (odd | extreme | (not fit.converged))] = text
         rows = np.flatnonzero(reason != "")
         rows = rows[np.argsort(-np.abs(student[rows]), kind="stable")]
-        shown = [sample.age, sample.size, results._fitted, student, cook]
+        shown = [sample.age, sample.size, fit.fitted, student, cook]
         names = [sample.age_term.code, sample.size_term.code, "fitted", "studentized", "cooks_d"]
         self.suspects = pd.DataFrame(np.transpose(shown)[rows], sample.index[rows], names)
         self.suspects.insert(len(names), "reason", reason[rows], allow_duplicates=True)
 
         labels = sample.index[rows[:_SHOWN]].tolist()
         notes = [f"Row {label}: {reason[row]}" for label, row in zip(labels, rows, strict=False)]
-        if not results.converged:
+        if not fit.converged:
             notes.append("The fit has no optimum, so only slips of unit were looked for.")
         notes += [f"{len(rows) - _SHOWN:,} more are in .suspects."] * (len(rows) > _SHOWN)
         notes += ["Check these against the records; none was left out."] * bool(len(rows))

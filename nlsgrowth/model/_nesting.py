@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -10,9 +9,7 @@ from scipy import special
 from nlsgrowth._errors import DataError, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.model._estimation import estimate
-
-if TYPE_CHECKING:
-    from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._fit import Fit
 
 # The variance models that are special cases of each; None is one variance for all.
 _WITHIN: dict[str, set[str | None]] = {
@@ -23,13 +20,10 @@ _WITHIN: dict[str, set[str | None]] = {
 }
 
 
-def require_same_rows(fits: Sequence["GrowthResults"]) -> None:
+def require_same_rows(fits: Sequence[Fit]) -> None:
     """Refuse fits whose likelihoods are not of the same sizes."""
-    for fit in fits:
-        if not hasattr(fit, "_estimate"):
-            raise DataError(f"Only fits can be compared, not {type(fit).__name__}; call fit().")
-    first = fits[0]._spec.sample
-    for other in (fit._spec.sample for fit in fits[1:]):
+    first = fits[0].spec.sample
+    for other in (fit.spec.sample for fit in fits[1:]):
         if len(first.size) != len(other.size):
             raise DataError(
                 f"The fits use different rows ({len(first.size):,} and {len(other.size):,}), so "
@@ -41,9 +35,9 @@ def require_same_rows(fits: Sequence["GrowthResults"]) -> None:
                 raise DataError(f"The fits use different rows or {what.rstrip('s')}s.")
 
 
-def nested_test(smaller: "GrowthResults", larger: "GrowthResults") -> dict[str, float]:
+def nested_test(smaller: Fit, larger: Fit) -> dict[str, float]:
     """Return the F test and the likelihood ratio test of the larger model."""
-    df = larger.df_modelwc - smaller.df_modelwc
+    df = larger.parameter_count - smaller.parameter_count
     chi2 = max(2 * (larger.llf - smaller.llf), 0.0)
     # For least squares this is the usual F; it carries over to variance models.
     with np.errstate(over="ignore"):
@@ -57,9 +51,9 @@ def nested_test(smaller: "GrowthResults", larger: "GrowthResults") -> dict[str, 
     }
 
 
-def _paired(one: "GrowthResults", other: "GrowthResults") -> Array:
+def _paired(one: Fit, other: Fit) -> Array:
     """Return, for each row of the other fit, its position in the one."""
-    first, second = one._spec.sample, other._spec.sample
+    first, second = one.spec.sample, other.spec.sample
     if np.array_equal(first.size, second.size) and np.array_equal(first.age, second.age):
         return np.arange(len(first.size))
     if first.index.is_unique and second.index.isin(first.index).all():
@@ -67,21 +61,21 @@ def _paired(one: "GrowthResults", other: "GrowthResults") -> Array:
         if np.array_equal(first.size[rows], second.size):
             return np.asarray(rows)
     own, their = (
-        np.lexsort((f._fitted, f._spec.sample.age, f._spec.sample.size)) for f in (one, other)
+        np.lexsort((f.fitted, f.spec.sample.age, f.spec.sample.size)) for f in (one, other)
     )
     return own[np.argsort(their)]
 
 
-def _spread_design(fit: "GrowthResults") -> Array:
+def _spread_design(fit: Fit) -> Array:
     """Return the columns by which the rows' spread may differ."""
-    sample, names = fit._spec.sample, fit._spec.layout.spread_parameters
+    sample, names = fit.spec.sample, fit.spec.layout.spread_parameters
     designs = [sample.designs[name][sample.group] for name in names if name in sample.designs]
     return np.column_stack([np.ones(len(sample.size)), *designs])
 
 
-def _is_nested(smaller: "GrowthResults", larger: "GrowthResults") -> bool:
+def _is_nested(smaller: Fit, larger: Fit) -> bool:
     """Tell whether the larger model can take the smaller one's spread and its very curve."""
-    inner, outer = smaller._spec, larger._spec
+    inner, outer = smaller.spec, larger.spec
     variance = inner.options.variance or ("cv" if inner.logarithmic else None)
     wider = outer.options.variance or ("cv" if outer.logarithmic else None)
     if variance != wider and variance not in _WITHIN.get(wider or "", ()):
@@ -92,29 +86,29 @@ def _is_nested(smaller: "GrowthResults", larger: "GrowthResults") -> bool:
         return False
     if not smaller.converged:
         return True
-    target = np.log(smaller._fitted[rows]) if inner.logarithmic else smaller._fitted[rows]
+    target = np.log(smaller.fitted[rows]) if inner.logarithmic else smaller.fitted[rows]
     spec = outer.of_sizes(target)
     found = estimate(spec).fitted
     return np.sum(spec.weighted_residuals(found) ** 2) <= 1e-4 * smaller.scale
 
 
-def nested_tests(fits: Sequence["GrowthResults"]) -> list[dict[str, float]]:
+def nested_tests(fits: Sequence[Fit]) -> list[dict[str, float]]:
     """Test each fit against the one before; refuse or warn where a test would mislead."""
     require_same_rows(fits)
     advice = "so they are not nested. Compare them by AIC, with compare_models."
-    if len({fit._spec.logarithmic for fit in fits}) > 1:
+    if len({fit.spec.logarithmic for fit in fits}) > 1:
         raise DataError(f"The fits have different errors, {advice}")
     rows = [{"df_resid": fit.df_resid, "ssr": fit.ssr, "llf": fit.llf} for fit in fits]
     for number, pair in enumerate(pairwise(fits), 1):
-        smaller, larger = sorted(pair, key=lambda fit: fit.df_modelwc)
+        smaller, larger = sorted(pair, key=lambda fit: fit.parameter_count)
         which = f"Fits {number} and {number + 1}"
-        if smaller.df_modelwc == larger.df_modelwc:
+        if smaller.parameter_count == larger.parameter_count:
             raise DataError(f"{which} have equally many parameters, {advice}")
         if larger.llf < smaller.llf - 1e-4:
             raise DataError(f"{which}: the one with more parameters fits worse, {advice}")
         if not _is_nested(smaller, larger):
             warn(f"{which} do not seem to be nested, so the p-values mean nothing. Use AIC.")
-        if "P" in larger._spec.layout.names and "period" not in smaller._spec.constants:
+        if "P" in larger.spec.layout.names and "period" not in smaller.spec.constants:
             warn(
                 f"{which}: the p-values ignore that the period was searched for, and are far too "
                 "small. The seasonal fit's summary has one that allows for it."
@@ -122,21 +116,17 @@ def nested_tests(fits: Sequence["GrowthResults"]) -> list[dict[str, float]]:
         rows[number] |= {**nested_test(smaller, larger), "sum_sq": smaller.ssr - larger.ssr}
     for number, fit in enumerate(fits, 1):
         if not fit.converged:
-            warn(
-                f"Fit {number} has no optimum, so its tests are only rough. {fit._own_warnings[0]}"
-            )
-        if fit._spec.bounds_reached(fit._estimate.params):
+            warn(f"Fit {number} has no optimum, so its tests are only rough. {fit.own_warnings[0]}")
+        if fit.on_a_bound:
             warn(f"Fit {number} has an estimate on a bound, so its tests are only rough.")
-        if fit.cov_type not in ("nonrobust", "hessian"):
-            warn(f"anova ignores fit {number}'s cov_type={fit.cov_type!r}; wald_test uses it.")
+        if (options := fit.covariance_options).robust:
+            warn(f"anova ignores fit {number}'s cov_type={options.kind!r}; wald_test uses it.")
     return rows
 
 
-def likelihood_ratio_test(
-    restricted: "GrowthResults", full: "GrowthResults"
-) -> tuple[float, float, int]:
+def likelihood_ratio_test(restricted: Fit, full: Fit) -> tuple[float, float, int]:
     """Return the statistic, its p-value and its degrees of freedom."""
     test = nested_tests([restricted, full])[1]
-    if restricted.df_modelwc > full.df_modelwc:
+    if restricted.parameter_count > full.parameter_count:
         raise DataError("Call compare_lr_test on the fit with more parameters, and pass the other.")
     return float(test["chi2"]), float(test["chi2_pvalue"]), int(test["df"])

@@ -1,18 +1,17 @@
 """The tables behind a fit's figures."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._groups import Groups
+from nlsgrowth.model._prediction import predict
 from nlsgrowth.plots._curves import Series, name_curves, plot_curves, plot_residuals
 from nlsgrowth.plots._style import Axes, panels
-
-if TYPE_CHECKING:
-    from nlsgrowth.model._results import GrowthResults
 
 _BANDS = {
     "both": ("mean_ci", "obs_ci"),
@@ -25,9 +24,9 @@ _MOST_WITH_BANDS = 6
 _POINTS = 400
 
 
-def series_of(results: "GrowthResults", bands: tuple[str, ...], alpha: float) -> list[Series]:
+def series_of(fit: Fit, bands: tuple[str, ...], alpha: float) -> list[Series]:
     """Return each group's fish, and its curve over their ages."""
-    spec, groups = results._spec, Groups.of(results._spec)
+    spec, groups = fit.spec, Groups.of(fit.spec)
     sample, series = spec.sample, []
     columns = ["mean", *(f"{band}_{side}" for band in bands for side in ("lower", "upper"))]
     for number, label in enumerate(groups.labels):
@@ -35,37 +34,35 @@ def series_of(results: "GrowthResults", bands: tuple[str, ...], alpha: float) ->
         ages = np.linspace(sample.age[rows].min(), sample.age[rows].max(), _POINTS)
         new = groups.along(number, ages, np.empty((0, _POINTS)))
         with np.errstate(all="ignore"):
-            table = results.get_prediction(new).summary_frame(alpha)[columns]
+            table = predict(fit, new).summary_frame(alpha)[columns]
         series.append(Series(label, sample.age[rows], sample.size[rows], table))
     return series
 
 
-def plot_fit(results: "GrowthResults", ax: Axes | None, band: str | None, alpha: float) -> Axes:
+def plot_fit(fit: Fit, ax: Axes | None, band: str | None, alpha: float) -> Axes:
     """Draw the data with the curve of each group."""
-    sample, count = results._spec.sample, len(Groups.of(results._spec).index)
+    sample, count = fit.spec.sample, len(Groups.of(fit.spec).index)
     if band is None:
         band = "both" if count == 1 else "confidence" if count <= _MOST_WITH_BANDS else "none"
-    bands = _BANDS[choose("band", band, _BANDS)] if np.isfinite(results.bse).all() else ()
+    bands = _BANDS[choose("band", band, _BANDS)] if fit.has_errors else ()
     if sample.inputs is not None:
-        return plot_increments(results, ax, bands, alpha)
+        return plot_increments(fit, ax, bands, alpha)
     note = f"{100 * (1 - alpha):g}% limits: {'; '.join(_BAND_NAMES[each] for each in bands)}"
     return plot_curves(
         ax,
-        series_of(results, bands, alpha),
+        series_of(fit, bands, alpha),
         sample.labels,
         ", ".join(sample.covariates),
-        note if bands else "" if results.converged else "not converged",
+        note if bands else "" if fit.converged else "not converged",
     )
 
 
-def _increments(
-    results: "GrowthResults", along: int, bands: tuple[str, ...], alpha: float
-) -> list[Series]:
+def _increments(fit: Fit, along: int, bands: tuple[str, ...], alpha: float) -> list[Series]:
     """Return increments against length (0) or time (1), with curves at levels of the other.
 
     One group is split in thirds by that other; several groups each get its median.
     """
-    sample, groups = results._spec.sample, Groups.of(results._spec)
+    sample, groups = fit.spec.sample, Groups.of(fit.spec)
     inputs = np.vstack([sample.age, sample.places.extra])
     x, other, split = inputs[along], inputs[1 - along], len(groups.index) == 1
     classes = np.asarray(groups.of_row)
@@ -80,7 +77,7 @@ def _increments(
         at[along], at[1 - along] = np.linspace(x[rows].min(), x[rows].max(), _POINTS), level
         new = groups.along(0 if split else number, at[0], at[1:])
         with np.errstate(all="ignore"):
-            table = results.get_prediction(new, which="increment").summary_frame(alpha)[columns]
+            table = predict(fit, new, which="increment").summary_frame(alpha)[columns]
         label = f"{level:.3g} ({other[rows].min():.3g} to {other[rows].max():.3g})"
         label = label if split else f"{groups.labels[number]} (at {level:.3g})"
         series.append(
@@ -89,23 +86,21 @@ def _increments(
     return series
 
 
-def plot_increments(
-    results: "GrowthResults", axes: Any, bands: tuple[str, ...], alpha: float
-) -> Any:
+def plot_increments(fit: Fit, axes: Any, bands: tuple[str, ...], alpha: float) -> Any:
     """Draw tagged fish's increments against their length at release and their time at liberty."""
     axes, bands = panels(axes, 2, 2, (5.0, 4.0)), bands[:1]
-    names = [f"length at release ({results._spec.sample.labels[0]})", "time at liberty"]
+    names = [f"length at release ({fit.spec.sample.labels[0]})", "time at liberty"]
     for along, ax in enumerate(axes[:2]):
-        series = _increments(results, along, bands, alpha)
+        series = _increments(fit, along, bands, alpha)
         plot_curves(ax, series, (names[along], "increment"), names[1 - along], "", "best")
     return axes
 
 
-def plot_fits(ax: Axes | None, fits: Mapping[str, "GrowthResults"]) -> Axes:
+def plot_fits(ax: Axes | None, fits: Mapping[str, Fit]) -> Axes:
     """Draw the data once, and each fit's curves in one style."""
-    sample, series, none = next(iter(fits.values()))._spec.sample, [], np.empty(0)
+    sample, series, none = next(iter(fits.values())).spec.sample, [], np.empty(0)
     if sample.inputs is not None:
-        return next(iter(fits.values())).plot(ax)
+        return plot_fit(next(iter(fits.values())), ax, None, 0.05)
     gap = pd.DataFrame({"mean": [np.nan]}, [np.nan])
     curves = {label: series_of(fit, (), 0.05) for label, fit in fits.items()}
     for label, groups in curves.items():
@@ -118,14 +113,14 @@ def plot_fits(ax: Axes | None, fits: Mapping[str, "GrowthResults"]) -> Axes:
     return ax
 
 
-def plot_fit_residuals(results: "GrowthResults", axes: Any) -> Any:
+def plot_fit_residuals(fit: Fit, axes: Any) -> Any:
     """Draw the four panels of residuals."""
-    sample, residuals = results._spec.sample, results.resid_pearson.to_numpy()
+    sample, residuals = fit.spec.sample, fit.pearson_residuals
     if not np.isfinite(residuals).all():
         raise DataError("The curve passes through every point, so there are no residuals to draw.")
     rows = pd.DataFrame(
-        np.column_stack([sample.age, results._fitted, residuals]),
+        np.column_stack([sample.age, fit.fitted, residuals]),
         columns=[sample.labels[0], f"fitted {sample.labels[1]}", "standardised residual"],
     )
-    groups = Groups.of(results._spec)
+    groups = Groups.of(fit.spec)
     return plot_residuals(axes, rows, np.asarray(groups.of_row), groups.labels)

@@ -10,7 +10,6 @@ import pandas as pd
 
 from nlsgrowth._errors import (
     DataError,
-    warn_and_note,
 )
 from nlsgrowth.model import _saving
 from nlsgrowth.model._conversion import convert
@@ -19,7 +18,7 @@ from nlsgrowth.model._covariance import (
     read_covariance_options,
 )
 from nlsgrowth.model._diagnostics import Diagnostics
-from nlsgrowth.model._findings import Finding, give_warnings
+from nlsgrowth.model._findings import Finding
 from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._fit_figures import FitFigures
 from nlsgrowth.model._influence import Influence
@@ -135,15 +134,6 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
     def _conf_int(self, alpha: float, method: str) -> tuple[pd.DataFrame, list[str]]:
         return confidence_intervals(self._fit, alpha, method)
 
-    def _require_covariance(self, what: str) -> None:
-        self._fit.require_covariance(what)
-
-    def _warn_of_input(self) -> list[str]:
-        return warn_and_note(self._fit.input_warnings)
-
-    def _raise_warnings(self, of_input: bool = True) -> None:
-        give_warnings(each for each in self._findings if of_input or each.kind != "input")
-
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
     ) -> "GrowthResults":
@@ -219,7 +209,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         """
         if large_sample:
             raise NotImplementedError("For a robust test, use wald_test with cov_type='HC3'.")
-        return likelihood_ratio_test(restricted, self)
+        return likelihood_ratio_test(fit_of(restricted), self._fit)
 
     def diagnostics(self, alpha: float = 0.05, exact: bool | None = None) -> Diagnostics:
         """Check the curve's shape, the residuals and the correlations, and say what each means.
@@ -236,7 +226,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         Diagnostics
             Print it, or read its ``table``, ``anova`` and ``variance_by_age``.
         """
-        return Diagnostics(self, alpha, exact)
+        return Diagnostics(self._fit, alpha, exact)
 
     def get_influence(self, alpha: float = 0.05) -> Influence:
         """Measure each row's influence, and list the rows worth a second look.
@@ -251,7 +241,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         Influence
             Print it, or read its ``table`` and ``suspects``.
         """
-        return Influence(self, alpha)
+        return Influence(self._fit, alpha)
 
     def plot(self, ax: Any = None, band: str | None = None, alpha: float = 0.05) -> Any:
         """Draw the data and each group's curve; numeric covariates are at their medians.
@@ -270,11 +260,11 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         -------
         matplotlib Axes
         """
-        return plot_fit(self, ax, band, alpha)
+        return plot_fit(self._fit, ax, band, alpha)
 
     def plot_residuals(self, axes: Any = None) -> Any:
         """Draw the residuals by age and by fitted size, and their distribution, on four axes."""
-        return plot_fit_residuals(self, axes)
+        return plot_fit_residuals(self._fit, axes)
 
     def to_form(self, form: str, **constants: float) -> "GrowthResults":
         """Return the same fit in other parameters, with the covariance converted.
