@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
+from nlsgrowth.model._results import fit_of
 from nlsgrowth.report._code import python_code
 from tests.support import fitted
 from tests.test_screening import tags
@@ -56,7 +57,7 @@ def test_tagging_dates(hold):
     )
     assert_allclose(fit.params, expected.params)
     assert_allclose(reopened(fit).predict(data), expected.fittedvalues)
-    exec(str(python_code(fit, "wald", 0.05, None)), names := {})
+    exec(str(python_code(fit_of(fit), type(fit.model), "wald", 0.05, None)), names := {})
     assert_allclose(names["res"].params, expected.params)
 
 

@@ -8,6 +8,7 @@ from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel
 
 import nlsgrowth as ng
+from nlsgrowth.model._results import fit_of
 from tests.support import (
     CURVES,
     ERRORS,
@@ -37,7 +38,7 @@ def test_exact_data_give_back_their_parameters(curve, form):
 def test_the_printed_equation_is_the_fitted_one(curve, form):
     data = stock_for(curve)
     results = fitted(curve, data, **form)
-    spec = results._spec
+    spec = fit_of(results).spec
     names = {"exp": np.exp, "log": np.log, "sin": np.sin, "pi": np.pi, "t": data["age"]}
     names |= {"round": np.round, "pmin": np.minimum, "pmax": np.maximum}
     sizes = eval(
@@ -51,7 +52,7 @@ def test_the_printed_equation_is_the_fitted_one(curve, form):
 def test_conversion_equals_a_fit_in_that_form(curve, form):
     data = stock_for(curve)
     usual, direct = fitted(curve, data, by="sex"), fitted(curve, data, by="sex", **form)
-    if direct._spec.form.fixes or "estimate" in form.values():
+    if fit_of(direct).spec.form.fixes or "estimate" in form.values():
         with pytest.raises(ng.DataError, match="another curve"):
             usual.to_form(**form)
         return
@@ -60,7 +61,7 @@ def test_conversion_equals_a_fit_in_that_form(curve, form):
     assert_allclose((converted.params - direct.params) / direct.bse, 0, atol=1e-6)
     assert_allclose(converted.bse, direct.bse, rtol=1e-6)
     assert_allclose(converted.corr_params(), direct.corr_params(), atol=1e-6)
-    back = direct.to_form(usual._spec.form.name)
+    back = direct.to_form(fit_of(usual).spec.form.name)
     assert_allclose(back.bse, usual.bse, rtol=1e-6)
 
 

@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
+from nlsgrowth.model._results import fit_of
 from nlsgrowth.report._code import python_code, r_code
 from tests.support import fitted, quietly, recorded_stock
 from validation.peer_report import code_on
@@ -78,9 +79,9 @@ def test_python_for_every_option(fish):
         model.fit(cov_type="cluster", cov_kwds={"groups": "haul"}).to_form("L0"),
         tags.fit(),
     ):
-        again = run_python(python_code(fit, "wald", 0.05, None))
+        again = run_python(python_code(fit_of(fit), type(fit.model), "wald", 0.05, None))
         assert_allclose(again.conf_int(), fit.conf_int(), rtol=1e-6)
-        assert "estimates <-" in str(r_code(fit))
+        assert "estimates <-" in str(r_code(fit_of(fit)))
 
 
 def test_a_fit_without_an_optimum(upward, tmp_path):

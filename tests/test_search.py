@@ -7,13 +7,14 @@ from scipy.optimize import least_squares
 
 import nlsgrowth as ng
 from nlsgrowth.model._alone import direct
+from nlsgrowth.model._results import fit_of
 from nlsgrowth.solver._search import search
 from nlsgrowth.solver._settling import _BLOCK_CELLS
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_starts_that_tie_within_rounding_keep_their_optimum(fit, seed):
-    problem, best = fit._spec.problem, fit.params.to_numpy()
+    problem, best = fit_of(fit).spec.problem, fit.params.to_numpy()
     near = best * (1 + 1e-10 * np.random.default_rng(seed).normal(size=(6, 3)))
     with np.errstate(all="ignore"):
         found = search(problem, np.vstack([near, [500, 50, -50]]))
@@ -44,7 +45,7 @@ def test_newton_counts_every_block_of_cells(count, error, scale):
     fit = ng.VonBertalanffy.from_formula("tl ~ age", fish, error=error).fit()
     assert (np.abs(fit.params - expected.x) < 1e-4 * fit.bse).all()
     # A fit falls back on the wide search, which would hide a fault in the blocks.
-    spec = fit._spec
+    spec = fit_of(fit).spec
     chart = spec.family.chart(spec.cells, spec.logarithmic, {})
     _, ssr, sure = direct(chart, spec.cells, spec.logarithmic)
     assert sure[0]

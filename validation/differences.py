@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 import nlsgrowth as ng
 from nlsgrowth._typing import Array
+from nlsgrowth.model._results import fit_of
 from validation.cases import Answer
 
 # Estimates are in standard errors, predictions in residual standard deviations, covariances in
@@ -52,7 +53,7 @@ def covariance_difference(ours: ArrayLike, theirs: ArrayLike) -> float:
 
 def size_scale_shift(results: ng.GrowthResults) -> float:
     """Return what to add to R's log-likelihood of logarithms to get that of sizes."""
-    return -float(np.log(results.endog).sum()) if results._spec.logarithmic else 0.0
+    return -float(np.log(results.endog).sum()) if fit_of(results).spec.logarithmic else 0.0
 
 
 def fit_differences(results: ng.GrowthResults, answer: Answer) -> dict[str, float]:

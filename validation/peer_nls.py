@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 import nlsgrowth as ng
+from nlsgrowth.model._likelihood import family_of
 from validation.cases import Answer, Case, Peer
 from validation.differences import covariance_difference, fit_differences, probe_rows
 from validation.r_model import r_model
@@ -56,7 +57,7 @@ _THIRD_FIXED_AT = {
 
 def forms_of(curve: type[ng.GrowthModel]) -> list[dict[str, Any]]:
     """Return the options that choose each form of a curve, the usual one first."""
-    forms = sorted(curve._family.forms, key=lambda form: form.parameters != curve.parameters)
+    forms = sorted(family_of(curve).forms, key=lambda form: form.parameters != curve.parameters)
     return [
         {
             "form": form.name,

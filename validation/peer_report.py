@@ -7,6 +7,7 @@ import warnings
 import pandas as pd
 
 import nlsgrowth as ng
+from nlsgrowth.model._results import fit_of
 from nlsgrowth.report._code import r_code
 from nlsgrowth.report._frequencies import tropfishr_code
 from nlsgrowth.report._page import render
@@ -41,7 +42,7 @@ def code_on(page: str, language: str) -> str:
 def _ask(session: Session, case: Case, data: pd.DataFrame) -> Answer:
     fit = case.fit(data)
     # A whole page takes seconds, so only the first case takes its code from one.
-    script = code_on(render(fit), "r") if case == _CASES[0] else str(r_code(fit))
+    script = code_on(render(fit), "r") if case == _CASES[0] else str(r_code(fit_of(fit)))
     return session.call("script_answer", script=script, name="estimates")
 
 

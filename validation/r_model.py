@@ -6,12 +6,13 @@ import numpy as np
 
 import nlsgrowth as ng
 from nlsgrowth._typing import Array
+from nlsgrowth.model._results import fit_of
 from nlsgrowth.report._restating import restate
 
 
 def r_model(results: ng.GrowthResults) -> dict[str, Any]:
     """Describe the model: its printed equation, its data and its starts."""
-    model = restate(results)
+    model = restate(fit_of(results))
     starts = {
         f"away{number}": dict(
             zip(model.coefficients, np.clip(start, model.lower, model.upper), strict=True)
@@ -23,19 +24,17 @@ def r_model(results: ng.GrowthResults) -> dict[str, Any]:
         "spread": model.spread,
         "scales": results.bse,
         "data": model.data,
-        "logarithmic": results._spec.logarithmic,
+        "logarithmic": fit_of(results).spec.logarithmic,
         "starts": starts,
-        **(
-            {"lower": model.lower, "upper": model.upper}
-            if results._spec.bounds_reached(results.params.to_numpy())
-            else {}
-        ),
+        **({"lower": model.lower, "upper": model.upper} if fit_of(results).on_a_bound else {}),
     }
 
 
 def _starts(results: ng.GrowthResults) -> list[Array]:
     """Start R a standard error away, so that it finds the optimum itself; nearer if it fails."""
-    covariance = results.normalized_cov_params.to_numpy() * results._loss / (results.df_resid or 1)
+    covariance = (
+        results.normalized_cov_params.to_numpy() * fit_of(results).loss / (results.df_resid or 1)
+    )
     errors = np.sqrt(np.diag(covariance))
     step = np.zeros(len(errors))
     if np.isfinite(errors).all() and errors.all():

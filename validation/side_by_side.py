@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import nlsgrowth as ng
+from nlsgrowth.model._results import fit_of
 from validation.differences import probe_rows, size_scale_shift
 from validation.r_model import r_model
 from validation.r_session import session
@@ -35,9 +36,9 @@ def compare_with_r(results: ng.GrowthResults) -> pd.DataFrame:
     """
     if not results.converged:
         raise ng.DataError(f"There is no optimum for R to confirm. {' '.join(results.warnings)}")
-    if results._spec.noise is not None:
+    if fit_of(results).spec.noise is not None:
         raise ng.DataError("R's nls has no variance models; compare the fit without one.")
-    if len(results.params) != results._free_count:
+    if len(results.params) != len(fit_of(results).original.params):
         raise ng.DataError("R needs free parameters; compare the fit from before to_form().")
     results = results.get_robustcov_results("nonrobust")
     answer = session().call("nls_answer", model=r_model(results), rows=probe_rows(results.nobs) + 1)

@@ -79,7 +79,7 @@ def _converges(spec: Specification, remedy: str) -> bool:
     family = None
     if remedy != MULTIPLICATIVE:
         # Curves name each other as users know them, since neither can import the other.
-        family = getattr(import_module("nlsgrowth"), remedy)._family
+        family = getattr(import_module("nlsgrowth"), remedy)._family  # noqa: SLF001
         by = {n: code for n, code in spec.options.by.items() if n in spec.form.parameters}
         alike = len(by) == len(spec.form.parameters) and len(set(by.values())) == 1
         changes = {"form": None, "fixed": None, "bounds": None, "constants": {}}

@@ -285,7 +285,7 @@ class Bootstrap(Derived):
 
 def drawn_from(bootstrap: Bootstrap) -> tuple[Fit, Array | None]:
     """Return a bootstrap's fit, and each row's cluster or class if it has them."""
-    return bootstrap._fit, bootstrap._given_units
+    return bootstrap._fit, bootstrap._given_units  # noqa: SLF001
 
 
 def _spread(values: Array) -> Array:

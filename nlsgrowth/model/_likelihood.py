@@ -31,7 +31,7 @@ class CurveLikelihood(GenericLikelihoodModel):
         self.formula = sample.formula
         self.data.xnames, self.data.ynames = list(names), sample.size_term.code
         self.data.frame = sample.frame
-        self.data._cache["row_labels"] = sample.index
+        self.data._cache["row_labels"] = sample.index  # noqa: SLF001 (statsmodels has no setter)
         self.nparams = len(names)
 
     def initialize(self) -> None:
@@ -141,17 +141,17 @@ def family_of(curve: object) -> Family:
             f"{curve.__name__} has no equation. Use a curve such as VonBertalanffy, or "
             "a subclass that defines `parameters` and `equation`."
         )
-    family = curve._family
+    family = curve._family  # noqa: SLF001
     return family if curve.start is None else replace(family, start=curve.start)
 
 
 def model_of(curve: type[Model], spec: Specification) -> Model:
     """Return the statsmodels face of a specification."""
     model = curve.__new__(curve)
-    model._set_up(spec)
+    model._set_up(spec)  # noqa: SLF001
     return model
 
 
 def specification_of(model: CurveLikelihood) -> Specification:
     """Return what a model assumes."""
-    return model._spec
+    return model._spec  # noqa: SLF001

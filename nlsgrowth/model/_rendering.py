@@ -8,6 +8,7 @@ import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from statsmodels.iolib import summary
 from statsmodels.iolib.table import SimpleTable
@@ -79,6 +80,15 @@ class Table:
         return [max(map(len, column)) for column in zip(*self.lines, strict=True)]
 
 
+class Contents(NamedTuple):
+    """What a summary says, for those who set it in their own way."""
+
+    title: str
+    lead: Sequence[str]
+    tables: Sequence[Table]
+    notes: list[str]
+
+
 class Summary(summary.Summary):
     """Tables under a title and lead, followed by notes."""
 
@@ -86,32 +96,34 @@ class Summary(summary.Summary):
         self, title: str, lead: Sequence[str], tables: Sequence[Table], notes: Sequence[str]
     ) -> None:
         super().__init__()
-        self._title, self._lead, self._tables, self._notes = title, lead, tables, list(notes)
+        self._contents = Contents(title, lead, tables, list(notes))
         self.tables = [SimpleTable([list(line) for line in table.lines]) for table in tables]
 
     def add_extra_txt(self, etext: Sequence[str]) -> None:
         """Add notes at the end."""
-        self._notes.extend(etext)
+        self._contents.notes.extend(etext)
 
     def as_text(self) -> str:
         """Return plain text."""
-        width = max([_WIDTH, *(sum(t.widths) + 2 * len(t.widths) - 2 for t in self._tables)])
-        lines = [self._title.center(width), "=" * width]
-        for text in self._lead:
+        title, lead, tables, notes = self._contents
+        width = max([_WIDTH, *(sum(t.widths) + 2 * len(t.widths) - 2 for t in tables)])
+        lines = [title.center(width), "=" * width]
+        for text in lead:
             lines += textwrap.wrap(text, width, subsequent_indent="  ", break_on_hyphens=False)
-        for number, table in enumerate(self._tables):
-            lines += ["-" * width] if number or self._lead else []
+        for number, table in enumerate(tables):
+            lines += ["-" * width] if number or lead else []
             lines += _text_lines(table, width)
-        lines += ["=" * width] if self._tables else []
-        for text in self._notes:
+        lines += ["=" * width] if tables else []
+        for text in notes:
             lines += textwrap.wrap(text, width, subsequent_indent="  ", break_on_hyphens=False)
         return "\n".join(line.rstrip() for line in lines)
 
     def as_html(self) -> str:
         """Return a fragment of HTML."""
-        parts = [f"<p><strong>{html.escape(self._title)}</strong></p>"]
-        parts += [f"<p>{html.escape(text)}</p>" for text in self._lead]
-        for table in self._tables:
+        title, lead, tables, notes = self._contents
+        parts = [f"<p><strong>{html.escape(title)}</strong></p>"]
+        parts += [f"<p>{html.escape(text)}</p>" for text in lead]
+        for table in tables:
             parts.append('<table class="simpletable" style="margin-bottom: 1em">')
             for line in table.lines:
                 tag = "th" if line is table.header else "td"
@@ -122,29 +134,31 @@ class Summary(summary.Summary):
                 )
                 parts.append(f"<tr>{''.join(cells)}</tr>")
             parts.append("</table>")
-        parts += [f"<p>{html.escape(text)}</p>" for text in self._notes]
+        parts += [f"<p>{html.escape(text)}</p>" for text in notes]
         # The classes keep a notebook from typesetting the text between two dollar signs.
         return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
 
     def as_latex(self) -> str:
         """Return LaTeX, which needs the package booktabs."""
-        parts = [r"\begin{center}", rf"\textbf{{{_latex(self._title)}}}", r"\end{center}"]
-        parts += [rf"\noindent {_latex(text)}\par" for text in self._lead]
-        for table in self._tables:
+        title, lead, tables, notes = self._contents
+        parts = [r"\begin{center}", rf"\textbf{{{_latex(title)}}}", r"\end{center}"]
+        parts += [rf"\noindent {_latex(text)}\par" for text in lead]
+        for table in tables:
             parts += [r"\begin{center}\small", rf"\begin{{tabular}}{{{table.align}}}", r"\toprule"]
             for line in table.lines:
                 cells = [re.sub(r"^-(?=\d)", "$-$", _latex(cell)) for cell in line]
                 parts.append(" & ".join(cells) + r" \\")
                 parts += [r"\midrule"] if line is table.header else []
             parts += [r"\bottomrule", r"\end{tabular}", r"\end{center}"]
-        parts += [rf"\noindent {_latex(text)}\par" for text in self._notes]
+        parts += [rf"\noindent {_latex(text)}\par" for text in notes]
         return "\n".join(parts)
 
     def as_csv(self) -> str:
         """Return comma-separated values."""
-        lines: list[Sequence[str]] = [[text] for text in (self._title, *self._lead)]
-        lines += [line for table in self._tables for line in (*table.lines, [])]
-        lines += [[text] for text in self._notes]
+        title, lead, tables, notes = self._contents
+        lines: list[Sequence[str]] = [[text] for text in (title, *lead)]
+        lines += [line for table in tables for line in (*table.lines, [])]
+        lines += [[text] for text in notes]
         output = io.StringIO()
         csv.writer(output, lineterminator="\n").writerows(
             map(spreadsheet_text, each) for each in lines
@@ -153,6 +167,11 @@ class Summary(summary.Summary):
 
     def __repr__(self) -> str:
         return self.as_text()
+
+
+def contents_of(summary: Summary) -> Contents:
+    """Return a summary's title, lead, tables and notes."""
+    return summary._contents  # noqa: SLF001
 
 
 def _latex(text: str) -> str:

@@ -82,4 +82,4 @@ class Result(Saved):
 
 def warn_of(result: Result) -> None:
     """Give a result's warnings."""
-    give_warnings(result._findings)
+    give_warnings(result._findings)  # noqa: SLF001

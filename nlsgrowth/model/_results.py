@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import IO, Any, NoReturn
 
 import pandas as pd
@@ -26,7 +25,6 @@ from nlsgrowth.model._likelihood import CurveLikelihood, model_of
 from nlsgrowth.model._nesting import likelihood_ratio_test
 from nlsgrowth.model._plotting import plot_fit, plot_fit_residuals
 from nlsgrowth.model._prediction import PredictionResults, Predictions, predict, what_to_predict
-from nlsgrowth.model._profile import confidence_intervals
 from nlsgrowth.model._rendering import Summary
 from nlsgrowth.model._reportable import Result
 from nlsgrowth.model._saved_fit import describe_fit, rebuild_fit, rebuild_model
@@ -85,54 +83,6 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
     @property
     def _findings(self) -> Sequence[Finding]:
         return self._fit.all_findings
-
-    @property
-    def _spec(self) -> Any:
-        return self._fit.spec
-
-    @property
-    def _estimate(self) -> Any:
-        return self._fit
-
-    @property
-    def _loss(self) -> Any:
-        return self._fit.loss
-
-    @property
-    def _covariance(self) -> Any:
-        return self._fit.covariance
-
-    @property
-    def _fitted(self) -> Any:
-        return self._fit.fitted
-
-    @property
-    def _options(self) -> Any:
-        return self._fit.covariance_options
-
-    @property
-    def _free_count(self) -> Any:
-        return self._fit.original.params.size
-
-    @property
-    def _own_warnings(self) -> Any:
-        return self._fit.own_warnings
-
-    @property
-    def _input_warnings(self) -> Any:
-        return self._fit.input_warnings
-
-    @cached_property
-    def _conversion(self) -> Any:
-        if (conversion := self._fit.conversion) is None:
-            return None
-        source = GrowthResults(
-            model_of(type(self.model), conversion.source.spec), conversion.source
-        )
-        return replace(conversion, source=source)
-
-    def _conf_int(self, alpha: float, method: str) -> tuple[pd.DataFrame, list[str]]:
-        return confidence_intervals(self._fit, alpha, method)
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
@@ -314,7 +264,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        return summarise(self, yname, xname, title, alpha, method)
+        return summarise(self._fit, yname, xname, title, alpha, method)
 
     summary2 = summary
 
@@ -367,4 +317,4 @@ def fit_of(results: object) -> Fit:
     """Return the fit behind a growth curve's results."""
     if not isinstance(results, GrowthResults):
         raise DataError(f"Only fits can be compared, not {type(results).__name__}; call fit().")
-    return results._fit
+    return results._fit  # noqa: SLF001

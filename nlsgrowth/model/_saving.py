@@ -50,7 +50,7 @@ def _rebuild(description: Description) -> object:
             f"{__version__} cannot read. Upgrade nlsgrowth."
         )
     # Growth curves and their fits have no kind.
-    return public(description.get("kind", "GrowthResults"))._rebuild(description)
+    return public(description.get("kind", "GrowthResults"))._rebuild(description)  # noqa: SLF001
 
 
 # Saved files name the function as nlsgrowth._rebuild, so that this module is free to move.

@@ -2,19 +2,24 @@
 
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from nlsgrowth._errors import DataError, choose, listing
+from nlsgrowth.model._conversion import convert
+from nlsgrowth.model._covariance import DESCRIPTIONS
+from nlsgrowth.model._fit import Fit
+from nlsgrowth.model._prediction import two_sided
+from nlsgrowth.model._profile import confidence_intervals
 from nlsgrowth.model._rendering import Summary, Table, decimals, figure, p_equals, probability
-
-if TYPE_CHECKING:
-    from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._specification import Specification
 
 
 def summarise(
-    results: "GrowthResults",
+    fit: Fit,
     yname: str | None,
     xname: list[str] | None,
     title: str | None,
@@ -22,20 +27,20 @@ def summarise(
     method: str,
 ) -> Summary:
     """Gather a fit's description, figures, estimates and notes."""
-    spec = results._spec
+    spec = fit.spec
     if title is None:
         title = f"{spec.family.title[0].upper()}{spec.family.title[1:]} growth curve"
         title += "" if spec.form.name == spec.family.forms[0].name else f" (form {spec.form.name})"
     profiled = choose("method", method, ["wald", "profile"]) == "profile"
-    profiled = profiled and bool(np.isfinite(results.bse).all())
-    limits, said = results._conf_int(alpha, "profile" if profiled else "wald")
-    tables = [_figures(results), _estimates(results, xname, alpha, limits)]
-    notes = [*["The limits are profile limits."] * profiled, *said, *_notes(results, alpha)]
-    return Summary(title, _lead(results, yname), tables, notes)
+    profiled = profiled and fit.has_errors
+    limits, said = confidence_intervals(fit, alpha, "profile" if profiled else "wald")
+    tables = [_figures(fit), _estimates(fit, xname, alpha, limits)]
+    notes = [*["The limits are profile limits."] * profiled, *said, *_notes(fit, alpha)]
+    return Summary(title, _lead(fit, yname), tables, notes)
 
 
-def _lead(results: "GrowthResults", yname: str | None) -> list[str]:
-    spec = results._spec
+def _lead(fit: Fit, yname: str | None) -> list[str]:
+    spec = fit.spec
     size, age = yname or spec.sample.size_term.code, spec.sample.age_term.code
     lead = [f"{size} ~ {age}"]
     if spec.form.text:
@@ -57,14 +62,14 @@ def _lead(results: "GrowthResults", yname: str | None) -> list[str]:
         lead.append("; ".join(f"{listing(names)} by {code}" for code, names in formulas.items()))
     if spec.options.weights is not None:
         lead.append(f"Weighted by {spec.options.weights}")
-    if not results.converged:
+    if not fit.converged:
         lead.append(
             "NOT CONVERGED: the values below describe the best curve, but are no estimates."
         )
     return lead
 
 
-def _variables(spec: Any) -> list[str]:
+def _variables(spec: Specification) -> list[str]:
     age, time = spec.sample.age_term.code, spec.options.time
     if time is None:
         return [f"t = {age}"]
@@ -76,114 +81,108 @@ def _values(constants: Mapping[str, Any], digits: int = 10) -> list[str]:
     return [f"{n} = {v:.{digits}g}" for n, v in constants.items() if not isinstance(v, str | bool)]
 
 
-def _figures(results: "GrowthResults") -> Table:
-    spec = results._spec
+def _figures(fit: Fit) -> Table:
+    spec = fit.spec
     of_logs = " (log)" if spec.logarithmic else ""
     left = [
-        ("Converged:", "yes" if results.converged else "no"),
+        ("Converged:", "yes" if fit.converged else "no"),
         ("Error:", spec.options.error),
-        ("Observations:", str(results.nobs)),
+        ("Observations:", str(fit.nobs)),
         ("Dropped (missing):", str(len(spec.sample.left_out.missing))),
-        ("Df residuals:", str(results.df_resid)),
-        ("Covariance:", results.cov_type),
-        (f"R-squared{of_logs}:", decimals(results.rsquared, 4)),
+        ("Df residuals:", str(fit.df_resid)),
+        ("Covariance:", fit.covariance_options.kind),
+        (f"R-squared{of_logs}:", decimals(fit.rsquared, 4)),
     ]
     right = [
-        ("Log-likelihood:", decimals(results.llf)),
-        ("AIC:", decimals(results.aic)),
-        ("AICc:", decimals(results.aicc)),
-        ("BIC:", decimals(results.bic)),
-        (f"Sum of squares{of_logs}:", figure(results.ssr, 7)),
-        (f"Residual SD{of_logs}:", figure(np.sqrt(results.scale))),
-        ("RMSE:", figure(results.rmse)),
+        ("Log-likelihood:", decimals(fit.llf)),
+        ("AIC:", decimals(fit.aic)),
+        ("AICc:", decimals(fit.aicc)),
+        ("BIC:", decimals(fit.bic)),
+        (f"Sum of squares{of_logs}:", figure(fit.ssr, 7)),
+        (f"Residual SD{of_logs}:", figure(np.sqrt(fit.scale))),
+        ("RMSE:", figure(fit.rmse)),
     ]
     return Table([[*one, *other] for one, other in zip(left, right, strict=True)], "lrlr")
 
 
-def _estimates(
-    results: "GrowthResults", xname: list[str] | None, alpha: float, limits: Any
-) -> Table:
-    layout = results._spec.layout
+def _estimates(fit: Fit, xname: list[str] | None, alpha: float, limits: pd.DataFrame) -> Table:
+    layout = fit.spec.layout
     if xname is not None and len(xname) != len(layout.names):
         raise DataError(f"xname must have {len(layout.names)} names, not {len(xname)}.")
     labels = dict(zip(layout.names, layout.names if xname is None else xname, strict=True))
-    tvalues, pvalues = results.tvalues, results.pvalues
-    held = _held_by_bounds(results)
+    estimates, errors = fit.estimates, pd.Series(fit.errors, fit.names)
+    tvalues = estimates / errors
+    pvalues = pd.Series(two_sided(tvalues.to_numpy(), fit.df_of_t), fit.names)
+    held = _held_by_bounds(fit)
     rows = []
     for name in layout.all_names:
         if name in layout.fixed:
             rows.append([name, f"{layout.fixed[name]:.10g}", "fixed", "", "", "", ""])
             continue
-        row = [str(labels[name]), figure(results.params[name]) or "undefined"]
+        row = [str(labels[name]), figure(estimates[name]) or "undefined"]
         if name in held:
             rows.append([*row, "at bound", "", "", "", ""])
             continue
         test = [decimals(tvalues[name], 2), probability(pvalues[name])]
         # That a standard deviation is not zero needs no test.
         spread = name in layout.names[layout.curve_count :] and not name.startswith("power")
-        row += [figure(results.bse[name]), *(["", ""] if spread and "[T." not in name else test)]
+        row += [figure(errors[name]), *(["", ""] if spread and "[T." not in name else test)]
         rows.append([*row, *(figure(limit) for limit in limits.loc[name])])
-    letter = "t" if results.use_t else "z"
+    letter = "t" if fit.covariance_options.use_t else "z"
     header = ["", "estimate", "std err", letter, f"P>|{letter}|"]
     header += [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-    width = len(header) if results.converged else 3 if layout.fixed or held else 2
-    header = header if results.converged else ["", "value", ""]
+    width = len(header) if fit.converged else 3 if layout.fixed or held else 2
+    header = header if fit.converged else ["", "value", ""]
     return Table([row[:width] for row in rows], "lrrrrrr"[:width], header[:width])
 
 
-def _held_by_bounds(results: "GrowthResults") -> set[str]:
+def _held_by_bounds(fit: Fit) -> set[str]:
     """Name the coefficients whose values the bounds alone decide."""
-    source = results if results._conversion is None else results._conversion.source
-    rows = np.array([bound.row for bound in source._spec.bounds_reached(source._estimate.params)])
+    source = fit.original
+    rows = np.array([bound.row for bound in source.spec.bounds_reached(source.params)])
     if not rows.size:
         return set()
-    gradient = (
-        np.eye(rows.shape[1]) if results._conversion is None else results._conversion.gradient
-    )
+    gradient = np.eye(rows.shape[1]) if fit.conversion is None else fit.conversion.gradient
     free_part = gradient - gradient @ np.linalg.pinv(rows) @ rows
     held = np.abs(free_part).max(axis=1) <= 1e-12 * np.abs(gradient).max(axis=1)
-    return set(results.params.index[held])
+    return set(np.array(fit.names)[held].tolist())
 
 
-def _notes(results: "GrowthResults", alpha: float) -> list[str]:
-    spec = results._spec
-    notes = [f"{'Note' if f.kind == 'note' else 'Warning'}: {f.text}" for f in results._findings]
+def _notes(fit: Fit, alpha: float) -> list[str]:
+    spec = fit.spec
+    notes = [f"{'Note' if f.kind == 'note' else 'Warning'}: {f.text}" for f in fit.all_findings]
     notes += [str(spec.sample.left_out)]
     notes += [
         f"{name} was bounded to between {lower:g} and {upper:g}."
         for name, (lower, upper) in spec.options.bounds.items()
     ]
-    if results._conversion is not None:
-        notes.append(
-            f"Converted from a fit in the form {results._conversion.source._spec.form.name}."
-        )
+    if fit.conversion is not None:
+        notes.append(f"Converted from a fit in the form {fit.original.spec.form.name}.")
     if spec.logarithmic:
         notes.append(
             "The curve is the median size. The likelihood is that of the sizes themselves, so "
             "AIC compares with a fit under additive error."
         )
-    if np.isfinite(results.bse).all():
-        if results.cov_type != "nonrobust":
-            clusters = f" There are {results.df_resid_inference + 1} clusters."
-            notes.append(
-                results.cov_kwds["description"] + clusters * (results.cov_type == "cluster")
-            )
-        notes += _special_cases(results, alpha)
+    if fit.has_errors:
+        if (kind := fit.covariance_options.kind) != "nonrobust":
+            clusters = f" There are {fit.df_inference + 1} clusters."
+            notes.append(DESCRIPTIONS[kind] + clusters * (kind == "cluster"))
+        notes += _special_cases(fit, alpha)
     return [note for note in notes if note]
 
 
-def _special_cases(results: "GrowthResults", alpha: float) -> list[str]:
-    family = results._spec.family
-    if not family.special_cases or not results.ssr > (1e-12 * results._spec.problem.magnitude) ** 2:
+def _special_cases(fit: Fit, alpha: float) -> list[str]:
+    family = fit.spec.family
+    if not family.special_cases or fit.exact:
         return []
-    if results._spec.form.to_usual is not None:
+    if fit.spec.form.to_usual is not None:
         try:
-            results = results.to_form(family.forms[0].name)
+            fit = convert(fit.original, family.forms[0].name, {})
         except DataError:
             return []
     verdicts: dict[bool, list[str]] = {True: [], False: []}
     for name, values in family.special_cases.items():
-        if (pvalue := _special_case_pvalue(results, values)) is not None:
+        if (pvalue := _special_case_pvalue(fit, values)) is not None:
             verdicts[pvalue >= alpha].append(f"{name} ({p_equals(pvalue)})")
     if not verdicts[True] and not verdicts[False]:
         return []
@@ -193,9 +192,9 @@ def _special_cases(results: "GrowthResults", alpha: float) -> list[str]:
     return [note + (f" Rejected: {listing(verdicts[False], most=20)}." if verdicts[False] else "")]
 
 
-def _special_case_pvalue(results: "GrowthResults", values: Mapping[str, float]) -> float | None:
+def _special_case_pvalue(fit: Fit, values: Mapping[str, float]) -> float | None:
     """Test that every group has these values; infinity stands for "any positive value"."""
-    layout, params = results._spec.layout, results.params.to_numpy()
+    layout, params = fit.spec.layout, fit.params
     tested: list[np.ndarray] = []
     positive: list[np.ndarray] = []
     for name, value in values.items():
@@ -213,15 +212,26 @@ def _special_case_pvalue(results: "GrowthResults", values: Mapping[str, float]) 
     if system is None:
         return None
     matrix, targets = system[:, :-1], system[:, -1]
-    pull = results._covariance @ matrix.T
+    pull = fit.covariance @ matrix.T
     nearest = params + pull @ np.linalg.pinv(matrix @ pull) @ (targets - matrix @ params)
     # Where the nearest such curve has no asymptote, the nearest that has one is on the boundary.
     crossed = [row for row in positive if row[:-1] @ nearest <= row[-1]]
     system = _independent(np.vstack([system, *crossed]))
     if system is None:
         return None
-    test = results.wald_test((system[:, :-1], system[:, -1]), df_constraints=len(matrix))
-    return float(test.pvalue)
+    return _wald_pvalue(fit, system[:, :-1], system[:, -1], len(matrix))
+
+
+def _wald_pvalue(fit: Fit, matrix: np.ndarray, targets: np.ndarray, df: int) -> float:
+    """Test that ``matrix @ params = targets``, on `df` degrees of freedom."""
+    covariance = matrix @ fit.covariance @ matrix.T
+    errors = np.sqrt(np.abs(np.diag(covariance)))
+    errors[errors == 0] = 1.0
+    distance = (matrix @ fit.params - targets) / errors
+    chi2 = distance @ np.linalg.pinv(covariance / np.outer(errors, errors)) @ distance
+    if fit.df_of_t is None:
+        return float(special.chdtrc(df, chi2))
+    return float(special.fdtrc(df, fit.df_of_t, chi2 / df))
 
 
 def _independent(system: np.ndarray) -> np.ndarray | None:

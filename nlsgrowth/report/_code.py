@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError
+from nlsgrowth.model._bootstrap import Bootstrap, drawn_from
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._plain import zone_name
-from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.report._restating import Restated, restate
 
 MOST_ROWS = 200_000
@@ -86,24 +87,25 @@ def _python_column(values: pd.Series) -> str:
     return items
 
 
-def python_code(results: GrowthResults, limits: str, alpha: float, bootstrap: Any) -> Code:
+def python_code(
+    fit: Fit, curve: type, limits: str, alpha: float, bootstrap: Bootstrap | None
+) -> Code:
     """Return the Python that repeats a growth fit."""
-    source = results if results._conversion is None else results._conversion.source
-    spec, covariance = source._spec, source._options
+    source = fit.original
+    spec, covariance = source.spec, source.covariance_options
     columns, options = dict(spec.sample.columns), spec.plain_options()
     if covariance.cluster is not None:
         columns["cluster_"] = pd.Series(covariance.cluster)
-    clustered = bootstrap is not None and bootstrap._given_units is not None
-    if clustered:
-        columns["resampled_"] = pd.Series(bootstrap._given_units)
-    data = f'fish = pd.read_csv("fish.csv")  # the {results.nobs:,} rows used\n'
-    if results.nobs <= MOST_ROWS:
+    classes = None if bootstrap is None else drawn_from(bootstrap)[1]
+    if classes is not None:
+        columns["resampled_"] = pd.Series(classes)
+    data = f'fish = pd.read_csv("fish.csv")  # the {fit.nobs:,} rows used\n'
+    if fit.nobs <= MOST_ROWS:
         lines = (
             f"    {literal(name)}: {_python_column(values)},\n" for name, values in columns.items()
         )
         data = f"fish = pd.DataFrame({{\n{''.join(lines)}}})\n"
 
-    curve = type(source.model)
     own = not curve.__module__.startswith("nlsgrowth.")
     steps = [f"# First define the curve {curve.__name__}."] * own
     for name, value in spec.sample.scope.borrowed.items():
@@ -122,7 +124,7 @@ def python_code(results: GrowthResults, limits: str, alpha: float, bootstrap: An
     options["time"] = options.get("time") or None
     build = f"{'ng.' * (not own)}{curve.__name__}.from_formula"
     steps.append(
-        "model = " + call(build, literal(source.model.formula), "fish", **options, **constants)
+        "model = " + call(build, literal(spec.sample.formula), "fish", **options, **constants)
     )
     keywords = (
         None
@@ -136,10 +138,9 @@ def python_code(results: GrowthResults, limits: str, alpha: float, bootstrap: An
             "model.fit", cov_type=kind, cov_kwds=keywords, use_t=None if covariance.use_t else False
         )
     )
-    if source is not results:
+    if source is not fit:
         steps.append(
-            "res = "
-            + call("res.to_form", literal(results._spec.form.name), **results._spec.constants)
+            "res = " + call("res.to_form", literal(fit.spec.form.name), **fit.spec.constants)
         )
     steps.append(
         f"print({call('res.summary', alpha=None if alpha == 0.05 else alpha, method=limits)})"
@@ -147,7 +148,7 @@ def python_code(results: GrowthResults, limits: str, alpha: float, bootstrap: An
     if bootstrap is not None:
         units = (
             {"groups" if bootstrap.kind == "cluster" else "within": "resampled_"}
-            if clustered
+            if classes is not None
             else {}
         )
         drawn = call(
@@ -157,13 +158,13 @@ def python_code(results: GrowthResults, limits: str, alpha: float, bootstrap: An
     return Code("import pandas as pd\n\nimport nlsgrowth as ng\n\n", data, "\n".join(steps) + "\n")
 
 
-def _starts(results: GrowthResults, model: Restated) -> str:
+def _starts(fit: Fit, model: Restated) -> str:
     """Round the estimates, as finely as their correlations need for R to find its way back."""
-    tangent = results._spec.tangent(results._estimate.params)
-    reach = np.sqrt(tangent.ssr / results.nobs) / np.linalg.norm(tangent.jacobian, axis=1)
+    tangent = fit.spec.tangent(fit.params)
+    reach = np.sqrt(tangent.ssr / fit.nobs) / np.linalg.norm(tangent.jacobian, axis=1)
     places = np.clip(-np.floor(np.log10(np.maximum(reach, 1e-12))), -10, 12).astype(int)
     values = np.clip(
-        [round(float(v), p) for v, p in zip(results.params, places, strict=True)],
+        [round(float(v), p) for v, p in zip(fit.params, places, strict=True)],
         model.lower,
         model.upper,
     )
@@ -181,11 +182,11 @@ def _folded(code: str) -> str:
     return "\n".join(lines).replace("\0", " ")
 
 
-def _by_least_squares(results: GrowthResults, model: Restated, bounds: str) -> list[str]:
-    spec = results._spec
+def _by_least_squares(fit: Fit, model: Restated, bounds: str) -> list[str]:
+    spec = fit.spec
     formula = f"log(y) ~ log({model.expression})" if spec.logarithmic else f"y ~ {model.expression}"
     more = ", weights = w" * (spec.options.weights is not None)
-    exact = ", scaleOffset = 1" * bool(results.ssr < (1e-6 * spec.problem.magnitude) ** 2)
+    exact = ", scaleOffset = 1" * (fit.relative_scatter < 1e-6)
     control = f"nls.control(maxiter = 500, tol = 1e-6, minFactor = 1e-8, nDcentral = TRUE{exact})"
     if bounds:
         more += f', algorithm = "port",\n  {bounds}'
@@ -199,15 +200,13 @@ def _by_least_squares(results: GrowthResults, model: Restated, bounds: str) -> l
     ]
 
 
-def _by_likelihood(results: GrowthResults, model: Restated, bounds: str) -> list[str]:
-    spec = results._spec
+def _by_likelihood(fit: Fit, model: Restated, bounds: str) -> list[str]:
+    spec = fit.spec
     density = "dlnorm(y, log(size), sd / size)" if spec.logarithmic else "dnorm(y, size, sd)"
     if share := model.outliers:
         density = f"(1 - {share}) * {density} + {share} / {spec.noise_constants['outlier_range']!r}"
-    scale = np.linalg.norm(spec.tangent(results._estimate.params).jacobian, axis=1) / np.sqrt(
-        results._loss / results.nobs
-    )
-    scale = np.maximum(scale, 1 / (np.abs(results.params.to_numpy()) + 1))
+    scale = np.linalg.norm(spec.tangent(fit.params).jacobian, axis=1) / np.sqrt(fit.loss / fit.nobs)
+    scale = np.maximum(scale, 1 / (np.abs(fit.params) + 1))
     return [
         "minus_loglik <- function(values) with(c(fish, as.list(values)), {",
         _folded(f"  size <- {model.expression}"),
@@ -221,26 +220,24 @@ def _by_likelihood(results: GrowthResults, model: Restated, bounds: str) -> list
     ]
 
 
-def r_code(results: GrowthResults) -> Code:
+def r_code(fit: Fit) -> Code:
     """Return base R that repeats a growth fit, or raise a DataError that says why there is none."""
-    results = results if results._conversion is None else results._conversion.source
-    if not results.converged:
+    fit = fit.original
+    if not fit.converged:
         raise DataError("The fit has no optimum for R to find.")
-    model = restate(results)
+    model = restate(fit)
     opening = "".join(f"# {name} is {_comment(text)}\n" for name, text in model.meanings.items())
-    unused = {"w"} if results._spec.options.weights is None else set()
+    unused = {"w"} if fit.spec.options.weights is None else set()
     unused |= set() if "t1" in model.expression else {"t1"}
     columns = {name: values for name, values in model.data.items() if name not in unused}
     data = f'fish <- read.csv("fish.csv")  # the rows used, as {", ".join(columns)}\n'
-    if results.nobs <= MOST_ROWS:
+    if fit.nobs <= MOST_ROWS:
         parts = ",\n".join(f"  {name} = {r_numbers(values)}" for name, values in columns.items())
         data = f"fish <- data.frame(\n{parts}\n)\n"
     bounded = np.isfinite([model.lower, model.upper]).any()
     bounds = f"lower = {r_numbers(model.lower)}, upper = {r_numbers(model.upper)}" * bool(bounded)
-    lines = ["# The starts are the estimates, rounded.", f"start <- c({_starts(results, model)})"]
-    lines += (_by_likelihood if model.spread else _by_least_squares)(results, model, bounds)
-    if results.cov_type != "nonrobust":
-        lines.append(
-            f"# R's standard errors are the plain ones; the report's are {results.cov_type}."
-        )
+    lines = ["# The starts are the estimates, rounded.", f"start <- c({_starts(fit, model)})"]
+    lines += (_by_likelihood if model.spread else _by_least_squares)(fit, model, bounds)
+    if (kind := fit.covariance_options.kind) != "nonrobust":
+        lines.append(f"# R's standard errors are the plain ones; the report's are {kind}.")
     return Code(opening, data, "\n".join(lines) + "\n")

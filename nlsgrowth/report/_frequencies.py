@@ -10,6 +10,7 @@ from nlsgrowth.frequencies._classes import halfway_limits
 from nlsgrowth.frequencies._elefan_results import ElefanResults
 from nlsgrowth.frequencies._length_frequency import LengthFrequency
 from nlsgrowth.frequencies._mixture_results import MixtureResults
+from nlsgrowth.model._rendering import contents_of
 from nlsgrowth.model._tabulated import text_table
 from nlsgrowth.report._code import Code, call, literal, r_numbers, wrapped
 from nlsgrowth.report._methods import SOFTWARE
@@ -170,7 +171,9 @@ def sections(
     estimates = blocks_of(summary, [*results.warnings, *lfq.notes])
     found = [
         Section("Data", data),
-        Section("Model and estimates", [Formula(summary._lead[0]), *estimates, *figures]),
+        Section(
+            "Model and estimates", [Formula(contents_of(summary).lead[0]), *estimates, *figures]
+        ),
     ]
     if bootstrap is not None:
         table = pd.concat(
@@ -198,4 +201,4 @@ def sections(
         Section("Python code", [python]),
         Section("R code", [r]),
     ]
-    return f"Growth from length frequencies: {summary._title}", found
+    return f"Growth from length frequencies: {contents_of(summary).title}", found

@@ -1,15 +1,20 @@
 """The sections of a report on a growth curve."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose
+from nlsgrowth.model._bootstrap import Bootstrap
+from nlsgrowth.model._diagnostics import Diagnostics
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._groups import Groups
-from nlsgrowth.model._rendering import Table
-from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._influence import Influence
+from nlsgrowth.model._plotting import plot_fit, plot_fit_residuals
+from nlsgrowth.model._prediction import predict
+from nlsgrowth.model._profile import Profile
+from nlsgrowth.model._rendering import Table, contents_of
 from nlsgrowth.model._summary import summarise
 from nlsgrowth.model._tabulated import text_table
 from nlsgrowth.report._code import python_code, r_code
@@ -22,8 +27,8 @@ _MOST_ROWS_SHOWN = 40
 _MOST_ROWS_NAMED = 300
 
 
-def _data(results: GrowthResults, notes: list[str]) -> Section:
-    sample, groups = results._spec.sample, Groups.of(results._spec)
+def _data(fit: Fit, notes: list[str]) -> Section:
+    sample, groups = fit.spec.sample, Groups.of(fit.spec)
     age, size = sample.labels
     rows = []
     for number, label in enumerate(groups.labels[:_MOST_ROWS_SHOWN]):
@@ -31,16 +36,16 @@ def _data(results: GrowthResults, notes: list[str]) -> Section:
         spans = (f"{v[own].min():.5g} to {v[own].max():.5g}" for v in (sample.age, sample.size))
         rows.append([label, f"{np.count_nonzero(own):,}", *spans])
     header = [", ".join(map(sample.scope.header, sample.covariates)), "rows", age, size]
-    blocks: list[Block] = [f"The fit uses {results.nobs:,} rows.", Table(rows, "lrrr", header)]
+    blocks: list[Block] = [f"The fit uses {fit.nobs:,} rows.", Table(rows, "lrrr", header)]
     blocks += [*notes, str(sample.left_out) or "No row of the table was left out."]
     if 6 < len(missing := sample.left_out.missing) <= _MOST_ROWS_NAMED:
         blocks.append(f"The rows with missing values are {', '.join(map(str, missing))}.")
     return Section("Data", blocks)
 
 
-def _sizes(results: GrowthResults, alpha: float) -> list[Block]:
+def _sizes(fit: Fit, alpha: float) -> list[Block]:
     """Tabulate the curve at round ages, which is what most readers want from it."""
-    spec, groups = results._spec, Groups.of(results._spec)
+    spec, groups = fit.spec, Groups.of(fit.spec)
     if spec.sample.inputs is not None or len(groups.index) > 6:
         return []
     from matplotlib.ticker import MaxNLocator
@@ -53,7 +58,7 @@ def _sizes(results: GrowthResults, alpha: float) -> list[Block]:
     for number, label in enumerate(groups.labels):
         own = spec.sample.age[groups.of_row == number]
         ages = every[(every >= own.min()) & (every <= own.max())]
-        table = results.get_prediction(groups.along(number, ages, np.empty((0, len(ages)))))
+        table = predict(fit, groups.along(number, ages, np.empty((0, len(ages)))))
         parts[label] = table.summary_frame(alpha).drop(columns="mean_se")
     table = pd.concat(parts, names=[", ".join(spec.sample.covariates), spec.sample.labels[0]])
     table.columns = ["curve", "curve, lower", "curve, upper", "a fish, lower", "a fish, upper"]
@@ -61,8 +66,8 @@ def _sizes(results: GrowthResults, alpha: float) -> list[Block]:
     return [text, text_table(table if spec.sample.covariates else table.droplevel(0), 4)]
 
 
-def _diagnostics(results: GrowthResults) -> Section:
-    checks = results.diagnostics().table
+def _diagnostics(fit: Fit) -> Section:
+    checks = Diagnostics(fit, 0.05, None).table
     shown = checks[["test", "statistic", "pvalue"]].assign(
         **{"what it means": np.where(checks["flagged"], "Check. ", "") + checks["meaning"]}
     )
@@ -71,64 +76,62 @@ def _diagnostics(results: GrowthResults) -> Section:
         caption = (
             "Residuals over their standard deviation. They should show no trend and no funnel."
         )
-        blocks.append(Figure.drawn(results.plot_residuals, caption))
+        blocks.append(Figure.drawn(lambda: plot_fit_residuals(fit, None), caption))
     with suppress(DataError):
-        influence = results.get_influence()
+        influence = Influence(fit, 0.05)
         blocks += ["Rows worth a second look:"] * bool(len(influence.suspects))
         blocks += blocks_of(influence.summary())
     return Section("Diagnostics", blocks)
 
 
 def sections(
-    results: GrowthResults,
+    fit: Fit,
+    curve: type,
     limits: str | None,
     alpha: float,
-    bootstrap: Any,
+    bootstrap: Bootstrap | None,
     compared: tuple[list[Section], list[str]],
     notes: list[str],
 ) -> tuple[str, list[Section]]:
     """Return the title and the sections."""
-    sure = bool(np.isfinite(results.bse).all())
-    bounded = results._conversion is not None and results._conversion.source._spec.options.bounds
-    free = len(results.params) == results._free_count and not bounded
-    suits = (
-        free
-        and results.cov_type in ("nonrobust", "hessian")
-        and len(results.params) <= _MOST_PROFILED
-    )
+    bounded = fit.conversion is not None and fit.original.spec.options.bounds
+    free = len(fit.params) == len(fit.original.params) and not bounded
+    suits = free and not fit.covariance_options.robust and len(fit.params) <= _MOST_PROFILED
     limits = choose("limits", limits or ("profile" if suits else "wald"), ["profile", "wald"])
-    summary = summarise(results, None, None, None, alpha, limits)
-    said = [*results.warnings, str(results._spec.sample.left_out)]
+    summary = summarise(fit, None, None, None, alpha, limits)
+    said = [*fit.warnings, str(fit.spec.sample.left_out)]
     figures, estimates, *remarks = blocks_of(summary, said)
     caption = "The data and the fitted curve."
-    if results._spec.sample.inputs is not None:
+    if fit.spec.sample.inputs is not None:
         caption = "The increments, with the fitted model at the lengths and times in the legends."
-    fit = Section("Model and estimates", [*map(Formula, summary._lead), estimates, *remarks])
-    if any("[T." in name for name in results.params.index):
-        fit.blocks.append(
+    model = Section(
+        "Model and estimates", [*map(Formula, contents_of(summary).lead), estimates, *remarks]
+    )
+    if any("[T." in name for name in fit.names):
+        model.blocks.append(
             "Intercept is the first group; T.name is that group's difference from it."
         )
-    fit.blocks += [Figure.drawn(lambda: results.plot(alpha=alpha), caption), figures]
-    found = [_data(results, notes), fit]
-    if sure:
-        found += [Section("Size at age", table) for table in [_sizes(results, alpha)] if table]
-    if sure and limits == "profile" and len(results.params) <= _MOST_PROFILES:
+    model.blocks += [Figure.drawn(lambda: plot_fit(fit, None, None, alpha), caption), figures]
+    found = [_data(fit, notes), model]
+    if fit.has_errors:
+        found += [Section("Size at age", table) for table in [_sizes(fit, alpha)] if table]
+    if fit.has_errors and limits == "profile" and len(fit.params) <= _MOST_PROFILES:
         with suppress(DataError):
             caption = "Profiles. Where one bends away from Wald's lines, symmetric limits mislead."
-            fit.blocks.append(Figure.drawn(results.profile(alpha=alpha).plot, caption))
+            model.blocks.append(Figure.drawn(Profile(fit, None, alpha).plot, caption))
     if bootstrap is not None:
         drawn = bootstrap.summary(alpha)
         blocks = [
-            *drawn._lead,
+            *contents_of(drawn).lead,
             *blocks_of(drawn),
-            Figure.drawn(lambda: bootstrap.plot(names=results.params.index[:4]), "The replicates."),
+            Figure.drawn(lambda: bootstrap.plot(names=fit.names[:4]), "The replicates."),
         ]
-        found.append(Section(drawn._title, blocks))
-    found += [_diagnostics(results), *compared[0]]
-    found.append(Section("Methods", [methods(results, limits, alpha, bootstrap, compared[1])]))
-    found.append(Section("Python code", [python_code(results, limits, alpha, bootstrap)]))
+        found.append(Section(contents_of(drawn).title, blocks))
+    found += [_diagnostics(fit), *compared[0]]
+    found.append(Section("Methods", [methods(fit, limits, alpha, bootstrap, compared[1])]))
+    found.append(Section("Python code", [python_code(fit, curve, limits, alpha, bootstrap)]))
     try:
-        found.append(Section("R code", [r_code(results)]))
+        found.append(Section("R code", [r_code(fit)]))
     except DataError as error:
         found.append(Section("R code", [f"There is none. {error}"]))
-    return summary._title, found
+    return contents_of(summary).title, found

@@ -1,10 +1,9 @@
 """The methods paragraph of a growth fit, ready for a paper."""
 
-from typing import Any
-
 from nlsgrowth._errors import listing
 from nlsgrowth._version import __version__
-from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._bootstrap import Bootstrap
+from nlsgrowth.model._fit import Fit
 from nlsgrowth.report._parts import percent
 
 SOFTWARE = f"Calculations were made with the Python library nlsgrowth {__version__}."
@@ -22,13 +21,13 @@ _RESAMPLED = {
 }
 
 
-def _model(results: GrowthResults) -> list[str]:
-    spec = results._spec
+def _model(fit: Fit) -> list[str]:
+    spec = fit.spec
     options, (age, size) = spec.options, spec.sample.labels
     equation = f", {size} = {spec.form.text}," if spec.form.text else ""
-    data = f"{size} at {age} (t) of {results.nobs:,} observations"
+    data = f"{size} at {age} (t) of {fit.nobs:,} observations"
     if spec.sample.inputs is not None:
-        data = f"{results.nobs:,} tagged fish (L is the length at release, dt the time at liberty)"
+        data = f"{fit.nobs:,} tagged fish (L is the length at release, dt the time at liberty)"
     method = (
         "nonlinear least squares" + " on the logarithms (multiplicative error)" * spec.logarithmic
     )
@@ -53,14 +52,15 @@ def _model(results: GrowthResults) -> list[str]:
 
 
 def methods(
-    results: GrowthResults, limits: str, alpha: float, bootstrap: Any, compared: list[str]
+    fit: Fit, limits: str, alpha: float, bootstrap: Bootstrap | None, compared: list[str]
 ) -> str:
     """Describe the fit; `compared` has a sentence for each comparison."""
-    sentences = _model(results)
-    if not results.converged:
+    sentences = _model(fit)
+    if not fit.converged:
         sentences.append("The data did not determine the parameters, so none is reported.")
         return " ".join([*sentences, *compared, SOFTWARE])
-    source = _COVARIANCES.get(results.cov_type, f"the {results.cov_type} sandwich estimator")
+    cov_type = fit.covariance_options.kind
+    source = _COVARIANCES.get(cov_type, f"the {cov_type} sandwich estimator")
     kind = "the profile likelihood" if limits == "profile" else "those errors (Wald limits)"
     sentences += [
         "Starting values came from a scan of the parameter space, and the optimum was verified.",

@@ -13,7 +13,9 @@ from nlsgrowth._errors import DataError, check_alpha
 from nlsgrowth._version import __version__
 from nlsgrowth.comparison._groups import GroupComparison
 from nlsgrowth.comparison._models import ModelComparison
-from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._bootstrap import Bootstrap, drawn_from
+from nlsgrowth.model._rendering import contents_of
+from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.report import _frequencies, _growth
 from nlsgrowth.report._parts import Block, Figure, Section, blocks_of
@@ -36,13 +38,19 @@ def _comparisons(given: Any) -> tuple[list[Section], list[str]]:
         if not isinstance(each, Tabulated):
             raise DataError("comparison must be what compare_models or compare_groups returned.")
         summary = each.summary()
-        blocks: list[Block] = [*summary._lead, *blocks_of(summary)]
+        blocks: list[Block] = [*contents_of(summary).lead, *blocks_of(summary)]
         if isinstance(each, ModelComparison | GroupComparison):
             sentences.append(_METHODS[type(each)])
             with suppress(DataError):
                 blocks.append(Figure.drawn(each.plot, "The curves compared."))
-        found.append(Section(summary._title, blocks))
+        found.append(Section(contents_of(summary).title, blocks))
     return found, sentences
+
+
+def _belongs(bootstrap: object, results: object) -> bool:
+    if isinstance(bootstrap, Bootstrap) and isinstance(results, GrowthResults):
+        return drawn_from(bootstrap)[0] is fit_of(results)
+    return getattr(bootstrap, "_results", None) is results
 
 
 def render(
@@ -58,18 +66,23 @@ def render(
     """Return the page. `prepared` joins the methods; the other arguments are ``report``'s."""
     check_alpha(alpha)
     notes = [notes] if isinstance(notes, str) else list(notes)
-    if bootstrap is not None and getattr(
-        bootstrap, "_results", getattr(bootstrap, "_fit", None)
-    ) not in (results, getattr(results, "_fit", results)):
+    if bootstrap is not None and not _belongs(bootstrap, results):
         raise DataError("bootstrap must be what this fit's own bootstrap() returned.")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         compared = _comparisons(comparison)
         if isinstance(results, GrowthResults):
-            if read := results._spec.sample.frame.attrs.get("notes", ()):
+            fit, curve = fit_of(results), type(results.model)
+            if read := fit.spec.sample.frame.attrs.get("notes", ()):
                 notes = [*read, _TWO_NUMBERINGS, *notes]
             name, sections = _growth.sections(
-                results, limits, alpha, bootstrap, (compared[0], [*prepared, *compared[1]]), notes
+                fit,
+                curve,
+                limits,
+                alpha,
+                bootstrap,
+                (compared[0], [*prepared, *compared[1]]),
+                notes,
             )
         else:
             name, sections = _frequencies.sections(results, alpha, bootstrap, compared[0], notes)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from nlsgrowth.model._rendering import Summary, Table
+from nlsgrowth.model._rendering import Summary, Table, contents_of
 from nlsgrowth.plots._style import rendered
 from nlsgrowth.report._code import Code
 
@@ -44,8 +44,10 @@ class Section:
 
 def blocks_of(summary: Summary, skip: Sequence[str] = ()) -> list[Block]:
     """Return a summary's tables and notes, less the notes that are said elsewhere."""
-    notes = (note for note in summary._notes if note.removeprefix("Warning: ") not in skip)
-    return [*summary._tables, *notes]
+    notes = (
+        note for note in contents_of(summary).notes if note.removeprefix("Warning: ") not in skip
+    )
+    return [*contents_of(summary).tables, *notes]
 
 
 def percent(alpha: float) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.curves._gompertz import Gompertz
-from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.model._fit import Fit
 
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
 _FUNCTIONS = "exp log log10 log2 log1p expm1 sqrt sin cos tan tanh abs round pmin pmax pi size"
@@ -31,9 +31,9 @@ class Restated:
     upper: Array
 
 
-def restate(results: GrowthResults) -> Restated:
+def restate(fit: Fit) -> Restated:
     """Restate a fit, or say why R cannot be given it."""
-    spec = results._spec
+    spec = fit.spec
     sample, layout = spec.sample, spec.layout
     if not spec.form.text:
         raise DataError("R needs the curve's equation_text, written in t and the parameters.")
@@ -77,9 +77,7 @@ def restate(results: GrowthResults) -> Restated:
     noise = spec.noise
     spread = "" if noise is None else for_r(noise.text.replace("(t - ", f"({inputs[0]} - "))
     outliers = for_r(noise.outliers) if noise is not None and noise.outliers else ""
-    return Restated(
-        for_r(_text(results)), spread, outliers, coefficients, data, meanings, *_box(results)
-    )
+    return Restated(for_r(_text(fit)), spread, outliers, coefficients, data, meanings, *_box(fit))
 
 
 def _column(data: dict[str, Array], values: Array) -> str:
@@ -90,9 +88,9 @@ def _column(data: dict[str, Array], values: Array) -> str:
     return name
 
 
-def _text(results: GrowthResults) -> str:
+def _text(fit: Fit) -> str:
     """Use a special case's equation where the general one would divide zero by zero."""
-    spec = results._spec
+    spec = fit.spec
     zeros = {name: 0 for name in ("a", "b") if spec.layout.fixed.get(name) == 0}
     for form in spec.family.forms:
         if form.fixes and form.fixes == zeros:
@@ -102,10 +100,10 @@ def _text(results: GrowthResults) -> str:
     return spec.form.whole_text
 
 
-def _box(results: GrowthResults) -> tuple[Array, Array]:
-    spec = results._spec
-    lower, upper = np.full((2, len(results.params)), [[-np.inf], [np.inf]])
-    reached = {id(bound) for bound in spec.bounds_reached(results.params.to_numpy())}
+def _box(fit: Fit) -> tuple[Array, Array]:
+    spec = fit.spec
+    lower, upper = np.full((2, len(fit.params)), [[-np.inf], [np.inf]])
+    reached = {id(bound) for bound in spec.bounds_reached(fit.params)}
     for bound in spec.layout.bounds:
         (positions,) = np.nonzero(bound.row)
         if len(positions) == 1:
