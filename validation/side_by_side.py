@@ -36,7 +36,7 @@ def compare_with_r(results: ng.GrowthResults) -> pd.DataFrame:
     """
     if not results.converged:
         raise ng.DataError(f"There is no optimum for R to confirm. {' '.join(results.warnings)}")
-    if fit_of(results).spec.noise is not None:
+    if not fit_of(results).spec.least_squares:
         raise ng.DataError("R's nls has no variance models; compare the fit without one.")
     if len(results.params) != len(fit_of(results).original.params):
         raise ng.DataError("R needs free parameters; compare the fit from before to_form().")

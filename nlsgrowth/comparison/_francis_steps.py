@@ -45,7 +45,7 @@ class FrancisSteps(Tabulated):
         estimates = {
             step: {
                 **fit.estimates,
-                **({} if fit.spec.noise else {"s": (fit.ssr / fit.nobs) ** 0.5}),
+                **({"s": (fit.ssr / fit.nobs) ** 0.5} if fit.spec.least_squares else {}),
             }
             for step, fit in fits.items()
         }

@@ -31,9 +31,9 @@ _SHOWN = 40
 def _batchable(recipe: Recipe) -> bool:
     options: Options = recipe.checked
     family, form = family_of(recipe.curve), options.form
-    special = options.by or options.fixed or options.bounds or options.noise or form.constants
+    special = options.by or options.fixed or options.bounds or form.constants
     plain = len(recipe.plain) == 2 and family.inputs is None and len(form.parameters) == 3
-    return plain and family.chart is not None and not special
+    return plain and family.chart is not None and options.likelihood.least_squares and not special
 
 
 def _in_batches(

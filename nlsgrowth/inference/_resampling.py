@@ -1,5 +1,6 @@
 """Bootstrap replicates of a data set, each reduced at once to its cells."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,8 +17,8 @@ KINDS = ("residual", "case", "wild", "cluster", "parametric")
 class Resampler:
     """A fit's rows, sorted by cell. A response is ``fitted + sd * standard``.
 
-    `units` numbers each row's cluster, or for "case" its stratum. `outliers` has each row's chance
-    of being one, and the ends of the range over which they are uniform, less `fitted`.
+    `units` numbers each row's cluster, or for "case" its stratum. `simulate` draws responses
+    whose errors are not normal.
     """
 
     kind: str
@@ -29,7 +30,7 @@ class Resampler:
     leverage: Array | None = None
     units: Array | None = None
     needs_scatter: bool = False
-    outliers: tuple[Array, Array, Array] | None = None
+    simulate: Callable[[np.random.Generator, tuple[int, int]], Array] | None = None
 
     @cached_property
     def _firsts(self) -> Array:
@@ -71,12 +72,9 @@ class Resampler:
     def _standard_errors(self, generator: np.random.Generator, count: int) -> Array:
         shape = (count, len(self.standard))
         if self.kind == "parametric":
-            errors = generator.standard_normal(shape)
-            if self.outliers is None:
-                return errors
-            chance, lowest, highest = self.outliers
-            strays = generator.uniform(lowest, highest, shape) / self.sd
-            return np.where(generator.random(shape) < chance, strays, errors)
+            if self.simulate is None:
+                return generator.standard_normal(shape)
+            return (self.simulate(generator, shape) - self.fitted) / self.sd
         if self.kind == "wild":
             assert self.leverage is not None
             sizes = self.standard / np.sqrt(np.maximum(1 - self.leverage, 1e-10))

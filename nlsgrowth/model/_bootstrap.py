@@ -1,6 +1,6 @@
 """The bootstrap of a fit."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,12 @@ class Bootstrap(Derived):
         self.kind, self.nrep = choose("kind", kind, KINDS), whole_number("nrep", nrep, 2)
         fit.require_likelihood("A bootstrap")
         self._fit, self.seed = fit, chosen_seed(seed)
-        self._order = np.argsort(_narrow(fit.spec.cell_of_row), kind="stable")
+        # New errors make equal fish differ, which only normal errors can pool again.
+        pooled = fit.spec.likelihood.normal or self.kind in ("case", "cluster")
+        self._cells, cell_of_row = fit.spec.units
+        if not pooled:
+            self._cells, cell_of_row = fit.spec.rows, np.arange(len(cell_of_row))
+        self._order = np.argsort(_narrow(cell_of_row), kind="stable")
         self._given_units = self._units(groups, within)
         self._resampler = self._prepare(self._given_units)
         self._replicates = Replicates(fit, self._resampler, self.nrep, self.seed, n_jobs)
@@ -113,21 +118,22 @@ class Bootstrap(Derived):
         fit, spec, order = self._fit, self._fit.spec, self._order
         params, weights = fit.params, spec.sample.weights
         fitted = np.log(fit.fitted) if spec.logarithmic else fit.fitted
-        sd = np.sqrt(np.maximum(fit.variance, 1e-290) / weights)
-        outliers = None
-        if self.kind == "parametric" and (found := spec.outlier_model(params)) is not None:
-            outliers = (found[0][order], (found[1] - fitted)[order], (found[2] - fitted)[order])
+        dispersion = max(fit.dispersion, 1e-290)
+        sd = spec.row_sd(params) * np.sqrt(dispersion / weights)
+        at = spec.parameters().at(
+            params, spec.sample.places.take(order), weights[order] / dispersion
+        )
         return Resampler(
             self.kind,
-            spec.cells,
+            self._cells,
             fitted[order],
             sd[order],
             ((spec.response - fitted) / sd)[order],
             weights[order],
             leverages(spec.weighted_jacobian(params))[order] if self.kind == "wild" else None,
             None if units is None else units[order],
-            spec.noise is not None,
-            outliers,
+            not spec.least_squares,
+            None if spec.likelihood.normal else partial(spec.likelihood.simulate, at=at),
         )
 
     def _notes(self) -> list[str]:

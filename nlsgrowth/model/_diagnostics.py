@@ -112,9 +112,7 @@ class Diagnostics(Tabulated):
     def _lack_of_fit(self) -> _Line:
         fit, spec = self._fit, self._fit.spec
         places = spec.sample.places
-        weights = spec.sample.weights
-        if spec.noise is not None:
-            weights = weights / spec.row_sd(fit.params) ** 2
+        weights = spec.sample.weights / spec.row_sd(fit.params) ** 2
         outcome = tests.lack_of_fit(
             fit.weighted_residuals / np.sqrt(spec.sample.weights),
             weights,
@@ -148,7 +146,7 @@ class Diagnostics(Tabulated):
             return outcome, False, f"The spread of the residuals shows no trend with {along}."
         grows = outcome.statistic > 0
         remedy = "variance='power'"
-        if spec.noise is not None:
+        if not spec.least_squares:
             remedy = "another variance model"
         elif grows != spec.logarithmic:
             remedy = f"error='{'multiplicative' if grows else 'additive'}' or {remedy}"

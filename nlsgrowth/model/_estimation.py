@@ -152,7 +152,7 @@ class Estimator:
     @cached_property
     def _pooled(self) -> Alone:
         spec = self.spec
-        whole = spec.sample.group_count == 1 and spec.noise is None
+        whole = spec.sample.group_count == 1 and spec.least_squares
         return self._groups[0] if whole else self._alone(spec.cells.pooled())
 
     def between(self) -> tuple[Fit, float] | None:
@@ -163,7 +163,8 @@ class Estimator:
         """
         spec, layout = self.spec, self.layout
         few = 1 < spec.sample.group_count <= _MOST_GROUPS_ALONE
-        if not few or spec.family.chart is None or layout.fixed or layout.bounds or spec.noise:
+        free = spec.least_squares and not layout.fixed and not layout.bounds
+        if not (few and free) or spec.family.chart is None:
             return None
         if np.bincount(spec.cells.group).min() <= len(layout.parameters):
             return None
@@ -201,7 +202,7 @@ class Estimator:
     def _with_spread(self, starts: Array) -> Array:
         """Give each start the spread that its own residuals suggest."""
         spec, layout = self.spec, self.layout
-        if spec.noise is None:
+        if spec.least_squares:
             return starts
         plain = Problem(spec.problem.curve, spec.cells, spec.logarithmic)
         size = np.abs(spec.sample.size).mean()
@@ -211,7 +212,7 @@ class Estimator:
         filled = []
         for factor in (1.0, 0.3):
             typical = factor * sd[best] * (size if spec.logarithmic else 1)
-            each = layout.coefficients_of([*curve, *spec.noise.start(typical, size)])
+            each = layout.coefficients_of([*curve, *spec.likelihood.start(typical, size)])
             each = np.broadcast_to(each, starts[best].shape)
             count = layout.curve_count
             filled.append(np.hstack([starts[best, :count], each[:, count:]]))
@@ -253,7 +254,7 @@ class Estimator:
         if self.spec is not spec:
             spec = self.spec
             optimum = search(spec.working, optimum.rivals, iterations=self.iterations)
-        if spec.noise is not None and self._collapsed(optimum.point):
+        if not spec.least_squares and self._collapsed(optimum.point):
             # The likelihood has no top where the spread shrinks onto one fish; that is no fit.
             for point in [each for each in optimum.rivals if not self._collapsed(each)][:3]:
                 other = search(spec.working, point[None], iterations=self.iterations)
@@ -298,6 +299,10 @@ class Estimator:
         needs = "multiplicative error" if spec.logarithmic else "the variance model"
         return DataError(
             f"No {spec.family.title} curve was found that is defined at every age"
-            + (f" and above zero, as {needs} needs" if spec.logarithmic or spec.noise else "")
+            + (
+                f" and above zero, as {needs} needs"
+                if spec.logarithmic or not spec.least_squares
+                else ""
+            )
             + ". Check the fixed values, the bounds and the ages that the form refers to."
         )

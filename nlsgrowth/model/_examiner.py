@@ -95,11 +95,11 @@ class Examiner:
     def _gain_over(self, params: Array, simpler: Callable[..., Numeric]) -> float:
         """Return the rise in chi-squared under another equation, refitted by one linear step."""
         spec, cells, point = self.spec, self.spec.cells, params[None]
-        if spec.noise is None:
+        if spec.least_squares:
             df = max(spec.sample.nobs - len(params), 1)
             sd = np.sqrt(max(spec.tangent(params).ssr, 1e-28 * spec.problem.magnitude**2) / df)
         else:
-            sd = spec.spread(spec.layout.predictors).sizes(point, cells)[0]
+            sd = spec.cell_sd(params)
         curve = spec.problem.curve
         own = Problem(curve, cells, spec.logarithmic).residuals(point)[0] / sd
         other = Problem(Curve(Equation(simpler), curve.predictors), cells, spec.logarithmic)

@@ -9,7 +9,8 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 from nlsgrowth._errors import DataError, suggestion
 from nlsgrowth._typing import Array, Numeric
-from nlsgrowth.model._sample import Inputs, Sample
+from nlsgrowth.likelihoods._variance import VarianceModel
+from nlsgrowth.model._sample import Inputs
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
@@ -26,25 +27,6 @@ class Shape(SimpleNamespace):
 def asymptote_of(shape: Shape) -> Numeric:
     """Return Linf or Winf, or None for a curve that has no such parameter."""
     return getattr(shape, "Winf", getattr(shape, "Linf", None))
-
-
-@dataclass(frozen=True)
-class Noise:
-    """A spread whose parameters are estimated with the curve's.
-
-    `sd` takes the age, the curve's size, these parameters, any further inputs and the constants,
-    and gives a standard deviation in the sizes' units. `start` takes a typical standard deviation
-    and size. `constants` takes the sample. `outliers` names the share of rows that are uniform
-    over the constant ``outlier_range``.
-    """
-
-    parameters: tuple[str, ...]
-    sd: Callable[..., Numeric]
-    text: str
-    start: Callable[[Numeric, Numeric], Sequence[Numeric]]
-    constants: Callable[[Sample], dict[str, float]] = lambda sample: {}
-    outliers: str | None = None
-    reads_curve: bool = False  # whether `sd` also takes the curve's parameters, as ``curve``
 
 
 @dataclass(frozen=True)
@@ -75,7 +57,8 @@ class Form:
     canonical: Callable[..., Sequence[Numeric]] | None = None
     bounds: Callable[..., Mapping[str, tuple[float, float]]] = lambda **constants: {}
     nonnegative: tuple[str, ...] = ()
-    noise: Noise | None = None
+    variance: VarianceModel | None = None  # for a model that has a spread of its own
+    outliers: bool = False
     where: Mapping[str, str] = field(default_factory=dict)  # steps that `text` uses, in order
 
     @property

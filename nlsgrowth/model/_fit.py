@@ -90,7 +90,7 @@ class Fit:
     @property
     def parameter_count(self) -> int:
         """The number of parameters that AIC and BIC count, sigma included."""
-        return len(self.original.params) + (self.spec.noise is None)
+        return len(self.original.params) + self.spec.least_squares
 
     @property
     def df_resid(self) -> int:
@@ -131,21 +131,18 @@ class Fit:
         with np.errstate(all="ignore"):
             return self.spec.weighted_residuals(self.fitted)
 
-    @cached_property
-    def variance(self) -> Array:
-        """Each row's variance on the scale of the fit, at a weight of 1."""
-        if self.spec.noise is None:
-            return np.full(len(self.fitted), self.scale)
-        with np.errstate(all="ignore"):
-            sd = self.spec.row_sd(self.params)
+    @property
+    def dispersion(self) -> float:
+        """The factor on the likelihood's variances; for least squares, the residual variance."""
         # As the estimates use up degrees of freedom, the likeliest spread is too small.
-        return np.where(sd > 0, sd, np.nan) ** 2 * self.nobs / (self.df_resid or np.nan)
+        return self.scale if self.spec.least_squares else self.nobs / (self.df_resid or np.nan)
 
     @cached_property
     def pearson_residuals(self) -> Array:
         """The residuals over their standard deviations."""
         with np.errstate(all="ignore"):
-            return self.weighted_residuals / np.sqrt(self.variance)
+            sd = self.spec.row_sd(self.params) * np.sqrt(self.dispersion)
+            return self.weighted_residuals / np.where(sd >= 0, sd, np.nan)
 
     @cached_property
     def loss(self) -> float:
@@ -157,7 +154,7 @@ class Fit:
     @cached_property
     def ssr(self) -> float:
         """The weighted sum of squares, on the scale of the fit."""
-        return self.loss if self.spec.noise is None else self._sum_of_squares()
+        return self.loss if self.spec.least_squares else self._sum_of_squares()
 
     def _sum_of_squares(self) -> float:
         with np.errstate(all="ignore"):

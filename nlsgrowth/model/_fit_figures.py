@@ -44,7 +44,7 @@ class FitFigures(GenericLikelihoodModelResults):
         """The weighted sum of squares, on the scale of the fit."""
         # anova_lm asks a fit for nothing but its figures, so this is the one place to stop it.
         caller = sys._getframe(1).f_globals.get("__name__")  # noqa: SLF001
-        if caller == "statsmodels.stats.anova" and self._fit.spec.noise is not None:
+        if caller == "statsmodels.stats.anova" and not self._fit.spec.least_squares:
             raise DataError(
                 "anova_lm compares sums of squares, which a fit with a variance model does not "
                 "minimise. Use nlsgrowth.anova, which compares the likelihoods."

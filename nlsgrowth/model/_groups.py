@@ -55,7 +55,7 @@ class Groups:
     def shapes(self, points: Array) -> list[Shape]:
         """Return each group's curves for coefficients (rows), with the parameters as columns."""
         spec = self.spec
-        predictors = spec.curve(spec.layout.predictors_for(self.designs)).predictors
+        predictors = spec.parameters(spec.layout.predictors_for(self.designs)).curve.predictors
         size = (len(points), len(self.index))
         values = [np.broadcast_to(each.values(points), size) for each in predictors]
         return [

@@ -35,11 +35,12 @@ class Layout:
 
     def __init__(self, options: Options, sample: Sample, constants: Mapping[str, Any]) -> None:
         self.curve_parameters = options.form.parameters
-        self.spread_parameters = () if options.noise is None else options.noise.parameters
+        self.spread_parameters = options.likelihood.parameters
         self.parameters = (*self.curve_parameters, *self.spread_parameters)
         self.fixed = options.fixed
         self.limits = dict(options.bounds)
-        for name, (lower, upper) in options.form.bounds(**constants).items():
+        ranges = {**options.form.bounds(**constants), **options.likelihood.bounds}
+        for name, (lower, upper) in ranges.items():
             asked = self.limits.get(name, (lower, upper))
             self.limits[name] = max(lower, asked[0]), min(upper, asked[1])
         self._sample = sample

@@ -82,7 +82,7 @@ class CurveLikelihood(GenericLikelihoodModel):
         spec, point = self._differentiable(params)
         variance = self._variance(point)
         direct = spec.row_slopes(point) / variance
-        if spec.noise is not None:
+        if not spec.least_squares:
             return direct
         residuals = spec.weighted_residuals(spec.fitted(point))
         # Sigma moves with the parameters too; this part vanishes at the optimum.

@@ -11,14 +11,6 @@ from nlsgrowth._typing import Array
 from nlsgrowth.model._estimation import estimate
 from nlsgrowth.model._fit import Fit
 
-# The variance models that are special cases of each; None is one variance for all.
-_WITHIN: dict[str, set[str | None]] = {
-    "constant": {None},
-    "power": {None, "constant", "cv"},
-    "linear_sd": {None, "constant"},
-    "linear_cv": {"cv"},
-}
-
 
 def require_same_rows(fits: Sequence[Fit]) -> None:
     """Refuse fits whose likelihoods are not of the same sizes."""
@@ -76,9 +68,8 @@ def _spread_design(fit: Fit) -> Array:
 def _is_nested(smaller: Fit, larger: Fit) -> bool:
     """Tell whether the larger model can take the smaller one's spread and its very curve."""
     inner, outer = smaller.spec, larger.spec
-    variance = inner.options.variance or ("cv" if inner.logarithmic else None)
-    wider = outer.options.variance or ("cv" if outer.logarithmic else None)
-    if variance != wider and variance not in _WITHIN.get(wider or "", ()):
+    variance, wider = inner.likelihood.variance, outer.likelihood.variance
+    if variance.name not in (wider.name, *wider.contains):
         return False
     rows = _paired(smaller, larger)
     own, wide = _spread_design(smaller)[rows], _spread_design(larger)

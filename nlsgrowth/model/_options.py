@@ -11,9 +11,10 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, refuse_unknown, suggestion
 from nlsgrowth._typing import Array
-from nlsgrowth.model._family import Family, Form, Noise
+from nlsgrowth.likelihoods._choice import VARIANCE_MODELS, likelihood_for, read_variance
+from nlsgrowth.likelihoods._likelihood import Likelihood
+from nlsgrowth.model._family import Family, Form
 from nlsgrowth.model._terms import Scope
-from nlsgrowth.model._variance import MODELS, read_variance
 
 COMMON = ("by", "error", "variance", "weights", "fixed", "bounds", "form", "subset", "missing")
 _POSITIVE = ("period",)
@@ -24,6 +25,7 @@ class Options:
     """Everything but the data; `constants` are those that the user gave."""
 
     form: Form
+    likelihood: Likelihood
     by: dict[str, str]
     error: str
     weights: str | None
@@ -33,11 +35,6 @@ class Options:
     drop_missing: bool
     variance: str | None = None
     time: list[str] | None = None
-
-    @property
-    def noise(self) -> Noise | None:
-        """The model of the spread, unless that is one variance for all."""
-        return self.form.noise if self.variance is None else MODELS[self.variance]
 
 
 def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Options:
@@ -57,11 +54,13 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         weights = scope.add_vector(weights, "weights")
     bounds = as_mapping("bounds", given.get("bounds"), "{'Linf': (0, 900)}")
     error = choose("error", given.get("error", "additive"), ["additive", "multiplicative"])
-    variance, spread_by = read_variance(given.get("variance"), error, scope)
-    if variance is not None and form.noise is not None:
+    logarithmic = error == "multiplicative"
+    variance, spread_by = read_variance(given.get("variance"), logarithmic, scope)
+    if variance is not None and form.variance is not None:
         raise DataError("This model estimates its own spread, so it takes no variance=.")
-    noise = form.noise if variance is None else MODELS[variance]
-    spread = () if noise is None else noise.parameters
+    variance_model = form.variance if variance is None else VARIANCE_MODELS[variance]
+    likelihood = likelihood_for(logarithmic, variance_model, form.outliers)
+    spread = likelihood.parameters
     if taken := set(spread) & set(form.parameters):
         raise DataError(f"variance={variance!r} and the curve both name {taken.pop()}.")
     by = given.get("by")
@@ -74,6 +73,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
             _point_to_its_form(option, name, family, form)
     return Options(
         form=form,
+        likelihood=likelihood,
         variance=variance,
         time=None if family.inputs is None else family.inputs.columns(time, scope, constants),
         by={**spread_by, **_formulas(by, form, spread, fixed, scope)},

@@ -36,14 +36,15 @@ class Predictions:
         if data is None:
             self.index, self._rows = spec.sample.index, spec.cell_of_row
             self._complete = np.ones(len(self.index), dtype=bool)
-            self.places, self._predictors = spec.cells, spec.layout.predictors
+            self.places, predictors = spec.cells, spec.layout.predictors
             self._designs = None
         else:
             new = spec.sample.new_rows(data)
             self.index, self._complete, self._designs = new.index, new.complete, new.designs
             self._rows, self.places = new.places.group, new.places
-            self._predictors = spec.layout.predictors_for(new.designs)
-        self._curve = spec.curve(self._predictors)
+            predictors = spec.layout.predictors_for(new.designs)
+        self._parameters = spec.parameters(predictors)
+        self._curve = self._parameters.curve
 
     @cached_property
     def sizes(self) -> Array:
@@ -68,13 +69,9 @@ class Predictions:
 
     def variance(self) -> Array:
         """Return the variance, on the scale of the fit, of a fish of weight 1 in each row."""
-        fit = self._fit
-        if self._spec.noise is None:
-            return np.full(len(self.index), fit.scale)
-        spread = self._spec.spread(self._predictors)
         with np.errstate(all="ignore"):
-            sd = self._spread(spread.sizes(fit.params[None], self.places)[0])
-        return np.where(sd > 0, sd, np.nan) ** 2 * fit.nobs / (fit.df_resid or np.nan)
+            sd = self._spec.likelihood.sd(self._parameters.at(self._fit.params, self.places))
+        return self._spread(sd) ** 2 * self._fit.dispersion
 
     def standard_errors(self, covariance: Array) -> Array:
         """Return each size's standard error by the delta method."""

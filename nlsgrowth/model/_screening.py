@@ -80,7 +80,7 @@ def screened(fit: Fit) -> Fit:
 
 def _worth_screening(spec: Specification, params: Array) -> bool:
     sample, cells = spec.sample, spec.cells
-    if spec.noise is not None or sample.inputs is not None or has_side_codes(sample):
+    if not spec.least_squares or sample.inputs is not None or has_side_codes(sample):
         return True
     if not (sample.size_term.plain and sample.age_term.plain):
         return True
@@ -104,7 +104,7 @@ def _compared(without: Fit | None, now: Fit) -> tuple[Estimates, Estimates]:
 def _influential(fit: Fit) -> str | None:
     """Return a warning if a few rows lie far from the others and decide the estimates."""
     spec, sample = fit.spec, fit.spec.sample
-    if fit.df_resid < FEWEST_ROWS or (spec.noise is not None and spec.noise.outliers):
+    if fit.df_resid < FEWEST_ROWS or spec.form.outliers:
         return None
     fish = fish_of(sample)
     # Rows at the ends of the ages can bend the curve onto themselves, and leave no residual.
@@ -148,7 +148,7 @@ def _distances(fit: Fit) -> Array:
     if fit.converged:
         residuals = spec.weighted_residuals(spec.fitted(params))
         residuals /= np.sqrt(np.maximum(1 - leverages(spec.weighted_jacobian(params)), 1e-4))
-        residuals /= np.abs(spec.response).max() if spec.noise is None else spec.row_sd(params)
+        residuals /= np.abs(spec.response).max() if spec.least_squares else spec.row_sd(params)
         residuals -= np.median(residuals)
         distances = np.nan_to_num(residuals / max(robust_sd(residuals), _ROUNDING))
         distances = in_local_spread(distances, fish.clock)
@@ -163,7 +163,7 @@ def _far_from(rest: Fit, spec: Specification) -> Array:
     residuals = spec.weighted_residuals(spec.fitted(params))
     slopes = spec.weighted_jacobian(params)
     variance = np.einsum("np,pq,nq->n", slopes, rest.covariance[:count, :count], slopes)
-    if spec.noise is None:
+    if spec.least_squares:
         variance += rest.scale
     else:
         variance += spec.row_sd(params) ** 2

@@ -2,27 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array
 from nlsgrowth.inference._covariance import inverse_gram
+from nlsgrowth.likelihoods._conditions import Conditions, Parameters
+from nlsgrowth.likelihoods._likelihood import Likelihood
+from nlsgrowth.likelihoods._normal import LeastSquares
 from nlsgrowth.model._columns import refuse_rows
-from nlsgrowth.model._family import Family, Form, Noise, Shape
+from nlsgrowth.model._family import Family, Form, Shape
 from nlsgrowth.model._layout import Bound, Layout
 from nlsgrowth.model._options import Options, check_reference_ages, fill_constants, read_options
 from nlsgrowth.model._own_curves import trusted
 from nlsgrowth.model._sample import LeftOut, Sample
 from nlsgrowth.model._terms import Scope
 from nlsgrowth.solver._cells import Cells, gather, one_cell_each
-from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
-from nlsgrowth.solver._likelihood import LikelihoodProblem
-from nlsgrowth.solver._problem import Curve, Predictor, Problem
+from nlsgrowth.solver._problem import Predictor, Problem
 
 
 class Tangent(NamedTuple):
@@ -54,7 +54,7 @@ def specify(
         family.inputs,
         left_out,
     )
-    response, noise = sample.size, options.noise
+    response, likelihood = sample.size, options.likelihood.for_sample(sample)
     if options.error == "multiplicative":
         refuse_rows(
             pd.Series(sample.size, sample.index, name=sample.size_term.code),
@@ -64,20 +64,23 @@ def specify(
             codes=sample.size_term.plain,
         )
         response = np.log(sample.size)
-    if noise is not None and noise.outliers is not None:
-        if options.error == "multiplicative":
-            raise DataError("outliers=True needs error='additive'.")
-        cells = one_cell_each(sample.places, response, sample.weights)
-        cell_of_row = np.arange(len(response))
-    else:
-        cells, cell_of_row = gather(sample.places, response, sample.weights)
+    cells, cell_of_row = gather(sample.places, response, sample.weights)
     constants = fill_constants(options.form, options.constants, sample.age)
     layout = Layout(options, sample, constants)
     layout.check_estimable(cells)
     check_reference_ages(constants)
     equation = options.form.bound(constants, analytic)
     return Specification(
-        family, options, sample, noise, constants, equation, layout, response, cells, cell_of_row
+        family,
+        options,
+        sample,
+        likelihood,
+        constants,
+        equation,
+        layout,
+        response,
+        cells,
+        cell_of_row,
     )
 
 
@@ -88,7 +91,7 @@ class Specification:
     family: Family
     options: Options
     sample: Sample
-    noise: Noise | None
+    likelihood: Likelihood
     constants: dict[str, Any]
     equation: Equation
     layout: Layout
@@ -108,9 +111,16 @@ class Specification:
         return self.options.error == "multiplicative"
 
     @property
-    def noise_constants(self) -> dict[str, float]:
-        """What the variance model takes from the sample."""
-        return {} if self.noise is None else self.noise.constants(self.sample)
+    def least_squares(self) -> bool:
+        """Whether the fit minimises a sum of squares."""
+        return self.likelihood.least_squares
+
+    @cached_property
+    def units(self) -> tuple[Cells, Array]:
+        """The cells that the likelihood adds up, and each row's."""
+        if self.likelihood.normal:
+            return self.cells, self.cell_of_row
+        return self.likelihood.units(self.rows)
 
     @property
     def ages(self) -> Array:
@@ -126,7 +136,7 @@ class Specification:
     @cached_property
     def problem(self) -> Problem:
         """What the solver minimises, as a function of the coefficients."""
-        return self._problem(self.layout.predictors, self.layout.constraints)
+        return self.likelihood.problem(self.parameters(), self.units[0], self.layout.constraints)
 
     @cached_property
     def rows(self) -> Cells:
@@ -171,7 +181,13 @@ class Specification:
     def of_sizes(self, response: Array) -> "Specification":
         """Return the specification for other responses in the same rows, with one variance."""
         cells, cell_of_row = gather(self.sample.places, response, self.sample.weights)
-        return replace(self, response=response, noise=None, cells=cells, cell_of_row=cell_of_row)
+        return replace(
+            self,
+            response=response,
+            likelihood=LeastSquares.on(self.logarithmic),
+            cells=cells,
+            cell_of_row=cell_of_row,
+        )
 
     @property
     def nonnegative(self) -> set[str]:
@@ -189,43 +205,15 @@ class Specification:
             self._last_tangent[params.tobytes()] = tangent
         return tangent
 
-    def _problem(self, predictors: Sequence[Predictor], bounds: Constraints | None) -> Problem:
-        curve = self.curve(predictors)
-        if self.noise is None:
-            return Problem(curve, self.cells, self.logarithmic, bounds)
-        outliers = None
-        if self.noise.outliers is not None:
-            share = predictors[self.layout.parameters.index(self.noise.outliers)]
-            outliers = Curve(Equation(lambda age, value, *_: value + 0 * age), [share])
-        return LikelihoodProblem(
-            curve,
-            self.cells,
-            self.logarithmic,
-            bounds,
-            spread=self.spread(predictors),
-            outliers=outliers,
-            outlier_range=self.noise_constants.get("outlier_range", 1.0),
-        )
+    def parameters(self, predictors: Sequence[Predictor] | None = None) -> Parameters:
+        """Return all parameters as functions of the coefficients, by default the layout's."""
+        layout = self.layout
+        count = len(layout.curve_parameters)
+        return Parameters(self.equation, layout.parameters, count, predictors or layout.predictors)
 
-    def curve(self, predictors: Sequence[Predictor]) -> Curve:
-        """Return the curve, given the predictors of all parameters."""
-        return Curve(self.equation, predictors[: len(self.form.parameters)])
-
-    def spread(self, predictors: Sequence[Predictor]) -> Curve:
-        """Return a variance model's standard deviation, on the scale of the fit."""
-        assert self.noise is not None
-        # The function holds no more than it needs, since it is sent to other processes.
-        size_at, sd_at = self.equation.function, partial(self.noise.sd, **self.noise_constants)
-        count, total, logarithmic = len(self.form.parameters), len(predictors), self.logarithmic
-
-        reads_curve = self.noise.reads_curve
-
-        def sd(age: Numeric, *values: Numeric) -> Numeric:
-            size = size_at(age, *values[:count], *values[total:])
-            curve = {"curve": values[:count]} if reads_curve else {}
-            return sd_at(age, size, *values[count:], **curve) / (size if logarithmic else 1)
-
-        return Curve(Equation(sd, analytic=self.equation.analytic), predictors)
+    def conditions(self, params: Array, dispersion: float = 1.0) -> Conditions:
+        """Return the rows as the likelihood sees them, with their variances times `dispersion`."""
+        return self.parameters().at(params, self.sample.places, self.sample.weights / dispersion)
 
     def differentiable_at(self, params: Array) -> "Specification":
         """Return the specification with a way to differentiate a user's curve that holds here."""
@@ -239,7 +227,8 @@ class Specification:
     @cached_property
     def working(self) -> Problem:
         """The same problem in the layout's working coordinates."""
-        return self._problem(self.layout.working_predictors(), self.layout.working_constraints())
+        parameters = self.parameters(self.layout.working_predictors())
+        return self.likelihood.problem(parameters, self.units[0], self.layout.working_constraints())
 
     def shape(self, params: Array) -> Shape:
         """Return the curves that coefficients describe, each parameter as a column by group."""
@@ -262,19 +251,13 @@ class Specification:
         """Return the curve's size for each row."""
         return self.problem.curve.sizes(params[None], self.cells)[0, self.cell_of_row]
 
-    def row_sd(self, params: Array) -> Array:
-        """Return a variance model's standard deviation for each row, at a weight of 1."""
-        spread = self.spread(self.layout.predictors)
-        return spread.sizes(params[None], self.cells)[0, self.cell_of_row]
+    def cell_sd(self, params: Array) -> Array:
+        """Return the likelihood's spread in each cell, at a weight of 1."""
+        return self.likelihood.spread(self.parameters().at(params, self.cells))
 
-    def outlier_model(self, params: Array) -> tuple[Array, Array, Array] | None:
-        """Return each row's chance of being an outlier, and its lowest and highest size if so."""
-        problem = self.problem
-        if not isinstance(problem, LikelihoodProblem) or problem.outliers is None:
-            return None
-        lowest = self.sample.age + np.min(self.sample.size - self.sample.age)
-        chance = problem.outliers.sizes(params[None], self.cells)[0]
-        return chance, lowest, lowest + problem.outlier_range
+    def row_sd(self, params: Array) -> Array:
+        """Return the same for each row."""
+        return self.cell_sd(params)[self.cell_of_row]
 
     def weighted_residuals(self, fitted: Array) -> Array:
         """Return each row's residual on the scale of the fit, times the root of its weight."""
@@ -283,9 +266,10 @@ class Specification:
 
     def weighted_jacobian(self, params: Array) -> Array:
         """Return the curve's derivatives by row and coefficient, each row by its precision."""
-        per_cell = self.problem.jacobian(params[None])[0, : self.layout.curve_count]
-        per_cell = per_cell[:, : len(self.cells)] / self.problem.root_weight
-        return per_cell.T[self.cell_of_row] * np.sqrt(self.sample.weights)[:, None]
+        units, unit_of_row = self.units
+        per_unit = self.problem.jacobian(params[None])[0, : self.layout.curve_count]
+        per_unit = per_unit[:, : len(units)] / self.problem.root_weight
+        return per_unit.T[unit_of_row] * np.sqrt(self.sample.weights)[:, None]
 
     def row_slopes(self, params: Array) -> Array:
         """Return each row's share of minus half the gradient of the sum of squares."""

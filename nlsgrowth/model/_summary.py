@@ -47,14 +47,9 @@ def _lead(fit: Fit, yname: str | None) -> list[str]:
         steps = [f"{name} = {text}" for name, text in spec.form.where.items()]
         meanings = [*steps, *_variables(spec), *_values(spec.constants)]
         lead = [f"{size} = {spec.form.text}, with {listing(meanings, most=20)}"]
-    if spec.noise is not None:
-        text = f"SD = {spec.noise.text}"
-        if spec.logarithmic:
-            text = f"SD of log size = ({spec.noise.text}) / size".replace(
-                "(cv * size) / size", "cv"
-            )
-        constants = listing(_values(spec.noise_constants, 6))
-        lead.append(text + f", with {constants}" * bool(constants))
+    if not spec.least_squares:
+        constants = listing(_values(spec.likelihood.constants, 6))
+        lead.append(spec.likelihood.spread_text + f", with {constants}" * bool(constants))
     formulas: dict[str, list[str]] = {}
     for name, code in spec.options.by.items():
         formulas.setdefault(code, []).append(name)

@@ -202,16 +202,13 @@ def _by_least_squares(fit: Fit, model: Restated, bounds: str) -> list[str]:
 
 def _by_likelihood(fit: Fit, model: Restated, bounds: str) -> list[str]:
     spec = fit.spec
-    density = "dlnorm(y, log(size), sd / size)" if spec.logarithmic else "dnorm(y, size, sd)"
-    if share := model.outliers:
-        density = f"(1 - {share}) * {density} + {share} / {spec.noise_constants['outlier_range']!r}"
     scale = np.linalg.norm(spec.tangent(fit.params).jacobian, axis=1) / np.sqrt(fit.loss / fit.nobs)
     scale = np.maximum(scale, 1 / (np.abs(fit.params) + 1))
     return [
         "minus_loglik <- function(values) with(c(fish, as.list(values)), {",
         _folded(f"  size <- {model.expression}"),
         _folded(f"  sd <- ({model.spread})" + " / sqrt(w)" * (spec.options.weights is not None)),
-        f"  -sum(log({density}))",
+        f"  -sum(log({model.density}))",
         "})",
         f"scale <- {r_numbers([float(f'{each:.2g}') for each in scale])}",
         f"fit <- nlminb(start, minus_loglik, scale = scale{f', {bounds}' if bounds else ''})",

@@ -28,12 +28,7 @@ def _model(fit: Fit) -> list[str]:
     data = f"{size} at {age} (t) of {fit.nobs:,} observations"
     if spec.sample.inputs is not None:
         data = f"{fit.nobs:,} tagged fish (L is the length at release, dt the time at liberty)"
-    method = (
-        "nonlinear least squares" + " on the logarithms (multiplicative error)" * spec.logarithmic
-    )
-    if spec.noise is not None:
-        errors = "lognormal" if spec.logarithmic else "normal"
-        method = f"maximum likelihood, with {errors} errors of SD {spec.noise.text}"
+    method = spec.likelihood.method
     weights = f", weighted by {options.weights}" if options.weights else ""
     sentences = [
         f"The {spec.family.title} model{equation} was fitted to {data} by {method}{weights}."

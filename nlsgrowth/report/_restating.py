@@ -23,7 +23,7 @@ class Restated:
 
     expression: str
     spread: str
-    outliers: str
+    density: str  # of y, given the curve's size and sd
     coefficients: list[str]
     data: dict[str, Array]
     meanings: dict[str, str]  # of each column and coefficient, in the user's words
@@ -41,7 +41,7 @@ def restate(fit: Fit) -> Restated:
     data = {"y": sample.size, **dict(zip(inputs, [sample.age, *sample.places.extra], strict=True))}
     data["w"] = sample.weights
     meanings = {"y": sample.size_term.code, inputs[0]: sample.age_term.code}
-    known = {**spec.constants, **spec.noise_constants}
+    known = {**spec.constants, **spec.likelihood.constants}
     words = {name: f"({value!r})" for name, value in known.items() if isinstance(value, float)}
     coefficients: list[str] = []
     for number, (name, predictor) in enumerate(
@@ -74,10 +74,12 @@ def restate(fit: Fit) -> Restated:
             )
         return _NAME.sub(lambda name: words.get(name[0], name[0]), text).replace("**", "^")
 
-    noise = spec.noise
-    spread = "" if noise is None else for_r(noise.text.replace("(t - ", f"({inputs[0]} - "))
-    outliers = for_r(noise.outliers) if noise is not None and noise.outliers else ""
-    return Restated(for_r(_text(fit)), spread, outliers, coefficients, data, meanings, *_box(fit))
+    spread = density = ""
+    if not spec.least_squares:
+        spread = for_r(spec.likelihood.variance.text.replace("(t - ", f"({inputs[0]} - "))
+        own = {name: words[name] for name in spec.likelihood.parameters}
+        density = _NAME.sub(lambda name: own.get(name[0], name[0]), spec.likelihood.r_density)
+    return Restated(for_r(_text(fit)), spread, density, coefficients, data, meanings, *_box(fit))
 
 
 def _column(data: dict[str, Array], values: Array) -> str:

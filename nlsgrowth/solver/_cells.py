@@ -1,6 +1,6 @@
 """Fish that share a fitted value, reduced to what least squares needs of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -85,6 +85,13 @@ def gather(rows: Places, response: Array, weight: Array) -> tuple[Cells, Array]:
     example[cell_of_row] = np.arange(len(rows))
     at, figures = rows.take(example), _moments(cell_of_row, response, weight)
     return Cells(at.age, at.group, at.extra, np.bincount(cell_of_row), *figures), cell_of_row
+
+
+def gather_equal(rows: Places, response: Array, weight: Array) -> tuple[Cells, Array]:
+    """Reduce rows to cells of fish that are alike in every way, and return each row's cell."""
+    alike = Places(rows.age, rows.group, np.vstack([rows.extra, response, weight]))
+    cells, cell_of_row = gather(alike, response, weight)
+    return replace(cells, extra=cells.extra[:-2], mean=cells.extra[-2]), cell_of_row
 
 
 def one_cell_each(rows: Places, response: Array, weight: Array) -> Cells:

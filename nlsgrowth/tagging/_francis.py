@@ -11,7 +11,9 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.curves._cycles import TURN, wave, whole_cycles
 from nlsgrowth.curves._smooth import share
-from nlsgrowth.model._family import Evidence, Family, Form, Noise, Remark, Shape
+from nlsgrowth.likelihoods._conditions import Conditions
+from nlsgrowth.likelihoods._variance import VarianceModel
+from nlsgrowth.model._family import Evidence, Family, Form, Remark, Shape
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
@@ -139,39 +141,33 @@ def _parameters(seasonal: bool, bias: bool) -> tuple[str, ...]:
     return ("g_alpha", "g_beta", *("u", "w") * seasonal, *("m",) * bias)
 
 
-def _noise(variability: bool, bias: bool, outliers: bool, position: int) -> Noise | None:
-    """Return the spread; the bias, at `position` among the curve's parameters, is no growth."""
-    if not (variability or outliers):
-        return None
+def _variance(variability: bool, bias: bool) -> VarianceModel:
+    """Return the spread from measurement, and with `variability` from growth too."""
 
-    def sd(L: Numeric, size: Numeric, s: Numeric, *rest: Numeric, **known: Any) -> Numeric:
-        grown = size - L - (known["curve"][position] if bias else 0)
-        return np.sqrt(
-            (s + _HAIR) ** 2 + ((rest[0] + _HAIR) * grown if variability else 0 * L) ** 2
-        )
+    def sd(at: Conditions) -> Numeric:
+        grown = at.size - at.age - (at["m"] if bias else 0)
+        from_growth = (at["nu"] + _HAIR) * grown if variability else 0 * at.age
+        return np.sqrt((at["s"] + _HAIR) ** 2 + from_growth**2)
 
-    return Noise(
-        ("s", *("nu",) * variability, *("p",) * outliers),
+    parameters = ("s", *("nu",) * variability)
+    return VarianceModel(
+        "francis" if variability else "constant",
+        parameters,
         sd,
         f"sqrt(s^2 + (nu * (size - L{' - m' * bias}))^2)" if variability else "s",
-        lambda sd, size: [0.7 * sd, *[0.3] * variability, *[0.03] * outliers],
-        lambda sample: (
-            {"outlier_range": float(np.ptp(sample.size - sample.age))} if outliers else {}
-        ),
-        "p" if outliers else None,
-        reads_curve=True,
+        lambda sd, size: [0.7 * sd, *[0.3] * variability],
+        contains=("constant",),
+        bounds=dict.fromkeys(parameters, (0.0, np.inf)),
     )
 
 
 def _form(variability: bool, seasonal: bool, bias: bool, outliers: bool) -> Form:
     terms = dict(zip(TERMS, (variability, seasonal, bias, outliers), strict=True))
     parameters = _parameters(seasonal, bias)
-    noise = _noise(variability, bias, outliers, len(parameters) - 1)
     time = (
         "(dt + u * period / (2 * pi) * "
         "(sin(2 * pi * ((t1 + dt) / period - w)) - sin(2 * pi * (t1 / period - w))))"
     )
-    ranges = {"s": (0.0, np.inf), "nu": (0.0, np.inf), "p": (0.0, 0.5)}
     return Form(
         "typical",
         parameters,
@@ -186,9 +182,9 @@ def _form(variability: bool, seasonal: bool, bias: bool, outliers: bool) -> Form
         },
         applies=lambda given: all(bool(given.get(name)) == on for name, on in terms.items()),
         canonical=_canonical if seasonal else None,
-        bounds=lambda **_: {name: ranges[name] for name in (noise.parameters if noise else ())},
         nonnegative=("u",),
-        noise=noise,
+        variance=_variance(variability, bias) if variability or outliers else None,
+        outliers=outliers,
     )
 
 

@@ -1,0 +1,43 @@
+"""The names by which options choose a likelihood."""
+
+from nlsgrowth._errors import DataError, listing
+from nlsgrowth.likelihoods._likelihood import Likelihood
+from nlsgrowth.likelihoods._normal import LeastSquares, Normal
+from nlsgrowth.likelihoods._outliers import Outliers
+from nlsgrowth.likelihoods._variance import (
+    CONSTANT,
+    CV,
+    LINEAR_CV,
+    LINEAR_SD,
+    POWER,
+    VarianceModel,
+)
+from nlsgrowth.model._terms import Scope, group_code
+
+VARIANCE_MODELS = {each.name: each for each in (CONSTANT, CV, POWER, LINEAR_SD, LINEAR_CV)}
+
+
+def read_variance(given: object, relative: bool, scope: Scope) -> tuple[str | None, dict[str, str]]:
+    """Return the name of the variance model, and the formula that it gives a parameter.
+
+    Groups each get a standard deviation, or a coefficient of variation if errors are `relative`.
+    """
+    if given is None:
+        return None, {}
+    if isinstance(given, str) and (name := given.casefold().replace("-", "_")) in VARIANCE_MODELS:
+        return name, {}
+    column = given if isinstance(given, str) else scope.add_vector(given, "variance_group")
+    if not scope.has_column(column):
+        raise DataError(
+            f"variance={column!r} is not known. Choose from "
+            f"{listing(map(repr, VARIANCE_MODELS), 12, 'or')}, or name a column of groups."
+        )
+    code = f"0 + {group_code(column, scope)}"
+    return ("cv", {"cv": code}) if relative else ("constant", {"sigma": code})
+
+
+def likelihood_for(logarithmic: bool, variance: VarianceModel | None, outliers: bool) -> Likelihood:
+    """Return the likelihood that a model's options ask for."""
+    if variance is None:
+        return LeastSquares.on(logarithmic)
+    return (Outliers if outliers else Normal)(logarithmic, variance)

@@ -1,0 +1,68 @@
+"""Normal errors, on the sizes or their logarithms, with a variance model or without one."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.likelihoods._conditions import Conditions, Parameters
+from nlsgrowth.likelihoods._likelihood import Likelihood
+from nlsgrowth.likelihoods._variance import CONSTANT, CV
+from nlsgrowth.solver._cells import Cells
+from nlsgrowth.solver._constraints import Constraints
+from nlsgrowth.solver._likelihood import LikelihoodProblem
+from nlsgrowth.solver._problem import Problem
+
+
+@dataclass(frozen=True)
+class Normal(Likelihood):
+    """Normal errors whose standard deviation follows a variance model."""
+
+    name: ClassVar[str] = "normal"
+    normal: ClassVar[bool] = True
+
+    def problem(self, parameters: Parameters, units: Cells, bounds: Constraints | None) -> Problem:
+        spread = parameters.function(self.spread)
+        return LikelihoodProblem(parameters.curve, units, self.logarithmic, bounds, spread=spread)
+
+    def simulate(
+        self, generator: np.random.Generator, shape: tuple[int, ...], at: Conditions
+    ) -> Array:
+        return self.centre(at) + self.sd(at) * generator.standard_normal(shape)
+
+    @property
+    def method(self) -> str:
+        errors = "lognormal" if self.logarithmic else "normal"
+        return f"maximum likelihood, with {errors} errors of SD {self.variance.text}"
+
+    @property
+    def r_density(self) -> str:
+        return "dlnorm(y, log(size), sd / size)" if self.logarithmic else "dnorm(y, size, sd)"
+
+
+@dataclass(frozen=True)
+class LeastSquares(Normal):
+    """Normal errors with one variance. That is no parameter: it comes in through the weights."""
+
+    least_squares: ClassVar[bool] = True
+
+    @classmethod
+    def on(cls, logarithmic: bool) -> "LeastSquares":
+        """Return least squares on the logarithms, or on the sizes."""
+        return cls(logarithmic, CV if logarithmic else CONSTANT)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return ()
+
+    def spread(self, at: Conditions) -> Numeric:
+        return np.ones(np.shape(at.age))
+
+    def problem(self, parameters: Parameters, units: Cells, bounds: Constraints | None) -> Problem:
+        return Problem(parameters.curve, units, self.logarithmic, bounds)
+
+    @property
+    def method(self) -> str:
+        on_logarithms = " on the logarithms (multiplicative error)"
+        return "nonlinear least squares" + on_logarithms * self.logarithmic
