@@ -8,7 +8,7 @@ from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth.cli._input import fixed_and_bounds, read
 from nlsgrowth.cli._output import Output, limits, output_of
 from nlsgrowth.frequencies._count_table import COUNT, is_wide, lacks_lengths
-from nlsgrowth.frequencies._length_frequency import plain_warnings
+from nlsgrowth.frequencies._length_frequency import counts_of
 from nlsgrowth.model._columns import matching_name
 
 
@@ -58,7 +58,7 @@ def run_frequencies(given: SimpleNamespace) -> None:
             raise DataError("--bootstrap is for ELEFAN; the mixture has limits of its own.")
         lfq, options, drawn = _frequencies(given, output), fixed_and_bounds(given), None
         lfq = lfq.pool(given.pool) if given.pool else lfq
-        output.superseded = plain_warnings(lfq)  # the fit says the same, and more
+        output.superseded = counts_of(lfq).warnings  # the fit says the same, and more
         fit: Any
         if elefan:
             fit = ng.Elefan(lfq, given.moving_average, given.seasonal).fit(**options)

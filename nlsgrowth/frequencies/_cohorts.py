@@ -9,7 +9,7 @@ import pandas as pd
 from nlsgrowth._dates import decimal_years
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
-from nlsgrowth.frequencies._length_frequency import LengthFrequency
+from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
 from nlsgrowth.model._options import as_mapping, limits_of, number, unknown_parameter
 
 NAMES = ("Linf", "K", "t_anchor", "C", "ts")
@@ -82,7 +82,7 @@ def read_bounds(
             )
     if found.get("C", (0, 0))[0] < 0:
         raise DataError("C is an amplitude, so its bounds cannot be below zero.")
-    filled = lfq.edges[:-1][lfq._values.any(axis=1)]
+    filled = lfq.edges[:-1][counts_of(lfq).values.any(axis=1)]
     if found["Linf"][1] <= filled[0]:
         raise DataError(
             f"The bounds keep Linf below {found['Linf'][1]:g}, but the smallest fish is at least "

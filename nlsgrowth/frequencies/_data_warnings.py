@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, GrowthWarning
-from nlsgrowth.frequencies._length_frequency import LengthFrequency
+from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of, length_frequency_of
 from nlsgrowth.screening._outliers import SEVERAL
 from nlsgrowth.screening._wording import compared
 
@@ -22,19 +22,20 @@ def input_warnings(
     refit: Callable[[LengthFrequency], tuple[pd.Series, pd.Series | None]],
 ) -> list[str]:
     """Return a warning for each doubt. `refit` gives estimates, and their errors if it has any."""
-    if not lfq._doubts:
+    counts = counts_of(lfq)
+    if not counts.doubts:
         return []
     without, moved, now = None, True, params.filter(_SHOWN)
     with warnings.catch_warnings(action="ignore", category=GrowthWarning), suppress(DataError):
-        if lfq._rest is not None:
-            other, errors = refit(lfq._rest)
+        if counts.rest is not None:
+            other, errors = refit(length_frequency_of(counts.rest, LengthFrequency))
             without = other.filter(_SHOWN)
             limit = _MUCH * without.abs()
             limit = limit if errors is None else (SEVERAL * errors.filter(_SHOWN)).fillna(limit)
             moved = bool(((without - now).abs() > limit).any())
-    lead = "Without that" if len(lfq._doubts) == 1 else "Without all that is suspect"
+    lead = "Without that" if len(counts.doubts) == 1 else "Without all that is suspect"
     effect = "" if without is None or without.empty else compared(lead, dict(without), dict(now))
-    return [doubt.text(effect) for doubt in lfq._doubts if moved or not doubt.giant]
+    return [doubt.text(effect) for doubt in counts.doubts if moved or not doubt.giant]
 
 
 def coverage_warnings(lfq: LengthFrequency) -> list[str]:

@@ -12,7 +12,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._cohorts import NAMES, length_at, read_bounds
 from nlsgrowth.frequencies._data_warnings import input_warnings
 from nlsgrowth.frequencies._elefan_results import ElefanResults
-from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency
+from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency, counts_of
 from nlsgrowth.frequencies._powell_wetherall import linf_range
 from nlsgrowth.frequencies._score import Scorer
 from nlsgrowth.frequencies._search import search
@@ -80,13 +80,13 @@ class Elefan(Saved):
         if max_age is not None and number("max_age", max_age) <= 0:
             raise DataError(f"max_age must be above zero, not {max_age!r}.")
         self.moving_average, self.seasonal, self.max_age = moving_average, bool(seasonal), max_age
-        self._scorer = Scorer(lfq._values, lfq.edges, lfq.times, moving_average, max_age)
+        self._scorer = Scorer(counts_of(lfq).values, lfq.edges, lfq.times, moving_average, max_age)
         self.asp = self._scorer.asp
 
     @property
     def restructured(self) -> pd.DataFrame:
         """The points for each class and date."""
-        return self.lfq._table(self._scorer.points)
+        return counts_of(self.lfq).table(self._scorer.points)
 
     def score(
         self,

@@ -11,6 +11,7 @@ from nlsgrowth._parallel import chosen_seed, generator_for, run, whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies import _cohorts
 from nlsgrowth.frequencies._data_warnings import coverage_warnings
+from nlsgrowth.frequencies._length_frequency import counts_of
 from nlsgrowth.frequencies._powell_wetherall import largest_length
 from nlsgrowth.frequencies._score import Scorer
 from nlsgrowth.frequencies._search import NEAR, Found, search
@@ -59,7 +60,7 @@ class ElefanResults(Result):
         self.esp, self.asp, self.rn = found.esp, model.asp, float(model._scorer.rn(found.esp))
         Linf, K = found.curve[:2]
         self.phi_prime = float(np.log10(K) + 2 * np.log10(Linf))
-        self.nobs = float(model.lfq._values.sum())
+        self.nobs = float(counts_of(model.lfq).values.sum())
         self._on_input: list[str] = []  # warnings about doubtful values
         self._oldest = model.max_age or np.ceil(-np.log(0.05) / K)
 
@@ -212,9 +213,9 @@ class ElefanResults(Result):
 
 def _replicate(fit: ElefanResults, seed: int, number: int) -> Array:
     model, lfq = fit.model, fit.model.lfq
-    sizes = np.maximum(np.round(lfq._measured), 1).astype(np.int64)
+    sizes = np.maximum(np.round(counts_of(lfq).measured), 1).astype(np.int64)
     counts = generator_for(seed, number).multinomial(
-        sizes, (lfq._values / lfq._values.sum(axis=0)).T
+        sizes, (counts_of(lfq).values / counts_of(lfq).values.sum(axis=0)).T
     )
     scorer = Scorer(
         counts.T.astype(float), lfq.edges, lfq.times, model.moving_average, model.max_age
@@ -252,7 +253,7 @@ class ElefanBootstrap(Tabulated):
             notes.append(
                 f"Many replicates of {listing(held)} lie on a bound, which cuts the limits."
             )
-        if fit.model.lfq._fish is None and (fit.model.lfq._values % 1).any():
+        if counts_of(fit.model.lfq).fish is None and (counts_of(fit.model.lfq).values % 1).any():
             notes.append(
                 "The counts seem raised, but are drawn as if measured: limits are too narrow."
             )

@@ -1,39 +1,24 @@
 """Counts of fish by length class and date."""
 
-import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._dates import decimal_years
-from nlsgrowth._errors import DataError, GrowthWarning, choose, listing, rows_text, warn
+from nlsgrowth._errors import DataError, choose, rows_text, warn
 from nlsgrowth._typing import Array
-from nlsgrowth.frequencies._classes import class_number, even_edges
 from nlsgrowth.frequencies._count_table import Screened, read_counts, read_long_counts
+from nlsgrowth.frequencies._counts import Counts, SingleFish
 from nlsgrowth.frequencies._restructuring import restructure
 from nlsgrowth.frequencies._sample_dates import sample_dates
-from nlsgrowth.frequencies._suspects import Doubt, in_rows
+from nlsgrowth.frequencies._suspects import in_rows
 from nlsgrowth.frequencies._unused_counts import unused_counts
 from nlsgrowth.model._columns import aligned, as_frame, as_numbers, column, refuse_rows
-from nlsgrowth.model._options import number
-from nlsgrowth.model._saving import Saved
+from nlsgrowth.model._saving import Description, Saved
 from nlsgrowth.plots._histograms import plot_histograms
 from nlsgrowth.plots._style import Axes
 
 _PERIODS = {"month": "M", "quarter": "Q", "week": "W", "year": "Y"}
-
-
-@dataclass(frozen=True)
-class _Fish:
-    """Single lengths, kept so that any regrouping is exact."""
-
-    length: Array
-    sample: Array
-    raised: Array
 
 
 class LengthFrequency(Saved):
@@ -66,65 +51,16 @@ class LengthFrequency(Saved):
     notes : list of str
     """
 
-    _rest: "LengthFrequency | None"  # the same data without the doubtful values
-
     def __init__(
         self, counts: Any, lengths: str | None = None, dayfirst: bool | None = None
     ) -> None:
         frame, kind = as_frame(counts), _kind(lengths)
         dayfirst = frame.attrs.get("dayfirst") if dayfirst is None else dayfirst
-        self._fill_screened(read_counts(frame, kind, dayfirst), kind)
+        self._hold(_screened(read_counts(frame, kind, dayfirst), kind))
 
-    def _fill_screened(self, read: Screened, kind: str | None) -> Self:
-        def rest() -> LengthFrequency:
-            return LengthFrequency.__new__(LengthFrequency)._fill(
-                *read_counts(read.rest, kind, None).counts
-            )
-
-        return self._fill(*read.counts)._doubting(read.doubts, rest)._with_warnings()
-
-    def _doubting(self, doubts: list[Doubt], rest: "Callable[[], LengthFrequency | None]") -> Self:
-        """Keep the doubts, and the same data without the doubtful values if any can be had."""
-        self._doubts = doubts
-        if doubts:
-            with (
-                warnings.catch_warnings(action="ignore", category=GrowthWarning),
-                suppress(DataError),
-            ):
-                self._rest = rest()
-        return self
-
-    def _with_warnings(self) -> Self:
-        for text in plain_warnings(self):
-            warn(text)
-        return self
-
-    def _fill(
-        self,
-        values: Array,
-        edges: Array,
-        dates: pd.DatetimeIndex,
-        name: str,
-        notes: Sequence[str],
-        fish: _Fish | None = None,
-    ) -> Self:
-        codes, dates = pd.factorize(dates.normalize(), sort=True)
-        merged = np.zeros((len(dates), len(values)))
-        np.add.at(merged, codes, values.T)
-        kept = merged.any(axis=1)
-        if not kept.any():
-            raise DataError("The table holds no fish: every count is zero or missing.")
-        self.notes, self._doubts = list(notes), list[Doubt]()
-        self._rest = None
-        if not kept.all():
-            empty = listing((f"{date:%Y-%m-%d}" for date in dates[~kept]), most=12)
-            self.notes.append(f"Empty samples were left out: {empty}.")
-            warn(self.notes[-1])
-        self._values, self._name = merged[kept].T, name
-        self.edges, self.dates = np.round(edges, 10), pd.DatetimeIndex(dates[kept], name="date")
-        self.times = decimal_years(self.dates)
-        self._fish = fish and replace(fish, sample=(np.cumsum(kept) - 1)[codes[fish.sample]])
-        return self
+    def _hold(self, counts: Counts) -> None:
+        self._counts, self.notes = counts, counts.notes
+        self.edges, self.dates, self.times = counts.edges, counts.dates, counts.times
 
     @classmethod
     def from_counts(
@@ -148,7 +84,7 @@ class LengthFrequency(Saved):
             As for the class itself.
         """
         read = read_long_counts(as_frame(data), (length, date, count), _kind(lengths), dayfirst)
-        return cls.__new__(cls)._fill_screened(read, _kind(lengths))
+        return length_frequency_of(_screened(read, _kind(lengths)), cls)
 
     @classmethod
     def from_lengths(
@@ -216,33 +152,21 @@ class LengthFrequency(Saved):
             warn(notes[-1])
         doubts, suspect = in_rows(lengths, dates, raised, classes=False)
 
-        def grouped(rows: Array) -> Any:
+        def grouped(rows: Array) -> Counts:
             sample, days = pd.factorize(pd.DatetimeIndex(dates[rows]))
-            fish = _Fish(lengths.to_numpy()[rows], sample, raised.to_numpy()[rows])
-            return cls._of_fish(fish, days, str(lengths.name), notes, width, origin)
+            fish = SingleFish(lengths.to_numpy()[rows], sample, raised.to_numpy()[rows])
+            return Counts.of_fish(fish, days, str(lengths.name), notes, width, origin)
 
         try:
             whole = grouped(np.ones(len(lengths), dtype=bool))
         except DataError as error:  # such as the thousands of classes that a code would make
             raise DataError(" ".join([*(each.text() for each in doubts), str(error)])) from None
-        return whole._doubting(doubts, lambda: grouped(~suspect))._with_warnings()
-
-    @classmethod
-    def _of_fish(
-        cls, fish: _Fish, dates: Any, name: str, notes: list[str], width: float, origin: float
-    ) -> Self:
-        width, origin = _width(width), number("origin", origin)
-        edges, first = even_edges(fish.length.min(), fish.length.max(), width, origin)
-        at = (class_number(fish.length, width, origin).astype(int) - first) * len(
-            dates
-        ) + fish.sample
-        values = np.bincount(at, fish.raised, (len(edges) - 1) * len(dates)).reshape(-1, len(dates))
-        return cls.__new__(cls)._fill(values, edges, dates, name, notes, fish)
+        return length_frequency_of(_warned(whole.doubting(doubts, lambda: grouped(~suspect))), cls)
 
     @property
     def midlengths(self) -> Array:
         """The middle of each class."""
-        return np.round((self.edges[1:] + self.edges[:-1]) / 2, 10)
+        return self._counts.midlengths
 
     @property
     def width(self) -> float:
@@ -250,26 +174,10 @@ class LengthFrequency(Saved):
         widths = np.diff(self.edges)
         return float(np.round(widths.mean(), 10)) if np.allclose(widths, widths[0]) else np.nan
 
-    def _table(self, values: Array) -> pd.DataFrame:
-        return pd.DataFrame(
-            values, pd.Index(self.midlengths, name=self._name), self.dates, copy=True
-        )
-
     @property
     def counts(self) -> pd.DataFrame:
         """The counts, by mid-length and date."""
-        return self._table(self._values)
-
-    @property
-    def _measured(self) -> Array:
-        """The number of fish that each sample is worth, however it was raised."""
-        if (fish := self._fish) is None:
-            return self._values.sum(axis=0)
-        return np.bincount(fish.sample, fish.raised) ** 2 / np.bincount(fish.sample, fish.raised**2)
-
-    def _with_values(self, values: Array) -> Self:
-        other = type(self).__new__(type(self))
-        return other._fill(values, self.edges, self.dates, self._name, self.notes)
+        return self._counts.table(self._counts.values)
 
     def regroup(self, width: float, origin: float | None = None) -> Self:
         """Return the same fish in classes of another width.
@@ -278,43 +186,16 @@ class LengthFrequency(Saved):
         divided in proportion, with a warning. `origin` is one of the new limits: by default 0
         for single lengths, and a table's lowest limit.
         """
-        other, rest = self._regrouped(width, origin), self._rest
-        return other._doubting(self._doubts, lambda: rest and rest.regroup(width, origin))
-
-    def _regrouped(self, width: float, origin: float | None) -> Self:
-        if self._fish is not None:
-            return self._of_fish(
-                self._fish, self.dates, self._name, self.notes, width, origin or 0.0
-            )
-        origin = self.edges[0] if origin is None else number("origin", origin)
-        top = self.edges[-1] - 1e-6 * _width(width)
-        edges = even_edges(self.edges[0], top, width, origin)[0]
-        position = np.round(np.interp(edges, self.edges, np.arange(len(self.edges))), 6)
-        classes = np.arange(len(self._values))
-        shares = np.diff(np.clip(position[:, None] - classes, 0, 1), axis=0)
-        notes = [note for note in self.notes if "uneven" not in note]
-        if (position % 1).any():
-            notes.append(
-                f"Classes of width {width:g} do not line up with the table's, so counts were "
-                "divided in proportion. That smooths the peaks."
-            )
-            warn(notes[-1])
-        other = type(self).__new__(type(self))
-        return other._fill(shares @ self._values, edges, self.dates, self._name, notes)
+        return length_frequency_of(self._counts.regrouped(width, origin), type(self))
 
     def pool(self, by: str = "month") -> Self:
         """Return one sample for each "month", "week", "quarter" or "year", at its mean date."""
-        codes = pd.factorize(self.dates.to_period(_PERIODS[choose("by", by, _PERIODS)]))[0]
-        days, totals = (self.dates - self.dates[0]).days, self._values.sum(axis=0)
-        mean = np.round(np.bincount(codes, days * totals) / np.bincount(codes, totals))
-        dates = self.dates[0] + pd.to_timedelta(mean[codes], unit="D")
-        other = type(self).__new__(type(self))
-        other._fill(self._values, self.edges, dates, self._name, self.notes, self._fish)
-        return other._doubting(self._doubts, lambda: self._rest and self._rest.pool(by))
+        period = _PERIODS[choose("by", by, _PERIODS)]
+        return length_frequency_of(self._counts.pooled(period), type(self))
 
     def restructured(self, moving_average: int = 5) -> pd.DataFrame:
         """Return ELEFAN's restructured counts, which are positive on peaks."""
-        return self._table(restructure(self._values, moving_average))
+        return self._counts.table(restructure(self._counts.values, moving_average))
 
     def plot(
         self, ax: Axes | None = None, restructured: bool = False, moving_average: int = 5
@@ -323,59 +204,53 @@ class LengthFrequency(Saved):
         table = self.restructured(moving_average) if restructured else self.counts
         return plot_histograms(ax, table, self.edges, restructured)
 
-    @property
-    def _samples(self) -> str:
-        first, last = (f"{date:%Y-%m-%d}" for date in self.dates[[0, -1]])
-        count = len(self.dates)
-        return f"{count} samples from {first} to {last}" if count > 1 else f"one sample of {first}"
-
     def __repr__(self) -> str:
+        counts = self._counts
         width = "uneven width" if np.isnan(self.width) else f"width {self.width:g}"
         text = (
-            f"{self._values.sum():,.0f} fish in {self._samples}; {len(self._values)} classes "
-            f"of {width} from {self.edges[0]:g} to {self.edges[-1]:g}"
+            f"{counts.values.sum():,.0f} fish in {counts.samples_text}; {len(counts.values)} "
+            f"classes of {width} from {self.edges[0]:g} to {self.edges[-1]:g}"
         )
         return "\n".join([text, *self.notes])
 
-    def _describe(self) -> dict[str, Any]:
-        fish = self._fish and {name: values.tolist() for name, values in vars(self._fish).items()}
-        dates = self.dates.strftime("%Y-%m-%d").tolist()
-        parts: dict[str, Any] = {
-            "counts": self._values.tolist(),
-            "edges": self.edges.tolist(),
-            "dates": dates,
-        }
-        if self._doubts:
-            parts["doubts"] = [each._asdict() for each in self._doubts]
-            parts["rest"] = self._rest and self._rest._describe()
-        return {**parts, "name": self._name, "notes": list(self.notes), "fish": fish}
+    def _describe(self) -> Description:
+        return self._counts.described()
 
     @classmethod
-    def _rebuild(cls, saved: dict[str, Any]) -> Self:
-        fish = saved["fish"] and _Fish(**{n: np.array(each) for n, each in saved["fish"].items()})
-        parts = (
-            np.array(saved["counts"]),
-            np.array(saved["edges"]),
-            pd.DatetimeIndex(saved["dates"]),
-        )
-        lfq = cls.__new__(cls)._fill(*parts, saved["name"], saved["notes"], fish)
-        doubts = [Doubt(**each) for each in saved.get("doubts", ())]
-        return lfq._doubting(doubts, lambda: saved["rest"] and cls._rebuild(saved["rest"]))
+    def _rebuild(cls, saved: Description) -> Self:
+        return length_frequency_of(Counts.rebuilt(saved), cls)
 
 
 def _kind(lengths: str | None) -> str | None:
     return None if lengths is None else choose("lengths", lengths, ["mid", "lower"])
 
 
-def plain_warnings(lfq: LengthFrequency) -> list[str]:
-    """Return the doubts about the values, before any fit has shown what they do."""
-    return [doubt.text() for doubt in lfq._doubts if not doubt.giant]
+def _screened(read: Screened, kind: str | None) -> Counts:
+    def rest() -> Counts:
+        return Counts.tidied(*read_counts(read.rest, kind, None).counts)
+
+    return _warned(Counts.tidied(*read.counts).doubting(read.doubts, rest))
 
 
-def _width(width: Any) -> float:
-    if number("width", width) <= 0:
-        raise DataError(f"width must be above zero, not {width!r}.")
-    return float(width)
+def _warned(counts: Counts) -> Counts:
+    for text in counts.warnings:
+        warn(text)
+    return counts
+
+
+_Face = TypeVar("_Face", bound=LengthFrequency)
+
+
+def length_frequency_of(counts: Counts, kind: type[_Face]) -> _Face:
+    """Return the public face of some counts."""
+    lfq = kind.__new__(kind)
+    lfq._hold(counts)
+    return lfq
+
+
+def counts_of(lfq: LengthFrequency) -> Counts:
+    """Return the counts behind a table of length frequencies."""
+    return lfq._counts
 
 
 def as_length_frequency(data: Any) -> LengthFrequency:

@@ -13,7 +13,7 @@ from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._cohorts import read_bounds
 from nlsgrowth.frequencies._data_warnings import input_warnings
-from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency
+from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency, counts_of
 from nlsgrowth.frequencies._mixture_problem import NAMES, Grid, MixtureProblem, State
 from nlsgrowth.frequencies._mixture_results import MixtureResults
 from nlsgrowth.frequencies._mixture_search import candidates, chosen, criteria, problem_within
@@ -78,7 +78,7 @@ class CohortMixture(Saved, GenericLikelihoodModel):
         self.lfq = lfq = as_length_frequency(lfq)
         self.seasonal, self.selectivity = bool(seasonal), bool(selectivity)
         self._cohorts = None if cohorts is None else whole_number("cohorts", cohorts, 1)
-        filled = np.flatnonzero(lfq._values.any(axis=1))
+        filled = np.flatnonzero(counts_of(lfq).values.any(axis=1))
         if len(filled) < _LEAST_CLASSES:
             raise DataError(
                 f"Only {len(filled)} length classes hold fish; at least {_LEAST_CLASSES} are "
@@ -86,7 +86,11 @@ class CohortMixture(Saved, GenericLikelihoodModel):
             )
         self._classes = slice(filled[0], filled[-1] + 1)
         edges = lfq.edges[filled[0] : filled[-1] + 2]
-        counts = lfq._values[self._classes] * lfq._measured / lfq._values.sum(axis=0)
+        counts = (
+            counts_of(lfq).values[self._classes]
+            * counts_of(lfq).measured
+            / counts_of(lfq).values.sum(axis=0)
+        )
         self._grid = Grid.of(counts, edges, lfq.times)
         self._widest = self._default_bounds(edges, counts)
         self.bounds = read_bounds(self._widest, bounds, fixed, lfq)
@@ -199,7 +203,7 @@ class CohortMixture(Saved, GenericLikelihoodModel):
         return self._by_cohort(params).sum(axis=1).T
 
     def _by_cohort(self, params: Any) -> Array:
-        state, values = self._state(params), self.lfq._values
+        state, values = self._state(params), counts_of(self.lfq).values
         parts = np.zeros((values.shape[1], self.cohorts, len(values)))
         parts[:, :, self._classes] = (state.shares[..., None] * state.components)[0, :, :, 1:-1]
         return parts * values.sum(axis=0)[:, None, None]
@@ -251,7 +255,7 @@ class CohortMixture(Saved, GenericLikelihoodModel):
             "lfq": self.lfq,
             "options": options,
             "found": found and found._asdict(),
-            **({"on_input": self._on_input} if found and self.lfq._doubts else {}),
+            **({"on_input": self._on_input} if found and counts_of(self.lfq).doubts else {}),
         }
 
     @classmethod

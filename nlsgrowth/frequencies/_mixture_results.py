@@ -17,6 +17,7 @@ from nlsgrowth._errors import (
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies import _cohorts
 from nlsgrowth.frequencies._data_warnings import coverage_warnings
+from nlsgrowth.frequencies._length_frequency import counts_of
 from nlsgrowth.frequencies._mixture_search import Candidate
 from nlsgrowth.frequencies._powell_wetherall import largest_length
 from nlsgrowth.inference._covariance import inverse_gram, no_less_than
@@ -245,7 +246,7 @@ class MixtureResults(Result, GenericLikelihoodModelResults):
     @property
     def fittedvalues(self) -> pd.DataFrame:
         """The expected counts."""
-        return self.model.lfq._table(self.model.predict(self._point))
+        return counts_of(self.model.lfq).table(self.model.predict(self._point))
 
     @property
     def resid(self) -> pd.DataFrame:

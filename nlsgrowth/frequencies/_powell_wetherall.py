@@ -9,7 +9,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, warn_and_note
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._data_warnings import input_warnings
-from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency
+from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency, counts_of
 from nlsgrowth.model._options import number
 from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.plots._regression import plot_line
@@ -41,7 +41,7 @@ class PowellWetherall(Tabulated):
 
 
 def _regression(lfq: LengthFrequency, smallest: float | None) -> tuple[Array, float, float]:
-    counts, lower = lfq._values.sum(axis=1), lfq.edges[:-1]
+    counts, lower = counts_of(lfq).values.sum(axis=1), lfq.edges[:-1]
     if smallest is None:
         smallest = lower[np.argmax(counts / np.diff(lfq.edges))] + 1e-9 * lower[-1]
     above, total = (np.cumsum(each[::-1])[::-1] for each in (counts, counts * lfq.midlengths))
@@ -80,12 +80,12 @@ def powell_wetherall(lfq: Any, smallest: float | None = None) -> PowellWetherall
 
 def largest_length(lfq: LengthFrequency) -> float:
     """Return the middle of the largest class that has fish."""
-    return float(lfq.midlengths[lfq._values.any(axis=1)][-1])
+    return float(lfq.midlengths[counts_of(lfq).values.any(axis=1)][-1])
 
 
 def linf_range(lfq: LengthFrequency) -> tuple[float, float]:
     """Return a range around the largest length and, within reason, Powell-Wetherall's Linf."""
-    below = np.cumsum(lfq._values.sum(axis=1)) / lfq._values.sum()
+    below = np.cumsum(counts_of(lfq).values.sum(axis=1)) / counts_of(lfq).values.sum()
     # The 99th percentile keeps one giant fish from raising the lower end.
     guesses = [largest := largest_length(lfq), float(np.interp(0.99, below, lfq.edges[1:]))]
     with suppress(DataError):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from nlsgrowth.frequencies._classes import halfway_limits
 from nlsgrowth.frequencies._elefan_results import ElefanResults
-from nlsgrowth.frequencies._length_frequency import LengthFrequency
+from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
 from nlsgrowth.frequencies._mixture_results import MixtureResults
 from nlsgrowth.model._rendering import contents_of
 from nlsgrowth.model._tabulated import text_table
@@ -19,7 +19,8 @@ from nlsgrowth.report._parts import Block, Figure, Formula, Section, blocks_of, 
 
 def _sampling(lfq: LengthFrequency) -> str:
     width = "uneven width" if pd.isna(lfq.width) else f"width {lfq.width:g}"
-    return f"the lengths of {lfq._values.sum():,.0f} fish in {lfq._samples}, in classes of {width}"
+    fish, samples = counts_of(lfq).values.sum(), counts_of(lfq).samples_text
+    return f"the lengths of {fish:,.0f} fish in {samples}, in classes of {width}"
 
 
 def _python(lfq: LengthFrequency, counts: Any, lines: list[str]) -> Code:
@@ -66,7 +67,7 @@ def tropfishr_code(results: ElefanResults) -> Code:
     data = (
         f"lfq <- list(\n  dates = as.Date(c({dates})),\n"
         f"  midLengths = {r_numbers(lfq.midlengths)},\n"
-        f"  catch = matrix({r_numbers(lfq._values.T)}, ncol = {len(lfq.dates)})\n)\n"
+        f"  catch = matrix({r_numbers(counts_of(lfq).values.T)}, ncol = {len(lfq.dates)})\n)\n"
     )
     values = wrapped((f"{name} = {value!r}" for name, value in results.params.items()), "    ")
     oldest = f", agemax = {model.max_age:g}" if model.max_age else ""
@@ -122,7 +123,7 @@ def _elefan(
             f"within each sample (seed {bootstrap.seed})."
         )
         lines.append(f"print({call('res.bootstrap', nrep=bootstrap.nrep, seed=bootstrap.seed)})")
-    return figures, text, _python(lfq, lfq._values, lines), tropfishr_code(results)
+    return figures, text, _python(lfq, counts_of(lfq).values, lines), tropfishr_code(results)
 
 
 def _mixture(results: MixtureResults, alpha: float) -> tuple[list[Block], str, Code, Block]:
@@ -149,7 +150,7 @@ def _mixture(results: MixtureResults, alpha: float) -> tuple[list[Block], str, C
     }
     lines = ["model = " + call("ng.CohortMixture", "lfq", **options, **_split(changed))]
     lines.append("res = " + call("model.fit", cov_type=results.cov_type))
-    counts = lfq._values * lfq._measured / lfq._values.sum(axis=0) if lfq._fish else lfq._values
+    counts = counts_of(lfq).effective if counts_of(lfq).fish else counts_of(lfq).values
     return figures, text, _python(lfq, counts, lines), "There is none: no R package has this model."
 
 

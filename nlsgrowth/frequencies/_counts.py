@@ -1,0 +1,198 @@
+"""Counts by length class and date, as the methods for length frequencies read them."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._dates import decimal_years
+from nlsgrowth._errors import DataError, GrowthWarning, listing, warn
+from nlsgrowth._typing import Array
+from nlsgrowth.frequencies._classes import class_number, even_edges
+from nlsgrowth.frequencies._suspects import Doubt
+from nlsgrowth.model._options import number
+from nlsgrowth.model._saving import Description
+
+
+@dataclass(frozen=True)
+class SingleFish:
+    """Single lengths, kept so that any regrouping is exact."""
+
+    length: Array
+    sample: Array
+    raised: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """`values` has a row for each class and a column for each date.
+
+    `rest` is the same data without the values that the `doubts` concern.
+    """
+
+    values: Array
+    edges: Array
+    dates: pd.DatetimeIndex
+    name: str
+    notes: list[str]
+    fish: SingleFish | None = None
+    doubts: Sequence[Doubt] = ()
+    rest: "Counts | None" = None
+
+    @classmethod
+    def tidied(
+        cls,
+        values: Array,
+        edges: Array,
+        dates: pd.DatetimeIndex,
+        name: str,
+        notes: Sequence[str],
+        fish: SingleFish | None = None,
+    ) -> "Counts":
+        """Sort the samples, add those of one date, and leave out the empty ones."""
+        codes, dates = pd.factorize(dates.normalize(), sort=True)
+        merged = np.zeros((len(dates), len(values)))
+        np.add.at(merged, codes, values.T)
+        kept, notes = merged.any(axis=1), list(notes)
+        if not kept.any():
+            raise DataError("The table holds no fish: every count is zero or missing.")
+        if not kept.all():
+            empty = listing((f"{date:%Y-%m-%d}" for date in dates[~kept]), most=12)
+            notes.append(f"Empty samples were left out: {empty}.")
+            warn(notes[-1])
+        fish = fish and replace(fish, sample=(np.cumsum(kept) - 1)[codes[fish.sample]])
+        dates = pd.DatetimeIndex(dates[kept], name="date")
+        return cls(merged[kept].T, np.round(edges, 10), dates, name, notes, fish)
+
+    @classmethod
+    def of_fish(
+        cls,
+        fish: SingleFish,
+        dates: pd.DatetimeIndex,
+        name: str,
+        notes: list[str],
+        width: float,
+        origin: float,
+    ) -> "Counts":
+        """Group single fish into classes."""
+        width, origin = _width(width), number("origin", origin)
+        edges, first = even_edges(fish.length.min(), fish.length.max(), width, origin)
+        values = np.zeros((len(edges) - 1, len(dates)))
+        classes = class_number(fish.length, width, origin).astype(int) - first
+        np.add.at(values, (classes, fish.sample), fish.raised)
+        return cls.tidied(values, edges, dates, name, notes, fish)
+
+    def doubting(self, doubts: Sequence[Doubt], rest: Callable[[], "Counts | None"]) -> "Counts":
+        """Keep the doubts, and the same data without the doubtful values if any can be had."""
+        others = None
+        with warnings.catch_warnings(action="ignore", category=GrowthWarning), suppress(DataError):
+            others = rest() if doubts else None
+        return replace(self, doubts=doubts, rest=others)
+
+    @cached_property
+    def times(self) -> Array:
+        """The dates in years."""
+        return decimal_years(self.dates)
+
+    @property
+    def midlengths(self) -> Array:
+        """The middle of each class."""
+        return np.round((self.edges[1:] + self.edges[:-1]) / 2, 10)
+
+    @property
+    def measured(self) -> Array:
+        """The number of fish that each sample is worth, however it was raised."""
+        if (fish := self.fish) is None:
+            return self.values.sum(axis=0)
+        return np.bincount(fish.sample, fish.raised) ** 2 / np.bincount(fish.sample, fish.raised**2)
+
+    @property
+    def effective(self) -> Array:
+        """The counts, scaled so that each sample adds up to the fish that it is worth."""
+        return self.values * self.measured / self.values.sum(axis=0)
+
+    @property
+    def samples_text(self) -> str:
+        """The number of samples and their dates, in words."""
+        first, last = (f"{date:%Y-%m-%d}" for date in self.dates[[0, -1]])
+        count = len(self.dates)
+        return f"{count} samples from {first} to {last}" if count > 1 else f"one sample of {first}"
+
+    @property
+    def warnings(self) -> list[str]:
+        """The doubts about the values, before any fit has shown what they do."""
+        return [doubt.text() for doubt in self.doubts if not doubt.giant]
+
+    def table(self, values: Array) -> pd.DataFrame:
+        """Label figures by mid-length and date."""
+        index = pd.Index(self.midlengths, name=self.name)
+        return pd.DataFrame(values, index, self.dates, copy=True)
+
+    def regrouped(self, width: float, origin: float | None) -> "Counts":
+        """Return the same fish in classes of another width."""
+        if self.fish is None:
+            other = self._divided(width, origin)
+        else:
+            other = self.of_fish(self.fish, self.dates, self.name, self.notes, width, origin or 0.0)
+        return other.doubting(self.doubts, lambda: self.rest and self.rest.regrouped(width, origin))
+
+    def _divided(self, width: float, origin: float | None) -> "Counts":
+        origin = self.edges[0] if origin is None else number("origin", origin)
+        top = self.edges[-1] - 1e-6 * _width(width)
+        edges = even_edges(self.edges[0], top, width, origin)[0]
+        position = np.round(np.interp(edges, self.edges, np.arange(len(self.edges))), 6)
+        classes = np.arange(len(self.values))
+        shares = np.diff(np.clip(position[:, None] - classes, 0, 1), axis=0)
+        notes = [note for note in self.notes if "uneven" not in note]
+        if (position % 1).any():
+            notes.append(
+                f"Classes of width {width:g} do not line up with the table's, so counts were "
+                "divided in proportion. That smooths the peaks."
+            )
+            warn(notes[-1])
+        return self.tidied(shares @ self.values, edges, self.dates, self.name, notes)
+
+    def pooled(self, period: str) -> "Counts":
+        """Return one sample for each of pandas' periods, at its mean date."""
+        codes = pd.factorize(self.dates.to_period(period))[0]
+        days, totals = (self.dates - self.dates[0]).days, self.values.sum(axis=0)
+        mean = np.round(np.bincount(codes, days * totals) / np.bincount(codes, totals))
+        dates = self.dates[0] + pd.to_timedelta(mean[codes], unit="D")
+        other = self.tidied(self.values, self.edges, dates, self.name, self.notes, self.fish)
+        return other.doubting(self.doubts, lambda: self.rest and self.rest.pooled(period))
+
+    def described(self) -> Description:
+        """Return the counts in the saved format."""
+        parts: Description = {
+            "counts": self.values.tolist(),
+            "edges": self.edges.tolist(),
+            "dates": self.dates.strftime("%Y-%m-%d").tolist(),
+        }
+        if self.doubts:
+            parts["doubts"] = [each._asdict() for each in self.doubts]
+            parts["rest"] = self.rest and self.rest.described()
+        fish = self.fish and {name: values.tolist() for name, values in vars(self.fish).items()}
+        return {**parts, "name": self.name, "notes": list(self.notes), "fish": fish}
+
+    @classmethod
+    def rebuilt(cls, saved: Description) -> "Counts":
+        """Return the counts that a saved description holds."""
+        fish = saved["fish"] and SingleFish(**{n: np.array(v) for n, v in saved["fish"].items()})
+        table = (
+            np.array(saved["counts"]),
+            np.array(saved["edges"]),
+            pd.DatetimeIndex(saved["dates"]),
+        )
+        counts = cls.tidied(*table, saved["name"], saved["notes"], fish)
+        doubts = [Doubt(**each) for each in saved.get("doubts", ())]
+        return counts.doubting(doubts, lambda: saved["rest"] and cls.rebuilt(saved["rest"]))
+
+
+def _width(width: float) -> float:
+    if number("width", width) <= 0:
+        raise DataError(f"width must be above zero, not {width!r}.")
+    return float(width)
