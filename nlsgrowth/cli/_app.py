@@ -1,12 +1,9 @@
 """The commands and their flags. The library is imported only once a command runs."""
 
-import ast
 import os
-import re
-import shlex
 import sys
 from types import SimpleNamespace
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Option
@@ -14,6 +11,7 @@ from typer import Option
 from nlsgrowth._errors import DataError
 from nlsgrowth._version import __version__
 from nlsgrowth.cli import _flags as flags
+from nlsgrowth.cli._messages import in_flags
 
 app = typer.Typer(
     add_completion=False,
@@ -21,46 +19,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-# The library's messages name its keywords; here the remedy is a flag.
-_AS_FLAGS: list[tuple[str, Any]] = [
-    (r"dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst"),
-    (r"fixed=\{'(\w+)': ([-\d.]+)\}", r"--fix \1=\2"),
-    (r"by=\{'(\w+)': \.\.\.\}", r"--by \1=..."),
-    (
-        r"by=\{([^{}]*)\}",
-        lambda by: " ".join(f"--by {n}={c}" for n, c in re.findall(r"'(\w+)': '(\w+)'", by[1])),
-    ),
-    (r"fit\(cov_type='cluster', cov_kwds=\{'groups': (.*?)\}\)", r"--cluster \1"),
-    (r"\bperiod=(?=\d)", "--set period="),
-    (r"time=\('(\w+)', '(\w+)'\)", r"--time \1 --time \2"),
-    (r"goes_up='birthday'", "--age-goes-up birthday"),
-    (r"pass labels='(.*?)'", r"write C(\1)"),
-    (r"use from_counts\(count=(.*)\)", r"use --count \1"),
-    (r"use from_counts", "use --count"),
-    (r"Raise nrep", "Raise --bootstrap"),
-    (r"seasonal=True", "--seasonal"),
-    (r"\bfixed=", "--fix"),
-    (r"\bna_values=", "--na"),
-    (r"\b(decimal|sheet|encoding|error|variance|lengths|by|sep|header|form)=(?=['\"\d])", r"--\1 "),
-    (r"\b(sheet|encoding|time|by|variance|header)=(?![\w{])", r"--\1"),
-]
-
-
-def _na_flags(declaration: re.Match[str]) -> str:
-    try:
-        codes = ast.literal_eval(declaration[1]).items()
-        return " ".join(f"--na {shlex.quote(f'{n}={v}')}" for n, values in codes for v in values)
-    except (ValueError, SyntaxError, TypeError, AttributeError):
-        return declaration[0]  # a user's own text that only looks like one
-
-
-def in_flags(message: str) -> str:
-    """Put a message on one line, in the command line's terms, without control characters."""
-    message = re.sub(r"na_values=(\{.*?\]\})", _na_flags, message)
-    for pattern, flag in _AS_FLAGS:
-        message = re.sub(pattern, flag, message)
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", message)
 
 
 def _show_version(wanted: bool) -> None:

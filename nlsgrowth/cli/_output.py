@@ -19,7 +19,7 @@ import typer
 
 from nlsgrowth._errors import DataError, GrowthWarning
 from nlsgrowth._files import check_suffix, write_all
-from nlsgrowth.cli._app import in_flags
+from nlsgrowth.cli._messages import in_flags
 from nlsgrowth.model._rendering import spreadsheet_text
 from nlsgrowth.plots._style import rendered
 
