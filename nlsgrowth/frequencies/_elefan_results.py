@@ -1,7 +1,7 @@
 """The curve that ELEFAN found, and its bootstrap."""
 
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,24 +11,43 @@ from nlsgrowth._parallel import chosen_seed, generator_for, run, whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies import _cohorts
 from nlsgrowth.frequencies._data_warnings import coverage_warnings
+from nlsgrowth.frequencies._elefan_scores import ElefanScores, scorer_of
 from nlsgrowth.frequencies._length_frequency import counts_of
 from nlsgrowth.frequencies._powell_wetherall import largest_length
 from nlsgrowth.frequencies._score import Scorer
 from nlsgrowth.frequencies._search import NEAR, Found, search
 from nlsgrowth.inference._percentiles import check_replicates, quantile_limits
+from nlsgrowth.model._curve_features import phi_prime
 from nlsgrowth.model._findings import Finding
 from nlsgrowth.model._rendering import Summary, Table, decimals, figure
 from nlsgrowth.model._reportable import Result
+from nlsgrowth.model._saving import Description
 from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.plots._histograms import plot_histograms
 from nlsgrowth.plots._style import Axes
 from nlsgrowth.plots._uncertainty import plot_pairs
 
-if TYPE_CHECKING:
-    from nlsgrowth.frequencies._elefan import Elefan
-
 _AT_BOUND = 0.01  # of the range searched
 _TIMES_OF_YEAR = ("t_anchor", "ts")
+
+
+Bounds = dict[str, tuple[float, float]]
+
+
+def search_box(bounds: Bounds) -> Array:
+    """Return the range of every parameter; without a season, C and ts are zero."""
+    return np.array([bounds.get(name, (0.0, 0.0)) for name in _cohorts.NAMES])
+
+
+def _on_bounds(bounds: Bounds, curves: Array) -> dict[str, Array]:
+    """Mark, for each parameter that has real bounds, the curves that lie on one."""
+    marks = {}
+    for values, (name, (lower, upper)) in zip(curves.T, bounds.items(), strict=False):
+        if lower < upper and not (name in _TIMES_OF_YEAR and upper - lower >= 1):
+            scale = np.log if name == "K" else np.asarray
+            share = (scale(values) - scale(lower)) / (scale(upper) - scale(lower))
+            marks[name] = (share < _AT_BOUND) | (share > 1 - _AT_BOUND)
+    return marks
 
 
 class ElefanResults(Result):
@@ -53,15 +72,15 @@ class ElefanResults(Result):
     """
 
     def __init__(
-        self, model: "Elefan", bounds: dict[str, tuple[float, float]], effort: float, found: Found
+        self, model: ElefanScores, bounds: Bounds, effort: float, found: Found, on_input: list[str]
     ) -> None:
         self.model, self.bounds, self._effort, self._found = model, bounds, effort, found
         self.params = pd.Series(found.curve[: len(bounds)], list(bounds), copy=True)
-        self.esp, self.asp, self.rn = found.esp, model.asp, float(model._scorer.rn(found.esp))
+        self.esp, self.asp, self.rn = found.esp, model.asp, float(scorer_of(model).rn(found.esp))
         Linf, K = found.curve[:2]
-        self.phi_prime = float(np.log10(K) + 2 * np.log10(Linf))
+        self.phi_prime = float(phi_prime(Linf, K))
         self.nobs = float(counts_of(model.lfq).values.sum())
-        self._on_input: list[str] = []  # warnings about doubtful values
+        self._on_input = on_input  # warnings about doubtful values
         self._oldest = model.max_age or np.ceil(-np.log(0.05) / K)
 
     @property
@@ -74,7 +93,7 @@ class ElefanResults(Result):
         lfq, curve = self.model.lfq, self._found.curve
         age = (lfq.times[:, None] - curve[2]) % 1 + np.arange(np.ceil(self._oldest))
         lengths = _cohorts.length_at(age, *curve)
-        points = np.pad(self.model._scorer.points, [(1, 1), (0, 0)])
+        points = np.pad(scorer_of(self.model).points, [(1, 1), (0, 0)])
         hit = points[np.searchsorted(lfq.edges, lengths, "right"), np.arange(len(age))[:, None]]
         top = np.unravel_index(np.argmax(np.where(lengths > 0, hit, -np.inf)), hit.shape)
         return int(top[0]) + 1, float(lengths[top])
@@ -89,20 +108,10 @@ class ElefanResults(Result):
         """The curve's length there."""
         return self._start[1]
 
-    def _on_bounds(self, curves: Array) -> dict[str, Array]:
-        """Mark, for each parameter that has real bounds, the curves that lie on one."""
-        marks = {}
-        for values, (name, (lower, upper)) in zip(curves.T, self.bounds.items(), strict=False):
-            if lower < upper and not (name in _TIMES_OF_YEAR and upper - lower >= 1):
-                scale = np.log if name == "K" else np.asarray
-                share = (scale(values) - scale(lower)) / (scale(upper) - scale(lower))
-                marks[name] = (share < _AT_BOUND) | (share > 1 - _AT_BOUND)
-        return marks
-
     @cached_property
     def _findings(self) -> list[Finding]:
         lfq, texts = self.model.lfq, []
-        for name, marks in self._on_bounds(self._found.curve[None]).items():
+        for name, marks in _on_bounds(self.bounds, self._found.curve[None]).items():
             lower, upper = self.bounds[name]
             # No season, and a full stop in winter, are natural ends rather than limits of a search.
             if marks[0] and not (name == "C" and (lower, upper) == (0, 1)):
@@ -136,13 +145,13 @@ class ElefanResults(Result):
             ["Starting sample:", str(self.starting_sample), "Phi-prime:", decimals(self.phi_prime)],
             ["Starting length:", figure(self.starting_length, 4), "", ""],
         ]
-        on_bounds, rows = self._on_bounds(self._found.curve[None]), []
+        on_bounds, rows = _on_bounds(self.bounds, self._found.curve[None]), []
         for number, (name, (lower, upper)) in enumerate(self.bounds.items()):
             ridge = " to ".join(figure(each, 4) for each in self._found.ridge[number])
             searched = "fixed" if lower == upper else f"{lower:g} to {upper:g}"
             flag = "on a bound" if name in on_bounds and on_bounds[name][0] else ""
             shown = number < 2 and lower < upper
-            if shown and not flag and self._on_bounds(self._found.ridge.T)[name].any():
+            if shown and not flag and _on_bounds(self.bounds, self._found.ridge.T)[name].any():
                 flag = "ridge reaches a bound"
             rows.append([name, figure(self.params[name], 4), searched, ridge * shown, flag])
         notes = [
@@ -188,7 +197,7 @@ class ElefanResults(Result):
         """
         return ElefanBootstrap(self, whole_number("nrep", nrep, 2), chosen_seed(seed), n_jobs)
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> Description:
         found = {"curve": self._found.curve.tolist(), "ridge": self._found.ridge.tolist()}
         bounds = {name: tuple(map(float, ends)) for name, ends in self.bounds.items()}
         return {
@@ -201,14 +210,18 @@ class ElefanResults(Result):
         }
 
     @classmethod
-    def _rebuild(cls, saved: dict[str, Any]) -> "ElefanResults":
+    def _rebuild(cls, saved: Description) -> "ElefanResults":
         found = Found(np.array(saved["curve"]), saved["esp"], np.array(saved["ridge"]))
-        results = cls(saved["model"], saved["bounds"], saved["effort"], found)
-        results._on_input = saved.get("on_input", [])
-        return results
+        on_input = saved.get("on_input", [])
+        return cls(saved["model"], saved["bounds"], saved["effort"], found, on_input)
 
     def __repr__(self) -> str:
         return self._one_line("ELEFAN", 4, f"Rn={self.rn:.4f}")
+
+
+def effort_of(results: ElefanResults) -> float:
+    """Return the option `effort` of the search."""
+    return results._effort
 
 
 def _replicate(fit: ElefanResults, seed: int, number: int) -> Array:
@@ -220,8 +233,7 @@ def _replicate(fit: ElefanResults, seed: int, number: int) -> Array:
     scorer = Scorer(
         counts.T.astype(float), lfq.edges, lfq.times, model.moving_average, model.max_age
     )
-    box = np.array([fit.bounds.get(name, (0.0, 0.0)) for name in _cohorts.NAMES])
-    return search(scorer, box, fit._effort).curve
+    return search(scorer, search_box(fit.bounds), effort_of(fit)).curve
 
 
 class ElefanBootstrap(Tabulated):
@@ -243,11 +255,13 @@ class ElefanBootstrap(Tabulated):
         )
         for name in set(_TIMES_OF_YEAR) & set(table):
             table[name] -= np.round(table[name] - fit.params[name])
-        table["phi_prime"] = np.log10(table["K"]) + 2 * np.log10(table["Linf"])
+        table["phi_prime"] = phi_prime(table["Linf"], table["K"])
         self._estimates = pd.Series({**fit.params, "phi_prime": fit.phi_prime})
         notes = ["The limits show sampling error only, not the bias that wide classes give ELEFAN."]
         held = [
-            n for n, marks in fit._on_bounds(curves).items() if marks.mean() > 0.025 and n != "C"
+            n
+            for n, marks in _on_bounds(fit.bounds, curves).items()
+            if marks.mean() > 0.025 and n != "C"
         ]
         if held:
             notes.append(

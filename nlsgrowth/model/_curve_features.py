@@ -85,7 +85,7 @@ def inflection_age(shape: Shape, ages: Array) -> Array:
     return np.where(early, -np.inf, np.where(late, np.inf, age))
 
 
-def phi_prime(shape: Shape) -> Array:
+def phi_prime(asymptote: Numeric, K: Numeric, of_weight: bool = False) -> Array:
     """Return log10 K + 2 log10 Linf, or for weights log10 K + 2/3 log10 Winf."""
-    limit, power = asymptote_of(shape), 2 / 3 if hasattr(shape, "Winf") else 2
-    return np.where(limit == np.inf, np.inf, np.log10(shape.K) + power * np.log10(limit))
+    power = 2 / 3 if of_weight else 2
+    return np.where(asymptote == np.inf, np.inf, np.log10(K) + power * np.log10(asymptote))

@@ -176,9 +176,11 @@ class Derived:
             raise DataError(
                 f"Phi-prime is defined for von Bertalanffy's K, not the {family.title}."
             )
-        return self._feature(
-            lambda shape: [features.phi_prime(shape)], None, exog, _no_asymptote, options
-        )
+
+        def feature(shape: Shape) -> list[Array]:
+            return [features.phi_prime(asymptote_of(shape), shape.K, hasattr(shape, "Winf"))]
+
+        return self._feature(feature, None, exog, _no_asymptote, options)
 
     def derive(self, function: Callable[[pd.Series], Any], **options: Any) -> pd.DataFrame:
         """Return any function of the parameters, with limits.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.frequencies._classes import halfway_limits
-from nlsgrowth.frequencies._elefan_results import ElefanResults
+from nlsgrowth.frequencies._elefan_results import ElefanResults, effort_of
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
 from nlsgrowth.frequencies._mixture_results import MixtureResults
 from nlsgrowth.model._rendering import contents_of
@@ -116,7 +116,7 @@ def _elefan(
         "max_age": model.max_age,
     }
     lines = ["model = " + call("ng.Elefan", "lfq", **options)]
-    lines.append("res = " + call("model.fit", **_split(results.bounds), effort=results._effort))
+    lines.append("res = " + call("model.fit", **_split(results.bounds), effort=effort_of(results)))
     if bootstrap is not None:
         text += (
             f" Percentile limits are from {bootstrap.nrep:,} bootstrap replicates of the fish "
