@@ -221,7 +221,7 @@ class ElefanResults(Result):
 
 def effort_of(results: ElefanResults) -> float:
     """Return the option `effort` of the search."""
-    return results._effort
+    return results._effort  # noqa: SLF001
 
 
 def _replicate(fit: ElefanResults, seed: int, number: int) -> Array:

@@ -147,7 +147,7 @@ class ElefanScores:
 
 def scorer_of(model: ElefanScores) -> Scorer:
     """Return a model's restructured counts, ready to score curves."""
-    return model._scorer
+    return model._scorer  # noqa: SLF001
 
 
 def _positive(name: str, values: Any) -> Array:

@@ -244,13 +244,13 @@ _Face = TypeVar("_Face", bound=LengthFrequency)
 def length_frequency_of(counts: Counts, kind: type[_Face]) -> _Face:
     """Return the public face of some counts."""
     lfq = kind.__new__(kind)
-    lfq._hold(counts)
+    lfq._hold(counts)  # noqa: SLF001
     return lfq
 
 
 def counts_of(lfq: LengthFrequency) -> Counts:
     """Return the counts behind a table of length frequencies."""
-    return lfq._counts
+    return lfq._counts  # noqa: SLF001
 
 
 def as_length_frequency(data: Any) -> LengthFrequency:

@@ -1,44 +1,19 @@
 """Growth from the counts themselves, by maximum likelihood."""
 
-from functools import cached_property
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 from scipy import special
 from statsmodels.base.model import GenericLikelihoodModel
 
-from nlsgrowth._errors import DataError, listing
-from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
-from nlsgrowth.frequencies._cohorts import read_bounds
 from nlsgrowth.frequencies._data_warnings import input_warnings
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency, counts_of
-from nlsgrowth.frequencies._mixture_problem import NAMES, Grid, MixtureProblem, State
 from nlsgrowth.frequencies._mixture_results import MixtureResults
-from nlsgrowth.frequencies._mixture_search import candidates, chosen, criteria, problem_within
+from nlsgrowth.frequencies._mixture_setup import Found, MixtureSetup, in_order, setup_of
 from nlsgrowth.model._reportable import warn_of
-from nlsgrowth.model._saving import Saved
-
-_LEAST_CLASSES = 5
-
-
-class _Found(NamedTuple):
-    """The cohorts in each sample, the best point, and the QAIC of each number of cohorts."""
-
-    cohorts: int
-    pinned: float | None
-    point: list[float]
-    tried: dict[int, float]
-
-
-def _in_order(params: Any, names: list[str]) -> Array:
-    """Return a value for each name, from a labelled Series or by position."""
-    if isinstance(params, pd.Series) and set(params.index) == set(names):
-        params = params[names]
-    if np.shape(params) != (len(names),):
-        raise DataError(f"params must have one value for each of {listing(names, 12)}.")
-    return np.array(params, dtype=float)
+from nlsgrowth.model._saving import Description, Saved
 
 
 class CohortMixture(Saved, GenericLikelihoodModel):
@@ -77,44 +52,14 @@ class CohortMixture(Saved, GenericLikelihoodModel):
     ) -> None:
         self.lfq = lfq = as_length_frequency(lfq)
         self.seasonal, self.selectivity = bool(seasonal), bool(selectivity)
-        self._cohorts = None if cohorts is None else whole_number("cohorts", cohorts, 1)
-        filled = np.flatnonzero(counts_of(lfq).values.any(axis=1))
-        if len(filled) < _LEAST_CLASSES:
-            raise DataError(
-                f"Only {len(filled)} length classes hold fish; at least {_LEAST_CLASSES} are "
-                "needed to tell cohorts apart. Use narrower classes."
-            )
-        self._classes = slice(filled[0], filled[-1] + 1)
-        edges = lfq.edges[filled[0] : filled[-1] + 2]
-        counts = (
-            counts_of(lfq).values[self._classes]
-            * counts_of(lfq).measured
-            / counts_of(lfq).values.sum(axis=0)
+        self._setup = setup = MixtureSetup(
+            lfq, self.seasonal, self.selectivity, cohorts, bounds, fixed
         )
-        self._grid = Grid.of(counts, edges, lfq.times)
-        self._widest = self._default_bounds(edges, counts)
-        self.bounds = read_bounds(self._widest, bounds, fixed, lfq)
+        self.bounds, self._names, counts = setup.bounds, setup.names, setup.counts
         self._asked = {"cohorts": cohorts, "bounds": bounds, "fixed": fixed}
-        self._names = [name for name, (lower, upper) in self.bounds.items() if lower < upper]
-        if not self._names:
-            raise DataError("Every parameter is fixed, so there is nothing to estimate.")
-        span = float(np.ptp(edges))
-        absent = {"C": 0.0, "ts": 0.0, "L50": -100 * span, "sel_range": span}
-        self._box = {name: self.bounds.get(name) or (absent[name],) * 2 for name in NAMES}
         super().__init__(counts.T, hasconst=False)
         self.data.xnames, self.data.ynames = list(self._names), "count"
         self.nparams, self.nobs = len(self._names), float(counts.sum())
-
-    def _default_bounds(self, edges: Array, counts: Array) -> dict[str, tuple[float, float]]:
-        span, top = float(np.ptp(edges)), float(edges[-1])
-        bounds = {"Linf": (0.4 * top, 4 * top), "K": (0.02, 8.0), "t_anchor": (0.0, 1.0)}
-        bounds |= {"C": (0.0, 1.5), "ts": (0.0, 1.0)} if self.seasonal else {}
-        bounds |= dict.fromkeys(["sd_small", "sd_large"], (span / 200, span / 2))
-        if self.selectivity:
-            below = np.cumsum(counts.sum(axis=1)) / counts.sum()
-            middle = float(np.interp(0.75, below, edges[1:]))
-            bounds |= {"L50": (edges[0] - span / 4, middle), "sel_range": (span / 40, span / 2)}
-        return {name: (float(lower), float(upper)) for name, (lower, upper) in bounds.items()}
 
     @classmethod
     def from_formula(cls, *args: Any, **kwargs: Any) -> NoReturn:
@@ -124,55 +69,31 @@ class CohortMixture(Saved, GenericLikelihoodModel):
     def initialize(self) -> None:
         """Leave the degrees of freedom to the results, which know the shares in use."""
 
-    @cached_property
-    def _found(self) -> "_Found":
-        with np.errstate(all="ignore"):
-            found = candidates(self._grid, self._box, self._cohorts)
-            scores = criteria(found)
-        best = chosen(found)
-        if not np.isfinite(best.deviance):
-            raise DataError("No curve within the bounds gives these counts; check the bounds.")
-        tried = {each.problem.cohorts: float(s) for each, s in zip(found, scores, strict=True)}
-        point = best.point.copy()
-        for position, name in enumerate(self._names):
-            lower, upper = self.bounds[name]
-            whole_year = name in ("t_anchor", "ts") and upper - lower >= 1
-            point[position] = (
-                point[position] % 1 if whole_year else np.clip(point[position], lower, upper)
-            )
-        return _Found(best.problem.cohorts, best.problem.pinned, point.tolist(), tried)
-
-    @cached_property
     def _on_input(self) -> list[str]:
-        """The warnings about doubtful values, with the estimates without them."""
+        """Return the warnings about doubtful values, with the estimates without them."""
 
         def refit(rest: LengthFrequency) -> tuple[pd.Series, pd.Series]:
             model = CohortMixture(rest, self.seasonal, selectivity=self.selectivity, **self._asked)
             return (results := model.fit()).params, results.bse
 
-        return input_warnings(self.lfq, pd.Series(self._found.point, self._names), refit)
+        if (setup := self._setup).on_input is None:
+            params = pd.Series(setup.found.point, setup.names)
+            setup.on_input = input_warnings(self.lfq, params, refit)
+        return setup.on_input
 
     @property
     def cohorts(self) -> int:
         """The number of age groups. Like the likelihood, it runs the search on first use."""
-        return self._found.cohorts
-
-    @cached_property
-    def _problem(self) -> MixtureProblem:
-        return problem_within(self._grid, self._box, self.cohorts, self._found.pinned)
-
-    def _state(self, params: Any) -> State:
-        with np.errstate(all="ignore"):
-            return self._problem.state(_in_order(params, self._names)[None])
+        return self._setup.found.cohorts
 
     def expandparams(self, params: Any) -> Array:
         """Return the estimated parameters with the fixed ones put back in their places."""
-        values = dict(zip(self._names, _in_order(params, self._names), strict=True))
+        values = dict(zip(self._names, in_order(params, self._names), strict=True))
         return np.array([values.get(name, lower) for name, (lower, _) in self.bounds.items()])
 
     def reduceparams(self, params: Any) -> Array:
         """Return what is left of all parameters when the fixed ones are taken out."""
-        return _in_order(params, list(self.bounds))[[name in self._names for name in self.bounds]]
+        return in_order(params, list(self.bounds))[[name in self._names for name in self.bounds]]
 
     def fit(self, cov_type: str = "cluster", *, disp: Any = None) -> MixtureResults:
         """Find the likeliest curve; no starting values are needed.
@@ -194,25 +115,20 @@ class CohortMixture(Saved, GenericLikelihoodModel):
         IdentifiabilityWarning
             If the counts do not determine the curve.
         """
-        results = MixtureResults(self, np.array(self._found.point), cov_type)
+        self._on_input()
+        results = MixtureResults(self, np.array(self._setup.found.point), cov_type)
         warn_of(results)
         return results
 
     def predict(self, params: Any) -> Array:
         """Return the expected counts by class and sample, as in ``lfq.counts``."""
-        return self._by_cohort(params).sum(axis=1).T
-
-    def _by_cohort(self, params: Any) -> Array:
-        state, values = self._state(params), counts_of(self.lfq).values
-        parts = np.zeros((values.shape[1], self.cohorts, len(values)))
-        parts[:, :, self._classes] = (state.shares[..., None] * state.components)[0, :, :, 1:-1]
-        return parts * values.sum(axis=0)[:, None, None]
+        return self._setup.by_cohort(params).sum(axis=1).T
 
     def loglikeobs(self, params: Any) -> Array:
         """Return each sample's multinomial log-likelihood, with the shares at their best."""
-        counts = self._grid.counts
+        counts = self._setup.grid.counts
         totals = counts.sum(axis=1)
-        chances = self._state(params).expected[0] / totals[:, None]
+        chances = self._setup.state(params).expected[0] / totals[:, None]
         ways = special.gammaln(totals + 1) - special.gammaln(counts + 1).sum(axis=1)
         return ways + special.xlogy(counts, chances).sum(axis=1)
 
@@ -222,7 +138,7 @@ class CohortMixture(Saved, GenericLikelihoodModel):
 
     def score_obs(self, params: Any) -> Array:
         """Return the gradient of `loglikeobs`, a row for each sample."""
-        state = self._state(params)
+        state = self._setup.state(params)
         return np.einsum("psc,sc->sp", state.jacobian[0], state.residuals[0])
 
     def score(self, params: Any) -> Array:
@@ -231,36 +147,37 @@ class CohortMixture(Saved, GenericLikelihoodModel):
 
     def information(self, params: Any) -> Array:
         """Return the expected information, less what the shares take."""
-        jacobian = self._state(params).jacobian[0].reshape(len(self._names), -1)
+        jacobian = self._setup.state(params).jacobian[0].reshape(len(self._names), -1)
         return jacobian @ jacobian.T
 
     def hessian(self, params: Any) -> Array:
         """Return the second derivatives of `loglike`."""
-        point = self._state(params).values[0, list(self._problem.free)]
+        point = self._setup.state(params).values[0, list(self._setup.problem.free)]
         steps = 1e-3 / np.sqrt(np.maximum(np.diag(self.information(point)), 1e-6))
         rows = [self.score(point + step) - self.score(point - step) for step in np.diag(steps)]
         hessian = np.array(rows) / (2 * steps[:, None])
         return (hessian + hessian.T) / 2
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> Description:
         options = {
             "seasonal": self.seasonal,
-            "cohorts": self._cohorts,
+            "cohorts": self._setup.cohorts_asked,
             "selectivity": self.selectivity,
             "bounds": {name: self.bounds[name] for name in self._names},
             "fixed": {n: ends[0] for n, ends in self.bounds.items() if n not in self._names},
         }
-        found = vars(self).get("_found")
+        found = vars(self._setup).get("found")
         return {
             "lfq": self.lfq,
             "options": options,
             "found": found and found._asdict(),
-            **({"on_input": self._on_input} if found and counts_of(self.lfq).doubts else {}),
+            **({"on_input": self._on_input()} if found and counts_of(self.lfq).doubts else {}),
         }
 
     @classmethod
-    def _rebuild(cls, saved: dict[str, Any]) -> "CohortMixture":
+    def _rebuild(cls, saved: Description) -> "CohortMixture":
         model = cls(saved["lfq"], **saved["options"])
         if found := saved["found"]:
-            model._found, model._on_input = _Found(**found), saved.get("on_input", [])
+            setup = setup_of(model)
+            setup.found, setup.on_input = Found(**found), saved.get("on_input", [])
         return model

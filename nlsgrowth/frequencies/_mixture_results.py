@@ -1,12 +1,16 @@
 """A fitted mixture of cohorts."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 from scipy import special
-from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodModelResults
+from statsmodels.base.model import (
+    GenericLikelihoodModel,
+    GenericLikelihoodModelResults,
+    LikelihoodModelResults,
+)
 
 from nlsgrowth._errors import (
     DataError,
@@ -19,19 +23,19 @@ from nlsgrowth.frequencies import _cohorts
 from nlsgrowth.frequencies._data_warnings import coverage_warnings
 from nlsgrowth.frequencies._length_frequency import counts_of
 from nlsgrowth.frequencies._mixture_search import Candidate
+from nlsgrowth.frequencies._mixture_setup import setup_of
 from nlsgrowth.frequencies._powell_wetherall import largest_length
 from nlsgrowth.inference._covariance import inverse_gram, no_less_than
+from nlsgrowth.model._curve_features import phi_prime
 from nlsgrowth.model._findings import Finding
 from nlsgrowth.model._options import chosen_parameters
 from nlsgrowth.model._prediction import critical_value
 from nlsgrowth.model._rendering import Summary, Table, decimals, figure
 from nlsgrowth.model._reportable import Result
+from nlsgrowth.model._saving import Description
 from nlsgrowth.model._wald import linear_constraint
 from nlsgrowth.plots._histograms import plot_fitted_histograms, plot_histograms
 from nlsgrowth.plots._style import Axes
-
-if TYPE_CHECKING:
-    from nlsgrowth.frequencies._mixture import CohortMixture
 
 _GROWTH = ("Linf", "K", "t_anchor")
 
@@ -58,26 +62,30 @@ class MixtureResults(Result, GenericLikelihoodModelResults):
     phi_prime : float
     """
 
-    def __init__(self, model: "CohortMixture", point: Array, cov_type: str) -> None:
-        self.model, self._point, self._cache = model, point, dict[str, Any]()
+    def __init__(self, model: GenericLikelihoodModel, point: Array, cov_type: str) -> None:
+        self._setup = setup_of(model)
+        self.model, self._point, self._cache = model, point, dict[str, object]()
         self.endog, self.exog, self.nobs, self.cohorts = (
             model.endog,
             None,
             model.nobs,
             model.cohorts,
         )
-        self.params = pd.Series(point, model._names, copy=True)
+        self.params = pd.Series(point, self._setup.names, copy=True)
         self.cov_type = choose("cov_type", cov_type, ["cluster", "nonrobust"])
-        self._state = state = model._state(point)
+        self._state = state = self._setup.state(point)
         self.deviance = float(state.deviances.sum())
-        candidate, samples = Candidate(model._problem, point, self.deviance), len(model.lfq.times)
+        candidate, samples = (
+            Candidate(self._setup.problem, point, self.deviance),
+            len(model.lfq.times),
+        )
         self.dispersion, self.df_model = candidate.dispersion, candidate.count
         self.k_constant, self.scale, self.use_t = 0, 1.0, True
         self._by_sample = self.cov_type == "cluster" and samples > 2
         self.df_resid = samples - 1 if self._by_sample else max(candidate.df, 1)
         self._curve = state.values[0, :5]
-        self.phi_prime = float(np.log10(self._curve[1]) + 2 * np.log10(self._curve[0]))
-        self._held = np.array([self._is_held(name) for name in model._names])
+        self.phi_prime = float(phi_prime(*self._curve[:2]))
+        self._held = np.array([self._is_held(name) for name in self._setup.names])
         with np.errstate(all="ignore"):
             self._fault = self._set_covariance()
         self.converged = not self._fault
@@ -124,7 +132,7 @@ class MixtureResults(Result, GenericLikelihoodModelResults):
         return fault
 
     def _is_default(self, name: str) -> bool:
-        return bool(np.isclose(self.params[name], self.model._widest[name], rtol=1e-4).any())
+        return bool(np.isclose(self.params[name], self._setup.widest[name], rtol=1e-4).any())
 
     def _jackknife(self, jacobian: Array, scores: Array) -> Array:
         """Return the covariance from leaving out each sample, by one scoring step."""
@@ -160,7 +168,7 @@ class MixtureResults(Result, GenericLikelihoodModelResults):
                 "than expected. It assumes one cohort a year; see plot(), and try seasonal=True."
             )
         return [
-            *(Finding("input", t) for t in self.model._on_input),
+            *(Finding("input", t) for t in self._setup.on_input or ()),
             *(Finding("doubt", t) for t in undetermined),
             *(Finding("warning", t) for t in texts),
         ]
@@ -168,7 +176,7 @@ class MixtureResults(Result, GenericLikelihoodModelResults):
     @property
     def _misplaced(self) -> float:
         return float(
-            np.abs(self.model._grid.counts - self._state.expected[0]).sum() / 2 / self.nobs
+            np.abs(self._setup.grid.counts - self._state.expected[0]).sum() / 2 / self.nobs
         )
 
     def cov_params(self, r_matrix: Any = None, *args: Any, **kwargs: Any) -> Any:
@@ -278,7 +286,7 @@ class MixtureResults(Result, GenericLikelihoodModelResults):
                 rows.append([name, f"{lower:g}", "fixed", "", ""])
                 continue
             error = figure(errors[name], 4)
-            if self._held[model._names.index(name)]:
+            if self._held[self._setup.names.index(name)]:
                 error = "at bound" if self._on_bound(name) else "no effect"
             rows.append(
                 [
@@ -289,7 +297,7 @@ class MixtureResults(Result, GenericLikelihoodModelResults):
                 ]
             )
         notes = [f"Warning: {text}" for text in self.warnings]
-        if len(tried := model._found.tried) > 1:
+        if len(tried := self._setup.found.tried) > 1:
             gaps = listing((f"{n}: {s - min(tried.values()):.0f}" for n, s in tried.items()), 12)
             notes.append(
                 f"QAIC above the best, by number of cohorts: {gaps}. One more than the best guards "
@@ -306,7 +314,7 @@ class MixtureResults(Result, GenericLikelihoodModelResults):
         """Draw the fitted over the observed histogram of each sample, and return the axes."""
         lfq = self.model.lfq
         return plot_fitted_histograms(
-            axes, lfq.counts, lfq.edges, self.model._by_cohort(self._point)
+            axes, lfq.counts, lfq.edges, self._setup.by_cohort(self._point)
         )
 
     def plot_cohorts(self, ax: Axes | None = None) -> Axes:
@@ -322,11 +330,11 @@ class MixtureResults(Result, GenericLikelihoodModelResults):
     bootstrap = get_prediction = remove_data = initialize = get_nlfun = _refuse
     wald_test_terms = t_test_pairwise = _refuse
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> Description:
         return {"model": self.model, "params": self._point.tolist(), "cov_type": self.cov_type}
 
     @classmethod
-    def _rebuild(cls, saved: dict[str, Any]) -> "MixtureResults":
+    def _rebuild(cls, saved: Description) -> "MixtureResults":
         return cls(saved["model"], np.array(saved["params"]), saved["cov_type"])
 
     def __repr__(self) -> str:

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._classes import halfway_limits
-from nlsgrowth.frequencies._elefan_results import ElefanResults, effort_of
+from nlsgrowth.frequencies._elefan_results import ElefanBootstrap, ElefanResults, effort_of
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
 from nlsgrowth.frequencies._mixture_results import MixtureResults
+from nlsgrowth.frequencies._mixture_setup import setup_of
 from nlsgrowth.model._rendering import contents_of
 from nlsgrowth.model._tabulated import text_table
 from nlsgrowth.report._code import Code, call, literal, r_numbers, wrapped
@@ -23,7 +25,7 @@ def _sampling(lfq: LengthFrequency) -> str:
     return f"the lengths of {fish:,.0f} fish in {samples}, in classes of {width}"
 
 
-def _python(lfq: LengthFrequency, counts: Any, lines: list[str]) -> Code:
+def _python(lfq: LengthFrequency, counts: Array, lines: list[str]) -> Code:
     columns = "".join(
         f"    '{date:%Y-%m-%d}': [{wrapped(map(literal, values.tolist()), '        ')}],\n"
         for date, values in zip(lfq.dates, counts.T, strict=True)
@@ -82,7 +84,7 @@ def tropfishr_code(results: ElefanResults) -> Code:
 
 
 def _elefan(
-    results: ElefanResults, alpha: float, bootstrap: Any
+    results: ElefanResults, alpha: float, bootstrap: ElefanBootstrap | None
 ) -> tuple[list[Block], str, Code, Block]:
     model, lfq = results.model, results.model.lfq
     season = {name: results.params.get(name, 0.0) for name in ("C", "ts")}
@@ -142,10 +144,12 @@ def _mixture(results: MixtureResults, alpha: float) -> tuple[list[Block], str, C
         "cohorts with free shares, means on the curve and an SD linear in length"
         f"{', under an estimated logistic selectivity' * model.selectivity}. {outcome}"
     )
-    changed = {name: ends for name, ends in model.bounds.items() if ends != model._widest[name]}
+    changed = {
+        name: ends for name, ends in model.bounds.items() if ends != setup_of(model).widest[name]
+    }
     options = {
         "seasonal": model.seasonal,
-        "cohorts": model._cohorts,
+        "cohorts": setup_of(model).cohorts_asked,
         "selectivity": model.selectivity,
     }
     lines = ["model = " + call("ng.CohortMixture", "lfq", **options, **_split(changed))]
@@ -157,7 +161,7 @@ def _mixture(results: MixtureResults, alpha: float) -> tuple[list[Block], str, C
 def sections(
     results: ElefanResults | MixtureResults,
     alpha: float,
-    bootstrap: Any,
+    bootstrap: ElefanBootstrap | None,
     compared: list[Section],
     notes: list[str],
 ) -> tuple[str, list[Section]]:
