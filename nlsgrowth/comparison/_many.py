@@ -10,7 +10,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, suggestion, warn
 from nlsgrowth._parallel import run
 from nlsgrowth._typing import Array
-from nlsgrowth.comparison._recipe import Recipe, numbers_or_inf
+from nlsgrowth.comparison._recipe import Recipe
 from nlsgrowth.comparison._settings import with_settings
 from nlsgrowth.model import _columns
 from nlsgrowth.model._batch import solve_batch, stacked
@@ -42,18 +42,21 @@ def _in_batches(
     """Return the rows of the groups that a batch can settle."""
     options, count = recipe.checked, group.max() + 1
     logarithmic, names = options.error == "multiplicative", list(options.form.parameters)
-    size, age = (numbers_or_inf(frame[name]) for name in recipe.plain)
-    weight = (
-        np.ones(len(size)) if options.weights is None else numbers_or_inf(frame[options.weights])
-    )
-    missing = np.isnan(size) | np.isnan(age) | np.isnan(weight)
-    bad = np.isinf(size) | np.isinf(age) | np.isinf(weight) | (weight < 0)
-    bad |= (size <= 0) & logarithmic | missing & (not options.drop_missing)
-    used = ~missing & (weight > 0) & (np.bincount(group, bad, count) == 0)[group]
-    if not used.any():
+    clean, refused = recipe.usable_rows(frame)
+    if clean is None:
         return pd.DataFrame()
-    if not used.all():
-        size, age, weight, group = size[used], age[used], weight[used], group[used]
+    size, age = (clean.columns[name].to_numpy(float) for name in recipe.plain)
+    weight = np.ones(len(size))
+    if options.weights is not None:
+        weight = clean.columns[options.weights].to_numpy(float)
+    # A group with a bad row is left to its own fit, which says what is wrong.
+    refused[clean.used] = (size <= 0) & logarithmic
+    group, spoilt = group[clean.used], np.bincount(group, refused, count) > 0
+    if spoilt.any():
+        kept = ~spoilt[group]
+        size, age, weight, group = size[kept], age[kept], weight[kept], group[kept]
+    if not len(group):
+        return pd.DataFrame()
     response = np.log(size) if logarithmic else size
     cells, cell_of_row = gather(Places(age, group, np.empty((0, len(age)))), response, weight)
     sizes, largest = np.bincount(cells.group, minlength=count), np.full(count, -np.inf)

@@ -8,24 +8,13 @@ import pandas as pd
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.comparison._settings import settings_of
-from nlsgrowth.model import _columns
 from nlsgrowth.model._advice import examined_fit
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._options import read_options
+from nlsgrowth.model._rows import RowReader, Rows
 from nlsgrowth.model._specification import Specification, specify
 from nlsgrowth.model._terms import Scope, Term, split_formula
-
-
-def numbers_or_inf(values: pd.Series) -> Array:
-    """Return a column as numbers, with infinity for anything that a fit would refuse."""
-    if _columns.is_number(values):
-        return values.to_numpy(dtype=float, na_value=np.nan)
-    if values.dtype.kind != "O":
-        return np.full(len(values), np.inf)
-    text = _columns.text_among_numbers(values)
-    clean = pd.to_numeric(values.astype(object).where(values.notna() & ~text, np.nan))
-    return np.where(text, np.inf, clean.to_numpy(dtype=float))
 
 
 class Recipe:
@@ -45,7 +34,7 @@ class Recipe:
             *(options.time or ()),
         ]
         self.columns = [name for name in dict.fromkeys(names) if name is not None]
-        self.variables = scope.borrowed
+        self._terms, self.variables = terms, scope.borrowed
         self._learning = list(dict.fromkeys(n for t in terms if t.learns for n in t.columns))
         self._reference: dict[str, pd.Series] = {}
         # Arrays among the options have become columns.
@@ -62,22 +51,23 @@ class Recipe:
         self.chosen = [n for n, rule in constants if callable(rule) and n not in options.constants]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "checked"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("checked", "_terms")
+        }
 
     def learn_on(self, frame: pd.DataFrame) -> None:
         """Keep the usable rows of all groups, if a term such as ``center`` learns from them."""
-        if not self._learning:
-            return
-        usable, columns = frame[self.columns].notna().all(axis=1).to_numpy(), {}
-        if (weights := self.checked.weights) is not None:
-            usable = usable & (numbers_or_inf(frame[weights]) > 0)
-        for name in self._learning:
-            numbers = pd.Series(numbers_or_inf(frame[name]), name=name)
-            numeric = np.isfinite(numbers).any()
-            usable = usable & (np.isfinite(numbers.to_numpy()) | (not numeric))
-            columns[name] = numbers if numeric else frame[name].reset_index(drop=True)
-        if usable.any():
-            self._reference = {n: _columns.without_gaps(v[usable]) for n, v in columns.items()}
+        if self._learning and (rows := self.usable_rows(frame)[0]) is not None:
+            self._reference = {name: rows.columns[name] for name in self._learning}
+
+    def usable_rows(self, frame: pd.DataFrame) -> tuple[Rows | None, Array]:
+        """Clean the rows of all groups at once, and mark those that a fit would refuse."""
+        options, scope = self.checked, Scope(frame.reset_index(drop=True), self.variables)
+        sides, by = self._terms[:2], self._terms[2:]
+        reader = RowReader(
+            scope, sides, by, options.weights, options.time or (), options.drop_missing
+        )
+        return reader.read_leniently()
 
     def specification(self, rows: pd.DataFrame) -> Specification:
         """Return one group's model."""

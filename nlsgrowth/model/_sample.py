@@ -8,9 +8,10 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, listing, rows_text
+from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.model import _columns
+from nlsgrowth.model._rows import LeftOut, RowReader
 from nlsgrowth.model._terms import Columns, Scope, Term, formula_terms, refuse_unseen
 from nlsgrowth.solver._cells import Places
 
@@ -39,27 +40,6 @@ class NewRows:
     complete: Array
     places: Places
     designs: dict[str, Array]
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    """The rows that are not used: labels where the data are the cause, and else a count."""
-
-    missing: list[Any]
-    missing_in: list[str]
-    weightless: list[Any]
-    outside_subset: int
-
-    def __str__(self) -> str:
-        causes = []
-        if rows := self.missing:
-            where = f"in {listing(self.missing_in, last='or')} ({rows_text(rows)})"
-            causes.append(f"{len(rows):,} dropped for missing values {where}")
-        if rows := self.weightless:
-            causes.append(f"{len(rows):,} with zero weight ({rows_text(rows)})")
-        if self.outside_subset:
-            causes.append(f"{self.outside_subset:,} outside the subset")
-        return f"Rows left out: {'; '.join(causes)}." if causes else ""
 
 
 class Sample:
@@ -91,14 +71,15 @@ class Sample:
 
         scope.close()
         self.scope, self.frame = scope, scope.frame
-        self.used = np.ones(len(self.frame), dtype=bool)
-        if subset is not None:
-            self.used = np.array(_columns.chosen_rows(subset, self.frame.index))
-        if subset is not None or shared or self.also or not self._take_clean_numbers():
-            self._leave_out_rows(self._checked_columns(scope), drop_missing)
-            for term in (self.size_term, self.age_term):
-                term.learn(self.columns)
-        self.left_out: LeftOut = left_out or self.left_out
+        terms = self.size_term, self.age_term
+        reader = RowReader(scope, terms, list(shared.values()), weights, self.also, drop_missing)
+        rows = reader.read(
+            None if subset is None else _columns.chosen_rows(subset, self.frame.index)
+        )
+        self.columns, self.index, self.used = rows.columns, rows.index, rows.used
+        self.left_out = left_out or rows.left_out
+        for term in terms:
+            term.learn(self.columns)
         self.size = np.array(self.size_term.matrix(self.columns, self.index)[:, 0])
         self.age = np.array(self.age_term.matrix(self.columns, self.index)[:, 0])
         self.weights = np.ones(len(self.index))
@@ -120,77 +101,6 @@ class Sample:
         if self.inputs is None:
             return np.empty((0, count))
         return self.inputs.read([columns[name] for name in names], count)
-
-    def _take_clean_numbers(self) -> bool:
-        """Use two plain columns of finite numbers as they are; most tables need no more."""
-        terms = (self.size_term, self.age_term)
-        if self.weights_column is not None or not all(term.plain for term in terms):
-            return False
-        columns = {term.code: self.scope.keep(term.code) for term in terms}
-        for values in (each.values for each in columns.values()):
-            numbers = isinstance(values, np.ndarray) and values.dtype.kind in "iuf"
-            if not (numbers and len(values) and np.isfinite(values).all()):
-                return False
-        self.columns, self.index, self.left_out = columns, self.frame.index, LeftOut([], [], [], 0)
-        return True
-
-    def _checked_columns(self, scope: Scope) -> dict[str, pd.Series]:
-        """Return every column that is read, within the subset."""
-        numeric = [*self.size_term.columns, *self.age_term.columns]
-        numeric += [] if self.weights_column is None else [self.weights_column]
-        given = {}
-        for name in dict.fromkeys([*numeric, *self.covariates]):
-            values = scope.keep(name)
-            given[name] = self._checked(
-                values if self.used.all() else values[self.used], name in numeric
-            )
-        given |= {name: scope.keep(name)[self.used] for name in self.also if name not in given}
-        if self.weights_column is not None:
-            weights = given[self.weights_column]
-            _columns.refuse_rows(weights, weights.to_numpy() < 0, "a negative weight", codes=True)
-        return given
-
-    def _checked(self, values: pd.Series, numeric: bool) -> pd.Series:
-        name = values.name
-        if numeric:
-            certain = name in {*self.size_term.bare, *self.age_term.bare, self.weights_column}
-            # Within an expression a column may hold labels or dates: I(age + (sex == "M")).
-            if certain or (
-                values.dtype.kind not in "bmM"
-                and (values.notna().to_numpy() & ~_columns.text_among_numbers(values)).any()
-            ):
-                checked = _columns.as_numbers(values)
-                return values if name in self.covariates and _columns.is_number(values) else checked
-        labels = any(name in term.labels for term in self.by_terms.values())
-        return _columns.as_covariate(values, labels)
-
-    def _leave_out_rows(self, given: Columns, drop_missing: bool) -> None:
-        index = next(iter(given.values())).index
-        gaps = {name: pd.isna(values.array) for name, values in given.items()}
-        gaps = {name: np.asarray(gap) for name, gap in gaps.items() if gap.any()}
-        if gaps and not drop_missing:
-            name, gap = next(iter(gaps.items()))
-            remedy = "Fill it in, or pass missing='drop'."
-            _columns.refuse_rows(given[name], gap, "a missing value", remedy)
-        missing = np.any([np.zeros(len(index), dtype=bool), *gaps.values()], axis=0)
-        weightless = np.zeros_like(missing)
-        if self.weights_column is not None:
-            weightless = ~missing & (given[self.weights_column].to_numpy() == 0)
-        # A column that was computed from others names those that left it its gaps.
-        sources = self.frame.attrs.get("gaps_from", {})
-        blamed = [each for name in gaps for each in sources.get(self.scope.header(name), [name])]
-        self.left_out = LeftOut(
-            index[missing].tolist(), blamed, index[weightless].tolist(), int((~self.used).sum())
-        )
-        keep = ~(missing | weightless)
-        if not keep.any():
-            raise DataError(f"No rows are left to fit. {self.left_out}".strip())
-        self.used[self.used] = keep
-        self.index = index if keep.all() else index[keep]
-        self.columns = {
-            name: _columns.without_gaps(values if keep.all() else values[keep])
-            for name, values in given.items()
-        }
 
     def _find_groups(self, terms: list[Term]) -> None:
         self.group = np.zeros(len(self.index), dtype=int)

@@ -12,7 +12,7 @@ from nlsgrowth.model._estimation import estimate
 from nlsgrowth.model._findings import Finding
 from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._likelihood import family_of
-from nlsgrowth.model._sample import LeftOut
+from nlsgrowth.model._rows import LeftOut
 from nlsgrowth.model._saving import Description, public
 from nlsgrowth.model._specification import Specification, specify
 from nlsgrowth.model._terms import Scope

@@ -18,7 +18,8 @@ from nlsgrowth.model._family import Family, Form, Shape
 from nlsgrowth.model._layout import Bound, Layout
 from nlsgrowth.model._options import Options, check_reference_ages, fill_constants, read_options
 from nlsgrowth.model._own_curves import trusted
-from nlsgrowth.model._sample import LeftOut, Sample
+from nlsgrowth.model._rows import LeftOut
+from nlsgrowth.model._sample import Sample
 from nlsgrowth.model._terms import Scope
 from nlsgrowth.solver._cells import Cells, gather, one_cell_each
 from nlsgrowth.solver._equation import Equation

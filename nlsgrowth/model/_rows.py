@@ -1,0 +1,144 @@
+"""Which rows of a table a model can use, and their columns, checked."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, listing, rows_text
+from nlsgrowth._typing import Array
+from nlsgrowth.model import _columns
+from nlsgrowth.model._terms import Columns, Scope, Term
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """The rows that are not used: labels where the data are the cause, and else a count."""
+
+    missing: list[Hashable]
+    missing_in: list[str]
+    weightless: list[Hashable]
+    outside_subset: int
+
+    def __str__(self) -> str:
+        causes = []
+        if rows := self.missing:
+            where = f"in {listing(self.missing_in, last='or')} ({rows_text(rows)})"
+            causes.append(f"{len(rows):,} dropped for missing values {where}")
+        if rows := self.weightless:
+            causes.append(f"{len(rows):,} with zero weight ({rows_text(rows)})")
+        if self.outside_subset:
+            causes.append(f"{self.outside_subset:,} outside the subset")
+        return f"Rows left out: {'; '.join(causes)}." if causes else ""
+
+
+class Rows(NamedTuple):
+    """Columns without gaps, their labels, and the mask that takes them from the table."""
+
+    columns: dict[str, pd.Series]
+    index: pd.Index
+    used: Array
+    left_out: LeftOut
+
+
+@dataclass(frozen=True)
+class RowReader:
+    """What a model reads of a table: `sides` are the formula's, and `also` is taken unchecked."""
+
+    scope: Scope
+    sides: Sequence[Term]
+    by: Sequence[Term]
+    weights: str | None
+    also: Sequence[str]
+    drop_missing: bool
+
+    def read(self, subset: Array | None = None) -> Rows:
+        """Return the rows of the subset that have all that is needed; refuse bad values."""
+        frame = self.scope.frame
+        used = np.ones(len(frame), dtype=bool) if subset is None else np.array(subset)
+        if subset is None and (columns := self._clean_numbers()) is not None:
+            return Rows(columns, frame.index, used, LeftOut([], [], [], 0))
+        return self._without_gaps(self._checked_columns(used), used)
+
+    def read_leniently(self) -> tuple[Rows | None, Array]:
+        """Return the rows that are left without the refused ones, and mark those."""
+        index = self.scope.frame.index
+        refused = np.zeros(len(index), dtype=bool)
+        while True:
+            try:
+                return self.read(~refused if refused.any() else None), refused
+            except DataError as error:
+                if not (more := index.isin(error.rows) & ~refused).any():
+                    return None, refused
+                refused |= more
+
+    def _clean_numbers(self) -> dict[str, pd.Series] | None:
+        """Take two bare columns of finite numbers as they are; most tables need no more."""
+        if self.by or self.also or self.weights is not None:
+            return None
+        if not all(term.plain for term in self.sides):
+            return None
+        columns = {term.code: self.scope.keep(term.code) for term in self.sides}
+        for values in (each.values for each in columns.values()):
+            numbers = isinstance(values, np.ndarray) and values.dtype.kind in "iuf"
+            if not (numbers and len(values) and np.isfinite(values).all()):
+                return None
+        return columns
+
+    def _checked_columns(self, used: Array) -> dict[str, pd.Series]:
+        """Return every column that is read, within the subset."""
+        numeric = [name for term in self.sides for name in term.columns]
+        numeric += [] if self.weights is None else [self.weights]
+        covariates = [name for term in self.by for name in term.columns]
+        given = {}
+        for name in dict.fromkeys([*numeric, *covariates]):
+            values = self.scope.keep(name) if used.all() else self.scope.keep(name)[used]
+            given[name] = self._checked(values, name in numeric, name in covariates)
+        given |= {name: self.scope.keep(name)[used] for name in self.also if name not in given}
+        if self.weights is not None:
+            weights = given[self.weights]
+            _columns.refuse_rows(weights, weights.to_numpy() < 0, "a negative weight", codes=True)
+        return given
+
+    def _checked(self, values: pd.Series, numeric: bool, covariate: bool) -> pd.Series:
+        name = values.name
+        if numeric:
+            certain = name == self.weights or any(name in term.bare for term in self.sides)
+            # Within an expression a column may hold labels or dates: I(age + (sex == "M")).
+            if certain or (
+                values.dtype.kind not in "bmM"
+                and (values.notna().to_numpy() & ~_columns.text_among_numbers(values)).any()
+            ):
+                checked = _columns.as_numbers(values)
+                return values if covariate and _columns.is_number(values) else checked
+        return _columns.as_covariate(values, any(name in term.labels for term in self.by))
+
+    def _without_gaps(self, given: Columns, used: Array) -> Rows:
+        index = next(iter(given.values())).index
+        gaps = {name: pd.isna(values.array) for name, values in given.items()}
+        gaps = {name: np.asarray(gap) for name, gap in gaps.items() if gap.any()}
+        if gaps and not self.drop_missing:
+            name, gap = next(iter(gaps.items()))
+            remedy = "Fill it in, or pass missing='drop'."
+            _columns.refuse_rows(given[name], gap, "a missing value", remedy)
+        missing = np.any([np.zeros(len(index), dtype=bool), *gaps.values()], axis=0)
+        weightless = np.zeros_like(missing)
+        if self.weights is not None:
+            weightless = ~missing & (given[self.weights].to_numpy() == 0)
+        # A column that was computed from others names those that left it its gaps.
+        sources = self.scope.frame.attrs.get("gaps_from", {})
+        blamed = [each for name in gaps for each in sources.get(self.scope.header(name), [name])]
+        left_out = LeftOut(
+            index[missing].tolist(), blamed, index[weightless].tolist(), int((~used).sum())
+        )
+        keep = ~(missing | weightless)
+        if not keep.any():
+            raise DataError(f"No rows are left to fit. {left_out}".strip())
+        used[used] = keep
+        columns = {
+            name: _columns.without_gaps(values if keep.all() else values[keep])
+            for name, values in given.items()
+        }
+        return Rows(columns, index if keep.all() else index[keep], used, left_out)
