@@ -125,7 +125,7 @@ def refit(
 ) -> None:
     """Fit your own data here and in R, and show both answers."""
     curves: dict[str, Any] = {
-        n: getattr(ng, n) for n in ng.__all__ if hasattr(getattr(ng, n), "_family")
+        n: getattr(ng, n) for n in dir(ng) if hasattr(getattr(ng, n), "_family")
     }
     with _plain_errors():
         model = curves[choose("curve", curve, curves)].from_formula(

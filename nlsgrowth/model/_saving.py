@@ -19,13 +19,13 @@ FORMAT = 2  # adds optional keys to format 1, which therefore needs no migration
 
 
 def public(name: str) -> Any:
-    """Return the library's class of this name, which is all that a saved file says of it."""
+    """Return the library's object of this name, which is all that a saved file says of it."""
     return getattr(import_module("nlsgrowth"), name, None)
 
 
 def reduced(description: Description) -> Reduced:
     """Tell pickle to rebuild an object from its description."""
-    return _rebuild, ({"format": FORMAT, "nlsgrowth": __version__, **description},)
+    return public("_rebuild"), ({"format": FORMAT, "nlsgrowth": __version__, **description},)
 
 
 class Saved:
@@ -43,7 +43,8 @@ class Saved:
         return reduced({"kind": kind, **self._describe()})
 
 
-def _rebuild(description: Description) -> object:
+def rebuild(description: Description) -> object:
+    """Return the object that a description of any release holds."""
     if description["format"] > FORMAT:
         raise DataError(
             f"This fit was saved by nlsgrowth {description['nlsgrowth']}, in a format that "
@@ -51,10 +52,6 @@ def _rebuild(description: Description) -> object:
         )
     # Growth curves and their fits have no kind.
     return public(description.get("kind", "GrowthResults"))._rebuild(description)  # noqa: SLF001
-
-
-# Saved files name the function as nlsgrowth._rebuild, so that this module is free to move.
-_rebuild.__module__ = "nlsgrowth"
 
 
 def load(fname: str | os.PathLike[str] | IO[bytes]) -> Any:
