@@ -61,7 +61,6 @@ from .model._influence import Influence as Influence
 from .model._prediction import PredictionResults as PredictionResults
 from .model._profile import JointRegion as JointRegion
 from .model._profile import Profile as Profile
-from .model._rendering import Summary as Summary
 from .model._results import GrowthResults as GrowthResults
 from .model._runs_test import runs_test as runs_test
 from .model._saving import load as load
@@ -70,3 +69,4 @@ from .tagging._fabens import Troynikov as Troynikov
 from .tagging._fabens import Wang as Wang
 from .tagging._francis import Francis as Francis
 from .tagging._inverse_logistic import InverseLogistic as InverseLogistic
+from .text._rendering import Summary as Summary

@@ -9,7 +9,7 @@ import pandas as pd
 from nlsgrowth._dates import as_dates
 from nlsgrowth._errors import DataError, choose, rows_text, warn
 from nlsgrowth._typing import Array
-from nlsgrowth.model._columns import aligned, as_frame, as_numbers, as_vector, refuse_rows
+from nlsgrowth.data._columns import aligned, as_frame, as_numbers, as_vector, refuse_rows
 from nlsgrowth.screening import _wording
 from nlsgrowth.screening._codes import isolated_codes, spelt_as_code, stray_dates
 

@@ -9,15 +9,15 @@ from statsmodels.regression.linear_model import OLS
 
 from nlsgrowth._errors import DataError, check_alpha
 from nlsgrowth._typing import Array
-from nlsgrowth.model._columns import as_numbers, refuse_rows
+from nlsgrowth.data._columns import as_numbers, refuse_rows
+from nlsgrowth.data._sample import Sample
+from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.model._options import number
-from nlsgrowth.model._rendering import p_equals
-from nlsgrowth.model._sample import Sample
 from nlsgrowth.model._suspects import warn_of_suspects
-from nlsgrowth.model._tabulated import Tabulated
-from nlsgrowth.model._terms import caller_scope
 from nlsgrowth.plots._regression import plot_line
 from nlsgrowth.plots._style import Axes
+from nlsgrowth.text._rendering import p_equals
+from nlsgrowth.text._tabulated import Tabulated
 
 
 def _logarithm(values: Array, index: pd.Index, name: str) -> Array:

@@ -7,9 +7,9 @@ import nlsgrowth as ng
 from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth.cli._input import fixed_and_bounds, read
 from nlsgrowth.cli._output import Output, limits, output_of
+from nlsgrowth.data._columns import matching_name
 from nlsgrowth.frequencies._count_table import COUNT, is_wide, lacks_lengths
 from nlsgrowth.frequencies._length_frequency import counts_of
-from nlsgrowth.model._columns import matching_name
 
 
 def _frequencies(given: SimpleNamespace, output: Output) -> ng.LengthFrequency:

@@ -13,14 +13,14 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.cli._input import ages_listed, curve_named, model_options, read
 from nlsgrowth.cli._output import Output, as_csv, limits, output_of
+from nlsgrowth.data._columns import column, is_number, matching_name
+from nlsgrowth.data._sample import Sample
+from nlsgrowth.data._terms import Scope
 from nlsgrowth.io._table import FileTable
-from nlsgrowth.model._columns import column, is_number, matching_name
 from nlsgrowth.model._findings import give_warnings
 from nlsgrowth.model._groups import Groups
 from nlsgrowth.model._results import fit_of
-from nlsgrowth.model._sample import Sample
 from nlsgrowth.model._suspects import find_suspects, rows_of
-from nlsgrowth.model._terms import Scope
 
 _DATE_PARTS = {
     "month": r"month|monat|mois|^m(m|o|on|es)?$",

@@ -20,8 +20,8 @@ import typer
 from nlsgrowth._errors import DataError, GrowthWarning
 from nlsgrowth._files import check_suffix, write_all
 from nlsgrowth.cli._messages import in_flags
-from nlsgrowth.model._rendering import spreadsheet_text
 from nlsgrowth.plots._style import rendered
+from nlsgrowth.text._rendering import spreadsheet_text
 
 _FIGURES = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
 _TARGETS = ("report", "plot", "predict", "table")

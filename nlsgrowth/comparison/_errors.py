@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, warn_and_note
+from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
 from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.model._specification import specify
-from nlsgrowth.model._tabulated import Tabulated, reasons
-from nlsgrowth.model._terms import caller_scope
+from nlsgrowth.text._tabulated import Tabulated, reasons
 
 _CLEAR = 2.0  # units of AIC
 _LAST = ("variance trend Z", "RMSE", "MAE", "AIC")

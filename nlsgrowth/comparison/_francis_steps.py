@@ -6,14 +6,14 @@ from typing import Any
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, warn_and_note
+from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.model._growth_model import fit_quietly
 from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._nesting import nested_test
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.model._specification import specify
-from nlsgrowth.model._tabulated import Tabulated, reasons
-from nlsgrowth.model._terms import caller_scope
 from nlsgrowth.tagging._francis import TERMS, Francis
+from nlsgrowth.text._tabulated import Tabulated, reasons
 
 
 class FrancisSteps(Tabulated):

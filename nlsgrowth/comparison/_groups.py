@@ -8,14 +8,14 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing, warn, warn_and_note
 from nlsgrowth.comparison._ranking import ranked
+from nlsgrowth.data._terms import caller_scope, group_code
 from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
 from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._nesting import nested_test
 from nlsgrowth.model._options import as_mapping
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.model._specification import Specification, specify
-from nlsgrowth.model._tabulated import Tabulated
-from nlsgrowth.model._terms import caller_scope, group_code
+from nlsgrowth.text._tabulated import Tabulated
 
 
 class GroupComparison(Tabulated):

@@ -16,6 +16,8 @@ from nlsgrowth.curves._logistic import Logistic
 from nlsgrowth.curves._richards import Richards
 from nlsgrowth.curves._schnute import Schnute
 from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
+from nlsgrowth.data._sample import Sample
+from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.model._diagnostics import runs_of
 from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._growth_model import fit_quietly
@@ -24,12 +26,10 @@ from nlsgrowth.model._nesting import require_same_rows
 from nlsgrowth.model._plotting import plot_fits
 from nlsgrowth.model._prediction import critical_value, predict
 from nlsgrowth.model._results import GrowthResults, fit_of
-from nlsgrowth.model._sample import Sample
 from nlsgrowth.model._specification import specify
-from nlsgrowth.model._tabulated import Tabulated, reasons
-from nlsgrowth.model._terms import caller_scope
 from nlsgrowth.tagging._fabens import Fabens, Troynikov, Wang
 from nlsgrowth.tagging._inverse_logistic import InverseLogistic
+from nlsgrowth.text._tabulated import Tabulated, reasons
 
 _USUAL = (VonBertalanffy, Gompertz, Logistic, Richards, Schnute)
 _ERRORS = ("additive", "multiplicative")

@@ -8,13 +8,13 @@ import pandas as pd
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.comparison._settings import settings_of
+from nlsgrowth.data._rows import RowReader, Rows
+from nlsgrowth.data._terms import Scope, Term, split_formula
 from nlsgrowth.model._advice import examined_fit
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._options import read_options
-from nlsgrowth.model._rows import RowReader, Rows
 from nlsgrowth.model._specification import Specification, specify
-from nlsgrowth.model._terms import Scope, Term, split_formula
 
 
 class Recipe:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
-from nlsgrowth.model._columns import as_numbers, refuse_rows
+from nlsgrowth.data._columns import as_numbers, refuse_rows
 
 MOST_CLASSES = 5_000
 _NUMBER = r"(\d+(?:[.,]\d+)??)"

@@ -8,10 +8,10 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing, rows_text, warn
 from nlsgrowth._typing import Array
+from nlsgrowth.data._columns import as_numbers, column, is_number, refuse_rows
 from nlsgrowth.frequencies._classes import read_classes
 from nlsgrowth.frequencies._sample_dates import are_years, is_date, sample_dates
 from nlsgrowth.frequencies._suspects import Doubt, in_rows, in_table
-from nlsgrowth.model._columns import as_numbers, column, is_number, refuse_rows
 
 COUNT = re.compile(r"counts?|freq|frequency", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)

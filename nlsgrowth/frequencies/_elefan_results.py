@@ -19,13 +19,13 @@ from nlsgrowth.frequencies._search import NEAR, Found, search
 from nlsgrowth.inference._percentiles import check_replicates, quantile_limits
 from nlsgrowth.model._curve_features import phi_prime
 from nlsgrowth.model._findings import Finding
-from nlsgrowth.model._rendering import Summary, Table, decimals, figure
 from nlsgrowth.model._reportable import Result
 from nlsgrowth.model._saving import Description
-from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.plots._histograms import plot_histograms
 from nlsgrowth.plots._style import Axes
 from nlsgrowth.plots._uncertainty import plot_pairs
+from nlsgrowth.text._rendering import Summary, Table, decimals, figure
+from nlsgrowth.text._tabulated import Tabulated
 
 _AT_BOUND = 0.01  # of the range searched
 _TIMES_OF_YEAR = ("t_anchor", "ts")

@@ -7,13 +7,13 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, rows_text, warn
 from nlsgrowth._typing import Array
+from nlsgrowth.data._columns import aligned, as_frame, as_numbers, column, refuse_rows
 from nlsgrowth.frequencies._count_table import Screened, read_counts, read_long_counts
 from nlsgrowth.frequencies._counts import Counts, SingleFish
 from nlsgrowth.frequencies._restructuring import restructure
 from nlsgrowth.frequencies._sample_dates import sample_dates
 from nlsgrowth.frequencies._suspects import in_rows
 from nlsgrowth.frequencies._unused_counts import unused_counts
-from nlsgrowth.model._columns import aligned, as_frame, as_numbers, column, refuse_rows
 from nlsgrowth.model._saving import Description, Saved
 from nlsgrowth.plots._histograms import plot_histograms
 from nlsgrowth.plots._style import Axes

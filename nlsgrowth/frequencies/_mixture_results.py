@@ -30,12 +30,12 @@ from nlsgrowth.model._curve_features import phi_prime
 from nlsgrowth.model._findings import Finding
 from nlsgrowth.model._options import chosen_parameters
 from nlsgrowth.model._prediction import critical_value
-from nlsgrowth.model._rendering import Summary, Table, decimals, figure
 from nlsgrowth.model._reportable import Result
 from nlsgrowth.model._saving import Description
 from nlsgrowth.model._wald import linear_constraint
 from nlsgrowth.plots._histograms import plot_fitted_histograms, plot_histograms
 from nlsgrowth.plots._style import Axes
+from nlsgrowth.text._rendering import Summary, Table, decimals, figure
 
 _GROWTH = ("Linf", "K", "t_anchor")
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.model._columns import is_number
+from nlsgrowth.data._columns import is_number
 
 _CERTAIN = re.compile(r"counts?|freq|frequency|n|number", re.IGNORECASE)
 _LIKELY = re.compile(

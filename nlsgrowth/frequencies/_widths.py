@@ -15,8 +15,8 @@ from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_f
 from nlsgrowth.frequencies._mixture import CohortMixture
 from nlsgrowth.frequencies._stock import Stock
 from nlsgrowth.model._options import as_mapping, number
-from nlsgrowth.model._tabulated import Tabulated, reasons
 from nlsgrowth.plots._histograms import plot_width_study
+from nlsgrowth.text._tabulated import Tabulated, reasons
 
 _NOT_BY_RN = (
     "Do not choose a width by Rn: it rises as classes widen, because there are fewer peaks to "

@@ -9,11 +9,11 @@ import numpy as np
 from nlsgrowth._dates import readings
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.data._columns import UNIT
 from nlsgrowth.io._cells import EMPTY, NUMBER, TEXT, tidy
 from nlsgrowth.io._column_types import names_a_measure
 from nlsgrowth.io._grid import Grid
 from nlsgrowth.io._tally import Tally
-from nlsgrowth.model._columns import UNIT
 
 _MOST_TITLE_ROWS = 200
 _MOST_JOINED = 2  # rows on each side of the main one

@@ -12,8 +12,8 @@ import pandas as pd
 from nlsgrowth._dates import readings
 from nlsgrowth._errors import DataError, listing, suggestion
 from nlsgrowth._typing import Array
+from nlsgrowth.data._columns import matching_name
 from nlsgrowth.io._cells import number_in, tidy
-from nlsgrowth.model._columns import matching_name
 
 Code = str | float | datetime.date
 NaValues = Code | Iterable[Code] | Mapping[str | None, Code | Iterable[Code]] | None

@@ -10,13 +10,13 @@ import pandas as pd
 from nlsgrowth._errors import choose, warn
 from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
+from nlsgrowth.data._columns import matching_name, missing_column
 from nlsgrowth.io._choice import Choice, choose_table
 from nlsgrowth.io._column_types import Column, names_a_measure
 from nlsgrowth.io._grid import Grid, grid_of
 from nlsgrowth.io._missing import Codes, Declared, NaValues, declared_note, doubt_of_codes
 from nlsgrowth.io._sources import Source, parts_of
 from nlsgrowth.io._stored import holds_text, without_codes
-from nlsgrowth.model._columns import matching_name, missing_column
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The names by which options choose a likelihood."""
 
 from nlsgrowth._errors import DataError, listing
+from nlsgrowth.data._terms import Scope, group_code
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._normal import LeastSquares, Normal
 from nlsgrowth.likelihoods._outliers import Outliers
@@ -12,7 +13,6 @@ from nlsgrowth.likelihoods._variance import (
     POWER,
     VarianceModel,
 )
-from nlsgrowth.model._terms import Scope, group_code
 
 VARIANCE_MODELS = {each.name: each for each in (CONSTANT, CV, POWER, LINEAR_SD, LINEAR_CV)}
 

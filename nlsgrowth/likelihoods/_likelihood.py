@@ -7,10 +7,10 @@ from typing import ClassVar, Self
 import numpy as np
 
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.data._sample import Sample
 from nlsgrowth.inference._resampling import KINDS
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
 from nlsgrowth.likelihoods._variance import Bounds, VarianceModel
-from nlsgrowth.model._sample import Sample
 from nlsgrowth.solver._cells import Cells, gather_equal
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._problem import Problem

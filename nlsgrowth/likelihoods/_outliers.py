@@ -8,11 +8,11 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.data._sample import Sample
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._normal import Normal
 from nlsgrowth.likelihoods._variance import Bounds
-from nlsgrowth.model._sample import Sample
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._likelihood import LikelihoodProblem

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nlsgrowth._typing import Numeric
+from nlsgrowth.data._sample import Sample
 from nlsgrowth.likelihoods._conditions import Conditions
-from nlsgrowth.model._sample import Sample
 
 Bounds = Mapping[str, tuple[float, float]]
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
-from nlsgrowth.model._columns import is_number
+from nlsgrowth.data._columns import is_number
+from nlsgrowth.data._r_habits import logged
+from nlsgrowth.data._sample import Sample
 from nlsgrowth.model._estimation import estimate
 from nlsgrowth.model._family import MULTIPLICATIVE
 from nlsgrowth.model._findings import Finding
 from nlsgrowth.model._fit import Fit
-from nlsgrowth.model._r_habits import logged
-from nlsgrowth.model._sample import Sample
 from nlsgrowth.model._screening import screened
 from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._descent import MAX_ITERATIONS

@@ -16,11 +16,11 @@ from nlsgrowth.model._covariance import cluster_numbers
 from nlsgrowth.model._derived import Derived, Quantity
 from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._prediction import Predictions
-from nlsgrowth.model._rendering import Summary
 from nlsgrowth.model._replicates import Replicates
-from nlsgrowth.model._tabulated import text_table
 from nlsgrowth.plots._uncertainty import plot_pairs
 from nlsgrowth.solver._cells import numbered
+from nlsgrowth.text._rendering import Summary
+from nlsgrowth.text._tabulated import text_table
 
 _FEW_CLUSTERS = 10
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, refuse_unknown
 from nlsgrowth._typing import Array
+from nlsgrowth.data._columns import one_spelling, refuse_rows
+from nlsgrowth.data._sample import Sample
 from nlsgrowth.inference import _covariance
-from nlsgrowth.model._columns import one_spelling, refuse_rows
-from nlsgrowth.model._sample import Sample
 from nlsgrowth.model._specification import Specification
 
 DESCRIPTIONS = {

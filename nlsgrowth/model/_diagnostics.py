@@ -12,8 +12,8 @@ from nlsgrowth.inference import _residual_tests as tests
 from nlsgrowth.inference._residual_tests import Outcome
 from nlsgrowth.inference._runs import RunsTest, count_runs
 from nlsgrowth.model._fit import Fit
-from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.solver._cells import numbered
+from nlsgrowth.text._tabulated import Tabulated
 
 _HIGH_CORRELATION = 0.99
 _MOST_AGES_LISTED = 40

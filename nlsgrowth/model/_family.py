@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 from nlsgrowth._errors import DataError, suggestion
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.data._sample import Inputs
 from nlsgrowth.likelihoods._variance import VarianceModel
-from nlsgrowth.model._sample import Inputs
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation

@@ -8,9 +8,9 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
-from nlsgrowth.model._columns import as_frame, is_number
+from nlsgrowth.data._columns import as_frame, is_number
+from nlsgrowth.data._sample import NewRows
 from nlsgrowth.model._family import Shape
-from nlsgrowth.model._sample import NewRows
 from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._cells import Places
 

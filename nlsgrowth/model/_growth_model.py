@@ -8,9 +8,10 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing, refuse_unknown
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.data._columns import aligned, as_vector
+from nlsgrowth.data._terms import Scope, caller_scope
 from nlsgrowth.model import _saving
 from nlsgrowth.model._advice import examined_fit, with_tried_remedies
-from nlsgrowth.model._columns import aligned, as_vector
 from nlsgrowth.model._covariance import read_covariance_options
 from nlsgrowth.model._estimation import estimate
 from nlsgrowth.model._family import Family, Form
@@ -22,7 +23,6 @@ from nlsgrowth.model._prediction import Predictions
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.model._saved_fit import describe_model
 from nlsgrowth.model._specification import Specification, specify
-from nlsgrowth.model._terms import Scope, caller_scope
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 
 # They steer what statsmodels' optimisers print and keep, so they change nothing here.

@@ -7,7 +7,7 @@ from scipy import special
 from nlsgrowth._errors import check_alpha
 from nlsgrowth.inference._covariance import leverages
 from nlsgrowth.model._fit import Fit
-from nlsgrowth.model._tabulated import Tabulated
+from nlsgrowth.text._tabulated import Tabulated
 
 _SHOWN = 10
 _SLIPS = {

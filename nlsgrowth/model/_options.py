@@ -11,10 +11,10 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, refuse_unknown, suggestion
 from nlsgrowth._typing import Array
+from nlsgrowth.data._terms import Scope
 from nlsgrowth.likelihoods._choice import VARIANCE_MODELS, likelihood_for, read_variance
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.model._family import Family, Form
-from nlsgrowth.model._terms import Scope
 
 COMMON = ("by", "error", "variance", "weights", "fixed", "bounds", "form", "subset", "missing")
 _POSITIVE = ("period",)

@@ -1,6 +1,5 @@
-"""Starts and derivatives for a user's own curve, of which only the equation is known."""
+"""Starts for a user's own curve, of which only the equation is known."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from nlsgrowth._errors import DataError
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array
+from nlsgrowth.model._derivatives import trusted
 from nlsgrowth.model._options import Options
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._descent import descend
@@ -60,26 +60,6 @@ def blind_starts(
         [points[distinct[:_KEPT]], starts[:1], draws[np.argsort(problem.ssr(draws))[:8]]]
     )
     return curve.parameters(best, pooled)
-
-
-def trusted(equation: Equation, age: Array, values: Sequence[Numeric]) -> Equation:
-    """Return the equation with a way to differentiate it that is right at these values."""
-    if equation.derivatives is not None:
-        if not equation.partials_hold(age, values):
-            raise DataError(
-                "The curve's derivatives() disagree with its equation(), so standard errors "
-                "would be wrong. Correct them, or remove them: they are optional."
-            )
-        return equation
-    # abs, float and many special functions drop or refuse the complex step.
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", np.exceptions.ComplexWarning)
-        try:
-            if not equation.analytic or equation.partials_hold(age, values):
-                return equation
-        except (TypeError, ValueError, np.exceptions.ComplexWarning):
-            pass
-    return replace(equation, analytic=False)
 
 
 def _draws(ages: Array, sizes: Array, count: int) -> Array:

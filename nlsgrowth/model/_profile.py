@@ -16,9 +16,9 @@ from nlsgrowth.model._family import Shape, asymptote_of
 from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._options import unknown_parameter
 from nlsgrowth.model._prediction import critical_value
-from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.plots._style import Axes
 from nlsgrowth.plots._uncertainty import plot_profiles, plot_region
+from nlsgrowth.text._tabulated import Tabulated
 
 _NO_ASYMPTOTE = 1e4  # times the largest fish
 _OVERFLOWING = 1e12

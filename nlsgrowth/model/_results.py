@@ -25,12 +25,12 @@ from nlsgrowth.model._likelihood import CurveLikelihood, model_of
 from nlsgrowth.model._nesting import likelihood_ratio_test
 from nlsgrowth.model._plotting import plot_fit, plot_fit_residuals
 from nlsgrowth.model._prediction import PredictionResults, Predictions, predict, what_to_predict
-from nlsgrowth.model._rendering import Summary
 from nlsgrowth.model._reportable import Result
 from nlsgrowth.model._saved_fit import describe_fit, rebuild_fit, rebuild_model
 from nlsgrowth.model._summary import summarise
 from nlsgrowth.model._uncertainty import Uncertainty
 from nlsgrowth.model._wald import WaldTests
+from nlsgrowth.text._rendering import Summary
 
 
 @lru_cache(maxsize=64)

@@ -5,17 +5,17 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.model import _plain
+from nlsgrowth.data import _packing
+from nlsgrowth.data._rows import LeftOut
+from nlsgrowth.data._terms import Scope
 from nlsgrowth.model._conversion import convert
 from nlsgrowth.model._covariance import CovarianceOptions
 from nlsgrowth.model._estimation import estimate
 from nlsgrowth.model._findings import Finding
 from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._likelihood import family_of
-from nlsgrowth.model._rows import LeftOut
 from nlsgrowth.model._saving import Description, public
 from nlsgrowth.model._specification import Specification, specify
-from nlsgrowth.model._terms import Scope
 
 
 def describe_model(curve: type, spec: Specification) -> Description:
@@ -23,15 +23,17 @@ def describe_model(curve: type, spec: Specification) -> Description:
     sample = spec.sample
     left_out = asdict(sample.left_out)
     for cause in ("missing", "weightless"):
-        left_out[cause] = [_plain.pack_label(label) for label in left_out[cause]]
+        left_out[cause] = [_packing.pack_label(label) for label in left_out[cause]]
     return {
         "curve": curve.__name__ if public(curve.__name__) is curve else curve,
         "formula": sample.formula,
         "options": spec.plain_options(),
-        "index": _plain.pack_index(sample.index),
-        "columns": {name: _plain.pack_values(values) for name, values in sample.columns.items()},
-        "variables": {n: _plain.pack_variable(n, v) for n, v in sample.scope.borrowed.items()},
-        "learned_on": {n: _plain.pack_values(v) for n, v in (sample.scope.reference or {}).items()},
+        "index": _packing.pack_index(sample.index),
+        "columns": {name: _packing.pack_values(values) for name, values in sample.columns.items()},
+        "variables": {n: _packing.pack_variable(n, v) for n, v in sample.scope.borrowed.items()},
+        "learned_on": {
+            n: _packing.pack_values(v) for n, v in (sample.scope.reference or {}).items()
+        },
         "left_out": left_out,
         "complex_step": spec.equation.analytic,
     }
@@ -39,11 +41,11 @@ def describe_model(curve: type, spec: Specification) -> Description:
 
 def rebuild_model(saved: Description) -> tuple[type, Specification]:
     """Return the class and the specification of a described model."""
-    index = _plain.unpack_index(saved["index"])
-    columns = {name: _plain.unpack_values(each).array for name, each in saved["columns"].items()}
-    variables = {n: _plain.unpack_variable(*v) for n, v in saved["variables"].items()}
+    index = _packing.unpack_index(saved["index"])
+    columns = {name: _packing.unpack_values(each).array for name, each in saved["columns"].items()}
+    variables = {n: _packing.unpack_variable(*v) for n, v in saved["variables"].items()}
     learned_on = saved.get("learned_on", {})
-    reference = {name: pd.Series(_plain.unpack_values(each)) for name, each in learned_on.items()}
+    reference = {name: pd.Series(_packing.unpack_values(each)) for name, each in learned_on.items()}
     scope = Scope(pd.DataFrame(columns, index), variables, reference)
     options = dict(saved["options"])
     options |= options.pop("constants")

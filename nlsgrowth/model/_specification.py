@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._typing import Array
+from nlsgrowth.data._columns import refuse_rows
+from nlsgrowth.data._rows import LeftOut
+from nlsgrowth.data._sample import Sample
+from nlsgrowth.data._terms import Scope
 from nlsgrowth.inference._covariance import inverse_gram
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._normal import LeastSquares
-from nlsgrowth.model._columns import refuse_rows
+from nlsgrowth.model._derivatives import trusted
 from nlsgrowth.model._family import Family, Form, Shape
 from nlsgrowth.model._layout import Bound, Layout
 from nlsgrowth.model._options import Options, check_reference_ages, fill_constants, read_options
-from nlsgrowth.model._own_curves import trusted
-from nlsgrowth.model._rows import LeftOut
-from nlsgrowth.model._sample import Sample
-from nlsgrowth.model._terms import Scope
 from nlsgrowth.solver._cells import Cells, gather, one_cell_each
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._problem import Predictor, Problem

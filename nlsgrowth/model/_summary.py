@@ -14,8 +14,8 @@ from nlsgrowth.model._covariance import DESCRIPTIONS
 from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._prediction import two_sided
 from nlsgrowth.model._profile import confidence_intervals
-from nlsgrowth.model._rendering import Summary, Table, decimals, figure, p_equals, probability
 from nlsgrowth.model._specification import Specification
+from nlsgrowth.text._rendering import Summary, Table, decimals, figure, p_equals, probability
 
 
 def summarise(

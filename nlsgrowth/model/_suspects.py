@@ -9,8 +9,8 @@ import pandas as pd
 from nlsgrowth._dates import as_dates, holds_dates
 from nlsgrowth._errors import DataError, warn_and_note
 from nlsgrowth._typing import Array
-from nlsgrowth.model._columns import as_numbers, is_number
-from nlsgrowth.model._sample import Sample
+from nlsgrowth.data._columns import as_numbers, is_number
+from nlsgrowth.data._sample import Sample
 from nlsgrowth.screening import _units, _wording
 from nlsgrowth.screening._codes import (
     Role,

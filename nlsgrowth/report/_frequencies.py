@@ -12,11 +12,11 @@ from nlsgrowth.frequencies._elefan_results import ElefanBootstrap, ElefanResults
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
 from nlsgrowth.frequencies._mixture_results import MixtureResults
 from nlsgrowth.frequencies._mixture_setup import setup_of
-from nlsgrowth.model._rendering import contents_of
-from nlsgrowth.model._tabulated import text_table
 from nlsgrowth.report._code import Code, call, literal, r_numbers, wrapped
 from nlsgrowth.report._methods import SOFTWARE
 from nlsgrowth.report._parts import Block, Figure, Formula, Section, blocks_of, percent
+from nlsgrowth.text._rendering import contents_of
+from nlsgrowth.text._tabulated import text_table
 
 
 def _sampling(lfq: LengthFrequency) -> str:

@@ -14,12 +14,12 @@ from nlsgrowth.model._influence import Influence
 from nlsgrowth.model._plotting import plot_fit, plot_fit_residuals
 from nlsgrowth.model._prediction import predict
 from nlsgrowth.model._profile import Profile
-from nlsgrowth.model._rendering import Table, contents_of
 from nlsgrowth.model._summary import summarise
-from nlsgrowth.model._tabulated import text_table
 from nlsgrowth.report._code import python_code, r_code
 from nlsgrowth.report._methods import methods
 from nlsgrowth.report._parts import Block, Figure, Formula, Section, blocks_of, percent
+from nlsgrowth.text._rendering import Table, contents_of
+from nlsgrowth.text._tabulated import text_table
 
 _MOST_PROFILES = 9
 _MOST_PROFILED = 30  # coefficients; past this, profiles are made only on request

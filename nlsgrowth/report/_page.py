@@ -14,11 +14,11 @@ from nlsgrowth._version import __version__
 from nlsgrowth.comparison._groups import GroupComparison
 from nlsgrowth.comparison._models import ModelComparison
 from nlsgrowth.model._bootstrap import Bootstrap, drawn_from
-from nlsgrowth.model._rendering import contents_of
 from nlsgrowth.model._results import GrowthResults, fit_of
-from nlsgrowth.model._tabulated import Tabulated
 from nlsgrowth.report import _frequencies, _growth
 from nlsgrowth.report._parts import Block, Figure, Section, blocks_of
+from nlsgrowth.text._rendering import contents_of
+from nlsgrowth.text._tabulated import Tabulated
 
 _TWO_NUMBERINGS = (
     "Rows named above are the file's, counted from 1. From here on they are named by the index of "

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from nlsgrowth.model._rendering import Summary, Table, contents_of
 from nlsgrowth.plots._style import rendered
 from nlsgrowth.report._code import Code
+from nlsgrowth.text._rendering import Summary, Table, contents_of
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ import pandas as pd
 from nlsgrowth._dates import as_dates, decimal_years, holds_dates
 from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
-from nlsgrowth.model._columns import as_numbers, refuse_rows
-from nlsgrowth.model._sample import Sample
-from nlsgrowth.model._terms import Scope
+from nlsgrowth.data._columns import as_numbers, refuse_rows
+from nlsgrowth.data._sample import Sample
+from nlsgrowth.data._terms import Scope
 
 _YEAR = pd.Timedelta(days=365.25)
 _MOST_YEARS = 30  # at liberty, for the typical fish

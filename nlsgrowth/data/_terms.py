@@ -16,7 +16,7 @@ import patsy.builtins
 
 from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
-from nlsgrowth.model._columns import (
+from nlsgrowth.data._columns import (
     aligned,
     as_frame,
     column,
@@ -26,8 +26,8 @@ from nlsgrowth.model._columns import (
     refuse_rows,
     text_among_numbers,
 )
-from nlsgrowth.model._factors import HELPERS, Factor
-from nlsgrowth.model._r_habits import our_spelling, random_effect
+from nlsgrowth.data._factors import HELPERS, Factor
+from nlsgrowth.data._r_habits import our_spelling, random_effect
 
 Columns = Mapping[str, pd.Series]
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
-from nlsgrowth.model import _columns
-from nlsgrowth.model._rows import LeftOut, RowReader
-from nlsgrowth.model._terms import Columns, Scope, Term, formula_terms, refuse_unseen
+from nlsgrowth.data import _columns
+from nlsgrowth.data._rows import LeftOut, RowReader
+from nlsgrowth.data._terms import Columns, Scope, Term, formula_terms, refuse_unseen
 from nlsgrowth.solver._cells import Places
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from nlsgrowth.model._rendering import Summary, Table, decimals, figure, probability
+from nlsgrowth.text._rendering import Summary, Table, decimals, figure, probability
 
 _FORMATS: dict[str, Callable[[float], str]] = {
     **dict.fromkeys(["pvalue", "F_pvalue", "chi2_pvalue", "runs_pvalue"], probability),

@@ -9,8 +9,8 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
-from nlsgrowth.model import _columns
-from nlsgrowth.model._terms import Columns, Scope, Term
+from nlsgrowth.data import _columns
+from nlsgrowth.data._terms import Columns, Scope, Term
 
 
 @dataclass(frozen=True)
