@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import nlsgrowth as ng
-from nlsgrowth.model._alone import direct
+from nlsgrowth.fitting._group_fit import direct
 from nlsgrowth.model._results import fit_of
 from nlsgrowth.solver._search import search
 from nlsgrowth.solver._settling import _BLOCK_CELLS

@@ -9,7 +9,7 @@ from scipy import stats
 
 import nlsgrowth as ng
 from nlsgrowth._parallel import run
-from nlsgrowth.model._estimation import estimate
+from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.model._results import fit_of
 from validation.public_data import data_folder, listed_optima
 from validation.report import Report

@@ -12,14 +12,14 @@ from nlsgrowth.curves._allometric import AllometricVonBertalanffy
 from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope, caller_scope
+from nlsgrowth.fitting._suspects import warn_of_suspects
 from nlsgrowth.model._growth_model import fit_quietly
 from nlsgrowth.model._likelihood import family_of
-from nlsgrowth.model._options import number
 from nlsgrowth.model._results import fit_of
-from nlsgrowth.model._specification import specify
-from nlsgrowth.model._suspects import warn_of_suspects
 from nlsgrowth.plots._regression import plot_line
 from nlsgrowth.plots._style import Axes, panels
+from nlsgrowth.specification._options import number
+from nlsgrowth.specification._specification import specify
 from nlsgrowth.text._tabulated import Tabulated, reasons
 
 _MOST_AGES = 60

@@ -12,10 +12,10 @@ from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import as_numbers, refuse_rows
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import caller_scope
-from nlsgrowth.model._options import number
-from nlsgrowth.model._suspects import warn_of_suspects
+from nlsgrowth.fitting._suspects import warn_of_suspects
 from nlsgrowth.plots._regression import plot_line
 from nlsgrowth.plots._style import Axes
+from nlsgrowth.specification._options import number
 from nlsgrowth.text._rendering import p_equals
 from nlsgrowth.text._tabulated import Tabulated
 

@@ -16,11 +16,11 @@ from nlsgrowth.cli._output import Output, as_csv, limits, output_of
 from nlsgrowth.data._columns import column, is_number, matching_name
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
+from nlsgrowth.fitting._findings import give_warnings
+from nlsgrowth.fitting._suspects import find_suspects, rows_of
 from nlsgrowth.io._table import FileTable
-from nlsgrowth.model._findings import give_warnings
 from nlsgrowth.model._groups import Groups
 from nlsgrowth.model._results import fit_of
-from nlsgrowth.model._suspects import find_suspects, rows_of
 
 _DATE_PARTS = {
     "month": r"month|monat|mois|^m(m|o|on|es)?$",

@@ -12,7 +12,7 @@ from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
 from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._results import GrowthResults, fit_of
-from nlsgrowth.model._specification import specify
+from nlsgrowth.specification._specification import specify
 from nlsgrowth.text._tabulated import Tabulated, reasons
 
 _CLEAR = 2.0  # units of AIC

@@ -11,7 +11,7 @@ from nlsgrowth.model._growth_model import fit_quietly
 from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._nesting import nested_test
 from nlsgrowth.model._results import GrowthResults, fit_of
-from nlsgrowth.model._specification import specify
+from nlsgrowth.specification._specification import specify
 from nlsgrowth.tagging._francis import TERMS, Francis
 from nlsgrowth.text._tabulated import Tabulated, reasons
 

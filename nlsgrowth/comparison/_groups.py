@@ -12,9 +12,9 @@ from nlsgrowth.data._terms import caller_scope, group_code
 from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
 from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._nesting import nested_test
-from nlsgrowth.model._options import as_mapping
 from nlsgrowth.model._results import GrowthResults, fit_of
-from nlsgrowth.model._specification import Specification, specify
+from nlsgrowth.specification._options import as_mapping
+from nlsgrowth.specification._specification import Specification, specify
 from nlsgrowth.text._tabulated import Tabulated
 
 

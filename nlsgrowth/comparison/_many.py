@@ -14,13 +14,13 @@ from nlsgrowth.comparison._recipe import Recipe
 from nlsgrowth.comparison._settings import with_settings
 from nlsgrowth.data import _columns
 from nlsgrowth.data._terms import caller_scope
-from nlsgrowth.model._batch import solve_batch, stacked
+from nlsgrowth.fitting._batch import solve_batch, stacked
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.model._likelihood import family_of, model_of
-from nlsgrowth.model._options import Options
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.screening._glance import worth_screening
 from nlsgrowth.solver._cells import Places, gather
+from nlsgrowth.specification._options import Options
 from nlsgrowth.text._tabulated import Tabulated, reasons
 
 _BATCH_CELLS = 3_000  # times the scan's rates, this stays in the processor's cache

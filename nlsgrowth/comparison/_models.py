@@ -18,15 +18,15 @@ from nlsgrowth.curves._schnute import Schnute
 from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import caller_scope
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model._diagnostics import runs_of
-from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._growth_model import fit_quietly
 from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._nesting import require_same_rows
 from nlsgrowth.model._plotting import plot_fits
 from nlsgrowth.model._prediction import critical_value, predict
 from nlsgrowth.model._results import GrowthResults, fit_of
-from nlsgrowth.model._specification import specify
+from nlsgrowth.specification._specification import specify
 from nlsgrowth.tagging._fabens import Fabens, Troynikov, Wang
 from nlsgrowth.tagging._inverse_logistic import InverseLogistic
 from nlsgrowth.text._tabulated import Tabulated, reasons

@@ -10,11 +10,11 @@ from nlsgrowth._typing import Array
 from nlsgrowth.comparison._settings import settings_of
 from nlsgrowth.data._rows import RowReader, Rows
 from nlsgrowth.data._terms import Scope, Term, split_formula
-from nlsgrowth.model._advice import examined_fit
+from nlsgrowth.fitting._advice import examined_fit
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.model._likelihood import family_of
-from nlsgrowth.model._options import read_options
-from nlsgrowth.model._specification import Specification, specify
+from nlsgrowth.specification._options import read_options
+from nlsgrowth.specification._specification import Specification, specify
 
 
 class Recipe:

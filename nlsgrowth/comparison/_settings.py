@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import listing
-from nlsgrowth.model._specification import Specification
+from nlsgrowth.specification._specification import Specification
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import SchnuteChart, broken_line
 from nlsgrowth.curves._smooth import exprel, logrel, share
-from nlsgrowth.model._family import Evidence, Family, Form, Remark, Shape
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
+from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Shape
 
 
 def _signed_power(base: Numeric, exponent: Numeric) -> Numeric:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nlsgrowth.model._family import Evidence, Remark, Shape
+from nlsgrowth.specification._family import Evidence, Remark, Shape
 
 _FAR = 20  # times the largest fish
 _ABSURD = 100

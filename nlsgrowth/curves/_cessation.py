@@ -8,9 +8,9 @@ import numpy as np
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.curves._cycles import TURN, CycleChart, cycle_remarks, whole_cycles, with_periods
 from nlsgrowth.curves._warped import last_root
-from nlsgrowth.model._family import Evidence, Family, Form, Remark, Shape
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
+from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Shape
 
 _LONGEST_PAUSE = 0.97  # of the period
 

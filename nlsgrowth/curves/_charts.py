@@ -16,11 +16,11 @@ from scipy.ndimage import minimum_filter
 
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.curves._smooth import exprel, log_power_mean, log_rise, share, share_and_slope
-from nlsgrowth.model._family import Evidence, Shape
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._problem import sum_of_squares
+from nlsgrowth.specification._family import Evidence, Shape
 
 _SHARPEST_POWER = 25  # beyond it, the curve is two pieces that meet at a corner
 _MILD_POWER = 2

@@ -13,9 +13,9 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import asymptotic_chart
 from nlsgrowth.curves._warped import WarpedChart, every_pair
-from nlsgrowth.model._family import Evidence, Form, Remark, Shape
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._problem import Curve, Problem, plain_predictors
+from nlsgrowth.specification._family import Evidence, Form, Remark, Shape
 from nlsgrowth.text._rendering import p_equals
 
 TURN = 2 * np.pi

@@ -6,8 +6,8 @@ import numpy as np
 
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import asymptotic_chart
-from nlsgrowth.model._family import Family, Form
 from nlsgrowth.model._growth_model import GrowthModel
+from nlsgrowth.specification._family import Family, Form
 
 _FORMS = [
     Form(

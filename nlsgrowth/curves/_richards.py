@@ -9,9 +9,9 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import SchnuteChart, broken_line
 from nlsgrowth.curves._smooth import logrel
-from nlsgrowth.model._family import CLASSICAL_CURVES, Evidence, Family, Form, Remark, Shape
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
+from nlsgrowth.specification._family import CLASSICAL_CURVES, Evidence, Family, Form, Remark, Shape
 
 
 def _richards(t: Numeric, Linf: Numeric, K: Numeric, t0: Numeric, b: Numeric) -> Numeric:

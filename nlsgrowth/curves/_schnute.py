@@ -9,7 +9,9 @@ import numpy as np
 from nlsgrowth._typing import Numeric
 from nlsgrowth.curves._charts import SchnuteChart, broken_line
 from nlsgrowth.curves._smooth import log_rise, share
-from nlsgrowth.model._family import (
+from nlsgrowth.model._growth_model import GrowthModel
+from nlsgrowth.solver._cells import Cells
+from nlsgrowth.specification._family import (
     CLASSICAL_CURVES,
     MULTIPLICATIVE,
     Evidence,
@@ -18,8 +20,6 @@ from nlsgrowth.model._family import (
     Remark,
     Shape,
 )
-from nlsgrowth.model._growth_model import GrowthModel
-from nlsgrowth.solver._cells import Cells
 
 
 def _schnute(

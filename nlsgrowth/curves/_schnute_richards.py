@@ -11,9 +11,9 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import SchnuteChart
 from nlsgrowth.curves._warped import WarpedChart
-from nlsgrowth.model._family import Family, Form, Shape
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
+from nlsgrowth.specification._family import Family, Form, Shape
 
 
 def _power(t: Numeric, c: Numeric) -> Numeric:

@@ -17,9 +17,9 @@ from nlsgrowth.curves._cycles import (
     with_periods,
 )
 from nlsgrowth.curves._warped import last_root
-from nlsgrowth.model._family import Evidence, Family, Form, Remark, Shape
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
+from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Shape
 
 
 def _somers_time(t: Numeric, C: Numeric, ts: Numeric, period: Numeric) -> Numeric:

@@ -10,9 +10,9 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import asymptotic_chart
 from nlsgrowth.curves._warped import WarpedChart, last_root
-from nlsgrowth.model._family import Evidence, Family, Form, Remark, Shape
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
+from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Shape
 
 
 def _softplus(x: Numeric) -> Numeric:

@@ -8,8 +8,8 @@ from nlsgrowth._typing import Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import asymptotic_chart
 from nlsgrowth.curves._smooth import share
-from nlsgrowth.model._family import Family, Form
 from nlsgrowth.model._growth_model import GrowthModel
+from nlsgrowth.specification._family import Family, Form
 
 
 def _through(Linf: Numeric, K: Numeric, age: Numeric, size: Numeric) -> tuple[Numeric, ...]:

@@ -13,9 +13,9 @@ from scipy.optimize import brentq
 
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.curves._charts import SchnuteChart
-from nlsgrowth.model._family import Shape
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
+from nlsgrowth.specification._family import Shape
 
 
 class WarpedChart:

@@ -10,7 +10,7 @@ from nlsgrowth._dates import decimal_years
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
-from nlsgrowth.model._options import as_mapping, limits_of, number, unknown_parameter
+from nlsgrowth.specification._options import as_mapping, limits_of, number, unknown_parameter
 
 NAMES = ("Linf", "K", "t_anchor", "C", "ts")
 EQUATION = "length = Linf * (1 - exp(-K * (t - t_anchor)))"

@@ -14,8 +14,8 @@ from nlsgrowth._errors import DataError, GrowthWarning, listing, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._classes import class_number, even_edges
 from nlsgrowth.frequencies._suspects import Doubt
-from nlsgrowth.model._options import number
 from nlsgrowth.model._saving import Description
+from nlsgrowth.specification._options import number
 
 
 @dataclass(frozen=True)

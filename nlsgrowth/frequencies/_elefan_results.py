@@ -9,6 +9,7 @@ import pandas as pd
 from nlsgrowth._errors import listing, warn
 from nlsgrowth._parallel import chosen_seed, generator_for, run, whole_number
 from nlsgrowth._typing import Array
+from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.frequencies import _cohorts
 from nlsgrowth.frequencies._data_warnings import coverage_warnings
 from nlsgrowth.frequencies._elefan_scores import ElefanScores, scorer_of
@@ -18,7 +19,6 @@ from nlsgrowth.frequencies._score import Scorer
 from nlsgrowth.frequencies._search import NEAR, Found, search
 from nlsgrowth.inference._percentiles import check_replicates, quantile_limits
 from nlsgrowth.model._curve_features import phi_prime
-from nlsgrowth.model._findings import Finding
 from nlsgrowth.model._reportable import Result
 from nlsgrowth.model._saving import Description
 from nlsgrowth.plots._histograms import plot_histograms

@@ -13,9 +13,9 @@ from nlsgrowth.frequencies._cohorts import length_at
 from nlsgrowth.frequencies._length_frequency import as_length_frequency, counts_of
 from nlsgrowth.frequencies._powell_wetherall import linf_range
 from nlsgrowth.frequencies._score import Scorer
-from nlsgrowth.model._options import number
 from nlsgrowth.plots._histograms import plot_scan, plot_surface
 from nlsgrowth.plots._style import Axes
+from nlsgrowth.specification._options import number
 
 RATES = (0.1, 3.0)
 _ANCHORS = 120

@@ -10,9 +10,9 @@ from nlsgrowth._errors import DataError, warn_and_note
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._data_warnings import input_warnings
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency, counts_of
-from nlsgrowth.model._options import number
 from nlsgrowth.plots._regression import plot_line
 from nlsgrowth.plots._style import Axes
+from nlsgrowth.specification._options import number
 from nlsgrowth.text._tabulated import Tabulated
 
 

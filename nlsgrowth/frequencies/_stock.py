@@ -11,7 +11,7 @@ from nlsgrowth._dates import as_dates, decimal_years
 from nlsgrowth._errors import DataError
 from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
-from nlsgrowth.model._options import number
+from nlsgrowth.specification._options import number
 
 _MOST_DRAWS = 2_000  # for each fish caught
 

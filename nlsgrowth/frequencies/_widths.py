@@ -14,8 +14,8 @@ from nlsgrowth.frequencies._elefan import RATES, Elefan
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency
 from nlsgrowth.frequencies._mixture import CohortMixture
 from nlsgrowth.frequencies._stock import Stock
-from nlsgrowth.model._options import as_mapping, number
 from nlsgrowth.plots._histograms import plot_width_study
+from nlsgrowth.specification._options import as_mapping, number
 from nlsgrowth.text._tabulated import Tabulated, reasons
 
 _NOT_BY_RN = (

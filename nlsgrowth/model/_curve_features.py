@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nlsgrowth._typing import Array, Numeric
-from nlsgrowth.model._family import Shape, asymptote_of
+from nlsgrowth.specification._family import Shape, asymptote_of
 
 _HALVINGS = 60
 

@@ -9,11 +9,11 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model import _curve_features as features
-from nlsgrowth.model._family import Shape, asymptote_of
-from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._groups import Groups
-from nlsgrowth.model._options import number
+from nlsgrowth.specification._family import Shape, asymptote_of
+from nlsgrowth.specification._options import number
 
 _STEP = 1e-3  # standard errors
 

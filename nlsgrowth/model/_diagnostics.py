@@ -8,10 +8,10 @@ from scipy import stats
 
 from nlsgrowth._errors import DataError, check_alpha, listing
 from nlsgrowth._typing import Array
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference import _residual_tests as tests
 from nlsgrowth.inference._residual_tests import Outcome
 from nlsgrowth.inference._runs import RunsTest, count_runs
-from nlsgrowth.model._fit import Fit
 from nlsgrowth.solver._cells import numbered
 from nlsgrowth.text._tabulated import Tabulated
 

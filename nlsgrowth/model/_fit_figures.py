@@ -8,7 +8,7 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.model._fit import Fit
+from nlsgrowth.fitting._fit import Fit
 
 
 class FitFigures(GenericLikelihoodModelResults):

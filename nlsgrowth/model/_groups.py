@@ -10,9 +10,9 @@ from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import as_frame, is_number
 from nlsgrowth.data._sample import NewRows
-from nlsgrowth.model._family import Shape
-from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._cells import Places
+from nlsgrowth.specification._family import Shape
+from nlsgrowth.specification._specification import Specification
 
 _MOST_VALUES = 8  # a numeric covariate with more is shown at its median
 

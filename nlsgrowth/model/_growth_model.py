@@ -10,20 +10,20 @@ from nlsgrowth._errors import DataError, listing, refuse_unknown
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.data._columns import aligned, as_vector
 from nlsgrowth.data._terms import Scope, caller_scope
+from nlsgrowth.fitting._advice import examined_fit, with_tried_remedies
+from nlsgrowth.fitting._covariance import read_covariance_options
+from nlsgrowth.fitting._estimation import estimate
+from nlsgrowth.fitting._findings import give_warnings
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model import _saving
-from nlsgrowth.model._advice import examined_fit, with_tried_remedies
-from nlsgrowth.model._covariance import read_covariance_options
-from nlsgrowth.model._estimation import estimate
-from nlsgrowth.model._family import Family, Form
-from nlsgrowth.model._findings import give_warnings
-from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._likelihood import CurveLikelihood, family_of, model_of
-from nlsgrowth.model._options import COMMON, number, unknown_parameter
 from nlsgrowth.model._prediction import Predictions
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.model._saved_fit import describe_model
-from nlsgrowth.model._specification import Specification, specify
 from nlsgrowth.solver._descent import MAX_ITERATIONS
+from nlsgrowth.specification._family import Family, Form
+from nlsgrowth.specification._options import COMMON, number, unknown_parameter
+from nlsgrowth.specification._specification import Specification, specify
 
 # They steer what statsmodels' optimisers print and keep, so they change nothing here.
 _IGNORED_FIT_OPTIONS = ("disp", "full_output", "skip_hessian")

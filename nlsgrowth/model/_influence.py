@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import special
 
 from nlsgrowth._errors import check_alpha
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._covariance import leverages
-from nlsgrowth.model._fit import Fit
 from nlsgrowth.text._tabulated import Tabulated
 
 _SHOWN = 10

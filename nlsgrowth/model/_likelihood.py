@@ -10,9 +10,9 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
-from nlsgrowth.model._family import Family
-from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._likelihood import LikelihoodProblem
+from nlsgrowth.specification._family import Family
+from nlsgrowth.specification._specification import Specification
 
 
 class CurveLikelihood(GenericLikelihoodModel):

@@ -8,8 +8,8 @@ from scipy import special
 
 from nlsgrowth._errors import DataError, warn
 from nlsgrowth._typing import Array
-from nlsgrowth.model._estimation import estimate
-from nlsgrowth.model._fit import Fit
+from nlsgrowth.fitting._estimation import estimate
+from nlsgrowth.fitting._fit import Fit
 
 
 def require_same_rows(fits: Sequence[Fit]) -> None:

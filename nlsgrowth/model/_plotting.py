@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose
-from nlsgrowth.model._fit import Fit
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model._groups import Groups
 from nlsgrowth.model._prediction import predict
 from nlsgrowth.plots._curves import Series, name_curves, plot_curves, plot_residuals

@@ -10,7 +10,7 @@ from scipy import special
 from nlsgrowth._errors import check_alpha, choose, rows_text, warn
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.data._columns import aligned, as_frame, as_numbers, column, refuse_rows
-from nlsgrowth.model._fit import Fit
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.solver._cells import Places
 
 

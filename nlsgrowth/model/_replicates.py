@@ -8,16 +8,16 @@ import numpy as np
 
 from nlsgrowth._parallel import generator_for, run
 from nlsgrowth._typing import Array
+from nlsgrowth.fitting._estimation import Estimator, values_of
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._group_fit import Alone
 from nlsgrowth.inference._resampling import Resampler
-from nlsgrowth.model._alone import Alone
 from nlsgrowth.model._curve_features import asymptote
-from nlsgrowth.model._estimation import Estimator, values_of
-from nlsgrowth.model._family import Shape, asymptote_of
-from nlsgrowth.model._fit import Fit
 from nlsgrowth.solver._descent import descend
 from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Problem
 from nlsgrowth.solver._settling import full_rank, normal_equations, settle
+from nlsgrowth.specification._family import Shape, asymptote_of
 
 _MOST_DRAWS = 30_000  # at once, which stays in the processor's cache
 _MOST_CELL_VALUES = 400_000

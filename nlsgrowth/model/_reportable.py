@@ -9,7 +9,7 @@ import pandas as pd
 
 from nlsgrowth._files import check_suffix, write_whole
 from nlsgrowth.data._packing import require_picklable
-from nlsgrowth.model._findings import Finding, give_warnings
+from nlsgrowth.fitting._findings import Finding, give_warnings
 from nlsgrowth.model._saving import Saved
 
 

@@ -10,15 +10,15 @@ import pandas as pd
 from nlsgrowth._errors import (
     DataError,
 )
-from nlsgrowth.model import _saving
-from nlsgrowth.model._conversion import convert
-from nlsgrowth.model._covariance import (
+from nlsgrowth.fitting._conversion import convert
+from nlsgrowth.fitting._covariance import (
     DESCRIPTIONS,
     read_covariance_options,
 )
+from nlsgrowth.fitting._findings import Finding
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.model import _saving
 from nlsgrowth.model._diagnostics import Diagnostics
-from nlsgrowth.model._findings import Finding
-from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._fit_figures import FitFigures
 from nlsgrowth.model._influence import Influence
 from nlsgrowth.model._likelihood import CurveLikelihood, model_of

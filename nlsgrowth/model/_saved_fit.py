@@ -8,14 +8,14 @@ import pandas as pd
 from nlsgrowth.data import _packing
 from nlsgrowth.data._rows import LeftOut
 from nlsgrowth.data._terms import Scope
-from nlsgrowth.model._conversion import convert
-from nlsgrowth.model._covariance import CovarianceOptions
-from nlsgrowth.model._estimation import estimate
-from nlsgrowth.model._findings import Finding
-from nlsgrowth.model._fit import Fit
+from nlsgrowth.fitting._conversion import convert
+from nlsgrowth.fitting._covariance import CovarianceOptions
+from nlsgrowth.fitting._estimation import estimate
+from nlsgrowth.fitting._findings import Finding
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._saving import Description, public
-from nlsgrowth.model._specification import Specification, specify
+from nlsgrowth.specification._specification import Specification, specify
 
 
 def describe_model(curve: type, spec: Specification) -> Description:

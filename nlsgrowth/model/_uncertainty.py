@@ -12,9 +12,9 @@ from nlsgrowth._typing import Array
 from nlsgrowth.inference._covariance import inverse_definite, inverse_gram
 from nlsgrowth.model._bootstrap import Bootstrap
 from nlsgrowth.model._derived import Derived, Quantity
-from nlsgrowth.model._options import chosen_parameters
 from nlsgrowth.model._prediction import critical_value, two_sided
 from nlsgrowth.model._profile import JointRegion, Profile, confidence_intervals
+from nlsgrowth.specification._options import chosen_parameters
 
 
 class Uncertainty(Derived, GenericLikelihoodModelResults):

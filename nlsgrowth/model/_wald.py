@@ -13,7 +13,7 @@ from statsmodels.stats.multitest import multipletests
 
 from nlsgrowth._errors import DataError, listing, suggestion
 from nlsgrowth._typing import Array
-from nlsgrowth.model._fit import Fit
+from nlsgrowth.fitting._fit import Fit
 
 
 def linear_constraint(r_matrix: Any, names: list[str]) -> tuple[Array, Array]:

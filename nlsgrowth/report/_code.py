@@ -10,8 +10,8 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth.data._packing import zone_name
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model._bootstrap import Bootstrap, drawn_from
-from nlsgrowth.model._fit import Fit
 from nlsgrowth.report._restating import Restated, restate
 
 MOST_ROWS = 200_000

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model._bootstrap import Bootstrap
 from nlsgrowth.model._diagnostics import Diagnostics
-from nlsgrowth.model._fit import Fit
 from nlsgrowth.model._groups import Groups
 from nlsgrowth.model._influence import Influence
 from nlsgrowth.model._plotting import plot_fit, plot_fit_residuals

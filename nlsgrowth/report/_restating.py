@@ -8,7 +8,7 @@ import numpy as np
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.curves._gompertz import Gompertz
-from nlsgrowth.model._fit import Fit
+from nlsgrowth.fitting._fit import Fit
 
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
 _FUNCTIONS = "exp log log10 log2 log1p expm1 sqrt sin cos tan tanh abs round pmin pmax pi size"

@@ -8,11 +8,11 @@ import numpy as np
 
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.curves._smooth import exprel
-from nlsgrowth.model._family import Evidence, Family, Form, Remark, Shape
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
+from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Shape
 from nlsgrowth.tagging._liberty import Liberty
 
 _SCAN_CELLS = 1_000

@@ -13,11 +13,11 @@ from nlsgrowth.curves._cycles import TURN, wave, whole_cycles
 from nlsgrowth.curves._smooth import share
 from nlsgrowth.likelihoods._conditions import Conditions
 from nlsgrowth.likelihoods._variance import VarianceModel
-from nlsgrowth.model._family import Evidence, Family, Form, Remark, Shape
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
+from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Shape
 from nlsgrowth.tagging._fabens import IncrementChart, doubt_of_rate, narrow
 from nlsgrowth.tagging._liberty import Liberty
 

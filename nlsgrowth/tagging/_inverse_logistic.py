@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from nlsgrowth._typing import Array, Numeric
-from nlsgrowth.model._family import Evidence, Family, Form, Remark, Shape
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
+from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Shape
 from nlsgrowth.tagging._fabens import narrow
 from nlsgrowth.tagging._liberty import Liberty
 

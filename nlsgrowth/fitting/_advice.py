@@ -12,13 +12,13 @@ from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import is_number
 from nlsgrowth.data._r_habits import logged
 from nlsgrowth.data._sample import Sample
-from nlsgrowth.model._estimation import estimate
-from nlsgrowth.model._family import MULTIPLICATIVE
-from nlsgrowth.model._findings import Finding
-from nlsgrowth.model._fit import Fit
-from nlsgrowth.model._screening import screened
-from nlsgrowth.model._specification import Specification
+from nlsgrowth.fitting._estimation import estimate
+from nlsgrowth.fitting._findings import Finding
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._screening import screened
 from nlsgrowth.solver._descent import MAX_ITERATIONS
+from nlsgrowth.specification._family import MULTIPLICATIVE
+from nlsgrowth.specification._specification import Specification
 
 _MOST_CODES = 30
 _NAMES_A_GROUP = re.compile(r"year|cohort|site|station|lake|area|id|code", re.IGNORECASE)

@@ -9,10 +9,10 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
-from nlsgrowth.model._alone import Alone
-from nlsgrowth.model._covariance import CovarianceOptions, covariance
-from nlsgrowth.model._findings import Finding
-from nlsgrowth.model._specification import Specification
+from nlsgrowth.fitting._covariance import CovarianceOptions, covariance
+from nlsgrowth.fitting._findings import Finding
+from nlsgrowth.fitting._group_fit import Alone
+from nlsgrowth.specification._specification import Specification
 
 _ROUNDING = 1e-10  # of the sizes
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from nlsgrowth._errors import GrowthWarning, IdentifiabilityWarning, warn
-from nlsgrowth.model._family import Kind
+from nlsgrowth.specification._family import Kind
 
 
 @dataclass(frozen=True)

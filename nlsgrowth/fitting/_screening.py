@@ -6,12 +6,10 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.inference._covariance import leverages
-from nlsgrowth.model._estimation import estimate
-from nlsgrowth.model._findings import Finding
-from nlsgrowth.model._fit import Fit
-from nlsgrowth.model._specification import Specification
-from nlsgrowth.model._suspects import (
+from nlsgrowth.fitting._estimation import estimate
+from nlsgrowth.fitting._findings import Finding
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._suspects import (
     Estimates,
     find_suspects,
     fish_of,
@@ -20,6 +18,7 @@ from nlsgrowth.model._suspects import (
     rows_of,
     suspect_warnings,
 )
+from nlsgrowth.inference._covariance import leverages
 from nlsgrowth.screening import _wording
 from nlsgrowth.screening._glance import cell_figures, worth_screening
 from nlsgrowth.screening._outliers import (
@@ -31,6 +30,7 @@ from nlsgrowth.screening._outliers import (
     too_large_to_be_youngest,
 )
 from nlsgrowth.screening._trend import FEWEST_ROWS, Trend, robust_sd
+from nlsgrowth.specification._specification import Specification
 
 _MOST_SHOWN = 4  # coefficients in a warning
 _ROUNDING = 1e-7  # of the sizes; a smaller scatter is that of exact data

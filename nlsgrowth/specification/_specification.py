@@ -17,13 +17,18 @@ from nlsgrowth.inference._covariance import inverse_gram
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._normal import LeastSquares
-from nlsgrowth.model._derivatives import trusted
-from nlsgrowth.model._family import Family, Form, Shape
-from nlsgrowth.model._layout import Bound, Layout
-from nlsgrowth.model._options import Options, check_reference_ages, fill_constants, read_options
 from nlsgrowth.solver._cells import Cells, gather, one_cell_each
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._problem import Predictor, Problem
+from nlsgrowth.specification._derivatives import trusted
+from nlsgrowth.specification._family import Family, Form, Shape
+from nlsgrowth.specification._layout import Bound, Layout
+from nlsgrowth.specification._options import (
+    Options,
+    check_reference_ages,
+    fill_constants,
+    read_options,
+)
 
 
 class Tangent(NamedTuple):

@@ -8,18 +8,18 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
-from nlsgrowth.model._alone import Alone
-from nlsgrowth.model._examiner import Examiner
-from nlsgrowth.model._family import Shape
-from nlsgrowth.model._findings import Finding
-from nlsgrowth.model._fit import Fit
-from nlsgrowth.model._own_curves import blind_starts
-from nlsgrowth.model._specification import Specification
+from nlsgrowth.fitting._examiner import Examiner
+from nlsgrowth.fitting._findings import Finding
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._group_fit import Alone
+from nlsgrowth.fitting._own_curves import blind_starts
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._problem import Problem
 from nlsgrowth.solver._search import SAME_SSR, Optimum, search, shortlist
 from nlsgrowth.solver._settling import gauss_newton
+from nlsgrowth.specification._family import Shape
+from nlsgrowth.specification._specification import Specification
 
 _MOST_GROUPS_ALONE = 60  # above this, fitting each group first costs more than it helps
 _MOST_STARTS = 48

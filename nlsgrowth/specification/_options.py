@@ -14,7 +14,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.data._terms import Scope
 from nlsgrowth.likelihoods._choice import VARIANCE_MODELS, likelihood_for, read_variance
 from nlsgrowth.likelihoods._likelihood import Likelihood
-from nlsgrowth.model._family import Family, Form
+from nlsgrowth.specification._family import Family, Form
 
 COMMON = ("by", "error", "variance", "weights", "fixed", "bounds", "form", "subset", "missing")
 _POSITIVE = ("period",)

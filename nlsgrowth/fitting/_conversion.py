@@ -8,11 +8,11 @@ import numpy as np
 
 from nlsgrowth._errors import DataError, listing, refuse_unknown
 from nlsgrowth._typing import Array
-from nlsgrowth.model._family import Form
-from nlsgrowth.model._fit import Conversion, Fit
-from nlsgrowth.model._options import check_reference_ages, fill_constants
-from nlsgrowth.model._specification import Specification
+from nlsgrowth.fitting._fit import Conversion, Fit
 from nlsgrowth.solver._equation import complex_gradient
+from nlsgrowth.specification._family import Form
+from nlsgrowth.specification._options import check_reference_ages, fill_constants
+from nlsgrowth.specification._specification import Specification
 
 
 def convert(source: Fit, name: str, given: Mapping[str, Any]) -> Fit:

@@ -8,12 +8,12 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.model._derivatives import trusted
-from nlsgrowth.model._options import Options
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._descent import descend
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._problem import Curve, Predictor, Problem
+from nlsgrowth.specification._derivatives import trusted
+from nlsgrowth.specification._options import Options
 
 _DRAWS = 8_000
 _DESCENTS = 300

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsgrowth._typing import Array
-from nlsgrowth.model._alone import direct
-from nlsgrowth.model._family import Evidence, Family, Form
+from nlsgrowth.fitting._group_fit import direct
 from nlsgrowth.screening._glance import cell_figures
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._problem import Curve, Problem, plain_predictors
+from nlsgrowth.specification._family import Evidence, Family, Form
 
 
 class Solved(NamedTuple):

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from nlsgrowth._typing import Array
-from nlsgrowth.model._family import Chart, Shape
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._descent import MAX_ITERATIONS
@@ -15,6 +14,7 @@ from nlsgrowth.solver._problem import Curve, Problem, plain_predictors
 from nlsgrowth.solver._search import Optimum, search, shortlist
 from nlsgrowth.solver._settling import newton
 from nlsgrowth.solver._verdict import Verdict
+from nlsgrowth.specification._family import Chart, Shape
 
 _NEGLIGIBLE_DEVIANCE = 1.0
 _MOST_STARTS = 36

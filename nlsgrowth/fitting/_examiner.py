@@ -8,14 +8,14 @@ from scipy import special
 
 from nlsgrowth._errors import listing
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.fitting._findings import Finding
+from nlsgrowth.fitting._group_fit import Alone
 from nlsgrowth.inference._covariance import inverse_gram
-from nlsgrowth.model._alone import Alone
-from nlsgrowth.model._family import Evidence, Kind
-from nlsgrowth.model._findings import Finding
-from nlsgrowth.model._specification import Specification
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._equation import Equation, complex_gradient
 from nlsgrowth.solver._problem import Curve, Problem
+from nlsgrowth.specification._family import Evidence, Kind
+from nlsgrowth.specification._specification import Specification
 
 
 class Examiner:

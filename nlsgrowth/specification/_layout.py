@@ -11,10 +11,10 @@ from scipy.linalg import block_diag
 from nlsgrowth._errors import DataError, listing, suggestion
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.data._sample import Sample
-from nlsgrowth.model._options import Options, unknown_parameter
 from nlsgrowth.solver._cells import Cells, numbered
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._problem import Predictor, plain_predictors
+from nlsgrowth.specification._options import Options, unknown_parameter
 
 _ONE = np.ones((1, 1))
 

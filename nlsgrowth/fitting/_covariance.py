@@ -12,7 +12,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import one_spelling, refuse_rows
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.inference import _covariance
-from nlsgrowth.model._specification import Specification
+from nlsgrowth.specification._specification import Specification
 
 DESCRIPTIONS = {
     "nonrobust": "Standard errors are those of R's nls.",
