@@ -4,6 +4,12 @@ from ._errors import DataError as DataError
 from ._errors import GrowthWarning as GrowthWarning
 from ._errors import IdentifiabilityWarning as IdentifiabilityWarning
 from ._version import __version__ as __version__
+from .analysis._bootstrap import Bootstrap as Bootstrap
+from .analysis._diagnostics import Diagnostics as Diagnostics
+from .analysis._influence import Influence as Influence
+from .analysis._prediction import PredictionResults as PredictionResults
+from .analysis._profile import JointRegion as JointRegion
+from .analysis._profile import Profile as Profile
 from .classical._age_correction import correct_age as correct_age
 from .classical._linear_estimates import ClassicalEstimates as ClassicalEstimates
 from .classical._linear_estimates import LinearEstimate as LinearEstimate
@@ -54,13 +60,7 @@ from .frequencies._widths import estimates_by_width as estimates_by_width
 from .frequencies._widths import width_study as width_study
 from .inference._runs import RunsTest as RunsTest
 from .io._table import read_table as read_table
-from .model._bootstrap import Bootstrap as Bootstrap
-from .model._diagnostics import Diagnostics as Diagnostics
 from .model._growth_model import GrowthModel as GrowthModel
-from .model._influence import Influence as Influence
-from .model._prediction import PredictionResults as PredictionResults
-from .model._profile import JointRegion as JointRegion
-from .model._profile import Profile as Profile
 from .model._results import GrowthResults as GrowthResults
 from .model._runs_test import runs_test as runs_test
 from .model._saving import load as load

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 import nlsgrowth as ng
-from nlsgrowth.model._likelihood import family_of
+from nlsgrowth.model._curve_likelihood import family_of
 from validation.cases import Answer, Case, Peer
 from validation.differences import covariance_difference, fit_differences, probe_rows
 from validation.r_model import r_model

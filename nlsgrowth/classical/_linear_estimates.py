@@ -13,8 +13,8 @@ from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope, caller_scope
 from nlsgrowth.fitting._suspects import warn_of_suspects
+from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import fit_quietly
-from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._results import fit_of
 from nlsgrowth.plots._regression import plot_line
 from nlsgrowth.plots._style import Axes, panels

@@ -11,6 +11,7 @@ import pandas as pd
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.cli._input import ages_listed, curve_named, model_options, read
 from nlsgrowth.cli._output import Output, as_csv, limits, output_of
 from nlsgrowth.data._columns import column, is_number, matching_name
@@ -19,7 +20,6 @@ from nlsgrowth.data._terms import Scope
 from nlsgrowth.fitting._findings import give_warnings
 from nlsgrowth.fitting._suspects import find_suspects, rows_of
 from nlsgrowth.io._table import FileTable
-from nlsgrowth.model._groups import Groups
 from nlsgrowth.model._results import fit_of
 
 _DATE_PARTS = {

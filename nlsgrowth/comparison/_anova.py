@@ -3,7 +3,7 @@
 import pandas as pd
 
 from nlsgrowth._errors import DataError
-from nlsgrowth.model._nesting import nested_tests
+from nlsgrowth.analysis._nesting import nested_tests
 from nlsgrowth.model._results import GrowthResults, fit_of
 
 

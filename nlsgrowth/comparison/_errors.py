@@ -9,8 +9,8 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, warn_and_note
 from nlsgrowth.data._terms import caller_scope
+from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
-from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.specification._specification import specify
 from nlsgrowth.text._tabulated import Tabulated, reasons

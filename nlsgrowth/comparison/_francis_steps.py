@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, warn_and_note
+from nlsgrowth.analysis._nesting import nested_test
 from nlsgrowth.data._terms import caller_scope
+from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import fit_quietly
-from nlsgrowth.model._likelihood import family_of
-from nlsgrowth.model._nesting import nested_test
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.specification._specification import specify
 from nlsgrowth.tagging._francis import TERMS, Francis

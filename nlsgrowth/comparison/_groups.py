@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from nlsgrowth._errors import DataError, listing, warn, warn_and_note
+from nlsgrowth.analysis._nesting import nested_test
 from nlsgrowth.comparison._ranking import ranked
 from nlsgrowth.data._terms import caller_scope, group_code
+from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
-from nlsgrowth.model._likelihood import family_of
-from nlsgrowth.model._nesting import nested_test
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.specification._options import as_mapping
 from nlsgrowth.specification._specification import Specification, specify

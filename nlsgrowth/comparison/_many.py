@@ -15,8 +15,8 @@ from nlsgrowth.comparison._settings import with_settings
 from nlsgrowth.data import _columns
 from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.fitting._batch import solve_batch, stacked
+from nlsgrowth.model._curve_likelihood import family_of, model_of
 from nlsgrowth.model._growth_model import GrowthModel
-from nlsgrowth.model._likelihood import family_of, model_of
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.screening._glance import worth_screening
 from nlsgrowth.solver._cells import Places, gather

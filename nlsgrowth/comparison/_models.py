@@ -10,6 +10,10 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, warn, warn_and_note
+from nlsgrowth.analysis._diagnostics import runs_of
+from nlsgrowth.analysis._nesting import require_same_rows
+from nlsgrowth.analysis._plotting import plot_fits
+from nlsgrowth.analysis._prediction import critical_value, predict
 from nlsgrowth.comparison._ranking import ranked
 from nlsgrowth.curves._gompertz import Gompertz
 from nlsgrowth.curves._logistic import Logistic
@@ -19,12 +23,8 @@ from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.model._diagnostics import runs_of
+from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import fit_quietly
-from nlsgrowth.model._likelihood import family_of
-from nlsgrowth.model._nesting import require_same_rows
-from nlsgrowth.model._plotting import plot_fits
-from nlsgrowth.model._prediction import critical_value, predict
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.specification._specification import specify
 from nlsgrowth.tagging._fabens import Fabens, Troynikov, Wang

@@ -11,8 +11,8 @@ from nlsgrowth.comparison._settings import settings_of
 from nlsgrowth.data._rows import RowReader, Rows
 from nlsgrowth.data._terms import Scope, Term, split_formula
 from nlsgrowth.fitting._advice import examined_fit
+from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import GrowthModel
-from nlsgrowth.model._likelihood import family_of
 from nlsgrowth.specification._options import read_options
 from nlsgrowth.specification._specification import Specification, specify
 

@@ -12,7 +12,7 @@ from nlsgrowth.frequencies._elefan_scores import RATES, ElefanScores
 from nlsgrowth.frequencies._length_frequency import LengthFrequency
 from nlsgrowth.frequencies._powell_wetherall import linf_range
 from nlsgrowth.frequencies._search import search
-from nlsgrowth.model._reportable import warn_of
+from nlsgrowth.model._result import warn_of
 from nlsgrowth.model._saving import Description, Saved
 from nlsgrowth.specification._options import number
 

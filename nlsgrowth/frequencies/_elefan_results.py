@@ -9,6 +9,7 @@ import pandas as pd
 from nlsgrowth._errors import listing, warn
 from nlsgrowth._parallel import chosen_seed, generator_for, run, whole_number
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._curve_features import phi_prime
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.frequencies import _cohorts
 from nlsgrowth.frequencies._data_warnings import coverage_warnings
@@ -18,8 +19,7 @@ from nlsgrowth.frequencies._powell_wetherall import largest_length
 from nlsgrowth.frequencies._score import Scorer
 from nlsgrowth.frequencies._search import NEAR, Found, search
 from nlsgrowth.inference._percentiles import check_replicates, quantile_limits
-from nlsgrowth.model._curve_features import phi_prime
-from nlsgrowth.model._reportable import Result
+from nlsgrowth.model._result import Result
 from nlsgrowth.model._saving import Description
 from nlsgrowth.plots._histograms import plot_histograms
 from nlsgrowth.plots._style import Axes

@@ -12,7 +12,7 @@ from nlsgrowth.frequencies._data_warnings import input_warnings
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency, counts_of
 from nlsgrowth.frequencies._mixture_results import MixtureResults
 from nlsgrowth.frequencies._mixture_setup import Found, MixtureSetup, in_order, setup_of
-from nlsgrowth.model._reportable import warn_of
+from nlsgrowth.model._result import warn_of
 from nlsgrowth.model._saving import Description, Saved
 
 

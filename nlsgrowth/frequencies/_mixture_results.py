@@ -19,6 +19,8 @@ from nlsgrowth._errors import (
     warn,
 )
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._curve_features import phi_prime
+from nlsgrowth.analysis._prediction import critical_value
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.frequencies import _cohorts
 from nlsgrowth.frequencies._data_warnings import coverage_warnings
@@ -27,9 +29,7 @@ from nlsgrowth.frequencies._mixture_search import Candidate
 from nlsgrowth.frequencies._mixture_setup import setup_of
 from nlsgrowth.frequencies._powell_wetherall import largest_length
 from nlsgrowth.inference._covariance import inverse_gram, no_less_than
-from nlsgrowth.model._curve_features import phi_prime
-from nlsgrowth.model._prediction import critical_value
-from nlsgrowth.model._reportable import Result
+from nlsgrowth.model._result import Result
 from nlsgrowth.model._saving import Description
 from nlsgrowth.model._wald import linear_constraint
 from nlsgrowth.plots._histograms import plot_fitted_histograms, plot_histograms

@@ -1,1 +1,1 @@
-"""The statsmodels face of a curve. Private: the public names are those of ``nlsgrowth``."""
+"""The statsmodels face, which delegates to the layers beneath."""

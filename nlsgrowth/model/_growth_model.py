@@ -8,6 +8,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing, refuse_unknown
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.analysis._prediction import Predictions
 from nlsgrowth.data._columns import aligned, as_vector
 from nlsgrowth.data._terms import Scope, caller_scope
 from nlsgrowth.fitting._advice import examined_fit, with_tried_remedies
@@ -16,8 +17,7 @@ from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._findings import give_warnings
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model import _saving
-from nlsgrowth.model._likelihood import CurveLikelihood, family_of, model_of
-from nlsgrowth.model._prediction import Predictions
+from nlsgrowth.model._curve_likelihood import CurveLikelihood, family_of, model_of
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.model._saved_fit import describe_model
 from nlsgrowth.solver._descent import MAX_ITERATIONS

@@ -10,6 +10,11 @@ import pandas as pd
 from nlsgrowth._errors import (
     DataError,
 )
+from nlsgrowth.analysis._diagnostics import Diagnostics
+from nlsgrowth.analysis._influence import Influence
+from nlsgrowth.analysis._nesting import likelihood_ratio_test
+from nlsgrowth.analysis._plotting import plot_fit, plot_fit_residuals
+from nlsgrowth.analysis._prediction import PredictionResults, Predictions, predict, what_to_predict
 from nlsgrowth.fitting._conversion import convert
 from nlsgrowth.fitting._covariance import (
     DESCRIPTIONS,
@@ -18,14 +23,9 @@ from nlsgrowth.fitting._covariance import (
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model import _saving
-from nlsgrowth.model._diagnostics import Diagnostics
+from nlsgrowth.model._curve_likelihood import CurveLikelihood, model_of
 from nlsgrowth.model._fit_figures import FitFigures
-from nlsgrowth.model._influence import Influence
-from nlsgrowth.model._likelihood import CurveLikelihood, model_of
-from nlsgrowth.model._nesting import likelihood_ratio_test
-from nlsgrowth.model._plotting import plot_fit, plot_fit_residuals
-from nlsgrowth.model._prediction import PredictionResults, Predictions, predict, what_to_predict
-from nlsgrowth.model._reportable import Result
+from nlsgrowth.model._result import Result
 from nlsgrowth.model._saved_fit import describe_fit, rebuild_fit, rebuild_model
 from nlsgrowth.model._summary import summarise
 from nlsgrowth.model._uncertainty import Uncertainty

@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._diagnostics import runs_of
 from nlsgrowth.data._columns import aligned, as_numbers, as_vector, refuse_rows
 from nlsgrowth.inference._runs import RunsTest, count_runs
-from nlsgrowth.model._diagnostics import runs_of
 from nlsgrowth.model._results import GrowthResults, fit_of
 
 

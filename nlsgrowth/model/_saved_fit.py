@@ -13,7 +13,7 @@ from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.model._likelihood import family_of
+from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._saving import Description, public
 from nlsgrowth.specification._specification import Specification, specify
 

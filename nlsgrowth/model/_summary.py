@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import special
 
 from nlsgrowth._errors import DataError, choose, listing
+from nlsgrowth.analysis._prediction import two_sided
+from nlsgrowth.analysis._profile import confidence_intervals
 from nlsgrowth.fitting._conversion import convert
 from nlsgrowth.fitting._covariance import DESCRIPTIONS
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.model._prediction import two_sided
-from nlsgrowth.model._profile import confidence_intervals
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.text._rendering import Summary, Table, decimals, figure, p_equals, probability
 

@@ -9,11 +9,11 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 
 from nlsgrowth._errors import DataError, refuse_unknown, warn
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._bootstrap import Bootstrap
+from nlsgrowth.analysis._derived import Derived, Quantity
+from nlsgrowth.analysis._prediction import critical_value, two_sided
+from nlsgrowth.analysis._profile import JointRegion, Profile, confidence_intervals
 from nlsgrowth.inference._covariance import inverse_definite, inverse_gram
-from nlsgrowth.model._bootstrap import Bootstrap
-from nlsgrowth.model._derived import Derived, Quantity
-from nlsgrowth.model._prediction import critical_value, two_sided
-from nlsgrowth.model._profile import JointRegion, Profile, confidence_intervals
 from nlsgrowth.specification._options import chosen_parameters
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError
+from nlsgrowth.analysis._bootstrap import Bootstrap, drawn_from
 from nlsgrowth.data._packing import zone_name
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.model._bootstrap import Bootstrap, drawn_from
 from nlsgrowth.report._restating import Restated, restate
 
 MOST_ROWS = 200_000

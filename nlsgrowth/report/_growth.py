@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose
+from nlsgrowth.analysis._bootstrap import Bootstrap
+from nlsgrowth.analysis._diagnostics import Diagnostics
+from nlsgrowth.analysis._groups import Groups
+from nlsgrowth.analysis._influence import Influence
+from nlsgrowth.analysis._plotting import plot_fit, plot_fit_residuals
+from nlsgrowth.analysis._prediction import predict
+from nlsgrowth.analysis._profile import Profile
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.model._bootstrap import Bootstrap
-from nlsgrowth.model._diagnostics import Diagnostics
-from nlsgrowth.model._groups import Groups
-from nlsgrowth.model._influence import Influence
-from nlsgrowth.model._plotting import plot_fit, plot_fit_residuals
-from nlsgrowth.model._prediction import predict
-from nlsgrowth.model._profile import Profile
 from nlsgrowth.model._summary import summarise
 from nlsgrowth.report._code import python_code, r_code
 from nlsgrowth.report._methods import methods

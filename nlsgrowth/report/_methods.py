@@ -2,8 +2,8 @@
 
 from nlsgrowth._errors import listing
 from nlsgrowth._version import __version__
+from nlsgrowth.analysis._bootstrap import Bootstrap
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.model._bootstrap import Bootstrap
 from nlsgrowth.report._parts import percent
 
 SOFTWARE = f"Calculations were made with the Python library nlsgrowth {__version__}."

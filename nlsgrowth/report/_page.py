@@ -11,9 +11,9 @@ import jinja2
 
 from nlsgrowth._errors import DataError, check_alpha
 from nlsgrowth._version import __version__
+from nlsgrowth.analysis._bootstrap import Bootstrap, drawn_from
 from nlsgrowth.comparison._groups import GroupComparison
 from nlsgrowth.comparison._models import ModelComparison
-from nlsgrowth.model._bootstrap import Bootstrap, drawn_from
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.report import _frequencies, _growth
 from nlsgrowth.report._parts import Block, Figure, Section, blocks_of

@@ -9,14 +9,14 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose, listing, refuse_unknown, warn
 from nlsgrowth._parallel import chosen_seed, whole_number
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._derived import Derived, Quantity
+from nlsgrowth.analysis._prediction import Predictions
+from nlsgrowth.analysis._replicates import Replicates
 from nlsgrowth.fitting._covariance import cluster_numbers
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._covariance import leverages
 from nlsgrowth.inference._percentiles import bca_levels, check_replicates, quantile_limits
 from nlsgrowth.inference._resampling import KINDS, Resampler
-from nlsgrowth.model._derived import Derived, Quantity
-from nlsgrowth.model._prediction import Predictions
-from nlsgrowth.model._replicates import Replicates
 from nlsgrowth.plots._uncertainty import plot_pairs
 from nlsgrowth.solver._cells import numbered
 from nlsgrowth.text._rendering import Summary

@@ -10,10 +10,10 @@ from scipy import special
 
 from nlsgrowth._errors import DataError, check_alpha, choose, listing, warn
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._prediction import critical_value
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._profile import BOUND, FOUND, OPEN, Profiler
-from nlsgrowth.model._prediction import critical_value
 from nlsgrowth.plots._style import Axes
 from nlsgrowth.plots._uncertainty import plot_profiles, plot_region
 from nlsgrowth.specification._family import Shape, asymptote_of

@@ -9,9 +9,9 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis import _curve_features as features
+from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.model import _curve_features as features
-from nlsgrowth.model._groups import Groups
 from nlsgrowth.specification._family import Shape, asymptote_of
 from nlsgrowth.specification._options import number
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from nlsgrowth._parallel import generator_for, run
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._curve_features import asymptote
 from nlsgrowth.fitting._estimation import Estimator, values_of
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._group_fit import Alone
 from nlsgrowth.inference._resampling import Resampler
-from nlsgrowth.model._curve_features import asymptote
 from nlsgrowth.solver._descent import descend
 from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Problem

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose
+from nlsgrowth.analysis._groups import Groups
+from nlsgrowth.analysis._prediction import predict
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.model._groups import Groups
-from nlsgrowth.model._prediction import predict
 from nlsgrowth.plots._curves import Series, name_curves, plot_curves, plot_residuals
 from nlsgrowth.plots._style import Axes, panels
 
