@@ -12,6 +12,7 @@ import nlsgrowth as ng
 from validation.live import RECORD
 from validation.peer_nls import STOCK_OF, forms_of
 
+FIXTURES = RECORD.parent
 CURVES = list(STOCK_OF)
 ERRORS = ["additive", "multiplicative"]
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import nlsgrowth as ng
-from tests.test_files import read
+from tests.io.test_files import read
 
 TEXT = "id,age,tl\n1,1,76\n2,-9,99\n3,Lost,160\n4,-9.0,-9\n5,4,201\n"
 

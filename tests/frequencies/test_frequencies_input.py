@@ -9,7 +9,7 @@ import pytest
 
 import nlsgrowth as ng
 from nlsgrowth.report._frequencies import tropfishr_code
-from tests.test_files import read
+from tests.io.test_files import read
 
 DATES = pd.date_range("2001-01-15", periods=6, freq="61D")
 

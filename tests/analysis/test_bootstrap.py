@@ -8,8 +8,8 @@ from scipy import stats
 
 import nlsgrowth as ng
 from nlsgrowth.inference._percentiles import quantile_limits
+from tests.model.test_results import Line
 from tests.support import fitted, words
-from tests.test_results import Line
 
 VB = ng.VonBertalanffy
 

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import nlsgrowth as ng
-from tests.test_files import read
+from tests.io.test_files import read
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parent.parent / "data"
 FISH = pd.DataFrame(
     {
         "id": [1, 2, 3, 4],

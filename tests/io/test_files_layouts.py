@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import nlsgrowth as ng
-from tests.test_files import read
+from tests.io.test_files import read
 
 FISH = pd.DataFrame(
     {

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
 from nlsgrowth.plots._style import rendered
+from tests.model.test_results import Line
 from tests.support import central_differences, fitted, quietly, recorded_stock
-from tests.test_results import Line
 
 VB = ng.VonBertalanffy
 VARIANCES = ["power", "cv", "linear_sd", "linear_cv", "sex"]

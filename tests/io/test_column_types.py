@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 import nlsgrowth as ng
 from nlsgrowth.model._results import fit_of
 from nlsgrowth.report._code import python_code
+from tests.screening.test_screening import tags
 from tests.support import fitted
-from tests.test_screening import tags
 
 
 def in_dateutils_zone(dates):

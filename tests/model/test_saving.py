@@ -2,7 +2,6 @@ import copy
 import io
 import pickle
 import pickletools
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
-from tests.support import fitted, quietly, recorded, recorded_stock
-from tests.test_own_curves import RealOnly
+from tests.fitting.test_own_curves import RealOnly
+from tests.support import FIXTURES, fitted, quietly, recorded, recorded_stock
 
 VB = ng.VonBertalanffy
 
@@ -77,7 +76,7 @@ def test_a_file_names_one_function_and_no_unused_column(fish):
 
 
 def test_a_file_of_format_1():
-    results = ng.load(Path(__file__).with_name("data") / "saved_format_1.pickle")
+    results = ng.load(FIXTURES / "saved_format_1.pickle")
     options = "error='multiplicative', weights='n', by={'Linf': 'sex + temp', 'K': 'sex'}"
     answer = recorded()[f"nls: VonBertalanffy(concave, {options}, fixed={{'t0': 0.0}})"]
     assert_allclose(results.params, answer["params"], rtol=1e-5)
@@ -112,7 +111,7 @@ def test_a_later_format_asks_for_an_upgrade(fit):
 
 def test_saved_frequencies_and_tags_of_format_1():
     """The file holds three fits, and the figures that each gave when it was saved."""
-    with open(Path(__file__).with_name("data") / "saved_format_1_more.pickle", "rb") as file:
+    with open(FIXTURES / "saved_format_1_more.pickle", "rb") as file:
         saved = pickle.load(file)
     assert [type(fit).__name__ for fit, _ in saved] == [
         "ElefanResults",
@@ -128,7 +127,7 @@ def test_saved_frequencies_and_tags_of_format_1():
 
 def test_a_file_of_format_2():
     """It holds a group of fit_many, a season in days, and three fits to suspect values."""
-    with open(Path(__file__).with_name("data") / "saved_format_2.pickle", "rb") as file:
+    with open(FIXTURES / "saved_format_2.pickle", "rb") as file:
         saved = pickle.load(file)
     assert [bool(warned) for *_, warned in saved] == [False, True, False, True, True]
     for fit, figures, warned in saved:
@@ -140,7 +139,7 @@ def test_a_file_of_format_2():
 
 def test_saved_fits_without_an_optimum_open_as_they_were():
     """Their curves are searched for again on loading; the file has what each gave when saved."""
-    with open(Path(__file__).with_name("data") / "saved_not_converged.pickle", "rb") as file:
+    with open(FIXTURES / "saved_not_converged.pickle", "rb") as file:
         saved = pickle.load(file)
     assert len(saved) == 4
     for fit, then in saved:

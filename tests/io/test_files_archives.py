@@ -14,8 +14,8 @@ import xlwt
 
 import nlsgrowth as ng
 from nlsgrowth.io import _grid
-from tests.test_files import read
-from tests.test_files_layouts import FISH, TEXT
+from tests.io.test_files import read
+from tests.io.test_files_layouts import FISH, TEXT
 
 DISCLAIMER = "These data are given as they are, without warranty.\nCite version 2, of 2020, please."
 

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import nlsgrowth as ng
+from tests.model.test_results import Line
 from tests.support import fitted, quietly, recorded_stock, stock_for, words
-from tests.test_results import Line
 from validation.profiles import refit_gaps
 
 VB = ng.VonBertalanffy

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import nlsgrowth as ng
-from tests.test_files import read
-from tests.test_files_layouts import FISH, TEXT
+from tests.io.test_files import read
+from tests.io.test_files_layouts import FISH, TEXT
 
 BODY = "1,76,1,1\n1,121,2,2\n2,160,3,3\n"
 HAULS = "id,gear,depth,minutes,speed\n1,GOV,30,60,4\n2,GOV,45,30,4\n"

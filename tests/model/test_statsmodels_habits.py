@@ -9,8 +9,8 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.anova import anova_lm
 
 import nlsgrowth as ng
+from tests.model.test_results import Line
 from tests.support import fitted, recorded_stock, said_by
-from tests.test_results import Line
 
 VB = ng.VonBertalanffy
 
