@@ -250,7 +250,9 @@ class Bootstrap(Derived):
                 lambda shapes: np.hstack(
                     [
                         shape.size(group.cells.age, *group.cells.extra)
-                        for shape, group in zip(shapes, self._replicates.alone or (), strict=True)
+                        for shape, group in zip(
+                            shapes, self._replicates.group_fits or (), strict=True
+                        )
                     ]
                 ),
             )

@@ -32,7 +32,7 @@ def _inverted(shape: Shape) -> Array:
     return (asymptote_of(shape) <= 0) | (getattr(shape, "K", 1) <= 0)
 
 
-class Pushes:
+class ProfileSearch:
     """Some coefficients of a fit, each pushed down and up; even rows go down."""
 
     def __init__(self, fit: Fit, names: Any = None) -> None:
@@ -49,7 +49,7 @@ class Pushes:
         self.params = fit.params
         point = np.linalg.solve(layout.basis, self.params)
         self.profiler = Profiler(self.spec.working, point, fit.loss)
-        self.at_limits = np.tile(point, (len(self.functions), 1))  # until limits() has run
+        self.at_ends = np.tile(point, (len(self.functions), 1))  # until intervals() has run
         self.cautions = []
         if fit.covariance_options.robust:
             self.cautions.append(
@@ -157,10 +157,10 @@ class Pushes:
         lower = ssr < cutoff - 1e-4 * (cutoff - self.fit.loss)
         return np.linalg.solve(layout.basis, params) if lower else None
 
-    def limits(self, alpha: float) -> tuple[pd.DataFrame, list[str]]:
+    def intervals(self, alpha: float) -> tuple[pd.DataFrame, list[str]]:
         """Return the limits, and what must be said of them."""
         points, outcome = self.ends(self.cutoff(critical_value(alpha, self.fit.df_resid) ** 2))
-        self.at_limits = np.where((outcome == FOUND)[:, None], points, self.profiler.point)
+        self.at_ends = np.where((outcome == FOUND)[:, None], points, self.profiler.point)
         values = np.einsum("bp,bp->b", points, self.functions) * self.signs
         values = np.where(outcome == OPEN, self.signs * np.inf, values + 0.0)
         for number, name in enumerate(self.names):
@@ -196,7 +196,7 @@ class Pushes:
 def confidence_intervals(fit: Fit, alpha: float, method: str) -> tuple[pd.DataFrame, list[str]]:
     """Return Wald's or the profile's intervals, and what must be said of them."""
     if choose("method", method, ["wald", "profile"]) == "profile":
-        return Pushes(fit).limits(alpha)
+        return ProfileSearch(fit).intervals(alpha)
     reach = critical_value(alpha, fit.df_of_t) * fit.errors
     return pd.DataFrame({0: fit.params - reach, 1: fit.params + reach}, fit.names), []
 
@@ -213,32 +213,32 @@ class Profile(Tabulated):
     """
 
     def __init__(self, fit: Fit, names: Any, alpha: float) -> None:
-        pushes = Pushes(fit, names)
+        search = ProfileSearch(fit, names)
         if fit.exact:
             raise DataError("The curve fits exactly, so there is no profile to draw.")
-        limits, notes = pushes.limits(alpha)
+        intervals, notes = search.intervals(alpha)
         self._level = critical_value(alpha, fit.df_resid)
         errors = np.sqrt(np.diag(fit.bread) * fit.loss / fit.df_resid)
-        self._errors = errors[pushes.positions[::2]]
-        cutoff = pushes.cutoff((1.25 * self._level) ** 2)
-        reach = pushes.distances(cutoff)[0]
-        gone = np.abs(limits.to_numpy().ravel() - pushes.params[pushes.positions])
+        self._errors = errors[search.positions[::2]]
+        cutoff = search.cutoff((1.25 * self._level) ** 2)
+        reach = search.distances(cutoff)[0]
+        gone = np.abs(intervals.to_numpy().ravel() - search.params[search.positions])
         reach = np.where(np.isfinite(gone), np.maximum(reach, gone), reach)
         distances = np.outer(reach, np.linspace(0, 1, _STEPS + 1)[1:] ** 1.5)
         with np.errstate(all="ignore"):
-            points, ssr = pushes.profiler.trace(pushes.functions[:, None], distances, cutoff)
+            points, ssr = search.profiler.trace(search.functions[:, None], distances, cutoff)
             # The far end may lie in another valley than the one that leads out from the estimate.
-            ends = pushes.at_limits
+            ends = search.at_ends
             for push in np.flatnonzero(np.isinf(gone) & np.isfinite(ssr[:, -1])).tolist():
-                if (found := pushes.lower(push, points[push, -1], ssr[push, -1])) is not None:
+                if (found := search.lower(push, points[push, -1], ssr[push, -1])) is not None:
                     ends[push] = found
-            back = np.einsum("bp,bp->b", ends - pushes.profiler.point, pushes.functions)
+            back = np.einsum("bp,bp->b", ends - search.profiler.point, search.functions)
             inward = (back[:, None] - distances)[:, ::-1]
-            other = pushes.profiler.trace(-pushes.functions[:, None], inward, cutoff, ends)[1]
+            other = search.profiler.trace(-search.functions[:, None], inward, cutoff, ends)[1]
             ssr = np.fmin(ssr, other[:, ::-1])
         tau = np.sqrt(np.maximum(ssr / fit.loss - 1, 0) * fit.df_resid)
         parts = []
-        for number, name in enumerate(pushes.names):
+        for number, name in enumerate(search.names):
             offsets, heights = (
                 np.concatenate([-each[2 * number, ::-1], [0], each[2 * number + 1]])
                 for each in (distances, tau)
@@ -246,7 +246,7 @@ class Profile(Tabulated):
             values = fit.estimates[name] + offsets
             parts.append(pd.DataFrame({"parameter": name, "value": values, "tau": heights}))
         self.points = pd.concat(parts, ignore_index=True)
-        table = limits.set_axis(["lower", "upper"], axis=1)
+        table = intervals.set_axis(["lower", "upper"], axis=1)
         table.insert(0, "estimate", fit.estimates)
         super().__init__(f"Profile limits ({100 * (1 - alpha):g}%)", table, notes)
 
@@ -270,7 +270,7 @@ class JointRegion:
         check_alpha(alpha)
         if names[0] == names[1]:
             raise DataError(f"A joint region needs two parameters, but both are {names[0]!r}.")
-        first, second = Pushes(fit, names[0]), Pushes(fit, names[1])
+        first, second = ProfileSearch(fit, names[0]), ProfileSearch(fit, names[1])
         if fit.exact:
             raise DataError("The curve fits exactly, so the region is a point.")
         profiler, self._alpha, self._estimate = first.profiler, alpha, fit.estimates[list(names)]

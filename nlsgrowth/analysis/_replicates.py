@@ -11,7 +11,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.analysis._curve_features import asymptote
 from nlsgrowth.fitting._estimation import Estimator, values_of
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._group_fit import Alone
+from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.inference._resampling import Resampler
 from nlsgrowth.solver._descent import descend
 from nlsgrowth.solver._likelihood import LikelihoodProblem
@@ -93,15 +93,15 @@ class Replicates:
     ) -> None:
         self.spec = spec = fit.spec
         self.estimate, self.count = fit.params, count
-        self.alone = self._charted(fit)
-        if self.alone is None:
+        self.group_fits = self._charted(fit)
+        if self.group_fits is None:
             start = np.linalg.solve(spec.layout.basis, self.estimate)
             parts = [_Part(spec.working, slice(None), start)]
         else:
-            ends = np.cumsum([len(group.cells) for group in self.alone])
+            ends = np.cumsum([len(group.cells) for group in self.group_fits])
             parts = [
                 _Part(group.problem, slice(end - len(group.cells), end), group.optimum.point)
-                for group, end in zip(self.alone, ends, strict=True)
+                for group, end in zip(self.group_fits, ends, strict=True)
             ]
         # The pieces depend on the data alone, so that any n_jobs draws the same numbers.
         values = max(len(part.problem.cells) * len(part.start) for part in parts)
@@ -116,22 +116,22 @@ class Replicates:
             self.unbounded = self._without_asymptote(self._points, rested)
         self.unknown = ~rested & ~self.unbounded
 
-    def _charted(self, fit: Fit) -> Sequence[Alone] | None:
+    def _charted(self, fit: Fit) -> Sequence[GroupFit] | None:
         spec = self.spec
         if spec.form.canonical is not None or spec.layout.constraints is not None:
             return None  # phases must not wrap around, and charts know no bounds
-        if fit.alone is not None:
-            return fit.alone
+        if fit.group_fits is not None:
+            return fit.group_fits
         with np.errstate(all="ignore"):
-            found = Estimator(spec).apart()
+            found = Estimator(spec).by_group()
         same = found is not None and np.allclose(found[0].params, self.estimate, 1e-6, 0)
-        return found[0].alone if found is not None and same else None
+        return found[0].group_fits if found is not None and same else None
 
     def shapes(self, points: Sequence[Array] | None = None) -> list[Shape] | None:
         """Return each group's curves, if they were solved in charts."""
-        if self.alone is None:
+        if self.group_fits is None:
             return None
-        pairs = zip(self.alone, points or self._points, strict=True)
+        pairs = zip(self.group_fits, points or self._points, strict=True)
         return [group.chart.shape(each) for group, each in pairs]
 
     def _coefficients(self, points: Sequence[Array]) -> Array:
@@ -159,10 +159,11 @@ class Replicates:
         """Coefficients for all replicates, twice: ever nearer to those that have no asymptote."""
         near = self._coefficients(self._points)
         nearer, lost = near.copy(), self.unbounded
-        if self.alone is not None and lost.any():
-            starts = [group.optimum.point for group in self.alone]
+        if self.group_fits is not None and lost.any():
+            starts = [group.optimum.point for group in self.group_fits]
             edges = [
-                self._edge(g, each[lost]) for g, each in zip(self.alone, self._points, strict=True)
+                self._edge(g, each[lost])
+                for g, each in zip(self.group_fits, self._points, strict=True)
             ]
             for target, gap in ((near, 2e-2), (nearer, 5e-3)):
                 target[lost] = self._coefficients(
@@ -173,7 +174,7 @@ class Replicates:
                 )
         return near, nearer
 
-    def _edge(self, group: Alone, points: Array) -> Array:
+    def _edge(self, group: GroupFit, points: Array) -> Array:
         """Return how much of the way from the estimate to each point has an asymptote."""
         start = group.optimum.point
         inside, step = np.zeros((len(points), 1)), 1.0
@@ -191,7 +192,7 @@ class Replicates:
         with np.errstate(all="ignore"):
             near, nearer = self._stand_ins
             values, lost = np.array(function(nearer), dtype=float), self.unbounded
-            if self.alone is not None and lost.any():
+            if self.group_fits is not None and lost.any():
                 last, before = values[lost], function(near[lost])
                 first = function(self.estimate[None])
                 # Four times nearer the edge, a function with a limit has all but stopped moving.

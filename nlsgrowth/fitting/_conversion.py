@@ -57,7 +57,7 @@ def convert(source: Fit, name: str, given: Mapping[str, Any]) -> Fit:
     params = new.layout.coefficients_of([value[old_group] for value in values])[0]
     gradient = new.layout.coefficients_of([slope[old_group].T for slope in slopes]).T
     conversion = Conversion(source, gradient)
-    fit = replace(source, spec=new, params=params, alone=None, conversion=conversion)
+    fit = replace(source, spec=new, params=params, group_fits=None, conversion=conversion)
     if not (np.abs(fit.fitted - source.fitted) <= 1e-8 * np.abs(source.fitted).max()).all():
         raise _inexpressible(form)
     return fit

@@ -11,7 +11,7 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.fitting._examiner import Examiner
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._group_fit import Alone
+from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.fitting._own_curves import blind_starts
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._descent import MAX_ITERATIONS
@@ -21,7 +21,7 @@ from nlsgrowth.solver._settling import gauss_newton
 from nlsgrowth.specification._family import Shape
 from nlsgrowth.specification._specification import Specification
 
-_MOST_GROUPS_ALONE = 60  # above this, fitting each group first costs more than it helps
+_MOST_GROUP_FITS = 60  # above this, fitting each group first costs more than it helps
 _MOST_STARTS = 48
 _COLLAPSED = 1e-3  # of the typical standard deviation
 
@@ -33,13 +33,15 @@ def estimate(
     with np.errstate(all="ignore"):
         estimator = Estimator(spec, iterations)
         best, ssr = (
-            estimator.apart() or estimator.between() or estimator.together(estimator.starts())
+            estimator.by_group()
+            or estimator.from_group_fits()
+            or estimator.jointly(estimator.starts())
         )
         if start is not None:
             if not np.isfinite(spec.problem.ssr(start[None])[0]):
                 message = "start_params give no curve at some ages, so they were not used."
                 return replace(best, findings=(*best.findings, Finding("note", message)))
-            other, other_ssr = estimator.together(start[None])
+            other, other_ssr = estimator.jointly(start[None])
             rescued = other.converged and not best.converged and other_ssr <= ssr * (1 + SAME_SSR)
             if (
                 rescued
@@ -71,26 +73,26 @@ class Estimator:
         """What puts the state of a fit into words."""
         return Examiner(self.spec, self.iterations)
 
-    def _alone(self, cells: Cells) -> Alone:
+    def _group_fit(self, cells: Cells) -> GroupFit:
         spec = self.spec
         assert spec.family.chart is not None
         usual = spec.form.to_usual is None
         known = {**spec.constants, **(spec.options.fixed if usual else {})}
         chart = spec.family.chart(cells, spec.logarithmic, {**known, "bounds": spec.options.bounds})
-        return Alone(chart, cells, spec.logarithmic, self.iterations)
+        return GroupFit(chart, cells, spec.logarithmic, self.iterations)
 
     @cached_property
-    def _groups(self) -> list[Alone]:
+    def _groups(self) -> list[GroupFit]:
         cells, count = self.spec.cells, self.spec.sample.group_count
         if count == 1:
-            return [self._alone(cells)]
-        return [self._alone(cells.take(cells.group == group)) for group in range(count)]
+            return [self._group_fit(cells)]
+        return [self._group_fit(cells.take(cells.group == group)) for group in range(count)]
 
     def _coefficients(self, shapes: Sequence[Shape]) -> Array:
         spread = [1.0] * len(self.layout.spread_parameters)
         return self.layout.coefficients_of([*values_of(self.spec, shapes), *spread])
 
-    def apart(self) -> tuple[Fit, float] | None:
+    def by_group(self) -> tuple[Fit, float] | None:
         """Return the groups' own best curves, if the model allows each group its own."""
         spec, layout, examiner = self.spec, self.layout, self.examiner
         if spec.family.chart is None or not layout.separable:
@@ -108,7 +110,7 @@ class Estimator:
                 return found, ssr
         faults: dict[Finding, list[int]] = {}
         for number, group in enumerate(groups):
-            if fault := examiner.fault_alone(group):
+            if fault := examiner.group_fault(group):
                 faults.setdefault(fault, []).append(number)
         if not faults and not self._expresses(params):
             faults[Finding("fault", examiner.inexpressible())] = []
@@ -127,11 +129,11 @@ class Estimator:
         return Fit(self.spec, params, findings, [group.shape.size for group in groups]), ssr
 
     def _converged(self, params: Array, ssr: float) -> Fit:
-        remarks = self.examiner.remarks(params, True, lambda: self._rivals_apart(ssr))
-        findings = (*remarks, *self.examiner.lower_limits(self._groups))
-        return Fit(self.spec, params, findings, alone=self._groups)
+        remarks = self.examiner.remarks(params, True, lambda: self._rivals_by_group(ssr))
+        findings = (*remarks, *self.examiner.broken_lines(self._groups))
+        return Fit(self.spec, params, findings, group_fits=self._groups)
 
-    def _rivals_apart(self, ssr: float) -> list[Array]:
+    def _rivals_by_group(self, ssr: float) -> list[Array]:
         rivals, shapes = [], [group.shape for group in self._groups]
         for number, group in enumerate(self._groups):
             optimum = group.optimum
@@ -150,33 +152,33 @@ class Estimator:
         return bool(close.all() and np.isfinite(problem.jacobian(params[None])).all())
 
     @cached_property
-    def _pooled(self) -> Alone:
+    def _pooled(self) -> GroupFit:
         spec = self.spec
         whole = spec.sample.group_count == 1 and spec.least_squares
-        return self._groups[0] if whole else self._alone(spec.cells.pooled())
+        return self._groups[0] if whole else self._group_fit(spec.cells.pooled())
 
-    def between(self) -> tuple[Fit, float] | None:
+    def from_group_fits(self) -> tuple[Fit, float] | None:
         """Fit groups that share some parameters, if their own curves and the pooled one agree.
 
         Where each of those has a single basin, and the search from both ends at one optimum, a
         wide search would only take longer to find the same.
         """
         spec, layout = self.spec, self.layout
-        few = 1 < spec.sample.group_count <= _MOST_GROUPS_ALONE
+        few = 1 < spec.sample.group_count <= _MOST_GROUP_FITS
         free = spec.least_squares and not layout.fixed and not layout.bounds
         if not (few and free) or spec.family.chart is None:
             return None
         if np.bincount(spec.cells.group).min() <= len(layout.parameters):
             return None
         for each in (self._pooled, *self._groups):
-            if each.only_basin is None or self.examiner.fault_alone(each):
+            if each.only_basin is None or self.examiner.group_fault(each):
                 return None
         shapes = [self._pooled.shape], [group.shape for group in self._groups]
         starts = np.linalg.solve(layout.basis, np.vstack([*map(self._coefficients, shapes)]).T).T
         points, ssr, rested = gauss_newton(spec.working, starts, 1e-12)
         if not (rested.all() and np.ptp(ssr) <= 1e-9 * ssr[0]):
             return None
-        found = self.together(points[:1] @ layout.basis.T)
+        found = self.jointly(points[:1] @ layout.basis.T)
         return found if found[0].converged else None
 
     def starts(self) -> Array:
@@ -193,8 +195,8 @@ class Estimator:
         if (upward := getattr(pooled.chart, "upward", lambda: None)()) is not None:
             starts.append(self._coefficients([upward]))
         grouped = spec.options.by.keys() & spec.form.parameters
-        if grouped and count <= _MOST_GROUPS_ALONE and np.bincount(spec.cells.group).min() > 2:
-            fault = self.examiner.fault_alone
+        if grouped and count <= _MOST_GROUP_FITS and np.bincount(spec.cells.group).min() > 2:
+            fault = self.examiner.group_fault
             shapes = [pooled.shape if fault(group) else group.shape for group in self._groups]
             starts.append(self._coefficients(shapes))
         return self._with_spread(np.vstack(starts))
@@ -218,7 +220,7 @@ class Estimator:
             filled.append(np.hstack([starts[best, :count], each[:, count:]]))
         return np.vstack(filled)
 
-    def together(self, starts: Array) -> tuple[Fit, float]:
+    def jointly(self, starts: Array) -> tuple[Fit, float]:
         """Fit all coefficients at once, within their bounds."""
         layout = self.layout
         points = np.linalg.solve(layout.basis, starts[np.isfinite(starts).all(axis=1)].T).T

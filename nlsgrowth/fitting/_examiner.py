@@ -9,7 +9,7 @@ from scipy import special
 from nlsgrowth._errors import listing
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.fitting._findings import Finding
-from nlsgrowth.fitting._group_fit import Alone
+from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.inference._covariance import inverse_gram
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._equation import Equation, complex_gradient
@@ -34,7 +34,7 @@ class Examiner:
             text = f"For {sample.groups_text(np.asarray(groups))}: {text}"
         return Finding(kind, text, instead)
 
-    def fault_alone(self, group: Alone) -> Finding | None:
+    def group_fault(self, group: GroupFit) -> Finding | None:
         """Return what is wrong with a group's own best curve, if anything."""
         verdict = group.optimum.verdict
         ages = np.unique(group.cells.age)
@@ -121,7 +121,7 @@ class Examiner:
             reached.setdefault(text, []).extend([] if bound.group is None else [bound.group])
         return [self.finding("warning", text, groups) for text, groups in reached.items()]
 
-    def lower_limits(self, groups: Sequence[Alone]) -> list[Finding]:
+    def broken_lines(self, groups: Sequence[GroupFit]) -> list[Finding]:
         """Note the groups whose curve is not quite the lowest, since that is a broken line."""
         return [
             self.finding(

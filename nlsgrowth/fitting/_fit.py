@@ -11,7 +11,7 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.fitting._covariance import CovarianceOptions, covariance
 from nlsgrowth.fitting._findings import Finding
-from nlsgrowth.fitting._group_fit import Alone
+from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.specification._specification import Specification
 
 _ROUNDING = 1e-10  # of the sizes
@@ -33,7 +33,7 @@ class Conversion:
 class Fit:
     """A specification with its estimates; every other figure follows from these fields.
 
-    `curves` has each group's best curve where no coefficients can express it. `alone` has the
+    `curves` has each group's best curve where no coefficients can express it. `group_fits` has the
     groups' fits in stable coordinates, if that is how they were found.
     """
 
@@ -41,7 +41,7 @@ class Fit:
     params: Array
     findings: tuple[Finding, ...] = ()
     curves: Sequence[Callable[..., Numeric]] | None = None
-    alone: Sequence[Alone] | None = None
+    group_fits: Sequence[GroupFit] | None = None
     covariance_options: CovarianceOptions = field(default_factory=CovarianceOptions)
     conversion: Conversion | None = None
 

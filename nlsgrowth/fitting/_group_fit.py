@@ -37,7 +37,7 @@ def direct(chart: Any, cells: Cells, logarithmic: bool) -> tuple[Array, Array, A
 
 
 @dataclass(frozen=True)
-class Alone:
+class GroupFit:
     """A chart and the cells that it was made for."""
 
     chart: Chart
