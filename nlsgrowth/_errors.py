@@ -77,11 +77,11 @@ def rows_text(rows: Sequence[Any]) -> str:
 
 def declaration(codes: Mapping[str, Sequence[float | str]]) -> str:
     """Say how to declare the codes of some columns as missing."""
-    plain = {
+    declared = {
         name: [int(v) if isinstance(v, float) and v.is_integer() else v for v in values]
         for name, values in codes.items()
     }
-    return f"declare it when the file is read, with na_values={plain!r}"
+    return f"declare it when the file is read, with na_values={declared!r}"
 
 
 def if_a_code(column: Any, values: Sequence[Any]) -> str:

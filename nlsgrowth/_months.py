@@ -22,15 +22,15 @@ _YEARS = [
 _OTHERS = {"jän": 1, "jänner": 1, "mrz": 3, "mrt": 3, "marts": 3, "setiembre": 9}
 
 
-def _plain(word: str) -> str:
+def _folded(word: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFD", word) if not unicodedata.combining(c))
 
 
 def _spellings() -> dict[str, int]:
     """Return each name and abbreviation that fits one month alone; 'jui' fits two."""
-    months = defaultdict(set, {_plain(name): {month} for name, month in _OTHERS.items()})
+    months = defaultdict(set, {_folded(name): {month} for name, month in _OTHERS.items()})
     for year in _YEARS:
-        for month, name in enumerate(_plain(year).split(), 1):
+        for month, name in enumerate(_folded(year).split(), 1):
             for length in (3, 4, 5, len(name)):
                 months[name[:length]].add(month)
     return {name: min(each) for name, each in months.items() if len(each) == 1}
@@ -41,4 +41,4 @@ _MONTHS = _spellings()
 
 def month_named(word: str) -> int | None:
     """Return the number of the month that a word in lower case names."""
-    return _MONTHS.get(_plain(word))
+    return _MONTHS.get(_folded(word))

@@ -29,7 +29,7 @@ class Bootstrap(Derived):
     """Replicates of a fit, as `GrowthResults.bootstrap` returns them.
 
     ``age_at``, ``age_at_fraction``, ``asymptote``, ``growth_rate``, ``inflection``, ``phi_prime``
-    and ``derive`` are as on the fit, with these replicates' limits.
+    and ``derive`` are as on the fit, with these replicates' intervals.
 
     Attributes
     ----------
@@ -206,7 +206,7 @@ class Bootstrap(Derived):
         reach = spec.weighted_jacobian(params) @ effect[: spec.layout.curve_count]
         return self._resampler.acceleration((spec.row_slopes(params) @ effect)[order], reach)
 
-    def _limits(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
+    def _with_intervals(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
         refuse_unknown(options, ["alpha", "method"], "A derived quantity")
         values = self._params if quantity is self._own else self._values(quantity)
         alpha, method = options.get("alpha", 0.05), options.get("method", "percentile")
@@ -218,12 +218,12 @@ class Bootstrap(Derived):
         return pd.DataFrame(table, quantity.index, ["estimate", "std_err", "lower", "upper"])
 
     def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> pd.DataFrame:
-        """Return confidence limits for the parameters.
+        """Return confidence intervals for the parameters.
 
         Parameters
         ----------
         alpha : float, optional
-            0.05 gives 95% limits.
+            0.05 gives 95% intervals.
         method : {"percentile", "bca"}, optional
             BCa corrects for bias and skewness, and needs more replicates.
 
@@ -236,7 +236,7 @@ class Bootstrap(Derived):
         return pd.DataFrame(limits, self._own.index)
 
     def predict(self, exog: Any = None, **options: Any) -> pd.DataFrame:
-        """Return the curve at the rows of `exog` or of the fit, with confidence limits.
+        """Return the curve at the rows of `exog` or of the fit, with confidence intervals.
 
         It takes ``alpha`` and ``method`` as `conf_int` does, and returns the columns
         ``estimate``, ``std_err``, ``lower`` and ``upper``.
@@ -257,7 +257,9 @@ class Bootstrap(Derived):
                 ),
             )
             return (
-                self._limits(quantity, **options).iloc[spec.cell_of_row].set_axis(spec.sample.index)
+                self._with_intervals(quantity, **options)
+                .iloc[spec.cell_of_row]
+                .set_axis(spec.sample.index)
             )
         rows = Predictions(self._fit, exog)
 
@@ -268,11 +270,11 @@ class Bootstrap(Derived):
                 np.isnan(sizes).all(axis=0), self._replicates.values(rows.sizes_at), sizes
             )
 
-        return self._limits(Quantity(rows.index, rows.sizes_at, on_charts), **options)
+        return self._with_intervals(Quantity(rows.index, rows.sizes_at, on_charts), **options)
 
     def summary(self, alpha: float = 0.05, method: str = "percentile") -> Summary:
-        """Return the estimates with their bootstrap errors and limits, for printing."""
-        table = self._limits(self._own, alpha=alpha, method=method)
+        """Return the estimates with their bootstrap errors and intervals, for printing."""
+        table = self._with_intervals(self._own, alpha=alpha, method=method)
         name = "BCa" if method.casefold() == "bca" else "percentile"
         lead = f"{self.nrep:,} replicates, seed {self.seed}; {100 * (1 - alpha):g}% {name} limits"
         title = f"{self.kind.capitalize()} bootstrap"

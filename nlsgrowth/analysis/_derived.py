@@ -1,4 +1,4 @@
-"""Quantities derived from a fit. A fit gives them Wald limits, and a bootstrap its own."""
+"""Quantities derived from a fit. A fit gives them Wald intervals, and a bootstrap its own."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -49,7 +49,7 @@ class Derived:
 
     _fit: Fit
 
-    def _limits(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
+    def _with_intervals(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
         raise NotImplementedError
 
     def _feature(
@@ -85,7 +85,7 @@ class Derived:
             group, item = divmod(at, len(index) // len(groups.index))
             where = f"For {groups.labels[group]}: " if len(groups.index) > 1 else ""
             raise DataError(where + undefined(values[at], None if labels is None else labels[item]))
-        return self._limits(quantity, **options)
+        return self._with_intervals(quantity, **options)
 
     def _ages(self, what: str) -> Array:
         spec = self._fit.spec
@@ -94,7 +94,7 @@ class Derived:
         return spec.ages
 
     def age_at(self, size: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
-        """Return the age at which the curve first reaches each size, with limits."""
+        """Return the age at which the curve first reaches each size, with its interval."""
         ages, sizes = self._ages("age_at"), _numbers("size", size)
 
         def undefined(age: float, size: float) -> str:
@@ -113,7 +113,7 @@ class Derived:
     def age_at_fraction(
         self, fraction: Any = 0.95, exog: Any = None, **options: Any
     ) -> pd.DataFrame:
-        """Return the age at which the curve reaches a fraction of its asymptote, with limits."""
+        """Return the age at which a fraction of the asymptote is reached, with its interval."""
         ages, fractions = self._ages("age_at_fraction"), _numbers("fraction", fraction)
         if not ((fractions > 0) & (fractions < 1)).all():
             raise DataError(f"fraction must lie between 0 and 1, such as 0.95; got {fraction!r}.")
@@ -126,7 +126,7 @@ class Derived:
         return self._feature(feature, fractions, exog, _no_asymptote, options)
 
     def asymptote(self, exog: Any = None, **options: Any) -> pd.DataFrame:
-        """Return the size that the curve tends to, in any form of it, with limits."""
+        """Return the size that the curve tends to, in any form of it, with its interval."""
         spec = self._fit.spec
         if spec.family.inputs and asymptote_of(spec.shape(self._fit.params)) is None:
             raise DataError(f"The {spec.family.title} model has no asymptote.")
@@ -136,7 +136,7 @@ class Derived:
         )
 
     def growth_rate(self, age: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
-        """Return the growth per unit of age at each age, with limits."""
+        """Return the growth per unit of age at each age, with its interval."""
         ages, at = self._ages("growth_rate"), _numbers("age", age)
         return self._feature(
             lambda shape: [features.growth_rate(shape, ages, each) for each in at],
@@ -147,7 +147,7 @@ class Derived:
         )
 
     def inflection(self, exog: Any = None, **options: Any) -> pd.DataFrame:
-        """Return the age, the size and the rate at which growth is fastest, with limits."""
+        """Return the age, the size and the rate at which growth is fastest, with its interval."""
         ages = self._ages("inflection")
         if "period" in self._fit.spec.constants:
             raise DataError("A seasonal curve has an inflection in every cycle, so none is given.")
@@ -166,7 +166,7 @@ class Derived:
         return self._feature(feature, labels, exog, undefined, options)
 
     def phi_prime(self, exog: Any = None, **options: Any) -> pd.DataFrame:
-        """Return the growth performance index log10 K + 2 log10 Linf, with limits.
+        """Return the growth performance index log10 K + 2 log10 Linf, with its interval.
 
         For weights it is log10 K + 2/3 log10 Winf. Published values are for centimetres, grams
         and years.
@@ -183,7 +183,7 @@ class Derived:
         return self._feature(feature, None, exog, _no_asymptote, options)
 
     def derive(self, function: Callable[[pd.Series], Any], **options: Any) -> pd.DataFrame:
-        """Return any function of the parameters, with limits.
+        """Return any function of the parameters, with its interval.
 
         Parameters
         ----------
@@ -216,7 +216,7 @@ class Derived:
                 [np.ravel(list(r.values()) if isinstance(r, dict) else r) for r in rows]
             )
 
-        return self._limits(Quantity(values.index, of_params), **options)
+        return self._with_intervals(Quantity(values.index, of_params), **options)
 
 
 def _numbers(name: str, given: Any) -> pd.Index:

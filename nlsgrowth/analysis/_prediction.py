@@ -1,4 +1,4 @@
-"""Predicted sizes, with confidence and prediction limits."""
+"""Predicted sizes, with confidence and prediction intervals."""
 
 from functools import cached_property
 from typing import Any
@@ -121,7 +121,7 @@ class Predictions:
 
 
 class PredictionResults:
-    """Predicted sizes and their limits, as `GrowthResults.get_prediction` returns them.
+    """Predicted sizes and their intervals, as `GrowthResults.get_prediction` returns them.
 
     With multiplicative error the limits are found for the logarithm and transformed back.
 
@@ -172,14 +172,14 @@ class PredictionResults:
         return self.se_mean
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
-        """Return lower and upper limits.
+        """Return each interval's lower and upper end.
 
         Parameters
         ----------
         obs : bool, optional
             True for the size of a new fish, False for the curve.
         alpha : float, optional
-            0.05 gives 95% limits.
+            0.05 gives 95% intervals.
 
         Returns
         -------
@@ -198,13 +198,13 @@ class PredictionResults:
         Parameters
         ----------
         alpha : float, optional
-            0.05 gives 95% limits.
+            0.05 gives 95% intervals.
 
         Returns
         -------
         DataFrame
-            ``mean`` and ``mean_se``; confidence limits ``mean_ci_lower`` and ``mean_ci_upper``;
-            prediction limits ``obs_ci_lower`` and ``obs_ci_upper``.
+            ``mean`` and ``mean_se``; confidence intervals ``mean_ci_lower`` and ``mean_ci_upper``;
+            prediction intervals ``obs_ci_lower`` and ``obs_ci_upper``.
         """
         limits = [self.conf_int(False, alpha), self.conf_int(True, alpha)]
         names = [

@@ -1,4 +1,4 @@
-"""Profile limits, profiles and joint regions of a fit."""
+"""Profile intervals, profiles and joint regions of a fit."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -158,7 +158,7 @@ class ProfileSearch:
         return np.linalg.solve(layout.basis, params) if lower else None
 
     def intervals(self, alpha: float) -> tuple[pd.DataFrame, list[str]]:
-        """Return the limits, and what must be said of them."""
+        """Return the confidence intervals, and what must be said of them."""
         points, outcome = self.ends(self.cutoff(critical_value(alpha, self.fit.df_resid) ** 2))
         self.at_ends = np.where((outcome == FOUND)[:, None], points, self.profiler.point)
         values = np.einsum("bp,bp->b", points, self.functions) * self.signs
@@ -207,7 +207,7 @@ class Profile(Tabulated):
     Attributes
     ----------
     table : DataFrame
-        The estimates with their profile limits.
+        The estimates with their profile intervals.
     points : DataFrame
         The ``parameter``, its ``value``, and ``tau``, the signed root of F there.
     """

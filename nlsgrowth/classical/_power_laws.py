@@ -67,7 +67,7 @@ class PowerLaw(Tabulated):
         )
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return confidence limits, the lower in column 0 and the upper in column 1."""
+        """Return confidence intervals, the lower in column 0 and the upper in column 1."""
         check_alpha(alpha)
         return self.regression.conf_int(alpha)
 
@@ -103,7 +103,7 @@ class LengthWeight(PowerLaw):
         return self.get_prediction(length)["mean" if bias_correction else "median"]
 
     def get_prediction(self, length: Any, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the median and mean weight at each length, with limits for the mean and a fish."""
+        """Return the median and mean weight at each length, with their intervals."""
         check_alpha(alpha)
         new = self._sample.new_rows(length)
         x = _logarithm(new.places.age, new.index[new.complete], self._sample.age_term.code)

@@ -6,7 +6,7 @@ from typing import Any
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth.cli._input import fixed_and_bounds, read
-from nlsgrowth.cli._output import Output, limits, output_of
+from nlsgrowth.cli._output import Output, ends_by_name, output_of
 from nlsgrowth.data._columns import matching_name
 from nlsgrowth.frequencies._count_table import COUNT, is_wide, lacks_lengths
 from nlsgrowth.frequencies._length_frequency import counts_of
@@ -64,13 +64,13 @@ def run_frequencies(given: SimpleNamespace) -> None:
             fit = ng.Elefan(lfq, given.moving_average, given.seasonal).fit(**options)
             # ELEFAN has no test of an optimum; it counts as found unless there is cause to warn.
             record = {"bse": dict.fromkeys(fit.params.index), "converged": not fit.warnings}
-            record |= {"rn": fit.rn, "ridge": limits(fit.ridge), "bounds": fit.bounds}
+            record |= {"rn": fit.rn, "ridge": ends_by_name(fit.ridge), "bounds": fit.bounds}
         else:
             fit = ng.CohortMixture(lfq, given.seasonal, cohorts=given.cohorts, **options).fit()
             record = {
                 name: getattr(fit, name) for name in ("bse", "converged", "cohorts", "llf", "aic")
             }
-            record["conf_int"] = limits(fit.conf_int())
+            record["conf_int"] = ends_by_name(fit.conf_int())
         output.texts.append(fit.summary())
         if given.replicates is not None:
             drawn = fit.bootstrap(given.replicates, given.seed, n_jobs=given.jobs)
@@ -79,7 +79,7 @@ def run_frequencies(given: SimpleNamespace) -> None:
             record["bootstrap"] = {
                 "nrep": drawn.nrep,
                 "seed": drawn.seed,
-                "conf_int": limits(drawn.conf_int()),
+                "conf_int": ends_by_name(drawn.conf_int()),
             }
         output.record = {
             "params": fit.params,

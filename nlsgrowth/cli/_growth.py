@@ -13,7 +13,7 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.cli._input import ages_listed, curve_named, model_options, read
-from nlsgrowth.cli._output import Output, as_csv, limits, output_of
+from nlsgrowth.cli._output import Output, as_csv, ends_by_name, output_of
 from nlsgrowth.data._columns import column, is_number, matching_name
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
@@ -207,7 +207,7 @@ def run_fit(given: SimpleNamespace) -> None:
         method = "profile" if given.profile and sure else "wald"
         interval = fit.conf_int(given.alpha, method)
         output.texts.append(fit.summary(alpha=given.alpha, method=method))
-        output.record = {**_record(fit), "limits": method, "conf_int": limits(interval)}
+        output.record = {**_record(fit), "limits": method, "conf_int": ends_by_name(interval)}
         drawn = None
         if given.replicates is not None and not sure:
             output.notes.append("There is no bootstrap, since the fit has no standard errors.")
@@ -219,7 +219,10 @@ def run_fit(given: SimpleNamespace) -> None:
                 n: getattr(drawn, n)
                 for n in ("kind", "nrep", "seed", "no_asymptote", "failed", "bse")
             }
-            output.record["bootstrap"] = {**facts, "conf_int": limits(drawn.conf_int(given.alpha))}
+            output.record["bootstrap"] = {
+                **facts,
+                "conf_int": ends_by_name(drawn.conf_int(given.alpha)),
+            }
         if given.at is not None and given.predict is None:
             output.record["predictions"] = predictions = _predictions(fit, given)
             output.texts.append(predictions.to_string(float_format="{:.5g}".format))

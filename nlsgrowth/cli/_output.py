@@ -27,22 +27,22 @@ _FIGURES = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
 _TARGETS = ("report", "plot", "predict", "table")
 
 
-def plain(value: Any) -> Any:
+def json_value(value: Any) -> Any:
     """Return a value as strict JSON has it, with null for what is not finite."""
     if isinstance(value, pd.DataFrame):
-        return plain(with_index(value).to_dict("records"))
+        return json_value(with_index(value).to_dict("records"))
     if isinstance(value, pd.Series | dict):
-        return {str(key): plain(each) for key, each in value.items()}
+        return {str(key): json_value(each) for key, each in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [plain(each) for each in value]
+        return [json_value(each) for each in value]
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if isinstance(value, str | int | None) else str(value)
 
 
-def limits(table: pd.DataFrame) -> dict[str, list[float]]:
-    """Return limits by parameter."""
+def ends_by_name(table: pd.DataFrame) -> dict[str, list[float]]:
+    """Return the intervals' ends by parameter."""
     return dict(zip(table.index, table.to_numpy().tolist(), strict=True))
 
 
@@ -116,7 +116,7 @@ class Output:
         printed = "\n\n".join(map(str, self.texts))
         if self.given.as_json:
             record = {**self.record, "warnings": warned, "notes": self.notes}
-            typer.echo(json.dumps(plain(record), indent=2, allow_nan=False))
+            typer.echo(json.dumps(json_value(record), indent=2, allow_nan=False))
         else:
             typer.echo(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", printed))
         notes = [text for text in self.notes if text not in warned]

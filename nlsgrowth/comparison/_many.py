@@ -32,8 +32,8 @@ def _batchable(recipe: Recipe) -> bool:
     options: Options = recipe.checked
     family, form = family_of(recipe.curve), options.form
     special = options.by or options.fixed or options.bounds or form.constants
-    plain = len(recipe.plain) == 2 and family.inputs is None and len(form.parameters) == 3
-    return plain and family.chart is not None and options.likelihood.least_squares and not special
+    simple = len(recipe.bare_columns) == 2 and family.inputs is None and len(form.parameters) == 3
+    return simple and family.chart is not None and options.likelihood.least_squares and not special
 
 
 def _in_batches(
@@ -45,7 +45,7 @@ def _in_batches(
     clean, refused = recipe.usable_rows(frame)
     if clean is None:
         return pd.DataFrame()
-    size, age = (clean.columns[name].to_numpy(float) for name in recipe.plain)
+    size, age = (clean.columns[name].to_numpy(float) for name in recipe.bare_columns)
     weight = np.ones(len(size))
     if options.weights is not None:
         weight = clean.columns[options.weights].to_numpy(float)
@@ -143,7 +143,7 @@ def fit_many(
 ) -> ManyFits:
     """Fit a model to every group of a long table, each by itself.
 
-    Von Bertalanffy's, Gompertz's and the logistic curve on plain columns are solved in batches,
+    Von Bertalanffy's, Gompertz's and the logistic curve on bare columns are solved in batches,
     which is many times faster than a loop. ``center``, ``standardize``, splines and quantiles in a
     formula are learned once, on all rows, so that the groups' coefficients compare.
 

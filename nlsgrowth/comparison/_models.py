@@ -104,7 +104,7 @@ class ModelComparison(Tabulated):
         exog : DataFrame, dict or array_like, optional
             As in `GrowthResults.predict`.
         alpha : float, optional
-            0.05 gives 95% limits.
+            0.05 gives 95% intervals.
 
         Returns
         -------

@@ -26,7 +26,7 @@ class Recipe:
         self.curve, self.formula = curve, formula
         options = read_options(family_of(curve), scope, given)
         terms = [Term(side, scope, single=True) for side in split_formula(formula, scope)]
-        self.plain = [term.code for term in terms if term.plain]
+        self.bare_columns = [term.code for term in terms if term.is_column]
         terms += [Term(code, scope, single=False) for code in options.by.values()]
         names = [
             *(n for term in terms for n in term.columns),

@@ -14,7 +14,7 @@ from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import asymptotic_chart
 from nlsgrowth.curves._warped import WarpedChart, every_pair
 from nlsgrowth.solver._cells import Cells
-from nlsgrowth.solver._problem import Curve, Problem, plain_predictors
+from nlsgrowth.solver._problem import Curve, Problem, identity_predictors
 from nlsgrowth.specification._family import Evidence, Form, Remark, Shape
 from nlsgrowth.text._rendering import p_equals
 
@@ -180,7 +180,7 @@ class CycleChart(WarpedChart):
             cycles = np.linspace(fewest, most, max(int((most - fewest) * _STEPS_PER_CYCLE), 12))
         else:
             cycles = np.array([self.plain.span / self.period])
-        curve = Curve(self.plain.equation, plain_predictors(self.split))
+        curve = Curve(self.plain.equation, identity_predictors(self.split))
         problem = Problem(curve, cells, self._logarithmic)
         fits = [self._tangent(problem, point) for point in self.plain_starts]
         position = (cells.age - self.middle) / self.plain.span

@@ -73,8 +73,8 @@ def pack_label(label: Any) -> Any:
         return label.item()
     if isinstance(label, tuple):
         return tuple(map(pack_label, label))
-    plain = (str, int, float, bool, bytes, type(None), datetime.date, datetime.datetime)
-    return label if type(label) in plain and not getattr(label, "tzinfo", None) else str(label)
+    built_in = (str, int, float, bool, bytes, type(None), datetime.date, datetime.datetime)
+    return label if type(label) in built_in and not getattr(label, "tzinfo", None) else str(label)
 
 
 def pack_index(index: pd.Index) -> dict[str, Any]:

@@ -78,7 +78,7 @@ class RowReader:
         """Take two bare columns of finite numbers as they are; most tables need no more."""
         if self.by or self.also or self.weights is not None:
             return None
-        if not all(term.plain for term in self.sides):
+        if not all(term.is_column for term in self.sides):
             return None
         columns = {term.code: self.scope.keep(term.code) for term in self.sides}
         for values in (each.values for each in columns.values()):

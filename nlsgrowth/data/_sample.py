@@ -114,7 +114,7 @@ class Sample:
         matrices = {}
         for term in terms:
             # Only an expression can depend on how often each value occurs.
-            rows = first if term.plain else slice(None)
+            rows = first if term.is_column else slice(None)
             columns = {name: self.columns[name].iloc[rows] for name in term.columns}
             term.learn(columns)
             matrix = term.matrix(columns, self.index[rows])
@@ -231,7 +231,9 @@ class Sample:
         terms = [(self.age_term, self.age[:, None], np.arange(len(self.age)))]
         terms += [(term, self.designs[name], self.group) for name, term in self.by_terms.items()]
         for term, matrix, position in terms:
-            extremes = {*matrix.argmin(axis=0), *matrix.argmax(axis=0)} if not term.plain else ()
+            extremes = (
+                {*matrix.argmin(axis=0), *matrix.argmax(axis=0)} if not term.is_column else ()
+            )
             for extreme in list(extremes)[:4]:
                 row = np.flatnonzero(position == extreme)[:1]
                 columns: Columns = {name: self.columns[name].iloc[row] for name in term.columns}

@@ -147,14 +147,14 @@ class Term:
 
     def __init__(self, code: str, scope: Scope, single: bool) -> None:
         self.code = code
-        self.plain = scope.has_column(code)
+        self.is_column = scope.has_column(code)
         self.single = single
-        self.columns: list[str] = [code] if self.plain else []
+        self.columns: list[str] = [code] if self.is_column else []
         self.bare: set[str] = set(self.columns)  # columns used as they are
         self.labels: set[str] = set()  # columns inside C()
         self.info: patsy.DesignInfo | None = None
         self._variables = scope.borrowed
-        if self.plain:
+        if self.is_column:
             self._terms = (
                 [] if single else [patsy.INTERCEPT, patsy.Term([patsy.LookupFactor(code)])]
             )
@@ -218,7 +218,7 @@ class Term:
 
     def learn(self, columns: Columns) -> None:
         """Fix the levels of groups, and the state of transformations such as ``center``."""
-        if self.plain and self.single:
+        if self.is_column and self.single:
             return
         data = self._data(columns)
         try:
@@ -257,7 +257,7 @@ class Term:
 
     def _data(self, columns: Columns) -> dict[str, pd.Series]:
         data = {name: columns[name] for name in self.columns}
-        if not self.plain and "levels" in self.code:
+        if not self.is_column and "levels" in self.code:
             # patsy will not reorder a pandas category.
             for name in self.labels:
                 data[name] = data[name].astype(object)
@@ -313,7 +313,7 @@ def _single_term(code: str, scope: Scope) -> list[patsy.Term]:
     if tree is None:
         raise _unreadable(code, scope)
     if not isinstance(tree, ast.Name | ast.Call | ast.Attribute | ast.Subscript):
-        # patsy would silently read 'age + 1' and 'age ** 2' as plain age.
+        # patsy would silently read 'age + 1' and 'age ** 2' as age.
         raise DataError(
             f"Each side of the formula is one variable, but one is {code!r}. For arithmetic "
             f"write I({code}); to let parameters differ between groups, use by=."

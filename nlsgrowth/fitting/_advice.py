@@ -44,7 +44,7 @@ def _codes_as_slopes(sample: Sample) -> Iterator[str]:
 
 
 def _of_the_formulas(sample: Sample) -> Iterator[str]:
-    if not sample.size_term.plain and (size := logged(sample.size_term.code)):
+    if not sample.size_term.is_column and (size := logged(sample.size_term.code)):
         yield (
             f"The curve was fitted to {sample.size_term.code}, so its sizes and asymptote are "
             "logarithms, and its shape is another. For the usual curve with errors on the log "

@@ -1,4 +1,4 @@
-"""One plain curve for each of many groups, solved as a batch."""
+"""One least-squares curve for each of many groups, solved as a batch."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.fitting._group_fit import direct
 from nlsgrowth.screening._glance import cell_figures
 from nlsgrowth.solver._cells import Cells
-from nlsgrowth.solver._problem import Curve, Problem, plain_predictors
+from nlsgrowth.solver._problem import Curve, Problem, identity_predictors
 from nlsgrowth.specification._family import Evidence, Family, Form
 
 
@@ -51,7 +51,7 @@ def solve_batch(
 
         def errors_in(each: Form) -> tuple[Array, Array, Array]:
             params = np.hstack(each.values_of(shape, {}))
-            problem = Problem(Curve(each.bound({}), plain_predictors(size)), cells, logarithmic)
+            problem = Problem(Curve(each.bound({}), identity_predictors(size)), cells, logarithmic)
             _, misfit, jacobian = problem.linearise(params)
             same = np.abs(misfit + problem.floor - ssr) <= 1e-11 * ssr
             df = cells.count.sum(axis=1) - size

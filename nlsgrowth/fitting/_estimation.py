@@ -206,9 +206,9 @@ class Estimator:
         spec, layout = self.spec, self.layout
         if spec.least_squares:
             return starts
-        plain = Problem(spec.problem.curve, spec.cells, spec.logarithmic)
+        least_squares = Problem(spec.problem.curve, spec.cells, spec.logarithmic)
         size = np.abs(spec.sample.size).mean()
-        sd = np.sqrt(plain.ssr(starts) / spec.sample.nobs)[:, None]
+        sd = np.sqrt(least_squares.ssr(starts) / spec.sample.nobs)[:, None]
         best = np.argsort(sd[:, 0], kind="stable")[: _MOST_STARTS // 2]
         curve = [0.0] * len(layout.curve_parameters)
         filled = []
@@ -227,7 +227,7 @@ class Estimator:
         optimum = self._search(self._within_bounds(points))
         params = self._canonical(layout.basis @ optimum.point, optimum.ssr)
         for position, name in enumerate(layout.names):
-            params[position] = np.clip(params[position], *layout.limits.get(name, (None, np.inf)))
+            params[position] = np.clip(params[position], *layout.ranges.get(name, (None, np.inf)))
 
         examiner = self.examiner
         close = optimum.rival_ssr < optimum.ssr + examiner.about_as_good(optimum.ssr)

@@ -10,7 +10,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._descent import MAX_ITERATIONS
-from nlsgrowth.solver._problem import Curve, Problem, plain_predictors
+from nlsgrowth.solver._problem import Curve, Problem, identity_predictors
 from nlsgrowth.solver._search import Optimum, search, shortlist
 from nlsgrowth.solver._settling import newton
 from nlsgrowth.solver._verdict import Verdict
@@ -31,7 +31,7 @@ def direct(chart: Any, cells: Cells, logarithmic: bool) -> tuple[Array, Array, A
     if not alone.any():
         return None
     scaled = replace(cells, age=(cells.age - chart.first) / chart.span)
-    curve = Curve(chart.scaled_equation, plain_predictors(starts.shape[1]))
+    curve = Curve(chart.scaled_equation, identity_predictors(starts.shape[1]))
     points, ssr, sure = newton(Problem(curve, scaled, logarithmic), starts)
     return points, ssr, sure & alone
 
@@ -48,7 +48,7 @@ class GroupFit:
     @cached_property
     def problem(self) -> Problem:
         """The group's least squares, in the chart's coordinates."""
-        curve = Curve(self.chart.equation, plain_predictors(len(self.chart.names)))
+        curve = Curve(self.chart.equation, identity_predictors(len(self.chart.names)))
         return Problem(curve, self.cells, self.logarithmic, self.chart.limits)
 
     @cached_property

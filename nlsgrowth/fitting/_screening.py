@@ -82,7 +82,7 @@ def _worth_screening(spec: Specification, params: Array) -> bool:
     sample, cells = spec.sample, spec.cells
     if not spec.least_squares or sample.inputs is not None or has_side_codes(sample):
         return True
-    if not (sample.size_term.plain and sample.age_term.plain):
+    if not (sample.size_term.is_column and sample.age_term.is_column):
         return True
     tangent = spec.tangent(params)
     curve = spec.problem.curve.sizes(params[None], cells)[0]

@@ -10,7 +10,7 @@ from nlsgrowth._dates import decimal_years
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
-from nlsgrowth.specification._options import as_mapping, limits_of, number, unknown_parameter
+from nlsgrowth.specification._options import as_mapping, number, read_range, unknown_parameter
 
 NAMES = ("Linf", "K", "t_anchor", "C", "ts")
 EQUATION = "length = Linf * (1 - exp(-K * (t - t_anchor)))"
@@ -62,7 +62,7 @@ def read_bounds(
                 raise DataError(f"{option} names {name}, which needs seasonal=True.")
             if name not in found:
                 raise unknown_parameter(option, name, found)
-            asked = limits_of(name, value) if option == "bounds" else (number(name, value),) * 2
+            asked = read_range(name, value) if option == "bounds" else (number(name, value),) * 2
             if (
                 name in bounds
                 and option == "fixed"

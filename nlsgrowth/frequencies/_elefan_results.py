@@ -280,7 +280,7 @@ class ElefanBootstrap(Tabulated):
         super().__init__("Bootstrap of ELEFAN", shown, notes, [lead])
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return percentile limits, the lower in column 0 and the upper in column 1."""
+        """Return percentile intervals, the lower in column 0 and the upper in column 1."""
         check_replicates(self.nrep, alpha)
         levels = np.tile([alpha / 2, 1 - alpha / 2], (self.params.shape[1], 1))
         return pd.DataFrame(quantile_limits(self.params.to_numpy(), levels), self.params.columns)

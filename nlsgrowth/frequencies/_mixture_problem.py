@@ -70,7 +70,7 @@ class MixtureProblem:
 
     floor: ClassVar[float] = 0.0
     magnitude: ClassVar[float] = 1e5  # the shares are not exact to rounding
-    plain_residuals: ClassVar[bool] = False
+    least_squares: ClassVar[bool] = False
 
     def members(self, which: Array) -> Self:
         """Return the problem, which is the same for every point."""

@@ -226,16 +226,16 @@ class MixtureResults(Result, GenericLikelihoodModelResults):
         return f"{listing(causes)}, so it has no standard error to test with." * bool(causes)
 
     def _on_arrays(self) -> LikelihoodModelResults:
-        plain = LikelihoodModelResults(self.model, self._point, self._covariance)
-        plain.df_resid, plain.use_t = self.df_resid, True
-        return plain
+        on_arrays = LikelihoodModelResults(self.model, self._point, self._covariance)
+        on_arrays.df_resid, on_arrays.use_t = self.df_resid, True
+        return on_arrays
 
     def corr_params(self) -> pd.DataFrame:
         """Return the correlations between the estimates."""
         return self.cov_params() / np.outer(self.bse, self.bse)
 
     def conf_int(self, alpha: float = 0.05, cols: Any = None) -> pd.DataFrame:
-        """Return Wald limits, lower in column 0 and upper in 1, for all estimates or `cols`."""
+        """Return Wald intervals, lower in column 0 and upper in 1, for all estimates or `cols`."""
         reach = critical_value(alpha, self.df_resid) * self.bse
         limits = pd.DataFrame({0: self.params - reach, 1: self.params + reach})
         return limits.loc[chosen_parameters(cols, self.params.index)]

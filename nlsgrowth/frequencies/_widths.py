@@ -105,7 +105,7 @@ class WidthStudy(Tabulated):
     table : DataFrame
         By method and width: the median ``Linf`` and ``K``, its bias and the spread (half the
         middle 68%) in percent of the truth, the median ``rn``, the number that ``failed``, and
-        for the mixture the ``coverage`` of its 95% limits.
+        for the mixture the ``coverage`` of its 95% intervals.
     estimates : DataFrame
         Every population's estimates.
     recommended_width : float

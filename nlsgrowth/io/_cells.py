@@ -14,7 +14,7 @@ _MISSING = {"na", "n/a", "#n/a", "<na>", "n.a.", "nan", "null", "-", "--", ".", 
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its value
 _ERROR = re.compile(r"#[\u00a1\u00bf]?[^\W\d]+(/0)?[!?]|#N/[AD]|#NV|Err:5\d\d")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
-_PLAIN = re.compile(r"[-+]?(?:\d{1,15}|(\d*)([.,])(\d*))(?:[eE][-+]?\d{1,3})?", re.ASCII)
+_ONE_MARK = re.compile(r"[-+]?(?:\d{1,15}|(\d*)([.,])(\d*))(?:[eE][-+]?\d{1,3})?", re.ASCII)
 _SIMPLE = re.compile(r"-?\d+\.(?:\d{1,2}|\d{4,})", re.ASCII)
 _GROUPED = re.compile(
     r"([-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\2\d{3})*)(?:([.,])(\d+))?", re.ASCII
@@ -43,8 +43,8 @@ def number_in(cell: Any) -> Number | None:
     if not isinstance(cell, str):
         return Number(float(cell), float(cell)) if isinstance(cell, int | float) else None
     text = cell.replace("\u2212", "-")
-    if plain := _PLAIN.fullmatch(text):
-        whole, mark, part = plain.groups()
+    if number := _ONE_MARK.fullmatch(text):
+        whole, mark, part = number.groups()
         if mark and not (whole or part):
             return None
         value = float(text.replace(",", "."))

@@ -80,15 +80,15 @@ def header_row(grid: Grid, tally: Tally) -> int:
     ]
     after_labels = np.append(False, np.cumsum(labels)[:-1] > 0)
     head = slice(len(labels))
-    plain = (tally.texts[head] == 0) & (2 * tally.numbers[head] > count - 1) & after_labels
-    labels = labels[: plain.argmax() if plain.any() else None]
+    is_data = (tally.texts[head] == 0) & (2 * tally.numbers[head] > count - 1) & after_labels
+    labels = labels[: is_data.argmax() if is_data.any() else None]
     if not labels.any() or tally.numbers[: labels.argmax()].sum() > 3 * count:
         return _numbered_header(grid, tally)
     rows: list[int] = np.flatnonzero(labels).tolist()
     named = [row for row in rows if not _is_units(grid, tally, row)]
 
     def score(row: int) -> tuple[int, int]:
-        first = len(labels) if plain.any() else row + 1
+        first = len(labels) if is_data.any() else row + 1
         return labels[row] + _name_count(grid, tally, row, slice(first, first + 1_000)), row
 
     return max(named or rows, key=score)

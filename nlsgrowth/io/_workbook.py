@@ -62,7 +62,7 @@ def _surveyed(content: bytes) -> tuple[bytes, dict[str, Survey]]:
         return smaller.getvalue(), ods.sheets
 
 
-def _plain(cell: Any) -> Any:
+def _cell_value(cell: Any) -> Any:
     return str(cell).upper() if isinstance(cell, bool) else cell
 
 
@@ -75,7 +75,7 @@ def _sheet(book: Any, name: str, survey: Survey) -> Grid:
         rows += [[] for _ in range(row + 1 - len(rows))]
         rows[row] += [""] * (at + 1 - len(rows[row]))
         rows[row][at] = text
-    grid = grid_of([_plain(cell) for cell in row] for row in rows)
+    grid = grid_of([_cell_value(cell) for cell in row] for row in rows)
     grid.merged = survey.merged
     return grid
 

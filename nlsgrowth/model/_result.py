@@ -63,9 +63,9 @@ class Result(Saved):
             An existing file is replaced only once the new one is whole.
         title : str, optional
         limits : {"profile", "wald"}, optional
-            A growth curve's limits; profile limits by default.
+            A growth curve's confidence intervals; profile intervals by default.
         alpha : float, optional
-            0.05 gives 95% limits.
+            0.05 gives 95% intervals.
         bootstrap : optional
             This fit's ``bootstrap()``, to show as well.
         comparison : optional

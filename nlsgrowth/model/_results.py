@@ -123,7 +123,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
     def get_prediction(
         self, exog: Any = None, transform: bool = True, *, which: str = "curve", weights: Any = None
     ) -> PredictionResults:
-        """Return predicted sizes with confidence and prediction limits.
+        """Return predicted sizes with confidence and prediction intervals.
 
         Parameters
         ----------
@@ -204,7 +204,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         band : {"confidence", "prediction", "both", "none"}, optional
             By default both for one curve, confidence for up to six, and else none.
         alpha : float, optional
-            0.05 gives 95% limits.
+            0.05 gives 95% intervals.
 
         Returns
         -------
@@ -255,9 +255,9 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         xname : list of str, optional
             Other names for the estimates.
         alpha : float, optional
-            0.05 gives 95% limits.
+            0.05 gives 95% intervals.
         method : {"wald", "profile"}, optional
-            The kind of limits.
+            The kind of confidence interval.
 
         Returns
         -------

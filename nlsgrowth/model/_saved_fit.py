@@ -27,7 +27,7 @@ def describe_model(curve: type, spec: Specification) -> Description:
     return {
         "curve": curve.__name__ if public(curve.__name__) is curve else curve,
         "formula": sample.formula,
-        "options": spec.plain_options(),
+        "options": spec.saved_options(),
         "index": _packing.pack_index(sample.index),
         "columns": {name: _packing.pack_values(values) for name, values in sample.columns.items()},
         "variables": {n: _packing.pack_variable(n, v) for n, v in sample.scope.borrowed.items()},

@@ -33,8 +33,8 @@ def summarise(
         title += "" if spec.form.name == spec.family.forms[0].name else f" (form {spec.form.name})"
     profiled = choose("method", method, ["wald", "profile"]) == "profile"
     profiled = profiled and fit.has_errors
-    limits, said = confidence_intervals(fit, alpha, "profile" if profiled else "wald")
-    tables = [_figures(fit), _estimates(fit, xname, alpha, limits)]
+    intervals, said = confidence_intervals(fit, alpha, "profile" if profiled else "wald")
+    tables = [_figures(fit), _estimates(fit, xname, alpha, intervals)]
     notes = [*["The limits are profile limits."] * profiled, *said, *_notes(fit, alpha)]
     return Summary(title, _lead(fit, yname), tables, notes)
 
@@ -100,7 +100,7 @@ def _figures(fit: Fit) -> Table:
     return Table([[*one, *other] for one, other in zip(left, right, strict=True)], "lrlr")
 
 
-def _estimates(fit: Fit, xname: list[str] | None, alpha: float, limits: pd.DataFrame) -> Table:
+def _estimates(fit: Fit, xname: list[str] | None, alpha: float, intervals: pd.DataFrame) -> Table:
     layout = fit.spec.layout
     if xname is not None and len(xname) != len(layout.names):
         raise DataError(f"xname must have {len(layout.names)} names, not {len(xname)}.")
@@ -122,7 +122,7 @@ def _estimates(fit: Fit, xname: list[str] | None, alpha: float, limits: pd.DataF
         # That a standard deviation is not zero needs no test.
         spread = name in layout.names[layout.curve_count :] and not name.startswith("power")
         row += [figure(errors[name]), *(["", ""] if spread and "[T." not in name else test)]
-        rows.append([*row, *(figure(limit) for limit in limits.loc[name])])
+        rows.append([*row, *(figure(limit) for limit in intervals.loc[name])])
     letter = "t" if fit.covariance_options.use_t else "z"
     header = ["", "estimate", "std err", letter, f"P>|{letter}|"]
     header += [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]

@@ -1,4 +1,4 @@
-"""Covariance, standard errors and limits."""
+"""Covariance, standard errors and intervals."""
 
 from functools import cached_property
 from typing import Any, NoReturn
@@ -94,15 +94,15 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
         return self._fit.df_inference if self.use_t else None
 
     def conf_int(self, alpha: float = 0.05, method: str = "wald", cols: Any = None) -> pd.DataFrame:
-        """Return confidence limits.
+        """Return confidence intervals.
 
         Parameters
         ----------
         alpha : float, optional
-            0.05 gives 95% limits.
+            0.05 gives 95% intervals.
         method : {"wald", "profile"}, optional
-            Wald limits are symmetric. Profile limits, those of R's ``confint``, follow the skew
-            of growth parameters and are the ones to report.
+            Wald intervals are symmetric. Those of the profile, as in R's ``confint``, follow the
+            skew of growth parameters and are the ones to report.
         cols : int, str or list, optional
             The positions or names of the estimates that are wanted; by default all.
 
@@ -171,7 +171,7 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
         """
         return Bootstrap(self._fit, nrep, kind, seed, groups, within, n_jobs)
 
-    def _limits(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
+    def _with_intervals(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
         refuse_unknown(options, ["alpha"], "A fit's derived quantity")
         slopes = quantity.slopes(self._fit)
         errors = np.sqrt(np.abs(np.einsum("kp,pq,kq->k", slopes, self._fit.covariance, slopes)))

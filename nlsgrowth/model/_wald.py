@@ -56,7 +56,7 @@ class WaldTests(LikelihoodModelResults):
         statsmodels.stats.contrast.ContrastResults
         """
         constraint = self._constraint(r_matrix, cov_p)
-        return self._plain(cov_p).t_test(constraint, use_t=use_t)
+        return self._on_arrays(cov_p).t_test(constraint, use_t=use_t)
 
     def wald_test(
         self,
@@ -87,13 +87,13 @@ class WaldTests(LikelihoodModelResults):
         statsmodels.stats.contrast.ContrastResults
         """
         matrix, values = self._constraint(r_matrix, cov_p if invcov is None else invcov)
-        plain = self._plain(cov_p)
+        on_arrays = self._on_arrays(cov_p)
         if invcov is None:
             # statsmodels judges rank in the user's units, where it can lose a rate beside a size.
-            errors = np.sqrt(np.abs(np.diag(plain.cov_params(r_matrix=matrix))))
+            errors = np.sqrt(np.abs(np.diag(on_arrays.cov_params(r_matrix=matrix))))
             errors[errors == 0] = 1.0
             matrix, values = matrix / errors[:, None], values / errors
-        return plain.wald_test(
+        return on_arrays.wald_test(
             (matrix, values),
             invcov=invcov,
             use_f=use_f,
@@ -101,12 +101,12 @@ class WaldTests(LikelihoodModelResults):
             scalar=scalar,
         )
 
-    def _plain(self, cov_p: Any) -> LikelihoodModelResults:
+    def _on_arrays(self, cov_p: Any) -> LikelihoodModelResults:
         """Return statsmodels' own results on arrays, which do the arithmetic."""
         covariance = np.asarray(self.cov_params() if cov_p is None else cov_p)
-        plain = LikelihoodModelResults(self.model, self.params.to_numpy(), covariance)
-        plain.df_resid, plain.use_t = self._fit.df_inference, self.use_t
-        return plain
+        on_arrays = LikelihoodModelResults(self.model, self.params.to_numpy(), covariance)
+        on_arrays.df_resid, on_arrays.use_t = self._fit.df_inference, self.use_t
+        return on_arrays
 
     def _term_columns(self) -> dict[str, tuple[str, Any, list[int]]]:
         """Map each term, such as ``Linf[sex]``, to its parameter, patsy term and coefficients."""

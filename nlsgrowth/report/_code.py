@@ -93,7 +93,7 @@ def python_code(
     """Return the Python that repeats a growth fit."""
     source = fit.original
     spec, covariance = source.spec, source.covariance_options
-    columns, options = dict(spec.sample.columns), spec.plain_options()
+    columns, options = dict(spec.sample.columns), spec.saved_options()
     if covariance.cluster is not None:
         columns["cluster_"] = pd.Series(covariance.cluster)
     classes = None if bootstrap is None else drawn_from(bootstrap)[1]
@@ -109,10 +109,12 @@ def python_code(
     own = not curve.__module__.startswith("nlsgrowth.")
     steps = [f"# First define the curve {curve.__name__}."] * own
     for name, value in spec.sample.scope.borrowed.items():
-        plain = isinstance(value, int | float | str | list | tuple | dict | np.ndarray | np.generic)
+        has_literal = isinstance(
+            value, int | float | str | list | tuple | dict | np.ndarray | np.generic
+        )
         steps.append(
             f"{name} = {literal(value)}"
-            if plain
+            if has_literal
             else f"# The formula uses {name}; define it first."
         )
     if spec.sample.scope.reference:

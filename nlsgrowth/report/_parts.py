@@ -51,5 +51,5 @@ def blocks_of(summary: Summary, skip: Sequence[str] = ()) -> list[Block]:
 
 
 def percent(alpha: float) -> str:
-    """Write the level of limits."""
+    """Write the confidence level."""
     return f"{100 * (1 - alpha):g}%"

@@ -159,10 +159,10 @@ def find_codes(columns: list[tuple[Array, Role]], fish: Fish, known: Array) -> l
         doubtful = left & spelt_as_code(values) & ((values != 0) | (role == "age"))
         doubtful &= ~np.isin(values, _RARE) | (values == values[left].max(initial=0))
         negative = left & (values < 0) & (role == "age")
-        plain = left & ~doubtful & ~negative & (fish.size > 0)
-        if not (doubtful | negative).any() or plain.sum() < FEWEST_ROWS:
+        ordinary = left & ~doubtful & ~negative & (fish.size > 0)
+        if not (doubtful | negative).any() or ordinary.sum() < FEWEST_ROWS:
             continue
-        distances = Trend(fish.take(plain)).distances(fish)
+        distances = Trend(fish.take(ordinary)).distances(fish)
         for value in np.unique(values[doubtful]):
             rows = doubtful & (values == value)
             among_negatives = role == "age" and value < 0 and (negative & ~doubtful).any()

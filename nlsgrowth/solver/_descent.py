@@ -21,7 +21,7 @@ _STRAIGHT = 1e-3
 class Objective(Protocol):
     """What descent needs of a problem; see `Problem` for the meanings."""
 
-    plain_residuals: ClassVar[bool]
+    least_squares: ClassVar[bool]
 
     @property
     def floor(self) -> Numeric: ...
@@ -82,7 +82,7 @@ def descend(
         step = _feasible(part, here, step, normal, scale, freedom)
         change = np.einsum("bp,bpm->bm", step * scale, jacobian)
         gain = np.einsum("bm,bm->b", change, 2 * residuals[live] - change)
-        if iteration > _REVIEW_EVERY // 2 and problem.plain_residuals:
+        if iteration > _REVIEW_EVERY // 2 and problem.least_squares:
             bend = _bend(part, here, step, change, residuals[live])
             turn = _solve(normal, jacobian, bend) / 2
             modest = np.linalg.norm(turn, axis=1) < 0.5 * np.linalg.norm(step * scale, axis=1)
@@ -106,7 +106,7 @@ def descend(
         resting[live] = tiny | (resting[live] & (before - after <= rounding))
         damping[live] = np.where(tiny, _LEAST_DAMPING, np.maximum(damping[live], _LEAST_DAMPING))
 
-        if not problem.plain_residuals and iteration % _LEAP_EVERY == 0:
+        if not problem.least_squares and iteration % _LEAP_EVERY == 0:
             if iteration > _LEAP_EVERY:
                 _leap(problem, live[~tiny], points, earlier, residuals, misfit)
             earlier[live] = points[live]

@@ -27,7 +27,7 @@ class LikelihoodProblem(Problem):
     outliers: Curve | None = None
     outlier_range: float = 1.0
 
-    plain_residuals: ClassVar[bool] = False
+    least_squares: ClassVar[bool] = False
 
     @cached_property
     def floor(self) -> Numeric:

@@ -32,19 +32,19 @@ class Predictor:
         return self.span.stop > self.span.start
 
     @cached_property
-    def plain(self) -> bool:
+    def is_coordinate(self) -> bool:
         """Whether the parameter is simply one coordinate."""
         return self.design.shape == (1, 1) and self.design[0, 0] == 1 and self.offset[0] == 0
 
     def values(self, points: Array) -> Array:
         """Return the parameter for each point (rows) and group (columns)."""
-        if self.plain:
+        if self.is_coordinate:
             return points[:, self.span]
         return self.offset + points[:, self.span] @ self.design.T
 
 
 @cache
-def plain_predictors(count: int) -> list[Predictor]:
+def identity_predictors(count: int) -> list[Predictor]:
     """Let each coordinate of a point be one parameter."""
     one, zero = np.ones((1, 1)), np.zeros(1)
     return [Predictor(slice(position, position + 1), one, zero) for position in range(count)]
@@ -80,7 +80,7 @@ class Curve:
         partials = self.equation.partials(at.age, self.parameters(points, at), wanted)
         for position, partial in zip(wanted, partials, strict=True):
             predictor = self.predictors[position]
-            if predictor.plain:
+            if predictor.is_coordinate:
                 gradients[:, predictor.span.start] = partial
                 continue
             design = predictor.design[at.group] if len(predictor.design) > 1 else predictor.design
@@ -100,7 +100,7 @@ class Problem:
     logarithmic: bool
     constraints: Constraints | None = None
 
-    plain_residuals: ClassVar[bool] = True  # whether the Jacobian is their derivative
+    least_squares: ClassVar[bool] = True  # whether the Jacobian is their derivative
 
     @cached_property
     def root_weight(self) -> Array:

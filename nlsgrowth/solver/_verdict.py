@@ -68,7 +68,7 @@ def judge(problem: Problem, point: Array) -> Verdict:
 
 def _idle(problem: Problem, point: Array, residuals: Array, scale: Array) -> Array:
     """Mark coordinates so weak that the least visible effect on the curve is already nonlinear."""
-    if not problem.plain_residuals:
+    if not problem.least_squares:
         return scale == 0
     effect = 1e-10 * problem.magnitude
     steps = np.diag(effect / scale)

@@ -124,7 +124,7 @@ class Remark(NamedTuple):
     """A message on the curves that `concerns` marks.
 
     A fault denies convergence. A doubt is an `IdentifiabilityWarning` that does not, a warning is
-    a plain one, and a note only goes in the summary.
+    a `GrowthWarning`, and a note only goes in the summary.
     A fit's warnings on its rows and formulas, which would hold for any curve, are of kind "input".
     `instead` has the classes of other curves, or MULTIPLICATIVE, to be advised if they converge.
     """

@@ -13,7 +13,7 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.solver._cells import Cells, numbered
 from nlsgrowth.solver._constraints import Constraints
-from nlsgrowth.solver._problem import Predictor, plain_predictors
+from nlsgrowth.solver._problem import Predictor, identity_predictors
 from nlsgrowth.specification._options import Options, unknown_parameter
 
 _ONE = np.ones((1, 1))
@@ -38,11 +38,11 @@ class Layout:
         self.spread_parameters = options.likelihood.parameters
         self.parameters = (*self.curve_parameters, *self.spread_parameters)
         self.fixed = options.fixed
-        self.limits = dict(options.bounds)
+        self.ranges = dict(options.bounds)
         ranges = {**options.form.bounds(**constants), **options.likelihood.bounds}
         for name, (lower, upper) in ranges.items():
-            asked = self.limits.get(name, (lower, upper))
-            self.limits[name] = max(lower, asked[0]), min(upper, asked[1])
+            asked = self.ranges.get(name, (lower, upper))
+            self.ranges[name] = max(lower, asked[0]), min(upper, asked[1])
         self._sample = sample
         self.coefficients = {name: [name] for name in self.parameters}
         for name, term in sample.by_terms.items():
@@ -50,7 +50,7 @@ class Layout:
                 f"{name}[{column}]" for column in term.design_info.column_names
             ]
         self.all_names = [each for names in self.coefficients.values() for each in names]
-        for option, names in (("fixed", self.fixed), ("bounds", self.limits)):
+        for option, names in (("fixed", self.fixed), ("bounds", self.ranges)):
             for name in names:
                 if name not in self.all_names and name not in self.parameters:
                     raise unknown_parameter(option, name, [*self.parameters, *self.all_names])
@@ -60,14 +60,14 @@ class Layout:
         self.predictors = self.predictors_for(sample.designs)
         # The curve's coefficients come first; those of the spread follow.
         self.curve_count = self.predictors[len(self.curve_parameters) - 1].span.stop
-        self.bounds = [each for name in self.limits for each in self._bounds_on(name)]
+        self.bounds = [each for name in self.ranges for each in self._bounds_on(name)]
 
     def predictors_for(self, designs: Mapping[str, Array]) -> list[Predictor]:
         """Tie the coefficients to rows of design, the sample's or new ones."""
         predictors, start = [], 0
         for name, coefficients in self.coefficients.items():
             if name not in designs and name not in self.fixed:
-                predictors.append(plain_predictors(start + 1)[start])
+                predictors.append(identity_predictors(start + 1)[start])
                 start += 1
                 continue
             design = designs.get(name, _ONE)
@@ -90,7 +90,7 @@ class Layout:
 
     def _bounds_on(self, name: str) -> list[Bound]:
         """Bound a parameter in every group, or else one coefficient."""
-        lower, upper = self.limits[name]
+        lower, upper = self.ranges[name]
         if name in self.parameters:
             predictor = self.predictors[self.parameters.index(name)]
             rows = np.zeros((len(predictor.design), len(self.names)))
@@ -127,7 +127,7 @@ class Layout:
         The solver sees designs with orthogonal columns, so that neither the reference level
         nor a covariate such as the calendar year makes its work ill-conditioned.
         """
-        if all(each.plain for each in self.predictors if each.free):
+        if all(each.is_coordinate for each in self.predictors if each.free):
             return np.eye(len(self.names))
         blocks = []
         for design in (each.design for each in self.predictors if each.free):
@@ -163,7 +163,7 @@ class Layout:
             if not predictor.free:
                 continue
             target = np.atleast_2d(value) - predictor.offset
-            if predictor.plain and target.shape[1] == 1:
+            if predictor.is_coordinate and target.shape[1] == 1:
                 blocks.append(target)
                 continue
             if len(predictor.design) == 1:

@@ -1,4 +1,4 @@
-"""A model's options, checked and brought to one plain spelling."""
+"""A model's options, checked and brought to one spelling."""
 
 import math
 from collections.abc import Mapping
@@ -80,7 +80,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         error=error,
         weights=weights,
         fixed={name: number(f"fixed[{name!r}]", value) for name, value in fixed.items()},
-        bounds={name: limits_of(name, limits) for name, limits in bounds.items()},
+        bounds={name: read_range(name, limits) for name, limits in bounds.items()},
         constants=constants,
         drop_missing=choose("missing", given.get("missing", "drop"), ["drop", "raise", "none"])
         == "drop",
@@ -163,7 +163,7 @@ def as_mapping(option: str, value: Any, example: str) -> dict[str, Any]:
     return {} if value is None else dict(value.items())
 
 
-def limits_of(name: str, limits: Any) -> tuple[float, float]:
+def read_range(name: str, limits: Any) -> tuple[float, float]:
     """Return a parameter's bounds, infinite where a side is open."""
     try:
         lower, upper = limits

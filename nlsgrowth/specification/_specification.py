@@ -67,7 +67,7 @@ def specify(
             sample.size <= 0,
             "a size of zero or less",
             "Multiplicative error takes logarithms: correct it, or use error='additive'.",
-            codes=sample.size_term.plain,
+            codes=sample.size_term.is_column,
         )
         response = np.log(sample.size)
     cells, cell_of_row = gather(sample.places, response, sample.weights)
@@ -149,7 +149,7 @@ class Specification:
         """The rows, each as a cell."""
         return one_cell_each(self.sample.places, self.response, self.sample.weights)
 
-    def plain_options(self) -> dict[str, Any]:
+    def saved_options(self) -> dict[str, Any]:
         """Return the options as built-in types, with the constants under one key."""
         options = self.options
         return {
@@ -168,7 +168,7 @@ class Specification:
         """Return a model of the same rows with other options, or of another curve."""
         sample = self.sample
         subset = None if sample.used.all() else sample.used
-        options = {**self.plain_options(), "subset": subset, **changes}
+        options = {**self.saved_options(), "subset": subset, **changes}
         options |= options.pop("constants")
         scope, analytic = sample.scope.again(), self.equation.analytic
         family = family or self.family
