@@ -34,7 +34,7 @@ class AmbiguousDatesError(DataError):
     """Day and month could be read in either order."""
 
 
-def readings(value: Any, numbers: bool = True) -> Readings:
+def readings(value: object, numbers: bool = True) -> Readings:
     """Read one value; with `numbers`, also 20150115 and a spreadsheet's serial."""
     date = None
     if isinstance(value, datetime.date | np.datetime64):
@@ -50,7 +50,7 @@ def readings(value: Any, numbers: bool = True) -> Readings:
     return Readings(date, date)
 
 
-def is_year(value: Any) -> bool:
+def is_year(value: object) -> bool:
     """Tell a number that could be a year, also as R names a column: X2001."""
     return re.fullmatch(r"X?(1[89]|20)\d\d(\.\d+)?", str(value).strip()) is not None
 
@@ -167,7 +167,7 @@ def as_dates(values: pd.Series, dayfirst: bool | None = None, remedy: str = "") 
     return pd.Series(table[codes], values.index, name=values.name)
 
 
-def _order(found: Sequence[Readings], spelt: Sequence[Any], name: str, remedy: str) -> bool:
+def _order(found: Sequence[Readings], spelt: Sequence[object], name: str, remedy: str) -> bool:
     """Tell from the dates themselves whether the day comes first."""
     _refuse_year_first(spelt, name, remedy)
     pairs = list(zip(spelt, found, strict=True))
@@ -190,7 +190,7 @@ def _order(found: Sequence[Readings], spelt: Sequence[Any], name: str, remedy: s
     return not month
 
 
-def _refuse_year_first(spelt: Sequence[Any], name: str, remedy: str) -> None:
+def _refuse_year_first(spelt: Sequence[object], name: str, remedy: str) -> None:
     """Stop at dates such as 21-03-15 whose first number is as steady as a year.
 
     Dashes come with either order; other marks seldom follow a year, so they need more evidence.
@@ -208,7 +208,7 @@ def _refuse_year_first(spelt: Sequence[Any], name: str, remedy: str) -> None:
         )
 
 
-def decimal_years(dates: Any) -> Array:
+def decimal_years(dates: object) -> Array:
     """Return year + (day of the year - 1) / days in that year."""
     index = pd.DatetimeIndex(dates)
     return np.asarray(

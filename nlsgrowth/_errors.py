@@ -61,7 +61,7 @@ def cause_of(error: BaseException) -> str:
     return str(error).splitlines()[0][:80] if str(error) else type(error).__name__
 
 
-def listing(items: Iterable[Any], most: int = 6, last: str = "and") -> str:
+def listing(items: Iterable[object], most: int = 6, last: str = "and") -> str:
     """Join items as a sentence does, cutting a long list short."""
     items = list(items)
     words = [str(item) for item in items[:most]]
@@ -70,7 +70,7 @@ def listing(items: Iterable[Any], most: int = 6, last: str = "and") -> str:
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
-def rows_text(rows: Sequence[Any]) -> str:
+def rows_text(rows: Sequence[object]) -> str:
     """Name rows by their labels."""
     return f"row{'s' if len(rows) > 1 else ''} {listing(rows)}"
 
@@ -91,7 +91,7 @@ def if_a_code(column: Any, values: Sequence[Any]) -> str:
     return f"If it is a code for a missing value, {declaration({str(column): values})}."
 
 
-def suggestion(word: Any, choices: Iterable[Any]) -> str:
+def suggestion(word: object, choices: Iterable[object]) -> str:
     """Propose the choice nearest to a misspelt word, or else list the choices."""
     choices = list(dict.fromkeys(choices))
     folded = {str(choice).casefold(): choice for choice in choices}
@@ -101,7 +101,7 @@ def suggestion(word: Any, choices: Iterable[Any]) -> str:
     return f"Choose from {listing(map(repr, choices), most=20, last='or')}." if choices else ""
 
 
-def choose(option: str, value: Any, choices: Iterable[str]) -> str:
+def choose(option: str, value: object, choices: Iterable[str]) -> str:
     """Return the choice that an option's value names, whatever its letter case."""
     choices = list(choices)
     for choice in choices:

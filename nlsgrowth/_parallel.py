@@ -13,14 +13,14 @@ Result = TypeVar("Result")
 _QUIET_SECONDS = 1.0
 
 
-def whole_number(option: str, value: Any, least: int) -> int:
+def whole_number(option: str, value: object, least: int) -> int:
     """Return an option's value as a whole number of at least `least`."""
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise DataError(f"{option} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 
 
-def chosen_seed(seed: Any) -> int:
+def chosen_seed(seed: object) -> int:
     """Return the seed as a number that can be reported, drawing one if none is given."""
     if seed is None or isinstance(seed, np.random.Generator):
         return int(np.random.default_rng(seed).integers(2**32))
@@ -33,7 +33,7 @@ def generator_for(seed: int, piece: int) -> np.random.Generator:
 
 
 def run(
-    work: Callable[[Any], Result], pieces: Sequence[Any], n_jobs: int | None, label: str
+    work: Callable[[Any], Result], pieces: Sequence[object], n_jobs: int | None, label: str
 ) -> list[Result]:
     """Return ``work(piece)`` for each piece, in order. None leaves `n_jobs` to joblib's config."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):

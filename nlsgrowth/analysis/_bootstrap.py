@@ -1,7 +1,8 @@
 """The bootstrap of a fit."""
 
+from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -17,8 +18,10 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._covariance import leverages
 from nlsgrowth.inference._percentiles import bca_levels, check_replicates, quantile_limits
 from nlsgrowth.inference._resampling import KINDS, Resampler
+from nlsgrowth.plots._style import Panels
 from nlsgrowth.plots._uncertainty import plot_pairs
 from nlsgrowth.solver._cells import numbered
+from nlsgrowth.specification._family import Shape
 from nlsgrowth.text._rendering import Summary
 from nlsgrowth.text._tabulated import text_table
 
@@ -263,7 +266,7 @@ class Bootstrap(Derived):
             )
         rows = Predictions(self._fit, exog)
 
-        def on_charts(shapes: Any) -> Array:
+        def on_charts(shapes: Sequence[Shape]) -> Array:
             sizes = rows.sizes_on([shape.size for shape in shapes], self.nrep)
             # Between the fit's own values of a covariate, only the coefficients give a curve.
             return np.where(
@@ -280,13 +283,13 @@ class Bootstrap(Derived):
         title = f"{self.kind.capitalize()} bootstrap"
         return Summary(title, [lead], [text_table(table, 6)], self._notes())
 
-    def plot(self, axes: Any = None, names: Any = None) -> Any:
+    def plot(self, axes: Panels | None = None, names: Any = None) -> Panels:
         """Draw the replicates of each pair of parameters, or of those named; return the axes."""
         names = list(self._own.index[:6] if names is None else names)
         refuse_unknown(names, self._own.index, "The plot")
         return plot_pairs(axes, self.params[names], self._fit.estimates[names])
 
-    def __getstate__(self) -> Any:
+    def __getstate__(self) -> NoReturn:
         raise TypeError("A bootstrap has no saved format. Keep the fit and the seed, or .params.")
 
     def __repr__(self) -> str:

@@ -49,14 +49,14 @@ class Derived:
 
     _fit: Fit
 
-    def _with_intervals(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
+    def _with_intervals(self, quantity: Quantity, **options: object) -> pd.DataFrame:
         raise NotImplementedError
 
     def _feature(
         self,
         feature: Callable[[Shape], Sequence[Array]],
         labels: pd.Index | None,
-        exog: Any,
+        exog: object,
         undefined: Callable[[float, Any], str],
         options: dict[str, Any],
     ) -> pd.DataFrame:
@@ -225,5 +225,5 @@ def _numbers(name: str, given: Any) -> pd.Index:
     return pd.Index([number(name, each) for each in np.ravel(given).tolist()], name=name)
 
 
-def _no_asymptote(*_: Any) -> str:
+def _no_asymptote(*_: object) -> str:
     return "The fitted curve has no asymptote."

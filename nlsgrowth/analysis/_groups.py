@@ -1,7 +1,6 @@
 """The curves of a fit that are worth showing one by one, each with a label."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +26,7 @@ class Groups:
     of_row: Array | None = None
 
     @classmethod
-    def of(cls, spec: Specification, exog: Any = None) -> "Groups":
+    def of(cls, spec: Specification, exog: object = None) -> "Groups":
         """Take the rows of `exog`, or else the fit's groups with numeric covariates at medians."""
         sample = spec.sample
         if not sample.covariates:

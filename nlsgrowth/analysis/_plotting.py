@@ -1,7 +1,6 @@
 """The tables behind a fit's figures."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._prediction import predict
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.plots._curves import Series, name_curves, plot_curves, plot_residuals
-from nlsgrowth.plots._style import Axes, panels
+from nlsgrowth.plots._style import Axes, Panels, panels
 
 _BANDS = {
     "both": ("mean_ci", "obs_ci"),
@@ -86,7 +85,7 @@ def _increments(fit: Fit, along: int, bands: tuple[str, ...], alpha: float) -> l
     return series
 
 
-def plot_increments(fit: Fit, axes: Any, bands: tuple[str, ...], alpha: float) -> Any:
+def plot_increments(fit: Fit, axes: Panels | None, bands: tuple[str, ...], alpha: float) -> Panels:
     """Draw tagged fish's increments against their length at release and their time at liberty."""
     axes, bands = panels(axes, 2, 2, (5.0, 4.0)), bands[:1]
     names = [f"length at release ({fit.spec.sample.labels[0]})", "time at liberty"]
@@ -113,7 +112,7 @@ def plot_fits(ax: Axes | None, fits: Mapping[str, Fit]) -> Axes:
     return ax
 
 
-def plot_fit_residuals(fit: Fit, axes: Any) -> Any:
+def plot_fit_residuals(fit: Fit, axes: Panels | None) -> Panels:
     """Draw the four panels of residuals."""
     sample, residuals = fit.spec.sample, fit.pearson_residuals
     if not np.isfinite(residuals).all():

@@ -1,5 +1,6 @@
 """Predicted sizes, with confidence and prediction intervals."""
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -29,7 +30,7 @@ def two_sided(statistics: Array, df: float | None) -> Array:
 class Predictions:
     """A fit's curve at the rows of the fit or at new ones; NaN where a value is missing."""
 
-    def __init__(self, fit: Fit, data: Any) -> None:
+    def __init__(self, fit: Fit, data: object) -> None:
         self._fit, self._spec, self._data = fit, fit.spec, data
         spec = fit.spec
         self.places: Places
@@ -104,7 +105,7 @@ class Predictions:
         spread[..., self._complete] = values[..., self._rows]
         return spread
 
-    def sizes_on(self, curves: Any, count: int = 1) -> Array:
+    def sizes_on(self, curves: Sequence[Callable[..., Numeric]], count: int = 1) -> Array:
         """Return what `sizes_at` does, for `count` curves in each of the fit's groups."""
         sizes = np.full((count, len(self.places)), np.nan)
         for group, curve in enumerate(curves):
@@ -220,7 +221,7 @@ class PredictionResults:
 
 
 def predict(
-    fit: Fit, exog: Any = None, which: str = "curve", weights: Any = None
+    fit: Fit, exog: object = None, which: str = "curve", weights: object = None
 ) -> PredictionResults:
     """Return predicted sizes with their intervals; the arguments are `GrowthResults.predict`'s."""
     predictions, which = Predictions(fit, exog), what_to_predict(fit, which)

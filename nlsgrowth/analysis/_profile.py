@@ -14,7 +14,7 @@ from nlsgrowth.analysis._prediction import critical_value
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._profile import BOUND, FOUND, OPEN, Profiler
-from nlsgrowth.plots._style import Axes
+from nlsgrowth.plots._style import Axes, Panels
 from nlsgrowth.plots._uncertainty import plot_profiles, plot_region
 from nlsgrowth.specification._family import Shape, asymptote_of
 from nlsgrowth.specification._options import unknown_parameter
@@ -65,7 +65,7 @@ class ProfileSearch:
     def escaped(self, points: Array, pushes: Array) -> Array:
         """Mark the points at which the curve has run off, as far as the parameter pushed goes."""
         spec, layout = self.spec, self.spec.layout
-        lost: Any = np.zeros((len(points), 1), dtype=bool)
+        lost: Array = np.zeros((len(points), 1), dtype=bool)
         if not len(points) or spec.family.chart is None:
             return lost[:, 0]
         shape = spec.shapes(points @ layout.basis.T)
@@ -85,7 +85,7 @@ class ProfileSearch:
             # A broken line changes no more, until its arithmetic overflows.
             power = getattr(shape, "b", getattr(shape, "d", 0))
             lost = lost | np.isin(pushed, ["a", "b", "d", "K"]) & (abs(power) > _BROKEN)
-        return lost.any(axis=1)
+        return np.asarray(lost.any(axis=1))
 
     def barred(self, points: Array, pushes: Array) -> Array:
         """Mark the points at which an asymptote was pushed down across zero."""
@@ -250,7 +250,7 @@ class Profile(Tabulated):
         table.insert(0, "estimate", fit.estimates)
         super().__init__(f"Profile limits ({100 * (1 - alpha):g}%)", table, notes)
 
-    def plot(self, axes: Any = None) -> Any:
+    def plot(self, axes: Panels | None = None) -> Panels:
         """Draw each profile beside Wald's approximation, and return the axes."""
         return plot_profiles(axes, self.points, self.table.assign(error=self._errors), self._level)
 

@@ -17,7 +17,7 @@ from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import fit_quietly
 from nlsgrowth.model._results import fit_of
 from nlsgrowth.plots._regression import plot_line
-from nlsgrowth.plots._style import Axes, panels
+from nlsgrowth.plots._style import Axes, Panels, panels
 from nlsgrowth.specification._options import number
 from nlsgrowth.specification._specification import specify
 from nlsgrowth.text._tabulated import Tabulated, reasons
@@ -60,7 +60,7 @@ class LinearEstimate(Tabulated):
 
 
 class _Line:
-    def __init__(self, points: dict[str, Any]) -> None:
+    def __init__(self, points: dict[str, np.ndarray]) -> None:
         self.points = pd.DataFrame(points)
         x, y = self.points.to_numpy().T
         if not np.ptp(x) > 0:
@@ -80,7 +80,7 @@ class _Means:
     d: float
 
     @classmethod
-    def of(cls, sample: Sample, d: float, age_class: Any) -> "_Means":
+    def of(cls, sample: Sample, d: float, age_class: float | None) -> "_Means":
         if number("d", d) <= 0 or (age_class is not None and number("age_class", age_class) <= 0):
             raise DataError("d and age_class must be above zero.")
         slots = (
@@ -106,7 +106,9 @@ class _Means:
     def label(self) -> str:
         return self.sample.size_term.code + ("" if self.d == 1 else f"^{self.d:g}")
 
-    def estimate(self, title: str, line: _Line, limit: float, rate: float, note: str = "") -> Any:
+    def estimate(
+        self, title: str, line: _Line, limit: float, rate: float, note: str = ""
+    ) -> LinearEstimate:
         if not (rate > 0 and limit > 0):
             raise DataError(_NO_SLOWING)
         Linf = limit ** (1 / self.d)
@@ -120,14 +122,14 @@ class _Means:
         return listing(f"{age:g}" for age in self.age[self.powered >= limit])
 
 
-def _sample(formula: str, scope: Scope, weights: Any, subset: Any) -> Sample:
+def _sample(formula: str, scope: Scope, weights: object, subset: object) -> Sample:
     if weights is not None and not isinstance(weights, str):
         weights = scope.add_vector(weights, "weights")
     return Sample(formula, scope, {}, weights, subset, drop_missing=True)
 
 
 def _screened(
-    method: Callable[[_Means], LinearEstimate], sample: Sample, d: float, age_class: Any
+    method: Callable[[_Means], LinearEstimate], sample: Sample, d: float, age_class: float | None
 ) -> LinearEstimate:
     """Apply a method, after any warning on the rows, which may be why it has no answer."""
     notes = warn_of_suspects(sample, lambda rows: method(_Means.of(rows, d, age_class)).params)
@@ -292,7 +294,7 @@ class ClassicalEstimates(Tabulated):
 
     estimates: dict[str, Any]
 
-    def plot(self, axes: Any = None) -> Any:
+    def plot(self, axes: Panels | None = None) -> Panels:
         """Draw each linear method that has an answer, and return the axes."""
         lines = [each for each in self.estimates.values() if isinstance(each, LinearEstimate)]
         if not lines:
@@ -339,7 +341,7 @@ def classical_estimates(
     """
     scope = caller_scope(data, 0)
     means = _Means.of(_sample(formula, scope, weights, subset), d, age_class)
-    curve: Any = VonBertalanffy if d == 1 else AllometricVonBertalanffy
+    curve = VonBertalanffy if d == 1 else AllometricVonBertalanffy
     options = {"weights": means.sample.weights_column, "subset": subset}
     options["fixed"] = {} if d == 1 else {"d": d}
     results = fit_quietly(curve, specify(family_of(curve), formula, scope.again(), options))

@@ -29,7 +29,7 @@ _DATE_PARTS = {
 }
 
 
-def _mentioned(table: FileTable, texts: list[Any]) -> list[str]:
+def _mentioned(table: FileTable, texts: list[str | None]) -> list[str]:
     """Return the columns that the formula and the flags may name, whole or within expressions."""
     words = [
         w
@@ -83,7 +83,7 @@ def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str) -> str:
     gaps = [str(each.name) for each in (column(frame, age), *parts) if each.isna().any()]
     frame.attrs["gaps_from"] = {matching_name(age, frame.columns): gaps or [age]}
     ages, coded = column(frame, age), _coded_ages(given.formula, frame)
-    corrected: Any = ng.correct_age(
+    corrected = ng.correct_age(
         ages.mask(coded),
         birthday=(int(born[1]), int(born[2])),
         calendar=given.calendar,
@@ -171,7 +171,11 @@ def _predictions(fit: ng.GrowthResults, given: SimpleNamespace) -> pd.DataFrame:
 
 
 def _fit_each(
-    given: SimpleNamespace, output: Output, curve: Any, frame: pd.DataFrame, options: Any
+    given: SimpleNamespace,
+    output: Output,
+    curve: type[ng.GrowthModel],
+    frame: pd.DataFrame,
+    options: dict[str, Any],
 ) -> None:
     single = ("report", "plot", "predict", "at", "profile", "replicates", "cov_type", "cluster")
     if used := [name for name in single if getattr(given, name)]:
@@ -244,7 +248,7 @@ def run_compare(given: SimpleNamespace) -> None:
     with output_of(given) as output:
         curves = [curve_named(name) for text in given.curve or () for name in text.split(",")]
         frame, options = _prepare(given, output, given.groups)
-        result: Any
+        result: ng.ModelComparison | ng.GroupComparison
         if given.groups is None:
             result = ng.compare_models(given.formula, frame, curves or None, **options)
         elif len(curves) > 1:

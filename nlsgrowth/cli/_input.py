@@ -1,7 +1,7 @@
 """From flags to the library's arguments."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from types import SimpleNamespace
 from typing import Any
 
@@ -30,7 +30,7 @@ def read(given: SimpleNamespace, ages: str | None = None, labels: Iterable[str] 
     return table
 
 
-def curve_named(name: str) -> Any:
+def curve_named(name: str) -> "type[ng.GrowthModel]":
     """Find a curve by its short name or its class's, whatever the case and punctuation."""
 
     def folded(text: str) -> str:
@@ -79,14 +79,14 @@ def fixed_and_bounds(given: SimpleNamespace) -> dict[str, Any]:
     return {"fixed": fixed, "bounds": bounds}
 
 
-def _setting(text: str) -> Any:
+def _setting(text: str) -> float | bool | str:
     try:
         return float(text)
     except ValueError:
         return {"true": True, "false": False}.get(text.casefold(), text)
 
 
-def _by(texts: list[str] | None, columns: Any) -> Any:
+def _by(texts: list[str] | None, columns: Container[str]) -> dict[str, str] | str | None:
     named = [
         None if t in columns else re.fullmatch(r"\s*(\w+)\s*=(?!=)(.+)", t) for t in texts or ()
     ]
@@ -97,7 +97,7 @@ def _by(texts: list[str] | None, columns: Any) -> Any:
     return texts[0] if texts else None
 
 
-def model_options(given: SimpleNamespace, columns: Any) -> dict[str, Any]:
+def model_options(given: SimpleNamespace, columns: Container[str]) -> dict[str, Any]:
     """Read the flags that describe a growth model, leaving out those that were not given."""
     options = {name: getattr(given, name) for name in ("form", "error", "variance", "weights")}
     options |= {"by": _by(given.by, columns), "time": given.time, **fixed_and_bounds(given)}

@@ -27,7 +27,7 @@ _FIGURES = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
 _TARGETS = ("report", "plot", "predict", "table")
 
 
-def json_value(value: Any) -> Any:
+def json_value(value: object) -> Any:
     """Return a value as strict JSON has it, with null for what is not finite."""
     if isinstance(value, pd.DataFrame):
         return json_value(with_index(value).to_dict("records"))
@@ -56,7 +56,7 @@ def with_index(table: pd.DataFrame) -> pd.DataFrame:
 def as_csv(table: pd.DataFrame) -> bytes:
     """Write a table so that a spreadsheet runs none of its cells."""
 
-    def cell(value: Any) -> str:
+    def cell(value: object) -> str:
         return "" if pd.isna(value) else spreadsheet_text(str(value))
 
     text, table = io.StringIO(), with_index(table)

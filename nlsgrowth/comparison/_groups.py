@@ -13,6 +13,7 @@ from nlsgrowth.data._terms import caller_scope, group_code
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
 from nlsgrowth.model._results import GrowthResults, fit_of
+from nlsgrowth.plots._style import Axes
 from nlsgrowth.specification._options import as_mapping
 from nlsgrowth.specification._specification import Specification, specify
 from nlsgrowth.text._tabulated import Tabulated
@@ -99,7 +100,7 @@ class GroupComparison(Tabulated):
     def _shown(self) -> list[pd.DataFrame]:
         return [self.table, self.ladder[["k", "llf", "aicc", "delta", "weight", "converged"]]]
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
+    def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw each group's own curve, as `GrowthResults.plot` does, and return the axes."""
         return self._general.plot(ax, **options)
 

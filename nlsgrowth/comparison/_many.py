@@ -123,7 +123,7 @@ class ManyFits(Tabulated):
     def __iter__(self) -> Iterator[Any]:
         return iter(self.table.index)
 
-    def __getitem__(self, group: Any) -> GrowthResults:
+    def __getitem__(self, group: object) -> GrowthResults:
         index = self.table.index
         if group not in index or not isinstance(position := index.get_loc(group), int | np.integer):
             raise DataError(f"There is no group {group!r}. {suggestion(group, index[:1000])}")

@@ -1,6 +1,6 @@
 """Many curves on the same fish: their ranking, and averages over them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from functools import partial
 from operator import attrgetter
@@ -26,6 +26,7 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import fit_quietly
 from nlsgrowth.model._results import GrowthResults, fit_of
+from nlsgrowth.plots._style import Axes
 from nlsgrowth.specification._specification import specify
 from nlsgrowth.tagging._fabens import Fabens, Troynikov, Wang
 from nlsgrowth.tagging._inverse_logistic import InverseLogistic
@@ -47,14 +48,19 @@ class ModelComparison(Tabulated):
     fits : dict of GrowthResults
     """
 
-    def __init__(self, fits: Mapping[str, GrowthResults | str], kinds: Mapping[str, Any]) -> None:
+    def __init__(
+        self, fits: Mapping[str, GrowthResults | str], kinds: Mapping[str, tuple[str, str]]
+    ) -> None:
         self.fits = {name: fit for name, fit in fits.items() if not isinstance(fit, str)}
         self._fits = {name: fit_of(each) for name, each in self.fits.items()}
         require_same_rows(list(self._fits.values()))
         table = ranked(fits)
         table.insert(0, "curve", [kinds[name][0] for name in table.index])
         table.insert(1, "error", [kinds[name][1] for name in table.index])
-        figures: dict[str, Any] = {"rmse": attrgetter("rmse"), "mae": attrgetter("mae")}
+        figures: dict[str, Callable[[Fit], float]] = {
+            "rmse": attrgetter("rmse"),
+            "mae": attrgetter("mae"),
+        }
         for column, figure in {**figures, "runs_pvalue": _runs}.items():
             values = {name: figure(fit) for name, fit in self._fits.items() if fit.converged}
             table.insert(len(table.columns) - 2, column, pd.Series(values, dtype=float))
@@ -158,7 +164,7 @@ class ModelComparison(Tabulated):
         table = {"estimate": mean, "std_err": error, "lower": mean - reach, "upper": mean + reach}
         return pd.DataFrame(table, index)
 
-    def plot(self, ax: Any = None, most: int = 5) -> Any:
+    def plot(self, ax: Axes | None = None, most: int = 5) -> Axes:
         """Draw the data and the `most` best curves, and return the axes."""
         weights = self._weights().iloc[:most]
         return plot_fits(ax, {f"{n}: {w:.2f}": self._fits[n] for n, w in weights.items()})
@@ -181,7 +187,7 @@ def _runs(fit: Fit) -> float:
         return np.nan
 
 
-def _constants(curve: Any, options: Mapping[str, Any]) -> set[str]:
+def _constants(curve: object, options: Mapping[str, Any]) -> set[str]:
     """Name a curve's own options, in the form that is asked for."""
     try:
         return set(family_of(curve).form(options.get("form"), options).constants)

@@ -1,8 +1,7 @@
 """What the meaning of a group's coefficients rests on, and whether all groups share it."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,8 +19,8 @@ class Settings:
     """
 
     constants: dict[str, float]
-    levels: dict[str, tuple[Any, ...]]
-    baselines: dict[str, Any]
+    levels: dict[str, tuple[Hashable, ...]]
+    baselines: dict[str, Hashable]
     row_dependent_term: str | None
 
 
@@ -42,7 +41,7 @@ def settings_of(spec: Specification, constants: Sequence[str]) -> Settings:
     return Settings(found, levels, baselines, spec.sample.row_dependent_term)
 
 
-def _lacking_levels(settings: pd.Series) -> dict[Any, str]:
+def _lacking_levels(settings: pd.Series) -> dict[Hashable, str]:
     """Explain the groups that lack a level of contrasts, such as Sum, that weigh every level."""
     reasons = {}
     for name in {n for each in settings for n in each.levels if n not in each.baselines}:

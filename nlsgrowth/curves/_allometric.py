@@ -1,12 +1,12 @@
 """Von Bertalanffy's curve for a fish that changes shape (Alagaraja and Jhingran 1976)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from nlsgrowth._errors import DataError
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import SchnuteChart, broken_line
 from nlsgrowth.curves._smooth import exprel, logrel, share
@@ -35,7 +35,7 @@ class _Chart:
     least squares often puts a weight.
     """
 
-    def __init__(self, cells: Cells, logarithmic: bool, known: Mapping[str, Any]) -> None:
+    def __init__(self, cells: Cells, logarithmic: bool, known: Constants) -> None:
         self._n, d = known.get("n", 1.0), known.get("d", "estimate")
         if (d != "estimate" and d <= 0) or self._n <= 0:
             raise DataError("The exponents d and n must be above zero.")
@@ -48,7 +48,7 @@ class _Chart:
         self.plausible = self._plain.plausible
         self.equation = Equation(self._size)
 
-    def _size(self, age: Numeric, end: Numeric, drop: Numeric, rate: Numeric, *free: Any) -> Any:
+    def _size(self, age: Numeric, end: Numeric, drop: Numeric, rate: Numeric, *free: object) -> Any:
         power: Numeric = free[0] if free else self._power
         position = (age - self._plain.first) / self._plain.span
         fall = drop * np.exp(-rate * position) * share(1 - position, rate)

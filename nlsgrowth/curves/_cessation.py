@@ -1,11 +1,11 @@
 """Von Bertalanffy's curve with a yearly pause in growth (Pauly and others 1992)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.curves._cycles import TURN, CycleChart, cycle_remarks, whole_cycles, with_periods
 from nlsgrowth.curves._warped import last_root
 from nlsgrowth.model._growth_model import GrowthModel
@@ -46,7 +46,7 @@ def _canonical(
 class _Chart(CycleChart):
     """The coordinates are the angle of fastest growth and the pause's share of the period."""
 
-    def __init__(self, cells: Cells, logarithmic: bool, known: Mapping[str, Any]) -> None:
+    def __init__(self, cells: Cells, logarithmic: bool, known: Constants) -> None:
         super().__init__(1, ("ts", "NGT"), cells, logarithmic, known)
         self.limit(*self.ranges, (self.split + 1, 0.0, _LONGEST_PAUSE))
 

@@ -6,7 +6,6 @@ linear for a given rate, so a scan over rate and power finds every basin.
 """
 
 import math
-from collections.abc import Mapping
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import minimum_filter
 
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.curves._smooth import exprel, log_power_mean, log_rise, share, share_and_slope
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
@@ -259,7 +258,7 @@ def broken_line(shape: Shape, evidence: Evidence) -> Array:
 
 
 def asymptotic_chart(
-    power: float, cells: Cells, logarithmic: bool, known: Mapping[str, Any]
+    power: float, cells: Cells, logarithmic: bool, known: Constants
 ) -> SchnuteChart:
     """Return the chart for power 1 (von Bertalanffy), 0 (Gompertz) or -1 (logistic)."""
     return SchnuteChart(cells, logarithmic, power, linear=power == 1)

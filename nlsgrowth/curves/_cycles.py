@@ -1,6 +1,6 @@
 """What seasonal curves share: the search for a cycle, its canonical phase, and its cautions."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nlsgrowth._errors import listing
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import asymptotic_chart
 from nlsgrowth.curves._warped import WarpedChart, every_pair
@@ -106,7 +106,7 @@ class CycleChart(WarpedChart):
         names: tuple[str, str],
         cells: Cells,
         logarithmic: bool,
-        known: Mapping[str, Any],
+        known: Constants,
     ) -> None:
         self.estimated = known["period"] == "estimate"
         self.period = known.get("P") if self.estimated else known["period"]

@@ -1,11 +1,10 @@
 """Richards' curve and its forms."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import SchnuteChart, broken_line
 from nlsgrowth.curves._smooth import logrel
@@ -22,7 +21,7 @@ def _richards(t: Numeric, Linf: Numeric, K: Numeric, t0: Numeric, b: Numeric) ->
 
 
 class _Chart(SchnuteChart):
-    def __init__(self, cells: Cells, logarithmic: bool, known: Mapping[str, Any]) -> None:
+    def __init__(self, cells: Cells, logarithmic: bool, known: Constants) -> None:
         power = -known["b"] if "b" in known else None
         super().__init__(cells, logarithmic, power, linear=power == 1)
         self.holds = frozenset(known.keys() & {"b"})

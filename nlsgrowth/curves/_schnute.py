@@ -1,12 +1,11 @@
 """Schnute's curve and its four cases."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from nlsgrowth._typing import Numeric
+from nlsgrowth._typing import Constants, Numeric
 from nlsgrowth.curves._charts import SchnuteChart, broken_line
 from nlsgrowth.curves._smooth import log_rise, share
 from nlsgrowth.model._growth_model import GrowthModel
@@ -33,7 +32,7 @@ def _schnute(
     )
 
 
-def _chart(cells: Cells, logarithmic: bool, known: Mapping[str, Any]) -> SchnuteChart:
+def _chart(cells: Cells, logarithmic: bool, known: Constants) -> SchnuteChart:
     chart = SchnuteChart(cells, logarithmic, known.get("b"), known.get("a"), known.get("b") == 1)
     chart.holds = frozenset(known.keys() & {"a", "b"})
     chart.names = tuple(name for name in ("L1", "L2", "a", "b") if name not in chart.holds)

@@ -1,13 +1,12 @@
 """Schnute and Richards' (1990) curve: Richards' curve in a power of age."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from nlsgrowth._errors import DataError
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import SchnuteChart
 from nlsgrowth.curves._warped import WarpedChart
@@ -34,7 +33,7 @@ class _Chart(WarpedChart):
     )
     instead = ("Richards",)
 
-    def __init__(self, cells: Cells, logarithmic: bool, known: Mapping[str, Any]) -> None:
+    def __init__(self, cells: Cells, logarithmic: bool, known: Constants) -> None:
         if cells.age[0] < 0:
             raise DataError(
                 "Schnute and Richards' curve takes a power of age, so none may be negative."

@@ -1,12 +1,12 @@
 """Curves with a sine wave in their rate of growth."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.curves._cycles import (
     TURN,
     CycleChart,
@@ -55,9 +55,7 @@ def _exponent(t: Numeric, K: Numeric, t0: Numeric, C: Numeric, S: Numeric, P: Nu
 class _WaveChart(CycleChart):
     """The wave's coordinates are the sine and cosine parts of Somers' C."""
 
-    def __init__(
-        self, power: float, cells: Cells, logarithmic: bool, known: Mapping[str, Any]
-    ) -> None:
+    def __init__(self, power: float, cells: Cells, logarithmic: bool, known: Constants) -> None:
         self._somers = power == 1
         names = ("C", "ts" if self._somers else "S")
         super().__init__(power, names, cells, logarithmic, known)

@@ -1,12 +1,12 @@
 """Von Bertalanffy's curve with a rate that changes once (Laslett, Eveson and Polacheck 2002)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import asymptotic_chart
 from nlsgrowth.curves._warped import WarpedChart, last_root
@@ -43,7 +43,7 @@ class _Chart(WarpedChart):
     )
     instead = ("VonBertalanffy",)
 
-    def __init__(self, cells: Cells, logarithmic: bool, known: Mapping[str, Any]) -> None:
+    def __init__(self, cells: Cells, logarithmic: bool, known: Constants) -> None:
         self._b = known["b"] if known.get("b", 0) > 0 else None
         names = ["K1", "a", *["b"] * (self._b is None)]
         super().__init__(asymptotic_chart(1, cells, logarithmic, {}), names)

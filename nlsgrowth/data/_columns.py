@@ -17,7 +17,7 @@ from nlsgrowth._typing import Array
 UNIT = re.compile(r"[cm]?m|in(ch(es)?)?|[km]?g|lbs?|y|yrs?|years?|d|days?|months?|n", re.IGNORECASE)
 
 
-def as_frame(data: Any) -> pd.DataFrame:
+def as_frame(data: object) -> pd.DataFrame:
     """Accept whatever table pandas can read as one."""
     if isinstance(data, pd.DataFrame):
         return data
@@ -46,7 +46,7 @@ def missing_column(name: str, frame: pd.DataFrame) -> DataError:
     return DataError(f"There is no column {name!r}. {suggestion(name, frame.columns)}", name)
 
 
-def matching_name(name: Any, names: Iterable[Any]) -> Any:
+def matching_name(name: object, names: Iterable[object]) -> Any:
     """Find the one name that differs only in case, punctuation or a unit in brackets; else None."""
     names = list(names)
     if name in names or not isinstance(name, str):
@@ -168,7 +168,7 @@ def without_gaps(values: pd.Series) -> pd.Series:
     return one_spelling(values.astype(object).astype("category"))
 
 
-def _composed(label: Any) -> Any:
+def _composed(label: object) -> Any:
     return unicodedata.normalize("NFC", label) if isinstance(label, str) else label
 
 
@@ -184,7 +184,7 @@ def one_spelling(values: pd.Series) -> pd.Series:
     return joined.astype(pd.CategoricalDtype(list(composed))) if is_category else joined
 
 
-def spelt_as(values: pd.Series, labels: Iterable[Any]) -> pd.Series:
+def spelt_as(values: pd.Series, labels: Iterable[object]) -> pd.Series:
     """Store the accents of new rows' labels as those of the fit's `labels` are stored."""
     if values.isin(labels).all():
         return values

@@ -14,7 +14,9 @@ _BINNING = re.compile(r"(?<![\w.])((?:\w+\.)?q?cut)\(")
 class _Bins:
     """pandas' ``cut`` or ``qcut``, with the limits that it chose for the fit kept for new rows."""
 
-    def memorize_chunk(self, binning: Any, values: Any, *arguments: Any, **options: Any) -> None:
+    def memorize_chunk(
+        self, binning: object, values: object, *arguments: object, **options: object
+    ) -> None:
         """Find the limits, if the function is pandas' and the formula leaves them to it."""
         self.limits = None
         bins: Any = arguments[0] if arguments else options.get("bins")
@@ -47,6 +49,6 @@ class Factor(patsy.EvalFactor):
         """Return the code as the user wrote it."""
         return self._written
 
-    def memorize_chunk(self, state: Any, which_pass: int, data: Any) -> None:
+    def memorize_chunk(self, state: object, which_pass: int, data: object) -> None:
         """Learn, as patsy asks of a factor."""
         super().memorize_chunk(state, which_pass, self._reference or data)

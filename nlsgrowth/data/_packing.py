@@ -67,7 +67,7 @@ def unpack_values(packed: dict[str, Any]) -> pd.Index:
     return pd.Index(packed["values"], tupleize_cols=False)
 
 
-def pack_label(label: Any) -> Any:
+def pack_label(label: object) -> Any:
     """Return a row's label or a group's name as a built-in type, or else as its text."""
     if isinstance(label, np.generic):
         return label.item()
@@ -91,7 +91,7 @@ def unpack_index(packed: dict[str, Any]) -> pd.Index:
     return pd.MultiIndex.from_arrays(levels, names=packed["names"])
 
 
-def pack_variable(name: str, value: Any) -> tuple[str, Any]:
+def pack_variable(name: str, value: object) -> tuple[str, Any]:
     """Describe what a formula took from the caller: a module by its name, the rest as it is."""
     if isinstance(value, ModuleType):
         return "module", value.__name__
@@ -108,7 +108,7 @@ def unpack_variable(kind: str, value: Any) -> Any:
     return np.array(value)[()] if kind == "array" else value
 
 
-def require_picklable(value: Any, subject: str) -> None:
+def require_picklable(value: object, subject: str) -> None:
     """Raise if pickle could not find the object again by its name."""
     try:
         pickle.dumps(value)

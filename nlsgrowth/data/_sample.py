@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, listing
-from nlsgrowth._typing import Array
+from nlsgrowth._typing import Array, Constants
 from nlsgrowth.data import _columns
 from nlsgrowth.data._rows import LeftOut, RowReader
 from nlsgrowth.data._terms import Columns, Scope, Term, formula_terms, refuse_unseen
@@ -19,7 +19,7 @@ from nlsgrowth.solver._cells import Places
 class Inputs(Protocol):
     """What a family's equation reads from each row beside the formula: the option ``time``."""
 
-    def columns(self, given: Any, scope: Scope, constants: Mapping[str, Any]) -> list[str]:
+    def columns(self, given: object, scope: Scope, constants: Constants) -> list[str]:
         """Return the columns that the option names."""
 
     def read(self, columns: Sequence[pd.Series], count: int) -> Array:
@@ -28,7 +28,7 @@ class Inputs(Protocol):
     def check(self, sample: "Sample") -> None:
         """Refuse sizes that cannot be what the family describes."""
 
-    def doubt(self, sample: "Sample", constants: Mapping[str, Any]) -> str | None:
+    def doubt(self, sample: "Sample", constants: Constants) -> str | None:
         """Return a warning if the inputs do not suit the model's constants."""
 
 
@@ -56,7 +56,7 @@ class Sample:
         scope: Scope,
         by: Mapping[str, str],
         weights: str | None,
-        subset: Any,
+        subset: object,
         drop_missing: bool,
         also: Sequence[str] = (),
         inputs: Inputs | None = None,
@@ -168,7 +168,7 @@ class Sample:
         times = self.also if self.inputs else []
         return list(dict.fromkeys([*self.age_term.columns, *self.covariates, *times]))
 
-    def new_rows(self, data: Any) -> NewRows:
+    def new_rows(self, data: object) -> NewRows:
         """Read the ages and covariates of rows to predict, as those of the fit were read."""
         if isinstance(data, NewRows):
             return data

@@ -4,7 +4,7 @@ import ast
 import builtins
 import keyword
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from typing import Any
@@ -116,7 +116,7 @@ class Scope:
         raise missing_column(name, self.frame)
 
 
-def caller_scope(data: Any, eval_env: Any) -> Scope:
+def caller_scope(data: object, eval_env: object) -> Scope:
     """Return the scope for a public function, which must be the one that calls this."""
     names = {} if eval_env == -1 else patsy.EvalEnvironment.capture(eval_env, reference=2).namespace
     scope = Scope(as_frame(data), names)
@@ -132,7 +132,7 @@ def group_code(name: str, scope: Scope) -> str:
     return f"C({code})" if numbers else code
 
 
-def split_formula(formula: Any, scope: Scope) -> tuple[str, str]:
+def split_formula(formula: object, scope: Scope) -> tuple[str, str]:
     """Return the two sides of ``size ~ age``."""
     text = formula if isinstance(formula, str) else ""
     cuts = [(text[:at].strip(), text[at + 1 :].strip()) for at, c in enumerate(text) if c == "~"]
@@ -176,7 +176,7 @@ class Term:
         return self.info
 
     @property
-    def _factors(self) -> list[Any]:
+    def _factors(self) -> list[patsy.EvalFactor]:
         return [factor for term in self._terms for factor in term.factors]
 
     @property
@@ -263,7 +263,9 @@ class Term:
                 data[name] = data[name].astype(object)
         return data
 
-    def _refuse_unseen_levels(self, info: Any, columns: Columns, index: pd.Index) -> None:
+    def _refuse_unseen_levels(
+        self, info: patsy.DesignInfo, columns: Columns, index: pd.Index
+    ) -> None:
         for factor, known in info.factor_infos.items():
             if known.type == "categorical":
                 boxed = factor.eval(known.state, self._data(columns))
@@ -275,7 +277,7 @@ class Term:
         return DataError(f"{self.code!r} cannot be evaluated. {error.message}")
 
 
-def formula_terms(formula: Any, scope: Scope) -> tuple[Term, Term]:
+def formula_terms(formula: object, scope: Scope) -> tuple[Term, Term]:
     """Return the terms of size and age; for a formula of R's, the error gives our spelling."""
     size, age = split_formula(formula, scope)
     size_term = Term(size, scope, single=True)
@@ -286,7 +288,7 @@ def formula_terms(formula: Any, scope: Scope) -> tuple[Term, Term]:
         raise ours or error from None
 
 
-def refuse_unseen(values: pd.Series, levels: Any) -> None:
+def refuse_unseen(values: pd.Series, levels: Sequence[object]) -> None:
     """Raise for values that are not among the levels of the fit."""
     remedy = f"The fit knows {listing(map(repr, levels), most=12)}."
     refuse_rows(values, ~values.isin(levels).to_numpy(), "a level that was not fitted", remedy)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nlsgrowth._errors import DataError, listing, refuse_unknown
-from nlsgrowth._typing import Array
+from nlsgrowth._typing import Array, Constants
 from nlsgrowth.fitting._fit import Conversion, Fit
 from nlsgrowth.solver._equation import complex_gradient
 from nlsgrowth.specification._family import Form
@@ -64,7 +64,7 @@ def convert(source: Fit, name: str, given: Mapping[str, Any]) -> Fit:
 
 
 def _values_and_slopes(
-    spec: Specification, form: Form, constants: Mapping[str, Any], params: Array
+    spec: Specification, form: Form, constants: Constants, params: Array
 ) -> tuple[Array, Array]:
     """Return each new parameter by group, and its derivative in each old coefficient."""
 

@@ -57,7 +57,7 @@ def read_covariance_options(
     return CovarianceOptions(kind, use_t, cluster, bool(keywords.get("use_correction", True)))
 
 
-def cluster_numbers(sample: Sample, groups: Any) -> Array:
+def cluster_numbers(sample: Sample, groups: object) -> Array:
     """Give each row used the number of its cluster."""
     labels = sample.per_row(groups, "groups")
     refuse_rows(labels, labels.isna().to_numpy(), "no cluster")

@@ -48,7 +48,7 @@ def cohort_lines(lfq: LengthFrequency, curve: Array, oldest: float) -> pd.DataFr
 
 
 def read_bounds(
-    defaults: Mapping[str, tuple[float, float]], bounds: Any, fixed: Any, lfq: LengthFrequency
+    defaults: Mapping[str, tuple[float, float]], bounds: object, fixed: object, lfq: LengthFrequency
 ) -> dict[str, tuple[float, float]]:
     """Lay the user's bounds and fixed values over the defaults; a fixed value is both ends."""
     found = dict(defaults)

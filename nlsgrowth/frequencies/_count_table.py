@@ -141,7 +141,7 @@ def read_counts(table: pd.DataFrame, kind: str | None, dayfirst: bool | None) ->
     return Screened(counts, doubts, rest.iloc[kept[0], kept[1]])
 
 
-def _as_lengths(labels: pd.Series, otherwise: Any) -> pd.Series:
+def _as_lengths(labels: pd.Series, otherwise: object) -> pd.Series:
     """Return the classes' labels as numbers, where they are such."""
     return pd.to_numeric(labels.astype(str), errors="coerce").where(lambda n: n.notna(), otherwise)
 

@@ -38,7 +38,7 @@ class Elefan(ElefanScores, Saved):
         The available sum of peaks.
     """
 
-    def _bounds(self, bounds: Any, fixed: Any) -> dict[str, tuple[float, float]]:
+    def _bounds(self, bounds: object, fixed: object) -> dict[str, tuple[float, float]]:
         defaults = {"Linf": linf_range(self.lfq), "K": RATES, "t_anchor": (0.0, 1.0)}
         defaults |= {"C": (0.0, 1.0), "ts": (0.0, 1.0)} if self.seasonal else {}
         return read_bounds(defaults, bounds, fixed, self.lfq)

@@ -22,7 +22,7 @@ from nlsgrowth.inference._percentiles import check_replicates, quantile_limits
 from nlsgrowth.model._result import Result
 from nlsgrowth.model._saving import Description
 from nlsgrowth.plots._histograms import plot_histograms
-from nlsgrowth.plots._style import Axes
+from nlsgrowth.plots._style import Axes, Panels
 from nlsgrowth.plots._uncertainty import plot_pairs
 from nlsgrowth.text._rendering import Summary, Table, decimals, figure
 from nlsgrowth.text._tabulated import Tabulated
@@ -285,6 +285,6 @@ class ElefanBootstrap(Tabulated):
         levels = np.tile([alpha / 2, 1 - alpha / 2], (self.params.shape[1], 1))
         return pd.DataFrame(quantile_limits(self.params.to_numpy(), levels), self.params.columns)
 
-    def plot(self, axes: Any = None) -> Any:
+    def plot(self, axes: Panels | None = None) -> Panels:
         """Draw the replicates of Linf and K, and return the axes."""
         return plot_pairs(axes, self.params[["Linf", "K"]], self._estimates)

@@ -110,7 +110,7 @@ class ElefanScores:
         age = brentq(lambda age: length_at(age, Linf, K, time - age, C, ts) - length, 0, oldest)
         return float((time - age) % 1)
 
-    def _scan(self, Linf: Array, K: Any, C: float, ts: float) -> tuple[Array, Array, Array]:
+    def _scan(self, Linf: Array, K: object, C: float, ts: float) -> tuple[Array, Array, Array]:
         """Return the rates, and by rate and Linf the best Rn and its t_anchor."""
         K = np.geomspace(*RATES, 120) if K is None else _positive("K", K)
         anchors, rn, best = np.arange(_ANCHORS) / _ANCHORS, [], []

@@ -253,6 +253,6 @@ def counts_of(lfq: LengthFrequency) -> Counts:
     return lfq._counts  # noqa: SLF001
 
 
-def as_length_frequency(data: Any) -> LengthFrequency:
+def as_length_frequency(data: object) -> LengthFrequency:
     """Accept a table of counts where a `LengthFrequency` is expected."""
     return data if isinstance(data, LengthFrequency) else LengthFrequency(data)

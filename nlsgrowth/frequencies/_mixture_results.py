@@ -33,7 +33,7 @@ from nlsgrowth.model._result import Result
 from nlsgrowth.model._saving import Description
 from nlsgrowth.model._wald import linear_constraint
 from nlsgrowth.plots._histograms import plot_fitted_histograms, plot_histograms
-from nlsgrowth.plots._style import Axes
+from nlsgrowth.plots._style import Axes, Panels
 from nlsgrowth.specification._options import chosen_parameters
 from nlsgrowth.text._rendering import Summary, Table, decimals, figure
 
@@ -310,7 +310,7 @@ class MixtureResults(Result, GenericLikelihoodModelResults):
         tables = [Table(figures, "lrlr"), Table(rows, "lrrrr", header)]
         return Summary("Mixture of cohorts", lead, tables, [*notes, *remarks])
 
-    def plot(self, axes: Any = None) -> Any:
+    def plot(self, axes: Panels | None = None) -> Panels:
         """Draw the fitted over the observed histogram of each sample, and return the axes."""
         lfq = self.model.lfq
         return plot_fitted_histograms(
@@ -323,7 +323,7 @@ class MixtureResults(Result, GenericLikelihoodModelResults):
         lines = _cohorts.cohort_lines(lfq, self._curve, self.cohorts)
         return plot_histograms(ax, lfq.counts, lfq.edges, False, lines)
 
-    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def _refuse(self, *args: object, **kwargs: object) -> NoReturn:
         """Refuse: statsmodels' version is for rows of observations, not for tables of counts."""
         raise NotImplementedError("This method of statsmodels does not apply to a cohort mixture.")
 

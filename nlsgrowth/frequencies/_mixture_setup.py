@@ -45,8 +45,8 @@ class MixtureSetup:
         seasonal: bool,
         selectivity: bool,
         cohorts: int | None,
-        bounds: Any,
-        fixed: Any,
+        bounds: object,
+        fixed: object,
     ) -> None:
         self.lfq, self.seasonal, self.selectivity = lfq, seasonal, selectivity
         self.on_input: list[str] | None = None  # warnings about doubtful values, once known
@@ -105,12 +105,12 @@ class MixtureSetup:
         """What the solver minimises, for the number of cohorts found."""
         return problem_within(self.grid, self._box, self.found.cohorts, self.found.pinned)
 
-    def state(self, params: Any) -> State:
+    def state(self, params: object) -> State:
         """Return the cohorts and their best shares under some parameters."""
         with np.errstate(all="ignore"):
             return self.problem.state(in_order(params, self.names)[None])
 
-    def by_cohort(self, params: Any) -> Array:
+    def by_cohort(self, params: object) -> Array:
         """Return the expected counts by sample, cohort and class."""
         state, values = self.state(params), counts_of(self.lfq).values
         parts = np.zeros((values.shape[1], self.found.cohorts, len(values)))

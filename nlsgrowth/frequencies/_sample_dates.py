@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +11,12 @@ from nlsgrowth._dates import as_dates, is_year, readings
 _DAY_ORDER = "Pass dayfirst=True or dayfirst=False."
 
 
-def is_date(label: Any) -> bool:
+def is_date(label: object) -> bool:
     """Tell whether a label can be read as a date."""
     return not pd.isna(label) and any(readings(label))
 
 
-def are_years(labels: Iterable[Any]) -> bool:
+def are_years(labels: Iterable[object]) -> bool:
     """Tell labels that are all years, such as 2001 or 2001.25."""
     distinct = pd.Series(list(labels), dtype=object).dropna().unique()
     return len(distinct) > 0 and all(map(is_year, distinct))

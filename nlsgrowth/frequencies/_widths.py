@@ -15,6 +15,7 @@ from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_f
 from nlsgrowth.frequencies._mixture import CohortMixture
 from nlsgrowth.frequencies._stock import Stock
 from nlsgrowth.plots._histograms import plot_width_study
+from nlsgrowth.plots._style import Panels
 from nlsgrowth.specification._options import as_mapping, number
 from nlsgrowth.text._tabulated import Tabulated, reasons
 
@@ -149,7 +150,7 @@ class WidthStudy(Tabulated):
             )
         return {**figures, "rn": rows["rn"].quantile(0.5), "failed": rows["K"].isna().sum()}
 
-    def plot(self, axes: Any = None) -> Any:
+    def plot(self, axes: Panels | None = None) -> Panels:
         """Draw the median and the middle 80% of the estimates by width, and return the axes."""
         return plot_width_study(axes, self.estimates, self._truth)
 

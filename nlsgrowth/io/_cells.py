@@ -31,14 +31,14 @@ class Number(NamedTuple):
     comma: float | None
 
 
-def tidy(cell: Any) -> Any:
+def tidy(cell: object) -> Any:
     """Take stray and invisible spaces off a text."""
     if not isinstance(cell, str):
         return cell
     return " ".join((cell if cell.isascii() else _INVISIBLE.sub("", cell)).split())
 
 
-def number_in(cell: Any) -> Number | None:
+def number_in(cell: object) -> Number | None:
     """Read a tidy cell as a number."""
     if not isinstance(cell, str):
         return Number(float(cell), float(cell)) if isinstance(cell, int | float) else None
@@ -64,12 +64,12 @@ def number_in(cell: Any) -> Number | None:
     return None
 
 
-def is_spreadsheet_error(cell: Any) -> bool:
+def is_spreadsheet_error(cell: object) -> bool:
     """Tell what a spreadsheet shows for a formula that fails, such as #DIV/0!, in any language."""
     return isinstance(cell, str) and _ERROR.fullmatch(cell) is not None
 
 
-def kind_of(cell: Any) -> int:
+def kind_of(cell: object) -> int:
     """Classify a tidy cell."""
     if isinstance(cell, str) and (cell.casefold() in _MISSING or is_spreadsheet_error(cell)):
         return MISSING
@@ -102,7 +102,7 @@ def classify(values: Sequence[Any]) -> Classified:
     return Classified(cells, kinds, readings)
 
 
-def roman_or_plus(cell: Any) -> float | None:
+def roman_or_plus(cell: object) -> float | None:
     """Read an age such as ``3+``, ``IV`` or ``iv+``."""
     found = re.fullmatch(
         r"(\d{1,3}|(X[CL]|L?X{0,3})(I[XV]|V?I{0,3})) ?\+{0,2}", str(cell).upper(), re.ASCII

@@ -176,7 +176,7 @@ class Column:
                 f"In {self.name!r}, ages were read ({self.counts[read].sum():,}): {pairs}."
             )
 
-    def _dates(self, cells: Iterable[Any], dayfirst: bool | None) -> Any:
+    def _dates(self, cells: Iterable[object], dayfirst: bool | None) -> Any:
         first_rows = np.empty(len(self.cells), dtype=int)
         first_rows[self.codes[::-1]] = self.rows[::-1]
         try:

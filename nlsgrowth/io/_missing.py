@@ -50,7 +50,7 @@ class Codes:
     def __or__(self, other: "Codes") -> "Codes":
         return Codes(self.words | other.words, self.numbers | other.numbers, self.days | other.days)
 
-    def among_words(self, cells: Sequence[Any]) -> Array:
+    def among_words(self, cells: Sequence[object]) -> Array:
         """Mark the tidy cells that are spelt as a code, in any letter case."""
         if not self.words:
             return np.zeros(len(cells), dtype=bool)

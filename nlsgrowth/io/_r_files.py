@@ -32,11 +32,11 @@ def is_r_file(content: bytes) -> bool:
     return _MARK.match(content) is not None
 
 
-def _floats(values: Any) -> Any:
+def _floats(values: object) -> Any:
     return np.ma.filled(np.ma.asarray(getattr(values, "values", values)).astype(float), np.nan)
 
 
-def _factor(codes: Any, attributes: Attributes) -> pd.Categorical:
+def _factor(codes: object, attributes: Attributes) -> pd.Categorical:
     levels = list(attributes["levels"])
     named = [level for level in dict.fromkeys(levels) if level is not None]
     positions = np.array([-1, *(-1 if each is None else named.index(each) for each in levels)])
@@ -50,11 +50,11 @@ def _durations(seconds: Any) -> Any:
         return microseconds.astype("timedelta64[us]")
 
 
-def _dates(days: Any, attributes: Attributes) -> Any:
+def _dates(days: object, attributes: Attributes) -> Any:
     return np.datetime64(0, "us") + _durations(_floats(days) * _SECONDS["days"])
 
 
-def _times(seconds: Any, attributes: Attributes) -> Any:
+def _times(seconds: object, attributes: Attributes) -> Any:
     """Return times by the clock of their zone; UTC if they have none."""
     zone = str(next(iter(attributes.get("tzone", [])), "") or "UTC")
     times = pd.DatetimeIndex(np.datetime64(0, "us") + _durations(_floats(seconds)), tz="UTC")
@@ -70,7 +70,7 @@ def _clock_times(fields: Mapping[str, Any], attributes: Attributes) -> Any:
     return days.to_numpy("datetime64[us]") + _durations(3_600 * hour + 60 * minute + second)
 
 
-def _long_integers(bits: Any, attributes: Attributes) -> Any:
+def _long_integers(bits: object, attributes: Attributes) -> Any:
     values = np.ascontiguousarray(bits, dtype=float).view(np.int64)
     return np.ma.masked_equal(values, np.iinfo(np.int64).min)
 
@@ -180,7 +180,7 @@ def _data_only(node: Any) -> Any:
     return replace(node, value=value, attributes=_data_only(node.attributes))
 
 
-def _converted(value: Any, encodings: list[str]) -> Any:
+def _converted(value: object, encodings: list[str]) -> Any:
     """Convert an object with the first encoding that fits the texts that R left unmarked."""
     import rdata
 
@@ -194,7 +194,7 @@ def _converted(value: Any, encodings: list[str]) -> Any:
     raise DataError(f"Its texts are not in {listing(encodings, last='or')}; give encoding=.")
 
 
-def _guarded(step: Callable[..., Any], *arguments: Any) -> Any:
+def _guarded(step: Callable[..., Any], *arguments: object) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -62,7 +62,7 @@ def _surveyed(content: bytes) -> tuple[bytes, dict[str, Survey]]:
         return smaller.getvalue(), ods.sheets
 
 
-def _cell_value(cell: Any) -> Any:
+def _cell_value(cell: object) -> Any:
     return str(cell).upper() if isinstance(cell, bool) else cell
 
 

@@ -119,7 +119,7 @@ class CurveLikelihood(GenericLikelihoodModel):
             raise DataError(f"params must have one value for each of {listing(layout.all_names)}.")
         return np.asarray(params)[[name not in layout.fixed for name in layout.all_names]]
 
-    def _differentiable(self, params: Any) -> tuple[Specification, Array]:
+    def _differentiable(self, params: object) -> tuple[Specification, Array]:
         vector = self._vector(params)
         if np.iscomplexobj(vector):
             raise TypeError("params must be real here; score() and hessian() give the derivatives.")

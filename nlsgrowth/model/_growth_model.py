@@ -218,7 +218,7 @@ class GrowthModel(CurveLikelihood):
         give_warnings(fit.all_findings)
         return GrowthResults(self, fit)
 
-    def _start(self, given: Any) -> Array:
+    def _start(self, given: object) -> Array:
         """Read starts by position, by coefficient, or by parameter for all groups alike."""
         layout = self._spec.layout
         if not isinstance(given, Mapping):
@@ -262,7 +262,7 @@ def fit_quietly(curve: type[GrowthModel], spec: Specification) -> GrowthResults:
     return GrowthResults(model_of(curve, spec), examined_fit(spec))
 
 
-def _name_of(values: Any, fallback: str) -> str:
+def _name_of(values: object, fallback: str) -> str:
     name = values.columns[0] if isinstance(values, pd.DataFrame) else getattr(values, "name", None)
     return name.strip() if isinstance(name, str) and name.strip() else fallback
 

@@ -30,6 +30,7 @@ from nlsgrowth.model._saved_fit import describe_fit, rebuild_fit, rebuild_model
 from nlsgrowth.model._summary import summarise
 from nlsgrowth.model._uncertainty import Uncertainty
 from nlsgrowth.model._wald import WaldTests
+from nlsgrowth.plots._style import Axes, Panels
 from nlsgrowth.text._rendering import Summary
 
 
@@ -137,7 +138,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         """
         return predict(self._fit, self._rows(exog, transform), which, weights)
 
-    def _rows(self, exog: Any, transform: bool) -> Any:
+    def _rows(self, exog: object, transform: bool) -> Any:
         return exog if transform or exog is None else self._fit.spec.sample.bare_ages(exog)
 
     def compare_lr_test(
@@ -193,7 +194,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         """
         return Influence(self._fit, alpha)
 
-    def plot(self, ax: Any = None, band: str | None = None, alpha: float = 0.05) -> Any:
+    def plot(self, ax: Axes | None = None, band: str | None = None, alpha: float = 0.05) -> Axes:
         """Draw the data and each group's curve; numeric covariates are at their medians.
 
         Parameters
@@ -212,7 +213,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         """
         return plot_fit(self._fit, ax, band, alpha)
 
-    def plot_residuals(self, axes: Any = None) -> Any:
+    def plot_residuals(self, axes: Panels | None = None) -> Panels:
         """Draw the residuals by age and by fitted size, and their distribution, on four axes."""
         return plot_fit_residuals(self._fit, axes)
 

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from nlsgrowth._errors import DataError, choose, listing
+from nlsgrowth._typing import Constants
 from nlsgrowth.analysis._prediction import two_sided
 from nlsgrowth.analysis._profile import confidence_intervals
 from nlsgrowth.fitting._conversion import convert
@@ -72,7 +72,7 @@ def _variables(spec: Specification) -> list[str]:
     return [f"L = {age}", f"dt = {' - '.join(time[::-1]) or 1}", *released]
 
 
-def _values(constants: Mapping[str, Any], digits: int = 10) -> list[str]:
+def _values(constants: Constants, digits: int = 10) -> list[str]:
     return [f"{n} = {v:.{digits}g}" for n, v in constants.items() if not isinstance(v, str | bool)]
 
 

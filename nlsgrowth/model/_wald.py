@@ -16,7 +16,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.fitting._fit import Fit
 
 
-def linear_constraint(r_matrix: Any, names: list[str]) -> tuple[Array, Array]:
+def linear_constraint(r_matrix: object, names: list[str]) -> tuple[Array, Array]:
     """Return R and q of ``R b = q``, from any of statsmodels' ways to write it."""
     try:
         parsed = patsy.DesignInfo(names).linear_constraint(r_matrix)
@@ -32,7 +32,7 @@ class WaldTests(LikelihoodModelResults):
 
     _fit: Fit
 
-    def _constraint(self, r_matrix: Any, cov_p: Any) -> tuple[Array, Array]:
+    def _constraint(self, r_matrix: object, cov_p: object) -> tuple[Array, Array]:
         if cov_p is None:
             self._fit.require_covariance("A test")
         return linear_constraint(r_matrix, list(self.params.index))
@@ -101,7 +101,7 @@ class WaldTests(LikelihoodModelResults):
             scalar=scalar,
         )
 
-    def _on_arrays(self, cov_p: Any) -> LikelihoodModelResults:
+    def _on_arrays(self, cov_p: object) -> LikelihoodModelResults:
         """Return statsmodels' own results on arrays, which do the arithmetic."""
         covariance = np.asarray(self.cov_params() if cov_p is None else cov_p)
         on_arrays = LikelihoodModelResults(self.model, self.params.to_numpy(), covariance)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from nlsgrowth.plots._fonts import make_legible
 from nlsgrowth.plots._style import (
     GREY,
     Axes,
+    Panels,
     colour,
     dots,
     finish,
@@ -108,7 +108,9 @@ def _frame_the_data(ax: Axes, series: Sequence[Series]) -> None:
         ax.set_ylim(max(lower, values.min() - room), min(upper, values.max() + room))
 
 
-def plot_residuals(axes: Any, rows: pd.DataFrame, group: Array, names: Sequence[str]) -> Any:
+def plot_residuals(
+    axes: Panels | None, rows: pd.DataFrame, group: Array, names: Sequence[str]
+) -> Panels:
     """Draw residuals (the last of three columns) against the other two, and their distribution."""
     axes = panels(axes, 4, 2, (3.6, 2.9))
     residuals, name = rows.iloc[:, 2].to_numpy(), rows.columns[2]

@@ -9,6 +9,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.plots._style import (
     GREY,
     Axes,
+    Panels,
     colour,
     finish,
     legend,
@@ -77,7 +78,9 @@ def plot_surface(ax: Axes | None, table: pd.DataFrame, best: pd.Series) -> Axes:
     return finish(ax, "Linf", "K", f"Best at Linf = {best['Linf']:.4g}, K = {best['K']:.3g}")
 
 
-def plot_fitted_histograms(axes: Any, observed: pd.DataFrame, edges: Array, parts: Array) -> Any:
+def plot_fitted_histograms(
+    axes: Panels | None, observed: pd.DataFrame, edges: Array, parts: Array
+) -> Panels:
     """Draw each sample with its fitted counts; `parts` is by sample, cohort and class."""
     count = observed.shape[1]
     columns = 3 if count <= 9 else 4 if count <= 24 else 6
@@ -98,7 +101,9 @@ def plot_fitted_histograms(axes: Any, observed: pd.DataFrame, edges: Array, part
     return axes
 
 
-def plot_width_study(axes: Any, estimates: pd.DataFrame, truth: dict[str, float]) -> Any:
+def plot_width_study(
+    axes: Panels | None, estimates: pd.DataFrame, truth: dict[str, float]
+) -> Panels:
     """Draw the median and the middle 80% of each estimate against the class width."""
     names = [name for name in ("Linf", "K", "rn") if estimates[name].notna().any()]
     axes = panels(axes, len(names), 3)

@@ -10,7 +10,8 @@ import numpy as np
 from nlsgrowth._errors import DataError
 from nlsgrowth.plots._fonts import make_legible
 
-Axes = Any
+Axes = Any  # matplotlib's, which is imported only when something is drawn
+Panels = Any  # a list or an array of them
 
 # Okabe and Ito's colours, which the colour-blind can tell apart; lines and markers differ too.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -60,7 +61,7 @@ def dots(number: int, count: int) -> dict[str, Any]:
     }
 
 
-def literal(text: Any) -> str:
+def literal(text: object) -> str:
     """Keep matplotlib from reading a user's text as mathematics."""
     return str(text).replace("$", r"\$")
 
@@ -70,7 +71,9 @@ def one_axes(ax: Axes | None) -> Axes:
     return panels(None, 1, 1, (6.0, 4.2))[0] if ax is None else ax
 
 
-def panels(axes: Any, count: int, columns: int, size: tuple[float, float] = (3.4, 2.9)) -> Any:
+def panels(
+    axes: Panels | None, count: int, columns: int, size: tuple[float, float] = (3.4, 2.9)
+) -> Panels:
     """Return a flat array of the axes given, or of new ones that each have this size."""
     if axes is not None:
         axes = np.ravel(axes)
@@ -90,7 +93,7 @@ def panels(axes: Any, count: int, columns: int, size: tuple[float, float] = (3.4
     return axes.ravel()[:count]
 
 
-def finish(ax: Axes, x: Any, y: Any, title: Any = None) -> Axes:
+def finish(ax: Axes, x: object, y: object, title: object = None) -> Axes:
     """Label the axes, and take away the frame's top and right."""
     make_legible(ax.set_xlabel(literal(x)))
     make_legible(ax.set_ylabel(literal(y)))
@@ -101,7 +104,11 @@ def finish(ax: Axes, x: Any, y: Any, title: Any = None) -> Axes:
 
 
 def legend(
-    ax: Axes, handles: Sequence[Any], labels: Sequence[Any], heading: str = "", **options: Any
+    ax: Axes,
+    handles: Sequence[object],
+    labels: Sequence[object],
+    heading: str = "",
+    **options: object,
 ) -> None:
     """Add a legend; its texts are set afterwards, or one that starts with _ would be hidden."""
     options = {"frameon": False, "fontsize": "small", "ncols": 1 + len(labels) // 9, **options}

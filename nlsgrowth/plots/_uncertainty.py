@@ -1,15 +1,27 @@
 """Profiles, joint regions and bootstrap replicates."""
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.plots._style import GREY, Axes, colour, dots, finish, legend, line, one_axes, panels
+from nlsgrowth.plots._style import (
+    GREY,
+    Axes,
+    Panels,
+    colour,
+    dots,
+    finish,
+    legend,
+    line,
+    one_axes,
+    panels,
+)
 
 
-def plot_profiles(axes: Any, points: pd.DataFrame, limits: pd.DataFrame, level: float) -> Any:
+def plot_profiles(
+    axes: Panels | None, points: pd.DataFrame, limits: pd.DataFrame, level: float
+) -> Panels:
     """Draw the size of tau against each parameter, with Wald's straight lines and the cut-off."""
     axes = panels(axes, len(limits), 2 if len(limits) == 4 else 3)
     for ax, (name, row) in zip(axes, limits.iterrows(), strict=False):
@@ -37,7 +49,7 @@ def plot_region(ax: Axes | None, boundary: pd.DataFrame, estimate: pd.Series, ti
     return finish(ax, boundary.columns[0], boundary.columns[1], title)
 
 
-def plot_pairs(axes: Any, replicates: pd.DataFrame, estimate: pd.Series) -> Any:
+def plot_pairs(axes: Panels | None, replicates: pd.DataFrame, estimate: pd.Series) -> Panels:
     """Draw each parameter's histogram and then each pair, saying how many lie out of view."""
     pairs, names = list(combinations(replicates, 2)), list(replicates)
     axes = panels(

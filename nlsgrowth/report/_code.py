@@ -28,7 +28,7 @@ class Code(NamedTuple):
         return "".join(self)
 
 
-def literal(value: Any) -> str:
+def literal(value: object) -> str:
     """Write a value as Python."""
     if isinstance(value, np.generic):
         value = value.item()
@@ -62,12 +62,12 @@ def r_numbers(values: Any) -> str:
     return f"c({wrapped(texts, '    ')})"
 
 
-def _comment(text: Any) -> str:
+def _comment(text: object) -> str:
     """Quote a user's text so that it cannot end the line of a comment."""
     return ascii(str(text))
 
 
-def call(function: str, *arguments: str, **options: Any) -> str:
+def call(function: str, *arguments: str, **options: object) -> str:
     """Write a Python call, leaving out the options that are empty."""
     given = [f"{name}={literal(v)}" for name, v in options.items() if v is not None and v != {}]
     parts = [*arguments, *given]

@@ -32,7 +32,7 @@ _METHODS = {
 }
 
 
-def _comparisons(given: Any) -> tuple[list[Section], list[str]]:
+def _comparisons(given: object) -> tuple[list[Section], list[str]]:
     found, sentences = [], []
     for each in [] if given is None else given if isinstance(given, list | tuple) else [given]:
         if not isinstance(each, Tabulated):

@@ -3,7 +3,6 @@
 import base64
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from nlsgrowth.plots._style import rendered
 from nlsgrowth.report._code import Code
@@ -18,7 +17,7 @@ class Figure:
     caption: str
 
     @classmethod
-    def drawn(cls, draw: Callable[[], Any], caption: str) -> "Figure":
+    def drawn(cls, draw: Callable[[], object], caption: str) -> "Figure":
         """Draw a figure."""
         content = base64.b64encode(rendered(draw, "svg")).decode()
         return cls(f"data:image/svg+xml;base64,{content}", caption)

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 from typing import Any, Literal, NamedTuple, Protocol
 
 from nlsgrowth._errors import DataError, suggestion
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.data._sample import Inputs
 from nlsgrowth.likelihoods._variance import VarianceModel
 from nlsgrowth.solver._cells import Cells
@@ -49,7 +49,7 @@ class Form:
     text: str
     to_usual: Callable[..., Sequence[Numeric]] | None = None
     from_usual: Callable[..., Sequence[Numeric]] | None = None
-    constants: Mapping[str, Any] = field(default_factory=dict)
+    constants: Constants = field(default_factory=dict)
     aliases: tuple[str, ...] = ()
     fixes: Mapping[str, float] = field(default_factory=dict)
     derivatives: Callable[..., Sequence[Numeric]] | None = None
@@ -69,12 +69,12 @@ class Form:
             text = re.sub(rf"\b{name}\b", f"({step})", text)
         return text
 
-    def bound(self, constants: Mapping[str, Any], analytic: bool = True) -> Equation:
+    def bound(self, constants: Constants, analytic: bool = True) -> Equation:
         """Return the equation with its constants filled in."""
         derivatives = self.derivatives and partial(self.derivatives, **constants)
         return Equation(partial(self.equation, **constants), derivatives, analytic)
 
-    def values_of(self, shape: Shape, constants: Mapping[str, Any]) -> Sequence[Numeric]:
+    def values_of(self, shape: Shape, constants: Constants) -> Sequence[Numeric]:
         """Return this form's parameters for the curves."""
         if self.from_usual is None:
             return [getattr(shape, name) for name in self.parameters]
@@ -168,7 +168,7 @@ class Family:
         hint = suggestion(name, names) if isinstance(name, str) else suggestion("", names)
         raise DataError(f"The {self.title} curve has no form {name!r}. {hint}")
 
-    def shape(self, form: Form, values: Sequence[Numeric], constants: Mapping[str, Any]) -> Shape:
+    def shape(self, form: Form, values: Sequence[Numeric], constants: Constants) -> Shape:
         """Return the curves that a form's parameters describe."""
         usual = dict(zip(form.parameters, values, strict=True))
         if form.to_usual is not None:
@@ -180,5 +180,5 @@ class Family:
         )
 
 
-def _folded(name: Any) -> str:
+def _folded(name: object) -> str:
     return re.sub(r"[\W_]", "", str(name)).casefold()

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from nlsgrowth._errors import DataError, listing, suggestion
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.solver._cells import Cells, numbered
 from nlsgrowth.solver._constraints import Constraints
@@ -33,7 +33,7 @@ class Bound:
 class Layout:
     """The coefficients of a model: their names, designs, fixed values and bounds."""
 
-    def __init__(self, options: Options, sample: Sample, constants: Mapping[str, Any]) -> None:
+    def __init__(self, options: Options, sample: Sample, constants: Constants) -> None:
         self.curve_parameters = options.form.parameters
         self.spread_parameters = options.likelihood.parameters
         self.parameters = (*self.curve_parameters, *self.spread_parameters)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, refuse_unknown, suggestion
-from nlsgrowth._typing import Array
+from nlsgrowth._typing import Array, Constants
 from nlsgrowth.data._terms import Scope
 from nlsgrowth.likelihoods._choice import VARIANCE_MODELS, likelihood_for, read_variance
 from nlsgrowth.likelihoods._likelihood import Likelihood
@@ -87,7 +87,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     )
 
 
-def _point_to_its_form(option: str, name: Any, family: Family, form: Form) -> None:
+def _point_to_its_form(option: str, name: object, family: Family, form: Form) -> None:
     """Refuse a parameter that the curve has only in another form."""
     others = [
         each.name for each in family.forms if name in each.parameters and each.name != form.name
@@ -100,7 +100,7 @@ def _point_to_its_form(option: str, name: Any, family: Family, form: Form) -> No
 
 
 def choose_form(
-    family: Family, name: str | None, constants: Mapping[str, Any], fixed: Mapping[str, Any]
+    family: Family, name: str | None, constants: Constants, fixed: Mapping[str, Any]
 ) -> Form:
     """Find the form, and refuse keywords that are none of its constants."""
     given = {key: value for key, value in {**fixed, **constants}.items() if value is not None}
@@ -125,7 +125,7 @@ def fill_constants(form: Form, given: Mapping[str, Any], ages: Array) -> dict[st
     return constants
 
 
-def check_reference_ages(constants: Mapping[str, Any]) -> None:
+def check_reference_ages(constants: Constants) -> None:
     """Refuse reference ages out of order; they are called t1, t2 and t3 in every form."""
     reference = [name for name in ("t1", "t2", "t3") if name in constants]
     if len(reference) > 1 and not constants[reference[0]] < constants[reference[-1]]:
@@ -133,7 +133,7 @@ def check_reference_ages(constants: Mapping[str, Any]) -> None:
         raise DataError(f"The reference ages must increase, but they are {values}.")
 
 
-def number(option: str, value: Any) -> float:
+def number(option: str, value: object) -> float:
     """Return an option's value as a finite number."""
     if not isinstance(value, Real) or isinstance(value, bool) or not math.isfinite(value):
         raise DataError(f"{option} must be a finite number, not {value!r}.")
@@ -156,7 +156,7 @@ def chosen_parameters(cols: Any, names: pd.Index) -> list[str]:
     return chosen
 
 
-def as_mapping(option: str, value: Any, example: str) -> dict[str, Any]:
+def as_mapping(option: str, value: object, example: str) -> dict[str, Any]:
     """Return an option that must be a dict."""
     if value is not None and not isinstance(value, Mapping | pd.Series):
         raise DataError(f"{option} must be a dict, such as {example}; got {value!r}.")
@@ -181,7 +181,7 @@ def read_range(name: str, limits: Any) -> tuple[float, float]:
 
 
 def _formulas(
-    by: Any, form: Form, spread: tuple[str, ...], fixed: Mapping[str, Any], scope: Scope
+    by: object, form: Form, spread: tuple[str, ...], fixed: Mapping[str, Any], scope: Scope
 ) -> dict[str, str]:
     if by is None:
         return {}
@@ -198,7 +198,7 @@ def _formulas(
     return {name: code for name, code in codes.items() if code != "1"}
 
 
-def _formula(by: Any, scope: Scope) -> str:
+def _formula(by: object, scope: Scope) -> str:
     if isinstance(by, str):
         return by if scope.has_column(by) else by.strip().removeprefix("~").strip()
     if isinstance(by, list | tuple) and 0 < len(by) != len(scope.frame) and isinstance(by[0], str):

@@ -164,7 +164,7 @@ class Specification:
             "constants": dict(self.constants),
         }
 
-    def with_options(self, family: Family | None = None, **changes: Any) -> "Specification":
+    def with_options(self, family: Family | None = None, **changes: object) -> "Specification":
         """Return a model of the same rows with other options, or of another curve."""
         sample = self.sample
         subset = None if sample.used.all() else sample.used

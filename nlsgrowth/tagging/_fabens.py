@@ -1,12 +1,11 @@
 """Increments of von Bertalanffy's and Gompertz's curves: Fabens, Wang and Troynikov."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.curves._smooth import exprel
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
@@ -29,7 +28,7 @@ class IncrementChart:
     """
 
     def __init__(
-        self, on_logs: bool, wang: bool, cells: Cells, logarithmic: bool, known: Mapping[str, Any]
+        self, on_logs: bool, wang: bool, cells: Cells, logarithmic: bool, known: Constants
     ) -> None:
         self._on_logs, self._wang, self._known = on_logs, wang, known
         self._cells = cells.take(cells.thinned(_SCAN_CELLS))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nlsgrowth._errors import DataError
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.curves._cycles import TURN, wave, whole_cycles
 from nlsgrowth.curves._smooth import share
 from nlsgrowth.likelihoods._conditions import Conditions
@@ -52,7 +52,7 @@ def _size(
     return L + _increment(L, g_alpha, g_beta, time, alpha, beta) + bias
 
 
-def _canonical(*values: Array, **constants: Any) -> Sequence[Array]:
+def _canonical(*values: Array, **constants: object) -> Sequence[Array]:
     g_alpha, g_beta, u, w, *bias = values
     w = w + np.where(u < 0, 0.5, 0)
     return g_alpha, g_beta, np.abs(u), w - whole_cycles(w, 1.0), *bias
@@ -65,7 +65,7 @@ class _Chart:
     limits: Constraints | None = None
     plausible: Constraints | None = None
 
-    def __init__(self, cells: Cells, logarithmic: bool, known: Mapping[str, Any]) -> None:
+    def __init__(self, cells: Cells, logarithmic: bool, known: Constants) -> None:
         self._ends = known["alpha"], known["beta"]
         if not self._ends[0] < self._ends[1]:
             raise DataError("The reference length alpha must be below beta; give two that differ.")

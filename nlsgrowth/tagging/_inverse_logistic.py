@@ -1,12 +1,11 @@
 """The inverse logistic model of increments (Haddon and others 2008)."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import product
-from typing import Any
 
 import numpy as np
 
-from nlsgrowth._typing import Array, Numeric
+from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
@@ -29,14 +28,16 @@ class _Chart:
     limits: Constraints | None = None
     plausible: Constraints | None = None
 
-    def __init__(self, cells: Cells, logarithmic: bool, known: Mapping[str, Any]) -> None:
+    def __init__(self, cells: Cells, logarithmic: bool, known: Constants) -> None:
         self._cells = cells.take(cells.thinned(1_000))
         self._sizes = np.exp(self._cells.mean) if logarithmic else self._cells.mean
         self._span = float(np.ptp(cells.age)) or 1.0
         self._middle = cells.age.min() + self._span / 2
         self.equation = Equation(self._size)
 
-    def _size(self, L: Numeric, rate: Numeric, lost: Numeric, steep: Numeric, *times: Any) -> Any:
+    def _size(
+        self, L: Numeric, rate: Numeric, lost: Numeric, steep: Numeric, *times: Numeric
+    ) -> Numeric:
         fall = 1 + lost * np.expm1(steep * (L - self._middle) / self._span)
         return L + rate * times[0] / np.where(np.real(fall) > 0, fall, np.nan)
 

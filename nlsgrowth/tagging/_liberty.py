@@ -1,15 +1,14 @@
 """The option `time`: how long each tagged fish was at liberty, and from when."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nlsgrowth._dates import as_dates, decimal_years, holds_dates
 from nlsgrowth._errors import DataError, listing, rows_text
-from nlsgrowth._typing import Array
+from nlsgrowth._typing import Array, Constants
 from nlsgrowth.data._columns import as_numbers, refuse_rows
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
@@ -24,7 +23,7 @@ class Liberty:
 
     optional: bool = False
 
-    def columns(self, given: Any, scope: Scope, constants: Mapping[str, Any]) -> list[str]:
+    def columns(self, given: object, scope: Scope, constants: Constants) -> list[str]:
         """Return the column of times, or the two of release and recapture."""
         if not isinstance(given, list | tuple) or (
             len(given) and np.ndim(given[0]) == 0 and not isinstance(given[0], str)
@@ -56,7 +55,7 @@ class Liberty:
         refuse_rows(last, time < 0, "a recapture before its release", remedy, codes=True)
         return np.array([time, released])
 
-    def doubt(self, sample: Sample, constants: Mapping[str, Any]) -> str | None:
+    def doubt(self, sample: Sample, constants: Constants) -> str | None:
         """Warn of a season whose period does not suit the unit of the times."""
         if not constants.get("seasonal"):
             return None

@@ -20,7 +20,7 @@ _FORMATS: dict[str, Callable[[float], str]] = {
 def text_table(frame: pd.DataFrame, digits: int = 5) -> Table:
     """Write a frame's index and columns as text, each column in the way that suits its name."""
 
-    def cell(value: Any, name: Any) -> str:
+    def cell(value: object, name: object) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"
         if isinstance(value, Integral) or not isinstance(value, Real):
