@@ -12,12 +12,7 @@ from statsmodels.base.model import (
     LikelihoodModelResults,
 )
 
-from nlsgrowth._errors import (
-    DataError,
-    choose,
-    listing,
-    warn,
-)
+from nlsgrowth._errors import DataError, choose, listing, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._curve_features import phi_prime
 from nlsgrowth.analysis._prediction import critical_value

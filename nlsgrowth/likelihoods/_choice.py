@@ -5,14 +5,7 @@ from nlsgrowth.data._terms import Scope, group_code
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._normal import LeastSquares, Normal
 from nlsgrowth.likelihoods._outliers import Outliers
-from nlsgrowth.likelihoods._variance import (
-    CONSTANT,
-    CV,
-    LINEAR_CV,
-    LINEAR_SD,
-    POWER,
-    VarianceModel,
-)
+from nlsgrowth.likelihoods._variance import CONSTANT, CV, LINEAR_CV, LINEAR_SD, POWER, VarianceModel
 
 VARIANCE_MODELS = {each.name: each for each in (CONSTANT, CV, POWER, LINEAR_SD, LINEAR_CV)}
 

@@ -7,19 +7,14 @@ from typing import IO, Any, NoReturn
 
 import pandas as pd
 
-from nlsgrowth._errors import (
-    DataError,
-)
+from nlsgrowth._errors import DataError
 from nlsgrowth.analysis._diagnostics import Diagnostics
 from nlsgrowth.analysis._influence import Influence
 from nlsgrowth.analysis._nesting import likelihood_ratio_test
 from nlsgrowth.analysis._plotting import plot_fit, plot_fit_residuals
 from nlsgrowth.analysis._prediction import PredictionResults, Predictions, predict, what_to_predict
 from nlsgrowth.fitting._conversion import convert
-from nlsgrowth.fitting._covariance import (
-    DESCRIPTIONS,
-    read_covariance_options,
-)
+from nlsgrowth.fitting._covariance import DESCRIPTIONS, read_covariance_options
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model import _saving

@@ -66,10 +66,6 @@ class LikelihoodProblem(Problem):
         """Return minus twice each cell's log density, less the constants of the normal."""
         return _State(self, point[None]).deviances[0]
 
-    def outlier_chances(self, point: Array) -> Array:
-        """Return the probability that each row is an outlier, given its size."""
-        return 1 - np.broadcast_to(_State(self, point[None]).genuine, (1, len(self.cells)))[0]
-
 
 class _State:
     """A likelihood problem at a batch of points."""
