@@ -51,7 +51,13 @@ Na = Annotated[
 ]
 
 Form = Annotated[Text, Option(help="Other parameters for the curve, such as L0.")]
-Variance = Annotated[Text, Option(help="power, cv, linear_sd, linear_cv, or a column of groups.")]
+Variance = Annotated[
+    Text,
+    Option(
+        help="power, cv, linear_sd, linear_cv (in age), linear_sd_size, linear_cv_size, "
+        "or a column of groups."
+    ),
+]
 Weights = Annotated[Text, Option(help="A column of weights, such as the counts behind means.")]
 Fix = Annotated[
     Texts, Option("--fix", "--fixed", metavar="NAME=VALUE", help="Hold a parameter, as in t0=0.")

@@ -3,11 +3,13 @@
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth.data._terms import Scope, group_code
 from nlsgrowth.likelihoods._likelihood import Likelihood
+from nlsgrowth.likelihoods._linear_in_size import LINEAR_CV_SIZE, LINEAR_SD_SIZE
 from nlsgrowth.likelihoods._normal import LeastSquares, Normal
 from nlsgrowth.likelihoods._outliers import Outliers
 from nlsgrowth.likelihoods._variance import CONSTANT, CV, LINEAR_CV, LINEAR_SD, POWER, VarianceModel
 
-VARIANCE_MODELS = {each.name: each for each in (CONSTANT, CV, POWER, LINEAR_SD, LINEAR_CV)}
+_MODELS = (CONSTANT, CV, POWER, LINEAR_SD, LINEAR_CV, LINEAR_SD_SIZE, LINEAR_CV_SIZE)
+VARIANCE_MODELS = {each.name: each for each in _MODELS}
 
 
 def read_variance(given: object, relative: bool, scope: Scope) -> tuple[str | None, dict[str, str]]:

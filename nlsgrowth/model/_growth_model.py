@@ -135,7 +135,8 @@ class GrowthModel(CurveLikelihood):
         variance : str, optional
             A spread that is estimated with the curve, by maximum likelihood: "power" (of the
             size), "cv" (in proportion to it), "linear_sd" or "linear_cv" (from the youngest age
-            to the oldest), or a column of groups that each have their own.
+            to the oldest), "linear_sd_size" or "linear_cv_size" (from the smallest size to the
+            largest), or a column of groups that each have their own.
         weights : str or array_like, optional
             Precision weights, as in R's ``nls``. Rows of weight zero are left out.
         fixed : dict, optional
