@@ -10,6 +10,7 @@ from nlsgrowth._errors import DataError, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.specification._specification import Specification
 
 
 def require_same_rows(fits: Sequence[Fit]) -> None:
@@ -65,11 +66,21 @@ def _spread_design(fit: Fit) -> Array:
     return np.column_stack([np.ones(len(sample.size)), *designs])
 
 
+def _likelihood_is_nested(inner: Specification, outer: Specification) -> bool:
+    """Tell whether the outer model can take the inner one's distribution and variance model."""
+    narrow, wide = inner.likelihood, outer.likelihood
+    held = (name for name in wide.shape if name in outer.options.fixed)
+    return (
+        narrow.name in (wide.name, *wide.contains)
+        and narrow.variance.name in (wide.variance.name, *wide.variance.contains)
+        and all(inner.options.fixed.get(name) == outer.options.fixed[name] for name in held)
+    )
+
+
 def _is_nested(smaller: Fit, larger: Fit) -> bool:
     """Tell whether the larger model can take the smaller one's spread and its very curve."""
     inner, outer = smaller.spec, larger.spec
-    variance, wider = inner.likelihood.variance, outer.likelihood.variance
-    if variance.name not in (wider.name, *wider.contains):
+    if not _likelihood_is_nested(inner, outer):
         return False
     rows = _paired(smaller, larger)
     own, wide = _spread_design(smaller)[rows], _spread_design(larger)
@@ -95,7 +106,8 @@ def nested_tests(fits: Sequence[Fit]) -> list[dict[str, float]]:
         which = f"Fits {number} and {number + 1}"
         if smaller.parameter_count == larger.parameter_count:
             raise DataError(f"{which} have equally many parameters, {advice}")
-        if larger.llf < smaller.llf - 1e-4:
+        # The smaller model may lie just beyond a bound, as the normal does for Student's df.
+        if larger.llf < smaller.llf - 1e-4 - 2e-6 * larger.nobs * larger.on_a_bound:
             raise DataError(f"{which}: the one with more parameters fits worse, {advice}")
         if not _is_nested(smaller, larger):
             warn(f"{which} do not seem to be nested, so the p-values mean nothing. Use AIC.")

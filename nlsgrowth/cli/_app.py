@@ -67,6 +67,7 @@ def fit(
         flags.Texts, Option(help="Groups for every parameter (sex), or for one (Linf=sex).")
     ] = None,
     error: Annotated[str, Option(help="additive or multiplicative.")] = "additive",
+    distribution: flags.Distribution = None,
     variance: flags.Variance = None,
     weights: flags.Weights = None,
     fix: flags.Fix = None,
@@ -158,6 +159,7 @@ def compare(
     ] = None,
     by: Annotated[flags.Texts, Option(help="Groups within every curve that is compared.")] = None,
     form: flags.Form = None,
+    distribution: flags.Distribution = None,
     variance: flags.Variance = None,
     weights: flags.Weights = None,
     fix: flags.Fix = None,

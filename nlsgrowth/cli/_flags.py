@@ -51,6 +51,7 @@ Na = Annotated[
 ]
 
 Form = Annotated[Text, Option(help="Other parameters for the curve, such as L0.")]
+Distribution = Annotated[Text, Option(help="normal, student (for outliers) or gamma.")]
 Variance = Annotated[
     Text,
     Option(

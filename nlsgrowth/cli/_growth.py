@@ -143,6 +143,7 @@ def _record(fit: ng.GrowthResults) -> dict[str, Any]:
         "curve": type(fit.model).__name__,
         "formula": fit.model.formula,
         "error": fit_of(fit).spec.options.error,
+        "distribution": fit_of(fit).spec.options.distribution,
         **{name: getattr(fit, name) for name in figures},
         "fixed": fit_of(fit).spec.options.fixed,
         "rows_left_out": [

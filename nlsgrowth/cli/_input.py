@@ -99,7 +99,10 @@ def _by(texts: list[str] | None, columns: Container[str]) -> dict[str, str] | st
 
 def model_options(given: SimpleNamespace, columns: Container[str]) -> dict[str, Any]:
     """Read the flags that describe a growth model, leaving out those that were not given."""
-    options = {name: getattr(given, name) for name in ("form", "error", "variance", "weights")}
+    options = {
+        name: getattr(given, name)
+        for name in ("form", "error", "distribution", "variance", "weights")
+    }
     options |= {"by": _by(given.by, columns), "time": given.time, **fixed_and_bounds(given)}
     settings = _pairs("--set", given.settings, "period=estimate")
     return {n: v for n, v in options.items() if v} | {n: _setting(v) for n, v in settings.items()}

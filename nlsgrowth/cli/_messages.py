@@ -25,7 +25,10 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"seasonal=True", "--seasonal"),
     (r"\bfixed=", "--fix"),
     (r"\bna_values=", "--na"),
-    (r"\b(decimal|sheet|encoding|error|variance|lengths|by|sep|header|form)=(?=['\"\d])", r"--\1 "),
+    (
+        r"\b(decimal|sheet|encoding|error|distribution|variance|lengths|by|sep|header|form)=(?=['\"\d])",
+        r"--\1 ",
+    ),
     (r"\b(sheet|encoding|time|by|variance|header)=(?![\w{])", r"--\1"),
 ]
 

@@ -23,6 +23,7 @@ from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.likelihoods._choice import DISTRIBUTIONS
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import fit_quietly
 from nlsgrowth.model._results import GrowthResults, fit_of
@@ -200,7 +201,7 @@ def _of_fits(fits: Any) -> ModelComparison:
     if not given:
         raise DataError("There are no fits to compare.")
     require_same_rows([fit_of(each) for each in given])
-    kinds = [(type(fit.model).__name__, fit_of(fit).spec.options.error) for fit in given]
+    kinds = [(type(fit.model).__name__, fit_of(fit).spec.likelihood.error_text) for fit in given]
     names = [f"{number}. {curve}, {error}" for number, (curve, error) in enumerate(kinds, 1)]
     names = list(map(str, fits)) if isinstance(fits, Mapping) else names
     return ModelComparison(
@@ -228,7 +229,7 @@ def compare_models(
         By default von Bertalanffy, Gompertz, logistic, Richards and Schnute; for tagged fish
         (with ``time``), Fabens, Wang, Troynikov and the inverse logistic.
     errors : str or list of str, optional
-        "additive", "multiplicative", or by default both.
+        "additive", "multiplicative", or by default both; gamma errors are additive only.
     eval_env, **options
         As in `GrowthModel.from_formula`, for every model.
 
@@ -242,7 +243,8 @@ def compare_models(
         if data is not None or curves or errors or options:
             raise DataError("Finished fits are compared as they are; pass nothing beside them.")
         return _of_fits(formula)
-    errors = options.pop("error", None) or errors or _ERRORS
+    distribution = choose("distribution", options.get("distribution") or "normal", DISTRIBUTIONS)
+    errors = options.pop("error", None) or errors or DISTRIBUTIONS[distribution].errors
     errors = [
         choose("errors", e, _ERRORS) for e in ([errors] if isinstance(errors, str) else errors)
     ]

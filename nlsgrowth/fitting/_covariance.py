@@ -78,9 +78,6 @@ def covariance(
     if not df:
         return np.full_like(bread, np.nan)
     if options.kind == "nonrobust":
-        if spec.form.outliers and not spec.bounds_reached(params):
-            # A mixture has no simple expected information.
-            bread = _covariance.inverse_definite(spec.problem.half_hessian(params))
         return ssr / df * bread
     if options.kind == "hessian":
         return ssr / count * _covariance.inverse_definite(spec.problem.half_hessian(params))

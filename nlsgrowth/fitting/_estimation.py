@@ -267,8 +267,11 @@ class Estimator:
         return optimum
 
     def _collapsed(self, point: Array) -> bool:
-        sd = self.spec.row_sd(self.layout.basis @ point)
-        return not sd.min() > _COLLAPSED * np.median(sd)
+        spec, params = self.spec, self.layout.basis @ point
+        sd = spec.row_sd(params)
+        # Under heavy tails the spread can shrink onto half the fish at once.
+        scatter = np.abs(spec.weighted_residuals(spec.fitted(params))).mean()
+        return not sd.min() > _COLLAPSED * max(np.median(sd), _COLLAPSED * scatter)
 
     def _canonical(self, params: Array, ssr: float) -> Array:
         """Choose the canonical parameters for the same curve, if the model's options allow it."""

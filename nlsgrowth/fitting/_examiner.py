@@ -85,7 +85,12 @@ class Examiner:
         if any(bound.name in spec.options.bounds for bound in spec.bounds_reached(params)):
             return np.zeros((1, 1))
         tangent, count = spec.tangent(params), spec.layout.curve_count
-        bread = tangent.bread if count == len(params) else inverse_gram(tangent.jacobian[:count].T)
+        if not spec.likelihood.normal:
+            bread = spec.bread(params)[:count, :count]
+        elif count < len(params):
+            bread = inverse_gram(tangent.jacobian[:count].T)
+        else:
+            bread = tangent.bread
         covariance = tangent.ssr / max(spec.sample.nobs - count, 1) * bread
         if spec.form.to_usual is None and name in spec.layout.names:
             return np.sqrt(covariance.diagonal()[[spec.layout.names.index(name)], None])
@@ -114,7 +119,7 @@ class Examiner:
         """Warn of each estimate that lies on a bound."""
         reached: dict[str, list[int]] = {}
         for bound in self.spec.bounds_reached(params):
-            text = (
+            text = self.spec.likelihood.on_bound(bound.name, bound.value) or (
                 f"{bound.name} lies on its bound of {bound.value:g}, so the bound and not the data "
                 "set its value. Standard errors and tests assume an estimate inside the bounds."
             )

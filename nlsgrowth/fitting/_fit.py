@@ -139,10 +139,20 @@ class Fit:
 
     @cached_property
     def pearson_residuals(self) -> Array:
-        """The residuals over their standard deviations."""
+        """The residuals over their standard deviations, or for Student's errors their scale."""
         with np.errstate(all="ignore"):
             sd = self.spec.row_sd(self.params) * np.sqrt(self.dispersion)
             return self.weighted_residuals / np.where(sd >= 0, sd, np.nan)
+
+    @cached_property
+    def quantile_residuals(self) -> Array:
+        """The normal score of each size's place in its own distribution (Dunn and Smyth 1996)."""
+        spec = self.spec
+        if spec.likelihood.normal:
+            return self.pearson_residuals
+        with np.errstate(all="ignore"):
+            at = spec.conditions(self.params, self.dispersion)
+            return spec.likelihood.normal_score(spec.response, at)
 
     @cached_property
     def loss(self) -> float:
@@ -220,7 +230,7 @@ class Fit:
             return self.conversion.carried(self.original.bread)
         if not self.converged:
             return np.full((len(self.params),) * 2, np.nan)
-        return self.spec.tangent(self.params).bread
+        return self.spec.bread(self.params)
 
     @cached_property
     def covariance(self) -> Array:

@@ -1,6 +1,7 @@
 """Covariances of least-squares estimates, from the weighted Jacobian and residuals."""
 
 import numpy as np
+from scipy.linalg import null_space
 
 from nlsgrowth._typing import Array
 
@@ -26,6 +27,20 @@ def inverse_definite(matrix: Array) -> Array:
         if values[0] > 1e-14:
             return (vectors / values) @ vectors.T / scale
     return np.full_like(matrix, np.nan)
+
+
+def observed_bread(hessian: Array, rough: Array, held: Array | None) -> Array:
+    """Invert a Hessian. Across `held` bounds it need not be definite, so `rough` serves there."""
+    if held is None or not len(held):
+        return inverse_definite(hessian)
+    scale = np.sqrt(np.diag(rough))
+    if not np.isfinite(scale).all():
+        return rough
+    rows, square = held * scale, np.outer(scale, scale)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    free, towards = null_space(rows), rough / square @ rows.T
+    along = free @ inverse_definite(free.T @ (hessian * square) @ free) @ free.T if free.size else 0
+    return (along + towards @ np.linalg.pinv(rows @ towards) @ towards.T) * square
 
 
 def leverages(jacobian: Array) -> Array:

@@ -8,6 +8,7 @@ from nlsgrowth.likelihoods._normal import LeastSquares, Normal
 from nlsgrowth.likelihoods._outliers import Outliers
 from nlsgrowth.likelihoods._variance import CONSTANT, CV, LINEAR_CV, LINEAR_SD, POWER, VarianceModel
 
+DISTRIBUTIONS: dict[str, type[Likelihood]] = {"normal": Normal}
 _MODELS = (CONSTANT, CV, POWER, LINEAR_SD, LINEAR_CV, LINEAR_SD_SIZE, LINEAR_CV_SIZE)
 VARIANCE_MODELS = {each.name: each for each in _MODELS}
 
@@ -31,8 +32,23 @@ def read_variance(given: object, relative: bool, scope: Scope) -> tuple[str | No
     return ("cv", {"cv": code}) if relative else ("constant", {"sigma": code})
 
 
-def likelihood_for(logarithmic: bool, variance: VarianceModel | None, outliers: bool) -> Likelihood:
-    """Return the likelihood that a model's options ask for."""
-    if variance is None:
+def likelihood_for(
+    distribution: str, error: str, variance: VarianceModel | None, outliers: bool
+) -> Likelihood:
+    """Return the likelihood that a model's options ask for, or refuse a pair without meaning."""
+    kind, logarithmic = DISTRIBUTIONS[distribution], error == "multiplicative"
+    if error not in kind.errors:
+        raise DataError(
+            f"distribution={distribution!r} cannot go with error={error!r}: its spread is "
+            "already in proportion to the size. Leave one of them out."
+        )
+    if outliers and kind is not Normal:
+        raise DataError(
+            f"distribution={distribution!r} cannot go with outliers=True, which is a mixture "
+            "with normal errors. Leave one of them out."
+        )
+    if variance is None and kind is Normal:
         return LeastSquares.on(logarithmic)
-    return (Outliers if outliers else Normal)(logarithmic, variance)
+    return (Outliers if outliers else kind)(
+        logarithmic, variance or kind.usual_variance(logarithmic)
+    )

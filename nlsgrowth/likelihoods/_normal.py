@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy import stats
 
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
-from nlsgrowth.likelihoods._likelihood import Likelihood
-from nlsgrowth.likelihoods._variance import CONSTANT, CV
+from nlsgrowth.likelihoods._likelihood import Distribution, Likelihood
+from nlsgrowth.likelihoods._variance import CONSTANT, CV, VarianceModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._likelihood import LikelihoodProblem
@@ -22,14 +23,27 @@ class Normal(Likelihood):
     name: ClassVar[str] = "normal"
     normal: ClassVar[bool] = True
 
+    @classmethod
+    def usual_variance(cls, logarithmic: bool) -> VarianceModel:
+        return CV if logarithmic else CONSTANT
+
     def problem(self, parameters: Parameters, units: Cells, bounds: Constraints | None) -> Problem:
         spread = parameters.function(self.spread)
         return LikelihoodProblem(parameters.curve, units, self.logarithmic, bounds, spread=spread)
 
-    def simulate(
-        self, generator: np.random.Generator, shape: tuple[int, ...], at: Conditions
-    ) -> Array:
-        return self.centre(at) + self.sd(at) * generator.standard_normal(shape)
+    def bread(self, problem: Problem, params: Array, of_solver: Array) -> Array:
+        return of_solver  # Fisher scoring has the expected information
+
+    def log_density(self, response: Array, at: Conditions) -> Numeric:
+        sd = self.sd(at)
+        return -np.log(2 * np.pi * sd**2) / 2 - ((response - self.centre(at)) / sd) ** 2 / 2
+
+    def distribution(self, at: Conditions) -> Distribution:
+        return stats.norm(self.centre(at), self.sd(at))
+
+    @property
+    def error_text(self) -> str:
+        return "multiplicative" if self.logarithmic else "additive"
 
     @property
     def method(self) -> str:
@@ -50,7 +64,7 @@ class LeastSquares(Normal):
     @classmethod
     def on(cls, logarithmic: bool) -> "LeastSquares":
         """Return least squares on the logarithms, or on the sizes."""
-        return cls(logarithmic, CV if logarithmic else CONSTANT)
+        return cls(logarithmic, cls.usual_variance(logarithmic))
 
     @property
     def parameters(self) -> tuple[str, ...]:

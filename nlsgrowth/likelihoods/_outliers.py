@@ -1,22 +1,66 @@
 """Francis's (1988) outliers: a share p of the increments is uniform over their range."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
+from scipy import special
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
-from nlsgrowth.likelihoods._likelihood import Likelihood
+from nlsgrowth.likelihoods._likelihood import Distribution, Likelihood, ShapeParameter
 from nlsgrowth.likelihoods._normal import Normal
-from nlsgrowth.likelihoods._variance import Bounds
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Problem
+
+
+@dataclass(frozen=True)
+class _Mixture:
+    """A normal distribution, and with the chance `share` a uniform one."""
+
+    mean: Array
+    sd: Array
+    share: Array
+    least: Array
+    width: float
+
+    def cdf(self, response: Array) -> Array:
+        normal = special.ndtr((response - self.mean) / self.sd)
+        uniform = np.clip((response - self.least) / self.width, 0, 1)
+        return (1 - self.share) * normal + self.share * uniform
+
+    def ppf(self, below: Array) -> Array:
+        # The mixture's quantile lies between those of its parts.
+        parts = self.mean + self.sd * special.ndtri(below), self.least + self.width * below
+        lower, upper = np.minimum(*parts), np.maximum(*parts)
+        for _ in range(45):
+            middle = (lower + upper) / 2
+            past = self.cdf(middle) > below
+            lower, upper = np.where(past, lower, middle), np.where(past, middle, upper)
+        return (lower + upper) / 2
+
+    def _mirrored(self) -> "_Mixture":
+        return replace(self, mean=-self.mean, least=-self.least - self.width)
+
+    def sf(self, response: Array) -> Array:
+        return self._mirrored().cdf(-response)
+
+    def isf(self, above: Array) -> Array:
+        return -self._mirrored().ppf(above)
+
+    def var(self) -> Array:
+        between = (1 - self.share) * (self.least + self.width / 2 - self.mean) ** 2
+        return (1 - self.share) * self.sd**2 + self.share * (self.width**2 / 12 + between)
+
+    def rvs(self, size: tuple[int, ...], random_state: np.random.Generator) -> Array:
+        genuine = self.mean + self.sd * random_state.standard_normal(size)
+        strays = random_state.uniform(self.least, self.least + self.width, size)
+        return np.where(random_state.random(size) < self.share, strays, genuine)
 
 
 @dataclass(frozen=True)
@@ -26,23 +70,14 @@ class Outliers(Likelihood):
     least_increment: float = 0.0
     outlier_range: float = 1.0
 
-    name: ClassVar[str] = "normal with outliers"
+    name: ClassVar[str] = "normal and uniform"
+    shape: ClassVar[Mapping[str, ShapeParameter]] = {"p": ShapeParameter(0.03, 0.0, 0.5)}
+    contains: ClassVar[tuple[str, ...]] = ("normal",)
 
     @property
     def genuine(self) -> Normal:
         """The likelihood of a fish that is no outlier."""
         return Normal(self.logarithmic, self.variance, self.constants)
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return (*self.genuine.parameters, "p")
-
-    @property
-    def bounds(self) -> Bounds:
-        return {**self.genuine.bounds, "p": (0.0, 0.5)}
-
-    def start(self, sd: Numeric, size: Numeric) -> Sequence[Numeric]:
-        return [*self.genuine.start(sd, size), 0.03]
 
     def for_sample(self, sample: Sample) -> Self:
         if self.logarithmic:
@@ -65,12 +100,24 @@ class Outliers(Likelihood):
             outlier_range=self.outlier_range,
         )
 
-    def simulate(
-        self, generator: np.random.Generator, shape: tuple[int, ...], at: Conditions
-    ) -> Array:
-        genuine, least = self.genuine.simulate(generator, shape, at), at.age + self.least_increment
-        strays = generator.uniform(least, least + self.outlier_range, shape)
-        return np.where(generator.random(shape) < at["p"], strays, genuine)
+    def bread(self, problem: Problem, params: Array, of_solver: Array) -> Array:
+        # Mostly it is p that lies on its bound, and then the errors are normal.
+        on_bound = problem.constraints is not None and problem.constraints.active(params).any()
+        return of_solver if on_bound else super().bread(problem, params, of_solver)
+
+    def log_density(self, response: Array, at: Conditions) -> Numeric:
+        share = (response - at.age - self.least_increment) / self.outlier_range
+        uniform = (np.abs(share - 0.5) <= 0.5 + 1e-12) / self.outlier_range
+        genuine = np.exp(self.genuine.log_density(response, at))
+        return np.log((1 - at["p"]) * genuine + at["p"] * uniform)
+
+    def distribution(self, at: Conditions) -> Distribution:
+        least = at.age + self.least_increment
+        return _Mixture(at.size, self.sd(at), at["p"], least, self.outlier_range)
+
+    @property
+    def error_text(self) -> str:
+        return self.genuine.error_text
 
     @property
     def spread_text(self) -> str:

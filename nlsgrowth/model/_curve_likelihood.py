@@ -18,7 +18,7 @@ from nlsgrowth.specification._specification import Specification
 class CurveLikelihood(GenericLikelihoodModel):
     """The part of `GrowthModel` that evaluates any parameters.
 
-    Without a variance model, sigma is at its best value for the parameters given.
+    Under least squares, sigma is at its best value for the parameters given.
     """
 
     start: ClassVar[Callable[..., Any] | None] = None
@@ -97,7 +97,7 @@ class CurveLikelihood(GenericLikelihoodModel):
         return 2 / self.nobs * np.outer(score, score) - curvature / variance
 
     def information(self, params: Any) -> Array:
-        """Return the expected information of the curve's parameters."""
+        """Return the expected information; unless errors are normal, an estimate of it."""
         spec, point = self._differentiable(params)
         jacobian = spec.problem.jacobian(point[None])[0]
         return jacobian @ jacobian.T / self._variance(point)

@@ -36,8 +36,13 @@ class FitFigures(GenericLikelihoodModelResults):
 
     @cached_property
     def resid_pearson(self) -> pd.Series:
-        """The residuals over their standard deviations, which a variance model lets differ."""
+        """The residuals over their standard deviations, or for Student's errors their scale."""
         return self._by_row(self._fit.pearson_residuals)
+
+    @cached_property
+    def resid_quantile(self) -> pd.Series:
+        """The quantile residuals, which are standard normal under any model that is right."""
+        return self._by_row(self._fit.quantile_residuals)
 
     @property
     def ssr(self) -> float:
@@ -46,8 +51,9 @@ class FitFigures(GenericLikelihoodModelResults):
         caller = sys._getframe(1).f_globals.get("__name__")  # noqa: SLF001
         if caller == "statsmodels.stats.anova" and not self._fit.spec.least_squares:
             raise DataError(
-                "anova_lm compares sums of squares, which a fit with a variance model does not "
-                "minimise. Use nlsgrowth.anova, which compares the likelihoods."
+                "anova_lm compares sums of squares, which a fit with a variance model or "
+                "another distribution does not minimise. "
+                "Use nlsgrowth.anova, which compares the likelihoods."
             )
         return self._fit.ssr
 

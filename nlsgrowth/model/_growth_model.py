@@ -132,6 +132,10 @@ class GrowthModel(CurveLikelihood):
             (``{"Linf": "sex + temp"}``).
         error : {"additive", "multiplicative"}, optional
             Least squares on the sizes (the default), or on their logarithms.
+        distribution : {"normal", "student", "gamma"}, optional
+            How sizes scatter about the curve. Student's t, on the scale that ``error`` sets,
+            adds ``sigma`` and ``df`` and gives outliers less weight. Gamma errors have the
+            curve as their mean, and add ``cv``.
         variance : str, optional
             A spread that is estimated with the curve, by maximum likelihood: "power" (of the
             size), "cv" (in proportion to it), "linear_sd" or "linear_cv" (from the youngest age
@@ -177,7 +181,7 @@ class GrowthModel(CurveLikelihood):
         maxiter: int = MAX_ITERATIONS,
         **ignored: Any,
     ) -> GrowthResults:
-        """Find the least-squares curve.
+        """Find the least-squares curve, or the likeliest one.
 
         Parameters
         ----------

@@ -74,7 +74,8 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         self.df_model, self.df_resid = fit.curve_count - 1, fit.df_resid
         self.df_resid_inference = fit.df_inference
         self.cov_type, self.use_t = options.kind, options.use_t
-        self.cov_kwds = {"description": DESCRIPTIONS[options.kind]}
+        observed = options.kind == "nonrobust" and not fit.spec.likelihood.normal
+        self.cov_kwds = {"description": DESCRIPTIONS["hessian" if observed else options.kind]}
 
     @property
     def _findings(self) -> Sequence[Finding]:
@@ -102,8 +103,9 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
             ``I(days / 365)``. That needs a model without ``by`` or ``time``.
         which : {"curve", "median", "mean", "increment"}, optional
             With multiplicative error the curve is the median size, and the mean is
-            ``exp(scale / 2)`` times that. With additive error those are the same. For tagged
-            fish, "increment" is the curve less the length at release.
+            ``exp(scale / 2)`` times that. With additive error those are the same, except
+            that a gamma's median is below its mean, which is the curve. For tagged fish,
+            "increment" is the curve less the length at release.
         weights : float, str or array_like, optional
             Precision weights of the rows: the fit's own by default, and 1 for new rows.
 

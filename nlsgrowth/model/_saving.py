@@ -15,7 +15,7 @@ from nlsgrowth._version import __version__
 Description = dict[str, Any]
 Reduced = tuple[Callable[[Description], object], tuple[Description]]
 
-FORMAT = 2  # adds optional keys to format 1, which therefore needs no migration
+FORMAT = 3  # each has only added optional keys, so the earlier ones need no migration
 
 
 def public(name: str) -> Any:

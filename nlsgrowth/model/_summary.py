@@ -81,7 +81,7 @@ def _figures(fit: Fit) -> Table:
     of_logs = " (log)" if spec.logarithmic else ""
     left = [
         ("Converged:", "yes" if fit.converged else "no"),
-        ("Error:", spec.options.error),
+        ("Error:", spec.likelihood.error_text),
         ("Observations:", str(fit.nobs)),
         ("Dropped (missing):", str(len(spec.sample.left_out.missing))),
         ("Df residuals:", str(fit.df_resid)),

@@ -155,6 +155,10 @@ class Problem:
         gradients *= factor[..., None, :]
         return gradients
 
+    def curve_jacobian(self, point: Array) -> Array:
+        """Return the curve's derivatives by coordinate and cell, each by its precision."""
+        return self.jacobian(point[None])[0, :, : len(self.cells)]
+
     def linearise(self, points: Array) -> tuple[Array, Array, Array]:
         """Return what `evaluate` and `jacobian` do, for less work."""
         sizes = self.curve.sizes(points, self.cells)

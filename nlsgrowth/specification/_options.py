@@ -12,11 +12,27 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose, listing, refuse_unknown, suggestion
 from nlsgrowth._typing import Array, Constants
 from nlsgrowth.data._terms import Scope
-from nlsgrowth.likelihoods._choice import VARIANCE_MODELS, likelihood_for, read_variance
+from nlsgrowth.likelihoods._choice import (
+    DISTRIBUTIONS,
+    VARIANCE_MODELS,
+    likelihood_for,
+    read_variance,
+)
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.specification._family import Family, Form
 
-COMMON = ("by", "error", "variance", "weights", "fixed", "bounds", "form", "subset", "missing")
+COMMON = (
+    "by",
+    "error",
+    "distribution",
+    "variance",
+    "weights",
+    "fixed",
+    "bounds",
+    "form",
+    "subset",
+    "missing",
+)
 _POSITIVE = ("period",)
 
 
@@ -28,6 +44,7 @@ class Options:
     likelihood: Likelihood
     by: dict[str, str]
     error: str
+    distribution: str
     weights: str | None
     fixed: dict[str, float]
     bounds: dict[str, tuple[float, float]]
@@ -54,15 +71,18 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         weights = scope.add_vector(weights, "weights")
     bounds = as_mapping("bounds", given.get("bounds"), "{'Linf': (0, 900)}")
     error = choose("error", given.get("error", "additive"), ["additive", "multiplicative"])
-    logarithmic = error == "multiplicative"
-    variance, spread_by = read_variance(given.get("variance"), logarithmic, scope)
+    asked = given.get("distribution")
+    distribution = choose("distribution", "normal" if asked is None else asked, DISTRIBUTIONS)
+    relative = DISTRIBUTIONS[distribution].usual_variance(error == "multiplicative").name == "cv"
+    variance, spread_by = read_variance(given.get("variance"), relative, scope)
     if variance is not None and form.variance is not None:
         raise DataError("This model estimates its own spread, so it takes no variance=.")
     variance_model = form.variance if variance is None else VARIANCE_MODELS[variance]
-    likelihood = likelihood_for(logarithmic, variance_model, form.outliers)
+    likelihood = likelihood_for(distribution, error, variance_model, form.outliers)
     spread = likelihood.parameters
     if taken := set(spread) & set(form.parameters):
-        raise DataError(f"variance={variance!r} and the curve both name {taken.pop()}.")
+        option = f"variance={variance!r}" if variance else f"distribution={distribution!r}"
+        raise DataError(f"{option} and the curve both name {taken.pop()}.")
     by = given.get("by")
     for option, names in [
         ("fixed", fixed),
@@ -78,6 +98,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         time=None if family.inputs is None else family.inputs.columns(time, scope, constants),
         by={**spread_by, **_formulas(by, form, spread, fixed, scope)},
         error=error,
+        distribution=distribution,
         weights=weights,
         fixed={name: number(f"fixed[{name!r}]", value) for name, value in fixed.items()},
         bounds={name: read_range(name, limits) for name, limits in bounds.items()},

@@ -157,6 +157,7 @@ class Specification:
             "by": dict(options.by),
             "error": options.error,
             "variance": options.variance,
+            **({} if options.distribution == "normal" else {"distribution": options.distribution}),
             "weights": options.weights,
             "fixed": dict(options.fixed),
             "bounds": dict(options.bounds),
@@ -210,6 +211,11 @@ class Specification:
             self._last_tangent.clear()
             self._last_tangent[params.tobytes()] = tangent
         return tangent
+
+    def bread(self, params: Array) -> Array:
+        """Return the covariance at an optimum, before it is scaled by the SSR."""
+        with np.errstate(all="ignore"):
+            return self.likelihood.bread(self.problem, params, self.tangent(params).bread)
 
     def parameters(self, predictors: Sequence[Predictor] | None = None) -> Parameters:
         """Return all parameters as functions of the coefficients, by default the layout's."""
@@ -272,10 +278,10 @@ class Specification:
 
     def weighted_jacobian(self, params: Array) -> Array:
         """Return the curve's derivatives by row and coefficient, each row by its precision."""
-        units, unit_of_row = self.units
-        per_unit = self.problem.jacobian(params[None])[0, : self.layout.curve_count]
-        per_unit = per_unit[:, : len(units)] / self.problem.root_weight
-        return per_unit.T[unit_of_row] * np.sqrt(self.sample.weights)[:, None]
+        per_unit = self.problem.curve_jacobian(params)[: self.layout.curve_count]
+        return (per_unit / self.problem.root_weight).T[self.units[1]] * np.sqrt(
+            self.sample.weights
+        )[:, None]
 
     def row_slopes(self, params: Array) -> Array:
         """Return each row's share of minus half the gradient of the sum of squares."""

@@ -1,0 +1,64 @@
+"""Maximum likelihood for any log density, stated as a least-squares problem.
+
+The "Jacobian" holds the units' scores and the "residuals" are all one, so a step is that of
+Berndt, Hall, Hall and Hausman (1974). The "sum of squares" is as in `LikelihoodProblem`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.solver._equation import Equation
+from nlsgrowth.solver._likelihood import LikelihoodProblem
+from nlsgrowth.solver._problem import Curve
+
+
+@dataclass(frozen=True, kw_only=True)
+class DensityProblem(LikelihoodProblem):
+    """Cells of equal fish. `log_density` takes what `spread` does, a `response` and a `weight`."""
+
+    log_density: Callable[..., Numeric]
+
+    @cached_property
+    def _weight_of_one(self) -> Array:
+        count = self.cells.count
+        return np.where(count > 0, self.cells.weight / np.maximum(count, 1), 1.0)
+
+    @cached_property
+    def _density(self) -> Curve:
+        function = partial(self.log_density, response=self.cells.mean, weight=self._weight_of_one)
+        equation = Equation(function, analytic=self.spread.equation.analytic)
+        return Curve(equation, self.spread.predictors)
+
+    def _deviances(self, points: Array) -> Array:
+        logs = self._density.sizes(points, self.cells)
+        return self.cells.count * (np.log(self._weight_of_one / (2 * np.pi)) - 2 * logs)
+
+    def deviances(self, point: Array) -> Array:
+        """Return minus twice each cell's log density, less the constants of the normal."""
+        return self._deviances(point[None])[0]
+
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        """Return the residuals and the equivalent sum of squares."""
+        count = self.cells.count.sum(axis=-1)
+        variance = np.exp(self._deviances(points).sum(axis=1) / count - 1)
+        return np.sqrt(variance[:, None] * self.cells.count), np.fmin(count * variance, np.inf)
+
+    def linearise(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return what `evaluate` and `jacobian` do, for less work."""
+        residuals, ssr = self.evaluate(points)
+        return residuals, ssr, self._density.gradients(points, self.cells) * residuals[:, None]
+
+    def jacobian(self, points: Array) -> Array:
+        """Return the derivatives that go with the residuals."""
+        return self.linearise(points)[2]
+
+    def curve_jacobian(self, point: Array) -> Array:
+        """Return the curve's derivatives by coordinate and cell, each by its precision."""
+        points, cells = point[None], self.cells
+        typical_sd = np.sqrt(self.ssr(points) / cells.count.sum())
+        slopes = self.jacobian_of(points, self.curve.sizes(points, cells))[0]
+        return slopes * typical_sd / self.spread.sizes(points, cells)[0]
