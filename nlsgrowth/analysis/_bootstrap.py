@@ -17,7 +17,7 @@ from nlsgrowth.fitting._covariance import cluster_numbers
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._covariance import leverages
 from nlsgrowth.inference._percentiles import bca_levels, check_replicates, quantile_limits
-from nlsgrowth.inference._resampling import KINDS, Resampler
+from nlsgrowth.inference._resampling import KINDS, Resampler, Scatter
 from nlsgrowth.plots._style import Panels
 from nlsgrowth.plots._uncertainty import plot_pairs
 from nlsgrowth.solver._cells import numbered
@@ -59,6 +59,11 @@ class Bootstrap(Derived):
     ) -> None:
         self.kind, self.nrep = choose("kind", kind, KINDS), whole_number("nrep", nrep, 2)
         fit.require_likelihood("A bootstrap")
+        if self.kind not in (valid := fit.spec.likelihood.bootstraps):
+            raise DataError(
+                f"kind={self.kind!r} is not valid with {fit.spec.likelihood.name} errors. Choose "
+                f"from {listing(map(repr, valid), last='or')}."
+            )
         self._fit, self.seed = fit, chosen_seed(seed)
         # New errors make equal fish differ, which only normal errors can pool again.
         pooled = fit.spec.likelihood.normal or self.kind in ("case", "cluster")
@@ -123,20 +128,26 @@ class Bootstrap(Derived):
         fitted = np.log(fit.fitted) if spec.logarithmic else fit.fitted
         dispersion = max(fit.dispersion, 1e-290)
         sd = spec.row_sd(params) * np.sqrt(dispersion / weights)
-        at = spec.parameters().at(
-            params, spec.sample.places.take(order), weights[order] / dispersion
-        )
+        standard, scatter = (spec.response - fitted) / sd, None
+        if not spec.likelihood.normal:
+            places = spec.sample.places.take(order)
+            at = spec.parameters().at(params, places, weights[order] / dispersion)
+            scatter = Scatter(
+                fit.quantile_residuals[order],
+                partial(spec.likelihood.at_normal_score, at=at),
+                partial(spec.likelihood.simulate, at=at),
+            )
         return Resampler(
             self.kind,
             self._cells,
             fitted[order],
             sd[order],
-            ((spec.response - fitted) / sd)[order],
+            standard[order],
             weights[order],
             leverages(spec.weighted_jacobian(params))[order] if self.kind == "wild" else None,
             None if units is None else units[order],
             not spec.least_squares,
-            None if spec.likelihood.normal else partial(spec.likelihood.simulate, at=at),
+            scatter,
         )
 
     def _notes(self) -> list[str]:

@@ -16,6 +16,7 @@ from nlsgrowth.solver._cells import numbered
 from nlsgrowth.text._tabulated import Tabulated
 
 _HIGH_CORRELATION = 0.99
+_HEAVY_TAILS = 1.0  # the excess kurtosis of t on 10 degrees of freedom
 _MOST_AGES_LISTED = 40
 _MOST_AGES_EXACT = 20
 _Line = tuple[Outcome | None, bool, str]
@@ -24,7 +25,7 @@ _Line = tuple[Outcome | None, bool, str]
 def runs_of(fit: Fit, exact: bool | None = None, order: Array | None = None) -> RunsTest:
     """Test the runs of a fit's residuals by age, or in another order; exactly for few ages."""
     sample = fit.spec.sample
-    residuals = np.where(np.isnan(fit.pearson_residuals), 0, fit.pearson_residuals)
+    residuals = np.where(np.isnan(fit.quantile_residuals), 0, fit.quantile_residuals)
     exact = len(fit.spec.ages) <= _MOST_AGES_EXACT if exact is None else exact
     order = sample.age if order is None else order
     return count_runs(residuals * np.sqrt(sample.weights), order, exact)
@@ -81,7 +82,7 @@ class Diagnostics(Tabulated):
         self.anova, self.variance_by_age = anova_table(fit), variance_by_age(fit)
         names = ["Runs", "Lack of fit", "Normality", "Variance"]
         lines: list[_Line] = [(None, False, "Not tested: the curve leaves too few residuals.")] * 4
-        if not fit.exact and fit.df_resid > 1 and np.isfinite(fit.pearson_residuals).all():
+        if not fit.exact and fit.df_resid > 1 and np.isfinite(fit.quantile_residuals).all():
             lines = [self._runs(exact), self._lack_of_fit(), self._normality(), self._variance()]
         checks = {**dict(zip(names, lines, strict=True)), "Correlation": self._correlation()}
         table = pd.DataFrame(
@@ -112,9 +113,9 @@ class Diagnostics(Tabulated):
     def _lack_of_fit(self) -> _Line:
         fit, spec = self._fit, self._fit.spec
         places = spec.sample.places
-        weights = spec.sample.weights / spec.row_sd(fit.params) ** 2
+        weights = spec.sample.weights
         outcome = tests.lack_of_fit(
-            fit.weighted_residuals / np.sqrt(spec.sample.weights),
+            fit.quantile_residuals / np.sqrt(weights),
             weights,
             numbered([places.group, places.age, *places.extra])[0],
             fit.curve_count,
@@ -127,20 +128,24 @@ class Diagnostics(Tabulated):
         return outcome, True, f"{meaning} Try another curve, or groups; see the residual plot."
 
     def _normality(self) -> _Line:
-        residuals = self._fit.pearson_residuals
-        outcome = tests.normality(residuals)
+        residuals, likelihood = self._fit.quantile_residuals, self._fit.spec.likelihood
+        outcome, name = tests.normality(residuals), likelihood.name
         if outcome.pvalue >= self._alpha:
-            return outcome, False, "The residuals are compatible with a normal distribution."
-        figures = (
-            f"skewness {stats.skew(residuals):.2f}, excess kurtosis {stats.kurtosis(residuals):.2f}"
-        )
+            return outcome, False, f"The residuals are compatible with a {name} distribution."
+        kurtosis = stats.kurtosis(residuals)
+        figures = f"skewness {stats.skew(residuals):.2f}, excess kurtosis {kurtosis:.2f}"
+        verdict = f"The residuals are not normal ({figures})."
+        if not likelihood.normal:
+            verdict = f"The errors are not {name}: the quantile residuals have {figures}."
         effect = "Prediction limits rest on this; in a large sample the estimates hardly do."
-        return outcome, True, f"The residuals are not normal ({figures}). {effect}"
+        if kurtosis > _HEAVY_TAILS and not likelihood.shape:
+            effect += " For heavy tails try distribution='student'."
+        return outcome, True, f"{verdict} {effect}"
 
     def _variance(self) -> _Line:
         fit, spec = self._fit, self._fit.spec
         with np.errstate(all="ignore"):
-            outcome = tests.variance_trend(fit.pearson_residuals, spec.sample.age)
+            outcome = tests.variance_trend(fit.quantile_residuals, spec.sample.age)
         along = spec.sample.age_term.code
         if not outcome.pvalue < self._alpha:
             return outcome, False, f"The spread of the residuals shows no trend with {along}."

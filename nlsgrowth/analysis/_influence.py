@@ -46,10 +46,10 @@ class Influence(Tabulated):
         leverage = np.full(fit.nobs, np.nan)
         if fit.converged:
             leverage = leverages(fit.spec.weighted_jacobian(fit.params))
-        pearson = fit.pearson_residuals
+        residuals = fit.quantile_residuals
         with np.errstate(all="ignore"):
             room = np.where((leverage < 1 - 1e-10) & (not fit.exact), 1 - leverage, np.nan)
-            standard = pearson / np.sqrt(room)
+            standard = residuals / np.sqrt(room)
             student = standard * np.sqrt((df - 1 or np.nan) / np.maximum(df - standard**2, 0))
             cook = standard**2 * leverage / (count * room)
         columns = {"leverage": leverage, "standardized": standard, "studentized": student}
@@ -64,8 +64,8 @@ class Influence(Tabulated):
         extreme = np.abs(student) > -special.stdtrit(df - 1, alpha / 2 / fit.nobs)
         reason[extreme] = "far from the curve"
         # Several slips of unit hide each other by inflating sigma, so judge them by the median.
-        odd = np.abs(pearson - np.median(pearson)) > 4 * 1.4826 * np.median(
-            np.abs(pearson - np.median(pearson))
+        odd = np.abs(residuals - np.median(residuals)) > 4 * 1.4826 * np.median(
+            np.abs(residuals - np.median(residuals))
         )
         for text, near in slips.items():
             reason[near & (odd | extreme | (not fit.converged))] = text

@@ -114,12 +114,13 @@ def plot_fits(ax: Axes | None, fits: Mapping[str, Fit]) -> Axes:
 
 def plot_fit_residuals(fit: Fit, axes: Panels | None) -> Panels:
     """Draw the four panels of residuals."""
-    sample, residuals = fit.spec.sample, fit.pearson_residuals
+    sample, residuals = fit.spec.sample, fit.quantile_residuals
     if not np.isfinite(residuals).all():
         raise DataError("The curve passes through every point, so there are no residuals to draw.")
+    kind = "standardised" if fit.spec.likelihood.normal else "quantile"
     rows = pd.DataFrame(
         np.column_stack([sample.age, fit.fitted, residuals]),
-        columns=[sample.labels[0], f"fitted {sample.labels[1]}", "standardised residual"],
+        columns=[sample.labels[0], f"fitted {sample.labels[1]}", f"{kind} residual"],
     )
     groups = Groups.of(fit.spec)
     return plot_residuals(axes, rows, np.asarray(groups.of_row), groups.labels)

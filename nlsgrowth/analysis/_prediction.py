@@ -1,17 +1,19 @@
 """Predicted sizes, with confidence and prediction intervals."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from nlsgrowth._errors import check_alpha, choose, rows_text, warn
+from nlsgrowth._errors import DataError, check_alpha, choose, rows_text, warn
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.data._columns import aligned, as_frame, as_numbers, column, refuse_rows
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.likelihoods._conditions import Conditions
 from nlsgrowth.solver._cells import Places
 
 
@@ -68,11 +70,22 @@ class Predictions:
         """Return the size for other coefficients (rows) and each row (columns)."""
         return self._spread(self._curve.sizes(points, self.places))
 
-    def variance(self) -> Array:
-        """Return the variance, on the scale of the fit, of a fish of weight 1 in each row."""
-        with np.errstate(all="ignore"):
-            sd = self._spec.likelihood.sd(self._parameters.at(self._fit.params, self.places))
-        return self._spread(sd) ** 2 * self._fit.dispersion
+    def conditions(self, weights: Array) -> Conditions:
+        """Return the complete rows as the likelihood sees them, given the weights of all rows."""
+        weight = weights[self._complete] / np.float64(self._fit.dispersion)
+        return self._parameters.at(self._fit.params, self.places.take(self._rows), weight)
+
+    def by_row(self, values: Array) -> Array:
+        """Put figures for the complete rows among all rows."""
+        filled = np.full((*values.shape[:-1], len(self.index)), np.nan, dtype=values.dtype)
+        filled[..., self._complete] = values
+        return filled
+
+    def fish_at(self, score: float, weights: Array, errors: Array) -> Array:
+        """Return a new fish's response at a normal score, its spread widened by the curve's."""
+        likelihood, at = self._spec.likelihood, self.conditions(weights)
+        weight = likelihood.spread(at) ** 2 / (likelihood.sd(at) ** 2 + errors[self._complete] ** 2)
+        return self.by_row(likelihood.at_normal_score(score, replace(at, weight=weight)))
 
     def standard_errors(self, covariance: Array) -> Array:
         """Return each size's standard error by the delta method."""
@@ -101,9 +114,7 @@ class Predictions:
         return values.to_numpy()
 
     def _spread(self, values: Array) -> Array:
-        spread = np.full((*values.shape[:-1], len(self.index)), np.nan, dtype=values.dtype)
-        spread[..., self._complete] = values[..., self._rows]
-        return spread
+        return self.by_row(values[..., self._rows])
 
     def sizes_on(self, curves: Sequence[Callable[..., Numeric]], count: int = 1) -> Array:
         """Return what `sizes_at` does, for `count` curves in each of the fit's groups."""
@@ -119,6 +130,13 @@ class Predictions:
             if rows.any():
                 sizes[:, rows] = curve(self.places.age[rows], *self.places.extra[:, rows])
         return self._spread(sizes)
+
+
+class _Estimate(NamedTuple):
+    """Sizes, and their standard errors on the scale of the fit."""
+
+    size: Array
+    error: Array
 
 
 class PredictionResults:
@@ -139,27 +157,19 @@ class PredictionResults:
     def __init__(
         self,
         index: pd.Index,
-        curve: Array,
-        se_curve: Array,
-        noise: Array,
+        mean: _Estimate,
+        fish: _Estimate,
         df: float | None,
         logarithmic: bool,
-        mean_df: float | None,
-        origin: Numeric = 0.0,
+        origin: Numeric,
+        fish_at: Callable[[float], Array] | None,
     ) -> None:
-        """Take `noise` as a fish's variance, and `mean_df` as its degrees of freedom for a mean."""
+        """Take `fish_at`, a new fish's response at a normal score, unless errors are normal."""
+        self._mean, self._fish, self._fish_at = mean, fish, fish_at
         self._df, self._logarithmic, self._origin = df, logarithmic, origin
-        with np.errstate(all="ignore"):
-            spread = se_curve / np.where(curve > 0, curve, np.nan) if logarithmic else se_curve
-        self._obs = (curve, np.sqrt(spread**2 + noise))
-        self._mean = (curve, spread)
-        if logarithmic and mean_df is not None:
-            # The mean rests on the estimated variance too, which is independent of the curve.
-            self._mean = (curve * np.exp(noise / 2), np.sqrt(spread**2 + noise**2 / (2 * mean_df)))
-        self.predicted_mean = pd.Series(self._mean[0] - origin, index)
+        self.predicted_mean = pd.Series(mean.size - origin, index)
         self.se_mean, self.se_obs = (
-            pd.Series(error * centre if logarithmic else error, index)
-            for centre, error in (self._mean, self._obs)
+            pd.Series(error * size if logarithmic else error, index) for size, error in (mean, fish)
         )
 
     @property
@@ -187,10 +197,16 @@ class PredictionResults:
         ndarray
             A row for each prediction.
         """
-        centre, error = self._obs if obs else self._mean
-        reach = np.outer(error * critical_value(alpha, self._df), [-1, 1])
-        with np.errstate(over="ignore"):
-            ends = centre[:, None] * np.exp(reach) if self._logarithmic else centre[:, None] + reach
+        size, error = self._fish if obs else self._mean
+        scores = critical_value(alpha, self._df) * np.array([-1, 1])
+        with np.errstate(all="ignore"):
+            if obs and self._fish_at is not None:
+                ends = np.column_stack([self._fish_at(score) for score in scores])
+                ends = np.exp(ends) if self._logarithmic else ends
+            elif self._logarithmic:
+                ends = size[:, None] * np.exp(np.outer(error, scores))
+            else:
+                ends = size[:, None] + np.outer(error, scores)
         return ends - np.reshape(self._origin, (-1, 1))
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -224,22 +240,44 @@ def predict(
     fit: Fit, exog: object = None, which: str = "curve", weights: object = None
 ) -> PredictionResults:
     """Return predicted sizes with their intervals; the arguments are `GrowthResults.predict`'s."""
-    predictions, which = Predictions(fit, exog), what_to_predict(fit, which)
+    rows, which = Predictions(fit, exog), what_to_predict(fit, which)
+    likelihood, curve, weights = fit.spec.likelihood, rows.sizes, rows.weights(weights)
+    with np.errstate(all="ignore"):
+        errors, at = rows.standard_errors(fit.covariance), rows.conditions(weights)
+        if likelihood.logarithmic:
+            errors /= np.where(curve > 0, curve, np.nan)
+        spread = likelihood.sd(at) ** 2 if likelihood.normal else likelihood.distribution(at).var()
+        variance, mean = rows.by_row(spread), _Estimate(curve, errors)
+        if which == "mean":
+            # The mean rests on the estimated variance too, which is independent of the curve.
+            of_variance = variance**2 / (2 * (fit.df_resid or np.nan))
+            mean = _Estimate(curve * np.exp(variance / 2), np.sqrt(errors**2 + of_variance))
+        elif which == "median":
+            median = rows.by_row(likelihood.at_normal_score(0.0, at))
+            mean = _Estimate(median, errors * median / curve)
     return PredictionResults(
-        predictions.index,
-        predictions.sizes,
-        predictions.standard_errors(fit.covariance),
-        predictions.variance() / predictions.weights(weights),
+        rows.index,
+        mean,
+        _Estimate(curve, np.sqrt(errors**2 + variance)),
         fit.df_of_t,
-        fit.spec.logarithmic,
-        mean_df=fit.df_resid or np.nan if which == "mean" else None,
-        origin=predictions.ages if which == "increment" else 0.0,
+        likelihood.logarithmic,
+        rows.ages if which == "increment" else 0.0,
+        None if likelihood.normal else partial(rows.fish_at, weights=weights, errors=errors),
     )
+
+
+def has_mean(fit: Fit) -> bool:
+    """Tell whether a fit gives a mean size; with heavy tails for the logarithm it is infinite."""
+    return fit.spec.likelihood.normal or fit.spec.likelihood.curve_is("mean")
 
 
 def what_to_predict(fit: Fit, which: str) -> str:
     """Check the option `which`, and return "curve" where it asks for no more than that."""
     choices = ["curve", "median", "mean", *["increment"] * bool(fit.spec.family.inputs)]
-    which = choose("which", which, choices)
-    differs = which == "increment" or (which == "mean" and fit.spec.logarithmic)
-    return which if differs else "curve"
+    which, likelihood = choose("which", which, choices), fit.spec.likelihood
+    if which == "mean" and not has_mean(fit):
+        raise DataError(
+            f"With {likelihood.error_text} errors the mean size is infinite. The curve is the "
+            "median; leave which out."
+        )
+    return "curve" if which in ("mean", "median") and likelihood.curve_is(which) else which

@@ -13,7 +13,7 @@ from nlsgrowth._errors import DataError, choose, listing, warn, warn_and_note
 from nlsgrowth.analysis._diagnostics import runs_of
 from nlsgrowth.analysis._nesting import require_same_rows
 from nlsgrowth.analysis._plotting import plot_fits
-from nlsgrowth.analysis._prediction import critical_value, predict
+from nlsgrowth.analysis._prediction import critical_value, has_mean, predict
 from nlsgrowth.comparison._ranking import ranked
 from nlsgrowth.curves._gompertz import Gompertz
 from nlsgrowth.curves._logistic import Logistic
@@ -104,7 +104,7 @@ class ModelComparison(Tabulated):
         return weights
 
     def predict(self, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
-        """Average the models' mean sizes by their weights.
+        """Average the models' mean sizes by their weights, or their medians if one has no mean.
 
         Parameters
         ----------
@@ -122,7 +122,9 @@ class ModelComparison(Tabulated):
         first, *others = (fit.spec.sample for fit in self._fits.values())
         if exog is None and not all(map(partial(_same_order, first), others)):
             exog = first.frame[first.used]
-        each = {n: predict(self._fits[n], exog, "mean") for n in self._weights().index}
+        ranked_fits = {name: self._fits[name] for name in self._weights().index}
+        which = "mean" if all(map(has_mean, ranked_fits.values())) else "median"
+        each = {name: predict(fit, exog, which) for name, fit in ranked_fits.items()}
         return self._average({n: (p.predicted_mean, p.se_mean) for n, p in each.items()}, alpha)
 
     def asymptote(self, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:

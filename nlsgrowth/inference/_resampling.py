@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,19 @@ from nlsgrowth.solver._cells import Cells
 KINDS = ("residual", "case", "wild", "cluster", "parametric")
 
 
+class Scatter(NamedTuple):
+    """Errors that are not normal. Rows exchange their normal `scores`, which are alike in all."""
+
+    scores: Array
+    response_at: Callable[[Array], Array]
+    simulate: Callable[[np.random.Generator, tuple[int, int]], Array]
+
+
 @dataclass(frozen=True)
 class Resampler:
     """A fit's rows, sorted by cell. A response is ``fitted + sd * standard``.
 
-    `units` numbers each row's cluster, or for "case" its stratum. `simulate` draws responses
-    whose errors are not normal.
+    `units` numbers each row's cluster, or for "case" its stratum.
     """
 
     kind: str
@@ -30,7 +37,7 @@ class Resampler:
     leverage: Array | None = None
     units: Array | None = None
     needs_scatter: bool = False
-    simulate: Callable[[np.random.Generator, tuple[int, int]], Array] | None = None
+    scatter: Scatter | None = None
 
     @cached_property
     def _firsts(self) -> Array:
@@ -70,16 +77,27 @@ class Resampler:
         return figures
 
     def _standard_errors(self, generator: np.random.Generator, count: int) -> Array:
-        shape = (count, len(self.standard))
-        if self.kind == "parametric":
-            if self.simulate is None:
+        shape, scatter = (count, len(self.standard)), self.scatter
+        if scatter is None:
+            if self.kind == "parametric":
                 return generator.standard_normal(shape)
-            return (self.simulate(generator, shape) - self.fitted) / self.sd
+            residuals = self._centred if self.kind == "residual" else self.standard
+            return self._redrawn(generator, shape, residuals)
+        if self.kind == "parametric":
+            responses = scatter.simulate(generator, shape)
+        else:
+            responses = scatter.response_at(self._redrawn(generator, shape, scatter.scores))
+        return (responses - self.fitted) / self.sd
+
+    def _redrawn(
+        self, generator: np.random.Generator, shape: tuple[int, int], residuals: Array
+    ) -> Array:
+        """Give each row its own residual with a random sign, or for "residual" any row's."""
         if self.kind == "wild":
             assert self.leverage is not None
-            sizes = self.standard / np.sqrt(np.maximum(1 - self.leverage, 1e-10))
+            sizes = residuals / np.sqrt(np.maximum(1 - self.leverage, 1e-10))
             return np.where(generator.integers(2, size=shape, dtype=bool), sizes, -sizes)
-        return self._centred.take(generator.integers(shape[1], size=shape), mode="clip")
+        return residuals.take(generator.integers(shape[1], size=shape), mode="clip")
 
     def _copies(self, generator: np.random.Generator, count: int) -> Array:
         """Return how often each row is drawn."""
@@ -114,7 +132,7 @@ class Resampler:
         if self.kind in ("wild", "parametric"):
             return np.zeros(influence.shape[1])
         skewness = 1.0
-        if self.kind == "residual":
+        if self.kind == "residual" and self.scatter is None:
             centred = self._centred
             influence, skewness = reach, np.mean(centred**3) / np.mean(centred**2) ** 1.5
         elif self.units is not None:

@@ -148,7 +148,7 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
             The number of replicates.
         kind : {"residual", "case", "wild", "cluster", "parametric"}, optional
             What is drawn: centred residuals, as in nlstools; whole fish; a sign for each fish's
-            own residual; whole clusters; or normal errors.
+            own residual; whole clusters; or errors from the fitted distribution.
         seed : int, optional
             The same seed gives the same replicates for any `n_jobs`.
         groups : str or array_like, optional

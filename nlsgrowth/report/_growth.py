@@ -73,9 +73,9 @@ def _diagnostics(fit: Fit) -> Section:
     )
     blocks: list[Block] = [text_table(shown, 3)]
     with suppress(DataError):
-        caption = (
-            "Residuals over their standard deviation. They should show no trend and no funnel."
-        )
+        normal = fit.spec.likelihood.normal
+        shown_as = "Residuals over their standard deviation" if normal else "Quantile residuals"
+        caption = f"{shown_as}. They should show no trend and no funnel."
         blocks.append(Figure.drawn(lambda: plot_fit_residuals(fit, None), caption))
     with suppress(DataError):
         influence = Influence(fit, 0.05)
