@@ -1,0 +1,59 @@
+"""Student's t errors, whose heavy tails keep a few wild fish from moving the curve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from scipy import special, stats
+
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.likelihoods._conditions import Conditions
+from nlsgrowth.likelihoods._likelihood import Distribution, Likelihood, ShapeParameter
+from nlsgrowth.likelihoods._stirling import stirling_error
+from nlsgrowth.likelihoods._variance import CONSTANT, CV, VarianceModel
+
+# Below one degree of freedom, a curve through a few fish can have an infinite likelihood.
+_DF = ShapeParameter(start=5.0, lower=1.0, upper=1e6)
+_OF_LOGARITHMS = replace(
+    CV, parameters=("sigma",), sd=lambda at: at["sigma"] * at.size, text="sigma * size"
+)
+
+
+@dataclass(frozen=True)
+class Student(Likelihood):
+    """The variance model gives the scale; the SD is ``sqrt(df / (df - 2))`` times that."""
+
+    name: ClassVar[str] = "Student's t"
+    spread_name: ClassVar[str] = "scale"
+    shape: ClassVar[Mapping[str, ShapeParameter]] = {"df": _DF}
+    contains: ClassVar[tuple[str, ...]] = ("normal",)
+
+    @classmethod
+    def usual_variance(cls, logarithmic: bool) -> VarianceModel:
+        return _OF_LOGARITHMS if logarithmic else CONSTANT
+
+    def log_density(self, response: Array, at: Conditions) -> Numeric:
+        scale, half = self.sd(at), at["df"] / 2
+        # The ratio of gamma functions, written so that nothing cancels as df grows.
+        ratio = half * special.log1p(0.5 / half) - 0.5
+        ratio = ratio + stirling_error(half + 0.5) - stirling_error(half)
+        tail = special.log1p(((response - self.centre(at)) / scale) ** 2 / at["df"])
+        return ratio - np.log(np.sqrt(2 * np.pi) * scale) - (half + 0.5) * tail
+
+    def distribution(self, at: Conditions) -> Distribution:
+        return stats.t(at["df"], self.centre(at), self.sd(at))
+
+    def on_bound(self, parameter: str, value: float) -> str | None:
+        if parameter != "df" or value != _DF.upper:
+            return None
+        return (
+            "The errors have tails no heavier than the normal's, so df ran to its upper bound "
+            "and the fit is that of normal errors. Leave distribution='student' out."
+        )
+
+    @property
+    def r_density(self) -> str:
+        if self.logarithmic:
+            return "dt(log(y / size) * size / sd, df) * size / (sd * y)"
+        return "dt((y - size) / sd, df) / sd"
