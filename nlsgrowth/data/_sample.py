@@ -97,6 +97,12 @@ class Sample:
         """The number of fish."""
         return len(self.size)
 
+    def require_positive_sizes(self, remedy: str) -> None:
+        """Refuse sizes of zero or less."""
+        sizes = pd.Series(self.size, self.index, name=self.size_term.code)
+        fault, codes = "a size of zero or less", self.size_term.is_column
+        _columns.refuse_rows(sizes, self.size <= 0, fault, remedy, codes)
+
     def _extra(self, columns: Columns, names: Sequence[str], count: int) -> Array:
         if self.inputs is None:
             return np.empty((0, count))

@@ -6,10 +6,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from nlsgrowth._typing import Array
-from nlsgrowth.data._columns import refuse_rows
 from nlsgrowth.data._rows import LeftOut
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
@@ -62,12 +60,8 @@ def specify(
     )
     response, likelihood = sample.size, options.likelihood.for_sample(sample)
     if options.error == "multiplicative":
-        refuse_rows(
-            pd.Series(sample.size, sample.index, name=sample.size_term.code),
-            sample.size <= 0,
-            "a size of zero or less",
-            "Multiplicative error takes logarithms: correct it, or use error='additive'.",
-            codes=sample.size_term.is_column,
+        sample.require_positive_sizes(
+            "Multiplicative error takes logarithms: correct it, or use error='additive'."
         )
         response = np.log(sample.size)
     cells, cell_of_row = gather(sample.places, response, sample.weights)
