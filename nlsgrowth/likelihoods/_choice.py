@@ -2,6 +2,7 @@
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth.data._terms import Scope, group_code
+from nlsgrowth.likelihoods._gamma import Gamma
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._linear_in_size import LINEAR_CV_SIZE, LINEAR_SD_SIZE
 from nlsgrowth.likelihoods._normal import LeastSquares, Normal
@@ -9,7 +10,7 @@ from nlsgrowth.likelihoods._outliers import Outliers
 from nlsgrowth.likelihoods._student import Student
 from nlsgrowth.likelihoods._variance import CONSTANT, CV, LINEAR_CV, LINEAR_SD, POWER, VarianceModel
 
-DISTRIBUTIONS: dict[str, type[Likelihood]] = {"normal": Normal, "student": Student}
+DISTRIBUTIONS: dict[str, type[Likelihood]] = {"normal": Normal, "student": Student, "gamma": Gamma}
 _MODELS = (CONSTANT, CV, POWER, LINEAR_SD, LINEAR_CV, LINEAR_SD_SIZE, LINEAR_CV_SIZE)
 VARIANCE_MODELS = {each.name: each for each in _MODELS}
 
