@@ -136,7 +136,10 @@ class Diagnostics(Tabulated):
         figures = f"skewness {stats.skew(residuals):.2f}, excess kurtosis {kurtosis:.2f}"
         verdict = f"The residuals are not normal ({figures})."
         if not likelihood.normal:
-            verdict = f"The errors are not {name}: the quantile residuals have {figures}."
+            verdict = (
+                f"The errors do not follow a {name} distribution: the quantile "
+                f"residuals have {figures}."
+            )
         effect = "Prediction limits rest on this; in a large sample the estimates hardly do."
         if kurtosis > _HEAVY_TAILS and not likelihood.shape:
             effect += " For heavy tails try distribution='student'."

@@ -244,6 +244,13 @@ class Fit:
             return covariance(self.spec, self.params, self.bread, self.loss, options)
 
     @property
+    def covariance_kind(self) -> str:
+        """The kind chosen, or "hessian" where the likelihood has no other for "nonrobust"."""
+        kind = self.covariance_options.kind
+        observed = self.spec.likelihood.needs_hessian(self.original.on_a_bound)
+        return "hessian" if kind == "nonrobust" and observed else kind
+
+    @property
     def has_errors(self) -> bool:
         """Whether there are standard errors."""
         return bool(np.isfinite(self.covariance).all())

@@ -29,9 +29,9 @@ def inverse_definite(matrix: Array) -> Array:
     return np.full_like(matrix, np.nan)
 
 
-def observed_bread(hessian: Array, rough: Array, held: Array | None) -> Array:
+def observed_bread(hessian: Array, rough: Array, held: Array) -> Array:
     """Invert a Hessian. Across `held` bounds it need not be definite, so `rough` serves there."""
-    if held is None or not len(held):
+    if not len(held):
         return inverse_definite(hessian)
     scale = np.sqrt(np.diag(rough))
     if not np.isfinite(scale).all():

@@ -10,7 +10,6 @@ from scipy import special
 
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.data._sample import Sample
-from nlsgrowth.inference._covariance import observed_bread
 from nlsgrowth.inference._resampling import KINDS
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
 from nlsgrowth.likelihoods._variance import CONSTANT, Bounds, VarianceModel
@@ -134,11 +133,9 @@ class Likelihood:
             curve, units, self.logarithmic, bounds, spread=spread, log_density=log_density
         )
 
-    def bread(self, problem: Problem, params: Array, of_solver: Array) -> Array:
-        """Return the unscaled covariance at an optimum; `of_solver` is the inverse of J J'."""
-        bounds = problem.constraints
-        held = None if bounds is None else bounds.matrix[bounds.active(params)]
-        return observed_bread(problem.half_hessian(params), of_solver, held)
+    def needs_hessian(self, on_bound: bool) -> bool:
+        """Tell whether the covariance is the observed Hessian's, and not the solver's own."""
+        return True
 
     def normal_score(self, response: Array, at: Conditions) -> Array:
         """Return the normal quantile that has as much below it as each response has."""

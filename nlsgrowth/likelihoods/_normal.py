@@ -31,8 +31,8 @@ class Normal(Likelihood):
         spread = parameters.function(self.spread)
         return LikelihoodProblem(parameters.curve, units, self.logarithmic, bounds, spread=spread)
 
-    def bread(self, problem: Problem, params: Array, of_solver: Array) -> Array:
-        return of_solver  # Fisher scoring has the expected information
+    def needs_hessian(self, on_bound: bool) -> bool:
+        return False  # Fisher scoring has the expected information
 
     def log_density(self, response: Array, at: Conditions) -> Numeric:
         sd = self.sd(at)

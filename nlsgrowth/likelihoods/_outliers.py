@@ -70,7 +70,7 @@ class Outliers(Likelihood):
     least_increment: float = 0.0
     outlier_range: float = 1.0
 
-    name: ClassVar[str] = "normal and uniform"
+    name: ClassVar[str] = "contaminated normal"
     shape: ClassVar[Mapping[str, ShapeParameter]] = {"p": ShapeParameter(0.03, 0.0, 0.5)}
     contains: ClassVar[tuple[str, ...]] = ("normal",)
 
@@ -100,10 +100,8 @@ class Outliers(Likelihood):
             outlier_range=self.outlier_range,
         )
 
-    def bread(self, problem: Problem, params: Array, of_solver: Array) -> Array:
-        # Mostly it is p that lies on its bound, and then the errors are normal.
-        on_bound = problem.constraints is not None and problem.constraints.active(params).any()
-        return of_solver if on_bound else super().bread(problem, params, of_solver)
+    def needs_hessian(self, on_bound: bool) -> bool:
+        return not on_bound  # mostly it is p that lies there, and then the errors are normal
 
     def log_density(self, response: Array, at: Conditions) -> Numeric:
         share = (response - at.age - self.least_increment) / self.outlier_range

@@ -74,8 +74,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         self.df_model, self.df_resid = fit.curve_count - 1, fit.df_resid
         self.df_resid_inference = fit.df_inference
         self.cov_type, self.use_t = options.kind, options.use_t
-        observed = options.kind == "nonrobust" and not fit.spec.likelihood.normal
-        self.cov_kwds = {"description": DESCRIPTIONS["hessian" if observed else options.kind]}
+        self.cov_kwds = {"description": DESCRIPTIONS[fit.covariance_kind]}
 
     @property
     def _findings(self) -> Sequence[Finding]:

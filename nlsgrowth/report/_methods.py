@@ -54,10 +54,8 @@ def methods(
     if not fit.converged:
         sentences.append("The data did not determine the parameters, so none is reported.")
         return " ".join([*sentences, *compared, SOFTWARE])
-    cov_type = fit.covariance_options.kind
+    cov_type = fit.covariance_kind
     source = _COVARIANCES.get(cov_type, f"the {cov_type} sandwich estimator")
-    if cov_type == "nonrobust" and not fit.spec.likelihood.normal:
-        source = _COVARIANCES["hessian"]
     kind = "the profile likelihood" if limits == "profile" else "those errors (Wald limits)"
     sentences += [
         "Starting values came from a scan of the parameter space, and the optimum was verified.",

@@ -11,7 +11,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.data._rows import LeftOut
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
-from nlsgrowth.inference._covariance import inverse_gram
+from nlsgrowth.inference._covariance import inverse_gram, observed_bread
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._normal import LeastSquares
@@ -208,8 +208,11 @@ class Specification:
 
     def bread(self, params: Array) -> Array:
         """Return the covariance at an optimum, before it is scaled by the SSR."""
+        bread, held = self.tangent(params).bread, [each.row for each in self.bounds_reached(params)]
+        if not self.likelihood.needs_hessian(bool(held)):
+            return bread
         with np.errstate(all="ignore"):
-            return self.likelihood.bread(self.problem, params, self.tangent(params).bread)
+            return observed_bread(self.problem.half_hessian(params), bread, np.array(held))
 
     def parameters(self, predictors: Sequence[Predictor] | None = None) -> Parameters:
         """Return all parameters as functions of the coefficients, by default the layout's."""
