@@ -38,9 +38,10 @@ def observed_bread(hessian: Array, rough: Array, held: Array) -> Array:
         return rough
     rows, square = held * scale, np.outer(scale, scale)
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-    free, towards = null_space(rows), rough / square @ rows.T
+    free = null_space(rows)
     along = free @ inverse_definite(free.T @ (hessian * square) @ free) @ free.T if free.size else 0
-    return (along + towards @ np.linalg.pinv(rows @ towards) @ towards.T) * square
+    across = np.eye(len(scale)) - free @ free.T
+    return (along + across @ (rough / square) @ across) * square
 
 
 def leverages(jacobian: Array) -> Array:

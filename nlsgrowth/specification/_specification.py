@@ -208,11 +208,16 @@ class Specification:
 
     def bread(self, params: Array) -> Array:
         """Return the covariance at an optimum, before it is scaled by the SSR."""
-        bread, held = self.tangent(params).bread, [each.row for each in self.bounds_reached(params)]
-        if not self.likelihood.needs_hessian(bool(held)):
+        bread, reached = self.tangent(params).bread, self.bounds_reached(params)
+        if not self.likelihood.needs_hessian(bool(reached)):
             return bread
         with np.errstate(all="ignore"):
-            return observed_bread(self.problem.half_hessian(params), bread, np.array(held))
+            hessian = self.problem.half_hessian(params)
+            # A shape on its bound is a simpler distribution; other bounds are ignored if possible.
+            shapes = [each.row for each in reached if each.name in self.likelihood.shape]
+            if np.isfinite(observed := observed_bread(hessian, bread, np.array(shapes))).all():
+                return observed
+            return observed_bread(hessian, bread, np.array([each.row for each in reached]))
 
     def parameters(self, predictors: Sequence[Predictor] | None = None) -> Parameters:
         """Return all parameters as functions of the coefficients, by default the layout's."""
