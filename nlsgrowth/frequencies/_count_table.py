@@ -17,7 +17,7 @@ COUNT = re.compile(r"counts?|freq|frequency", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
 
 
-class Counts(NamedTuple):
+class TableOfCounts(NamedTuple):
     """Counts by class and sample, and what was assumed in reading them."""
 
     values: Array
@@ -30,7 +30,7 @@ class Counts(NamedTuple):
 class Screened(NamedTuple):
     """Counts, the doubts about them, and the table that is left without the doubtful values."""
 
-    counts: Counts
+    counts: TableOfCounts
     doubts: list[Doubt]
     rest: pd.DataFrame
 
@@ -132,7 +132,7 @@ def read_counts(table: pd.DataFrame, kind: str | None, dayfirst: bool | None) ->
         twice = listing(f"{date:%Y-%m-%d}" for date in dates[dates.duplicated()].unique())
         notes.append(f"Samples of the same date were added together: {twice}.")
     name = str(labels.name or "length")
-    counts = Counts(np.nan_to_num(values), edges, pd.DatetimeIndex(dates), name, notes)
+    counts = TableOfCounts(np.nan_to_num(values), edges, pd.DatetimeIndex(dates), name, notes)
 
     lengths = _as_lengths(pd.Series(labels.array, table.index, name=name), edges[of_row])
     numbers = pd.DataFrame(values[of_row], table.index, table.columns)
