@@ -13,6 +13,7 @@ from nlsgrowth.report._restating import restate
 def r_model(results: ng.GrowthResults) -> dict[str, Any]:
     """Describe the model: its printed equation, its data and its starts."""
     model = restate(fit_of(results))
+    fish = fit_of(results).spec.sample.counts.astype(int)
     starts = {
         f"away{number}": dict(
             zip(model.coefficients, np.clip(start, model.lower, model.upper), strict=True)
@@ -23,7 +24,7 @@ def r_model(results: ng.GrowthResults) -> dict[str, Any]:
         "expression": model.expression,
         "spread": model.spread,
         "scales": results.bse,
-        "data": model.data,
+        "data": {name: np.repeat(values, fish) for name, values in model.data.items()},
         "logarithmic": fit_of(results).spec.logarithmic,
         "starts": starts,
         **({"lower": model.lower, "upper": model.upper} if fit_of(results).on_a_bound else {}),

@@ -1,7 +1,7 @@
 """The bootstrap of a fit."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -10,22 +10,18 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose, listing, refuse_unknown, warn
 from nlsgrowth._parallel import chosen_seed, whole_number
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._bootstrap_rows import resampler_of, resampling_units
 from nlsgrowth.analysis._derived import Derived, Quantity
 from nlsgrowth.analysis._prediction import Predictions
 from nlsgrowth.analysis._replicates import Replicates
-from nlsgrowth.fitting._covariance import cluster_numbers
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.inference._covariance import leverages
 from nlsgrowth.inference._percentiles import bca_levels, check_replicates, quantile_limits
-from nlsgrowth.inference._resampling import KINDS, Resampler, Scatter
+from nlsgrowth.inference._resampling import KINDS
 from nlsgrowth.plots._style import Panels
 from nlsgrowth.plots._uncertainty import plot_pairs
-from nlsgrowth.solver._cells import numbered
 from nlsgrowth.specification._family import Shape
 from nlsgrowth.text._rendering import Summary
 from nlsgrowth.text._tabulated import text_table
-
-_FEW_CLUSTERS = 10
 
 
 class Bootstrap(Derived):
@@ -65,14 +61,8 @@ class Bootstrap(Derived):
                 f"from {listing(map(repr, valid), last='or')}."
             )
         self._fit, self.seed = fit, chosen_seed(seed)
-        # New errors make equal fish differ, which only normal errors can pool again.
-        pooled = fit.spec.likelihood.normal or self.kind in ("case", "cluster")
-        self._cells, cell_of_row = fit.spec.units
-        if not pooled:
-            self._cells, cell_of_row = fit.spec.rows, np.arange(len(cell_of_row))
-        self._order = np.argsort(_narrow(cell_of_row), kind="stable")
-        self._given_units = self._units(groups, within)
-        self._resampler = self._prepare(self._given_units)
+        self._given_units = resampling_units(fit, self.kind, groups, within)
+        self._resampler, self._order = resampler_of(fit, self.kind, self._given_units)
         self._replicates = Replicates(fit, self._resampler, self.nrep, self.seed, n_jobs)
         self.no_asymptote = int(self._replicates.unbounded.sum())
         self.failed = int(self._replicates.unknown.sum())
@@ -82,73 +72,6 @@ class Bootstrap(Derived):
         # Fewer than this cannot reach a 99% limit, and are left to the summary.
         if self.no_asymptote + self.failed >= 0.005 * self.nrep or self._blind.any():
             warn(" ".join(self._notes()))
-
-    def _units(self, groups: Any, within: Any) -> Array | None:
-        fit, sample = self._fit, self._fit.spec.sample
-        if groups is not None and self.kind != "cluster":
-            raise DataError("groups= names clusters, so it needs kind='cluster'.")
-        if within is not None and self.kind != "case":
-            raise DataError(
-                "within= needs kind='case'; other kinds keep every fish's age and group."
-            )
-        if self.kind == "cluster":
-            units = (
-                fit.covariance_options.cluster
-                if groups is None
-                else cluster_numbers(sample, groups)
-            )
-            if units is None:
-                raise DataError("kind='cluster' needs groups=, a column such as the haul.")
-            if units.max() + 1 < _FEW_CLUSTERS:
-                warn(f"With only {units.max() + 1} clusters, bootstrap limits are too narrow.")
-            return units
-        if fit.covariance_options.cluster is not None:
-            warn(f"This fit has clusters, which kind={self.kind!r} ignores; use kind='cluster'.")
-        if within is None:
-            return None
-        several = isinstance(within, list | tuple) and len(within) != len(sample.frame)
-        keys = []
-        for each in within if several else [within]:
-            built_in = {"age": sample.age, "group": sample.group}
-            if isinstance(each, str) and each in built_in and each not in sample.frame:
-                keys.append(built_in[each])
-            else:
-                keys.append(pd.factorize(sample.per_row(each, "within"))[0])
-        units = numbered(keys)[0]
-        if (alone := np.mean(np.bincount(units)[units] == 1)) > 0.25:
-            raise DataError(
-                f"{alone:.0%} of the fish are alone in their class of within=, so resampling "
-                "could not vary them. Use wider classes, or leave within= out."
-            )
-        return units
-
-    def _prepare(self, units: Array | None) -> Resampler:
-        fit, spec, order = self._fit, self._fit.spec, self._order
-        params, weights = fit.params, spec.sample.weights
-        fitted = np.log(fit.fitted) if spec.logarithmic else fit.fitted
-        dispersion = max(fit.dispersion, 1e-290)
-        sd = spec.row_sd(params) * np.sqrt(dispersion / weights)
-        standard, scatter = (spec.response - fitted) / sd, None
-        if not spec.likelihood.normal:
-            places = spec.sample.places.take(order)
-            at = spec.parameters().at(params, places, weights[order] / dispersion)
-            scatter = Scatter(
-                fit.quantile_residuals[order],
-                partial(spec.likelihood.at_normal_score, at=at),
-                partial(spec.likelihood.simulate, at=at),
-            )
-        return Resampler(
-            self.kind,
-            self._cells,
-            fitted[order],
-            sd[order],
-            standard[order],
-            weights[order],
-            leverages(spec.weighted_jacobian(params))[order] if self.kind == "wild" else None,
-            None if units is None else units[order],
-            not spec.least_squares,
-            scatter,
-        )
 
     def _notes(self) -> list[str]:
         notes = []
@@ -218,7 +141,8 @@ class Bootstrap(Derived):
         fit, spec, order = self._fit, self._fit.spec, self._order
         params, effect = fit.params, fit.bread @ quantity.slopes(fit).T
         reach = spec.weighted_jacobian(params) @ effect[: spec.layout.curve_count]
-        return self._resampler.acceleration((spec.row_slopes(params) @ effect)[order], reach)
+        influence = spec.row_slopes(params) @ effect / spec.sample.counts[:, None]
+        return self._resampler.acceleration(influence[order], reach[order])
 
     def _with_intervals(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
         refuse_unknown(options, ["alpha", "method"], "A derived quantity")
@@ -316,8 +240,3 @@ def _spread(values: Array) -> Array:
     infinite = np.isinf(values)
     spread = pd.DataFrame(np.where(infinite, np.nan, values)).std().to_numpy()
     return np.where(infinite.any(axis=0), np.inf, spread)
-
-
-def _narrow(numbers: Array) -> Array:
-    """Return numbers in a type that numpy sorts in linear time, if they fit in one."""
-    return numbers.astype(np.uint16) if numbers.max() < 2**16 else numbers

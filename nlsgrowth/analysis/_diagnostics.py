@@ -4,7 +4,6 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from nlsgrowth._errors import DataError, check_alpha, listing
 from nlsgrowth._typing import Array
@@ -28,13 +27,13 @@ def runs_of(fit: Fit, exact: bool | None = None, order: Array | None = None) -> 
     residuals = np.where(np.isnan(fit.quantile_residuals), 0, fit.quantile_residuals)
     exact = len(fit.spec.ages) <= _MOST_AGES_EXACT if exact is None else exact
     order = sample.age if order is None else order
-    return count_runs(residuals * np.sqrt(sample.weights), order, exact)
+    return count_runs(residuals * np.sqrt(sample.weights) * sample.counts, order, exact)
 
 
 def anova_table(fit: Fit) -> pd.DataFrame:
     """Split the sum of squares, on the scale of the fit."""
     spec, count = fit.spec, fit.curve_count
-    weights, response = spec.sample.weights, spec.response
+    weights, response = spec.sample.weights * spec.sample.counts, spec.response
     total = weights @ response**2
     corrected = weights @ (response - np.average(response, weights=weights)) ** 2
     table = pd.DataFrame(
@@ -50,12 +49,25 @@ def anova_table(fit: Fit) -> pd.DataFrame:
 def variance_by_age(fit: Fit) -> pd.DataFrame:
     """Tabulate the sizes' spread about the curve, in classes where the ages are many."""
     sample = fit.spec.sample
-    rows = pd.DataFrame({"age": sample.age, "size": sample.size, "resid": fit.residuals})
-    classes = rows["age"]
-    if classes.nunique() > _MOST_AGES_LISTED:
-        classes = pd.qcut(classes, min(12, len(rows) // 10), labels=False, duplicates="drop")
-    table = rows.groupby(classes.to_numpy()).agg(
-        age=("age", "mean"), n=("size", "size"), mean=("size", "mean"), variance=("resid", "var")
+    classes, ages = sample.age, sample.age[sample.fish]
+    if len(fit.spec.ages) > _MOST_AGES_LISTED:
+        edges = pd.qcut(ages, min(12, fit.nobs // 10), retbins=True, duplicates="drop")[1]
+        classes = pd.cut(sample.age, edges, labels=False, include_lowest=True)
+    which = np.unique(classes, return_inverse=True)[1]
+    count = np.bincount(which, sample.counts)
+
+    def mean(values: Array) -> Array:
+        return np.bincount(which, sample.counts * values) / count
+
+    squares = count * mean((fit.residuals - mean(fit.residuals)[which]) ** 2)
+    first = sample.age[np.unique(which, return_index=True)[1]]
+    table = pd.DataFrame(
+        {
+            "age": first + mean(sample.age - first[which]),  # so that one age stays as it is
+            "n": count.astype(int),
+            "mean": mean(sample.size),
+            "variance": squares / np.where(count > 1, count - 1, np.nan),
+        }
     )
     table["sd"] = np.sqrt(table["variance"])
     table["cv"] = table["sd"] / table["mean"]
@@ -116,9 +128,10 @@ class Diagnostics(Tabulated):
         weights = spec.sample.weights
         outcome = tests.lack_of_fit(
             fit.quantile_residuals / np.sqrt(weights),
-            weights,
+            weights * spec.sample.counts,
             numbered([places.group, places.age, *places.extra])[0],
             fit.curve_count,
+            fit.nobs,
         )
         if outcome is None:
             return None, False, "Not tested: it needs fish that share an age, and spare ages."
@@ -129,11 +142,12 @@ class Diagnostics(Tabulated):
 
     def _normality(self) -> _Line:
         residuals, likelihood = self._fit.quantile_residuals, self._fit.spec.likelihood
-        outcome, name = tests.normality(residuals), likelihood.name
+        counts = self._fit.spec.sample.counts
+        outcome, name = tests.normality(residuals, counts), likelihood.name
         if outcome.pvalue >= self._alpha:
             return outcome, False, f"The residuals are compatible with a {name} distribution."
-        kurtosis = stats.kurtosis(residuals)
-        figures = f"skewness {stats.skew(residuals):.2f}, excess kurtosis {kurtosis:.2f}"
+        skewness, kurtosis = tests.shape_of(residuals, counts)
+        figures = f"skewness {skewness:.2f}, excess kurtosis {kurtosis:.2f}"
         verdict = f"The residuals are not normal ({figures})."
         if not likelihood.normal:
             verdict = (
@@ -148,7 +162,9 @@ class Diagnostics(Tabulated):
     def _variance(self) -> _Line:
         fit, spec = self._fit, self._fit.spec
         with np.errstate(all="ignore"):
-            outcome = tests.variance_trend(fit.quantile_residuals, spec.sample.age)
+            outcome = tests.variance_trend(
+                fit.quantile_residuals, spec.sample.age, spec.sample.counts
+            )
         along = spec.sample.age_term.code
         if not outcome.pvalue < self._alpha:
             return outcome, False, f"The spread of the residuals shows no trend with {along}."

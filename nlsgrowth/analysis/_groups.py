@@ -87,6 +87,6 @@ def _representatives(spec: Specification) -> tuple[pd.DataFrame, Array]:
     for name, values in frame.items():
         labels = any(name in term.labels for term in sample.by_terms.values())
         if is_number(values) and not labels and values.nunique() > _MOST_VALUES:
-            frame[name] = values.median()
+            frame[name] = values.iloc[sample.fish].median()
     of_row = frame.groupby(sample.covariates, observed=True).ngroup().to_numpy()
     return frame.iloc[np.unique(of_row, return_index=True)[1]], of_row

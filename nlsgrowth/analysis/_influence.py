@@ -6,7 +6,6 @@ from scipy import special
 
 from nlsgrowth._errors import check_alpha
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.inference._covariance import leverages
 from nlsgrowth.text._tabulated import Tabulated
 
 _SHOWN = 10
@@ -24,8 +23,8 @@ class Influence(Tabulated):
     Attributes
     ----------
     table : DataFrame
-        For each row its ``leverage``, ``standardized`` and ``studentized`` residual (the second
-        leaves the row out of sigma), and ``cooks_d``.
+        For one fish of each row, its ``leverage``, ``standardized`` and ``studentized`` residual
+        (the second leaves the row out of sigma), and ``cooks_d``.
     suspects : DataFrame
         The rows worth a second look, the most extreme first, with the ``reason``.
     hat_matrix_diag, resid_studentized_internal, resid_studentized_external : ndarray
@@ -43,9 +42,9 @@ class Influence(Tabulated):
         if fit.converged or not np.any(list(slips.values())):
             fit.require_covariance("Influence")
         sample, df, count = fit.spec.sample, fit.df_resid, fit.curve_count
-        leverage = np.full(fit.nobs, np.nan)
+        leverage = np.full(len(sample.size), np.nan)
         if fit.converged:
-            leverage = leverages(fit.spec.weighted_jacobian(fit.params))
+            leverage = fit.spec.leverages(fit.params)
         residuals = fit.quantile_residuals
         with np.errstate(all="ignore"):
             room = np.where((leverage < 1 - 1e-10) & (not fit.exact), 1 - leverage, np.nan)

@@ -10,6 +10,7 @@ from nlsgrowth._errors import DataError, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.solver._cells import numbered
 from nlsgrowth.specification._specification import Specification
 
 
@@ -26,6 +27,9 @@ def require_same_rows(fits: Sequence[Fit]) -> None:
         for what in ("size", "weights"):
             if not np.array_equal(np.sort(getattr(first, what)), np.sort(getattr(other, what))):
                 raise DataError(f"The fits use different rows or {what.rstrip('s')}s.")
+        own, their = (np.bincount(numbered([s.size])[0], s.counts) for s in (first, other))
+        if not np.array_equal(own, their):
+            raise DataError("The fits count their rows differently; give both one freq_weights.")
 
 
 def nested_test(smaller: Fit, larger: Fit) -> dict[str, float]:

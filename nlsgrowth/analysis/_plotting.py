@@ -28,8 +28,9 @@ def series_of(fit: Fit, bands: tuple[str, ...], alpha: float) -> list[Series]:
     spec, groups = fit.spec, Groups.of(fit.spec)
     sample, series = spec.sample, []
     columns = ["mean", *(f"{band}_{side}" for band in bands for side in ("lower", "upper"))]
+    fish = np.arange(len(sample.size))[sample.fish]
     for number, label in enumerate(groups.labels):
-        rows = groups.of_row == number
+        rows = fish[np.asarray(groups.of_row)[fish] == number]
         ages = np.linspace(sample.age[rows].min(), sample.age[rows].max(), _POINTS)
         new = groups.along(number, ages, np.empty((0, _POINTS)))
         with np.errstate(all="ignore"):
@@ -62,9 +63,9 @@ def _increments(fit: Fit, along: int, bands: tuple[str, ...], alpha: float) -> l
     One group is split in thirds by that other; several groups each get its median.
     """
     sample, groups = fit.spec.sample, Groups.of(fit.spec)
-    inputs = np.vstack([sample.age, sample.places.extra])
+    inputs = np.vstack([sample.age, sample.places.extra])[:, sample.fish]
     x, other, split = inputs[along], inputs[1 - along], len(groups.index) == 1
-    classes = np.asarray(groups.of_row)
+    classes, grown = np.asarray(groups.of_row)[sample.fish], (sample.size - sample.age)[sample.fish]
     if split:
         classes = np.unique(np.quantile(other, [1 / 3, 2 / 3])).searchsorted(other)
     columns = ["mean", *(f"{band}_{side}" for band in bands for side in ("lower", "upper"))]
@@ -79,9 +80,7 @@ def _increments(fit: Fit, along: int, bands: tuple[str, ...], alpha: float) -> l
             table = predict(fit, new, which="increment").summary_frame(alpha)[columns]
         label = f"{level:.3g} ({other[rows].min():.3g} to {other[rows].max():.3g})"
         label = label if split else f"{groups.labels[number]} (at {level:.3g})"
-        series.append(
-            Series(label, x[rows], (sample.size - sample.age)[rows], table.set_axis(at[along]))
-        )
+        series.append(Series(label, x[rows], grown[rows], table.set_axis(at[along])))
     return series
 
 
@@ -105,7 +104,7 @@ def plot_fits(ax: Axes | None, fits: Mapping[str, Fit]) -> Axes:
     for label, groups in curves.items():
         parts = [part for each in groups for part in (each.curve, gap)]
         series.append(Series(label, none, none, pd.concat(parts)))
-    series.append(Series("", sample.age, sample.size, None))
+    series.append(Series("", sample.age[sample.fish], sample.size[sample.fish], None))
     ax = plot_curves(ax, series, sample.labels, "model: weight", "")
     if len(groups := max(curves.values(), key=len)) > 1:
         name_curves(ax, groups)
@@ -119,8 +118,8 @@ def plot_fit_residuals(fit: Fit, axes: Panels | None) -> Panels:
         raise DataError("The curve passes through every point, so there are no residuals to draw.")
     kind = "standardised" if fit.spec.likelihood.normal else "quantile"
     rows = pd.DataFrame(
-        np.column_stack([sample.age, fit.fitted, residuals]),
+        np.column_stack([sample.age, fit.fitted, residuals])[sample.fish],
         columns=[sample.labels[0], f"fitted {sample.labels[1]}", f"{kind} residual"],
     )
     groups = Groups.of(fit.spec)
-    return plot_residuals(axes, rows, np.asarray(groups.of_row), groups.labels)
+    return plot_residuals(axes, rows, np.asarray(groups.of_row)[sample.fish], groups.labels)

@@ -105,9 +105,7 @@ class Replicates:
             ]
         # The pieces depend on the data alone, so that any n_jobs draws the same numbers.
         values = max(len(part.problem.cells) * len(part.start) for part in parts)
-        size = max(
-            1, min(_MOST_CELL_VALUES // values, _MOST_DRAWS_IN_A_PIECE // len(spec.response))
-        )
+        size = max(1, min(_MOST_CELL_VALUES // values, _MOST_DRAWS_IN_A_PIECE // len(resampler.sd)))
         pieces = list(enumerate(min(size, count - at) for at in range(0, count, size)))
         solved = run(partial(_solve, resampler, parts, seed), pieces, n_jobs, "bootstrap")
         self._points = [np.vstack(each) for each in zip(*(s[0] for s in solved), strict=True)]

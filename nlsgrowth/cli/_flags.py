@@ -60,6 +60,9 @@ Variance = Annotated[
     ),
 ]
 Weights = Annotated[Text, Option(help="A column of weights, such as the counts behind means.")]
+Count = Annotated[
+    Text, Option("--count", metavar="COLUMN", help="The number of fish that each row stands for.")
+]
 Fix = Annotated[
     Texts, Option("--fix", "--fixed", metavar="NAME=VALUE", help="Hold a parameter, as in t0=0.")
 ]

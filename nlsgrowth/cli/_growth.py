@@ -110,6 +110,7 @@ def _prepare(
         size,
         age,
         given.weights,
+        given.freq_weights,
         given.variance,
         given.correct_age,
         *(given.by or ()),

@@ -101,7 +101,7 @@ def model_options(given: SimpleNamespace, columns: Container[str]) -> dict[str, 
     """Read the flags that describe a growth model, leaving out those that were not given."""
     options = {
         name: getattr(given, name)
-        for name in ("form", "error", "distribution", "variance", "weights")
+        for name in ("form", "error", "distribution", "variance", "weights", "freq_weights")
     }
     options |= {"by": _by(given.by, columns), "time": given.time, **fixed_and_bounds(given)}
     settings = _pairs("--set", given.settings, "period=estimate")

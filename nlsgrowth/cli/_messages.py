@@ -24,6 +24,8 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"Raise nrep", "Raise --bootstrap"),
     (r"seasonal=True", "--seasonal"),
     (r"\bfixed=", "--fix"),
+    (r"\bfreq_weights(=|\b)", lambda found: "--count " if found[1] else "--count"),
+    (r"\bweights= with cov_type='HC3'", "--weights with --cov-type HC3"),
     (r"\bna_values=", "--na"),
     (
         r"\b(decimal|sheet|encoding|error|distribution|variance|lengths|by|sep|header|form)=(?=['\"\d])",

@@ -46,19 +46,22 @@ def _in_batches(
     if clean is None:
         return pd.DataFrame()
     size, age = (clean.columns[name].to_numpy(float) for name in recipe.bare_columns)
-    weight = np.ones(len(size))
-    if options.weights is not None:
-        weight = clean.columns[options.weights].to_numpy(float)
+    weight, fish = (
+        np.ones(len(size)) if name is None else clean.columns[name].to_numpy(float)
+        for name in (options.weights, options.freq_weights)
+    )
     # A group with a bad row is left to its own fit, which says what is wrong.
     refused[clean.used] = (size <= 0) & logarithmic
     group, spoilt = group[clean.used], np.bincount(group, refused, count) > 0
     if spoilt.any():
         kept = ~spoilt[group]
-        size, age, weight, group = size[kept], age[kept], weight[kept], group[kept]
+        size, age, weight, fish = (each[kept] for each in (size, age, weight, fish))
+        group = group[kept]
     if not len(group):
         return pd.DataFrame()
     response = np.log(size) if logarithmic else size
-    cells, cell_of_row = gather(Places(age, group, np.empty((0, len(age)))), response, weight)
+    places = Places(age, group, np.empty((0, len(age))))
+    cells, cell_of_row = gather(places, response, weight, fish)
     sizes, largest = np.bincount(cells.group, minlength=count), np.full(count, -np.inf)
     np.maximum.at(largest, group, size)
     firsts, order = np.cumsum(sizes) - sizes, np.argsort(sizes, kind="stable")
@@ -75,12 +78,12 @@ def _in_batches(
     in_order = np.argsort(place[cells.group], kind="stable")[: sizes[order].sum()]
     figures[:, in_order] = np.hstack([each.figures for each in solved])
     with np.errstate(all="ignore"):
-        rows = (cell_of_row, size, weight)
+        rows = (cell_of_row, size, weight, fish)
         ssr[worth_screening(cells, cells.group, figures, rows, logarithmic)[order]] = np.nan
 
-    n = np.bincount(group, minlength=count)[order]
+    n = np.bincount(cells.group, cells.count, count)[order].astype(int)
     shift = (0 if options.weights is None else np.log(weight) / 2) - response * logarithmic
-    llf = np.bincount(group, shift, count)[order] - n / 2 * (np.log(2 * np.pi * ssr / n) + 1)
+    llf = np.bincount(group, shift * fish, count)[order] - n / 2 * (np.log(2 * np.pi * ssr / n) + 1)
     table = pd.DataFrame(np.hstack([params, errors]), order, [*names, *(f"se_{n}" for n in names)])
     aic = 2 * (len(names) + 1 - llf)
     return table.assign(n=n, converged=True, ssr=ssr, aic=aic, reason="")[np.isfinite(ssr)]

@@ -8,7 +8,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.comparison._settings import settings_of
-from nlsgrowth.data._rows import RowReader, Rows
+from nlsgrowth.data._rows import RowReader, Rows, fish_rows
 from nlsgrowth.data._terms import Scope, Term, split_formula
 from nlsgrowth.fitting._advice import examined_fit
 from nlsgrowth.model._curve_likelihood import family_of
@@ -31,6 +31,7 @@ class Recipe:
         names = [
             *(n for term in terms for n in term.columns),
             options.weights,
+            options.freq_weights,
             *(options.time or ()),
         ]
         self.columns = [name for name in dict.fromkeys(names) if name is not None]
@@ -42,6 +43,7 @@ class Recipe:
             **given,
             "by": options.by,
             "weights": options.weights,
+            "freq_weights": options.freq_weights,
             "variance": options.variance,
         }
         if options.time is not None:
@@ -58,14 +60,24 @@ class Recipe:
     def learn_on(self, frame: pd.DataFrame) -> None:
         """Keep the usable rows of all groups, if a term such as ``center`` learns from them."""
         if self._learning and (rows := self.usable_rows(frame)[0]) is not None:
-            self._reference = {name: rows.columns[name] for name in self._learning}
+            counts = self.checked.freq_weights
+            fish = (
+                slice(None) if counts is None else fish_rows(rows.columns[counts].to_numpy(float))
+            )
+            self._reference = {name: rows.columns[name].iloc[fish] for name in self._learning}
 
     def usable_rows(self, frame: pd.DataFrame) -> tuple[Rows | None, Array]:
         """Clean the rows of all groups at once, and mark those that a fit would refuse."""
         options, scope = self.checked, Scope(frame.reset_index(drop=True), self.variables)
         sides, by = self._terms[:2], self._terms[2:]
         reader = RowReader(
-            scope, sides, by, options.weights, options.time or (), options.drop_missing
+            scope,
+            sides,
+            by,
+            options.weights,
+            options.freq_weights,
+            options.time or (),
+            options.drop_missing,
         )
         return reader.read_leniently()
 

@@ -12,6 +12,9 @@ from nlsgrowth._typing import Array
 from nlsgrowth.data import _columns
 from nlsgrowth.data._terms import Columns, Scope, Term
 
+MOST_REPEATED = 100_000  # fish
+_MOST_FISH = 1e12  # in a row, so that sums of counts stay exact
+
 
 @dataclass(frozen=True)
 class LeftOut:
@@ -51,8 +54,14 @@ class RowReader:
     sides: Sequence[Term]
     by: Sequence[Term]
     weights: str | None
+    counts: str | None
     also: Sequence[str]
     drop_missing: bool
+
+    @property
+    def _factors(self) -> list[str]:
+        """The columns of weights and of counts, in which a zero leaves the row out."""
+        return [name for name in (self.weights, self.counts) if name is not None]
 
     def read(self, subset: Array | None = None) -> Rows:
         """Return the rows of the subset that have all that is needed; refuse bad values."""
@@ -76,7 +85,7 @@ class RowReader:
 
     def _clean_numbers(self) -> dict[str, pd.Series] | None:
         """Take two bare columns of finite numbers as they are; most tables need no more."""
-        if self.by or self.also or self.weights is not None:
+        if self.by or self.also or self._factors:
             return None
         if not all(term.is_column for term in self.sides):
             return None
@@ -90,7 +99,7 @@ class RowReader:
     def _checked_columns(self, used: Array) -> dict[str, pd.Series]:
         """Return every column that is read, within the subset."""
         numeric = [name for term in self.sides for name in term.columns]
-        numeric += [] if self.weights is None else [self.weights]
+        numeric += self._factors
         covariates = [name for term in self.by for name in term.columns]
         given = {}
         for name in dict.fromkeys([*numeric, *covariates]):
@@ -100,12 +109,14 @@ class RowReader:
         if self.weights is not None:
             weights = given[self.weights]
             _columns.refuse_rows(weights, weights.to_numpy() < 0, "a negative weight", codes=True)
+        if self.counts is not None:
+            _refuse_false_counts(given[self.counts])
         return given
 
     def _checked(self, values: pd.Series, numeric: bool, covariate: bool) -> pd.Series:
         name = values.name
         if numeric:
-            certain = name == self.weights or any(name in term.bare for term in self.sides)
+            certain = name in self._factors or any(name in term.bare for term in self.sides)
             # Within an expression a column may hold labels or dates: I(age + (sex == "M")).
             if certain or (
                 values.dtype.kind not in "bmM"
@@ -125,8 +136,8 @@ class RowReader:
             _columns.refuse_rows(given[name], gap, "a missing value", remedy)
         missing = np.any([np.zeros(len(index), dtype=bool), *gaps.values()], axis=0)
         weightless = np.zeros_like(missing)
-        if self.weights is not None:
-            weightless = ~missing & (given[self.weights].to_numpy() == 0)
+        for name in self._factors:
+            weightless |= ~missing & (given[name].to_numpy() == 0)
         # A column that was computed from others names those that left it its gaps.
         sources = self.scope.frame.attrs.get("gaps_from", {})
         blamed = [each for name in gaps for each in sources.get(self.scope.header(name), [name])]
@@ -142,3 +153,20 @@ class RowReader:
             for name, values in given.items()
         }
         return Rows(columns, index if keep.all() else index[keep], used, left_out)
+
+
+def _refuse_false_counts(counts: pd.Series) -> None:
+    values = counts.to_numpy(float, na_value=np.nan)
+    _columns.refuse_rows(counts, values < 0, "a negative count", codes=True)
+    _columns.refuse_rows(counts, values > _MOST_FISH, "a count too large to be one", codes=True)
+    remedy = (
+        "A count is a number of fish that were measured. For raising factors or shares, use "
+        "weights= with cov_type='HC3'."
+    )
+    _columns.refuse_rows(counts, values % 1 > 0, "a count that is no whole number", remedy)
+
+
+def fish_rows(counts: Array) -> Array:
+    """Return each row's position once for each of its fish, or in proportion if they are many."""
+    share = min(1.0, MOST_REPEATED / counts.sum())
+    return np.repeat(np.arange(len(counts)), np.maximum(np.round(counts * share), 1).astype(int))

@@ -11,7 +11,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array, Constants
 from nlsgrowth.data import _columns
-from nlsgrowth.data._rows import LeftOut, RowReader
+from nlsgrowth.data._rows import LeftOut, RowReader, fish_rows
 from nlsgrowth.data._terms import Columns, Scope, Term, formula_terms, refuse_unseen
 from nlsgrowth.solver._cells import Places
 
@@ -47,7 +47,8 @@ class Sample:
 
     Rows are in one group when every formula in `by` gives them the same row of design. `also`
     names further columns that each row needs, which `inputs` reads or the caller checks.
-    `left_out` is given where the table is what an earlier sample kept of the user's.
+    `left_out` is given where the table is what an earlier sample kept of the user's. With
+    `counts`, a row stands for that many equal fish, each of which has the row's weight.
     """
 
     def __init__(
@@ -61,9 +62,10 @@ class Sample:
         also: Sequence[str] = (),
         inputs: Inputs | None = None,
         left_out: LeftOut | None = None,
+        counts: str | None = None,
     ) -> None:
         self.formula, self.also, self.inputs = formula, list(also), inputs
-        self.weights_column = weights
+        self.weights_column, self.counts_column = weights, counts
         self.size_term, self.age_term = formula_terms(formula, scope)
         shared = {code: Term(code, scope, single=False) for code in by.values()}
         self.by_terms = {name: shared[code] for name, code in by.items()}
@@ -72,19 +74,20 @@ class Sample:
         scope.close()
         self.scope, self.frame = scope, scope.frame
         terms = self.size_term, self.age_term
-        reader = RowReader(scope, terms, list(shared.values()), weights, self.also, drop_missing)
+        reader = RowReader(
+            scope, terms, list(shared.values()), weights, counts, self.also, drop_missing
+        )
         rows = reader.read(
             None if subset is None else _columns.chosen_rows(subset, self.frame.index)
         )
         self.columns, self.index, self.used = rows.columns, rows.index, rows.used
         self.left_out = left_out or rows.left_out
+        self.weights, self.counts = self._factor(weights), self._factor(counts)
+        self.nobs = len(self.index) if counts is None else int(self.counts.sum())
         for term in terms:
-            term.learn(self.columns)
+            term.learn(self._to_learn_on(term, self.columns))
         self.size = np.array(self.size_term.matrix(self.columns, self.index)[:, 0])
         self.age = np.array(self.age_term.matrix(self.columns, self.index)[:, 0])
-        self.weights = np.ones(len(self.index))
-        if weights is not None:
-            self.weights = self.columns[weights].to_numpy(dtype=float, copy=True)
         self._find_groups(list(shared.values()))
         self.places = Places(
             self.age, self.group, self._extra(self.columns, self.also, len(self.age))
@@ -92,10 +95,30 @@ class Sample:
         if inputs is not None:
             inputs.check(self)
 
+    def _factor(self, name: str | None) -> Array:
+        if name is None:
+            return np.ones(len(self.index))
+        return self.columns[name].to_numpy(dtype=float, copy=True)
+
     @property
-    def nobs(self) -> int:
-        """The number of fish."""
-        return len(self.size)
+    def fish(self) -> Array | slice:
+        """The row of each fish, for figures and quantiles; thinned where there are very many."""
+        return slice(None) if self.counts_column is None else fish_rows(self.counts)
+
+    def mean(self, values: Array) -> float:
+        """Return the mean over the fish of a figure that each row has."""
+        return float((values * self.counts).sum() / self.nobs)
+
+    def _to_learn_on(self, term: Term, columns: Columns) -> Columns:
+        """Let a term such as ``center`` see each fish, and not each row."""
+        if self.counts_column is None or term.is_column or not term.learns:
+            return columns
+        return {name: columns[name].iloc[self.fish].reset_index(drop=True) for name in term.columns}
+
+    def ungrouped(self, subset: Array) -> "Sample":
+        """Return the sizes, ages, weights and counts of some rows of the table."""
+        scope, counts = self.scope.again(), self.counts_column
+        return Sample(self.formula, scope, {}, self.weights_column, subset, True, counts=counts)
 
     def require_positive_sizes(self, remedy: str) -> None:
         """Refuse sizes of zero or less."""
@@ -122,7 +145,7 @@ class Sample:
             # Only an expression can depend on how often each value occurs.
             rows = first if term.is_column else slice(None)
             columns = {name: self.columns[name].iloc[rows] for name in term.columns}
-            term.learn(columns)
+            term.learn(self._to_learn_on(term, columns))
             matrix = term.matrix(columns, self.index[rows])
             if isinstance(rows, slice):
                 if not np.array_equal(matrix[first][kind], matrix):

@@ -82,6 +82,12 @@ class Scope:
             code if code in self.frame.columns else matching_name(code, self.frame.columns) or code
         )
 
+    def name_of(self, given: object, fallback: str) -> str | None:
+        """Return the column that an option names or is, if it was given."""
+        return (
+            given if given is None or isinstance(given, str) else self.add_vector(given, fallback)
+        )
+
     def add_vector(self, values: Any, fallback: str) -> str:
         """Take an option's array as one more column, and return its name."""
         name = values.name if isinstance(getattr(values, "name", None), str) else fallback

@@ -36,7 +36,7 @@ def convert(source: Fit, name: str, given: Mapping[str, Any]) -> Fit:
         )
     if not source.converged:
         raise DataError(f"Only a converged fit can change form. {' '.join(source.warnings)}")
-    constants = fill_constants(form, {**spec.constants, **given}, spec.sample.age)
+    constants = fill_constants(form, {**spec.constants, **given}, spec.sample)
     check_reference_ages(constants)
     values, slopes = _values_and_slopes(spec, form, constants, source.params)
 

@@ -83,6 +83,10 @@ def covariance(
         return ssr / count * _covariance.inverse_definite(spec.problem.half_hessian(params))
     slopes = spec.row_slopes(params)
     if options.cluster is None:
-        jacobian = spec.weighted_jacobian(params)
-        return _covariance.heteroscedastic(bread, slopes, jacobian, options.kind)
-    return _covariance.clustered(bread, slopes, options.cluster, df if options.corrected else None)
+        # A row's fish are independent, so it is their squares that add up.
+        slopes = slopes / np.sqrt(spec.sample.counts)[:, None]
+        if options.kind in ("HC2", "HC3"):
+            return _covariance.heteroscedastic(bread, slopes, spec.leverages(params), options.kind)
+        return _covariance.sandwich(bread, slopes) * (count / df if options.kind == "HC1" else 1)
+    correction = (count - 1) / df if options.corrected else None
+    return _covariance.clustered(bread, slopes, options.cluster, correction)

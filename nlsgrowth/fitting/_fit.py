@@ -168,7 +168,7 @@ class Fit:
 
     def _sum_of_squares(self) -> float:
         with np.errstate(all="ignore"):
-            return float(np.sum(self.weighted_residuals**2))
+            return float(np.sum(self.spec.sample.counts * self.weighted_residuals**2))
 
     @property
     def scale(self) -> float:
@@ -188,12 +188,12 @@ class Fit:
     @property
     def rmse(self) -> float:
         """The root mean square residual."""
-        return float(np.sqrt(np.mean(self.residuals**2)))
+        return float(np.sqrt(self.spec.sample.mean(self.residuals**2)))
 
     @property
     def mae(self) -> float:
         """The mean absolute residual."""
-        return float(np.mean(np.abs(self.residuals)))
+        return self.spec.sample.mean(np.abs(self.residuals))
 
     @property
     def rsquared(self) -> float:

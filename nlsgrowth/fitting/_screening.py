@@ -18,7 +18,6 @@ from nlsgrowth.fitting._suspects import (
     rows_of,
     suspect_warnings,
 )
-from nlsgrowth.inference._covariance import leverages
 from nlsgrowth.screening import _wording
 from nlsgrowth.screening._glance import cell_figures, worth_screening
 from nlsgrowth.screening._outliers import (
@@ -87,7 +86,7 @@ def _worth_screening(spec: Specification, params: Array) -> bool:
     tangent = spec.tangent(params)
     curve = spec.problem.curve.sizes(params[None], cells)[0]
     figures = cell_figures(curve, tangent.jacobian, tangent.bread)
-    rows = (spec.cell_of_row, sample.size, sample.weights)
+    rows = (spec.cell_of_row, sample.size, sample.weights, sample.counts)
     one_fit = np.zeros(len(cells), dtype=int)
     return bool(worth_screening(cells, one_fit, figures, rows, spec.logarithmic)[0])
 
@@ -104,7 +103,7 @@ def _compared(without: Fit | None, now: Fit) -> tuple[Estimates, Estimates]:
 def _influential(fit: Fit) -> str | None:
     """Return a warning if a few rows lie far from the others and decide the estimates."""
     spec, sample = fit.spec, fit.spec.sample
-    if fit.df_resid < FEWEST_ROWS or spec.form.outliers:
+    if len(sample.size) - fit.curve_count < FEWEST_ROWS or spec.form.outliers:
         return None
     fish = fish_of(sample)
     # Rows at the ends of the ages can bend the curve onto themselves, and leave no residual.
@@ -147,7 +146,7 @@ def _distances(fit: Fit) -> Array:
     params, distances = fit.params, np.zeros(len(fish.size))
     if fit.converged:
         residuals = spec.weighted_residuals(spec.fitted(params))
-        residuals /= np.sqrt(np.maximum(1 - leverages(spec.weighted_jacobian(params)), 1e-4))
+        residuals /= np.sqrt(np.maximum(1 - spec.leverages(params), 1e-4))
         residuals /= np.abs(spec.response).max() if spec.least_squares else spec.row_sd(params)
         residuals -= np.median(residuals)
         distances = np.nan_to_num(residuals / max(robust_sd(residuals), _ROUNDING))

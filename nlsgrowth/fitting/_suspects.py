@@ -61,9 +61,9 @@ def _column(sample: Sample, name: str) -> pd.Series:
 
 
 def _side_columns(sample: Sample) -> list[str]:
-    """Name the covariates and weights that are read as numbers."""
+    """Name the covariates, weights and counts that are read as numbers."""
     labels = {name for term in sample.by_terms.values() for name in term.labels}
-    names = [*sample.covariates, *filter(None, [sample.weights_column])]
+    names = [*sample.covariates, *filter(None, [sample.weights_column, sample.counts_column])]
     return [n for n in names if n not in labels and is_number(sample.columns[n])]
 
 
@@ -159,8 +159,7 @@ def warn_of_suspects(
         return []
     subset, rest = sample.used_without(rows_of(suspects, sample)), None
     if subset.any():
-        scope, weights = sample.scope.again(), sample.weights_column
-        rest = tried(Sample(sample.formula, scope, {}, weights, subset, drop_missing=True))
+        rest = tried(sample.ungrouped(subset))
     return warn_and_note(suspect_warnings(suspects, rest, tried(sample)))
 
 

@@ -50,29 +50,24 @@ def leverages(jacobian: Array) -> Array:
     return np.einsum("np,np->n", basis, basis)
 
 
-def heteroscedastic(bread: Array, slopes: Array, jacobian: Array, kind: str) -> Array:
-    """Return the sandwich HC0, HC1, HC2 or HC3 of MacKinnon and White (1985).
-
-    `slopes` has each row's share of the gradient, and `jacobian` the curve's derivatives.
-    """
-    rows, count = jacobian.shape
-    if kind == "HC1":
-        slopes = slopes * np.sqrt(rows / (rows - count))
-    elif kind != "HC0":
-        room = 1 - leverages(jacobian)[:, None]
-        # A fish that the curve must pass through has no residual to rescale.
-        room = np.where(room > 1e-10, room, np.nan)
-        slopes = slopes / (np.sqrt(room) if kind == "HC2" else room)
+def sandwich(bread: Array, slopes: Array) -> Array:
+    """Return White's covariance; `slopes` has each independent unit's share of the gradient."""
     influence = slopes @ bread
     return influence.T @ influence
 
 
-def clustered(bread: Array, slopes: Array, cluster: Array, df: int | None) -> Array:
-    """Return the cluster sandwich, with Stata's small-sample factor if given the residual `df`."""
-    influence = np.column_stack([np.bincount(cluster, column) for column in slopes.T]) @ bread
-    count = len(influence)
-    factor = 1.0 if df is None else count / (count - 1) * (len(slopes) - 1) / df
-    return factor * influence.T @ influence
+def heteroscedastic(bread: Array, slopes: Array, leverage: Array, kind: str) -> Array:
+    """Return the sandwich HC2 or HC3 of MacKinnon and White (1985)."""
+    # A fish that the curve must pass through has no residual to rescale.
+    room = np.where(1 - leverage > 1e-10, 1 - leverage, np.nan)[:, None]
+    return sandwich(bread, slopes / (np.sqrt(room) if kind == "HC2" else room))
+
+
+def clustered(bread: Array, slopes: Array, cluster: Array, correction: float | None) -> Array:
+    """Return the cluster sandwich; Stata's small-sample `correction` is (n - 1) / df."""
+    totals = np.column_stack([np.bincount(cluster, column) for column in slopes.T])
+    factor = 1.0 if correction is None else len(totals) / (len(totals) - 1) * correction
+    return factor * sandwich(bread, totals)
 
 
 def no_less_than(covariance: Array, floor: Array) -> Array:

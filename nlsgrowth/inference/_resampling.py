@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlsgrowth._typing import Array
+from nlsgrowth.inference._residual_tests import shape_of
 from nlsgrowth.solver._cells import Cells
 
 KINDS = ("residual", "case", "wild", "cluster", "parametric")
@@ -62,19 +63,32 @@ class Resampler:
         factor = self.weight * self.sd
         return factor if np.ptp(factor) else factor[:1]
 
+    @property
+    def _fish_in_row(self) -> Array:
+        return np.ones(len(self.standard))
+
     @cached_property
     def _centred(self) -> Array:
-        return self.standard - self.standard.mean()
+        return self.standard - np.average(self.standard, weights=self._fish_in_row)
 
     def _of_errors(self, generator: np.random.Generator, count: int) -> dict[str, Array]:
-        errors, factor = self._standard_errors(generator, count), self._factor
+        (errors, squares), factor = self._error_sums(generator, count), self._factor
         total = self._sums(errors) * factor if len(factor) == 1 else self._sums(errors * factor)
         figures = {"mean": total / self.cells.weight}
         # Least squares needs the scatter only as a yardstick, for which the data's will do.
         if self.needs_scatter:
-            squares = self._sums(self.weight * (self.sd * errors) ** 2)
+            squares = self._sums(self.weight * self.sd**2 * squares)
             figures["scatter"] = np.maximum(squares - total * figures["mean"], 0)
         return figures
+
+    def _error_sums(self, generator: np.random.Generator, count: int) -> tuple[Array, Array]:
+        """Return the sum of each row's new standard errors, and if needed of their squares."""
+        errors = self._standard_errors(generator, count)
+        return errors, errors**2 if self.needs_scatter else errors
+
+    def _for_leverage(self, residuals: Array) -> Array:
+        assert self.leverage is not None
+        return residuals / np.sqrt(np.maximum(1 - self.leverage, 1e-10))
 
     def _standard_errors(self, generator: np.random.Generator, count: int) -> Array:
         shape, scatter = (count, len(self.standard)), self.scatter
@@ -94,8 +108,7 @@ class Resampler:
     ) -> Array:
         """Give each row its own residual with a random sign, or for "residual" any row's."""
         if self.kind == "wild":
-            assert self.leverage is not None
-            sizes = residuals / np.sqrt(np.maximum(1 - self.leverage, 1e-10))
+            sizes = self._for_leverage(residuals)
             return np.where(generator.integers(2, size=shape, dtype=bool), sizes, -sizes)
         return residuals.take(generator.integers(shape[1], size=shape), mode="clip")
 
@@ -126,17 +139,20 @@ class Resampler:
     def acceleration(self, influence: Array, reach: Array) -> Array:
         """Return BCa's acceleration, a sixth of the skewness of each estimate's linear part.
 
-        `influence` has each row's effect on the estimates (columns), and `reach` the effect of a
-        standard residual of 1 in that row.
+        `influence` has one fish's effect on the estimates (columns), and `reach` the effect of a
+        standard residual of 1 in its row.
         """
         if self.kind in ("wild", "parametric"):
             return np.zeros(influence.shape[1])
-        skewness = 1.0
+        skewness, fish = 1.0, self._fish_in_row
         if self.kind == "residual" and self.scatter is None:
-            centred = self._centred
-            influence, skewness = reach, np.mean(centred**3) / np.mean(centred**2) ** 1.5
+            influence, skewness = reach, shape_of(self.standard, fish)[0]
         elif self.units is not None:
-            totals = np.column_stack([np.bincount(self.units, each) for each in influence.T])
-            means = totals / np.bincount(self.units)[:, None]
-            influence = totals if self.kind == "cluster" else influence - means[self.units]
-        return skewness * (influence**3).sum(axis=0) / (influence**2).sum(axis=0) ** 1.5 / 6
+            totals = np.column_stack([np.bincount(self.units, fish * each) for each in influence.T])
+            if self.kind == "cluster":
+                influence, fish = totals, np.ones(len(totals))
+            else:
+                influence = (
+                    influence - (totals / np.bincount(self.units, fish)[:, None])[self.units]
+                )
+        return skewness * (fish @ influence**3) / (fish @ influence**2) ** 1.5 / 6

@@ -18,26 +18,38 @@ class Outcome(NamedTuple):
     pvalue: float
 
 
-def lack_of_fit(residuals: Array, weights: Array, cell: Array, count: int) -> Outcome | None:
+def lack_of_fit(
+    residuals: Array, weights: Array, cell: Array, count: int, nobs: int
+) -> Outcome | None:
     """Test the cells' mean residuals against the scatter within cells; None without both."""
     total = np.bincount(cell, weights)
     means = np.bincount(cell, weights * residuals) / total
     pure = weights @ (residuals - means[cell]) ** 2
-    between, within = len(total) - count, len(cell) - len(total)
+    between, within = len(total) - count, nobs - len(total)
     if between < 1 or within < 1 or not pure > 1e-20 * (weights @ residuals**2):
         return None
     ratio = float((total @ means**2 / between) / (pure / within))
     return Outcome(f"F({between}, {within})", ratio, special.fdtrc(between, within, ratio))
 
 
-def normality(residuals: Array) -> Outcome:
+def shape_of(residuals: Array, counts: Array) -> tuple[float, float]:
+    """Return the skewness and the excess kurtosis; each residual stands for `counts` fish."""
+    centred = residuals - np.average(residuals, weights=counts)
+    second, third, fourth = (np.average(centred**power, weights=counts) for power in (2, 3, 4))
+    return float(third / second**1.5), float(fourth / second**2 - 3)
+
+
+def normality(residuals: Array, counts: Array) -> Outcome:
     """Test for normality."""
-    if len(residuals) > _MOST_FOR_SHAPIRO:
-        return Outcome("Jarque-Bera", *stats.jarque_bera(residuals))
-    return Outcome("Shapiro-Wilk W", *stats.shapiro(residuals))
+    if counts.sum() <= _MOST_FOR_SHAPIRO:
+        return Outcome("Shapiro-Wilk W", *stats.shapiro(np.repeat(residuals, counts.astype(int))))
+    skewness, kurtosis = shape_of(residuals, counts)
+    statistic = counts.sum() / 6 * (skewness**2 + kurtosis**2 / 4)
+    return Outcome("Jarque-Bera", statistic, special.chdtrc(2, statistic))
 
 
-def variance_trend(residuals: Array, age: Array) -> Outcome:
+def variance_trend(residuals: Array, age: Array, counts: Array) -> Outcome:
     """Test squared residuals against age. The square of Z is Koenker's Breusch-Pagan statistic."""
-    z = np.sqrt(len(age)) * np.corrcoef(residuals**2, age)[0, 1]
+    covariance = np.cov(residuals**2, age, aweights=counts, ddof=0)
+    z = covariance[0, 1] * np.sqrt(counts.sum() / covariance[0, 0] / covariance[1, 1])
     return Outcome("Breusch-Pagan Z", z, 2 * special.ndtr(-abs(z)))

@@ -118,9 +118,9 @@ class Likelihood:
         spread = self.spread(at)
         return np.where(np.real(spread) > 0, spread, np.nan) / np.sqrt(at.weight)
 
-    def units(self, rows: Cells) -> tuple[Cells, Array]:
+    def units(self, sample: Sample, response: Array) -> tuple[Cells, Array]:
         """Return the independent terms of a likelihood that is not `normal`, and each row's."""
-        return gather_equal(rows, rows.mean, rows.weight)
+        return gather_equal(sample.places, response, sample.weights, sample.counts)
 
     def problem(self, parameters: Parameters, units: Cells, bounds: Constraints | None) -> Problem:
         """Return what the solver minimises."""

@@ -13,7 +13,7 @@ from nlsgrowth.data._sample import Sample
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
 from nlsgrowth.likelihoods._likelihood import Distribution, Likelihood, ShapeParameter
 from nlsgrowth.likelihoods._normal import Normal
-from nlsgrowth.solver._cells import Cells
+from nlsgrowth.solver._cells import Cells, one_cell_each
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Problem
@@ -86,8 +86,10 @@ class Outliers(Likelihood):
         ends = float(increments.min()), float(np.ptp(increments))
         return replace(super().for_sample(sample), least_increment=ends[0], outlier_range=ends[1])
 
-    def units(self, rows: Cells) -> tuple[Cells, Array]:
-        return rows, np.arange(len(rows))  # tagged fish are hardly ever alike
+    def units(self, sample: Sample, response: Array) -> tuple[Cells, Array]:
+        # Tagged fish are hardly ever alike.
+        rows = one_cell_each(sample.places, response, sample.weights, sample.counts)
+        return rows, np.arange(len(rows))
 
     def problem(self, parameters: Parameters, units: Cells, bounds: Constraints | None) -> Problem:
         return LikelihoodProblem(

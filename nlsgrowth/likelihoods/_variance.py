@@ -50,7 +50,7 @@ POWER = VarianceModel(
     _power,
     "sigma * (size / mean_size)^power",
     lambda sd, size: [sd, 0.0],
-    lambda sample: {"mean_size": float(sample.size.mean())},
+    lambda sample: {"mean_size": sample.mean(sample.size)},
     contains=("constant", "cv"),
 )
 

@@ -58,14 +58,14 @@ class CurveLikelihood(GenericLikelihoodModel):
 
     def loglikeobs(self, params: Any) -> Array:
         """Return each row's share of `loglike`."""
-        spec, point = self._spec, self._vector(params)
+        spec, point, counts = self._spec, self._vector(params), self._spec.sample.counts
         if isinstance(spec.problem, LikelihoodProblem):
             deviances = spec.problem.on(spec.rows).deviances(point)
         else:
             residuals = spec.weighted_residuals(spec.fitted(point))
-            variance = np.mean(residuals**2)
-            deviances = np.log(variance) + residuals**2 / variance
-        return spec.log_density_shift() - (np.log(2 * np.pi) + deviances) / 2
+            variance = counts @ residuals**2 / self.nobs
+            deviances = counts * (np.log(variance) + residuals**2 / variance)
+        return counts * (spec.log_density_shift() - np.log(2 * np.pi) / 2) - deviances / 2
 
     def nloglikeobs(self, params: Any) -> Array:
         """Return the negative of `loglikeobs`."""
@@ -86,7 +86,8 @@ class CurveLikelihood(GenericLikelihoodModel):
             return direct
         residuals = spec.weighted_residuals(spec.fitted(point))
         # Sigma moves with the parameters too; this part vanishes at the optimum.
-        return direct + np.outer(1 - residuals**2 / variance, direct.mean(axis=0))
+        through_sigma = spec.sample.counts * (1 - residuals**2 / variance)
+        return direct + np.outer(through_sigma, direct.sum(axis=0) / self.nobs)
 
     def hessian(self, params: Any) -> Array:
         """Return the second derivatives of `loglike`."""

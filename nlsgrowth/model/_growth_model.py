@@ -119,7 +119,7 @@ class GrowthModel(CurveLikelihood):
             ``"size ~ age"``. Each side is a column, or one patsy term such as
             ``I(days / 365)``.
         data : DataFrame or dict
-            The fish, one to a row. It is never changed.
+            The fish, one to a row unless ``freq_weights`` says otherwise. It is never changed.
         subset : array_like, optional
             A mask, or index labels, of the rows to use.
         drop_cols : list of str, optional
@@ -143,6 +143,8 @@ class GrowthModel(CurveLikelihood):
             largest), or a column of groups that each have their own.
         weights : str or array_like, optional
             Precision weights, as in R's ``nls``. Rows of weight zero are left out.
+        freq_weights : str or array_like, optional
+            The number of fish that each row stands for. The fit is that of the rows repeated.
         fixed : dict, optional
             Values of parameters, or of single coefficients, that are not to be estimated.
         bounds : dict, optional
@@ -259,7 +261,7 @@ class GrowthModel(CurveLikelihood):
         return _saving.reduced(describe_model(type(self), self._spec))
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} model: {self.formula}, {self.nobs:,} rows>"
+        return f"<{type(self).__name__} model: {self.formula}, {len(self.endog):,} rows>"
 
 
 def fit_quietly(curve: type[GrowthModel], spec: Specification) -> GrowthResults:

@@ -58,7 +58,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
     llf, aic, aicc, bic : float
         The log-likelihood of the sizes, and criteria that count sigma as a parameter.
     nobs, df_resid : int
-        The number of rows used, and that less the number of estimates.
+        The number of fish used, and that less the number of estimates.
     """
 
     def __init__(self, model: CurveLikelihood, fit: Fit) -> None:

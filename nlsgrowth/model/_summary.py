@@ -57,6 +57,8 @@ def _lead(fit: Fit, yname: str | None) -> list[str]:
         lead.append("; ".join(f"{listing(names)} by {code}" for code, names in formulas.items()))
     if spec.options.weights is not None:
         lead.append(f"Weighted by {spec.options.weights}")
+    if (counts := spec.options.freq_weights) is not None:
+        lead.append(f"{fit.nobs:,} fish in {len(spec.response):,} rows, counted by {counts}")
     if not fit.converged:
         lead.append(
             "NOT CONVERGED: the values below describe the best curve, but are no estimates."

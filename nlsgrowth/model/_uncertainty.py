@@ -13,7 +13,7 @@ from nlsgrowth.analysis._bootstrap import Bootstrap
 from nlsgrowth.analysis._derived import Derived, Quantity
 from nlsgrowth.analysis._prediction import critical_value, two_sided
 from nlsgrowth.analysis._profile import JointRegion, Profile, confidence_intervals
-from nlsgrowth.inference._covariance import inverse_definite, inverse_gram
+from nlsgrowth.inference._covariance import inverse_definite, inverse_gram, sandwich
 from nlsgrowth.specification._options import chosen_parameters
 
 
@@ -205,10 +205,14 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
     @property
     def covjac(self) -> Array:
         """The covariance from the outer product of the scores."""
-        return inverse_gram(self.score_obsv)
+        return inverse_gram(self._independent_scores)
 
     @property
     def covjhj(self) -> Array:
         """The sandwich covariance with the observed Hessian."""
-        influence = self.score_obsv @ inverse_definite(-self.hessv)
-        return influence.T @ influence
+        return sandwich(inverse_definite(-self.hessv), self._independent_scores)
+
+    @property
+    def _independent_scores(self) -> Array:
+        """The rows' scores, scaled so that their squares are the sums over their fish."""
+        return self.score_obsv / np.sqrt(self._fit.spec.sample.counts)[:, None]

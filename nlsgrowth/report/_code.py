@@ -99,8 +99,8 @@ def python_code(
     classes = None if bootstrap is None else drawn_from(bootstrap)[1]
     if classes is not None:
         columns["resampled_"] = pd.Series(classes)
-    data = f'fish = pd.read_csv("fish.csv")  # the {fit.nobs:,} rows used\n'
-    if fit.nobs <= MOST_ROWS:
+    data = f'fish = pd.read_csv("fish.csv")  # the {len(fit.fitted):,} rows used\n'
+    if len(fit.fitted) <= MOST_ROWS:
         lines = (
             f"    {literal(name)}: {_python_column(values)},\n" for name, values in columns.items()
         )
@@ -230,12 +230,13 @@ def r_code(fit: Fit) -> Code:
     unused |= set() if "t1" in model.expression else {"t1"}
     columns = {name: values for name, values in model.data.items() if name not in unused}
     data = f'fish <- read.csv("fish.csv")  # the rows used, as {", ".join(columns)}\n'
-    if fit.nobs <= MOST_ROWS:
+    if len(fit.fitted) <= MOST_ROWS:
         parts = ",\n".join(f"  {name} = {r_numbers(values)}" for name, values in columns.items())
         data = f"fish <- data.frame(\n{parts}\n)\n"
     bounded = np.isfinite([model.lower, model.upper]).any()
     bounds = f"lower = {r_numbers(model.lower)}, upper = {r_numbers(model.upper)}" * bool(bounded)
-    lines = ["# The starts are the estimates, rounded.", f"start <- c({_starts(fit, model)})"]
+    lines = ["fish <- fish[rep(seq_len(nrow(fish)), fish$count), ]"] * ("count" in columns)
+    lines += ["# The starts are the estimates, rounded.", f"start <- c({_starts(fit, model)})"]
     lines += (_by_likelihood if model.spread else _by_least_squares)(fit, model, bounds)
     if (kind := fit.covariance_options.kind) != "nonrobust":
         lines.append(f"# R's standard errors are the plain ones; the report's are {kind}.")

@@ -34,9 +34,10 @@ def _data(fit: Fit, notes: list[str]) -> Section:
     for number, label in enumerate(groups.labels[:_MOST_ROWS_SHOWN]):
         own = groups.of_row == number
         spans = (f"{v[own].min():.5g} to {v[own].max():.5g}" for v in (sample.age, sample.size))
-        rows.append([label, f"{np.count_nonzero(own):,}", *spans])
-    header = [", ".join(map(sample.scope.header, sample.covariates)), "rows", age, size]
-    blocks: list[Block] = [f"The fit uses {fit.nobs:,} rows.", Table(rows, "lrrr", header)]
+        rows.append([label, f"{sample.counts[own].sum():,.0f}", *spans])
+    unit = "rows" if sample.counts_column is None else "fish"
+    header = [", ".join(map(sample.scope.header, sample.covariates)), unit, age, size]
+    blocks: list[Block] = [f"The fit uses {fit.nobs:,} {unit}.", Table(rows, "lrrr", header)]
     blocks += [*notes, str(sample.left_out) or "No row of the table was left out."]
     if 6 < len(missing := sample.left_out.missing) <= _MOST_ROWS_NAMED:
         blocks.append(f"The rows with missing values are {', '.join(map(str, missing))}.")

@@ -18,7 +18,8 @@ _FUNCTIONS = "exp log log10 log2 log1p expm1 sqrt sin cos tan tanh abs round pmi
 class Restated:
     """The curve and its SD as R expressions in the coefficients and the columns of `data`.
 
-    The size is y, its weight w, and the age t; for tagged fish there are L, dt and t1.
+    The size is y, its weight w, and the age t; for tagged fish there are L, dt and t1. A row
+    may have a count of fish.
     """
 
     expression: str
@@ -40,6 +41,8 @@ def restate(fit: Fit) -> Restated:
     inputs = ["t"] if sample.inputs is None else ["L", "dt", "t1"]
     data = {"y": sample.size, **dict(zip(inputs, [sample.age, *sample.places.extra], strict=True))}
     data["w"] = sample.weights
+    if sample.counts_column is not None:
+        data["count"] = sample.counts
     meanings = {"y": sample.size_term.code, inputs[0]: sample.age_term.code}
     known = {**spec.constants, **spec.likelihood.constants}
     words = {name: f"({value!r})" for name, value in known.items() if isinstance(value, float)}

@@ -27,15 +27,15 @@ def worth_screening(
     cells: Cells,
     fit_of_cell: Array,
     figures: Array,
-    rows: tuple[Array, Array, Array],
+    rows: tuple[Array, Array, Array, Array],
     logarithmic: bool,
 ) -> Array:
     """Mark the fits that may have a suspect row.
 
     The `cells` may be those of many fits, in order, with their `cell_figures`. `rows` has each
-    row's cell, size and weight.
+    row's cell, size, weight and number of fish.
     """
-    cell_of_row, size, weight = rows
+    cell_of_row, size, weight, fish = rows
     curve, leverage, *pulls = figures
 
     def by_fit(values: Array) -> Array:
@@ -48,7 +48,7 @@ def worth_screening(
 
     # Outliers inflate the mean distance far less than the SD, so they cannot hide behind it.
     count, row_root = by_fit(cells.count), np.sqrt(cells.weight / cells.count)
-    sd = 1.25 * by_fit(np.bincount(cell_of_row, distances) * row_root) / count
+    sd = 1.25 * by_fit(np.bincount(cell_of_row, distances * fish) * row_root) / count
     typical = 1 if logarithmic else by_fit(cells.count * np.abs(curve)) / count
     doubtful = (sd / row_root > _WIDE_SCATTER * typical) | _odd_ages(cells)
 
@@ -59,7 +59,7 @@ def worth_screening(
     if len(far := np.flatnonzero((distances > limit[cell_of_row]) | wild)):
         cell = cell_of_row[far]
         doubtful[cell[wild[far] | (size[far] >= 99) & spelt_as_code(size[far])]] = True
-        excess = np.bincount(cell, residuals[far] * weight[far], len(cells))
+        excess = np.bincount(cell, residuals[far] * weight[far] * fish[far], len(cells))
         excess = excess / (np.sqrt(cells.weight) * sd * room)
         # On the tangent plane; the margin is for the curve's bending.
         for pull in pulls:

@@ -77,27 +77,29 @@ class Cells(Places):
         return np.unique(np.concatenate([chosen, heavy, *extra]))
 
 
-def gather(rows: Places, response: Array, weight: Array) -> tuple[Cells, Array]:
-    """Reduce rows to cells, and return each row's cell as well."""
+def gather(
+    rows: Places, response: Array, weight: Array, count: Array | None = None
+) -> tuple[Cells, Array]:
+    """Reduce rows, each of `count` fish of that `weight`, to cells; return each row's cell too."""
     keys = [rows.group] if rows.group.any() else []
-    cell_of_row, count = numbered([*keys, rows.age, *rows.extra])
-    example = np.empty(count, dtype=int)
+    cell_of_row, cells = numbered([*keys, rows.age, *rows.extra])
+    example = np.empty(cells, dtype=int)
     example[cell_of_row] = np.arange(len(rows))
-    at, figures = rows.take(example), _moments(cell_of_row, response, weight)
-    return Cells(at.age, at.group, at.extra, np.bincount(cell_of_row), *figures), cell_of_row
+    at, fish = rows.take(example), np.bincount(cell_of_row, count)
+    figures = _moments(cell_of_row, response, weight if count is None else weight * count)
+    return Cells(at.age, at.group, at.extra, fish, *figures), cell_of_row
 
 
-def gather_equal(rows: Places, response: Array, weight: Array) -> tuple[Cells, Array]:
+def gather_equal(rows: Places, response: Array, weight: Array, count: Array) -> tuple[Cells, Array]:
     """Reduce rows to cells of fish that are alike in every way, and return each row's cell."""
     alike = Places(rows.age, rows.group, np.vstack([rows.extra, response, weight]))
-    cells, cell_of_row = gather(alike, response, weight)
+    cells, cell_of_row = gather(alike, response, weight, count)
     return replace(cells, extra=cells.extra[:-2], mean=cells.extra[-2]), cell_of_row
 
 
-def one_cell_each(rows: Places, response: Array, weight: Array) -> Cells:
+def one_cell_each(rows: Places, response: Array, weight: Array, count: Array) -> Cells:
     """Keep the rows apart, for what depends on more than the cells' moments."""
-    ones = np.ones(len(rows))
-    return Cells(rows.age, rows.group, rows.extra, ones, weight, response, 0 * ones)
+    return Cells(rows.age, rows.group, rows.extra, count, weight * count, response, 0 * count)
 
 
 def numbered(keys: list[Array]) -> tuple[Array, int]:

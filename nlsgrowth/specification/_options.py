@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, refuse_unknown, suggestion
-from nlsgrowth._typing import Array, Constants
+from nlsgrowth._typing import Constants
+from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
 from nlsgrowth.likelihoods._choice import (
     DISTRIBUTIONS,
@@ -27,6 +28,7 @@ COMMON = (
     "distribution",
     "variance",
     "weights",
+    "freq_weights",
     "fixed",
     "bounds",
     "form",
@@ -46,6 +48,7 @@ class Options:
     error: str
     distribution: str
     weights: str | None
+    freq_weights: str | None
     fixed: dict[str, float]
     bounds: dict[str, tuple[float, float]]
     constants: dict[str, Any]
@@ -66,9 +69,12 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     for name, value in form.fixes.items():
         if fixed.setdefault(name, value) != value:
             raise DataError(f"form={form.name!r} fixes {name} at {value}, not at {fixed[name]}.")
-    weights = given.get("weights")
-    if weights is not None and not isinstance(weights, str):
-        weights = scope.add_vector(weights, "weights")
+    weights, counts = (scope.name_of(given.get(n), n) for n in ("weights", "freq_weights"))
+    if counts is not None and counts == weights:
+        raise DataError(
+            f"weights and freq_weights are both {counts!r}. If a row is that many fish of one "
+            "size, use freq_weights alone; if it is their mean size, use weights alone."
+        )
     bounds = as_mapping("bounds", given.get("bounds"), "{'Linf': (0, 900)}")
     error = choose("error", given.get("error", "additive"), ["additive", "multiplicative"])
     asked = given.get("distribution")
@@ -100,6 +106,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         error=error,
         distribution=distribution,
         weights=weights,
+        freq_weights=counts,
         fixed={name: number(f"fixed[{name!r}]", value) for name, value in fixed.items()},
         bounds={name: read_range(name, limits) for name, limits in bounds.items()},
         constants=constants,
@@ -131,11 +138,11 @@ def choose_form(
     return form
 
 
-def fill_constants(form: Form, given: Mapping[str, Any], ages: Array) -> dict[str, Any]:
+def fill_constants(form: Form, given: Mapping[str, Any], sample: Sample) -> dict[str, Any]:
     """Give every constant of the form its value."""
     constants = {}
     for name, default in form.constants.items():
-        value = given.get(name, default(ages) if callable(default) else default)
+        value = given.get(name, default(sample.age[sample.fish]) if callable(default) else default)
         # A word or a switch has already chosen the form, and has no other value in it.
         chosen = isinstance(default, str | bool)
         if isinstance(default, bool) and not isinstance(value, bool | np.bool_):

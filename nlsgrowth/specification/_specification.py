@@ -11,7 +11,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.data._rows import LeftOut
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
-from nlsgrowth.inference._covariance import inverse_gram, observed_bread
+from nlsgrowth.inference._covariance import inverse_gram, leverages, observed_bread
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._normal import LeastSquares
@@ -57,6 +57,7 @@ def specify(
         options.time or (),
         family.inputs,
         left_out,
+        options.freq_weights,
     )
     response, likelihood = sample.size, options.likelihood.for_sample(sample)
     if options.error == "multiplicative":
@@ -64,8 +65,8 @@ def specify(
             "Multiplicative error takes logarithms: correct it, or use error='additive'."
         )
         response = np.log(sample.size)
-    cells, cell_of_row = gather(sample.places, response, sample.weights)
-    constants = fill_constants(options.form, options.constants, sample.age)
+    cells, cell_of_row = _cells_of(sample, response)
+    constants = fill_constants(options.form, options.constants, sample)
     layout = Layout(options, sample, constants)
     layout.check_estimable(cells)
     check_reference_ages(constants)
@@ -82,6 +83,11 @@ def specify(
         cells,
         cell_of_row,
     )
+
+
+def _cells_of(sample: Sample, response: Array) -> tuple[Cells, Array]:
+    counts = None if sample.counts_column is None else sample.counts
+    return gather(sample.places, response, sample.weights, counts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +126,7 @@ class Specification:
         """The cells that the likelihood adds up, and each row's."""
         if self.likelihood.normal:
             return self.cells, self.cell_of_row
-        return self.likelihood.units(self.rows)
+        return self.likelihood.units(self.sample, self.response)
 
     @property
     def ages(self) -> Array:
@@ -141,7 +147,8 @@ class Specification:
     @cached_property
     def rows(self) -> Cells:
         """The rows, each as a cell."""
-        return one_cell_each(self.sample.places, self.response, self.sample.weights)
+        sample = self.sample
+        return one_cell_each(sample.places, self.response, sample.weights, sample.counts)
 
     def saved_options(self) -> dict[str, Any]:
         """Return the options as built-in types, with the constants under one key."""
@@ -153,6 +160,7 @@ class Specification:
             "variance": options.variance,
             **({} if options.distribution == "normal" else {"distribution": options.distribution}),
             "weights": options.weights,
+            **({} if options.freq_weights is None else {"freq_weights": options.freq_weights}),
             "fixed": dict(options.fixed),
             "bounds": dict(options.bounds),
             **({} if options.time is None else {"time": list(options.time)}),
@@ -181,7 +189,7 @@ class Specification:
 
     def of_sizes(self, response: Array) -> "Specification":
         """Return the specification for other responses in the same rows, with one variance."""
-        cells, cell_of_row = gather(self.sample.places, response, self.sample.weights)
+        cells, cell_of_row = _cells_of(self.sample, response)
         return replace(
             self,
             response=response,
@@ -285,13 +293,18 @@ class Specification:
             self.sample.weights
         )[:, None]
 
+    def leverages(self, params: Array) -> Array:
+        """Return the leverage of one fish in each row."""
+        counts = self.sample.counts
+        return leverages(self.weighted_jacobian(params) * np.sqrt(counts)[:, None]) / counts
+
     def row_slopes(self, params: Array) -> Array:
-        """Return each row's share of minus half the gradient of the sum of squares."""
+        """Return the share of each row's fish in minus half the gradient of the sum of squares."""
         residuals, _, jacobian = self.problem.on(self.rows).linearise(params[None])
         return (jacobian[0] * residuals).reshape(len(params), -1, len(self.rows)).sum(axis=1).T
 
     def log_density_shift(self) -> Array:
-        """Return what weights and logarithms add to each row's normal log density."""
+        """Return what weights and logarithms add to a fish's normal log density."""
         shift = np.log(self.sample.weights) / 2
         return shift - self.response if self.logarithmic else shift
 
@@ -300,4 +313,4 @@ class Specification:
         count = self.sample.nobs
         with np.errstate(divide="ignore"):
             normal = -count / 2 * (np.log(2 * np.pi * ssr / count) + 1)
-        return float(normal + self.log_density_shift().sum())
+        return float(normal + (self.log_density_shift() * self.sample.counts).sum())
