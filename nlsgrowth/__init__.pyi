@@ -12,11 +12,11 @@ from .analysis._profile import JointRegion as JointRegion
 from .analysis._profile import Profile as Profile
 from .classical._age_correction import correct_age as correct_age
 from .classical._linear_estimates import ClassicalEstimates as ClassicalEstimates
-from .classical._linear_estimates import LinearEstimate as LinearEstimate
 from .classical._linear_estimates import classical_estimates as classical_estimates
 from .classical._linear_estimates import ford_walford as ford_walford
 from .classical._linear_estimates import gulland_holt as gulland_holt
 from .classical._linear_estimates import von_bertalanffy_plot as von_bertalanffy_plot
+from .classical._lines import LinearEstimate as LinearEstimate
 from .classical._power_laws import LengthWeight as LengthWeight
 from .classical._power_laws import ShapeFactor as ShapeFactor
 from .classical._power_laws import length_weight as length_weight
