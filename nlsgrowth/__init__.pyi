@@ -11,6 +11,7 @@ from .analysis._prediction import PredictionResults as PredictionResults
 from .analysis._profile import JointRegion as JointRegion
 from .analysis._profile import Profile as Profile
 from .classical._age_correction import correct_age as correct_age
+from .classical._by_group import ByGroup as ByGroup
 from .classical._linear_estimates import ClassicalEstimates as ClassicalEstimates
 from .classical._linear_estimates import classical_estimates as classical_estimates
 from .classical._linear_estimates import ford_walford as ford_walford
@@ -18,6 +19,7 @@ from .classical._linear_estimates import gulland_holt as gulland_holt
 from .classical._linear_estimates import von_bertalanffy_plot as von_bertalanffy_plot
 from .classical._lines import LinearEstimate as LinearEstimate
 from .classical._power_laws import LengthWeight as LengthWeight
+from .classical._power_laws import LengthWeightByGroup as LengthWeightByGroup
 from .classical._power_laws import ShapeFactor as ShapeFactor
 from .classical._power_laws import length_weight as length_weight
 from .classical._power_laws import shape_factor as shape_factor

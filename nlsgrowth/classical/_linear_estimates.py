@@ -1,12 +1,14 @@
 """Von Bertalanffy's parameters from straight lines through the mean lengths at age."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, warn_and_note
+from nlsgrowth.classical._by_group import ByGroup, group_columns
 from nlsgrowth.classical._lines import (
     LinearEstimate,
     MeanLengths,
@@ -27,23 +29,33 @@ from nlsgrowth.specification._specification import specify
 from nlsgrowth.text._tabulated import Tabulated, reasons
 
 
-def _sample(formula: str, scope: Scope, weights: object, subset: object) -> Sample:
-    if weights is not None and not isinstance(weights, str):
-        weights = scope.add_vector(weights, "weights")
-    return Sample(formula, scope, {}, weights, subset, drop_missing=True)
+def _sample(
+    formula: str, scope: Scope, weights: object, freq_weights: object, subset: object, by: object
+) -> Sample:
+    weights, counts = scope.name_of(weights, "weights"), scope.name_of(freq_weights, "freq_weights")
+    return Sample(
+        formula, scope, {}, weights, subset, True, group_columns(by, scope), counts=counts
+    )
 
 
-def _screened(
+def _applied(
+    title: str,
     method: Callable[[MeanLengths], LinearEstimate],
     sample: Sample,
     d: float,
     age_class: float | None,
-) -> LinearEstimate:
+) -> LinearEstimate | ByGroup:
     """Apply a method, after any warning on the rows, which may be why it has no answer."""
-    notes = warn_of_suspects(sample, lambda rows: method(MeanLengths.of(rows, d, age_class)).params)
-    found = method(MeanLengths.of(sample, d, age_class))
-    found.notes[:0] = notes
-    return found
+
+    def screened(group: Sample) -> LinearEstimate:
+        notes = warn_of_suspects(
+            group, lambda rows: method(MeanLengths.of(rows, d, age_class)).params
+        )
+        found = method(MeanLengths.of(group, d, age_class))
+        found.notes[:0] = notes
+        return found
+
+    return ByGroup(title, sample, screened) if sample.also else screened(sample)
 
 
 def ford_walford(
@@ -54,7 +66,9 @@ def ford_walford(
     weights: Any = None,
     age_class: float | None = None,
     subset: Any = None,
-) -> LinearEstimate:
+    by: Any = None,
+    freq_weights: Any = None,
+) -> LinearEstimate | ByGroup:
     """Estimate Linf and K from each mean length against the one a step younger.
 
     With a shape factor `d`, this is Alagaraja and Jhingran's equation 7. The arguments are those
@@ -63,15 +77,15 @@ def ford_walford(
     Returns
     -------
     LinearEstimate
-        With ``params`` and ``plot()``.
+        With ``params`` and ``plot()``; with `by`, a `ByGroup` of them.
 
     Raises
     ------
     DataError
         With the cause, if the method has no answer.
     """
-    sample = _sample(formula, caller_scope(data, 0), weights, subset)
-    return _screened(ford_walford_line, sample, d, age_class)
+    sample = _sample(formula, caller_scope(data, 0), weights, freq_weights, subset, by)
+    return _applied("Ford-Walford", ford_walford_line, sample, d, age_class)
 
 
 def gulland_holt(
@@ -82,14 +96,16 @@ def gulland_holt(
     weights: Any = None,
     age_class: float | None = None,
     subset: Any = None,
-) -> LinearEstimate:
+    by: Any = None,
+    freq_weights: Any = None,
+) -> LinearEstimate | ByGroup:
     """Estimate Linf and K from the growth rate between ages against the length.
 
     It takes uneven steps of age, and underestimates K where they are long. The arguments, result
     and errors are those of `ford_walford`.
     """
-    sample = _sample(formula, caller_scope(data, 0), weights, subset)
-    return _screened(gulland_holt_line, sample, d, age_class)
+    sample = _sample(formula, caller_scope(data, 0), weights, freq_weights, subset, by)
+    return _applied("Gulland-Holt", gulland_holt_line, sample, d, age_class)
 
 
 def von_bertalanffy_plot(
@@ -101,14 +117,22 @@ def von_bertalanffy_plot(
     weights: Any = None,
     age_class: float | None = None,
     subset: Any = None,
-) -> LinearEstimate:
+    by: Any = None,
+    freq_weights: Any = None,
+) -> LinearEstimate | ByGroup:
     """Estimate K and t0 from ``-ln(1 - L / Linf)`` against age.
 
     With a shape factor `d`, this is Alagaraja and Jhingran's equation 8. The arguments are those
     of `classical_estimates`, and the result and errors those of `ford_walford`.
     """
-    sample = _sample(formula, caller_scope(data, 0), weights, subset)
-    return _screened(lambda means: von_bertalanffy_line(means, Linf), sample, d, age_class)
+    sample = _sample(formula, caller_scope(data, 0), weights, freq_weights, subset, by)
+    return _applied(
+        "Von Bertalanffy plot",
+        lambda means: von_bertalanffy_line(means, Linf),
+        sample,
+        d,
+        age_class,
+    )
 
 
 class ClassicalEstimates(Tabulated):
@@ -144,7 +168,9 @@ def classical_estimates(
     weights: Any = None,
     age_class: float | None = None,
     subset: Any = None,
-) -> ClassicalEstimates:
+    by: Any = None,
+    freq_weights: Any = None,
+) -> ClassicalEstimates | ByGroup:
     """Set Ford-Walford, Gulland-Holt and the von Bertalanffy plot beside the direct fit.
 
     Parameters
@@ -163,18 +189,34 @@ def classical_estimates(
         The width of the classes in which to pool fractional ages.
     subset : array_like, optional
         A mask, or index labels, of the rows to use, such as one sex.
+    by : str, list of str or array_like, optional
+        Columns of groups, each of which is treated by itself. The result is then a `ByGroup`.
+    freq_weights : str or array_like, optional
+        The number of fish that each row stands for.
 
     Returns
     -------
     ClassicalEstimates
         With ``table`` and ``plot()``. A method without an answer keeps its row, with the reason.
     """
-    scope = caller_scope(data, 0)
-    means = MeanLengths.of(_sample(formula, scope, weights, subset), d, age_class)
+    sample = _sample(formula, caller_scope(data, 0), weights, freq_weights, subset, by)
+    method = partial(_side_by_side, Linf=Linf, d=d, age_class=age_class)
+    return ByGroup("Classical estimates", sample, method) if sample.also else method(sample)
+
+
+def _side_by_side(
+    sample: Sample, Linf: float | None, d: float, age_class: float | None
+) -> ClassicalEstimates:
+    means = MeanLengths.of(sample, d, age_class)
     curve = VonBertalanffy if d == 1 else AllometricVonBertalanffy
-    options = {"weights": means.sample.weights_column, "subset": subset}
-    options["fixed"] = {} if d == 1 else {"d": d}
-    results = fit_quietly(curve, specify(family_of(curve), formula, scope.again(), options))
+    options = {
+        "weights": sample.weights_column,
+        "freq_weights": sample.counts_column,
+        "subset": sample.used,
+        "fixed": {} if d == 1 else {"d": d},
+    }
+    spec = specify(family_of(curve), sample.formula, sample.scope.again(), options, sample.left_out)
+    results = fit_quietly(curve, spec)
     fit = fit_of(results)
 
     def direct() -> Any:

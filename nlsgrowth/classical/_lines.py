@@ -80,15 +80,14 @@ class MeanLengths:
         slot, which = np.unique(slots, return_inverse=True)
         if len(slot) < 3:
             raise DataError(f"The linear methods need three distinct ages; there are {len(slot)}.")
-        if len(slot) > _MOST_AGES and len(sample.age) < 3 * len(slot):
+        if len(slot) > _MOST_AGES and sample.nobs < 3 * len(slot):
             raise DataError(
-                f"{len(sample.age)} fish have {len(slot)} distinct ages, so there are no mean "
+                f"{sample.nobs} fish have {len(slot)} distinct ages, so there are no mean "
                 "lengths at age. Pass age_class=1 to pool them by year."
             )
-        total = np.bincount(which, sample.weights)
-        age, mean = (
-            np.bincount(which, sample.weights * v) / total for v in (sample.age, sample.size)
-        )
+        weights = sample.weights * sample.counts
+        total = np.bincount(which, weights)
+        age, mean = (np.bincount(which, weights * v) / total for v in (sample.age, sample.size))
         if (mean <= 0).any():
             raise DataError(f"The mean length is zero or less at age {age[mean <= 0][0]:g}.")
         return cls(sample, age, slot, mean**d, float(d))

@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from statsmodels.regression.linear_model import OLS
 
 from nlsgrowth._errors import DataError, check_alpha
 from nlsgrowth._typing import Array
+from nlsgrowth.classical._by_group import ByGroup, group_columns
 from nlsgrowth.data._columns import as_numbers, refuse_rows
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.fitting._suspects import warn_of_suspects
+from nlsgrowth.plots._curves import Series, plot_curves
 from nlsgrowth.plots._regression import plot_line
 from nlsgrowth.plots._style import Axes
 from nlsgrowth.specification._options import number
@@ -116,7 +119,88 @@ class LengthWeight(PowerLaw):
         return table.set_axis(new.index)
 
 
-def length_weight(formula: str, data: Any, subset: Any = None) -> LengthWeight:
+def _screened(sample: Sample) -> LengthWeight:
+    relation = LengthWeight(sample)
+    # A length in another unit would be blamed on the weight, so only codes are looked for.
+    relation.notes[:0] = warn_of_suspects(sample, lambda rows: LengthWeight(rows).params, False)
+    return relation
+
+
+class LengthWeightByGroup(ByGroup):
+    """Each group's length-weight relation; see `ByGroup` for the rest.
+
+    Attributes
+    ----------
+    table : DataFrame
+        Each group's ``a``, and its ``b`` with the standard error, the 95% interval and the
+        ``pvalue`` of isometry.
+    tests : DataFrame
+        F tests, under one residual variance, that the groups share b, share a given one b, and
+        share both.
+    """
+
+    _PARAMETERS = ("a", "b")
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+        self._x = _logarithm(sample.age, sample.index, sample.age_term.code)
+        self._y = _logarithm(sample.size, sample.index, sample.size_term.code)
+        super().__init__("Length-weight relation", sample, _screened)
+        self.tests = self._tests()
+        self.notes.append("a gives the median weight, and pvalue is that of isometry (b = 3).")
+
+    def _figures(self, fit: LengthWeight) -> dict[str, float]:
+        lower, upper = fit.conf_int().loc["b"]
+        slope = {"b": fit.b, "se_b": fit.bse["b"], "lower": lower, "upper": upper}
+        return {"a": fit.a, **slope, "pvalue": fit.pvalue}
+
+    def _remarks(self, fit: Tabulated) -> str:
+        return " ".join(note for note in fit.notes if note.startswith("Warning"))
+
+    def _tests(self) -> pd.DataFrame:
+        """Analyse the covariance of the groups that have a line."""
+        kept = self.table["b"].notna().to_numpy()[self._group]
+        rows = pd.DataFrame({"x": self._x, "y": self._y})[kept]
+        within = rows - rows.groupby(self._group[kept]).transform("mean")
+        parallel, single = (
+            OLS(each["y"], each["x"]).fit().ssr for each in (within, rows - rows.mean())
+        )
+        separate, extra = sum(fit.regression.ssr for fit in self.fits.values()), len(self) - 1
+        spare = len(rows) - 2 * len(self)
+        steps = {
+            "b": (parallel - separate, extra, separate, spare),
+            "a, given one b": (single - parallel, extra, parallel, spare + extra),
+            "a and b": (single - separate, 2 * extra, separate, spare),
+        }
+        gain, df, ssr, df_resid = np.transpose(list(steps.values()))
+        with np.errstate(all="ignore"):
+            ratio = np.maximum(gain, 0) / df / (ssr / df_resid)
+        figures = {
+            "F": ratio,
+            "df": df,
+            "df_resid": df_resid,
+            "pvalue": special.fdtrc(df, df_resid, ratio),
+        }
+        return pd.DataFrame(figures, pd.Index(list(steps), name="shared"))
+
+    def _shown(self) -> list[pd.DataFrame]:
+        return [*super()._shown(), *[self.tests] * (len(self) > 1)]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each group's logarithms and line on `ax`, or on new axes, and return the axes."""
+        series, sample = [], self._sample
+        for name, fit in self._named().items():
+            x, y = fit.regression.model.exog[:, 1], fit.regression.model.endog
+            ends = np.array([x.min(), x.max()])
+            line = pd.DataFrame({"mean": fit.params["ln_a"] + fit.b * ends}, ends)
+            series.append(Series(name, x, y, line))
+        labels = f"ln {sample.labels[0]}", f"ln {sample.labels[1]}"
+        return plot_curves(ax, series, labels, ", ".join(sample.also), "")
+
+
+def length_weight(
+    formula: str, data: Any, subset: Any = None, *, by: Any = None
+) -> LengthWeight | LengthWeightByGroup:
     """Fit ``weight = a * length ** b`` on logarithms, and test for isometry (b = 3).
 
     Parameters
@@ -126,17 +210,18 @@ def length_weight(formula: str, data: Any, subset: Any = None) -> LengthWeight:
     data : DataFrame or dict
     subset : array_like, optional
         A mask, or index labels, of the rows to use.
+    by : str, list of str or array_like, optional
+        Columns of groups, each of which gets its own relation.
 
     Returns
     -------
     LengthWeight
         With ``a``, ``b``, ``pvalue``, ``predict()``, ``get_prediction()`` and ``plot()``.
+        With `by`, a `LengthWeightByGroup` of them, with tests that the groups differ.
     """
-    sample = Sample(formula, caller_scope(data, 0), {}, None, subset, True)
-    relation = LengthWeight(sample)
-    # A length in another unit would be blamed on the weight, so only codes are looked for.
-    relation.notes[:0] = warn_of_suspects(sample, lambda rows: LengthWeight(rows).params, False)
-    return relation
+    scope = caller_scope(data, 0)
+    sample = Sample(formula, scope, {}, None, subset, True, group_columns(by, scope))
+    return LengthWeightByGroup(sample) if sample.also else _screened(sample)
 
 
 class ShapeFactor(PowerLaw):

@@ -1,0 +1,119 @@
+"""A classical method, applied to each group by itself."""
+
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, suggestion, warn
+from nlsgrowth.data._sample import Sample
+from nlsgrowth.data._terms import Scope
+from nlsgrowth.plots._style import Panels, literal, panels
+from nlsgrowth.text._tabulated import Tabulated, reasons
+
+_MOST_PANELS = 36
+
+
+def group_columns(by: object, scope: Scope) -> list[str]:
+    """Return the columns that the option `by` names or is."""
+    if isinstance(by, dict):
+        raise DataError("Here by= takes a column of groups, or a list of such columns.")
+    listed = isinstance(by, list | tuple) and all(isinstance(each, str) for each in by)
+    if isinstance(by, list | tuple) and listed and len(by) != len(scope.frame):
+        return list(by)
+    return [] if by is None else [by if isinstance(by, str) else scope.add_vector(by, "group")]
+
+
+class ByGroup(Tabulated):
+    """A classical method for each group of ``by``. ``result[group]`` is one group's own result.
+
+    Attributes
+    ----------
+    table : DataFrame
+        Each group's number of fish ``n`` and estimates, or the ``reason`` why it has none.
+    params : DataFrame
+        The estimates alone.
+    fits : dict
+        The result of each group that has one.
+    """
+
+    def __init__(self, title: str, sample: Sample, method: Callable[[Sample], Any]) -> None:
+        keys = [sample.columns[name].reset_index(drop=True) for name in sample.also]
+        grouped = keys[0].groupby(keys, observed=True)
+        self._group, index = grouped.ngroup().to_numpy(), grouped.size().index
+        self.fits: dict[Hashable, Any] = {}
+        self._refusals: dict[Hashable, str] = {}
+        for number, label in enumerate(index):
+            try:
+                self.fits[label] = method(
+                    sample.ungrouped(sample.used_without(self._group != number))
+                )
+            except DataError as error:
+                self._refusals[label] = str(error)
+        notes = reasons(self._refusals)
+        if not self.fits:
+            raise DataError(f"No group has an answer. {' '.join(notes[:3])}")
+        if notes:
+            warn(f"{len(self._refusals)} of {len(index)} groups have no answer. {notes[0]}")
+        fish = np.bincount(self._group, sample.counts).astype(int)
+        parts = [self._rows(label, n) for label, n in zip(index, fish, strict=True)]
+        table = pd.concat(parts, keys=index, names=[*index.names, "method"])
+        table = table if table.index.get_level_values(-1).any() else table.droplevel(-1)
+        table["reason"] = table.pop("reason").fillna("")
+        self.params = table[[name for name in table if name in self._PARAMETERS]]
+        notes += reasons({label: self._remarks(fit) for label, fit in self.fits.items()})
+        super().__init__(
+            f"{title}, by {' and '.join(sample.also)}", table, [*notes, str(sample.left_out)]
+        )
+
+    _PARAMETERS: tuple[str, ...] = ("Linf", "K", "t0")
+
+    def _rows(self, label: Hashable, fish: int) -> pd.DataFrame:
+        """Return a group's part of the table, with a row for each method if it has several."""
+        fit = self.fits.get(label)
+        if fit is not None and not hasattr(fit, "params"):
+            return pd.concat([pd.Series(fish, fit.table.index, name="n"), fit.table], axis=1)
+        figures = {} if fit is None else self._figures(fit)
+        return pd.DataFrame({"n": fish, **figures, "reason": self._refusals.get(label, "")}, [""])
+
+    def _figures(self, fit: Any) -> dict[str, float]:
+        return dict(fit.params)
+
+    def _remarks(self, fit: Tabulated) -> str:
+        return " ".join(note for note in fit.notes if not note.startswith("Rows left out"))
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self.fits)
+
+    def __getitem__(self, group: Hashable) -> Any:
+        if group not in self.fits:
+            unknown = f"There is no group {group!r}. {suggestion(group, self.fits)}"
+            raise DataError(self._refusals.get(group, unknown))
+        return self.fits[group]
+
+    def _named(self) -> dict[str, Any]:
+        return {
+            ", ".join(map(str, np.ravel(np.array(label, object)))): fit
+            for label, fit in self.fits.items()
+        }
+
+    def plot(self, axes: Panels | None = None) -> Panels:
+        """Draw each group's lines, a panel for each, and return the axes."""
+        lines = [
+            (name, each)
+            for name, fit in self._named().items()
+            for each in getattr(fit, "estimates", {"": fit}).values()
+            if hasattr(each, "slope")
+        ]
+        if not 0 < len(lines) <= _MOST_PANELS:
+            raise DataError(
+                f"There are {len(lines)} lines; draw one group, with result[group].plot()."
+            )
+        axes = panels(axes, len(lines), 3)
+        for (name, each), ax in zip(lines, axes, strict=False):
+            each.plot(ax).set_title(f"{literal(name)}: {ax.get_title('left')}", loc="left")
+        return axes
