@@ -13,18 +13,18 @@ from nlsgrowth.solver._equation import Equation
 
 def trusted(equation: Equation, age: Array, values: Sequence[Numeric]) -> Equation:
     """Return the equation with a way to differentiate it that is right at these values."""
-    if equation.derivatives is not None:
-        if not equation.partials_hold(age, values):
-            raise DataError(
-                "The curve's derivatives() disagree with its equation(), so standard errors "
-                "would be wrong. Correct them, or remove them: they are optional."
-            )
-        return equation
+    if equation.derivatives is not None and not equation.partials_hold(age, values):
+        raise DataError(
+            "The curve's derivatives() disagree with its equation(), so standard errors "
+            "would be wrong. Correct them, or remove them: they are optional."
+        )
+    # Variance models and densities differentiate through the equation itself.
+    stepped = replace(equation, derivatives=None)
     # abs, float and many special functions drop or refuse the complex step.
     with warnings.catch_warnings():
         warnings.simplefilter("error", np.exceptions.ComplexWarning)
         try:
-            if not equation.analytic or equation.partials_hold(age, values):
+            if not equation.analytic or stepped.partials_hold(age, values):
                 return equation
         except (TypeError, ValueError, np.exceptions.ComplexWarning):
             pass
