@@ -16,6 +16,7 @@ from validation.coverage import check_coverage
 from validation.cycles import check_cycles
 from validation.faults import check_faults
 from validation.frequencies import check_frequencies, check_sardine
+from validation.likelihoods import check_likelihoods
 from validation.papers import check_papers
 from validation.profiles import check_profiles
 from validation.public_data import check_public_data
@@ -68,6 +69,12 @@ def faults() -> None:
 def profiles() -> None:
     """Profile every interior row of optima.csv, and refit at each limit."""
     _run(check_profiles)
+
+
+@app.command()
+def likelihoods() -> None:
+    """Fit other likelihoods to the public cases, and try to beat each by a multi-start search."""
+    _run(check_likelihoods)
 
 
 @app.command()

@@ -14,6 +14,7 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.fitting._own_curves import blind_starts
 from nlsgrowth.solver._cells import Cells
+from nlsgrowth.solver._density import DensityProblem
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._problem import Problem
 from nlsgrowth.solver._search import SAME_SSR, Optimum, search, shortlist
@@ -23,6 +24,8 @@ from nlsgrowth.specification._specification import Specification
 
 _MOST_GROUP_FITS = 60  # above this, fitting each group first costs more than it helps
 _MOST_STARTS = 48
+_FEW_UNITS = 250  # of a density; with more, each start is dear and few are needed
+_FEW_STARTS = 4
 _COLLAPSED = 1e-3  # of the typical standard deviation
 
 
@@ -60,6 +63,14 @@ def values_of(spec: Specification, shapes: Sequence[Shape]) -> Sequence[Numeric]
     ]
     canonical = spec.form.canonical
     return columns if canonical is None else canonical(*columns, **spec.constants)
+
+
+def _few_starts(problem: DensityProblem, cells: Cells, starts: Array) -> Array:
+    """Return the optima under normal errors, and the best starts in case outliers mislead those."""
+    normal = search(problem.as_normal(cells), starts, keep=len(starts))
+    distinct = np.diff(normal.rival_ssr, prepend=-np.inf) > 1e-6 * normal.rival_ssr
+    optima = normal.rivals[distinct & np.isfinite(normal.rival_ssr)][:_FEW_STARTS]
+    return np.vstack([optima, shortlist(problem, starts, _FEW_STARTS)])
 
 
 class Estimator:
@@ -224,7 +235,7 @@ class Estimator:
         """Fit all coefficients at once, within their bounds."""
         layout = self.layout
         points = np.linalg.solve(layout.basis, starts[np.isfinite(starts).all(axis=1)].T).T
-        optimum = self._search(self._within_bounds(points))
+        optimum = self._or_at_zero(self._search(self._within_bounds(points)))
         params = self._canonical(layout.basis @ optimum.point, optimum.ssr)
         for position, name in enumerate(layout.names):
             params[position] = np.clip(params[position], *layout.ranges.get(name, (None, np.inf)))
@@ -251,6 +262,8 @@ class Estimator:
             raise self._no_curve()
         spec = spec.differentiable_at(basis @ points[np.argmin(ssr)])
         points = shortlist(spec.working, points, _MOST_STARTS)
+        if isinstance(spec.working, DensityProblem) and len(spec.working.cells) > _FEW_UNITS:
+            points = _few_starts(spec.working, spec.cells, points)
         optimum = search(spec.working, points, keep=_MOST_STARTS, iterations=self.iterations)
         self.spec = spec.differentiable_at(basis @ optimum.point)
         if self.spec is not spec:
@@ -264,6 +277,25 @@ class Estimator:
                     return other
             spread = np.arange(len(optimum.point)) >= self.layout.curve_count
             return replace(optimum, verdict=replace(optimum.verdict, status="flat", loose=spread))
+        return optimum
+
+    def _or_at_zero(self, optimum: Optimum) -> Optimum:
+        """Try each part of the spread at its bound of zero, where a second optimum often lies."""
+        spec, layout = self.spec, self.layout
+        for name in spec.likelihood.variance.bounds if optimum.verdict.verified else ():
+            start = optimum.point.copy()
+            start[layout.predictors[layout.parameters.index(name)].span] = 0.0
+            bounds = spec.working.constraints
+            if (
+                bounds is None
+                or (bounds.slack(start) < 0).any()
+                or bounds.active(optimum.point).any()
+            ):
+                continue
+            other = search(spec.working, start[None], iterations=self.iterations)
+            lower = other.ssr < optimum.ssr * (1 - 1e3 * SAME_SSR)
+            if lower and other.verdict.verified and not self._collapsed(other.point):
+                optimum = other
         return optimum
 
     def _collapsed(self, point: Array) -> bool:

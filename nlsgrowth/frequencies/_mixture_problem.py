@@ -71,6 +71,7 @@ class MixtureProblem:
     floor: ClassVar[float] = 0.0
     magnitude: ClassVar[float] = 1e5  # the shares are not exact to rounding
     least_squares: ClassVar[bool] = False
+    same_place: ClassVar[float] = 0.0
 
     def members(self, which: Array) -> Self:
         """Return the problem, which is the same for every point."""

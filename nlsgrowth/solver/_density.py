@@ -11,6 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Curve
@@ -21,6 +22,11 @@ class DensityProblem(LikelihoodProblem):
     """Cells of equal fish. `log_density` takes what `spread` does, a `response` and a `weight`."""
 
     log_density: Callable[..., Numeric]
+
+    @property
+    def same_place(self) -> float:
+        """Half a standard error, since these residuals say nothing of where a point is."""
+        return 0.25 / float(self.cells.count.sum())
 
     @cached_property
     def _weight_of_one(self) -> Array:
@@ -55,6 +61,11 @@ class DensityProblem(LikelihoodProblem):
     def jacobian(self, points: Array) -> Array:
         """Return the derivatives that go with the residuals."""
         return self.linearise(points)[2]
+
+    def as_normal(self, cells: Cells) -> LikelihoodProblem:
+        """Return the same curve and spread with normal errors, which fewer cells can hold."""
+        bounds = self.constraints
+        return LikelihoodProblem(self.curve, cells, self.logarithmic, bounds, spread=self.spread)
 
     def curve_jacobian(self, point: Array) -> Array:
         """Return the curve's derivatives by coordinate and cell, each by its precision."""

@@ -28,6 +28,8 @@ class Objective(Protocol):
     @property
     def magnitude(self) -> Numeric: ...
     @property
+    def same_place(self) -> float: ...
+    @property
     def constraints(self) -> Constraints | None: ...
     def members(self, which: Array) -> Self: ...
     def residuals(self, points: Array) -> Array: ...
@@ -117,6 +119,7 @@ def descend(
             apart = was - residuals[leader]
             way = np.einsum("bp,bpm->bm", (points[leader] - here) * scale, jacobian)
             straight = sum_of_squares(apart - way) < _STRAIGHT * sum_of_squares(apart)
+            straight |= sum_of_squares(way) < problem.same_place * before
             followers[live] = straight & (live != leader)
             done |= followers[live]
         if iteration % _REVIEW_EVERY == 0:

@@ -117,6 +117,11 @@ class Problem:
         """The size of the weighted responses, which sets the level of rounding."""
         return np.sqrt((self.cells.weight * (self.cells.mean**2 + self.logarithmic)).sum(axis=-1))
 
+    @property
+    def same_place(self) -> float:
+        """The share of the SSR within which two points count as one; 0 if residuals tell that."""
+        return 0.0
+
     def on(self, cells: Cells) -> Self:
         """Return the same problem on other cells."""
         return replace(self, cells=cells)
