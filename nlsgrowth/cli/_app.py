@@ -71,6 +71,7 @@ def fit(
     variance: flags.Variance = None,
     weights: flags.Weights = None,
     freq_weights: flags.Count = None,
+    lengths: flags.Lengths = None,
     fix: flags.Fix = None,
     bound: flags.Bound = None,
     settings: flags.Set = None,
@@ -164,6 +165,7 @@ def compare(
     variance: flags.Variance = None,
     weights: flags.Weights = None,
     freq_weights: flags.Count = None,
+    lengths: flags.Lengths = None,
     fix: flags.Fix = None,
     bound: flags.Bound = None,
     settings: flags.Set = None,
@@ -216,9 +218,7 @@ def frequencies(
         flags.Text, Option(metavar="COLUMN", help="For a row per class and date: its fish.")
     ] = None,
     width: Annotated[float | None, Option(help="The width of the length classes.")] = None,
-    lengths: Annotated[
-        flags.Text, Option(help="Whether a table's lengths are mid or lower limits.")
-    ] = None,
+    lengths: flags.Lengths = None,
     pool: Annotated[
         flags.Text, Option(help="Pool the samples by month, week, quarter or year.")
     ] = None,

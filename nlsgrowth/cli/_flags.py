@@ -63,6 +63,9 @@ Weights = Annotated[Text, Option(help="A column of weights, such as the counts b
 Count = Annotated[
     Text, Option("--count", metavar="COLUMN", help="The number of fish that each row stands for.")
 ]
+Lengths = Annotated[
+    Text, Option(help="Whether a table's length classes are named by mid or lower limits.")
+]
 Fix = Annotated[
     Texts, Option("--fix", "--fixed", metavar="NAME=VALUE", help="Hold a parameter, as in t0=0.")
 ]

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -19,6 +20,7 @@ from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
 from nlsgrowth.fitting._findings import give_warnings
 from nlsgrowth.fitting._suspects import find_suspects, rows_of
+from nlsgrowth.frequencies._age_length_key import is_age_length_key
 from nlsgrowth.io._table import FileTable
 from nlsgrowth.model._results import fit_of
 
@@ -118,12 +120,21 @@ def _prepare(
         *groups,
     ]
     output.notes += [*table.notes, *table.cautions, *table.remarks_on(_mentioned(table, texts))]
+    options = {**model_options(given, table.frame.columns), "eval_env": -1}
+    if not given.time and is_age_length_key(table.frame, size, age):
+        options["freq_weights"] = count = given.freq_weights or "number of fish"
+        rows = ng.age_length_key(table.frame, size, age, count=count, lengths=given.lengths)
+        output.notes += rows.attrs.pop("notes")
+        rows.index = [f"{s:g} at age {a:g}" for s, a in zip(rows[size], rows[age], strict=True)]
+        table = replace(table, frame=rows)
+    elif given.lengths:
+        raise DataError("--lengths is for an age-length key, with a column of counts for each age.")
     if given.correct_age:
         output.methods.append(_corrected(given, table.frame, age))
         output.notes += output.methods
     elif given.birthday:
         raise DataError("--birthday needs --correct-age, with the column of the dates of capture.")
-    return table.frame, {**model_options(given, table.frame.columns), "eval_env": -1}
+    return table.frame, options
 
 
 def _record(fit: ng.GrowthResults) -> dict[str, Any]:

@@ -35,6 +35,11 @@ def as_frame(data: object) -> pd.DataFrame:
 
 def missing_column(name: str, frame: pd.DataFrame) -> DataError:
     """Describe a column that the table lacks, and where else in its file one of that name is."""
+    if sum(bool(re.fullmatch(r"\d{1,3}(\.0)?\+?", str(each))) for each in frame.columns) > 2:
+        hint = "If the table is an age-length key, age_length_key(table) makes rows of it."
+        return DataError(
+            f"There is no column {name!r}, but some are named by numbers. {hint}", name
+        )
     if (file := frame.attrs.get("tables")) and isinstance(file, dict):
         for option, names in file["others"].items():
             with suppress(DataError):

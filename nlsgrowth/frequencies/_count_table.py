@@ -14,7 +14,7 @@ from nlsgrowth.frequencies._sample_dates import are_years, is_date, sample_dates
 from nlsgrowth.frequencies._suspects import Doubt, in_rows, in_table
 
 COUNT = re.compile(r"counts?|freq|frequency", re.IGNORECASE)
-_TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
+TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
 
 
 class TableOfCounts(NamedTuple):
@@ -84,7 +84,7 @@ def _split(table: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame]:
 
 def _totals(labels: pd.Index, lines: pd.DataFrame, unnamed: Array) -> Array:
     """Mark the columns of totals: by their label, or if `unnamed` by their values."""
-    named = np.array([bool(_TOTAL.fullmatch(str(name).strip())) for name in labels], dtype=bool)
+    named = np.array([bool(TOTAL.fullmatch(str(name).strip())) for name in labels], dtype=bool)
     if named.any() or unnamed.sum() != 1 or len(labels) < 3:
         return named
     values = lines.apply(pd.to_numeric, errors="coerce").astype(float).fillna(0).to_numpy()

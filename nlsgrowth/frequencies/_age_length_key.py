@@ -1,0 +1,184 @@
+"""An age-length key, a table of counts by length and age, as rows that a model can take."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, choose, listing, warn
+from nlsgrowth.data._columns import as_frame, as_numbers, is_number, matching_name, refuse_rows
+from nlsgrowth.frequencies._classes import read_classes
+from nlsgrowth.frequencies._count_table import TOTAL
+
+# Such as 3, Age 3, age_3, X3 (as R writes it) or 10+.
+_AGE = re.compile(r"(?:(?:ages?|x|a)[\s._-]*)?(\d+(?:[.,]\d+)?)\s*(\+)?", re.IGNORECASE)
+_LENGTH = re.compile(r"X?([\[(]?\s*\d.*)")
+_FEWEST_COLUMNS = 3
+
+
+def age_length_key(
+    data: Any,
+    length: str = "length",
+    age: str = "age",
+    *,
+    count: str = "n",
+    lengths: str | None = None,
+) -> pd.DataFrame:
+    """Turn a table of counts by length and age into rows for ``freq_weights``.
+
+    Parameters
+    ----------
+    data : DataFrame or dict
+        A row for each length class and a column for each age, or the other way round. Blank cells
+        count as zero, totals are left out, and other columns, such as the sex, are kept.
+    length, age : str, optional
+        The names of the two variables. The one that is a column, or the index, labels the rows;
+        if neither is, the first column holds the lengths. Classes such as ``10-15`` are read too.
+    count : str, optional
+        The name for the column of counts.
+    lengths : {"mid", "lower"}, optional
+        Whether numbers that label the classes are mid-lengths (the default) or lower limits.
+
+    Returns
+    -------
+    DataFrame
+        A row for each cell that has fish, with its mid-length, age and count. What was assumed is
+        in ``attrs["notes"]``.
+
+    Warns
+    -----
+    GrowthWarning
+        If a fixed number of fish seems to have been aged in each class, or the last age has a "+".
+
+    Examples
+    --------
+    >>> rows = age_length_key(key)  # doctest: +SKIP
+    >>> VonBertalanffy.from_formula("length ~ age", rows, freq_weights="n")  # doctest: +SKIP
+    """
+    kind = None if lengths is None else choose("lengths", lengths, ["mid", "lower"])
+    labels, cells, others, ages_in_rows = _parts(as_frame(data), length, age)
+    if count in (length, age, *others):
+        raise DataError(f"The table has a column {count!r}; pass another name as count=.")
+    counts = np.nan_to_num(np.column_stack([_counts(values) for _, values in cells.items()]))
+    headers = pd.Series(cells.columns, [f"of names, column {name}" for name in cells], dtype=object)
+    if ages_in_rows:
+        headers = headers.map(
+            lambda name: re.sub("^X", "", name) if isinstance(name, str) else name
+        )
+    of_ages, of_lengths = (labels, headers) if ages_in_rows else (headers, labels)
+    ages, (mid, notes) = _ages(of_ages.rename(age)), _midlengths(of_lengths.rename(length), kind)
+    row, column = np.nonzero(counts)
+    if not len(row):
+        raise DataError("The key holds no fish: every count is zero or blank.")
+    at_age, at_length = (row, column) if ages_in_rows else (column, row)
+    found = {length: mid[at_length], age: ages[at_age], count: counts[row, column].astype(np.int64)}
+    table = others.iloc[row].reset_index(drop=True).assign(**found)
+    _warn_if_stratified(table.groupby([*others, length], observed=True, dropna=False)[count].sum())
+    table.attrs = {
+        "notes": [
+            f"The age-length key has {counts.sum():,.0f} fish. They are taken as a random sample "
+            "of each age, which they are not if the fish to be aged were chosen by length.",
+            *notes,
+        ]
+    }
+    return table
+
+
+def is_age_length_key(frame: pd.DataFrame, length: str, age: str) -> bool:
+    """Tell a key from other wide tables, such as lengths at each age with a row for each fish."""
+    if sum(matching_name(name, frame.columns) is not None for name in (length, age)) != 1:
+        return False
+    try:
+        labels, _, others, ages_in_rows = _parts(frame, length, age)
+        values = _ages(labels) if ages_in_rows else _midlengths(labels, None)[0]
+    except DataError:
+        return False
+    # Each class stands once in each group, and few of an even series are absent.
+    once = not others.assign(_=values).duplicated().any()
+    distinct = np.unique(values)
+    groups = len(others.drop_duplicates()) if others.shape[1] else 1
+    if not once or len(values) < _FEWEST_COLUMNS * groups:
+        return False
+    return bool(np.ptp(distinct) / np.diff(distinct).min() < 2 * len(distinct))
+
+
+def _parts(
+    frame: pd.DataFrame, length: str, age: str
+) -> tuple[pd.Series, pd.DataFrame, pd.DataFrame, bool]:
+    """Return the rows' labels, the counts, the other columns, and whether the rows are ages."""
+    if not any(matching_name(name, frame.columns) is not None for name in (length, age)):
+        first_is_age = bool(frame.shape[1]) and _AGE.fullmatch(str(frame.columns[0]).strip())
+        if any(frame.index.names) or (first_is_age and not isinstance(frame.index, pd.RangeIndex)):
+            frame = frame.rename_axis([name or length for name in frame.index.names]).reset_index()
+    by_length, by_age = (matching_name(name, frame.columns) for name in (length, age))
+    ages_in_rows = by_length is None and by_age is not None
+    pattern = _LENGTH if ages_in_rows else _AGE
+    names = {name: str(name).strip() for name in frame.columns}
+    counted = [name for name, text in names.items() if pattern.fullmatch(text)]
+    rest = [
+        name for name, text in names.items() if name not in counted and not TOTAL.fullmatch(text)
+    ]
+    if len(counted) < _FEWEST_COLUMNS or not rest or (by_length is not None and by_age is not None):
+        raise DataError(
+            f"An age-length key needs a column {length!r} and a column of counts for each of three "
+            f"or more ages, named as 1, 2, 3; the columns are {listing(map(repr, frame.columns))}."
+        )
+    label = by_age if ages_in_rows else by_length if by_length is not None else rest[0]
+    others = [name for name in rest if name != label]
+    if stray := [
+        name for name in others if is_number(frame[name]) and frame[name].nunique() > len(frame) / 3
+    ]:
+        raise DataError(
+            f"The column {stray[0]!r} is neither an age nor a column of groups; remove it.",
+            stray[0],
+        )
+    total = frame[label].astype(str).str.strip().str.fullmatch(TOTAL.pattern, case=False)
+    blank = frame[[label, *counted]].isna().all(axis=1)
+    frame = frame[~(total.fillna(False).to_numpy(bool) | blank.to_numpy())]
+    return frame[label], frame[counted], frame[others], ages_in_rows
+
+
+def _counts(values: pd.Series) -> np.ndarray:
+    numbers = as_numbers(values)
+    refuse_rows(numbers, numbers.to_numpy() < 0, "a negative count", codes=True)
+    remedy = "A sample needs the numbers of fish that were aged, not proportions or raised numbers."
+    refuse_rows(numbers, numbers.to_numpy() % 1 > 0, "a count that is no whole number", remedy)
+    return numbers.to_numpy()
+
+
+def _ages(labels: pd.Series) -> np.ndarray:
+    found = [_AGE.fullmatch(str(label).strip()) for label in labels]
+    refuse_rows(labels, np.array([each is None for each in found]), "a label that is no age")
+    matches = list(filter(None, found))
+    if plus := [each[1] for each in matches if each[2]]:
+        warn(
+            f"The fish of age {plus[-1]}+ were taken as {plus[-1]}. If many are older, the curve "
+            "is too high there; leave that age out."
+        )
+    return np.array([each[1].replace(",", ".") for each in matches], dtype=float)
+
+
+def _midlengths(labels: pd.Series, kind: str | None) -> tuple[np.ndarray, list[str]]:
+    refuse_rows(labels, labels.isna().to_numpy(), "a missing length")
+    codes, distinct = pd.factorize(labels)
+    first = np.unique(codes, return_index=True)[1]
+    classes = read_classes(pd.Index(list(distinct), name=labels.name), labels.index[first], kind)
+    middle = np.round((classes.edges[1:] + classes.edges[:-1]) / 2, 10)[classes.of_row]
+    as_written = pd.to_numeric(pd.Series(list(distinct), dtype=object), errors="coerce")
+    lower = kind == "lower" or any("lower limits." in note for note in classes.notes)
+    if as_written.notna().all() and not lower:
+        middle = as_written.to_numpy(float)  # uneven classes have their limits halfway between
+    return middle[codes], [note for note in classes.notes if "empty" not in note]
+
+
+def _warn_if_stratified(totals: pd.Series) -> None:
+    """Warn of many classes that all have the same, largest number of fish."""
+    usual = totals.mode().max()
+    full = int((totals == usual).sum())
+    if usual >= max(5, totals.quantile(0.75)) and full >= max(4, len(totals) / 3):
+        warn(
+            f"{full} of the key's {len(totals)} length classes have {usual} fish each, so it holds "
+            "percentages, or the fish were chosen by length. Such a sample makes old fish too "
+            "large and young ones too small, and the curve is biased."
+        )
