@@ -16,11 +16,13 @@ from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._screening import screened
+from nlsgrowth.solver._cells import numbered
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.specification._family import MULTIPLICATIVE
 from nlsgrowth.specification._specification import Specification
 
 _MOST_CODES = 30
+_NAMES_A_COUNT = re.compile(r"n|counts?|freq|frequency|number|(ca|hl)noatlngt", re.IGNORECASE)
 _NAMES_A_GROUP = re.compile(r"year|cohort|site|station|lake|area|id|code", re.IGNORECASE)
 
 
@@ -43,6 +45,29 @@ def _codes_as_slopes(sample: Sample) -> Iterator[str]:
             )
 
 
+def _unused_counts(sample: Sample) -> Iterator[Finding]:
+    """Note a column that seems to count the fish of each row, where none was said to."""
+    if sample.counts_column is not None:
+        return
+    for name in sample.frame.columns:
+        if not (isinstance(name, str) and _NAMES_A_COUNT.fullmatch(name)):
+            continue
+        values = sample.frame[name]
+        if values.ndim > 1 or not is_number(values):
+            continue
+        counts = values.to_numpy(float, na_value=np.nan)[sample.used]
+        if not (counts % 1 == 0).all() or counts.min() < 0 or counts.max() <= 1:
+            continue
+        # Means have one row for each age, and single fish are seldom measured in classes.
+        sizes, cells = np.unique(sample.size), numbered([sample.group, sample.age])[1]
+        if len(counts) > 1.5 * cells and len(sizes) < 0.75 * len(counts):
+            yield Finding(
+                "note",
+                f"Each row was taken as one observation. If the column {name!r} counts fish of the "
+                f"same size, pass freq_weights={name!r}.",
+            )
+
+
 def _of_the_formulas(sample: Sample) -> Iterator[str]:
     if not sample.size_term.is_column and (size := logged(sample.size_term.code)):
         yield (
@@ -61,9 +86,12 @@ def _with_doubts_of_the_call(fit: Fit) -> Fit:
         texts.append(doubt)
         if not fit.converged:
             findings = (Finding("fault", "With that period, the season has no estimate."),)
-    if not texts:
-        return fit
-    return replace(fit, findings=(*(Finding("input", text) for text in texts), *findings))
+    findings = (
+        *(Finding("input", text) for text in texts),
+        *findings,
+        *_unused_counts(spec.sample),
+    )
+    return fit if findings == fit.findings else replace(fit, findings=findings)
 
 
 def examined_fit(
