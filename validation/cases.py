@@ -28,7 +28,9 @@ class Case:
     def fit(self, data: pd.DataFrame) -> ng.GrowthResults:
         """Fit the case."""
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*(lies on its bound|fish shrink)", ng.GrowthWarning)
+            warnings.filterwarnings(
+                "ignore", ".*(lies on its bound|fish shrink|far from the other)", ng.GrowthWarning
+            )
             formula = "L2 ~ L1" if "time" in self.options else "length ~ age"
             return self.curve.from_formula(formula, data, **self.options).fit()
 

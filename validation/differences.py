@@ -53,7 +53,8 @@ def covariance_difference(ours: ArrayLike, theirs: ArrayLike) -> float:
 
 def size_scale_shift(results: ng.GrowthResults) -> float:
     """Return what to add to R's log-likelihood of logarithms to get that of sizes."""
-    return -float(np.log(results.endog).sum()) if fit_of(results).spec.logarithmic else 0.0
+    spec = fit_of(results).spec
+    return -float(spec.sample.counts @ np.log(results.endog)) if spec.logarithmic else 0.0
 
 
 def fit_differences(results: ng.GrowthResults, answer: Answer) -> dict[str, float]:

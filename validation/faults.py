@@ -39,9 +39,11 @@ _MESSAGES: list[tuple[str, dict[str, Any], str]] = [
     ("../tagging/toad_recaptures.csv", {**_TOADS, "by": {"u": "(1|id)"}}, "random="),
 ]
 # The same, with figures of the fit that must agree to within their last printed digit.
-_FIGURES: list[tuple[str, dict[str, Any], dict[str, float]]] = [
+_FIGURES: list[tuple[str, dict[str, Any], dict[str, Any]]] = [
     *((name, {}, {"Linf": 599.9, "K": 0.247}) for name in ("clean.csv", "zipped_csv.zip")),
     ("mullet_age_code.csv", {"na_values": -1}, {"Linf": 257.179, "K": 0.260416, "t0": -1.47785}),
+    ("counts_per_row.csv", {"freq_weights": "n"}, {"nobs": 120, "SE of Linf": "7.50"}),
+    ("age_length_key.csv", {"freq_weights": "n"}, {"nobs": 120, "SE of Linf": "7.50"}),
     ("far_cell_other_sheet.xlsx", {}, {"nobs": 10}),
     ("shark.csv", {**_SHARK, "error": "multiplicative"}, {"Linf": 2302.03, "t0": -2.1355}),
     ("shark.csv", {**_SHARK, "form": "L0", "fixed": {"L0": 600}}, {"Linf": 2349.99, "K": 0.14362}),
@@ -70,6 +72,8 @@ def _fit(
 ) -> ng.GrowthResults:
     with warnings.catch_warnings(action="ignore"):
         table = ng.read_table(file, na_values=na_values, dayfirst=True)
+    if file.name == "age_length_key.csv":
+        table = ng.age_length_key(table)
     return curve.from_formula(formula, table, **options).fit()
 
 
@@ -81,9 +85,13 @@ def _faulty_files(report: Report, folder: Path) -> None:
         lines.append(f"{Path(name).name:26} {first[:90]}")
     for name, options, known in _FIGURES:
         fit, said = _noting(partial(_fit, folder / name, **options))
-        ours = {"nobs": fit.nobs, **fit.params} if fit else dict.fromkeys(known, np.nan)
-        digits = {key: len(f"{value!r}.".split(".")[1]) for key, value in known.items()}
-        wrong = [key for key in known if not abs(ours[key] - known[key]) < 10 ** -digits[key]]
+        ours = dict.fromkeys(known, np.nan)
+        if fit is not None:
+            ours = {"nobs": fit.nobs, **fit.params, **fit.bse.add_prefix("SE of ")}
+        digits = {key: len(f"{value}.".split(".")[1]) for key, value in known.items()}
+        wrong = [
+            key for key in known if not abs(ours[key] - float(known[key])) < 10 ** -digits[key]
+        ]
         report.check(name, [f"{key} is {ours[key]}, not {known[key]} {said}" for key in wrong])
         lines.append(f"{Path(name).name:26} {', '.join(f'{k} {ours[k]:.6g}' for k in known)}")
     for name in (f"lfq_{each}" for each in _COUNTS):

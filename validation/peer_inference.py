@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -89,6 +90,23 @@ def _optim_cases() -> Iterator[Case]:
         yield Case(STOCK_OF[curve], curve, {"variance": variance})
         more = {"weights": "n", "by": {"Linf": "sex"}, "error": "multiplicative"}
         yield Case(STOCK_OF[curve], curve, {"variance": variance, **more})
+    for curve in _CLASSICAL:
+        for variance in ("linear_sd_size", "linear_cv_size"):
+            yield Case(STOCK_OF[curve], curve, {"variance": variance})
+        for spread in (None, "power", "sex"):
+            yield Case(STOCK_OF[curve], curve, {"distribution": "gamma", "variance": spread})
+    student: dict[str, Any] = {"distribution": "student"}
+    for options in (
+        student,
+        {**student, "error": "multiplicative"},
+        {**student, "fixed": {"df": 4}, "variance": "linear_sd_size"},
+        {**student, "weights": "n", "by": {"Linf": "sex"}, "variance": "cv"},
+        {**student, "freq_weights": "n"},
+        {"distribution": "gamma", "weights": "temp", "freq_weights": "n"},
+    ):
+        yield from (
+            Case("heavy tails", curve, options) for curve in (ng.VonBertalanffy, ng.Gompertz)
+        )
 
 
 def compare_with_optim(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, float]:

@@ -28,6 +28,10 @@ _CASES = [
     Case("concave", ng.VonBertalanffy, {"variance": "power", "weights": "n"}),
     Case("concave", ng.VonBertalanffy, {"variance": "sex", "error": "multiplicative"}),
     Case("sigmoid", ng.Logistic, {"variance": "linear_sd"}),
+    Case("concave", ng.VonBertalanffy, {"freq_weights": "n"}),
+    Case("concave", ng.VonBertalanffy, {"distribution": "gamma", "variance": "linear_cv_size"}),
+    Case("heavy tails", ng.VonBertalanffy, {"distribution": "student", "freq_weights": "n"}),
+    Case("heavy tails", ng.VonBertalanffy, {"distribution": "student", "error": "multiplicative"}),
     Case("seasonal", ng.SeasonalVonBertalanffy, {"period": "estimate"}),
     Case("tags with outliers", ng.Francis, {"time": ("T1", "T2"), **_ALL_TERMS}),
 ]

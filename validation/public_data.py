@@ -134,13 +134,14 @@ def printed_faults(ours: Any, printed: str) -> list[str]:
 def check_whole_files(report: Report, folder: Path) -> None:
     """Refit the files whose answers are published with the data."""
 
-    def fit(curve: Any, formula: str, name: str) -> ng.GrowthResults:
+    def fit(curve: Any, formula: str, name: str, **options: str) -> ng.GrowthResults:
         return fit_noting_warnings(
-            curve.from_formula(formula, pd.read_csv(folder / f"{name}.csv"))
+            curve.from_formula(formula, pd.read_csv(folder / f"{name}.csv"), **options)
         )[0]
 
     croaker = fit(ng.VonBertalanffy, "tl ~ age", "length_at_age/Croaker2")
     haddock = fit(ng.VonBertalanffy, "tl ~ age", "length_at_age/Haddock")
+    linear = fit(ng.VonBertalanffy, "tl ~ age", "length_at_age/Haddock", variance="linear_sd_size")
     four = fit(ng.VonBertalanffy, "y ~ x", "hard/four_points_vb")
     hobbs = fit(ng.Logistic, "y ~ t", "hard/hobbs_logistic")
     tree = fit(ng.VonBertalanffy, "height ~ age", "hard/tree_height_richards")
@@ -149,6 +150,11 @@ def check_whole_files(report: Report, folder: Path) -> None:
         ("Croaker2", [*croaker.params, croaker.aic], "416.254 0.241812 -2.17063 3333.146"),
         ("Croaker2 errors", croaker.bse, "19.3442 0.062416 0.85669"),
         ("Haddock", haddock.params, "74.6988 0.247720 0.073955"),
+        (
+            "Haddock, SD linear in size",
+            [*linear.params.iloc[:2], -linear.llf],
+            "76.2026 0.236003 115612.847",
+        ),
         ("four_points_vb", four.params, "1.006175 0.298431 63.2567"),
         ("hobbs_logistic", [*hobbs.params.iloc[:2], hobbs.ssr], "196.186 0.313570 2.587277"),
     ]:

@@ -13,6 +13,7 @@ from nlsgrowth.report._restating import restate
 def r_model(results: ng.GrowthResults) -> dict[str, Any]:
     """Describe the model: its printed equation, its data and its starts."""
     model = restate(fit_of(results))
+    options = fit_of(results).spec.options
     fish = fit_of(results).spec.sample.counts.astype(int)
     starts = {
         f"away{number}": dict(
@@ -23,6 +24,8 @@ def r_model(results: ng.GrowthResults) -> dict[str, Any]:
     return {
         "expression": model.expression,
         "spread": model.spread,
+        "distribution": options.distribution,
+        "df": options.fixed.get("df", np.nan),
         "scales": results.bse,
         "data": {name: np.repeat(values, fish) for name, values in model.data.items()},
         "logarithmic": fit_of(results).spec.logarithmic,

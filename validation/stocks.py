@@ -46,6 +46,12 @@ def _seasonal(seed: int, count: int, sigmoid: bool) -> pd.DataFrame:
     return fish.assign(length=(limit * share * generator.lognormal(0, 0.02, count)).round(1))
 
 
+def _heavy_tails(fish: pd.DataFrame) -> pd.DataFrame:
+    """Add errors from Student's t on 3 degrees of freedom."""
+    errors = 0.05 * np.random.default_rng(10).standard_t(3, len(fish))
+    return fish.assign(length=(fish["length"] * np.exp(errors)).round(1))
+
+
 def _weights(lengths: pd.DataFrame) -> pd.DataFrame:
     """Turn simulated lengths into weights, in the column that every stock calls length."""
     return lengths.assign(length=(600 * (lengths["length"] / 600) ** 3).round(1))
@@ -98,6 +104,7 @@ def stocks() -> dict[str, pd.DataFrame]:
         "setipinna": setipinna(),
         "concave": _simulated(1, 160, 0.7, whole_years=True),
         "sigmoid": _simulated(2, 120, -0.6, whole_years=False),
+        "heavy tails": _heavy_tails(_simulated(10, 200, 0.7, whole_years=True, cv=0.01)),
         "seasonal": _seasonal(3, 200, sigmoid=False),
         "seasonal sigmoid": _seasonal(4, 200, sigmoid=True),
         "weights": _weights(_simulated(5, 160, 1, whole_years=True, cv=0.02)),

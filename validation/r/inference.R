@@ -51,15 +51,25 @@ gnls_answer <- function(model, group, linear) {
        loglik = as.numeric(logLik(fit)))
 }
 
-# The likelihood written out, for a spread that depends on the mean.
+# The likelihood written out, for a spread that depends on the mean or errors that are not normal.
 optim_answer <- function(model) {
   start <- unlist(model$starts[[1]])
   deviance <- function(values) {
     known <- c(model$data, as.list(setNames(values, names(start))))
     size <- eval(str2lang(model$expression), known)
     sd <- eval(str2lang(model$spread), c(known, list(size = size))) / sqrt(known$w)
-    if (model$logarithmic) -sum(dnorm(log(known$y), log(size), sd / size, log = TRUE))
-    else -sum(dnorm(known$y, size, sd, log = TRUE))
+    y <- known$y
+    if (model$logarithmic) {
+      sd <- sd / size
+      y <- log(y)
+      size <- log(size)
+    }
+    df <- if ("df" %in% names(start)) known[["df"]] else model[["df"]]
+    -sum(switch(model$distribution,
+      normal = dnorm(y, size, sd, log = TRUE),
+      student = dt((y - size) / sd, df, log = TRUE) - log(sd),
+      gamma = dgamma(y, shape = size^2 / sd^2, scale = sd^2 / size, log = TRUE)
+    ))
   }
   control <- list(parscale = model$scales, reltol = 1e-15, maxit = 5000)
   fit <- optim(start, deviance, method = "BFGS", control = control)
