@@ -18,6 +18,8 @@ from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Problem
 
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True)
 class _Mixture:
@@ -69,6 +71,7 @@ class Outliers(Likelihood):
 
     least_increment: float = 0.0
     outlier_range: float = 1.0
+    nobs: int = 1
 
     name: ClassVar[str] = "contaminated normal"
     shape: ClassVar[Mapping[str, ShapeParameter]] = {"p": ShapeParameter(0.03, 0.0, 0.5)}
@@ -83,8 +86,12 @@ class Outliers(Likelihood):
         if self.logarithmic:
             raise DataError("outliers=True needs error='additive'.")
         increments = sample.size - sample.age
-        ends = float(increments.min()), float(np.ptp(increments))
-        return replace(super().for_sample(sample), least_increment=ends[0], outlier_range=ends[1])
+        return replace(
+            super().for_sample(sample),
+            least_increment=float(increments.min()),
+            outlier_range=float(np.ptp(increments)),
+            nobs=sample.nobs,
+        )
 
     def units(self, sample: Sample, response: Array) -> tuple[Cells, Array]:
         # Tagged fish are hardly ever alike.
@@ -105,9 +112,18 @@ class Outliers(Likelihood):
     def needs_hessian(self, on_bound: bool) -> bool:
         return not on_bound  # mostly it is p that lies there, and then the errors are normal
 
+    def _beyond_range(self, response: Array, at: Conditions) -> Array:
+        """Return the distance outside the outliers' range as a share of it; below zero inside."""
+        return np.abs((response - at.age - self.least_increment) / self.outlier_range - 0.5) - 0.5
+
+    def normal_score(self, response: Array, at: Conditions) -> Array:
+        # The two fish that set the range have nothing beyond them, so they go by their rank.
+        scores, extreme = super().normal_score(response, at), -special.ndtri(0.5 / self.nobs)
+        at_an_end = np.abs(self._beyond_range(response, at)) < _ROUNDING
+        return np.where(at_an_end, np.clip(scores, -extreme, extreme), scores)
+
     def log_density(self, response: Array, at: Conditions) -> Numeric:
-        share = (response - at.age - self.least_increment) / self.outlier_range
-        uniform = (np.abs(share - 0.5) <= 0.5 + 1e-12) / self.outlier_range
+        uniform = (self._beyond_range(response, at) < _ROUNDING) / self.outlier_range
         genuine = np.exp(self.genuine.log_density(response, at))
         return np.log((1 - at["p"]) * genuine + at["p"] * uniform)
 
