@@ -9,6 +9,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, suggestion, warn
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
+from nlsgrowth.plots._fonts import make_legible
 from nlsgrowth.plots._style import Panels, literal, panels
 from nlsgrowth.text._tabulated import Tabulated, reasons
 
@@ -115,5 +116,6 @@ class ByGroup(Tabulated):
             )
         axes = panels(axes, len(lines), 3)
         for (name, each), ax in zip(lines, axes, strict=False):
-            each.plot(ax).set_title(f"{literal(name)}: {ax.get_title('left')}", loc="left")
+            title = f"{name}: {each.plot(ax).get_title('left')}"
+            make_legible(ax.set_title(literal(title), loc="left", fontsize="medium"))
         return axes

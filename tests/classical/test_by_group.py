@@ -1,0 +1,60 @@
+"""The classical methods for several groups at once."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from statsmodels.stats.anova import anova_lm
+
+import nlsgrowth as ng
+from tests.support import words
+
+
+@pytest.fixture
+def weighed(fish):
+    error = np.random.default_rng(0).lognormal(0, 0.08, len(fish))
+    return fish.assign(weight=1e-5 * fish["length"] ** np.where(fish["sex"] == "F", 3.1, 3) * error)
+
+
+def test_length_and_weight_is_an_analysis_of_covariance(weighed):
+    found = ng.length_weight("weight ~ length", weighed, by="sex")
+    single, parallel, separate = (
+        smf.ols(f"np.log(weight) ~ np.log(length) {more}", weighed).fit()
+        for more in ("", "+ sex", "* sex")
+    )
+    pairs = (parallel, separate), (single, parallel), (single, separate)
+    expected = [anova_lm(*pair).loc[1, ["F", "df_diff", "df_resid", "Pr(>F)"]] for pair in pairs]
+    assert_allclose(found.tests, np.array(expected, dtype=float), rtol=1e-8)
+    assert found.table.loc["F", "b"] == pytest.approx(separate.params["np.log(length)"])
+    assert found["F"].a == pytest.approx(np.exp(separate.params["Intercept"]))
+    x, y = found.plot().lines[0].get_data()
+    assert_allclose(y, separate.predict(pd.DataFrame({"length": np.exp(x), "sex": "F"})))
+
+
+@pytest.mark.parametrize("method", [ng.ford_walford, ng.gulland_holt])
+def test_each_group_gets_what_it_gets_alone(fish, method):
+    found = method("length ~ age", fish, by=fish["sex"].to_numpy())
+    for sex, rows in fish.groupby("sex"):
+        assert_allclose(found.params.loc[sex], method("length ~ age", rows).params)
+    assert [ax.get_title("left")[:2] for ax in found.plot()] == ["F:", "M:"]
+
+
+def test_all_methods_by_two_columns_with_counts(fish):
+    fish["lake"] = np.where(fish["haul"] % 2, "north", "south")
+    found = ng.classical_estimates("length ~ age", fish, by=["sex", "lake"], freq_weights="n")
+    rows = fish.query("sex == 'M' and lake == 'north'")
+    expected = ng.classical_estimates("length ~ age", rows.loc[rows.index.repeat(rows["n"])]).table
+    table = found.table.sort_index().loc["M", "north"].drop(columns="n").loc[expected.index]
+    pd.testing.assert_frame_equal(table, expected, check_names=False, check_dtype=False)
+
+
+def test_a_group_without_an_answer_keeps_its_row(weighed):
+    weighed["sex"] = weighed["sex"].mask(weighed.index < 2, "U").mask(weighed.index == 9)
+    with pytest.warns(ng.GrowthWarning, match="1 of 3 groups have no answer. U: At least three"):
+        found = ng.length_weight("weight ~ length", weighed, by="sex")
+    assert found.table["n"].sum() == 159
+    assert found.tests.loc["b", "df_resid"] == 157 - 4
+    assert "missing values in sex (row 9)" in words(found)
+    with pytest.raises(ng.DataError, match="At least three"):
+        found["U"]
