@@ -21,7 +21,8 @@ from nlsgrowth._errors import DataError, GrowthWarning
 from nlsgrowth._files import check_suffix, write_all
 from nlsgrowth.cli._messages import in_flags
 from nlsgrowth.plots._style import rendered
-from nlsgrowth.text._rendering import spreadsheet_text
+from nlsgrowth.text._rendering import Summary, contents_of, spreadsheet_text
+from nlsgrowth.text._tabulated import Tabulated
 
 _FIGURES = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
 _TARGETS = ("report", "plot", "predict", "table")
@@ -64,6 +65,15 @@ def as_csv(table: pd.DataFrame) -> bytes:
     csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
     # Excel reads UTF-8 only after a mark, which plain ASCII can do without.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _printed(result: object) -> str:
+    """Return a result as text, with the remedies in its notes as flags."""
+    result = result.summary() if isinstance(result, Tabulated) else result
+    if not isinstance(result, Summary):
+        return str(result)
+    title, lead, tables, notes = contents_of(result)
+    return str(Summary(title, lead, tables, [in_flags(note) for note in notes]))
 
 
 class Output:
@@ -113,7 +123,7 @@ class Output:
     def finish(self, warned: list[str]) -> None:
         """Write the files, then print."""
         write_all(self._files)
-        printed = "\n\n".join(map(str, self.texts))
+        printed = "\n\n".join(map(_printed, self.texts))
         if self.given.as_json:
             record = {**self.record, "warnings": warned, "notes": self.notes}
             typer.echo(json.dumps(json_value(record), indent=2, allow_nan=False))
