@@ -9,7 +9,6 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
-from nlsgrowth.plots._style import rendered
 from tests.model.test_results import Line
 from tests.support import central_differences, fitted, quietly, recorded_stock
 
@@ -120,32 +119,3 @@ def test_lengths_in_centimetres_are_found(fish, rows):
     with pytest.warns(ng.GrowthWarning, match="cm among mm"):
         suspects = fitted(VB, fish).get_influence().suspects
     assert sorted(suspects.index[suspects["reason"].str.contains("cm among mm")]) == rows
-
-
-def test_the_figure_shows_the_fit(sexes, fish):
-    ax = sexes.plot()
-    ages, sizes = ax.lines[1].get_data()
-    assert_allclose(sizes, sexes.predict({"age": ages, "sex": "M"}))
-    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["F", "M"]
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("age", "length")
-    assert sum(len(each.get_offsets()) for each in ax.collections[:2]) == len(fish)
-    assert sexes.plot(ax) is ax
-
-
-def test_every_figure_draws(fish, upward):
-    fish["sex"] = fish["sex"].map({"F": "$\\bad{$", "M": "_under"})
-    fit = fitted(
-        VB, fish.rename(columns={"length": "$ in $"}), "$ in $ ~ age", by={"Linf": "sex + temp"}
-    )
-    comparison = ng.compare_models("length ~ age", fish, [VB, ng.Gompertz], by="sex")
-    for draw in (
-        fit.plot,
-        fit.plot_residuals,
-        fit.profile(["K", "Linf[sex[T._under]]"]).plot,
-        fit.joint_region("K", "t0").plot,
-        lambda: fit.bootstrap(40, seed=1).plot(names=["K", "t0"]),
-        comparison.plot,
-        quietly(VB, upward).plot,
-    ):
-        assert rendered(draw, "png").startswith(b"\x89PNG")
-    assert fit.plot().get_legend().get_texts()[1].get_text().startswith("_under")

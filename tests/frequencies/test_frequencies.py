@@ -12,7 +12,6 @@ from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel
 
 import nlsgrowth as ng
-from nlsgrowth.plots._style import rendered
 from tests.support import central_differences, words
 
 LFQ = ng.LengthFrequency
@@ -178,7 +177,9 @@ def test_wide_classes_mislead_elefan():
     assert wide["rn"] > narrow["rn"]
     assert study.recommended_width == 5
     assert "Do not choose a width by Rn" in words(study)
-    assert rendered(study.plot, "png")[1:4] == b"PNG"
+    drawn = np.concatenate([line.get_ydata() for line in study.plot()[0].lines])
+    medians = study.estimates.groupby(["method", "width"])["Linf"].median()
+    assert all(np.isclose(drawn, median).any() for median in medians)
 
 
 def test_the_mixture_is_free_of_that_bias(lfq):

@@ -5,10 +5,10 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.collections import PathCollection
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
-from nlsgrowth.plots._style import rendered
 from tests.support import central_differences, recorded_stock, words
 from validation.peer_nls import TAGGED
 from validation.profiles import refit_gaps
@@ -36,7 +36,15 @@ def test_each_model_is_a_model_like_the_others(curve):
     assert_allclose(fit.bootstrap(400, "parametric", seed=1).bse, fit.bse, rtol=0.15)
     assert_allclose(pickle.loads(pickle.dumps(fit)).predict(tags), fit.fittedvalues)
     assert len(fit.diagnostics().table) == 5
-    assert rendered(fit.plot, "png")[1:4] == b"PNG"
+    drawn = np.vstack(
+        [
+            each.get_offsets()
+            for each in fit.plot()[0].collections
+            if isinstance(each, PathCollection)
+        ]
+    )
+    expected = np.c_[tags["L1"], tags["L2"] - tags["L1"]]
+    assert_allclose(np.sort(drawn, axis=0), np.sort(expected, axis=0))
 
 
 @pytest.mark.parametrize(
