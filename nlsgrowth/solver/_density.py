@@ -5,7 +5,7 @@ Berndt, Hall, Hall and Hausman (1974). The "sum of squares" is as in `Likelihood
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property, partial
 
 import numpy as np
@@ -62,6 +62,10 @@ class DensityProblem(LikelihoodProblem):
         """Return the derivatives that go with the residuals."""
         return self.linearise(points)[2]
 
+    def for_last_steps(self) -> "DensityProblem":
+        """Return the problem with Newton's steps."""
+        return _ByHessian(**{each.name: getattr(self, each.name) for each in fields(self)})
+
     def as_normal(self, cells: Cells) -> LikelihoodProblem:
         """Return the same curve and spread with normal errors, which fewer cells can hold."""
         bounds = self.constraints
@@ -73,3 +77,24 @@ class DensityProblem(LikelihoodProblem):
         typical_sd = np.sqrt(self.ssr(points) / cells.count.sum())
         slopes = self.jacobian_of(points, self.curve.sizes(points, cells))[0]
         return slopes * typical_sd / self.spread.sizes(points, cells)[0]
+
+
+class _ByHessian(DensityProblem):
+    """The "Jacobian" is a root of the observed Hessian, which the scores only approximate."""
+
+    @cached_property
+    def _by_scores(self) -> DensityProblem:
+        return DensityProblem(**{each.name: getattr(self, each.name) for each in fields(self)})
+
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        return self.linearise(points)[:2]
+
+    def linearise(self, points: Array) -> tuple[Array, Array, Array]:
+        residuals, ssr, scores = self._by_scores.linearise(points)
+        scale = np.linalg.norm(scores, axis=2, keepdims=True)
+        hessians = np.array([self._by_scores.half_hessian(point) for point in points])
+        values, vectors = np.linalg.eigh(np.nan_to_num(hessians / scale / scale.swapaxes(1, 2)))
+        # Where the likelihood is not concave, the size of its curvature still sets a fair step.
+        roots = np.sqrt(np.maximum(np.abs(values), 1e-12))
+        slopes = vectors.swapaxes(1, 2) @ (scores @ residuals[:, :, None] / scale)
+        return slopes[:, :, 0] / roots, ssr, scale * vectors * roots[:, None]

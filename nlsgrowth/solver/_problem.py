@@ -126,6 +126,10 @@ class Problem:
         """Return the same problem on other cells."""
         return replace(self, cells=cells)
 
+    def for_last_steps(self) -> "Problem | None":
+        """Return the problem with dearer but truer steps, if its own may stop short."""
+        return None
+
     def members(self, which: Array) -> Self:
         """Return the problem for some members of a batch; with one data set, itself."""
         return self.on(self.cells.members(which)) if self.cells.mean.ndim == 2 else self

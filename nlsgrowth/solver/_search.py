@@ -14,6 +14,7 @@ _AUDITION_CELLS = 250
 _AUDITION_ITERATIONS = 7
 _THINNED_CELLS = 2_000
 _FINALISTS = 3
+_LAST_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,9 @@ def search(
         points, ssr = _ranked_descent(problem, finalists, iterations)
 
     verdict = judge(problem, points[0])
+    if verdict.status == "sloping" and (exact := problem.for_last_steps()) is not None:
+        points[:1], ssr[:1] = descend(exact, points[:1], min(iterations, _LAST_STEPS))
+        verdict = judge(problem, points[0])
     tied = ssr <= ssr[0] * (1 + SAME_SSR)
     for position in np.flatnonzero(tied)[1:4] if not verdict.verified else ():
         if (other := judge(problem, points[position])).verified:

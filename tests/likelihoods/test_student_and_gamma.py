@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import nlsgrowth as ng
 from nlsgrowth.likelihoods._stirling import stirling_error
-from tests.support import fitted, quietly, recorded_stock, said_by, words
+from tests.support import CURVES, fitted, quietly, recorded_stock, said_by, stock_for, words
 from validation.profiles import refit_gaps
 
 VB = ng.VonBertalanffy
@@ -176,3 +176,13 @@ def test_the_command_line(run, wild, student):
     record = run("fit", "wild.csv", "length ~ age", "--distribution", "student", "--json")
     assert record["params"] == pytest.approx(dict(student.params))
     assert record["distribution"] == "student"
+
+
+@pytest.mark.parametrize("curve", CURVES)
+@pytest.mark.grid(5)
+def test_every_curve_has_a_student_fit_at_least_as_likely_as_its_normal_one(curve):
+    normal, student = (
+        quietly(curve, stock_for(curve), distribution=d) for d in ("normal", "student")
+    )
+    assert student.converged
+    assert student.llf > normal.llf - 1e-3
