@@ -149,3 +149,16 @@ def test_saved_fits_without_an_optimum_open_as_they_were():
         assert_allclose(fit.llf, then["llf"], rtol=1e-8)
         assert_allclose(fit.predict(then["new"]), then["predicted"], rtol=1e-6)
         assert "NOT CONVERGED" in str(fit.summary())
+
+
+def test_a_file_of_format_3():
+    """It holds Student's and gamma errors, spreads linear in size, and counted rows."""
+    with open(FIXTURES / "saved_format_3.pickle", "rb") as file:
+        saved = pickle.load(file)
+    assert len(saved) == 6
+    for fit, then in saved:
+        assert (fit.nobs, fit.warnings) == (then["nobs"], then["warnings"])
+        assert_allclose([*fit.params, fit.llf], [*then["params"], then["llf"]], rtol=1e-10)
+        assert_allclose(fit.bse, then["bse"], rtol=1e-6)
+        predicted = fit.get_prediction(then["new"]).summary_frame()
+        assert_allclose(predicted, then["predicted"], rtol=1e-6)
