@@ -124,7 +124,8 @@ def _prepare(
     if not given.time and is_age_length_key(table.frame, size, age):
         options["freq_weights"] = count = given.freq_weights or "number of fish"
         rows = ng.age_length_key(table.frame, size, age, count=count, lengths=given.lengths)
-        output.notes += rows.attrs.pop("notes")
+        of_cells = [note for note in table.remarks_on(table.frame) if note not in output.notes]
+        output.notes += [*of_cells, *rows.attrs.pop("notes")]
         rows.index = [f"{s:g} at age {a:g}" for s, a in zip(rows[size], rows[age], strict=True)]
         table = replace(table, frame=rows)
     elif given.lengths:

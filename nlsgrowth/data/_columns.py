@@ -35,11 +35,6 @@ def as_frame(data: object) -> pd.DataFrame:
 
 def missing_column(name: str, frame: pd.DataFrame) -> DataError:
     """Describe a column that the table lacks, and where else in its file one of that name is."""
-    if sum(bool(re.fullmatch(r"\d{1,3}(\.0)?\+?", str(each))) for each in frame.columns) > 2:
-        hint = "If the table is an age-length key, age_length_key(table) makes rows of it."
-        return DataError(
-            f"There is no column {name!r}, but some are named by numbers. {hint}", name
-        )
     if (file := frame.attrs.get("tables")) and isinstance(file, dict):
         for option, names in file["others"].items():
             with suppress(DataError):
@@ -48,7 +43,13 @@ def missing_column(name: str, frame: pd.DataFrame) -> DataError:
                     return DataError(f"{message} Choose the table that has it: {option}.", name)
         message = f"There is no column {name!r} in {file['read']}, nor in the file's other tables."
         return DataError(f"{message} {suggestion(name, frame.columns)}", name)
-    return DataError(f"There is no column {name!r}. {suggestion(name, frame.columns)}", name)
+    hint = suggestion(name, frame.columns)
+    if sum(bool(re.fullmatch(r"\d{1,3}(\.0)?\+?", str(each))) for each in frame.columns) > 2:
+        hint += (
+            " An age-length key has one row for each length class, and in Python goes through "
+            "age_length_key(table)."
+        )
+    return DataError(f"There is no column {name!r}. {hint}", name)
 
 
 def matching_name(name: object, names: Iterable[object]) -> Any:

@@ -89,8 +89,11 @@ def is_age_length_key(frame: pd.DataFrame, length: str, age: str) -> bool:
     """Tell a key from other wide tables, such as lengths at each age with a row for each fish."""
     if sum(matching_name(name, frame.columns) is not None for name in (length, age)) != 1:
         return False
+    pattern = _AGE if matching_name(age, frame.columns) is None else _LENGTH
+    if sum(bool(pattern.fullmatch(str(name).strip())) for name in frame) < _FEWEST_COLUMNS:
+        return False
+    labels, _, others, ages_in_rows = _parts(frame, length, age)
     try:
-        labels, _, others, ages_in_rows = _parts(frame, length, age)
         values = _ages(labels) if ages_in_rows else _midlengths(labels, None)[0]
     except DataError:
         return False
@@ -126,17 +129,24 @@ def _parts(
         )
     label = by_age if ages_in_rows else by_length if by_length is not None else rest[0]
     others = [name for name in rest if name != label]
-    if stray := [
-        name for name in others if is_number(frame[name]) and frame[name].nunique() > len(frame) / 3
-    ]:
-        raise DataError(
-            f"The column {stray[0]!r} is neither an age nor a column of groups; remove it.",
-            stray[0],
-        )
     total = frame[label].astype(str).str.strip().str.fullmatch(TOTAL.pattern, case=False)
     blank = frame[[label, *counted]].isna().all(axis=1)
     frame = frame[~(total.fillna(False).to_numpy(bool) | blank.to_numpy())]
+    others = [name for name in others if frame[name].notna().any()]
+    for name in others:
+        if is_number(frame[name]) and not _names_groups(frame[name]):
+            raise DataError(
+                f"The table looks like an age-length key, but its column {name!r} is named by no "
+                f"{'length' if ages_in_rows else 'age'} and holds no groups. Rename or remove it.",
+                name,
+            )
     return frame[label], frame[counted], frame[others], ages_in_rows
+
+
+def _names_groups(values: pd.Series) -> bool:
+    """Tell numbers such as years, which each have a block of classes, from numbers of fish."""
+    sizes = values.value_counts()
+    return bool(values.notna().all() and sizes.min() >= max(_FEWEST_COLUMNS, sizes.max() / 5))
 
 
 def _counts(values: pd.Series) -> np.ndarray:

@@ -78,3 +78,16 @@ def test_lengths_at_each_age_of_single_fish_are_no_key(run):
     lengths = np.random.default_rng(0).integers(0, 40, (30, 4)) + np.array([100, 200, 260, 300])
     pd.DataFrame(lengths, columns=["1", "2", "3", "length"]).to_csv("wide.csv", index=False)
     assert "no column 'age'" in run("fit", "wide.csv", "length ~ age", status=1)[1]
+
+
+@pytest.mark.parametrize("blank", [0, np.nan])
+def test_no_column_of_counts_is_lost(run, key, blank):
+    key.where(key > 0, blank).rename(columns={key.columns[0]: "young"}).to_csv("key.csv")
+    assert "column 'young' is named by no age" in run("fit", "key.csv", "length ~ age", status=1)[1]
+
+
+def test_years_are_groups(classes):
+    key = pd.crosstab([classes["haul"] % 2 + 2020, classes["length"]], classes["age"])
+    assert ng.age_length_key(key).groupby("haul")["n"].sum().tolist() == [
+        *np.bincount(classes["haul"] % 2)
+    ]
