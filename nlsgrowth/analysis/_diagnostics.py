@@ -102,6 +102,7 @@ class Diagnostics(Tabulated):
             list(checks),
             ["test", "statistic", "pvalue", "flagged", "meaning"],
         )
+        del self._fit  # a Fit cannot be pickled, and these tables can
         notes = [f"{name}: {meaning}" for name, meaning in table["meaning"].items()]
         notes += [f"Warning: {text}" for text in fit.warnings]
         super().__init__(f"Diagnostics of the {fit.spec.family.title} fit", table, notes)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.data._columns import aligned, as_frame, as_numbers, column, refuse_rows
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.likelihoods._conditions import Conditions
+from nlsgrowth.likelihoods._likelihood import Distribution
 from nlsgrowth.solver._cells import Places
 
 
@@ -81,11 +82,11 @@ class Predictions:
         filled[..., self._complete] = values
         return filled
 
-    def fish_at(self, score: float, weights: Array, errors: Array) -> Array:
-        """Return a new fish's response at a normal score, its spread widened by the curve's."""
+    def new_fish(self, weights: Array, errors: Array) -> "_NewFish":
+        """Return the distribution of a new fish's response, widened by the curve's errors."""
         likelihood, at = self._spec.likelihood, self.conditions(weights)
         weight = likelihood.spread(at) ** 2 / (likelihood.sd(at) ** 2 + errors[self._complete] ** 2)
-        return self.by_row(likelihood.at_normal_score(score, replace(at, weight=weight)))
+        return _NewFish(likelihood.distribution(replace(at, weight=weight)), self._complete)
 
     def standard_errors(self, covariance: Array) -> Array:
         """Return each size's standard error by the delta method."""
@@ -139,6 +140,20 @@ class _Estimate(NamedTuple):
     error: Array
 
 
+class _NewFish(NamedTuple):
+    """The distribution of a new fish's response in each of the `complete` rows."""
+
+    distribution: Distribution
+    complete: Array
+
+    def interval(self, tail: Array) -> Array:
+        ends = np.full((len(self.complete), 2), np.nan)
+        ends[self.complete] = np.column_stack(
+            [self.distribution.ppf(tail), self.distribution.isf(tail)]
+        )
+        return ends
+
+
 class PredictionResults:
     """Predicted sizes and their intervals, as `GrowthResults.get_prediction` returns them.
 
@@ -162,10 +177,10 @@ class PredictionResults:
         df: float | None,
         logarithmic: bool,
         origin: Numeric,
-        fish_at: Callable[[float], Array] | None,
+        new_fish: _NewFish | None,
     ) -> None:
-        """Take `fish_at`, a new fish's response at a normal score, unless errors are normal."""
-        self._mean, self._fish, self._fish_at = mean, fish, fish_at
+        """Take `new_fish` where errors are not normal, so that `fish` gives no interval."""
+        self._mean, self._fish, self._new_fish = mean, fish, new_fish
         self._df, self._logarithmic, self._origin = df, logarithmic, origin
         self.predicted_mean = pd.Series(mean.size - origin, index)
         self.se_mean, self.se_obs = (
@@ -200,8 +215,8 @@ class PredictionResults:
         size, error = self._fish if obs else self._mean
         scores = critical_value(alpha, self._df) * np.array([-1, 1])
         with np.errstate(all="ignore"):
-            if obs and self._fish_at is not None:
-                ends = np.column_stack([self._fish_at(score) for score in scores])
+            if obs and self._new_fish is not None:
+                ends = self._new_fish.interval(special.ndtr(scores[0]))
                 ends = np.exp(ends) if self._logarithmic else ends
             elif self._logarithmic:
                 ends = size[:, None] * np.exp(np.outer(error, scores))
@@ -255,6 +270,11 @@ def predict(
         elif which == "median":
             median = rows.by_row(likelihood.at_normal_score(0.0, at))
             mean = _Estimate(median, errors * median / curve)
+        new_fish = None if likelihood.normal else rows.new_fish(weights, errors)
+        no_spread = rows.by_row(likelihood.spread(at)) <= 0
+    if fit.converged and no_spread.any():
+        where = rows_text(rows.index[no_spread].tolist())
+        warn(f"The variance model is not above zero in {where}, so a fish has no interval there.")
     return PredictionResults(
         rows.index,
         mean,
@@ -262,7 +282,7 @@ def predict(
         fit.df_of_t,
         likelihood.logarithmic,
         rows.ages if which == "increment" else 0.0,
-        None if likelihood.normal else partial(rows.fish_at, weights=weights, errors=errors),
+        new_fish,
     )
 
 

@@ -37,7 +37,7 @@ class GroupComparison(Tabulated):
     """
 
     def __init__(self, curve: type[GrowthModel], spec: Specification, group: str) -> None:
-        self._curve, self._spec = curve, spec
+        self._curve = curve
         self._names = names = tuple(
             name for name in spec.form.parameters if name in spec.options.by
         )
@@ -74,8 +74,9 @@ class GroupComparison(Tabulated):
     def _fit(self, differing: tuple[str, ...]) -> GrowthResults:
         if differing not in self._fitted:
             shared = set(self._names) - set(differing)
-            by = {n: code for n, code in self._spec.options.by.items() if n not in shared}
-            self._fitted[differing] = fit_quietly(self._curve, self._spec.with_options(by=by))
+            spec = fit_of(self._general).spec
+            by = {n: code for n, code in spec.options.by.items() if n not in shared}
+            self._fitted[differing] = fit_quietly(self._curve, spec.with_options(by=by))
         return self._fitted[differing]
 
     @cached_property

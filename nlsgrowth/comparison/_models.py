@@ -53,7 +53,6 @@ class ModelComparison(Tabulated):
         self, fits: Mapping[str, GrowthResults | str], kinds: Mapping[str, tuple[str, str]]
     ) -> None:
         self.fits = {name: fit for name, fit in fits.items() if not isinstance(fit, str)}
-        self._fits = {name: fit_of(each) for name, each in self.fits.items()}
         require_same_rows(list(self._fits.values()))
         table = ranked(fits)
         table.insert(0, "curve", [kinds[name][0] for name in table.index])
@@ -71,6 +70,10 @@ class ModelComparison(Tabulated):
         leader = next(self._fits[name] for name in table.index if name in self._fits)
         notes = [*warn_and_note(leader.input_warnings), *notes, str(sample.left_out)]
         super().__init__("Growth curves compared", table, notes, [sample.formula])
+
+    @property
+    def _fits(self) -> dict[str, Fit]:
+        return {name: fit_of(each) for name, each in self.fits.items()}
 
     def _share_weights(self, table: pd.DataFrame) -> list[str]:
         """Count once a curve that stands twice, as Richards' and Schnute's mostly do."""

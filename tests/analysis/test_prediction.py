@@ -78,3 +78,10 @@ def test_a_term_that_depends_on_other_rows_is_refused(fish):
     results = fitted(VB, fish, by={"Linf": "I(temp - temp.mean())"})
     with pytest.raises(ng.DataError, match="depends on the other rows"):
         results.predict(fish.head())
+
+
+def test_a_spread_that_ends_below_zero_gives_no_interval_and_says_so(fish):
+    fit = ng.VonBertalanffy.from_formula("length ~ age", fish, variance="linear_sd_size").fit()
+    with pytest.warns(ng.GrowthWarning, match="not above zero in row 0"):
+        lower = fit.get_prediction([-3, 5]).conf_int(obs=True)[:, 0]
+    assert np.isnan(lower).tolist() == [True, False]

@@ -162,3 +162,27 @@ def test_a_file_of_format_3():
         assert_allclose(fit.bse, then["bse"], rtol=1e-6)
         predicted = fit.get_prediction(then["new"]).summary_frame()
         assert_allclose(predicted, then["predicted"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda fit, fish: fit.diagnostics(),
+        lambda fit, fish: fit.get_influence(),
+        lambda fit, fish: fit.profile("K"),
+        lambda fit, fish: fit.summary(),
+        lambda fit, fish: ng.compare_models([fit]),
+        lambda fit, fish: ng.compare_groups(VB, "length ~ age", fish, "sex"),
+        lambda fit, fish: ng.compare_errors(VB, "length ~ age", fish),
+        lambda fit, fish: ng.classical_estimates("length ~ age", fish, by="sex"),
+    ],
+)
+def test_what_calls_return_can_go_to_another_process(fit, fish, call):
+    result = call(fit, fish)
+    assert str(pickle.loads(pickle.dumps(result))) == str(copy.deepcopy(result)) == str(result)
+
+
+@pytest.mark.parametrize("distribution", ["normal", "gamma"])
+def test_so_can_predictions(fish, distribution):
+    prediction = fitted(VB, fish, distribution=distribution).get_prediction([2, np.nan])
+    assert pickle.loads(pickle.dumps(prediction)).summary_frame().equals(prediction.summary_frame())
