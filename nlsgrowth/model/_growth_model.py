@@ -22,7 +22,7 @@ from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.model._saved_fit import describe_model
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.specification._family import Family, Form
-from nlsgrowth.specification._options import COMMON, number, unknown_parameter
+from nlsgrowth.specification._options import COMMON, MAY_BE_CONSTANTS, number, unknown_parameter
 from nlsgrowth.specification._specification import Specification, specify
 
 # They steer what statsmodels' optimisers print and keep, so they change nothing here.
@@ -278,7 +278,7 @@ def _own_family(cls: type[GrowthModel]) -> Family:
     names = getattr(cls, "parameters", ())
     if isinstance(names, str) or not names or len(set(names)) < len(names):
         raise TypeError(f"{cls.__name__}.parameters must be distinct names, such as ('Linf', 'K').")
-    if taken := set(cls.constants) & {*COMMON, *names}:
+    if taken := set(cls.constants) & ({*COMMON} - {*MAY_BE_CONSTANTS} | {*names}):
         raise TypeError(f"{cls.__name__} cannot have a constant named {listing(sorted(taken))}.")
     form = Form(
         "typical",

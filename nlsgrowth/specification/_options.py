@@ -35,6 +35,7 @@ COMMON = (
     "subset",
     "missing",
 )
+MAY_BE_CONSTANTS = ("distribution", "freq_weights")
 _POSITIVE = ("period",)
 
 
@@ -59,7 +60,10 @@ class Options:
 
 def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Options:
     """Check the keywords of a model. Arrays among them become columns of the scope."""
-    extra = {name: value for name, value in given.items() if name not in COMMON}
+    # A user's curve keeps a constant whose name has since become an option.
+    common = set(COMMON) - set(family.forms[0].constants)
+    extra = {name: value for name, value in given.items() if name not in common}
+    given = {name: value for name, value in given.items() if name in common}
     time = None if family.inputs is None else extra.pop("time", None)
     fixed = as_mapping("fixed", given.get("fixed"), "{'t0': 0}")
     form = choose_form(family, given.get("form"), extra, fixed)

@@ -133,3 +133,13 @@ def test_an_equation_for_single_numbers_is_explained(fish):
 def test_the_base_class_has_no_curve(fish):
     with pytest.raises(TypeError, match="no equation"):
         fitted(ng.GrowthModel, fish)
+
+
+def test_a_constant_may_have_the_name_of_a_newer_option(fish):
+    class Shifted(ng.GrowthModel):
+        parameters = ("a", "b")
+        constants = {"distribution": 0.0}  # noqa: RUF012
+        equation = staticmethod(lambda t, a, b, distribution: a + b * (t - distribution))
+
+    fit = Shifted.from_formula("length ~ age", fish, distribution=5).fit()
+    assert_allclose(fit.params[::-1], np.polyfit(fish["age"] - 5, fish["length"], 1))
