@@ -28,7 +28,7 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"\bweights= with cov_type='HC3'", "--weights with --cov-type HC3"),
     (r"\bna_values=", "--na"),
     (
-        r"\b(decimal|sheet|encoding|error|distribution|variance|lengths|by|sep|header|form)=(?=['\"\d])",
+        r"\b(decimal|sheet|encoding|error|distribution|variance|weights|lengths|by|sep|header|form)=(?=['\"\d])",
         r"--\1 ",
     ),
     (r"\b(sheet|encoding|time|by|variance|header)=(?![\w{])", r"--\1"),

@@ -68,6 +68,21 @@ def _unused_counts(sample: Sample) -> Iterator[Finding]:
             )
 
 
+def _means_as_fish(spec: Specification) -> Iterator[str]:
+    """Warn of counts on a table that has one size at each of a few ages, as one of means has."""
+    sample, name = spec.sample, spec.sample.counts_column
+    if name is None or sample.inputs is not None or len(spec.cells) < len(sample.size):
+        return
+    gaps = np.diff(spec.ages)
+    age_classes = 0 < len(gaps) < _MOST_CODES and np.isclose(gaps, gaps.min()).mean() > 0.5
+    if age_classes and sample.nobs > 4 * len(sample.size):
+        yield (
+            f"All the fish of each age have one size, so the rows look like means. Counted by "
+            f"{name!r}, they show no scatter within ages and give standard errors that are far "
+            f"too small. For means, use weights={name!r}."
+        )
+
+
 def _of_the_formulas(sample: Sample) -> Iterator[str]:
     if not sample.size_term.is_column and (size := logged(sample.size_term.code)):
         yield (
@@ -81,7 +96,11 @@ def _of_the_formulas(sample: Sample) -> Iterator[str]:
 def _with_doubts_of_the_call(fit: Fit) -> Fit:
     """Add warnings on formulas and times that fit, but hardly as they were meant."""
     spec = fit.spec
-    texts, findings = list(_of_the_formulas(spec.sample)), fit.findings
+    texts, findings = [*_of_the_formulas(spec.sample), *_means_as_fish(spec)], fit.findings
+    if not spec.likelihood.normal:
+        with np.errstate(all="ignore"):
+            doubt = spec.likelihood.doubt(spec.sample, spec.conditions(fit.params))
+        findings = findings if doubt is None else (Finding("warning", doubt), *findings)
     if spec.family.inputs and (doubt := spec.family.inputs.doubt(spec.sample, spec.constants)):
         texts.append(doubt)
         if not fit.converged:

@@ -86,6 +86,10 @@ class Likelihood:
         """Say what it means that a parameter lies on its bound, if more than usual can be said."""
         return None
 
+    def doubt(self, sample: Sample, at: Conditions) -> str | None:
+        """Return a warning if the fitted distribution cannot suit the sample."""
+        return None
+
     def for_sample(self, sample: Sample) -> Self:
         """Return the likelihood with the constants that the sample sets, or refuse the sample."""
         return replace(self, constants=self.variance.constants(sample))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.data._sample import Sample
 from nlsgrowth.likelihoods._conditions import Conditions
 from nlsgrowth.likelihoods._likelihood import Distribution, Likelihood, ShapeParameter
 from nlsgrowth.likelihoods._stirling import stirling_error
@@ -15,6 +16,7 @@ from nlsgrowth.likelihoods._variance import CONSTANT, CV, VarianceModel
 
 # Below one degree of freedom, a curve through a few fish can have an infinite likelihood.
 _DF = ShapeParameter(start=5.0, lower=1.0, upper=1e6)
+_ALL_BUT_NORMAL = 100  # degrees of freedom
 _OF_LOGARITHMS = replace(
     CV, parameters=("sigma",), sd=lambda at: at["sigma"] * at.size, text="sigma * size"
 )
@@ -43,6 +45,20 @@ class Student(Likelihood):
 
     def distribution(self, at: Conditions) -> Distribution:
         return stats.t(at["df"], self.centre(at), self.sd(at))
+
+    def doubt(self, sample: Sample, at: Conditions) -> str | None:
+        sizes = np.unique(sample.size)
+        if not 1 < len(sizes) <= sample.nobs / 3 or np.min(at["df"]) > _ALL_BUT_NORMAL:
+            return None
+        width = np.diff(sizes).min()
+        scale = np.median(self.sd(at) * (at.size if self.logarithmic else 1))
+        if not scale < width / 2:
+            return None
+        return (
+            f"The sizes are in classes of {width:g}, over twice the scale of their errors "
+            f"({scale:.2g}). Student's errors then draw the curve to the fullest classes, so the "
+            "estimates are biased and their errors too small. Leave distribution='student' out."
+        )
 
     def on_bound(self, parameter: str, value: float) -> str | None:
         if parameter != "df" or value != _DF.upper:

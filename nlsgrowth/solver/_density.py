@@ -62,6 +62,15 @@ class DensityProblem(LikelihoodProblem):
         """Return the derivatives that go with the residuals."""
         return self.linearise(points)[2]
 
+    def difference_steps(self, point: Array, jacobian: Array) -> Array:
+        """Keep the steps short beside the way to a bound, past which there may be no density."""
+        steps, bounds = super().difference_steps(point, jacobian), self.constraints
+        if bounds is None:
+            return steps
+        slack = np.where(bounds.active(point), np.inf, bounds.slack(point))
+        room = (slack[:, None] / np.abs(bounds.matrix)).min(axis=0)
+        return np.minimum(steps, np.maximum(1e-4 * room, 1e-7 * np.abs(point)))
+
     def for_last_steps(self) -> "DensityProblem":
         """Return the problem with Newton's steps."""
         return _ByHessian(**{each.name: getattr(self, each.name) for each in fields(self)})

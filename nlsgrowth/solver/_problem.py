@@ -188,10 +188,14 @@ class Problem:
         size = max(1, _MOST_VALUES // (len(self.cells) * points.shape[1]))
         return [points[first : first + size] for first in range(0, len(points), size)]
 
+    def difference_steps(self, point: Array, jacobian: Array) -> Array:
+        """Return a step in each coordinate for the Hessian's differences."""
+        return natural_step(point, self.magnitude / np.linalg.norm(jacobian, axis=1))
+
     def half_hessian(self, point: Array) -> Array:
         """Return half the Hessian of the sum of squares."""
         jacobian = self.jacobian(point[None])[0]
-        steps = natural_step(point, self.magnitude / np.linalg.norm(jacobian, axis=1))
+        steps = self.difference_steps(point, jacobian)
         steps = (point + steps) - point
         bending = self.bending(point, np.diag(steps)) / steps[:, None]
         return jacobian @ jacobian.T - (bending + bending.T) / 2

@@ -151,3 +151,9 @@ def test_a_column_of_counts_that_was_not_used_gets_a_note(fish):
     assert "pass freq_weights='count'" in words(fitted(VB, rows).summary())
     assert "freq_weights" not in words(fitted(VB, fish).summary())
     assert np.isclose(fitted(VB, rows, freq_weights="count").llf, fitted(VB, classes).llf)
+
+
+def test_means_that_are_counted_as_fish_get_a_warning(fish):
+    means = fish.groupby("age", as_index=False)["length"].agg(length="mean", n="size")
+    with pytest.warns(ng.GrowthWarning, match="look like means.*weights='n'"):
+        fitted(VB, means, freq_weights="n")

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import nlsgrowth as ng
+from nlsgrowth.cli._demo import setipinna
 from nlsgrowth.likelihoods._stirling import stirling_error
 from tests.support import CURVES, fitted, quietly, recorded_stock, said_by, stock_for, words
 from validation.profiles import refit_gaps
@@ -186,3 +187,19 @@ def test_every_curve_has_a_student_fit_at_least_as_likely_as_its_normal_one(curv
     )
     assert student.converged
     assert student.llf > normal.llf - 1e-3
+
+
+@pytest.mark.parametrize(("sd", "warned"), [(0.35, True), (1.0, False)])
+def test_classes_that_are_wide_beside_students_scale_get_a_warning(sd, warned):
+    age = np.arange(200) % 5 + 1.0
+    length = np.round(20 * (1 - np.exp(-0.6 * age)) + np.random.default_rng(3).normal(0, sd, 200))
+    fit = quietly(VB, {"age": age, "length": length}, distribution="student", fixed={"df": 4})
+    assert any("in classes of 1," in text for text in fit.warnings) == warned
+
+
+def test_a_few_means_with_light_tails_have_the_normal_standard_errors():
+    means = setipinna()
+    normal, student = (quietly(VB, means, distribution=each) for each in ("normal", "student"))
+    assert student.params["df"] == 1e6
+    errors = [fit.get_robustcov_results("hessian").bse[:3] for fit in (normal, student)]
+    assert_allclose(*errors, rtol=1e-3)
