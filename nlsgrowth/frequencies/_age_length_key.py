@@ -11,8 +11,13 @@ from nlsgrowth.data._columns import as_frame, as_numbers, is_number, matching_na
 from nlsgrowth.frequencies._classes import read_classes
 from nlsgrowth.frequencies._count_table import TOTAL
 
-# Such as 3, Age 3, age_3, X3 (as R writes it) or 10+.
-_AGE = re.compile(r"(?:(?:ages?|x|a)[\s._-]*)?(\d+(?:[.,]\d+)?)\s*(\+)?", re.IGNORECASE)
+# Such as 3, Age 3, age_3, 10+ or >=10; R writes X3 and X10.
+_AGE = re.compile(
+    r"(?:(?:ages?|x|a)[\s._-]*)?(?P<from>>=|\u2265)?\s*"
+    r"(?P<age>\d+(?:[.,]\d+)?)\s*(?P<plus>\+|\.|plus)?",
+    re.IGNORECASE,
+)
+_NAMES_LENGTH = re.compile(r"len|size|[tfs]l\b|[cm]m\b|^(unnamed.*|x|column.*|)$", re.IGNORECASE)
 _LENGTH = re.compile(r"X?([\[(]?\s*\d.*)")
 _FEWEST_COLUMNS = 3
 
@@ -34,7 +39,7 @@ def age_length_key(
         count as zero, totals are left out, and other columns, such as the sex, are kept.
     length, age : str, optional
         The names of the two variables. The one that is a column, or the index, labels the rows;
-        if neither is, the first column holds the lengths. Classes such as ``10-15`` are read too.
+        so does a first column without a name, as the lengths. Classes such as ``10-15`` are read too.
     count : str, optional
         The name for the column of counts.
     lengths : {"mid", "lower"}, optional
@@ -74,6 +79,7 @@ def age_length_key(
     at_age, at_length = (row, column) if ages_in_rows else (column, row)
     found = {length: mid[at_length], age: ages[at_age], count: counts[row, column].astype(np.int64)}
     table = others.iloc[row].reset_index(drop=True).assign(**found)
+    _refuse_other_tables(table[length], table[age], table[count], full=bool(counts.all()))
     _warn_if_stratified(table.groupby([*others, length], observed=True, dropna=False)[count].sum())
     table.attrs = {
         "notes": [
@@ -93,17 +99,15 @@ def is_age_length_key(frame: pd.DataFrame, length: str, age: str) -> bool:
     if sum(bool(pattern.fullmatch(str(name).strip())) for name in frame) < _FEWEST_COLUMNS:
         return False
     labels, _, others, ages_in_rows = _parts(frame, length, age)
-    try:
-        values = _ages(labels) if ages_in_rows else _midlengths(labels, None)[0]
-    except DataError:
-        return False
     # Each class stands once in each group, and few of an even series are absent.
-    once = not others.assign(_=values).duplicated().any()
-    distinct = np.unique(values)
     groups = len(others.drop_duplicates()) if others.shape[1] else 1
-    if not once or len(values) < _FEWEST_COLUMNS * groups:
+    once = not others.assign(_=labels).duplicated().any()
+    if not once or len(labels) < _FEWEST_COLUMNS * groups:
         return False
-    return bool(np.ptp(distinct) / np.diff(distinct).min() < 2 * len(distinct))
+    distinct = np.unique(_ages(labels) if ages_in_rows else _midlengths(labels, None)[0])
+    return bool(
+        len(distinct) > 1 and np.ptp(distinct) / np.diff(distinct).min() < 2 * len(distinct)
+    )
 
 
 def _parts(
@@ -115,7 +119,14 @@ def _parts(
         if any(frame.index.names) or (first_is_age and not isinstance(frame.index, pd.RangeIndex)):
             frame = frame.rename_axis([name or length for name in frame.index.names]).reset_index()
     by_length, by_age = (matching_name(name, frame.columns) for name in (length, age))
-    ages_in_rows = by_length is None and by_age is not None
+    if by_length is None and by_age is None and frame.shape[1]:
+        if not _NAMES_LENGTH.search(first := str(frame.columns[0])):
+            raise DataError(
+                f"The key has no column {length!r} or {age!r}. Say what its first column holds, "
+                f"with length={first!r} or age={first!r}."
+            )
+        by_length = frame.columns[0]
+    ages_in_rows = by_length is None
     pattern = _LENGTH if ages_in_rows else _AGE
     names = {name: str(name).strip() for name in frame.columns}
     counted = [name for name, text in names.items() if pattern.fullmatch(text)]
@@ -127,13 +138,16 @@ def _parts(
             f"An age-length key needs a column {length!r} and a column of counts for each of three "
             f"or more ages, named as 1, 2, 3; the columns are {listing(map(repr, frame.columns))}."
         )
-    label = by_age if ages_in_rows else by_length if by_length is not None else rest[0]
+    label = by_age if ages_in_rows else by_length
     others = [name for name in rest if name != label]
     total = frame[label].astype(str).str.strip().str.fullmatch(TOTAL.pattern, case=False)
     blank = frame[[label, *counted]].isna().all(axis=1)
     frame = frame[~(total.fillna(False).to_numpy(bool) | blank.to_numpy())]
     others = [name for name in others if frame[name].notna().any()]
     for name in others:
+        if frame[label].duplicated().any():
+            gaps = frame[name].isna().to_numpy()
+            refuse_rows(frame[name], gaps, "no group", "Write the group in every row.")
         if is_number(frame[name]) and not _names_groups(frame[name]):
             raise DataError(
                 f"The table looks like an age-length key, but its column {name!r} is named by no "
@@ -161,12 +175,12 @@ def _ages(labels: pd.Series) -> np.ndarray:
     found = [_AGE.fullmatch(str(label).strip()) for label in labels]
     refuse_rows(labels, np.array([each is None for each in found]), "a label that is no age")
     matches = list(filter(None, found))
-    if plus := [each[1] for each in matches if each[2]]:
+    if plus := [each["age"] for each in matches if each["from"] or each["plus"]]:
         warn(
             f"The fish of age {plus[-1]}+ were taken as {plus[-1]}. If many are older, the curve "
             "is too high there; leave that age out."
         )
-    return np.array([each[1].replace(",", ".") for each in matches], dtype=float)
+    return np.array([each["age"].replace(",", ".") for each in matches], dtype=float)
 
 
 def _midlengths(labels: pd.Series, kind: str | None) -> tuple[np.ndarray, list[str]]:
@@ -180,6 +194,18 @@ def _midlengths(labels: pd.Series, kind: str | None) -> tuple[np.ndarray, list[s
     if as_written.notna().all() and not lower:
         middle = as_written.to_numpy(float)  # uneven classes have their limits halfway between
     return middle[codes], [note for note in classes.notes if "empty" not in note]
+
+
+def _refuse_other_tables(length: pd.Series, age: pd.Series, count: pd.Series, full: bool) -> None:
+    """Refuse what is only laid out as a key: counts by year, or sizes in the cells."""
+    if age.between(1800, 2200).all():
+        raise DataError(f"The table is no age-length key: its ages would be years ({age.min():g}).")
+    covariance = np.cov(length, age, aweights=count, ddof=0)
+    if not covariance[0, 1] > (0.4 if full else 0.05) * np.sqrt(covariance.diagonal().prod()):
+        raise DataError(
+            "The table is no age-length key: if its cells counted fish, length would not rise with "
+            "age. If they hold sizes, give each size a row of its own, with its age."
+        )
 
 
 def _warn_if_stratified(totals: pd.Series) -> None:

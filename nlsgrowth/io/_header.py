@@ -18,6 +18,7 @@ from nlsgrowth.io._tally import Tally
 _MOST_TITLE_ROWS = 200
 _MOST_JOINED = 2  # rows on each side of the main one
 _UNIT = re.compile(rf"[(\[].*[)\]]|{UNIT.pattern}", re.IGNORECASE)
+_LENGTH_CLASS = re.compile(r"[\d.,]+\s*[-\u2013]\s*[\d.,]+")
 _TYPE = re.compile(
     r"<[a-z]{3,4}>|num(eric)?|char(acter)?|chr|int(eger)?|dbl|double|float|real|string|text|factor",
     re.IGNORECASE,
@@ -66,7 +67,8 @@ def _numbered_header(grid: Grid, tally: Tally) -> int:
     if len(used) > 3 and corner and (np.diff(numbers[1:]) > 0).all():
         # The first of many fish that each have a name is no header.
         below = tidy(grid.row(min(row + 1, len(grid.fields) - 1))[used[0]])
-        if tally.kinds[used[0]][row] == EMPTY or any(readings(below)):
+        labelled = any(readings(below)) or _LENGTH_CLASS.fullmatch(str(below))
+        if tally.kinds[used[0]][row] == EMPTY or labelled:
             return row
     raise NoTableError("No header was found: the table needs a row of names above its numbers.")
 

@@ -91,3 +91,27 @@ def test_years_are_groups(classes):
     assert ng.age_length_key(key).groupby("haul")["n"].sum().tolist() == [
         *np.bincount(classes["haul"] % 2)
     ]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda key: key.rename(columns=lambda age: age + 2010), "its ages would be years"),
+        (lambda key: key * 0 + np.arange(key.shape[1])[::-1] + 100, "would not rise with age"),
+        (lambda key: key.T.rename_axis("Rings"), "with length='Rings' or age='Rings'"),
+        (lambda key: key.rename(index={key.index[-1]: "700+"}), "text among numbers"),
+        (
+            lambda key: pd.concat([key, key]).assign(sex=["F", *[None] * (2 * len(key) - 1)]),
+            "no group",
+        ),
+    ],
+)
+def test_tables_that_only_look_like_keys_are_refused(key, change, message):
+    with pytest.raises(ng.DataError, match=message):
+        ng.age_length_key(change(key))
+
+
+def test_a_file_with_ranges_for_classes(run, classes, key):
+    LAYOUTS["ranges"](key).to_csv("key.csv")
+    expected = pytest.approx(dict(fitted(VB, classes).params))
+    assert run("fit", "key.csv", "length ~ age", "--json")["params"] == expected
