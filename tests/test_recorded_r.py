@@ -15,7 +15,7 @@ from validation.live import PEERS
         for case in peer.cases()
     ],
 )
-@pytest.mark.grid(7)
+@pytest.mark.grid(13)
 def test_agrees_with_r(peer, case):
     answer = recorded()[f"{peer.name}: {case}"]
     assert beyond(peer.compare(case, recorded_stock(case.stock), answer)) == []

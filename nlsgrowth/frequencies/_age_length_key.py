@@ -39,7 +39,7 @@ def age_length_key(
         count as zero, totals are left out, and other columns, such as the sex, are kept.
     length, age : str, optional
         The names of the two variables. The one that is a column, or the index, labels the rows;
-        so does a first column without a name, as the lengths. Classes such as ``10-15`` are read too.
+        so does a first column without a name, as the lengths. Classes may be ranges: ``10-15``.
     count : str, optional
         The name for the column of counts.
     lengths : {"mid", "lower"}, optional

@@ -24,6 +24,7 @@ errors = pytest.mark.parametrize("error", ERRORS)
 
 
 @forms
+@pytest.mark.grid(3)
 def test_exact_data_give_back_their_parameters(curve, form):
     data = stock_for(curve)
     truth = fitted(curve, data, **form)
@@ -35,6 +36,7 @@ def test_exact_data_give_back_their_parameters(curve, form):
 
 
 @forms
+@pytest.mark.grid(2)
 def test_the_printed_equation_is_the_fitted_one(curve, form):
     data = stock_for(curve)
     results = fitted(curve, data, **form)
@@ -101,7 +103,7 @@ def test_the_likelihood_and_its_derivatives(curve, error):
 @pytest.mark.parametrize(
     ("size", "age", "shift"), [(1e-3, 365.25, 0), (1e4, 1, 1990), (1, 1e-3, 0)]
 )
-@pytest.mark.grid(11)
+@pytest.mark.grid(17)
 def test_units_change_nothing(curve, error, size, age, shift):
     data = stock_for(curve)
     by = {curve.parameters[0]: "sex"}
@@ -119,6 +121,7 @@ def test_units_change_nothing(curve, error, size, age, shift):
 
 
 @curves
+@pytest.mark.grid(3)
 def test_row_order_changes_nothing(curve):
     data = stock_for(curve)
     one, other = (
@@ -130,7 +133,7 @@ def test_row_order_changes_nothing(curve):
 
 @curves
 @errors
-@pytest.mark.grid(5)
+@pytest.mark.grid(9)
 def test_a_larger_model_never_fits_worse(curve, error):
     data, first = stock_for(curve), curve.parameters[0]
     ladder = [None, {first: "sex"}, {first: "sex + temp"}]
@@ -141,6 +144,7 @@ def test_a_larger_model_never_fits_worse(curve, error):
 
 
 @curves
+@pytest.mark.grid(3)
 def test_weighted_means_give_the_estimates_of_the_fish(curve):
     fish = stock_for(curve)
     means = fish.groupby("age", as_index=False)["length"].agg(length="mean", count="size")
@@ -150,7 +154,7 @@ def test_weighted_means_give_the_estimates_of_the_fish(curve):
 
 
 @curves
-@pytest.mark.grid(3)
+@pytest.mark.grid(5)
 def test_fixing_a_parameter_at_its_estimate_keeps_the_others(curve):
     data = stock_for(curve)
     free = fitted(curve, data)
@@ -161,7 +165,7 @@ def test_fixing_a_parameter_at_its_estimate_keeps_the_others(curve):
 
 
 @curves
-@pytest.mark.grid(3)
+@pytest.mark.grid(5)
 def test_a_bound_that_is_reached_acts_as_a_fixed_value(curve):
     data, name = stock_for(curve), curve.parameters[1]
     free = fitted(curve, data)
@@ -175,6 +179,7 @@ def test_a_bound_that_is_reached_acts_as_a_fixed_value(curve):
 
 
 @curves
+@pytest.mark.grid(3)
 @pytest.mark.filterwarnings("ignore:.*makes fish shrink")
 def test_arrays_give_what_a_formula_gives(curve):
     data = stock_for(curve)

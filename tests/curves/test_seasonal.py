@@ -43,6 +43,7 @@ def test_phases_across_new_year_differ_by_little(by):
 @pytest.mark.parametrize("curve", SEASONAL)
 @pytest.mark.parametrize("by", [None, {"Linf": "sex"}])
 @pytest.mark.parametrize("half", [0, 0.5])
+@pytest.mark.grid(3)
 def test_whole_years_cannot_show_a_season(curve, by, half, fish):
     fish["age"] += half * (fish.index % 2)
     with pytest.warns(ng.GrowthWarning) as caught:
@@ -62,6 +63,7 @@ def test_shrinking_is_said():
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.grid(5)
 def test_an_unknown_period_is_found(seed):
     assert excess_over_truth(seed) < 1e-7
 

@@ -66,7 +66,7 @@ def test_every_figure(fish, options):
         {"kind": "cluster", "groups": "haul"},
     ],
 )
-@pytest.mark.grid(3)
+@pytest.mark.grid(6)
 @pytest.mark.filterwarnings("ignore:A BCa limit")
 def test_a_seed_gives_the_same_replicates(fish, options, how):
     counted, repeated = (fit.bootstrap(60, seed=1, **how) for fit in pair(fish, **options))

@@ -87,6 +87,7 @@ def test_a_missing_date_is_not_blamed_on_the_age(fish, run):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.grid(3)
 def test_a_curve_is_advised_only_if_it_converges(seed):
     random, age = np.random.default_rng(seed), np.repeat(np.arange(1, 7), 4)
     data = {"age": age, "length": 100 + 3 * age**2 + random.normal(0, 4 + 4 * seed, len(age))}

@@ -214,7 +214,7 @@ def test_every_valid_bootstrap_agrees_with_the_standard_errors(name):
 
 
 @every_likelihood
-@pytest.mark.grid(2)
+@pytest.mark.grid(4)
 def test_counts_units_and_row_order_change_nothing(name):
     fish, results = simulated(name, 720, 1)[0], fit_of_model(name)
     twice = fit_to(name, fish.iloc[::-1].assign(twice=2), freq_weights="twice")

@@ -180,7 +180,7 @@ def test_the_command_line(run, wild, student):
 
 
 @pytest.mark.parametrize("curve", CURVES)
-@pytest.mark.grid(5)
+@pytest.mark.grid(7)
 def test_every_curve_has_a_student_fit_at_least_as_likely_as_its_normal_one(curve):
     normal, student = (
         quietly(curve, stock_for(curve), distribution=d) for d in ("normal", "student")

@@ -80,6 +80,7 @@ def test_a_converted_fit_does_not_forget_its_bounds(fish):
         (ng.CessationVonBertalanffy, "do not seem to be nested|period was searched for"),
     ],
 )
+@pytest.mark.grid(2)
 def test_a_cycle_that_was_searched_for_is_tested_as_such(curve, caution):
     doubted = 0
     for seed in range(10):
@@ -158,6 +159,7 @@ def test_a_slip_of_unit_that_prevents_a_fit_is_named():
 
 
 @pytest.mark.parametrize("scatter", [40, 65, 120])
+@pytest.mark.grid(3)
 def test_a_drawn_profile_is_the_lowest_of_all_valleys(scatter):
     age = np.repeat(np.arange(1.0, 6), 4)
     length = 600 * (1 - np.exp(-0.25 * (age + 0.8))) + np.resize([-scatter, scatter], 20)
