@@ -173,6 +173,7 @@ class ProfileSearch:
             return listing(f"the {sides[push % 2]} of {self.names[push // 2]}" for push in pushes)
 
         notes = list(self.cautions)
+        labels = self.fit.labels if self.names == self.fit.names else self.names
         if (outcome == OPEN).any():
             notes.append(
                 f"The data leave {100 * (1 - alpha):g}% profile limits open, so they are infinite: "
@@ -182,7 +183,7 @@ class ProfileSearch:
             )
         if (outcome == BOUND).any():
             notes.append(f"A bound and not the data set these profile limits: {which(BOUND)}.")
-        return pd.DataFrame(values.reshape(-1, 2), self.names), notes
+        return pd.DataFrame(values.reshape(-1, 2), labels), notes
 
     def distances(self, cutoff: float) -> tuple[Array, Array]:
         """Return how far to draw each push, and which are cut short since they are open."""

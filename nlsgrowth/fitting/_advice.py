@@ -49,7 +49,7 @@ def _unused_counts(sample: Sample) -> Iterator[Finding]:
     """Note a column that seems to count the fish of each row, where none was said to."""
     if sample.counts_column is not None:
         return
-    for name in sample.frame.columns:
+    for name in sample.frame.columns.tolist():
         if not (isinstance(name, str) and _NAMES_A_COUNT.fullmatch(name)):
             continue
         values = sample.frame[name]

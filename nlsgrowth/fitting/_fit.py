@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,12 @@ from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.specification._specification import Specification
 
 _ROUNDING = 1e-10  # of the sizes
+
+
+@lru_cache(maxsize=64)
+def _index_of(names: tuple[str, ...]) -> pd.Index:
+    """Build an index of names once: pandas takes longer over it than the solver over a step."""
+    return pd.Index(names)
 
 
 @dataclass(frozen=True)
@@ -63,9 +69,14 @@ class Fit:
         return self.spec.layout.names
 
     @property
+    def labels(self) -> pd.Index:
+        """The same as an index."""
+        return _index_of(tuple(self.names)).view()
+
+    @property
     def estimates(self) -> pd.Series:
         """The coefficients by name."""
-        return pd.Series(self.params, self.names, copy=True)
+        return pd.Series(self.params, self.labels, copy=True)
 
     @property
     def converged(self) -> bool:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import IO, Any, NoReturn
 
 import pandas as pd
@@ -27,12 +26,6 @@ from nlsgrowth.model._uncertainty import Uncertainty
 from nlsgrowth.model._wald import WaldTests
 from nlsgrowth.plots._style import Axes, Panels
 from nlsgrowth.text._rendering import Summary
-
-
-@lru_cache(maxsize=64)
-def _index_of(names: tuple[str, ...]) -> pd.Index:
-    """Build an index of names once: pandas takes longer over it than the solver over a step."""
-    return pd.Index(names)
 
 
 class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
@@ -65,7 +58,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         self.model, self.endog, self.exog = model, model.endog, model.exog
         self._fit, options = fit, fit.covariance_options
         self._cache: dict[str, object] = {}
-        self._names = _index_of(tuple(fit.names)).view()
+        self._names = fit.labels
         self.params = self._labelled(fit.params)
         self.converged = fit.converged
         self.mle_retvals = {"converged": self.converged}

@@ -116,11 +116,11 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
         GrowthWarning
             If the data leave a profile limit open, which is then infinite.
         """
-        names = chosen_parameters(cols, self._names)
+        names = None if cols is None else chosen_parameters(cols, self._names)
         limits, notes = confidence_intervals(self._fit, alpha, method)
         for note in notes:
             warn(note)
-        return limits if cols is None else limits.loc[names]
+        return limits if names is None else limits.loc[names]
 
     def profile(self, names: Any = None, alpha: float = 0.05) -> Profile:
         """Profile all parameters or those named; the result has ``table`` and ``plot()``."""
