@@ -177,7 +177,7 @@ def test_wide_classes_mislead_elefan():
     assert wide["rn"] > narrow["rn"]
     assert study.recommended_width == 5
     assert "Do not choose a width by Rn" in words(study)
-    drawn = np.concatenate([line.get_ydata() for line in study.plot()[0].lines])
+    drawn = np.concatenate([line.get_ydata() for line in study.plot()[0].lines]).astype(float)
     medians = study.estimates.groupby(["method", "width"])["Linf"].median()
     assert all(np.isclose(drawn, median).any() for median in medians)
 
