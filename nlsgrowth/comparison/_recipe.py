@@ -28,11 +28,12 @@ class Recipe:
         terms = [Term(side, scope, single=True) for side in split_formula(formula, scope)]
         self.bare_columns = [term.code for term in terms if term.is_column]
         terms += [Term(code, scope, single=False) for code in options.by.values()]
+        self._also = [*(options.time or ()), *sum(options.unit_columns.values(), ())]
         names = [
             *(n for term in terms for n in term.columns),
             options.weights,
             options.freq_weights,
-            *(options.time or ()),
+            *self._also,
         ]
         self.columns = [name for name in dict.fromkeys(names) if name is not None]
         self._terms, self.variables = terms, scope.borrowed
@@ -76,7 +77,7 @@ class Recipe:
             by,
             options.weights,
             options.freq_weights,
-            options.time or (),
+            self._also,
             options.drop_missing,
         )
         return reader.read_leniently()

@@ -22,9 +22,8 @@ def logged(size: str) -> str | None:
 def random_effect(code: str, group: str) -> DataError:
     """Describe a term such as ``(1|id)``."""
     return DataError(
-        f"{code!r} is R's spelling of a random effect. Those belong to random=, which this version "
-        f"does not have yet. Meanwhile, by='C({group})' gives each {group} its own curve, and "
-        f"fit(cov_type='cluster', cov_kwds={{'groups': {group!r}}}) allows for repeated rows."
+        f"{code!r} is R's spelling of a random effect. Name the parameters that vary, as in "
+        f"random={{{group!r}: ['Linf']}}; or by='C({group})' gives each {group} its own curve."
     )
 
 

@@ -1,7 +1,7 @@
 """The rows that a model uses, as checked arrays."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -13,6 +13,7 @@ from nlsgrowth._typing import Array, Constants
 from nlsgrowth.data import _columns
 from nlsgrowth.data._rows import LeftOut, RowReader, fish_rows
 from nlsgrowth.data._terms import Columns, Scope, Term, formula_terms, refuse_unseen
+from nlsgrowth.data._units import Units, check_units
 from nlsgrowth.solver._cells import Places
 
 
@@ -40,6 +41,7 @@ class NewRows:
     complete: Array
     places: Places
     designs: dict[str, Array]
+    units: dict[str, Array] = field(default_factory=dict)  # by random factor, if they are known
 
 
 class Sample:
@@ -49,6 +51,7 @@ class Sample:
     names further columns that each row needs, which `inputs` reads or the caller checks.
     `left_out` is given where the table is what an earlier sample kept of the user's. With
     `counts`, a row stands for that many equal fish, each of which has the row's weight.
+    `unit_columns` gives the columns of each random factor.
     """
 
     def __init__(
@@ -63,6 +66,7 @@ class Sample:
         inputs: Inputs | None = None,
         left_out: LeftOut | None = None,
         counts: str | None = None,
+        unit_columns: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         self.formula, self.also, self.inputs = formula, list(also), inputs
         self.weights_column, self.counts_column = weights, counts
@@ -74,9 +78,9 @@ class Sample:
         scope.close()
         self.scope, self.frame = scope, scope.frame
         terms = self.size_term, self.age_term
-        reader = RowReader(
-            scope, terms, list(shared.values()), weights, counts, self.also, drop_missing
-        )
+        unit_columns = unit_columns or {}
+        also = [*also, *(name for names in unit_columns.values() for name in names)]
+        reader = RowReader(scope, terms, list(shared.values()), weights, counts, also, drop_missing)
         rows = reader.read(
             None if subset is None else _columns.chosen_rows(subset, self.frame.index)
         )
@@ -94,6 +98,11 @@ class Sample:
         )
         if inputs is not None:
             inputs.check(self)
+        self.units = {
+            factor: Units.of([self.columns[name] for name in names])
+            for factor, names in unit_columns.items()
+        }
+        check_units(self.units)
 
     def _factor(self, name: str | None) -> Array:
         if name is None:
@@ -225,7 +234,8 @@ class Sample:
         age = self.age_term.matrix(columns, index)[:, 0]
         extra = self._extra({n: v[complete] for n, v in later.items()}, times, len(age))
         places = Places(age, np.arange(len(age)), extra)
-        return NewRows(frame.index, complete, places, designs)
+        units = {factor: each.find(frame)[complete] for factor, each in self.units.items()}
+        return NewRows(frame.index, complete, places, designs, units)
 
     def bare_ages(self, ages: Any) -> NewRows:
         """Take values as the formula's right-hand side, without evaluating it."""

@@ -122,6 +122,10 @@ class Likelihood:
         spread = self.spread(at)
         return np.where(np.real(spread) > 0, spread, np.nan) / np.sqrt(at.weight)
 
+    def precision(self, response: Array, at: Conditions) -> Numeric:
+        """Return each response's weight in a step of reweighted least squares."""
+        return self.sd(at) ** -2
+
     def units(self, sample: Sample, response: Array) -> tuple[Cells, Array]:
         """Return the independent terms of a likelihood that is not `normal`, and each row's."""
         return gather_equal(sample.places, response, sample.weights, sample.counts)

@@ -9,7 +9,7 @@ from scipy import stats
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
 from nlsgrowth.likelihoods._likelihood import Distribution, Likelihood
-from nlsgrowth.likelihoods._variance import CONSTANT, CV, VarianceModel
+from nlsgrowth.likelihoods._variance import CONSTANT, CV, OF_LOGARITHMS, VarianceModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._likelihood import LikelihoodProblem
@@ -26,6 +26,11 @@ class Normal(Likelihood):
     @classmethod
     def usual_variance(cls, logarithmic: bool) -> VarianceModel:
         return CV if logarithmic else CONSTANT
+
+    @classmethod
+    def with_sigma(cls, logarithmic: bool) -> "Normal":
+        """Return the errors of least squares, with their standard deviation as a parameter."""
+        return cls(logarithmic, OF_LOGARITHMS if logarithmic else CONSTANT)
 
     def problem(self, parameters: Parameters, units: Cells, bounds: Constraints | None) -> Problem:
         spread = parameters.function(self.spread)

@@ -1,7 +1,7 @@
 """Student's t errors, whose heavy tails keep a few wild fish from moving the curve."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -12,14 +12,11 @@ from nlsgrowth.data._sample import Sample
 from nlsgrowth.likelihoods._conditions import Conditions
 from nlsgrowth.likelihoods._likelihood import Distribution, Likelihood, ShapeParameter
 from nlsgrowth.likelihoods._stirling import stirling_error
-from nlsgrowth.likelihoods._variance import CONSTANT, CV, VarianceModel
+from nlsgrowth.likelihoods._variance import CONSTANT, OF_LOGARITHMS, VarianceModel
 
 # Below one degree of freedom, a curve through a few fish can have an infinite likelihood.
 _DF = ShapeParameter(start=5.0, lower=1.0, upper=1e6)
 _ALL_BUT_NORMAL = 100  # degrees of freedom
-_OF_LOGARITHMS = replace(
-    CV, parameters=("sigma",), sd=lambda at: at["sigma"] * at.size, text="sigma * size"
-)
 
 
 @dataclass(frozen=True)
@@ -33,7 +30,7 @@ class Student(Likelihood):
 
     @classmethod
     def usual_variance(cls, logarithmic: bool) -> VarianceModel:
-        return _OF_LOGARITHMS if logarithmic else CONSTANT
+        return OF_LOGARITHMS if logarithmic else CONSTANT
 
     def log_density(self, response: Array, at: Conditions) -> Numeric:
         scale, half = self.sd(at), at["df"] / 2
@@ -42,6 +39,10 @@ class Student(Likelihood):
         ratio = ratio + stirling_error(half + 0.5) - stirling_error(half)
         tail = special.log1p(((response - self.centre(at)) / scale) ** 2 / at["df"])
         return ratio - np.log(np.sqrt(2 * np.pi) * scale) - (half + 0.5) * tail
+
+    def precision(self, response: Array, at: Conditions) -> Numeric:
+        squares = at["df"] * self.sd(at) ** 2 + (response - self.centre(at)) ** 2
+        return (at["df"] + 1) / squares
 
     def distribution(self, at: Conditions) -> Distribution:
         return stats.t(at["df"], self.centre(at), self.sd(at))

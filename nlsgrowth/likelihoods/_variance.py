@@ -1,7 +1,7 @@
 """Variance models: how the standard deviation changes with size or age."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -36,6 +36,10 @@ CONSTANT = VarianceModel(
 )
 CV = VarianceModel(
     "cv", ("cv",), lambda at: at["cv"] * at.size, "cv * size", lambda sd, size: [sd / size]
+)
+# The same under multiplicative error, where the CV is the standard deviation of log size.
+OF_LOGARITHMS = replace(
+    CV, parameters=("sigma",), sd=lambda at: at["sigma"] * at.size, text="sigma * size"
 )
 
 

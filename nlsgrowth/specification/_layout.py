@@ -36,10 +36,12 @@ class Layout:
     def __init__(self, options: Options, sample: Sample, constants: Constants) -> None:
         self.curve_parameters = options.form.parameters
         self.spread_parameters = options.likelihood.parameters
-        self.parameters = (*self.curve_parameters, *self.spread_parameters)
+        of_effects = {} if options.random is None else options.random.ranges
+        self.random_parameters = tuple(of_effects)
+        self.parameters = (*self.curve_parameters, *of_effects, *self.spread_parameters)
         self.fixed = options.fixed
         self.ranges = dict(options.bounds)
-        ranges = {**options.form.bounds(**constants), **options.likelihood.bounds}
+        ranges = {**options.form.bounds(**constants), **of_effects, **options.likelihood.bounds}
         for name, (lower, upper) in ranges.items():
             asked = self.ranges.get(name, (lower, upper))
             self.ranges[name] = max(lower, asked[0]), min(upper, asked[1])
@@ -58,7 +60,7 @@ class Layout:
         if not self.names:
             raise DataError("Every parameter is fixed, so there is nothing to estimate.")
         self.predictors = self.predictors_for(sample.designs)
-        # The curve's coefficients come first; those of the spread follow.
+        # The curve's coefficients come first; those of any effects and the spread follow.
         self.curve_count = self.predictors[len(self.curve_parameters) - 1].span.stop
         self.bounds = [each for name in self.ranges for each in self._bounds_on(name)]
 

@@ -20,7 +20,9 @@ from nlsgrowth.likelihoods._choice import (
     read_variance,
 )
 from nlsgrowth.likelihoods._likelihood import Likelihood
+from nlsgrowth.likelihoods._normal import Normal
 from nlsgrowth.specification._family import Family, Form
+from nlsgrowth.specification._random import RANDOM_OPTIONS, RandomEffects, read_random
 
 COMMON = (
     "by",
@@ -34,8 +36,9 @@ COMMON = (
     "form",
     "subset",
     "missing",
+    *RANDOM_OPTIONS,
 )
-MAY_BE_CONSTANTS = ("distribution", "freq_weights")
+MAY_BE_CONSTANTS = ("distribution", "freq_weights", *RANDOM_OPTIONS)
 _POSITIVE = ("period",)
 
 
@@ -56,6 +59,12 @@ class Options:
     drop_missing: bool
     variance: str | None = None
     time: list[str] | None = None
+    random: RandomEffects | None = None
+
+    @property
+    def unit_columns(self) -> dict[str, tuple[str, ...]]:
+        """The columns that make the units of each random factor."""
+        return {} if self.random is None else self.random.unit_columns
 
 
 def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Options:
@@ -88,10 +97,14 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     if variance is not None and form.variance is not None:
         raise DataError("This model estimates its own spread, so it takes no variance=.")
     variance_model = form.variance if variance is None else VARIANCE_MODELS[variance]
+    random = read_random(given, family, form, scope)
     likelihood = likelihood_for(distribution, error, variance_model, form.outliers)
+    if random is not None and likelihood.least_squares:
+        likelihood = Normal.with_sigma(likelihood.logarithmic)
     spread = likelihood.parameters
     if taken := set(spread) & set(form.parameters):
         option = f"variance={variance!r}" if variance else f"distribution={distribution!r}"
+        option = "random=" if not variance and distribution == "normal" else option
         raise DataError(f"{option} and the curve both name {taken.pop()}.")
     by = given.get("by")
     for option, names in [
@@ -105,6 +118,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         form=form,
         likelihood=likelihood,
         variance=variance,
+        random=random,
         time=None if family.inputs is None else family.inputs.columns(time, scope, constants),
         by={**spread_by, **_formulas(by, form, spread, fixed, scope)},
         error=error,
@@ -222,6 +236,8 @@ def _formulas(
         return {name: code for name in form.parameters if name not in fixed}
     known = (*form.parameters, *spread)
     for name in by:
+        if name not in known and str(name).startswith(("sd_", "corr_")) and "[" in name:
+            raise DataError(f"by cannot name {name}: all groups share the spread of the units.")
         if name not in known:
             raise unknown_parameter("by", name, known)
         if name in fixed:

@@ -1,6 +1,7 @@
 """A curve, its options and its data, put together as the solver's problem."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -27,6 +28,7 @@ from nlsgrowth.specification._options import (
     fill_constants,
     read_options,
 )
+from nlsgrowth.specification._random import RANDOM_OPTIONS
 
 
 class Tangent(NamedTuple):
@@ -58,6 +60,7 @@ def specify(
         family.inputs,
         left_out,
         options.freq_weights,
+        options.unit_columns,
     )
     response, likelihood = sample.size, options.likelihood.for_sample(sample)
     if options.error == "multiplicative":
@@ -164,6 +167,7 @@ class Specification:
             "fixed": dict(options.fixed),
             "bounds": dict(options.bounds),
             **({} if options.time is None else {"time": list(options.time)}),
+            **({} if options.random is None else deepcopy(options.random.options)),
             "constants": dict(self.constants),
         }
 
@@ -181,6 +185,19 @@ class Specification:
         """Return the model of a table that lacks some rows, which may have set its constants."""
         constants = self.constants if same_constants else self.options.constants
         return self.with_options(subset=self.sample.used_without(rows), constants=constants)
+
+    def without_random_effects(self) -> "Specification":
+        """Return the model in which all units have the same curve."""
+        options, gone = self.options, set(self.layout.random_parameters)
+        if options.variance is None and self.likelihood.normal and self.form.variance is None:
+            gone |= {"sigma", *self.layout.coefficients["sigma"]}  # least squares has none
+
+        def kept(values: Mapping[str, object]) -> dict[str, object]:
+            return {name: value for name, value in values.items() if name not in gone}
+
+        cleared = dict.fromkeys(RANDOM_OPTIONS)
+        limits = {"fixed": kept(options.fixed), "bounds": kept(options.bounds)}
+        return self.with_options(None, by=kept(options.by), **limits, **cleared)
 
     def holding(self, name: str, value: float) -> "Specification":
         """Return the specification with one more coefficient fixed."""
@@ -201,7 +218,9 @@ class Specification:
     @property
     def nonnegative(self) -> set[str]:
         """The parameters for which a value below zero means nothing new."""
-        return {*self.form.nonnegative, *self.layout.spread_parameters} - {"power"}
+        random = self.options.random
+        spreads = [*self.layout.spread_parameters, *(random.sd_names if random else ())]
+        return {*self.form.nonnegative, *spreads} - {"power"}
 
     def tangent(self, params: Array) -> Tangent:
         """Return the problem's tangent plane; a fit asks for the same one several times."""

@@ -1,0 +1,106 @@
+"""The units of a random factor, such as fish or sites, and which rows belong to each."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError
+from nlsgrowth._typing import Array
+from nlsgrowth.data._columns import column, is_number, matching_name, spelt_as
+
+UNSEEN = -1  # the unit of a row that names none of the fit's
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units' labels in order, with a level for each column, and each row's position there."""
+
+    labels: pd.Index
+    of_row: Array
+
+    @classmethod
+    def of(cls, columns: Sequence[pd.Series]) -> "Units":
+        """Take each distinct combination of the columns' values as a unit."""
+        table = pd.DataFrame({each.name: each.array for each in columns})
+        of_row = table.groupby(list(table), observed=True).ngroup().to_numpy()
+        examples = table.iloc[np.unique(of_row, return_index=True)[1]]
+        values = {name: pd.Index(each.tolist()) for name, each in examples.items()}
+        return cls(pd.DataFrame(values).set_index(list(table)).index, of_row)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def find(self, frame: pd.DataFrame) -> Array:
+        """Return the unit of each new row."""
+        names = list(self.labels.names)
+        if any(matching_name(name, frame.columns) is None for name in names):
+            return np.full(len(frame), UNSEEN)
+        levels = [_like(column(frame, n), self.labels.unique(level=n)) for n in names]
+        wanted = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else pd.Index(levels[0])
+        return np.asarray(self.labels.get_indexer(wanted))
+
+
+def _like(values: pd.Series, labels: pd.Index) -> pd.Series:
+    """Let "17" find the unit 17, and the other way round."""
+    if labels.dtype.kind in "iuf":
+        return pd.to_numeric(values.astype(object), errors="coerce")
+    if is_number(values) and not values.isin(labels).any():
+        return values.astype(object).map(lambda number: f"{number:.15g}")
+    return spelt_as(values, labels).astype(object)
+
+
+def check_units(factors: Mapping[str, Units]) -> None:
+    """Refuse factors whose variation cannot be told from the curve, the errors or each other."""
+    for name, units in factors.items():
+        if len(units) == 1:
+            raise DataError(
+                f"Column {name!r} has a single unit ({units.labels.tolist()[0]!r}), so nothing "
+                "shows how units vary. Leave it out of random=.",
+                name,
+            )
+        if len(units) == len(units.of_row):
+            raise DataError(
+                f"Each {name} has only one row, so its effects cannot be told from the errors. "
+                "Random effects need repeated measures, or a factor with several fish to a unit, "
+                "such as the site or the cohort.",
+                name,
+            )
+    for (first, one), (second, other) in combinations(factors.items(), 2):
+        if len(one) == len(other) == _pair_count(one, other):
+            raise DataError(
+                f"{first!r} and {second!r} divide the rows in the same way, so their effects "
+                "cannot be told apart. Keep one of them in random=.",
+                second,
+            )
+
+
+def _pair_count(one: Units, other: Units) -> int:
+    return len(np.unique(one.of_row * len(other) + other.of_row))
+
+
+def reused_labels(factors: Mapping[str, Units], age: Array) -> Iterator[str]:
+    """Warn where fish seem to be numbered anew in each site, and were taken as the same fish."""
+    ages = np.unique(age, return_inverse=True)[1]
+    for (inner, fish), (outer, sites) in _ordered_pairs(factors):
+        if fish.labels.nlevels > 1 or _pair_count(fish, sites) == len(fish):
+            continue
+        # One fish has one size at an age; a site or a year has many.
+        at_age = pd.DataFrame({"fish": fish.of_row, "age": ages, "site": sites.of_row})
+        repeated = at_age.duplicated(["fish", "age"]).mean()
+        if repeated > 0.2 and at_age.duplicated().mean() < 0.01:
+            yield (
+                f"The same labels of {inner} occur in several units of {outer} at one "
+                f"age, and were taken as one {inner}. If they are numbered anew in each {outer}, "
+                f"write '{outer}/{inner}' in random=."
+            )
+
+
+def _ordered_pairs(
+    factors: Mapping[str, Units],
+) -> Iterator[tuple[tuple[str, Units], tuple[str, Units]]]:
+    """Yield each two factors, the one with more units first."""
+    by_size = sorted(factors.items(), key=lambda each: -len(each[1]))
+    return combinations(by_size, 2)

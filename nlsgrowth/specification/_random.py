@@ -1,0 +1,150 @@
+"""The option ``random``: which parameters vary between the units of which factors."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from nlsgrowth._errors import DataError, choose, listing, suggestion
+from nlsgrowth.data._columns import missing_column
+from nlsgrowth.data._terms import Scope
+from nlsgrowth.specification._family import Family, Form
+
+RANDOM_OPTIONS = ("random", "correlated", "random_scale")
+# Saved fits rest on these two rules: a name that a release has classed must keep its class.
+_POSITIVE = re.compile(r"[LW]inf|K[12]?|omega|L[0-3r]|L50|L95|dLmax|a2|g_alpha|g_beta|P")
+_NAMES_AN_AGE = re.compile(r"t(\d.*|_.*|[isw]|mid|half)?|xmid|age.*|.*_age|phase", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class RandomFactor:
+    """A factor, whose units are the distinct values of `columns`, and the parameters it moves."""
+
+    name: str
+    columns: tuple[str, ...]
+    parameters: tuple[str, ...]
+    correlated: bool
+
+    @property
+    def sd_names(self) -> list[str]:
+        """The names of its standard deviations."""
+        return [f"sd_{each}[{self.name}]" for each in self.parameters]
+
+    @property
+    def correlations(self) -> dict[str, tuple[int, int]]:
+        """The names of its correlations, each with the positions of its two parameters."""
+        pairs = combinations(enumerate(self.parameters), 2) if self.correlated else ()
+        return {f"corr_{a}_{b}[{self.name}]": (i, j) for (i, a), (j, b) in pairs}
+
+
+@dataclass(frozen=True)
+class RandomEffects:
+    """All factors; the effects on `multiplied` parameters are logarithms of a ratio."""
+
+    factors: tuple[RandomFactor, ...]
+    varying: tuple[str, ...]  # the parameters that any factor moves, in the curve's order
+    multiplied: frozenset[str]
+    options: Mapping[str, Any]  # the three keywords that give this
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The standard deviations and correlations, in order, with the values they can take."""
+        ranges: dict[str, tuple[float, float]] = {}
+        for factor in self.factors:
+            ranges |= dict.fromkeys(factor.sd_names, (0.0, np.inf))
+            ranges |= dict.fromkeys(factor.correlations, (-1.0, 1.0))
+        return ranges
+
+    @property
+    def sd_names(self) -> list[str]:
+        """The names of all standard deviations."""
+        return [name for factor in self.factors for name in factor.sd_names]
+
+    @property
+    def unit_columns(self) -> dict[str, tuple[str, ...]]:
+        """The columns that make each factor's units."""
+        return {factor.name: factor.columns for factor in self.factors}
+
+
+def is_positive(family: Family, parameter: str) -> bool:
+    """Tell whether a parameter is a size or a rate, and not an age or a shape."""
+    if family.chart is None:
+        return not _NAMES_AN_AGE.fullmatch(parameter)
+    return bool(_POSITIVE.fullmatch(parameter))
+
+
+def read_random(
+    given: Mapping[str, Any], family: Family, form: Form, scope: Scope
+) -> RandomEffects | None:
+    """Check the options of random effects; None if there are none."""
+    correlated, scale = given.get("correlated"), given.get("random_scale")
+    correlated = True if correlated is None else correlated
+    if not isinstance(correlated, bool | np.bool_):
+        raise DataError(f"correlated must be True or False, not {correlated!r}.")
+    scale = choose("random_scale", "log" if scale is None else scale, ["log", "linear"])
+    asked = _parameters_by_key(given.get("random"), form)
+    if not any(asked.values()):
+        if not correlated or scale != "log":
+            option = "random_scale" if correlated else "correlated"
+            raise DataError(f"{option} describes random effects, so it needs random=.")
+        return None
+    factors = _factors(asked, bool(correlated), scope)
+    varying = tuple(n for n in form.parameters if any(n in each.parameters for each in factors))
+    multiplied = frozenset(n for n in varying if scale == "log" and is_positive(family, n))
+    options = {"random": asked, "correlated": bool(correlated), "random_scale": scale}
+    return RandomEffects(factors, varying, multiplied, options)
+
+
+def _parameters_by_key(random: object, form: Form) -> dict[str, list[str]]:
+    if random is None:
+        return {}
+    if not isinstance(random, Mapping) or not all(isinstance(key, str) for key in random):
+        column = random if isinstance(random, str) and random.isidentifier() else "fish"
+        raise DataError(
+            "random must be a dict of columns and the parameters that vary between their units, "
+            f"such as { ({column: list(form.parameters[:2])})!r}; got {random!r:.60}."
+        )
+    asked = {}
+    for key, names in random.items():
+        several = isinstance(names, Iterable) and not isinstance(names, str)
+        names = list(names) if several else [names]
+        for name in (each for each in names if each not in form.parameters):
+            raise DataError(
+                f"random names {name!r}, which is no parameter of the curve. "
+                f"{suggestion(name, form.parameters)}"
+            )
+        asked[key] = [name for name in form.parameters if name in names]
+    return asked
+
+
+def _factors(
+    asked: Mapping[str, list[str]], correlated: bool, scope: Scope
+) -> tuple[RandomFactor, ...]:
+    """Expand "site/fish" to sites and the fish within them; a key "site" overrides the first."""
+    paths = {_columns_of(key, scope): names for key, names in asked.items()}
+    levels: dict[tuple[str, ...], list[str]] = {}
+    for path, names in paths.items():
+        for depth in range(1, len(path) + 1):
+            levels.setdefault(path[:depth], paths.get(path[:depth], names))
+    factors = [
+        RandomFactor(path[-1], path, tuple(names), correlated)
+        for path, names in levels.items()
+        if names
+    ]
+    for one, other in combinations(factors, 2):
+        if one.name == other.name:
+            keys = listing(repr("/".join(each.columns)) for each in (one, other))
+            raise DataError(f"random has {one.name} twice, as {keys}. Keep one of them.")
+    return tuple(factors)
+
+
+def _columns_of(key: str, scope: Scope) -> tuple[str, ...]:
+    names = [key] if scope.has_column(key) else [part.strip() for part in key.split("/")]
+    for name in names:
+        if not scope.has_column(name):
+            cause = missing_column(name, scope.frame)
+            raise DataError(f"random names the factor {name!r}. {cause}", name)
+    return tuple(names)
