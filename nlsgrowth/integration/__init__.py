@@ -1,0 +1,1 @@
+"""The likelihood of a model with random effects, which are integrated out."""
