@@ -1,0 +1,86 @@
+"""Starting values for a model with random effects, from the fit without them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.fitting._estimation import Estimator, estimate
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.integration._marginal import size_slopes
+from nlsgrowth.specification._family import asymptote_of
+from nlsgrowth.specification._specification import Specification
+
+_MODERATE = 2.0  # an asymptote, in times the largest fish
+_LARGEST_LOG_SD = 0.6
+_BETWEEN_UNITS = 0.7  # the share of the variance that the effects start with
+
+
+def mixed_starts(spec: Specification) -> list[Array]:
+    """Return coefficients from which to search: each curve with several patterns of variation."""
+    starts = [start for fit in _plain_fits(spec) for start in _patterns(spec, fit)]
+    return [start for start in starts if np.isfinite(start).all()]
+
+
+def _plain_fits(spec: Specification) -> list[Fit]:
+    """Return the fit that ignores the units, and a moderate curve if that one is extreme."""
+    plain = spec.without_random_effects()
+    best = estimate(plain)
+    limit = asymptote_of(plain.shape(best.params))
+    moderate = limit is None or np.all((limit > 0) & (limit < _MODERATE * spec.largest))
+    if best.converged and moderate:
+        return [best]
+    trials = Estimator(plain).starts()
+    ssr = np.concatenate([plain.problem.ssr(part) for part in plain.problem.batches(trials)])
+    usable = np.isfinite(ssr)
+    if (limits := asymptote_of(plain.shapes(trials))) is not None:
+        usable &= ((limits > 0) & (limits < _MODERATE * spec.largest)).all(axis=1)
+    others = [Fit(plain, trials[usable][ssr[usable].argmin()])] if usable.any() else []
+    return [*[best] * (best.converged or not others or limit is None), *others]
+
+
+def _patterns(spec: Specification, plain: Fit) -> Iterator[Array]:
+    """Share the scatter about a curve among the effects: equally, and mostly to each in turn."""
+    layout, random = spec.layout, spec.options.random
+    assert random is not None
+    curve = plain.params[: plain.curve_count]
+    params = np.concatenate([curve, np.zeros(len(layout.names) - len(curve))])
+    slopes = size_slopes(spec, params)[1]
+    values = dict(
+        zip(
+            layout.curve_parameters,
+            spec.problem.curve.parameters(params[None], spec.cells),
+            strict=False,
+        )
+    )
+    scatter = max(
+        np.sqrt(spec.sample.mean(Fit(plain.spec, plain.params).residuals ** 2)), 1e-6 * spec.largest
+    )
+    alone = {}  # the standard deviation with which each effect would explain the scatter
+    for name in random.varying:
+        slope = slopes[layout.curve_parameters.index(name)]
+        slope = slope * values[name][0] if name in random.multiplied else slope
+        alone[name] = scatter / (np.sqrt(np.average(slope**2, weights=spec.cells.count)) or np.inf)
+
+    effects = [
+        (n, sd) for f in random.factors for n, sd in zip(f.parameters, f.sd_names, strict=True)
+    ]
+    count = len(effects)
+    shares = [np.full(count, _BETWEEN_UNITS / count)]
+    shares += [np.where(np.arange(count) == each, _BETWEEN_UNITS, 0.02) for each in range(count)]
+    patterns = [(each, 0.0) for each in shares[: 1 if count == 1 else 5]]
+    # Large effects may offset each other, as Linf and K mostly do.
+    patterns.append((np.full(count, 2.0), -0.8) if count > 1 else (np.array([0.05]), 0.0))
+    typical = np.abs(spec.sample.size).mean()
+    for share, first_correlation in patterns:
+        given: dict[str, Numeric] = dict.fromkeys(layout.parameters, 0.0)
+        for (name, sd_name), part in zip(effects, share, strict=True):
+            most = _LARGEST_LOG_SD if name in random.multiplied else np.inf
+            given[sd_name] = min(np.sqrt(part) * alone[name], most)
+        for factor in random.factors:
+            given |= dict.fromkeys(list(factor.correlations)[:1], first_correlation)
+        within = scatter * np.sqrt(max(1 - share.sum(), 1 - _BETWEEN_UNITS))
+        spread = spec.likelihood.start(within, typical)
+        given |= dict(zip(layout.spread_parameters, spread, strict=True))
+        rest = layout.coefficients_of(list(given.values()))[0]
+        yield np.concatenate([curve, rest[len(curve) :]])
