@@ -12,10 +12,12 @@ from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import is_number
 from nlsgrowth.data._r_habits import logged
 from nlsgrowth.data._sample import Sample
+from nlsgrowth.data._units import reused_labels
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._screening import screened
+from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.solver._cells import numbered
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.specification._family import MULTIPLICATIVE
@@ -97,6 +99,7 @@ def _with_doubts_of_the_call(fit: Fit) -> Fit:
     """Add warnings on formulas and times that fit, but hardly as they were meant."""
     spec = fit.spec
     texts, findings = [*_of_the_formulas(spec.sample), *_means_as_fish(spec)], fit.findings
+    texts += reused_labels(spec.sample.units, spec.sample.age)
     if not spec.likelihood.normal:
         with np.errstate(all="ignore"):
             doubt = spec.likelihood.doubt(spec.sample, spec.conditions(fit.params))
@@ -117,7 +120,7 @@ def examined_fit(
     spec: Specification, start: Array | None = None, iterations: int = MAX_ITERATIONS
 ) -> Fit:
     """Find the optimum, and put any warnings on the rows and formulas before its own."""
-    return _with_doubts_of_the_call(screened(estimate(spec, start, iterations)))
+    return _with_doubts_of_the_call(screened(best_fit(spec, start, iterations)))
 
 
 def _converges(spec: Specification, remedy: str) -> bool:

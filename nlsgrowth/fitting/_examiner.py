@@ -65,7 +65,11 @@ class Examiner:
             self.bounded,
             partial(self._gain_over, params),
         )
-        findings = []
+        return self.remarks_on(params, evidence)
+
+    def remarks_on(self, params: Array, evidence: Evidence) -> tuple[Finding, ...]:
+        """Return what `remarks` does, given the evidence."""
+        spec, findings = self.spec, []
         for kind, concerns, text, instead in spec.family.remarks(spec.shape(params), evidence):
             if np.count_nonzero(concerns):
                 groups = np.flatnonzero(concerns if np.size(concerns) > 1 else False)
@@ -115,10 +119,12 @@ class Examiner:
         left = residuals - np.linalg.lstsq(jacobian.T, residuals, rcond=1e-9)[0] @ jacobian
         return float(max(left @ left - own @ own, 0))
 
-    def bounds_reached(self, params: Array) -> list[Finding]:
+    def bounds_reached(self, params: Array, ignored: Sequence[str] = ()) -> list[Finding]:
         """Warn of each estimate that lies on a bound."""
         reached: dict[str, list[int]] = {}
         for bound in self.spec.bounds_reached(params):
+            if bound.name in ignored:
+                continue
             text = self.spec.likelihood.on_bound(bound.name, bound.value) or (
                 f"{bound.name} lies on its bound of {bound.value:g}, so the bound and not the data "
                 "set its value. Standard errors and tests assume an estimate inside the bounds."

@@ -6,9 +6,11 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_estimation import refit
+from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.fitting._suspects import (
     Estimates,
     find_suspects,
@@ -38,7 +40,9 @@ _ROUNDING = 1e-7  # of the sizes; a smaller scatter is that of exact data
 def _without(fit: Fit, rows: Array, same_constants: bool) -> Fit | None:
     """Refit without some rows; None if those that are left cannot be fitted."""
     try:
-        return estimate(fit.spec.without(rows, same_constants))
+        spec = fit.spec.without(rows, same_constants)
+        near = same_constants and fit.converged and spec.layout.names == fit.names
+        return refit(fit, spec) if near and isinstance(fit, MixedFit) else best_fit(spec)
     except (DataError, np.linalg.LinAlgError):
         return None
 
@@ -109,10 +113,14 @@ def _influential(fit: Fit) -> str | None:
     # Rows at the ends of the ages can bend the curve onto themselves, and leave no residual.
     distant = (remote(fish.clock) & fit.converged) | too_large_to_be_youngest(fish)
     distances, limit = _distances(fit), outlying(len(fish.size), fit.df_resid)
+    if mixed := isinstance(fit, MixedFit):
+        limit *= 2  # units spread the rows further, and a refit is dear
     rows = farthest(distances, limit) | distant
     if not rows.any() or (rest := _without(fit, rows, True)) is None:
         return None
-    if rest.converged and rest.spec.layout.names == spec.layout.names:
+    if mixed:
+        confirmed = rows
+    elif rest.converged and rest.spec.layout.names == spec.layout.names:
         confirmed = rows & (distant | _far_from(rest, spec))
     else:
         confirmed = rows & (distant | (distances > 2 * limit))  # no second fit can bear them out
@@ -137,17 +145,23 @@ def _effect(fit: Fit, rest: Fit, one: bool) -> str:
     return f"move{ending} {name} by {amount} standard errors" if shift >= SEVERAL else ""
 
 
+def _studentised(fit: Fit) -> Array:
+    """Return residuals of one spread, whatever each row's leverage and variance."""
+    spec, params = fit.spec, fit.params
+    residuals = spec.weighted_residuals(spec.fitted(params))
+    residuals /= np.sqrt(np.maximum(1 - spec.leverages(params), 1e-4))
+    return residuals / (np.abs(spec.response).max() if spec.least_squares else spec.row_sd(params))
+
+
 def _distances(fit: Fit) -> Array:
     """Return each row's distance in robust SDs, from the fit or from the trend if that is more.
 
     Wild rows can bend the fit towards themselves; the trend gives them no weight.
     """
-    spec, fish = fit.spec, fish_of(fit.spec.sample)
-    params, distances = fit.params, np.zeros(len(fish.size))
+    fish = fish_of(fit.spec.sample)
+    distances = np.zeros(len(fish.size))
     if fit.converged:
-        residuals = spec.weighted_residuals(spec.fitted(params))
-        residuals /= np.sqrt(np.maximum(1 - spec.leverages(params), 1e-4))
-        residuals /= np.abs(spec.response).max() if spec.least_squares else spec.row_sd(params)
+        residuals = fit.pearson_residuals.copy() if isinstance(fit, MixedFit) else _studentised(fit)
         residuals -= np.median(residuals)
         distances = np.nan_to_num(residuals / max(robust_sd(residuals), _ROUNDING))
         distances = in_local_spread(distances, fish.clock)

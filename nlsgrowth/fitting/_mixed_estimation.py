@@ -1,0 +1,107 @@
+"""Finding the maximum of a marginal likelihood."""
+
+import numpy as np
+
+from nlsgrowth._errors import DataError
+from nlsgrowth._typing import Array
+from nlsgrowth.fitting._mixed_findings import findings_of
+from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.fitting._mixed_starts import mixed_starts
+from nlsgrowth.integration._ascent import Judgement, Summit, ascend, judge, off_boundary
+from nlsgrowth.integration._design import Design
+from nlsgrowth.integration._marginal import Marginal
+from nlsgrowth.specification._specification import Specification
+
+_AUDITION_UNITS = 250
+_FINALISTS = 3
+_RIVAL = 2.0  # in log-likelihood: a rough summit this much lower may yet be the higher
+_SAME_SUMMIT = 0.2  # the fall in log-likelihood between two points that count as one
+
+
+def estimate_mixed(spec: Specification, start: Array | None = None) -> MixedFit:
+    """Search roughly from every start, on some of the units if they are many; then exactly."""
+    with np.errstate(all="ignore"):
+        starts = mixed_starts(spec)
+        if starts:
+            spec = spec.differentiable_at(starts[0])
+        design, few = Design(spec), Design(spec, _AUDITION_UNITS)
+        summits = _audition(spec, few, starts)
+        finalists = [_in_full(each, design) for each in _distinct(summits)]
+        if start is not None:
+            finalists += [_in_full(each, design) for each in _audition(spec, design, [start])]
+        finalists = [each for each in finalists if np.isfinite(each.integral.llf)]
+        if not finalists:
+            raise DataError(
+                f"No {spec.family.title} curves with these random effects were found that are "
+                "defined at every age. Check the fixed values and the bounds, or use fewer effects."
+            )
+        return _as_fit(judge(max(finalists, key=_trusted_height)))
+
+
+def refit(fit: MixedFit, spec: Specification) -> MixedFit:
+    """Fit a model of the same coefficients to other rows, from a fit's estimates alone."""
+    with np.errstate(all="ignore"):
+        marginal = Marginal(spec, fit.params)
+        start = off_boundary(marginal, marginal.coordinates.point(fit.params))
+        return _as_fit(judge(ascend(marginal, start)))
+
+
+def _trusted_height(summit: Summit) -> float:
+    """Return the log-likelihood less its error, since a poor integral can be far too high."""
+    return summit.integral.llf - summit.integral.error
+
+
+def _audition(spec: Specification, design: Design, starts: list[Array]) -> list[Summit]:
+    summits = []
+    for start in starts:
+        marginal = Marginal(spec, start, design)
+        point = off_boundary(marginal, marginal.coordinates.point(start))
+        summits.append(ascend(marginal, point, rough=True))
+    usable = [each for each in summits if np.isfinite(each.integral.llf)]
+    return sorted(usable, key=lambda each: -each.integral.llf)
+
+
+def _distinct(summits: list[Summit]) -> list[Summit]:
+    """Return the highest summits, each once."""
+    kept: list[Summit] = []
+    for summit in summits:
+        close = summit.integral.llf > summits[0].integral.llf - _RIVAL
+        if close and not any(_same(summit, other) for other in kept):
+            kept.append(summit)
+    return kept[:_FINALISTS]
+
+
+def _same(one: Summit, other: Summit) -> bool:
+    apart_at_most = _SAME_SUMMIT + 10 * max(one.integral.noise, other.integral.noise)
+    if other.curvature is None or abs(one.integral.llf - other.integral.llf) > apart_at_most:
+        return False
+    # Angles are left out: on a boundary they have many spellings.
+    coordinates = other.marginal.coordinates
+    apart = coordinates.point(one.params) - coordinates.point(other.params)
+    errors = np.sqrt(np.abs(np.diag(np.linalg.pinv(other.curvature))))
+    return bool((np.abs(apart) < np.sqrt(apart_at_most) * errors)[~coordinates.is_angle].all())
+
+
+def _in_full(summit: Summit, design: Design) -> Summit:
+    """Go on from a rough summit, with all units and an exact integral."""
+    few = summit.marginal.design
+    if few.share == 1:
+        return ascend(summit.marginal, summit.point, summit.curvature)
+    marginal = Marginal(summit.marginal.spec, summit.params, design)
+    start = off_boundary(marginal, marginal.coordinates.point(summit.params))
+    rough = ascend(marginal, start, rough=True)
+    return ascend(marginal, rough.point, rough.curvature)
+
+
+def _as_fit(judgement: Judgement) -> MixedFit:
+    summit = judgement.summit
+    marginal, count = summit.marginal, len(summit.point)
+    covariance = judgement.covariance
+    fit = MixedFit(
+        marginal.spec,
+        summit.params,
+        integral=summit.integral,
+        inverse_hessian=np.full((count, count), np.nan) if covariance is None else covariance,
+        effects=marginal.effects(summit.point),
+    )
+    return fit.with_findings(findings_of(fit, judgement.loose))

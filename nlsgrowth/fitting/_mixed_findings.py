@@ -1,0 +1,152 @@
+"""What a fit with random effects says of its optimum, its boundaries and its integral."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from nlsgrowth._errors import listing
+from nlsgrowth._typing import Array
+from nlsgrowth.fitting._examiner import Examiner
+from nlsgrowth.fitting._findings import Finding
+from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.solver._descent import MAX_ITERATIONS
+from nlsgrowth.solver._equation import complex_gradient
+from nlsgrowth.specification._family import Evidence
+from nlsgrowth.specification._random import RandomFactor
+
+QUADRATURE_LIMIT, LAPLACE_LIMIT = 0.2, 2.0  # the errors in log-likelihood that pass in silence
+_FEW_UNITS = 5
+_SINGULAR = 1e-9
+
+
+def findings_of(fit: MixedFit, loose: Array) -> list[Finding]:
+    """Return the findings on a summit; `loose` marks the coordinates that are not determined."""
+    examiner = Examiner(fit.spec, MAX_ITERATIONS)
+    remarks = _remarks_on_the_curve(fit, examiner, not loose.any())
+    doubts = [Finding("doubt", text) for text in _of_the_integral(fit)]
+    if remarks and remarks[-1].kind == "fault":
+        return [remarks[-1]]
+    if loose.any():
+        return [Finding("fault", _loose(fit, examiner, loose)), *doubts]
+    own = [name for name in fit.random.ranges if name not in fit.spec.options.bounds]
+    warnings = [text for factor in fit.random.factors for text in _boundaries(fit, factor)]
+    return [
+        *doubts,
+        *remarks,
+        *examiner.bounds_reached(fit.params, ignored=own),
+        *(Finding("warning", text) for text in [*warnings, *_few_units(fit)]),
+    ]
+
+
+def _remarks_on_the_curve(fit: MixedFit, examiner: Examiner, verified: bool) -> list[Finding]:
+    spec = fit.spec
+    error = partial(_error, fit) if verified else None
+    evidence = Evidence(spec.ages, spec.largest, verified, error, bounded=examiner.bounded)
+    # Other curves are not tried as remedies, since each would take a search of its own.
+    return [Finding(each.kind, each.text) for each in examiner.remarks_on(fit.params, evidence)]
+
+
+def _error(fit: MixedFit, name: str) -> Array:
+    """Return a usual parameter's standard error in each group."""
+    spec, count = fit.spec, fit.curve_count
+    slopes = complex_gradient(lambda point: getattr(spec.shape(point), name), fit.params)
+    slopes, covariance = slopes[..., :count], fit.inverse_hessian[:count, :count]
+    return np.sqrt(np.abs(np.einsum("...p,pq,...q->...", slopes, covariance, slopes)))
+
+
+def _loose(fit: MixedFit, examiner: Examiner, loose: Array) -> str:
+    layout = fit.spec.layout
+    pairs = zip(layout.parameters, layout.predictors, strict=True)
+    names = [name for name, predictor in pairs if loose[predictor.span].any()]
+    if loose.all() or any(_of_the_integral(fit)):
+        return "No maximum of the likelihood could be verified. Let fewer parameters vary."
+    if of_curve := [name for name in names if name in layout.curve_parameters]:
+        return examiner.loose(of_curve)
+    if set(names) & set(layout.spread_parameters):
+        return (
+            f"These data cannot determine {listing(names)}: the units have too few rows each to "
+            "tell their own curves from the errors. Let fewer parameters vary, or fix the errors' "
+            "spread at a known value."
+        )
+    return f"These data cannot determine {listing(names)}. Let fewer parameters vary."
+
+
+def _of_the_integral(fit: MixedFit) -> Iterator[str]:
+    integral, random = fit.integral, fit.random
+    by_laplace = len(random.factors) > 1
+    if integral.error <= (LAPLACE_LIMIT if by_laplace else QUADRATURE_LIMIT):
+        return
+    cause = "more nodes still change it"
+    remedies = ["let fewer parameters vary"]
+    if by_laplace:
+        cause = "Laplace's approximation suits these units poorly"
+        smallest = min(fit.spec.sample.units, key=lambda name: len(fit.spec.sample.units[name]))
+        remedies.append(f"keep one factor, which is integrated exactly, with by='C({smallest})'")
+    elif integral.second_modes:
+        units = (
+            "one unit has" if integral.second_modes == 1 else f"{integral.second_modes} units have"
+        )
+        cause = f"{units} two quite different curves that fit"
+    if random.options["random_scale"] == "linear":
+        remedies.insert(0, "use random_scale='log'")
+    yield (
+        f"The integral over the random effects cannot be trusted: {cause}, so the log-likelihood "
+        f"may be off by {integral.error:.2g}, and the estimates with it. To mend that, "
+        f"{listing(remedies, last='or')}."
+    )
+
+
+def correlation_matrix(factor: RandomFactor, values: Mapping[str, float]) -> Array:
+    """Return the correlations among a factor's effects."""
+    matrix = np.eye(len(factor.parameters))
+    for name, (row, column) in factor.correlations.items():
+        matrix[row, column] = matrix[column, row] = values[name]
+    return matrix
+
+
+def _boundaries(fit: MixedFit, factor: RandomFactor) -> Iterator[str]:
+    values, free = fit.values, set(fit.names)
+    pairs = list(zip(factor.parameters, factor.sd_names, strict=True))
+    if zero := {name: sd for name, sd in pairs if values[sd] == 0 and sd in free}:
+        kept = [name for name in factor.parameters if name not in zero]
+        verb = "is" if len(zero) == 1 else "are"
+        yield (
+            f"{listing(zero.values())} {verb} zero, on the boundary: the data show no variation in "
+            f"{listing(zero)} between units of {factor.name}. The fit is that of the simpler "
+            f"model {_with_only(fit, factor, kept)}."
+        )
+    if np.linalg.eigvalsh(correlation_matrix(factor, values))[0] > _SINGULAR:
+        return
+    tied = [n for n in factor.correlations if n in free and abs(values[n]) > 1 - _SINGULAR]
+    if not tied and any(abs(values[name]) == 1 for name in factor.correlations):
+        return  # it was fixed there
+    state = f"The correlations of {factor.name} make one effect follow from the others"
+    if tied:
+        state = listing(f"{name} is {values[name]:+.0f}" for name in tied)
+    dropped = factor.correlations[tied[0]][1] if tied else len(pairs) - 1
+    kept = [name for at, name in enumerate(factor.parameters) if at != dropped]
+    yield (
+        f"{state}, on the boundary: the data cannot tell these effects apart. Use the simpler "
+        f"model {_with_only(fit, factor, kept)}, or correlated=False."
+    )
+
+
+def _with_only(fit: MixedFit, factor: RandomFactor, kept: Sequence[str]) -> str:
+    """Spell the option random with only some of one factor's parameters."""
+    simpler = {}
+    for each in fit.random.factors:
+        simpler["/".join(each.columns)] = list(kept if each is factor else each.parameters)
+    for key in [key for key, names in simpler.items() if not names]:
+        if not any(other.startswith(f"{key}/") for other in simpler):
+            del simpler[key]
+    return f"with random={simpler!r}" if simpler else "without random="
+
+
+def _few_units(fit: MixedFit) -> Iterator[str]:
+    for name, units in fit.spec.sample.units.items():
+        if len(units) < _FEW_UNITS:
+            yield (
+                f"There are only {len(units)} units of {name}, too few to show how units vary, so "
+                f"the intervals are rough. Unless others are to be predicted, use by='C({name})'."
+            )

@@ -1,0 +1,20 @@
+"""The one way from any specification to its best fit."""
+
+from nlsgrowth._errors import DataError
+from nlsgrowth._typing import Array
+from nlsgrowth.fitting._estimation import estimate
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_estimation import estimate_mixed
+from nlsgrowth.solver._descent import MAX_ITERATIONS
+from nlsgrowth.specification._specification import Specification
+
+
+def best_fit(
+    spec: Specification, start: Array | None = None, iterations: int = MAX_ITERATIONS
+) -> Fit:
+    """Find the optimum; `start` is one more place to search from."""
+    if spec.options.random is None:
+        return estimate(spec, start, iterations)
+    if iterations < MAX_ITERATIONS:
+        raise DataError("maxiter cannot go with random=, whose search sets its own limits.")
+    return estimate_mixed(spec, start)
