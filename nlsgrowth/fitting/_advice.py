@@ -11,6 +11,7 @@ from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import is_number
 from nlsgrowth.data._r_habits import logged
+from nlsgrowth.data._repeats import repeated_fish
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._units import reused_labels
 from nlsgrowth.fitting._estimation import estimate
@@ -85,6 +86,14 @@ def _means_as_fish(spec: Specification) -> Iterator[str]:
         )
 
 
+def _repeats_as_independent(spec: Specification) -> Iterator[str]:
+    """Warn of fish that were measured again and again, and offer to let their size vary."""
+    if (repeats := repeated_fish(spec.sample)) is not None:
+        names = spec.form.parameters
+        free = [name for name in names if name not in spec.options.fixed] or names
+        yield repeats.warning(free[0], has_random=bool(spec.sample.units))
+
+
 def _of_the_formulas(sample: Sample) -> Iterator[str]:
     if not sample.size_term.is_column and (size := logged(sample.size_term.code)):
         yield (
@@ -100,6 +109,7 @@ def _with_doubts_of_the_call(fit: Fit) -> Fit:
     spec = fit.spec
     texts, findings = [*_of_the_formulas(spec.sample), *_means_as_fish(spec)], fit.findings
     texts += reused_labels(spec.sample.units, spec.sample.age)
+    texts += _repeats_as_independent(spec)
     if not spec.likelihood.normal:
         with np.errstate(all="ignore"):
             doubt = spec.likelihood.doubt(spec.sample, spec.conditions(fit.params))

@@ -1,0 +1,163 @@
+"""Finding a column of ids that shows the same fish measured again and again.
+
+A name alone proves nothing, since fish are often numbered anew in each year or haul. Nor do sizes
+that rise with age, which those of any fish do. One fish also stays large or small for its age.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._typing import Array
+from nlsgrowth.data._sample import Sample
+
+_INDIVIDUAL = (
+    "fish|(pit|floy|fish)?tag|pit|floy|ind|indiv|individual|individuo?|specimen|animal|subject"
+    "|fisch|poisson|pez|shark|eel|turtle|toad|frog|snake|crab|lobster|clam|mussel|bird|chick|tree"
+)
+_NUMBER = "u?id|ident|identifier|no|nr|num|number|code|label|name"
+_NAMES_A_FISH = re.compile(
+    rf"(unique)?(u?id|({_INDIVIDUAL})({_NUMBER})?|id({_INDIVIDUAL})|(oto|otolith|scale)({_NUMBER}))"
+)
+_CONSEQUENCE = "Its rows were taken as independent"
+_FEWEST_REPEATS = 5
+_MOST_JUDGED = 2_000  # fish
+_MANY_ROWS = 50_000
+_AGE_CLASSES = 20
+
+
+@dataclass(frozen=True)
+class RepeatedFish:
+    """A column of ids, with the number of its fish and of their rows."""
+
+    column: str
+    fish: int
+    rows: int
+
+    def warning(self, parameter: str, has_random: bool) -> str:
+        """Say what is wrong, and offer to let this parameter vary between the fish."""
+        random = f"random={ ({self.column: [parameter]})!r}"
+        remedy = (
+            f"Let the fish differ, with {random}, or allow for them in the errors alone, with "
+            f"fit(cov_type='cluster', cov_kwds={{'groups': {self.column!r}}})."
+        )
+        return (
+            f"Column {self.column!r} shows the same fish again and again: {self.fish:,} fish in "
+            f"{self.rows:,} rows. {_CONSEQUENCE}, so the standard errors are too small and the "
+            f"curve may be biased. {f'Add the fish, as in {random}.' if has_random else remedy}"
+        )
+
+
+def is_repeats_warning(text: str) -> bool:
+    """Recognise that warning, which cluster errors answer, among those of a fit."""
+    return f" rows. {_CONSEQUENCE}, " in text
+
+
+@lru_cache(maxsize=4096)
+def names_a_fish(name: object) -> bool:
+    """Tell whether a column's name is that of an individual's id, such as FishID or tag_no."""
+    return isinstance(name, str) and bool(
+        _NAMES_A_FISH.fullmatch(re.sub(r"[\W_]", "", name).casefold())
+    )
+
+
+def repeated_fish(sample: Sample) -> RepeatedFish | None:
+    """Find the first column of ids with repeats that the model does not allow for."""
+    if sample.counts_column is not None:
+        return None
+    for position, name in enumerate(sample.frame.columns.tolist()):
+        if not names_a_fish(name) or name in map(sample.scope.header, sample.needed):
+            continue
+        fish = _fish_of_rows(sample.frame.iloc[:, position], sample.used)
+        if fish is None:
+            continue
+        rows_of_fish = np.bincount(fish[fish >= 0])
+        count, rows = np.count_nonzero(rows_of_fish), int(rows_of_fish.sum())
+        if rows - count < max(_FEWEST_REPEATS, len(fish) / 10) or _allowed_for(sample, fish):
+            continue
+        judged = np.isin(fish, np.flatnonzero(rows_of_fish > 1)[:_MOST_JUDGED])
+        behaves = _grows_as_one if sample.inputs is None else _is_recaptured
+        if behaves(fish[judged], sample.age[judged], sample.size[judged]):
+            return RepeatedFish(name, int(count), rows)
+    return None
+
+
+def _fish_of_rows(ids: pd.Series, used: Array) -> Array | None:
+    """Number the fish of the rows used, with -1 for no id; None if the ids hardly repeat."""
+    try:
+        if len(ids) > _MANY_ROWS:
+            # Were a tenth of the rows repeats, so many would hold some 80 pairs.
+            drawn = np.random.default_rng(0).integers(len(ids), size=int(30 * len(ids) ** 0.5))
+            if ids.iloc[np.unique(drawn)].dropna().is_unique:
+                return None
+        fish, labels = pd.factorize(ids.array[used])
+    except TypeError:  # cells such as lists are no ids
+        return None
+    if not 1 < len(labels) < len(fish):
+        return None
+    counts = np.bincount(fish[fish >= 0])
+    if counts.max() > 10 * np.partition(counts, -2)[-2]:
+        fish = np.where(fish == counts.argmax(), -1, fish)  # a word for "not tagged"
+    return np.asarray(fish)
+
+
+def _allowed_for(sample: Sample, fish: Array) -> bool:
+    """Tell whether each fish has its own random effects or its own curve, under whatever name."""
+    known = fish >= 0
+    for unit in (sample.group[known], *(each.of_row[known] for each in sample.units.values())):
+        fish_of_unit = np.empty(unit.max() + 1, dtype=int)
+        fish_of_unit[unit] = fish[known]
+        several_rows = np.bincount(unit).max() > 1
+        if several_rows and np.array_equal(fish_of_unit[unit], fish[known]):
+            return True
+    return False
+
+
+def _grows_as_one(fish: Array, age: Array, size: Array) -> bool:
+    """Tell whether an id has one row at an age, mostly grows, and keeps its rank among the rest."""
+    order = np.lexsort((age, fish))
+    same_fish = np.diff(fish[order]) == 0
+    earlier, later = order[:-1][same_fish], order[1:][same_fish]
+    older = age[later] > age[earlier]
+    earlier, later = earlier[older], later[older]
+    if older.mean() < 0.9 or np.mean(size[later] >= size[earlier]) < 0.7:
+        return False
+    rank = _rank_for_age(age, size)
+    with np.errstate(all="ignore"):
+        correlation = np.corrcoef(rank[earlier], rank[later])[0, 1]
+        z = np.arctanh(min(correlation, 1.0)) * np.sqrt(len(later) - 3)
+    return bool(correlation > 0.15 and z > 3.5)
+
+
+def _rank_for_age(age: Array, size: Array) -> Array:
+    """Rank each size, from -0.5 to 0.5, about a line through the fish of like age."""
+    distinct, classes = np.unique(age, return_inverse=True)
+    if len(distinct) > len(age) / 2.5:
+        count = np.clip(len(age) // 8, 1, _AGE_CLASSES)
+        classes = np.searchsorted(np.sort(age), age) * count // len(age)
+    rows = np.bincount(classes)[classes]
+
+    def centred(values: Array) -> Array:
+        return np.asarray(values - np.bincount(classes, values)[classes] / rows)
+
+    x, y = centred(age), centred(size)
+    spread = np.bincount(classes, x * x)[classes]
+    slope = np.bincount(classes, x * y)[classes] / np.where(spread > 0, spread, np.inf)
+    ranks = pd.Series(y - slope * x).groupby(classes).rank().to_numpy()
+    return np.asarray((ranks - 0.5) / rows - 0.5)
+
+
+def _is_recaptured(fish: Array, release: Array, recapture: Array) -> bool:
+    """Tell whether a tag's rows share lengths, as when one starts where the last one ended."""
+    repeats = len(fish) - len(np.unique(fish))
+    lengths = np.unique([*release, *recapture], return_inverse=True)[1]
+
+    def shared(tags: Array) -> float:
+        distinct = len(np.unique(np.tile(tags, 2) * len(lengths) + lengths))
+        return float((len(fish) + np.count_nonzero(release != recapture) - distinct) / repeats)
+
+    by_chance = shared(np.random.default_rng(0).permutation(fish))
+    return shared(fish) - by_chance > max(0.4, 2 / np.sqrt(repeats))
