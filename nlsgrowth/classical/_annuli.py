@@ -1,0 +1,189 @@
+"""The marks measured on each fish's scale or otolith, from a wide or a long table."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, listing, rows_text
+from nlsgrowth._typing import Array
+from nlsgrowth.classical._numbered_columns import Numbered, listed, no_such_prefix, with_prefix
+from nlsgrowth.data._columns import as_numbers, column, matching_name
+from nlsgrowth.data._repeats import names_a_fish
+
+_MOST_ANNULI = 1_000
+_NAMES_THE_ANNULUS = re.compile(r"ann|anu|age|ring|mark|inc|band", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Annuli:
+    """Marks with a row for each fish and a column for each annulus, and where each one stood."""
+
+    marks: Array
+    positions: Array  # of each mark's row in the table
+    first: Array  # the position of each fish's first row
+    columns: list[Any]  # of the table, for each annulus
+    index: pd.Index
+    wide: bool
+
+    def rows(self, marked: Array) -> list[Any]:
+        """Return the labels of the table's rows that hold some marks."""
+        return list(self.index[np.unique(self.positions[marked])].tolist())
+
+
+def read_annuli(frame: pd.DataFrame, annuli: Any, capture: pd.DataFrame) -> Annuli:
+    """Find the marks; `capture` has each row's length, radius and age at capture."""
+    others = frame.columns.difference(capture.columns, sort=False)
+    if pd.api.types.is_list_like(annuli):
+        columns = listed(frame, list(annuli), "annuli")
+        if min(columns.values()) < 1 or max(columns.values()) > _MOST_ANNULI:
+            columns = {name: float(number) for number, name in enumerate(columns, 1)}
+    elif not isinstance(annuli, str):
+        raise DataError(f"annuli= takes a prefix, a list of columns or one column, not {annuli!r}.")
+    else:
+        columns, single = with_prefix(others, annuli), matching_name(annuli, others)
+        if single is not None and len(columns) < 2:
+            return _from_long(frame, single, capture)
+        if not columns:
+            raise no_such_prefix(frame, annuli, "annuli")
+    for name in capture.columns.intersection(list(columns)):
+        raise DataError(f"Column {name!r} was measured at capture, so it is no annulus.", name)
+    return _from_wide(frame, columns)
+
+
+def _from_wide(frame: pd.DataFrame, columns: Numbered) -> Annuli:
+    if odd := [name for name, n in columns.items() if n % 1 or not 1 <= n <= _MOST_ANNULI]:
+        raise DataError(
+            f"Annuli are numbered 1, 2, 3 and so on, unlike {listing(map(repr, odd), most=3)}. "
+            "List their columns in annuli=, from the first to the last.",
+            str(odd[0]),
+        )
+    names = {int(number): name for name, number in columns.items()}
+    marks = np.full((len(frame), max(names)), np.nan)
+    for number, name in names.items():
+        marks[:, number - 1] = as_numbers(column(frame, name))
+    rows = np.arange(len(frame))
+    in_order = [names.get(number) for number in range(1, max(names) + 1)]
+    return Annuli(
+        marks, np.broadcast_to(rows[:, None], marks.shape), rows, in_order, frame.index, True
+    )
+
+
+def _from_long(frame: pd.DataFrame, name: Any, capture: pd.DataFrame) -> Annuli:
+    values, age = as_numbers(column(frame, name)).to_numpy(), capture.iloc[:, -1].to_numpy()
+    others = [each for header, each in frame.items() if header not in (name, *capture.columns)]
+    # An id that every row has to itself is the row's, and not the fish's.
+    ids = [each for each in others if names_a_fish(each.name) and not each.is_unique]
+    fish = _combinations([*(each for _, each in capture.items()), *ids])
+    number = _annulus_numbers(others, fish, age, measured=values > 0)
+    fish = _told_apart(fish, others, number, age)
+    if number is None:
+        number = _in_order_of_rows(fish, age, frame.index, capture.notna().all(axis=1).to_numpy())
+    usable = np.isfinite(values) & capture.notna().all(axis=1).to_numpy()
+    _refuse_numbers(frame.index[usable], fish[usable], number[usable])
+    first = np.unique(fish, return_index=True)[1]
+    marks = np.full((len(first), int(number[usable].max(initial=1))), np.nan)
+    positions = np.repeat(first[:, None], marks.shape[1], axis=1)
+    cells = fish[usable], number[usable].astype(int) - 1
+    marks[cells], positions[cells] = values[usable], np.flatnonzero(usable)
+    return Annuli(marks, positions, first, [name] * marks.shape[1], frame.index, False)
+
+
+def _combinations(columns: list[Any]) -> Array:
+    """Number the distinct rows of some columns, in the order in which they appear."""
+    codes = np.zeros(len(columns[0]), dtype=np.int64)
+    for values in columns:
+        own, distinct = pd.factorize(values, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    return codes
+
+
+def _values_per_fish(values: Any, fish: Array) -> Array:
+    """Count each fish's distinct values."""
+    return np.bincount(fish[np.unique(_combinations([fish, values]), return_index=True)[1]])
+
+
+def _whole_numbers(columns: list[pd.Series]) -> Iterator[tuple[Any, Array]]:
+    """Yield the columns of small whole numbers, or of names such as rad3 that melting leaves."""
+    for values in columns:
+        codes, distinct = pd.factorize(values)
+        found = [re.fullmatch(r"[^\d-]*(\d{1,3})(\.0)?", str(each)) for each in distinct]
+        if sum(map(bool, found)) > len(found) / 2:
+            numbers = np.array([*(float(each[1]) if each else np.nan for each in found), np.nan])
+            yield values.name, numbers[codes]
+
+
+def _annulus_numbers(
+    others: list[pd.Series], fish: Array, age: Array, measured: Array
+) -> Array | None:
+    """Find the column that numbers each fish's marks, if there is one."""
+    measured = measured & np.isfinite(age)
+    if not measured.any():
+        return None
+    several = np.bincount(fish[measured]) > 1
+    found = {}
+    for name, numbers in _whole_numbers(others):
+        named = bool(_NAMES_THE_ANNULUS.search(str(name)))
+        varies = _values_per_fish(numbers[measured], fish[measured])[several] > 1
+        counts_marks = varies.mean() > 0.9 if several.any() else named
+        if counts_marks and np.mean(numbers[measured] <= age[measured] + 1) > (
+            0.5 if named else 0.9
+        ):
+            found[name] = numbers
+    found = {n: each for n, each in found.items() if _NAMES_THE_ANNULUS.search(str(n))} or found
+    first = next(iter(found.values()), None)
+    if first is not None and any((each != first)[measured].mean() > 0.5 for each in found.values()):
+        names = listing(map(repr, found), last="or")
+        raise DataError(f"The annuli could be numbered by {names}. Remove all but the right one.")
+    return first
+
+
+def _told_apart(fish: Array, others: list[pd.Series], number: Array | None, age: Array) -> Array:
+    """Part fish that are alike at capture and in their ids by other columns, such as the year."""
+    rows = np.bincount(fish)
+    if number is None:
+        crowded = rows[fish] >= 2 * np.maximum(np.floor(age), 1)
+    else:
+        crowded = (_values_per_fish(number, fish) < rows)[fish]
+    if not crowded.any():
+        return fish
+    # A column belongs to the fish, and not to its marks, if it is constant in the other fish.
+    single = np.setdiff1d(np.flatnonzero(rows > 1), fish[crowded])
+    traits = [
+        np.where(crowded, _combinations([values]), 0)
+        for values in others
+        if (_values_per_fish(values, fish)[single] == 1).all()
+        and (len(single) or _values_per_fish(values, fish).sum() <= len(fish) / 2)
+    ]
+    return _combinations([fish, *traits])
+
+
+def _in_order_of_rows(fish: Array, age: Array, index: pd.Index, complete: Array) -> Array:
+    """Number each fish's marks as they come, if there is one for each year and perhaps the edge."""
+    extra = np.bincount(fish)[fish] - np.floor(age)
+    if rows := index[complete & ((extra < 0) | (extra > 1))].tolist():
+        raise DataError(
+            f"The fish in {rows_text(rows)} do not have one row for each year of their age, so it "
+            "is not clear which annulus each row is. Add a column 'annulus' that numbers them "
+            "from 1, and a column 'id' for the fish.",
+            rows=rows,
+        )
+    return np.asarray(pd.Series(fish).groupby(fish).cumcount() + 1.0)
+
+
+def _refuse_numbers(index: pd.Index, fish: Array, number: Array) -> None:
+    if rows := index[~(number >= 1)].tolist():
+        message = (
+            f"Annuli are numbered from 1, but the number is 0 or missing in {rows_text(rows)}."
+        )
+        raise DataError(message, rows=rows)
+    twice = pd.Series(_combinations([fish, number])).duplicated(keep=False).to_numpy()
+    if rows := index[twice].tolist():
+        raise DataError(
+            f"The same annulus of one fish stands more than once, in {rows_text(rows)}. Remove the "
+            "copies or, if these are different fish, tell them apart in a column 'id'.",
+            rows=rows,
+        )

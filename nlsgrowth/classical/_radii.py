@@ -1,0 +1,123 @@
+"""From the marks as they were measured to checked radii at each annulus."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, declaration, rows_text, warn
+from nlsgrowth._typing import Array
+from nlsgrowth.classical._annuli import Annuli
+from nlsgrowth.screening._codes import usual_codes
+
+# How far the last annulus may pass the edge: increments were each rounded before they are added.
+_SLACK_OF_RADII, _SLACK_OF_INCREMENTS = 1e-6, 0.01
+_FEWEST_FISH = 5  # that show a pattern
+
+
+def named_as_increments(annuli: Annuli) -> bool:
+    """Tell whether the columns are called inc1, increment_2 or the like."""
+    name = str(annuli.columns[-1])
+    return bool(re.search(r"(?<![a-z])inc(r|rements?)?(?![a-z])", name, re.IGNORECASE))
+
+
+def checked_radii(annuli: Annuli, edge: Array, age: Array, increments: bool) -> Array:
+    """Return the radius of each annulus up to each fish's age, and NaN for all other marks."""
+    formed = np.arange(1, annuli.marks.shape[1] + 1) <= age[:, None]
+    marks = np.where(formed, annuli.marks, np.nan)
+    _refuse_codes(annuli, marks, edge, increments)
+    measured = np.isfinite(marks)
+    gaps = ~measured & np.logical_or.accumulate(measured[:, ::-1], axis=1)[:, ::-1]
+    if increments:
+        radii = np.cumsum(marks, axis=1)
+        _check_increments(annuli, marks, gaps)
+    else:
+        radii = marks
+        _refuse_shrinking(annuli, marks, edge)
+    _refuse_beyond_edge(annuli, marks, radii, edge, increments)
+    if rows := annuli.rows(gaps):
+        warn(f"An annulus is missing before a later one in {rows_text(rows)}; it gives no length.")
+    _warn_of_other_units(radii, edge, age)
+    return np.asarray(np.minimum(radii, edge[:, None]))
+
+
+def _refuse(annuli: Annuli, bad: Array, fault: str, remedy: str) -> None:
+    """Raise for the marked cells, if there are any, quoting the first."""
+    if rows := annuli.rows(bad):
+        fish, annulus = np.argwhere(bad)[0]
+        name, value = annuli.columns[annulus], annuli.marks[fish, annulus]
+        example = f"annulus {annulus + 1}" if name is None else repr(name)
+        example += " is missing" if np.isnan(value) else f" is {value:g}"
+        raise DataError(f"{fault} in {rows_text(rows)} ({example}). {remedy}", name, rows)
+
+
+def _refuse_codes(annuli: Annuli, marks: Array, edge: Array, increments: bool) -> None:
+    impossible = marks <= 0
+    if increments:
+        impossible[:, 1:] = marks[:, 1:] < 0
+    coded = impossible | usual_codes(marks) & (marks > 1.5 * edge[:, None])
+    remedy = "Correct it, or make it a missing value."
+    if 0 < len(np.unique(marks[coded])) <= 3:
+        cells = pd.Series(marks[coded], [annuli.columns[at] for at in np.nonzero(coded)[1]])
+        codes = {str(n): each.unique().tolist() for n, each in cells.groupby(level=0, sort=False)}
+        remedy = f"If it is a code for a missing value, {declaration(codes)}."
+    _refuse(annuli, coded, "A mark is zero, negative or a code", remedy)
+
+
+def _check_increments(annuli: Annuli, marks: Array, gaps: Array) -> None:
+    remedy = "The later annuli then have no radius. Fill it in, or make the later ones missing too."
+    _refuse(annuli, gaps, "An increment is missing before a later one", remedy)
+    if rows := annuli.rows(marks == 0):
+        warn(
+            f"An increment of 0 was taken as a year without growth, in {rows_text(rows)}. If it "
+            "stands for one that was not measured, make it a missing value."
+        )
+
+
+def _shrinking(marks: Array) -> Array:
+    return np.asarray(marks < np.fmax.accumulate(marks, axis=1))
+
+
+def _refuse_shrinking(annuli: Annuli, marks: Array, edge: Array) -> None:
+    shrinking, several = _shrinking(marks), np.isfinite(marks).sum(axis=1) > 1
+    remedy = "Each is measured from the centre, so it cannot be less than the one before."
+    if not annuli.wide:
+        remedy += " Without a column that numbers the annuli, a fish's rows must be in order."
+    if shrinking.any():
+        add_up = np.nansum(marks, axis=1) <= edge * (1 + _SLACK_OF_INCREMENTS)
+        if add_up[several].mean() > 0.9:
+            remedy = "They look like the widths between annuli; if so, pass increments=True."
+    _refuse(annuli, shrinking, "The radii shrink", remedy)
+    # The increments of young fish may all rise, and then only their sum gives them away.
+    fill = np.isclose(np.nansum(annuli.marks, axis=1), edge, rtol=_SLACK_OF_INCREMENTS / 2)
+    several = (annuli.marks > 0).sum(axis=1) > 1
+    if several.sum() >= _FEWEST_FISH and fill[several].mean() > 0.9:
+        warn(
+            "Each fish's marks add up to its radius at capture, as the widths between annuli do. "
+            "They were taken as radii; if they are widths, pass increments=True."
+        )
+
+
+def _refuse_beyond_edge(
+    annuli: Annuli, marks: Array, radii: Array, edge: Array, increments: bool
+) -> None:
+    slack = _SLACK_OF_INCREMENTS if increments else _SLACK_OF_RADII
+    beyond = radii > edge[:, None] * (1 + slack)
+    fault = "An annulus lies beyond the radius at capture"
+    remedy = "Check both, and that they are in one unit."
+    if increments:
+        fault = "The increments add up to more than the radius at capture"
+        if not _shrinking(marks).any() and not (marks > edge[:, None] * (1 + slack)).any():
+            remedy = "They look like radii from the centre; if so, pass increments=False."
+    _refuse(annuli, beyond, fault, remedy)
+
+
+def _warn_of_other_units(radii: Array, edge: Array, age: Array) -> None:
+    """Warn if the annulus of the last birthday lies nowhere near the edge."""
+    last = np.arange(1, radii.shape[1] + 1) == np.floor(age)[:, None]
+    shares = (radii / edge[:, None])[last & np.isfinite(radii)]
+    if len(shares) >= _FEWEST_FISH and np.median(shares) < 0.15:
+        warn(
+            f"The last annulus typically lies at only {np.median(shares):.2g} of the radius at "
+            "capture. Check that both are in one unit, and that the column is the radius."
+        )
