@@ -11,7 +11,9 @@ from .analysis._prediction import PredictionResults as PredictionResults
 from .analysis._profile import JointRegion as JointRegion
 from .analysis._profile import Profile as Profile
 from .classical._age_correction import correct_age as correct_age
+from .classical._back_calculation import back_calculate as back_calculate
 from .classical._by_group import ByGroup as ByGroup
+from .classical._lengths_at_age import lengths_at_age as lengths_at_age
 from .classical._linear_estimates import ClassicalEstimates as ClassicalEstimates
 from .classical._linear_estimates import classical_estimates as classical_estimates
 from .classical._linear_estimates import ford_walford as ford_walford

@@ -1,0 +1,230 @@
+"""Lengths at earlier ages, from the annuli of scales, otoliths or spines."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, listing, rows_text, warn
+from nlsgrowth._typing import Array
+from nlsgrowth.classical._annuli import Annuli, read_annuli
+from nlsgrowth.classical._back_methods import Method, read_method
+from nlsgrowth.classical._long_table import fish_labels, long_table
+from nlsgrowth.classical._numbered_columns import header_of
+from nlsgrowth.classical._radii import checked_radii, named_as_increments
+from nlsgrowth.data._columns import as_frame, as_numbers, column, refuse_rows
+from nlsgrowth.screening._codes import isolated_codes, usual_codes
+
+
+def back_calculate(
+    table: Any,
+    length: str = "lencap",
+    radius: str = "radcap",
+    annuli: str | Sequence[str] = "rad",
+    age: str = "agecap",
+    method: str = "fraser_lee",
+    *,
+    increments: bool | None = None,
+    by: str | Sequence[str] | None = None,
+    intercept: float | None = None,
+    L0: float | None = None,
+    R0: float | None = None,
+    c: float | None = None,
+) -> pd.DataFrame:
+    """Estimate each fish's length at each of its annuli, as a table ready for ``random=``.
+
+    Parameters
+    ----------
+    table : DataFrame or dict
+        Wide, with a row for each fish, or long, with a row for each annulus. It is never changed.
+    length, radius, age : str, optional
+        The columns of the fish's length, the structure's radius and the age, all at capture.
+        Marks beyond that age are growth past the last annulus, and give no row.
+    annuli : str or list of str, optional
+        For a wide table, the columns or their prefix: "rad" finds rad1, rad2 and so on. For a long
+        table, the one column; another may number the annuli from 1, or else each fish's rows are
+        in order.
+    method : str, optional
+        "dahl_lea", "fraser_lee", "bph" (body-proportional), "sph" (scale-proportional),
+        "biological_intercept" or "modified_fry".
+    increments : bool, optional
+        True if the marks are widths between annuli, False if they are radii from the centre. By
+        default they are radii, unless the columns are named as inc1 or increment.
+    by : str or list of str, optional
+        Columns of groups, such as species, that each get their own line of length and radius.
+    intercept : float, optional
+        For "fraser_lee", a standard intercept in place of the fitted one.
+    L0, R0 : float, optional
+        For "biological_intercept" and "modified_fry", the length and the radius at the biological
+        intercept, such as those at hatching.
+    c : float, optional
+        For "modified_fry", the length at which the radius would be zero.
+
+    Returns
+    -------
+    DataFrame
+        A row for each annulus, with the table's other columns and ``fish``, ``age`` and
+        ``length``. ``fish`` is unique to each fish even where ids repeat. The table's own columns
+        of those names are kept, as ``age_at_capture``, ``length_at_capture`` or ``fish_original``.
+        ``attrs["notes"]`` says what was done, the method and its constants first.
+
+    Raises
+    ------
+    DataError
+        If radii shrink or pass the edge, or a value is text, a code or impossible.
+
+    Warns
+    -----
+    GrowthWarning
+        If fish or annuli are missing, or a length comes out impossible.
+
+    Examples
+    --------
+    >>> lengths = back_calculate(scales, annuli="rad", method="bph")  # doctest: +SKIP
+    >>> random = {"fish": ["Linf", "K"]}
+    >>> VonBertalanffy.from_formula("length ~ age", lengths, random=random)  # doctest: +SKIP
+    """
+    chosen, constants = read_method(method, {"intercept": intercept, "L0": L0, "R0": R0, "c": c})
+    if not isinstance(increments, bool | np.bool_ | None):
+        raise DataError(f"increments must be True or False, not {increments!r}.")
+    if by is not None and chosen.line is None:
+        raise DataError("by= gives each group its own line, but this method fits none.")
+    frame = as_frame(table)
+    capture = _at_capture(frame, {"length": length, "radius": radius, "age": age})
+    _refuse_smaller_than(constants, capture)
+    marks = read_annuli(frame, annuli, capture)
+    increments = named_as_increments(marks) if increments is None else bool(increments)
+
+    fish, at_capture = frame.iloc[marks.first], capture.iloc[marks.first]
+    Lc, Rc, years = at_capture.to_numpy().T
+    complete = at_capture.notna().all(axis=1).to_numpy()
+    radii = checked_radii(marks, Rc, np.where(complete, years, 0), increments)
+    owner, annulus = np.nonzero(np.isfinite(radii))
+    if not len(owner):
+        raise DataError("No fish has an annulus with a length, a radius and an age at capture.")
+    lines = _lines(chosen, Lc, Rc, _groups(fish, by)) if chosen.line else pd.DataFrame()
+    fitted = {name: values.to_numpy()[owner] for name, values in lines.items()}
+    lengths = chosen.equation(radii[owner, annulus], Lc[owner], Rc[owner], **constants, **fitted)
+
+    positions = marks.positions[owner, annulus]
+    possible = (lengths > 0) & (lengths <= Lc[owner] * (1 + 1e-9))
+    _warn_of_rows(capture, frame.index[np.unique(positions[~possible])].tolist())
+    others = frame.drop(columns=[n for n in marks.columns if marks.wide and n is not None])
+    labels, of_labels = fish_labels(fish)
+    renamed = {capture.columns[0]: "length_at_capture", capture.columns[2]: "age_at_capture"}
+    result, of_names = long_table(
+        others.iloc[positions], labels.iloc[owner], annulus + 1, lengths, renamed
+    )
+    result.attrs["notes"] = [
+        f"The {len(owner):,} lengths at age of {len(np.unique(owner)):,} fish were back-calculated "
+        f"from the {'increments between' if increments else 'radii of'} their annuli by "
+        f"{chosen.title}{_constants_text(chosen, constants, lines, by)}.",
+        *_marks_unused(marks, radii, years, complete),
+        *of_labels,
+        *of_names,
+    ]
+    return result
+
+
+def _at_capture(frame: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
+    """Return the checked length, radius and age of each row, under the table's names."""
+    headers = [header_of(frame, name, option) for option, name in names.items()]
+    if len(set(headers)) < len(headers):
+        raise DataError("The length, the radius and the age at capture must be different columns.")
+    if not len(frame):
+        raise DataError("The table has no rows.")
+    columns = {header: as_numbers(column(frame, header)) for header in headers}
+    for option, values in zip(names, columns.values(), strict=True):
+        numbers, known = values.to_numpy(), values.notna().to_numpy()
+        if option == "age":
+            refuse_rows(values, numbers < 0, "a negative age", codes=True)
+        else:
+            refuse_rows(values, numbers <= 0, f"a {option} of zero or less", codes=True)
+        coded = usual_codes(numbers)
+        coded[known] &= isolated_codes(numbers[known])
+        refuse_rows(values, coded, "a value far from all others", codes=True)
+    return pd.DataFrame({name: each.to_numpy() for name, each in columns.items()}, frame.index)
+
+
+def _refuse_smaller_than(constants: dict[str, float], capture: pd.DataFrame) -> None:
+    """Refuse fish with annuli that have not outgrown the point from which the method starts."""
+    lengths, radii, ages = (values for _, values in capture.items())
+    for name, values in {"intercept": lengths, "L0": lengths, "R0": radii}.items():
+        if name in constants:
+            small = ((values <= constants[name]) & (ages >= 1)).to_numpy()
+            remedy = f"{name} is {constants[name]:g}; check its unit, or leave those fish out."
+            refuse_rows(values, small, f"a value that is not above {name}", remedy)
+
+
+def _groups(fish: pd.DataFrame, by: str | Sequence[str] | None) -> dict[str, Array]:
+    """Return the positions of each group's fish, under words that name the group."""
+    names = [] if by is None else [by] if isinstance(by, str) else list(by)
+    columns = [column(fish, header_of(fish, name, "by")) for name in names]
+    for values in columns:
+        refuse_rows(values, values.isna().to_numpy(), "no group")
+    if not columns:
+        return {"": np.arange(len(fish))}
+    groups = fish.groupby([values.to_numpy(object) for values in columns], sort=False).indices
+    return {f" of {listing(map(str, np.ravel(key)))}": rows for key, rows in groups.items()}
+
+
+def _lines(method: Method, Lc: Array, Rc: Array, groups: dict[str, Array]) -> pd.DataFrame:
+    """Fit the method's line to one row a fish, and give each fish that of its group."""
+    x, y = (Rc, Lc) if method.line == "length" else (Lc, Rc)
+    lines = np.full((len(x), 2), np.nan)
+    for group, rows in groups.items():
+        rows = rows[np.isfinite(x + y)[rows]]
+        remedy = "Use method='dahl_lea', or method='fraser_lee' with a known intercept=."
+        if len(np.unique(x[rows])) < 2:
+            raise DataError(
+                f"A line of length and radius needs fish{group} of several sizes. {remedy}"
+            )
+        spread = x[rows] - x[rows].mean()
+        slope = spread @ (y[rows] - y[rows].mean()) / (spread @ spread)
+        if not slope > 0:
+            raise DataError(
+                f"Length does not rise with radius among the fish{group}, so no line relates them. "
+                f"Check both columns. {remedy}"
+            )
+        lines[rows] = y[rows].mean() - slope * x[rows].mean(), slope
+    return pd.DataFrame(lines, columns=["intercept", "slope"])
+
+
+def _warn_of_rows(capture: pd.DataFrame, impossible: list[Any]) -> None:
+    if rows := capture.index[capture.isna().any(axis=1)].tolist():
+        names = listing(map(repr, capture.columns[capture.isna().any()]), last="or")
+        warn(f"No lengths were back-calculated for {rows_text(rows)}, where {names} is missing.")
+    if impossible:
+        warn(
+            "A back-calculated length is not between zero and the length at capture in "
+            f"{rows_text(impossible)}: the method's line does not hold for fish so small. Try "
+            "method='dahl_lea'."
+        )
+
+
+def _constants_text(
+    method: Method, constants: dict[str, float], lines: pd.DataFrame, by: object
+) -> str:
+    if method.line is None:
+        given = listing(f"{name} {value:g}" for name, value in constants.items())
+        return f", with {given}" if given else ""
+    lines, other = lines.dropna(), "radius" if method.line == "length" else "length"
+    fitted = f"fitted to {len(lines):,} fish at capture"
+    if by is not None:
+        return f", with a line of {method.line} on {other} for each group, {fitted}"
+    intercept, slope = lines.iloc[0]
+    return f", with the line {method.line} = {intercept:.5g} + {slope:.5g} {other} {fitted}"
+
+
+def _marks_unused(marks: Annuli, radii: Array, age: Array, complete: Array) -> list[str]:
+    """Note the marks that are no annuli, and the annuli that have no marks."""
+    notes, used = [], np.isfinite(radii)
+    if beyond := np.count_nonzero((marks.marks > 0)[complete] & ~used[complete]):
+        notes.append(
+            f"Marks beyond the age at capture ({beyond:,}) were taken as growth past the last "
+            "annulus, and give no length."
+        )
+    if rows := marks.index[marks.first[complete & (used.sum(axis=1) < np.floor(age))]].tolist():
+        notes.append(f"There are fewer annuli than years of age in {rows_text(rows)}.")
+    return notes

@@ -1,0 +1,100 @@
+"""Back-calculation from tables with faults."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import nlsgrowth as ng
+from tests.classical.scales import RADII, as_increments, as_long, scales
+from tests.support import said_by
+
+
+def changed(name, value, table=None):
+    """The scales with one cell of the oldest fish changed."""
+    table = (scales() if table is None else table).astype({name: object})
+    table.loc[0, name] = value
+    return table
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("rad3", 0.5, r"The radii shrink in row 0 \('rad3' is 0.5\). Each is measured"),
+        ("rad11", 20, "beyond the radius at capture in row 0"),
+        ("rad3", -9, r"na_values=\{'rad3': \[-9\]\}"),
+        ("rad3", 999, r"na_values=\{'rad3': \[999\]\}"),
+        ("rad3", "worn", r"text among numbers \('worn'\) in row 0"),
+        ("lencap", 9999, r"na_values=\{'lencap': \[9999\]\}"),
+        ("radcap", 0, "a radius of zero or less"),
+        ("agecap", 99, r"na_values=\{'agecap': \[99\]\}"),
+        ("agecap", -1, "a negative age"),
+    ],
+)
+def test_a_bad_cell_is_named(name, value, message):
+    with pytest.raises(ng.DataError, match=message) as caught:
+        ng.back_calculate(changed(name, value))
+    assert (caught.value.column, caught.value.rows) == (name, [0])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"length": "lencp"}, "Did you mean 'lencap'"),
+        ({"annuli": "anu"}, "Write annuli='rad' for 'rad1'"),
+        ({"annuli": ["rad1", "radcap"]}, "'radcap' was measured at capture"),
+        ({"radius": "lencap"}, "must be different columns"),
+        ({"increments": True}, "pass increments=False"),
+        ({"method": "lee"}, "Choose from 'dahl_lea'"),
+        ({"method": "bph", "intercept": 3}, "does not use intercept=.*'fraser_lee'"),
+        ({"L0": 3}, "does not use L0=.*'biological_intercept' or"),
+        ({"method": "modified_fry", "L0": 9}, r"needs R0= \(.*\) and c="),
+        ({"method": "modified_fry", "L0": 9, "R0": 1, "c": 9}, "c= below L0="),
+        ({"method": "biological_intercept", "L0": 9, "R0": 300}, "not above R0"),
+        ({"intercept": "35"}, "must be a number"),
+        ({"method": "dahl_lea", "by": "id"}, "fits none"),
+        ({"by": "id"}, "needs fish of 100 of several sizes"),
+    ],
+)
+def test_a_bad_option_is_named(options, message):
+    with pytest.raises(ng.DataError, match=message):
+        ng.back_calculate(scales(), **options)
+
+
+def test_increments_are_not_taken_for_radii():
+    with pytest.raises(ng.DataError, match=r"shrink.*pass increments=True"):
+        ng.back_calculate(as_increments(scales()))
+    rising = pd.DataFrame({"rad1": np.arange(1, 7), "rad2": np.arange(2, 8), "agecap": 2})
+    with pytest.warns(ng.GrowthWarning, match="add up to its radius"):
+        ng.back_calculate(rising.eval("radcap = rad1 + rad2").eval("lencap = 40 * radcap"))
+
+
+def test_gaps():
+    whole = ng.back_calculate(scales())
+    result, said = said_by(lambda: ng.back_calculate(changed("rad2", np.nan)))
+    pd.testing.assert_frame_equal(result, whole.drop(index=1).reset_index(drop=True))
+    assert said == ["An annulus is missing before a later one in row 0; it gives no length."]
+    with pytest.raises(ng.DataError, match="increment is missing before a later one in row 0"):
+        ng.back_calculate(changed("rad2", np.nan, as_increments(scales())), increments=True)
+    with pytest.warns(ng.GrowthWarning, match="for row 0, where 'lencap' is missing"):
+        assert len(ng.back_calculate(changed("lencap", np.nan))) == len(whole) - len(RADII)
+
+
+def test_doubtful_results_warn():
+    wide = scales()
+    with pytest.warns(ng.GrowthWarning, match="in one unit"):
+        ng.back_calculate(wide.assign(radcap=wide["radcap"] * 1000))
+    with pytest.warns(ng.GrowthWarning, match="not between zero and the length at capture"):
+        ng.back_calculate(wide, intercept=-500)
+
+
+def test_long_tables_whose_annuli_are_unclear():
+    long = as_long(scales())
+    last = len(long) - 1
+    with pytest.raises(ng.DataError, match=f"more than once, in rows {last} and {last + 1}"):
+        ng.back_calculate(pd.concat([long, long.tail(1)], ignore_index=True))
+    with pytest.raises(ng.DataError, match="not clear which annulus"):
+        ng.back_calculate(long.drop(columns="ann", index=last))
+    with pytest.raises(ng.DataError, match="numbered from 1"):
+        ng.back_calculate(long.assign(ann=long["ann"] - 1))
+    with pytest.raises(ng.DataError, match="rows must be in order"):
+        ng.back_calculate(long.drop(columns="ann")[::-1])
