@@ -1,0 +1,135 @@
+"""From a file to the rows and options of a growth model."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import nlsgrowth as ng
+from nlsgrowth._errors import DataError
+from nlsgrowth._typing import Array
+from nlsgrowth.cli._input import model_options, read
+from nlsgrowth.cli._output import Output
+from nlsgrowth.data._columns import column, is_number, matching_name
+from nlsgrowth.data._sample import Sample
+from nlsgrowth.data._terms import Scope
+from nlsgrowth.fitting._suspects import find_suspects, rows_of
+from nlsgrowth.frequencies._age_length_key import is_age_length_key
+from nlsgrowth.io._table import FileTable
+
+_DATE_PARTS = {
+    "month": r"month|monat|mois|^m(m|o|on|es)?$",
+    "day": r"day|^(dd?|tag|jour|d[i\u00ed]a)$",
+    "year": r"year|jahr|^(y+|yr|a[n\u00f1]o|ann\u00e9e)$",
+}
+
+
+def _mentioned(table: FileTable, texts: list[str | None]) -> list[str]:
+    """Return the columns that the formula and the flags may name, whole or within expressions."""
+    words = [
+        w
+        for text in texts
+        if text
+        for w in (text.strip(), *re.findall(r"\w+|(?<=['\"])[^'\"]+", text))
+    ]
+    names = []
+    for word in words:
+        with suppress(DataError):
+            names.append(matching_name(word, table.frame.columns))
+    return [name for name in names if name is not None]
+
+
+def _roles(parts: list[pd.Series]) -> list[str]:
+    """Tell which columns of --correct-age are what: by their names, and else by their order."""
+    if len(parts) == 1:
+        return ["month" if is_number(parts[0]) and parts[0].max() <= 12 else "sampled"]
+    roles = [
+        next((role for role, words in _DATE_PARTS.items() if re.search(words, name)), None)
+        for name in (str(part.name).casefold() for part in parts)
+    ]
+    rest = iter([role for role in _DATE_PARTS if role not in roles])
+    named = [role or next(rest, "") for role in roles]
+    if len(set(named) - {""}) < len(parts) or "month" not in named:
+        raise DataError("--correct-age takes a column of dates, or those of month,day[,year].")
+    return named
+
+
+def _coded_ages(formula: str, frame: pd.DataFrame) -> Array:
+    """Mark the suspect rows, whose ages stay as they are so that the fit can name the code."""
+    coded = np.zeros(len(frame), dtype=bool)
+    with suppress(DataError):  # the fit says it again
+        sample = Sample(formula, Scope(frame, {}), {}, None, None, drop_missing=True)
+        coded[sample.used] = rows_of(find_suspects(sample, units=False), sample)
+    return coded
+
+
+def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str) -> str:
+    """Correct the ages in place, and say how."""
+    born = re.fullmatch(r"(\d\d?)[-/](\d\d?)", given.birthday or "")
+    if not born:
+        raise DataError(
+            "--correct-age needs the stock's birthday as MM-DD, such as --birthday 06-15."
+        )
+    whole = matching_name(given.correct_age, frame.columns) is not None
+    parts = [
+        column(frame, name.strip())
+        for name in ([given.correct_age] if whole else given.correct_age.split(","))
+    ]
+    gaps = [str(each.name) for each in (column(frame, age), *parts) if each.isna().any()]
+    frame.attrs["gaps_from"] = {matching_name(age, frame.columns): gaps or [age]}
+    ages, coded = column(frame, age), _coded_ages(given.formula, frame)
+    corrected = ng.correct_age(
+        ages.mask(coded),
+        birthday=(int(born[1]), int(born[2])),
+        calendar=given.calendar,
+        goes_up=given.age_goes_up,
+        **dict(zip(_roles(parts), parts, strict=True)),
+    )
+    frame[matching_name(age, frame.columns)] = corrected.mask(coded, ages)
+    when = "1 January" if given.age_goes_up.casefold() == "january" else "the birthday"
+    return (
+        f"The ages were corrected for the date of capture, with the birthday {given.birthday} "
+        f"(month and day), taking the ages as read to go up on {when}."
+    )
+
+
+def prepare(
+    given: SimpleNamespace, output: Output, *groups: str | None
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Read the file and the model's flags."""
+    size, _, age = (side.strip() for side in given.formula.partition("~"))
+    as_groups = [name for text in given.by or () for name in re.findall(r"\bC\((\w+)", text)]
+    labels = filter(None, [*as_groups, given.variance, *groups])
+    table = read(given, None if given.time else age, labels)
+    texts = [
+        size,
+        age,
+        given.weights,
+        given.freq_weights,
+        given.variance,
+        given.correct_age,
+        *(given.by or ()),
+        *(given.time or ()),
+        *groups,
+    ]
+    output.notes += [*table.notes, *table.cautions, *table.remarks_on(_mentioned(table, texts))]
+    options = {**model_options(given, table.frame.columns), "eval_env": -1}
+    if not given.time and is_age_length_key(table.frame, size, age):
+        options["freq_weights"] = count = given.freq_weights or "number of fish"
+        rows = ng.age_length_key(table.frame, size, age, count=count, lengths=given.lengths)
+        of_cells = [note for note in table.remarks_on(table.frame) if note not in output.notes]
+        output.notes += [*of_cells, *rows.attrs.pop("notes")]
+        rows.index = [f"{s:g} at age {a:g}" for s, a in zip(rows[size], rows[age], strict=True)]
+        table = replace(table, frame=rows)
+    elif given.lengths:
+        raise DataError("--lengths is for an age-length key, with a column of counts for each age.")
+    if given.correct_age:
+        output.methods.append(_corrected(given, table.frame, age))
+        output.notes += output.methods
+    elif given.birthday:
+        raise DataError("--birthday needs --correct-age, with the column of the dates of capture.")
+    return table.frame, options
