@@ -5,17 +5,21 @@ import pytest
 from tests.support import recorded, recorded_stock
 from validation.differences import beyond
 from validation.live import PEERS
+from validation.peer_mixed import MIXED
+
+# Fits with random effects are slow, so the default run keeps only these, which are not.
+QUICK_MIXED = [{"fish": ["Linf"]}, {"site": ["Linf", "K"]}]
+
+
+def case_of(peer, case):
+    quick = case.options.get("random") in QUICK_MIXED
+    marks = pytest.mark.grid(int(quick) if peer in MIXED else 13)
+    return pytest.param(peer, case, id=f"{peer.name}: {case}", marks=marks)
 
 
 @pytest.mark.parametrize(
-    ("peer", "case"),
-    [
-        pytest.param(peer, case, id=f"{peer.name}: {case}")
-        for peer in PEERS
-        for case in peer.cases()
-    ],
+    ("peer", "case"), [case_of(peer, case) for peer in PEERS for case in peer.cases()]
 )
-@pytest.mark.grid(13)
 def test_agrees_with_r(peer, case):
     answer = recorded()[f"{peer.name}: {case}"]
     assert beyond(peer.compare(case, recorded_stock(case.stock), answer)) == []

@@ -12,6 +12,15 @@ from validation.r_session import Session
 
 Answer = dict[str, Any]
 
+# Warnings that some cases earn by design.
+_EXPECTED = [
+    "lies on its bound",
+    "on the boundary",
+    "fish shrink",
+    "far from the other",
+    "again and again",
+]
+
 
 @dataclass(frozen=True)
 class Case:
@@ -28,9 +37,7 @@ class Case:
     def fit(self, data: pd.DataFrame) -> ng.GrowthResults:
         """Fit the case."""
         with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", ".*(lies on its bound|fish shrink|far from the other)", ng.GrowthWarning
-            )
+            warnings.filterwarnings("ignore", f".*({'|'.join(_EXPECTED)})", ng.GrowthWarning)
             formula = "L2 ~ L1" if "time" in self.options else "length ~ age"
             return self.curve.from_formula(formula, data, **self.options).fit()
 

@@ -31,6 +31,17 @@ TOLERANCES = {
     "ML estimates": 1e-3,
     "ML errors": 1e-4,
     "ML log-lik": 1e-6,
+    # With random effects: where TMB's integral is the same as ours, only the optimisers differ.
+    "TMB estimates": 2e-3,
+    "TMB errors": 1e-3,
+    "TMB log-lik": 1e-5,
+    # Elsewhere the peer approximates: TMB by Laplace's method, and nlme by a linear model.
+    "Laplace estimates": 0.2,
+    "Laplace errors": 0.05,
+    "Laplace log-lik": 1.0,
+    "nlme estimates": 0.7,
+    "nlme errors": 0.1,
+    "nlme log-lik": 2.0,
 }
 
 

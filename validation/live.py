@@ -8,6 +8,7 @@ from pathlib import Path
 from validation.differences import beyond, table_of_largest
 from validation.peer_fsa import FSA
 from validation.peer_inference import INFERENCE
+from validation.peer_mixed import MIXED
 from validation.peer_nls import NLS, SANDWICH
 from validation.peer_report import REPORTS
 from validation.peer_tagging import TAGGING
@@ -16,7 +17,7 @@ from validation.r_session import RError, RUnavailableError, session
 from validation.report import Report
 from validation.stocks import stocks
 
-PEERS = [NLS, SANDWICH, FSA, *TAGGING, *INFERENCE, TROPFISHR, *REPORTS]
+PEERS = [NLS, SANDWICH, FSA, *TAGGING, *INFERENCE, TROPFISHR, *REPORTS, *MIXED]
 RECORD = Path(__file__).parent.parent / "tests" / "data" / "r_answers.json"
 
 
@@ -53,26 +54,30 @@ def check_against_r(report: Report, only: Sequence[str] = ()) -> None:
 def record(only: Sequence[str] = ()) -> str:
     """Write the stocks and R's answers for them, and say what was written.
 
-    With `only`, the other peers keep the answers that they have.
+    With `only`, the other peers keep their answers and versions, and need not be installed.
     """
-    r = session()
-    packages = dict.fromkeys(["R", *(package for peer in PEERS for package in peer.packages)])
+    r, asked = session(), [peer for peer in PEERS if peer.name in only or not only]
+    packages = dict.fromkeys(["R", *(package for peer in asked for package in peer.packages)])
     versions = {package: r.version(package) for package in packages}
     if absent := [package for package, version in versions.items() if version is None]:
-        raise RUnavailableError(f"A record must be whole, but R lacks {', '.join(absent)}.")
+        raise RUnavailableError(
+            f"R lacks {', '.join(absent)}. Install it from CRAN, or name the peers to record."
+        )
     data = stocks()
     earlier = json.loads(RECORD.read_text()) if only else {}
-    entries = {"versions": versions}
+    entries = {"versions": earlier.get("versions", {}) | versions}
     entries |= {f"stock: {name}": frame.to_dict("list") for name, frame in data.items()}
     for peer in PEERS:
         for case in peer.cases():
-            if only and peer.name not in only and (key := f"{peer.name}: {case}") in earlier:
-                entries[key] = earlier[key]
-                continue
+            key = f"{peer.name}: {case}"
+            if peer not in asked and key not in earlier:
+                raise ValueError(f"The record lacks {key}. Name that peer too.")
             try:
-                entries[f"{peer.name}: {case}"] = peer.ask(r, case, data[case.stock])
+                entries[key] = (
+                    peer.ask(r, case, data[case.stock]) if peer in asked else earlier[key]
+                )
             except RError as error:
-                raise RError(f"{peer.name}: {case}: {error}") from error
+                raise RError(f"{key}: {error}") from error
     # Twelve digits are far inside every tolerance, and keep rounding noise out of the diff.
     entries = json.loads(json.dumps(entries), parse_float=lambda text: float(f"{float(text):.12g}"))
     lines = (
@@ -80,4 +85,4 @@ def record(only: Sequence[str] = ()) -> str:
         for key, value in entries.items()
     )
     RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    return f"Recorded {len(entries) - len(data) - 1} answers in {RECORD}."
+    return f"Recorded {sum(len(list(peer.cases())) for peer in asked)} answers in {RECORD}."

@@ -90,6 +90,30 @@ def _two_phases(age: Any) -> Any:
     return 600 * -np.expm1(-0.15 * (age + 0.4) - 0.25 / 2 * np.logaddexp(0, 2 * (age - 4.5)))
 
 
+def _repeated() -> pd.DataFrame:
+    """Simulate 60 fish of 10 sites, each measured in 7 years running, with heavy-tailed errors."""
+    generator = np.random.default_rng(11)
+    fish, age = np.repeat(np.arange(60), 7), np.tile(np.arange(1.0, 8), 60)
+    site, male, year = fish // 6, fish % 2, age.astype(int) + generator.integers(0, 8, 60)[fish]
+    correlations = [[1, -0.5, 0.1], [-0.5, 1, 0.3], [0.1, 0.3, 1]]
+    own = generator.multivariate_normal([0] * 3, correlations, 60, method="cholesky")[fish].T
+    of_sites, of_years = generator.normal(0, 0.08, (2, 10))[:, site], generator.normal(0, 0.01, 15)
+    Linf = (620 - 50 * male) * np.exp(0.08 * own[0] + of_sites[0] + of_years[year])
+    K, t0 = 0.35 * np.exp(0.15 * own[1] + of_sites[1]), -0.4 + 0.15 * own[2]
+    length = Linf * -np.expm1(-K * (age - t0)) + 5 * generator.standard_t(5, len(age))
+    columns = {"site": site, "fish": fish, "year": 2000 + year, "age": age}
+    return pd.DataFrame({**columns, "sex": np.where(male, "M", "F"), "length": length.round(1)})
+
+
+def _repeated_tags() -> pd.DataFrame:
+    """Take each of those fish as released at its first length, and recaptured every year."""
+    fish = _repeated()
+    tags = fish[["fish"]].assign(
+        L1=fish.groupby("fish")["length"].transform("first"), L2=fish["length"], dt=fish["age"] - 1
+    )
+    return tags[tags["dt"] > 0].reset_index(drop=True)
+
+
 def _sardine() -> pd.DataFrame:
     """Simulate the oil sardine's counts, across a leap day."""
     dates = pd.date_range("2003-09-10", periods=8, freq="47D")
@@ -115,4 +139,6 @@ def stocks() -> dict[str, pd.DataFrame]:
         "tags with outliers": _tags(8, 300, 15),
         "yearly tags": _yearly_tags(),
         "sardine": _sardine(),
+        "repeated": _repeated(),
+        "repeated tags": _repeated_tags(),
     }
