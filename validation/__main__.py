@@ -11,12 +11,15 @@ import typer
 import nlsgrowth as ng
 from nlsgrowth._errors import choose
 from validation import live
+from validation.back_calculation import check_back_calculation
 from validation.benchmark import check_speed
 from validation.coverage import check_coverage
 from validation.cycles import check_cycles
 from validation.faults import check_faults
 from validation.frequencies import check_frequencies, check_sardine
 from validation.likelihoods import check_likelihoods
+from validation.mixed_answers import check_mixed_answers
+from validation.mixed_samples import check_mixed_samples
 from validation.papers import check_papers
 from validation.profiles import check_profiles
 from validation.public_data import check_public_data
@@ -40,7 +43,15 @@ def _plain_errors() -> Iterator[None]:
 def everything(context: typer.Context) -> None:
     """Check nlsgrowth against R, and against the public data in NLSGROWTH_DATA."""
     if context.invoked_subcommand is None:
-        _run(live.check_against_r, check_papers, check_public_data, check_faults, check_frequencies)
+        _run(
+            live.check_against_r,
+            check_papers,
+            check_public_data,
+            check_faults,
+            check_frequencies,
+            check_back_calculation,
+            check_mixed_answers,
+        )
 
 
 def _run(*checks: Callable[[Report], None]) -> None:
@@ -50,12 +61,15 @@ def _run(*checks: Callable[[Report], None]) -> None:
     raise typer.Exit(report.close())
 
 
+def _peers_named(names: list[str]) -> list[str]:
+    return [choose("peer", name, [peer.name for peer in live.PEERS]) for name in names]
+
+
 @app.command()
 def peers(names: Annotated[list[str], typer.Argument(help="Such as nls, FSA or gnls.")]) -> None:
     """Run the live comparisons with some peers only."""
     with _plain_errors():
-        known = [peer.name for peer in live.PEERS]
-        only = [choose("peer", name, known) for name in names]
+        only = _peers_named(names)
     _run(lambda report: live.check_against_r(report, only))
 
 
@@ -81,6 +95,18 @@ def likelihoods() -> None:
 def coverage(stocks: int = 1000, jobs: int = -1) -> None:
     """Measure the coverage of limits and the level of group tests, on simulated stocks."""
     _run(lambda report: check_coverage(report, stocks, jobs))
+
+
+@app.command()
+def mixed() -> None:
+    """Check fits with random effects against the known answers for public data."""
+    _run(check_mixed_answers)
+
+
+@app.command()
+def mixed_samples(samples: int = 100, jobs: int = -1) -> None:
+    """Fit random effects to small samples here, by nlme and by TMB, and score each exactly."""
+    _run(lambda report: check_mixed_samples(report, samples, jobs))
 
 
 @app.command()
@@ -117,7 +143,7 @@ def cycles() -> None:
 def record(only: Annotated[list[str] | None, typer.Argument(help="Some peers.")] = None) -> None:
     """Record R's answers for the project's own data, for the tests that run without R."""
     with _plain_errors():
-        typer.echo(live.record(only or ()))
+        typer.echo(live.record(_peers_named(only or [])))
 
 
 @app.command()
