@@ -69,6 +69,9 @@ def fit(
     error: Annotated[str, Option(help="additive or multiplicative.")] = "additive",
     distribution: flags.Distribution = None,
     variance: flags.Variance = None,
+    random: flags.Random = None,
+    uncorrelated: flags.Uncorrelated = False,
+    random_scale: flags.RandomScale = None,
     weights: flags.Weights = None,
     freq_weights: flags.Count = None,
     lengths: flags.Lengths = None,
@@ -92,7 +95,8 @@ def fit(
     ] = False,
     replicates: flags.Replicates = None,
     resample: Annotated[
-        flags.Text, Option(help="residual, case, wild, cluster or parametric.")
+        flags.Text,
+        Option(help="residual, case, wild, cluster or parametric (as with --random)."),
     ] = None,
     seed: flags.Seed = None,
     jobs: flags.Jobs = None,
@@ -109,6 +113,17 @@ def fit(
     at: Annotated[
         flags.Text,
         Option(metavar="AGES", help="Predict at 1,2,5 or 1:10; by default for the fitted rows."),
+    ] = None,
+    level: Annotated[
+        flags.Text,
+        Option(
+            help="With --random, predict for each unit, a new one or the population: unit, new or "
+            "population. By default unit, or population with --at."
+        ),
+    ] = None,
+    effects: Annotated[
+        flags.Target,
+        Option(metavar="FILE", help="With --random, write each unit's effects as CSV."),
     ] = None,
     plot: flags.Plot = None,
     report: flags.Report = None,
@@ -132,6 +147,7 @@ def fit(
       nlsgrowth fit fish.csv "tl ~ age" --predict sizes.csv --at 1:10 --plot curve.pdf
       nlsgrowth fit fish.csv "tl ~ age" --curve seasonal --correct-age date --birthday 04-01
       nlsgrowth fit survey.csv "tl ~ age" --each species --each area --table fits.csv
+      nlsgrowth fit fish.csv "tl ~ age" --random lake=Linf,K --effects lakes.csv
       nlsgrowth fit tags.csv "L2 ~ L1" --time tagged --time recaptured
     """
     given = SimpleNamespace(**locals())
@@ -163,6 +179,9 @@ def compare(
     form: flags.Form = None,
     distribution: flags.Distribution = None,
     variance: flags.Variance = None,
+    random: flags.Random = None,
+    uncorrelated: flags.Uncorrelated = False,
+    random_scale: flags.RandomScale = None,
     weights: flags.Weights = None,
     freq_weights: flags.Count = None,
     lengths: flags.Lengths = None,

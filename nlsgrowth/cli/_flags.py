@@ -80,6 +80,21 @@ Time = Annotated[
     Texts, Option(help="For tags: the column of time at liberty, or twice for the two dates.")
 ]
 
+Random = Annotated[
+    Texts,
+    Option(
+        metavar="COLUMN=NAMES",
+        help="Let parameters vary between units, as in fish=Linf,K. Repeat it for crossed "
+        "factors; site/fish=Linf is nested.",
+    ),
+]
+Uncorrelated = Annotated[
+    bool, Option("--uncorrelated", help="No correlations among a unit's random effects.")
+]
+RandomScale = Annotated[
+    Text, Option(help="log (the default) multiplies sizes and rates; linear adds all effects.")
+]
+
 CorrectAge = Annotated[
     Text,
     Option(

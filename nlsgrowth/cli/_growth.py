@@ -8,9 +8,9 @@ import pandas as pd
 
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError
-from nlsgrowth.analysis._groups import Groups
-from nlsgrowth.cli._input import ages_listed, curve_named
+from nlsgrowth.cli._input import curve_named
 from nlsgrowth.cli._output import Output, as_csv, ends_by_name, output_of
+from nlsgrowth.cli._predictions import check_level, effects_of_units, predictions
 from nlsgrowth.cli._preparation import prepare
 from nlsgrowth.fitting._findings import give_warnings
 from nlsgrowth.model._results import fit_of
@@ -30,6 +30,7 @@ def _record(fit: ng.GrowthResults) -> dict[str, Any]:
         "ssr",
         "rmse",
     )
+    random = fit_of(fit).spec.options.random
     return {
         "curve": type(fit.model).__name__,
         "formula": fit.model.formula,
@@ -37,29 +38,12 @@ def _record(fit: ng.GrowthResults) -> dict[str, Any]:
         "distribution": fit_of(fit).spec.options.distribution,
         **{name: getattr(fit, name) for name in figures},
         "fixed": fit_of(fit).spec.options.fixed,
+        **({} if random is None else random.options),
         "rows_left_out": [
             *fit_of(fit).spec.sample.left_out.missing,
             *fit_of(fit).spec.sample.left_out.weightless,
         ],
     }
-
-
-def _predictions(fit: ng.GrowthResults, given: SimpleNamespace) -> pd.DataFrame:
-    sample = fit_of(fit).spec.sample
-    if given.at is None:
-        rows = pd.DataFrame(
-            {name: values.array for name, values in sample.columns.items()}, sample.index
-        )
-        return pd.concat(
-            [rows, fit.get_prediction().summary_frame(given.alpha)], axis=1
-        ).rename_axis("row")
-    groups, ages, parts = Groups.of(fit_of(fit).spec), np.array(ages_listed(given.at)), []
-    # For tagged fish, --at gives lengths at release, and the time at liberty is one unit.
-    times = np.outer([1, 0], np.ones(len(ages)))[: len(sample.places.extra)]
-    for number in range(len(groups.index)):
-        table = fit.get_prediction(groups.along(number, ages, times)).summary_frame(given.alpha)
-        parts.append(table.rename_axis(sample.labels[0]))
-    return pd.concat(parts, keys=groups.index) if sample.covariates else parts[0]
 
 
 def _fit_each(
@@ -69,7 +53,8 @@ def _fit_each(
     frame: pd.DataFrame,
     options: dict[str, Any],
 ) -> None:
-    single = ("report", "plot", "predict", "at", "profile", "replicates", "cov_type", "cluster")
+    single = ["report", "plot", "predict", "at", "level", "effects", "profile", "replicates"]
+    single += ["cov_type", "cluster"]
     if used := [name for name in single if getattr(given, name)]:
         flag = used[0].replace("replicates", "bootstrap").replace("_", "-")
         raise DataError(f"--{flag} is for a single fit, so it cannot go with --each; use --table.")
@@ -96,6 +81,7 @@ def run_fit(given: SimpleNamespace) -> None:
             return _fit_each(given, output, curve, frame, options)
         if given.resample and given.replicates is None:
             raise DataError("--resample needs --bootstrap, with the number of replicates.")
+        check_level(given)
         kind = given.cov_type or ("cluster" if given.cluster else "nonrobust")
         model = curve.from_formula(given.formula, frame, **options)
         fit = model.fit(cov_type=kind, cov_kwds=given.cluster and {"groups": given.cluster})
@@ -108,8 +94,8 @@ def run_fit(given: SimpleNamespace) -> None:
         if given.replicates is not None and not sure:
             output.notes.append("There is no bootstrap, since the fit has no standard errors.")
         elif given.replicates is not None:
-            kind = given.resample or ("cluster" if given.cluster else "residual")
-            drawn = fit.bootstrap(given.replicates, kind, given.seed, n_jobs=given.jobs)
+            drawing = given.resample or ("cluster" if given.cluster else None)
+            drawn = fit.bootstrap(given.replicates, drawing, given.seed, n_jobs=given.jobs)
             output.texts.append(drawn.summary(given.alpha))
             facts = {
                 n: getattr(drawn, n)
@@ -120,9 +106,12 @@ def run_fit(given: SimpleNamespace) -> None:
                 "conf_int": ends_by_name(drawn.conf_int(given.alpha)),
             }
         if given.at is not None and given.predict is None:
-            output.record["predictions"] = predictions = _predictions(fit, given)
-            output.texts.append(predictions.to_string(float_format="{:.5g}".format))
-        output.write(given.predict, lambda: as_csv(_predictions(fit, given)))
+            output.record["predictions"] = predicted = predictions(fit, given)
+            output.texts.append(predicted.to_string(float_format="{:.5g}".format))
+        if given.random and (given.as_json or given.effects):
+            output.record["random_effects"] = fit.random_effects
+            output.write(given.effects, lambda: as_csv(effects_of_units(fit)))
+        output.write(given.predict, lambda: as_csv(predictions(fit, given)))
         estimates = pd.concat([fit.params, fit.bse, interval], axis=1).rename_axis("parameter")
         estimates.columns = ["estimate", "std_err", "lower", "upper"]
         output.write(given.table, lambda: as_csv(estimates.assign(converged=fit.converged)))

@@ -1,14 +1,18 @@
 """From flags to the library's arguments."""
 
 import re
-from collections.abc import Container, Iterable
+import shlex
+from collections.abc import Collection, Container, Iterable
 from types import SimpleNamespace
 from typing import Any
 
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError, suggestion
 from nlsgrowth.cli._flags import CURVES
+from nlsgrowth.data._columns import matching_name
 from nlsgrowth.io._table import FileTable, read_file
+
+_PARAMETERS = r"(([LW]inf|K|t0|L0)[\s,+]*)+"  # the commonest, to tell --random written as --by is
 
 
 def _codes(texts: list[str] | None) -> dict[str | None, list[str]]:
@@ -97,15 +101,53 @@ def _by(texts: list[str] | None, columns: Container[str]) -> dict[str, str] | st
     return texts[0] if texts else None
 
 
-def model_options(given: SimpleNamespace, columns: Container[str]) -> dict[str, Any]:
+def _random(texts: list[str] | None, columns: Iterable[str]) -> dict[str, list[str]]:
+    """Read --random COLUMN=NAME,NAME; a nested factor's outer one may have no names."""
+    random: dict[str, list[str]] = {}
+    for text in texts or ():
+        factor, sign, listed = (part.strip() for part in text.rpartition("="))
+        names = [name for name in re.split(r"[\s,+]+", listed) if name]
+        if not (sign and factor):
+            unit = shlex.quote(f"{text if matching_name(text, columns) else 'fish'}=Linf,K")
+            raise DataError(
+                "--random takes a column and the parameters that vary between its units, such as "
+                f"--random {unit}; got {text!r}."
+            )
+        if re.fullmatch(_PARAMETERS, factor) and matching_name(factor, columns) is None:
+            turned = shlex.quote(f"{listed}={factor}")
+            raise DataError(f"--random names the column first, as in --random {turned}.")
+        random.setdefault(factor, []).extend(names)
+    if random and not any(random.values()):
+        raise DataError("--random names no parameter. List them, as in --random fish=Linf,K.")
+    return random
+
+
+def unit_columns(given: SimpleNamespace) -> list[str]:
+    """Return what --random may mean as columns: each factor whole, and the parts of site/fish."""
+    factors = [text.rpartition("=")[0] for text in given.random or ()]
+    return [name.strip() for each in factors for name in (each, *each.split("/")) if name]
+
+
+def model_options(given: SimpleNamespace, columns: Collection[str]) -> dict[str, Any]:
     """Read the flags that describe a growth model, leaving out those that were not given."""
     options = {
         name: getattr(given, name)
         for name in ("form", "error", "distribution", "variance", "weights", "freq_weights")
     }
     options |= {"by": _by(given.by, columns), "time": given.time, **fixed_and_bounds(given)}
+    options |= {"random": _random(given.random, columns), "random_scale": given.random_scale}
+    options = {name: value for name, value in options.items() if value}
+    if given.uncorrelated:
+        options["correlated"] = False
     settings = _pairs("--set", given.settings, "period=estimate")
-    return {n: v for n, v in options.items() if v} | {n: _setting(v) for n, v in settings.items()}
+    return options | {name: _setting(text) for name, text in settings.items()}
+
+
+def refuse_without(given: SimpleNamespace, needed: str, *names: str) -> None:
+    """Refuse the flags of these names, which mean nothing without another one."""
+    for name in names:
+        if getattr(given, name, None) not in (None, False):
+            raise DataError(f"--{name.replace('_', '-')} needs {needed}.")
 
 
 def ages_listed(text: str) -> list[float]:

@@ -15,6 +15,14 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
         lambda by: " ".join(f"--by {n}={c}" for n, c in re.findall(r"'(\w+)': '(\w+)'", by[1])),
     ),
     (r"fit\(cov_type='cluster', cov_kwds=\{'groups': (.*?)\}\)", r"--cluster \1"),
+    (r"\bweights= with cov_type='HC3'", "--weights with --cov-type HC3"),
+    (r"\bcov_type='cluster' needs cov_kwds=\{.*?\}", "--cov-type cluster needs --cluster COLUMN"),
+    (r"\bcov_type='cluster' cannot", "--cluster cannot"),
+    (r"\bcov_type=(?=')", "--cov-type "),
+    (r"\bkind=(?=')", "--resample "),
+    (r"\bcorrelated=False", "--uncorrelated"),
+    (r"\brandom_scale=(?=')", "--random-scale "),
+    (r"(?<![\w-])random(=(?!\{)|(?= (names|has) ))", "--random"),
     (r"\bperiod=(?=\d)", "--set period="),
     (r"time=\('(\w+)', '(\w+)'\)", r"--time \1 --time \2"),
     (r"goes_up='birthday'", "--age-goes-up birthday"),
@@ -25,7 +33,6 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"seasonal=True", "--seasonal"),
     (r"\bfixed=", "--fix"),
     (r"\bfreq_weights(=|\b)", lambda found: "--count " if found[1] else "--count"),
-    (r"\bweights= with cov_type='HC3'", "--weights with --cov-type HC3"),
     (r"\bna_values=", "--na"),
     (
         r"\b(decimal|sheet|encoding|error|distribution|variance|weights|lengths|by|sep|header|form)=(?=['\"\d])",
@@ -35,17 +42,26 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
 ]
 
 
-def _na_flags(declaration: re.Match[str]) -> str:
+def _na_flags(codes: dict[str, list[object]]) -> list[str]:
+    return [f"--na {shlex.quote(f'{n}={v}')}" for n, values in codes.items() for v in values]
+
+
+def _random_flags(random: dict[str, list[object]]) -> list[str]:
+    texts = (f"{factor}={','.join(map(str, names))}" for factor, names in random.items())
+    return [f"--random {shlex.quote(text)}" for text in texts]
+
+
+def _dict_as_flags(keyword: re.Match[str]) -> str:
+    spell = _na_flags if keyword[1] == "na_values" else _random_flags
     try:
-        codes = ast.literal_eval(declaration[1]).items()
-        return " ".join(f"--na {shlex.quote(f'{n}={v}')}" for n, values in codes for v in values)
+        return " ".join(spell(ast.literal_eval(keyword[2])))
     except (ValueError, SyntaxError, TypeError, AttributeError):
-        return declaration[0]  # a user's own text that only looks like one
+        return keyword[0]  # a user's own text that only looks like one
 
 
 def in_flags(message: str) -> str:
     """Put a message on one line, in the command line's terms, without control characters."""
-    message = re.sub(r"na_values=(\{.*?\]\})", _na_flags, message)
+    message = re.sub(r"\b(na_values|random)=(\{.*?\]\})", _dict_as_flags, message)
     for pattern, flag in _AS_FLAGS:
         message = re.sub(pattern, flag, message)
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", message)

@@ -25,7 +25,7 @@ from nlsgrowth.text._rendering import Summary, contents_of, spreadsheet_text
 from nlsgrowth.text._tabulated import Tabulated
 
 _FIGURES = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
-_TARGETS = ("report", "plot", "predict", "table")
+_TARGETS = ("report", "plot", "predict", "table", "effects")
 
 
 def json_value(value: object) -> Any:

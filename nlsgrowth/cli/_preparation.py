@@ -12,7 +12,7 @@ import pandas as pd
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.cli._input import model_options, read
+from nlsgrowth.cli._input import model_options, read, refuse_without, unit_columns
 from nlsgrowth.cli._output import Output
 from nlsgrowth.data._columns import column, is_number, matching_name
 from nlsgrowth.data._sample import Sample
@@ -101,6 +101,10 @@ def prepare(
     given: SimpleNamespace, output: Output, *groups: str | None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Read the file and the model's flags."""
+    if not given.random:
+        needed = "--random, such as --random fish=Linf,K"
+        refuse_without(given, needed, "uncorrelated", "random_scale", "level", "effects")
+    groups = (*groups, *unit_columns(given))
     size, _, age = (side.strip() for side in given.formula.partition("~"))
     as_groups = [name for text in given.by or () for name in re.findall(r"\bC\((\w+)", text)]
     labels = filter(None, [*as_groups, given.variance, *groups])

@@ -1,0 +1,93 @@
+"""The tables of predictions and of the units' effects."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+
+import nlsgrowth as ng
+from nlsgrowth._errors import DataError
+from nlsgrowth._typing import Array
+from nlsgrowth.analysis._groups import Groups
+from nlsgrowth.cli._input import ages_listed
+from nlsgrowth.data._sample import NewRows, Sample
+from nlsgrowth.model._results import fit_of
+from nlsgrowth.solver._cells import Places, numbered
+
+_MOST_ROWS = 2_000_000
+
+
+def check_level(given: SimpleNamespace) -> None:
+    """Refuse a wrong --level before the fit, which may take a while."""
+    if given.level is None:
+        return
+    if given.level.casefold() not in ("unit", "new", "population"):
+        raise DataError(
+            f"--level takes unit, new or population, not {given.level!r}. For the confidence "
+            "level use --alpha."
+        )
+    if given.at is None and given.predict is None:
+        raise DataError("--level is for predictions, so it needs --predict or --at.")
+
+
+def predictions(fit: ng.GrowthResults, given: SimpleNamespace) -> pd.DataFrame:
+    """Predict for the fitted rows, or at the ages of --at for each group or unit."""
+    spec, sample = fit_of(fit).spec, fit_of(fit).spec.sample
+
+    def table_of(rows: NewRows | None) -> pd.DataFrame:
+        return fit.get_prediction(rows, level=given.level).summary_frame(given.alpha)
+
+    if given.at is None:
+        rows = {name: values.array for name, values in sample.columns.items()}
+        table = pd.concat([pd.DataFrame(rows, sample.index), table_of(None)], axis=1)
+        return table.rename_axis("row")
+    ages = np.array(ages_listed(given.at))
+    if (given.level or "").casefold() == "unit":
+        return table_of(_each_unit_at(sample, ages))
+    groups = Groups.of(spec)
+    parts = [
+        table_of(groups.along(number, ages, _times(sample, ages))).rename_axis(sample.labels[0])
+        for number in range(len(groups.index))
+    ]
+    return pd.concat(parts, keys=groups.index) if sample.covariates else parts[0]
+
+
+def _times(sample: Sample, ages: Array) -> Array:
+    """For tagged fish, --at gives lengths at release, and the time at liberty is one unit."""
+    return np.outer([1, 0], np.ones(len(ages)))[: len(sample.places.extra)]
+
+
+def _each_unit_at(sample: Sample, ages: Array) -> NewRows:
+    """Repeat, at every age, each combination of units and covariates that the fit has seen."""
+    kinds, count = numbered([*(each.of_row for each in sample.units.values()), sample.group])
+    if count * len(ages) > _MOST_ROWS:
+        raise DataError(f"--at gives {len(ages):,} ages for {count:,} units; ask for fewer.")
+    rows = np.repeat(np.unique(kinds, return_index=True)[1], len(ages))
+    age = np.tile(ages, count)
+    names = [name for each in sample.units.values() for name in each.labels.names]
+    names = list(dict.fromkeys([*names, *sample.covariates]))
+    labels = [sample.columns[name].array[rows] for name in names]
+    index = pd.MultiIndex.from_arrays([*labels, age], names=[*names, sample.labels[0]])
+    return NewRows(
+        index,
+        np.ones(len(age), dtype=bool),
+        Places(age, np.arange(len(age)), _times(sample, age)),
+        {name: design[sample.group[rows]] for name, design in sample.designs.items()},
+        {name: each.of_row[rows] for name, each in sample.units.items()},
+    )
+
+
+def effects_of_units(fit: ng.GrowthResults) -> pd.DataFrame:
+    """Stack the factors' tables; a unit's label is its columns' values, as in site/fish."""
+    tables = {
+        factor: table.set_axis([_label(each) for each in table.index])
+        for factor, table in fit.random_effects.items()
+    }
+    stacked = pd.concat(tables, names=["factor", "unit"])
+    last = [name for name in stacked if name.startswith("own_") or name == "nobs"]
+    return stacked[[*stacked.columns.difference(last, sort=False), *last]]
+
+
+def _label(unit: object) -> str:
+    parts = unit if isinstance(unit, tuple) else (unit,)
+    return "/".join(f"{each:.15g}" if isinstance(each, float) else str(each) for each in parts)
