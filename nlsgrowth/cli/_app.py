@@ -82,6 +82,14 @@ def fit(
     each: Annotated[
         flags.Texts, Option(metavar="COLUMN", help="Fit every group of these columns by itself.")
     ] = None,
+    annuli: flags.Annuli = None,
+    radius: flags.Radius = None,
+    increments: flags.Increments = None,
+    back_method: flags.BackMethod = None,
+    back_set: flags.BackSet = None,
+    back_by: flags.BackBy = None,
+    length_columns: flags.LengthColumns = None,
+    save_lengths: flags.SaveLengths = None,
     correct_age: flags.CorrectAge = None,
     birthday: flags.Birthday = None,
     calendar: flags.Calendar = "actual",
@@ -148,6 +156,7 @@ def fit(
       nlsgrowth fit fish.csv "tl ~ age" --curve seasonal --correct-age date --birthday 04-01
       nlsgrowth fit survey.csv "tl ~ age" --each species --each area --table fits.csv
       nlsgrowth fit fish.csv "tl ~ age" --random lake=Linf,K --effects lakes.csv
+      nlsgrowth fit scales.csv "lencap ~ agecap" --annuli rad --random fish=Linf,K
       nlsgrowth fit tags.csv "L2 ~ L1" --time tagged --time recaptured
     """
     given = SimpleNamespace(**locals())
@@ -189,6 +198,14 @@ def compare(
     bound: flags.Bound = None,
     settings: flags.Set = None,
     time: flags.Time = None,
+    annuli: flags.Annuli = None,
+    radius: flags.Radius = None,
+    increments: flags.Increments = None,
+    back_method: flags.BackMethod = None,
+    back_set: flags.BackSet = None,
+    back_by: flags.BackBy = None,
+    length_columns: flags.LengthColumns = None,
+    save_lengths: flags.SaveLengths = None,
     correct_age: flags.CorrectAge = None,
     birthday: flags.Birthday = None,
     calendar: flags.Calendar = "actual",

@@ -95,6 +95,52 @@ RandomScale = Annotated[
     Text, Option(help="log (the default) multiplies sizes and rates; linear adds all effects.")
 ]
 
+Annuli = Annotated[
+    Text,
+    Option(
+        metavar="PREFIX",
+        help="Fit lengths back-calculated from these marks: rad for rad1, rad2 and so on, a list "
+        "of columns, or a long table's one. The formula names the length and age at capture.",
+    ),
+]
+Radius = Annotated[
+    Text, Option(metavar="COLUMN", help="For --annuli: the radius at capture; by default radcap.")
+]
+Increments = Annotated[
+    bool | None,
+    Option(
+        "--increments/--radii",
+        help="Whether --annuli are widths or radii; by default radii, unless named as inc1.",
+    ),
+]
+BackMethod = Annotated[
+    Text,
+    Option(
+        metavar="METHOD",
+        help="For --annuli: fraser_lee (the default), dahl_lea, bph, sph, biological_intercept or "
+        "modified_fry.",
+    ),
+]
+BackSet = Annotated[
+    Texts, Option(metavar="NAME=VALUE", help="A constant of --back-method: intercept, L0, R0 or c.")
+]
+BackBy = Annotated[
+    Texts,
+    Option(metavar="COLUMN", help="Groups that each get their own line of length and radius."),
+]
+LengthColumns = Annotated[
+    Text,
+    Option(
+        metavar="PREFIX",
+        help="For a row per fish and a column per age: L for L1, L2 and so on, or a list of "
+        'columns. The formula is "length ~ age".',
+    ),
+]
+SaveLengths = Annotated[
+    Target,
+    Option(metavar="FILE", help="Write the rows made by --annuli or --length-columns as CSV."),
+]
+
 CorrectAge = Annotated[
     Text,
     Option(

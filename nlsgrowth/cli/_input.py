@@ -58,7 +58,8 @@ def number(flag: str, text: str) -> float:
         raise DataError(f"{flag} needs a number, not {text!r}.") from None
 
 
-def _pairs(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
+def pairs_of(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
+    """Read a flag that takes NAME=VALUE, once for each name."""
     pairs = {}
     for text in texts or ():
         name, sign, value = (part.strip() for part in text.rpartition("="))
@@ -73,12 +74,12 @@ def _pairs(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
 def fixed_and_bounds(given: SimpleNamespace) -> dict[str, Any]:
     """Read --fix and --bound."""
     bounds = {}
-    for name, text in _pairs("--bound", given.bound, "Linf=0:900").items():
+    for name, text in pairs_of("--bound", given.bound, "Linf=0:900").items():
         if len(ends := text.split(":")) != 2:
             raise DataError(f"--bound takes NAME=LOW:HIGH, such as Linf=0:900; got {text!r}.")
         bounds[name] = tuple(number("--bound", end) if end.strip() else None for end in ends)
     fixed = {
-        name: number("--fix", text) for name, text in _pairs("--fix", given.fix, "t0=0").items()
+        name: number("--fix", text) for name, text in pairs_of("--fix", given.fix, "t0=0").items()
     }
     return {"fixed": fixed, "bounds": bounds}
 
@@ -139,7 +140,7 @@ def model_options(given: SimpleNamespace, columns: Collection[str]) -> dict[str,
     options = {name: value for name, value in options.items() if value}
     if given.uncorrelated:
         options["correlated"] = False
-    settings = _pairs("--set", given.settings, "period=estimate")
+    settings = pairs_of("--set", given.settings, "period=estimate")
     return options | {name: _setting(text) for name, text in settings.items()}
 
 

@@ -20,6 +20,12 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"\bcov_type='cluster' cannot", "--cluster cannot"),
     (r"\bcov_type=(?=')", "--cov-type "),
     (r"\bkind=(?=')", "--resample "),
+    (r"\bincrements=True", "--increments"),
+    (r"\bincrements=False", "--radii"),
+    (
+        r"\bmethod='(dahl_lea|fraser_lee|[bs]ph|biological_intercept|modified_fry)'",
+        r"--back-method \1",
+    ),
     (r"\bcorrelated=False", "--uncorrelated"),
     (r"\brandom_scale=(?=')", "--random-scale "),
     (r"(?<![\w-])random(=(?!\{)|(?= (names|has) ))", "--random"),

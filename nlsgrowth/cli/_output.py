@@ -25,7 +25,7 @@ from nlsgrowth.text._rendering import Summary, contents_of, spreadsheet_text
 from nlsgrowth.text._tabulated import Tabulated
 
 _FIGURES = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
-_TARGETS = ("report", "plot", "predict", "table", "effects")
+_TARGETS = ("report", "plot", "predict", "table", "effects", "save_lengths")
 
 
 def json_value(value: object) -> Any:
@@ -54,13 +54,13 @@ def with_index(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def as_csv(table: pd.DataFrame) -> bytes:
+def as_csv(table: pd.DataFrame, index: bool = True) -> bytes:
     """Write a table so that a spreadsheet runs none of its cells."""
 
     def cell(value: object) -> str:
         return "" if pd.isna(value) else spreadsheet_text(str(value))
 
-    text, table = io.StringIO(), with_index(table)
+    text, table = io.StringIO(), with_index(table) if index else table
     rows = [table.columns, *table.astype(object).to_numpy()]
     csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
     # Excel reads UTF-8 only after a mark, which plain ASCII can do without.
@@ -87,7 +87,7 @@ class Output:
         self.methods: list[str] = []  # what was done to the data before the fit
         self.superseded: list[str] = []  # warnings that need not be given
         self._files: dict[Path, bytes] = {}
-        targets = {name: path for name in _TARGETS if (path := getattr(given, name, None))}
+        targets = {n.replace("_", "-"): path for n in _TARGETS if (path := getattr(given, n, None))}
         for name, path in targets.items():
             if path.exists() and given.file.exists() and os.path.samefile(path, given.file):
                 raise DataError(f"--{name} {path} would overwrite the input file.")

@@ -12,6 +12,7 @@ import pandas as pd
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.cli._each_age import check_flags, refuse_wide_table, rows_of_each_age
 from nlsgrowth.cli._input import model_options, read, refuse_without, unit_columns
 from nlsgrowth.cli._output import Output
 from nlsgrowth.data._columns import column, is_number, matching_name
@@ -108,6 +109,7 @@ def prepare(
     size, _, age = (side.strip() for side in given.formula.partition("~"))
     as_groups = [name for text in given.by or () for name in re.findall(r"\bC\((\w+)", text)]
     labels = filter(None, [*as_groups, given.variance, *groups])
+    check_flags(given)
     table = read(given, None if given.time else age, labels)
     texts = [
         size,
@@ -121,6 +123,8 @@ def prepare(
         *groups,
     ]
     output.notes += [*table.notes, *table.cautions, *table.remarks_on(_mentioned(table, texts))]
+    if given.annuli is not None or given.length_columns is not None:
+        table = replace(table, frame=rows_of_each_age(given, output, table))
     options = {**model_options(given, table.frame.columns), "eval_env": -1}
     if not given.time and is_age_length_key(table.frame, size, age):
         options["freq_weights"] = count = given.freq_weights or "number of fish"
@@ -131,6 +135,8 @@ def prepare(
         table = replace(table, frame=rows)
     elif given.lengths:
         raise DataError("--lengths is for an age-length key, with a column of counts for each age.")
+    elif not given.time:
+        refuse_wide_table(table.frame, size, age)
     if given.correct_age:
         output.methods.append(_corrected(given, table.frame, age))
         output.notes += output.methods

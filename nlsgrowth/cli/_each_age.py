@@ -1,0 +1,160 @@
+"""Files with several ages of each fish: its annuli, or its lengths in a column for each age."""
+
+import re
+import shlex
+from types import SimpleNamespace
+from typing import Any
+
+import pandas as pd
+
+import nlsgrowth as ng
+from nlsgrowth._errors import DataError, choose, listing
+from nlsgrowth.classical._back_methods import METHODS
+from nlsgrowth.classical._numbered_columns import series_of_columns, with_prefix
+from nlsgrowth.cli._input import number, pairs_of, refuse_without
+from nlsgrowth.cli._output import Output, as_csv
+from nlsgrowth.data._columns import matching_name, missing_column
+from nlsgrowth.data._repeats import names_a_fish
+from nlsgrowth.io._table import FileTable
+
+_AT_CAPTURE = {"length": "lencap", "age": "agecap"}
+_CONSTANTS = ("intercept", "L0", "R0", "c")
+_NAMES_MARKS = re.compile(r"^(r|s|an+u?)$|rad|annul|inc|oto|scale|ring")
+# These keywords mean something else in the messages of a fit, so they are put as flags here.
+_AS_FLAGS = {
+    rf"(?<![\w'])({'|'.join(_CONSTANTS)})=": r"--back-set \1=",
+    r"\bby=(?=')": "--back-by ",
+    r"\bby=": "--back-by",
+    r"\bannuli=(?=')": "--annuli ",
+    r"\bannuli=": "--annuli",
+    r"\bcolumns=(?=')": "--length-columns ",
+    r"\bcolumns=": "--length-columns",
+    r"use age_length_key\(table\)": "leave out --length-columns",
+}
+
+
+def check_flags(given: SimpleNamespace) -> None:
+    """Refuse flags that need --annuli or --length-columns, or cannot go with them."""
+    if given.annuli is None:
+        names = ("radius", "back_method", "back_set", "back_by")
+        refuse_without(given, "--annuli, such as --annuli rad for rad1, rad2 and so on", *names)
+        if given.increments is not None:
+            raise DataError("--increments and --radii describe --annuli, which was not given.")
+        if given.length_columns is None:
+            return refuse_without(given, "--annuli or --length-columns", "save_lengths")
+    elif given.length_columns is not None:
+        raise DataError("Give --annuli for radii, or --length-columns for lengths, but not both.")
+    flag = "--length-columns" if given.annuli is None else "--annuli"
+    for name in ("time", "correct_age", "lengths"):
+        if getattr(given, name):
+            other = f"--{name.replace('_', '-')}"
+            raise DataError(f"{other} cannot go with {flag}, which gives each length its age.")
+
+
+def refuse_wide_table(frame: pd.DataFrame, size: str, age: str) -> None:
+    """Offer both flags, where the formula's columns are absent and numbered ones are there."""
+    absent = [n for n in (size, age) if n.isidentifier() and matching_name(n, frame) is None]
+    series = {p: each for p, each in series_of_columns(frame.columns).items() if len(each) > 2}
+    if not absent or not series:
+        return
+    prefix = next(filter(_NAMES_MARKS.search, series), next(iter(series)))
+    names, spelt = listing(map(repr, series[prefix]), most=2), shlex.quote(prefix)
+    offers = [f"the radii of annuli, add --annuli {spelt}"] * bool(prefix)
+    offers += [f"each fish's lengths at age, add --length-columns {spelt}"]
+    cause = re.sub(r" An age-length key has.*", "", str(missing_column(absent[0], frame)))
+    raise DataError(f"{cause} If {names} hold {'; if '.join(offers)}.")
+
+
+def rows_of_each_age(given: SimpleNamespace, output: Output, table: FileTable) -> pd.DataFrame:
+    """Return a row for each fish and age, and put the formula in terms of those rows."""
+    try:
+        rows = (_from_lengths if given.annuli is None else _from_annuli)(given, output, table)
+    except DataError as error:
+        message = str(error)
+        for keyword, flag in _AS_FLAGS.items():
+            message = re.sub(keyword, flag, message)
+        raise DataError(message, error.column, error.rows) from None
+    notes = rows.attrs.pop("notes")
+    output.methods.append(notes[0])
+    output.notes += notes
+    output.write(given.save_lengths, lambda: as_csv(rows, index=False))
+    # Messages about a row must not be taken for the file's row of that number.
+    pairs = zip(rows["fish"], rows["age"], strict=True)
+    return rows.set_axis([f"(fish {fish}, age {age:g})" for fish, age in pairs])
+
+
+def _columns_named(text: str, output: Output, table: FileTable, *others: str) -> str | list[str]:
+    """Read a prefix or a list of columns, and note how those and some others were read."""
+    columns = table.frame.columns
+    listed = "," in text and matching_name(text, columns) is None
+    names = [name.strip() for name in text.split(",")]
+    used = [*(names if listed else [text, *with_prefix(columns, text)]), *others]
+    remarks = table.remarks_on([*used, *filter(names_a_fish, columns)])
+    output.notes += [note for note in remarks if note not in output.notes]
+    return names if listed else text
+
+
+def _sides(formula: str) -> dict[str, str]:
+    size, tilde, age = formula.partition("~")
+    if not (tilde and size.strip() and age.strip()):
+        raise DataError(f'The formula must have two sides, as "length ~ age" has; got {formula!r}.')
+    return {"length": size.strip(), "age": age.strip()}
+
+
+def _reads(side: str, name: str) -> bool:
+    return bool(re.search(rf"(?<!\w){name}(?!\w)", side, re.IGNORECASE))
+
+
+def _from_lengths(given: SimpleNamespace, output: Output, table: FileTable) -> pd.DataFrame:
+    if not all(_reads(side, name) for name, side in _sides(given.formula).items()):
+        raise DataError('With --length-columns, write the formula as "length ~ age".')
+    return ng.lengths_at_age(table.frame, _columns_named(given.length_columns, output, table))
+
+
+def _at_capture(given: SimpleNamespace, frame: pd.DataFrame) -> dict[str, str]:
+    """Find the columns of length, age and radius at capture, and restate the formula."""
+    sides, headers = _sides(given.formula), {}
+    for name, side in sides.items():
+        own, usual = (matching_name(each, frame.columns) for each in (side, _AT_CAPTURE[name]))
+        # A long table's own 'age', beside 'agecap', numbers the annuli.
+        if own is not None and not (side.casefold() == name and usual is not None):
+            headers[name], sides[name] = own, name
+        elif _reads(side, name) and (usual := usual or matching_name(name, frame.columns)):
+            headers[name] = usual
+        else:
+            raise DataError(
+                "With --annuli, the formula names the columns of the length and the age at "
+                f'capture, as in "lencap ~ agecap". {missing_column(side, frame)}'
+            )
+    radius = given.radius or "radcap"
+    if (header := matching_name(radius, frame.columns)) is None:
+        cause = missing_column(radius, frame)
+        raise DataError(f"--radius names the column of the radius at capture. {cause}")
+    given.formula = " ~ ".join(sides.values())
+    return {**headers, "radius": header}
+
+
+def _from_annuli(given: SimpleNamespace, output: Output, table: FileTable) -> pd.DataFrame:
+    method = choose("--back-method", (given.back_method or "fraser_lee").replace("-", "_"), METHODS)
+    constants: dict[str, Any] = {
+        choose("--back-set", name, _CONSTANTS): number("--back-set", text)
+        for name, text in pairs_of("--back-set", given.back_set, "intercept=35").items()
+    }
+    headers = _at_capture(given, table.frame)
+    annuli = _columns_named(given.annuli, output, table, *headers.values(), *(given.back_by or ()))
+    rows = ng.back_calculate(
+        table.frame,
+        headers["length"],
+        headers["radius"],
+        annuli,
+        headers["age"],
+        method,
+        increments=given.increments,
+        by=given.back_by or None,
+        **constants,
+    )
+    each = getattr(given, "each", None)
+    if each and METHODS[method].line and not (given.back_by or constants):
+        flags = " ".join(f"--back-by {shlex.quote(name)}" for name in each)
+        rows.attrs["notes"].append(f"All groups share that line; for one each, add {flags}.")
+    return rows
