@@ -31,23 +31,32 @@ _AGE_CLASSES = 20
 
 @dataclass(frozen=True)
 class RepeatedFish:
-    """A column of ids, with the number of its fish and of their rows."""
+    """A column of ids, with the number of its fish and of their rows.
+
+    If the ids are `reused`, each run of rows with one id was counted as a fish.
+    """
 
     column: str
     fish: int
     rows: int
+    reused: bool = False
 
     def warning(self, parameter: str, has_random: bool) -> str:
         """Say what is wrong, and offer to let this parameter vary between the fish."""
-        random = f"random={ ({self.column: [parameter]})!r}"
+        column = "fish_id" if self.reused else self.column
+        random = f"random={ ({column: [parameter]})!r}"
         remedy = (
             f"Let the fish differ, with {random}, or allow for them in the errors alone, with "
-            f"fit(cov_type='cluster', cov_kwds={{'groups': {self.column!r}}})."
+            f"fit(cov_type='cluster', cov_kwds={{'groups': {column!r}}})."
         )
+        if has_random:
+            remedy = f"Add the fish, as in {random}."
+        if self.reused:
+            remedy = f"Some fish share an id, so give each its own in a column {column!r}. {remedy}"
         return (
             f"Column {self.column!r} shows the same fish again and again: {self.fish:,} fish in "
             f"{self.rows:,} rows. {_CONSEQUENCE}, so the standard errors are too small and the "
-            f"curve may be biased. {f'Add the fish, as in {random}.' if has_random else remedy}"
+            f"curve may be biased. {remedy}"
         )
 
 
@@ -65,35 +74,53 @@ def names_a_fish(name: object) -> bool:
 
 
 def repeated_fish(sample: Sample) -> RepeatedFish | None:
-    """Find the first column of ids with repeats that the model does not allow for."""
+    """Find the finest column of ids with repeats that the model does not allow for."""
     if sample.counts_column is not None:
         return None
+    found = []
     for position, name in enumerate(sample.frame.columns.tolist()):
         if not names_a_fish(name) or name in map(sample.scope.header, sample.needed):
             continue
-        fish = _fish_of_rows(sample.frame.iloc[:, position], sample.used)
-        if fish is None:
+        ids = _fish_of_rows(sample.frame.iloc[:, position], sample.used)
+        if ids is None or _allowed_for(sample, ids):
             continue
-        rows_of_fish = np.bincount(fish[fish >= 0])
-        count, rows = np.count_nonzero(rows_of_fish), int(rows_of_fish.sum())
-        if rows - count < max(_FEWEST_REPEATS, len(fish) / 10) or _allowed_for(sample, fish):
+        if _are_repeats(sample, ids):
+            found.append(RepeatedFish(name, *_counted(ids)))
             continue
-        judged = np.isin(fish, np.flatnonzero(rows_of_fish > 1)[:_MOST_JUDGED])
-        behaves = _grows_as_one if sample.inputs is None else _is_recaptured
-        if behaves(fish[judged], sample.age[judged], sample.size[judged]):
-            return RepeatedFish(name, int(count), rows)
-    return None
+        # Where fish are numbered anew each year, the rows of one mostly still stand together.
+        runs = np.where(ids >= 0, np.cumsum(np.diff(ids, prepend=-1) != 0), -1)
+        if _counted(runs) != _counted(ids) and _are_repeats(sample, runs):
+            found.append(RepeatedFish(name, *_counted(runs), reused=True))
+    return max(found, key=lambda each: (not each.reused, each.fish), default=None)
+
+
+def _counted(fish: Array) -> tuple[int, int]:
+    """Count the fish that have an id, and their rows."""
+    rows_of_fish = np.bincount(fish[fish >= 0])
+    return int(np.count_nonzero(rows_of_fish)), int(rows_of_fish.sum())
+
+
+def _are_repeats(sample: Sample, fish: Array) -> bool:
+    """Tell whether enough rows share an id, and whether those behave as one fish does."""
+    count, rows = _counted(fish)
+    if rows - count < max(_FEWEST_REPEATS, len(fish) / 10):
+        return False
+    judged = np.isin(fish, np.flatnonzero(np.bincount(fish[fish >= 0]) > 1)[:_MOST_JUDGED])
+    behaves = _grows_as_one if sample.inputs is None else _is_recaptured
+    return behaves(fish[judged], sample.age[judged], sample.size[judged])
 
 
 def _fish_of_rows(ids: pd.Series, used: Array) -> Array | None:
-    """Number the fish of the rows used, with -1 for no id; None if the ids hardly repeat."""
+    """Number the used rows' ids in their order, with -1 for none; None if they hardly repeat."""
     try:
         if len(ids) > _MANY_ROWS:
             # Were a tenth of the rows repeats, so many would hold some 80 pairs.
             drawn = np.random.default_rng(0).integers(len(ids), size=int(30 * len(ids) ** 0.5))
             if ids.iloc[np.unique(drawn)].dropna().is_unique:
                 return None
-        fish, labels = pd.factorize(ids.array[used])
+        elif ids.is_unique:
+            return None
+        fish, labels = pd.factorize(ids.iloc[used], sort=True)
     except TypeError:  # cells such as lists are no ids
         return None
     if not 1 < len(labels) < len(fish):
@@ -125,11 +152,21 @@ def _grows_as_one(fish: Array, age: Array, size: Array) -> bool:
     earlier, later = earlier[older], later[older]
     if older.mean() < 0.9 or np.mean(size[later] >= size[earlier]) < 0.7:
         return False
+    if _numbered_by_size(fish, age, size):
+        return False
     rank = _rank_for_age(age, size)
     with np.errstate(all="ignore"):
         correlation = np.corrcoef(rank[earlier], rank[later])[0, 1]
         z = np.arctanh(min(correlation, 1.0)) * np.sqrt(len(later) - 3)
     return bool(correlation > 0.15 and z > 3.5)
+
+
+def _numbered_by_size(fish: Array, age: Array, size: Array) -> bool:
+    """Tell ids that count through a table sorted by size, which keep their rank by construction."""
+    order = np.lexsort((fish, age))
+    steps = np.diff(size[order])[np.diff(age[order]) == 0]
+    rising = steps[steps != 0] > 0
+    return len(rising) >= _FEWEST_REPEATS and not 0.15 < rising.mean() < 0.85
 
 
 def _rank_for_age(age: Array, size: Array) -> Array:

@@ -65,9 +65,19 @@ def test_ids_that_restart_are_no_repeats(seed):
         fish.assign(id=fish.groupby(haul).cumcount()),
         fish.assign(id=fish.groupby("age").cumcount()),
         by_size.assign(id=by_size.groupby("haul").cumcount()),
+        by_size.assign(id=by_size.groupby("age").cumcount()),
         fish.assign(id=haul),
     ):
         assert found(table) is None
+
+
+def test_repeats_are_found_though_each_year_uses_the_same_ids():
+    years = pd.concat([followed(seed).assign(year=seed) for seed in range(3)], ignore_index=True)
+    repeats = found(years)
+    assert (repeats.fish, repeats.rows) == (90, 540)
+    assert "give each its own in a column 'fish_id'" in repeats.warning("Linf", has_random=False)
+    assert found(years.assign(fish=years["year"] * 100 + years["id"])).column == "fish"
+    assert found(years, random={"year/id": ["Linf"]}) is None
 
 
 def test_a_model_that_allows_for_the_fish_is_not_warned():
