@@ -28,10 +28,7 @@ class Quantity:
 
     def slopes(self, fit: Fit) -> Array:
         """Return the derivatives in the fit's coefficients, a row for each value."""
-        params = fit.params
-        # The errors given the other coefficients are short even along a narrow valley.
-        jacobian = fit.spec.problem.jacobian(params[None])[0]
-        reach = np.sqrt(fit.loss / fit.nobs) / np.linalg.norm(jacobian, axis=1)
+        params, reach = fit.params, fit.short_errors
         steps = np.maximum(np.where(np.isfinite(reach), _STEP * reach, 0), 1e-7 * np.abs(params))
         steps = np.where(steps > 0, steps, 1e-9)
         with np.errstate(all="ignore"):
@@ -193,6 +190,10 @@ class Derived:
             ``alpha``, and for a bootstrap ``method``.
         """
         fit = self._fit
+        if not callable(function):
+            raise DataError(
+                f"derive takes a function, such as lambda p: p['Linf'] * p['K'], not {function!r}."
+            )
         fit.require_covariance("A derived quantity")
         try:
             first = function(fit.estimates)

@@ -24,7 +24,7 @@ _Line = tuple[Outcome | None, bool, str]
 def runs_of(fit: Fit, exact: bool | None = None, order: Array | None = None) -> RunsTest:
     """Test the runs of a fit's residuals by age, or in another order; exactly for few ages."""
     sample = fit.spec.sample
-    residuals = np.where(np.isnan(fit.quantile_residuals), 0, fit.quantile_residuals)
+    residuals = np.where(np.isnan(fit.comparable_residuals), 0, fit.comparable_residuals)
     exact = len(fit.spec.ages) <= _MOST_AGES_EXACT if exact is None else exact
     order = sample.age if order is None else order
     return count_runs(residuals * np.sqrt(sample.weights) * sample.counts, order, exact)
@@ -94,7 +94,7 @@ class Diagnostics(Tabulated):
         self.anova, self.variance_by_age = anova_table(fit), variance_by_age(fit)
         names = ["Runs", "Lack of fit", "Normality", "Variance"]
         lines: list[_Line] = [(None, False, "Not tested: the curve leaves too few residuals.")] * 4
-        if not fit.exact and fit.df_resid > 1 and np.isfinite(fit.quantile_residuals).all():
+        if not fit.exact and fit.df_resid > 1 and np.isfinite(fit.comparable_residuals).all():
             lines = [self._runs(exact), self._lack_of_fit(), self._normality(), self._variance()]
         checks = {**dict(zip(names, lines, strict=True)), "Correlation": self._correlation()}
         table = pd.DataFrame(
@@ -128,7 +128,7 @@ class Diagnostics(Tabulated):
         places = spec.sample.places
         weights = spec.sample.weights
         outcome = tests.lack_of_fit(
-            fit.quantile_residuals / np.sqrt(weights),
+            fit.comparable_residuals / np.sqrt(weights),
             weights * spec.sample.counts,
             numbered([places.group, places.age, *places.extra])[0],
             fit.curve_count,
@@ -142,7 +142,7 @@ class Diagnostics(Tabulated):
         return outcome, True, f"{meaning} Try another curve, or groups; see the residual plot."
 
     def _normality(self) -> _Line:
-        residuals, likelihood = self._fit.quantile_residuals, self._fit.spec.likelihood
+        residuals, likelihood = self._fit.comparable_residuals, self._fit.spec.likelihood
         counts = self._fit.spec.sample.counts
         outcome, name = tests.normality(residuals, counts), likelihood.name
         if outcome.pvalue >= self._alpha:
@@ -164,7 +164,7 @@ class Diagnostics(Tabulated):
         fit, spec = self._fit, self._fit.spec
         with np.errstate(all="ignore"):
             outcome = tests.variance_trend(
-                fit.quantile_residuals, spec.sample.age, spec.sample.counts
+                fit.comparable_residuals, spec.sample.age, spec.sample.counts
             )
         along = spec.sample.age_term.code
         if not outcome.pvalue < self._alpha:

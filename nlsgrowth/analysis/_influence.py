@@ -42,15 +42,15 @@ class Influence(Tabulated):
         if fit.converged or not np.any(list(slips.values())):
             fit.require_covariance("Influence")
         sample, df, count = fit.spec.sample, fit.df_resid, fit.curve_count
-        leverage = np.full(len(sample.size), np.nan)
+        leverage = displacement = np.full(len(sample.size), np.nan)
         if fit.converged:
-            leverage = fit.spec.leverages(fit.params)
+            leverage, displacement = fit.leverages.copy(), fit.displacements
         residuals = fit.quantile_residuals
         with np.errstate(all="ignore"):
             room = np.where((leverage < 1 - 1e-10) & (not fit.exact), 1 - leverage, np.nan)
             standard = residuals / np.sqrt(room)
             student = standard * np.sqrt((df - 1 or np.nan) / np.maximum(df - standard**2, 0))
-            cook = standard**2 * leverage / (count * room)
+            cook = standard**2 * displacement / (count * room)
         columns = {"leverage": leverage, "standardized": standard, "studentized": student}
         table = pd.DataFrame({**columns, "cooks_d": cook}, sample.index)
 

@@ -41,7 +41,7 @@ class NewRows:
     complete: Array
     places: Places
     designs: dict[str, Array]
-    units: dict[str, Array] = field(default_factory=dict)  # by random factor, if they are known
+    units: dict[str, Array] = field(default_factory=dict)  # for each random factor that they name
 
 
 class Sample:
@@ -210,8 +210,7 @@ class Sample:
         """Read the ages and covariates of rows to predict, as those of the fit were read."""
         if isinstance(data, NewRows):
             return data
-        needed = self.needed
-        frame = _new_frame(data, needed)
+        frame = _new_frame(data, self.needed)
         times = self.also if self.inputs else []
         if times and "time" in frame and not set(times) <= set(frame):
             times = ["time"]
@@ -234,8 +233,16 @@ class Sample:
         age = self.age_term.matrix(columns, index)[:, 0]
         extra = self._extra({n: v[complete] for n, v in later.items()}, times, len(age))
         places = Places(age, np.arange(len(age)), extra)
-        units = {factor: each.find(frame)[complete] for factor, each in self.units.items()}
+        found = {factor: each.find(frame) for factor, each in self.units.items()}
+        units = {factor: each[complete] for factor, each in found.items() if each is not None}
         return NewRows(frame.index, complete, places, designs, units)
+
+    def own_rows(self) -> NewRows:
+        """Return the rows of the fit, as rows to predict."""
+        places = Places(self.age, np.arange(len(self.age)), self.places.extra)
+        designs = {name: design[self.group] for name, design in self.designs.items()}
+        units = {factor: each.of_row for factor, each in self.units.items()}
+        return NewRows(self.index, np.ones(len(self.age), dtype=bool), places, designs, units)
 
     def bare_ages(self, ages: Any) -> NewRows:
         """Take values as the formula's right-hand side, without evaluating it."""

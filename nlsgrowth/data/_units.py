@@ -33,11 +33,15 @@ class Units:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def find(self, frame: pd.DataFrame) -> Array:
-        """Return the unit of each new row."""
+    def lies_within(self, other: "Units") -> bool:
+        """Tell whether all rows of each unit belong to one unit of another factor."""
+        return _pair_count(self, other) == len(self)
+
+    def find(self, frame: pd.DataFrame) -> Array | None:
+        """Return the unit of each new row, or None if the table does not name this factor."""
         names = list(self.labels.names)
-        if any(matching_name(name, frame.columns) is None for name in names):
-            return np.full(len(frame), UNSEEN)
+        if matching_name(names[-1], frame.columns) is None:
+            return None
         levels = [_like(column(frame, n), self.labels.unique(level=n)) for n in names]
         wanted = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else pd.Index(levels[0])
         return np.asarray(self.labels.get_indexer(wanted))
@@ -85,7 +89,7 @@ def reused_labels(factors: Mapping[str, Units], age: Array) -> Iterator[str]:
     """Warn where fish seem to be numbered anew in each site, and were taken as the same fish."""
     ages = np.unique(age, return_inverse=True)[1]
     for (inner, fish), (outer, sites) in _ordered_pairs(factors):
-        if fish.labels.nlevels > 1 or _pair_count(fish, sites) == len(fish):
+        if fish.labels.nlevels > 1 or fish.lies_within(sites):
             continue
         # One fish has one size at an age; a site or a year has many.
         at_age = pd.DataFrame({"fish": fish.of_row, "age": ages, "site": sites.of_row})

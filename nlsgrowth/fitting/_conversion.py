@@ -23,6 +23,11 @@ def convert(source: Fit, name: str, given: Mapping[str, Any]) -> Fit:
     their covariance is then singular.
     """
     spec = source.spec
+    if spec.options.random is not None:
+        raise DataError(
+            "Random effects on other parameters are another model, so to_form() cannot go with "
+            f"random=. Fit it with form={name!r}, or use derive() for a function of the estimates."
+        )
     switches = {n: v for n, v in spec.constants.items() if isinstance(v, str | bool)}
     form = spec.family.form(name, {**switches, **given} if given else spec.constants)
     curve = {n: v for n, v in spec.constants.items() if n in (*switches, "period", "n", "d")}

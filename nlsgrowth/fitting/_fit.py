@@ -165,6 +165,27 @@ class Fit:
             at = spec.conditions(self.params, self.dispersion)
             return spec.likelihood.normal_score(spec.response, at)
 
+    @property
+    def comparable_residuals(self) -> Array:
+        """The residuals that checks read, which should all have about one distribution."""
+        return self.quantile_residuals
+
+    @cached_property
+    def leverages(self) -> Array:
+        """The leverage of one fish in each row on its fitted value."""
+        return self.spec.leverages(self.params)
+
+    @property
+    def displacements(self) -> Array:
+        """The part of each leverage that acts through the coefficients."""
+        return self.leverages
+
+    @property
+    def short_errors(self) -> Array:
+        """Each coefficient's error given the others, which is short even along a narrow valley."""
+        jacobian = self.spec.problem.jacobian(self.params[None])[0]
+        return np.sqrt(self.loss / self.nobs) / np.linalg.norm(jacobian, axis=1)
+
     @cached_property
     def loss(self) -> float:
         """What was minimised: the SSR, or the SSR that would give the same likelihood."""

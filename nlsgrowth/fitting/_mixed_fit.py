@@ -16,6 +16,8 @@ from nlsgrowth.integration._unit_curves import UnitCurves
 from nlsgrowth.likelihoods._conditions import Conditions
 from nlsgrowth.specification._random import RandomEffects
 
+_LEAST_ROOM = 1e-4
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MixedFit(Fit):
@@ -90,6 +92,35 @@ class MixedFit(Fit):
         with np.errstate(all="ignore"):
             return self.spec.likelihood.normal_score(self.spec.response, self.conditions)
 
+    @property
+    def comparable_residuals(self) -> Array:
+        """The residuals at one spread, since a unit's curve follows its first and last rows."""
+        if not self.has_errors:
+            return self.quantile_residuals
+        return self.quantile_residuals / np.sqrt(np.maximum(1 - self.leverages, _LEAST_ROOM))
+
+    @cached_property
+    def leverages(self) -> Array:
+        with np.errstate(all="ignore"):
+            return self.unit_curves.leverages(self.covariance)
+
+    @property
+    def displacements(self) -> Array:
+        with np.errstate(all="ignore"):
+            return self.unit_curves.displacements(self.covariance)
+
+    @property
+    def scale(self) -> float:
+        """The errors' variance, or its mean over the rows; the residuals' own is smaller."""
+        with np.errstate(all="ignore"):
+            return self.spec.sample.mean(self.spec.likelihood.spread(self.conditions) ** 2)
+
+    @property
+    def on_a_bound(self) -> bool:
+        """Whether an estimate lies on a bound other than the natural ones of the effects."""
+        natural = self.random.ranges.keys() - self.spec.options.bounds.keys()
+        return any(each.name not in natural for each in self.spec.bounds_reached(self.params))
+
     @cached_property
     def llf(self) -> float:
         return self.integral.llf
@@ -115,7 +146,14 @@ class MixedFit(Fit):
     @property
     def errors(self) -> Array:
         """The standard errors; NaN for an estimate that a boundary holds."""
-        return np.where(self.held, np.nan, np.sqrt(np.diag(self.covariance)))
+        return np.where(self.held, np.nan, np.sqrt(np.abs(np.diag(self.covariance))))
+
+    @property
+    def short_errors(self) -> Array:
+        errors = np.sqrt(np.abs(np.diag(self.covariance)))
+        scale = np.where(errors > 0, errors, 1.0)
+        precision = np.linalg.pinv(self.covariance / np.outer(scale, scale), hermitian=True)
+        return errors / np.sqrt(np.maximum(np.diag(precision), 1.0))
 
     @cached_property
     def held(self) -> Array:

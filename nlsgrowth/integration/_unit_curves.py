@@ -59,7 +59,7 @@ class UnitCurves:
         self._standard = np.zeros(self.index.length)
         for factor, standard in enumerate(self.index.by_factor(self._standard)):
             standard[:] = effects[factor] @ np.linalg.pinv(self.root_of(factor), 1e-13).T
-        self.fitted_places = self.places({n: u.of_row for n, u in spec.sample.units.items()}, 0)
+        self.fitted_places = self.index.places([u.of_row for u in spec.sample.units.values()])
 
     def root_of(self, factor: int) -> Array:
         """Return the matrix that takes a factor's standard effects to those on its parameters."""
@@ -69,7 +69,6 @@ class UnitCurves:
 
     def places(self, units: Mapping[str, Array], count: int) -> Array:
         """Return the places of rows with these units; a factor that is left out has none seen."""
-        count = len(next(iter(units.values()))) if units else count
         unseen = np.full(count, UNSEEN)
         return self.index.places([units.get(name, unseen) for name in self._spec.sample.units])
 

@@ -10,6 +10,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
+from nlsgrowth.integration import _derivatives
 from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.specification._family import Family
 from nlsgrowth.specification._specification import Specification
@@ -51,13 +52,16 @@ class CurveLikelihood(GenericLikelihoodModel):
         return np.asarray(params, dtype=complex if np.iscomplexobj(params) else float)
 
     def loglike(self, params: Any) -> float:
-        """Return the sizes' log-likelihood."""
+        """Return the sizes' log-likelihood, with any random effects integrated out."""
         spec, point = self._differentiable(params)
+        if spec.options.random is not None:
+            return _derivatives.loglike(spec, point)
         with np.errstate(all="ignore"):
             return spec.loglike(spec.problem.ssr(point[None])[0])
 
     def loglikeobs(self, params: Any) -> Array:
         """Return each row's share of `loglike`."""
+        self._require_independent_rows("loglikeobs")
         spec, point, counts = self._spec, self._vector(params), self._spec.sample.counts
         if isinstance(spec.problem, LikelihoodProblem):
             deviances = spec.problem.on(spec.rows).deviances(point)
@@ -74,11 +78,14 @@ class CurveLikelihood(GenericLikelihoodModel):
     def score(self, params: Any) -> Array:
         """Return the gradient of `loglike`."""
         spec, point = self._differentiable(params)
+        if spec.options.random is not None:
+            return _derivatives.score(spec, point)
         residuals, _, jacobian = spec.problem.linearise(point[None])
         return jacobian[0] @ residuals[0] / self._variance(point)
 
     def score_obs(self, params: Any) -> Array:
         """Return the gradient of `loglikeobs`, a row for each row."""
+        self._require_independent_rows("score_obs")
         spec, point = self._differentiable(params)
         variance = self._variance(point)
         direct = spec.row_slopes(point) / variance
@@ -92,14 +99,18 @@ class CurveLikelihood(GenericLikelihoodModel):
     def hessian(self, params: Any) -> Array:
         """Return the second derivatives of `loglike`."""
         spec, point = self._differentiable(params)
+        if spec.options.random is not None:
+            return _derivatives.hessian(spec, point)
         variance, score = self._variance(point), self.score(params)
         with np.errstate(divide="ignore"):
             curvature = spec.problem.half_hessian(point)
         return 2 / self.nobs * np.outer(score, score) - curvature / variance
 
     def information(self, params: Any) -> Array:
-        """Return the expected information; unless errors are normal, an estimate of it."""
+        """Return the expected information; where that has no formula, an estimate of it."""
         spec, point = self._differentiable(params)
+        if spec.options.random is not None:
+            return -self.hessian(params)
         jacobian = spec.problem.jacobian(point[None])[0]
         return jacobian @ jacobian.T / self._variance(point)
 
@@ -119,6 +130,12 @@ class CurveLikelihood(GenericLikelihoodModel):
         if np.shape(params) != (len(layout.all_names),):
             raise DataError(f"params must have one value for each of {listing(layout.all_names)}.")
         return np.asarray(params)[[name not in layout.fixed for name in layout.all_names]]
+
+    def _require_independent_rows(self, what: str) -> None:
+        if self._spec.options.random is not None:
+            raise NotImplementedError(
+                f"With random effects a row has no likelihood of its own, so there is no {what}."
+            )
 
     def _differentiable(self, params: object) -> tuple[Specification, Array]:
         vector = self._vector(params)

@@ -13,9 +13,10 @@ from nlsgrowth.data._columns import aligned, as_vector
 from nlsgrowth.data._terms import Scope, caller_scope
 from nlsgrowth.fitting._advice import examined_fit, with_tried_remedies
 from nlsgrowth.fitting._covariance import read_covariance_options
-from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._findings import give_warnings
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_fit import refuse_sandwich
+from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.model import _saving
 from nlsgrowth.model._curve_likelihood import CurveLikelihood, family_of, model_of
 from nlsgrowth.model._results import GrowthResults
@@ -141,6 +142,15 @@ class GrowthModel(CurveLikelihood):
             size), "cv" (in proportion to it), "linear_sd" or "linear_cv" (from the youngest age
             to the oldest), "linear_sd_size" or "linear_cv_size" (from the smallest size to the
             largest), or a column of groups that each have their own.
+        random : dict, optional
+            The parameters that vary between the units of a column, such as
+            ``{"fish": ["Linf", "K"]}``. Several keys are crossed factors, and ``"site/fish"`` is
+            fish within sites. It adds ``sd_Linf[fish]``, ``corr_Linf_K[fish]`` and ``sigma``.
+        correlated : bool, optional
+            False for no correlations among a unit's effects.
+        random_scale : {"log", "linear"}, optional
+            By default a size or a rate is multiplied by exp(effect), and an age such as t0 has
+            the effect added. With "linear" all effects are added, as is usual in nlme.
         weights : str or array_like, optional
             Precision weights, as in R's ``nls``. Rows of weight zero are left out.
         freq_weights : str or array_like, optional
@@ -219,6 +229,8 @@ class GrowthModel(CurveLikelihood):
             raise DataError(f"{name} is an option of the model: pass it to from_formula().")
         refuse_unknown(ignored, known, "fit()")
         covariance = read_covariance_options(self._spec.sample, cov_type, cov_kwds, use_t)
+        if self._spec.options.random is not None:
+            refuse_sandwich(covariance)
         start = None if start_params is None else self._start(start_params)
         fit = examined_fit(self._spec, start, int(number("maxiter", maxiter)))
         fit = with_tried_remedies(fit).with_covariance(covariance)
@@ -238,11 +250,11 @@ class GrowthModel(CurveLikelihood):
             start = layout.coefficients_of([values.get(n, np.nan) for n in layout.parameters])[0]
         start = np.array([values.get(n, each) for n, each in zip(layout.names, start, strict=True)])
         if np.isnan(start).any():
-            start = np.where(np.isnan(start), estimate(self._spec).params, start)
+            start = np.where(np.isnan(start), best_fit(self._spec).params, start)
         return start
 
     def predict(self, params: Any, exog: Any = None) -> Array:
-        """Return the curve's sizes for any parameters.
+        """Return the curve's sizes for any parameters; with random effects, the population's.
 
         Parameters
         ----------
