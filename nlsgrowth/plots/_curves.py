@@ -30,12 +30,16 @@ _CROWDED = 40  # fish for each distinct age
 
 @dataclass(frozen=True)
 class Series:
-    """One group or model: its points, and a table of its curve and limits indexed by x."""
+    """One group or model: its points, and a table of its curve and limits indexed by x.
+
+    `units` has the x and y of some units' own curves.
+    """
 
     label: str
     x: Array
     y: Array
     curve: pd.DataFrame | None
+    units: Sequence[tuple[Array, Array]] = ()
 
 
 def _spread(series: Sequence[Series]) -> list[Array] | None:
@@ -77,7 +81,11 @@ def plot_curves(
             )
         for side in {"obs_ci_lower", "obs_ci_upper"} & set(each.curve):
             ax.plot(x, each.curve[side], color=colour(number), linewidth=0.8, linestyle=(0, (1, 2)))
-        if count > 500:  # a white edge keeps the curve in sight on its own points
+        for own_x, own_y in each.units:
+            faintness = np.interp(len(each.units), [10, 60], [0.8, 0.4])
+            thin = {"color": colour(number) if len(series) > 1 else GREY, "linewidth": 0.6}
+            ax.plot(own_x, own_y, **thin, alpha=faintness, zorder=2.5)
+        if count > 500 or each.units:  # a white edge keeps the curve in sight on its own points
             ax.plot(x, each.curve["mean"], color="white", linewidth=3.4, zorder=3)
         handles.append((*ax.plot(x, each.curve["mean"], **line(number), zorder=4), each.label))
     if len(series) > 1 and len(handles) <= _MOST_IN_LEGEND:
