@@ -7,8 +7,10 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose
 from nlsgrowth.analysis._groups import Groups
-from nlsgrowth.analysis._prediction import predict
+from nlsgrowth.analysis._predict import predict
+from nlsgrowth.analysis._unit_plotting import with_unit_curves
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.plots._curves import Series, name_curves, plot_curves, plot_residuals
 from nlsgrowth.plots._style import Axes, Panels, panels
 
@@ -48,13 +50,12 @@ def plot_fit(fit: Fit, ax: Axes | None, band: str | None, alpha: float) -> Axes:
     if sample.inputs is not None:
         return plot_increments(fit, ax, bands, alpha)
     note = f"{100 * (1 - alpha):g}% limits: {'; '.join(_BAND_NAMES[each] for each in bands)}"
-    return plot_curves(
-        ax,
-        series_of(fit, bands, alpha),
-        sample.labels,
-        ", ".join(sample.covariates),
-        note if bands else "" if fit.converged else "not converged",
-    )
+    note = note if bands else "" if fit.converged else "not converged"
+    series = series_of(fit, bands, alpha)
+    if isinstance(fit, MixedFit):
+        series, shown = with_unit_curves(fit, series)
+        note = f"{shown}\n{note}".strip()
+    return plot_curves(ax, series, sample.labels, ", ".join(sample.covariates), note)
 
 
 def _increments(fit: Fit, along: int, bands: tuple[str, ...], alpha: float) -> list[Series]:
@@ -113,7 +114,7 @@ def plot_fits(ax: Axes | None, fits: Mapping[str, Fit]) -> Axes:
 
 def plot_fit_residuals(fit: Fit, axes: Panels | None) -> Panels:
     """Draw the four panels of residuals."""
-    sample, residuals = fit.spec.sample, fit.quantile_residuals
+    sample, residuals = fit.spec.sample, fit.comparable_residuals
     if not np.isfinite(residuals).all():
         raise DataError("The curve passes through every point, so there are no residuals to draw.")
     kind = "standardised" if fit.spec.likelihood.normal else "quantile"

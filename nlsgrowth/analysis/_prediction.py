@@ -251,11 +251,10 @@ class PredictionResults:
         return pd.DataFrame(values, self.predicted_mean.index, names)
 
 
-def predict(
-    fit: Fit, exog: object = None, which: str = "curve", weights: object = None
+def with_intervals(
+    fit: Fit, rows: Predictions, which: str, weights: object, df: int | None
 ) -> PredictionResults:
-    """Return predicted sizes with their intervals; the arguments are `GrowthResults.predict`'s."""
-    rows, which = Predictions(fit, exog), what_to_predict(fit, which)
+    """Give some rows' sizes their intervals, by t on `df` unless the fit uses normal quantiles."""
     likelihood, curve, weights = fit.spec.likelihood, rows.sizes, rows.weights(weights)
     with np.errstate(all="ignore"):
         errors, at = rows.standard_errors(fit.covariance), rows.conditions(weights)
@@ -263,11 +262,11 @@ def predict(
             errors /= np.where(curve > 0, curve, np.nan)
         spread = likelihood.sd(at) ** 2 if likelihood.normal else likelihood.distribution(at).var()
         variance, mean = rows.by_row(spread), _Estimate(curve, errors)
-        if which == "mean":
+        if which == "mean" and not likelihood.curve_is(which):
             # The mean rests on the estimated variance too, which is independent of the curve.
             of_variance = variance**2 / (2 * (fit.df_resid or np.nan))
             mean = _Estimate(curve * np.exp(variance / 2), np.sqrt(errors**2 + of_variance))
-        elif which == "median":
+        elif which == "median" and not likelihood.curve_is(which):
             median = rows.by_row(likelihood.at_normal_score(0.0, at))
             mean = _Estimate(median, errors * median / curve)
         new_fish = None if likelihood.normal else rows.new_fish(weights, errors)
@@ -279,7 +278,7 @@ def predict(
         rows.index,
         mean,
         _Estimate(curve, np.sqrt(errors**2 + variance)),
-        fit.df_of_t,
+        df if fit.covariance_options.use_t else None,
         likelihood.logarithmic,
         rows.ages if which == "increment" else 0.0,
         new_fish,
@@ -300,4 +299,6 @@ def what_to_predict(fit: Fit, which: str) -> str:
             f"With {likelihood.error_text} errors the mean size is infinite. The curve is the "
             "median; leave which out."
         )
-    return "curve" if which in ("mean", "median") and likelihood.curve_is(which) else which
+    averaged = fit.spec.options.random is not None  # over units, which no one curve is
+    same = which in ("mean", "median") and likelihood.curve_is(which) and not averaged
+    return "curve" if same else which

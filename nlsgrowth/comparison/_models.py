@@ -13,7 +13,8 @@ from nlsgrowth._errors import DataError, choose, listing, warn, warn_and_note
 from nlsgrowth.analysis._diagnostics import runs_of
 from nlsgrowth.analysis._nesting import require_same_rows
 from nlsgrowth.analysis._plotting import plot_fits
-from nlsgrowth.analysis._prediction import critical_value, has_mean, predict
+from nlsgrowth.analysis._predict import predict
+from nlsgrowth.analysis._prediction import critical_value, has_mean
 from nlsgrowth.comparison._ranking import ranked
 from nlsgrowth.curves._gompertz import Gompertz
 from nlsgrowth.curves._logistic import Logistic
@@ -166,7 +167,9 @@ class ModelComparison(Tabulated):
         weights, values, errors = weights[used], values[used], errors[used]
         mean = weights @ values
         error = np.sqrt(weights @ (errors**2 + (values - mean) ** 2))
-        reach = critical_value(alpha, min(self.fits[name].df_resid for name in parts)) * error
+        fits = (self._fits[name] for name in parts)
+        df = min(fit.df_inference if fit.spec.options.random else fit.df_resid for fit in fits)
+        reach = critical_value(alpha, df) * error
         table = {"estimate": mean, "std_err": error, "lower": mean - reach, "upper": mean + reach}
         return pd.DataFrame(table, index)
 

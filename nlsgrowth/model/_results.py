@@ -11,11 +11,13 @@ from nlsgrowth.analysis._diagnostics import Diagnostics
 from nlsgrowth.analysis._influence import Influence
 from nlsgrowth.analysis._nesting import likelihood_ratio_test
 from nlsgrowth.analysis._plotting import plot_fit, plot_fit_residuals
-from nlsgrowth.analysis._prediction import PredictionResults, Predictions, predict, what_to_predict
+from nlsgrowth.analysis._predict import predict, predicted_sizes
+from nlsgrowth.analysis._prediction import PredictionResults
 from nlsgrowth.fitting._conversion import convert
 from nlsgrowth.fitting._covariance import DESCRIPTIONS, read_covariance_options
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model import _saving
 from nlsgrowth.model._curve_likelihood import CurveLikelihood, model_of
 from nlsgrowth.model._fit_figures import FitFigures
@@ -23,12 +25,13 @@ from nlsgrowth.model._result import Result
 from nlsgrowth.model._saved_fit import describe_fit, rebuild_fit, rebuild_model
 from nlsgrowth.model._summary import summarise
 from nlsgrowth.model._uncertainty import Uncertainty
+from nlsgrowth.model._unit_results import UnitResults
 from nlsgrowth.model._wald import WaldTests
 from nlsgrowth.plots._style import Axes, Panels
 from nlsgrowth.text._rendering import Summary
 
 
-class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
+class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
     """A fitted growth curve, as `GrowthModel.fit` returns it.
 
     Attributes
@@ -40,7 +43,8 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
     warnings : list of str
         The warnings that the fit gave.
     fittedvalues, resid : Series
-        The curve and the sizes' differences from it, in the sizes' units.
+        The curve and the sizes' differences from it, in the sizes' units. With random effects
+        it is each unit's own curve.
     ssr, scale : float
         The weighted sum of squares and ``ssr / df_resid``; of logarithms if the error is
         multiplicative.
@@ -62,7 +66,8 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         self.params = self._labelled(fit.params)
         self.converged = fit.converged
         self.mle_retvals = {"converged": self.converged}
-        self.mle_settings = {"optimizer": "Levenberg-Marquardt"}
+        optimizer = "BFGS" if isinstance(fit, MixedFit) else "Levenberg-Marquardt"
+        self.mle_settings = {"optimizer": optimizer}
         self.nobs, self.k_constant = fit.nobs, 1
         self.df_model, self.df_resid = fit.curve_count - 1, fit.df_resid
         self.df_resid_inference = fit.df_inference
@@ -81,7 +86,13 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         return GrowthResults(self.model, self._fit.with_covariance(options))
 
     def predict(
-        self, exog: Any = None, transform: bool = True, *, which: str = "curve", weights: Any = None
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        *,
+        which: str = "curve",
+        weights: Any = None,
+        level: str | None = None,
     ) -> pd.Series:
         """Return predicted sizes.
 
@@ -97,27 +108,36 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
             With multiplicative error the curve is the median size, and the mean is
             ``exp(scale / 2)`` times that. With additive error those are the same, except
             that a gamma's median is below its mean, which is the curve. For tagged fish,
-            "increment" is the curve less the length at release.
+            "increment" is the curve less the length at release. With random effects, the mean and
+            the median are taken over the units that a row leaves unknown.
         weights : float, str or array_like, optional
             Precision weights of the rows: the fit's own by default, and 1 for new rows.
+        level : {"unit", "new", "population"}, optional
+            With random effects: the curve of the row's own unit, that of a unit not yet seen, or
+            the population's. The last two differ only in their intervals. By default a row gets
+            its own unit's curve, a new unit's if the fit has not seen its label, and the
+            population's if `exog` lacks the factor's column.
 
         Returns
         -------
         Series
         """
-        if what_to_predict(self._fit, which) != "curve":
-            return self.get_prediction(exog, transform, which=which, weights=weights).predicted_mean
-        predictions = Predictions(self._fit, self._rows(exog, transform))
-        return pd.Series(predictions.sizes, predictions.index)
+        return predicted_sizes(self._fit, self._rows(exog, transform), which, weights, level)
 
     def get_prediction(
-        self, exog: Any = None, transform: bool = True, *, which: str = "curve", weights: Any = None
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        *,
+        which: str = "curve",
+        weights: Any = None,
+        level: str | None = None,
     ) -> PredictionResults:
         """Return predicted sizes with confidence and prediction intervals.
 
         Parameters
         ----------
-        exog, transform, which, weights
+        exog, transform, which, weights, level
             As in `predict`.
 
         Returns
@@ -125,7 +145,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
         PredictionResults
             Its ``summary_frame()`` is the table.
         """
-        return predict(self._fit, self._rows(exog, transform), which, weights)
+        return predict(self._fit, self._rows(exog, transform), which, weights, level)
 
     def _rows(self, exog: object, transform: bool) -> Any:
         return exog if transform or exog is None else self._fit.spec.sample.bare_ages(exog)
@@ -185,6 +205,8 @@ class GrowthResults(Result, Uncertainty, FitFigures, WaldTests):
 
     def plot(self, ax: Axes | None = None, band: str | None = None, alpha: float = 0.05) -> Axes:
         """Draw the data and each group's curve; numeric covariates are at their medians.
+
+        With random effects, thin lines show the curves of up to 60 units.
 
         Parameters
         ----------

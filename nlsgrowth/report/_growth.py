@@ -11,9 +11,12 @@ from nlsgrowth.analysis._diagnostics import Diagnostics
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._influence import Influence
 from nlsgrowth.analysis._plotting import plot_fit, plot_fit_residuals
-from nlsgrowth.analysis._prediction import predict
+from nlsgrowth.analysis._predict import predict
 from nlsgrowth.analysis._profile import Profile
+from nlsgrowth.analysis._unit_effects import unit_effects
+from nlsgrowth.analysis._unit_plotting import plot_unit_effects
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model._summary import summarise
 from nlsgrowth.report._code import python_code, r_code
 from nlsgrowth.report._methods import methods
@@ -67,6 +70,18 @@ def _sizes(fit: Fit, alpha: float) -> list[Block]:
     return [text, text_table(table if spec.sample.covariates else table.droplevel(0), 4)]
 
 
+def _random_effects(fit: MixedFit, alpha: float) -> Section:
+    caption = "Each unit's departure from the population, in order."
+    blocks: list[Block] = [Figure.drawn(lambda: plot_unit_effects(fit, None, None, alpha), caption)]
+    for factor, units in fit.spec.sample.units.items():
+        if len(units) <= _MOST_ROWS_SHOWN:
+            table = unit_effects(fit, factor)
+            own = {f"own_{name}": name for name in fit.random.varying}
+            table = table[["nobs", *own]].rename(columns={"nobs": "observations", **own})
+            blocks += [f"The own parameters of each {factor}:", text_table(table, 4)]
+    return Section("Random effects", blocks)
+
+
 def _diagnostics(fit: Fit) -> Section:
     checks = Diagnostics(fit, 0.05, None).table
     shown = checks[["test", "statistic", "pvalue"]].assign(
@@ -98,11 +113,14 @@ def sections(
     bounded = fit.conversion is not None and fit.original.spec.options.bounds
     free = len(fit.params) == len(fit.original.params) and not bounded
     suits = free and not fit.covariance_options.robust and len(fit.params) <= _MOST_PROFILED
+    suits = suits and not isinstance(fit, MixedFit)  # whose profiles can take minutes
     limits = choose("limits", limits or ("profile" if suits else "wald"), ["profile", "wald"])
     summary = summarise(fit, None, None, None, alpha, limits)
     said = [*fit.warnings, str(fit.spec.sample.left_out)]
     figures, estimates, *remarks = blocks_of(summary, said)
     caption = "The data and the fitted curve."
+    if isinstance(fit, MixedFit):
+        caption = "The data, the population's curve, and the own curves of units."
     if fit.spec.sample.inputs is not None:
         caption = "The increments, with the fitted model at the lengths and times in the legends."
     model = Section(
@@ -114,6 +132,8 @@ def sections(
         )
     model.blocks += [Figure.drawn(lambda: plot_fit(fit, None, None, alpha), caption), figures]
     found = [_data(fit, notes), model]
+    if isinstance(fit, MixedFit) and fit.converged:
+        found.append(_random_effects(fit, alpha))
     if fit.has_errors:
         found += [Section("Size at age", table) for table in [_sizes(fit, alpha)] if table]
     if fit.has_errors and limits == "profile" and len(fit.params) <= _MOST_PROFILES:

@@ -1,0 +1,46 @@
+"""The one way from any fit to its predictions."""
+
+import pandas as pd
+
+from nlsgrowth._errors import DataError, choose
+from nlsgrowth.analysis._prediction import (
+    PredictionResults,
+    Predictions,
+    what_to_predict,
+    with_intervals,
+)
+from nlsgrowth.analysis._unit_prediction import LEVELS, UnitPredictions
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_fit import MixedFit
+
+
+def _rows(fit: Fit, exog: object, level: str | None) -> Predictions:
+    if isinstance(fit, MixedFit):
+        return UnitPredictions(fit, exog, level)
+    if level is not None and choose("level", level, LEVELS) != "population":
+        raise DataError(f"level={level!r} needs a fit with random=.")
+    return Predictions(fit, exog)
+
+
+def predict(
+    fit: Fit,
+    exog: object = None,
+    which: str = "curve",
+    weights: object = None,
+    level: str | None = None,
+) -> PredictionResults:
+    """Return predicted sizes with their intervals; the arguments are `GrowthResults.predict`'s."""
+    rows, which = _rows(fit, exog, level), what_to_predict(fit, which)
+    if isinstance(rows, UnitPredictions):
+        return rows.results(which, weights)
+    return with_intervals(fit, rows, which, weights, fit.df_of_t)
+
+
+def predicted_sizes(
+    fit: Fit, exog: object, which: str, weights: object, level: str | None
+) -> pd.Series:
+    """Return the sizes alone, which for the curve itself takes far less work."""
+    if what_to_predict(fit, which) != "curve":
+        return predict(fit, exog, which, weights, level).predicted_mean
+    rows = _rows(fit, exog, level)
+    return pd.Series(rows.sizes, rows.index)
