@@ -1,0 +1,224 @@
+"""Profiles of a marginal likelihood, by refitting with one or two coefficients held."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nlsgrowth._errors import DataError, listing
+from nlsgrowth._typing import Array
+from nlsgrowth.analysis._prediction import critical_value
+from nlsgrowth.analysis._profile_search import notes_on_ends, profiled_names
+from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.inference._profile import BOUND, FOUND, OPEN
+from nlsgrowth.integration._ascent import Summit, ascend, off_boundary
+from nlsgrowth.integration._design import Design
+from nlsgrowth.integration._marginal import Marginal
+
+_CLOSE = 0.02  # in tau; one more secant step then lands within the integral's error
+_TOLERANCE = 1e-4  # of each refit's log-likelihood
+_REFITS = 16
+_FAR = 300  # natural units, or a factor of this many, beyond which a limit is open
+_HIGHER = 0.2  # a gain in log-likelihood that shows another maximum
+_SHARES = (0.25, 0.5, 0.75, 1.2)  # of the way to a limit, for the figure
+_RAYS = 24
+
+
+@dataclass
+class _Ray:
+    """A way out from the estimates; `direction` moves the coefficients at `positions`.
+
+    `visited` has the distances tried so far, with tau and all coefficients there.
+    """
+
+    positions: list[int]
+    direction: Array
+    visited: list[tuple[float, float, Array]] = field(default_factory=list)
+    last: Summit | None = None
+
+
+class MixedProfileSearch:
+    """Tau is the root of twice the fall in log-likelihood, and is referred to the normal."""
+
+    def __init__(self, fit: MixedFit, names: object = None) -> None:
+        fit.require_likelihood("A profile")
+        self.fit, self.names = fit, profiled_names(fit, names)
+        self.errors = fit.errors[[fit.names.index(name) for name in self.names]]
+        self._design, layout = Design(fit.spec), fit.spec.layout
+        with np.errstate(all="ignore"):
+            marginal = Marginal(fit.spec, fit.params, self._design)
+        self._units = marginal.units
+        self._logged = marginal.coordinates.logged & np.isin(layout.names, layout.parameters)
+        counts = [each.span.stop - each.span.start for each in layout.predictors]
+        self._natural = np.where(self._logged, 1.0, np.repeat(self._units, counts))
+        errors = fit.errors / np.where(self._logged, fit.params, 1)
+        self._steps = np.fmin(np.where(errors > 0, errors, 0.2 * self._natural), self._natural)
+        self._ranges = np.array([layout.ranges.get(n, (-np.inf, np.inf)) for n in layout.names])
+        self._highest = fit.llf
+        self._rough: list[str] = []
+        self._ends: list[tuple[_Ray, float]] = []
+
+    def level(self, alpha: float) -> float:
+        """Return tau at the limits."""
+        return critical_value(alpha, None)
+
+    @property
+    def cautions(self) -> list[str]:
+        """What must be said of any of these profiles."""
+        fit, said = self.fit, []
+        if self._highest > fit.llf + _HIGHER + fit.integral.error:
+            said.append(
+                f"The profile reached a log-likelihood of {self._highest:.3f}, above the fit's, so "
+                "the fit is not at the highest maximum. Let fewer parameters vary."
+            )
+        if self._rough:
+            said.append(
+                f"The limits of {listing(dict.fromkeys(self._rough))} are rough, and may be too "
+                "close: the likelihood is uneven there. Let fewer parameters vary."
+            )
+        return said
+
+    def _values(self, ray: _Ray, distance: float) -> Array:
+        at = ray.positions
+        estimates, move = self.fit.params[at], distance * ray.direction
+        values = np.where(
+            self._logged[at], estimates * np.exp(move * self._logged[at]), estimates + move
+        )
+        return np.clip(values, *self._ranges[at].T)
+
+    def _room(self, ray: _Ray) -> float:
+        """Return the distance to the first bound."""
+        at, estimates = ray.positions, self.fit.params[ray.positions]
+        bounds = np.where(ray.direction > 0, *self._ranges[at].T[::-1])
+        moves = np.where(
+            self._logged[at], np.log(np.maximum(bounds / estimates, 0)), bounds - estimates
+        )
+        return float(np.nanmin(np.abs(moves / ray.direction)))
+
+    def _starts(self, ray: _Ray, distance: float) -> list[Array]:
+        """Return the coefficients of the nearest refit, moved on as the covariance foretells."""
+        fit, at = self.fit, ray.positions
+        near = min(ray.visited, key=lambda each: abs(each[0] - distance))[2]
+        slopes = fit.covariance[:, at] @ np.linalg.pinv(fit.covariance[np.ix_(at, at)])
+        move = slopes @ (self._values(ray, distance) - near[at])
+        ratio = np.exp(np.clip(np.nan_to_num(move / near), -1, 1))
+        moved = np.where(self._logged, near * ratio, near + move)
+        inside = (moved > self._ranges[:, 0]) & (moved < self._ranges[:, 1])
+        return [np.where(inside, moved, near), near]
+
+    def _tau(self, ray: _Ray, distance: float) -> float:
+        """Refit at a distance along a ray; infinite where no curve fits."""
+        fit, spec, values = self.fit, self.fit.spec, self._values(ray, distance)
+        try:
+            for position, value in zip(ray.positions, values, strict=True):
+                spec = spec.holding(fit.names[position], float(value))
+        except DataError:  # beyond a bound on the parameter in some group
+            return np.inf
+        best: Summit | None = None
+        for start in (np.delete(each, ray.positions) for each in self._starts(ray, distance)):
+            marginal, curvature = Marginal(spec, start, self._design, self._units), None
+            if ray.last is not None and best is None:
+                same = ray.last.marginal.coordinates.logged == marginal.coordinates.logged
+                curvature = ray.last.curvature if same.all() else None
+            point = off_boundary(marginal, marginal.coordinates.point(start))
+            found = ascend(marginal, point, curvature, tolerance=_TOLERANCE)
+            best = found if best is None or found.integral.llf > best.integral.llf else best
+            if found.settled:
+                break
+        if best is None or not np.isfinite(best.integral.llf):
+            return np.inf
+        params = np.empty(len(fit.params))
+        params[np.delete(np.arange(len(params)), ray.positions)] = best.params
+        params[ray.positions] = values
+        self._highest = max(self._highest, best.integral.llf - best.integral.error)
+        tau = float(np.sqrt(2 * max(fit.llf - best.integral.llf, 0)))
+        ray.visited.append((distance, tau, params))
+        ray.last = best
+        return tau
+
+    def _ray(self, positions: list[int], direction: Array) -> _Ray:
+        return _Ray(positions, direction, [(0.0, 0.0, self.fit.params)])
+
+    def _end(self, ray: _Ray, level: float) -> tuple[float, str]:
+        """Return the distance at which tau reaches a level, and how the search ended."""
+        at, room = ray.positions, self._room(ray)
+        reach = np.where(self._logged[at], np.log(_FAR), _FAR * self._natural[at])
+        far = float(np.min(reach / np.abs(ray.direction)))
+        inside, outside, before, distance = 0.0, np.inf, (0.0, 0.0), level
+        for _ in range(_REFITS):
+            distance = min(distance, room, far)
+            tau = self._tau(ray, distance) if distance > 0 else 0.0
+            if tau < level and distance in (room, far):
+                return distance, BOUND if distance == room else OPEN
+            rise = (tau - before[1]) / (distance - before[0])
+            onward = distance + (level - tau) / rise if 0 < rise < np.inf else np.inf
+            if abs(tau - level) < _CLOSE:
+                if ray.last is not None and not ray.last.settled:
+                    self._rough += [self.fit.names[each] for each in at]
+                return (min(onward, room) if abs(onward / distance - 1) < 0.05 else distance), FOUND
+            inside, outside = (distance, outside) if tau < level else (inside, distance)
+            before = (distance, tau) if np.isfinite(tau) else before
+            if outside == np.inf:
+                distance = min(onward, 3 * distance)
+            else:
+                distance = onward if inside < onward < outside else (inside + outside) / 2
+        if outside == np.inf:
+            return inside, OPEN
+        # Tau jumps past the level: to infinity where a bound on some group is met.
+        if not any(each[0] == outside for each in ray.visited):
+            return outside, BOUND
+        self._rough += [self.fit.names[each] for each in at]
+        return outside, FOUND
+
+    def intervals(self, alpha: float) -> tuple[pd.DataFrame, list[str]]:
+        """Return the confidence intervals, and what must be said of them."""
+        level, values, outcomes = self.level(alpha), [], []
+        self._ends = []
+        for position in map(self.fit.names.index, self.names):
+            for sign in (-1.0, 1.0):
+                ray = self._ray([position], sign * self._steps[[position]])
+                with np.errstate(all="ignore"):
+                    distance, outcome = self._end(ray, level)
+                value = self._values(ray, distance)[0]
+                if outcome == OPEN and sign < 0 and self._logged[position]:
+                    value, outcome = 0.0, BOUND
+                # That an SD may be zero is a finding, and no fault of the bounds.
+                natural = self.fit.random.ranges.get(self.fit.names[position], ())
+                if natural and np.isclose(natural, value, 0, 1e-12 * self._natural[position]).any():
+                    value, outcome = float(round(value)), FOUND
+                values.append(sign * np.inf if outcome == OPEN else value)
+                outcomes.append(outcome)
+                self._ends.append((ray, min(distance, 4 * level) if outcome == OPEN else distance))
+        notes = [*self.cautions, *notes_on_ends(self.names, np.array(outcomes, object), alpha)]
+        return pd.DataFrame(np.reshape(values, (-1, 2)), self.names), notes
+
+    def points(self, alpha: float, intervals: pd.DataFrame) -> pd.DataFrame:
+        """Return points of each profile, once `intervals` has run."""
+        rows = []
+        for ray, end in self._ends:
+            with np.errstate(all="ignore"):
+                for distance in {min(share * end, self._room(ray)) for share in _SHARES} - {0}:
+                    self._tau(ray, distance)
+            name, sign = self.fit.names[ray.positions[0]], np.sign(ray.direction[0])
+            near = (each for each in ray.visited if each[0] <= 1.25 * end)
+            rows += [(name, at[ray.positions[0]], sign * tau + 0.0) for _, tau, at in near]
+        table = pd.DataFrame(rows, columns=["parameter", "value", "tau"])
+        table = table.drop_duplicates(["parameter", "value"])
+        parts = (own.sort_values("value") for _, own in table.groupby("parameter", sort=False))
+        return pd.concat(parts, ignore_index=True)
+
+    def region(self, names: Sequence[str], alpha: float) -> tuple[Array, bool]:
+        """Return points around the joint region of two coefficients, and whether it is closed."""
+        at, level = [*map(self.fit.names.index, names)], np.sqrt(special.chdtri(2, alpha))
+        correlation = np.nan_to_num(self.fit.correlations.iloc[at[0], at[1]])
+        root = np.array([[1, 0], [correlation, np.sqrt(max(1 - correlation**2, 1e-6))]])
+        points, closed = [], True
+        for angle in (np.arange(_RAYS) + 0.5) * 2 * np.pi / _RAYS:
+            ray = self._ray(at, self._steps[at] * (root @ [np.cos(angle), np.sin(angle)]))
+            with np.errstate(all="ignore"):
+                distance, outcome = self._end(ray, level)
+            points += [self._values(ray, distance)] * (outcome != OPEN)
+            closed = closed and outcome != OPEN
+        return np.reshape(points, (-1, 2)), closed
