@@ -12,6 +12,7 @@ from joblib import parallel_config
 
 import nlsgrowth as ng
 from nlsgrowth import _parallel
+from tests.mixed import added_linf
 from validation.benchmark import simulated
 
 
@@ -20,6 +21,7 @@ def everything(n_jobs):
     sardine = ng.Stock.oil_sardine()
     return [
         fit.bootstrap(150, seed=1, n_jobs=n_jobs).params,
+        added_linf().bootstrap(12, seed=1, n_jobs=n_jobs).params,
         ng.fit_many(
             ng.VonBertalanffy, "tl ~ age", simulated(40_000, 600), "group", n_jobs=n_jobs
         ).table,

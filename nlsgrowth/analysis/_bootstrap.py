@@ -12,9 +12,11 @@ from nlsgrowth._parallel import chosen_seed, whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._bootstrap_rows import resampler_of, resampling_units
 from nlsgrowth.analysis._derived import Derived, Quantity
+from nlsgrowth.analysis._mixed_replicates import MixedReplicates
 from nlsgrowth.analysis._prediction import Predictions
 from nlsgrowth.analysis._replicates import Replicates
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.inference._percentiles import bca_levels, check_replicates, quantile_limits
 from nlsgrowth.inference._resampling import KINDS
 from nlsgrowth.plots._style import Panels
@@ -22,6 +24,23 @@ from nlsgrowth.plots._uncertainty import plot_pairs
 from nlsgrowth.specification._family import Shape
 from nlsgrowth.text._rendering import Summary
 from nlsgrowth.text._tabulated import text_table
+
+
+def _valid_kind(fit: Fit, asked: str | None) -> str:
+    mixed, likelihood = isinstance(fit, MixedFit), fit.spec.likelihood
+    usual = "parametric" if mixed else "residual"
+    kind = choose("kind", usual if asked is None else asked, KINDS)
+    if mixed and kind != usual:
+        raise DataError(
+            f"kind={kind!r} cannot go with random=, where units must be drawn with their effects. "
+            "Use kind='parametric'."
+        )
+    if kind not in likelihood.bootstraps:
+        raise DataError(
+            f"kind={kind!r} is not valid with {likelihood.name} errors. Choose "
+            f"from {listing(map(repr, likelihood.bootstraps), last='or')}."
+        )
+    return kind
 
 
 class Bootstrap(Derived):
@@ -47,23 +66,22 @@ class Bootstrap(Derived):
         self,
         fit: Fit,
         nrep: int,
-        kind: str,
+        kind: str | None,
         seed: Any,
         groups: Any,
         within: Any,
         n_jobs: int | None,
     ) -> None:
-        self.kind, self.nrep = choose("kind", kind, KINDS), whole_number("nrep", nrep, 2)
+        self.kind, self.nrep = _valid_kind(fit, kind), whole_number("nrep", nrep, 2)
         fit.require_likelihood("A bootstrap")
-        if self.kind not in (valid := fit.spec.likelihood.bootstraps):
-            raise DataError(
-                f"kind={self.kind!r} is not valid with {fit.spec.likelihood.name} errors. Choose "
-                f"from {listing(map(repr, valid), last='or')}."
-            )
         self._fit, self.seed = fit, chosen_seed(seed)
         self._given_units = resampling_units(fit, self.kind, groups, within)
-        self._resampler, self._order = resampler_of(fit, self.kind, self._given_units)
-        self._replicates = Replicates(fit, self._resampler, self.nrep, self.seed, n_jobs)
+        self._replicates: Replicates | MixedReplicates
+        if isinstance(fit, MixedFit):
+            self._replicates = MixedReplicates(fit, self.nrep, self.seed, n_jobs)
+        else:
+            self._resampler, self._order = resampler_of(fit, self.kind, self._given_units)
+            self._replicates = Replicates(fit, self._resampler, self.nrep, self.seed, n_jobs)
         self.no_asymptote = int(self._replicates.unbounded.sum())
         self.failed = int(self._replicates.unknown.sum())
         spread = np.arange(len(fit.params)) >= fit.spec.layout.curve_count
@@ -128,6 +146,8 @@ class Bootstrap(Derived):
         check_replicates(self.nrep, alpha)
         levels = np.tile([alpha / 2, 1 - alpha / 2], (values.shape[1], 1))
         if choose("method", method, ["percentile", "bca"]) == "bca":
+            if isinstance(self._fit, MixedFit):
+                raise DataError("method='bca' cannot go with random=; use percentile limits.")
             with np.errstate(all="ignore"):
                 estimates = quantity.of_params(self._fit.params[None])[0]
                 levels = bca_levels(values, estimates, self._acceleration(quantity), alpha)
@@ -177,7 +197,8 @@ class Bootstrap(Derived):
         """Return the curve at the rows of `exog` or of the fit, with confidence intervals.
 
         It takes ``alpha`` and ``method`` as `conf_int` does, and returns the columns
-        ``estimate``, ``std_err``, ``lower`` and ``upper``.
+        ``estimate``, ``std_err``, ``lower`` and ``upper``. With random effects it is the
+        population's curve, since each replicate has other units.
         """
         spec = self._fit.spec
         if exog is None:  # rows of one cell share their limits

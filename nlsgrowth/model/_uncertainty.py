@@ -117,7 +117,7 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
             If the data leave a profile limit open, which is then infinite.
         """
         names = None if cols is None else chosen_parameters(cols, self._names)
-        limits, notes = confidence_intervals(self._fit, alpha, method)
+        limits, notes = confidence_intervals(self._fit, alpha, method, names)
         for note in notes:
             warn(note)
         return limits if names is None else limits.loc[names]
@@ -133,7 +133,7 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
     def bootstrap(
         self,
         nrep: int = 999,
-        kind: str = "residual",
+        kind: str | None = None,
         seed: Any = None,
         *,
         groups: Any = None,
@@ -148,7 +148,8 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
             The number of replicates.
         kind : {"residual", "case", "wild", "cluster", "parametric"}, optional
             What is drawn: centred residuals, as in nlstools; whole fish; a sign for each fish's
-            own residual; whole clusters; or errors from the fitted distribution.
+            own residual; whole clusters; or errors from the fitted distribution. The default is
+            "residual". With random effects there is only "parametric", which draws new units too.
         seed : int, optional
             The same seed gives the same replicates for any `n_jobs`.
         groups : str or array_like, optional
