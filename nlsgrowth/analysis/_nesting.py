@@ -8,8 +8,15 @@ from scipy import special
 
 from nlsgrowth._errors import DataError, warn
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._mixed_nesting import (
+    doubts_of_the_test,
+    effects_are_nested,
+    integral_error,
+    mixed_test,
+)
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.solver._cells import numbered
 from nlsgrowth.specification._specification import Specification
 
@@ -34,6 +41,8 @@ def require_same_rows(fits: Sequence[Fit]) -> None:
 
 def nested_test(smaller: Fit, larger: Fit) -> dict[str, float]:
     """Return the F test and the likelihood ratio test of the larger model."""
+    if isinstance(smaller, MixedFit) or isinstance(larger, MixedFit):
+        return mixed_test(smaller, larger)
     df = larger.parameter_count - smaller.parameter_count
     chi2 = max(2 * (larger.llf - smaller.llf), 0.0)
     # For least squares this is the usual F; it carries over to variance models.
@@ -84,7 +93,7 @@ def _likelihood_is_nested(inner: Specification, outer: Specification) -> bool:
 def _is_nested(smaller: Fit, larger: Fit) -> bool:
     """Tell whether the larger model can take the smaller one's spread and its very curve."""
     inner, outer = smaller.spec, larger.spec
-    if not _likelihood_is_nested(inner, outer):
+    if not (_likelihood_is_nested(inner, outer) and effects_are_nested(smaller, larger)):
         return False
     rows = _paired(smaller, larger)
     own, wide = _spread_design(smaller)[rows], _spread_design(larger)
@@ -92,8 +101,9 @@ def _is_nested(smaller: Fit, larger: Fit) -> bool:
         return False
     if not smaller.converged:
         return True
-    target = np.log(smaller.fitted[rows]) if inner.logarithmic else smaller.fitted[rows]
-    spec = outer.of_sizes(target)
+    curve = inner.fitted(smaller.params) if isinstance(smaller, MixedFit) else smaller.fitted
+    outer = outer.without_random_effects() if isinstance(larger, MixedFit) else outer
+    spec = outer.of_sizes(np.log(curve[rows]) if inner.logarithmic else curve[rows])
     found = estimate(spec).fitted
     return np.sum(spec.weighted_residuals(found) ** 2) <= 1e-4 * smaller.scale
 
@@ -111,7 +121,8 @@ def nested_tests(fits: Sequence[Fit]) -> list[dict[str, float]]:
         if smaller.parameter_count == larger.parameter_count:
             raise DataError(f"{which} have equally many parameters, {advice}")
         # The smaller model may lie just beyond a bound, as the normal does for Student's df.
-        if larger.llf < smaller.llf - 1e-4 - 2e-6 * larger.nobs * larger.on_a_bound:
+        slack = 1e-4 + 2e-6 * larger.nobs * larger.on_a_bound + integral_error(*pair)
+        if larger.llf < smaller.llf - slack:
             raise DataError(f"{which}: the one with more parameters fits worse, {advice}")
         if not _is_nested(smaller, larger):
             warn(f"{which} do not seem to be nested, so the p-values mean nothing. Use AIC.")
@@ -120,6 +131,8 @@ def nested_tests(fits: Sequence[Fit]) -> list[dict[str, float]]:
                 f"{which}: the p-values ignore that the period was searched for, and are far too "
                 "small. The seasonal fit's summary has one that allows for it."
             )
+        for text in doubts_of_the_test(smaller, larger):
+            warn(f"{which}: {text}")
         rows[number] |= {**nested_test(smaller, larger), "sum_sq": smaller.ssr - larger.ssr}
     for number, fit in enumerate(fits, 1):
         if not fit.converged:

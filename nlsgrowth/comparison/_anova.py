@@ -20,7 +20,8 @@ def anova(*fits: GrowthResults) -> pd.DataFrame:
     DataFrame
         For each fit ``df_resid``, ``ssr`` and ``llf``. From the second on, the difference in
         ``df`` and ``sum_sq``, the test ``F`` with its ``pvalue``, and the likelihood ratio
-        ``chi2`` with ``chi2_pvalue``. Prefer F in small samples.
+        ``chi2`` with ``chi2_pvalue``. Prefer F in small samples. With random effects there is no
+        F, and both p-values are the likelihood ratio's, allowing for an SD of zero being a bound.
 
     Raises
     ------

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from nlsgrowth._errors import DataError, listing, warn, warn_and_note
+from nlsgrowth.analysis._mixed_nesting import doubts_of_the_test
 from nlsgrowth.analysis._nesting import nested_test
 from nlsgrowth.comparison._ranking import ranked
 from nlsgrowth.data._terms import caller_scope, group_code
@@ -51,10 +52,13 @@ class GroupComparison(Tabulated):
             [{**nested_test(fit, general), "ssr": fit.ssr} for fit in fits.values()],
             pd.Index(list(fits), name="shared"),
         )
+        tests = "pvalue is that of F, which holds in small samples; chi2 is"
+        tests = "With random effects there is no F; chi2 is" if spec.options.random else tests
+        doubts = (text for fit in fits.values() for text in doubts_of_the_test(fit, general))
         notes = [
-            *warn_and_note(general.input_warnings),
-            "Each test is against the model in which all parameters differ. pvalue is that of F, "
-            "which holds in small samples; chi2 is Kimura's likelihood ratio.",
+            *warn_and_note([*general.input_warnings, *dict.fromkeys(doubts)]),
+            "Each test is against the model in which all parameters differ. "
+            f"{tests} Kimura's likelihood ratio.",
             str(spec.sample.left_out),
         ]
         every = [fit_of(each) for each in self._fitted.values()]
@@ -99,7 +103,9 @@ class GroupComparison(Tabulated):
         return self.fits[self.ladder.index[0]]
 
     def _shown(self) -> list[pd.DataFrame]:
-        return [self.table, self.ladder[["k", "llf", "aicc", "delta", "weight", "converged"]]]
+        mixed = fit_of(self._general).spec.options.random is not None
+        tests = self.table[["chi2", "df", "pvalue"]] if mixed else self.table
+        return [tests, self.ladder[["k", "llf", "aicc", "delta", "weight", "converged"]]]
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw each group's own curve, as `GrowthResults.plot` does, and return the axes."""
@@ -136,7 +142,7 @@ def compare_groups(
         raise DataError("compare_groups sets by= itself, from its argument group.")
     held = [*as_mapping("fixed", options.get("fixed"), "{'t0': 0}")]
     if any(
-        "[" in name
+        "[" in name and not name.startswith(("sd_", "corr_"))
         for name in [*held, *as_mapping("bounds", options.get("bounds"), "{'K': (0, 1)}")]
     ):
         raise DataError(
