@@ -17,6 +17,7 @@ from nlsgrowth.specification._random import RandomFactor
 
 QUADRATURE_LIMIT, LAPLACE_LIMIT = 0.2, 2.0  # the errors in log-likelihood that pass in silence
 _FEW_UNITS = 5
+_FEW_ROWS = 30  # of a typical unit
 _SINGULAR = 1e-9
 
 
@@ -30,6 +31,8 @@ def findings_of(fit: MixedFit, loose: Array) -> list[Finding]:
     if loose.any():
         return [Finding("fault", _loose(fit, examiner, loose)), *doubts]
     own = [name for name in fit.random.ranges if name not in fit.spec.options.bounds]
+    if _tails_defeat_laplace(fit):  # that they look light is then no finding
+        own += [name for name in fit.spec.likelihood.shape if name not in fit.spec.options.bounds]
     warnings = [text for factor in fit.random.factors for text in _boundaries(fit, factor)]
     return [
         *doubts,
@@ -72,17 +75,41 @@ def _loose(fit: MixedFit, examiner: Examiner, loose: Array) -> str:
     return f"These data cannot determine {listing(names)}. Let fewer parameters vary."
 
 
+def _tails_defeat_laplace(fit: MixedFit) -> bool:
+    """Tell whether small units meet heavy tails.
+
+    The error at the estimates cannot show this, since the search avoids the heavy tails at which
+    the approximation is too low.
+    """
+    sample = fit.spec.sample
+    sizes = (np.bincount(units.of_row, sample.counts) for units in sample.units.values())
+    rows = float(min(map(np.median, sizes)))
+    return len(sample.units) > 1 and fit.spec.likelihood.heavy_tailed and rows < _FEW_ROWS
+
+
+def _one_factor(fit: MixedFit) -> str:
+    smallest = min(fit.spec.sample.units, key=lambda name: len(fit.spec.sample.units[name]))
+    return f"keep one factor, which is integrated exactly, with by='C({smallest})'"
+
+
 def _of_the_integral(fit: MixedFit) -> Iterator[str]:
     integral, random = fit.integral, fit.random
     by_laplace = len(random.factors) > 1
+    if _tails_defeat_laplace(fit):
+        yield (
+            "The integral over the random effects cannot be trusted: in units of few rows, "
+            f"Laplace's approximation makes the tails of {fit.spec.likelihood.name} errors too "
+            "light, and draws the estimates towards those of normal errors. To mend that, "
+            f"{_one_factor(fit)}."
+        )
+        return
     if integral.error <= (LAPLACE_LIMIT if by_laplace else QUADRATURE_LIMIT):
         return
     cause = "more nodes still change it"
     remedies = ["let fewer parameters vary"]
     if by_laplace:
         cause = "Laplace's approximation suits these units poorly"
-        smallest = min(fit.spec.sample.units, key=lambda name: len(fit.spec.sample.units[name]))
-        remedies.append(f"keep one factor, which is integrated exactly, with by='C({smallest})'")
+        remedies.append(_one_factor(fit))
     elif integral.second_modes:
         units = (
             "one unit has" if integral.second_modes == 1 else f"{integral.second_modes} units have"

@@ -57,6 +57,7 @@ class Likelihood:
     errors: ClassVar[tuple[str, ...]] = ("additive", "multiplicative")
     bootstraps: ClassVar[tuple[str, ...]] = KINDS
     contains: ClassVar[tuple[str, ...]] = ()  # the likelihoods that some shape makes of it
+    heavy_tailed: ClassVar[bool] = False  # which Laplace's approximation suits poorly
     least_squares: ClassVar[bool] = False  # the one test for all the fast paths
     normal: ClassVar[bool] = False  # so that a cell's mean and scatter say all of its fish
 

@@ -76,6 +76,7 @@ class Outliers(Likelihood):
     name: ClassVar[str] = "contaminated normal"
     shape: ClassVar[Mapping[str, ShapeParameter]] = {"p": ShapeParameter(0.03, 0.0, 0.5)}
     contains: ClassVar[tuple[str, ...]] = ("normal",)
+    heavy_tailed: ClassVar[bool] = True
 
     @property
     def genuine(self) -> Normal:

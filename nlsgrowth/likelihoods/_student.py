@@ -27,6 +27,7 @@ class Student(Likelihood):
     spread_name: ClassVar[str] = "scale"
     shape: ClassVar[Mapping[str, ShapeParameter]] = {"df": _DF}
     contains: ClassVar[tuple[str, ...]] = ("normal",)
+    heavy_tailed: ClassVar[bool] = True
 
     @classmethod
     def usual_variance(cls, logarithmic: bool) -> VarianceModel:
