@@ -14,6 +14,8 @@ from nlsgrowth.analysis._profile import confidence_intervals
 from nlsgrowth.fitting._conversion import convert
 from nlsgrowth.fitting._covariance import DESCRIPTIONS
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.model._random_wording import factor_lines, notes_on_effects
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.text._rendering import Summary, Table, decimals, figure, p_equals, probability
 
@@ -55,6 +57,8 @@ def _lead(fit: Fit, yname: str | None) -> list[str]:
         formulas.setdefault(code, []).append(name)
     if formulas:
         lead.append("; ".join(f"{listing(names)} by {code}" for code, names in formulas.items()))
+    if isinstance(fit, MixedFit):
+        lead += [f"Random: {line}" for line in factor_lines(fit)]
     if spec.options.weights is not None:
         lead.append(f"Weighted by {spec.options.weights}")
     if (counts := spec.options.freq_weights) is not None:
@@ -80,14 +84,14 @@ def _values(constants: Constants, digits: int = 10) -> list[str]:
 
 def _figures(fit: Fit) -> Table:
     spec = fit.spec
-    of_logs = " (log)" if spec.logarithmic else ""
+    of_logs, mixed = " (log)" if spec.logarithmic else "", isinstance(fit, MixedFit)
     left = [
         ("Converged:", "yes" if fit.converged else "no"),
         ("Error:", spec.likelihood.error_text),
         ("Observations:", str(fit.nobs)),
         ("Dropped (missing):", str(len(spec.sample.left_out.missing))),
-        ("Df residuals:", str(fit.df_resid)),
-        ("Covariance:", fit.covariance_options.kind),
+        ("Df of t:", str(fit.df_inference)) if mixed else ("Df residuals:", str(fit.df_resid)),
+        ("Covariance:", fit.covariance_kind if mixed else fit.covariance_options.kind),
         (f"R-squared{of_logs}:", decimals(fit.rsquared, 4)),
     ]
     right = [
@@ -117,8 +121,12 @@ def _estimates(fit: Fit, xname: list[str] | None, alpha: float, intervals: pd.Da
             rows.append([name, f"{layout.fixed[name]:.10g}", "fixed", "", "", "", ""])
             continue
         row = [str(labels[name]), figure(estimates[name]) or "undefined"]
+        if isinstance(fit, MixedFit) and name in fit.undefined:
+            rows.append([row[0], "undefined", "", "", "", "", ""])
+            continue
         if name in held:
-            rows.append([*row, "at bound", "", "", "", ""])
+            ends = map(figure, intervals.loc[name]) if isinstance(fit, MixedFit) else ("", "")
+            rows.append([*row, "at bound", "", "", *ends])
             continue
         test = [decimals(tvalues[name], 2), probability(pvalues[name])]
         # That a standard deviation is not zero needs no test.
@@ -153,6 +161,7 @@ def _notes(fit: Fit, alpha: float) -> list[str]:
         f"{name} was bounded to between {lower:g} and {upper:g}."
         for name, (lower, upper) in spec.options.bounds.items()
     ]
+    notes += notes_on_effects(fit) if isinstance(fit, MixedFit) else []
     if fit.conversion is not None:
         notes.append(f"Converted from a fit in the form {fit.original.spec.form.name}.")
     if spec.logarithmic:

@@ -4,6 +4,8 @@ from nlsgrowth._errors import listing
 from nlsgrowth._version import __version__
 from nlsgrowth.analysis._bootstrap import Bootstrap
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.model._random_wording import factor_lines, integration
 from nlsgrowth.report._parts import percent
 
 SOFTWARE = f"Calculations were made with the Python library nlsgrowth {__version__}."
@@ -39,6 +41,8 @@ def _model(fit: Fit) -> list[str]:
     for code in dict.fromkeys(options.by.values()):
         names = listing((name for name, each in options.by.items() if each == code), most=20)
         sentences.append(f"We let {names} vary with {code.removeprefix('0 + ')}.")
+    if isinstance(fit, MixedFit):
+        sentences += [f"The model had {listing(factor_lines(fit))}.", integration(fit)]
     if bounded := [f"{n} to between {a:g} and {b:g}" for n, (a, b) in options.bounds.items()]:
         sentences.append(f"We restricted {listing(bounded, most=20)}.")
     if missing := len(spec.sample.left_out.missing):
@@ -62,8 +66,9 @@ def methods(
         f"Standard errors are from {source}, and {percent(alpha)} confidence limits from {kind}.",
     ]
     if bootstrap is not None:
+        drawn = "units and " * isinstance(fit, MixedFit) + _RESAMPLED[bootstrap.kind]
         sentences.append(
             f"Percentile limits are from {bootstrap.nrep:,} bootstrap replicates of "
-            f"{_RESAMPLED[bootstrap.kind]} (seed {bootstrap.seed})."
+            f"{drawn} (seed {bootstrap.seed})."
         )
     return " ".join([*sentences, *compared, SOFTWARE])

@@ -40,7 +40,9 @@ def _comparisons(given: object) -> tuple[list[Section], list[str]]:
         summary = each.summary()
         blocks: list[Block] = [*contents_of(summary).lead, *blocks_of(summary)]
         if isinstance(each, ModelComparison | GroupComparison):
-            sentences.append(_METHODS[type(each)])
+            sentence = _METHODS[type(each)]
+            has_f = "F" in each.table and each.table["F"].notna().any()
+            sentences.append(sentence if has_f else sentence.replace(" in their F form,", ""))
             with suppress(DataError):
                 blocks.append(Figure.drawn(each.plot, "The curves compared."))
         found.append(Section(contents_of(summary).title, blocks))

@@ -36,6 +36,11 @@ def restate(fit: Fit) -> Restated:
     """Restate a fit, or say why R cannot be given it."""
     spec = fit.spec
     sample, layout = spec.sample, spec.layout
+    if spec.options.random is not None:
+        raise DataError(
+            "Base R cannot integrate over random effects, and nlme approximates this likelihood "
+            "in another way, so its estimates differ."
+        )
     if not spec.form.text:
         raise DataError("R needs the curve's equation_text, written in t and the parameters.")
     inputs = ["t"] if sample.inputs is None else ["L", "dt", "t1"]

@@ -1,0 +1,45 @@
+"""How summaries and reports describe random effects and their integral."""
+
+from nlsgrowth._errors import listing
+from nlsgrowth.fitting._mixed_fit import MixedFit
+
+
+def factor_lines(fit: MixedFit) -> list[str]:
+    """Say, for each factor, what varies between how many units."""
+    lines = []
+    for factor in fit.random.factors:
+        count = len(fit.spec.sample.units[factor.name])
+        names = (f"{'log ' * (n in fit.random.multiplied)}{n}" for n in factor.parameters)
+        units = " within ".join(factor.columns[::-1])
+        kind = "correlated " if factor.correlated else "uncorrelated "
+        kind = f"{kind}normal effects" if len(factor.parameters) > 1 else "a normal effect"
+        lines.append(f"{kind} of {units} ({count:,} units) on {listing(names, most=20)}")
+    return lines
+
+
+def integration(fit: MixedFit) -> str:
+    """Say how the effects were integrated out, and how exact that is."""
+    integral = fit.integral
+    error = "under 0.001" if integral.error < 1e-3 else f"about {float(f'{integral.error:.1g}'):g}"
+    if len(fit.random.factors) > 1:
+        return (
+            "The random effects were integrated out by Laplace's approximation. Quadrature over "
+            f"each factor in turn puts its error in the log-likelihood at {error}."
+        )
+    nodes = " to ".join(map(str, dict.fromkeys(integral.nodes)))
+    return (
+        f"The random effects were integrated out by adaptive quadrature, on {nodes} nodes for each "
+        f"effect. The error in the log-likelihood is {error}."
+    )
+
+
+def notes_on_effects(fit: MixedFit) -> list[str]:
+    """Return the summary's notes on the integral, and on how to read the figures."""
+    reading = "R-squared, the sum of squares and RMSE are about the units' own curves."
+    if multiplied := [name for name in fit.random.varying if name in fit.random.multiplied]:
+        are, their = ("are", "their SDs are") if len(multiplied) > 1 else ("is", "its SD is")
+        reading = (
+            f"{listing(multiplied)} {are} the median unit's, and {their} of the logarithm, so "
+            f"about a CV. {reading}"
+        )
+    return [integration(fit), reading]
