@@ -13,6 +13,8 @@ from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.integration._integral import Integral
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._saving import Description, public
 from nlsgrowth.specification._specification import Specification, specify
@@ -67,6 +69,11 @@ def describe_fit(curve: type, fit: Fit) -> Description:
         "use_correction": options.corrected,
         "to_form": None if original is fit else (fit.spec.form.name, fit.spec.constants),
     }
+    if isinstance(fit, MixedFit):
+        # Integrating anew would be slow, and a later release's rule would give other figures.
+        estimates["integral"] = asdict(fit.integral)
+        estimates["inverse_hessian"] = fit.inverse_hessian.tolist()
+        estimates["effects"] = [each.tolist() for each in fit.effects]
     return {**describe_model(curve, original.spec), "fit": estimates}
 
 
@@ -82,4 +89,14 @@ def rebuild_fit(spec: Specification, saved: Description) -> Fit:
         None if saved["params_give_curve"] else estimate(spec).curves,
         covariance_options=CovarianceOptions(*options),
     )
+    if "integral" in saved:
+        return MixedFit(
+            spec,
+            fit.params,
+            fit.findings,
+            covariance_options=fit.covariance_options,
+            integral=Integral(**saved["integral"]),
+            inverse_hessian=np.array(saved["inverse_hessian"]),
+            effects=[np.array(each) for each in saved["effects"]],
+        )
     return fit if saved["to_form"] is None else convert(fit, *saved["to_form"])
