@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
 from tests.fitting.test_own_curves import RealOnly
+from tests.mixed import linf_and_k
 from tests.support import FIXTURES, fitted, quietly, recorded, recorded_stock
 
 VB = ng.VonBertalanffy
@@ -162,6 +163,25 @@ def test_a_file_of_format_3():
         assert_allclose(fit.bse, then["bse"], rtol=1e-6)
         predicted = fit.get_prediction(then["new"]).summary_frame()
         assert_allclose(predicted, then["predicted"], rtol=1e-6)
+
+
+def test_a_file_of_format_4():
+    """It holds fits with random effects: each kind of factor, a boundary, tags, and no optimum."""
+    with open(FIXTURES / "saved_format_4.pickle", "rb") as file:
+        saved = pickle.load(file)
+    assert [fit.converged for fit, _ in saved] == [True] * 7 + [False]
+    for fit, then in saved:
+        assert (fit.nobs, fit.warnings) == (then["nobs"], then["warnings"])
+        assert_allclose([*fit.params, fit.llf], [*then["params"], then["llf"]], rtol=1e-10)
+        assert_allclose(fit.bse, then["bse"], rtol=1e-10)
+        assert_allclose(fit.predict(then["new"]), then["predicted"], rtol=1e-8)
+        assert list(fit.random_effects) == list(then["effects"])
+        for factor, table in fit.random_effects.items():
+            assert_allclose(table, then["effects"][factor], rtol=1e-6, atol=1e-10)
+
+
+def test_round_trip_with_random_effects():
+    assert_same(reopened(linf_and_k()), linf_and_k(), {"age": [2, 3], "fish": [101, 999]})
 
 
 @pytest.mark.parametrize(
