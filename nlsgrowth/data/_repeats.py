@@ -33,13 +33,15 @@ _AGE_CLASSES = 20
 class RepeatedFish:
     """A column of ids, with the number of its fish and of their rows.
 
-    If the ids are `reused`, each run of rows with one id was counted as a fish.
+    If the ids are `reused`, each run of rows with one id was counted as a fish. `copies` are
+    rows that all have their fish's one size, as those of a long table of annuli do.
     """
 
     column: str
     fish: int
     rows: int
     reused: bool = False
+    copies: bool = False
 
     def warning(self, parameter: str, has_random: bool) -> str:
         """Say what is wrong, and offer to let this parameter vary between the fish."""
@@ -53,6 +55,8 @@ class RepeatedFish:
             remedy = f"Add the fish, as in {random}."
         if self.reused:
             remedy = f"Some fish share an id, so give each its own in a column {column!r}. {remedy}"
+        if self.copies:
+            remedy = "Each has one size in all its rows, so keep one row for each fish."
         return (
             f"Column {self.column!r} shows the same fish again and again: {self.fish:,} fish in "
             f"{self.rows:,} rows. {_CONSEQUENCE}, so the standard errors are too small and the "
@@ -84,8 +88,9 @@ def repeated_fish(sample: Sample) -> RepeatedFish | None:
         ids = _fish_of_rows(sample.frame.iloc[:, position], sample.used)
         if ids is None or _allowed_for(sample, ids):
             continue
-        if _are_repeats(sample, ids):
-            found.append(RepeatedFish(name, *_counted(ids)))
+        copies = sample.inputs is None and _are_copies(ids, sample.size)
+        if copies or _are_repeats(sample, ids):
+            found.append(RepeatedFish(name, *_counted(ids), copies=copies))
             continue
         # Where fish are numbered anew each year, the rows of one mostly still stand together.
         runs = np.where(ids >= 0, np.cumsum(np.diff(ids, prepend=-1) != 0), -1)
@@ -100,10 +105,25 @@ def _counted(fish: Array) -> tuple[int, int]:
     return int(np.count_nonzero(rows_of_fish)), int(rows_of_fish.sum())
 
 
+def _repeat_often(fish: Array) -> bool:
+    count, rows = _counted(fish)
+    return rows - count >= max(_FEWEST_REPEATS, len(fish) / 10)
+
+
+def _are_copies(fish: Array, size: Array) -> bool:
+    """Tell whether the rows of an id have one size, which those of the next id seldom share."""
+    if not _repeat_often(fish):
+        return False
+    order = np.argsort(fish, kind="stable")[np.count_nonzero(fish < 0) :]
+    same_fish, same_size = np.diff(fish[order]) == 0, np.diff(size[order]) == 0
+    if same_fish.all():
+        return False
+    return bool(same_size[same_fish].mean() > 0.98 and same_size[~same_fish].mean() < 0.3)
+
+
 def _are_repeats(sample: Sample, fish: Array) -> bool:
     """Tell whether enough rows share an id, and whether those behave as one fish does."""
-    count, rows = _counted(fish)
-    if rows - count < max(_FEWEST_REPEATS, len(fish) / 10):
+    if not _repeat_often(fish):
         return False
     judged = np.isin(fish, np.flatnonzero(np.bincount(fish[fish >= 0]) > 1)[:_MOST_JUDGED])
     behaves = _grows_as_one if sample.inputs is None else _is_recaptured

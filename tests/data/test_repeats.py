@@ -80,6 +80,13 @@ def test_repeats_are_found_though_each_year_uses_the_same_ids():
     assert found(years, random={"year/id": ["Linf"]}) is None
 
 
+def test_copies_of_one_measure_are_no_case_for_random_effects():
+    once = followed().sample(40, random_state=0).assign(id=range(40))
+    repeats = found(once.loc[once.index.repeat(once["age"])])
+    assert (repeats.fish, repeats.rows) == (40, once["age"].sum())
+    assert repeats.warning("Linf", has_random=False).endswith("keep one row for each fish.")
+
+
 def test_a_model_that_allows_for_the_fish_is_not_warned():
     table = followed().assign(
         fish=lambda rows: "f" + rows["id"].astype(str), site=lambda rows: rows["id"] % 3
