@@ -166,7 +166,9 @@ def _groups(fish: pd.DataFrame, by: str | Sequence[str] | None) -> dict[str, Arr
     if not columns:
         return {"": np.arange(len(fish))}
     groups = fish.groupby([values.to_numpy(object) for values in columns], sort=False).indices
-    return {f" of {listing(map(str, np.ravel(key)))}": rows for key, rows in groups.items()}
+    return {
+        f" in the group {', '.join(map(str, np.ravel(key)))}": rows for key, rows in groups.items()
+    }
 
 
 def _lines(method: Method, Lc: Array, Rc: Array, groups: dict[str, Array]) -> pd.DataFrame:
@@ -178,7 +180,7 @@ def _lines(method: Method, Lc: Array, Rc: Array, groups: dict[str, Array]) -> pd
         remedy = "Use method='dahl_lea', or method='fraser_lee' with a known intercept=."
         if len(np.unique(x[rows])) < 2:
             raise DataError(
-                f"A line of length and radius needs fish{group} of several sizes. {remedy}"
+                f"A line of length and radius needs fish of several sizes{group}. {remedy}"
             )
         spread = x[rows] - x[rows].mean()
         slope = spread @ (y[rows] - y[rows].mean()) / (spread @ spread)

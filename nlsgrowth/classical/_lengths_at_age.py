@@ -13,6 +13,7 @@ from nlsgrowth.classical._numbered_columns import (
     Numbered,
     listed,
     no_such_prefix,
+    prefix_of,
     series_of_columns,
     with_prefix,
 )
@@ -81,7 +82,7 @@ def _columns_of_ages(frame: pd.DataFrame, columns: Any) -> Numbered:
     if columns is None:
         series = {p: each for p, each in series_of_columns(frame.columns).items() if len(each) > 1}
         if len(series) != 1:
-            choices = listing((f"columns={prefix!r}" for prefix in series), last="or")
+            choices = listing((f"columns={prefix_of(s)!r}" for s in series.values()), last="or")
             raise DataError(
                 f"The table has several series of numbered columns. Choose with {choices}."
                 if series

@@ -44,6 +44,12 @@ def series_of_columns(names: Iterable[Any]) -> dict[str, Numbered]:
     }
 
 
+def prefix_of(columns: Numbered) -> str:
+    """Return a series' prefix as the table spells it."""
+    found = _NUMBERED.fullmatch(str(next(iter(columns))).strip())
+    return found["prefix"] if found else ""
+
+
 def with_prefix(names: Iterable[Any], prefix: str) -> Numbered:
     """Return the columns that are named by the prefix and a number, which radcap is not."""
     return _distinct(series_of_columns(names).get(_folded(prefix), {}))
@@ -71,8 +77,8 @@ def _distinct(columns: Numbered) -> Numbered:
 def no_such_prefix(frame: pd.DataFrame, prefix: str, option: str) -> DataError:
     """Describe a prefix that no column has, and offer those that the table does have."""
     offers = [
-        f"{option}={found!r} for {listing(map(repr, columns), most=2)}"
-        for found, columns in series_of_columns(frame.columns).items()
+        f"{option}={prefix_of(columns)!r} for {listing(map(repr, columns), most=2)}"
+        for columns in series_of_columns(frame.columns).values()
         if len(columns) > 1
     ]
     hint = f"Write {listing(offers, last='or')}." if offers else str(missing_column(prefix, frame))

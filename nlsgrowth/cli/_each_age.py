@@ -10,7 +10,7 @@ import pandas as pd
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth.classical._back_methods import METHODS
-from nlsgrowth.classical._numbered_columns import series_of_columns, with_prefix
+from nlsgrowth.classical._numbered_columns import prefix_of, series_of_columns, with_prefix
 from nlsgrowth.cli._input import number, pairs_of, refuse_without
 from nlsgrowth.cli._output import Output, as_csv
 from nlsgrowth.data._columns import matching_name, missing_column
@@ -57,12 +57,12 @@ def refuse_wide_table(frame: pd.DataFrame, size: str, age: str) -> None:
     series = {p: each for p, each in series_of_columns(frame.columns).items() if len(each) > 2}
     if not absent or not series:
         return
-    prefix = next(filter(_NAMES_MARKS.search, series), next(iter(series)))
-    names, spelt = listing(map(repr, series[prefix]), most=2), shlex.quote(prefix)
-    offers = [f"the radii of annuli, add --annuli {spelt}"] * bool(prefix)
-    offers += [f"each fish's lengths at age, add --length-columns {spelt}"]
-    cause = re.sub(r" An age-length key has.*", "", str(missing_column(absent[0], frame)))
-    raise DataError(f"{cause} If {names} hold {'; if '.join(offers)}.")
+    marks = next(filter(_NAMES_MARKS.search, series), None)
+    columns = series[marks or next(iter(series))]
+    names, prefix = listing(map(repr, columns), most=2), shlex.quote(prefix_of(columns))
+    offer = f"each fish's lengths at age, add --length-columns {prefix}; for radii, use --annuli"
+    offer = f"annuli, add --annuli {prefix}; for lengths, use --length-columns" if marks else offer
+    raise DataError(f"{missing_column(absent[0], frame)} If {names} are {offer}.")
 
 
 def rows_of_each_age(given: SimpleNamespace, output: Output, table: FileTable) -> pd.DataFrame:

@@ -52,7 +52,7 @@ def test_a_bad_cell_is_named(name, value, message):
         ({"method": "biological_intercept", "L0": 9, "R0": 300}, "not above R0"),
         ({"intercept": "35"}, "must be a number"),
         ({"method": "dahl_lea", "by": "id"}, "fits none"),
-        ({"by": "id"}, "needs fish of 100 of several sizes"),
+        ({"by": "id"}, "several sizes in the group 100"),
     ],
 )
 def test_a_bad_option_is_named(options, message):

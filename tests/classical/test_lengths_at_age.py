@@ -38,7 +38,7 @@ def test_each_length_gets_a_row(names, columns, ages):
     ("table", "message"),
     [
         (wide(["L1", "L2", "L3"]).fillna(0), r"rows 1 and 2.*'L2': \[0\], 'L3': \[0\]"),
-        (wide(["L1", "L2", "L3"], W1=1, W2=2), "columns='l' or columns='w'"),
+        (wide(["L1", "L2", "L3"], W1=1, W2=2), "columns='L' or columns='W'"),
         (wide([1990, 1991, 1992]), "numbered by years"),
         (wide(["a", "b", "c"]), "No columns are named by ages"),
         (wide([1, 2, 3], [[9, 1, 0], [3, 8, 1], [0, 2, 7], [0, 1, 4]]), "age-length key"),

@@ -61,7 +61,8 @@ def test_the_report_says_how_the_lengths_came_about(run):
 @pytest.mark.parametrize(
     ("table", "flags", "message"),
     [
-        (WIDE, "", "add --annuli rad; if each fish's lengths at age, add --length-columns rad"),
+        (WIDE, "", "are annuli, add --annuli rad;"),
+        (LENGTHS, "", "lengths at age, add --length-columns L;"),
         (WIDE.assign(rad2=WIDE["rad2"].mask(WIDE.index == 0, 0.1)), "--annuli rad", "in row 2 ("),
         (as_increments(WIDE), "--annuli rad", "pass --increments."),
         (WIDE, "--annuli rad --increments", "pass --radii."),
@@ -73,7 +74,7 @@ def test_the_report_says_how_the_lengths_came_about(run):
         (WIDE, "--annuli rad --correct-age id", "--correct-age cannot go with --annuli"),
         (WIDE, "--back-method bph", "--back-method needs --annuli"),
         (WIDE, "--radii", "describe --annuli"),
-        (LENGTHS, "--length-columns len", "Write --length-columns 'l'"),
+        (LENGTHS, "--length-columns len", "Write --length-columns 'L'"),
         (LENGTHS.fillna(0), "--length-columns L", "--na L2=0"),
         (
             LENGTHS,
