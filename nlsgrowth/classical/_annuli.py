@@ -79,6 +79,8 @@ def _from_long(frame: pd.DataFrame, name: Any, capture: pd.DataFrame) -> Annuli:
     ids = [each for each in others if names_a_fish(each.name) and not each.is_unique]
     fish = _combinations([*(each for _, each in capture.items()), *ids])
     number = _annulus_numbers(others, fish, age, measured=values > 0)
+    if ids and number is not None:
+        _refuse_slips(capture, _combinations(ids), number)
     fish = _told_apart(fish, others, number, age)
     if number is None:
         number = _in_order_of_rows(fish, age, frame.index, capture.notna().all(axis=1).to_numpy())
@@ -139,6 +141,17 @@ def _annulus_numbers(
         names = listing(map(repr, found), last="or")
         raise DataError(f"The annuli could be numbered by {names}. Remove all but the right one.")
     return first
+
+
+def _refuse_slips(capture: pd.DataFrame, ids: Array, number: Array) -> None:
+    """Refuse an id that has each annulus once, but two values of one measure at capture."""
+    one_fish = _values_per_fish(number, ids) == np.bincount(ids)
+    differs = capture.groupby(ids).nunique() > 1
+    slipped = one_fish & (differs.sum(axis=1) == 1).to_numpy()
+    for name, in_column in differs.items():
+        if rows := capture.index[(slipped & in_column.to_numpy())[ids]].tolist():
+            message = f"Column {name!r} differs among the annuli of one fish, in {rows_text(rows)}."
+            raise DataError(f"{message} It is measured once, at capture.", str(name), rows)
 
 
 def _told_apart(fish: Array, others: list[pd.Series], number: Array | None, age: Array) -> Array:

@@ -94,6 +94,8 @@ def test_long_tables_whose_annuli_are_unclear():
         ng.back_calculate(pd.concat([long, long.tail(1)], ignore_index=True))
     with pytest.raises(ng.DataError, match="not clear which annulus"):
         ng.back_calculate(long.drop(columns="ann", index=last))
+    with pytest.raises(ng.DataError, match="'radcap' differs among the annuli of one fish"):
+        ng.back_calculate(long.assign(radcap=long["radcap"] + (long.index == last)))
     with pytest.raises(ng.DataError, match="numbered from 1"):
         ng.back_calculate(long.assign(ann=long["ann"] - 1))
     with pytest.raises(ng.DataError, match="rows must be in order"):
