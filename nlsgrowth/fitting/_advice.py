@@ -11,9 +11,10 @@ from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import is_number
 from nlsgrowth.data._r_habits import logged
-from nlsgrowth.data._repeats import repeated_fish
+from nlsgrowth.data._repeats import is_repeats_warning, repeated_fish
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._units import reused_labels
+from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
@@ -92,6 +93,23 @@ def _repeats_as_independent(spec: Specification) -> Iterator[str]:
         names = spec.form.parameters
         free = [name for name in names if name not in spec.options.fixed] or names
         yield repeats.warning(free[0], has_random=bool(spec.sample.units))
+
+
+def with_chosen_covariance(fit: Fit, options: CovarianceOptions) -> Fit:
+    """Change the covariance, and with it the warning on repeats, which cluster errors answer."""
+    was_clustered, fit = fit.covariance_options.cluster is not None, fit.with_covariance(options)
+    if was_clustered == (options.cluster is not None):
+        return fit
+    texts = _repeats_as_independent(fit.original.spec) if was_clustered else ()
+    repeats = [Finding("input", text) for text in texts]
+
+    def revised(each: Fit) -> Fit:
+        others = [finding for finding in each.findings if not is_repeats_warning(finding.text)]
+        return replace(each, findings=(*repeats, *others))
+
+    if fit.conversion is not None:  # a fit is saved in the form in which it was estimated
+        fit = replace(fit, conversion=replace(fit.conversion, source=revised(fit.original)))
+    return revised(fit)
 
 
 def _of_the_formulas(sample: Sample) -> Iterator[str]:

@@ -11,7 +11,7 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.analysis._prediction import Predictions
 from nlsgrowth.data._columns import aligned, as_vector
 from nlsgrowth.data._terms import Scope, caller_scope
-from nlsgrowth.fitting._advice import examined_fit, with_tried_remedies
+from nlsgrowth.fitting._advice import examined_fit, with_chosen_covariance, with_tried_remedies
 from nlsgrowth.fitting._covariance import read_covariance_options
 from nlsgrowth.fitting._findings import give_warnings
 from nlsgrowth.fitting._fit import Fit
@@ -233,7 +233,7 @@ class GrowthModel(CurveLikelihood):
             refuse_sandwich(covariance)
         start = None if start_params is None else self._start(start_params)
         fit = examined_fit(self._spec, start, int(number("maxiter", maxiter)))
-        fit = with_tried_remedies(fit).with_covariance(covariance)
+        fit = with_chosen_covariance(with_tried_remedies(fit), covariance)
         give_warnings(fit.all_findings)
         return GrowthResults(self, fit)
 

@@ -13,6 +13,7 @@ from nlsgrowth.analysis._nesting import likelihood_ratio_test
 from nlsgrowth.analysis._plotting import plot_fit, plot_fit_residuals
 from nlsgrowth.analysis._predict import predict, predicted_sizes
 from nlsgrowth.analysis._prediction import PredictionResults
+from nlsgrowth.fitting._advice import with_chosen_covariance
 from nlsgrowth.fitting._conversion import convert
 from nlsgrowth.fitting._covariance import DESCRIPTIONS, read_covariance_options
 from nlsgrowth.fitting._findings import Finding
@@ -83,7 +84,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
     ) -> "GrowthResults":
         """Return the same fit with another covariance; see `GrowthModel.fit` for the choices."""
         options = read_covariance_options(self._fit.spec.sample, cov_type, cov_kwds, use_t)
-        return GrowthResults(self.model, self._fit.with_covariance(options))
+        return GrowthResults(self.model, with_chosen_covariance(self._fit, options))
 
     def predict(
         self,

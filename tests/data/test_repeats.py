@@ -1,12 +1,14 @@
 """The warning on fish that were measured again and again."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import nlsgrowth as ng
 from nlsgrowth.data._repeats import is_repeats_warning, repeated_fish
-from tests.support import quietly
+from tests.support import quietly, said_by
 
 
 def followed(seed=0, count=30, ages=6):
@@ -36,6 +38,17 @@ def test_the_warning_names_the_column_and_the_remedies():
         assert words in text
     fit = quietly(ng.VonBertalanffy, followed(), fixed={"Linf": 500})
     assert "random={'id': ['K']}" in fit.warnings[0]
+
+
+def test_cluster_errors_answer_the_warning():
+    model = ng.VonBertalanffy.from_formula("length ~ age", followed())
+    clustered, said = said_by(lambda: model.fit(cov_type="cluster", cov_kwds={"groups": "id"}))
+    assert said == clustered.warnings == []
+    plain = clustered.get_robustcov_results("HC1")
+    assert [is_repeats_warning(text) for text in plain.warnings] == [True]
+    for fit in (plain, said_by(lambda: plain.to_form("L0"))[0]):
+        again = fit.get_robustcov_results("cluster", groups="id")
+        assert again.warnings == pickle.loads(pickle.dumps(again)).warnings == []
 
 
 @pytest.mark.parametrize("name", ["FishID", "fish_no", "PIT tag", "Individual", "specimen.id"])
