@@ -1,6 +1,6 @@
 """The units of a random factor, such as fish or sites, and which rows belong to each."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -83,28 +83,3 @@ def check_units(factors: Mapping[str, Units]) -> None:
 
 def _pair_count(one: Units, other: Units) -> int:
     return len(np.unique(one.of_row * len(other) + other.of_row))
-
-
-def reused_labels(factors: Mapping[str, Units], age: Array) -> Iterator[str]:
-    """Warn where fish seem to be numbered anew in each site, and were taken as the same fish."""
-    ages = np.unique(age, return_inverse=True)[1]
-    for (inner, fish), (outer, sites) in _ordered_pairs(factors):
-        if fish.labels.nlevels > 1 or fish.lies_within(sites):
-            continue
-        # One fish has one size at an age; a site or a year has many.
-        at_age = pd.DataFrame({"fish": fish.of_row, "age": ages, "site": sites.of_row})
-        repeated = at_age.duplicated(["fish", "age"]).mean()
-        if repeated > 0.2 and at_age.duplicated().mean() < 0.01:
-            yield (
-                f"The same labels of {inner} occur in several units of {outer} at one "
-                f"age, and were taken as one {inner}. If they are numbered anew in each {outer}, "
-                f"write '{outer}/{inner}' in random=."
-            )
-
-
-def _ordered_pairs(
-    factors: Mapping[str, Units],
-) -> Iterator[tuple[tuple[str, Units], tuple[str, Units]]]:
-    """Yield each two factors, the one with more units first."""
-    by_size = sorted(factors.items(), key=lambda each: -len(each[1]))
-    return combinations(by_size, 2)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import nlsgrowth as ng
-from tests.mixed import repeated
+from tests.mixed import ADDED_LINF, mixed, repeated
 
 
 def model(table=None, **options):
@@ -51,3 +51,21 @@ def test_a_row_without_its_unit_is_dropped():
     table = repeated().astype({"fish": float})
     table.loc[3, "fish"] = np.nan
     assert model(table, random={"fish": "K"}).nobs == len(table) - 1
+
+
+@pytest.mark.parametrize("code", [-9, 9999, "unknown"])
+def test_a_missing_code_is_no_unit(code):
+    table = repeated(12)
+    labels = table["fish"].astype(type(code))
+    fit = mixed(table.assign(fish=labels.mask(table.index % 15 == 0, code)), **ADDED_LINF)
+    assert f"rows whose fish is {code!r} were taken as one fish" in fit.warnings[0]
+    assert f"na_values={{'fish': [{code!r}]}}" in fit.warnings[0]
+
+
+def test_a_fish_may_be_numbered_99():
+    assert mixed(repeated(12).assign(fish=lambda t: t["fish"] - 13), **ADDED_LINF).warnings == []
+
+
+def test_fish_that_are_numbered_anew_in_each_site():
+    table = repeated(sd_site=0.1).assign(fish=lambda t: (t["fish"] - 101) // 6)
+    assert "write 'site/fish'" in mixed(table, random={"site": "K", "fish": "Linf"}).warnings[0]

@@ -1,0 +1,61 @@
+"""Warnings that a random factor's labels may not mean what they were taken to mean."""
+
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
+from nlsgrowth._errors import listing
+from nlsgrowth._typing import Array
+from nlsgrowth.data._repeats import names_a_fish
+from nlsgrowth.data._units import Units
+from nlsgrowth.screening._codes import isolated_codes, spelt_as_code, usual_codes
+
+_UNKNOWN = ("?", "-", ".", "na", "n/a", "none", "missing", "unknown", "unk", "-9", "-99", "-999")
+
+
+def reused_labels(factors: Mapping[str, Units], age: Array) -> Iterator[str]:
+    """Warn where fish seem to be numbered anew in each site, and were taken as the same fish."""
+    ages = np.unique(age, return_inverse=True)[1]
+    for (inner, fish), (outer, sites) in _ordered_pairs(factors):
+        if fish.labels.nlevels > 1 or fish.lies_within(sites):
+            continue
+        # One fish has one size at an age; a site or a year has many.
+        at_age = pd.DataFrame({"fish": fish.of_row, "age": ages, "site": sites.of_row})
+        repeated = at_age.duplicated(["fish", "age"]).mean()
+        if repeated > 0.2 and at_age.duplicated().mean() < 0.01:
+            yield (
+                f"The same labels of {inner} occur in several units of {outer} at one "
+                f"age, and were taken as one {inner}. If they are numbered anew in each {outer}, "
+                f"write '{outer}/{inner}' in random=."
+            )
+
+
+def coded_labels(factors: Mapping[str, Units]) -> Iterator[str]:
+    """Warn where rows whose unit is unknown seem to have been taken as one unit."""
+    for name, units in factors.items():
+        labels = units.labels.get_level_values(-1)
+        if is_numeric_dtype(labels):
+            numbers = labels.to_numpy(float)
+            lone_negative = (numbers < 0) & (len(np.unique(numbers[numbers < 0])) == 1)
+            far = usual_codes(numbers) & isolated_codes(numbers)
+            coded = spelt_as_code(numbers) & lone_negative | far
+        else:
+            coded = labels.astype(str).str.strip().str.lower().isin(_UNKNOWN)
+        if (count := coded[units.of_row].sum()) > 1:
+            codes = labels[coded].unique().tolist()
+            yield (
+                f"The {count} rows whose {name} is {listing(map(repr, codes), last='or')} were "
+                f"taken as one {name}. If that stands for a missing value, declare it when the "
+                f"file is read, with na_values={ {labels.name: codes}!r}."
+            )
+
+
+def _ordered_pairs(
+    factors: Mapping[str, Units],
+) -> Iterator[tuple[tuple[str, Units], tuple[str, Units]]]:
+    """Yield each two factors; first the one named as an individual, or else with more units."""
+    ordered = sorted(factors.items(), key=lambda each: (not names_a_fish(each[0]), -len(each[1])))
+    return combinations(ordered, 2)
