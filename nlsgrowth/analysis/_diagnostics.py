@@ -128,6 +128,7 @@ class Diagnostics(Tabulated):
         places = spec.sample.places
         weights = spec.sample.weights
         outcome = tests.lack_of_fit(
+            fit.quantile_residuals / np.sqrt(weights),
             fit.comparable_residuals / np.sqrt(weights),
             weights * spec.sample.counts,
             numbered([places.group, places.age, *places.extra])[0],

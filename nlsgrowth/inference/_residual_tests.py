@@ -19,12 +19,15 @@ class Outcome(NamedTuple):
 
 
 def lack_of_fit(
-    residuals: Array, weights: Array, cell: Array, count: int, nobs: int
+    residuals: Array, comparable: Array, weights: Array, cell: Array, count: int, nobs: int
 ) -> Outcome | None:
-    """Test the cells' mean residuals against the scatter within cells; None without both."""
+    """Test the cells' mean residuals against the scatter within cells; None without both.
+
+    The scatter is that of `comparable`, which restores what units' own curves took up of it.
+    """
     total = np.bincount(cell, weights)
-    means = np.bincount(cell, weights * residuals) / total
-    pure = weights @ (residuals - means[cell]) ** 2
+    means, centres = (np.bincount(cell, weights * each) / total for each in (residuals, comparable))
+    pure = weights @ (comparable - centres[cell]) ** 2
     between, within = len(total) - count, nobs - len(total)
     if between < 1 or within < 1 or not pure > 1e-20 * (weights @ residuals**2):
         return None
