@@ -50,8 +50,10 @@ def _wald_for_spreads(fit: MixedFit, alpha: float, reach: Array) -> Array:
     with np.errstate(all="ignore"):
         relative = np.abs(reach) / estimates
         # An SD that may well be zero has no logarithm to speak of.
-        from_zero = [0, 1] * estimates * np.maximum(np.e, 1 + relative)
-        sd = np.where(relative > 1, from_zero, estimates * np.exp(sides * relative))
+        near_zero = critical_value(alpha, None) * fit.errors[:, None] > estimates
+        widening = critical_value(alpha, fit.df_of_t) / critical_value(alpha, None)
+        from_zero = [0, 1] * estimates * np.maximum(np.exp(widening), 1 + relative)
+        sd = np.where(near_zero, from_zero, estimates * np.exp(sides * relative))
         correlation = np.tanh(np.arctanh(estimates) + reach / (1 - estimates**2))
     return np.where(is_sd, sd, np.where(of_units, correlation, estimates + reach))
 
