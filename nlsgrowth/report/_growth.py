@@ -73,12 +73,11 @@ def _sizes(fit: Fit, alpha: float) -> list[Block]:
 def _random_effects(fit: MixedFit, alpha: float) -> Section:
     caption = "Each unit's departure from the population, in order."
     blocks: list[Block] = [Figure.drawn(lambda: plot_unit_effects(fit, None, None, alpha), caption)]
-    for factor, units in fit.spec.sample.units.items():
-        if len(units) <= _MOST_ROWS_SHOWN:
-            table = unit_effects(fit, factor)
-            own = {f"own_{name}": name for name in fit.random.varying}
-            table = table[["nobs", *own]].rename(columns={"nobs": "observations", **own})
-            blocks += [f"The own parameters of each {factor}:", text_table(table, 4)]
+    for factor in fit.random.factors:
+        if len(fit.spec.sample.units[factor.name]) <= _MOST_ROWS_SHOWN:
+            own = {"nobs": "observations"} | {f"own_{name}": name for name in factor.parameters}
+            table = unit_effects(fit, factor.name)[list(own)].rename(columns=own)
+            blocks += [f"The own parameters of each {factor.name}:", text_table(table, 4)]
     return Section("Random effects", blocks)
 
 
