@@ -63,7 +63,8 @@ class Result(Saved):
             An existing file is replaced only once the new one is whole.
         title : str, optional
         limits : {"profile", "wald"}, optional
-            A growth curve's confidence intervals; profile intervals by default.
+            A growth curve's confidence intervals; profile intervals by default, but Wald's with
+            random effects.
         alpha : float, optional
             0.05 gives 95% intervals.
         bootstrap : optional
