@@ -1,6 +1,7 @@
 """The coordinates in which a marginal likelihood is climbed.
 
-Each is of order one. Sizes and rates are logarithms, which straightens the valley of Linf and K.
+Each is of order one. Sizes and rates are logarithms, which straightens the valley of Linf and K;
+the standard deviation of an effect that is added to one of them is relative to it, likewise.
 A factor's covariance is written in signed standard deviations and angles, so that a standard
 deviation of zero or a correlation of one is an ordinary point, on which a search can settle.
 """
@@ -106,7 +107,24 @@ class Coordinates:
             own = own and not predictor.offset.any() and bool((working[span] > 0).all())
             self.logged[span] = own and self._may_be_logged(spec, name, span)
             self._unit[span] = np.where(self.logged[span], 1.0, unit)
+        self._anchors = self._anchors_of_added_effects()
+        self._origin = np.log(np.where(self.logged, working, 1))
         self.constraints = self._constraints()
+
+    def _anchors_of_added_effects(self) -> Array:
+        """Return for each coordinate a row of weights on the logarithms that it is relative to."""
+        layout, anchors = self.layout, np.zeros((len(self.logged),) * 2)
+        assert self._random is not None
+        for factor in self._random.factors:
+            for name, sd_name in zip(factor.parameters, factor.sd_names, strict=True):
+                span = layout.predictors[layout.parameters.index(name)].span
+                free = sd_name in self._position and layout.ranges[sd_name] == (0, np.inf)
+                if free and name not in self._random.multiplied and self.logged[span].any():
+                    anchors[self._position[sd_name], span] = 1 / (span.stop - span.start)
+        return anchors
+
+    def _units_at(self, points: Array) -> Array:
+        return np.asarray(self._unit * np.exp((points - self._origin) @ self._anchors.T))
 
     def _may_be_logged(self, spec: Specification, name: str, span: slice) -> bool:
         layout = self.layout
@@ -151,7 +169,7 @@ class Coordinates:
         return (-most, most) if upper == 1 else (least, 2 * np.pi - least if lower == -1 else most)
 
     def _working(self, points: Array) -> Array:
-        return np.where(self.logged, np.exp(points * self.logged), points * self._unit)
+        return np.where(self.logged, np.exp(points * self.logged), points * self._units_at(points))
 
     def _covariance_roots(self, working: Array) -> list[tuple[Array, Array]]:
         """Return each factor's signed standard deviations and its correlations' root."""
@@ -227,9 +245,8 @@ class Coordinates:
             for name, coordinate in root.coordinates(values).items():
                 if name in self._position:
                     working[self._position[name]] = coordinate
-        return np.where(
-            self.logged, np.log(np.where(self.logged, working, 1)), working / self._unit
-        )
+        logs = np.log(np.where(self.logged, working, 1))
+        return np.where(self.logged, logs, working / self._units_at(logs))
 
     def population(self, point: Array) -> Population:
         """Return the parameters and the loadings at a point."""
