@@ -67,7 +67,8 @@ class Conditional:
         return int(self.loadings.shape[1])
 
     @cached_property
-    def _firsts(self) -> Array:
+    def firsts(self) -> Array:
+        """The place of each unit's first cell."""
         return np.cumsum(self.sizes) - self.sizes
 
     @property
@@ -80,14 +81,14 @@ class Conditional:
 
     def by_unit(self, of_cells: Array) -> Array:
         """Add up the rows of each unit's cells."""
-        return of_cells if self._one_cell_each else np.add.reduceat(of_cells, self._firsts)
+        return of_cells if self._one_cell_each else np.add.reduceat(of_cells, self.firsts)
 
     def take(self, units: Array) -> "Conditional":
         """Return some units, given in rising order."""
         if len(units) == len(self):
             return self
         sizes = self.sizes[units]
-        cells = np.repeat(self._firsts[units] - np.cumsum(sizes) + sizes, sizes)
+        cells = np.repeat(self.firsts[units] - np.cumsum(sizes) + sizes, sizes)
         cells += np.arange(len(cells))
         values = [each[cells] if len(each) > 1 else each for each in self.values]
         taken = self.cells.take(cells)

@@ -11,7 +11,7 @@ from nlsgrowth.integration._curvature import Curvature, lead_blocks
 from nlsgrowth.integration._design import Design
 from nlsgrowth.integration._integral import Integral, Population
 from nlsgrowth.integration._modes import definite, find_modes
-from nlsgrowth.integration._quadrature import Quadrature, add_drift
+from nlsgrowth.integration._quadrature import Quadrature
 
 _DIFFERENCE = 1e-4
 _BEND = 0.01  # of the effects' standard errors, for second differences
@@ -142,8 +142,17 @@ class Laplace:
         pull = cells.given(nodes).add_gradient(gradient, np.tile(weights, (len(places), 1)))
         # The determinant also changes as the peak moves.
         follow = peak.curvature.solve(self._index.total(places, pull.T) - peak.effects)
-        add_drift(cells, gradient, peak.effects[places], follow[places])
+        _add_drift(cells, gradient, peak.effects[places], follow[places])
         total = self._log_integral(peak)
         if total > self._best - 1:
             self._start, self._best = peak.effects, max(total, self._best)
         return total, gradient
+
+
+def _add_drift(conditional: Conditional, gradient: Gradient, effects: Array, move: Array) -> None:
+    """Add the change in the gradient that a small move of the effects (rows) brings."""
+    length = np.linalg.norm(move, axis=1, keepdims=True)
+    step = np.where(length > 0, 1e-4 * move / length, 0.0)
+    for units, part in conditional.batches(np.arange(len(effects)), 2):
+        nodes = effects[units].T[:, :, None] + step[units].T[:, :, None] * [1, -1]
+        part.given(nodes).add_gradient(gradient, length[units] / 2e-4 * [1, -1])

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from nlsgrowth._typing import Array
-from nlsgrowth.integration._conditional import Conditional
+from nlsgrowth.integration._conditional import Conditional, Given
 from nlsgrowth.integration._modes import Modes
+from nlsgrowth.integration._proportional import Lines, OnLines
 
 _MOST_HERMITE_NODES = 11
 _FARTHEST = 50  # standard errors
@@ -76,10 +77,14 @@ class Skew(NamedTuple):
 
 
 class Placing:
-    """The nodes of all units; `loadings` has the rows of the factor's own parameters."""
+    """The nodes of all units; `loadings` has the rows of the factor's own parameters.
 
-    def __init__(self, modes: Modes, skew: Skew, loadings: Array) -> None:
+    If sizes are proportional to the first of those, `scale_row` is its row among all loadings.
+    """
+
+    def __init__(self, modes: Modes, skew: Skew, loadings: Array, scale_row: int | None) -> None:
         self._modes, self._skew, self._count = modes, skew, skew.shift.shape[1]
+        self._scale_row = scale_row
         # In these axes the last moves the first parameter alone.
         axes, triangle = np.linalg.qr(np.roll(loadings, -1, axis=0).T)
         self._axes = axes * np.where(np.diag(triangle) < 0, -1, 1)
@@ -88,11 +93,9 @@ class Placing:
         root = np.linalg.cholesky(curvature * (1 + 1e-12 * np.eye(len(axes))))
         self._triangle = np.linalg.inv(root).swapaxes(1, 2)[:, ::-1, ::-1]
 
-    def covariance(self) -> Array:
-        """Return the covariance of each unit's effects, roughly."""
-        root, count = self._axes @ self._triangle, self._count
-        root[:, :, :count] = root[:, :, :count] @ self._skew.stretch
-        return np.asarray(root @ root.swapaxes(1, 2))
+    def width(self, rule: Rule) -> int:
+        """Return the number of places at which the curve is evaluated for each cell."""
+        return rule.size(len(self._axes)) // (1 if self._scale_row is None else rule.across)
 
     def beyond(self, effects: Array, nodes: Array) -> Array:
         """Mark the units whose nodes, that many for each effect, do not reach some effects."""
@@ -103,8 +106,8 @@ class Placing:
         reach = 1.5 * np.sqrt(nodes)  # within which the nodes lie close enough to find a peak
         return np.asarray((along > reach) | (along < 1) & (np.abs(standard[:, -1, 0]) > reach))
 
-    def nodes(self, part: Conditional, units: Array, rule: Rule) -> tuple[Array, Array]:
-        """Return the nodes of some units, as effects, and their log weights."""
+    def nodes(self, part: Conditional, units: Array, rule: Rule) -> tuple[Given | OnLines, Array]:
+        """Return some units at their nodes, and the nodes' log weights."""
         count, stretch = self._count, self._skew.stretch[units]
         places, log_weights = grid(rule.along, count)
         triangle = self._triangle[units]
@@ -116,16 +119,18 @@ class Placing:
         volume = np.linalg.slogdet(triangle[:, :count, :count] @ stretch)[1]
         log_weights = log_weights + volume[:, None]
         if count == len(effects):
-            return effects, log_weights
+            return part.given(effects), log_weights
         across = self._axes[:, -1]
-        effects, width = _on_the_ridge(part, effects, across)
+        source = part if self._scale_row is None else Lines(part, effects, self._scale_row)
+        effects, width = _on_the_ridge(source, effects, across)
         line, line_weights = grid(rule.across, 1)
-        effects = effects[..., None] + np.multiply.outer(across, width[..., None] * line[0])
-        log_weights = (log_weights + np.log(width))[..., None] + line_weights
-        return effects.reshape(len(effects), len(units), -1), log_weights.reshape(len(units), -1)
+        effects = effects[:, :, None] + np.multiply.outer(across, width[:, None] * line.T)
+        log_weights = (log_weights + np.log(width))[:, None] + line_weights[:, None]
+        given = source.given(effects.reshape(len(effects), len(units), -1))
+        return given, log_weights.reshape(len(units), -1)
 
 
-def _on_the_ridge(part: Conditional, effects: Array, across: Array) -> tuple[Array, Array]:
+def _on_the_ridge(part: Conditional | Lines, effects: Array, across: Array) -> tuple[Array, Array]:
     """Move each point across the ridge to its crest, and return the ridge's width there."""
     for turn, longest in enumerate(_LONGEST_STEPS):
         slope, information = part.given(effects).along(across)

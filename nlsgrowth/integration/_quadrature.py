@@ -1,5 +1,7 @@
 """Adaptive Gauss-Hermite quadrature over one factor, with as many nodes as each unit needs."""
 
+from functools import partial
+
 import numpy as np
 
 from nlsgrowth._typing import Array
@@ -8,6 +10,7 @@ from nlsgrowth.integration._design import Design
 from nlsgrowth.integration._integral import Integral, Population
 from nlsgrowth.integration._modes import Modes, find_modes, search_modes
 from nlsgrowth.integration._nodes import Placing, Rule, Skew, grid
+from nlsgrowth.integration._proportional import OnLines, is_proportional
 
 _LADDER = tuple(map(Rule, (3, 5, 7, 11, 17, 27, 43, 69), (3, 4, 5, 6, 7, 8, 9, 11)))
 _MOST_NODES, _MOST_ROUGH_NODES = 8_000, 300  # of one unit
@@ -15,6 +18,7 @@ _MOST_VALUES = 4_000_000  # of one unit: its cells times its nodes
 _TOTAL_ERROR = 0.02  # in the log-likelihood, shared among the units within the next two limits
 _UNIT_ERROR = (1e-4, 3e-4)
 _ROUGH = 30  # times the error
+_LAST_STEP = 1e-4  # a gain in log density: the nodes need not be centred exactly
 
 
 class Quadrature:
@@ -30,14 +34,20 @@ class Quadrature:
         return self._design.of_factor(self._factor, population, self._others)
 
     def _placing(self, conditional: Conditional, modes: Modes) -> Placing:
-        return Placing(modes, self._skew, conditional.loadings[self._design.moved[self._factor]])
+        rows = self._design.moved[self._factor]
+        short_cut = self._others is None and len(rows) > 1
+        short_cut = short_cut and is_proportional(conditional, conditional.scatter.varying[rows[0]])
+        return Placing(
+            modes, self._skew, conditional.loadings[rows], rows[0] if short_cut else None
+        )
 
     def modes(self, population: Population) -> list[Array]:
         """Return the likeliest effects, a row for each unit."""
-        return [self._modes_from_last(self._conditional(population)).effects]
+        conditional = self._conditional(population)
+        return [find_modes(conditional, self._modes_from_last(conditional).effects).effects]
 
     def _modes_from_last(self, conditional: Conditional) -> Modes:
-        modes = find_modes(conditional, self._start)
+        modes = find_modes(conditional, self._start, _LAST_STEP)
         if len(lost := np.flatnonzero(~np.isfinite(modes.height))):
             for whole, found in zip(modes, search_modes(conditional.take(lost))[0], strict=True):
                 whole[lost] = found
@@ -71,19 +81,20 @@ class Quadrature:
         most = np.minimum(
             _MOST_ROUGH_NODES if rough else _MOST_NODES, _MOST_VALUES / conditional.sizes
         )
+        cost = partial(Rule.size, effect_count=count) if rough else placing.width
         logs, change, nodes = np.zeros((3, len(live)))
         for rung, rule in enumerate(_LADDER):
             places = grid(rule.along, max(count - 1, 1))[0]
-            following = _LADDER[rung + 1].size(count) if rung + 1 < len(_LADDER) else np.inf
+            following = cost(_LADDER[rung + 1]) if rung + 1 < len(_LADDER) else np.inf
             going = np.zeros(len(logs), dtype=bool)
-            for units, part in conditional.batches(live, rule.size(count)):
+            for units, part in conditional.batches(live, placing.width(rule)):
                 _, found, shares = _integrate(part, placing, units, rule)
                 change[units], logs[units], nodes[units] = found - logs[units], found, rule.along
                 moving = ~(np.abs(change[units]) < allowed) | (rung == 0)
                 # The rung below serves the search where this one has borne it out.
                 self._rung[units] = rung - ~moving
                 going[units] = moving & (following <= most[units]) | (rung == 0)
-                on_grid = shares.reshape(len(units), places.shape[1], -1).sum(axis=2)
+                on_grid = shares.reshape(len(units), -1, places.shape[1]).sum(axis=1)
                 self._skew.match(units[going[units]], places, on_grid[going[units]])
             if not len(live := np.flatnonzero(going)):
                 break
@@ -97,18 +108,13 @@ class Quadrature:
         modes, total = self._modes_from_last(conditional), self._design.constant
         if not np.isfinite(modes.height).all():
             return -np.inf, gradient
-        placing, pull = self._placing(conditional, modes), np.zeros_like(modes.effects)
+        placing = self._placing(conditional, modes)
         for rung in np.unique(self._rung):
             rule, chosen = _LADDER[rung], np.flatnonzero(self._rung == rung)
-            for units, part in conditional.batches(chosen, rule.size(conditional.effect_count)):
+            for units, part in conditional.batches(chosen, placing.width(rule)):
                 given, logs, shares = _integrate(part, placing, units, rule)
                 total += logs.sum()
-                mean = (given.effects * shares).sum(axis=2)
-                pull[units] = (given.add_gradient(gradient, shares) - mean).T
-        # The mean slope in the effects is zero in an exact integral. What the rule leaves of it
-        # would be magnified in the gradient, so it is taken out as the nodes follow the mode.
-        follow = (placing.covariance() @ pull[:, :, None])[:, :, 0]
-        add_drift(conditional, gradient, modes.effects, follow)
+                given.add_gradient(gradient, _balanced(given, shares))
         if total > self._best - 1:
             self._start, self._best = modes.effects, max(total, self._best)
         return float(total), gradient
@@ -116,10 +122,9 @@ class Quadrature:
 
 def _integrate(
     part: Conditional, placing: Placing, units: Array, rule: Rule
-) -> tuple[Given, Array, Array]:
+) -> tuple[Given | OnLines, Array, Array]:
     """Return the cells at the nodes, each unit's log integral, and its nodes' shares in it."""
-    effects, log_weights = placing.nodes(part, units, rule)
-    given = part.given(effects)
+    given, log_weights = placing.nodes(part, units, rule)
     logs = given.log_joint + log_weights
     top = logs.max(axis=1, keepdims=True)
     weights = np.exp(logs - top)
@@ -127,10 +132,14 @@ def _integrate(
     return given, (top + np.log(total))[:, 0], weights / total
 
 
-def add_drift(conditional: Conditional, gradient: Gradient, effects: Array, move: Array) -> None:
-    """Add the change in the gradient that a small move of the effects (rows) brings."""
-    length = np.linalg.norm(move, axis=1, keepdims=True)
-    step = np.where(length > 0, 1e-4 * move / length, 0.0)
-    for units, part in conditional.batches(np.arange(len(effects)), 2):
-        nodes = effects[units].T[:, :, None] + step[units].T[:, :, None] * [1, -1]
-        part.given(nodes).add_gradient(gradient, length[units] / 2e-4 * [1, -1])
+def _balanced(given: Given | OnLines, shares: Array) -> Array:
+    """Adjust the nodes' shares so that the mean slope in the effects is zero.
+
+    So it is in an exact integral. What a rule leaves of it would be magnified in the gradient.
+    """
+    slopes = np.where(shares > 0, given.effect_slopes - given.effects, 0.0).swapaxes(0, 1)
+    mean = slopes @ shares[:, :, None]
+    slopes = slopes - mean
+    weighted, identity = slopes * shares[:, None], np.eye(slopes.shape[1])
+    covariance = weighted @ slopes.swapaxes(1, 2) * (1 + 1e-12 * identity) + 1e-4 * identity
+    return np.asarray(shares - (np.linalg.solve(covariance, mean).swapaxes(1, 2) @ weighted)[:, 0])
