@@ -10,12 +10,14 @@ from nlsgrowth.fitting._mixed_starts import mixed_starts
 from nlsgrowth.integration._ascent import Judgement, Summit, ascend, judge, off_boundary
 from nlsgrowth.integration._design import Design
 from nlsgrowth.integration._marginal import Marginal
+from nlsgrowth.solver._quasi_newton import climb, rough_curvature
 from nlsgrowth.specification._specification import Specification
 
-_AUDITION_UNITS = 250
+_AUDITION_UNITS, _UNITS_A_COEFFICIENT = 250, 40
 _FINALISTS = 3
 _RIVAL = 2.0  # in log-likelihood: a rough summit this much lower may yet be the higher
 _SAME_SUMMIT = 0.2  # the fall in log-likelihood between two points that count as one
+_NEAR_ENOUGH = 0.05  # the gain that a rough climb leaves to the exact one
 
 
 def estimate_mixed(spec: Specification, start: Array | None = None) -> MixedFit:
@@ -24,7 +26,7 @@ def estimate_mixed(spec: Specification, start: Array | None = None) -> MixedFit:
         starts = mixed_starts(spec)
         if starts:
             spec = spec.differentiable_at(starts[0])
-        design, few = Design(spec), Design(spec, _AUDITION_UNITS)
+        design, few = Design(spec), Design(spec, _audition_units(spec))
         summits = _audition(spec, few, starts)
         finalists = [_in_full(each, design) for each in _distinct(summits)]
         if start is not None:
@@ -49,6 +51,12 @@ def refit(fit: MixedFit, spec: Specification) -> MixedFit:
 def _trusted_height(summit: Summit) -> float:
     """Return the log-likelihood less its error, since a poor integral can be far too high."""
     return summit.integral.llf - summit.integral.error
+
+
+def _audition_units(spec: Specification) -> int:
+    if len(spec.sample.units) > 1:
+        return _AUDITION_UNITS
+    return min(_AUDITION_UNITS, _UNITS_A_COEFFICIENT * max(spec.layout.curve_count, 3))
 
 
 def _audition(spec: Specification, design: Design, starts: list[Array]) -> list[Summit]:
@@ -89,8 +97,21 @@ def _in_full(summit: Summit, design: Design) -> Summit:
         return ascend(summit.marginal, summit.point, summit.curvature)
     marginal = Marginal(summit.marginal.spec, summit.params, design)
     start = off_boundary(marginal, marginal.coordinates.point(summit.params))
+    curvature = _scaled_curvature(Marginal(marginal.spec, summit.params, few), start)
+    constraints = marginal.coordinates.constraints
+    if curvature is not None and np.isfinite((integral := marginal.refine(start, rough=True)).llf):
+        end = climb(marginal, start, constraints, curvature, _NEAR_ENOUGH, noise=integral.noise)
+        if end.settled:
+            return ascend(marginal, end.point, end.curvature)
     rough = ascend(marginal, start, rough=True)
     return ascend(marginal, rough.point, rough.curvature)
+
+
+def _scaled_curvature(on_few: Marginal, point: Array) -> Array | None:
+    """Foretell the curvature from that of a few units, if those are independent."""
+    if len(on_few.design.units) > 1 or not np.isfinite(on_few.refine(point, rough=True).llf):
+        return None
+    return rough_curvature(on_few, point, on_few(point)[1]) / on_few.design.share
 
 
 def _as_fit(judgement: Judgement) -> MixedFit:

@@ -11,12 +11,13 @@ from nlsgrowth.integration._marginal import Marginal
 from nlsgrowth.solver._quasi_newton import careful_curvature, climb, free_directions
 
 _ROUNDS, _ROUND_LENGTH = 10, 20  # the rule of integration is chosen anew for each round
-_NEAR = 0.05  # a fall in log-likelihood within which one rule serves
+_NEAR, _NEAR_A_UNIT = 0.05, 2e-4  # a fall in log-likelihood within which one rule serves
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-7, 1e-3
 _VERIFIED = 1e-3  # the gain that Newton's step may still promise: a twentieth of an error
 _FLAT = 1e-3  # a curvature that leaves a coordinate free by 30 of its natural units
 _SAME = 1e-4  # a loss that a simpler model may have
 _NEAR_BOUNDARY = 0.1
+_CLEAR_OF_BOUNDARY = 50.0  # a fall in log-likelihood that needs no trial
 _MANY_UNITS = 1_000  # with which the likelihood is all but quadratic
 
 
@@ -59,13 +60,14 @@ def ascend(
         point = constraints.nearest(point, np.eye(len(point)))
     best = Summit(marginal, point, marginal.refine(point, rough), curvature, False)
     here, stalled = best, 0
+    near = max(_NEAR, _NEAR_A_UNIT * min(marginal.design.index.unit_counts))
     for _ in range(_ROUNDS):
         if not np.isfinite(here.integral.llf) or stalled == 2:
             break
         noise = here.integral.noise
         enough = max(tolerance, noise / 30 if rough else noise**2 / 100)
         end = climb(marginal, here.point, constraints, here.curvature, enough, _ROUND_LENGTH, noise)
-        if end.settled and abs(end.gain) < _NEAR + noise:
+        if end.settled and abs(end.gain) < near + noise:
             integral = replace(here.integral, llf=here.integral.llf + end.gain)
             return Summit(marginal, end.point, integral, end.curvature, True)
         here = Summit(marginal, end.point, marginal.refine(end.point, rough), end.curvature, False)
@@ -95,6 +97,8 @@ def onto_boundary(summit: Summit) -> Summit:
 
     nearest = np.where(coordinates.is_angle, np.round(point / np.pi) * np.pi, 0.0)
     close = (coordinates.is_sd | coordinates.is_angle) & (np.abs(point - nearest) < _NEAR_BOUNDARY)
+    if summit.settled and summit.curvature is not None:
+        close &= np.diag(summit.curvature) * (point - nearest) ** 2 / 2 < _CLEAR_OF_BOUNDARY
     trials = [(at, nearest[at]) for at in np.flatnonzero(close)]
     for row, least in zip(bounds.matrix, bounds.least, strict=True) if bounds else ():
         # Student's df runs towards its upper bound as a logarithm, ever more slowly.

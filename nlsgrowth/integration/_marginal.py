@@ -57,10 +57,11 @@ class Marginal:
         self.units = natural_units(spec, near) if units is None else units
         self.coordinates = Coordinates(spec, near, self.units)
         self.integrator = integrator_for(self.design)
+        self._last: tuple[Array, float, Array] | None = None  # one step ends where the next starts
 
     def refine(self, point: Array, rough: bool = False) -> Integral:
         """Choose the rule of integration for points near this one, and integrate by it."""
-        population = self.coordinates.population(point)
+        population, self._last = self.coordinates.population(point), None
         if not np.isfinite(population.loadings).all():
             return Integral(-np.inf, np.inf, (1, 1))
         return self.integrator.refine(population, rough)
@@ -75,10 +76,13 @@ class Marginal:
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         """Return the log-likelihood and its gradient; minus infinity where there is none."""
+        if self._last is not None and np.array_equal(self._last[0], point):
+            return self._last[1:]
         population = self.coordinates.population(point)
         if np.isfinite(population.loadings).all():
             llf, gradient = self.integrator.evaluate(population)
             slope = self.coordinates.slope(point, gradient, self.design.cells.group)
             if np.isfinite(llf) and np.isfinite(slope).all():
+                self._last = point.copy(), llf, slope
                 return llf, slope
         return -np.inf, np.full(len(point), np.nan)
