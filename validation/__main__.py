@@ -19,6 +19,7 @@ from validation.faults import check_faults
 from validation.frequencies import check_frequencies, check_sardine
 from validation.likelihoods import check_likelihoods
 from validation.mixed_answers import check_mixed_answers
+from validation.mixed_coverage import check_mixed_coverage
 from validation.mixed_samples import check_mixed_samples
 from validation.papers import check_papers
 from validation.profiles import check_profiles
@@ -107,6 +108,12 @@ def mixed() -> None:
 def mixed_samples(samples: int = 100, jobs: int = -1) -> None:
     """Fit random effects to small samples here, by nlme and by TMB, and score each exactly."""
     _run(lambda report: check_mixed_samples(report, samples, jobs))
+
+
+@app.command()
+def mixed_coverage(stocks: int = 1000, jobs: int = -1) -> None:
+    """Measure the coverage of limits with random effects, on simulated stocks."""
+    _run(lambda report: check_mixed_coverage(report, stocks, jobs))
 
 
 @app.command()

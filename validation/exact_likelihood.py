@@ -18,9 +18,9 @@ from scipy.optimize import minimize
 Array = NDArray[np.float64]
 
 _SHARES: dict[str, Callable[[Array], Array]] = {
-    "VonBertalanffy": lambda decay: 1 - decay,
-    "Gompertz": lambda decay: np.exp(-decay),
-    "Logistic": lambda decay: 1 / (1 + decay),
+    "VonBertalanffy": lambda growth: -np.expm1(-growth),
+    "Gompertz": lambda growth: np.exp(-np.exp(-growth)),
+    "Logistic": lambda growth: 1 / (1 + np.exp(-growth)),
 }
 _REACH = 9.0  # standard deviations
 _SURVEY = (73, 3)
@@ -107,7 +107,7 @@ class GridLikelihood:
         shifts = np.zeros((3, grid.nodes.shape[1]))
         shifts[: len(point.root)] = point.root[:, 1:] @ grid.nodes
         rate = K * np.exp(shifts[1]) if self._multiplied else K + shifts[1]
-        shares = self._share(np.exp(-rate * (ages[:, None] - t0 - shifts[2])))
+        shares = self._share(rate * (ages[:, None] - t0 - shifts[2]))
         squares = (shares**2).sum(axis=0) + 1e-200
         best, precision, sd = sizes @ shares / squares, squares / point.sigma**2, point.root[0, 0]
         if self._multiplied:
