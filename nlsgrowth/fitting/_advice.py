@@ -105,7 +105,8 @@ def with_chosen_covariance(fit: Fit, options: CovarianceOptions) -> Fit:
 
     def revised(each: Fit) -> Fit:
         others = [finding for finding in each.findings if not is_repeats_warning(finding.text)]
-        return replace(each, findings=(*repeats, *others))
+        at = sum(finding.kind == "input" for finding in others)
+        return replace(each, findings=(*others[:at], *repeats, *others[at:]))
 
     if fit.conversion is not None:  # a fit is saved in the form in which it was estimated
         fit = replace(fit, conversion=replace(fit.conversion, source=revised(fit.original)))
@@ -128,7 +129,6 @@ def _with_doubts_of_the_call(fit: Fit) -> Fit:
     texts, findings = [*_of_the_formulas(spec.sample), *_means_as_fish(spec)], fit.findings
     texts += coded_labels(spec.sample.units)
     texts += reused_labels(spec.sample.units, spec.sample.age)
-    texts += _repeats_as_independent(spec)
     if not spec.likelihood.normal:
         with np.errstate(all="ignore"):
             doubt = spec.likelihood.doubt(spec.sample, spec.conditions(fit.params))
@@ -137,6 +137,7 @@ def _with_doubts_of_the_call(fit: Fit) -> Fit:
         texts.append(doubt)
         if not fit.converged:
             findings = (Finding("fault", "With that period, the season has no estimate."),)
+    texts += _repeats_as_independent(spec)  # last, as the others spoil a fit far more
     findings = (
         *(Finding("input", text) for text in texts),
         *findings,
