@@ -33,6 +33,21 @@ def reused_labels(factors: Mapping[str, Units], age: Array) -> Iterator[str]:
             )
 
 
+def restarted_labels(factors: Mapping[str, Units], age: Array) -> Iterator[str]:
+    """Warn where a fish's label comes back further down the table, at the same ages."""
+    for name, fish in factors.items():
+        runs = np.cumsum(np.diff(fish.of_row, prepend=-1) != 0)
+        if not names_a_fish(name) or runs[-1] > len(runs) / 1.5:
+            continue
+        rows = pd.DataFrame({"fish": fish.of_row, "age": age, "run": runs})
+        if rows.duplicated(["fish", "age"]).mean() > 0.1 and rows.duplicated().mean() < 0.01:
+            yield (
+                f"The {len(fish):,} labels of {name} fill {runs[-1]:,} runs of rows, which repeat "
+                "their ages, and each label was taken as one fish. If the fish are numbered anew "
+                "in each year or site, give each a label of its own."
+            )
+
+
 def coded_labels(factors: Mapping[str, Units]) -> Iterator[str]:
     """Warn where rows whose unit is unknown seem to have been taken as one unit."""
     for name, units in factors.items():

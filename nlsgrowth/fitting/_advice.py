@@ -13,7 +13,7 @@ from nlsgrowth.data._columns import is_number
 from nlsgrowth.data._r_habits import logged
 from nlsgrowth.data._repeats import is_repeats_warning, repeated_fish
 from nlsgrowth.data._sample import Sample
-from nlsgrowth.data._unit_labels import coded_labels, reused_labels
+from nlsgrowth.data._unit_labels import coded_labels, restarted_labels, reused_labels
 from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._findings import Finding
@@ -127,8 +127,10 @@ def _with_doubts_of_the_call(fit: Fit) -> Fit:
     """Add warnings on formulas and times that fit, but hardly as they were meant."""
     spec = fit.spec
     texts, findings = [*_of_the_formulas(spec.sample), *_means_as_fish(spec)], fit.findings
-    texts += coded_labels(spec.sample.units)
-    texts += reused_labels(spec.sample.units, spec.sample.age)
+    if units := spec.sample.units:
+        ages = spec.sample.age
+        texts += coded_labels(units)
+        texts += [*reused_labels(units, ages)] or restarted_labels(units, ages)
     if not spec.likelihood.normal:
         with np.errstate(all="ignore"):
             doubt = spec.likelihood.doubt(spec.sample, spec.conditions(fit.params))

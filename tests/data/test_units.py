@@ -1,6 +1,7 @@
 """The option random, and the units that it names."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import nlsgrowth as ng
@@ -69,3 +70,10 @@ def test_a_fish_may_be_numbered_99():
 def test_fish_that_are_numbered_anew_in_each_site():
     table = repeated(sd_site=0.1).assign(fish=lambda t: (t["fish"] - 101) // 6)
     assert "write 'site/fish'" in mixed(table, random={"site": "K", "fish": "Linf"}).warnings[0]
+
+
+def test_fish_that_are_numbered_anew_further_down():
+    table = repeated().assign(fish=lambda t: t["fish"] % 8)
+    assert "8 labels of fish fill 24 runs" in mixed(table, **ADDED_LINF).warnings[0]
+    twice = pd.concat([repeated(8)] * 2).sort_values(["fish", "age"], ignore_index=True)
+    assert mixed(twice, **ADDED_LINF).warnings == []
