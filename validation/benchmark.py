@@ -23,6 +23,7 @@ from scipy.optimize import curve_fit
 
 import nlsgrowth as ng
 from validation.frequencies import public_cases
+from validation.mixed_benchmark import check_mixed_speed
 from validation.peer_tropfishr import for_r
 from validation.public_data import data_folder
 from validation.r_session import RUnavailableError, Session, session
@@ -262,6 +263,8 @@ def check_speed(report: Report, only: str = "") -> None:
             _python_peers({**public, "a million simulated fish": simulated(1_000_000)}, report)
             _scaling(report)
             _in_new_processes(report)
+        if only in "random effects":
+            check_mixed_speed(report, _TENFOLD)
 
 
 def _against_r(
@@ -276,6 +279,8 @@ def _against_r(
     rows = [_race(r, race, report) for race in races if only in race.name]
     if folder is not None and "TropFishR" not in absent and only in "ELEFAN":
         rows += _elefan(r, folder, report)
+    if not rows:
+        return
     machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
     table = pd.DataFrame(rows).to_string(index=False, float_format="{:,.1f}".format)
     report.section(f"Times beside R {r.version('R')} ({machine})", table)

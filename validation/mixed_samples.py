@@ -16,13 +16,12 @@ from validation.cases import Case
 from validation.exact_likelihood import GridLikelihood, Point
 from validation.mixed_answers import doubts_the_integral
 from validation.public_data import data_folder
-from validation.r_mixed_model import ask_mixed
-from validation.r_session import RError, RUnavailableError, session
+from validation.r_mixed_model import PEERS, ask_mixed, available_session
+from validation.r_session import RError, session
 from validation.report import Report
 
 Outcome = dict[str, Any]
 
-_PEERS = ("nlme", "TMB")
 _SECONDS = 10  # for a peer; most of their fits take under one
 _CURVES = [ng.VonBertalanffy, ng.Gompertz, ng.VonBertalanffy, ng.Logistic]
 _KINDS = list(product(_CURVES, ["log", "linear"], ["smbass", "walleye_rl"]))
@@ -91,17 +90,17 @@ def _ours(case: Case, fish: pd.DataFrame) -> Outcome:
 def _one_fit(folder: Path, piece: tuple[int, int]) -> Outcome:
     case, fish = sample(folder, *piece)
     outcome = {"sample": piece[0], "effects": piece[1], **_ours(case, fish)}
-    for peer in _PEERS:
+    for peer in PEERS:
         outcome |= _theirs(peer, case, fish)
     return outcome
 
 
 def _judge(report: Report, outcomes: list[Outcome]) -> None:
-    figures = [f"{peer} {name}" for peer in _PEERS for name in ("llf", "error")]
+    figures = [f"{peer} {name}" for peer in PEERS for name in ("llf", "error")]
     table = pd.DataFrame(outcomes)
     table = table.reindex(columns=table.columns.union([*figures, "raised by", "off by"]))
     leads = {}
-    for peer in _PEERS:
+    for peer in PEERS:
         gap, error = table[f"{peer} llf"] - table["llf"], table[f"{peer} error"] + table["error"]
         leads[peer] = gap - error
         table[f"{peer} converged, over 1 lower"] = (gap + error < -1) & ~table[f"{peer} failed"]
@@ -113,7 +112,7 @@ def _judge(report: Report, outcomes: list[Outcome]) -> None:
         name = f"sample {row['sample']} with {row['effects']} effects"
         report.check(name, [fault for fault in _FAULTS if row[fault]])
     counted = [*_FAULTS, "not converged", "on a boundary", "warns of the integral"]
-    for peer in _PEERS:
+    for peer in PEERS:
         counted += [f"{peer} failed", f"{peer} out of time", f"{peer} converged, over 1 lower"]
     by_effects = table.groupby("effects")
     report.section(
@@ -134,11 +133,7 @@ def check_mixed_samples(report: Report, samples: int, jobs: int) -> None:
     if (folder := data_folder()) is None:
         report.skip("the small samples", "NLSGROWTH_DATA is not set.")
         return
-    try:
-        if absent := [peer for peer in _PEERS if session().version(peer) is None]:
-            raise RUnavailableError(f"R lacks {', '.join(absent)}; install it from CRAN.")
-    except RUnavailableError as error:
-        report.skip("the small samples", str(error))
+    if not available_session(report, "the small samples"):
         return
     pieces = list(product(range(samples), [1, 2, 3]))
     _judge(report, run(partial(_one_fit, folder), pieces, jobs, "fits"))

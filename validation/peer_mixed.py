@@ -76,7 +76,7 @@ def _compare(method: str, case: Case, data: pd.DataFrame, answer: Answer) -> dic
 
 def _ask(package: str, *arguments: Any) -> Answer:
     answer = ask_mixed(package, *arguments)
-    del answer["seconds"]  # which would change with every record
+    del answer["cpu_seconds"]  # which would change with every record
     return answer
 
 

@@ -10,7 +10,10 @@ import pandas as pd
 
 import nlsgrowth as ng
 from validation.cases import Answer, Case
-from validation.r_session import Session
+from validation.r_session import RUnavailableError, Session, session
+from validation.report import Report
+
+PEERS = ("nlme", "TMB")
 
 # In the order of the template's enumerations.
 _EQUATIONS = {
@@ -23,18 +26,30 @@ _DISTRIBUTIONS = ["normal", "student", "gamma"]
 _VARIANCES = ["constant", "cv", "power"]
 
 
+def available_session(report: Report, work: str) -> Session | None:
+    """Return R if it has both peers, or else note that some work is skipped."""
+    try:
+        absent = [peer for peer in PEERS if session().version(peer) is None]
+    except RUnavailableError as error:
+        report.skip(work, str(error))
+        return None
+    if absent:
+        report.skip(work, f"R lacks {', '.join(absent)}; install it from CRAN.")
+    return None if absent else session()
+
+
 def ask_mixed(
-    peer: str, session: Session, case: Case, data: pd.DataFrame, seconds: float = 300
+    peer: str, r: Session, case: Case, data: pd.DataFrame, seconds: float = 300
 ) -> Answer:
     """Fit a case by "TMB" or "nlme"; RError if that fails or takes longer than `seconds`."""
     if peer == "TMB":
-        _compile(session)
-    return session.call("mixed_answer", peer=peer, model=_described(case, data), seconds=seconds)
+        _compile(r)
+    return r.call("mixed_answer", peer=peer, model=_described(case, data), seconds=seconds)
 
 
 @cache
-def _compile(session: Session) -> None:
-    session.call("compile_template", file=str(Path(__file__).with_name("r") / "mixed.cpp"))
+def _compile(r: Session) -> None:
+    r.call("compile_template", file=str(Path(__file__).with_name("r") / "mixed.cpp"))
 
 
 def _pooled(case: Case, data: pd.DataFrame) -> ng.GrowthResults:

@@ -19,9 +19,8 @@ compile_template <- function(file) {
 mixed_answer <- function(peer, model, seconds) {
   loadNamespace(peer)
   job <- parallel::mcparallel(silent = TRUE, {
-    started <- Sys.time()
-    answer <- list(TMB = tmb_answer, nlme = nlme_answer)[[peer]](model)
-    c(answer, seconds = as.numeric(Sys.time() - started, units = "secs"))
+    spent <- system.time(answer <- list(TMB = tmb_answer, nlme = nlme_answer)[[peer]](model), FALSE)
+    c(answer, cpu_seconds = spent[["user.self"]] + spent[["sys.self"]])
   })
   deadline <- Sys.time() + seconds
   answer <- NULL
