@@ -17,6 +17,7 @@ _MOST_NODES, _MOST_ROUGH_NODES = 8_000, 300  # of one unit
 _MOST_VALUES = 4_000_000  # of one unit: its cells times its nodes
 _TOTAL_ERROR = 0.02  # in the log-likelihood, shared among the units within the next two limits
 _UNIT_ERROR = (1e-4, 3e-4)
+_MOST_DRIFT = 0.1  # the sum of changes that are each within those limits
 _ROUGH = 30  # times the error
 _LAST_STEP = 1e-4  # a gain in log density: the nodes need not be centred exactly
 
@@ -83,6 +84,7 @@ class Quadrature:
         )
         cost = partial(Rule.size, effect_count=count) if rough else placing.width
         logs, change, nodes = np.zeros((3, len(live)))
+        settled = np.zeros(len(live), dtype=bool)
         for rung, rule in enumerate(_LADDER):
             places = grid(rule.along, max(count - 1, 1))[0]
             following = cost(_LADDER[rung + 1]) if rung + 1 < len(_LADDER) else np.inf
@@ -92,10 +94,16 @@ class Quadrature:
                 change[units], logs[units], nodes[units] = found - logs[units], found, rule.along
                 moving = ~(np.abs(change[units]) < allowed) | (rung == 0)
                 # The rung below serves the search where this one has borne it out.
-                self._rung[units] = rung - ~moving
+                self._rung[units] = np.where(
+                    settled[units] & ~moving, self._rung[units], rung - ~moving
+                )
+                settled[units] = ~moving
                 going[units] = moving & (following <= most[units]) | (rung == 0)
                 on_grid = shares.reshape(len(units), -1, places.shape[1]).sum(axis=1)
                 self._skew.match(units[going[units]], places, on_grid[going[units]])
+            # Among tens of thousands of units, changes too small to move the estimates add up.
+            if not rough and abs(change[live[settled[live]]].sum()) > _MOST_DRIFT:
+                going[live] |= following <= most[live]
             if not len(live := np.flatnonzero(going)):
                 break
         return logs, change, nodes

@@ -10,6 +10,7 @@ from nlsgrowth.integration._marginal import Marginal
 from nlsgrowth.model._curve_likelihood import specification_of
 from tests.mixed import LINF_AND_K, grid_loglike, linear_loglike, repeated
 from tests.support import central_differences
+from validation.mixed_stocks import repeated_measures
 
 TABLE = repeated(10, sigma=12.0)
 VALUES = {
@@ -79,3 +80,14 @@ def test_the_gradient(options):
     # Quadrature's gradient is an integral of its own, and so has an error of its own.
     exact = len(options["random"]) > 1
     assert_allclose(slope, expected, rtol=1e-4 if exact else 0.01)
+
+
+@pytest.mark.grid(0)
+def test_the_tiny_errors_of_very_many_fish_do_not_add_up():
+    table = repeated_measures(np.full(20_000, 8), 3, 10.0, np.random.default_rng(1))
+    random = {"fish": ["Linf", "K", "t0"]}
+    spec = specification_of(ng.VonBertalanffy.from_formula("length ~ age", table, random=random))
+    truth = np.array([600, 0.3, -0.5, 0.1, 0.15, 0.2, -0.5, 0.1, 0.3, 10])
+    marginal = Marginal(spec, truth)
+    with np.errstate(all="ignore"):
+        assert marginal.refine(marginal.coordinates.point(truth)).error < 0.1
