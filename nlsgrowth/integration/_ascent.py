@@ -16,6 +16,7 @@ _TOLERANCE, _ROUGH_TOLERANCE = 1e-7, 1e-3
 _VERIFIED = 1e-3  # the gain that Newton's step may still promise: a twentieth of an error
 _FLAT = 1e-3  # a curvature that leaves a coordinate free by 30 of its natural units
 _SAME = 1e-4  # a loss that a simpler model may have
+_AS_HIGH = 0.005  # the same, between two integrals whose nodes differ
 _NEAR_BOUNDARY = 0.1
 _CLEAR_OF_BOUNDARY = 50.0  # a fall in log-likelihood that needs no trial
 _MANY_UNITS = 1_000  # with which the likelihood is all but quadratic
@@ -118,7 +119,31 @@ def onto_boundary(summit: Summit) -> Summit:
     return replace(summit, point=point)
 
 
-def judge(summit: Summit, retries: int = 2) -> Judgement:
+def judge(summit: Summit) -> Judgement:
+    """Verify a summit, or else a boundary that fits as well, if only correlations are loose.
+
+    Beside a zero SD or a correlation of one, the other angles hardly move the model, so that
+    the likelihood is flat in them although the curve is well determined.
+    """
+    first = _tested(summit)
+    summit, marginal = first.summit, summit.marginal
+    coordinates = marginal.coordinates
+    if (first.loose & ~coordinates.of_effects).any():
+        return first
+    angles = np.flatnonzero(first.loose & coordinates.is_angle)
+    for at in angles[::-1]:
+        start = summit.point.copy()
+        start[at] = np.round(start[at] / np.pi) * np.pi
+        other = _tested(ascend(marginal, start, tolerance=_SAME / 10), retries=0)
+        as_high = other.summit.integral.llf > summit.integral.llf - _AS_HIGH
+        if as_high and other.covariance is not None:
+            return other
+    if len(angles):
+        marginal.refine(summit.point)
+    return first
+
+
+def _tested(summit: Summit, retries: int = 2) -> Judgement:
     """Test slope and curvature, and go on from a saddle or a point that stopped short."""
     everything = np.ones(len(summit.point), dtype=bool)
     if summit.curvature is None or not np.isfinite(summit.integral.llf):
@@ -145,7 +170,7 @@ def judge(summit: Summit, retries: int = 2) -> Judgement:
             start = max(point + way, point - way, key=lambda each: marginal(each)[0])
         onward = ascend(marginal, start, curvature if promise > _VERIFIED else None)
         if onward.integral.llf > summit.integral.llf + _SAME:
-            return judge(onward, retries - 1)
+            return _tested(onward, retries - 1)
         marginal.refine(point)
     # A rough integral blurs the summit: nothing is to be gained within its error.
     if flat.any() or promise > max(_VERIFIED, noise):

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import optimize
 
+from nlsgrowth._parallel import generator_for
 from tests.mixed import ADDED_LINF, linear_loglike, mixed, repeated
 from validation.exact_likelihood import GridLikelihood, Point
 from validation.mixed_stocks import repeated_measures
@@ -24,6 +25,15 @@ def test_fish_too_young_to_show_their_own_curves():
     fit = mixed(table, random={"fish": ["Linf", "K", "t0"]}, random_scale="linear")
     assert fit.converged
     assert shortfall(fit, table, multiplied=False) < 0.001
+
+
+def test_correlations_of_an_effect_that_hardly_varies_do_not_spoil_the_fit():
+    generator = generator_for(83, 11)
+    table = repeated_measures(generator.integers(3, 11, 8), 3, 10.0, generator)
+    fit = mixed(table, random={"fish": ["Linf", "K", "t0"]})
+    assert fit.converged
+    assert "on the boundary" in fit.warnings[0]
+    assert shortfall(fit, table) < 0.01
 
 
 def test_many_fish_go_on_from_a_search_on_a_few():
