@@ -47,12 +47,14 @@ def check_mixed_coverage(report: Report, stocks: int, jobs: int) -> None:
     """Require 92 to 97% for Linf and K, where there are 30 fish or more."""
     rows = {}
     for design in DESIGNS:
-        each = pd.DataFrame(run(partial(_one_stock, design), range(stocks), jobs, str(design)))
-        rows[design] = percent = 100 * each.mean()
+        # The target is hardest to meet at its edge, which therefore gets the most stocks.
+        count = stocks if design.fish == _ENOUGH_FISH else (stocks + 1) // 2
+        each = pd.DataFrame(run(partial(_one_stock, design), range(count), jobs, str(design)))
+        rows[*design, count] = percent = 100 * each.mean()
         if design.fish >= _ENOUGH_FISH:
             missed = percent[["Linf", "K"]].loc[lambda share: ~share.between(*_TARGET)]
             report.check(str(design), [f"{name} is {share:.1f}%" for name, share in missed.items()])
     report.section(
-        f"Coverage of the default limits, % ({stocks:,} simulated stocks each)",
-        pd.DataFrame(rows).T.rename_axis(Design._fields).round(1).to_string(),
+        "Coverage of the default limits in simulated stocks, %",
+        pd.DataFrame(rows).T.rename_axis([*Design._fields, "stocks"]).round(1).to_string(),
     )
