@@ -22,7 +22,7 @@ from validation.report import Report
 
 Outcome = dict[str, Any]
 
-_SECONDS = 10  # for a peer; most of their fits take under one
+_SECONDS = 60  # for a peer; most of their fits take under one, but nlme may take long to fail
 _CURVES = [ng.VonBertalanffy, ng.Gompertz, ng.VonBertalanffy, ng.Logistic]
 _KINDS = list(product(_CURVES, ["log", "linear"], ["smbass", "walleye_rl"]))
 # In log-likelihood, beyond the grids' own error.
