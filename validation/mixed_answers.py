@@ -1,9 +1,12 @@
 """Fits with random effects against the known answers for public data."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from scipy import optimize
 
 import nlsgrowth as ng
 from validation.differences import beyond, largest
@@ -16,6 +19,7 @@ _TARGETS = {
     "Laplace (TMB)": {"estimates": 0.25},
     "exact, hard": {"log-lik": 1.0},
 }
+_NLME_TOADS = (83.707, 0.7285, 4.922, 2.838)  # Linf, K, the SD of Linf, and sigma
 
 
 def doubts_the_integral(fit: ng.GrowthResults) -> bool:
@@ -45,3 +49,34 @@ def check_mixed_answers(report: Report) -> None:
         rows[name] = {"reference": known["reference"], **gaps, "warns": doubts_the_integral(fit)}
     text = pd.DataFrame.from_dict(rows, "index").to_string(float_format="{:.4f}".format)
     report.section("Differences from the known answers with random effects", text)
+    _check_toads(report, Path(folder, "tagging", "toad_recaptures.csv"))
+
+
+def _fabens_loglike(params: Sequence[float], toads: pd.DataFrame) -> float:
+    """Return the marginal log-likelihood, which is normal since Linf enters linearly."""
+    Linf, K, sd, sigma = params
+    share = -np.expm1(-K * toads["years"])
+    error = toads["svl2"] - toads["svl1"] - (Linf - toads["svl1"]) * share
+    terms = {"n": 1, "ss": share**2, "se": share * error, "ee": error**2}
+    sums = pd.DataFrame(terms).groupby(toads["id"]).sum()
+    squares = sums["ee"] - sd**2 * sums["se"] ** 2 / (sigma**2 + sd**2 * sums["ss"])
+    logs = sums["n"] * np.log(2 * np.pi * sigma**2) + np.log1p(sums["ss"] * (sd / sigma) ** 2)
+    return float(-(logs + squares / sigma**2).sum() / 2)
+
+
+def _check_toads(report: Report, path: Path) -> None:
+    """Climb the closed form from nlme's answer, and expect to arrive at ours."""
+    toads = pd.read_csv(path).assign(years=lambda table: table["d"] / 365.25)
+    model = ng.Fabens.from_formula(
+        "svl2 ~ svl1", toads, time="years", random={"id": "Linf"}, random_scale="linear"
+    )
+    fit = fit_noting_warnings(model)[0]
+    best = optimize.minimize(lambda params: -_fabens_loglike(params, toads), _NLME_TOADS)
+    gaps = {
+        "log-lik": abs(fit.llf + best.fun),
+        "estimates": largest((fit.params - best.x) / fit.bse),
+    }
+    report.check("recaptured toads", beyond(gaps, {"log-lik": 1e-3, "estimates": 0.01}))
+    shortfall = fit.llf - _fabens_loglike(_NLME_TOADS, toads)
+    text = f"{fit.params.to_string()}\nnlme's answer is lower in log-likelihood by {shortfall:.1f}."
+    report.section("Recaptured toads, with an effect added to Linf", text)
