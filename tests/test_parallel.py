@@ -21,7 +21,6 @@ def everything(n_jobs):
     sardine = ng.Stock.oil_sardine()
     return [
         fit.bootstrap(150, seed=1, n_jobs=n_jobs).params,
-        added_linf().bootstrap(12, seed=1, n_jobs=n_jobs).params,
         ng.fit_many(
             ng.VonBertalanffy, "tl ~ age", simulated(40_000, 600), "group", n_jobs=n_jobs
         ).table,
@@ -31,6 +30,12 @@ def everything(n_jobs):
 
 def test_two_processes():
     assert all(two.equals(one) for one, two in zip(everything(1), everything(2), strict=True))
+
+
+@pytest.mark.grid(0)
+def test_random_effects_in_two_processes():
+    one, two = (added_linf().bootstrap(12, seed=1, n_jobs=n_jobs).params for n_jobs in (1, 2))
+    assert two.equals(one)
 
 
 def test_the_multiprocessing_backend():

@@ -13,7 +13,7 @@ QUICK_MIXED = [{"fish": ["Linf"]}, {"site": ["Linf", "K"]}]
 
 def case_of(peer, case):
     quick = case.options.get("random") in QUICK_MIXED
-    marks = pytest.mark.grid(int(quick) if peer in MIXED else 13)
+    marks = pytest.mark.grid(int(quick) if peer in MIXED else 23)
     return pytest.param(peer, case, id=f"{peer.name}: {case}", marks=marks)
 
 

@@ -27,6 +27,7 @@ def test_a_line_has_wald_limits(fish):
     assert_allclose(fit.conf_int(0.1, "profile"), fit.conf_int(0.1), rtol=1e-6)
 
 
+@pytest.mark.grid(4)
 @pytest.mark.parametrize(
     ("curve", "options"),
     [
@@ -37,7 +38,6 @@ def test_a_line_has_wald_limits(fish):
         (ng.SeasonalVonBertalanffy, {}),
     ],
 )
-@pytest.mark.grid(3)
 def test_a_refit_at_each_limit_gives_the_cutoff(curve, options):
     assert_allclose(refit_gaps(fitted(curve, stock_for(curve), **options)), 0, atol=1e-4)
 

@@ -38,6 +38,7 @@ def test_other_effects_are_not_nested(random):
         ng.anova(mixed(random=random), linf_and_k())
 
 
+@pytest.mark.grid(0)
 def test_groups_keep_the_effects():
     found, said = said_by(
         lambda: ng.compare_groups(VB, "length ~ age", repeated(), "sex", **ADDED_LINF)

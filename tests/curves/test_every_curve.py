@@ -49,8 +49,8 @@ def test_the_printed_equation_is_the_fitted_one(curve, form):
     assert_allclose(results.fittedvalues, sizes, rtol=1e-10)
 
 
+@pytest.mark.grid(5)
 @forms
-@pytest.mark.grid(2)
 def test_conversion_equals_a_fit_in_that_form(curve, form):
     data = stock_for(curve)
     usual, direct = fitted(curve, data, by="sex"), fitted(curve, data, by="sex", **form)
@@ -67,9 +67,9 @@ def test_conversion_equals_a_fit_in_that_form(curve, form):
     assert_allclose(back.bse, usual.bse, rtol=1e-6)
 
 
+@pytest.mark.grid(7)
 @curves
 @errors
-@pytest.mark.grid(3)
 def test_the_likelihood_and_its_derivatives(curve, error):
     data = stock_for(curve)
     by = {curve.parameters[0]: "sex"}
@@ -98,12 +98,12 @@ def test_the_likelihood_and_its_derivatives(curve, error):
     assert_allclose(model.score(results.params) * widths, 0, atol=1e-6)
 
 
+@pytest.mark.grid(29)
 @curves
 @errors
 @pytest.mark.parametrize(
     ("size", "age", "shift"), [(1e-3, 365.25, 0), (1e4, 1, 1990), (1, 1e-3, 0)]
 )
-@pytest.mark.grid(17)
 def test_units_change_nothing(curve, error, size, age, shift):
     data = stock_for(curve)
     by = {curve.parameters[0]: "sex"}
@@ -153,8 +153,8 @@ def test_weighted_means_give_the_estimates_of_the_fish(curve):
     )
 
 
+@pytest.mark.grid(7)
 @curves
-@pytest.mark.grid(5)
 def test_fixing_a_parameter_at_its_estimate_keeps_the_others(curve):
     data = stock_for(curve)
     free = fitted(curve, data)
@@ -164,8 +164,8 @@ def test_fixing_a_parameter_at_its_estimate_keeps_the_others(curve):
         assert held.df_resid == free.df_resid + 1
 
 
+@pytest.mark.grid(7)
 @curves
-@pytest.mark.grid(5)
 def test_a_bound_that_is_reached_acts_as_a_fixed_value(curve):
     data, name = stock_for(curve), curve.parameters[1]
     free = fitted(curve, data)
@@ -188,9 +188,9 @@ def test_arrays_give_what_a_formula_gives(curve):
     assert_allclose(arrays.fit().params, fitted(curve, data, by="sex", weights="n").params)
 
 
+@pytest.mark.grid(7)
 @curves
 @pytest.mark.filterwarnings("ignore:.*makes fish shrink")
-@pytest.mark.grid(2)
 def test_bad_starts_do_no_harm(curve):
     model = curve.from_formula("length ~ age", stock_for(curve))
     for start in (np.ones(len(curve.parameters)), {curve.parameters[0]: -5e4}):

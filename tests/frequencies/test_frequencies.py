@@ -170,6 +170,7 @@ def test_the_gear_keeps_a_normal_share():
         ng.Stock(100, 0.3, recruit_length=300).simulate(1, 10)
 
 
+@pytest.mark.grid(0)
 def test_wide_classes_mislead_elefan():
     study = ng.width_study(ng.Stock.oil_sardine(), [5, 15], 16, bounds=BOUNDS, seed=1)
     narrow, wide = (study.table.loc["elefan", width] for width in (5, 15))

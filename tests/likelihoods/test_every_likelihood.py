@@ -118,6 +118,7 @@ def test_no_likelihood_is_left_out():
     assert {each["variance"] for each in options if "variance" in each} == set(VARIANCE_MODELS)
 
 
+@pytest.mark.grid(4)
 @every_likelihood
 def test_the_density_integrates_to_one_and_to_the_distribution_function(name):
     fit = fit_of(fit_of_model(name))

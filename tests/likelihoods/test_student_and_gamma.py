@@ -78,6 +78,7 @@ def test_light_tails_give_the_normal_fit_and_say_so(fish):
     assert table.loc[2, "chi2"] == 0
 
 
+@pytest.mark.grid(0)
 def test_a_scale_that_shrinks_onto_the_fish_is_no_fit():
     few = pd.DataFrame({"age": [1, 2, 3, 4, 5.0], "length": [100, 170, 219, 253.3, 290]})
     fit = quietly(VB, few, distribution="student")
@@ -90,6 +91,7 @@ def test_a_refit_at_each_end_of_a_profile_gives_the_cutoff(wild, distribution):
     assert_allclose(refit_gaps(quietly(VB, wild, distribution=distribution)), 0, atol=1e-3)
 
 
+@pytest.mark.grid(0)
 def test_nesting(wild, student):
     normal, power = quietly(VB, wild), fitted(VB, wild, distribution="student", variance="power")
     table = ng.anova(normal, student, power)

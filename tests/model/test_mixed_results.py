@@ -31,6 +31,7 @@ def test_the_summary_says_what_varies_and_how_it_was_integrated():
     assert "Laplace's approximation" in words(crossed.summary())
 
 
+@pytest.mark.grid(0)
 def test_heavy_tails_in_small_units_are_beyond_laplace():
     random = {"fish": "Linf", "site": "Linf"}
     fit = mixed(repeated(12, sd_site=0.2, sd_k=0), random=random, distribution="student")
