@@ -13,7 +13,7 @@ from nlsgrowth.analysis._prediction import critical_value
 from nlsgrowth.analysis._profile_search import notes_on_ends, profiled_names
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.inference._profile import BOUND, FOUND, OPEN
-from nlsgrowth.integration._ascent import Summit, ascend, off_boundary
+from nlsgrowth.integration._ascent import Summit, ascend, start_near
 from nlsgrowth.integration._design import Design
 from nlsgrowth.integration._marginal import Marginal
 
@@ -122,7 +122,7 @@ class MixedProfileSearch:
             if ray.last is not None and best is None:
                 same = ray.last.marginal.coordinates.logged == marginal.coordinates.logged
                 curvature = ray.last.curvature if same.all() else None
-            point = off_boundary(marginal, marginal.coordinates.point(start))
+            point = start_near(marginal, start)
             found = ascend(marginal, point, curvature, tolerance=_TOLERANCE)
             best = found if best is None or found.integral.llf > best.integral.llf else best
             if found.settled:

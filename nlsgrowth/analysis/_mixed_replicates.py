@@ -14,7 +14,7 @@ from nlsgrowth.analysis._curve_features import asymptote
 from nlsgrowth.data._terms import Columns, Scope
 from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.integration._ascent import ascend, off_boundary, onto_boundary
+from nlsgrowth.integration._ascent import ascend, onto_boundary, start_near
 from nlsgrowth.integration._marginal import Marginal
 from nlsgrowth.integration._unit_curves import UnitCurves
 from nlsgrowth.specification._family import Family, Shape
@@ -72,7 +72,7 @@ class _Simulation:
                     continue  # some unit's curve gives no size at one of its ages
                 response = spec.likelihood.simulate(generator, sample.size.shape, at)
                 marginal = Marginal(replace(spec, response=response), self.params)
-                start = off_boundary(marginal, marginal.coordinates.point(self.params))
+                start = start_near(marginal, self.params)
                 summit = ascend(marginal, start, curvature, tolerance=_TOLERANCE)
                 if not summit.settled:
                     summit = ascend(marginal, summit.point, tolerance=_TOLERANCE)

@@ -7,7 +7,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.fitting._mixed_findings import findings_of
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.fitting._mixed_starts import mixed_starts
-from nlsgrowth.integration._ascent import Judgement, Summit, ascend, judge, off_boundary
+from nlsgrowth.integration._ascent import Judgement, Summit, ascend, judge, start_near
 from nlsgrowth.integration._design import Design
 from nlsgrowth.integration._marginal import Marginal
 from nlsgrowth.solver._quasi_newton import climb, rough_curvature
@@ -44,7 +44,7 @@ def refit(fit: MixedFit, spec: Specification) -> MixedFit:
     """Fit a model of the same coefficients to other rows, from a fit's estimates alone."""
     with np.errstate(all="ignore"):
         marginal = Marginal(spec, fit.params)
-        start = off_boundary(marginal, marginal.coordinates.point(fit.params))
+        start = start_near(marginal, fit.params)
         return _as_fit(judge(ascend(marginal, start)))
 
 
@@ -63,7 +63,7 @@ def _audition(spec: Specification, design: Design, starts: list[Array]) -> list[
     summits = []
     for start in starts:
         marginal = Marginal(spec, start, design)
-        point = off_boundary(marginal, marginal.coordinates.point(start))
+        point = start_near(marginal, start)
         summits.append(ascend(marginal, point, rough=True))
     usable = [each for each in summits if np.isfinite(each.integral.llf)]
     return sorted(usable, key=lambda each: -each.integral.llf)
@@ -96,7 +96,7 @@ def _in_full(summit: Summit, design: Design) -> Summit:
     if few.share == 1:
         return ascend(summit.marginal, summit.point, summit.curvature)
     marginal = Marginal(summit.marginal.spec, summit.params, design)
-    start = off_boundary(marginal, marginal.coordinates.point(summit.params))
+    start = start_near(marginal, summit.params)
     curvature = _scaled_curvature(Marginal(marginal.spec, summit.params, few), start)
     constraints = marginal.coordinates.constraints
     if curvature is not None and np.isfinite((integral := marginal.refine(start, rough=True)).llf):

@@ -79,9 +79,10 @@ def ascend(
     return best
 
 
-def off_boundary(marginal: Marginal, point: Array) -> Array:
-    """Step off a boundary, where the slope is zero by symmetry and would hold any search."""
+def start_near(marginal: Marginal, params: Array) -> Array:
+    """Return the coefficients' point, moved off any boundary, whose zero slope would hold it."""
     coordinates = marginal.coordinates
+    point = coordinates.point(params)
     small = coordinates.is_sd & (np.abs(point) < 0.02)
     tied = coordinates.is_angle & (np.abs(np.sin(point)) < 0.1)
     inwards = np.where(np.cos(point) > 0, 0.2, np.pi - 0.2)
