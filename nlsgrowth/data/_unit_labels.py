@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from nlsgrowth._errors import listing
+from nlsgrowth._errors import declaration, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.data._repeats import names_a_fish
 from nlsgrowth.data._units import Units
@@ -16,16 +16,23 @@ from nlsgrowth.screening._codes import isolated_codes, spelt_as_code, usual_code
 _UNKNOWN = ("?", "-", ".", "na", "n/a", "none", "missing", "unknown", "unk", "-9", "-99", "-999")
 
 
+def _several_fish(labels: Array, age: Array, parts: Array, share: float) -> bool:
+    """Tell whether over a `share` of the rows repeat a label's age, but not within one part.
+
+    One fish has one size at an age; a site or a year has many.
+    """
+    rows = pd.DataFrame({"label": labels, "age": age, "part": parts})
+    return bool(
+        rows.duplicated(["label", "age"]).mean() > share and rows.duplicated().mean() < 0.01
+    )
+
+
 def reused_labels(factors: Mapping[str, Units], age: Array) -> Iterator[str]:
     """Warn where fish seem to be numbered anew in each site, and were taken as the same fish."""
-    ages = np.unique(age, return_inverse=True)[1]
     for (inner, fish), (outer, sites) in _ordered_pairs(factors):
         if fish.labels.nlevels > 1 or fish.lies_within(sites):
             continue
-        # One fish has one size at an age; a site or a year has many.
-        at_age = pd.DataFrame({"fish": fish.of_row, "age": ages, "site": sites.of_row})
-        repeated = at_age.duplicated(["fish", "age"]).mean()
-        if repeated > 0.2 and at_age.duplicated().mean() < 0.01:
+        if _several_fish(fish.of_row, age, sites.of_row, 0.2):
             yield (
                 f"The same labels of {inner} occur in several units of {outer} at one "
                 f"age, and were taken as one {inner}. If they are numbered anew in each {outer}, "
@@ -39,8 +46,7 @@ def restarted_labels(factors: Mapping[str, Units], age: Array) -> Iterator[str]:
         runs = np.cumsum(np.diff(fish.of_row, prepend=-1) != 0)
         if not names_a_fish(name) or runs[-1] > len(runs) / 1.5:
             continue
-        rows = pd.DataFrame({"fish": fish.of_row, "age": age, "run": runs})
-        if rows.duplicated(["fish", "age"]).mean() > 0.1 and rows.duplicated().mean() < 0.01:
+        if _several_fish(fish.of_row, age, runs, 0.1):
             yield (
                 f"The {len(fish):,} labels of {name} fill {runs[-1]:,} runs of rows, which repeat "
                 "their ages, and each label was taken as one fish. If the fish are numbered anew "
@@ -63,8 +69,8 @@ def coded_labels(factors: Mapping[str, Units]) -> Iterator[str]:
             codes = labels[coded].unique().tolist()
             yield (
                 f"The {count} rows whose {name} is {listing(map(repr, codes), last='or')} were "
-                f"taken as one {name}. If that stands for a missing value, declare it when the "
-                f"file is read, with na_values={ {labels.name: codes}!r}."
+                f"taken as one {name}. If that stands for a missing value, "
+                f"{declaration({labels.name: codes})}."
             )
 
 
