@@ -29,7 +29,8 @@ def _model(fit: Fit) -> list[str]:
     equation = f", {size} = {spec.form.text}," if spec.form.text else ""
     data = f"{size} at {age} (t) of {fit.nobs:,} observations"
     if spec.sample.inputs is not None:
-        data = f"{fit.nobs:,} tagged fish (L is the length at release, dt the time at liberty)"
+        rows = "recaptures" if isinstance(fit, MixedFit) else "tagged fish"  # a fish may recur
+        data = f"{fit.nobs:,} {rows} (L is the length at release, dt the time at liberty)"
     method = spec.likelihood.method
     weights = f", weighted by {options.weights}" if options.weights else ""
     sentences = [

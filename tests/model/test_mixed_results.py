@@ -6,6 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
+from nlsgrowth.model._results import fit_of
+from nlsgrowth.report._methods import methods
 from tests.mixed import (
     ADDED_LINF,
     added_linf,
@@ -18,7 +20,7 @@ from tests.mixed import (
 )
 from tests.plots.test_figures import points
 from tests.report.test_report import run_python
-from tests.support import central_differences, words
+from tests.support import central_differences, quietly, recorded_stock, words
 from validation.peer_report import code_on
 
 
@@ -106,6 +108,14 @@ def test_the_report_and_its_python(tmp_path):
     assert "&lt;b&gt;$x$" in page
     assert "<b>" not in page
     assert_allclose(run_python(code_on(page, "python")).params, fit.params, rtol=1e-4)
+
+
+def test_the_methods_do_not_count_recaptures_as_fish():
+    tags = recorded_stock("repeated tags")
+    fit = quietly(ng.Fabens, tags, "L2 ~ L1", time="dt", **ADDED_LINF)
+    text = methods(fit_of(fit), "wald", 0.05, None, [])
+    assert f"fitted to {len(tags)} recaptures" in text
+    assert "(60 units)" in text
 
 
 @pytest.mark.parametrize(
