@@ -4,12 +4,14 @@ from ._errors import DataError as DataError
 from ._errors import GrowthWarning as GrowthWarning
 from ._errors import IdentifiabilityWarning as IdentifiabilityWarning
 from ._version import __version__ as __version__
+from .analysis._agreement import ReaderAgreement as ReaderAgreement
 from .analysis._bootstrap import Bootstrap as Bootstrap
 from .analysis._diagnostics import Diagnostics as Diagnostics
 from .analysis._influence import Influence as Influence
 from .analysis._prediction import PredictionResults as PredictionResults
 from .analysis._profile import JointRegion as JointRegion
 from .analysis._profile import Profile as Profile
+from .analysis._reader_columns import reader_agreement as reader_agreement
 from .classical._age_correction import correct_age as correct_age
 from .classical._back_calculation import back_calculate as back_calculate
 from .classical._by_group import ByGroup as ByGroup

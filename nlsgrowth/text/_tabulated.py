@@ -11,8 +11,9 @@ from nlsgrowth.text._rendering import Summary, Table, decimals, figure, probabil
 
 _FORMATS: dict[str, Callable[[float], str]] = {
     **dict.fromkeys(["pvalue", "F_pvalue", "chi2_pvalue", "runs_pvalue"], probability),
+    "bowker_pvalue": probability,
     **dict.fromkeys(["llf", "aic", "aicc", "bic", "delta", "F", "chi2"], lambda v: decimals(v, 2)),
-    **dict.fromkeys(["weight", "rn"], decimals),
+    **dict.fromkeys(["weight", "rn", "mean_difference"], decimals),
     **dict.fromkeys(["df", "df_resid", "k", "n", "nobs"], lambda v: "" if v != v else f"{v:.0f}"),
 }
 
@@ -25,7 +26,7 @@ def text_table(frame: pd.DataFrame, digits: int = 5) -> Table:
             return "yes" if value else "no"
         if isinstance(value, Integral) or not isinstance(value, Real):
             return "" if value is None else str(value)
-        if str(name).endswith(("_bias", "_spread", "_coverage")):
+        if str(name).endswith(("_bias", "_spread", "_coverage", "_percent")):
             return "" if math.isnan(value) else f"{value:.1f}%"
         return _FORMATS[name](float(value)) if name in _FORMATS else figure(float(value), digits)
 
