@@ -293,6 +293,38 @@ def frequencies(
     run_frequencies(given)
 
 
+@app.command()
+def readers(
+    file: flags.File,
+    columns: Annotated[
+        list[str],
+        typer.Argument(metavar="COLUMN COLUMN...", help="Each reader's ages, the reference first."),
+    ],
+    freq_weights: flags.Count = None,
+    plot: flags.Plot = None,
+    table: flags.Csv = None,
+    as_json: flags.Json = False,
+    sheet: flags.Sheet = None,
+    encoding: flags.Encoding = None,
+    sep: flags.Sep = None,
+    decimal: flags.Decimal = None,
+    dayfirst: flags.DayFirst = None,
+    header: flags.Header = None,
+    na: flags.Na = None,
+) -> None:
+    """Measure the agreement between readers of ages, and test for bias.
+
+    \b
+    Examples:
+      nlsgrowth readers otoliths.csv reader1 reader2 --plot bias.png
+      nlsgrowth readers otoliths.xlsx ann bob cy --na 99 --table agreement.csv
+    """
+    given = SimpleNamespace(**locals())
+    from nlsgrowth.cli._readers import run_readers
+
+    run_readers(given)
+
+
 def _cause(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."

@@ -24,7 +24,9 @@ def _codes(texts: list[str] | None) -> dict[str | None, list[str]]:
     return codes
 
 
-def read(given: SimpleNamespace, ages: str | None = None, labels: Iterable[str] = ()) -> FileTable:
+def read(
+    given: SimpleNamespace, ages: str | list[str] | None = None, labels: Iterable[str] = ()
+) -> FileTable:
     """Read the file, with its rows labelled as a spreadsheet numbers them."""
     options = {
         n: getattr(given, n) for n in ("sheet", "encoding", "sep", "decimal", "dayfirst", "header")

@@ -106,10 +106,14 @@ class Output:
         if path is not None:
             self._files[path] = content()
 
+    def figure(self, draw: Callable[[], Any]) -> None:
+        """Prepare --plot."""
+        self.write(self.given.plot, lambda: rendered(draw, self.given.plot.suffix.lower()[1:]))
+
     def figure_and_report(self, draw: Callable[[], Any], fit: Any, **options: Any) -> None:
         """Prepare --plot and --report."""
         given = self.given
-        self.write(given.plot, lambda: rendered(draw, given.plot.suffix.lower()[1:]))
+        self.figure(draw)
         if given.report is not None:
             from nlsgrowth.report._page import render
 

@@ -52,12 +52,12 @@ def _other_tables(choice: Choice) -> dict[str, Any]:
 
 
 def _stored_columns(
-    frame: pd.DataFrame, codes: dict[str, Codes], age: str | None
+    frame: pd.DataFrame, codes: dict[str, Codes], ages: set[str]
 ) -> tuple[dict[int, Column], dict[int, tuple[pd.Series, int]]]:
     """Part ages and lengths held as text, which are read as a CSV's are, from the other columns."""
     spelt, stored = {}, {}
     for at, (name, values) in enumerate(frame.items()):
-        if (name == age or names_a_measure(name)) and holds_text(values):
+        if (name in ages or names_a_measure(name)) and holds_text(values):
             grid = grid_of([cell] for cell in values.astype(object).where(values.notna(), ""))
             spelt[at] = Column(name, grid, 0, np.arange(len(frame)), codes[name])
         else:
@@ -83,7 +83,7 @@ def read_file(
     decimal: str | None = None,
     dayfirst: bool | None = None,
     header: int | None = None,
-    ages: str | None = None,
+    ages: str | list[str] | None = None,
     labels: Iterable[str] = (),
     na_values: NaValues = None,
 ) -> FileTable:
@@ -94,7 +94,8 @@ def read_file(
     choice = choose_table(parts_of(source, encoding, sep), sheet, header, declared.anywhere)
     _, cells, layout = choice.found
     names = list(layout.names.values())
-    codes, age = declared.by_column(names), ages and matching_name(ages, names)
+    codes = declared.by_column(names)
+    aged = {matching_name(n, names) for n in (ages if isinstance(ages, list) else [ages]) if n}
     coded = {matching_name(name, names) for name in labels}
     stored: dict[int, tuple[pd.Series, int]] = {}
     if isinstance(cells, Grid):
@@ -104,10 +105,10 @@ def read_file(
             for at, name in layout.names.items()
         }
     else:
-        grid, (columns, stored) = grid_of([]), _stored_columns(cells, codes, age)
+        grid, (columns, stored) = grid_of([]), _stored_columns(cells, codes, aged)
     marks = set().union(*(column.marks for column in columns.values()))
     values = {at: kept.array for at, (kept, _) in stored.items()} | {
-        at: c.convert(decimal, marks, grid.separator, dayfirst, c.name == age, c.name in coded)
+        at: c.convert(decimal, marks, grid.separator, dayfirst, c.name in aged, c.name in coded)
         for at, c in columns.items()
     }
     frame = pd.DataFrame({at: values[at] for at in layout.names}).set_axis(names, axis=1)
