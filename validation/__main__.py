@@ -22,6 +22,7 @@ from validation.mixed_answers import check_mixed_answers
 from validation.mixed_coverage import check_mixed_coverage
 from validation.mixed_samples import check_mixed_samples
 from validation.papers import check_papers
+from validation.peer_readers import check_readers
 from validation.profiles import check_profiles
 from validation.public_data import check_public_data
 from validation.r_session import RError, RUnavailableError
@@ -52,6 +53,7 @@ def everything(context: typer.Context) -> None:
             check_frequencies,
             check_back_calculation,
             check_mixed_answers,
+            check_readers,
         )
 
 

@@ -10,6 +10,7 @@ from validation.peer_fsa import FSA
 from validation.peer_inference import INFERENCE
 from validation.peer_mixed import MIXED
 from validation.peer_nls import NLS, SANDWICH
+from validation.peer_readers import READERS
 from validation.peer_report import REPORTS
 from validation.peer_tagging import TAGGING
 from validation.peer_tropfishr import TROPFISHR
@@ -17,7 +18,7 @@ from validation.r_session import RError, RUnavailableError, session
 from validation.report import Report
 from validation.stocks import stocks
 
-PEERS = [NLS, SANDWICH, FSA, *TAGGING, *INFERENCE, TROPFISHR, *REPORTS, *MIXED]
+PEERS = [NLS, SANDWICH, FSA, *TAGGING, *INFERENCE, TROPFISHR, *REPORTS, *MIXED, READERS]
 RECORD = Path(__file__).parent.parent / "tests" / "data" / "r_answers.json"
 
 

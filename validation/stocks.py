@@ -122,6 +122,15 @@ def _sardine() -> pd.DataFrame:
     return counts.set_axis(dates.strftime("%Y-%m-%d"), axis=1).reset_index()
 
 
+def _readings() -> pd.DataFrame:
+    """Simulate three readers with a CV of 12%, of whom the third misses the rings of old fish."""
+    generator = np.random.default_rng(12)
+    age = generator.integers(0, 15, 120)
+    seen = {"first": age, "second": age, "third": age - 0.25 * (age - 6).clip(0)}
+    read = {name: generator.normal(mean, 0.12 * age + 0.2) for name, mean in seen.items()}
+    return pd.DataFrame(read).round().clip(0).astype(int).assign(n=generator.integers(1, 5, 120))
+
+
 def stocks() -> dict[str, pd.DataFrame]:
     """Return every stock by name."""
     return {
@@ -141,4 +150,5 @@ def stocks() -> dict[str, pd.DataFrame]:
         "sardine": _sardine(),
         "repeated": _repeated(),
         "repeated tags": _repeated_tags(),
+        "readings": _readings(),
     }

@@ -100,7 +100,13 @@ def _verdict(first: object, other: object, pair: _Compared, row: dict[str, float
             f"{other} may read {way} than {first}: {tally}. A sign test finds that uneven "
             f"({p_equals(signs)}), though the test of symmetry does not ({symmetry})."
         )
-    return f"{other} shows no systematic difference from {first}: {tally} ({symmetry})."
+    overall = f"Overall, {other} is not shown to read older or younger than {first}: {tally}"
+    if row["bowker_pvalue"] < _LEVEL:
+        return (
+            f"{overall} ({symmetry}). Bowker's test finds a bias at some ages "
+            f"({p_equals(row['bowker_pvalue'])}); see the age-bias figure."
+        )
+    return f"{overall} ({symmetry})."
 
 
 def _zeros_note(label: object, fish: _Compared) -> str:

@@ -1,4 +1,4 @@
-"""Agreement between age readers, against figures that can be worked out on paper."""
+"""Agreement between age readers, against FSA and figures that can be worked out on paper."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,9 @@ from scipy import stats
 import nlsgrowth as ng
 from nlsgrowth.analysis._agreement import agreement_sentences
 from nlsgrowth.plots._style import rendered
-from tests.support import said_by, words
+from tests.support import recorded, recorded_stock, said_by, words
+from validation.differences import beyond
+from validation.peer_readers import READERS
 
 FISH = pd.DataFrame(
     {
@@ -26,6 +28,12 @@ PAIR = ["ann", "bob"]
 def of_differences(differences):
     ann = 20 + np.arange(len(differences)) % 5
     return ng.reader_agreement({"ann": ann, "bob": ann + differences}, PAIR)
+
+
+@pytest.mark.parametrize("case", READERS.cases(), ids=str)
+def test_agrees_with_fsa(case):
+    answer = recorded()[f"{READERS.name}: {case}"]
+    assert beyond(READERS.compare(case, recorded_stock(case.stock), answer)) == []
 
 
 def test_two_readers():
@@ -71,12 +79,18 @@ def test_the_class_takes_a_reader_without_fish():
         ([-1] * 12 + [0] * 7 + [1], "systematically younger than ann, by 0.55 years"),
         ([1] * 12 + [-2] * 12, "differs systematically from ann, in both ways"),
         (range(1, 9), "may read older than ann: .* sign test .*p = 0.008"),  # 2 / 2^8
-        ([1, 1, -1, 0], "no systematic difference from ann: older for 2 fish and younger for 1"),
+        ([1, 1, -1, 0], "not shown to read older or younger than ann: older for 2 fish"),
         ([0, 0], "agree on every fish"),
     ],
 )
 def test_the_verdict(differences, verdict):
     assert pd.Series(of_differences(differences).notes[0]).str.contains(verdict).item()
+
+
+def test_biases_that_cancel_over_the_ages():
+    agreement = ng.reader_agreement({"ann": [2, 8] * 6, "bob": [3, 7] * 6}, PAIR)
+    assert_allclose(agreement.table[["pvalue", "bowker_pvalue"]], [[1, np.exp(-12 / 2)]])
+    assert "Bowker's test finds a bias at some ages" in agreement.notes[0]
 
 
 @pytest.mark.parametrize("corrected", [["ann"], PAIR])

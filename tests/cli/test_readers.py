@@ -15,7 +15,7 @@ def readers(run, *flags, last="4", **expected):
 
 def test_text_table_and_figure(run):
     out, err = readers(run, "reader2", "third", "--table", "out.csv", "--plot", "bias.svg")
-    assert "Reader 2 shows no systematic difference from Reader 1" in out
+    assert "Reader 2 is not shown to read older or younger than Reader 1" in out
     assert not err
     table = pd.read_csv("out.csv", index_col="reader")["agreement_percent"]
     assert table.to_dict() == pytest.approx({"Reader 2": 75, "third": 100, "all readers": 200 / 3})
