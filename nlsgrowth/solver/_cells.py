@@ -36,13 +36,13 @@ class Cells(Places):
     mean: Array
     scatter: Array  # weighted sum of squares about the cell's mean
 
-    def members(self, which: Array) -> "Cells":
+    def members(self, which: Array) -> Self:
         """Return the chosen members of a batch."""
-        age, *figures = (
-            each[which] if each.ndim == 2 else each
-            for each in (self.age, self.count, self.weight, self.mean, self.scatter)
-        )
-        return Cells(age, self.group, self.extra, *figures)
+        figures = {
+            name: values[which] if values.ndim == 2 and name != "extra" else values
+            for name, values in vars(self).items()
+        }
+        return type(self)(**figures)
 
     def pooled(self) -> "Cells":
         """Return the cells of all groups as those of one."""

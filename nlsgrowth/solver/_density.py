@@ -1,11 +1,10 @@
 """Maximum likelihood for any log density, stated as a least-squares problem.
 
-The "Jacobian" holds the units' scores and the "residuals" are all one, so a step is that of
-Berndt, Hall, Hall and Hausman (1974). The "sum of squares" is as in `LikelihoodProblem`.
+The "sum of squares" is as in `LikelihoodProblem`.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -16,12 +15,16 @@ from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Curve
 
+_FLAT = 1e-14  # a curvature, beside 1 for each coordinate by itself
+
 
 @dataclass(frozen=True, kw_only=True)
-class DensityProblem(LikelihoodProblem):
-    """Cells of equal fish. `log_density` takes what `spread` does, a `response` and a `weight`."""
+class ScoreProblem(LikelihoodProblem):
+    """Cells of equal fish, of which a subclass gives the log densities and the steps."""
 
-    log_density: Callable[..., Numeric]
+    def logs(self, points: Array) -> Array:
+        """Return the log density of one fish, for each point (rows) and cell (columns)."""
+        raise NotImplementedError
 
     @property
     def same_place(self) -> float:
@@ -33,30 +36,24 @@ class DensityProblem(LikelihoodProblem):
         count = self.cells.count
         return np.where(count > 0, self.cells.weight / np.maximum(count, 1), 1.0)
 
-    @cached_property
-    def _density(self) -> Curve:
-        function = partial(self.log_density, response=self.cells.mean, weight=self._weight_of_one)
-        equation = Equation(function, analytic=self.spread.equation.analytic)
-        return Curve(equation, self.spread.predictors)
-
-    def _deviances(self, points: Array) -> Array:
-        logs = self._density.sizes(points, self.cells)
+    def _deviances(self, logs: Array) -> Array:
         return self.cells.count * (np.log(self._weight_of_one / (2 * np.pi)) - 2 * logs)
 
     def deviances(self, point: Array) -> Array:
         """Return minus twice each cell's log density, less the constants of the normal."""
-        return self._deviances(point[None])[0]
+        return self._deviances(self.logs(point[None]))[0]
+
+    def variance_of(self, logs: Array) -> Array:
+        """Return the variance at which normal errors would be as likely as these log densities."""
+        return np.exp(self._deviances(logs).sum(axis=-1) / self.cells.count.sum(axis=-1) - 1)
+
+    def ssr(self, points: Array) -> Array:
+        """Return the equivalent sum of squares."""
+        return np.fmin(self.cells.count.sum(axis=-1) * self.variance_of(self.logs(points)), np.inf)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         """Return the residuals and the equivalent sum of squares."""
-        count = self.cells.count.sum(axis=-1)
-        variance = np.exp(self._deviances(points).sum(axis=1) / count - 1)
-        return np.sqrt(variance[:, None] * self.cells.count), np.fmin(count * variance, np.inf)
-
-    def linearise(self, points: Array) -> tuple[Array, Array, Array]:
-        """Return what `evaluate` and `jacobian` do, for less work."""
-        residuals, ssr = self.evaluate(points)
-        return residuals, ssr, self._density.gradients(points, self.cells) * residuals[:, None]
+        return self.linearise(points)[:2]
 
     def jacobian(self, points: Array) -> Array:
         """Return the derivatives that go with the residuals."""
@@ -71,10 +68,6 @@ class DensityProblem(LikelihoodProblem):
         room = (slack[:, None] / np.abs(bounds.matrix)).min(axis=0)
         return np.minimum(steps, np.maximum(1e-4 * room, 1e-7 * np.abs(point)))
 
-    def for_last_steps(self) -> "DensityProblem":
-        """Return the problem with Newton's steps."""
-        return _ByHessian(**{each.name: getattr(self, each.name) for each in fields(self)})
-
     def as_normal(self, cells: Cells) -> LikelihoodProblem:
         """Return the same curve and spread with normal errors, which fewer cells can hold."""
         bounds = self.constraints
@@ -88,22 +81,61 @@ class DensityProblem(LikelihoodProblem):
         return slopes * typical_sd / self.spread.sizes(points, cells)[0]
 
 
-class _ByHessian(DensityProblem):
-    """The "Jacobian" is a root of the observed Hessian, which the scores only approximate."""
+@dataclass(frozen=True, kw_only=True)
+class DensityProblem(ScoreProblem):
+    """`log_density` takes what `spread` does, a `response` and a `weight`.
+
+    The "Jacobian" holds the units' scores and the "residuals" are all one, so a step is that of
+    Berndt, Hall, Hall and Hausman (1974).
+    """
+
+    log_density: Callable[..., Numeric]
 
     @cached_property
-    def _by_scores(self) -> DensityProblem:
-        return DensityProblem(**{each.name: getattr(self, each.name) for each in fields(self)})
+    def _density(self) -> Curve:
+        function = partial(self.log_density, response=self.cells.mean, weight=self._weight_of_one)
+        equation = Equation(function, analytic=self.spread.equation.analytic)
+        return Curve(equation, self.spread.predictors)
+
+    def logs(self, points: Array) -> Array:
+        return self._density.sizes(points, self.cells)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
-        return self.linearise(points)[:2]
+        count, variance = self.cells.count, self.variance_of(self.logs(points))
+        return np.sqrt(variance[:, None] * count), np.fmin(count.sum(axis=-1) * variance, np.inf)
 
     def linearise(self, points: Array) -> tuple[Array, Array, Array]:
-        residuals, ssr, scores = self._by_scores.linearise(points)
-        scale = np.linalg.norm(scores, axis=2, keepdims=True)
-        hessians = np.array([self._by_scores.half_hessian(point) for point in points])
-        values, vectors = np.linalg.eigh(np.nan_to_num(hessians / scale / scale.swapaxes(1, 2)))
-        # Where the likelihood is not concave, the size of its curvature still sets a fair step.
-        roots = np.sqrt(np.maximum(np.abs(values), 1e-12))
-        slopes = vectors.swapaxes(1, 2) @ (scores @ residuals[:, :, None] / scale)
-        return slopes[:, :, 0] / roots, ssr, scale * vectors * roots[:, None]
+        residuals, ssr = self.evaluate(points)
+        return residuals, ssr, self._density.gradients(points, self.cells) * residuals[:, None]
+
+    def for_last_steps(self) -> ScoreProblem:
+        """Return the problem with Newton's steps."""
+        shared = self.curve, self.cells, self.logarithmic, self.constraints
+        return _ByHessian(*shared, spread=self.spread, by_scores=self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ByHessian(ScoreProblem):
+    """The "Jacobian" is a root of the observed Hessian, which the scores only approximate."""
+
+    by_scores: ScoreProblem
+
+    def linearise(self, points: Array) -> tuple[Array, Array, Array]:
+        residuals, ssr, scores = self.by_scores.linearise(points)
+        hessians = np.array([self.by_scores.half_hessian(point) for point in points])
+        slopes = (scores @ residuals[:, :, None])[:, :, 0]
+        residuals, jacobian = as_newtons(slopes, hessians, np.linalg.norm(scores, axis=2))
+        return residuals, ssr, jacobian
+
+
+def as_newtons(slopes: Array, hessians: Array, scale: Array) -> tuple[Array, Array]:
+    """Return the "residuals" and the "Jacobian" for which Gauss and Newton's step is Newton's.
+
+    Where the likelihood is not concave, the size of its curvature still sets a fair step.
+    """
+    scale = np.where(scale > 0, scale, np.inf)[:, :, None]
+    scaled = hessians / scale / scale.swapaxes(1, 2)
+    values, vectors = np.linalg.eigh(np.where(np.isfinite(scaled), scaled, 0))
+    roots, turned = np.sqrt(np.maximum(np.abs(values), _FLAT))[:, None], vectors.swapaxes(1, 2)
+    residuals = vectors / roots @ turned @ (slopes[:, :, None] / scale)
+    return residuals[:, :, 0], np.where(scale < np.inf, scale, 0) * (vectors * roots @ turned)

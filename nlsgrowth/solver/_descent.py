@@ -1,6 +1,6 @@
 """Levenberg-Marquardt for a batch of points at once."""
 
-from typing import ClassVar, Protocol, Self
+from typing import ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -37,6 +37,14 @@ class Objective(Protocol):
     def jacobian(self, points: Array) -> Array: ...
 
 
+@runtime_checkable
+class Bending(Protocol):
+    """A likelihood that can tell how its curve bends away from a straight step."""
+
+    def bend(self, points: Array, steps: Array) -> Array:
+        """Return what `_bend` does for least squares."""
+
+
 def descend(
     problem: Objective,
     starts: Array,
@@ -60,7 +68,10 @@ def descend(
     resting = np.zeros(len(points), dtype=bool)
     followers, reviewed = resting.copy(), misfit.copy()
     noises = np.broadcast_to(8 * _EPS * problem.magnitude, misfit.shape)
-    identity = np.eye(points.shape[1])
+    identity, bends = (
+        np.eye(points.shape[1]),
+        not problem.least_squares and isinstance(problem, Bending),
+    )
     live, earlier = np.flatnonzero(np.isfinite(misfit)), points.copy()
 
     for iteration in range(1, iterations + 1):
@@ -84,7 +95,7 @@ def descend(
         step = _feasible(part, here, step, normal, scale, freedom)
         change = np.einsum("bp,bpm->bm", step * scale, jacobian)
         gain = np.einsum("bm,bm->b", change, 2 * residuals[live] - change)
-        if iteration > _REVIEW_EVERY // 2 and problem.least_squares:
+        if bends or (iteration > _REVIEW_EVERY // 2 and problem.least_squares):
             bend = _bend(part, here, step, change, residuals[live])
             turn = _solve(normal, jacobian, bend) / 2
             modest = np.linalg.norm(turn, axis=1) < 0.5 * np.linalg.norm(step * scale, axis=1)
@@ -168,6 +179,8 @@ def _bend(problem: Objective, points: Array, step: Array, change: Array, residua
 
     It lets a step follow the curved valley between an asymptote and a rate.
     """
+    if not problem.least_squares and isinstance(problem, Bending):
+        return problem.bend(points, step)
     part = 0.1
     return 2 / part * ((problem.residuals(points + part * step) - residuals) / part + change)
 

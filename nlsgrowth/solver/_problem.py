@@ -174,6 +174,11 @@ class Problem:
         residuals = self.residuals_of(sizes)
         return residuals, sum_of_squares(residuals), self.jacobian_of(points, sizes)
 
+    def cell_slopes(self, point: Array) -> Array:
+        """Return each cell's (rows) share in minus half the gradient of the sum of squares."""
+        residuals, _, jacobian = self.linearise(point[None])
+        return (jacobian[0] * residuals).reshape(len(point), -1, len(self.cells)).sum(axis=1).T
+
     def bending(self, point: Array, steps: Array) -> Array:
         """Return the residuals' share of the SSR's Hessian, times each row of `steps`."""
         residuals = self.residuals(point[None])[0]
