@@ -7,18 +7,19 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
-from nlsgrowth.data._columns import as_frame, is_number
-from nlsgrowth.data._sample import NewRows
+from nlsgrowth.data._columns import as_frame
+from nlsgrowth.data._new_rows import NewRows
 from nlsgrowth.solver._cells import Places
 from nlsgrowth.specification._family import Shape
 from nlsgrowth.specification._specification import Specification
 
-_MOST_VALUES = 8  # a numeric covariate with more is shown at its median
-
 
 @dataclass(frozen=True)
 class Groups:
-    """A row of covariates for each curve. `of_row` gives each fish's, for the fit's own."""
+    """A row of covariates for each curve. For the fit's own, `of_row` gives each fish's.
+
+    That is -1 for a fish that is unassigned.
+    """
 
     spec: Specification
     index: pd.Index
@@ -50,6 +51,10 @@ class Groups:
         return [
             ", ".join(f"{v:g}" if isinstance(v, float) else str(v) for v in row) for row in rows
         ]
+
+    def may_have(self, number: int) -> Array:
+        """Mark the fit's rows that are in a group, or are unassigned."""
+        return np.isin(np.asarray(self.of_row), [number, -1])
 
     def shapes(self, points: Array) -> list[Shape]:
         """Return each group's curves for coefficients (rows), with the parameters as columns."""
@@ -84,9 +89,8 @@ class Groups:
 def _representatives(spec: Specification) -> tuple[pd.DataFrame, Array]:
     sample = spec.sample
     frame = pd.DataFrame({name: sample.columns[name].array for name in sample.covariates})
-    for name, values in frame.items():
-        labels = any(name in term.labels for term in sample.by_terms.values())
-        if is_number(values) and not labels and values.nunique() > _MOST_VALUES:
-            frame[name] = values.iloc[sample.fish].median()
-    of_row = frame.groupby(sample.covariates, observed=True).ngroup().to_numpy()
-    return frame.iloc[np.unique(of_row, return_index=True)[1]], of_row
+    for name in set(sample.covariates) - set(sample.factors):
+        frame[name] = frame[name].iloc[sample.fish].median()
+    frame, of_row = frame[sample.assigned], np.full(len(frame), -1)
+    of_row[frame.index] = numbers = frame.groupby(sample.covariates, observed=True).ngroup()
+    return frame.iloc[np.unique(numbers, return_index=True)[1]], of_row

@@ -10,7 +10,8 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.cli._input import ages_listed
-from nlsgrowth.data._sample import NewRows, Sample
+from nlsgrowth.data._new_rows import NewRows
+from nlsgrowth.data._sample import Sample
 from nlsgrowth.model._results import fit_of
 from nlsgrowth.solver._cells import Places, numbered
 

@@ -1,8 +1,8 @@
 """Which rows of a table a model can use, and their columns, checked."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
 from nlsgrowth.data import _columns
 from nlsgrowth.data._terms import Columns, Scope, Term
+from nlsgrowth.data._unassigned import Labels
 
 MOST_REPEATED = 100_000  # fish
 _MOST_FISH = 1e12  # in a row, so that sums of counts stay exact
@@ -38,12 +39,41 @@ class LeftOut:
 
 
 class Rows(NamedTuple):
-    """Columns without gaps, their labels, and the mask that takes them from the table."""
+    """Checked columns, their labels, and the mask that takes them from the table."""
 
     columns: dict[str, pd.Series]
     index: pd.Index
     used: Array
     left_out: LeftOut
+
+    def take(self, marked: Array) -> "Rows":
+        """Return some of the rows."""
+        used = self.used.copy()
+        used[self.used] = marked
+        columns = {name: _plain(values[marked]) for name, values in self.columns.items()}
+        return Rows(columns, self.index[marked], used, self.left_out)
+
+    def of_table(self, frame: pd.DataFrame, values: Any, name: str) -> pd.Series:
+        """Return a column, or a vector as long as the table or these rows, for these rows."""
+        if isinstance(values, str):
+            return _columns.column(frame, values)[self.used]
+        if isinstance(values, pd.Series) and not values.index.equals(frame.index):
+            return _columns.aligned(values, self.index, name)
+        if np.ndim(values) and len(values) == len(self.index) != len(frame):
+            return _columns.aligned(values, self.index, name)
+        return _columns.aligned(values, frame.index, name)[self.used]
+
+
+@dataclass(frozen=True)
+class MayLack:
+    """What a row may lack and still be used: its age, its group, or a value in further columns."""
+
+    age: bool = False
+    groups: Labels = field(default_factory=dict)
+    columns: Sequence[str] = ()
+
+
+NOTHING = MayLack()
 
 
 @dataclass(frozen=True)
@@ -57,6 +87,15 @@ class RowReader:
     counts: str | None
     also: Sequence[str]
     drop_missing: bool
+    may_lack: MayLack = NOTHING
+
+    @property
+    def _optional(self) -> set[str]:
+        """The columns in which a missing value does not leave the row out."""
+        may_lack = self.may_lack
+        optional = {*may_lack.columns, *(self.sides[1].columns if may_lack.age else ())}
+        optional -= {name for term in (self.sides[0], *self.by) for name in term.columns}
+        return optional | {name for name, labels in may_lack.groups.items() if None in labels}
 
     @property
     def _factors(self) -> list[str]:
@@ -85,7 +124,7 @@ class RowReader:
 
     def _clean_numbers(self) -> dict[str, pd.Series] | None:
         """Take two bare columns of finite numbers as they are; most tables need no more."""
-        if self.by or self.also or self._factors:
+        if self.by or self.also or self._factors or self.may_lack.columns:
             return None
         if not all(term.is_column for term in self.sides):
             return None
@@ -105,7 +144,8 @@ class RowReader:
         for name in dict.fromkeys([*numeric, *covariates]):
             values = self.scope.keep(name) if used.all() else self.scope.keep(name)[used]
             given[name] = self._checked(values, name in numeric, name in covariates)
-        given |= {name: self.scope.keep(name)[used] for name in self.also if name not in given}
+        further = [*self.also, *self.may_lack.columns]
+        given |= {name: self.scope.keep(name)[used] for name in further if name not in given}
         if self.weights is not None:
             weights = given[self.weights]
             _columns.refuse_rows(weights, weights.to_numpy() < 0, "a negative weight", codes=True)
@@ -128,7 +168,8 @@ class RowReader:
 
     def _without_gaps(self, given: Columns, used: Array) -> Rows:
         index = next(iter(given.values())).index
-        gaps = {name: pd.isna(values.array) for name, values in given.items()}
+        optional = self._optional
+        gaps = {name: pd.isna(each.array) for name, each in given.items() if name not in optional}
         gaps = {name: np.asarray(gap) for name, gap in gaps.items() if gap.any()}
         if gaps and not self.drop_missing:
             name, gap = next(iter(gaps.items()))
@@ -149,10 +190,16 @@ class RowReader:
             raise DataError(f"No rows are left to fit. {left_out}".strip())
         used[used] = keep
         columns = {
-            name: _columns.without_gaps(values if keep.all() else values[keep])
-            for name, values in given.items()
+            name: _plain(values if keep.all() else values[keep]) for name, values in given.items()
         }
         return Rows(columns, index if keep.all() else index[keep], used, left_out)
+
+
+def _plain(values: pd.Series) -> pd.Series:
+    """Give a column a type that patsy reads; numbers with gaps can only be floats."""
+    if _columns.is_number(values) and values.hasnans:
+        return pd.Series(values.to_numpy(float, na_value=np.nan), values.index, name=values.name)
+    return _columns.without_gaps(values)
 
 
 def _refuse_false_counts(counts: pd.Series) -> None:

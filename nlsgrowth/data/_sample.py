@@ -1,7 +1,6 @@
 """The rows that a model uses, as checked arrays."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -11,10 +10,15 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array, Constants
 from nlsgrowth.data import _columns
-from nlsgrowth.data._rows import LeftOut, RowReader, fish_rows
-from nlsgrowth.data._terms import Columns, Scope, Term, formula_terms, refuse_unseen
+from nlsgrowth.data._measured import Measured
+from nlsgrowth.data._new_rows import NewRows, like_fitted, new_frame
+from nlsgrowth.data._rows import NOTHING, LeftOut, MayLack, RowReader, fish_rows
+from nlsgrowth.data._terms import Columns, Scope, Term, formula_terms
+from nlsgrowth.data._unassigned import Memberships
 from nlsgrowth.data._units import Units, check_units
 from nlsgrowth.solver._cells import Places
+
+_MOST_VALUES = 8  # a numeric covariate with more names no groups
 
 
 class Inputs(Protocol):
@@ -33,17 +37,6 @@ class Inputs(Protocol):
         """Return a warning if the inputs do not suit the model's constants."""
 
 
-@dataclass(frozen=True)
-class NewRows:
-    """Rows to predict; the arrays hold those that are `complete`."""
-
-    index: pd.Index
-    complete: Array
-    places: Places
-    designs: dict[str, Array]
-    units: dict[str, Array] = field(default_factory=dict)  # for each random factor that they name
-
-
 class Sample:
     """Sizes, ages, weights and groups, under one mask of rows for all formulas.
 
@@ -51,7 +44,8 @@ class Sample:
     names further columns that each row needs, which `inputs` reads or the caller checks.
     `left_out` is given where the table is what an earlier sample kept of the user's. With
     `counts`, a row stands for that many equal fish, each of which has the row's weight.
-    `unit_columns` gives the columns of each random factor.
+    `unit_columns` gives the columns of each random factor. Where rows `may_lack` an age, the arrays
+    are of those that have one, and `measured` holds them all.
     """
 
     def __init__(
@@ -67,6 +61,7 @@ class Sample:
         left_out: LeftOut | None = None,
         counts: str | None = None,
         unit_columns: Mapping[str, Sequence[str]] | None = None,
+        may_lack: MayLack = NOTHING,
     ) -> None:
         self.formula, self.also, self.inputs = formula, list(also), inputs
         self.weights_column, self.counts_column = weights, counts
@@ -80,18 +75,23 @@ class Sample:
         terms = self.size_term, self.age_term
         unit_columns = unit_columns or {}
         also = [*also, *(name for names in unit_columns.values() for name in names)]
-        reader = RowReader(scope, terms, list(shared.values()), weights, counts, also, drop_missing)
+        reader = RowReader(
+            scope, terms, list(shared.values()), weights, counts, also, drop_missing, may_lack
+        )
         rows = reader.read(
             None if subset is None else _columns.chosen_rows(subset, self.frame.index)
         )
-        self.columns, self.index, self.used = rows.columns, rows.index, rows.used
         self.left_out = left_out or rows.left_out
-        self.weights, self.counts = self._factor(weights), self._factor(counts)
+        self.measured = Measured.of(rows, terms, weights, counts, may_lack.age)
+        aged = self.measured.aged_rows
+        self.columns, self.index, self.used = aged.columns, aged.index, aged.used
+        self.size, self.weights, self.counts = self.measured.of_the_aged()
         self.nobs = len(self.index) if counts is None else int(self.counts.sum())
-        for term in terms:
-            term.learn(self._to_learn_on(term, self.columns))
-        self.size = np.array(self.size_term.matrix(self.columns, self.index)[:, 0])
+        self.age_term.learn(self._to_learn_on(self.age_term, self.columns))
         self.age = np.array(self.age_term.matrix(self.columns, self.index)[:, 0])
+        self.memberships = None
+        if may_lack.groups:
+            self.memberships = Memberships(may_lack.groups, self.columns, self.counts)
         self._find_groups(list(shared.values()))
         self.places = Places(
             self.age, self.group, self._extra(self.columns, self.also, len(self.age))
@@ -104,11 +104,6 @@ class Sample:
         }
         check_units(self.units)
 
-    def _factor(self, name: str | None) -> Array:
-        if name is None:
-            return np.ones(len(self.index))
-        return self.columns[name].to_numpy(dtype=float, copy=True)
-
     @property
     def fish(self) -> Array | slice:
         """The row of each fish, for figures and quantiles; thinned where there are very many."""
@@ -119,10 +114,9 @@ class Sample:
         return float((values * self.counts).sum() / self.nobs)
 
     def _to_learn_on(self, term: Term, columns: Columns) -> Columns:
-        """Let a term such as ``center`` see each fish, and not each row."""
-        if self.counts_column is None or term.is_column or not term.learns:
+        if self.counts_column is None:
             return columns
-        return {name: columns[name].iloc[self.fish].reset_index(drop=True) for name in term.columns}
+        return term.of_each_fish(columns, lambda: self.fish)
 
     def ungrouped(self, subset: Array) -> "Sample":
         """Return the sizes, ages, weights and counts of some rows of the table."""
@@ -131,9 +125,10 @@ class Sample:
 
     def require_positive_sizes(self, remedy: str) -> None:
         """Refuse sizes of zero or less."""
-        sizes = pd.Series(self.size, self.index, name=self.size_term.code)
+        measured = self.measured
+        sizes = pd.Series(measured.size, measured.rows.index, name=self.size_term.code)
         fault, codes = "a size of zero or less", self.size_term.is_column
-        _columns.refuse_rows(sizes, self.size <= 0, fault, remedy, codes)
+        _columns.refuse_rows(sizes, measured.size <= 0, fault, remedy, codes)
 
     def _extra(self, columns: Columns, names: Sequence[str], count: int) -> Array:
         if self.inputs is None:
@@ -146,16 +141,15 @@ class Sample:
         self.group_count = 1
         if not terms:
             return
-        kind, first = _distinct(
-            [pd.factorize(self.columns[n])[0] for n in self.covariates], self.group
-        )
+        kind, first = distinct_rows([self.columns[name] for name in self.covariates])
         matrices = {}
         for term in terms:
             # Only an expression can depend on how often each value occurs.
             rows = first if term.is_column else slice(None)
-            columns = {name: self.columns[name].iloc[rows] for name in term.columns}
-            term.learn(self._to_learn_on(term, columns))
-            matrix = term.matrix(columns, self.index[rows])
+            columns = {name: self.columns[name].iloc[rows] for name in self.covariates}
+            levels = columns if self.memberships is None else self.memberships.to_learn_on(columns)
+            term.learn(self._to_learn_on(term, levels))
+            matrix = self._design(term, columns, self.index[rows])
             if isinstance(rows, slice):
                 if not np.array_equal(matrix[first][kind], matrix):
                     raise DataError(f"by={term.code!r} gives different values for equal rows.")
@@ -167,9 +161,40 @@ class Sample:
         self.group, self.group_count = group.ravel()[kind], len(leader)
         self.designs = {name: matrices[term.code][leader] for name, term in self.by_terms.items()}
 
+    def _design(self, term: Term, columns: Columns, index: pd.Index) -> Array:
+        if self.memberships is None or term is self.age_term:
+            return term.matrix(columns, index)
+        return self.memberships.mean_design(term, columns, index)
+
+    def like_the_aged(self, columns: Columns) -> dict[str, pd.Series]:
+        """Give other rows' covariates the types of these, and refuse levels that these lack."""
+        unknown = self.memberships.labels if self.memberships else ()
+        return {
+            name: values if name in unknown else like_fitted(values, self.columns[name].dtype)
+            for name, values in columns.items()
+        }
+
+    @property
+    def factors(self) -> list[str]:
+        """The covariates that name groups, and do not measure something."""
+        labels = {name for term in self.by_terms.values() for name in term.labels}
+        columns = {name: self.columns[name] for name in self.covariates}
+        return [
+            name
+            for name, values in columns.items()
+            if name in labels or not _columns.is_number(values) or values.nunique() <= _MOST_VALUES
+        ]
+
+    @property
+    def assigned(self) -> Array:
+        """Mark the rows whose group is known."""
+        if self.memberships is None:
+            return np.ones(len(self.index), dtype=bool)
+        return ~self.memberships.unassigned(self.columns)
+
     def used_without(self, rows: Array) -> Array:
         """Return the subset of the table that has the rows used, less those that are marked."""
-        subset = self.used.copy()
+        subset = self.measured.rows.used.copy()
         subset[self.used] = ~rows
         return subset
 
@@ -187,13 +212,7 @@ class Sample:
 
     def per_row(self, values: Any, name: str) -> pd.Series:
         """Return a column, or a vector as long as the table or the rows used, for the rows used."""
-        if isinstance(values, str):
-            return _columns.column(self.frame, values)[self.used]
-        if isinstance(values, pd.Series) and not values.index.equals(self.frame.index):
-            return _columns.aligned(values, self.index, name)
-        if np.ndim(values) and len(values) == len(self.index) != len(self.frame):
-            return _columns.aligned(values, self.index, name)
-        return _columns.aligned(values, self.frame.index, name)[self.used]
+        return self.measured.aged_rows.of_table(self.frame, values, name)
 
     @property
     def labels(self) -> tuple[str, str]:
@@ -210,7 +229,7 @@ class Sample:
         """Read the ages and covariates of rows to predict, as those of the fit were read."""
         if isinstance(data, NewRows):
             return data
-        frame = _new_frame(data, self.needed)
+        frame = new_frame(data, self.needed)
         times = self.also if self.inputs else []
         if times and "time" in frame and not set(times) <= set(frame):
             times = ["time"]
@@ -228,8 +247,8 @@ class Sample:
         later = {name: _columns.column(frame, name) for name in times}
         complete = np.all([v.notna().to_numpy() for v in {**columns, **later}.values()], axis=0)
         index = frame.index[complete]
-        columns = {name: self._like_fitted(values[complete]) for name, values in columns.items()}
-        designs = {name: term.matrix(columns, index) for name, term in self.by_terms.items()}
+        columns = {n: like_fitted(v[complete], self.columns[n].dtype) for n, v in columns.items()}
+        designs = {name: self._design(term, columns, index) for name, term in self.by_terms.items()}
         age = self.age_term.matrix(columns, index)[:, 0]
         extra = self._extra({n: v[complete] for n, v in later.items()}, times, len(age))
         places = Places(age, np.arange(len(age)), extra)
@@ -258,19 +277,6 @@ class Sample:
         places = Places(known, np.arange(len(known)), np.empty((0, len(known))))
         return NewRows(ages.index, complete, places, {})
 
-    def _like_fitted(self, values: pd.Series) -> pd.Series:
-        fitted = self.columns[values.name].dtype
-        if not isinstance(fitted, pd.CategoricalDtype) and fitted.kind != "b":
-            return values
-        classes = getattr(fitted, "categories", None)
-        if isinstance(classes, pd.IntervalIndex) and _columns.is_number(values):
-            binned = pd.cut(values, classes)
-            values = binned.astype(object).where(binned.notna(), values)
-        elif classes is not None:
-            values = _columns.spelt_as(values, classes)
-        refuse_unseen(values, [False, True] if fitted.kind == "b" else fitted.categories.tolist())
-        return values.astype(object).astype(fitted)
-
     @cached_property
     def row_dependent_term(self) -> str | None:
         """Find a term such as ``I(temp - temp.mean())``, which patsy would redo on new data."""
@@ -282,9 +288,9 @@ class Sample:
             )
             for extreme in list(extremes)[:4]:
                 row = np.flatnonzero(position == extreme)[:1]
-                columns: Columns = {name: self.columns[name].iloc[row] for name in term.columns}
+                columns: Columns = {name: values.iloc[row] for name, values in self.columns.items()}
                 try:
-                    alone = term.matrix(columns, self.index[row])[0]
+                    alone = self._design(term, columns, self.index[row])[0]
                 except DataError:
                     return term.code
                 if not np.allclose(alone, matrix[extreme], rtol=1e-9, atol=1e-12):
@@ -292,23 +298,10 @@ class Sample:
         return None
 
 
-def _distinct(codes: list[Array], kind: Array) -> tuple[Array, Array]:
-    """Give each combination of codes a number, and find the first row that has it."""
-    for each in codes:
-        kind = pd.factorize(kind * (each.max() + 1) + each)[0]
+def distinct_rows(columns: Sequence[pd.Series]) -> tuple[Array, Array]:
+    """Give each combination of values a number, and find the first row that has it."""
+    kind = np.zeros(len(columns[0]), dtype=int)
+    for values in columns:
+        codes = pd.factorize(values)[0] + 1  # a missing value has -1
+        kind = pd.factorize(kind * (codes.max() + 1) + codes)[0]
     return kind, np.unique(kind, return_index=True)[1]
-
-
-def _new_frame(data: Any, needed: list[str]) -> pd.DataFrame:
-    if isinstance(data, pd.Series) and set(needed) <= set(data.index):
-        data = data.to_dict()
-    if isinstance(data, Mapping):
-        if not any(np.ndim(values) for values in data.values()):
-            return pd.DataFrame([data])
-        return _columns.as_frame(data)
-    if isinstance(data, pd.DataFrame) or hasattr(data, "columns"):
-        return _columns.as_frame(data)
-    if len(needed) > 1:
-        names = listing(map(repr, needed))
-        raise DataError(f"To predict, pass a DataFrame or a dict with the columns {names}.")
-    return _columns.as_vector(data if np.ndim(data) else [data], needed[0]).to_frame()

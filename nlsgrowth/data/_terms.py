@@ -4,7 +4,7 @@ import ast
 import builtins
 import keyword
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from typing import Any
@@ -193,6 +193,12 @@ class Term:
     def learns(self) -> bool:
         """Whether the term takes something from the rows, as ``center`` takes their mean."""
         return any(each.memorize_passes_needed({}, self._environment) for each in self._factors)
+
+    def of_each_fish(self, columns: Columns, fish: Callable[[], Array | slice]) -> Columns:
+        """Let a term such as ``center`` learn from each fish, and not from each counted row."""
+        if self.is_column or not self.learns:
+            return columns
+        return {name: columns[name].iloc[fish()].reset_index(drop=True) for name in self.columns}
 
     def _read_names(self, code: str, scope: Scope) -> None:
         tree = _parse(code)
