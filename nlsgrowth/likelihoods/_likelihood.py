@@ -21,6 +21,12 @@ from nlsgrowth.solver._problem import Problem
 _LEAST_TAIL = 1e-300
 
 
+def normal_scores(below: Array, above: Array) -> Array:
+    """Return the normal quantiles that have these chances on their two sides."""
+    distance = -special.ndtri(np.maximum(np.minimum(below, above), _LEAST_TAIL))
+    return np.where(below < above, -distance, distance)
+
+
 class ShapeParameter(NamedTuple):
     """Where a parameter of the distribution starts, and its range."""
 
@@ -146,12 +152,16 @@ class Likelihood:
         """Tell whether the covariance is the observed Hessian's, and not the solver's own."""
         return True
 
+    def tail(self, response: Array, at: Conditions) -> Array:
+        """Return the chance of a response beyond each one, on the side away from the curve."""
+        distribution = self.distribution(at)
+        above = response > self.centre(at)
+        return np.where(above, distribution.sf(response), distribution.cdf(response))
+
     def normal_score(self, response: Array, at: Conditions) -> Array:
         """Return the normal quantile that has as much below it as each response has."""
         distribution = self.distribution(at)
-        below, above = distribution.cdf(response), distribution.sf(response)
-        distance = -special.ndtri(np.maximum(np.minimum(below, above), _LEAST_TAIL))
-        return np.where(below < above, -distance, distance)
+        return normal_scores(distribution.cdf(response), distribution.sf(response))
 
     def at_normal_score(self, score: Numeric, at: Conditions) -> Array:
         """Return the responses that have these normal scores."""

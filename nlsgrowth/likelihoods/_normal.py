@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
@@ -45,6 +45,9 @@ class Normal(Likelihood):
 
     def distribution(self, at: Conditions) -> Distribution:
         return stats.norm(self.centre(at), self.sd(at))
+
+    def tail(self, response: Array, at: Conditions) -> Array:
+        return special.ndtr(-np.abs(response - self.centre(at)) / self.sd(at))
 
     @property
     def error_text(self) -> str:

@@ -48,6 +48,9 @@ class Student(Likelihood):
     def distribution(self, at: Conditions) -> Distribution:
         return stats.t(at["df"], self.centre(at), self.sd(at))
 
+    def tail(self, response: Array, at: Conditions) -> Array:
+        return special.stdtr(at["df"], -np.abs(response - self.centre(at)) / self.sd(at))
+
     def doubt(self, sample: Sample, at: Conditions) -> str | None:
         sizes = np.unique(sample.size)
         if not 1 < len(sizes) <= sample.nobs / 3 or np.min(at["df"]) > _ALL_BUT_NORMAL:
