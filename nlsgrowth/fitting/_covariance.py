@@ -57,9 +57,18 @@ def read_covariance_options(
     return CovarianceOptions(kind, use_t, cluster, bool(keywords.get("use_correction", True)))
 
 
+def refuse_leverages(spec: Specification, options: CovarianceOptions) -> None:
+    """Refuse the sandwiches that rest on a least-squares leverage, where fish have none."""
+    if spec.options.sampling is not None and options.kind in ("HC2", "HC3"):
+        raise DataError(
+            f"cov_type={options.kind!r} cannot go with {spec.options.sampling.named}, since it "
+            "needs the leverages of a random sample. Use 'HC1'."
+        )
+
+
 def cluster_numbers(sample: Sample, groups: object) -> Array:
-    """Give each row used the number of its cluster."""
-    labels = sample.per_row(groups, "groups")
+    """Give each row used, aged or not, the number of its cluster."""
+    labels = sample.measured.rows.of_table(sample.frame, groups, "groups")
     refuse_rows(labels, labels.isna().to_numpy(), "no cluster")
     numbers, distinct = pd.factorize(one_spelling(labels))
     if len(distinct) < 2:
@@ -73,7 +82,7 @@ def covariance(
     spec: Specification, params: Array, bread: Array, ssr: float, options: CovarianceOptions
 ) -> Array:
     """Return the covariance at an optimum; `bread` is the inverse of J'WJ."""
-    count = spec.sample.nobs
+    count = spec.nobs
     df = count - spec.layout.curve_count
     if not df:
         return np.full_like(bread, np.nan)
@@ -84,7 +93,7 @@ def covariance(
     slopes = spec.row_slopes(params)
     if options.cluster is None:
         # A row's fish are independent, so it is their squares that add up.
-        slopes = slopes / np.sqrt(spec.sample.counts)[:, None]
+        slopes = slopes / np.sqrt(spec.sample.measured.counts)[:, None]
         if options.kind in ("HC2", "HC3"):
             return _covariance.heteroscedastic(bread, slopes, spec.leverages(params), options.kind)
         return _covariance.sandwich(bread, slopes) * (count / df if options.kind == "HC1" else 1)

@@ -9,12 +9,14 @@ import numpy as np
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.fitting._examiner import Examiner
+from nlsgrowth.fitting._few_starts import FEW_STARTS, normal_optima, search_sampled
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.fitting._own_curves import blind_starts
+from nlsgrowth.likelihoods._mixture_problem import MixtureProblem
 from nlsgrowth.solver._cells import Cells
-from nlsgrowth.solver._density import DensityProblem
+from nlsgrowth.solver._density import ScoreProblem
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._problem import Problem
 from nlsgrowth.solver._search import SAME_SSR, Optimum, search, shortlist
@@ -25,7 +27,6 @@ from nlsgrowth.specification._specification import Specification
 _MOST_GROUP_FITS = 60  # above this, fitting each group first costs more than it helps
 _MOST_STARTS = 48
 _FEW_UNITS = 250  # of a density; with more, each start is dear and few are needed
-_FEW_STARTS = 4
 _COLLAPSED = 1e-3  # of the typical standard deviation
 
 
@@ -63,14 +64,6 @@ def values_of(spec: Specification, shapes: Sequence[Shape]) -> Sequence[Numeric]
     ]
     canonical = spec.form.canonical
     return columns if canonical is None else canonical(*columns, **spec.constants)
-
-
-def _few_starts(problem: DensityProblem, cells: Cells, starts: Array) -> Array:
-    """Return the optima under normal errors, and the best starts in case outliers mislead those."""
-    normal = search(problem.as_normal(cells), starts, keep=len(starts))
-    distinct = np.diff(normal.rival_ssr, prepend=-np.inf) > 1e-6 * normal.rival_ssr
-    optima = normal.rivals[distinct & np.isfinite(normal.rival_ssr)][:_FEW_STARTS]
-    return np.vstack([optima, shortlist(problem, starts, _FEW_STARTS)])
 
 
 class Estimator:
@@ -222,10 +215,12 @@ class Estimator:
         sd = np.sqrt(least_squares.ssr(starts) / spec.sample.nobs)[:, None]
         best = np.argsort(sd[:, 0], kind="stable")[: _MOST_STARTS // 2]
         curve = [0.0] * len(layout.curve_parameters)
+        of_sampling = spec.options.sampling.starts.values() if spec.options.sampling else ()
         filled = []
         for factor in (1.0, 0.3):
             typical = factor * sd[best] * (size if spec.logarithmic else 1)
-            each = layout.coefficients_of([*curve, *spec.likelihood.start(typical, size)])
+            spread = [*spec.likelihood.start(typical, size), *of_sampling]
+            each = layout.coefficients_of([*curve, *spread])
             each = np.broadcast_to(each, starts[best].shape)
             count = layout.curve_count
             filled.append(np.hstack([starts[best, :count], each[:, count:]]))
@@ -261,10 +256,7 @@ class Estimator:
         if not np.isfinite(ssr).any():
             raise self._no_curve()
         spec = spec.differentiable_at(basis @ points[np.argmin(ssr)])
-        points = shortlist(spec.working, points, _MOST_STARTS)
-        if isinstance(spec.working, DensityProblem) and len(spec.working.cells) > _FEW_UNITS:
-            points = _few_starts(spec.working, spec.cells, points)
-        optimum = search(spec.working, points, keep=_MOST_STARTS, iterations=self.iterations)
+        optimum = self._from_likely_starts(spec, points)
         self.spec = spec.differentiable_at(basis @ optimum.point)
         if self.spec is not spec:
             spec = self.spec
@@ -278,6 +270,17 @@ class Estimator:
             spread = np.arange(len(optimum.point)) >= self.layout.curve_count
             return replace(optimum, verdict=replace(optimum.verdict, status="flat", loose=spread))
         return optimum
+
+    def _from_likely_starts(self, spec: Specification, points: Array) -> Optimum:
+        problem = spec.working
+        if isinstance(problem, MixtureProblem):
+            return search_sampled(problem, points, self.iterations)
+        points = shortlist(problem, points, _MOST_STARTS)
+        if isinstance(problem, ScoreProblem) and len(problem.cells) > _FEW_UNITS:
+            # The best starts go on too, in case outliers mislead the normal errors.
+            optima = normal_optima(problem, spec.cells, points)
+            points = np.vstack([optima, shortlist(problem, points, FEW_STARTS)])
+        return search(problem, points, keep=_MOST_STARTS, iterations=self.iterations)
 
     def _or_at_zero(self, optimum: Optimum) -> Optimum:
         """Try each part of the spread at its bound of zero, where a second optimum often lies."""

@@ -80,7 +80,7 @@ class Examiner:
 
     def about_as_good(self, ssr: float) -> float:
         """Return how far above an SSR another may lie and not be rejected at 5%."""
-        df = max(self.spec.sample.nobs - self.spec.layout.curve_count, 1)
+        df = max(self.spec.nobs - self.spec.layout.curve_count, 1)
         return float(ssr * special.stdtrit(df, 0.975) ** 2 / df)
 
     def _error(self, params: Array, name: str) -> Array:
@@ -89,13 +89,13 @@ class Examiner:
         if any(bound.name in spec.options.bounds for bound in spec.bounds_reached(params)):
             return np.zeros((1, 1))
         tangent, count = spec.tangent(params), spec.layout.curve_count
-        if not spec.likelihood.normal:
+        if not spec.normal:
             bread = spec.bread(params)[:count, :count]
         elif count < len(params):
             bread = inverse_gram(tangent.jacobian[:count].T)
         else:
             bread = tangent.bread
-        covariance = tangent.ssr / max(spec.sample.nobs - count, 1) * bread
+        covariance = tangent.ssr / max(spec.nobs - count, 1) * bread
         if spec.form.to_usual is None and name in spec.layout.names:
             return np.sqrt(covariance.diagonal()[[spec.layout.names.index(name)], None])
         slopes = complex_gradient(lambda point: getattr(spec.shape(point), name), params[:count])
@@ -105,7 +105,7 @@ class Examiner:
         """Return the rise in chi-squared under another equation, refitted by one linear step."""
         spec, cells, point = self.spec, self.spec.cells, params[None]
         if spec.least_squares:
-            df = max(spec.sample.nobs - len(params), 1)
+            df = max(spec.nobs - len(params), 1)
             sd = np.sqrt(max(spec.tangent(params).ssr, 1e-28 * spec.problem.magnitude**2) / df)
         else:
             sd = spec.cell_sd(params)

@@ -9,9 +9,12 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
-from nlsgrowth.fitting._covariance import CovarianceOptions, covariance
+from nlsgrowth.fitting._covariance import CovarianceOptions, covariance, refuse_leverages
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._group_fit import GroupFit
+from nlsgrowth.likelihoods._mixture import Weighing
+from nlsgrowth.likelihoods._mixture_problem import MixtureProblem
+from nlsgrowth.likelihoods._sampled_scatter import scores_of_the_aged
 from nlsgrowth.specification._specification import Specification
 
 _ROUNDING = 1e-10  # of the sizes
@@ -53,6 +56,7 @@ class Fit:
 
     def with_covariance(self, options: CovarianceOptions) -> "Fit":
         """Return the same fit with another choice of covariance."""
+        refuse_leverages(self.spec, options)
         conversion = self.conversion
         if conversion is not None:
             conversion = replace(conversion, source=conversion.source.with_covariance(options))
@@ -90,8 +94,8 @@ class Fit:
 
     @property
     def nobs(self) -> int:
-        """The number of fish."""
-        return self.spec.sample.nobs
+        """The number of fish, aged or not."""
+        return self.spec.nobs
 
     @property
     def curve_count(self) -> int:
@@ -100,13 +104,19 @@ class Fit:
 
     @property
     def parameter_count(self) -> int:
-        """The number of parameters that AIC and BIC count, sigma included."""
-        return len(self.original.params) + self.spec.least_squares
+        """The number of parameters that AIC and BIC count, with sigma and any shares of ages."""
+        shares = 0 if self.spec.sampled is None else self.spec.sampled.share_count
+        return len(self.original.params) + self.spec.least_squares + shares
 
     @property
     def df_resid(self) -> int:
         """The number of fish less the curve's coefficients."""
         return self.nobs - self.curve_count
+
+    @property
+    def df_of_residuals(self) -> int:
+        """The same for the fish that have residuals, which are the aged."""
+        return self.spec.sample.nobs - self.curve_count
 
     @property
     def df_inference(self) -> int:
@@ -159,11 +169,19 @@ class Fit:
     def quantile_residuals(self) -> Array:
         """The normal score of each size's place in its own distribution (Dunn and Smyth 1996)."""
         spec = self.spec
-        if spec.likelihood.normal:
+        if spec.normal:
             return self.pearson_residuals
         with np.errstate(all="ignore"):
+            if spec.sampled is not None:
+                return scores_of_the_aged(spec.sampled, self.weighing)
             at = spec.conditions(self.params, self.dispersion)
             return spec.likelihood.normal_score(spec.response, at)
+
+    @cached_property
+    def weighing(self) -> Weighing:
+        """For a sample that is not random, the shares of ages and groups at the estimates."""
+        assert isinstance(self.spec.problem, MixtureProblem)
+        return self.spec.problem.weighing(self.params)
 
     @property
     def comparable_residuals(self) -> Array:
@@ -205,7 +223,7 @@ class Fit:
     @property
     def scale(self) -> float:
         """The residual variance."""
-        return self.ssr / self.df_resid if self.df_resid else np.nan
+        return self.ssr / self.df_of_residuals if self.df_of_residuals else np.nan
 
     @property
     def relative_scatter(self) -> float:
@@ -279,7 +297,7 @@ class Fit:
     def covariance_kind(self) -> str:
         """The kind chosen, or "hessian" where the likelihood has no other for "nonrobust"."""
         kind = self.covariance_options.kind
-        observed = self.spec.likelihood.needs_hessian(self.original.on_a_bound)
+        observed = self.spec.needs_hessian(self.original.on_a_bound)
         return "hessian" if kind == "nonrobust" and observed else kind
 
     @property

@@ -112,7 +112,7 @@ def _influential(fit: Fit) -> str | None:
     fish = fish_of(sample)
     # Rows at the ends of the ages can bend the curve onto themselves, and leave no residual.
     distant = (remote(fish.clock) & fit.converged) | too_large_to_be_youngest(fish)
-    distances, limit = _distances(fit), outlying(len(fish.size), fit.df_resid)
+    distances, limit = _distances(fit), outlying(len(fish.size), fit.df_of_residuals)
     if mixed := isinstance(fit, MixedFit):
         limit *= 2  # units spread the rows further, and a refit is dear
     rows = farthest(distances, limit) | distant
@@ -180,4 +180,6 @@ def _far_from(rest: Fit, spec: Specification) -> Array:
         variance += rest.scale
     else:
         variance += spec.row_sd(params) ** 2
-    return ~(np.abs(residuals) <= outlying(len(residuals), rest.df_resid) * np.sqrt(variance))
+    return ~(
+        np.abs(residuals) <= outlying(len(residuals), rest.df_of_residuals) * np.sqrt(variance)
+    )

@@ -38,7 +38,7 @@ class CurveLikelihood(GenericLikelihoodModel):
     def initialize(self) -> None:
         """Set the degrees of freedom from the parameters, not from the rank of the ages."""
         count = self._spec.layout.curve_count
-        self.nobs = self._spec.sample.nobs
+        self.nobs = self._spec.nobs
         self.k_constant, self.df_model, self.df_resid = 1, count - 1, self.nobs - count
 
     def _vector(self, params: Any, what: str = "params") -> Array:
@@ -62,7 +62,7 @@ class CurveLikelihood(GenericLikelihoodModel):
     def loglikeobs(self, params: Any) -> Array:
         """Return each row's share of `loglike`."""
         self._require_independent_rows("loglikeobs")
-        spec, point, counts = self._spec, self._vector(params), self._spec.sample.counts
+        spec, point, counts = self._spec, self._vector(params), self._spec.sample.measured.counts
         if isinstance(spec.problem, LikelihoodProblem):
             deviances = spec.problem.on(spec.rows).deviances(point)
         else:

@@ -151,6 +151,22 @@ class GrowthModel(CurveLikelihood):
         random_scale : {"log", "linear"}, optional
             By default a size or a rate is multiplied by exp(effect), and an age such as t0 has
             the effect added. With "linear" all effects are added, as is usual in nlme.
+        sampling : {"random", "length_stratified"}, optional
+            With "length_stratified", fish were chosen by length to be aged, and the rows without
+            an age are those that were only measured. ``variance`` is then "power" by default.
+        class_width : float, optional
+            The width of the classes of size, if the unaged fish have the middles of such.
+        size_limits : tuple, optional
+            ``(smallest, largest)`` that could enter the sample: numbers, or columns. None, or a
+            missing value, leaves a side open.
+        selectivity : callable or Series, optional
+            The gear's known retention, as a function of size or indexed by size.
+        ageing_error : float, DataFrame or list of str, optional
+            The CV of a reading; or the chance of each reading (columns) at each true age (rows);
+            or further readers' columns, from which ``cv_age`` is estimated.
+        unassigned : dict, optional
+            The label, in a column of ``by``, of fish that belong to one of its other groups, such
+            as ``{"sex": "U"}``. None stands for a missing value.
         weights : str or array_like, optional
             Precision weights, as in R's ``nls``. Rows of weight zero are left out.
         freq_weights : str or array_like, optional

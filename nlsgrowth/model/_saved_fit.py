@@ -22,7 +22,7 @@ from nlsgrowth.specification._specification import Specification, specify
 
 def describe_model(curve: type, spec: Specification) -> Description:
     """Describe a model, with the rows and columns that it uses."""
-    sample = spec.sample
+    sample, rows = spec.sample, spec.sample.measured.rows
     left_out = asdict(sample.left_out)
     for cause in ("missing", "weightless"):
         left_out[cause] = [_packing.pack_label(label) for label in left_out[cause]]
@@ -30,8 +30,8 @@ def describe_model(curve: type, spec: Specification) -> Description:
         "curve": curve.__name__ if public(curve.__name__) is curve else curve,
         "formula": sample.formula,
         "options": spec.saved_options(),
-        "index": _packing.pack_index(sample.index),
-        "columns": {name: _packing.pack_values(values) for name, values in sample.columns.items()},
+        "index": _packing.pack_index(rows.index),
+        "columns": {name: _packing.pack_values(values) for name, values in rows.columns.items()},
         "variables": {n: _packing.pack_variable(n, v) for n, v in sample.scope.borrowed.items()},
         "learned_on": {
             n: _packing.pack_values(v) for n, v in (sample.scope.reference or {}).items()

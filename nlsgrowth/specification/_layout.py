@@ -35,7 +35,7 @@ class Layout:
 
     def __init__(self, options: Options, sample: Sample, constants: Constants) -> None:
         self.curve_parameters = options.form.parameters
-        self.spread_parameters = options.likelihood.parameters
+        self.spread_parameters = options.spread_parameters
         of_effects = {} if options.random is None else options.random.ranges
         self.random_parameters = tuple(of_effects)
         self.parameters = (*self.curve_parameters, *of_effects, *self.spread_parameters)
@@ -139,11 +139,11 @@ class Layout:
             blocks.append(np.linalg.inv(distinct))
         return block_diag(*blocks)
 
-    def working_predictors(self) -> list[Predictor]:
-        """Return the predictors in working coordinates."""
+    def working_predictors(self, predictors: Sequence[Predictor] | None = None) -> list[Predictor]:
+        """Return the predictors, by default the sample's, in working coordinates."""
         return [
             replace(each, design=each.design @ self.basis[each.span, each.span])
-            for each in self.predictors
+            for each in predictors or self.predictors
         ]
 
     def working_constraints(self) -> Constraints | None:

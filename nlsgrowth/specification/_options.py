@@ -11,6 +11,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, refuse_unknown, suggestion
 from nlsgrowth._typing import Constants
+from nlsgrowth.data._rows import NOTHING, MayLack
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
 from nlsgrowth.likelihoods._choice import (
@@ -21,6 +22,7 @@ from nlsgrowth.likelihoods._choice import (
 )
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._normal import Normal
+from nlsgrowth.likelihoods._sampling import SAMPLING_OPTIONS, Sampling, is_stratified, read_sampling
 from nlsgrowth.specification._family import Family, Form
 from nlsgrowth.specification._random import RANDOM_OPTIONS, RandomEffects, read_random
 
@@ -37,8 +39,9 @@ COMMON = (
     "subset",
     "missing",
     *RANDOM_OPTIONS,
+    *SAMPLING_OPTIONS,
 )
-MAY_BE_CONSTANTS = ("distribution", "freq_weights", *RANDOM_OPTIONS)
+MAY_BE_CONSTANTS = ("distribution", "freq_weights", *RANDOM_OPTIONS, *SAMPLING_OPTIONS)
 _POSITIVE = ("period",)
 
 
@@ -60,6 +63,17 @@ class Options:
     variance: str | None = None
     time: list[str] | None = None
     random: RandomEffects | None = None
+    sampling: Sampling | None = None
+
+    @property
+    def may_lack(self) -> MayLack:
+        """What a row need not have."""
+        return NOTHING if self.sampling is None else self.sampling.may_lack
+
+    @property
+    def spread_parameters(self) -> tuple[str, ...]:
+        """The parameters of the likelihood and of the sampling."""
+        return (*self.likelihood.parameters, *(self.sampling.starts if self.sampling else ()))
 
     @property
     def unit_columns(self) -> dict[str, tuple[str, ...]]:
@@ -96,16 +110,15 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     variance, spread_by = read_variance(given.get("variance"), relative, scope)
     if variance is not None and form.variance is not None:
         raise DataError("This model estimates its own spread, so it takes no variance=.")
+    if variance is None and is_stratified(given):
+        variance = "power"  # since a wrong spread biases the curve itself
     variance_model = form.variance if variance is None else VARIANCE_MODELS[variance]
     random = read_random(given, family, form, scope)
     likelihood = likelihood_for(distribution, error, variance_model, form.outliers)
-    if random is not None and likelihood.least_squares:
+    sampling, of_a_random_sample = read_sampling(given, scope), likelihood
+    if (random or sampling) and likelihood.least_squares:
         likelihood = Normal.with_sigma(likelihood.logarithmic)
-    spread = likelihood.parameters
-    if taken := set(spread) & set(form.parameters):
-        option = f"variance={variance!r}" if variance else f"distribution={distribution!r}"
-        option = "random=" if not variance and distribution == "normal" else option
-        raise DataError(f"{option} and the curve both name {taken.pop()}.")
+    spread = (*likelihood.parameters, *(sampling.starts if sampling else ()))
     by = given.get("by")
     for option, names in [
         ("fixed", fixed),
@@ -114,13 +127,25 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     ]:
         for name in (each for each in names if each not in (*form.parameters, *spread)):
             _point_to_its_form(option, name, family, form)
+    by = {**spread_by, **_formulas(by, form, spread, fixed, scope)}
+    sampling = sampling and sampling.for_groups(by.values(), scope)
+    if sampling is not None:
+        _refuse_pairs(sampling, family, form, random)
+    elif random is None:
+        likelihood = of_a_random_sample
+    if taken := set(spread) & set(form.parameters):
+        option = f"variance={variance!r}" if variance else f"distribution={distribution!r}"
+        if not variance and distribution == "normal":
+            option = "random=" if sampling is None else sampling.named
+        raise DataError(f"{option} and the curve both name {taken.pop()}.")
     return Options(
         form=form,
         likelihood=likelihood,
         variance=variance,
         random=random,
         time=None if family.inputs is None else family.inputs.columns(time, scope, constants),
-        by={**spread_by, **_formulas(by, form, spread, fixed, scope)},
+        sampling=sampling,
+        by=by,
         error=error,
         distribution=distribution,
         weights=weights,
@@ -131,6 +156,24 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         drop_missing=choose("missing", given.get("missing", "drop"), ["drop", "raise", "none"])
         == "drop",
     )
+
+
+def _refuse_pairs(
+    sampling: Sampling, family: Family, form: Form, random: RandomEffects | None
+) -> None:
+    """Refuse what cannot go with a way of sampling."""
+    if random is not None:
+        raise DataError(
+            f"{sampling.named} cannot go with random=. For fish that were caught in hauls or at "
+            "sites, leave random= out and use cov_type='cluster'."
+        )
+    if sampling.hidden_ages and family.inputs is not None:
+        option = "sampling=" if sampling.stratified else "ageing_error="
+        raise DataError(f"{option} cannot go with a model of tagged fish, which has no ages.")
+    if form.outliers:
+        raise DataError(
+            f"{sampling.named} cannot go with outliers=True; use distribution='student'."
+        )
 
 
 def _point_to_its_form(option: str, name: object, family: Family, form: Form) -> None:

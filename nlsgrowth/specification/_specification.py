@@ -16,7 +16,9 @@ from nlsgrowth.inference._covariance import inverse_gram, leverages, observed_br
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._normal import LeastSquares
+from nlsgrowth.likelihoods._sampled import Sampled
 from nlsgrowth.solver._cells import Cells, gather, one_cell_each
+from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._problem import Predictor, Problem
 from nlsgrowth.specification._derivatives import trusted
@@ -61,6 +63,7 @@ def specify(
         left_out,
         options.freq_weights,
         options.unit_columns,
+        options.may_lack,
     )
     response, likelihood = sample.size, options.likelihood.for_sample(sample)
     if options.error == "multiplicative":
@@ -69,6 +72,7 @@ def specify(
         )
         response = np.log(sample.size)
     cells, cell_of_row = _cells_of(sample, response)
+    sampled = Sampled(options.sampling, likelihood, sample) if options.sampling else None
     constants = fill_constants(options.form, options.constants, sample)
     layout = Layout(options, sample, constants)
     layout.check_estimable(cells)
@@ -85,6 +89,7 @@ def specify(
         response,
         cells,
         cell_of_row,
+        sampled,
     )
 
 
@@ -95,7 +100,10 @@ def _cells_of(sample: Sample, response: Array) -> tuple[Cells, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """Everything that defines a fit. `response` is the size, or its logarithm."""
+    """Everything that defines a fit. `response` is the size, or its logarithm.
+
+    The `likelihood` is the population's, which `sampled` wraps unless the sample is random.
+    """
 
     family: Family
     options: Options
@@ -107,6 +115,7 @@ class Specification:
     response: Array
     cells: Cells
     cell_of_row: Array
+    sampled: Sampled | None = None
     _last_tangent: dict[bytes, Tangent] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -124,9 +133,21 @@ class Specification:
         """Whether the fit minimises a sum of squares."""
         return self.likelihood.least_squares
 
+    @property
+    def normal(self) -> bool:
+        """Whether the sizes in the sample, and not only the population's, are normal."""
+        return self.likelihood.normal and self.sampled is None
+
+    @property
+    def nobs(self) -> int:
+        """The number of fish, aged or not."""
+        return self.sample.nobs if self.sampled is None else self.sample.measured.nobs
+
     @cached_property
     def units(self) -> tuple[Cells, Array]:
-        """The cells that the likelihood adds up, and each row's."""
+        """The cells that the likelihood adds up, and each measured row's."""
+        if self.sampled is not None:
+            return self.sampled.units
         if self.likelihood.normal:
             return self.cells, self.cell_of_row
         return self.likelihood.units(self.sample, self.response)
@@ -145,11 +166,28 @@ class Specification:
     @cached_property
     def problem(self) -> Problem:
         """What the solver minimises, as a function of the coefficients."""
-        return self.likelihood.problem(self.parameters(), self.units[0], self.layout.constraints)
+        return self._problem(self._predictors, self.layout.constraints)
+
+    @property
+    def _predictors(self) -> list[Predictor]:
+        """Those of the sample's groups, and of any more that unaged or unassigned fish are in."""
+        layout, sampled = self.layout, self.sampled
+        return layout.predictors_for(sampled.members.designs) if sampled else layout.predictors
+
+    def _problem(self, predictors: list[Predictor], bounds: Constraints | None) -> Problem:
+        if self.sampled is not None:
+            return self.sampled.problem(self.parameters(predictors), bounds)
+        return self.likelihood.problem(self.parameters(predictors), self.units[0], bounds)
+
+    @cached_property
+    def _as_if_random(self) -> "Specification":
+        return replace(self, sampled=None)
 
     @cached_property
     def rows(self) -> Cells:
-        """The rows, each as a cell."""
+        """The measured rows, each as a cell."""
+        if self.sampled is not None:
+            return self.sampled.rows
         sample = self.sample
         return one_cell_each(sample.places, self.response, sample.weights, sample.counts)
 
@@ -168,13 +206,14 @@ class Specification:
             "bounds": dict(options.bounds),
             **({} if options.time is None else {"time": list(options.time)}),
             **({} if options.random is None else deepcopy(options.random.options)),
+            **({} if self.sampled is None else self.sampled.sampling.options),
             "constants": dict(self.constants),
         }
 
     def with_options(self, family: Family | None = None, **changes: object) -> "Specification":
         """Return a model of the same rows with other options, or of another curve."""
-        sample = self.sample
-        subset = None if sample.used.all() else sample.used
+        sample, used = self.sample, self.sample.measured.rows.used
+        subset = None if used.all() else used
         options = {**self.saved_options(), "subset": subset, **changes}
         options |= options.pop("constants")
         scope, analytic = sample.scope.again(), self.equation.analytic
@@ -188,16 +227,24 @@ class Specification:
 
     def without_random_effects(self) -> "Specification":
         """Return the model in which all units have the same curve."""
-        options, gone = self.options, set(self.layout.random_parameters)
-        if options.variance is None and self.likelihood.normal and self.form.variance is None:
-            gone |= {"sigma", *self.layout.coefficients["sigma"]}  # least squares has none
+        gone = set(self.layout.random_parameters)
+        if self.options.variance is None and self.likelihood.normal and self.form.variance is None:
+            gone.add("sigma")  # least squares has none
+        return self.without_parameters(gone, **dict.fromkeys(RANDOM_OPTIONS))
 
-        def kept(values: Mapping[str, object]) -> dict[str, object]:
-            return {name: value for name, value in values.items() if name not in gone}
-
-        cleared = dict.fromkeys(RANDOM_OPTIONS)
-        limits = {"fixed": kept(options.fixed), "bounds": kept(options.bounds)}
-        return self.with_options(None, by=kept(options.by), **limits, **cleared)
+    def without_parameters(self, gone: set[str], **changes: Any) -> "Specification":
+        """Change options that take some parameters away, with all that was said of those."""
+        gone = gone.union(*(self.layout.coefficients[name] for name in gone))
+        said: dict[str, Mapping[str, object]] = {
+            "by": self.options.by,
+            "fixed": self.options.fixed,
+            "bounds": self.options.bounds,
+        }
+        kept = {
+            option: {n: v for n, v in each.items() if n not in gone}
+            for option, each in said.items()
+        }
+        return self.with_options(None, **kept, **changes)
 
     def holding(self, name: str, value: float) -> "Specification":
         """Return the specification with one more coefficient fixed."""
@@ -213,6 +260,7 @@ class Specification:
             likelihood=LeastSquares.on(self.logarithmic),
             cells=cells,
             cell_of_row=cell_of_row,
+            sampled=None,
         )
 
     @property
@@ -233,10 +281,14 @@ class Specification:
             self._last_tangent[params.tobytes()] = tangent
         return tangent
 
+    def needs_hessian(self, on_bound: bool) -> bool:
+        """Tell whether the covariance is the observed Hessian's, and not the solver's own."""
+        return self.sampled is not None or self.likelihood.needs_hessian(on_bound)
+
     def bread(self, params: Array) -> Array:
         """Return the covariance at an optimum, before it is scaled by the SSR."""
         bread, reached = self.tangent(params).bread, self.bounds_reached(params)
-        if not self.likelihood.needs_hessian(bool(reached)):
+        if not self.needs_hessian(bool(reached)):
             return bread
         with np.errstate(all="ignore"):
             hessian = self.problem.half_hessian(params)
@@ -268,17 +320,21 @@ class Specification:
     @cached_property
     def working(self) -> Problem:
         """The same problem in the layout's working coordinates."""
-        parameters = self.parameters(self.layout.working_predictors())
-        return self.likelihood.problem(parameters, self.units[0], self.layout.working_constraints())
+        predictors = self.layout.working_predictors(self._predictors)
+        return self._problem(predictors, self.layout.working_constraints())
+
+    @property
+    def _of_the_curve(self) -> list[Predictor]:
+        return self.layout.predictors[: len(self.form.parameters)]
 
     def shape(self, params: Array) -> Shape:
         """Return the curves that coefficients describe, each parameter as a column by group."""
-        values = [each.values(params[None]).T for each in self.problem.curve.predictors]
+        values = [each.values(params[None]).T for each in self._of_the_curve]
         return self.family.shape(self.form, values, self.constants)
 
     def shapes(self, points: Array) -> Shape:
         """Return the curves for many sets of coefficients (rows), with a column for each group."""
-        values = [each.values(points) for each in self.problem.curve.predictors]
+        values = [each.values(points) for each in self._of_the_curve]
         return self.family.shape(self.form, values, self.constants)
 
     def bounds_reached(self, params: Array) -> list[Bound]:
@@ -307,6 +363,8 @@ class Specification:
 
     def weighted_jacobian(self, params: Array) -> Array:
         """Return the curve's derivatives by row and coefficient, each row by its precision."""
+        if self.sampled is not None:
+            return self._as_if_random.weighted_jacobian(params)
         per_unit = self.problem.curve_jacobian(params)[: self.layout.curve_count]
         return (per_unit / self.problem.root_weight).T[self.units[1]] * np.sqrt(
             self.sample.weights
@@ -319,17 +377,18 @@ class Specification:
 
     def row_slopes(self, params: Array) -> Array:
         """Return the share of each row's fish in minus half the gradient of the sum of squares."""
-        residuals, _, jacobian = self.problem.on(self.rows).linearise(params[None])
-        return (jacobian[0] * residuals).reshape(len(params), -1, len(self.rows)).sum(axis=1).T
+        return self.problem.on(self.rows).cell_slopes(params)
 
     def log_density_shift(self) -> Array:
         """Return what weights and logarithms add to a fish's normal log density."""
+        if self.sampled is not None:
+            return self.sampled.log_density_shift
         shift = np.log(self.sample.weights) / 2
         return shift - self.response if self.logarithmic else shift
 
     def loglike(self, ssr: float) -> float:
         """Return the sizes' log-likelihood, with sigma at its best value for this SSR."""
-        count = self.sample.nobs
+        count = self.nobs
         with np.errstate(divide="ignore"):
             normal = -count / 2 * (np.log(2 * np.pi * ssr / count) + 1)
-        return float(normal + (self.log_density_shift() * self.sample.counts).sum())
+        return float(normal + (self.log_density_shift() * self.sample.measured.counts).sum())
