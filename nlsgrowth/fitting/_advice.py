@@ -18,6 +18,7 @@ from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._sampling_advice import sampling_findings
 from nlsgrowth.fitting._screening import screened
 from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.solver._cells import numbered
@@ -140,9 +141,12 @@ def _with_doubts_of_the_call(fit: Fit) -> Fit:
         if not fit.converged:
             findings = (Finding("fault", "With that period, the season has no estimate."),)
     texts += _repeats_as_independent(spec)  # last, as the others spoil a fit far more
+    of_sampling = sampling_findings(fit)
     findings = (
         *(Finding("input", text) for text in texts),
+        *(each for each in of_sampling if each.kind == "input"),
         *findings,
+        *(each for each in of_sampling if each.kind != "input"),
         *_unused_counts(spec.sample),
     )
     return fit if findings == fit.findings else replace(fit, findings=findings)

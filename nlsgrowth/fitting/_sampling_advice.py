@@ -1,0 +1,150 @@
+"""What a fit says of the way its fish were sampled, whether or not it was told."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, if_a_code, listing, rows_text
+from nlsgrowth._typing import Array
+from nlsgrowth.data._columns import as_numbers
+from nlsgrowth.data._sample import Sample, distinct_rows
+from nlsgrowth.fitting._findings import Finding
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._uncorrected import reweighted
+from nlsgrowth.likelihoods._sampled import Sampled
+from nlsgrowth.screening._choice_by_size import FEWEST_UNAGED, chosen_by_size
+
+_FAR = 0.12  # of the aged fish's range of sizes
+_WIDE = 0.8  # standard deviations, at which a class adds 5% to the variance
+_FEW_DROPPED = 0.02  # of the fish
+_DISAGREE = 2.5  # standard errors of the reweighted fit
+
+
+def sampling_findings(fit: Fit) -> list[Finding]:
+    """Return the warnings on the rows, and then any on this fit."""
+    sampled, sample = fit.spec.sampled, fit.spec.sample
+    texts = [] if sampled is None else [*_wild_readings(sampled)]
+    if sampled is None or not sampled.sampling.stratified:
+        return [Finding("input", text) for text in (*texts, *_unaged_were_dropped(sample))]
+    texts += [*_unaged_are_lacking(sample), *_far_from_the_aged(sampled)]
+    own = [*_wide_classes(fit, sampled), *_wrong_spread(fit, sampled)] if fit.converged else []
+    return [*(Finding("input", t) for t in texts), *(Finding("warning", t) for t in own)]
+
+
+def _dropped_with_a_size(sample: Sample) -> Array:
+    """Mark the table's rows that have a size, and were dropped for another missing value."""
+    dropped = ~sample.measured.rows.used & sample.frame.index.isin(sample.left_out.missing)
+    for name in (*sample.size_term.columns, *filter(None, [sample.counts_column])):
+        dropped &= sample.scope.keep(name).notna().to_numpy()
+    return dropped
+
+
+def _unaged_were_dropped(sample: Sample) -> Iterator[str]:
+    """Warn if the sizes of the rows without an age show that the others were chosen by size."""
+    too_few = len(sample.left_out.missing) < (1 if sample.counts_column else FEWEST_UNAGED)
+    if sample.inputs is not None or too_few:
+        return
+    keep = sample.scope.keep
+    unaged = _dropped_with_a_size(sample)
+    unaged &= np.any([keep(name).isna().to_numpy() for name in sample.age_term.columns], axis=0)
+    rows = unaged | sample.used
+    with suppress(DataError):  # rows that are not used may hold anything
+        columns = {name: as_numbers(keep(name)[rows]) for name in sample.size_term.columns}
+        size = sample.size_term.matrix(columns, sample.frame.index[rows])[:, 0]
+        counts = np.ones(len(size))
+        if sample.counts_column is not None:
+            counts = as_numbers(keep(sample.counts_column)[rows]).to_numpy()
+        known = [keep(name)[rows] for name in sample.factors if not keep(name)[rows].hasnans]
+        group = distinct_rows(known)[0] if known else np.zeros(len(size), dtype=int)
+        used = counts > 0
+        if chosen_by_size(size[used], sample.used[rows][used], counts[used], group[used]):
+            yield (
+                f"{counts[unaged[rows]].sum():,.0f} fish without an age were left out, and their "
+                "sizes show that the aged fish were chosen by length. That biases the curve, "
+                "mostly to a higher asymptote and a lower K, and its intervals do not allow for "
+                "it. Pass sampling='length_stratified', which uses the unaged fish too."
+            )
+
+
+def _unaged_are_lacking(sample: Sample) -> Iterator[str]:
+    """Warn of a stratified sample whose measured fish are not all there."""
+    dropped = _dropped_with_a_size(sample)
+    blank = [name for name in sample.factors if sample.scope.keep(name)[dropped].hasnans]
+    if dropped.sum() > _FEW_DROPPED * len(sample.measured.size):
+        rows = rows_text(sample.frame.index[dropped].tolist())
+        remedy = f"Keep them with unassigned={dict.fromkeys(blank)!r}." if blank else "Fill it in."
+        yield (
+            "The correction for length-stratified ages needs every fish that was measured, but "
+            f"{rows} had a missing value and were left out, so the curve may be biased. {remedy}"
+        )
+    elif sample.measured.aged.all():
+        yield (
+            "Every fish has an age, so sampling='length_stratified' corrects nothing. Add the fish "
+            "that were only measured, as rows without an age."
+        )
+
+
+def _far_from_the_aged(sampled: Sampled) -> Iterator[str]:
+    sample, measured = sampled.sample, sampled.sample.measured
+    gaps = np.abs(measured.size - sample.size[sampled.nearest])
+    far = gaps > _FAR * np.ptp(sample.size) + (sampled.sampling.class_width or 0) / 2
+    if far.any():
+        sizes, name = np.unique(measured.size[far]).tolist(), sample.size_term.code
+        yield (
+            f"No fish was aged near the sizes ({listing((f'{s:g}' for s in sizes), 4)}) of "
+            f"{rows_text(measured.rows.index[far].tolist())}, so their ages rest on the assumed "
+            "curve and spread alone, and can bend both. Check them, or age fish of those sizes. "
+            f"{if_a_code(name, sizes) if sample.size_term.is_column else ''}"
+        ).strip()
+
+
+def _wide_classes(fit: Fit, sampled: Sampled) -> Iterator[str]:
+    """Warn of unaged fish in classes, taken as exact, that are wide beside the spread."""
+    sample = sampled.sample
+    unaged, aged = np.unique(sample.measured.size[~sample.measured.aged]), np.unique(sample.size)
+    if sampled.sampling.class_width is not None or len(unaged) < 3 or len(aged) < 2:
+        return
+    width = np.diff(unaged).min()
+    steps = np.diff(unaged) / width
+    in_classes = np.allclose(steps, steps.round()) and np.median(steps) < 1.5
+    sd = (fit.spec.row_sd(fit.params) * (fit.fitted if fit.spec.logarithmic else 1)).min()
+    if in_classes and width > 1.5 * np.diff(aged).min() and width > _WIDE * sd:
+        yield (
+            f"The unaged fish are in classes of {width:g}, which is wide beside the smallest "
+            f"standard deviation ({sd:.2g}). Taken as exact, such sizes bias the fit. Give each "
+            f"the middle of its class, and pass class_width={width:g}."
+        )
+
+
+def _wrong_spread(fit: Fit, sampled: Sampled) -> Iterator[str]:
+    """Warn if the reweighted fit, which allows for nothing but the strata, is far off."""
+    if sampled.sampling.options.keys() - {"sampling", "class_width"}:
+        return
+    if (check := reweighted(fit)) is None or not check.has_errors:
+        return
+    own = fit.estimates[check.names]
+    gaps = np.abs(own - check.estimates) / np.fmax(check.errors, fit.errors[: len(own)])
+    if gaps.max() > _DISAGREE:
+        name = gaps.idxmax()
+        yield (
+            f"{name} is {own[name]:.4g}, but {check.estimates[name]:.4g} in the reweighted fit, "
+            f"which assumes no spread ({gaps.max():.1f} standard errors away). Under length-"
+            "stratified sampling a wrong spread biases the curve: try another variance=, "
+            "distribution= or curve, and compare by AIC."
+        )
+
+
+def _wild_readings(sampled: Sampled) -> Iterator[str]:
+    """Warn of further readings that no reader would give, since they decide the CV."""
+    readings, index = sampled.ages.readings, sampled.sample.measured.rows.index
+    for position, name in enumerate(sampled.sampling.readers, 1):
+        pair = pd.DataFrame(readings[:, [0, position]])
+        wild = (pair.max(axis=1) > 2 * pair.min(axis=1) + 4).to_numpy()
+        if wild.any():
+            values = np.unique(readings[wild, position]).tolist()
+            yield (
+                f"In {rows_text(index[wild].tolist())}, {name!r} and the first reading differ more "
+                f"than twofold, which makes cv_age too large. Check them. {if_a_code(name, values)}"
+            ).strip()

@@ -1,0 +1,44 @@
+"""Least squares on the aged fish of a sample that is not random: as they are, and reweighted."""
+
+from typing import Any
+
+import numpy as np
+
+from nlsgrowth._errors import DataError
+from nlsgrowth.fitting._covariance import CovarianceOptions
+from nlsgrowth.fitting._estimation import estimate
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.likelihoods._stratified import raising_factors
+
+
+def _least_squares(fit: Fit, **changes: Any) -> Fit | None:
+    spec = fit.original.spec
+    assert spec.options.sampling is not None
+    own = spec.form.variance.parameters if spec.form.variance else ()
+    cleared = dict.fromkeys([*spec.options.sampling.options, "variance"])
+    if spec.options.distribution != "normal":
+        cleared["distribution"] = None
+    subset = spec.sample.used.copy()
+    subset[spec.sample.used] = spec.sample.assigned
+    gone = set(spec.layout.spread_parameters) - set(own)
+    try:
+        return estimate(spec.without_parameters(gone, subset=subset, **cleared, **changes))
+    except (DataError, np.linalg.LinAlgError):
+        return None
+
+
+def uncorrected(fit: Fit) -> Fit | None:
+    """Return the fit that takes the aged fish of known group as a random sample, if it exists."""
+    return _least_squares(fit)
+
+
+def reweighted(fit: Fit) -> Fit | None:
+    """Weight each aged fish by measured over aged in its class of size, which assumes no spread."""
+    sampled, sample = fit.spec.sampled, fit.spec.sample
+    if sampled is None or sample.measured.aged.all():
+        return None
+    weights = np.ones(len(sample.frame))
+    factors = raising_factors(sample, sampled.members.stratum, sampled.nearest, sampled.class_edges)
+    weights[sample.used] = sample.weights * factors
+    found = _least_squares(fit, weights=weights)
+    return found and found.with_covariance(CovarianceOptions("HC0"))
