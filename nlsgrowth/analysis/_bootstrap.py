@@ -28,12 +28,19 @@ from nlsgrowth.text._tabulated import text_table
 
 def _valid_kind(fit: Fit, asked: str | None) -> str:
     mixed, likelihood = isinstance(fit, MixedFit), fit.spec.likelihood
-    usual = "parametric" if mixed else "residual"
+    sampling = fit.spec.options.sampling
+    usual = "parametric" if mixed else "case" if sampling else "residual"
     kind = choose("kind", usual if asked is None else asked, KINDS)
     if mixed and kind != usual:
         raise DataError(
             f"kind={kind!r} cannot go with random=, where units must be drawn with their effects. "
             "Use kind='parametric'."
+        )
+    if sampling is not None and kind not in sampling.bootstraps:
+        valid = listing(map(repr, sampling.bootstraps), last="or")
+        raise DataError(
+            f"kind={kind!r} is not valid with {sampling.named}, since its new errors would ignore "
+            f"how the fish were sampled. Choose from {valid}."
         )
     if kind not in likelihood.bootstraps:
         raise DataError(
@@ -104,7 +111,7 @@ class Bootstrap(Derived):
                 "They count against both limits, so limits that they reach are infinite. Standard "
                 "errors are from the others."
                 + " Resampling within ages may avoid this."
-                * (self.kind == "case")
+                * (self.kind == "case" and self._fit.spec.sampled is None)
             )
         if self._blind.any():
             notes.append(
@@ -160,8 +167,9 @@ class Bootstrap(Derived):
     def _acceleration(self, quantity: Quantity) -> Array:
         fit, spec, order = self._fit, self._fit.spec, self._order
         params, effect = fit.params, fit.bread @ quantity.slopes(fit).T
-        reach = spec.weighted_jacobian(params) @ effect[: spec.layout.curve_count]
-        influence = spec.row_slopes(params) @ effect / spec.sample.counts[:, None]
+        influence = reach = spec.row_slopes(params) @ effect / spec.sample.measured.counts[:, None]
+        if self.kind == "residual":
+            reach = spec.weighted_jacobian(params) @ effect[: spec.layout.curve_count]
         return self._resampler.acceleration(influence[order], reach[order])
 
     def _with_intervals(self, quantity: Quantity, **options: Any) -> pd.DataFrame:

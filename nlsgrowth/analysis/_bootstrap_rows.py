@@ -1,5 +1,6 @@
 """A fit's rows, made ready for the bootstrap to draw from."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,9 @@ from nlsgrowth.fitting._covariance import cluster_numbers
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._counted_resampling import CountedResampler
 from nlsgrowth.inference._resampling import Resampler, Scatter
-from nlsgrowth.solver._cells import Cells, numbered, one_cell_each
+from nlsgrowth.likelihoods._sampled import Sampled
+from nlsgrowth.likelihoods._sampled_scatter import draw_selected
+from nlsgrowth.solver._cells import Cells, numbered
 
 _FEW_CLUSTERS = 10
 _FEW_TO_A_ROW = 10  # fish, which are then quicker to draw than their totals
@@ -22,7 +25,7 @@ _MOST_CELLS = 1_000_000  # where each counted fish must be one
 
 def resampling_units(fit: Fit, kind: str, groups: Any, within: Any) -> Array | None:
     """Number each row's cluster, or its class of `within`; None if the fish are drawn freely."""
-    sample = fit.spec.sample
+    sample, measured = fit.spec.sample, fit.spec.sample.measured
     if groups is not None and kind != "cluster":
         raise DataError("groups= names clusters, so it needs kind='cluster'.")
     if within is not None and kind != "case":
@@ -45,11 +48,16 @@ def resampling_units(fit: Fit, kind: str, groups: Any, within: Any) -> Array | N
     for each in within if several else [within]:
         built_in = {"age": sample.age, "group": sample.group}
         if isinstance(each, str) and each in built_in and each not in sample.frame:
-            keys.append(built_in[each])
+            keys.append(measured.among_all(built_in[each], -1))
         else:
-            keys.append(pd.factorize(sample.per_row(each, "within"))[0])
+            keys.append(pd.factorize(measured.rows.of_table(sample.frame, each, "within"))[0])
+        if set(keys[-1][~measured.aged]) == {-1}:
+            raise DataError(
+                "within= needs a class for every fish, and the unaged have none in this one. "
+                "Name a column such as the haul or the year, or leave within= out."
+            )
     units = numbered(keys)[0]
-    if (alone := sample.mean(np.bincount(units, sample.counts)[units] == 1)) > 0.25:
+    if (alone := (np.bincount(units, measured.counts) == 1).sum() / measured.nobs) > 0.25:
         raise DataError(
             f"{alone:.0%} of the fish are alone in their class of within=, so resampling "
             "could not vary them. Use wider classes, or leave within= out."
@@ -64,6 +72,14 @@ def resampler_of(fit: Fit, kind: str, units: Array | None) -> tuple[Resampler, A
     """
     spec, sample = fit.spec, fit.spec.sample
     cells, order, by_totals = _rows_by_cell(fit, kind)
+    build = (
+        partial(CountedResampler, counts=sample.measured.counts[order]) if by_totals else Resampler
+    )
+    units = None if units is None else units[order]
+    if spec.sampled is not None:
+        sizes, weights, scatter = _of_a_sampled_fit(fit, spec.sampled, kind, order)
+        ones = np.ones(len(order))
+        return build(kind, cells, sizes, ones, 0 * ones, weights, None, units, True, scatter), order
     fitted = np.log(fit.fitted) if spec.logarithmic else fit.fitted
     dispersion, weights = max(fit.dispersion, 1e-290), sample.weights[order]
     sd = spec.row_sd(fit.params)[order] * np.sqrt(dispersion / weights)
@@ -75,7 +91,6 @@ def resampler_of(fit: Fit, kind: str, units: Array | None) -> tuple[Resampler, A
             partial(spec.likelihood.at_normal_score, at=at),
             partial(spec.likelihood.simulate, at=at),
         )
-    build = partial(CountedResampler, counts=sample.counts[order]) if by_totals else Resampler
     resampler = build(
         kind,
         cells,
@@ -84,19 +99,32 @@ def resampler_of(fit: Fit, kind: str, units: Array | None) -> tuple[Resampler, A
         (spec.response - fitted)[order] / sd,
         weights,
         spec.leverages(fit.params)[order] if kind == "wild" else None,
-        None if units is None else units[order],
+        units,
         not spec.least_squares,
         scatter,
     )
     return resampler, order
 
 
+def _of_a_sampled_fit(
+    fit: Fit, sampled: Sampled, kind: str, order: Array
+) -> tuple[Array, Array, Scatter | None]:
+    """Return the rows' responses and weights, and for "parametric" what draws new responses."""
+    (units, unit_of_row), mixture = sampled.units, sampled.mixture
+    responses, scatter = units.mean[unit_of_row[order]], None
+    if kind == "parametric" and mixture.selection is not None:
+        site = mixture.table.site[mixture.table.first[sampled.pattern[order]]]
+        draw = partial(draw_selected, mixture.selection, fit.weighing.at_sites, site)
+        scatter = Scatter(np.empty(0), np.asarray, draw)
+    return responses, sampled.sample.measured.weights[order], scatter
+
+
 def _rows_by_cell(fit: Fit, kind: str) -> tuple[Cells, Array, bool]:
     """Return the replicates' cells, the rows in their order, and whether those keep counts."""
     spec, sample = fit.spec, fit.spec.sample
-    rows, (cells, cell_of_row) = np.arange(len(sample.size)), spec.units
+    rows, (cells, cell_of_row) = np.arange(len(sample.measured.size)), spec.units
     # New errors make equal fish differ, which only normal errors can pool again.
-    pooled = spec.likelihood.normal or kind in ("case", "cluster")
+    pooled = spec.normal or kind in ("case", "cluster")
     by_totals = fit.nobs > max(MOST_REPEATED if pooled else _MOST_CELLS, _FEW_TO_A_ROW * len(rows))
     if by_totals and not pooled:
         raise DataError(
@@ -104,11 +132,11 @@ def _rows_by_cell(fit: Fit, kind: str) -> tuple[Cells, Array, bool]:
             "fish a row of its own. Use kind='case', which keeps the counts."
         )
     if sample.counts_column is not None and not by_totals:
-        rows = np.repeat(rows, sample.counts.astype(int))
+        rows = np.repeat(rows, sample.measured.counts.astype(int))
     if pooled:
         return cells, rows[np.argsort(_narrow(cell_of_row[rows]), kind="stable")], by_totals
-    places, response, weights = sample.places.take(rows), spec.response[rows], sample.weights[rows]
-    return one_cell_each(places, response, weights, np.ones(len(rows))), rows, False
+    each = spec.rows.take(rows)
+    return replace(each, count=np.ones(len(rows)), weight=sample.weights[rows]), rows, False
 
 
 def _narrow(numbers: Array) -> Array:

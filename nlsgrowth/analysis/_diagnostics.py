@@ -38,7 +38,7 @@ def anova_table(fit: Fit) -> pd.DataFrame:
     corrected = weights @ (response - np.average(response, weights=weights)) ** 2
     table = pd.DataFrame(
         {
-            "df": [count, fit.df_resid, fit.nobs, fit.nobs - 1],
+            "df": [count, fit.df_of_residuals, spec.sample.nobs, spec.sample.nobs - 1],
             "sum_sq": [total - fit.ssr, fit.ssr, total, corrected],
         },
         ["Regression", "Residual", "Uncorrected total", "Corrected total"],
@@ -51,7 +51,7 @@ def variance_by_age(fit: Fit) -> pd.DataFrame:
     sample = fit.spec.sample
     classes, ages = sample.age, sample.age[sample.fish]
     if len(fit.spec.ages) > _MOST_AGES_LISTED:
-        edges = pd.qcut(ages, min(12, fit.nobs // 10), retbins=True, duplicates="drop")[1]
+        edges = pd.qcut(ages, min(12, sample.nobs // 10), retbins=True, duplicates="drop")[1]
         classes = pd.cut(sample.age, edges, labels=False, include_lowest=True)
     which = np.unique(classes, return_inverse=True)[1]
     count = np.bincount(which, sample.counts)
@@ -94,7 +94,11 @@ class Diagnostics(Tabulated):
         self.anova, self.variance_by_age = anova_table(fit), variance_by_age(fit)
         names = ["Runs", "Lack of fit", "Normality", "Variance"]
         lines: list[_Line] = [(None, False, "Not tested: the curve leaves too few residuals.")] * 4
-        if not fit.exact and fit.df_resid > 1 and np.isfinite(fit.comparable_residuals).all():
+        if (
+            not fit.exact
+            and fit.df_of_residuals > 1
+            and np.isfinite(fit.comparable_residuals).all()
+        ):
             lines = [self._runs(exact), self._lack_of_fit(), self._normality(), self._variance()]
         checks = {**dict(zip(names, lines, strict=True)), "Correlation": self._correlation()}
         table = pd.DataFrame(
@@ -133,7 +137,7 @@ class Diagnostics(Tabulated):
             weights * spec.sample.counts,
             numbered([places.group, places.age, *places.extra])[0],
             fit.curve_count,
-            fit.nobs,
+            spec.sample.nobs,
         )
         if outcome is None:
             return None, False, "Not tested: it needs fish that share an age, and spare ages."
@@ -151,12 +155,14 @@ class Diagnostics(Tabulated):
         skewness, kurtosis = tests.shape_of(residuals, counts)
         figures = f"skewness {skewness:.2f}, excess kurtosis {kurtosis:.2f}"
         verdict = f"The residuals are not normal ({figures})."
-        if not likelihood.normal:
+        if not self._fit.spec.normal:
             verdict = (
                 f"The errors do not follow a {name} distribution: the quantile "
                 f"residuals have {figures}."
             )
         effect = "Prediction limits rest on this; in a large sample the estimates hardly do."
+        if self._fit.spec.sampled is not None:
+            effect = "The correction for sampling rests on this, and so do the estimates."
         if kurtosis > _HEAVY_TAILS and not likelihood.shape:
             effect += " For heavy tails try distribution='student'."
         return outcome, True, f"{verdict} {effect}"

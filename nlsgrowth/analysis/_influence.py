@@ -41,7 +41,7 @@ class Influence(Tabulated):
         # A slip of unit can be the very reason why there is no optimum.
         if fit.converged or not np.any(list(slips.values())):
             fit.require_covariance("Influence")
-        sample, df, count = fit.spec.sample, fit.df_resid, fit.curve_count
+        sample, df, count = fit.spec.sample, fit.df_of_residuals, fit.curve_count
         leverage = displacement = np.full(len(sample.size), np.nan)
         if fit.converged:
             leverage, displacement = fit.leverages.copy(), fit.displacements
@@ -60,7 +60,7 @@ class Influence(Tabulated):
 
         reason = np.full(len(table), "", dtype=object)
         reason[cook > special.fdtri(count, df, 0.5)] = "moves the estimates much by itself"
-        extreme = np.abs(student) > -special.stdtrit(df - 1, alpha / 2 / fit.nobs)
+        extreme = np.abs(student) > -special.stdtrit(df - 1, alpha / 2 / sample.nobs)
         reason[extreme] = "far from the curve"
         # Several slips of unit hide each other by inflating sigma, so judge them by the median.
         odd = np.abs(residuals - np.median(residuals)) > 4 * 1.4826 * np.median(

@@ -17,14 +17,27 @@ from nlsgrowth.analysis._mixed_nesting import (
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.likelihoods._sampling import Sampling
 from nlsgrowth.solver._cells import numbered
 from nlsgrowth.specification._specification import Specification
 
 
+def _require_same_outcomes(fits: Sequence[Fit]) -> None:
+    """Refuse to compare a likelihood of sizes with one of readings or classes too."""
+    ways = [fit.spec.options.sampling or Sampling() for fit in fits]
+    if len({(way.hidden_ages, len(way.readers), way.class_width) for way in ways}) > 1:
+        raise DataError(
+            "The fits' likelihoods are not of the same data, so they cannot be compared: with "
+            "sampling= or ageing_error= it is of the ages too, and of each reader's. Give all fits "
+            "the same options."
+        )
+
+
 def require_same_rows(fits: Sequence[Fit]) -> None:
     """Refuse fits whose likelihoods are not of the same sizes."""
-    first = fits[0].spec.sample
-    for other in (fit.spec.sample for fit in fits[1:]):
+    _require_same_outcomes(fits)
+    first = fits[0].spec.sample.measured
+    for other in (fit.spec.sample.measured for fit in fits[1:]):
         if len(first.size) != len(other.size):
             raise DataError(
                 f"The fits use different rows ({len(first.size):,} and {len(other.size):,}), so "
@@ -83,8 +96,11 @@ def _likelihood_is_nested(inner: Specification, outer: Specification) -> bool:
     """Tell whether the outer model can take the inner one's distribution and variance model."""
     narrow, wide = inner.likelihood, outer.likelihood
     held = (name for name in wide.shape if name in outer.options.fixed)
+    ways = [each.sampled.sampling if each.sampled else Sampling() for each in (inner, outer)]
+    same = [way.options | {"unassigned": None} for way in ways]
     return (
-        narrow.name in (wide.name, *wide.contains)
+        same[0] == same[1]
+        and narrow.name in (wide.name, *wide.contains)
         and narrow.variance.name in (wide.variance.name, *wide.variance.contains)
         and all(inner.options.fixed.get(name) == outer.options.fixed[name] for name in held)
     )
@@ -130,6 +146,11 @@ def nested_tests(fits: Sequence[Fit]) -> list[dict[str, float]]:
             warn(
                 f"{which}: the p-values ignore that the period was searched for, and are far too "
                 "small. The seasonal fit's summary has one that allows for it."
+            )
+        if len({(fit.spec.sampled and fit.spec.sampled.share_count) or 0 for fit in pair}) > 1:
+            warn(
+                f"{which} estimate the age composition by different groups, so the p-values test "
+                "that too. To test growth alone, use compare_groups."
             )
         for text in doubts_of_the_test(smaller, larger):
             warn(f"{which}: {text}")

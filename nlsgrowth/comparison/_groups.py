@@ -20,6 +20,13 @@ from nlsgrowth.specification._specification import Specification, specify
 from nlsgrowth.text._tabulated import Tabulated
 
 
+def _keeping_ages_apart(spec: Specification, by: dict[str, str], name: str) -> Specification:
+    """Return one curve for all groups, which keep their own age compositions as in the others."""
+    differences = dict.fromkeys(spec.layout.coefficients[name][1:], 0.0)
+    by = {**by, name: spec.options.by[name]}
+    return spec.with_options(by=by, fixed={**spec.options.fixed, **differences})
+
+
 class GroupComparison(Tabulated):
     """The result of `compare_groups`.
 
@@ -71,7 +78,8 @@ class GroupComparison(Tabulated):
         for text in dict.fromkeys(text for fit in sound for text in fit.own_warnings):
             notes.append(f"In a model tested: {text}")
             warn(notes[-1])
-        levels = listing(sorted(map(str, spec.sample.columns[group].unique())), most=12)
+        assigned = spec.sample.columns[group][spec.sample.assigned]
+        levels = listing(sorted(map(str, assigned.unique())), most=12)
         title = f"{spec.family.title[0].upper()}{spec.family.title[1:]} growth between groups"
         super().__init__(title, table, notes, [f"{spec.sample.formula}, by {group} ({levels})"])
 
@@ -80,7 +88,10 @@ class GroupComparison(Tabulated):
             shared = set(self._names) - set(differing)
             spec = fit_of(self._general).spec
             by = {n: code for n, code in spec.options.by.items() if n not in shared}
-            self._fitted[differing] = fit_quietly(self._curve, spec.with_options(by=by))
+            simpler = spec.with_options(by=by)
+            if not differing and spec.options.sampling and spec.options.sampling.hidden_ages:
+                simpler = _keeping_ages_apart(spec, by, self._names[0])
+            self._fitted[differing] = fit_quietly(self._curve, simpler)
         return self._fitted[differing]
 
     @cached_property

@@ -18,6 +18,7 @@ from nlsgrowth.fitting._batch import solve_batch, stacked
 from nlsgrowth.model._curve_likelihood import family_of, model_of
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.model._results import GrowthResults
+from nlsgrowth.screening._choice_by_size import FEWEST_UNAGED, chosen_by_size
 from nlsgrowth.screening._glance import worth_screening
 from nlsgrowth.solver._cells import Places, gather
 from nlsgrowth.specification._options import Options
@@ -36,6 +37,30 @@ def _batchable(recipe: Recipe) -> bool:
     return simple and family.chart is not None and options.likelihood.least_squares and not special
 
 
+def _chosen_by_size(recipe: Recipe, frame: pd.DataFrame, group: Array) -> list[int]:
+    """Name the groups whose aged fish were chosen by size, of which their own fits will warn."""
+    size, age = recipe.bare_columns
+    if not (unaged := frame[age].isna().to_numpy()).any():
+        return []
+    counted = recipe.checked.freq_weights
+    rows = pd.DataFrame(
+        {"size": frame[size].array, "count": frame[counted].array if counted else 1}
+    )
+    rows = (
+        rows.apply(pd.to_numeric, errors="coerce").astype(float).assign(aged=~unaged, group=group)
+    )
+    rows = rows[np.isfinite(rows["size"]) & (rows["count"] > 0)]
+    enough = (rows["count"] * ~rows["aged"]).groupby(rows["group"]).transform(
+        "sum"
+    ) >= FEWEST_UNAGED
+    columns = {name: values.to_numpy() for name, values in rows[enough].items()}
+    return [
+        number
+        for number, at in rows[enough].groupby("group").indices.items()
+        if chosen_by_size(columns["size"][at], columns["aged"][at], columns["count"][at], 0 * at)
+    ]
+
+
 def _in_batches(
     recipe: Recipe, frame: pd.DataFrame, group: Array, n_jobs: int | None
 ) -> pd.DataFrame:
@@ -52,7 +77,9 @@ def _in_batches(
     )
     # A group with a bad row is left to its own fit, which says what is wrong.
     refused[clean.used] = (size <= 0) & logarithmic
-    group, spoilt = group[clean.used], np.bincount(group, refused, count) > 0
+    spoilt = np.bincount(group, refused, count) > 0
+    spoilt[_chosen_by_size(recipe, frame, group)] = True
+    group = group[clean.used]
     if spoilt.any():
         kept = ~spoilt[group]
         size, age, weight, fish = (each[kept] for each in (size, age, weight, fish))

@@ -34,6 +34,7 @@ class Recipe:
             options.weights,
             options.freq_weights,
             *self._also,
+            *options.may_lack.columns,
         ]
         self.columns = [name for name in dict.fromkeys(names) if name is not None]
         self._terms, self.variables = terms, scope.borrowed
@@ -49,6 +50,8 @@ class Recipe:
         }
         if options.time is not None:
             self.options["time"] = options.time
+        if options.sampling is not None:
+            self.options |= options.sampling.options
         self.checked = options
         constants = options.form.constants.items()
         self.chosen = [n for n, rule in constants if callable(rule) and n not in options.constants]
@@ -79,6 +82,7 @@ class Recipe:
             options.freq_weights,
             self._also,
             options.drop_missing,
+            options.may_lack,
         )
         return reader.read_leniently()
 
