@@ -8,6 +8,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._predict import predict
+from nlsgrowth.analysis._sampling_plotting import with_sampling
 from nlsgrowth.analysis._unit_plotting import with_unit_curves
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
@@ -33,7 +34,8 @@ def series_of(fit: Fit, bands: tuple[str, ...], alpha: float) -> list[Series]:
     fish = np.arange(len(sample.size))[sample.fish]
     for number, label in enumerate(groups.labels):
         rows = fish[np.asarray(groups.of_row)[fish] == number]
-        ages = np.linspace(sample.age[rows].min(), sample.age[rows].max(), _POINTS)
+        span = sample.age[groups.may_have(number)]
+        ages = np.linspace(span.min(), span.max(), _POINTS)
         new = groups.along(number, ages, np.empty((0, _POINTS)))
         with np.errstate(all="ignore"):
             table = predict(fit, new).summary_frame(alpha)[columns]
@@ -55,7 +57,10 @@ def plot_fit(fit: Fit, ax: Axes | None, band: str | None, alpha: float) -> Axes:
     if isinstance(fit, MixedFit):
         series, shown = with_unit_curves(fit, series)
         note = f"{shown}\n{note}".strip()
-    return plot_curves(ax, series, sample.labels, ", ".join(sample.covariates), note)
+    if fit.spec.sampled is None:
+        return plot_curves(ax, series, sample.labels, ", ".join(sample.covariates), note)
+    series, marks = with_sampling(fit, fit.spec.sampled, series)
+    return plot_curves(ax, series, sample.labels, ", ".join(sample.covariates), note, marks=marks)
 
 
 def _increments(fit: Fit, along: int, bands: tuple[str, ...], alpha: float) -> list[Series]:
@@ -71,7 +76,7 @@ def _increments(fit: Fit, along: int, bands: tuple[str, ...], alpha: float) -> l
         classes = np.unique(np.quantile(other, [1 / 3, 2 / 3])).searchsorted(other)
     columns = ["mean", *(f"{band}_{side}" for band in bands for side in ("lower", "upper"))]
     series = []
-    for number in np.unique(classes):
+    for number in np.unique(classes[classes >= 0]):
         rows = classes == number
         level = np.median(other[rows] if split else other)
         at = np.tile(np.median(inputs[:, rows], axis=1)[:, None], _POINTS)
@@ -117,10 +122,11 @@ def plot_fit_residuals(fit: Fit, axes: Panels | None) -> Panels:
     sample, residuals = fit.spec.sample, fit.comparable_residuals
     if not np.isfinite(residuals).all():
         raise DataError("The curve passes through every point, so there are no residuals to draw.")
-    kind = "standardised" if fit.spec.likelihood.normal else "quantile"
+    kind = "standardised" if fit.spec.normal else "quantile"
     rows = pd.DataFrame(
         np.column_stack([sample.age, fit.fitted, residuals])[sample.fish],
         columns=[sample.labels[0], f"fitted {sample.labels[1]}", f"{kind} residual"],
     )
     groups = Groups.of(fit.spec)
-    return plot_residuals(axes, rows, np.asarray(groups.of_row)[sample.fish], groups.labels)
+    names = [*groups.labels, *["unassigned"] * (not sample.assigned.all())]
+    return plot_residuals(axes, rows, np.asarray(groups.of_row)[sample.fish] % len(names), names)

@@ -7,6 +7,7 @@ from typing import IO, Any, NoReturn
 import pandas as pd
 
 from nlsgrowth._errors import DataError
+from nlsgrowth.analysis._composition import age_composition
 from nlsgrowth.analysis._diagnostics import Diagnostics
 from nlsgrowth.analysis._influence import Influence
 from nlsgrowth.analysis._nesting import likelihood_ratio_test
@@ -45,7 +46,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
         The warnings that the fit gave.
     fittedvalues, resid : Series
         The curve and the sizes' differences from it, in the sizes' units. With random effects
-        it is each unit's own curve.
+        it is each unit's own curve. Rows without an age have none.
     ssr, scale : float
         The weighted sum of squares and ``ssr / df_resid``; of logarithms if the error is
         multiplicative.
@@ -56,7 +57,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
     llf, aic, aicc, bic : float
         The log-likelihood of the sizes, and criteria that count sigma as a parameter.
     nobs, df_resid : int
-        The number of fish used, and that less the number of estimates.
+        The number of fish used, aged or not, and that less the number of estimates.
     """
 
     def __init__(self, model: CurveLikelihood, fit: Fit) -> None:
@@ -172,6 +173,15 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
             raise NotImplementedError("For a robust test, use wald_test with cov_type='HC3'.")
         return likelihood_ratio_test(fit_of(restricted), self._fit)
 
+    @property
+    def age_composition(self) -> pd.DataFrame:
+        """With ``sampling`` or ``ageing_error``, the estimated ages of the fish that were measured.
+
+        For each group and age, ``aged`` counts the fish that were read so, ``fish`` is the
+        estimated number among all that were measured, and ``share`` is that within the group.
+        """
+        return age_composition(self._fit)
+
     def diagnostics(self, alpha: float = 0.05, exact: bool | None = None) -> Diagnostics:
         """Check the curve's shape, the residuals and the correlations, and say what each means.
 
@@ -207,7 +217,8 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
     def plot(self, ax: Axes | None = None, band: str | None = None, alpha: float = 0.05) -> Axes:
         """Draw the data and each group's curve; numeric covariates are at their medians.
 
-        With random effects, thin lines show the curves of up to 60 units.
+        With random effects, thin lines show the curves of up to 60 units. For a sample that is
+        not random, it adds the uncorrected curve, and any limits, gear and unaged fish.
 
         Parameters
         ----------

@@ -16,6 +16,7 @@ from nlsgrowth.fitting._covariance import DESCRIPTIONS
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model._random_wording import factor_lines, notes_on_effects
+from nlsgrowth.model._sampling_wording import sampling_lines, sampling_notes, stratified_tables
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.text._rendering import Summary, Table, decimals, figure, p_equals, probability
 
@@ -27,6 +28,7 @@ def summarise(
     title: str | None,
     alpha: float,
     method: str,
+    with_strata: bool = True,
 ) -> Summary:
     """Gather a fit's description, figures, estimates and notes."""
     spec = fit.spec
@@ -38,6 +40,9 @@ def summarise(
     intervals, said = confidence_intervals(fit, alpha, "profile" if profiled else "wald")
     tables = [_figures(fit), _estimates(fit, xname, alpha, intervals)]
     notes = [*["The limits are profile limits."] * profiled, *said, *_notes(fit, alpha)]
+    for table, text in stratified_tables(fit) if with_strata else ():
+        tables += [] if table is None else [table]
+        notes.append(text)
     return Summary(title, _lead(fit, yname), tables, notes)
 
 
@@ -59,10 +64,13 @@ def _lead(fit: Fit, yname: str | None) -> list[str]:
         lead.append("; ".join(f"{listing(names)} by {code}" for code, names in formulas.items()))
     if isinstance(fit, MixedFit):
         lead += [f"Random: {line}" for line in factor_lines(fit)]
+    lead += [] if spec.sampled is None else sampling_lines(spec.sampled)
     if spec.options.weights is not None:
         lead.append(f"Weighted by {spec.options.weights}")
     if (counts := spec.options.freq_weights) is not None:
-        lead.append(f"{fit.nobs:,} fish in {len(spec.response):,} rows, counted by {counts}")
+        lead.append(
+            f"{fit.nobs:,} fish in {len(spec.sample.measured.size):,} rows, counted by {counts}"
+        )
     if not fit.converged:
         lead.append(
             "NOT CONVERGED: the values below describe the best curve, but are no estimates."
@@ -91,7 +99,10 @@ def _figures(fit: Fit) -> Table:
         ("Observations:", str(fit.nobs)),
         ("Dropped (missing):", str(len(spec.sample.left_out.missing))),
         ("Df of t:", str(fit.df_inference)) if mixed else ("Df residuals:", str(fit.df_resid)),
-        ("Covariance:", fit.covariance_kind if mixed else fit.covariance_options.kind),
+        (
+            "Covariance:",
+            fit.covariance_kind if mixed or spec.sampled else fit.covariance_options.kind,
+        ),
         (f"R-squared{of_logs}:", decimals(fit.rsquared, 4)),
     ]
     right = [
@@ -103,6 +114,8 @@ def _figures(fit: Fit) -> Table:
         (f"Residual SD{of_logs}:", figure(np.sqrt(fit.scale))),
         ("RMSE:", figure(fit.rmse)),
     ]
+    if spec.sampled is not None:  # whose residuals are no random sample of the population's
+        left, right = left[:5], [*right[:4], left[5]]
     return Table([[*one, *other] for one, other in zip(left, right, strict=True)], "lrlr")
 
 
@@ -162,6 +175,7 @@ def _notes(fit: Fit, alpha: float) -> list[str]:
         for name, (lower, upper) in spec.options.bounds.items()
     ]
     notes += notes_on_effects(fit) if isinstance(fit, MixedFit) else []
+    notes += [] if spec.sampled is None else sampling_notes(fit)
     if fit.conversion is not None:
         notes.append(f"Converted from a fit in the form {fit.original.spec.form.name}.")
     if spec.logarithmic:

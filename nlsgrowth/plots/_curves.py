@@ -10,6 +10,7 @@ from scipy import special
 
 from nlsgrowth._typing import Array
 from nlsgrowth.plots._fonts import make_legible
+from nlsgrowth.plots._sampling import UNCORRECTED, Marks, draw_marks
 from nlsgrowth.plots._style import (
     GREY,
     Axes,
@@ -32,7 +33,7 @@ _CROWDED = 40  # fish for each distinct age
 class Series:
     """One group or model: its points, and a table of its curve and limits indexed by x.
 
-    `units` has the x and y of some units' own curves.
+    `units` has the x and y of some units' own curves, and `uncorrected` another curve at its x.
     """
 
     label: str
@@ -40,6 +41,7 @@ class Series:
     y: Array
     curve: pd.DataFrame | None
     units: Sequence[tuple[Array, Array]] = ()
+    uncorrected: Array | None = None
 
 
 def _spread(series: Sequence[Series]) -> list[Array] | None:
@@ -61,10 +63,12 @@ def plot_curves(
     heading: str,
     band: str,
     corner: str = "lower right",
+    marks: Marks | None = None,
 ) -> Axes:
     """Draw each series; `band` names the limits, and `heading` the groups."""
     ax, spread = one_axes(ax), _spread(series)
-    count, handles = sum(len(each.x) for each in series), []
+    count = sum(len(each.x) for each in series)
+    handles: list[tuple[object, str]] = []
     # In turns, so that a crowded group does not paint over the others.
     turns = 12 if count > 2_000 and len(series) > 1 else 1
     for turn, (number, each) in product(range(turns), enumerate(series)):
@@ -85,13 +89,17 @@ def plot_curves(
             faintness = np.interp(len(each.units), [10, 60], [0.8, 0.4])
             thin = {"color": colour(number) if len(series) > 1 else GREY, "linewidth": 0.6}
             ax.plot(own_x, own_y, **thin, alpha=faintness, zorder=2.5)
+        if each.uncorrected is not None:
+            ax.plot(x, each.uncorrected, color=colour(number), **UNCORRECTED, zorder=3.5)
         if count > 500 or each.units:  # a white edge keeps the curve in sight on its own points
             ax.plot(x, each.curve["mean"], color="white", linewidth=3.4, zorder=3)
-        handles.append((*ax.plot(x, each.curve["mean"], **line(number), zorder=4), each.label))
-    if len(series) > 1 and len(handles) <= _MOST_IN_LEGEND:
+        style = line(number) | ({} if marks is None else {"linestyle": "-"})
+        handles.append((ax.plot(x, each.curve["mean"], **style, zorder=4)[0], each.label))
+    _frame_the_data(ax, series)
+    handles = handles if (len(series) > 1 or marks) and len(handles) <= _MOST_IN_LEGEND else []
+    if handles := handles + ([] if marks is None else draw_marks(ax, marks)):
         drawn, names = zip(*handles, strict=True)
         legend(ax, drawn, names, heading, loc=corner)
-    _frame_the_data(ax, series)
     sideways = "" if spread is None else " (points spread sideways)"
     finish(ax, labels[0] + sideways, labels[1])
     if band:

@@ -93,18 +93,25 @@ def python_code(
     """Return the Python that repeats a growth fit."""
     source = fit.original
     spec, covariance = source.spec, source.covariance_options
-    columns, options = dict(spec.sample.columns), spec.saved_options()
+    columns, options = dict(spec.sample.measured.rows.columns), spec.saved_options()
     if covariance.cluster is not None:
         columns["cluster_"] = pd.Series(covariance.cluster)
     classes = None if bootstrap is None else drawn_from(bootstrap)[1]
     if classes is not None:
         columns["resampled_"] = pd.Series(classes)
-    data = f'fish = pd.read_csv("fish.csv")  # the {len(fit.fitted):,} rows used\n'
-    if len(fit.fitted) <= MOST_ROWS:
+    rows = len(spec.sample.measured.size)
+    data = f'fish = pd.read_csv("fish.csv")  # the {rows:,} rows used\n'
+    if rows <= MOST_ROWS:
         lines = (
             f"    {literal(name)}: {_python_column(values)},\n" for name, values in columns.items()
         )
         data = f"fish = pd.DataFrame({{\n{''.join(lines)}}})\n"
+
+    tables = ["selectivity", "ageing_error"] if spec.sampled is not None else []
+    tables = [name for name in tables if isinstance(options.get(name), dict)]
+    for name in tables:  # too long for the call
+        items = (f"{literal(key)}: {literal(value)}" for key, value in options.pop(name).items())
+        data += f"{name} = {{\n    {wrapped(items, '    ')}\n}}\n"
 
     own = not curve.__module__.startswith("nlsgrowth.")
     steps = [f"# First define the curve {curve.__name__}."] * own
@@ -125,9 +132,8 @@ def python_code(
     options["error"] = spec.options.error if spec.logarithmic else None
     options["time"] = options.get("time") or None
     build = f"{'ng.' * (not own)}{curve.__name__}.from_formula"
-    steps.append(
-        "model = " + call(build, literal(spec.sample.formula), "fish", **options, **constants)
-    )
+    arguments = [literal(spec.sample.formula), "fish", *(f"{name}={name}" for name in tables)]
+    steps.append("model = " + call(build, *arguments, **options, **constants))
     keywords = (
         None
         if covariance.cluster is None

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose
+from nlsgrowth._typing import Array
 from nlsgrowth.analysis._bootstrap import Bootstrap
+from nlsgrowth.analysis._composition import agreement_of
 from nlsgrowth.analysis._diagnostics import Diagnostics
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._influence import Influence
@@ -17,6 +19,7 @@ from nlsgrowth.analysis._unit_effects import unit_effects
 from nlsgrowth.analysis._unit_plotting import plot_unit_effects
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.model._sampling_wording import stratified_tables
 from nlsgrowth.model._summary import summarise
 from nlsgrowth.report._code import python_code, r_code
 from nlsgrowth.report._methods import methods
@@ -30,16 +33,32 @@ _MOST_ROWS_SHOWN = 40
 _MOST_ROWS_NAMED = 300
 
 
+def _span(values: Array) -> str:
+    return f"{values.min():.5g} to {values.max():.5g}"
+
+
 def _data(fit: Fit, notes: list[str]) -> Section:
     sample, groups = fit.spec.sample, Groups.of(fit.spec)
     age, size = sample.labels
     rows = []
-    for number, label in enumerate(groups.labels[:_MOST_ROWS_SHOWN]):
+    labels = dict(enumerate(groups.labels[:_MOST_ROWS_SHOWN]))
+    if not sample.covariates and not sample.measured.aged.all():
+        labels = {0: "aged"}
+    for number, label in (labels | ({} if sample.assigned.all() else {-1: "unassigned"})).items():
         own = groups.of_row == number
-        spans = (f"{v[own].min():.5g} to {v[own].max():.5g}" for v in (sample.age, sample.size))
-        rows.append([label, f"{sample.counts[own].sum():,.0f}", *spans])
-    unit = "rows" if sample.counts_column is None else "fish"
+        rows.append(
+            [
+                label,
+                f"{sample.counts[own].sum():,.0f}",
+                _span(sample.age[own]),
+                _span(sample.size[own]),
+            ]
+        )
+    unit = "rows" if sample.counts_column is None and fit.spec.sampled is None else "fish"
     header = [", ".join(map(sample.scope.header, sample.covariates)), unit, age, size]
+    if not (measured := sample.measured).aged.all():
+        sizes = _span(measured.size[~measured.aged])
+        rows.append(["not aged", f"{fit.nobs - sample.nobs:,}", "", sizes])
     blocks: list[Block] = [f"The fit uses {fit.nobs:,} {unit}.", Table(rows, "lrrr", header)]
     blocks += [*notes, str(sample.left_out) or "No row of the table was left out."]
     if 6 < len(missing := sample.left_out.missing) <= _MOST_ROWS_NAMED:
@@ -60,7 +79,7 @@ def _sizes(fit: Fit, alpha: float) -> list[Block]:
     )
     every = locator.tick_values(spec.ages[0], spec.ages[-1])
     for number, label in enumerate(groups.labels):
-        own = spec.sample.age[groups.of_row == number]
+        own = spec.sample.age[groups.may_have(number)]
         ages = every[(every >= own.min()) & (every <= own.max())]
         table = predict(fit, groups.along(number, ages, np.empty((0, len(ages)))))
         parts[label] = table.summary_frame(alpha).drop(columns="mean_se")
@@ -81,6 +100,21 @@ def _random_effects(fit: MixedFit, alpha: float) -> Section:
     return Section("Random effects", blocks)
 
 
+def _sampling(fit: Fit) -> list[Section]:
+    blocks: list[Block] = [
+        part for table, text in stratified_tables(fit) for part in (text, table) if part
+    ]
+    found = [Section("Length-stratified ages", blocks)] if blocks else []
+    if (agreement := agreement_of(fit)) is not None:
+        figure = Figure.drawn(
+            agreement.plot, "Each further reader's mean at each age of the first."
+        )
+        found.append(
+            Section("Agreement between readers", [*blocks_of(agreement.summary()), figure])
+        )
+    return found
+
+
 def _diagnostics(fit: Fit) -> Section:
     checks = Diagnostics(fit, 0.05, None).table
     shown = checks[["test", "statistic", "pvalue"]].assign(
@@ -88,7 +122,7 @@ def _diagnostics(fit: Fit) -> Section:
     )
     blocks: list[Block] = [text_table(shown, 3)]
     with suppress(DataError):
-        normal = fit.spec.likelihood.normal
+        normal = fit.spec.normal
         shown_as = "Residuals over their standard deviation" if normal else "Quantile residuals"
         caption = f"{shown_as}. They should show no trend and no funnel."
         blocks.append(Figure.drawn(lambda: plot_fit_residuals(fit, None), caption))
@@ -114,12 +148,14 @@ def sections(
     suits = free and not fit.covariance_options.robust and len(fit.params) <= _MOST_PROFILED
     suits = suits and not isinstance(fit, MixedFit)  # whose profiles can take minutes
     limits = choose("limits", limits or ("profile" if suits else "wald"), ["profile", "wald"])
-    summary = summarise(fit, None, None, None, alpha, limits)
+    summary = summarise(fit, None, None, None, alpha, limits, with_strata=False)
     said = [*fit.warnings, str(fit.spec.sample.left_out)]
     figures, estimates, *remarks = blocks_of(summary, said)
     caption = "The data and the fitted curve."
     if isinstance(fit, MixedFit):
         caption = "The data, the population's curve, and the own curves of units."
+    if fit.spec.sampled is not None:
+        caption = "The data, the population's curve, and the curve that ignores the sampling."
     if fit.spec.sample.inputs is not None:
         caption = "The increments, with the fitted model at the lengths and times in the legends."
     model = Section(
@@ -133,6 +169,7 @@ def sections(
     found = [_data(fit, notes), model]
     if isinstance(fit, MixedFit) and fit.converged:
         found.append(_random_effects(fit, alpha))
+    found += _sampling(fit)
     if fit.has_errors:
         found += [Section("Size at age", table) for table in [_sizes(fit, alpha)] if table]
     if fit.has_errors and limits == "profile" and len(fit.params) <= _MOST_PROFILES:

@@ -6,6 +6,7 @@ from nlsgrowth.analysis._bootstrap import Bootstrap
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model._random_wording import factor_lines, integration
+from nlsgrowth.model._sampling_wording import sampling_lines
 from nlsgrowth.report._parts import percent
 
 SOFTWARE = f"Calculations were made with the Python library nlsgrowth {__version__}."
@@ -42,6 +43,10 @@ def _model(fit: Fit) -> list[str]:
     for code in dict.fromkeys(options.by.values()):
         names = listing((name for name, each in options.by.items() if each == code), most=20)
         sentences.append(f"We let {names} vary with {code.removeprefix('0 + ')}.")
+    if spec.sampled is not None:
+        sentences += [f"{line}." for line in sampling_lines(spec.sampled)]
+        shares = ", with a free share for each age" * spec.sampled.sampling.hidden_ages
+        sentences.append(f"The likelihood allowed for this{shares}.")
     if isinstance(fit, MixedFit):
         sentences += [f"The model had {listing(factor_lines(fit))}.", integration(fit)]
     if bounded := [f"{n} to between {a:g} and {b:g}" for n, (a, b) in options.bounds.items()]:

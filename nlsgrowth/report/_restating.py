@@ -41,6 +41,8 @@ def restate(fit: Fit) -> Restated:
             "Base R cannot integrate over random effects, and nlme approximates this likelihood "
             "in another way, so its estimates differ."
         )
+    if spec.sampled is not None:
+        raise DataError("R's nls makes no correction for the sampling, so its estimates differ.")
     if not spec.form.text:
         raise DataError("R needs the curve's equation_text, written in t and the parameters.")
     inputs = ["t"] if sample.inputs is None else ["L", "dt", "t1"]
