@@ -6,6 +6,7 @@ from tests.support import recorded, recorded_stock
 from validation.differences import beyond
 from validation.live import PEERS
 from validation.peer_mixed import MIXED
+from validation.peer_sampling import SAMPLING
 
 # Fits with random effects are slow, so the default run keeps only these, which are not.
 QUICK_MIXED = [{"fish": ["Linf"]}, {"site": ["Linf", "K"]}]
@@ -13,7 +14,9 @@ QUICK_MIXED = [{"fish": ["Linf"]}, {"site": ["Linf", "K"]}]
 
 def case_of(peer, case):
     quick = case.options.get("random") in QUICK_MIXED
-    marks = pytest.mark.grid(int(quick) if peer in MIXED else 23)
+    if peer in SAMPLING:  # each is another likelihood, and only those with a gear are slow
+        quick = "selectivity" not in case.options
+    marks = pytest.mark.grid(int(quick) if peer in [*MIXED, *SAMPLING] else 23)
     return pytest.param(peer, case, id=f"{peer.name}: {case}", marks=marks)
 
 

@@ -44,6 +44,15 @@ TOLERANCES = {
     "nlme estimates": 0.7,
     "nlme errors": 0.1,
     "nlme log-lik": 2.0,
+    # growth_sel differences its gradient in steps of 0.001, which is coarse for K and a CV.
+    "coarse errors": 0.05,
+    # We tabulate a gear's curve, and R integrates the function itself.
+    "gear estimates": 0.01,
+    "gear errors": 1e-3,
+    "gear log-lik": 0.01,
+    # ep_growth is another estimator. Where ours is the more efficient, their difference has an SD
+    # below its standard error, in which this is measured.
+    "EP estimates": 2.0,
 }
 
 

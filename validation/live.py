@@ -12,13 +12,14 @@ from validation.peer_mixed import MIXED
 from validation.peer_nls import NLS, SANDWICH
 from validation.peer_readers import READERS
 from validation.peer_report import REPORTS
+from validation.peer_sampling import SAMPLING
 from validation.peer_tagging import TAGGING
 from validation.peer_tropfishr import TROPFISHR
 from validation.r_session import RError, RUnavailableError, session
 from validation.report import Report
 from validation.stocks import stocks
 
-PEERS = [NLS, SANDWICH, FSA, *TAGGING, *INFERENCE, TROPFISHR, *REPORTS, *MIXED, READERS]
+PEERS = [NLS, SANDWICH, FSA, *TAGGING, *INFERENCE, TROPFISHR, *REPORTS, *MIXED, READERS, *SAMPLING]
 RECORD = Path(__file__).parent.parent / "tests" / "data" / "r_answers.json"
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 import nlsgrowth as ng
 from nlsgrowth.cli._demo import setipinna
+from validation.sampling_stocks import biased_samples
 
 
 def _simulated(
@@ -151,4 +152,5 @@ def stocks() -> dict[str, pd.DataFrame]:
         "repeated": _repeated(),
         "repeated tags": _repeated_tags(),
         "readings": _readings(),
+        **biased_samples(),
     }
