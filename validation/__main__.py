@@ -23,10 +23,13 @@ from validation.mixed_coverage import check_mixed_coverage
 from validation.mixed_samples import check_mixed_samples
 from validation.papers import check_papers
 from validation.peer_readers import check_readers
+from validation.peer_sampling import check_sampling_peers
 from validation.profiles import check_profiles
 from validation.public_data import check_public_data
 from validation.r_session import RError, RUnavailableError
 from validation.report import Report
+from validation.sampling_answers import check_sampling_answers
+from validation.sampling_study import check_sampling_study
 from validation.side_by_side import compare_with_r
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -54,6 +57,8 @@ def everything(context: typer.Context) -> None:
             check_back_calculation,
             check_mixed_answers,
             check_readers,
+            check_sampling_answers,
+            check_sampling_peers,
         )
 
 
@@ -116,6 +121,22 @@ def mixed_samples(samples: int = 100, jobs: int = -1) -> None:
 def mixed_coverage(stocks: int = 1000, jobs: int = -1) -> None:
     """Measure the coverage of limits with random effects, on simulated stocks."""
     _run(lambda report: check_mixed_coverage(report, stocks, jobs))
+
+
+@app.command()
+def sampling() -> None:
+    """Check fits to samples that are not random, on public data."""
+    _run(check_sampling_answers, check_sampling_peers)
+
+
+@app.command()
+def sampling_study(
+    stocks: int = 500,
+    jobs: int = -1,
+    only: Annotated[str, typer.Option(help="A part of some designs' names.")] = "",
+) -> None:
+    """Measure bias and coverage in simulated samples that are not random."""
+    _run(lambda report: check_sampling_study(report, stocks, jobs, only))
 
 
 @app.command()

@@ -28,6 +28,7 @@ from validation.peer_tropfishr import for_r
 from validation.public_data import data_folder
 from validation.r_session import RUnavailableError, Session, session
 from validation.report import Report
+from validation.sampling_benchmark import check_sampling_speed
 
 _MOST_MEGABYTES = 500
 _TENFOLD = 13  # "about tenfold"
@@ -265,6 +266,8 @@ def check_speed(report: Report, only: str = "") -> None:
             _in_new_processes(report)
         if only in "random effects":
             check_mixed_speed(report, _TENFOLD)
+        if only in "sampling":
+            check_sampling_speed(report)
 
 
 def _against_r(
