@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from nlsgrowth._errors import DataError, if_a_code, listing, rows_text
 from nlsgrowth._typing import Array
@@ -19,13 +20,14 @@ from nlsgrowth.screening._choice_by_size import FEWEST_UNAGED, chosen_by_size
 _FAR = 0.12  # of the aged fish's range of sizes
 _WIDE = 0.8  # standard deviations, at which a class adds 5% to the variance
 _FEW_DROPPED = 0.02  # of the fish
+_ONE_SIDED = 1e-3  # the level of a sign test between readers
 _DISAGREE = 2.5  # standard errors of the reweighted fit
 
 
 def sampling_findings(fit: Fit) -> list[Finding]:
     """Return the warnings on the rows, and then any on this fit."""
     sampled, sample = fit.spec.sampled, fit.spec.sample
-    texts = [] if sampled is None else [*_wild_readings(sampled)]
+    texts = [] if sampled is None else [*_wild_readings(sampled), *_biased_readers(sampled)]
     if sampled is None or not sampled.sampling.stratified:
         return [Finding("input", text) for text in (*texts, *_unaged_were_dropped(sample))]
     texts += [*_unaged_are_lacking(sample), *_far_from_the_aged(sampled)]
@@ -62,9 +64,9 @@ def _unaged_were_dropped(sample: Sample) -> Iterator[str]:
         if chosen_by_size(size[used], sample.used[rows][used], counts[used], group[used]):
             yield (
                 f"{counts[unaged[rows]].sum():,.0f} fish without an age were left out, and their "
-                "sizes show that the aged fish were chosen by length. That biases the curve, "
-                "mostly to a higher asymptote and a lower K, and its intervals do not allow for "
-                "it. Pass sampling='length_stratified', which uses the unaged fish too."
+                "sizes show that the aged fish were chosen by length. That biases the curve, and "
+                "its intervals do not allow for it. Pass sampling='length_stratified', which uses "
+                "the unaged fish too."
             )
 
 
@@ -148,3 +150,18 @@ def _wild_readings(sampled: Sampled) -> Iterator[str]:
                 f"In {rows_text(index[wild].tolist())}, {name!r} and the first reading differ more "
                 f"than twofold, which makes cv_age too large. Check them. {if_a_code(name, values)}"
             ).strip()
+
+
+def _biased_readers(sampled: Sampled) -> Iterator[str]:
+    """Warn of a further reader who is mostly above the first, or mostly below."""
+    readings, counts = sampled.ages.readings, sampled.sample.measured.counts
+    for position, name in enumerate(sampled.sampling.readers, 1):
+        gaps = readings[:, position] - readings[:, 0]
+        above, below = (int(counts[side].sum()) for side in (gaps > 0, gaps < 0))
+        if 2 * special.bdtr(min(above, below), above + below, 0.5) < _ONE_SIDED:
+            yield (
+                f"{name!r} is above the first reading in {above:,} fish and below it in {below:,}, "
+                "but the model of ageing error takes every reader as unbiased. If only one age was "
+                "corrected for the date of capture, correct both; if not, settle who is right, or "
+                "give a matrix."
+            )

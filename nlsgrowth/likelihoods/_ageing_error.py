@@ -89,7 +89,9 @@ def read_ageing_error(given: Any, scope: Scope) -> AgeingError | None:
     if isinstance(given, Real) and not isinstance(given, bool):
         if not 0 <= float(given) < 1:
             hint = f" For {given:g}%, write {float(given) / 100:g}." * (float(given) >= 1)
-            raise DataError(f"ageing_error={given!r} is no CV, which lies from 0 to 1.{hint}")
+            raise DataError(
+                f"ageing_error={float(given):g} is no CV, which lies from 0 to 1.{hint}"
+            )
         return AgeingError(cv=float(given))
     given = [given] if isinstance(given, str) else given
     if isinstance(given, list | tuple) and given and all(isinstance(n, str) for n in given):

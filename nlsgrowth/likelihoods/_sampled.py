@@ -19,7 +19,7 @@ from nlsgrowth.likelihoods._mixture_problem import MixtureProblem, PatternCells
 from nlsgrowth.likelihoods._retention import retention_for
 from nlsgrowth.likelihoods._sampling import Sampling
 from nlsgrowth.likelihoods._selection import Selection
-from nlsgrowth.likelihoods._size_classes import over_classes, pooled, require_classes
+from nlsgrowth.likelihoods._size_classes import in_classes, over_classes, pooled
 from nlsgrowth.likelihoods._size_limits import limits_of_rows
 from nlsgrowth.likelihoods._stratified import class_edges, nearest_aged
 from nlsgrowth.solver._cells import numbered
@@ -41,9 +41,7 @@ class Sampled:
         stratum = strata(sample, self.limits, mixed)
         self.nearest = nearest_aged(sample, stratum)
         self.members = possible_groups(sample, stratum)
-        self.in_class = ~measured.aged & (sampling.class_width is not None)
-        if sampling.class_width is not None:
-            require_classes(sizes[self.in_class], sampling.class_width)
+        self.in_class = in_classes(sizes, measured.aged, sampling.class_width)
         self.response = np.log(measured.size) if likelihood.logarithmic else measured.size
         self.mixture, self.pattern = self._mixture()
 

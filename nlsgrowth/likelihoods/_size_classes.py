@@ -1,4 +1,4 @@
-"""Unaged fish that were counted by class of size, and sizes too close to be worth telling apart."""
+"""Fish that were counted by class of size, and sizes too close to be worth telling apart."""
 
 from dataclasses import replace
 
@@ -15,12 +15,15 @@ _NODES = 8  # exact to 1e-6 for a class that is six standard deviations wide
 _POOLS = 300
 
 
-def require_classes(sizes: pd.Series, width: float) -> None:
-    """Refuse sizes that cannot be the middles of classes of this width."""
-    if len(sizes):
-        steps = ((sizes - sizes.mode().iloc[0]) / width).to_numpy()
-        remedy = f"With class_width={width:g}, an unaged fish has the middle of its class."
-        refuse_rows(sizes, np.abs(steps - steps.round()) > 1e-3, "a size between classes", remedy)
+def in_classes(sizes: pd.Series, aged: Array, width: float | None) -> Array:
+    """Mark the fish that have the middle of a class: the unaged, and the aged if they all do."""
+    if width is None:
+        return np.zeros(len(sizes), dtype=bool)
+    steps = ((sizes - (sizes if aged.all() else sizes[~aged]).mode().iloc[0]) / width).to_numpy()
+    between = np.abs(steps - steps.round()) > 1e-3
+    remedy = f"With class_width={width:g}, an unaged fish has the middle of its class."
+    refuse_rows(sizes, between & ~aged, "a size between classes", remedy)
+    return ~aged | ~between.any()
 
 
 def over_classes(

@@ -155,7 +155,7 @@ class GrowthModel(CurveLikelihood):
             With "length_stratified", fish were chosen by length to be aged, and the rows without
             an age are those that were only measured. ``variance`` is then "power" by default.
         class_width : float, optional
-            The width of the classes of size, if the unaged fish have the middles of such.
+            The width of the classes of size, if the unaged fish, or all, have their middles.
         size_limits : tuple, optional
             ``(smallest, largest)`` that could enter the sample: numbers, or columns. None, or a
             missing value, leaves a side open.

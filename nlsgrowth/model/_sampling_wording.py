@@ -23,7 +23,8 @@ def sampling_lines(sampled: Sampled) -> list[str]:
     measured = sample.measured
     if sampling.stratified:
         width = sampling.class_width
-        classes = "" if width is None else f", and the others counted in classes of {width:g}"
+        who = "all were" if sampled.in_class.all() else "the others"
+        classes = "" if width is None else f", and {who} counted in classes of {width:g}"
         lines.append(
             f"Of {measured.nobs:,} fish measured, {sample.nobs:,} were chosen by length to be aged"
             + classes

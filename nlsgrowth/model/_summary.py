@@ -99,10 +99,7 @@ def _figures(fit: Fit) -> Table:
         ("Observations:", str(fit.nobs)),
         ("Dropped (missing):", str(len(spec.sample.left_out.missing))),
         ("Df of t:", str(fit.df_inference)) if mixed else ("Df residuals:", str(fit.df_resid)),
-        (
-            "Covariance:",
-            fit.covariance_kind if mixed or spec.sampled else fit.covariance_options.kind,
-        ),
+        ("Covariance:", fit.covariance_kind if mixed else fit.covariance_options.kind),
         (f"R-squared{of_logs}:", decimals(fit.rsquared, 4)),
     ]
     right = [

@@ -44,7 +44,7 @@ def draw_marks(ax: Axes, marks: Marks) -> list[tuple[object, str]]:
         return handles
 
     (left, right), across = ax.get_xlim(), ax.get_yaxis_transform()
-    ax.set_xticks([tick for tick in ax.get_xticks() if left <= tick <= right])
+    ax.set_xticks([tick for tick in ax.get_xticks() if left <= tick <= right])  # none in the margin
     ax.set_xlim(left - (right - left) * _MARGIN / (1 - _MARGIN), right)
     if marks.unaged is not None:
         edges, fish = marks.unaged
