@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 import nlsgrowth as ng
 from nlsgrowth.model._results import fit_of
 from nlsgrowth.report._code import python_code, r_code
+from tests.sampled import known_fit
 from tests.support import fitted, quietly, recorded_stock
 from validation.peer_report import code_on
 
@@ -145,3 +146,14 @@ def test_in_a_browser(report, tmp_path):
     # The browser's own requests have no initiator; those of a local page have the origin null.
     initiators = set(re.findall(r'"initiator":"(.*?)"', (tmp_path / "net.json").read_text()))
     assert not initiators & {"null", "file://"}
+
+
+@pytest.mark.grid(3)
+@pytest.mark.parametrize("way", ["gear", "stratified", "unsexed", "readers", "together"])
+def test_the_report_of_a_sample_that_is_not_random(way, tmp_path):
+    fit = known_fit(way)
+    fit.report(tmp_path / "report.html", limits="wald")
+    page = (tmp_path / "report.html").read_text()
+    assert "The likelihood allowed for this" in page
+    assert ("Agreement between readers" in page) == (way == "readers")
+    assert_allclose(run_python(code_on(page, "python")).params, fit.params, rtol=1e-5)

@@ -1,0 +1,89 @@
+"""What a fit says of its sample, and when it stays quiet."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import nlsgrowth as ng
+from nlsgrowth.screening._choice_by_size import chosen_by_size
+from tests.sampled import STRATA, VB, WAYS, fit_of_way, in_classes, known_fit, sample
+from tests.support import quietly, said_by
+from validation import sampling_stocks as draw
+
+REMEDY = "sampling='length_stratified'"
+
+
+def said(fit):
+    return " ".join(fit.warnings)
+
+
+def stock(count=600, seed=1, spread="cv"):
+    return draw.population(np.random.default_rng(seed), count, spread)
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_sound_sample_gets_no_warning(way):
+    fit = known_fit(way, distribution="student") if way in ("limits", "gear") else known_fit(way)
+    assert (fit.converged, fit.warnings) == (True, [])
+
+
+def test_a_plain_fit_names_the_option_if_ages_were_chosen_by_length():
+    fish = sample("stratified")
+    assert f"{fish['age'].isna().sum()} fish without an age" in said(quietly(VB, fish))
+    assert REMEDY in said(quietly(VB, fish, by="sex"))
+    assert REMEDY in said(quietly(VB, in_classes(fish, 20), freq_weights="n"))
+    large = stock().assign(age=lambda rows: rows["age"].where(rows["length"] > 250))
+    assert REMEDY in said(quietly(VB, large))
+
+
+def test_ages_missing_at_random_stay_quiet():
+    fish = stock()
+    assert quietly(VB, fish.assign(age=fish["age"].where(fish.index % 3 == 0))).warnings == []
+    rng, size, ones = np.random.default_rng(1), fish["length"].to_numpy(), np.ones(len(fish))
+    shares = np.resize([0.05, 0.3, 0.9], 1000)
+    alarms = [chosen_by_size(size, rng.random(600) < p, ones, 0 * fish.index) for p in shares]
+    assert sum(alarms) <= 5
+
+
+def test_groups_that_were_aged_at_different_rates_stay_quiet():
+    fish = draw.two_sexes(np.random.default_rng(1), 3000)
+    aged = fish.index % np.where(fish["sex"] == "F", 2, 10) == 0
+    assert REMEDY not in said(quietly(VB, fish.assign(age=fish["age"].where(aged)), by="sex"))
+
+
+def test_many_fits_warn_of_the_stock_that_was_stratified():
+    fish = pd.concat([stock().assign(lake="a"), sample("stratified").assign(lake="b")])
+    many, _ = said_by(lambda: ng.fit_many(VB, "length ~ age", fish.reset_index(), "lake"))
+    assert [REMEDY in str(row) for row in many.table.to_numpy().tolist()] == [False, True]
+
+
+def test_unaged_fish_far_from_any_aged_are_named():
+    fish = sample("stratified")
+    fish.loc[[590, 595], ["age", "length"]] = [np.nan, 20], [np.nan, 25]
+    assert "near the sizes (20 and 25) of rows 590 and 595" in said(fit_of_way("stratified", fish))
+
+
+def test_measured_fish_that_are_lacking():
+    fish = sample("stratified")
+    assert "corrects nothing" in said(fit_of_way("stratified", fish.dropna()))
+    fish["sex"] = fish["sex"].where(fish["age"].notna())
+    assert "unassigned={'sex': None}" in said(fit_of_way("stratified", fish, by="sex"))
+
+
+def test_wide_classes_that_are_taken_as_exact():
+    rows = in_classes(sample("stratified"), 40)
+    assert "class_width=40" in said(fit_of_way("stratified", rows, freq_weights="n"))
+
+
+def test_a_wrong_spread_shows_against_the_reweighted_fit():
+    fish = draw.stratified(stock(10_000, spread="root"), 40)
+    assert "in the reweighted fit" in said(quietly(VB, fish, variance="cv", **STRATA))
+    assert quietly(VB, fish, **STRATA).warnings == []
+
+
+def test_readers_that_do_not_fit_the_model():
+    fish = sample("readers")
+    coded = fish.assign(second=fish["second"].mask(fish.index == 7, 99))
+    assert "In row 7, 'second' and the first" in said(fit_of_way("readers", coded))
+    late = fish.assign(second=fish["second"] + fish.index % 2)
+    assert "takes every reader as unbiased" in said(fit_of_way("readers", late))
