@@ -72,6 +72,12 @@ def fit(
     random: flags.Random = None,
     uncorrelated: flags.Uncorrelated = False,
     random_scale: flags.RandomScale = None,
+    sampling: flags.Sampling = None,
+    class_width: flags.ClassWidth = None,
+    size_limits: flags.SizeLimits = None,
+    selectivity: flags.Selectivity = None,
+    ageing_error: flags.AgeingError = None,
+    unassigned: flags.Unassigned = None,
     weights: flags.Weights = None,
     freq_weights: flags.Count = None,
     lengths: flags.Lengths = None,
@@ -104,7 +110,7 @@ def fit(
     replicates: flags.Replicates = None,
     resample: Annotated[
         flags.Text,
-        Option(help="residual, case, wild, cluster or parametric (as with --random)."),
+        Option(help="residual, case, wild, cluster or parametric; by default a valid one."),
     ] = None,
     seed: flags.Seed = None,
     jobs: flags.Jobs = None,
@@ -155,6 +161,8 @@ def fit(
       nlsgrowth fit fish.csv "tl ~ age" --predict sizes.csv --at 1:10 --plot curve.pdf
       nlsgrowth fit fish.csv "tl ~ age" --curve seasonal --correct-age date --birthday 04-01
       nlsgrowth fit survey.csv "tl ~ age" --each species --each area --table fits.csv
+      nlsgrowth fit fish.csv "tl ~ age" --sampling length-stratified --size-limits 300:
+      nlsgrowth fit fish.csv "tl ~ age" --by sex --unassigned sex=U --ageing-error second_reader
       nlsgrowth fit fish.csv "tl ~ age" --random lake=Linf,K --effects lakes.csv
       nlsgrowth fit scales.csv "lencap ~ agecap" --annuli rad --random fish=Linf,K
       nlsgrowth fit tags.csv "L2 ~ L1" --time tagged --time recaptured
@@ -191,6 +199,12 @@ def compare(
     random: flags.Random = None,
     uncorrelated: flags.Uncorrelated = False,
     random_scale: flags.RandomScale = None,
+    sampling: flags.Sampling = None,
+    class_width: flags.ClassWidth = None,
+    size_limits: flags.SizeLimits = None,
+    selectivity: flags.Selectivity = None,
+    ageing_error: flags.AgeingError = None,
+    unassigned: flags.Unassigned = None,
     weights: flags.Weights = None,
     freq_weights: flags.Count = None,
     lengths: flags.Lengths = None,

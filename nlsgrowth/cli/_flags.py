@@ -95,6 +95,39 @@ RandomScale = Annotated[
     Text, Option(help="log (the default) multiplies sizes and rates; linear adds all effects.")
 ]
 
+Sampling = Annotated[
+    Text, Option(help="length-stratified: the rows without an age were only measured.")
+]
+ClassWidth = Annotated[
+    float | None, Option(help="For --sampling: the width of classes whose middles are the sizes.")
+]
+SizeLimits = Annotated[
+    Text,
+    Option(
+        metavar="SMALLEST:LARGEST",
+        help="Only such fish could enter, as in 300: or :480; numbers or columns.",
+    ),
+]
+Selectivity = Annotated[
+    Target, Option(metavar="FILE", help="A table of sizes and the gear's retention at each.")
+]
+AgeingError = Annotated[
+    Texts,
+    Option(
+        "--ageing-error",
+        "--aging-error",
+        metavar="CV|COLUMNS|FILE",
+        help="A reading's CV, further readers' columns, or a matrix of true by read age.",
+    ),
+]
+Unassigned = Annotated[
+    Texts,
+    Option(
+        metavar="COLUMN=LABEL",
+        help="Fish that belong to one of the other groups, as in sex=U; sex= means blank cells.",
+    ),
+]
+
 Annuli = Annotated[
     Text,
     Option(

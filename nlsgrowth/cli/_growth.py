@@ -13,6 +13,7 @@ from nlsgrowth.cli._output import Output, as_csv, ends_by_name, output_of
 from nlsgrowth.cli._predictions import check_level, effects_of_units, predictions
 from nlsgrowth.cli._preparation import prepare
 from nlsgrowth.fitting._findings import give_warnings
+from nlsgrowth.likelihoods._sampling import Sampling
 from nlsgrowth.model._results import fit_of
 
 
@@ -30,20 +31,25 @@ def _record(fit: ng.GrowthResults) -> dict[str, Any]:
         "ssr",
         "rmse",
     )
-    random = fit_of(fit).spec.options.random
+    spec = fit_of(fit).spec
+    options, left_out = spec.options, spec.sample.left_out
     return {
         "curve": type(fit.model).__name__,
         "formula": fit.model.formula,
-        "error": fit_of(fit).spec.options.error,
-        "distribution": fit_of(fit).spec.options.distribution,
+        "error": options.error,
+        "distribution": options.distribution,
         **{name: getattr(fit, name) for name in figures},
-        "fixed": fit_of(fit).spec.options.fixed,
-        **({} if random is None else random.options),
-        "rows_left_out": [
-            *fit_of(fit).spec.sample.left_out.missing,
-            *fit_of(fit).spec.sample.left_out.weightless,
-        ],
+        "fixed": options.fixed,
+        **({} if options.random is None else options.random.options),
+        **({} if spec.sampled is None else _of_sampling(fit, spec.sampled.sampling)),
+        "rows_left_out": [*left_out.missing, *left_out.weightless],
     }
+
+
+def _of_sampling(fit: ng.GrowthResults, sampling: Sampling) -> dict[str, Any]:
+    if not (sampling.hidden_ages and fit.converged):
+        return sampling.options
+    return {**sampling.options, "age_composition": fit.age_composition}
 
 
 def _fit_each(

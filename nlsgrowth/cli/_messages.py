@@ -4,6 +4,7 @@ import ast
 import re
 import shlex
 from collections.abc import Callable
+from typing import Any
 
 # The library's messages name its keywords; here the remedy is a flag.
 _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
@@ -29,6 +30,17 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"\bcorrelated=False", "--uncorrelated"),
     (r"\brandom_scale=(?=')", "--random-scale "),
     (r"(?<![\w-])random(=(?!\{)|(?= (names|has) ))", "--random"),
+    (r"\bsampling='length_stratified'", "--sampling length-stratified"),
+    (r"\bsize_limits=\((.*?), (.*?)\)", lambda ends: "--size-limits " + _span(*ends.groups())),
+    (
+        r"\b(class_width|ageing_error)=(?=[\d.-])",
+        lambda found: f"--{found[1].replace('_', '-')} ",
+    ),
+    (
+        r"(?<![\w'-])(?:(sampling|selectivity|unassigned)=|(size_limits|class_width|ageing_error)\b=?)",
+        lambda found: f"--{(found[1] or found[2]).replace('_', '-')}",
+    ),
+    (r"For missing values, write None", "For blank cells, write nothing after the ="),
     (r"\bperiod=(?=\d)", "--set period="),
     (r"time=\('(\w+)', '(\w+)'\)", r"--time \1 --time \2"),
     (r"goes_up='birthday'", "--age-goes-up birthday"),
@@ -48,6 +60,15 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
 ]
 
 
+def _span(*ends: str) -> str:
+    return ":".join("" if end == "None" else end.strip("'").removesuffix(".0") for end in ends)
+
+
+def _unassigned_flags(labels: dict[str, object]) -> list[str]:
+    texts = (f"{name}={'' if label is None else label}" for name, label in labels.items())
+    return [f"--unassigned {shlex.quote(text)}" for text in texts]
+
+
 def _na_flags(codes: dict[str, list[object]]) -> list[str]:
     return [f"--na {shlex.quote(f'{n}={v}')}" for n, values in codes.items() for v in values]
 
@@ -58,9 +79,13 @@ def _random_flags(random: dict[str, list[object]]) -> list[str]:
 
 
 def _dict_as_flags(keyword: re.Match[str]) -> str:
-    spell = _na_flags if keyword[1] == "na_values" else _random_flags
+    spell: dict[str, Callable[[Any], list[str]]] = {
+        "na_values": _na_flags,
+        "random": _random_flags,
+        "unassigned": _unassigned_flags,
+    }
     try:
-        return " ".join(spell(ast.literal_eval(keyword[2])))
+        return " ".join(spell[keyword[1]](ast.literal_eval(keyword[2])))
     except (ValueError, SyntaxError, TypeError, AttributeError):
         return keyword[0]  # a user's own text that only looks like one
 
@@ -68,6 +93,7 @@ def _dict_as_flags(keyword: re.Match[str]) -> str:
 def in_flags(message: str) -> str:
     """Put a message on one line, in the command line's terms, without control characters."""
     message = re.sub(r"\b(na_values|random)=(\{.*?\]\})", _dict_as_flags, message)
+    message = re.sub(r"\b(unassigned)=(\{.*?\})", _dict_as_flags, message)
     for pattern, flag in _AS_FLAGS:
         message = re.sub(pattern, flag, message)
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", message)

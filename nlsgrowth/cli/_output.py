@@ -88,9 +88,9 @@ class Output:
         self.superseded: list[str] = []  # warnings that need not be given
         self._files: dict[Path, bytes] = {}
         targets = {n.replace("_", "-"): path for n in _TARGETS if (path := getattr(given, n, None))}
+        self._targets = targets
+        self.protect(given.file)
         for name, path in targets.items():
-            if path.exists() and given.file.exists() and os.path.samefile(path, given.file):
-                raise DataError(f"--{name} {path} would overwrite the input file.")
             if path.is_dir() or not path.resolve().parent.is_dir():
                 raise DataError(f"--{name} {path} must name a file in a folder that exists.")
         if len({path.resolve() for path in targets.values()}) < len(targets):
@@ -100,6 +100,12 @@ class Output:
         for name, path in targets.items():
             if name != "plot":
                 check_suffix(path, "html" if name == "report" else "csv")
+
+    def protect(self, source: Path) -> None:
+        """Refuse to write over a file that is read."""
+        for name, path in self._targets.items():
+            if path.exists() and source.exists() and os.path.samefile(path, source):
+                raise DataError(f"--{name} {path} would overwrite the input file.")
 
     def write(self, path: Path | None, content: Callable[[], bytes]) -> None:
         """Prepare a file, if it was asked for."""

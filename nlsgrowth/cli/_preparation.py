@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,12 +16,14 @@ from nlsgrowth._typing import Array
 from nlsgrowth.cli._each_age import check_flags, refuse_wide_table, rows_of_each_age
 from nlsgrowth.cli._input import model_options, read, refuse_without, unit_columns
 from nlsgrowth.cli._output import Output
-from nlsgrowth.data._columns import column, is_number, matching_name
+from nlsgrowth.cli._sampling import limit_columns, reader_columns, sampling_options
+from nlsgrowth.data._columns import column, is_number, matching_name, refuse_rows
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
 from nlsgrowth.fitting._suspects import find_suspects, rows_of
 from nlsgrowth.frequencies._age_length_key import is_age_length_key
 from nlsgrowth.io._table import FileTable
+from nlsgrowth.likelihoods._sampling import is_stratified
 
 _DATE_PARTS = {
     "month": r"month|monat|mois|^m(m|o|on|es)?$",
@@ -68,8 +71,8 @@ def _coded_ages(formula: str, frame: pd.DataFrame) -> Array:
     return coded
 
 
-def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str) -> str:
-    """Correct the ages in place, and say how."""
+def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str, readers: list[str]) -> str:
+    """Correct the ages in place, and any further readers' too, and say how."""
     born = re.fullmatch(r"(\d\d?)[-/](\d\d?)", given.birthday or "")
     if not born:
         raise DataError(
@@ -83,14 +86,22 @@ def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str) -> str:
     gaps = [str(each.name) for each in (column(frame, age), *parts) if each.isna().any()]
     frame.attrs["gaps_from"] = {matching_name(age, frame.columns): gaps or [age]}
     ages, coded = column(frame, age), _coded_ages(given.formula, frame)
-    corrected = ng.correct_age(
-        ages.mask(coded),
+    correct = partial(
+        ng.correct_age,
         birthday=(int(born[1]), int(born[2])),
         calendar=given.calendar,
         goes_up=given.age_goes_up,
         **dict(zip(_roles(parts), parts, strict=True)),
     )
-    frame[matching_name(age, frame.columns)] = corrected.mask(coded, ages)
+    corrected = correct(age=ages.mask(coded)).mask(coded, ages)
+    if is_stratified(vars(given)):
+        remedy = "With --sampling it would count as unaged: give its date, or clear its age."
+        refuse_rows(
+            ages, (ages.notna() & corrected.isna()).to_numpy(), "an age but no date", remedy
+        )
+    frame[matching_name(age, frame.columns)] = corrected
+    for name in readers:
+        frame[matching_name(name, frame.columns)] = correct(age=column(frame, name))
     when = "1 January" if given.age_goes_up.casefold() == "january" else "the birthday"
     return (
         f"The ages were corrected for the date of capture, with the birthday {given.birthday} "
@@ -110,7 +121,7 @@ def prepare(
     as_groups = [name for text in given.by or () for name in re.findall(r"\bC\((\w+)", text)]
     labels = filter(None, [*as_groups, given.variance, *groups])
     check_flags(given)
-    table = read(given, None if given.time else age, labels)
+    table = read(given, None if given.time else [age, *reader_columns(given)], labels)
     texts = [
         size,
         age,
@@ -121,24 +132,30 @@ def prepare(
         *(given.by or ()),
         *(given.time or ()),
         *groups,
+        *limit_columns(given),
+        *reader_columns(given),
     ]
     output.notes += [*table.notes, *table.cautions, *table.remarks_on(_mentioned(table, texts))]
     if given.annuli is not None or given.length_columns is not None:
         table = replace(table, frame=rows_of_each_age(given, output, table))
     options = {**model_options(given, table.frame.columns), "eval_env": -1}
+    options |= sampling_options(given, table.frame, output)
     if not given.time and is_age_length_key(table.frame, size, age):
         options["freq_weights"] = count = given.freq_weights or "number of fish"
         rows = ng.age_length_key(table.frame, size, age, count=count, lengths=given.lengths)
         of_cells = [note for note in table.remarks_on(table.frame) if note not in output.notes]
         output.notes += [*of_cells, *rows.attrs.pop("notes")]
-        rows.index = [f"{s:g} at age {a:g}" for s, a in zip(rows[size], rows[age], strict=True)]
+        cells = zip(rows[size], rows[age], strict=True)
+        rows.index = [f"{s:g} at age {a:g}".replace("at age nan", "unaged") for s, a in cells]
         table = replace(table, frame=rows)
     elif given.lengths:
         raise DataError("--lengths is for an age-length key, with a column of counts for each age.")
     elif not given.time:
         refuse_wide_table(table.frame, size, age)
     if given.correct_age:
-        output.methods.append(_corrected(given, table.frame, age))
+        readers = options.get("ageing_error")
+        readers = readers if isinstance(readers, list) else []
+        output.methods.append(_corrected(given, table.frame, age, readers))
         output.notes += output.methods
     elif given.birthday:
         raise DataError("--birthday needs --correct-age, with the column of the dates of capture.")

@@ -17,6 +17,7 @@ _AGE = re.compile(
     r"(?P<age>\d+(?:[.,]\d+)?)\s*(?P<plus>\+|\.|plus)?",
     re.IGNORECASE,
 )
+_UNAGED = re.compile(r"(un|not?[\s._-]?)(aged?|read)", re.IGNORECASE)
 _NAMES_LENGTH = re.compile(r"len|size|[tfs]l\b|[cm]m\b|^(unnamed.*|x|column.*|)$", re.IGNORECASE)
 _LENGTH = re.compile(r"X?([\[(]?\s*\d.*)")
 _FEWEST_COLUMNS = 3
@@ -36,7 +37,8 @@ def age_length_key(
     ----------
     data : DataFrame or dict
         A row for each length class and a column for each age, or the other way round. Blank cells
-        count as zero, totals are left out, and other columns, such as the sex, are kept.
+        count as zero, totals are left out, and other columns, such as the sex, are kept. The
+        age "unaged" counts the fish that were only measured, for ``sampling``.
     length, age : str, optional
         The names of the two variables. The one that is a column, or the index, labels the rows;
         so does a first column without a name, as the lengths. Classes may be ranges: ``10-15``.
@@ -79,15 +81,17 @@ def age_length_key(
     at_age, at_length = (row, column) if ages_in_rows else (column, row)
     found = {length: mid[at_length], age: ages[at_age], count: counts[row, column].astype(np.int64)}
     table = others.iloc[row].reset_index(drop=True).assign(**found)
-    _refuse_other_tables(table[length], table[age], table[count], full=bool(counts.all()))
+    aged = table[table[age].notna()]
+    _refuse_other_tables(aged[length], aged[age], aged[count], full=bool(counts.all()))
+    table.attrs = {"notes": notes}
+    if len(aged) < len(table):
+        return table
     _warn_if_stratified(table.groupby([*others, length], observed=True, dropna=False)[count].sum())
-    table.attrs = {
-        "notes": [
-            f"The age-length key has {counts.sum():,.0f} fish. They are taken as a random sample "
-            "of each age, which they are not if the fish to be aged were chosen by length.",
-            *notes,
-        ]
-    }
+    table.attrs["notes"].insert(
+        0,
+        f"The age-length key has {counts.sum():,.0f} fish. They are taken as a random sample of "
+        "each age, which they are not if the fish to be aged were chosen by length.",
+    )
     return table
 
 
@@ -105,6 +109,7 @@ def is_age_length_key(frame: pd.DataFrame, length: str, age: str) -> bool:
     if not once or len(labels) < _FEWEST_COLUMNS * groups:
         return False
     distinct = np.unique(_ages(labels) if ages_in_rows else _midlengths(labels, None)[0])
+    distinct = distinct[~np.isnan(distinct)]
     return bool(
         len(distinct) > 1 and np.ptp(distinct) / np.diff(distinct).min() < 2 * len(distinct)
     )
@@ -129,7 +134,11 @@ def _parts(
     ages_in_rows = by_length is None
     pattern = _LENGTH if ages_in_rows else _AGE
     names = {name: str(name).strip() for name in frame.columns}
-    counted = [name for name, text in names.items() if pattern.fullmatch(text)]
+    counted = [
+        name
+        for name, text in names.items()
+        if pattern.fullmatch(text) or (_UNAGED.fullmatch(text) and not ages_in_rows)
+    ]
     rest = [
         name for name, text in names.items() if name not in counted and not TOTAL.fullmatch(text)
     ]
@@ -172,15 +181,20 @@ def _counts(values: pd.Series) -> np.ndarray:
 
 
 def _ages(labels: pd.Series) -> np.ndarray:
-    found = [_AGE.fullmatch(str(label).strip()) for label in labels]
-    refuse_rows(labels, np.array([each is None for each in found]), "a label that is no age")
+    texts = [str(label).strip() for label in labels]
+    found = [_AGE.fullmatch(text) for text in texts]
+    aged = np.array([each is not None for each in found])
+    unaged = np.array([bool(_UNAGED.fullmatch(text)) for text in texts])
+    refuse_rows(labels, ~aged & ~unaged, "a label that is no age")
     matches = list(filter(None, found))
     if plus := [each["age"] for each in matches if each["from"] or each["plus"]]:
         warn(
             f"The fish of age {plus[-1]}+ were taken as {plus[-1]}. If many are older, the curve "
             "is too high there; leave that age out."
         )
-    return np.array([each["age"].replace(",", ".") for each in matches], dtype=float)
+    ages = np.full(len(texts), np.nan)
+    ages[aged] = [float(each["age"].replace(",", ".")) for each in matches]
+    return ages
 
 
 def _midlengths(labels: pd.Series, kind: str | None) -> tuple[np.ndarray, list[str]]:
@@ -216,5 +230,6 @@ def _warn_if_stratified(totals: pd.Series) -> None:
         warn(
             f"{full} of the key's {len(totals)} length classes have {usual} fish each, so it holds "
             "percentages, or the fish were chosen by length. Such a sample makes old fish too "
-            "large and young ones too small, and the curve is biased."
+            "large and young ones too small, and the curve is biased. Add a column 'unaged' of the "
+            "fish that were only measured, and pass sampling='length_stratified'."
         )

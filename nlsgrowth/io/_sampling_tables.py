@@ -1,0 +1,62 @@
+"""Small tables that describe a sample: the gear's retention, and the chances of a misreading."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from nlsgrowth._errors import DataError, listing
+from nlsgrowth.data._columns import as_numbers, refuse_rows
+from nlsgrowth.io._table import read_file
+
+_NAMED_AGE = re.compile(r"[^\W\d]*[\s._-]*(\d+)(?:[.,]0*)?\+?")  # such as 3, X3, read_3 or 10+
+
+
+def _numbers(path: Path, decimal: str | None) -> tuple[pd.DataFrame, list[str]]:
+    """Read a table of numbers, with what was noticed in it."""
+    try:
+        table = read_file(path, decimal=decimal)
+        notes = [*table.notes, *table.cautions, *table.remarks_on(table.frame)]
+        frame = table.frame.set_axis(table.rows)
+        for _, values in frame.items():
+            text = values.notna() & pd.to_numeric(values, errors="coerce").isna()
+            refuse_rows(values, text.to_numpy(), "text", "The table must hold only numbers.")
+    except DataError as error:
+        raise DataError(f"In {path.name}: {error}") from None
+    frame = frame.apply(as_numbers)
+    return frame, [f"In {path.name}: {note}" for note in notes]
+
+
+def read_retention(path: Path, decimal: str | None) -> tuple[pd.Series, list[str]]:
+    """Return the retention by size, from a column of each."""
+    frame, notes = _numbers(path, decimal)
+    if frame.shape[1] == 3 and frame.iloc[:, 0].tolist() == list(range(1, len(frame) + 1)):
+        frame = frame.iloc[:, 1:]  # the rows' numbers, as R writes them
+    if frame.shape[1] != 2:
+        raise DataError(
+            f"{path.name} must have two columns, the size and its retention, but has "
+            f"{listing(map(repr, frame.columns))}."
+        )
+    for _, values in frame.items():
+        refuse_rows(values, values.isna().to_numpy(), "no value", f"Fill it in, in {path.name}.")
+    if frame.iloc[:, 0].max() <= 1 < frame.iloc[:, 1].max():
+        frame = frame.iloc[:, ::-1]
+    sizes, retention = (values for _, values in frame.items())
+    notes.append(f"The retention at each {sizes.name} is {retention.name!r} of {path.name}.")
+    return retention.set_axis(sizes.to_numpy()), notes
+
+
+def read_error_matrix(path: Path, decimal: str | None) -> tuple[pd.DataFrame, list[str]]:
+    """Return the chances from a row for each true age, and a column named by each reading."""
+    frame, notes = _numbers(path, decimal)
+    if not _NAMED_AGE.fullmatch(str(frame.columns[0])):
+        frame = frame.set_index(frame.columns[0])
+    else:
+        frame = frame.reset_index(drop=True)
+    named = [found for name in frame if (found := _NAMED_AGE.fullmatch(str(name).strip()))]
+    if len(named) < max(frame.shape[1], 2):
+        raise DataError(
+            f"{path.name} must have the true ages in its first column, and then a column for each "
+            f"reading, named as 0, 1, 2; its columns are {listing(map(repr, frame.columns))}."
+        )
+    return frame.fillna(0).set_axis([int(found[1]) for found in named], axis=1), notes

@@ -1,0 +1,127 @@
+"""The options of sampling from the command line."""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import nlsgrowth as ng
+from nlsgrowth.cli._messages import in_flags
+from tests.sampled import fit_of_way, known_fit, sample
+from validation.sampling_stocks import dome
+
+FIT = ("fit", "sample.csv", "length ~ age", "--variance", "cv")
+
+
+def assert_same(record, fit):
+    assert record["params"] == pytest.approx(fit.params.to_dict(), rel=1e-6)
+    assert record["nobs"] == fit.nobs
+
+
+@pytest.mark.parametrize(
+    ("way", "flags"),
+    [
+        ("together", "--sampling length-stratified --ageing-error 10% --size-limits 250:"),
+        ("limits", "--size-limits least:"),
+        ("readers", "--ageing-error second"),
+        ("unsexed", "--by Linf=sex --unassigned sex=U"),
+    ],
+)
+def test_flags_are_the_options(run, way, flags):
+    sample(way).assign(least=250).to_csv("sample.csv", index=False)
+    record = run(*FIT, *shlex.split(flags), "--json")
+    assert_same(record, known_fit(way))
+    assert ("age_composition" in record) == (way in ("together", "readers"))
+
+
+@pytest.mark.parametrize(("label", "flag"), [(None, "sex="), (9, "sex=9")])
+def test_unassigned_blanks_and_codes(run, label, flag):
+    fish = sample("unsexed")
+    fish.assign(sex=fish["sex"].map({"F": 1, "M": 2, "U": label})).to_csv("sample.csv", index=False)
+    record = run(*FIT, "--by", "Linf=C(sex)", "--unassigned", flag, "--json")
+    assert_allclose(list(record["params"].values()), known_fit("unsexed").params, rtol=1e-5)
+
+
+@pytest.mark.parametrize("layout", ["plain", "semicolons", "turned", "numbered"])
+def test_a_file_of_retention(run, layout):
+    sample("gear").to_csv("sample.csv", index=False)
+    gear = pd.DataFrame({"mm": np.arange(100, 700, 20)}, range(1, 31))
+    gear["kept"] = dome(gear["mm"]).round(5)
+    written = gear.iloc[:, ::-1] if layout == "turned" else gear
+    marks = {"sep": ";", "decimal": ","} if layout == "semicolons" else {}
+    written.to_csv("gear.csv", index=layout == "numbered", **marks)
+    record = run(*FIT, "--selectivity", "gear.csv", "--json")
+    assert_same(record, fit_of_way("gear", selectivity=gear.set_index("mm")["kept"]))
+    before = Path("gear.csv").read_text()
+    _, err = run(*FIT, "--selectivity", "gear.csv", "--table", "gear.csv", status=1)
+    assert ("overwrite" in err, Path("gear.csv").read_text()) == (True, before)
+
+
+@pytest.mark.parametrize(
+    ("prefix", "corner"), [("", "true"), ("X", ""), ("read_", "age"), ("X", None)]
+)
+def test_a_file_of_ageing_error(run, prefix, corner):
+    sample("misread").to_csv("sample.csv", index=False)
+    ages = np.arange(1, 21)
+    odds = 0.2 ** np.abs(ages - ages[:, None]) * (np.abs(ages - ages[:, None]) < 3)
+    matrix = pd.DataFrame(odds / odds.sum(axis=1, keepdims=True), ages, ages)
+    matrix.add_prefix(prefix).to_csv(
+        "matrix.csv", index=corner is not None, index_label=corner or " "
+    )
+    record = run(*FIT, "--ageing-error", "matrix.csv", "--json")
+    assert_same(record, fit_of_way("misread", ageing_error=matrix))
+
+
+def test_every_reader_is_corrected_for_the_date(run):
+    fish = sample("readers").assign(month=np.tile([2, 10], 125))
+    fish.to_csv("sample.csv", index=False)
+    flags = shlex.split("--ageing-error second --correct-age month --birthday 06-15 --json")
+    for name in ("age", "second"):
+        fish[name] = ng.correct_age(fish[name], month=fish["month"])
+    assert_same(run(*FIT, *flags), fit_of_way("readers", fish))
+
+
+def test_an_aged_fish_without_a_date_does_not_pass_as_unaged(run):
+    fish = sample("stratified").assign(month=7)
+    fish.assign(month=fish["month"].mask(fish.index == 0)).to_csv("sample.csv", index=False)
+    flags = shlex.split("--sampling length-stratified --correct-age month --birthday 06-15")
+    assert "an age but no date" in run(*FIT, *flags, status=1)[1]
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_key_with_the_unaged(run, turned):
+    fish = sample("stratified").assign(length=lambda rows: rows["length"] // 20 * 20 + 10)
+    key = pd.crosstab(fish["length"], fish["age"].map("{:g}".format).replace("nan", "unaged"))
+    (key.T if turned else key).to_csv("sample.csv")
+    record = run(*FIT, "--sampling", "length-stratified", "--class-width", "20", "--json")
+    assert_same(record, fit_of_way("stratified", fish, class_width=20))
+    assert "--sampling length-stratified" in run(*FIT)[1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--size-limits 300", "SMALLEST:LARGEST"),
+        ("--size-limits 300:", "outside --size-limits 300: "),
+        ("--class-width 5", "add --sampling length-stratified"),
+        ("--ageing-error 10", "--ageing-error 10 is no CV"),
+        ("--ageing-error absent.csv", "absent.csv"),
+        ("--ageing-error upward.csv", "true ages in its first column"),
+        ("--selectivity tags.csv", "In tags.csv: Column 'sex' has text"),
+        ("--selectivity sardine.csv", "two columns"),
+        ("--unassigned U", "COLUMN=LABEL"),
+        ("--ageing-error 0.1 --bootstrap 9 --resample wild", "not valid with --ageing-error,"),
+    ],
+)
+def test_mistakes(run, flags, message):
+    assert message in run("fit", "fish.csv", "length ~ age", *shlex.split(flags), status=1)[1]
+
+
+def test_remedies_are_flags():
+    assert (
+        in_flags("Keep them with unassigned={'sex': None}.") == "Keep them with --unassigned sex=."
+    )
+    assert in_flags("pass class_width=2.5.") == "pass --class-width 2.5."
