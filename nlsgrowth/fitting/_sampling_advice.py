@@ -17,10 +17,12 @@ from nlsgrowth.fitting._uncorrected import reweighted
 from nlsgrowth.likelihoods._sampled import Sampled
 from nlsgrowth.screening._choice_by_size import FEWEST_UNAGED, chosen_by_size
 
+_SELECTIVE = ("size_limits", "selectivity")
 _FAR = 0.12  # of the aged fish's range of sizes
 _WIDE = 0.8  # standard deviations, at which a class adds 5% to the variance
 _FEW_DROPPED = 0.02  # of the fish
 _ONE_SIDED = 1e-3  # the level of a sign test between readers
+_IDLE = 1e-4  # the share of fish that limits or gear must turn away, at some age
 _DISAGREE = 2.5  # standard errors of the reweighted fit
 
 
@@ -28,10 +30,13 @@ def sampling_findings(fit: Fit) -> list[Finding]:
     """Return the warnings on the rows, and then any on this fit."""
     sampled, sample = fit.spec.sampled, fit.spec.sample
     texts = [] if sampled is None else [*_wild_readings(sampled), *_biased_readers(sampled)]
+    own = [*_idle_selection(fit, sampled)] if sampled is not None and fit.converged else []
     if sampled is None or not sampled.sampling.stratified:
-        return [Finding("input", text) for text in (*texts, *_unaged_were_dropped(sample))]
-    texts += [*_unaged_are_lacking(sample), *_far_from_the_aged(sampled)]
-    own = [*_wide_classes(fit, sampled), *_wrong_spread(fit, sampled)] if fit.converged else []
+        texts += _unaged_were_dropped(sample)
+    else:
+        texts += [*_unaged_are_lacking(sample), *_far_from_the_aged(sampled)]
+        if fit.converged:
+            own += [*_wide_classes(fit, sampled), *_wrong_spread(fit, sampled)]
     return [*(Finding("input", t) for t in texts), *(Finding("warning", t) for t in own)]
 
 
@@ -100,6 +105,22 @@ def _far_from_the_aged(sampled: Sampled) -> Iterator[str]:
             "curve and spread alone, and can bend both. Check them, or age fish of those sizes. "
             f"{if_a_code(name, sizes) if sample.size_term.is_column else ''}"
         ).strip()
+
+
+def _idle_selection(fit: Fit, sampled: Sampled) -> Iterator[str]:
+    """Warn of limits or gear that let every fish pass, as they do when given in another unit."""
+    if (selection := sampled.mixture.selection) is None:
+        return
+    sizes, gear = sampled.sample.measured.size, sampled.retention
+    levels = np.ones(1) if gear is None else gear(sizes)
+    kept = np.exp(selection.log_kept(fit.weighing.at_sites))
+    if np.ptp(np.append(levels, kept[np.isfinite(kept)])) < _IDLE * levels.max():
+        options = [name for name in sampled.sampling.options if name in _SELECTIVE]
+        yield (
+            f"The fit is the same without {listing(options)}, since fish of these sizes "
+            f"({sizes.min():g} to {sizes.max():g}) would all be kept alike. Check that the units "
+            "agree."
+        )
 
 
 def _wide_classes(fit: Fit, sampled: Sampled) -> Iterator[str]:

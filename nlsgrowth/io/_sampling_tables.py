@@ -7,15 +7,23 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth.data._columns import as_numbers, refuse_rows
+from nlsgrowth.io._header import NoTableError
 from nlsgrowth.io._table import read_file
 
-_NAMED_AGE = re.compile(r"[^\W\d]*[\s._-]*(\d+)(?:[.,]0*)?\+?")  # such as 3, X3, read_3 or 10+
+_NAMED_AGE = re.compile(r"([^\W\d]*)[\s._-]*(\d+)(?:[.,]0*)?\+?")  # such as 3, X3, read_3 or 10+
 
 
-def _numbers(path: Path, decimal: str | None) -> tuple[pd.DataFrame, list[str]]:
+def _numbers(
+    path: Path, decimal: str | None, numbered_header: bool = False
+) -> tuple[pd.DataFrame, list[str]]:
     """Read a table of numbers, with what was noticed in it."""
     try:
-        table = read_file(path, decimal=decimal)
+        try:
+            table = read_file(path, decimal=decimal)
+        except NoTableError:
+            if not numbered_header:
+                raise
+            table = read_file(path, decimal=decimal, header=1)
         notes = [*table.notes, *table.cautions, *table.remarks_on(table.frame)]
         frame = table.frame.set_axis(table.rows)
         for _, values in frame.items():
@@ -48,15 +56,17 @@ def read_retention(path: Path, decimal: str | None) -> tuple[pd.Series, list[str
 
 def read_error_matrix(path: Path, decimal: str | None) -> tuple[pd.DataFrame, list[str]]:
     """Return the chances from a row for each true age, and a column named by each reading."""
-    frame, notes = _numbers(path, decimal)
-    if not _NAMED_AGE.fullmatch(str(frame.columns[0])):
-        frame = frame.set_index(frame.columns[0])
-    else:
-        frame = frame.reset_index(drop=True)
+    frame, notes = _numbers(path, decimal, numbered_header=True)
+    has_ages = not _NAMED_AGE.fullmatch(str(frame.columns[0]))
+    frame = frame.set_index(frame.columns[0]) if has_ages else frame.reset_index(drop=True)
     named = [found for name in frame if (found := _NAMED_AGE.fullmatch(str(name).strip()))]
-    if len(named) < max(frame.shape[1], 2):
+    alike = len({found[1] for found in named}) == 1  # a blank name is read as "column 4"
+    # Only a square matrix can take its true ages from the readings.
+    has_ages |= len(frame) == len(named)
+    if len(named) < max(frame.shape[1], 2) or not alike or not has_ages:
         raise DataError(
-            f"{path.name} must have the true ages in its first column, and then a column for each "
-            f"reading, named as 0, 1, 2; its columns are {listing(map(repr, frame.columns))}."
+            f"{path.name} must have the true ages in its first column, under a name such as "
+            "'true', and then a column for each reading, named as 0, 1, 2; its columns are "
+            f"{listing(map(repr, frame.columns))}."
         )
-    return frame.fillna(0).set_axis([int(found[1]) for found in named], axis=1), notes
+    return frame.fillna(0).set_axis([int(found[2]) for found in named], axis=1), notes

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
 from nlsgrowth.cli._messages import in_flags
+from nlsgrowth.io._sampling_tables import read_error_matrix
+from nlsgrowth.likelihoods._error_matrix import ErrorMatrix
 from tests.sampled import fit_of_way, known_fit, sample
 from validation.sampling_stocks import dome
 
@@ -125,3 +127,23 @@ def test_remedies_are_flags():
         in_flags("Keep them with unassigned={'sex': None}.") == "Keep them with --unassigned sex=."
     )
     assert in_flags("pass class_width=2.5.") == "pass --class-width 2.5."
+
+
+def test_a_small_matrix_as_r_writes_it(tmp_path):
+    (path := tmp_path / "matrix.csv").write_text('"","2","3"\n"2",.9,.1\n"3",.2,.8\n')
+    matrix, _ = read_error_matrix(path, None)
+    assert ErrorMatrix.read(matrix).option == {2: {2: 0.9, 3: 0.2}, 3: {2: 0.1, 3: 0.8}}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "true,1,2,\n1,.9,.1,0\n2,.1,.8,.1\n3,0,.1,.9\n",
+        ",X2,X3\n1,1,0\n2,.9,.1\n3,.2,.8\n",
+        ".9,.1\n.2,.8\n",
+    ],
+)
+def test_the_ages_of_a_matrix_are_never_guessed(tmp_path, text):
+    (path := tmp_path / "matrix.csv").write_text(text)
+    with pytest.raises(ng.DataError, match="must have the true ages in its first column"):
+        read_error_matrix(path, None)

@@ -87,3 +87,14 @@ def test_readers_that_do_not_fit_the_model():
     assert "In row 7, 'second' and the first" in said(fit_of_way("readers", coded))
     late = fish.assign(second=fish["second"] + fish.index % 2)
     assert "takes every reader as unbiased" in said(fit_of_way("readers", late))
+
+
+@pytest.mark.parametrize(
+    "in_centimetres",
+    [{"size_limits": (25, None)}, {"selectivity": lambda size: 1 / (1 + np.exp(25 - size))}],
+)
+def test_a_selection_in_another_unit_is_said_to_change_nothing(in_centimetres):
+    fit = quietly(VB, sample("limits"), variance="cv", **in_centimetres)
+    assert f"same without {next(iter(in_centimetres))}" in said(fit)
+    knife_edge = quietly(VB, sample("limits"), variance="cv", selectivity=lambda size: size >= 250)
+    assert "same without" not in said(knife_edge)
