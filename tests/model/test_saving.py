@@ -180,6 +180,22 @@ def test_a_file_of_format_4():
             assert_allclose(table, then["effects"][factor], rtol=1e-6, atol=1e-10)
 
 
+def test_a_file_of_format_5():
+    """It holds samples that are not random: each option, three together, and counted classes."""
+    with open(FIXTURES / "saved_format_5.pickle", "rb") as file:
+        saved = pickle.load(file)
+    assert len(saved) == 9
+    for fit, then in saved:
+        assert (fit.nobs, fit.warnings) == (then["nobs"], then["warnings"])
+        assert fit.params.to_dict() == pytest.approx(then["params"], rel=1e-10)
+        assert_allclose(fit.llf, then["llf"], rtol=1e-8)
+        assert_allclose(fit.bse, then["bse"], rtol=1e-5)
+        predicted = fit.get_prediction(then["new"]).summary_frame()
+        assert_allclose(predicted, then["predicted"], rtol=1e-5)
+        if then["ages"] is not None:
+            assert_allclose(fit.age_composition, then["ages"], rtol=1e-4, atol=1e-4)
+
+
 def test_round_trip_with_random_effects():
     assert_same(reopened(linf_and_k()), linf_and_k(), {"age": [2, 3], "fish": [101, 999]})
 
