@@ -21,6 +21,7 @@ _SELECTIVE = ("size_limits", "selectivity")
 _FAR = 0.12  # of the aged fish's range of sizes
 _WIDE = 0.8  # standard deviations, at which a class adds 5% to the variance
 _FEW_DROPPED = 0.02  # of the fish
+_WILD = 7  # times the upper quartile of the readers' differences
 _ONE_SIDED = 1e-3  # the level of a sign test between readers
 _IDLE = 1e-4  # the share of fish that limits or gear must turn away, at some age
 _DISAGREE = 2.5  # standard errors of the reweighted fit
@@ -164,7 +165,10 @@ def _wild_readings(sampled: Sampled) -> Iterator[str]:
     readings, index = sampled.ages.readings, sampled.sample.measured.rows.index
     for position, name in enumerate(sampled.sampling.readers, 1):
         pair = pd.DataFrame(readings[:, [0, position]])
-        wild = (pair.max(axis=1) > 2 * pair.min(axis=1) + 4).to_numpy()
+        high, low = pair.max(axis=1), pair.min(axis=1)
+        # Among hundreds of fish that are hard to read, a twofold difference is no surprise.
+        gaps = np.log((high + 1) / (low + 1)).where(pair.notna().all(axis=1))
+        wild = ((high > 2 * low + 4) & (gaps > _WILD * gaps.quantile(0.75))).to_numpy()
         if wild.any():
             values = np.unique(readings[wild, position]).tolist()
             yield (

@@ -98,3 +98,11 @@ def test_a_selection_in_another_unit_is_said_to_change_nothing(in_centimetres):
     assert f"same without {next(iter(in_centimetres))}" in said(fit)
     knife_edge = quietly(VB, sample("limits"), variance="cv", selectivity=lambda size: size >= 250)
     assert "same without" not in said(knife_edge)
+
+
+def test_imprecise_readers_may_differ_twofold_but_a_code_stands_out():
+    fish = draw.misread(np.random.default_rng(1), stock(200), 0.2)
+    fish.loc[0, ["age", "second"]] = 6, 17
+    fish.loc[1, ["age", "second"]] = 6, 99
+    fit = quietly(VB, fish, variance="cv", ageing_error=["second"])
+    assert "In row 1, 'second' and the first reading differ" in said(fit)
