@@ -109,6 +109,8 @@ def _influential(fit: Fit) -> str | None:
     spec, sample = fit.spec, fit.spec.sample
     if len(sample.size) - fit.curve_count < FEWEST_ROWS or spec.form.outliers:
         return None
+    if fit.converged and fit.exact:  # whose standard errors are only rounding
+        return None
     fish = fish_of(sample)
     # Rows at the ends of the ages can bend the curve onto themselves, and leave no residual.
     distant = (remote(fish.clock) & fit.converged) | too_large_to_be_youngest(fish)
