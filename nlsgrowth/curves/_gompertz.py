@@ -6,6 +6,7 @@ import numpy as np
 
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import asymptotic_chart
+from nlsgrowth.curves._increments import INCREMENTS
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.specification._family import Family, Form
 
@@ -67,4 +68,10 @@ class Gompertz(GrowthModel):
     GrowthModel.from_formula : The options.
     """
 
-    _family = Family("Gompertz", _FORMS, partial(asymptotic_chart, 0), asymptote_remarks)
+    _family = Family(
+        "Gompertz",
+        _FORMS,
+        partial(asymptotic_chart, 0),
+        asymptote_remarks,
+        increments=INCREMENTS[0],
+    )

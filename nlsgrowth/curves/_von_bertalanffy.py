@@ -7,6 +7,7 @@ import numpy as np
 from nlsgrowth._typing import Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import asymptotic_chart
+from nlsgrowth.curves._increments import INCREMENTS
 from nlsgrowth.curves._smooth import share
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.specification._family import Family, Form
@@ -148,4 +149,5 @@ class VonBertalanffy(GrowthModel):
         asymptote_remarks,
         one_valley=True,
         has_phi_prime=True,
+        increments=INCREMENTS[1],
     )

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 from nlsgrowth._errors import DataError, suggestion
 from nlsgrowth._typing import Array, Constants, Numeric
-from nlsgrowth.data._sample import Inputs
+from nlsgrowth.data._liberty import Liberty
 from nlsgrowth.likelihoods._variance import VarianceModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
@@ -145,6 +145,9 @@ class Family:
     make them. With `one_valley`, a profile that Newton's method follows with ease is known to be
     the lowest, and needs no search to confirm it. `also_known` adds to a `Shape` what follows from
     the usual parameters. `start` is a user's hint for a curve that has no chart.
+
+    `increments` is the curve's model of tagged fish, where that has an equation of its own. Such a
+    model has the curve as `of_ages`, and without a chart takes its starts from that.
     """
 
     title: str
@@ -153,10 +156,12 @@ class Family:
     remarks: Callable[[Shape, Evidence], Iterable[Remark]] = lambda shape, evidence: ()
     special_cases: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     one_valley: bool = False
-    inputs: Inputs | None = None
+    inputs: Liberty | None = None
     also_known: Callable[[Mapping[str, Any]], Mapping[str, Numeric]] = lambda values: {}
     has_phi_prime: bool = False  # whether K is von Bertalanffy's
     start: Callable[..., Any] | None = None
+    increments: "Family | None" = None
+    of_ages: "Family | None" = None
 
     def form(self, name: str | None, given: Mapping[str, Any]) -> Form:
         """Find a form by name or alias, whatever the letter case and punctuation."""

@@ -10,7 +10,9 @@ import numpy as np
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.curves._cycles import TURN, wave, whole_cycles
+from nlsgrowth.curves._increments import IncrementChart, doubt_of_rate, narrow
 from nlsgrowth.curves._smooth import share
+from nlsgrowth.data._liberty import Liberty
 from nlsgrowth.likelihoods._conditions import Conditions
 from nlsgrowth.likelihoods._variance import VarianceModel
 from nlsgrowth.model._growth_model import GrowthModel
@@ -18,8 +20,6 @@ from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Shape
-from nlsgrowth.tagging._fabens import IncrementChart, doubt_of_rate, narrow
-from nlsgrowth.tagging._liberty import Liberty
 
 TERMS = ("variability", "seasonal", "bias", "outliers")
 _HAIR = 1e-9  # gives s and nu a slope at their bound of zero, so that they can leave it
@@ -72,7 +72,7 @@ class _Chart:
         self._seasonal, self._bias = known["seasonal"], known["bias"]
         self._period = known.get("period", 1.0)
         self.names = _parameters(self._seasonal, self._bias)
-        self._plain = IncrementChart(False, False, cells, logarithmic, {})
+        self._plain = IncrementChart(1, False, cells, logarithmic, {})
         self.equation = Equation(self._size)
 
     def _size(self, L: Numeric, g_alpha: Numeric, g_beta: Numeric, *rest: Numeric) -> Numeric:
@@ -217,7 +217,7 @@ class Francis(GrowthModel):
         [_form(*switches) for switches in product([False, True], repeat=4)],
         _Chart,
         _remarks,
-        inputs=Liberty(),
+        inputs=Liberty(along_a_curve=True),
         also_known=_as_von_bertalanffy,
         has_phi_prime=True,
     )

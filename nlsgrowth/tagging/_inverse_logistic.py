@@ -6,13 +6,13 @@ from itertools import product
 import numpy as np
 
 from nlsgrowth._typing import Array, Constants, Numeric
+from nlsgrowth.curves._increments import narrow
+from nlsgrowth.data._liberty import Liberty
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Shape
-from nlsgrowth.tagging._fabens import narrow
-from nlsgrowth.tagging._liberty import Liberty
 
 _LOG_19 = np.log(19)
 

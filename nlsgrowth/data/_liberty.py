@@ -19,9 +19,14 @@ _MOST_YEARS = 30  # at liberty, for the typical fish
 
 @dataclass(frozen=True)
 class Liberty:
-    """Gives each row its time at liberty and its time of release, which is 0 if unknown."""
+    """Gives each row its time at liberty and its time of release, which is 0 if unknown.
+
+    Fish that move `along_a_curve` of age grow in two spans of time as they do in their sum.
+    """
 
     optional: bool = False
+    along_a_curve: bool = False
+    seasonal: bool = False
 
     def columns(self, given: object, scope: Scope, constants: Constants) -> list[str]:
         """Return the column of times, or the two of release and recapture."""
@@ -34,7 +39,7 @@ class Liberty:
                 "A tagging model needs time=: the column of time at liberty, or the columns of "
                 "release and recapture, as in time=('tagged', 'recaptured')."
             )
-        if constants.get("seasonal") and len(given) != 2:
+        if (self.seasonal or constants.get("seasonal")) and len(given) != 2:
             raise DataError("A season needs the dates: time=('tagged', 'recaptured').")
         return [each if isinstance(each, str) else scope.add_vector(each, "time") for each in given]
 
@@ -57,7 +62,7 @@ class Liberty:
 
     def doubt(self, sample: Sample, constants: Constants) -> str | None:
         """Warn of a season whose period does not suit the unit of the times."""
-        if not constants.get("seasonal"):
+        if not (self.seasonal or constants.get("seasonal")):
             return None
         period, times = constants["period"], sample.places.extra
         typical, names = float(np.median(times[0])), listing(map(repr, sample.also))
