@@ -89,7 +89,7 @@ def compare_errors(
     ErrorComparison
         With ``table``, ``fits`` and ``favoured``.
     """
-    family = family_of(curve)
+    family = family_of(curve, options)
     if "error" in options:
         raise DataError("compare_errors fits both errors, so it takes no error=.")
     scope = caller_scope(data, eval_env)

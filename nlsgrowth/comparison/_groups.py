@@ -148,7 +148,7 @@ def compare_groups(
     GroupComparison
         With ``table``, ``ladder``, ``fits``, ``best`` and ``plot()``.
     """
-    family = family_of(curve)
+    family = family_of(curve, options)
     if "by" in options:
         raise DataError("compare_groups sets by= itself, from its argument group.")
     held = [*as_mapping("fixed", options.get("fixed"), "{'t0': 0}")]

@@ -31,7 +31,7 @@ _SHOWN = 40
 
 def _batchable(recipe: Recipe) -> bool:
     options: Options = recipe.checked
-    family, form = family_of(recipe.curve), options.form
+    family, form = family_of(recipe.curve, recipe.options), options.form
     special = options.by or options.fixed or options.bounds or form.constants
     simple = len(recipe.bare_columns) == 2 and family.inputs is None and len(form.parameters) == 3
     return simple and family.chart is not None and options.likelihood.least_squares and not special

@@ -199,7 +199,7 @@ def _runs(fit: Fit) -> float:
 def _constants(curve: object, options: Mapping[str, Any]) -> set[str]:
     """Name a curve's own options, in the form that is asked for."""
     try:
-        return set(family_of(curve).form(options.get("form"), options).constants)
+        return set(family_of(curve, options).form(options.get("form"), options).constants)
     except DataError:
         return set()
 
@@ -263,7 +263,7 @@ def compare_models(
     if chosen is None and "time" in options:
         chosen = (Fabens, Wang, Troynikov, InverseLogistic)
     chosen = list(_USUAL if chosen is None else chosen)
-    families = [family_of(curve) for curve in chosen]
+    families = [family_of(curve, options) for curve in chosen]
     constants = {curve: _constants(curve, options) for curve in chosen}
     for curve, family in zip(chosen, families, strict=True):
         # An option such as period is for the curves that have it.

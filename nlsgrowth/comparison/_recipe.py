@@ -24,7 +24,7 @@ class Recipe:
         self, curve: type[GrowthModel], formula: str, scope: Scope, given: dict[str, Any]
     ) -> None:
         self.curve, self.formula = curve, formula
-        options = read_options(family_of(curve), scope, given)
+        options = read_options(family_of(curve, given), scope, given)
         terms = [Term(side, scope, single=True) for side in split_formula(formula, scope)]
         self.bare_columns = [term.code for term in terms if term.is_column]
         terms += [Term(code, scope, single=False) for code in options.by.values()]
@@ -89,7 +89,7 @@ class Recipe:
     def specification(self, rows: pd.DataFrame) -> Specification:
         """Return one group's model."""
         scope = Scope(rows, self.variables, self._reference)
-        return specify(family_of(self.curve), self.formula, scope, self.options)
+        return specify(family_of(self.curve, self.options), self.formula, scope, self.options)
 
     def rows(self, groups: list[pd.DataFrame]) -> list[dict[str, Any]]:
         """Fit groups one by one, each to a row of the table."""

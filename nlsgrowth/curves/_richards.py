@@ -7,10 +7,12 @@ import numpy as np
 from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import SchnuteChart, broken_line
-from nlsgrowth.curves._smooth import logrel
+from nlsgrowth.curves._smooth import exprel, logrel
+from nlsgrowth.data._liberty import Liberty
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.specification._family import CLASSICAL_CURVES, Evidence, Family, Form, Remark, Shape
+from nlsgrowth.specification._increments import remarks_on_the_asymptote
 
 
 def _richards(t: Numeric, Linf: Numeric, K: Numeric, t0: Numeric, b: Numeric) -> Numeric:
@@ -81,6 +83,29 @@ _FORMS = [
 ]
 
 
+def _grown(L: Numeric, Linf: Numeric, K: Numeric, b: Numeric, dt: Numeric, t1: Numeric) -> Numeric:
+    gap = np.log(Linf / L)
+    decay = gap * exprel(b * gap) * np.exp(-K * dt)
+    return Linf * np.exp(-decay * logrel(b * decay))
+
+
+_CLASSICAL = {"von Bertalanffy": {"b": -1}, "Gompertz": {"b": 0}, "logistic": {"b": 1}}
+_INCREMENTS = Family(
+    "Richards",
+    [
+        Form(
+            "typical",
+            ("Linf", "K", "b"),
+            _grown,
+            "Linf * (1 + ((Linf / L)^b - 1) * exp(-K * dt))^(-1 / b)",
+        )
+    ],
+    remarks=remarks_on_the_asymptote,
+    special_cases=_CLASSICAL,
+    inputs=Liberty(along_a_curve=True),
+)
+
+
 class Richards(GrowthModel):
     """Richards' curve, ``Linf * (1 + b * exp(-K * (t - t0))) ** (-1 / b)``.
 
@@ -98,5 +123,6 @@ class Richards(GrowthModel):
         _FORMS,
         _Chart,
         _remarks,
-        {"von Bertalanffy": {"b": -1}, "Gompertz": {"b": 0}, "logistic": {"b": 1}},
+        _CLASSICAL,
+        increments=_INCREMENTS,
     )

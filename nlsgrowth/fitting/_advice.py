@@ -166,6 +166,8 @@ def _converges(spec: Specification, remedy: str) -> bool:
     if remedy != MULTIPLICATIVE:
         # Curves name each other as users know them, since neither can import the other.
         family = getattr(import_module("nlsgrowth"), remedy)._family  # noqa: SLF001
+        if (family.inputs is None) != (spec.family.inputs is None):
+            return False
         by = {n: code for n, code in spec.options.by.items() if n in spec.form.parameters}
         alike = len(by) == len(spec.form.parameters) and len(set(by.values())) == 1
         changes = {"form": None, "fixed": None, "bounds": None, "constants": {}}

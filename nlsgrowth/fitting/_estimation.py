@@ -9,11 +9,12 @@ import numpy as np
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.fitting._examiner import Examiner
-from nlsgrowth.fitting._few_starts import FEW_STARTS, normal_optima, search_sampled
+from nlsgrowth.fitting._few_starts import FEW_STARTS, normal_optima, search_dear, search_sampled
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.fitting._own_curves import blind_starts
+from nlsgrowth.fitting._rough_ages import increments_from_ages
 from nlsgrowth.likelihoods._mixture_problem import MixtureProblem
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._density import ScoreProblem
@@ -189,7 +190,10 @@ class Estimator:
         """Return coefficients from which to search for all of them at once."""
         spec, layout = self.spec, self.layout
         if spec.family.chart is None:
-            values = blind_starts(spec.equation, spec.options, spec.cells, spec.family.start)
+            if spec.family.of_ages is not None:
+                values = increments_from_ages(spec)
+            else:
+                values = blind_starts(spec.equation, spec.options, spec.cells, spec.family.start)
             spread = [1.0] * len(layout.spread_parameters)
             return self._with_spread(layout.coefficients_of([*values, *spread]))
         count, pooled = spec.sample.group_count, self._pooled
@@ -275,6 +279,8 @@ class Estimator:
         problem = spec.working
         if isinstance(problem, MixtureProblem):
             return search_sampled(problem, points, self.iterations)
+        if spec.family.of_ages is not None and not spec.form.text:
+            return search_dear(problem, points, self.iterations)
         points = shortlist(problem, points, _MOST_STARTS)
         if isinstance(problem, ScoreProblem) and len(problem.cells) > _FEW_UNITS:
             # The best starts go on too, in case outliers mislead the normal errors.

@@ -7,11 +7,14 @@ from nlsgrowth.likelihoods._mixture_problem import MixtureProblem
 from nlsgrowth.solver._cells import Cells, gather
 from nlsgrowth.solver._density import ScoreProblem
 from nlsgrowth.solver._descent import descend
+from nlsgrowth.solver._problem import Problem
 from nlsgrowth.solver._search import Optimum, search
 
 FEW_STARTS = 4
 _ROUGH_ITERATIONS = 24
 _ROUGH_CELLS = 500
+_FEW_FISH = 120
+_DEAR_ITERATIONS = 72
 _CLOSE = 0.02  # of the equivalent sum of squares
 
 
@@ -47,3 +50,12 @@ def search_sampled(problem: MixtureProblem, starts: Array, iterations: int) -> O
         more if optimum is None else np.vstack([optimum.point, more]),
         iterations=iterations,
     )
+
+
+def search_dear(problem: Problem, starts: Array, iterations: int) -> Optimum:
+    """Search increments that take a root for each fish: far on few fish, and then on all."""
+    few = problem.on(problem.cells.take(problem.cells.thinned(_FEW_FISH)))
+    starts = starts[np.argsort(few.ssr(starts), kind="stable")[: 3 * FEW_STARTS]]
+    points, ssr = descend(few, starts, _ROUGH_ITERATIONS, rivals=True, tolerance=1e-9)
+    points = np.vstack([points[np.isfinite(ssr)], starts[:FEW_STARTS]])
+    return search(problem, points, keep=2, iterations=min(iterations, _DEAR_ITERATIONS))

@@ -13,6 +13,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.integration import _derivatives
 from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.specification._family import Family
+from nlsgrowth.specification._increments import increments_of
 from nlsgrowth.specification._specification import Specification
 
 
@@ -150,8 +151,8 @@ class CurveLikelihood(GenericLikelihoodModel):
 Model = TypeVar("Model", bound=CurveLikelihood)
 
 
-def family_of(curve: object) -> Family:
-    """Return the family of a curve's class, and refuse what is none."""
+def family_of(curve: object, options: Mapping[str, Any] | None = None) -> Family:
+    """Return the family of a curve's class, or with the option ``time`` that of its increments."""
     if not (isinstance(curve, type) and issubclass(curve, CurveLikelihood)):
         raise DataError(f"A curve is a class such as nlsgrowth.VonBertalanffy, not {curve!r:.60}.")
     if not hasattr(curve, "_family"):
@@ -160,7 +161,9 @@ def family_of(curve: object) -> Family:
             "a subclass that defines `parameters` and `equation`."
         )
     family = curve._family  # noqa: SLF001
-    return family if curve.start is None else replace(family, start=curve.start)
+    family = family if curve.start is None else replace(family, start=curve.start)
+    timed = (options or {}).get("time") is not None and "time" not in family.forms[0].constants
+    return increments_of(family) if timed and family.inputs is None else family
 
 
 def model_of(curve: type[Model], spec: Specification) -> Model:

@@ -99,7 +99,7 @@ class GrowthModel(CurveLikelihood):
             size = size.set_axis(as_vector(exog, age_name).index)
         frame = pd.DataFrame({size.name: size, age_name: aligned(exog, size.index, age_name)})
         formula = f"{size.name} ~ {age_name}"
-        self._set_up(specify(family_of(type(self)), formula, Scope(frame, {}), options))
+        self._set_up(specify(family_of(type(self), options), formula, Scope(frame, {}), options))
 
     @classmethod
     def from_formula(
@@ -193,11 +193,41 @@ class GrowthModel(CurveLikelihood):
             If a column, a row or an option cannot be used.
         """
         scope = caller_scope(data, eval_env)
-        spec = specify(family_of(cls), formula, scope, {**options, "subset": subset})
+        spec = specify(family_of(cls, options), formula, scope, {**options, "subset": subset})
         if drop_cols is not None:
             dropped = dict.fromkeys(spec.layout.coefficients_of_columns(drop_cols), 0.0)
             spec = spec.with_options(fixed={**spec.options.fixed, **dropped})
         return model_of(cls, spec)
+
+    @classmethod
+    def from_tags(
+        cls, formula: str, data: Any, time: Any = None, *, eval_env: Any = 0, **options: Any
+    ) -> Self:
+        """Build the curve's model of increments from a table of recaptures.
+
+        Each fish goes on from the age at which the curve has its length at release. What tags
+        cannot show, such as t0, is left out.
+
+        Parameters
+        ----------
+        formula : str
+            ``"length at recapture ~ length at release"``.
+        data : DataFrame or dict
+            A row for each recapture; see `pair_captures`.
+        time : str or tuple of str
+            The column of time at liberty, or the two of release and recapture. Dates give years.
+            A seasonal curve needs the two, and its phase is counted from New Year.
+        eval_env, **options
+            As in `from_formula`.
+
+        Returns
+        -------
+        GrowthModel
+        """
+        options["time"] = [] if time is None else time
+        return model_of(
+            cls, specify(family_of(cls, options), formula, caller_scope(data, eval_env), options)
+        )
 
     def fit(
         self,

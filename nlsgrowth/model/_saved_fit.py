@@ -52,7 +52,7 @@ def rebuild_model(saved: Description) -> tuple[type, Specification]:
     options = dict(saved["options"])
     options |= options.pop("constants")
     curve = public(saved["curve"]) if isinstance(saved["curve"], str) else saved["curve"]
-    family, left_out = family_of(curve), LeftOut(**saved["left_out"])
+    family, left_out = family_of(curve, options), LeftOut(**saved["left_out"])
     return curve, specify(family, saved["formula"], scope, options, left_out, saved["complex_step"])
 
 

@@ -34,6 +34,7 @@ def summarise(
     spec = fit.spec
     if title is None:
         title = f"{spec.family.title[0].upper()}{spec.family.title[1:]} growth curve"
+        title += " from tags" * (spec.family.of_ages is not None)
         title += "" if spec.form.name == spec.family.forms[0].name else f" (form {spec.form.name})"
     profiled = choose("method", method, ["wald", "profile"]) == "profile"
     profiled = profiled and fit.has_errors
@@ -54,6 +55,10 @@ def _lead(fit: Fit, yname: str | None) -> list[str]:
         steps = [f"{name} = {text}" for name, text in spec.form.where.items()]
         meanings = [*steps, *_variables(spec), *_values(spec.constants)]
         lead = [f"{size} = {spec.form.text}, with {listing(meanings, most=20)}"]
+    elif (curve := spec.family.of_ages) is not None:
+        text = curve.form(spec.form.name, spec.constants).text or "the curve"
+        given = listing([*_variables(spec), *_values(spec.constants)], most=20)
+        lead = [f"{size} = {text} at t = dt + the age at which that is L, with {given}"]
     if not spec.least_squares:
         constants = listing(_values(spec.likelihood.constants, 6))
         lead.append(spec.likelihood.spread_text + f", with {constants}" * bool(constants))
