@@ -36,6 +36,16 @@ def asymptote(shape: Shape, ages: Array) -> Array:
     return np.where(level.any(axis=1, keepdims=True), np.take_along_axis(sizes, last, 1), np.inf)
 
 
+def through(increments: Shape, age: float, size: float) -> Shape:
+    """Return the curves of age that have a size at an age, counting any season from age 0."""
+
+    def size_at(other: Numeric) -> Numeric:
+        # What is "grown" in no time at all is a bias of measurement.
+        return size + increments.size(size, other - age, age) - increments.size(size, 0.0, age)
+
+    return Shape(**{**vars(increments), "size": size_at})
+
+
 def age_at(shape: Shape, ages: Array, size: Numeric) -> Array:
     """Return the age at which the curve first rises to a size; infinite if it never does."""
     grid = _grid(ages)

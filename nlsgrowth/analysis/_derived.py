@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,8 @@ class Derived:
 
     Each returns a table of ``estimate``, ``std_err``, ``lower`` and ``upper`` with a row for each
     group, numeric covariates being at their medians; ``exog`` gives other covariates. Each takes
-    ``alpha``, and a bootstrap's also ``method``.
+    ``alpha``, and a bootstrap's also ``method``. For tagged fish, those that speak of ages need
+    ``known=(age, size)``, one size at age that is taken as exact.
     """
 
     _fit: Fit
@@ -84,15 +86,33 @@ class Derived:
             raise DataError(where + undefined(values[at], None if labels is None else labels[item]))
         return self._with_intervals(quantity, **options)
 
-    def _ages(self, what: str) -> Array:
+    def _by_age(self, what: str, known: Any = None) -> tuple[Array, Callable[[Shape], Shape]]:
+        """Return ages that span the data, and what makes a shape a curve of age."""
         spec = self._fit.spec
-        if len(spec.cells.extra):
-            raise DataError(f"{what} needs ages, and tagged fish have none.")
-        return spec.ages
+        if spec.family.inputs is None:
+            if known is not None:
+                raise DataError("known= is for tagged fish; this fit has ages of its own.")
+            return spec.ages, lambda shape: shape
+        if not spec.family.inputs.along_a_curve:
+            raise DataError(f"{what} needs ages, and the {spec.family.title} model implies none.")
+        if known is None:
+            raise DataError(
+                f"{what} needs ages, and tagged fish have none. Give one known size at age, as in "
+                "known=(0, 12.5) for a size of 12.5 at age 0."
+            )
+        if np.shape(known) != (2,):
+            raise DataError(f"known must be (age, size), such as (0, 12.5); got {known!r}.")
+        age, size = (number("known", each) for each in known)
+        if np.any(size >= np.array(asymptote_of(spec.shape(self._fit.params)), float)):
+            raise DataError(f"known has a size of {size:g}, which is at or above the fit's Linf.")
+        span = np.array([0, 5 * spec.cells.extra[0].max()])
+        return age + span, partial(features.through, age=age, size=size)
 
-    def age_at(self, size: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
+    def age_at(
+        self, size: Any, exog: Any = None, *, known: Any = None, **options: Any
+    ) -> pd.DataFrame:
         """Return the age at which the curve first reaches each size, with its interval."""
-        ages, sizes = self._ages("age_at"), _numbers("size", size)
+        (ages, curve), sizes = self._by_age("age_at", known), _numbers("size", size)
 
         def undefined(age: float, size: float) -> str:
             if age > 0:
@@ -100,7 +120,7 @@ class Derived:
             return f"The curve is never as small as {size:g}."
 
         return self._feature(
-            lambda shape: [features.age_at(shape, ages, each) for each in sizes],
+            lambda shape: [features.age_at(curve(shape), ages, each) for each in sizes],
             sizes,
             exog,
             undefined,
@@ -108,16 +128,17 @@ class Derived:
         )
 
     def age_at_fraction(
-        self, fraction: Any = 0.95, exog: Any = None, **options: Any
+        self, fraction: Any = 0.95, exog: Any = None, *, known: Any = None, **options: Any
     ) -> pd.DataFrame:
         """Return the age at which a fraction of the asymptote is reached, with its interval."""
-        ages, fractions = self._ages("age_at_fraction"), _numbers("fraction", fraction)
+        ages, curve = self._by_age("age_at_fraction", known)
+        fractions = _numbers("fraction", fraction)
         if not ((fractions > 0) & (fractions < 1)).all():
             raise DataError(f"fraction must lie between 0 and 1, such as 0.95; got {fraction!r}.")
 
         def feature(shape: Shape) -> list[Array]:
-            limit = features.asymptote(shape, ages)
-            found = (features.age_at(shape, ages, each * limit) for each in fractions)
+            limit = features.asymptote(curve(shape), ages)
+            found = (features.age_at(curve(shape), ages, each * limit) for each in fractions)
             return [np.where(limit == np.inf, np.inf, age) for age in found]
 
         return self._feature(feature, fractions, exog, _no_asymptote, options)
@@ -125,35 +146,45 @@ class Derived:
     def asymptote(self, exog: Any = None, **options: Any) -> pd.DataFrame:
         """Return the size that the curve tends to, in any form of it, with its interval."""
         spec = self._fit.spec
-        if spec.family.inputs and asymptote_of(spec.shape(self._fit.params)) is None:
-            raise DataError(f"The {spec.family.title} model has no asymptote.")
-        ages = spec.ages
+        inputs, known = spec.family.inputs, None
+        if inputs and asymptote_of(spec.shape(self._fit.params)) is None:
+            if not inputs.along_a_curve:
+                raise DataError(f"The {spec.family.title} model has no asymptote.")
+            known = 0.0, float(spec.ages[0])  # any age will do
+        ages, curve = self._by_age("asymptote", known) if known else (spec.ages, lambda same: same)
         return self._feature(
-            lambda shape: [features.asymptote(shape, ages)], None, exog, _no_asymptote, options
+            lambda shape: [features.asymptote(curve(shape), ages)],
+            None,
+            exog,
+            _no_asymptote,
+            options,
         )
 
-    def growth_rate(self, age: Any, exog: Any = None, **options: Any) -> pd.DataFrame:
+    def growth_rate(
+        self, age: Any, exog: Any = None, *, known: Any = None, **options: Any
+    ) -> pd.DataFrame:
         """Return the growth per unit of age at each age, with its interval."""
-        ages, at = self._ages("growth_rate"), _numbers("age", age)
+        (ages, curve), at = self._by_age("growth_rate", known), _numbers("age", age)
         return self._feature(
-            lambda shape: [features.growth_rate(shape, ages, each) for each in at],
+            lambda shape: [features.growth_rate(curve(shape), ages, each) for each in at],
             at,
             exog,
             lambda _, age: f"The curve is not defined at age {age:g}.",
             options,
         )
 
-    def inflection(self, exog: Any = None, **options: Any) -> pd.DataFrame:
+    def inflection(self, exog: Any = None, *, known: Any = None, **options: Any) -> pd.DataFrame:
         """Return the age, the size and the rate at which growth is fastest, with its interval."""
-        ages = self._ages("inflection")
+        ages, curve = self._by_age("inflection", known)
         if "period" in self._fit.spec.constants:
             raise DataError("A seasonal curve has an inflection in every cycle, so none is given.")
 
         def feature(shape: Shape) -> list[Array]:
+            shape = curve(shape)
             age = features.inflection_age(shape, ages)
             size, rate = shape.size(age), features.growth_rate(shape, ages, age)
-            known = np.isfinite(age)
-            return [age, np.where(known, size, np.maximum(age, 0)), np.where(known, rate, np.nan)]
+            found = np.isfinite(age)
+            return [age, np.where(found, size, np.maximum(age, 0)), np.where(found, rate, np.nan)]
 
         def undefined(age: float, _: Any) -> str:
             trend = "slows" if age < 0 else "speeds up"

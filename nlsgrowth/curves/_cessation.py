@@ -7,6 +7,7 @@ import numpy as np
 
 from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.curves._cycles import TURN, CycleChart, cycle_remarks, whole_cycles, with_periods
+from nlsgrowth.curves._seasonal_increments import SeasonalClock, seasonal_increments
 from nlsgrowth.curves._warped import last_root
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
@@ -107,6 +108,16 @@ _FORM = Form(
 )
 
 
+_CLOCK = SeasonalClock(
+    ("ts", "NGT"),
+    lambda t, K, ts, NGT, period: _effort(_growing_time(t, ts, NGT, period), ts, period - NGT),
+    "",
+    lambda K, phase, period: (phase, 0.2 * period),
+    lambda Linf, K, ts, NGT, period: (Linf, K, ts - whole_cycles(ts, period) * period, NGT),
+    _FORM.bounds,
+)
+
+
 class CessationVonBertalanffy(GrowthModel):
     """Von Bertalanffy's curve with a time of no growth in each cycle (Pauly and others 1992).
 
@@ -120,4 +131,10 @@ class CessationVonBertalanffy(GrowthModel):
     GrowthModel.from_formula : The options.
     """
 
-    _family = Family("cessation von Bertalanffy", with_periods(_FORM), _Chart, _remarks)
+    _family = Family(
+        "cessation von Bertalanffy",
+        with_periods(_FORM),
+        _Chart,
+        _remarks,
+        increments=seasonal_increments(1, _CLOCK),
+    )

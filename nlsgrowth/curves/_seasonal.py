@@ -16,6 +16,7 @@ from nlsgrowth.curves._cycles import (
     wave,
     with_periods,
 )
+from nlsgrowth.curves._seasonal_increments import SeasonalClock, seasonal_increments
 from nlsgrowth.curves._warped import last_root
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
@@ -167,10 +168,31 @@ _SOMERS_FORMS = [
 ]
 
 
-def _seasonal(title: str, power: float, forms: list[Form]) -> Family:
-    both = [each for form in forms for each in with_periods(form)]
+_SWING = "(sin(2 * pi * (t1 + dt - {0}) / period) - sin(2 * pi * (t1 - {0}) / period))"
+_SOMERS_CLOCK = SeasonalClock(
+    ("C", "ts"),
+    lambda t, K, C, ts, period: _somers_time(t, C, ts, period),
+    f"(dt + C * period / (2 * pi) * {_SWING.format('ts')})",
+    lambda K, phase, period: (0.5, phase),
+    lambda Linf, K, C, phase, period: (Linf, K, *canonical_wave(Linf, K, K, C, phase, period)[3:]),
+)
+_WAVE_CLOCK = SeasonalClock(
+    ("C", "S"),
+    lambda t, K, C, S, period: t + C / K * wave(t, S, period),
+    f"(dt + C / K * {_SWING.format('S')})",
+    lambda K, phase, period: (0.5 * K * period / TURN, phase),
+    _SOMERS_CLOCK.canonical,
+)
+
+
+def _seasonal(title: str, power: int, forms: list[Form]) -> Family:
     return Family(
-        f"seasonal {title}", both, partial(_WaveChart, power), _remarks, has_phi_prime=power == 1
+        f"seasonal {title}",
+        [each for form in forms for each in with_periods(form)],
+        partial(_WaveChart, power),
+        _remarks,
+        has_phi_prime=power == 1,
+        increments=seasonal_increments(power, _SOMERS_CLOCK if power == 1 else _WAVE_CLOCK),
     )
 
 
