@@ -43,6 +43,7 @@ from .curves._allometric import WeightVonBertalanffy as WeightVonBertalanffy
 from .curves._cessation import CessationVonBertalanffy as CessationVonBertalanffy
 from .curves._gompertz import Gompertz as Gompertz
 from .curves._logistic import Logistic as Logistic
+from .curves._maunder import MaunderCessation as MaunderCessation
 from .curves._richards import Richards as Richards
 from .curves._schnute import Schnute as Schnute
 from .curves._schnute_richards import SchnuteRichards as SchnuteRichards
@@ -71,6 +72,7 @@ from .model._growth_model import GrowthModel as GrowthModel
 from .model._results import GrowthResults as GrowthResults
 from .model._runs_test import runs_test as runs_test
 from .model._saving import load as load
+from .tagging._captures import pair_captures as pair_captures
 from .tagging._fabens import Fabens as Fabens
 from .tagging._fabens import Troynikov as Troynikov
 from .tagging._fabens import Wang as Wang

@@ -28,11 +28,13 @@ STOCK_OF = {
     ng.CessationVonBertalanffy: "seasonal",
     ng.TwoPhaseVonBertalanffy: "two phases",
     ng.SchnuteRichards: "power of age",
+    ng.MaunderCessation: "ceasing",
 }
 _BOUNDS = {
     "allometric": {"d": (1, 2)},
     "two phases": {"Linf": (0, 598)},
     "power of age": {"Linf": (0, 598)},
+    "ceasing": {"rmax": (0, 78)},
 }
 TAGGED = {
     ng.Fabens: "tags",
@@ -48,6 +50,7 @@ _THIRD_FIXED_AT = {
     ng.Schnute: 0.4,
     ng.TwoPhaseVonBertalanffy: 0.4,
     ng.SchnuteRichards: 0.9,
+    ng.MaunderCessation: 0.9,
     ng.AllometricVonBertalanffy: -0.6,
     ng.WeightVonBertalanffy: -0.6,
     ng.SeasonalGompertz: 1.4,
@@ -86,6 +89,8 @@ def _grid() -> Iterator[Case]:
     for (curve, stock), error in product(TAGGED.items(), ERRORS):
         for more in ({}, {"weights": "n", "by": {curve.parameters[0]: "sex"}}):
             yield Case(stock, curve, {"time": "dt", "error": error, **more})
+    for curve in (ng.Logistic, ng.Richards, ng.SeasonalVonBertalanffy, ng.SeasonalGompertz):
+        yield Case("tags", curve, {"time": ("T1", "T2")})
 
 
 def _ask(session: Session, case: Case, data: pd.DataFrame) -> Answer:

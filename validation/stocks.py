@@ -144,6 +144,7 @@ def stocks() -> dict[str, pd.DataFrame]:
         "weights": _weights(_simulated(5, 160, 1, whole_years=True, cv=0.02)),
         "allometric": _simulated(6, 160, 0.8, whole_years=True, cv=0.015),
         "two phases": _shaped(7, _two_phases),
+        "ceasing": _shaped(14, lambda age: 580 - 80 / 0.9 * np.logaddexp(0, 0.9 * (6.5 - age))),
         "power of age": _shaped(8, lambda age: 600 * (1 - 0.9 * np.exp(-0.08 * age**1.6)) ** 0.8),
         "tags": _tags(7, 200, 0),
         "tags with outliers": _tags(8, 300, 15),

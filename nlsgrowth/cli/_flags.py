@@ -19,6 +19,7 @@ CURVES = {
     "seasonal-gompertz": "SeasonalGompertz",
     "seasonal-logistic": "SeasonalLogistic",
     "cessation": "CessationVonBertalanffy",
+    "maunder": "MaunderCessation",
     "fabens": "Fabens",
     "wang": "Wang",
     "francis": "Francis",

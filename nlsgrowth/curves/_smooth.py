@@ -36,6 +36,12 @@ def logrel(x: Numeric) -> Numeric:
     return _over_x(np.log1p, _LOGREL_SERIES, x)
 
 
+def softplus(x: Numeric) -> Numeric:
+    """Return ``log(1 + exp(x))``, without overflow."""
+    above = np.real(x) > 0
+    return np.where(above, x, 0) + np.log1p(np.exp(np.where(above, -x, x)))
+
+
 def share(position: Numeric, rate: Numeric) -> Numeric:
     """Return the share of the growth between positions 0 and 1 that is done at `position`."""
     if np.abs(rate).min() >= _SERIES_BELOW:

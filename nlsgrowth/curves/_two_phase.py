@@ -9,20 +9,16 @@ import numpy as np
 from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import asymptotic_chart
+from nlsgrowth.curves._smooth import softplus
 from nlsgrowth.curves._warped import WarpedChart, last_root
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Shape
 
 
-def _softplus(x: Numeric) -> Numeric:
-    above = np.real(x) > 0
-    return np.where(above, x, 0) + np.log1p(np.exp(np.where(above, -x, x)))
-
-
 def _effort(t: Numeric, first: Numeric, second: Numeric, centre: Numeric, b: Numeric) -> Numeric:
     """Integrate a rate that goes from `first` to `second` along a logistic."""
-    return first * (t - centre) + (second - first) / b * _softplus(b * (t - centre))
+    return first * (t - centre) + (second - first) / b * softplus(b * (t - centre))
 
 
 def _two_phase(
