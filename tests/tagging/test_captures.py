@@ -1,0 +1,80 @@
+"""Pairing a history of captures."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import nlsgrowth as ng
+from tests.support import recorded_stock, said_by
+
+COLUMNS = {"id": "tag", "date": "caught", "size": "cl"}
+
+
+@pytest.fixture
+def history():
+    return pd.DataFrame(
+        {
+            "tag": ["b", "a", "b", "c", "a", "b"],
+            "caught": [
+                "2021-01-01",
+                "2019-03-01",
+                "2020-01-01",
+                "2020-05-05",
+                "2020-02-29",
+                "2022-01-01",
+            ],
+            "cl": [24.0, 30.0, 20.0, 33.0, 31.0, 27.0],
+            "site": ["up", "up", "down", "up", "down", "down"],
+        },
+        index=range(2, 8),
+    )
+
+
+def test_each_capture_is_paired_with_the_next(history):
+    before = history.copy()
+    pairs = ng.pair_captures(history, **COLUMNS)
+    assert pairs.index.tolist() == [2, 7, 6]
+    assert pairs[["tag", "L1", "L2", "site"]].to_numpy().tolist() == [
+        ["b", 20, 24, "down"],
+        ["b", 24, 27, "up"],
+        ["a", 30, 31, "up"],
+    ]
+    assert_allclose(pairs["dt"], np.array([366, 365, 365]) / 365.25)
+    assert pairs["date2"].dt.year.tolist() == [2021, 2022, 2020]
+    shuffled = ng.pair_captures(history.sample(frac=1, random_state=1), **COLUMNS)
+    pd.testing.assert_frame_equal(shuffled.sort_index(), pairs.sort_index())
+    pd.testing.assert_frame_equal(history, before)
+
+
+def test_two_captures_on_one_day_count_as_one(history):
+    history.loc[8] = "b", "2021-01-01", 25.0, "up"
+    pairs, said = said_by(lambda: ng.pair_captures(history, **COLUMNS))
+    assert "two captures on one day ('b'; rows 2 and 8)" in said[0]
+    assert pairs["L2"].tolist() == [24.5, 27, 31]
+
+
+@pytest.mark.parametrize(("name", "blank"), [("tag", " "), ("caught", None), ("cl", np.nan)])
+def test_a_capture_without_a_value_is_passed_over(history, name, blank):
+    history.loc[2, name] = blank
+    pairs, said = said_by(lambda: ng.pair_captures(history, **COLUMNS))
+    assert "missing in row 2" in said[0]
+    assert pairs.loc[7, ["L1", "L2"]].tolist() == [20, 27]
+
+
+def test_what_cannot_be_paired(history):
+    with pytest.raises(ng.DataError, match="No fish was caught on two dates"):
+        ng.pair_captures(history.assign(tag=range(6)), **COLUMNS)
+    with pytest.raises(ng.DataError, match="makes a column 'L1'"):
+        ng.pair_captures(history.assign(L1=1), **COLUMNS)
+
+
+def test_fish_that_are_caught_often_go_with_random_effects():
+    history = recorded_stock("repeated").query("fish < 20")
+    pairs = ng.pair_captures(history, id="fish", date="year", size="length")
+    assert (len(pairs), set(pairs["dt"])) == (20 * 6, {1})
+    _, said = said_by(ng.VonBertalanffy.from_tags("L2 ~ L1", pairs, "dt").fit)
+    assert "random={'fish': ['Linf']}" in said[-1]
+    random = {"fish": ["Linf"]}
+    fit = ng.VonBertalanffy.from_tags("L2 ~ L1", pairs, "dt", random=random).fit()
+    assert fit.conf_int().loc["Linf", 0] < 595 < fit.conf_int().loc["Linf", 1]
