@@ -12,7 +12,7 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.inference._resampling import KINDS
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
-from nlsgrowth.likelihoods._variance import CONSTANT, Bounds, VarianceModel
+from nlsgrowth.likelihoods._variance import CONSTANT, Bounds, Sizes, VarianceModel
 from nlsgrowth.solver._cells import Cells, gather_equal
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._density import DensityProblem
@@ -64,6 +64,7 @@ class Likelihood:
     bootstraps: ClassVar[tuple[str, ...]] = KINDS
     contains: ClassVar[tuple[str, ...]] = ()  # the likelihoods that some shape makes of it
     heavy_tailed: ClassVar[bool] = False  # which Laplace's approximation suits poorly
+    has_pairs: ClassVar[bool] = False  # so that `pair_kernel` gives tagged fish a density
     least_squares: ClassVar[bool] = False  # the one test for all the fast paths
     normal: ClassVar[bool] = False  # so that a cell's mean and scatter say all of its fish
 
@@ -74,6 +75,10 @@ class Likelihood:
 
     def log_density(self, response: Array, at: Conditions) -> Numeric:
         """Return each response's log density, in arithmetic that allows complex parameters."""
+        raise NotImplementedError
+
+    def pair_kernel(self, squares: Numeric, at: Conditions) -> Numeric:
+        """Return the log of 2 pi times the density of two standard errors with these squares."""
         raise NotImplementedError
 
     def distribution(self, at: Conditions) -> Distribution:
@@ -99,6 +104,10 @@ class Likelihood:
 
     def for_sample(self, sample: Sample) -> Self:
         """Return the likelihood with the constants that the sample sets, or refuse the sample."""
+        return self.for_sizes(sample)
+
+    def for_sizes(self, sample: Sizes) -> Self:
+        """Return the likelihood with the constants of its variance model."""
         return replace(self, constants=self.variance.constants(sample))
 
     @property

@@ -3,9 +3,8 @@
 import numpy as np
 
 from nlsgrowth._typing import Numeric
-from nlsgrowth.data._sample import Sample
 from nlsgrowth.likelihoods._conditions import Conditions
-from nlsgrowth.likelihoods._variance import VarianceModel
+from nlsgrowth.likelihoods._variance import Sizes, VarianceModel
 
 _TEXT = "{0}_small + ({0}_large - {0}_small) * (size - smallest) / (largest - smallest)"
 
@@ -15,7 +14,7 @@ def _line(at: Conditions, what: str, smallest: float, largest: float) -> Numeric
     return small + (large - small) * (at.size - smallest) / (largest - smallest or 1.0)
 
 
-def _size_range(sample: Sample) -> dict[str, float]:
+def _size_range(sample: Sizes) -> dict[str, float]:
     return {"smallest": float(sample.size.min()), "largest": float(sample.size.max())}
 
 

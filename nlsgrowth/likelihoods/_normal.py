@@ -22,6 +22,7 @@ class Normal(Likelihood):
 
     name: ClassVar[str] = "normal"
     normal: ClassVar[bool] = True
+    has_pairs: ClassVar[bool] = True
 
     @classmethod
     def usual_variance(cls, logarithmic: bool) -> VarianceModel:
@@ -42,6 +43,9 @@ class Normal(Likelihood):
     def log_density(self, response: Array, at: Conditions) -> Numeric:
         sd = self.sd(at)
         return -np.log(2 * np.pi * sd**2) / 2 - ((response - self.centre(at)) / sd) ** 2 / 2
+
+    def pair_kernel(self, squares: Numeric, at: Conditions) -> Numeric:
+        return -squares / 2
 
     def distribution(self, at: Conditions) -> Distribution:
         return stats.norm(self.centre(at), self.sd(at))

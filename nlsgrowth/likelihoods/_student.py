@@ -28,6 +28,7 @@ class Student(Likelihood):
     shape: ClassVar[Mapping[str, ShapeParameter]] = {"df": _DF}
     contains: ClassVar[tuple[str, ...]] = ("normal",)
     heavy_tailed: ClassVar[bool] = True
+    has_pairs: ClassVar[bool] = True
 
     @classmethod
     def usual_variance(cls, logarithmic: bool) -> VarianceModel:
@@ -40,6 +41,9 @@ class Student(Likelihood):
         ratio = ratio + stirling_error(half + 0.5) - stirling_error(half)
         tail = special.log1p(((response - self.centre(at)) / scale) ** 2 / at["df"])
         return ratio - np.log(np.sqrt(2 * np.pi) * scale) - (half + 0.5) * tail
+
+    def pair_kernel(self, squares: Numeric, at: Conditions) -> Numeric:
+        return -(at["df"] / 2 + 1) * special.log1p(squares / at["df"])
 
     def precision(self, response: Array, at: Conditions) -> Numeric:
         squares = at["df"] * self.sd(at) ** 2 + (response - self.centre(at)) ** 2

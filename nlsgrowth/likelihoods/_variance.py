@@ -2,14 +2,24 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 
-from nlsgrowth._typing import Numeric
-from nlsgrowth.data._sample import Sample
+from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.likelihoods._conditions import Conditions
 
 Bounds = Mapping[str, tuple[float, float]]
+
+
+class Sizes(Protocol):
+    """What a variance model's constants are taken from, as a sample has it."""
+
+    @property
+    def size(self) -> Array: ...
+    @property
+    def age(self) -> Array: ...
+    def mean(self, values: Array) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -26,7 +36,7 @@ class VarianceModel:
     sd: Callable[..., Numeric]
     text: str
     start: Callable[[Numeric, Numeric], Sequence[Numeric]]
-    constants: Callable[[Sample], dict[str, float]] = lambda sample: {}
+    constants: Callable[[Sizes], dict[str, float]] = lambda sample: {}
     contains: tuple[str, ...] = ()
     bounds: Bounds = field(default_factory=dict)
 
@@ -64,7 +74,7 @@ def _linear_in_age(at: Conditions, what: str, youngest: float, oldest: float) ->
     return young + (old - young) * np.clip((at.age - youngest) / (oldest - youngest or 1.0), 0, 1)
 
 
-def _age_range(sample: Sample) -> dict[str, float]:
+def _age_range(sample: Sizes) -> dict[str, float]:
     return {"youngest": float(sample.age.min()), "oldest": float(sample.age.max())}
 
 
