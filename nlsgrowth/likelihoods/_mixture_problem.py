@@ -13,9 +13,8 @@ import numpy as np
 from nlsgrowth._typing import Array
 from nlsgrowth.likelihoods._mixture import Derivatives, Mixture, Pairs, Weighing
 from nlsgrowth.solver._cells import Cells
-from nlsgrowth.solver._density import ScoreProblem, as_newtons
+from nlsgrowth.solver._density import ScoreProblem, as_newtons, straightening
 from nlsgrowth.solver._problem import Curve
-from nlsgrowth.solver._settling import normal_equations
 
 
 @dataclass(frozen=True)
@@ -91,16 +90,9 @@ class MixtureProblem(ScoreProblem):
 
     def bend(self, points: Array, steps: Array) -> Array:
         """Return the residuals for the move that keeps the curve on a straight way."""
-        sites, (centre, spread), part = self.mixture.table.sites, self.values[:2], 0.1
-        slopes = centre.gradients(points, sites) / (sd := spread.sizes(points, sites))[:, None]
-        moved = (centre.sizes(points + part * steps, sites) - centre.sizes(points, sites)) / sd
-        curving = 2 / part * (moved / part - np.einsum("bp,bps->bs", steps, slopes))
-        normal, pull = normal_equations(
-            *(np.where(np.isfinite(v), v, 0) for v in (slopes, curving))
-        )
-        return -np.einsum(
-            "bp,bpm->bm", np.linalg.solve(normal, pull)[:, :, 0], self.jacobian(points)
-        )
+        centre, spread = self.values[:2]
+        move = straightening(centre, spread, self.mixture.table.sites, points, steps)
+        return -np.einsum("bp,bpm->bm", move, self.jacobian(points))
 
     def cell_slopes(self, point: Array) -> Array:
         variance, (found,) = self._derivatives(point[None])

@@ -10,10 +10,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from nlsgrowth._typing import Array, Numeric
-from nlsgrowth.solver._cells import Cells
+from nlsgrowth.solver._cells import Cells, Places
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Curve
+from nlsgrowth.solver._settling import normal_equations
 
 _FLAT = 1e-14  # a curvature, beside 1 for each coordinate by itself
 
@@ -110,8 +111,13 @@ class DensityProblem(ScoreProblem):
 
     def for_last_steps(self) -> ScoreProblem:
         """Return the problem with Newton's steps."""
-        shared = self.curve, self.cells, self.logarithmic, self.constraints
-        return _ByHessian(*shared, spread=self.spread, by_scores=self)
+        return with_newtons_steps(self)
+
+
+def with_newtons_steps(problem: ScoreProblem) -> ScoreProblem:
+    """Return a problem that steps by the observed Hessian of another."""
+    shared = problem.curve, problem.cells, problem.logarithmic, problem.constraints
+    return _ByHessian(*shared, spread=problem.spread, by_scores=problem)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,3 +145,15 @@ def as_newtons(slopes: Array, hessians: Array, scale: Array) -> tuple[Array, Arr
     roots, turned = np.sqrt(np.maximum(np.abs(values), _FLAT))[:, None], vectors.swapaxes(1, 2)
     residuals = vectors / roots @ turned @ (slopes[:, :, None] / scale)
     return residuals[:, :, 0], np.where(scale < np.inf, scale, 0) * (vectors * roots @ turned)
+
+
+def straightening(
+    centre: Curve, spread: Curve, sites: Places, points: Array, steps: Array
+) -> Array:
+    """Return the move that matches the curve's second derivative along each step, at some sites."""
+    part, sd = 0.1, spread.sizes(points, sites)
+    slopes = centre.gradients(points, sites) / sd[:, None]
+    moved = (centre.sizes(points + part * steps, sites) - centre.sizes(points, sites)) / sd
+    curving = 2 / part * (moved / part - np.einsum("bp,bps->bs", steps, slopes))
+    normal, pull = normal_equations(*(np.where(np.isfinite(v), v, 0) for v in (slopes, curving)))
+    return np.linalg.solve(normal, pull)[:, :, 0]

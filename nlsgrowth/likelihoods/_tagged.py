@@ -1,0 +1,164 @@
+"""A model's tagged fish, whose ages at release are unknown."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.data._sample import Sample
+from nlsgrowth.likelihoods._conditions import Parameters
+from nlsgrowth.likelihoods._flexible_ages import FlexibleAges
+from nlsgrowth.likelihoods._pairs import SD_LINF, PairDensity
+from nlsgrowth.likelihoods._pilot import Pilot, Recaptures
+from nlsgrowth.likelihoods._release_ages import EstimatedAges, LognormalAges, ReleaseAges
+from nlsgrowth.likelihoods._tag_problem import JointProblem, TagProblem
+from nlsgrowth.solver._cells import Cells, Places, gather_equal
+from nlsgrowth.solver._constraints import Constraints
+from nlsgrowth.solver._equation import Equation
+from nlsgrowth.solver._likelihood import LikelihoodProblem
+from nlsgrowth.solver._problem import Problem
+
+_SITES = 16
+SIGNLESS = (SD_LINF, "sd_log_age")  # the likelihood is the same for either sign
+# The parameters that each treatment of the ages at release adds.
+RELEASE_PARAMETERS = {
+    "flexible": (SD_LINF,),
+    "lognormal": (SD_LINF, *LognormalAges.parameters),
+    "estimated": (),
+}
+
+
+@dataclass(frozen=True)
+class Tagged:
+    """The tags, with the rows of design of their groups and the `stratum` of each.
+
+    Without `aged` fish, the model's curve is one of increments, and `sample` is its own.
+    """
+
+    sample: Sample
+    aged: Sample | None
+    designs: dict[str, Array]
+    stratum: Array
+    density: PairDensity
+    treatment: str
+    seasonal: bool
+    fineness: int = 1
+
+    @cached_property
+    def recaptures(self) -> Recaptures:
+        """The fish that the pilot and the starts rest on."""
+        return Recaptures.of(self.sample)
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        """A rough curve, which depends on the data alone."""
+        with np.errstate(all="ignore"):
+            return Pilot.through(self.recaptures, self.aged)
+
+    @cached_property
+    def release(self) -> ReleaseAges:
+        """The treatment of the ages at release, which is the same for every curve."""
+        sample = self.sample
+        # The ends of the lengths must be there, even where the fish were thinned.
+        lengths = np.append(
+            self.recaptures.first,
+            np.setdiff1d([sample.age.min(), sample.age.max()], self.recaptures.first),
+        )
+        if self.treatment == "flexible":
+            with np.errstate(all="ignore"):
+                return FlexibleAges.near(self.pilot, lengths, self.stratum, self.seasonal)
+        if self.treatment == "lognormal":
+            return LognormalAges()
+        birth = -np.inf if self.aged is None else min(self.aged.age.min(), 0)
+        return EstimatedAges.near(self.pilot, lengths, birth)
+
+    @cached_property
+    def units(self) -> tuple[Cells, Array]:
+        """The cells of equal fish, and each row's."""
+        sample = self.sample
+        response = np.log(sample.size) if self.density.likelihood.logarithmic else sample.size
+        return gather_equal(sample.places, response, np.ones(len(response)), sample.counts)
+
+    @property
+    def largest(self) -> float:
+        """The largest size of either source."""
+        aged = -np.inf if self.aged is None else self.aged.size.max()
+        return float(max(self.sample.size.max(), self.sample.age.max(), aged))
+
+    @property
+    def _scatter(self) -> float:
+        """About the scatter of a response."""
+        logarithmic = self.density.likelihood.logarithmic
+        return self.pilot.sd / (np.mean(self.recaptures.first) if logarithmic else 1)
+
+    @property
+    def log_density_shift(self) -> Array:
+        """What a row's log density has beside that of the problem."""
+        sample, logarithmic = self.sample, self.density.likelihood.logarithmic
+        shift = -np.log(sample.age * sample.size) if logarithmic else np.zeros(len(sample.size))
+        return np.asarray(shift - np.log(self._scatter))
+
+    @cached_property
+    def ages(self) -> Array:
+        """About the youngest age at release, and the oldest at recapture."""
+        released = self.pilot.age(self.recaptures.first)
+        ends = released.min(), (released + self.recaptures.time).max()
+        return np.round(ends, 1 - int(np.floor(np.log10(ends[1] - ends[0]))))
+
+    def _by_age(self, increments: Callable[..., Numeric]) -> Callable[..., Numeric]:
+        """Return a curve of age: from size zero for lognormal ages, and else like the pilot's."""
+        length = 0.0 if self.treatment == "lognormal" else float(self.sample.age.min())
+        origin = float(self.pilot.age(length))
+        return lambda age, *values: increments(np.full(1, length), *values, age - origin, 0.0)
+
+    def _sites(self, own: Cells) -> Places:
+        """Return some places on the model's curve that span all the fish, in each of its groups."""
+        if self.aged is None:
+            return own.take(own.thinned(_SITES))
+        ends = np.append(self.ages, [self.aged.age.min(), self.aged.age.max()])
+        groups = np.arange(self.aged.group_count)
+        ages = np.linspace(ends.min(), ends.max(), _SITES)
+        count = len(groups) * _SITES
+        return Places(np.tile(ages, len(groups)), np.repeat(groups, _SITES), np.empty((0, count)))
+
+    def problem(
+        self, parameters: Parameters, aged: Problem, bounds: Constraints | None
+    ) -> JointProblem:
+        """Return what the solver minimises, given the problem of the model's own sample."""
+        if self.aged is None:
+            equation = parameters.equation
+            by_age = Equation(self._by_age(equation.function), analytic=equation.analytic)
+            parameters = replace(parameters, equation=by_age)
+        likelihood, cells = self.density.likelihood, self.units[0]
+        shared = aged.curve, cells, likelihood.logarithmic, bounds
+        spread = parameters.function(likelihood.spread)
+        tags = TagProblem(
+            *shared,
+            spread=spread,
+            parameters=parameters,
+            density=self.density,
+            release=self.release,
+            fineness=self.fineness,
+            unit=self._scatter,
+        )
+        between = dict(zip(parameters.names, parameters.predictors, strict=True)).get(SD_LINF)
+        assert isinstance(aged, LikelihoodProblem)
+        return JointProblem(
+            *shared,
+            spread=aged.spread,
+            sites=self._sites(aged.cells),
+            aged=None if self.aged is None else aged,
+            tags=tags,
+            between=between.span.start if between is not None and between.free else None,
+            scatter=self.pilot.sd,
+        )
+
+    def row_slopes(self, joint: JointProblem, aged_rows: Cells, params: Array) -> Array:
+        """Return the share in the problem's slope of each aged row, and then of each tag's."""
+        scores = self.sample.counts[:, None] * joint.tags.at(params).scores[self.units[1]]
+        if joint.aged is not None:
+            variance = joint.aged.ssr(params[None]) / joint.counts[0]
+            scores = np.vstack([joint.aged.on(aged_rows).cell_slopes(params) / variance, scores])
+        return np.asarray(scores * joint.ssr(params[None]) / joint.counts.sum())
