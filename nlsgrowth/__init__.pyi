@@ -52,6 +52,7 @@ from .curves._seasonal import SeasonalLogistic as SeasonalLogistic
 from .curves._seasonal import SeasonalVonBertalanffy as SeasonalVonBertalanffy
 from .curves._two_phase import TwoPhaseVonBertalanffy as TwoPhaseVonBertalanffy
 from .curves._von_bertalanffy import VonBertalanffy as VonBertalanffy
+from .data._tags import Tags as Tags
 from .frequencies._age_length_key import age_length_key as age_length_key
 from .frequencies._elefan import Elefan as Elefan
 from .frequencies._elefan_results import ElefanBootstrap as ElefanBootstrap

@@ -19,6 +19,7 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.likelihoods._sampling import Sampling
 from nlsgrowth.solver._cells import numbered
+from nlsgrowth.specification._simpler import without_random_effects
 from nlsgrowth.specification._specification import Specification
 
 
@@ -33,9 +34,31 @@ def _require_same_outcomes(fits: Sequence[Fit]) -> None:
         )
 
 
+def _require_same_tags(fits: Sequence[Fit]) -> None:
+    """Refuse to compare fits of other tags, or with other treatments of their ages at release."""
+    kinds = set()
+    for tagged in (fit.spec.tagged for fit in fits):
+        tags = None if tagged is None else tagged.sample
+        lengths = np.empty(0) if tags is None else np.sort([tags.age, tags.size, tags.counts])
+        kinds.add((tagged and tagged.treatment, lengths.tobytes()))
+    if len(kinds) > 1:
+        raise DataError(
+            "The fits' likelihoods are not of the same data, so they cannot be compared: give all "
+            "the same tags, and the same release_ages."
+        )
+
+
+def _count_of_shares(spec: Specification) -> tuple[int, int]:
+    """Return what tells whether two models estimate their ages' shares in the same groups."""
+    flexible = spec.tagged is not None and spec.tagged.treatment == "flexible"
+    strata = spec.tagged.stratum.max() if spec.tagged and flexible else 0
+    return 0 if spec.sampled is None else spec.sampled.share_count, int(strata)
+
+
 def require_same_rows(fits: Sequence[Fit]) -> None:
     """Refuse fits whose likelihoods are not of the same sizes."""
     _require_same_outcomes(fits)
+    _require_same_tags(fits)
     first = fits[0].spec.sample.measured
     for other in (fit.spec.sample.measured for fit in fits[1:]):
         if len(first.size) != len(other.size):
@@ -118,7 +141,7 @@ def _is_nested(smaller: Fit, larger: Fit) -> bool:
     if not smaller.converged:
         return True
     curve = inner.fitted(smaller.params) if isinstance(smaller, MixedFit) else smaller.fitted
-    outer = outer.without_random_effects() if isinstance(larger, MixedFit) else outer
+    outer = without_random_effects(outer) if isinstance(larger, MixedFit) else outer
     spec = outer.of_sizes(np.log(curve[rows]) if inner.logarithmic else curve[rows])
     found = estimate(spec).fitted
     return np.sum(spec.weighted_residuals(found) ** 2) <= 1e-4 * smaller.scale
@@ -147,7 +170,7 @@ def nested_tests(fits: Sequence[Fit]) -> list[dict[str, float]]:
                 f"{which}: the p-values ignore that the period was searched for, and are far too "
                 "small. The seasonal fit's summary has one that allows for it."
             )
-        if len({(fit.spec.sampled and fit.spec.sampled.share_count) or 0 for fit in pair}) > 1:
+        if len({_count_of_shares(fit.spec) for fit in pair}) > 1:
             warn(
                 f"{which} estimate the age composition by different groups, so the p-values test "
                 "that too. To test growth alone, use compare_groups."

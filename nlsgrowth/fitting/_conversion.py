@@ -13,6 +13,7 @@ from nlsgrowth.solver._equation import complex_gradient
 from nlsgrowth.specification._family import Form
 from nlsgrowth.specification._options import check_reference_ages, fill_constants
 from nlsgrowth.specification._specification import Specification
+from nlsgrowth.specification._tagging import ages_of_all
 
 
 def convert(source: Fit, name: str, given: Mapping[str, Any]) -> Fit:
@@ -41,7 +42,9 @@ def convert(source: Fit, name: str, given: Mapping[str, Any]) -> Fit:
         )
     if not source.converged:
         raise DataError(f"Only a converged fit can change form. {' '.join(source.warnings)}")
-    constants = fill_constants(form, {**spec.constants, **given}, spec.sample)
+    constants = fill_constants(
+        form, {**spec.constants, **given}, ages_of_all(spec.sample, spec.tagged)
+    )
     check_reference_ages(constants)
     values, slopes = _values_and_slopes(spec, form, constants, source.params)
 

@@ -9,6 +9,7 @@ from nlsgrowth.fitting._estimation import Estimator, estimate
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.integration._marginal import size_slopes
 from nlsgrowth.specification._family import asymptote_of
+from nlsgrowth.specification._simpler import without_random_effects
 from nlsgrowth.specification._specification import Specification
 
 _MODERATE = 2.0  # an asymptote, in times the largest fish
@@ -24,7 +25,7 @@ def mixed_starts(spec: Specification) -> list[Array]:
 
 def _plain_fits(spec: Specification) -> list[Fit]:
     """Return the fit that ignores the units, and a moderate curve if that one is extreme."""
-    plain = spec.without_random_effects()
+    plain = without_random_effects(spec)
     best = estimate(plain)
     limit = asymptote_of(plain.shape(best.params))
     moderate = limit is None or np.all((limit > 0) & (limit < _MODERATE * spec.largest))

@@ -31,6 +31,7 @@ from nlsgrowth.screening._outliers import (
     too_large_to_be_youngest,
 )
 from nlsgrowth.screening._trend import FEWEST_ROWS, Trend, robust_sd
+from nlsgrowth.specification._simpler import without_rows
 from nlsgrowth.specification._specification import Specification
 
 _MOST_SHOWN = 4  # coefficients in a warning
@@ -40,7 +41,7 @@ _ROUNDING = 1e-7  # of the sizes; a smaller scatter is that of exact data
 def _without(fit: Fit, rows: Array, same_constants: bool) -> Fit | None:
     """Refit without some rows; None if those that are left cannot be fitted."""
     try:
-        spec = fit.spec.without(rows, same_constants)
+        spec = without_rows(fit.spec, rows, same_constants)
         near = same_constants and fit.converged and spec.layout.names == fit.names
         return refit(fit, spec) if near and isinstance(fit, MixedFit) else best_fit(spec)
     except (DataError, np.linalg.LinAlgError):

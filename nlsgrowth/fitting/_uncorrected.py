@@ -9,6 +9,7 @@ from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.likelihoods._stratified import raising_factors
+from nlsgrowth.specification._simpler import without_parameters
 
 
 def _least_squares(fit: Fit, **changes: Any) -> Fit | None:
@@ -22,7 +23,7 @@ def _least_squares(fit: Fit, **changes: Any) -> Fit | None:
     subset[spec.sample.used] = spec.sample.assigned
     gone = set(spec.layout.spread_parameters) - set(own)
     try:
-        return estimate(spec.without_parameters(gone, subset=subset, **cleared, **changes))
+        return estimate(without_parameters(spec, gone, subset=subset, **cleared, **changes))
     except (DataError, np.linalg.LinAlgError):
         return None
 

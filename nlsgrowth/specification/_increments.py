@@ -61,9 +61,10 @@ def _with_what_is_lost(
         yield Remark(
             "note",
             True,
-            f"Tags show growth but not age, so they cannot give {' or '.join(lost)}, which "
-            f"{fate or ('is left out' if len(lost) == 1 else 'are left out')}. With one known size "
-            "at age, age_at(size, known=(age, size)) gives ages.",
+            "Tags show how fish grow but not when they began, so they cannot give "
+            f"{' or '.join(lost)}, which "
+            f"{fate or ('is left out' if len(lost) == 1 else 'are left out')}. age_at() needs one "
+            "known point, such as known=(0, size at birth).",
         )
 
 

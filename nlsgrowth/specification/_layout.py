@@ -183,14 +183,16 @@ class Layout:
         count = max(len(block) for block in blocks)
         return np.hstack([b if len(b) == count else np.repeat(b, count, axis=0) for b in blocks])
 
-    def check_estimable(self, cells: Cells) -> None:
-        """Raise unless the ages and groups could determine the coefficients of some curve."""
+    def check_estimable(self, cells: Cells | None) -> None:
+        """Raise unless the groups, and any cells given, could determine some curve."""
         free = {
             n: each for n, each in zip(self.parameters, self.predictors, strict=True) if each.free
         }
         for name, predictor in free.items():
             if len(predictor.design) > 1 or predictor.design.shape[1] > 1:
                 self._check_design(name, predictor)
+        if cells is None:
+            return
         free = {name: each for name, each in free.items() if name in self.curve_parameters}
         if self._sample.group_count == 1 or not free:
             if len(cells) < len(free):

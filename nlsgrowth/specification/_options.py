@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -10,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, refuse_unknown, suggestion
-from nlsgrowth._typing import Constants
+from nlsgrowth._typing import Array, Constants
 from nlsgrowth.data._rows import NOTHING, MayLack
-from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
 from nlsgrowth.likelihoods._choice import (
     DISTRIBUTIONS,
@@ -25,6 +25,7 @@ from nlsgrowth.likelihoods._normal import Normal
 from nlsgrowth.likelihoods._sampling import SAMPLING_OPTIONS, Sampling, is_stratified, read_sampling
 from nlsgrowth.specification._family import Family, Form
 from nlsgrowth.specification._random import RANDOM_OPTIONS, RandomEffects, read_random
+from nlsgrowth.specification._tagging import TAG_OPTIONS, Tagging, read_tagging, refuse_with_tags
 
 COMMON = (
     "by",
@@ -40,8 +41,15 @@ COMMON = (
     "missing",
     *RANDOM_OPTIONS,
     *SAMPLING_OPTIONS,
+    *TAG_OPTIONS,
 )
-MAY_BE_CONSTANTS = ("distribution", "freq_weights", *RANDOM_OPTIONS, *SAMPLING_OPTIONS)
+MAY_BE_CONSTANTS = (
+    "distribution",
+    "freq_weights",
+    *RANDOM_OPTIONS,
+    *SAMPLING_OPTIONS,
+    *TAG_OPTIONS,
+)
 _POSITIVE = ("period",)
 
 
@@ -64,6 +72,7 @@ class Options:
     time: list[str] | None = None
     random: RandomEffects | None = None
     sampling: Sampling | None = None
+    tagging: Tagging | None = None
 
     @property
     def may_lack(self) -> MayLack:
@@ -72,13 +81,37 @@ class Options:
 
     @property
     def spread_parameters(self) -> tuple[str, ...]:
-        """The parameters of the likelihood and of the sampling."""
-        return (*self.likelihood.parameters, *(self.sampling.starts if self.sampling else ()))
+        """The parameters of the likelihood, the sampling and any tags."""
+        return _spread_parameters(self.likelihood, self.sampling, self.tagging)
+
+    def saved(self) -> dict[str, Any]:
+        """Return the keywords that give these, less the curve's constants and the sampling."""
+        return {
+            "form": self.form.name,
+            "by": dict(self.by),
+            "error": self.error,
+            "variance": self.variance,
+            **({} if self.distribution == "normal" else {"distribution": self.distribution}),
+            "weights": self.weights,
+            **({} if self.freq_weights is None else {"freq_weights": self.freq_weights}),
+            "fixed": dict(self.fixed),
+            "bounds": dict(self.bounds),
+            **({} if self.time is None else {"time": list(self.time)}),
+            **({} if self.random is None else deepcopy(self.random.options)),
+            **({} if self.tagging is None else self.tagging.options),
+        }
 
     @property
     def unit_columns(self) -> dict[str, tuple[str, ...]]:
         """The columns that make the units of each random factor."""
         return {} if self.random is None else self.random.unit_columns
+
+
+def _spread_parameters(
+    likelihood: Likelihood, sampling: Sampling | None, tagging: Tagging | None
+) -> tuple[str, ...]:
+    of_sampling = sampling.starts if sampling else ()
+    return (*likelihood.parameters, *of_sampling, *(tagging.parameters if tagging else ()))
 
 
 def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Options:
@@ -113,12 +146,12 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     if variance is None and is_stratified(given):
         variance = "power"  # since a wrong spread biases the curve itself
     variance_model = form.variance if variance is None else VARIANCE_MODELS[variance]
-    random = read_random(given, family, form, scope)
+    random, tagging = read_random(given, family, form, scope), read_tagging(given, family, form)
     likelihood = likelihood_for(distribution, error, variance_model, form.outliers)
     sampling, of_a_random_sample = read_sampling(given, scope), likelihood
-    if (random or sampling) and likelihood.least_squares:
+    if (random or sampling or tagging) and likelihood.least_squares:
         likelihood = Normal.with_sigma(likelihood.logarithmic)
-    spread = (*likelihood.parameters, *(sampling.starts if sampling else ()))
+    spread = _spread_parameters(likelihood, sampling, tagging)
     by = given.get("by")
     for option, names in [
         ("fixed", fixed),
@@ -129,14 +162,16 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
             _point_to_its_form(option, name, family, form)
     by = {**spread_by, **_formulas(by, form, spread, fixed, scope)}
     sampling = sampling and sampling.for_groups(by.values(), scope)
+    if tagging is not None:
+        refuse_with_tags(tagging, given, likelihood, by)
     if sampling is not None:
         _refuse_pairs(sampling, family, form, random)
-    elif random is None:
+    elif random is None and tagging is None:
         likelihood = of_a_random_sample
     if taken := set(spread) & set(form.parameters):
         option = f"variance={variance!r}" if variance else f"distribution={distribution!r}"
         if not variance and distribution == "normal":
-            option = "random=" if sampling is None else sampling.named
+            option = sampling.named if sampling else tagging.named if tagging else "random="
         raise DataError(f"{option} and the curve both name {taken.pop()}.")
     return Options(
         form=form,
@@ -145,6 +180,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         random=random,
         time=None if family.inputs is None else family.inputs.columns(time, scope, constants),
         sampling=sampling,
+        tagging=tagging,
         by=by,
         error=error,
         distribution=distribution,
@@ -199,11 +235,11 @@ def choose_form(
     return form
 
 
-def fill_constants(form: Form, given: Mapping[str, Any], sample: Sample) -> dict[str, Any]:
-    """Give every constant of the form its value."""
+def fill_constants(form: Form, given: Mapping[str, Any], ages: Array) -> dict[str, Any]:
+    """Give every constant of the form its value; some follow from the fish's ages."""
     constants = {}
     for name, default in form.constants.items():
-        value = given.get(name, default(sample.age[sample.fish]) if callable(default) else default)
+        value = given.get(name, default(ages) if callable(default) else default)
         # A word or a switch has already chosen the form, and has no other value in it.
         chosen = isinstance(default, str | bool)
         if isinstance(default, bool) and not isinstance(value, bool | np.bool_):

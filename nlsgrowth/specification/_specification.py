@@ -1,7 +1,6 @@
 """A curve, its options and its data, put together as the solver's problem."""
 
-from collections.abc import Mapping, Sequence
-from copy import deepcopy
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,6 +16,8 @@ from nlsgrowth.likelihoods._conditions import Conditions, Parameters
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._normal import LeastSquares
 from nlsgrowth.likelihoods._sampled import Sampled
+from nlsgrowth.likelihoods._tag_problem import JointProblem
+from nlsgrowth.likelihoods._tagged import Tagged
 from nlsgrowth.solver._cells import Cells, gather, one_cell_each
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
@@ -30,7 +31,7 @@ from nlsgrowth.specification._options import (
     fill_constants,
     read_options,
 )
-from nlsgrowth.specification._random import RANDOM_OPTIONS
+from nlsgrowth.specification._tagging import ages_of_all, tagged_fish, with_own_asymptotes
 
 
 class Tangent(NamedTuple):
@@ -72,10 +73,14 @@ def specify(
         )
         response = np.log(sample.size)
     cells, cell_of_row = _cells_of(sample, response)
+    form, tagging = options.form, options.tagging
+    tagged = tagged_fish(tagging, sample, options.by, likelihood, form) if tagging else None
+    constants = fill_constants(form, options.constants, ages_of_all(sample, tagged))
+    if tagged is not None:
+        tagged, likelihood = with_own_asymptotes(tagged, family, form, constants)
     sampled = Sampled(options.sampling, likelihood, sample) if options.sampling else None
-    constants = fill_constants(options.form, options.constants, sample)
     layout = Layout(options, sample, constants)
-    layout.check_estimable(cells)
+    layout.check_estimable(None if tagged and tagged.aged else cells)  # tags make up for few ages
     check_reference_ages(constants)
     equation = options.form.bound(constants, analytic)
     return Specification(
@@ -90,6 +95,7 @@ def specify(
         cells,
         cell_of_row,
         sampled,
+        tagged,
     )
 
 
@@ -102,7 +108,8 @@ def _cells_of(sample: Sample, response: Array) -> tuple[Cells, Array]:
 class Specification:
     """Everything that defines a fit. `response` is the size, or its logarithm.
 
-    The `likelihood` is the population's, which `sampled` wraps unless the sample is random.
+    The `likelihood` is the population's, which `sampled` wraps unless the sample is random. With
+    `tagged` fish of unknown age, the `problem` is of all fish, and arrays are of the sample's rows.
     """
 
     family: Family
@@ -116,7 +123,9 @@ class Specification:
     cells: Cells
     cell_of_row: Array
     sampled: Sampled | None = None
+    tagged: Tagged | None = None
     _last_tangent: dict[bytes, Tangent] = field(default_factory=dict, init=False, repr=False)
+    _last_hessian: dict[bytes, Array] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def form(self) -> Form:
@@ -140,8 +149,14 @@ class Specification:
 
     @property
     def nobs(self) -> int:
-        """The number of fish, aged or not."""
-        return self.sample.nobs if self.sampled is None else self.sample.measured.nobs
+        """The number of fish, aged, unaged or tagged."""
+        own = self.sample.nobs if self.sampled is None else self.sample.measured.nobs
+        return own + (0 if self.tags is None else self.tags.nobs)
+
+    @property
+    def tags(self) -> Sample | None:
+        """The tagged fish that go with the sample's aged ones."""
+        return None if self.tagged is None or self.tagged.aged is None else self.tagged.sample
 
     @cached_property
     def units(self) -> tuple[Cells, Array]:
@@ -155,33 +170,51 @@ class Specification:
     @property
     def ages(self) -> Array:
         """The distinct ages, in order."""
+        if self.tags is not None:
+            return np.unique(ages_of_all(self.sample, self.tagged))
         one_curve_of_age = self.sample.group_count == 1 and not len(self.cells.extra)
         return self.cells.age if one_curve_of_age else np.unique(self.cells.age)
 
     @cached_property
     def largest(self) -> float:
         """The largest size."""
-        return float(self.sample.size.max())
+        return float(self.sample.size.max()) if self.tagged is None else self.tagged.largest
 
     @cached_property
     def problem(self) -> Problem:
         """What the solver minimises, as a function of the coefficients."""
-        return self._problem(self._predictors, self.layout.constraints)
+        return self._problem(list, self.layout.constraints)
 
-    @property
-    def _predictors(self) -> list[Predictor]:
-        """Those of the sample's groups, and of any more that unaged or unassigned fish are in."""
-        layout, sampled = self.layout, self.sampled
-        return layout.predictors_for(sampled.members.designs) if sampled else layout.predictors
+    def _problem(
+        self, moved: Callable[[list[Predictor]], list[Predictor]], bounds: Constraints | None
+    ) -> Problem:
+        """Return the problem in the coordinates to which the predictors are `moved`."""
+        layout, sampled, tagged = self.layout, self.sampled, self.tagged
 
-    def _problem(self, predictors: list[Predictor], bounds: Constraints | None) -> Problem:
-        if self.sampled is not None:
-            return self.sampled.problem(self.parameters(predictors), bounds)
-        return self.likelihood.problem(self.parameters(predictors), self.units[0], bounds)
+        def parameters(designs: Mapping[str, Array]) -> Parameters:
+            return self.parameters(moved(layout.predictors_for(designs)))
+
+        if sampled is not None:  # whose unaged or unassigned fish may be in further groups
+            own: Problem = sampled.problem(parameters(sampled.members.designs), bounds)
+        else:
+            of_rows = self.parameters(moved(layout.predictors))
+            own = self.likelihood.problem(of_rows, self.units[0], bounds)
+        return own if tagged is None else tagged.problem(parameters(tagged.designs), own, bounds)
 
     @cached_property
     def _as_if_random(self) -> "Specification":
-        return replace(self, sampled=None)
+        return replace(self, sampled=None, tagged=None)
+
+    @cached_property
+    def without_tags(self) -> "Specification":
+        """The same coefficients in the likelihood of the sample's own rows alone."""
+        return self if self.tagged is None else replace(self, tagged=None)
+
+    def refined(self, fineness: int) -> "Specification":
+        """Return the same with that many times the steps in the integral over ages at release."""
+        if self.tagged is None or self.tagged.fineness == fineness:
+            return self
+        return replace(self, tagged=replace(self.tagged, fineness=fineness))
 
     @cached_property
     def rows(self) -> Cells:
@@ -193,22 +226,8 @@ class Specification:
 
     def saved_options(self) -> dict[str, Any]:
         """Return the options as built-in types, with the constants under one key."""
-        options = self.options
-        return {
-            "form": self.form.name,
-            "by": dict(options.by),
-            "error": options.error,
-            "variance": options.variance,
-            **({} if options.distribution == "normal" else {"distribution": options.distribution}),
-            "weights": options.weights,
-            **({} if options.freq_weights is None else {"freq_weights": options.freq_weights}),
-            "fixed": dict(options.fixed),
-            "bounds": dict(options.bounds),
-            **({} if options.time is None else {"time": list(options.time)}),
-            **({} if options.random is None else deepcopy(options.random.options)),
-            **({} if self.sampled is None else self.sampled.sampling.options),
-            "constants": dict(self.constants),
-        }
+        sampling = {} if self.sampled is None else self.sampled.sampling.options
+        return {**self.options.saved(), **sampling, "constants": dict(self.constants)}
 
     def with_options(self, family: Family | None = None, **changes: object) -> "Specification":
         """Return a model of the same rows with other options, or of another curve."""
@@ -218,33 +237,8 @@ class Specification:
         options |= options.pop("constants")
         scope, analytic = sample.scope.again(), self.equation.analytic
         family = family or self.family
-        return specify(family, sample.formula, scope, options, sample.left_out, analytic)
-
-    def without(self, rows: Array, same_constants: bool) -> "Specification":
-        """Return the model of a table that lacks some rows, which may have set its constants."""
-        constants = self.constants if same_constants else self.options.constants
-        return self.with_options(subset=self.sample.used_without(rows), constants=constants)
-
-    def without_random_effects(self) -> "Specification":
-        """Return the model in which all units have the same curve."""
-        gone = set(self.layout.random_parameters)
-        if self.options.variance is None and self.likelihood.normal and self.form.variance is None:
-            gone.add("sigma")  # least squares has none
-        return self.without_parameters(gone, **dict.fromkeys(RANDOM_OPTIONS))
-
-    def without_parameters(self, gone: set[str], **changes: Any) -> "Specification":
-        """Change options that take some parameters away, with all that was said of those."""
-        gone = gone.union(*(self.layout.coefficients[name] for name in gone))
-        said: dict[str, Mapping[str, object]] = {
-            "by": self.options.by,
-            "fixed": self.options.fixed,
-            "bounds": self.options.bounds,
-        }
-        kept = {
-            option: {n: v for n, v in each.items() if n not in gone}
-            for option, each in said.items()
-        }
-        return self.with_options(None, **kept, **changes)
+        spec = specify(family, sample.formula, scope, options, sample.left_out, analytic)
+        return spec if self.tagged is None else spec.refined(self.tagged.fineness)
 
     def holding(self, name: str, value: float) -> "Specification":
         """Return the specification with one more coefficient fixed."""
@@ -261,6 +255,7 @@ class Specification:
             cells=cells,
             cell_of_row=cell_of_row,
             sampled=None,
+            tagged=None,
         )
 
     @property
@@ -268,7 +263,7 @@ class Specification:
         """The parameters for which a value below zero means nothing new."""
         random = self.options.random
         spreads = [*self.layout.spread_parameters, *(random.sd_names if random else ())]
-        return {*self.form.nonnegative, *spreads} - {"power"}
+        return {*self.form.nonnegative, *spreads} - {"power", "mean_log_age"}
 
     def tangent(self, params: Array) -> Tangent:
         """Return the problem's tangent plane; a fit asks for the same one several times."""
@@ -283,7 +278,7 @@ class Specification:
 
     def needs_hessian(self, on_bound: bool) -> bool:
         """Tell whether the covariance is the observed Hessian's, and not the solver's own."""
-        return self.sampled is not None or self.likelihood.needs_hessian(on_bound)
+        return bool(self.sampled or self.tagged) or self.likelihood.needs_hessian(on_bound)
 
     def bread(self, params: Array) -> Array:
         """Return the covariance at an optimum, before it is scaled by the SSR."""
@@ -291,7 +286,10 @@ class Specification:
         if not self.needs_hessian(bool(reached)):
             return bread
         with np.errstate(all="ignore"):
-            hessian = self.problem.half_hessian(params)
+            if params.tobytes() not in self._last_hessian:
+                self._last_hessian.clear()
+                self._last_hessian[params.tobytes()] = self.problem.half_hessian(params)
+            hessian = self._last_hessian[params.tobytes()]
             # A shape on its bound is a simpler distribution; other bounds are ignored if possible.
             shapes = [each.row for each in reached if each.name in self.likelihood.shape]
             if np.isfinite(observed := observed_bread(hessian, bread, np.array(shapes))).all():
@@ -320,8 +318,7 @@ class Specification:
     @cached_property
     def working(self) -> Problem:
         """The same problem in the layout's working coordinates."""
-        predictors = self.layout.working_predictors(self._predictors)
-        return self._problem(predictors, self.layout.working_constraints())
+        return self._problem(self.layout.working_predictors, self.layout.working_constraints())
 
     @property
     def _of_the_curve(self) -> list[Predictor]:
@@ -363,7 +360,7 @@ class Specification:
 
     def weighted_jacobian(self, params: Array) -> Array:
         """Return the curve's derivatives by row and coefficient, each row by its precision."""
-        if self.sampled is not None:
+        if self.sampled or self.tagged:
             return self._as_if_random.weighted_jacobian(params)
         per_unit = self.problem.curve_jacobian(params)[: self.layout.curve_count]
         return (per_unit / self.problem.root_weight).T[self.units[1]] * np.sqrt(
@@ -377,7 +374,15 @@ class Specification:
 
     def row_slopes(self, params: Array) -> Array:
         """Return the share of each row's fish in minus half the gradient of the sum of squares."""
-        return self.problem.on(self.rows).cell_slopes(params)
+        if not isinstance(joint := self.problem, JointProblem) or self.tagged is None:
+            return joint.on(self.rows).cell_slopes(params)
+        return self.tagged.row_slopes(joint, self.rows, params)
+
+    @property
+    def row_counts(self) -> Array:
+        """The fish of each measured row, and then of each row of any tags."""
+        own = self.sample.measured.counts
+        return own if self.tags is None else np.append(own, self.tags.counts)
 
     def log_density_shift(self) -> Array:
         """Return what weights and logarithms add to a fish's normal log density."""
@@ -391,4 +396,9 @@ class Specification:
         count = self.nobs
         with np.errstate(divide="ignore"):
             normal = -count / 2 * (np.log(2 * np.pi * ssr / count) + 1)
-        return float(normal + (self.log_density_shift() * self.sample.measured.counts).sum())
+        tagged, shift = self.tagged, self.log_density_shift() @ self.sample.measured.counts
+        if tagged is not None:
+            shift = (
+                shift * (tagged.aged is not None) + tagged.log_density_shift @ tagged.sample.counts
+            )
+        return float(normal + shift)

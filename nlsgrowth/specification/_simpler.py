@@ -1,0 +1,36 @@
+"""A specification with some of its rows or parameters taken away."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from nlsgrowth._typing import Array
+from nlsgrowth.specification._random import RANDOM_OPTIONS
+from nlsgrowth.specification._specification import Specification
+
+
+def without_rows(spec: Specification, rows: Array, same_constants: bool) -> Specification:
+    """Return the model of a table that lacks some rows, which may have set its constants."""
+    constants = spec.constants if same_constants else spec.options.constants
+    return spec.with_options(subset=spec.sample.used_without(rows), constants=constants)
+
+
+def without_random_effects(spec: Specification) -> Specification:
+    """Return the model in which all units have the same curve."""
+    gone = set(spec.layout.random_parameters)
+    if spec.options.variance is None and spec.likelihood.normal and spec.form.variance is None:
+        gone.add("sigma")  # least squares has none
+    return without_parameters(spec, gone, **dict.fromkeys(RANDOM_OPTIONS))
+
+
+def without_parameters(spec: Specification, gone: set[str], **changes: Any) -> Specification:
+    """Change options that take some parameters away, with all that was said of those."""
+    gone = gone.union(*(spec.layout.coefficients[name] for name in gone))
+    said: dict[str, Mapping[str, object]] = {
+        "by": spec.options.by,
+        "fixed": spec.options.fixed,
+        "bounds": spec.options.bounds,
+    }
+    kept = {
+        option: {n: v for n, v in each.items() if n not in gone} for option, each in said.items()
+    }
+    return spec.with_options(None, **kept, **changes)
