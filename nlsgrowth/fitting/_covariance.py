@@ -59,6 +59,9 @@ def read_covariance_options(
 
 def refuse_leverages(spec: Specification, options: CovarianceOptions) -> None:
     """Refuse the sandwiches that rest on a least-squares leverage, where fish have none."""
+    tagging = spec.options.tagging
+    if tagging is not None and options.kind in ("HC2", "HC3", *["cluster"] * bool(spec.tags)):
+        raise DataError(f"cov_type={options.kind!r} cannot go with {tagging.named}. Use 'HC1'.")
     if spec.options.sampling is not None and options.kind in ("HC2", "HC3"):
         raise DataError(
             f"cov_type={options.kind!r} cannot go with {spec.options.sampling.named}, since it "
@@ -93,7 +96,7 @@ def covariance(
     slopes = spec.row_slopes(params)
     if options.cluster is None:
         # A row's fish are independent, so it is their squares that add up.
-        slopes = slopes / np.sqrt(spec.sample.measured.counts)[:, None]
+        slopes = slopes / np.sqrt(spec.row_counts)[:, None]
         if options.kind in ("HC2", "HC3"):
             return _covariance.heteroscedastic(bread, slopes, spec.leverages(params), options.kind)
         return _covariance.sandwich(bread, slopes) * (count / df if options.kind == "HC1" else 1)

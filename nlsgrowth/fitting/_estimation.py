@@ -15,6 +15,13 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.fitting._own_curves import blind_starts
 from nlsgrowth.fitting._rough_ages import increments_from_ages
+from nlsgrowth.fitting._tag_search import (
+    curves_through_both,
+    integrated_exactly,
+    search_tagged,
+    with_tag_spread,
+    without_signs,
+)
 from nlsgrowth.likelihoods._mixture_problem import MixtureProblem
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._density import ScoreProblem
@@ -35,25 +42,28 @@ def estimate(
     spec: Specification, start: Array | None = None, iterations: int = MAX_ITERATIONS
 ) -> Fit:
     """Fit groups one by one in stable coordinates where they share nothing, and else together."""
+
+    def refit(finer: Specification, params: Array) -> Fit:
+        return Estimator(finer, iterations).jointly(params[None])[0]
+
     with np.errstate(all="ignore"):
-        estimator = Estimator(spec, iterations)
-        best, ssr = (
-            estimator.by_group()
-            or estimator.from_group_fits()
-            or estimator.jointly(estimator.starts())
-        )
-        if start is not None:
-            if not np.isfinite(spec.problem.ssr(start[None])[0]):
-                message = "start_params give no curve at some ages, so they were not used."
-                return replace(best, findings=(*best.findings, Finding("note", message)))
-            other, other_ssr = estimator.jointly(start[None])
-            rescued = other.converged and not best.converged and other_ssr <= ssr * (1 + SAME_SSR)
-            if (
-                rescued
-                or other_ssr < ssr * (1 - 1e3 * SAME_SSR) - spec.problem.magnitude**2 * 1e-24
-            ):
-                return other
-        return best
+        return integrated_exactly(_best(spec, start, iterations), refit)
+
+
+def _best(spec: Specification, start: Array | None, iterations: int) -> Fit:
+    estimator = Estimator(spec, iterations)
+    best, ssr = (
+        estimator.by_group() or estimator.from_group_fits() or estimator.jointly(estimator.starts())
+    )
+    if start is not None:
+        if not np.isfinite(spec.problem.ssr(start[None])[0]):
+            message = "start_params give no curve at some ages, so they were not used."
+            return replace(best, findings=(*best.findings, Finding("note", message)))
+        other, other_ssr = estimator.jointly(start[None])
+        rescued = other.converged and not best.converged and other_ssr <= ssr * (1 + SAME_SSR)
+        if rescued or other_ssr < ssr * (1 - 1e3 * SAME_SSR) - spec.problem.magnitude**2 * 1e-24:
+            return other
+    return best
 
 
 def values_of(spec: Specification, shapes: Sequence[Shape]) -> Sequence[Numeric]:
@@ -189,6 +199,8 @@ class Estimator:
     def starts(self) -> Array:
         """Return coefficients from which to search for all of them at once."""
         spec, layout = self.spec, self.layout
+        if spec.tagged is not None and spec.tags is not None:
+            return self._with_spread(curves_through_both(spec, spec.tagged))
         if spec.family.chart is None:
             if spec.family.of_ages is not None:
                 values = increments_from_ages(spec)
@@ -215,6 +227,9 @@ class Estimator:
         if spec.least_squares:
             return starts
         least_squares = Problem(spec.problem.curve, spec.cells, spec.logarithmic)
+        if spec.tagged is not None:
+            order = np.argsort(least_squares.ssr(starts)) if spec.tags is None else slice(None)
+            return with_tag_spread(spec, spec.tagged, starts[order])
         size = np.abs(spec.sample.size).mean()
         sd = np.sqrt(least_squares.ssr(starts) / spec.sample.nobs)[:, None]
         best = np.argsort(sd[:, 0], kind="stable")[: _MOST_STARTS // 2]
@@ -236,6 +251,7 @@ class Estimator:
         points = np.linalg.solve(layout.basis, starts[np.isfinite(starts).all(axis=1)].T).T
         optimum = self._or_at_zero(self._search(self._within_bounds(points)))
         params = self._canonical(layout.basis @ optimum.point, optimum.ssr)
+        params = params if self.spec.tagged is None else without_signs(self.spec, params)
         for position, name in enumerate(layout.names):
             params[position] = np.clip(params[position], *layout.ranges.get(name, (None, np.inf)))
 
@@ -279,6 +295,8 @@ class Estimator:
         problem = spec.working
         if isinstance(problem, MixtureProblem):
             return search_sampled(problem, points, self.iterations)
+        if spec.tagged is not None:
+            return search_tagged(spec, points, self.iterations)
         if spec.family.of_ages is not None and not spec.form.text:
             return search_dear(problem, points, self.iterations)
         points = shortlist(problem, points, _MOST_STARTS)
@@ -291,7 +309,8 @@ class Estimator:
     def _or_at_zero(self, optimum: Optimum) -> Optimum:
         """Try each part of the spread at its bound of zero, where a second optimum often lies."""
         spec, layout = self.spec, self.layout
-        for name in spec.likelihood.variance.bounds if optimum.verdict.verified else ():
+        worth_it = optimum.verdict.verified and spec.tagged is None
+        for name in spec.likelihood.variance.bounds if worth_it else ():
             start = optimum.point.copy()
             start[layout.predictors[layout.parameters.index(name)].span] = 0.0
             bounds = spec.working.constraints
@@ -344,7 +363,7 @@ class Estimator:
         spec = self.spec
         needs = "multiplicative error" if spec.logarithmic else "the variance model"
         return DataError(
-            f"No {spec.family.title} curve was found that is defined at every age"
+            f"No {spec.family.title} curve was found that is defined for every fish"
             + (
                 f" and above zero, as {needs} needs"
                 if spec.logarithmic or not spec.least_squares

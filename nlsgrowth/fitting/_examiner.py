@@ -89,7 +89,7 @@ class Examiner:
         if any(bound.name in spec.options.bounds for bound in spec.bounds_reached(params)):
             return np.zeros((1, 1))
         tangent, count = spec.tangent(params), spec.layout.curve_count
-        if not spec.normal:
+        if not spec.normal or spec.tagged is not None:
             bread = spec.bread(params)[:count, :count]
         elif count < len(params):
             bread = inverse_gram(tangent.jacobian[:count].T)
@@ -161,8 +161,8 @@ class Examiner:
             return f"No optimum was reached in {self.iterations} iterations. Leave maxiter out."
         if set(names) <= set(self.spec.layout.spread_parameters):
             return (
-                f"These data cannot determine {listing(names)}: some age or group has too few fish "
-                "to show its spread. Choose a simpler variance model."
+                f"These data cannot determine {listing(names)}: some size or group has too few "
+                "fish to show its spread. Choose a simpler variance model."
             )
         more = (
             "fish of other lengths and times"

@@ -180,8 +180,9 @@ class Fit:
     @cached_property
     def weighing(self) -> Weighing:
         """For a sample that is not random, the shares of ages and groups at the estimates."""
-        assert isinstance(self.spec.problem, MixtureProblem)
-        return self.spec.problem.weighing(self.params)
+        problem = self.spec.without_tags.problem
+        assert isinstance(problem, MixtureProblem)
+        return problem.weighing(self.params)
 
     @property
     def comparable_residuals(self) -> Array:
@@ -223,7 +224,7 @@ class Fit:
     @property
     def scale(self) -> float:
         """The residual variance."""
-        return self.ssr / self.df_of_residuals if self.df_of_residuals else np.nan
+        return self.ssr / self.df_of_residuals if self.df_of_residuals > 0 else np.nan
 
     @property
     def relative_scatter(self) -> float:
@@ -233,7 +234,7 @@ class Fit:
     @property
     def exact(self) -> bool:
         """Whether the curve passes through every point, to rounding."""
-        return self.relative_scatter <= _ROUNDING
+        return self.spec.tagged is None and self.relative_scatter <= _ROUNDING
 
     @property
     def rmse(self) -> float:
