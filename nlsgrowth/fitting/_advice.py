@@ -21,6 +21,7 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._sampling_advice import sampling_findings
 from nlsgrowth.fitting._screening import screened
 from nlsgrowth.fitting._search import best_fit
+from nlsgrowth.fitting._tag_advice import tag_findings, with_the_tags_to_blame
 from nlsgrowth.solver._cells import numbered
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.specification._family import MULTIPLICATIVE
@@ -141,7 +142,7 @@ def _with_doubts_of_the_call(fit: Fit) -> Fit:
         if not fit.converged:
             findings = (Finding("fault", "With that period, the season has no estimate."),)
     texts += _repeats_as_independent(spec)  # last, as the others spoil a fit far more
-    of_sampling = sampling_findings(fit)
+    of_sampling = [*sampling_findings(fit), *tag_findings(fit)]
     findings = (
         *(Finding("input", text) for text in texts),
         *(each for each in of_sampling if each.kind == "input"),
@@ -149,6 +150,7 @@ def _with_doubts_of_the_call(fit: Fit) -> Fit:
         *(each for each in of_sampling if each.kind != "input"),
         *_unused_counts(spec.sample),
     )
+    findings = findings if spec.tags is None else with_the_tags_to_blame(findings)
     return fit if findings == fit.findings else replace(fit, findings=findings)
 
 

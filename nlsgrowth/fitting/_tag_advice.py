@@ -1,0 +1,223 @@
+"""What a fit says of its tagged fish, and of the way that they meet the aged ones."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from nlsgrowth._errors import DataError, listing, rows_text
+from nlsgrowth._typing import Array
+from nlsgrowth.data._repeats import repeated_fish
+from nlsgrowth.data._sample import Sample
+from nlsgrowth.fitting._estimation import estimate
+from nlsgrowth.fitting._findings import Finding
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._sources import agreement, tag_rows
+from nlsgrowth.fitting._suspects import find_suspects, rows_of, suspect_warnings
+from nlsgrowth.likelihoods._pairs import SD_LINF
+from nlsgrowth.likelihoods._pilot import Pilot, Recaptures
+from nlsgrowth.likelihoods._tagged import Tagged
+from nlsgrowth.screening._trend import robust_sd
+from nlsgrowth.specification._family import asymptote_of
+
+_DISAGREE = 0.005  # the level of the test between the sources
+_CONFLICT = 40  # a chi-squared, past which other units are tried
+_LENGTH_UNITS = {
+    10: "mm and cm",
+    100: "cm and m",
+    1000: "mm and m",
+    2.54: "cm and inches",
+    25.4: "mm and inches",
+}
+_TIME_UNITS = {12: "months and years", 52.18: "weeks and years", 365.25: "days and years"}
+_FEWEST_TAGS = 8
+_BLAMED = ("In the tags:", "The two sources seem")
+_FAR = 5  # standard deviations
+_NOT_LOGNORMAL = 12  # of log-likelihood
+
+
+def tag_findings(fit: Fit) -> list[Finding]:
+    """Return the warnings on the tags, and then those on this fit."""
+    spec, tagged = fit.spec, fit.spec.tagged
+    if tagged is None and spec.family.inputs is None:
+        return []
+    tags = spec.tags or spec.sample
+    with np.errstate(all="ignore"):
+        texts = [*_other_units(tagged), *_suspects(fit, tags)] if tagged and spec.tags else []
+        texts = texts or [*_above_the_asymptote(fit, tags)]
+        found = [Finding("input", text) for text in (*texts, *_repeats(spec.tags))]
+        found += [Finding("input" if tagged else "note", text) for text in _no_time(tags)]
+        if tagged is not None and fit.converged:
+            own = [] if texts else [*_outliers(fit, tags), *_disagreement(fit)]
+            own += _not_lognormal(fit, tagged)
+            found += [Finding("warning", text) for text in own]
+            found += [Finding("note", text) for text in _notes(fit, tagged)]
+    return found
+
+
+def with_the_tags_to_blame(findings: Sequence[Finding]) -> tuple[Finding, ...]:
+    """Replace a curve's own faults, which would lead away from a cause that is in the tags."""
+    if not any(each.text.startswith(_BLAMED) for each in findings):
+        return tuple(findings)
+    plain = Finding("fault", "With the tags as they are, the fit has no optimum.")
+    return tuple(dict.fromkeys(plain if each.kind == "fault" else each for each in findings))
+
+
+def _span(values: Array) -> str:
+    return f"{values.min():.4g} to {values.max():.4g}"
+
+
+def _other_units(tagged: Tagged) -> Iterator[str]:
+    """Warn if the sources conflict, and would not with the tags in another unit."""
+    aged, tags = tagged.aged, tagged.recaptures
+    assert aged is not None
+
+    def gap(lengths: Array) -> float:
+        ends = np.log(np.quantile(lengths, [0.02, 0.98]) / np.quantile(aged.size, [0.98, 0.02]))
+        return float(max(ends[0], -ends[1], 0))
+
+    if (conflict := tagged.pilot.conflict) < _CONFLICT or len(tags.time) < _FEWEST_TAGS:
+        return
+    tried = []
+    for of_length, units in ((True, _LENGTH_UNITS), (False, _TIME_UNITS)):
+        for factor, power in product(units, (1, -1)):
+            scale = [factor**power] * 2 + [1] if of_length else [1, 1, factor**power]
+            moved = Recaptures(*(each / by for each, by in zip(tags, scale, strict=True)))
+            if (left := Pilot.through(moved, aged).conflict) < conflict / 4:
+                tried.append((round(gap(moved.first), 1), left, of_length, factor, power))
+    if tried:
+        _, _, of_length, factor, power = min(tried)
+        what = "lengths" if of_length else "times at liberty"
+        units = _LENGTH_UNITS if of_length else _TIME_UNITS
+        own, their = (aged.size, tags.first) if of_length else (aged.age, tags.time)
+        yield (
+            f"The two sources seem to be in different units, such as {units[factor]}: they agree "
+            f"far better with the tags' {what} ({_span(their)}) "
+            f"{'divided' if power > 0 else 'multiplied'} by {factor:g}. The aged fish's "
+            f"{'sizes' if of_length else 'ages'} run from {_span(own)}. Put both in one unit."
+        )
+
+
+def _without(fit: Fit, tags: Sample, rows: Array) -> Fit | None:
+    """Refit without some tags; None if that gives no optimum."""
+    spec, subset = fit.spec, tags.used_without(rows)
+    table = spec.options.tagging and spec.options.tagging.table
+    try:
+        if table:
+            spec = spec.with_options(tags=table.only(subset))
+        other = estimate(spec if table else spec.with_options(subset=subset))
+    except (DataError, np.linalg.LinAlgError):
+        return None
+    return other if other.converged else None
+
+
+def _curve(fit: Fit) -> dict[str, float]:
+    return fit.estimates.iloc[: min(fit.curve_count, 4)].to_dict() if fit.converged else {}
+
+
+def _suspects(fit: Fit, tags: Sample) -> Iterator[str]:
+    if suspects := find_suspects(tags):
+        rest = _without(fit, tags, rows_of(suspects, tags))
+        for text in suspect_warnings(suspects, _curve(rest) if rest else None, _curve(fit)):
+            yield f"In the tags: {text}"
+
+
+def _above_the_asymptote(fit: Fit, tags: Sample) -> Iterator[str]:
+    """Warn of lengths far above any Linf that the options, or the other fish, allow."""
+    spec, lengths = fit.spec, np.maximum(tags.age, tags.size)
+    name = "Winf" if "Winf" in spec.form.parameters else "Linf"
+    top = spec.options.fixed.get(name, spec.options.bounds.get(name, (0, np.inf))[1])
+    cause = f"that {'fixed' if name in spec.options.fixed else 'bounds'}= allows"
+    if not (rows := lengths > 1.1 * top).any():
+        apart = lengths > 1.3 * np.quantile(lengths, 0.98, method="lower")
+        if not apart.any() or spec.options.random is not None:
+            return
+        rest = _without(fit, tags, apart)
+        if rest is None or (limit := asymptote_of(rest.spec.shape(rest.params))) is None:
+            return
+        errors = dict(zip(rest.names, rest.errors, strict=True))
+        if (error := errors.get(name, errors.get(f"{name}[Intercept]"))) is None:
+            return
+        top, cause = float(np.max(limit)) + 3 * error, "that the other fish allow"
+        rows = apart & (lengths > 1.1 * top + 3 * rest.estimates.get(SD_LINF, 0))
+    if rows.any() and not rows_of(find_suspects(tags), tags)[rows].all():  # or it is a code
+        shown = listing((f"{each:g}" for each in np.unique(lengths[rows])[::-1]), 4)
+        yield (
+            f"The tags have a length ({shown}) far above every {name} {cause}, which is at most "
+            f"{top:.4g}, in {rows_text(tags.index[rows].tolist())}. No age gives such a length, so "
+            "it bends the curve and the spread. Check it, its unit, and any limit on the asymptote."
+        )
+
+
+def _no_time(tags: Sample) -> Iterator[str]:
+    if (rows := tags.places.extra[0] == 0).any():
+        yield (
+            f"The time at liberty is zero in {rows_text(tags.index[rows].tolist())} of the tags, "
+            "as for two captures on one day. Such a fish is kept, and shows only measurement "
+            "error."
+        )
+
+
+def _repeats(tags: Sample | None) -> Iterator[str]:
+    if tags is not None and (repeats := repeated_fish(tags)) is not None:
+        yield (
+            f"Column {repeats.column!r} of the tags shows {repeats.fish:,} fish in "
+            f"{repeats.rows:,} rows. They count as so many fish, so the standard errors are too "
+            "small. Keep one row for each fish, from its first capture to its last."
+        )
+
+
+def far_tags(fit: Fit) -> Array:
+    """Mark the tags whose growth is far from that of the others."""
+    residuals = tag_rows(fit).residual
+    return np.asarray(np.abs(residuals) > _FAR * max(robust_sd(residuals), 1))
+
+
+def _outliers(fit: Fit, tags: Sample) -> Iterator[str]:
+    if fit.spec.tags is None or not fit.spec.likelihood.normal or not (rows := far_tags(fit)).any():
+        return
+    if (rest := _without(fit, tags, rows)) is None:
+        return
+    count = fit.curve_count
+    shifts = np.abs(rest.params - fit.params)[:count] / rest.errors[:count]
+    if shifts[at := int(shifts.argmax())] > 1:
+        yield (
+            f"The growth in {rows_text(tags.index[rows].tolist())} of the tags is far from the "
+            f"others'. Without those, {fit.names[at]} is {rest.params[at]:.4g} (not "
+            f"{fit.params[at]:.4g}). Check the records, or use distribution='student'."
+        )
+
+
+def _disagreement(fit: Fit) -> Iterator[str]:
+    if (test := agreement(fit)) is not None and test.pvalue < _DISAGREE:
+        yield (
+            f"The tags and the aged fish disagree (chi-squared {test.chi2:.1f} on {test.df} df): "
+            f"the tagged fish grow {'faster' if test.pace > 1 else 'more slowly'} than the ages "
+            "imply, and the curve is a compromise. Check that both have the same units and kind "
+            "of length; else the ages may be biased, tagging may slow growth, or the curve may "
+            "not suit."
+        )
+
+
+def _not_lognormal(fit: Fit, tagged: Tagged) -> Iterator[str]:
+    if tagged.treatment != "lognormal":
+        return
+    flexible = replace(fit.spec, tagged=replace(tagged, treatment="flexible"))
+    gain = flexible.loglike(flexible.problem.ssr(fit.params[None])[0]) - fit.llf
+    if gain > _NOT_LOGNORMAL:
+        yield (
+            f"The ages at release are not lognormal: a flexible distribution gains {gain:.0f} in "
+            "log-likelihood. The curve bends to make up for that, and Linf can be 15% off. Use "
+            "release_ages='flexible'."
+        )
+
+
+def _notes(fit: Fit, tagged: Tagged) -> Iterator[str]:
+    if fit.estimates.get(SD_LINF) == 0:
+        yield f"{SD_LINF} is zero: the fish show no lasting differences. Quote profile limits."
+    if tagged.treatment == "estimated":
+        yield (
+            "With an age for each fish, the spread and the standard errors are too small, and Linf "
+            "can be 25% too high if fish differ in it. release_ages='flexible' has neither fault."
+        )
