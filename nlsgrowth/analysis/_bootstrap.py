@@ -15,6 +15,7 @@ from nlsgrowth.analysis._derived import Derived, Quantity
 from nlsgrowth.analysis._mixed_replicates import MixedReplicates
 from nlsgrowth.analysis._prediction import Predictions
 from nlsgrowth.analysis._replicates import Replicates
+from nlsgrowth.analysis._tag_replicates import TagReplicates
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.inference._percentiles import bca_levels, check_replicates, quantile_limits
@@ -29,12 +30,18 @@ from nlsgrowth.text._tabulated import text_table
 def _valid_kind(fit: Fit, asked: str | None) -> str:
     mixed, likelihood = isinstance(fit, MixedFit), fit.spec.likelihood
     sampling = fit.spec.options.sampling
-    usual = "parametric" if mixed else "case" if sampling else "residual"
+    tagging = fit.spec.options.tagging
+    usual = "parametric" if mixed else "case" if sampling or tagging else "residual"
     kind = choose("kind", usual if asked is None else asked, KINDS)
     if mixed and kind != usual:
         raise DataError(
             f"kind={kind!r} cannot go with random=, where units must be drawn with their effects. "
             "Use kind='parametric'."
+        )
+    if tagging is not None and kind != usual:
+        raise DataError(
+            f"kind={kind!r} cannot go with {tagging.named}, where a tagged fish must be drawn "
+            "whole. Use kind='case'."
         )
     if sampling is not None and kind not in sampling.bootstraps:
         valid = listing(map(repr, sampling.bootstraps), last="or")
@@ -88,7 +95,8 @@ class Bootstrap(Derived):
             self._replicates = MixedReplicates(fit, self.nrep, self.seed, n_jobs)
         else:
             self._resampler, self._order = resampler_of(fit, self.kind, self._given_units)
-            self._replicates = Replicates(fit, self._resampler, self.nrep, self.seed, n_jobs)
+            replicates = Replicates if fit.spec.tagged is None else TagReplicates
+            self._replicates = replicates(fit, self._resampler, self.nrep, self.seed, n_jobs)
         self.no_asymptote = int(self._replicates.unbounded.sum())
         self.failed = int(self._replicates.unknown.sum())
         spread = np.arange(len(fit.params)) >= fit.spec.layout.curve_count
@@ -111,7 +119,11 @@ class Bootstrap(Derived):
                 "They count against both limits, so limits that they reach are infinite. Standard "
                 "errors are from the others."
                 + " Resampling within ages may avoid this."
-                * (self.kind == "case" and self._fit.spec.sampled is None)
+                * (
+                    self.kind == "case"
+                    and self._fit.spec.sampled is None
+                    and not self._fit.spec.tagged
+                )
             )
         if self._blind.any():
             notes.append(
@@ -153,8 +165,9 @@ class Bootstrap(Derived):
         check_replicates(self.nrep, alpha)
         levels = np.tile([alpha / 2, 1 - alpha / 2], (values.shape[1], 1))
         if choose("method", method, ["percentile", "bca"]) == "bca":
-            if isinstance(self._fit, MixedFit):
-                raise DataError("method='bca' cannot go with random=; use percentile limits.")
+            options = self._fit.spec.options
+            if named := "random=" if options.random else options.tagging and options.tagging.named:
+                raise DataError(f"method='bca' cannot go with {named}; use percentile limits.")
             with np.errstate(all="ignore"):
                 estimates = quantity.of_params(self._fit.params[None])[0]
                 levels = bca_levels(values, estimates, self._acceleration(quantity), alpha)

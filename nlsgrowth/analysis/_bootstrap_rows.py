@@ -43,6 +43,8 @@ def resampling_units(fit: Fit, kind: str, groups: Any, within: Any) -> Array | N
         warn(f"This fit has clusters, which kind={kind!r} ignores; use kind='cluster'.")
     if within is None:
         return None
+    if fit.spec.tagged is not None and fit.spec.tags is None:
+        raise DataError("within= is for aged fish, so it cannot go with release_ages=.")
     several = isinstance(within, list | tuple) and len(within) != len(sample.frame)
     keys = []
     for each in within if several else [within]:

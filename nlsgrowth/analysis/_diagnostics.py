@@ -7,6 +7,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, check_alpha, listing
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._tag_checks import Line, tag_checks
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference import _residual_tests as tests
 from nlsgrowth.inference._residual_tests import Outcome
@@ -18,7 +19,6 @@ _HIGH_CORRELATION = 0.99
 _HEAVY_TAILS = 1.0  # the excess kurtosis of t on 10 degrees of freedom
 _MOST_AGES_LISTED = 40
 _MOST_AGES_EXACT = 20
-_Line = tuple[Outcome | None, bool, str]
 
 
 def runs_of(fit: Fit, exact: bool | None = None, order: Array | None = None) -> RunsTest:
@@ -85,15 +85,16 @@ class Diagnostics(Tabulated):
     anova : DataFrame
         The regression's analysis of variance.
     variance_by_age : DataFrame
-        The number, mean size and spread about the curve at each age.
+        The number, mean size and spread about the curve at each age, or length at release.
     """
 
     def __init__(self, fit: Fit, alpha: float, exact: bool | None) -> None:
         check_alpha(alpha)
         self._fit, self._alpha = fit, alpha
+        self._ages = "ages" if fit.spec.family.inputs is None else "lengths at release"
         self.anova, self.variance_by_age = anova_table(fit), variance_by_age(fit)
         names = ["Runs", "Lack of fit", "Normality", "Variance"]
-        lines: list[_Line] = [(None, False, "Not tested: the curve leaves too few residuals.")] * 4
+        lines: list[Line] = [(None, False, "Not tested: the curve leaves too few residuals.")] * 4
         if (
             not fit.exact
             and fit.df_of_residuals > 1
@@ -101,6 +102,7 @@ class Diagnostics(Tabulated):
         ):
             lines = [self._runs(exact), self._lack_of_fit(), self._normality(), self._variance()]
         checks = {**dict(zip(names, lines, strict=True)), "Correlation": self._correlation()}
+        checks |= {} if fit.spec.tags is None else tag_checks(fit, fit.spec.tags, alpha)
         table = pd.DataFrame(
             [[*(outcome or ("", np.nan, np.nan)), *rest] for outcome, *rest in checks.values()],
             list(checks),
@@ -111,23 +113,24 @@ class Diagnostics(Tabulated):
         notes += [f"Warning: {text}" for text in fit.warnings]
         super().__init__(f"Diagnostics of the {fit.spec.family.title} fit", table, notes)
 
-    def _runs(self, exact: bool | None) -> _Line:
+    def _runs(self, exact: bool | None) -> Line:
         try:
             test = runs_of(self._fit, exact)
         except DataError:
-            return None, False, "Not tested: there are too few ages."
+            return None, False, f"Not tested: there are too few {self._ages}."
         flagged = test.pvalue < self._alpha and test.statistic < 0
         counts = f"({test.runs} runs, {test.expected:.1f} expected)"
-        meaning = f"No long stretch of ages lies on one side of the curve {counts}."
+        meaning = f"No long stretch of {self._ages} lies on one side of the curve {counts}."
         if flagged:
-            meaning = f"Stretches of ages lie on one side of the curve {counts}; try another curve."
+            meaning = f"Stretches of {self._ages} lie on one side of the curve {counts}"
+            meaning += "; try another curve."
         return (
             Outcome("Z, exact p" if test.exact else "Z", test.statistic, test.pvalue),
             flagged,
             meaning,
         )
 
-    def _lack_of_fit(self) -> _Line:
+    def _lack_of_fit(self) -> Line:
         fit, spec = self._fit, self._fit.spec
         places = spec.sample.places
         weights = spec.sample.weights
@@ -140,13 +143,16 @@ class Diagnostics(Tabulated):
             spec.sample.nobs,
         )
         if outcome is None:
-            return None, False, "Not tested: it needs fish that share an age, and spare ages."
+            needs = "an age, and spare ages"
+            if spec.family.inputs is not None:
+                needs = "a length at release and a time at liberty"
+            return None, False, f"Not tested: it needs fish that share {needs}."
         if outcome.pvalue >= self._alpha:
             return outcome, False, "The mean sizes lie as near the curve as their scatter allows."
         meaning = "The mean sizes stray from the curve by more than their scatter explains."
         return outcome, True, f"{meaning} Try another curve, or groups; see the residual plot."
 
-    def _normality(self) -> _Line:
+    def _normality(self) -> Line:
         residuals, likelihood = self._fit.comparable_residuals, self._fit.spec.likelihood
         counts = self._fit.spec.sample.counts
         outcome, name = tests.normality(residuals, counts), likelihood.name
@@ -167,13 +173,14 @@ class Diagnostics(Tabulated):
             effect += " For heavy tails try distribution='student'."
         return outcome, True, f"{verdict} {effect}"
 
-    def _variance(self) -> _Line:
+    def _variance(self) -> Line:
         fit, spec = self._fit, self._fit.spec
         with np.errstate(all="ignore"):
             outcome = tests.variance_trend(
                 fit.comparable_residuals, spec.sample.age, spec.sample.counts
             )
         along = spec.sample.age_term.code
+        along += " (the length at release)" * (spec.family.inputs is not None)
         if not outcome.pvalue < self._alpha:
             return outcome, False, f"The spread of the residuals shows no trend with {along}."
         grows = outcome.statistic > 0
@@ -185,7 +192,7 @@ class Diagnostics(Tabulated):
         trend = "grows" if grows else "falls"
         return outcome, True, f"The spread of the residuals {trend} with {along}; try {remedy}."
 
-    def _correlation(self) -> _Line:
+    def _correlation(self) -> Line:
         table = self._fit.correlations
         pairs = {pair: table.loc[pair] for pair in combinations(table.index, 2)}
         if not pairs or not np.isfinite(list(pairs.values())).all():

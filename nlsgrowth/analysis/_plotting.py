@@ -9,7 +9,9 @@ from nlsgrowth._errors import DataError, choose
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._predict import predict
 from nlsgrowth.analysis._sampling_plotting import with_sampling
+from nlsgrowth.analysis._tag_checks import groups_of_tags, placed_tags, tag_residuals, with_tags
 from nlsgrowth.analysis._unit_plotting import with_unit_curves
+from nlsgrowth.data._sample import Sample
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.plots._curves import Series, name_curves, plot_curves, plot_residuals
@@ -27,20 +29,21 @@ _POINTS = 400
 
 
 def series_of(fit: Fit, bands: tuple[str, ...], alpha: float) -> list[Series]:
-    """Return each group's fish, and its curve over their ages."""
+    """Return each group's fish, aged and tagged, and its curve over their ages."""
     spec, groups = fit.spec, Groups.of(fit.spec)
     sample, series = spec.sample, []
     columns = ["mean", *(f"{band}_{side}" for band in bands for side in ("lower", "upper"))]
     fish = np.arange(len(sample.size))[sample.fish]
+    placed = [] if spec.tags is None else placed_tags(fit, spec.tags)
     for number, label in enumerate(groups.labels):
         rows = fish[np.asarray(groups.of_row)[fish] == number]
-        span = sample.age[groups.may_have(number)]
+        span = np.append(sample.age[groups.may_have(number)], placed[number][0] if placed else [])
         ages = np.linspace(span.min(), span.max(), _POINTS)
         new = groups.along(number, ages, np.empty((0, _POINTS)))
         with np.errstate(all="ignore"):
             table = predict(fit, new).summary_frame(alpha)[columns]
         series.append(Series(label, sample.age[rows], sample.size[rows], table))
-    return series
+    return with_tags(series, placed) if placed else series
 
 
 def plot_fit(fit: Fit, ax: Axes | None, band: str | None, alpha: float) -> Axes:
@@ -108,9 +111,11 @@ def plot_fits(ax: Axes | None, fits: Mapping[str, Fit]) -> Axes:
     gap = pd.DataFrame({"mean": [np.nan]}, [np.nan])
     curves = {label: series_of(fit, (), 0.05) for label, fit in fits.items()}
     for label, groups in curves.items():
-        parts = [part for each in groups for part in (each.curve, gap)]
+        parts = [part for each in groups for part in (each.curve, gap) if part is not None]
         series.append(Series(label, none, none, pd.concat(parts)))
-    series.append(Series("", sample.age[sample.fish], sample.size[sample.fish], None))
+    tags = [each.tags for each in next(iter(curves.values())) if each.tags is not None]
+    aged = sample.age[sample.fish], sample.size[sample.fish]
+    series.append(Series("", *aged, None, tags=np.concatenate(tags, axis=-1) if tags else None))
     ax = plot_curves(ax, series, sample.labels, "model: weight", "")
     if len(groups := max(curves.values(), key=len)) > 1:
         name_curves(ax, groups)
@@ -118,14 +123,36 @@ def plot_fits(ax: Axes | None, fits: Mapping[str, Fit]) -> Axes:
 
 
 def plot_fit_residuals(fit: Fit, axes: Panels | None) -> Panels:
-    """Draw the four panels of residuals."""
+    """Draw the four panels of residuals, and four more for any tags beside aged fish."""
+    if (tags := fit.spec.tags) is None:
+        return plot_own_residuals(fit, axes)
+    axes = panels(axes, 8, 4, (3.2, 2.9))
+    plot_own_residuals(fit, axes[:4])
+    plot_tag_residuals(fit, tags, axes[4:])
+    return axes
+
+
+def plot_tag_residuals(fit: Fit, tags: Sample, axes: Panels | None) -> Panels:
+    """Draw the residuals of the growth of the tags that go with aged fish."""
+    groups = Groups.of(fit.spec)
+    group = groups_of_tags(groups, tags)[tags.fish]
+    names = [*groups.labels, *["other"] * bool((group < 0).any())]
+    return plot_residuals(axes, tag_residuals(fit, tags), group % len(names), names)
+
+
+def plot_own_residuals(fit: Fit, axes: Panels | None) -> Panels:
+    """Draw the residuals of the model's own rows."""
     sample, residuals = fit.spec.sample, fit.comparable_residuals
     if not np.isfinite(residuals).all():
         raise DataError("The curve passes through every point, so there are no residuals to draw.")
     kind = "standardised" if fit.spec.normal else "quantile"
+    along = {sample.labels[0]: sample.age, f"fitted {sample.labels[1]}": fit.fitted}
+    if sample.inputs is not None:
+        along = {f"length at release ({sample.labels[0]})": sample.age}
+        along["time at liberty"] = sample.places.extra[0]
     rows = pd.DataFrame(
-        np.column_stack([sample.age, fit.fitted, residuals])[sample.fish],
-        columns=[sample.labels[0], f"fitted {sample.labels[1]}", f"{kind} residual"],
+        np.column_stack([*along.values(), residuals])[sample.fish],
+        columns=[*along, f"{kind} residual"],
     )
     groups = Groups.of(fit.spec)
     names = [*groups.labels, *["unassigned"] * (not sample.assigned.all())]

@@ -13,6 +13,7 @@ from nlsgrowth.analysis._prediction import critical_value
 from nlsgrowth.analysis._profile_search import ProfileSearch
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.likelihoods._tagged import SIGNLESS
 from nlsgrowth.plots._style import Axes, Panels
 from nlsgrowth.plots._uncertainty import plot_profiles, plot_region
 from nlsgrowth.text._tabulated import Tabulated
@@ -29,13 +30,16 @@ def confidence_intervals(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return Wald's or the profile's intervals, at least those `wanted`, and any cautions."""
     if choose("method", method, ["wald", "profile"]) == "profile":
-        # A batch of all limits costs no more than one, but each refit of a mixed model does.
-        some = list(dict.fromkeys(wanted or ())) if isinstance(fit, MixedFit) else None
+        # A batch of all limits costs no more than one, but each refit that integrates does.
+        dear = isinstance(fit, MixedFit) or fit.spec.tagged is not None
+        some = list(dict.fromkeys(wanted or ())) if dear else None
         return _search(fit, some).intervals(alpha)
     reach = critical_value(alpha, fit.df_of_t) * fit.errors
     ends = np.column_stack([fit.params - reach, fit.params + reach])
     if isinstance(fit, MixedFit):
         ends[fit.curve_count :] = _wald_for_spreads(fit, alpha, reach)[fit.curve_count :]
+    if fit.spec.tagged is not None:
+        ends = np.where(np.isin(fit.names, SIGNLESS)[:, None], np.maximum(ends, 0), ends)
     return pd.DataFrame(ends, fit.names, [0, 1]), []
 
 

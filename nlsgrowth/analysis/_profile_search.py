@@ -13,7 +13,9 @@ from nlsgrowth._typing import Array
 from nlsgrowth.analysis._prediction import critical_value
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.inference._dear_profile import DearProfiler
 from nlsgrowth.inference._profile import BOUND, FOUND, OPEN, Profiler
+from nlsgrowth.likelihoods._pairs import SD_LINF
 from nlsgrowth.specification._family import Shape, asymptote_of
 from nlsgrowth.specification._options import unknown_parameter
 
@@ -51,7 +53,7 @@ def notes_on_ends(names: Sequence[str], outcome: Array, alpha: float) -> list[st
         notes.append(
             f"The data leave {100 * (1 - alpha):g}% profile limits open, so they are infinite: "
             f"{which(OPEN)}. The fit stays acceptable however far the parameter goes that way, "
-            "or until the curve has no asymptote or is a broken line. Older or younger fish "
+            "or until the curve has no asymptote or is a broken line. Smaller or larger fish "
             "would close them."
         )
     if (outcome == BOUND).any():
@@ -72,7 +74,8 @@ class ProfileSearch:
         self.functions = layout.basis[self.positions] * self.signs[:, None]
         self.params = fit.params
         point = np.linalg.solve(layout.basis, self.params)
-        self.profiler = Profiler(self.spec.working, point, fit.loss)
+        profiler = Profiler if self.spec.tagged is None else DearProfiler
+        self.profiler = profiler(self.spec.working, point, fit.loss)
         self.at_ends = np.tile(point, (len(self.functions), 1))  # until intervals() has run
         self.cautions = []
         if fit.covariance_options.robust:
@@ -130,9 +133,11 @@ class ProfileSearch:
         if self.fit.exact:
             return np.tile(profiler.point, (len(every), 1)), np.full(len(every), FOUND, object)
         with np.errstate(all="ignore"):
-            points, quick = profiler.shoot(self.functions, cutoff)
+            points, zero = self._at_zero(cutoff)
+            outcome, quick = np.where(zero, BOUND, FOUND).astype(object), zero.copy()
+            if not zero.all():
+                points[~zero], quick[~zero] = profiler.shoot(self.functions[~zero], cutoff)
             quick &= ~self.escaped(points, every)
-            outcome = np.full(len(every), FOUND, dtype=object)
             points[~quick] = profiler.point
             todo, settled = every[~quick], quick & self._trusted(points, cutoff)
             for turn in range(_REFITS + 1):
@@ -147,6 +152,17 @@ class ProfileSearch:
                     break
                 points[todo], settled[todo] = [lower[push] for push in todo], False
         return points, outcome
+
+    def _at_zero(self, cutoff: float) -> tuple[Array, Array]:
+        """Return a point for each push, and mark that of sd_Linf if zero is within the cut-off."""
+        points = np.tile(self.profiler.point, (len(self.functions), 1))
+        zero = np.zeros(len(points), dtype=bool)
+        if self.spec.tagged is not None and SD_LINF in self.names:
+            push = 2 * self.names.index(SD_LINF)
+            points[push, self.positions[push]] = 0.0
+            found, ssr = self.profiler.settle([points[[push]]], self.functions[[push], None])
+            points[push], zero[push] = found[0], ssr[0] < cutoff
+        return points, zero
 
     def _trusted(self, points: Array, cutoff: float) -> bool:
         """Tell whether limits that came easily can do without a search for a lower valley."""
@@ -178,7 +194,7 @@ class ProfileSearch:
             return None
         params = np.insert(found.params, position, params[position])
         ssr = self.spec.problem.ssr(params[None])[0]
-        lower = ssr < cutoff - 1e-4 * (cutoff - self.fit.loss)
+        lower = ssr < cutoff - max(1e-4, 5 * self.profiler.on_cutoff) * (cutoff - self.fit.loss)
         return np.linalg.solve(layout.basis, params) if lower else None
 
     def intervals(self, alpha: float) -> tuple[pd.DataFrame, list[str]]:

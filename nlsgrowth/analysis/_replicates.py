@@ -91,9 +91,19 @@ class Replicates:
         seed: int,
         n_jobs: int | None,
     ) -> None:
-        self.spec = spec = fit.spec
+        self.spec = fit.spec
         self.estimate, self.count = fit.params, count
         self.group_fits = self._charted(fit)
+        self._points, rested = self._solved(resampler, seed, n_jobs)
+        with np.errstate(all="ignore"):
+            self.unbounded = self._without_asymptote(self._points, rested)
+        self.unknown = ~rested & ~self.unbounded
+
+    def _solved(
+        self, resampler: Resampler, seed: int, n_jobs: int | None
+    ) -> tuple[list[Array], Array]:
+        """Return the points of each part that is solved by itself, and which came to rest."""
+        spec, count = self.spec, self.count
         if self.group_fits is None:
             start = np.linalg.solve(spec.layout.basis, self.estimate)
             parts = [_Part(spec.working, slice(None), start)]
@@ -108,11 +118,8 @@ class Replicates:
         size = max(1, min(_MOST_CELL_VALUES // values, _MOST_DRAWS_IN_A_PIECE // len(resampler.sd)))
         pieces = list(enumerate(min(size, count - at) for at in range(0, count, size)))
         solved = run(partial(_solve, resampler, parts, seed), pieces, n_jobs, "bootstrap")
-        self._points = [np.vstack(each) for each in zip(*(s[0] for s in solved), strict=True)]
-        rested = np.concatenate([each[1] for each in solved])
-        with np.errstate(all="ignore"):
-            self.unbounded = self._without_asymptote(self._points, rested)
-        self.unknown = ~rested & ~self.unbounded
+        points = [np.vstack(each) for each in zip(*(s[0] for s in solved), strict=True)]
+        return points, np.concatenate([each[1] for each in solved])
 
     def _charted(self, fit: Fit) -> Sequence[GroupFit] | None:
         spec = self.spec

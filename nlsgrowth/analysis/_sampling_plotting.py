@@ -26,6 +26,8 @@ def with_sampling(fit: Fit, sampled: Sampled, series: list[Series]) -> tuple[lis
         groups = Groups.of(naive.spec, groups.index.to_frame(index=False))
         series = [
             replace(each, uncorrected=_along(naive, groups, number, each))
+            if each.curve is not None
+            else each
             for number, each in enumerate(series)
         ]
     if not sample.covariates:

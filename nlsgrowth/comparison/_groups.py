@@ -89,7 +89,8 @@ class GroupComparison(Tabulated):
             spec = fit_of(self._general).spec
             by = {n: code for n, code in spec.options.by.items() if n not in shared}
             simpler = spec.with_options(by=by)
-            if not differing and spec.options.sampling and spec.options.sampling.hidden_ages:
+            hidden_ages = spec.options.sampling and spec.options.sampling.hidden_ages
+            if not differing and (hidden_ages or spec.tagged):
                 simpler = _keeping_ages_apart(spec, by, self._names[0])
             self._fitted[differing] = fit_quietly(self._curve, simpler)
         return self._fitted[differing]

@@ -185,7 +185,7 @@ def fit_many(
         As in `GrowthModel.from_formula`.
     groups : str or list of str
         The columns that tell the groups apart, such as species and area. A missing value in them
-        is a group too.
+        is a group too. Any `Tags` must have these columns as well.
     n_jobs : int, optional
         The number of processes, as in joblib.
 
@@ -212,6 +212,7 @@ def fit_many(
     if frame.empty:
         raise DataError("No rows are left to fit.")
     recipe.learn_on(frame)
+    recipe.groups = names
     keys = [_columns.one_spelling(frame[name]).reset_index(drop=True) for name in names]
     grouped = keys[0].groupby(keys, observed=True, dropna=False)
     group, index = grouped.ngroup().to_numpy(), grouped.size().index

@@ -6,6 +6,7 @@ Each push is a row of `functions`, to be made as large as a cut-off allows. All 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.optimize import linprog
@@ -20,7 +21,6 @@ FOUND, BOUND, OPEN = "found", "bound", "open"
 _NEWTON_STEPS = 30
 _WALK_STEPS = 60
 _FAR = 1e9  # standard errors
-_ON_CUTOFF = 1e-7  # of the rise from the optimum to the cut-off
 
 # Given points and the pushes that they belong to, marks some of the points.
 Marker = Callable[[Array, Array], Array]
@@ -33,6 +33,8 @@ class Profiler:
     problem: Problem
     point: Array
     ssr: float
+
+    on_cutoff: ClassVar[float] = 1e-7  # of the rise from the optimum to the cut-off
 
     @cached_property
     def bread(self) -> Array:
@@ -67,10 +69,10 @@ class Profiler:
             points += moves[:, :, 0] + moves[:, :, 1] * (back + shift / products[:, 1, 1])[:, None]
             # The step just taken squares these errors.
             error = np.maximum(spare / rise * 10, (shift / gone) ** 2)
-            if not (error > _ON_CUTOFF / 10).any():
+            if not (error > self.on_cutoff / 10).any():
                 break
-        good = (error <= _ON_CUTOFF / 10) & (back > 0) & (gone > 0)
-        good &= np.abs(problem.ssr(points) - cutoff) <= _ON_CUTOFF * rise + 1e-14 * cutoff
+        good = (error <= self.on_cutoff / 10) & (back > 0) & (gone > 0)
+        good &= np.abs(problem.ssr(points) - cutoff) <= self.on_cutoff * rise + 1e-14 * cutoff
         if problem.constraints is not None:
             good &= (problem.constraints.slack(points) > 0).all(axis=1)
             good &= not problem.constraints.active(self.point).any()
@@ -92,7 +94,13 @@ class Profiler:
         best = initial.reshape(-1, count).argmin(axis=0) * count + np.arange(count)
         parts = np.array_split(np.arange(count), len(self.problem.batches(starts[best])))
         ends = [
-            descend(self.problem, starts[best[part]], 60, held=held[part], tolerance=1e-14)
+            descend(
+                self.problem,
+                starts[best[part]],
+                60,
+                held=held[part],
+                tolerance=1e-7 * self.on_cutoff,
+            )
             for part in parts
         ]
         return np.vstack([end[0] for end in ends]), np.concatenate([end[1] for end in ends])
@@ -132,7 +140,7 @@ class Profiler:
             points, ssr = path.try_at(live, target)
             ssr = np.where(barred(points, live), np.inf, ssr)
 
-            met = np.abs(ssr - cutoff) <= _ON_CUTOFF * rise + 1e-14 * cutoff
+            met = np.abs(ssr - cutoff) <= self.on_cutoff * rise + 1e-14 * cutoff
             inside = met | (ssr < cutoff)
             path.advance(live[inside], target[inside], points[inside])
             went, stopped = live[inside], live[~inside]

@@ -34,6 +34,7 @@ class Series:
     """One group or model: its points, and a table of its curve and limits indexed by x.
 
     `units` has the x and y of some units' own curves, and `uncorrected` another curve at its x.
+    `tags` has the x and the y of tagged fish, each with a row for release and one for recapture.
     """
 
     label: str
@@ -42,6 +43,7 @@ class Series:
     curve: pd.DataFrame | None
     units: Sequence[tuple[Array, Array]] = ()
     uncorrected: Array | None = None
+    tags: Array | None = None
 
 
 def _spread(series: Sequence[Series]) -> list[Array] | None:
@@ -91,13 +93,16 @@ def plot_curves(
             ax.plot(own_x, own_y, **thin, alpha=faintness, zorder=2.5)
         if each.uncorrected is not None:
             ax.plot(x, each.uncorrected, color=colour(number), **UNCORRECTED, zorder=3.5)
-        if count > 500 or each.units:  # a white edge keeps the curve in sight on its own points
+        if (
+            count > 500 or each.units or each.tags is not None
+        ):  # a white edge keeps the curve in sight on its own points
             ax.plot(x, each.curve["mean"], color="white", linewidth=3.4, zorder=3)
         style = line(number) | ({} if marks is None else {"linestyle": "-"})
         handles.append((ax.plot(x, each.curve["mean"], **style, zorder=4)[0], each.label))
+    sources = _draw_tags(ax, series)
     _frame_the_data(ax, series)
     handles = handles if (len(series) > 1 or marks) and len(handles) <= _MOST_IN_LEGEND else []
-    if handles := handles + ([] if marks is None else draw_marks(ax, marks)):
+    if handles := handles + sources + ([] if marks is None else draw_marks(ax, marks)):
         drawn, names = zip(*handles, strict=True)
         legend(ax, drawn, names, heading, loc=corner)
     sideways = "" if spread is None else " (points spread sideways)"
@@ -105,6 +110,31 @@ def plot_curves(
     if band:
         ax.set_title(band, loc="right", fontsize="small", color=GREY)
     return ax
+
+
+def _draw_tags(ax: Axes, series: Sequence[Series]) -> list[tuple[object, str]]:
+    """Join each tagged fish's two lengths, beneath the aged fish; return the legend's entries."""
+    placed = {at: each.tags for at, each in enumerate(series) if each.tags is not None}
+    if not placed:
+        return []
+    count = sum(tags.shape[-1] for tags in placed.values())
+    for number, (x, y) in placed.items():
+        shade = (
+            colour(1)
+            if len(series) == 1
+            else GREY
+            if series[number].curve is None
+            else colour(number)
+        )
+        faint = dots(number, 4 * count) | {"color": shade, "marker": "+", "linewidths": 0.7}
+        gaps = np.full((1, x.shape[1]), np.nan)
+        joined = (np.vstack([each, gaps]).T.ravel() for each in (x, y))
+        ax.plot(*joined, color=shade, linewidth=0.4, alpha=faint["alpha"], zorder=1)
+        ax.scatter(x, y, **faint | {"s": 1.8 * dots(0, 4 * count)["s"]}, zorder=1.5)
+    one = len(series) == 1
+    aged = ax.plot([], [], "o", color=colour(0) if one else GREY, markersize=4)[0]
+    tagged = ax.plot([], [], "+-", color=colour(1) if one else GREY, linewidth=0.6)[0]
+    return [(aged, "aged fish"), (tagged, "tags, at their likeliest ages")]
 
 
 def name_curves(ax: Axes, series: Sequence[Series]) -> None:
@@ -118,7 +148,8 @@ def name_curves(ax: Axes, series: Sequence[Series]) -> None:
 
 def _frame_the_data(ax: Axes, series: Sequence[Series]) -> None:
     """Keep a wide band from squeezing the data."""
-    values = np.concatenate([each.y for each in series])
+    tagged = [each.tags[1].ravel() for each in series if each.tags is not None]
+    values = np.concatenate([*(each.y for each in series), *tagged])
     if len(values) and np.ptp(values):
         (lower, upper), room = ax.get_ylim(), 0.4 * np.ptp(values)
         ax.set_ylim(max(lower, values.min() - room), min(upper, values.max() + room))
