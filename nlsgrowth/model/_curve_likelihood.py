@@ -11,6 +11,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.integration import _derivatives
+from nlsgrowth.likelihoods._tag_problem import JointProblem
 from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.specification._family import Family
 from nlsgrowth.specification._increments import increments_of
@@ -61,9 +62,19 @@ class CurveLikelihood(GenericLikelihoodModel):
             return spec.loglike(spec.problem.ssr(point[None])[0])
 
     def loglikeobs(self, params: Any) -> Array:
-        """Return each row's share of `loglike`."""
+        """Return each row's share of `loglike`; those of any tags come last."""
         self._require_independent_rows("loglikeobs")
         spec, point, counts = self._spec, self._vector(params), self._spec.sample.measured.counts
+        if isinstance(spec.problem, JointProblem) and (tagged := spec.tagged) is not None:
+            logs = (
+                spec.problem.tags.logs(point[None])[0, tagged.units[1]] + tagged.log_density_shift
+            )
+            aged: Any = (
+                []
+                if spec.tags is None
+                else model_of(type(self), spec.without_tags).loglikeobs(point)
+            )
+            return np.append(aged, tagged.sample.counts * logs)
         if isinstance(spec.problem, LikelihoodProblem):
             deviances = spec.problem.on(spec.rows).deviances(point)
         else:

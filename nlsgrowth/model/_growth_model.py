@@ -167,6 +167,9 @@ class GrowthModel(CurveLikelihood):
         unassigned : dict, optional
             The label, in a column of ``by``, of fish that belong to one of its other groups, such
             as ``{"sex": "U"}``. None stands for a missing value.
+        tags : Tags, optional
+            Recaptures that join the aged fish in one likelihood. It adds ``sigma`` and mostly
+            ``sd_Linf``. Weights, ``subset`` and the options of sampling are of the aged fish.
         weights : str or array_like, optional
             Precision weights, as in R's ``nls``. Rows of weight zero are left out.
         freq_weights : str or array_like, optional
@@ -192,6 +195,11 @@ class GrowthModel(CurveLikelihood):
         DataError
             If a column, a row or an option cannot be used.
         """
+        if options.get("tags") is not None and (data is None or not len(data)):
+            raise DataError(
+                "There are no aged fish. For tags alone use from_tags(), with release_ages="
+                "'lognormal' or 'flexible' to let the fish differ in Linf."
+            )
         scope = caller_scope(data, eval_env)
         spec = specify(family_of(cls, options), formula, scope, {**options, "subset": subset})
         if drop_cols is not None:
@@ -218,7 +226,8 @@ class GrowthModel(CurveLikelihood):
             The column of time at liberty, or the two of release and recapture. Dates give years.
             A seasonal curve needs the two, and its phase is counted from New Year.
         eval_env, **options
-            As in `from_formula`.
+            As in `from_formula`. With ``release_ages``, as in `Tags`, both lengths have errors and
+            fish differ in Linf; "lognormal" gives Laslett, Eveson and Polacheck's (2002) model.
 
         Returns
         -------

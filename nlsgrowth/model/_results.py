@@ -237,7 +237,11 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
         return plot_fit(self._fit, ax, band, alpha)
 
     def plot_residuals(self, axes: Panels | None = None) -> Panels:
-        """Draw the residuals by age and by fitted size, and their distribution, on four axes."""
+        """Draw the residuals by age and by fitted size, and their distribution, on four axes.
+
+        Those of tagged fish are by length at release and time at liberty; with ``tags``, they
+        take four more axes.
+        """
         return plot_fit_residuals(self._fit, axes)
 
     def to_form(self, form: str, **constants: float) -> "GrowthResults":

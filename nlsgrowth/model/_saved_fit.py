@@ -7,6 +7,8 @@ import pandas as pd
 
 from nlsgrowth.data import _packing
 from nlsgrowth.data._rows import LeftOut
+from nlsgrowth.data._sample import Sample
+from nlsgrowth.data._tags import TagTable
 from nlsgrowth.data._terms import Scope
 from nlsgrowth.fitting._conversion import convert
 from nlsgrowth.fitting._covariance import CovarianceOptions
@@ -20,16 +22,12 @@ from nlsgrowth.model._saving import Description, public
 from nlsgrowth.specification._specification import Specification, specify
 
 
-def describe_model(curve: type, spec: Specification) -> Description:
-    """Describe a model, with the rows and columns that it uses."""
-    sample, rows = spec.sample, spec.sample.measured.rows
-    left_out = asdict(sample.left_out)
+def _describe_rows(sample: Sample) -> Description:
+    rows, left_out = sample.measured.rows, asdict(sample.left_out)
     for cause in ("missing", "weightless"):
         left_out[cause] = [_packing.pack_label(label) for label in left_out[cause]]
     return {
-        "curve": curve.__name__ if public(curve.__name__) is curve else curve,
         "formula": sample.formula,
-        "options": spec.saved_options(),
         "index": _packing.pack_index(rows.index),
         "columns": {name: _packing.pack_values(values) for name, values in rows.columns.items()},
         "variables": {n: _packing.pack_variable(n, v) for n, v in sample.scope.borrowed.items()},
@@ -37,23 +35,58 @@ def describe_model(curve: type, spec: Specification) -> Description:
             n: _packing.pack_values(v) for n, v in (sample.scope.reference or {}).items()
         },
         "left_out": left_out,
-        "complex_step": spec.equation.analytic,
     }
 
 
-def rebuild_model(saved: Description) -> tuple[type, Specification]:
-    """Return the class and the specification of a described model."""
+def _rebuild_scope(saved: Description) -> Scope:
     index = _packing.unpack_index(saved["index"])
     columns = {name: _packing.unpack_values(each).array for name, each in saved["columns"].items()}
     variables = {n: _packing.unpack_variable(*v) for n, v in saved["variables"].items()}
     learned_on = saved.get("learned_on", {})
     reference = {name: pd.Series(_packing.unpack_values(each)) for name, each in learned_on.items()}
-    scope = Scope(pd.DataFrame(columns, index), variables, reference)
+    return Scope(pd.DataFrame(columns, index), variables, reference)
+
+
+def _rebuild_tags(saved: Description) -> TagTable:
+    scope = _rebuild_scope(saved)
+    scope.borrowed = {n: _packing.unpack_variable(*v) for n, v in saved["variables"].items()}
+    own = saved["time"], saved["release_ages"], saved["freq_weights"]
+    return TagTable(saved["formula"], scope, *own, left_out=LeftOut(**saved["left_out"]))
+
+
+def describe_model(curve: type, spec: Specification) -> Description:
+    """Describe a model, with the rows and columns that it uses."""
+    options, tagged = spec.saved_options(), spec.tagged
+    if tagged is not None and (tags := spec.tags) is not None:
+        own = {
+            "time": tags.also,
+            "release_ages": tagged.treatment,
+            "freq_weights": tags.counts_column,
+        }
+        options["tags"] = _describe_rows(tags) | own
+    return {
+        "curve": curve.__name__ if public(curve.__name__) is curve else curve,
+        "options": options,
+        **_describe_rows(spec.sample),
+        "complex_step": spec.equation.analytic,
+        **({} if tagged is None else {"fineness": tagged.fineness}),
+    }
+
+
+def rebuild_model(saved: Description) -> tuple[type, Specification]:
+    """Return the class and the specification of a described model."""
     options = dict(saved["options"])
+    if "tags" in options:
+        options["tags"] = _rebuild_tags(options["tags"])
     options |= options.pop("constants")
     curve = public(saved["curve"]) if isinstance(saved["curve"], str) else saved["curve"]
-    family, left_out = family_of(curve, options), LeftOut(**saved["left_out"])
-    return curve, specify(family, saved["formula"], scope, options, left_out, saved["complex_step"])
+    family, left_out, scope = (
+        family_of(curve, options),
+        LeftOut(**saved["left_out"]),
+        _rebuild_scope(saved),
+    )
+    spec = specify(family, saved["formula"], scope, options, left_out, saved["complex_step"])
+    return curve, spec.refined(saved.get("fineness", 1))
 
 
 def describe_fit(curve: type, fit: Fit) -> Description:

@@ -15,8 +15,10 @@ from nlsgrowth.fitting._conversion import convert
 from nlsgrowth.fitting._covariance import DESCRIPTIONS
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.likelihoods._pairs import SD_LINF
 from nlsgrowth.model._random_wording import factor_lines, notes_on_effects
 from nlsgrowth.model._sampling_wording import sampling_lines, sampling_notes, stratified_tables
+from nlsgrowth.model._tag_wording import sources_table, tag_lines, tag_notes
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.text._rendering import Summary, Table, decimals, figure, p_equals, probability
 
@@ -40,6 +42,8 @@ def summarise(
     profiled = profiled and fit.has_errors
     intervals, said = confidence_intervals(fit, alpha, "profile" if profiled else "wald")
     tables = [_figures(fit), _estimates(fit, xname, alpha, intervals)]
+    if spec.tagged is not None and spec.tags is not None:
+        tables.append(sources_table(fit, spec.tagged))
     notes = [*["The limits are profile limits."] * profiled, *said, *_notes(fit, alpha)]
     for table, text in stratified_tables(fit) if with_strata else ():
         tables += [] if table is None else [table]
@@ -58,7 +62,7 @@ def _lead(fit: Fit, yname: str | None) -> list[str]:
     elif (curve := spec.family.of_ages) is not None:
         text = curve.form(spec.form.name, spec.constants).text or "the curve"
         given = listing([*_variables(spec), *_values(spec.constants)], most=20)
-        lead = [f"{size} = {text} at t = dt + the age at which that is L, with {given}"]
+        lead = [f"{size} = {text} at t = dt + the t at which that is L, with {given}"]
     if not spec.least_squares:
         constants = listing(_values(spec.likelihood.constants, 6))
         lead.append(spec.likelihood.spread_text + f", with {constants}" * bool(constants))
@@ -70,11 +74,13 @@ def _lead(fit: Fit, yname: str | None) -> list[str]:
     if isinstance(fit, MixedFit):
         lead += [f"Random: {line}" for line in factor_lines(fit)]
     lead += [] if spec.sampled is None else sampling_lines(spec.sampled)
+    lead += [] if spec.tagged is None else tag_lines(spec, spec.tagged)
     if spec.options.weights is not None:
         lead.append(f"Weighted by {spec.options.weights}")
     if (counts := spec.options.freq_weights) is not None:
         lead.append(
-            f"{fit.nobs:,} fish in {len(spec.sample.measured.size):,} rows, counted by {counts}"
+            f"{spec.sample.measured.nobs:,} fish in {len(spec.sample.measured.size):,} rows, "
+            f"counted by {counts}"
         )
     if not fit.converged:
         lead.append(
@@ -116,7 +122,7 @@ def _figures(fit: Fit) -> Table:
         (f"Residual SD{of_logs}:", figure(np.sqrt(fit.scale))),
         ("RMSE:", figure(fit.rmse)),
     ]
-    if spec.sampled is not None:  # whose residuals are no random sample of the population's
+    if spec.sampled or spec.tagged:  # whose residuals are not those of a random sample of all fish
         left, right = left[:5], [*right[:4], left[5]]
     return Table([[*one, *other] for one, other in zip(left, right, strict=True)], "lrlr")
 
@@ -130,6 +136,8 @@ def _estimates(fit: Fit, xname: list[str] | None, alpha: float, intervals: pd.Da
     tvalues = estimates / errors
     pvalues = pd.Series(two_sided(tvalues.to_numpy(), fit.df_of_t), fit.names)
     held = _held_by_bounds(fit)
+    if fit.spec.tagged is not None and estimates.get(SD_LINF) == 0:
+        held.add(SD_LINF)
     rows = []
     for name in layout.all_names:
         if name in layout.fixed:
@@ -140,7 +148,8 @@ def _estimates(fit: Fit, xname: list[str] | None, alpha: float, intervals: pd.Da
             rows.append([row[0], "undefined", "", "", "", "", ""])
             continue
         if name in held:
-            ends = map(figure, intervals.loc[name]) if isinstance(fit, MixedFit) else ("", "")
+            has_ends = isinstance(fit, MixedFit) or (name == SD_LINF and intervals.loc[name, 1] > 0)
+            ends = map(figure, intervals.loc[name]) if has_ends else ("", "")
             rows.append([*row, "at bound", "", "", *ends])
             continue
         test = [decimals(tvalues[name], 2), probability(pvalues[name])]
@@ -178,6 +187,7 @@ def _notes(fit: Fit, alpha: float) -> list[str]:
     ]
     notes += notes_on_effects(fit) if isinstance(fit, MixedFit) else []
     notes += [] if spec.sampled is None else sampling_notes(fit)
+    notes += [] if spec.tagged is None else tag_notes(fit, spec.tagged)
     if fit.conversion is not None:
         notes.append(f"Converted from a fit in the form {fit.original.spec.form.name}.")
     if spec.logarithmic:

@@ -151,7 +151,8 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
             own residual; whole clusters; or errors from the fitted distribution. The default is
             "residual". With random effects there is only "parametric", which draws new units too.
             For a sample that is not random it is "case"; "cluster" is valid too, and "parametric"
-            if there are only ``size_limits`` or ``selectivity``.
+            if there are only ``size_limits`` or ``selectivity``. With ``tags`` there is only
+            "case", which draws each source by itself.
         seed : int, optional
             The same seed gives the same replicates for any `n_jobs`.
         groups : str or array_like, optional
@@ -218,4 +219,4 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
     @property
     def _independent_scores(self) -> Array:
         """The rows' scores, scaled so that their squares are the sums over their fish."""
-        return self.score_obsv / np.sqrt(self._fit.spec.sample.measured.counts)[:, None]
+        return self.score_obsv / np.sqrt(self._fit.spec.row_counts)[:, None]

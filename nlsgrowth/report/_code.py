@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,6 +87,14 @@ def _python_column(values: pd.Series) -> str:
     return items
 
 
+def _python_table(name: str, columns: Mapping[str, pd.Series]) -> str:
+    rows = len(next(iter(columns.values())))
+    if rows > MOST_ROWS:
+        return f'{name} = pd.read_csv("{name}.csv")  # the {rows:,} rows used\n'
+    lines = (f"    {literal(key)}: {_python_column(values)},\n" for key, values in columns.items())
+    return f"{name} = pd.DataFrame({{\n{''.join(lines)}}})\n"
+
+
 def python_code(
     fit: Fit, curve: type, limits: str, alpha: float, bootstrap: Bootstrap | None
 ) -> Code:
@@ -99,13 +107,15 @@ def python_code(
     classes = None if bootstrap is None else drawn_from(bootstrap)[1]
     if classes is not None:
         columns["resampled_"] = pd.Series(classes)
-    rows = len(spec.sample.measured.size)
-    data = f'fish = pd.read_csv("fish.csv")  # the {rows:,} rows used\n'
-    if rows <= MOST_ROWS:
-        lines = (
-            f"    {literal(name)}: {_python_column(values)},\n" for name, values in columns.items()
+    data = _python_table("fish", columns)
+    tags = spec.tags
+    if tags is not None:
+        data += _python_table("recaptures", tags.columns)
+        own_options = {"time": tags.also, "release_ages": options.pop("tags").release_ages}
+        given = literal(tags.formula), "recaptures"
+        data += (
+            f"tags = {call('ng.Tags', *given, **own_options, freq_weights=tags.counts_column)}\n"
         )
-        data = f"fish = pd.DataFrame({{\n{''.join(lines)}}})\n"
 
     tables = ["selectivity", "ageing_error"] if spec.sampled is not None else []
     tables = [name for name in tables if isinstance(options.get(name), dict)]
@@ -131,7 +141,10 @@ def python_code(
     options["form"] = None if spec.form.name == spec.family.forms[0].name else spec.form.name
     options["error"] = spec.options.error if spec.logarithmic else None
     options["time"] = options.get("time") or None
-    build = f"{'ng.' * (not own)}{curve.__name__}.from_formula"
+    build = (
+        f"{'ng.' * (not own)}{curve.__name__}.from_{'tags' if spec.family.of_ages else 'formula'}"
+    )
+    tables += ["tags"] * (tags is not None)
     arguments = [literal(spec.sample.formula), "fish", *(f"{name}={name}" for name in tables)]
     steps.append("model = " + call(build, *arguments, **options, **constants))
     keywords = (

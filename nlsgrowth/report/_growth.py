@@ -12,7 +12,7 @@ from nlsgrowth.analysis._composition import agreement_of
 from nlsgrowth.analysis._diagnostics import Diagnostics
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._influence import Influence
-from nlsgrowth.analysis._plotting import plot_fit, plot_fit_residuals
+from nlsgrowth.analysis._plotting import plot_fit, plot_own_residuals, plot_tag_residuals
 from nlsgrowth.analysis._predict import predict
 from nlsgrowth.analysis._profile import Profile
 from nlsgrowth.analysis._unit_effects import unit_effects
@@ -42,7 +42,7 @@ def _data(fit: Fit, notes: list[str]) -> Section:
     age, size = sample.labels
     rows = []
     labels = dict(enumerate(groups.labels[:_MOST_ROWS_SHOWN]))
-    if not sample.covariates and not sample.measured.aged.all():
+    if not sample.covariates and (fit.spec.tags or not sample.measured.aged.all()):
         labels = {0: "aged"}
     for number, label in (labels | ({} if sample.assigned.all() else {-1: "unassigned"})).items():
         own = groups.of_row == number
@@ -54,12 +54,22 @@ def _data(fit: Fit, notes: list[str]) -> Section:
                 _span(sample.size[own]),
             ]
         )
-    unit = "rows" if sample.counts_column is None and fit.spec.sampled is None else "fish"
+    unit = (
+        "rows"
+        if sample.counts_column is None and not (fit.spec.sampled or fit.spec.tags)
+        else "fish"
+    )
     header = [", ".join(map(sample.scope.header, sample.covariates)), unit, age, size]
     if not (measured := sample.measured).aged.all():
         sizes = _span(measured.size[~measured.aged])
-        rows.append(["not aged", f"{fit.nobs - sample.nobs:,}", "", sizes])
+        rows.append(["not aged", f"{measured.nobs - sample.nobs:,}", "", sizes])
     blocks: list[Block] = [f"The fit uses {fit.nobs:,} {unit}.", Table(rows, "lrrr", header)]
+    if (tags := fit.spec.tags or (sample if sample.inputs else None)) is not None:
+        spans = map(_span, (tags.age, tags.size, tags.places.extra[0]))
+        header = ["", unit, "length at release", "at recapture", "time at liberty"]
+        blocks.append(Table([["tagged", f"{tags.nobs:,}", *spans]], "lrrrr", header))
+        if tags is sample and not sample.covariates:
+            del blocks[1]
     blocks += [*notes, str(sample.left_out) or "No row of the table was left out."]
     if 6 < len(missing := sample.left_out.missing) <= _MOST_ROWS_NAMED:
         blocks.append(f"The rows with missing values are {', '.join(map(str, missing))}.")
@@ -79,7 +89,7 @@ def _sizes(fit: Fit, alpha: float) -> list[Block]:
     )
     every = locator.tick_values(spec.ages[0], spec.ages[-1])
     for number, label in enumerate(groups.labels):
-        own = spec.sample.age[groups.may_have(number)]
+        own = spec.sample.age[groups.may_have(number)] if spec.tags is None else spec.ages
         ages = every[(every >= own.min()) & (every <= own.max())]
         table = predict(fit, groups.along(number, ages, np.empty((0, len(ages)))))
         parts[label] = table.summary_frame(alpha).drop(columns="mean_se")
@@ -125,7 +135,10 @@ def _diagnostics(fit: Fit) -> Section:
         normal = fit.spec.normal
         shown_as = "Residuals over their standard deviation" if normal else "Quantile residuals"
         caption = f"{shown_as}. They should show no trend and no funnel."
-        blocks.append(Figure.drawn(lambda: plot_fit_residuals(fit, None), caption))
+        blocks.append(Figure.drawn(lambda: plot_own_residuals(fit, None), caption))
+    if (tags := fit.spec.tags) is not None and fit.converged:
+        caption = "The same for the growth of the tagged fish."
+        blocks.append(Figure.drawn(lambda: plot_tag_residuals(fit, tags, None), caption))
     with suppress(DataError):
         influence = Influence(fit, 0.05)
         blocks += ["Rows worth a second look:"] * bool(len(influence.suspects))
@@ -156,6 +169,8 @@ def sections(
         caption = "The data, the population's curve, and the own curves of units."
     if fit.spec.sampled is not None:
         caption = "The data, the population's curve, and the curve that ignores the sampling."
+    if fit.spec.tags is not None:
+        caption = "The aged fish, each tagged fish at its likeliest age, and the fitted curve."
     if fit.spec.sample.inputs is not None:
         caption = "The increments, with the fitted model at the lengths and times in the legends."
     model = Section(
@@ -172,7 +187,12 @@ def sections(
     found += _sampling(fit)
     if fit.has_errors:
         found += [Section("Size at age", table) for table in [_sizes(fit, alpha)] if table]
-    if fit.has_errors and limits == "profile" and len(fit.params) <= _MOST_PROFILES:
+    if (
+        fit.has_errors
+        and limits == "profile"
+        and len(fit.params) <= _MOST_PROFILES
+        and not fit.spec.tagged
+    ):
         with suppress(DataError):
             caption = "Profiles. Where one bends away from Wald's lines, symmetric limits mislead."
             model.blocks.append(Figure.drawn(Profile(fit, None, alpha).plot, caption))

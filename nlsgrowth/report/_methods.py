@@ -7,6 +7,7 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model._random_wording import factor_lines, integration
 from nlsgrowth.model._sampling_wording import sampling_lines
+from nlsgrowth.model._tag_wording import tag_lines
 from nlsgrowth.report._parts import percent
 
 SOFTWARE = f"Calculations were made with the Python library nlsgrowth {__version__}."
@@ -28,7 +29,7 @@ def _model(fit: Fit) -> list[str]:
     spec = fit.spec
     options, (age, size) = spec.options, spec.sample.labels
     equation = f", {size} = {spec.form.text}," if spec.form.text else ""
-    data = f"{size} at {age} (t) of {fit.nobs:,} observations"
+    data = f"{size} at {age} (t) of {spec.without_tags.nobs:,} observations"
     if spec.sample.inputs is not None:
         rows = "recaptures" if isinstance(fit, MixedFit) else "tagged fish"  # a fish may recur
         data = f"{fit.nobs:,} {rows} (L is the length at release, dt the time at liberty)"
@@ -47,6 +48,8 @@ def _model(fit: Fit) -> list[str]:
         sentences += [f"{line}." for line in sampling_lines(spec.sampled)]
         shares = ", with a free share for each age" * spec.sampled.sampling.hidden_ages
         sentences.append(f"The likelihood allowed for this{shares}.")
+    if spec.tagged is not None:
+        sentences += [f"{line}." for line in tag_lines(spec, spec.tagged)]
     if isinstance(fit, MixedFit):
         sentences += [f"The model had {listing(factor_lines(fit))}.", integration(fit)]
     if bounded := [f"{n} to between {a:g} and {b:g}" for n, (a, b) in options.bounds.items()]:

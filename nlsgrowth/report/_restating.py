@@ -43,6 +43,10 @@ def restate(fit: Fit) -> Restated:
         )
     if spec.sampled is not None:
         raise DataError("R's nls makes no correction for the sampling, so its estimates differ.")
+    if spec.tagged is not None:
+        raise DataError("R's nls has no likelihood for two lengths of a fish that was not aged.")
+    if spec.family.of_ages is not None and not spec.form.text:
+        raise DataError("R's nls needs an equation for the increment, and this curve has none.")
     if not spec.form.text:
         raise DataError("R needs the curve's equation_text, written in t and the parameters.")
     inputs = ["t"] if sample.inputs is None else ["L", "dt", "t1"]
