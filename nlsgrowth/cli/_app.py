@@ -85,6 +85,11 @@ def fit(
     bound: flags.Bound = None,
     settings: flags.Set = None,
     time: flags.Time = None,
+    captures: flags.Captures = None,
+    tags: flags.Tags = None,
+    tag_formula: flags.TagFormula = None,
+    tag_sheet: flags.TagSheet = None,
+    release_ages: flags.ReleaseAges = None,
     each: Annotated[
         flags.Texts, Option(metavar="COLUMN", help="Fit every group of these columns by itself.")
     ] = None,
@@ -166,6 +171,8 @@ def fit(
       nlsgrowth fit fish.csv "tl ~ age" --random lake=Linf,K --effects lakes.csv
       nlsgrowth fit scales.csv "lencap ~ agecap" --annuli rad --random fish=Linf,K
       nlsgrowth fit tags.csv "L2 ~ L1" --time tagged --time recaptured
+      nlsgrowth fit captures.csv "length ~ date" --captures tag --curve logistic
+      nlsgrowth fit otoliths.csv "tl ~ age" --tags tags.csv --tag-formula "L2 ~ L1" --time dt
     """
     given = SimpleNamespace(**locals())
     from nlsgrowth.cli._growth import run_fit
@@ -212,6 +219,11 @@ def compare(
     bound: flags.Bound = None,
     settings: flags.Set = None,
     time: flags.Time = None,
+    captures: flags.Captures = None,
+    tags: flags.Tags = None,
+    tag_formula: flags.TagFormula = None,
+    tag_sheet: flags.TagSheet = None,
+    release_ages: flags.ReleaseAges = None,
     annuli: flags.Annuli = None,
     radius: flags.Radius = None,
     increments: flags.Increments = None,

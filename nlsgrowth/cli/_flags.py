@@ -80,6 +80,23 @@ Set = Annotated[
 Time = Annotated[
     Texts, Option(help="For tags: the column of time at liberty, or twice for the two dates.")
 ]
+Captures = Annotated[
+    Text,
+    Option(
+        metavar="COLUMN",
+        help='For tags with a row per capture: the tag\'s column. The formula is "length ~ date".',
+    ),
+]
+Tags = Annotated[
+    Target, Option(metavar="FILE", help="A second file, of recaptures to fit with the aged fish.")
+]
+TagFormula = Annotated[
+    Text, Option(metavar="FORMULA", help='For --tags: recapture ~ release, such as "L2 ~ L1".')
+]
+TagSheet = Annotated[Text, Option(help="For --tags: the sheet, if the file has several.")]
+ReleaseAges = Annotated[
+    Text, Option(help="flexible (the default with --tags), lognormal or estimated.")
+]
 
 Random = Annotated[
     Texts,

@@ -12,7 +12,10 @@ from nlsgrowth.cli._input import curve_named
 from nlsgrowth.cli._output import Output, as_csv, ends_by_name, output_of
 from nlsgrowth.cli._predictions import check_level, effects_of_units, predictions
 from nlsgrowth.cli._preparation import prepare
+from nlsgrowth.cli._tags import sort_out_tag_flags
 from nlsgrowth.fitting._findings import give_warnings
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._sources import agreement, log_likelihoods
 from nlsgrowth.likelihoods._sampling import Sampling
 from nlsgrowth.model._results import fit_of
 
@@ -42,8 +45,24 @@ def _record(fit: ng.GrowthResults) -> dict[str, Any]:
         "fixed": options.fixed,
         **({} if options.random is None else options.random.options),
         **({} if spec.sampled is None else _of_sampling(fit, spec.sampled.sampling)),
+        **_of_tags(fit_of(fit)),
         "rows_left_out": [*left_out.missing, *left_out.weightless],
     }
+
+
+def _of_tags(fit: Fit) -> dict[str, Any]:
+    if (tagged := fit.spec.tagged) is None:
+        return {}
+    record: dict[str, Any] = {"release_ages": tagged.treatment}
+    if tagged.aged is not None:
+        test = agreement(fit)
+        record["tags"] = {
+            "nobs": tagged.sample.nobs,
+            "llf": log_likelihoods(fit)[1],
+            "agreement": test and {n: getattr(test, n) for n in ("chi2", "df", "pvalue")},
+            "rows_left_out": tagged.sample.left_out.missing,
+        }
+    return record
 
 
 def _of_sampling(fit: ng.GrowthResults, sampling: Sampling) -> dict[str, Any]:
@@ -81,7 +100,8 @@ def _fit_each(
 def run_fit(given: SimpleNamespace) -> None:
     """Run the command fit."""
     with output_of(given) as output:
-        curve = curve_named(given.curve or ("fabens" if given.time else "vb"))
+        sort_out_tag_flags(given)
+        curve = curve_named(given.curve or ("fabens" if given.tagged else "vb"))
         frame, options = prepare(given, output, given.cluster, *(given.each or ()))
         if given.each:
             return _fit_each(given, output, curve, frame, options)
@@ -133,6 +153,7 @@ def run_fit(given: SimpleNamespace) -> None:
 def run_compare(given: SimpleNamespace) -> None:
     """Run the command compare."""
     with output_of(given) as output:
+        sort_out_tag_flags(given)
         curves = [curve_named(name) for text in given.curve or () for name in text.split(",")]
         frame, options = prepare(given, output, given.groups)
         result: ng.ModelComparison | ng.GroupComparison

@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Collection, Container, Iterable
+from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
 
@@ -34,6 +35,21 @@ def read(
     table = read_file(given.file, ages=ages, labels=labels, na_values=_codes(given.na), **options)
     table.frame.index = table.rows
     return table
+
+
+def mentioned(table: FileTable, texts: list[str | None]) -> list[str]:
+    """Return the columns that the formula and the flags may name, whole or within expressions."""
+    words = [
+        w
+        for text in texts
+        if text
+        for w in (text.strip(), *re.findall(r"\w+|(?<=['\"])[^'\"]+", text))
+    ]
+    names = []
+    for word in words:
+        with suppress(DataError):
+            names.append(matching_name(word, table.frame.columns))
+    return [name for name in names if name is not None]
 
 
 def curve_named(name: str) -> "type[ng.GrowthModel]":

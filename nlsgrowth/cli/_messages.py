@@ -40,6 +40,8 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
         r"(?<![\w'-])(?:(sampling|selectivity|unassigned)=|(size_limits|class_width|ageing_error)\b=?)",
         lambda found: f"--{(found[1] or found[2]).replace('_', '-')}",
     ),
+    (r"\brelease_ages=(?=')", "--release-ages "),
+    (r"\b(tags|release_ages)=", lambda found: f"--{found[1].replace('_', '-')}"),
     (r"For missing values, write None", "For blank cells, write nothing after the ="),
     (r"\bperiod=(?=\d)", "--set period="),
     (r"time=\('(\w+)', '(\w+)'\)", r"--time \1 --time \2"),

@@ -14,15 +14,15 @@ import nlsgrowth as ng
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.cli._each_age import check_flags, refuse_wide_table, rows_of_each_age
-from nlsgrowth.cli._input import model_options, read, refuse_without, unit_columns
+from nlsgrowth.cli._input import mentioned, model_options, read, refuse_without, unit_columns
 from nlsgrowth.cli._output import Output
 from nlsgrowth.cli._sampling import limit_columns, reader_columns, sampling_options
+from nlsgrowth.cli._tags import pair_main_file, tag_options
 from nlsgrowth.data._columns import column, is_number, matching_name, refuse_rows
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
 from nlsgrowth.fitting._suspects import find_suspects, rows_of
 from nlsgrowth.frequencies._age_length_key import is_age_length_key
-from nlsgrowth.io._table import FileTable
 from nlsgrowth.likelihoods._sampling import is_stratified
 
 _DATE_PARTS = {
@@ -30,21 +30,6 @@ _DATE_PARTS = {
     "day": r"day|^(dd?|tag|jour|d[i\u00ed]a)$",
     "year": r"year|jahr|^(y+|yr|a[n\u00f1]o|ann\u00e9e)$",
 }
-
-
-def _mentioned(table: FileTable, texts: list[str | None]) -> list[str]:
-    """Return the columns that the formula and the flags may name, whole or within expressions."""
-    words = [
-        w
-        for text in texts
-        if text
-        for w in (text.strip(), *re.findall(r"\w+|(?<=['\"])[^'\"]+", text))
-    ]
-    names = []
-    for word in words:
-        with suppress(DataError):
-            names.append(matching_name(word, table.frame.columns))
-    return [name for name in names if name is not None]
 
 
 def _roles(parts: list[pd.Series]) -> list[str]:
@@ -119,9 +104,9 @@ def prepare(
     groups = (*groups, *unit_columns(given))
     size, _, age = (side.strip() for side in given.formula.partition("~"))
     as_groups = [name for text in given.by or () for name in re.findall(r"\bC\((\w+)", text)]
-    labels = filter(None, [*as_groups, given.variance, *groups])
+    labels = list(filter(None, [*as_groups, given.variance, *groups, given.captures]))
     check_flags(given)
-    table = read(given, None if given.time else [age, *reader_columns(given)], labels)
+    table = read(given, None if given.tagged else [age, *reader_columns(given)], labels)
     texts = [
         size,
         age,
@@ -135,11 +120,14 @@ def prepare(
         *limit_columns(given),
         *reader_columns(given),
     ]
-    output.notes += [*table.notes, *table.cautions, *table.remarks_on(_mentioned(table, texts))]
+    output.notes += [*table.notes, *table.cautions, *table.remarks_on(mentioned(table, texts))]
+    if given.tagged and given.captures:
+        table = replace(table, frame=pair_main_file(given, table.frame, output))
     if given.annuli is not None or given.length_columns is not None:
         table = replace(table, frame=rows_of_each_age(given, output, table))
     options = {**model_options(given, table.frame.columns), "eval_env": -1}
     options |= sampling_options(given, table.frame, output)
+    options |= tag_options(given, output, labels)
     if not given.time and is_age_length_key(table.frame, size, age):
         options["freq_weights"] = count = given.freq_weights or "number of fish"
         rows = ng.age_length_key(table.frame, size, age, count=count, lengths=given.lengths)
