@@ -31,6 +31,8 @@ from validation.report import Report
 from validation.sampling_answers import check_sampling_answers
 from validation.sampling_study import check_sampling_study
 from validation.side_by_side import compare_with_r
+from validation.tag_answers import check_tag_answers
+from validation.tag_study import check_tag_study
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
@@ -59,6 +61,7 @@ def everything(context: typer.Context) -> None:
             check_readers,
             check_sampling_answers,
             check_sampling_peers,
+            check_tag_answers,
         )
 
 
@@ -137,6 +140,22 @@ def sampling_study(
 ) -> None:
     """Measure bias and coverage in simulated samples that are not random."""
     _run(lambda report: check_sampling_study(report, stocks, jobs, only))
+
+
+@app.command()
+def tags() -> None:
+    """Check fits to tags, alone and with otoliths, against the known answers."""
+    _run(check_tag_answers)
+
+
+@app.command()
+def tag_study(
+    stocks: int = 400,
+    jobs: int = -1,
+    only: Annotated[str, typer.Option(help="A part of some designs' names.")] = "",
+) -> None:
+    """Measure bias and coverage in simulated otoliths and tags."""
+    _run(lambda report: check_tag_study(report, stocks, jobs, only))
 
 
 @app.command()

@@ -29,6 +29,7 @@ from validation.public_data import data_folder
 from validation.r_session import RUnavailableError, Session, session
 from validation.report import Report
 from validation.sampling_benchmark import check_sampling_speed
+from validation.tag_answers import check_tag_speed
 
 _MOST_MEGABYTES = 500
 _TENFOLD = 13  # "about tenfold"
@@ -268,6 +269,8 @@ def check_speed(report: Report, only: str = "") -> None:
             check_mixed_speed(report, _TENFOLD)
         if only in "sampling":
             check_sampling_speed(report)
+        if only in "tags":
+            check_tag_speed(report)
 
 
 def _against_r(

@@ -53,6 +53,10 @@ TOLERANCES = {
     # ep_growth is another estimator. Where ours is the more efficient, their difference has an SD
     # below its standard error, in which this is measured.
     "EP estimates": 2.0,
+    # nlminb stops short among fishgrowth's hundreds of ages; the log-likelihood is ours below R's.
+    "joint estimates": 1e-3,
+    "joint errors": 0.01,
+    "joint log-lik": 1e-3,
 }
 
 

@@ -20,7 +20,7 @@ _MANY, _ROUNDS = 100_000, 5
 _MOST_SECONDS, _MOST_FOR_MANY = 1, 5
 
 
-def _seconds(work: Callable[[], object]) -> float:
+def seconds_of(work: Callable[[], object]) -> float:
     """Return the median of some runs, after one that warms up."""
     times = []
     for _ in range(_ROUNDS + 1):
@@ -59,12 +59,12 @@ def check_sampling_speed(report: Report) -> None:
             peers[name] = partial(GROWTH_SEL.ask, r, case, fish.assign(least=least, most=most))
     rows = {}
     for name, (fish, options) in samples.items():
-        seconds = _seconds(partial(_errors, Case(name, ng.VonBertalanffy, options), fish))
+        seconds = seconds_of(partial(_errors, Case(name, ng.VonBertalanffy, options), fish))
         most = _MOST_FOR_MANY if len(fish) == _MANY else _MOST_SECONDS
         report.check(f"the time for {name}", [f"{seconds:.1f} s"] * (seconds > most))
         rows[name] = {"fish": len(fish), "aged": fish["age"].count(), "ours": seconds}
         if name in peers:
-            rows[name]["fishmethods"] = _seconds(peers[name])
+            rows[name]["fishmethods"] = seconds_of(peers[name])
     table = pd.DataFrame.from_dict(rows, "index")
     report.section(
         "Fits to simulated biased samples, in seconds of the processor",

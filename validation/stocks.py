@@ -9,6 +9,7 @@ import pandas as pd
 import nlsgrowth as ng
 from nlsgrowth.cli._demo import setipinna
 from validation.sampling_stocks import biased_samples
+from validation.tag_stocks import two_sources
 
 
 def _simulated(
@@ -154,4 +155,5 @@ def stocks() -> dict[str, pd.DataFrame]:
         "repeated tags": _repeated_tags(),
         "readings": _readings(),
         **biased_samples(),
+        **two_sources(),
     }

@@ -25,3 +25,24 @@ grotag_answer <- function(data, design) {
   errors <- setNames(fit$table$SE, names(values))
   list(values = as.list(values[!is.na(values)]), errors = as.list(errors[!is.na(errors)]))
 }
+
+# fishgrowth's joint fit, with an age for each tagged fish. `start` has its curve's parameters and
+# the logs of its SDs; each age starts from the length at release, as its help page suggests.
+fishgrowth_answer <- function(model, aged, tags, start, first_ages) {
+  data <- list(
+    Aoto = aged$age, Loto = aged$length, Lrel = tags$L1, Lrec = tags$L2, liberty = tags$dt,
+    t1 = 0, t2 = 4
+  )
+  suppressPackageStartupMessages(library(fishgrowth))
+  objective <- get(model)(c(start, list(log_age = log(first_ages))), data)
+  fit <- nlminb(
+    objective$par, objective$fn, objective$gr,
+    control = list(eval.max = 1e4, iter.max = 1e4)
+  )
+  if (fit$convergence != 0) stop(fit$message)
+  errors <- sqrt(diag(RTMB::sdreport(objective)$cov.fixed))
+  own <- seq_along(start)
+  logged <- startsWith(names(start), "log_")
+  values <- ifelse(logged, exp(fit$par[own]), fit$par[own])
+  list(params = values, errors = errors[own] * ifelse(logged, values, 1), llf = -fit$objective)
+}
