@@ -69,7 +69,8 @@ def from_tags(curve, tags, **options):
 def test_exact_recaptures_give_back_the_curve_and_its_ages(curve):
     truth, shown = TRUTHS[curve]
     fit = from_tags(curve, along(curve))
-    assert fit.converged and fit.rmse < 1e-6
+    assert fit.converged
+    assert fit.rmse < 1e-6
     assert_allclose(fit.params[shown.split()], [truth[name] for name in shown.split()], rtol=1e-5)
     assert "t0" not in fit.params
     known, size = curve.equation(np.array([1.0, 4.3]), *truth.values())
