@@ -1,0 +1,60 @@
+"""Tagged fish from the command line: a second file, and a history of captures."""
+
+import pandas as pd
+from numpy.testing import assert_allclose
+
+import nlsgrowth as ng
+from tests.support import quietly
+from tests.tagged import known_joint, otoliths, recaptures
+
+BOTH = ("otoliths.csv", "length ~ age", "--tags", "tags.csv")
+PAIRS = ("--tag-formula", "L2 ~ L1", "--time", "dt")
+
+
+def write_both():
+    otoliths().to_csv("otoliths.csv", index=False)
+    recaptures().to_csv("tags.csv", index=False, sep=";", decimal=",")
+
+
+def write_history(name):
+    tags = recaptures()
+    first = pd.DataFrame({"tag": tags.index, "when": 2000.0, "fl": tags["L1"]})
+    later = first.assign(when=2000 + tags["dt"], fl=tags["L2"])
+    pd.concat([later, first]).to_csv(name, index=False)
+
+
+def assert_same(record, fit):
+    assert_allclose(list(record["params"].values()), fit.params, rtol=1e-5)
+
+
+def test_the_second_file(run):
+    write_both()
+    record = run("fit", *BOTH, *PAIRS, "--json")
+    assert_same(record, known_joint("flexible"))
+    assert (record["tags"]["nobs"], record["tags"]["agreement"]["df"]) == (120, 2)
+    flags = ("--release-ages", "estimated", "--error", "additive", "--curve", "vb,logistic")
+    assert_same(run("compare", *BOTH, *PAIRS, *flags, "--json"), known_joint("estimated"))
+
+
+def test_a_history_as_either_file(run):
+    write_both()
+    write_history("tags.csv")
+    record = run("fit", *BOTH, "--tag-formula", "fl ~ when", "--captures", "tag", "--json")
+    assert_same(record, known_joint("flexible"))
+    record = run(
+        "fit", "tags.csv", "fl ~ when", "--captures", "tag", "--curve", "logistic", "--json"
+    )
+    assert_same(record, quietly(ng.Logistic, recaptures(), "L2 ~ L1", time="dt"))
+
+
+def test_wrong_flags(run):
+    write_both()
+    for arguments, message in [
+        (BOTH, "--tags needs its columns"),
+        ((*BOTH[:2], "--release-ages", "lognormal"), "--release-ages needs --tags"),
+        ((*BOTH, *PAIRS[:3], "days"), "In the tags: "),
+        ((*BOTH, *PAIRS, "--distribution", "gamma"), "--tags cannot go with gamma errors"),
+        ((*BOTH, *PAIRS, "--table", "tags.csv"), "tags.csv"),
+    ]:
+        assert message in run("fit", *arguments, status=1)[1]
+    assert len(pd.read_csv("tags.csv")) == 120
