@@ -180,9 +180,10 @@ def test_a_file_of_format_4():
             assert_allclose(table, then["effects"][factor], rtol=1e-6, atol=1e-10)
 
 
-def test_a_file_of_format_5():
-    """It holds samples that are not random: each option, three together, and counted classes."""
-    with open(FIXTURES / "saved_format_5.pickle", "rb") as file:
+@pytest.mark.parametrize("version", [5, 6])
+def test_a_file_of_a_later_format(version):
+    """5 holds each option of sampling; 6 tags with aged fish and alone, and Maunder's curve."""
+    with open(FIXTURES / f"saved_format_{version}.pickle", "rb") as file:
         saved = pickle.load(file)
     assert len(saved) == 9
     for fit, then in saved:
@@ -192,7 +193,7 @@ def test_a_file_of_format_5():
         assert_allclose(fit.bse, then["bse"], rtol=1e-5)
         predicted = fit.get_prediction(then["new"]).summary_frame()
         assert_allclose(predicted, then["predicted"], rtol=1e-5)
-        if then["ages"] is not None:
+        if then.get("ages") is not None:
             assert_allclose(fit.age_composition, then["ages"], rtol=1e-4, atol=1e-4)
 
 
