@@ -42,6 +42,7 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     ),
     (r"\brelease_ages=(?=')", "--release-ages "),
     (r"\b(tags|release_ages)=", lambda found: f"--{found[1].replace('_', '-')}"),
+    (r"conf_int\(method='profile'\)", "--profile"),
     (r"For missing values, write None", "For blank cells, write nothing after the ="),
     (r"\bperiod=(?=\d)", "--set period="),
     (r"time=\('(\w+)', '(\w+)'\)", r"--time \1 --time \2"),

@@ -9,7 +9,6 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.comparison._settings import settings_of
 from nlsgrowth.data._rows import RowReader, Rows, fish_rows
-from nlsgrowth.data._tags import tag_table_of
 from nlsgrowth.data._terms import Scope, Term, split_formula
 from nlsgrowth.fitting._advice import examined_fit
 from nlsgrowth.model._curve_likelihood import family_of
@@ -53,6 +52,7 @@ class Recipe:
             self.options["time"] = options.time
         if options.sampling is not None:
             self.options |= options.sampling.options
+        self._tags = None if options.tagging is None else options.tagging.table
         self.checked, self.groups = options, list[str]()
         constants = options.form.constants.items()
         self.chosen = [n for n, rule in constants if callable(rule) and n not in options.constants]
@@ -91,8 +91,8 @@ class Recipe:
         """Return one group's model."""
         scope = Scope(rows, self.variables, self._reference)
         options = dict(self.options)
-        if (tags := tag_table_of(options.get("tags"))) is not None:
-            options["tags"] = tags.like({name: rows[name].iloc[:1] for name in self.groups})
+        if self._tags is not None:
+            options["tags"] = self._tags.like({name: rows[name].iloc[:1] for name in self.groups})
         return specify(family_of(self.curve, options), self.formula, scope, options)
 
     def rows(self, groups: list[pd.DataFrame]) -> list[dict[str, Any]]:

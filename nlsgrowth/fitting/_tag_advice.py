@@ -33,6 +33,7 @@ _LENGTH_UNITS = {
 _TIME_UNITS = {12: "months and years", 52.18: "weeks and years", 365.25: "days and years"}
 _FEWEST_TAGS = 8
 _BLAMED = ("In the tags:", "The two sources seem")
+_SPIKE = 0.6  # of the standard errors that the scores give
 _FAR = 5  # standard deviations
 _NOT_LOGNORMAL = 12  # of log-likelihood
 
@@ -50,7 +51,7 @@ def tag_findings(fit: Fit) -> list[Finding]:
         found += [Finding("input" if tagged else "note", text) for text in _no_time(tags)]
         if tagged is not None and fit.converged:
             own = [] if texts else [*_outliers(fit, tags), *_disagreement(fit)]
-            own += _not_lognormal(fit, tagged)
+            own += [*_not_lognormal(fit, tagged), *_on_a_spike(fit, tagged)]
             found += [Finding("warning", text) for text in own]
             found += [Finding("note", text) for text in _notes(fit, tagged)]
     return found
@@ -210,6 +211,24 @@ def _not_lognormal(fit: Fit, tagged: Tagged) -> Iterator[str]:
             f"The ages at release are not lognormal: a flexible distribution gains {gain:.0f} in "
             "log-likelihood. The curve bends to make up for that, and Linf can be 15% off. Use "
             "release_ages='flexible'."
+        )
+
+
+def _on_a_spike(fit: Fit, tagged: Tagged) -> Iterator[str]:
+    """Warn where the likelihood is far sharper at its top than the fish's scores bear out.
+
+    A lone large fish does that, since free shares can put it exactly at the asymptote.
+    """
+    if tagged.treatment != "flexible" or fit.on_a_bound:
+        return
+    count = fit.curve_count
+    ratios = np.sqrt(fit.bread.diagonal() / fit.spec.tangent(fit.params).bread.diagonal())[:count]
+    if (ratios < _SPIKE).any():
+        yield (
+            "The likelihood has a narrow peak, such as a lone large fish can make, so the "
+            f"standard error of {fit.names[np.nanargmin(ratios)]} is about "
+            f"{1 / np.nanmin(ratios):.1f} times too small. Quote profile intervals, from "
+            "conf_int(method='profile')."
         )
 
 

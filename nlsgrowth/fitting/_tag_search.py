@@ -115,9 +115,10 @@ def integrated_exactly(fit: Fit, refit: Callable[[Specification, Array], Fit]) -
         error = abs(finer.loglike(finer.problem.ssr(fit.params[None])[0]) - fit.llf)
         if error > _ROUGH and tagged.fineness >= _FINEST:
             text = (
-                f"The integral over the ages at release is off by about {error:.2g} in the log-"
-                "likelihood, since the lengths scatter so little beside their range. The "
-                "estimates are rough; try release_ages='estimated', or from_tags() without it."
+                "The lengths scatter so little about their fish's own curves that the integral "
+                f"over the ages at release is off by about {error:.2g} in the log-likelihood, and "
+                "the estimates are rough. Hold sigma at the known error of measurement, with "
+                "fixed=."
             )
             return replace(fit, findings=(*fit.findings, Finding("warning", text)))
         if not error > _EXACT or tagged.fineness >= _FINEST:

@@ -41,7 +41,7 @@ def age_of(curve: Callable[[Array], Numeric], size: Numeric, guess: Numeric, uni
         if done.all():
             break
         share = at_far / (at_far - at_near)
-        share = np.where((share > 0) & (share < 1), share, 0.5)
+        share = np.where((share > 0) & (share <= 1), share, 0.5)
         age = np.where(done, far, far + share * (near - far))
         at_age = excess(age)
         crossed = (at_age < 0) != (at_far < 0)

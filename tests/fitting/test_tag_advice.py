@@ -129,3 +129,15 @@ def test_what_tags_refuse():
     ]:
         with pytest.raises(ng.DataError, match=message):
             call()
+
+
+def test_a_lone_fish_at_the_asymptote_makes_walds_interval_too_narrow():
+    generator = np.random.default_rng(1)
+    plan = draw.Plan(np.ones(1), generator.uniform(0, 2, 60), generator.uniform(0.2, 0.6, 60))
+    table = draw.both(generator, plan, 0)[1]
+    table.loc[60] = 96.5, 97, 0.5
+    options = {"time": "dt", "release_ages": "flexible", "fixed": {"sd_Linf": 0}}
+    fit = quietly(VB, table, "L2 ~ L1", **options)
+    assert "a narrow peak" in said(fit)
+    wald, profile = (np.ptp(fit.conf_int(method=m, cols="Linf")) for m in ("wald", "profile"))
+    assert profile > 1.5 * wald
