@@ -80,6 +80,13 @@ def _other_units(tagged: Tagged) -> Iterator[str]:
 
     if (conflict := tagged.pilot.conflict) < _CONFLICT or len(tags.time) < _FEWEST_TAGS:
         return
+    grown = tags.second - tags.first
+    if grown.mean() < 3 * grown.std() / np.sqrt(len(grown)):  # which any shorter time would explain
+        yield (
+            f"In the tags: the fish hardly grow (by {grown.mean():.2g} on average), though the "
+            "aged fish do. Check that the formula has the lengths at recapture and at release."
+        )
+        return
     tried = []
     for of_length, units in ((True, _LENGTH_UNITS), (False, _TIME_UNITS)):
         for factor, power in product(units, (1, -1)):

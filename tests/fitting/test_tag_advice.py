@@ -141,3 +141,9 @@ def test_a_lone_fish_at_the_asymptote_makes_walds_interval_too_narrow():
     assert "a narrow peak" in said(fit)
     wald, profile = (np.ptp(fit.conf_int(method=m, cols="Linf")) for m in ("wald", "profile"))
     assert profile > 1.5 * wald
+
+
+def test_tags_that_do_not_grow_are_not_put_down_to_their_unit():
+    table = recaptures().assign(L2=lambda rows: rows["L1"] + np.resize([-1.0, 1.0], 120))
+    assert "different units" not in said(fit := joint(table=table))
+    assert "the fish hardly grow" in fit.warnings[0]

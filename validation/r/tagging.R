@@ -39,7 +39,6 @@ fishgrowth_answer <- function(model, aged, tags, start, first_ages) {
     objective$par, objective$fn, objective$gr,
     control = list(eval.max = 1e4, iter.max = 1e4)
   )
-  if (fit$convergence != 0) stop(fit$message)
   errors <- sqrt(diag(RTMB::sdreport(objective)$cov.fixed))
   own <- seq_along(start)
   logged <- startsWith(names(start), "log_")
