@@ -171,7 +171,8 @@ class Family:
                 return form
         names = dict.fromkeys(form.name for form in self.forms)
         hint = suggestion(name, names) if isinstance(name, str) else suggestion("", names)
-        raise DataError(f"The {self.title} curve has no form {name!r}. {hint}")
+        curve = f"{self.title} curve" + " from tags" * (self.of_ages is not None)
+        raise DataError(f"The {curve} has no form {name!r}. {hint}")
 
     def shape(self, form: Form, values: Sequence[Numeric], constants: Constants) -> Shape:
         """Return the curves that a form's parameters describe."""
