@@ -68,7 +68,7 @@ def screened(fit: Fit) -> Fit:
     """Return the fit with warnings on suspect rows before all its other findings."""
     sample = fit.spec.sample
     with np.errstate(all="ignore"):
-        if fit.converged and not _worth_screening(fit.spec, fit.params):
+        if fit.converged and (not _worth_screening(fit.spec, fit.params) or _all_on_the_curve(fit)):
             return fit
         suspects = find_suspects(sample)
         rest = _without(fit, rows_of(suspects, sample), False) if suspects else fit
@@ -80,6 +80,12 @@ def screened(fit: Fit) -> Fit:
         # What the curve's own remark says of asymptotes would lead away from the cause.
         others = (Finding("fault", "With the suspect rows in it, the fit has no optimum."),)
     return replace(fit, findings=(*(Finding("input", text) for text in texts), *others))
+
+
+def _all_on_the_curve(fit: Fit) -> bool:
+    """Tell exact data with ages to spare, in which only rounding could make a row stand out."""
+    spare = len(fit.spec.cells) - fit.curve_count
+    return spare > 1 and fit.exact and not has_side_codes(fit.spec.sample)
 
 
 def _worth_screening(spec: Specification, params: Array) -> bool:
