@@ -14,7 +14,6 @@ from nlsgrowth.likelihoods._tag_problem import JointProblem
 from nlsgrowth.likelihoods._tagged import SIGNLESS
 from nlsgrowth.solver._descent import descend
 from nlsgrowth.solver._settling import full_rank, normal_equations
-from nlsgrowth.specification._specification import Specification
 
 _IN_A_PIECE = 25
 _ITERATIONS = 48
@@ -65,8 +64,4 @@ class TagReplicates(Replicates):
         points, rested = map(
             np.array, zip(*(each for piece in solved for each in piece), strict=True)
         )
-        return [np.where(_signless(spec), np.abs(points), points)], rested
-
-
-def _signless(spec: Specification) -> Array:
-    return np.isin(spec.layout.names, SIGNLESS)
+        return [np.where(np.isin(spec.layout.names, SIGNLESS), np.abs(points), points)], rested

@@ -80,7 +80,7 @@ def log_likelihoods(fit: Fit) -> tuple[float, float]:
     """Return the aged fish's part of the log-likelihood, and the tags'."""
     aged = fit.spec.without_tags
     with np.errstate(all="ignore"):
-        own = aged.loglike(float(aged.problem.ssr(fit.params[None])[0]))
+        own = aged.loglike_at(fit.params)
     return own, fit.llf - own
 
 

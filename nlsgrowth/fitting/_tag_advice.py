@@ -20,6 +20,7 @@ from nlsgrowth.likelihoods._pilot import Pilot, Recaptures
 from nlsgrowth.likelihoods._tagged import Tagged
 from nlsgrowth.screening._trend import robust_sd
 from nlsgrowth.specification._family import asymptote_of
+from nlsgrowth.specification._simpler import without_rows
 
 _DISAGREE = 0.005  # the level of the test between the sources
 _CONFLICT = 40  # a chi-squared, past which other units are tried
@@ -109,12 +110,12 @@ def _other_units(tagged: Tagged) -> Iterator[str]:
 
 def _without(fit: Fit, tags: Sample, rows: Array) -> Fit | None:
     """Refit without some tags; None if that gives no optimum."""
-    spec, subset = fit.spec, tags.used_without(rows)
-    table = spec.options.tagging and spec.options.tagging.table
+    spec, tagging = fit.spec, fit.spec.options.tagging
     try:
-        if table:
-            spec = spec.with_options(tags=table.only(subset))
-        other = estimate(spec if table else spec.with_options(subset=subset))
+        if tagging is not None and tagging.table is not None:
+            other = estimate(spec.with_options(tags=tagging.table.only(tags.used_without(rows))))
+        else:
+            other = estimate(without_rows(spec, rows, same_constants=True))
     except (DataError, np.linalg.LinAlgError):
         return None
     return other if other.converged else None
@@ -212,7 +213,7 @@ def _not_lognormal(fit: Fit, tagged: Tagged) -> Iterator[str]:
     if tagged.treatment != "lognormal":
         return
     flexible = replace(fit.spec, tagged=replace(tagged, treatment="flexible"))
-    gain = flexible.loglike(flexible.problem.ssr(fit.params[None])[0]) - fit.llf
+    gain = flexible.loglike_at(fit.params) - fit.llf
     if gain > _NOT_LOGNORMAL:
         yield (
             f"The ages at release are not lognormal: a flexible distribution gains {gain:.0f} in "

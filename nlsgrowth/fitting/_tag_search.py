@@ -112,7 +112,7 @@ def integrated_exactly(fit: Fit, refit: Callable[[Specification, Array], Fit]) -
         if not fit.converged and (tagged.fineness > 1 or _runs_off(fit)):
             break
         finer = fit.spec.refined(2 * tagged.fineness)
-        error = abs(finer.loglike(finer.problem.ssr(fit.params[None])[0]) - fit.llf)
+        error = abs(finer.loglike_at(fit.params) - fit.llf)
         if error > _ROUGH and tagged.fineness >= _FINEST:
             text = (
                 "The lengths scatter so little about their fish's own curves that the integral "

@@ -14,6 +14,14 @@ _FEW = 6  # aged fish, whose scatter is then taken from the tags
 _MOST_ROWS = 2_000
 
 
+def _some_rows(sample: Sample) -> Array:
+    """Return the row of each fish by age and size, or evenly spaced ones if they are many."""
+    rows = np.arange(len(sample.size))[sample.fish]
+    keys = (*sample.places.extra[:1], sample.size, sample.age)
+    rows = rows[np.lexsort([key[rows] for key in keys])]
+    return rows[:: -(-len(rows) // _MOST_ROWS)]
+
+
 class Recaptures(NamedTuple):
     """Each tagged fish's two lengths, and the time between them."""
 
@@ -24,9 +32,7 @@ class Recaptures(NamedTuple):
     @classmethod
     def of(cls, sample: Sample) -> Self:
         """Return those of a sample of tagged fish, or a spread of them if they are many."""
-        rows = np.arange(len(sample.size))[sample.fish]
-        rows = rows[np.lexsort((sample.places.extra[0][rows], sample.size[rows], sample.age[rows]))]
-        rows = rows[:: -(-len(rows) // _MOST_ROWS)]
+        rows = _some_rows(sample)
         return cls(sample.age[rows], sample.size[rows], sample.places.extra[0][rows])
 
     @property
@@ -62,11 +68,8 @@ class Pilot:
         variance = max(misfit.min() / len(tags.time), (1e-4 * tags.second.max()) ** 2)
         conflict = np.zeros(len(K))
         if aged is not None:
-            rows = np.arange(len(aged.size))[aged.fish]
-            rows = rows[np.lexsort((aged.size[rows], aged.age[rows]))]
-            age, size = (
-                each[rows[:: -(-len(rows) // _MOST_ROWS)]] for each in (aged.age, aged.size)
-            )
+            rows = _some_rows(aged)
+            age, size = aged.age[rows], aged.size[rows]
             ahead = np.exp(-K * (age - age.min()))
             own = np.stack([np.ones_like(ahead), -ahead], 2), np.broadcast_to(size, ahead.shape)
             least = _regressed(*own)[1].min()

@@ -59,7 +59,7 @@ class CurveLikelihood(GenericLikelihoodModel):
         if spec.options.random is not None:
             return _derivatives.loglike(spec, point)
         with np.errstate(all="ignore"):
-            return spec.loglike(spec.problem.ssr(point[None])[0])
+            return spec.loglike_at(point)
 
     def loglikeobs(self, params: Any) -> Array:
         """Return each row's share of `loglike`; those of any tags come last."""

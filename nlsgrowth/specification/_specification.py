@@ -391,6 +391,10 @@ class Specification:
         shift = np.log(self.sample.weights) / 2
         return shift - self.response if self.logarithmic else shift
 
+    def loglike_at(self, params: Array) -> float:
+        """Return `loglike` for some coefficients."""
+        return self.loglike(self.problem.ssr(params[None])[0])
+
     def loglike(self, ssr: float) -> float:
         """Return the sizes' log-likelihood, with sigma at its best value for this SSR."""
         count = self.nobs
