@@ -154,7 +154,7 @@ def _above_the_asymptote(fit: Fit, tags: Sample) -> Iterator[str]:
         shown = listing((f"{each:g}" for each in np.unique(lengths[rows])[::-1]), 4)
         yield (
             f"The tags have a length ({shown}) far above every {name} {cause}, which is at most "
-            f"{top:.4g}, in {rows_text(tags.index[rows].tolist())}. No age gives such a length, so "
+            f"{top:.4g}, in {rows_text(tags.index[rows].tolist())}. No fish grows that large, so "
             "it bends the curve and the spread. Check it, its unit, and any limit on the asymptote."
         )
 
