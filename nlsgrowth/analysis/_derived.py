@@ -1,4 +1,4 @@
-"""Quantities derived from a fit. A fit gives them Wald intervals, and a bootstrap its own."""
+"""Quantities derived from a fit. A fit gives them Wald intervals; other results give their own."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class Quantity:
 
 
 class Derived:
-    """The methods that a fit and its bootstrap share.
+    """The methods that a fit, its bootstrap and a posterior share.
 
     Each returns a table of ``estimate``, ``std_err``, ``lower`` and ``upper`` with a row for each
     group, numeric covariates being at their medians; ``exog`` gives other covariates. Each takes
@@ -51,6 +51,39 @@ class Derived:
     def _with_intervals(self, quantity: Quantity, **options: object) -> pd.DataFrame:
         raise NotImplementedError
 
+    def _require_intervals(self) -> None:
+        self._fit.require_covariance("A derived quantity")
+
+    def by_group(self, exog: Any = None, **options: Any) -> pd.DataFrame:
+        """Return each group's own parameters, and not their differences from the first group's.
+
+        Parameters
+        ----------
+        exog : DataFrame or dict, optional
+            The covariates of each group; by default the fit's, with numeric ones at their medians.
+        **options
+            ``alpha``, and for a bootstrap ``method``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group and parameter: the columns of ``by``, ``parameter``, ``estimate``,
+            ``se``, ``lower`` and ``upper``. The parameters are the curve's, and any in ``by``.
+        """
+        self._require_intervals()
+        fit = self._fit
+        groups = Groups.of(fit.spec, exog)
+        labels = pd.DataFrame({"parameter": list(groups.parameters(fit.params[None]))})
+        rows = np.tile(labels.index, len(groups.index))
+
+        def of_params(points: Array) -> Array:
+            return np.dstack(list(groups.parameters(points).values())).reshape(len(points), -1)
+
+        table = self._with_intervals(Quantity(pd.RangeIndex(len(rows)), of_params), **options)
+        own = groups.index.repeat(len(labels)).to_frame(index=False)[fit.spec.sample.covariates]
+        named = labels.iloc[rows].reset_index(drop=True)
+        return pd.concat([own, named, table.rename(columns={"std_err": "se"})], axis=1)
+
     def _feature(
         self,
         feature: Callable[[Shape], Sequence[Array]],
@@ -60,7 +93,7 @@ class Derived:
         options: dict[str, Any],
     ) -> pd.DataFrame:
         fit = self._fit
-        fit.require_covariance("A derived quantity")
+        self._require_intervals()
         groups = Groups.of(fit.spec, exog)
         index, fitted = groups.index, groups.fitted_groups()
         if labels is not None and not fit.spec.sample.covariates:
@@ -225,7 +258,7 @@ class Derived:
             raise DataError(
                 f"derive takes a function, such as lambda p: p['Linf'] * p['K'], not {function!r}."
             )
-        fit.require_covariance("A derived quantity")
+        self._require_intervals()
         try:
             first = function(fit.estimates)
         except KeyError as error:

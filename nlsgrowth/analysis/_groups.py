@@ -58,14 +58,23 @@ class Groups:
 
     def shapes(self, points: Array) -> list[Shape]:
         """Return each group's curves for coefficients (rows), with the parameters as columns."""
-        spec = self.spec
-        predictors = spec.parameters(spec.layout.predictors_for(self.designs)).curve.predictors
-        size = (len(points), len(self.index))
-        values = [np.broadcast_to(each.values(points), size) for each in predictors]
+        spec, of_groups = self.spec, self.parameters(points)
+        values = [of_groups[name] for name in spec.form.parameters]
         return [
             spec.family.shape(spec.form, [each[:, [group]] for each in values], spec.constants)
             for group in range(len(self.index))
         ]
+
+    def parameters(self, points: Array) -> dict[str, Array]:
+        """Return the curve's parameters and any others in ``by``, by point (rows) and group."""
+        layout, size = self.spec.layout, (len(points), len(self.index))
+        pairs = zip(layout.parameters, layout.predictors_for(self.designs), strict=True)
+        shown = {*layout.curve_parameters, *self.spec.options.by}
+        return {
+            name: np.broadcast_to(each.values(points), size)
+            for name, each in pairs
+            if name in shown
+        }
 
     def fitted_groups(self) -> list[int] | None:
         """Return the group of the fit that each curve belongs to, or None if one has none."""

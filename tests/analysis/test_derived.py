@@ -119,3 +119,22 @@ def test_lengths_in_centimetres_are_found(fish, rows):
     with pytest.warns(ng.GrowthWarning, match="cm among mm"):
         suspects = fitted(VB, fish).get_influence().suspects
     assert sorted(suspects.index[suspects["reason"].str.contains("cm among mm")]) == rows
+
+
+def test_each_groups_own_parameters(sexes, fish):
+    table = sexes.by_group().set_index(["sex", "parameter"])
+    assert list(table) == ["estimate", "se", "lower", "upper"]
+    cells = ng.VonBertalanffy.from_formula("length ~ age", fish, by="0 + sex").fit()
+    for (sex, name), row in table.iterrows():
+        own = f"{name}[sex[{sex}]]"
+        assert_allclose(row, [cells.params[own], cells.bse[own], *cells.conf_int().loc[own]], 1e-6)
+    drawn = sexes.bootstrap(99, seed=1)
+    assert_allclose(
+        drawn.by_group().iloc[0][["lower", "upper"]].astype(float), drawn.conf_int().iloc[0]
+    )
+
+
+def test_without_groups_there_is_a_row_for_each_parameter(fit):
+    table = fit.by_group()
+    assert list(table["parameter"]) == ["Linf", "K", "t0"]
+    assert_allclose(table[["estimate", "se"]].T, [fit.params, fit.bse], 1e-6)
