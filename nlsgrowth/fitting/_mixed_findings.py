@@ -25,7 +25,7 @@ def findings_of(fit: MixedFit, loose: Array) -> list[Finding]:
     """Return the findings on a summit; `loose` marks the coordinates that are not determined."""
     examiner = Examiner(fit.spec, MAX_ITERATIONS)
     remarks = _remarks_on_the_curve(fit, examiner, not loose.any())
-    doubts = [Finding("doubt", text) for text in _of_the_integral(fit)]
+    doubts = [Finding("doubt", text) for text in doubts_of_the_integral(fit)]
     if remarks and remarks[-1].kind == "fault":
         return [remarks[-1]]
     if loose.any():
@@ -62,7 +62,7 @@ def _loose(fit: MixedFit, examiner: Examiner, loose: Array) -> str:
     layout = fit.spec.layout
     pairs = zip(layout.parameters, layout.predictors, strict=True)
     names = [name for name, predictor in pairs if loose[predictor.span].any()]
-    if loose.all() or any(_of_the_integral(fit)):
+    if loose.all() or any(doubts_of_the_integral(fit)):
         return "No maximum of the likelihood could be verified. Let fewer parameters vary."
     if of_curve := [name for name in names if name in layout.curve_parameters]:
         return examiner.loose(of_curve)
@@ -92,7 +92,8 @@ def _one_factor(fit: MixedFit) -> str:
     return f"keep one factor, which is integrated exactly, with by='C({smallest})'"
 
 
-def _of_the_integral(fit: MixedFit) -> Iterator[str]:
+def doubts_of_the_integral(fit: MixedFit) -> Iterator[str]:
+    """Yield a warning if the integral is not good enough."""
     integral, random = fit.integral, fit.random
     by_laplace = len(random.factors) > 1
     if _tails_defeat_laplace(fit):

@@ -82,7 +82,13 @@ class Design:
         shift = -spec.response * spec.logarithmic
         if spec.likelihood.normal:
             shift = spec.log_density_shift() - np.log(2 * np.pi) / 2
-        self.constant = float(shift[rows] @ counts)  # what `Given.log_density` leaves out
+        self.row_constants = shift[rows] * counts  # what `Given.log_density` leaves out
+        self.constant = float(shift[rows] @ counts)
+
+    def on_parameters(self, standard: list[Array], loadings: Array) -> list[Array]:
+        """Turn each factor's standard effects into those on its parameters."""
+        parts = zip(standard, self.moved, self.index.columns, strict=True)
+        return [effects @ loadings[rows][:, columns].T for effects, rows, columns in parts]
 
     def _values(self, population: Population, group: Array) -> list[Array]:
         return [(each[group] if len(each) > 1 else each)[:, None] for each in population.values]

@@ -39,6 +39,9 @@ class Integrator(Protocol):
     def refine(self, population: Population, rough: bool = False) -> Integral:
         """Choose the rule that `evaluate` is to use near here, and integrate by it."""
 
+    def value(self, population: Population) -> float:
+        """Return the log-likelihood."""
+
     def evaluate(self, population: Population) -> tuple[float, Gradient]:
         """Return the log-likelihood and its gradient."""
 

@@ -125,6 +125,11 @@ class Laplace:
             error += abs(exact.llf - height + np.linalg.slogdet(blocks)[1].sum() / 2) + exact.error
         return float(error)
 
+    def value(self, population: Population) -> float:
+        """Return the log-likelihood."""
+        peak = self._peak(population, self._start) or self._peak(population, 0 * self._start)
+        return -np.inf if peak is None else self._log_integral(peak)
+
     def evaluate(self, population: Population) -> tuple[float, Gradient]:
         """Return the log-likelihood and its gradient."""
         cells, places = self._design.cell_by_cell(population), self._places

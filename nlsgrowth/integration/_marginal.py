@@ -68,11 +68,8 @@ class Marginal:
 
     def effects(self, point: Array) -> list[Array]:
         """Return each factor's likeliest effects on its parameters, a row for each unit."""
-        population, design = self.coordinates.population(point), self.design
-        parts = zip(
-            self.integrator.modes(population), design.moved, design.index.columns, strict=True
-        )
-        return [modes @ population.loadings[rows][:, columns].T for modes, rows, columns in parts]
+        population = self.coordinates.population(point)
+        return self.design.on_parameters(self.integrator.modes(population), population.loadings)
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         """Return the log-likelihood and its gradient; minus infinity where there is none."""

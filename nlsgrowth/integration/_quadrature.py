@@ -1,5 +1,6 @@
 """Adaptive Gauss-Hermite quadrature over one factor, with as many nodes as each unit needs."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -108,6 +109,29 @@ class Quadrature:
                 break
         return logs, change, nodes
 
+    def _by_rule(
+        self, conditional: Conditional, modes: Modes
+    ) -> Iterator[tuple[Array, Given | OnLines, Array, Array]]:
+        """Yield some units at a time, with what `_integrate` finds by the rule chosen for them."""
+        placing = self._placing(conditional, modes)
+        for rung in np.unique(self._rung):
+            rule, chosen = _LADDER[rung], np.flatnonzero(self._rung == rung)
+            for units, part in conditional.batches(chosen, placing.width(rule)):
+                yield units, *_integrate(part, placing, units, rule)
+
+    def by_unit(self, population: Population) -> Array:
+        """Return each unit's log integral, less the design's constants."""
+        conditional = self._conditional(population)
+        modes, found = self._modes_from_last(conditional), np.full(len(conditional), -np.inf)
+        if np.isfinite(modes.height).all():
+            for units, _, logs, _ in self._by_rule(conditional, modes):
+                found[units] = logs
+        return found
+
+    def value(self, population: Population) -> float:
+        """Return the log-likelihood."""
+        return float(self.by_unit(population).sum() + self._design.constant)
+
     def evaluate(self, population: Population) -> tuple[float, Gradient]:
         """Return the log-likelihood, and its gradient: the mean of that given the effects."""
         conditional = self._conditional(population)
@@ -116,13 +140,9 @@ class Quadrature:
         modes, total = self._modes_from_last(conditional), self._design.constant
         if not np.isfinite(modes.height).all():
             return -np.inf, gradient
-        placing = self._placing(conditional, modes)
-        for rung in np.unique(self._rung):
-            rule, chosen = _LADDER[rung], np.flatnonzero(self._rung == rung)
-            for units, part in conditional.batches(chosen, placing.width(rule)):
-                given, logs, shares = _integrate(part, placing, units, rule)
-                total += logs.sum()
-                given.add_gradient(gradient, _balanced(given, shares))
+        for _, given, logs, shares in self._by_rule(conditional, modes):
+            total += logs.sum()
+            given.add_gradient(gradient, _balanced(given, shares))
         if total > self._best - 1:
             self._start, self._best = modes.effects, max(total, self._best)
         return float(total), gradient
