@@ -1,6 +1,7 @@
 """The tables behind a fit's figures."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._predict import predict
+from nlsgrowth.analysis._prediction import PredictionResults
 from nlsgrowth.analysis._sampling_plotting import with_sampling
 from nlsgrowth.analysis._tag_checks import groups_of_tags, placed_tags, tag_residuals, with_tags
 from nlsgrowth.analysis._unit_plotting import with_unit_curves
@@ -27,8 +29,10 @@ _BAND_NAMES = {"mean_ci": "shaded, for the curve", "obs_ci": "dotted, for a fish
 _MOST_WITH_BANDS = 6
 _POINTS = 400
 
+Predictor = Callable[..., PredictionResults]  # it takes rows, and the option `which`
 
-def series_of(fit: Fit, bands: tuple[str, ...], alpha: float) -> list[Series]:
+
+def series_of(fit: Fit, predictor: Predictor, bands: tuple[str, ...], alpha: float) -> list[Series]:
     """Return each group's fish, aged and tagged, and its curve over their ages."""
     spec, groups = fit.spec, Groups.of(fit.spec)
     sample, series = spec.sample, []
@@ -41,22 +45,25 @@ def series_of(fit: Fit, bands: tuple[str, ...], alpha: float) -> list[Series]:
         ages = np.linspace(span.min(), span.max(), _POINTS)
         new = groups.along(number, ages, np.empty((0, _POINTS)))
         with np.errstate(all="ignore"):
-            table = predict(fit, new).summary_frame(alpha)[columns]
+            table = predictor(new).summary_frame(alpha)[columns]
         series.append(Series(label, sample.age[rows], sample.size[rows], table))
     return with_tags(series, placed) if placed else series
 
 
-def plot_fit(fit: Fit, ax: Axes | None, band: str | None, alpha: float) -> Axes:
-    """Draw the data with the curve of each group."""
+def plot_fit(
+    fit: Fit, ax: Axes | None, band: str | None, alpha: float, predictor: Predictor | None = None
+) -> Axes:
+    """Draw the data with the curve of each group, which is the fit's own unless a `predictor`'s."""
+    predictor = predictor or partial(predict, fit)
     sample, count = fit.spec.sample, len(Groups.of(fit.spec).index)
     if band is None:
         band = "both" if count == 1 else "confidence" if count <= _MOST_WITH_BANDS else "none"
     bands = _BANDS[choose("band", band, _BANDS)] if fit.has_errors else ()
     if sample.inputs is not None:
-        return plot_increments(fit, ax, bands, alpha)
+        return plot_increments(fit, predictor, ax, bands, alpha)
     note = f"{100 * (1 - alpha):g}% limits: {'; '.join(_BAND_NAMES[each] for each in bands)}"
     note = note if bands else "" if fit.converged else "not converged"
-    series = series_of(fit, bands, alpha)
+    series = series_of(fit, predictor, bands, alpha)
     if isinstance(fit, MixedFit):
         series, shown = with_unit_curves(fit, series)
         note = f"{shown}\n{note}".strip()
@@ -66,7 +73,9 @@ def plot_fit(fit: Fit, ax: Axes | None, band: str | None, alpha: float) -> Axes:
     return plot_curves(ax, series, sample.labels, ", ".join(sample.covariates), note, marks=marks)
 
 
-def _increments(fit: Fit, along: int, bands: tuple[str, ...], alpha: float) -> list[Series]:
+def _increments(
+    fit: Fit, predictor: Predictor, along: int, bands: tuple[str, ...], alpha: float
+) -> list[Series]:
     """Return increments against length (0) or time (1), with curves at levels of the other.
 
     One group is split in thirds by that other; several groups each get its median.
@@ -86,19 +95,21 @@ def _increments(fit: Fit, along: int, bands: tuple[str, ...], alpha: float) -> l
         at[along], at[1 - along] = np.linspace(x[rows].min(), x[rows].max(), _POINTS), level
         new = groups.along(0 if split else number, at[0], at[1:])
         with np.errstate(all="ignore"):
-            table = predict(fit, new, which="increment").summary_frame(alpha)[columns]
+            table = predictor(new, which="increment").summary_frame(alpha)[columns]
         label = f"{level:.3g} ({other[rows].min():.3g} to {other[rows].max():.3g})"
         label = label if split else f"{groups.labels[number]} (at {level:.3g})"
         series.append(Series(label, x[rows], grown[rows], table.set_axis(at[along])))
     return series
 
 
-def plot_increments(fit: Fit, axes: Panels | None, bands: tuple[str, ...], alpha: float) -> Panels:
+def plot_increments(
+    fit: Fit, predictor: Predictor, axes: Panels | None, bands: tuple[str, ...], alpha: float
+) -> Panels:
     """Draw tagged fish's increments against their length at release and their time at liberty."""
     axes, bands = panels(axes, 2, 2, (5.0, 4.0)), bands[:1]
     names = [f"length at release ({fit.spec.sample.labels[0]})", "time at liberty"]
     for along, ax in enumerate(axes[:2]):
-        series = _increments(fit, along, bands, alpha)
+        series = _increments(fit, predictor, along, bands, alpha)
         plot_curves(ax, series, (names[along], "increment"), names[1 - along], "", "best")
     return axes
 
@@ -109,7 +120,7 @@ def plot_fits(ax: Axes | None, fits: Mapping[str, Fit]) -> Axes:
     if sample.inputs is not None:
         return plot_fit(next(iter(fits.values())), ax, None, 0.05)
     gap = pd.DataFrame({"mean": [np.nan]}, [np.nan])
-    curves = {label: series_of(fit, (), 0.05) for label, fit in fits.items()}
+    curves = {label: series_of(fit, partial(predict, fit), (), 0.05) for label, fit in fits.items()}
     for label, groups in curves.items():
         parts = [part for each in groups for part in (each.curve, gap) if part is not None]
         series.append(Series(label, none, none, pd.concat(parts)))

@@ -14,7 +14,8 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 
 
-def _rows(fit: Fit, exog: object, level: str | None) -> Predictions:
+def rows_to_predict(fit: Fit, exog: object, level: str | None) -> Predictions:
+    """Return the rows, with the units that `level` gives them."""
     if isinstance(fit, MixedFit):
         return UnitPredictions(fit, exog, level)
     if level is not None and choose("level", level, LEVELS) != "population":
@@ -30,7 +31,7 @@ def predict(
     level: str | None = None,
 ) -> PredictionResults:
     """Return predicted sizes with their intervals; the arguments are `GrowthResults.predict`'s."""
-    rows, which = _rows(fit, exog, level), what_to_predict(fit, which)
+    rows, which = rows_to_predict(fit, exog, level), what_to_predict(fit, which)
     if isinstance(rows, UnitPredictions):
         return rows.results(which, weights)
     return with_intervals(fit, rows, which, weights, fit.df_of_t)
@@ -42,5 +43,5 @@ def predicted_sizes(
     """Return the sizes alone, which for the curve itself takes far less work."""
     if what_to_predict(fit, which) != "curve":
         return predict(fit, exog, which, weights, level).predicted_mean
-    rows = _rows(fit, exog, level)
+    rows = rows_to_predict(fit, exog, level)
     return pd.Series(rows.sizes, rows.index)

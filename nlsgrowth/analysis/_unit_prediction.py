@@ -14,6 +14,8 @@ from nlsgrowth.analysis._prediction import (
     critical_value,
     with_intervals,
 )
+from nlsgrowth.data._new_rows import NewRows
+from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._units import UNSEEN
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.likelihoods._conditions import Conditions
@@ -68,6 +70,18 @@ class _Drawn(NamedTuple):
     median: Array
 
 
+def units_at_level(sample: Sample, rows: NewRows, level: str | None) -> dict[str, Array]:
+    """Return the rows' units in each factor that has an effect on them."""
+    level = None if level is None else choose("level", level, LEVELS)
+    if level == "unit" and not rows.units:
+        columns = listing(map(repr, sample.units), last="or")
+        raise DataError(f"level='unit' needs the column {columns} among the rows to predict.")
+    if level in ("new", "population"):
+        unseen = np.full(len(rows.places), UNSEEN)
+        return dict.fromkeys(sample.units if level == "new" else (), unseen)
+    return rows.units
+
+
 class UnitPredictions(Predictions):
     """Each row's curve, with the effects of those of its units that the fit has seen.
 
@@ -80,13 +94,7 @@ class UnitPredictions(Predictions):
         rows = sample.own_rows() if data is None else sample.new_rows(data)
         super().__init__(fit, rows)
         self._data, self._mixed, curves = data, fit, fit.unit_curves
-        count, units = len(rows.places), rows.units
-        level = None if level is None else choose("level", level, LEVELS)
-        if level == "unit" and not units:
-            columns = listing(map(repr, sample.units), last="or")
-            raise DataError(f"level='unit' needs the column {columns} among the rows to predict.")
-        if level in ("new", "population"):
-            units = dict.fromkeys(sample.units if level == "new" else (), np.full(count, UNSEEN))
+        count, units = len(rows.places), units_at_level(sample, rows, level)
         self._effect_places = curves.places(units, count)
         self._unseen = self._effect_places == UNSEEN
         named = np.repeat([name in units for name in sample.units], curves.index.effect_counts)

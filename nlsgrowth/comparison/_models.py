@@ -26,7 +26,7 @@ from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.likelihoods._choice import DISTRIBUTIONS
 from nlsgrowth.model._curve_likelihood import family_of
-from nlsgrowth.model._growth_model import fit_quietly
+from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.plots._style import Axes
 from nlsgrowth.specification._specification import specify
@@ -204,6 +204,19 @@ def _constants(curve: object, options: Mapping[str, Any]) -> set[str]:
         return set()
 
 
+def usual_curves(options: Mapping[str, Any]) -> list[type[GrowthModel]]:
+    """Return the curves that are compared unless others are named."""
+    return list((Fabens, Wang, Troynikov, InverseLogistic) if "time" in options else _USUAL)
+
+
+def own_options(curve: type, curves: Iterable[type], options: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out the options, such as period, that only the other curves have."""
+    foreign = set().union(*(_constants(each, options) for each in curves)) - _constants(
+        curve, options
+    )
+    return {name: value for name, value in options.items() if name not in foreign}
+
+
 def _of_fits(fits: Any) -> ModelComparison:
     given = list(fits.values() if isinstance(fits, Mapping) else fits)
     if not given:
@@ -260,15 +273,10 @@ def compare_models(
     fits: dict[str, GrowthResults | str] = {}
     kinds, refusals = {}, []
     chosen: Any = [curves] if isinstance(curves, type | str) else curves
-    if chosen is None and "time" in options:
-        chosen = (Fabens, Wang, Troynikov, InverseLogistic)
-    chosen = list(_USUAL if chosen is None else chosen)
+    chosen = usual_curves(options) if chosen is None else list(chosen)
     families = [family_of(curve, options) for curve in chosen]
-    constants = {curve: _constants(curve, options) for curve in chosen}
     for curve, family in zip(chosen, families, strict=True):
-        # An option such as period is for the curves that have it.
-        foreign = set().union(*constants.values()) - constants[curve]
-        own = {name: value for name, value in options.items() if name not in foreign}
+        own = own_options(curve, chosen, options)
         for error in errors:
             name = curve.__name__ + f", {error}" * (len(errors) > 1)
             kinds[name] = (curve.__name__, error)

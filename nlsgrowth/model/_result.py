@@ -1,4 +1,4 @@
-"""What the results of growth curves, ELEFAN and cohort mixtures share."""
+"""What the results of growth curves, posteriors, ELEFAN and cohort mixtures share."""
 
 import os
 import pickle
@@ -28,9 +28,9 @@ class Result(Saved):
         """The warnings that the fit gave."""
         return [finding.text for finding in self._findings if finding.kind != "note"]
 
-    def _one_line(self, name: str, digits: int, last: str) -> str:
+    def _one_line(self, name: str, digits: int, last: str, kind: str = "fit") -> str:
         values = [f"{parameter}={value:.{digits}g}" for parameter, value in self.params.items()]
-        return f"<{name} fit: {', '.join([*values, last] if last else values)}>"
+        return f"<{name} {kind}: {', '.join([*values, last] if last else values)}>"
 
     def save(self, fname: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write the fit and its data to a file that `nlsgrowth.load` opens."""

@@ -1,7 +1,7 @@
 """What the summary of a fit says."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from nlsgrowth.analysis._prediction import two_sided
 from nlsgrowth.analysis._profile import confidence_intervals
 from nlsgrowth.fitting._conversion import convert
 from nlsgrowth.fitting._covariance import DESCRIPTIONS
+from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.likelihoods._pairs import SD_LINF
@@ -34,10 +35,7 @@ def summarise(
 ) -> Summary:
     """Gather a fit's description, figures, estimates and notes."""
     spec = fit.spec
-    if title is None:
-        title = f"{spec.family.title[0].upper()}{spec.family.title[1:]} growth curve"
-        title += " from tags" * (spec.family.of_ages is not None)
-        title += "" if spec.form.name == spec.family.forms[0].name else f" (form {spec.form.name})"
+    title = title_of(spec) if title is None else title
     profiled = choose("method", method, ["wald", "profile"]) == "profile"
     profiled = profiled and fit.has_errors
     intervals, said = confidence_intervals(fit, alpha, "profile" if profiled else "wald")
@@ -48,10 +46,23 @@ def summarise(
     for table, text in stratified_tables(fit) if with_strata else ():
         tables += [] if table is None else [table]
         notes.append(text)
-    return Summary(title, _lead(fit, yname), tables, notes)
+    lead = model_lines(fit, yname)
+    if not fit.converged:
+        lead.append(
+            "NOT CONVERGED: the values below describe the best curve, but are no estimates."
+        )
+    return Summary(title, lead, tables, notes)
 
 
-def _lead(fit: Fit, yname: str | None) -> list[str]:
+def title_of(spec: Specification) -> str:
+    """Name the curve, and its form if that is not the usual one."""
+    title = f"{spec.family.title[0].upper()}{spec.family.title[1:]} growth curve"
+    title += " from tags" * (spec.family.of_ages is not None)
+    return title + f" (form {spec.form.name})" * (spec.form.name != spec.family.forms[0].name)
+
+
+def model_lines(fit: Fit, yname: str | None) -> list[str]:
+    """Describe the model, a line for each of its parts."""
     spec = fit.spec
     size, age = yname or spec.sample.size_term.code, spec.sample.age_term.code
     lead = [f"{size} ~ {age}"]
@@ -81,10 +92,6 @@ def _lead(fit: Fit, yname: str | None) -> list[str]:
         lead.append(
             f"{spec.sample.measured.nobs:,} fish in {len(spec.sample.measured.size):,} rows, "
             f"counted by {counts}"
-        )
-    if not fit.converged:
-        lead.append(
-            "NOT CONVERGED: the values below describe the best curve, but are no estimates."
         )
     return lead
 
@@ -177,14 +184,19 @@ def _held_by_bounds(fit: Fit) -> set[str]:
     return set(np.array(fit.names)[held].tolist())
 
 
-def _notes(fit: Fit, alpha: float) -> list[str]:
-    spec = fit.spec
-    notes = [f"{'Note' if f.kind == 'note' else 'Warning'}: {f.text}" for f in fit.all_findings]
+def notes_on_rows(spec: Specification, findings: Sequence[Finding]) -> list[str]:
+    """Return the findings, the rows that were left out, and the bounds."""
+    notes = [f"{'Note' if f.kind == 'note' else 'Warning'}: {f.text}" for f in findings]
     notes += [str(spec.sample.left_out)]
     notes += [
         f"{name} was bounded to between {lower:g} and {upper:g}."
         for name, (lower, upper) in spec.options.bounds.items()
     ]
+    return [note for note in notes if note]
+
+
+def _notes(fit: Fit, alpha: float) -> list[str]:
+    spec, notes = fit.spec, notes_on_rows(fit.spec, fit.all_findings)
     notes += notes_on_effects(fit) if isinstance(fit, MixedFit) else []
     notes += [] if spec.sampled is None else sampling_notes(fit)
     notes += [] if spec.tagged is None else tag_notes(fit, spec.tagged)

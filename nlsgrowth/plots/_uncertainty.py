@@ -49,7 +49,9 @@ def plot_region(ax: Axes | None, boundary: pd.DataFrame, estimate: pd.Series, ti
     return finish(ax, boundary.columns[0], boundary.columns[1], title)
 
 
-def plot_pairs(axes: Panels | None, replicates: pd.DataFrame, estimate: pd.Series) -> Panels:
+def plot_pairs(
+    axes: Panels | None, replicates: pd.DataFrame, estimate: pd.Series, kind: str = "replicates"
+) -> Panels:
     """Draw each parameter's histogram and then each pair, saying how many lie out of view."""
     pairs, names = list(combinations(replicates, 2)), list(replicates)
     axes = panels(
@@ -65,7 +67,7 @@ def plot_pairs(axes: Panels | None, replicates: pd.DataFrame, estimate: pd.Serie
         ax.hist(values, 30 if spread else 1, color=colour(0), alpha=0.7)
         ax.axvline(estimate[name], color="black", linewidth=1.2)
         hidden = len(shown) - len(values)
-        finish(ax, name, "replicates", f"{hidden} more out of view" if hidden else None)
+        finish(ax, name, kind, f"{hidden} more out of view" if hidden else None)
     for ax, (one, other) in zip(axes[len(names) :], pairs, strict=False):
         ax.scatter(shown[one], shown[other], **dots(0, len(shown)))
         ax.plot(estimate[one], estimate[other], "k+", markersize=11, markeredgewidth=1.6)

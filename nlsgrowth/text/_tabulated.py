@@ -12,9 +12,13 @@ from nlsgrowth.text._rendering import Summary, Table, decimals, figure, probabil
 _FORMATS: dict[str, Callable[[float], str]] = {
     **dict.fromkeys(["pvalue", "F_pvalue", "chi2_pvalue", "runs_pvalue"], probability),
     "bowker_pvalue": probability,
+    **dict.fromkeys(["elpd", "p_loo", "se_delta"], lambda v: decimals(v, 2)),
+    "prob_greater": decimals,
     **dict.fromkeys(["llf", "aic", "aicc", "bic", "delta", "F", "chi2"], lambda v: decimals(v, 2)),
     **dict.fromkeys(["weight", "rn", "mean_difference"], decimals),
-    **dict.fromkeys(["df", "df_resid", "k", "n", "nobs"], lambda v: "" if v != v else f"{v:.0f}"),
+    **dict.fromkeys(
+        ["df", "df_resid", "k", "n", "nobs", "doubtful"], lambda v: "" if v != v else f"{v:.0f}"
+    ),
 }
 
 
