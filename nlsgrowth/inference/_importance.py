@@ -1,0 +1,129 @@
+"""Adaptive importance sampling."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsgrowth._typing import Array
+from nlsgrowth.inference._draws import Draws, Sampling
+from nlsgrowth.inference._peaks import LogDensity
+from nlsgrowth.inference._proposal import Proposal
+from nlsgrowth.inference._weights import effective_size, pareto_k, relative, resampled
+
+_MOST_LEARNING_ROUNDS, _MOST_FINAL_ROUNDS = 8, 4
+_GOOD = 0.55  # effective points for each one drawn, at which the learning stops
+_HEAVY = 3.0  # times the mean weight
+_PATCHES, _MENDING_SIZE = 6, 8_192  # the most patches and points in one round
+_MOST_PATCHED = 12  # coordinates; among more, heavy weights are the rule and patches cover nothing
+
+
+class Mending(NamedTuple):
+    """The most rounds of patches, and the excess weight that needs none and that fails."""
+
+    rounds: int
+    tolerance: float
+    limit: float
+
+
+class _Round(NamedTuple):
+    proposal: Proposal
+    points: Array
+    heights: Array
+
+
+def _pooled(rounds: Sequence[_Round]) -> tuple[Array, Array]:
+    """Return the rounds' points, and their log weights as draws from the mixture of all."""
+    points = np.vstack([each.points for each in rounds])
+    sizes: dict[Proposal, int] = {}
+    for each in rounds:
+        sizes[each.proposal] = sizes.get(each.proposal, 0) + len(each.points)
+    parts = [proposal.log_density(points) + np.log(size) for proposal, size in sizes.items()]
+    heights = np.concatenate([each.heights for each in rounds])
+    return points, np.fmax(heights - np.logaddexp.reduce(parts), -np.inf)
+
+
+class ImportanceSampler:
+    """It adjusts a proposal in rounds of `size` points, a power of two, and then draws anew."""
+
+    def __init__(
+        self, log_density: LogDensity, proposal: Proposal, size: int, generator: np.random.Generator
+    ) -> None:
+        self._log_density, self._generator, self.proposal = log_density, generator, proposal
+        self._rounds: list[_Round] = []
+        yields: list[float] = []
+        for _ in range(_MOST_LEARNING_ROUNDS):
+            yields.append(effective_size(relative(_pooled([self._round(size)])[1])) / size)
+            self._learn()
+            stalled = len(yields) > 3 and max(yields[-2:]) < 1.1 * max(yields[:-2])
+            if yields[-1] > _GOOD or stalled:
+                break
+
+    def _round(self, size: int) -> _Round:
+        points = self.proposal.evenly(size, self._generator)
+        self._rounds = [
+            *self._rounds[-1:],
+            _Round(self.proposal, points, self._log_density(points)),
+        ]
+        return self._rounds[-1]
+
+    def latest(self) -> tuple[Array, Array]:
+        """Return the points of the last two rounds, and their log weights."""
+        return _pooled(self._rounds)
+
+    def _learn(self) -> None:
+        points, log_weights = self.latest()
+        if np.isfinite(log_weights).any():
+            self.proposal = self.proposal.learned(points, log_weights)
+
+    def _excess(self, log_weights: Array) -> Array:
+        """Return what each point weighs beyond a few times the mean, as a share of all weight."""
+        weights = relative(log_weights)
+        if self.proposal.size > _MOST_PATCHED or not weights.any():
+            return np.zeros(len(weights))
+        return np.asarray(np.maximum(weights - _HEAVY * weights.mean(), 0) / weights.sum())
+
+    def _gaps(self, points: Array, log_weights: Array, tolerance: float) -> Array:
+        """Return some of the points whose weights show that the proposal is too thin there."""
+        excess = self._excess(log_weights)
+        if excess.sum() <= tolerance:
+            return points[:0]
+        return points[np.unique(resampled(excess, _PATCHES, self._generator))]
+
+    def _mend(self, gaps: Array, size: int, mending: Mending) -> None:
+        """Patch gaps, and look for more beyond the patches, until two rounds in turn find none.
+
+        Where two parameters are hardly determined the posterior is a bent sheet, with corners that
+        no walk along one axis sees. Pareto's k passes many such samples whose tails are far off.
+        """
+        clean = 0
+        for _ in range(mending.rounds):
+            if len(gaps):
+                self.proposal = self.proposal.patched(gaps, self._log_density)
+            gaps = self._gaps(*_pooled([self._round(size)]), mending.tolerance)
+            self._learn()
+            if (clean := 0 if len(gaps) else clean + 1) == 2:
+                break
+
+    def draws(self, count: int, mending: Mending) -> Draws:
+        """Draw until half of `count` are effective, or the rounds run out."""
+        size = 1 << (count - 1).bit_length()
+        rounds = [self._round(size)]
+        points, log_weights = _pooled(rounds)
+        if len(gaps := self._gaps(points, log_weights, mending.tolerance)):
+            self._mend(gaps, min(size // 2, _MENDING_SIZE), mending)
+            rounds = [self._round(size)]
+            points, log_weights = _pooled(rounds)
+        while (
+            effective_size(relative(log_weights)) < count / 2 and len(rounds) < _MOST_FINAL_ROUNDS
+        ):
+            self._learn()
+            rounds.append(self._round(size))
+            points, log_weights = _pooled(rounds)
+        weights, has_gaps = relative(log_weights), self._excess(log_weights).sum() > mending.limit
+        sampling = Sampling(
+            "importance", effective_size(weights), pareto_k(weights), bool(has_gaps)
+        )
+        # In order along the widest coordinate, resampling adds next to no noise to its long tail.
+        order = np.argsort(points[:, points[weights >= 0.01 * weights.max()].std(axis=0).argmax()])
+        return Draws(points[order[resampled(weights[order], count, self._generator)]], sampling)

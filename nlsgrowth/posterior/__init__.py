@@ -1,0 +1,1 @@
+"""Priors, and the posterior that they give with a specification's likelihood."""
