@@ -54,5 +54,6 @@ class Logistic(GrowthModel):
         _FORMS,
         partial(asymptotic_chart, -1),
         asymptote_remarks,
+        kinds={"a": "ratio"},
         increments=INCREMENTS[-1],
     )

@@ -107,4 +107,5 @@ class Schnute(GrowthModel):
             "power": {"a": 0},
             "exponential": {"a": 0, "b": 0},
         },
+        kinds={"a": "signed rate"},
     )

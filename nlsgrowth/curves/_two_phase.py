@@ -115,4 +115,5 @@ class TwoPhaseVonBertalanffy(GrowthModel):
         ],
         _Chart,
         _remarks,
+        kinds={"a": "age", "b": "rate"},
     )

@@ -17,6 +17,7 @@ from nlsgrowth.solver._equation import Equation
 
 Kind = Literal["input", "fault", "doubt", "warning", "note"]
 MULTIPLICATIVE = "error='multiplicative'"
+A_PRIOR = "A prior on it, with posterior(), keeps its uncertainty."
 CLASSICAL_CURVES = ("VonBertalanffy", "Gompertz", "Logistic")
 
 
@@ -148,6 +149,8 @@ class Family:
 
     `increments` is the curve's model of tagged fish, where that has an equation of its own. Such a
     model has the curve as `of_ages`, and without a chart takes its starts from that.
+
+    `kinds` says what a parameter measures, for its default prior, where its name does not.
     """
 
     title: str
@@ -162,6 +165,7 @@ class Family:
     start: Callable[..., Any] | None = None
     increments: "Family | None" = None
     of_ages: "Family | None" = None
+    kinds: Mapping[str, str] = field(default_factory=dict)
 
     def form(self, name: str | None, given: Mapping[str, Any]) -> Form:
         """Find a form by name or alias, whatever the letter case and punctuation."""

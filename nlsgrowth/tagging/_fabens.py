@@ -73,6 +73,7 @@ class Wang(GrowthModel):
         increment_remarks,
         inputs=Liberty(),
         has_phi_prime=True,
+        kinds={"a": "size"},
     )
 
 
