@@ -1,0 +1,234 @@
+"""The prior of all coefficients, and the coordinates without bounds in which they are drawn."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+
+from nlsgrowth._errors import DataError, listing
+from nlsgrowth._typing import Array
+from nlsgrowth.posterior._defaults import Defaults, natural_range
+from nlsgrowth.posterior._prior import SCORES, Prior
+from nlsgrowth.solver._problem import Predictor
+from nlsgrowth.specification._options import as_mapping, unknown_parameter
+from nlsgrowth.specification._specification import Specification
+
+_MOST_ROWS = 64  # along a covariate, these stand for all its values
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A prior on each of some quantities, ``rows @ coefficients + offsets``, of one `parameter`.
+
+    They decide `rank` coefficients. Where they are more, as along a covariate, their log densities
+    are scaled down to that number, or many groups would make the prior the tighter.
+    """
+
+    name: str
+    parameter: str
+    prior: Prior
+    rows: Array
+    offsets: Array
+    anchors: Array  # `rank` of the rows, from which the others follow
+    natural_range: tuple[float, float]  # which holds with any prior
+
+    @property
+    def weight(self) -> float:
+        """The factor on each quantity's log density."""
+        return len(self.anchors) / len(self.rows)
+
+    def values(self, params: Array) -> Array:
+        """Return the quantities (columns) for sets of coefficients (rows)."""
+        return np.asarray(params @ self.rows.T + self.offsets)
+
+
+def read_priors(spec: Specification, priors: Any) -> dict[str, Prior]:
+    """Check the names and the distributions, and cut each to the values that are possible."""
+    layout, found = spec.layout, {}
+    example = "{'Linf': scipy.stats.norm(900, 100)}"
+    for name, given in as_mapping("priors", priors, example).items():
+        if name not in layout.parameters and name not in layout.all_names:
+            forms = [each.name for each in spec.family.forms if name in each.parameters]
+            if forms and name not in spec.form.parameters:
+                raise DataError(
+                    f"A prior names {name!r}, which is no parameter of the form {spec.form.name!r} "
+                    f"({listing(spec.form.parameters)}). For the curve with {name}, pass "
+                    f"form={forms[0]!r}."
+                )
+            raise unknown_parameter("A prior", name, [*layout.parameters, *layout.all_names])
+        if all(each in layout.fixed for each in layout.coefficients.get(name, [name])):
+            raise DataError(f"{name} is fixed, so it cannot have a prior too.")
+        found[name] = _cut(spec, name, Prior.of(given, name))
+    return found
+
+
+def _natural(spec: Specification, name: str) -> tuple[float, float]:
+    return natural_range(spec, name) if name in spec.layout.parameters else (-np.inf, np.inf)
+
+
+def _range(spec: Specification, name: str) -> tuple[float, float]:
+    """Return the values that a parameter or a coefficient can have, within the user's bounds."""
+    ends = _natural(spec, name), spec.options.bounds.get(name, (-np.inf, np.inf))
+    return max(lower for lower, _ in ends), min(upper for _, upper in ends)
+
+
+def _cut(spec: Specification, name: str, prior: Prior) -> Prior:
+    lower, upper = _range(spec, name)
+    if lower < upper and (cut := prior.within(lower, upper)) is not None:
+        return cut
+    span = f"between {lower:g} and {upper:g}" if upper < np.inf else f"above {lower:g}"
+    span = span if lower > -np.inf else f"below {upper:g}"
+    cause = "its bounds allow" if name in spec.options.bounds else "the curve exists"
+    cause = cause if name.partition("[")[0] in spec.form.parameters else f"{name} can lie"
+    remedy = "Give it a prior there." if prior.is_default else "Check its signs and units."
+    raise DataError(
+        f"The {'default ' * prior.is_default}prior on {name}, {prior.text}, has no mass where "
+        f"{cause}: {name} must be {span}. {remedy}"
+    )
+
+
+def _own_rows(design: Array, offsets: Array, apart: Array) -> tuple[Array, Array]:
+    """Return the groups to which a parameter's prior applies, if some columns have priors `apart`.
+
+    Of groups that differ in those columns alone, it is the one in which they are zero, such as the
+    reference level, or else their mean, such as that of a covariate.
+    """
+    table = np.unique(np.column_stack([design, offsets]), axis=0)
+    table = table[table[:, :-1][:, ~apart].any(axis=1)]
+    if apart.any():
+        alike = np.unique(table[:, :-1][:, ~apart], axis=0, return_inverse=True)[1].ravel()
+        parts = [table[alike == number] for number in np.unique(alike)]
+        reference = [~part[:, :-1][:, apart].any(axis=1) for part in parts]
+        pairs = zip(parts, reference, strict=True)
+        table = np.array(
+            [(part[zero] if zero.any() else part).mean(axis=0) for part, zero in pairs]
+        )
+    return table[:, :-1], table[:, -1]
+
+
+def _anchored_rows(design: Array) -> tuple[Array, Array]:
+    """Return the rows to keep of a design, and the places among those that decide all the rest."""
+    pivots = linalg.qr(np.linalg.qr(design)[0].T, pivoting=True, mode="r")[1][: design.shape[1]]
+    spread = np.linspace(0, len(design) - 1, max(_MOST_ROWS, 4 * len(pivots))).round().astype(int)
+    kept = np.union1d(pivots, spread)
+    return kept, kept.searchsorted(np.sort(pivots))
+
+
+def terms_of(
+    spec: Specification, given: Mapping[str, Prior], default: Callable[[str], Prior]
+) -> Iterator[Term]:
+    """Yield the terms that between them decide every coefficient once."""
+    layout = spec.layout
+    for parameter, predictor in zip(layout.parameters, layout.predictors, strict=True):
+        names, basis = layout.names[predictor.span], np.eye(len(layout.names))[predictor.span]
+        apart = np.array([name in given and name != parameter for name in names], dtype=bool)
+        if apart.all() and parameter in given:
+            raise DataError(
+                f"Every coefficient of {parameter} has a prior of its own, so {parameter} cannot "
+                "have one too."
+            )
+        if not apart.all():
+            design, offsets = _own_rows(predictor.design, predictor.offset, apart)
+            kept, anchors = _anchored_rows(design[:, ~apart])
+            prior = given[parameter] if parameter in given else default(parameter)
+            rows, natural = design[kept] @ basis, _natural(spec, parameter)
+            yield Term(parameter, parameter, prior, rows, offsets[kept], anchors, natural)
+        for name, row in zip(np.array(names)[apart].tolist(), basis[apart], strict=True):
+            one, natural = np.zeros(1, dtype=int), _natural(spec, name)
+            yield Term(name, parameter, given[name], row[None], np.zeros(1), one, natural)
+
+
+class JointPrior:
+    """Each coordinate is one anchor of a term: its logit or logarithm if it has ends."""
+
+    def __init__(self, spec: Specification, given: Mapping[str, Prior], defaults: Defaults) -> None:
+        self._spec, self._defaults, self.given = spec, defaults, given
+
+        def default(name: str) -> Prior:
+            return _cut(spec, name, Prior.of(defaults.distribution(name), name, is_default=True))
+
+        self.terms = list(terms_of(spec, given, default))
+        self.of_coordinates = [term for term in self.terms for _ in term.anchors]
+        self._rows = np.vstack([term.rows[term.anchors] for term in self.terms])
+        self._offsets = np.concatenate([term.offsets[term.anchors] for term in self.terms])
+        self._inverse = np.linalg.inv(self._rows)
+        ends = [(term.prior.lower, term.prior.upper) for term in self.of_coordinates]
+        self._lower, self._upper = np.transpose(ends)
+        self._units = np.concatenate([[self._unit(t)] * len(t.anchors) for t in self.terms])
+
+    def keeping(self, names: Sequence[str]) -> "JointPrior":
+        """Return the prior with only some of those that were given, and defaults for the rest."""
+        return JointPrior(self._spec, {name: self.given[name] for name in names}, self._defaults)
+
+    def _unit(self, term: Term) -> float:
+        if np.isfinite([term.prior.lower, term.prior.upper]).any():
+            return 1.0
+        lower, upper = np.interp([-0.5, 0.5], SCORES, term.prior.quantiles)
+        own = term.prior.is_default or term.name != term.parameter
+        return upper - lower if own else min(upper - lower, self._defaults.unit(term.name))
+
+    def _anchored(self, points: Array) -> tuple[Array, Array]:
+        """Return the anchors' values, and the logarithm of their Jacobian."""
+        values, logs = points * self._units, np.zeros(len(points))
+        for at, (lower, upper) in enumerate(zip(self._lower, self._upper, strict=True)):
+            point = points[:, at]
+            if lower > -np.inf and upper < np.inf:
+                values[:, at] = lower + (upper - lower) * special.expit(point)
+                logs += special.log_expit(point) + special.log_expit(-point)
+            elif lower > -np.inf or upper < np.inf:
+                values[:, at] = lower + np.exp(point) if lower > -np.inf else upper - np.exp(point)
+                logs += point
+        return values, logs
+
+    def params(self, points: Array) -> Array:
+        """Return the coefficients at some points (rows)."""
+        return np.asarray((self._anchored(points)[0] - self._offsets) @ self._inverse.T)
+
+    def _points_at(self, values: Array) -> Array:
+        above = np.where(self._lower > -np.inf, np.log(values - self._lower), 0)
+        below = np.where(self._upper < np.inf, np.log(self._upper - values), 0)
+        one_sided = np.where(self._lower > -np.inf, above - below, below)
+        open_ended = np.isinf(self._lower) & np.isinf(self._upper)
+        return np.where(open_ended, values / self._units, one_sided)
+
+    def at_scores(self, scores: Array) -> Array:
+        """Return about the points whose coordinates have these normal scores in the prior."""
+        pairs = zip(scores.T, self.of_coordinates, strict=True)
+        values = [np.interp(own, SCORES, term.prior.quantiles) for own, term in pairs]
+        return self._points_at(np.transpose(values))
+
+    def points(self, params: Array, reach: float | None = None) -> Array:
+        """Return the points of some coefficients, moved to where the prior allows them.
+
+        With `reach`, they are moved to within that normal score.
+        """
+        values = np.nan_to_num(params, nan=0, posinf=1e300, neginf=-1e300) @ self._rows.T
+        points = self._points_at(values + self._offsets)
+        scores = np.outer([-(reach or 2), reach or 2], np.ones(len(self._units)))
+        low, high = self.at_scores(scores)
+        nearest = np.where(values + self._offsets <= self._lower, low, high)
+        points = np.where(np.isfinite(points), points, nearest)
+        return points if reach is None else np.clip(points, np.fmin(low, high), np.fmax(low, high))
+
+    @cached_property
+    def _ranges(self) -> list[tuple[Predictor, float, float]]:
+        """The ranges of parameters whose prior leaves out some groups."""
+        layout = self._spec.layout
+        partly = {term.parameter for term in self.terms if term.name != term.parameter}
+        pairs = zip(layout.parameters, layout.predictors, strict=True)
+        return [(each, *_range(self._spec, name)) for name, each in pairs if name in partly]
+
+    def log_density(self, points: Array) -> Array:
+        """Return the log density of the coordinates, less a constant."""
+        logs, params = self._anchored(points)[1], self.params(points)
+        for term in self.terms:
+            logs += term.weight * term.prior.log_density(term.values(params)).sum(axis=1)
+        for predictor, lower, upper in self._ranges:
+            values = predictor.values(params)
+            logs[((values <= lower) | (values >= upper)).any(axis=1)] = -np.inf
+        if (bounds := self._spec.layout.constraints) is not None:
+            logs[(bounds.slack(params) < 0).any(axis=1)] = -np.inf
+        return np.where(np.isfinite(logs), logs, -np.inf)
