@@ -1,0 +1,133 @@
+"""What is said of a posterior, beside its conflicts."""
+
+from collections.abc import Iterator, Sequence
+
+from nlsgrowth._errors import listing
+from nlsgrowth._typing import Array
+from nlsgrowth.fitting._examiner import Examiner
+from nlsgrowth.fitting._findings import Finding
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_findings import doubts_of_the_integral
+from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.inference._draws import FEWEST_EFFECTIVE, humps
+from nlsgrowth.posterior._fit import PosteriorFit
+from nlsgrowth.solver._descent import MAX_ITERATIONS
+
+_LEANING = 0.1  # of a parameter's precision
+
+
+def of_the_data(fit: Fit) -> list[Finding]:
+    """Return what the fit by maximum likelihood found that holds for a posterior too."""
+    found = [each for each in fit.findings if each.kind == "input"]
+    if fit.converged and not isinstance(fit, MixedFit):  # whose warnings are of its estimates
+        of_bounds = Examiner(fit.spec, MAX_ITERATIONS).bounds_reached(fit.params)
+        found += [
+            Finding("warning", f"Without priors: {each.text}")
+            for each in fit.findings
+            if each.kind == "warning" and each not in of_bounds
+        ]
+    return found
+
+
+def of_the_sampling(posterior: PosteriorFit) -> Iterator[Finding]:
+    """Yield the fault of draws whose diagnostics fail."""
+    sampling, causes = posterior.sampling, []
+    if sampling.trusted:
+        return
+    if not sampling.diagnostic <= sampling.diagnostic_limit:
+        meaning = (
+            "a few draws carry the weight"
+            if sampling.method == "importance"
+            else "the chains disagree"
+        )
+        causes.append(
+            f"{meaning} ({sampling.diagnostic_name} is {sampling.diagnostic:.2f}, and should be at "
+            f"most {sampling.diagnostic_limit:g})"
+        )
+    if sampling.has_gaps:
+        causes.append("the sampler kept finding parts of it that it had missed")
+    if sampling.ess < FEWEST_EFFECTIVE:
+        causes.append(
+            f"the draws are worth only {sampling.ess:.0f} independent ones, where "
+            f"{FEWEST_EFFECTIVE} are needed"
+        )
+    yield Finding(
+        "fault",
+        f"The posterior cannot be trusted: {listing(causes)}. Give tighter priors to what the data "
+        "hardly determine, use a simpler model, or ask for more with draws=.",
+    )
+
+
+def of_the_modes(posterior: PosteriorFit) -> Iterator[Finding]:
+    """Yield the doubt of a posterior that falls into separate parts."""
+    pairs = zip(posterior.names, posterior.draws.T, strict=True)
+    found = {name: humps(values, posterior.sampling.ess) for name, values in pairs}
+    if not (split := {name: each for name, each in found.items() if len(each) > 1}):
+        return
+    name, *others = split
+    places = listing(f"{hump.centre:.4g} ({hump.share:.0%} of the draws)" for hump in split[name])
+    count = {2: "two", 3: "three"}.get(len(split[name]), "several")
+    yield Finding(
+        "doubt",
+        f"The posterior has {count} modes: {name} lies near {places}"
+        + f", and {listing(others)} {'is' if len(others) == 1 else 'are'} split too" * bool(others)
+        + ". Quite different values suit the data and the priors, so a median and an interval "
+        "mislead. Look at the draws, and rule out with a prior what is not credible.",
+    )
+
+
+def of_the_defaults(posterior: PosteriorFit, fit: Fit, holds: Sequence[Array]) -> Iterator[Finding]:
+    """Say where the answer rests on priors, and warn if nobody chose those."""
+    spec, pairs = posterior.spec, zip(posterior.terms, holds, strict=True)
+    of_curve = {term: hold.max() for term, hold in pairs if term.parameter in spec.form.parameters}
+    leaning = [t.name for t, hold in of_curve.items() if t.prior.is_default and hold > _LEANING]
+    if bounded := [name for name in leaning if name in spec.options.bounds]:
+        yield Finding("warning", f"The bounds on {listing(bounded)} decide much of the posterior.")
+    faults = [each.text for each in fit.findings if each.kind == "fault"]
+    cause = "".join(f"Without priors there is no estimate. {_first(text)} " for text in faults[:1])
+    if leaning := [name for name in leaning if name not in bounded]:
+        yield Finding(
+            "doubt",
+            f"{cause}The data say so little of {listing(leaning)} that the answer leans on the "
+            "default prior, which knows nothing of your species. Give a prior of your own.",
+        )
+    elif faults:
+        unchosen = all(term.prior.is_default for term in of_curve)
+        yield Finding("doubt" if unchosen else "note", f"{cause}The answer rests on the priors.")
+
+
+def _first(text: str) -> str:
+    """Return a fault's first sentence, which has the cause and none of the remedies."""
+    return text.partition(". ")[0].rstrip(".") + "."
+
+
+def of_the_integrals(posterior: PosteriorFit) -> Iterator[Finding]:
+    """Yield what must be known of the things that were integrated out, or were not."""
+    spec = posterior.spec
+    if isinstance(centre := posterior.centre, MixedFit):
+        yield from (Finding("doubt", text) for text in doubts_of_the_integral(centre))
+    treatment = None if spec.tagged is None else spec.tagged.treatment
+    if treatment == "estimated":
+        yield Finding(
+            "warning",
+            "With release_ages='estimated' each fish is put at its likeliest age, which is not "
+            "integrated out. Sigma comes out too small and the intervals too narrow; leave "
+            "release_ages at its default.",
+        )
+    sampling = spec.options.sampling
+    if treatment == "flexible" or (sampling and (sampling.hidden_ages or sampling.unassigned)):
+        yield Finding(
+            "note",
+            "The shares of the unknown ages or groups have no prior: they are at their likeliest "
+            "for each draw, as in the profile likelihood.",
+        )
+
+
+def is_improper(fit: Fit) -> bool:
+    """Tell whether the curve passes through every point, and more of them than it must."""
+    layout, spreads = fit.spec.layout, fit.spec.likelihood.variance.parameters
+    pairs = zip(layout.parameters, layout.predictors, strict=True)
+    free_spread = fit.spec.least_squares or any(
+        each.free for name, each in pairs if name in spreads
+    )
+    return bool(free_spread and fit.df_resid > 0 and fit.exact)

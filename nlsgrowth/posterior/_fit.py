@@ -1,0 +1,108 @@
+"""A sampled posterior: all that its summaries, predictions and reports read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError
+from nlsgrowth._typing import Array
+from nlsgrowth.fitting._findings import Finding
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.inference._draws import Sampling
+from nlsgrowth.posterior._joint_prior import Term
+from nlsgrowth.posterior._likelihood import MarginalLikelihood
+from nlsgrowth.specification._specification import Specification
+
+_FEW_DRAWS = 400
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _FitAt(Fit):
+    """Coefficients that are no estimates, and so have lost no degrees of freedom."""
+
+    given_covariance: Array
+
+    @property
+    def dispersion(self) -> float:
+        return 1.0
+
+    @cached_property
+    def covariance(self) -> Array:
+        return self.given_covariance * (1 if self.converged else np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class PosteriorFit:
+    """`draws` has coefficients (rows) of equal weight in random order, and `peak` the likeliest.
+
+    The specification has sigma among its parameters. `prior_shares` has, for each coefficient, the
+    part of its precision that the priors give.
+    """
+
+    spec: Specification
+    terms: Sequence[Term]
+    draws: Array
+    peak: Array
+    sampling: Sampling
+    seed: int
+    asked: Mapping[str, object]  # the options `draws` and `method`, as they were given
+    prior_shares: Array
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the coefficients."""
+        return self.spec.layout.names
+
+    @property
+    def converged(self) -> bool:
+        """Whether the draws can be trusted."""
+        return all(finding.kind != "fault" for finding in self.findings)
+
+    @property
+    def medians(self) -> pd.Series:
+        """The coefficients' medians."""
+        return pd.Series(np.median(self.draws, axis=0), self.names)
+
+    def require_trust(self, what: str) -> None:
+        """Refuse something that needs the draws to be the posterior's, if they may not be."""
+        for fault in (each for each in self.findings if each.kind == "fault"):
+            raise DataError(f"{what} needs a posterior that can be trusted. {fault.text}")
+
+    @cached_property
+    def marginal(self) -> MarginalLikelihood:
+        """With random effects, their integral, by a rule that suits the peak."""
+        likelihood = MarginalLikelihood(self.spec)
+        with np.errstate(all="ignore"):
+            likelihood.settle_at(self.peak)
+        return likelihood
+
+    def _fit_at(self, params: Array, covariance: Array, findings: tuple[Finding, ...]) -> Fit:
+        if self.spec.options.random is None:
+            return _FitAt(self.spec, params, findings, given_covariance=covariance)
+        with np.errstate(all="ignore"):
+            effects = self.marginal.effects(params)
+        integral = self.marginal.integral
+        return MixedFit(
+            self.spec,
+            params,
+            findings,
+            integral=integral,
+            inverse_hessian=covariance,
+            effects=effects,
+        )
+
+    @cached_property
+    def centre(self) -> Fit:
+        """The peak as a fit, for whatever needs one curve; it has the draws' covariance."""
+        return self._fit_at(self.peak, np.atleast_2d(np.cov(self.draws.T)), self.findings)
+
+    @cached_property
+    def few_fits(self) -> list[Fit]:
+        """Some draws, each as a fit with known coefficients and its units' likeliest effects."""
+        known = np.zeros((len(self.names),) * 2)
+        return [self._fit_at(params, known, ()) for params in self.draws[:_FEW_DRAWS]]

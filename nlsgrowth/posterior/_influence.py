@@ -1,0 +1,137 @@
+"""What the priors do to the answer: their share in it, and their conflicts with the data."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import special, stats
+
+from nlsgrowth._errors import listing
+from nlsgrowth._typing import Array
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.posterior._joint_prior import Term
+from nlsgrowth.posterior._target import Target
+
+_DRAWS = 4_000
+_CONFLICT = 2 * special.ndtr(-3.0)  # the chance of three standard deviations
+_NEAR_AN_END = 0.25  # standard deviations
+
+
+def _rank_scores(values: Array) -> Array:
+    scores = special.ndtri((stats.rankdata(values, axis=0) - 0.5) / len(values))
+    return np.asarray(scores / np.maximum(scores.std(axis=0), 1e-12))
+
+
+def _hold_on(term: Term, values: Array) -> float:
+    """Return the part of a shift in the prior that one of its quantities would follow.
+
+    On the scale on which the prior is standard normal, that is the posterior's variance. An end of
+    the prior pushes as well, by the density there times its distance from the mean.
+    """
+    reach, pushed = _NEAR_AN_END * values.std(), 0.0
+    for end in {term.prior.lower, term.prior.upper} - {*term.natural_range, -np.inf, np.inf}:
+        pushed += np.mean(np.abs(values - end) < reach) / reach * abs(values.mean() - end)
+    return float(min(1.0, max(term.prior.scores(values).var(), pushed)))
+
+
+def holds(terms: Sequence[Term], draws: Array) -> list[Array]:
+    """Return, for each term's quantities, the part of their precision that is their own prior's."""
+    return [np.array([_hold_on(t, each) for each in t.values(draws[:_DRAWS]).T]) for t in terms]
+
+
+def prior_shares(terms: Sequence[Term], own: Sequence[Array], draws: Array) -> Array:
+    """Return each coefficient's share of precision from all priors, given their `holds`.
+
+    A prior on Linf reaches K by their squared correlation. In a normal posterior with covariance S
+    and prior precision P, this is the diagonal of S P S over that of S.
+    """
+    draws = draws[:_DRAWS]
+    scores, shares = _rank_scores(draws), np.zeros(draws.shape[1])
+    for term, hold in zip(terms, own, strict=True):
+        correlations = scores.T @ _rank_scores(term.values(draws)) / len(draws)
+        shares += term.weight * correlations**2 @ hold
+    return np.minimum(shares, 1.0)
+
+
+def _surprise(terms: Sequence[Term], params: Array) -> float:
+    return float(sum(t.weight * t.prior.surprise(t.values(params)).sum() for t in terms))
+
+
+def _is_conflict(chi2: float, terms: Sequence[Term]) -> bool:
+    return bool(special.chdtrc(sum(len(t.anchors) for t in terms), max(chi2, 0)) < _CONFLICT)
+
+
+def _given(target: Target) -> list[Term]:
+    return [term for term in target.prior.terms if not term.prior.is_default]
+
+
+def _misfit(target: Target, params: Array) -> float:
+    """Return minus twice the log-likelihood, plus the squared distances from the priors given."""
+    return _surprise(_given(target), params) - 2 * float(target.likelihood(params[None])[0])
+
+
+def _peak_with(target: Target, names: Sequence[str], curves: Array) -> tuple[Target, Array]:
+    """Return the posterior that has only some of the priors given, and its peak."""
+    fewer = Target(target.prior.keeping(names), target.likelihood)
+    peak = fewer.nearest_peak(curves)
+    return fewer, curves[0] if peak is None else fewer.prior.params(peak.point[None])[0]
+
+
+def _span(values: Array) -> str:
+    low, high = f"{values.min():.4g}", f"{values.max():.4g}"
+    return low if low == high else f"{low} to {high}"
+
+
+def _conflicts_with_the_data(
+    target: Target, fit: Fit, peak: Array, curves: Array
+) -> dict[str, str]:
+    """Test the priors together, and then each by itself, as if each were one more observation."""
+    terms, curves = _given(target), np.vstack([peak, curves])
+    without, free_peak = _peak_with(target, [], curves)
+    least = _misfit(without, free_peak)
+    found: dict[str, str] = {}
+    if not _is_conflict(together := _misfit(target, peak) - least, terms[:1]):
+        return found
+    for term in terms:
+        chi2 = together
+        if len(terms) > 1:
+            chi2 = _misfit(*_peak_with(target, [term.name], np.vstack([free_peak, curves]))) - least
+        if _is_conflict(chi2, [term]):
+            values = term.values(free_peak)
+            side = "much higher" if values.mean() > term.prior.median else "much lower"
+            where = f"near {_span(values)}" if fit.converged else side
+            found[term.name] = (
+                f"The prior on {term.name}, {term.prior.text}, conflicts with the data, which by "
+                f"themselves put {term.name} {where}: they are about "
+                f"{np.sqrt(chi2):.0f} standard deviations apart."
+            )
+    if not found and _is_conflict(together, terms):
+        names = listing(term.name for term in terms)
+        found[""] = (
+            f"The priors on {names} conflict with the data: each would fit by itself, but not all "
+            "at once."
+        )
+    return found
+
+
+def conflicts(target: Target, fit: Fit, peak: Array, draws: Array, curves: Array) -> Iterator[str]:
+    """Yield a warning for each prior that the data, or the posterior, lie far from."""
+    given, found = _given(target), {}
+    # Nothing fits better than the estimates, so a posterior that fits about as well has none.
+    if given and not (
+        fit.converged and not _is_conflict(_misfit(target, peak) + 2 * fit.llf, given[:1])
+    ):
+        found = _conflicts_with_the_data(target, fit, peak, curves)
+    for term in target.prior.terms:
+        medians = np.median(term.values(draws[:_DRAWS]), axis=0)
+        surprises = term.prior.surprise(medians)
+        if term.name not in found and _is_conflict(term.weight * surprises.sum(), [term]):
+            others = " and the other priors" * any(each is not term for each in given)
+            found[term.name] = (
+                f"The {'default ' * term.prior.is_default}prior on {term.name}, {term.prior.text}, "
+                f"conflicts with the data{others}: the posterior median, "
+                f"{medians[surprises.argmax()]:.4g}, lies {np.sqrt(surprises.max()):.0f} of the "
+                "prior's standard deviations from its centre."
+            )
+    advice = " The posterior is a compromise that may suit neither. Check the units, and the curve."
+    for number, text in enumerate(found.values(), 1):
+        yield text + advice * (number == len(found))
