@@ -1,0 +1,92 @@
+"""Each independent part's log-likelihood under the draws, and their hand-over to ArviZ."""
+
+import warnings
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlsgrowth._errors import DataError
+from nlsgrowth._typing import Array
+from nlsgrowth.integration._quadrature import Quadrature
+from nlsgrowth.posterior._fit import PosteriorFit
+
+MOST_VALUES = 50_000_000
+_DRAWS, _FEWEST_DRAWS = 4_096, 1_000
+
+
+class Pointwise(NamedTuple):
+    """The log-likelihood of each part (columns) under each draw; a part stands `counts` times."""
+
+    logs: Array
+    counts: Array
+
+
+def usual_draws(posterior: PosteriorFit) -> int:
+    """Return the number of draws for which the parts' log-likelihoods fit easily in memory."""
+    count = np.clip(MOST_VALUES // posterior.spec.nobs, _FEWEST_DRAWS, _DRAWS)
+    return int(min(count, len(posterior.draws)))
+
+
+def units_left_out(posterior: PosteriorFit) -> Array | None:
+    """Return each row's unit if whole units must be left out, and None if single fish can be."""
+    units = list(posterior.spec.sample.units.values())
+    if len(units) > 1:
+        raise DataError(
+            "With several random factors no part of the data has a likelihood of its own, so "
+            "none can be left out."
+        )
+    return units[0].of_row if units else None
+
+
+def pointwise(posterior: PosteriorFit, of_rows: Callable[[Array], Array], count: int) -> Pointwise:
+    """Return it for the first `count` draws; `of_rows` is the model's ``loglikeobs``."""
+    distinct, draw = np.unique(posterior.draws[:count], axis=0, return_inverse=True)
+    with np.errstate(all="ignore"):
+        if (units := units_left_out(posterior)) is None:
+            counts = posterior.spec.row_counts
+            return Pointwise(
+                np.array([of_rows(each) / counts for each in distinct])[draw.ravel()], counts
+            )
+        marginal = posterior.marginal
+        assert isinstance(marginal.integrator, Quadrature)
+        logs = np.array(
+            [marginal.integrator.by_unit(each) for each in marginal.populations(distinct)]
+        )
+    logs += np.bincount(units, marginal.design.row_constants)
+    return Pointwise(logs[draw.ravel()], np.ones(logs.shape[1]))
+
+
+def arviz() -> ModuleType:
+    """Import ArviZ, or say how to get it."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)  # it announces its next version
+            import arviz
+    except ImportError as error:
+        raise ImportError(
+            'This needs ArviZ. Install it with pip install "nlsgrowth[arviz]".'
+        ) from error
+    return arviz
+
+
+def as_arviz(groups: dict[str, dict[str, Array]], dims: dict[str, list[str]]) -> Any:
+    """Return ArviZ's container of some groups of variables, in either of its generations."""
+    library = arviz()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "More chains")
+        if library.__version__.startswith("0."):
+            return library.from_dict(**groups, dims=dims)
+        return library.from_dict(groups, dims=dims)
+
+
+def leave_one_out(logs: Array, efficiency: float) -> tuple[Array, Array]:
+    """Return each part's log predictive density without itself, and its Pareto k."""
+    groups = {"posterior": {"draw_number": np.arange(len(logs))[None]}}
+    data = as_arviz({**groups, "log_likelihood": {"size": logs[None]}}, {})
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", UserWarning)  # the caller counts the doubtful parts
+        found = arviz().loo(data, pointwise=True, reff=efficiency)
+    densities = found.loo_i if arviz().__version__.startswith("0.") else found.elpd_i
+    return np.asarray(densities), np.asarray(found.pareto_k)
