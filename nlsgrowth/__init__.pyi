@@ -70,9 +70,11 @@ from .frequencies._widths import width_study as width_study
 from .inference._runs import RunsTest as RunsTest
 from .io._table import read_table as read_table
 from .model._growth_model import GrowthModel as GrowthModel
+from .model._posterior import Posterior as Posterior
 from .model._results import GrowthResults as GrowthResults
 from .model._runs_test import runs_test as runs_test
 from .model._saving import load as load
+from .posterior._check import PredictiveCheck as PredictiveCheck
 from .tagging._captures import pair_captures as pair_captures
 from .tagging._fabens import Fabens as Fabens
 from .tagging._fabens import Troynikov as Troynikov

@@ -19,8 +19,10 @@ from nlsgrowth.fitting._mixed_fit import refuse_sandwich
 from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.model import _saving
 from nlsgrowth.model._curve_likelihood import CurveLikelihood, family_of, model_of
+from nlsgrowth.model._posterior import Posterior
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.model._saved_fit import describe_model
+from nlsgrowth.posterior._sampling import sample_posterior
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.specification._family import Family, Form
 from nlsgrowth.specification._options import COMMON, MAY_BE_CONSTANTS, number, unknown_parameter
@@ -291,6 +293,51 @@ class GrowthModel(CurveLikelihood):
         fit = with_chosen_covariance(with_tried_remedies(fit), covariance)
         give_warnings(fit.all_findings)
         return GrowthResults(self, fit)
+
+    def posterior(
+        self,
+        priors: Any = None,
+        seed: Any = None,
+        *,
+        draws: int | None = None,
+        method: str = "auto",
+    ) -> Posterior:
+        """Sample the posterior, with any random effects and ages at release integrated out.
+
+        Parameters
+        ----------
+        priors : dict, optional
+            A frozen scipy distribution, or a text such as ``"normal(900, 100)"``, for a parameter
+            in every group (``"Linf"``, ``"sigma"``) or for one coefficient
+            (``"Linf[sex[T.M]]"``). Each is cut to the values that are possible, and to any
+            ``bounds``. The other parameters get weak defaults, which the summary prints.
+        seed : int, optional
+            The same seed gives the same draws.
+        draws : int, optional
+            By default 16,384, or 2,048 where the likelihood is slow, as with random effects.
+        method : {"auto", "importance", "mcmc"}, optional
+            By default importance sampling, and MCMC if its diagnostics fail.
+
+        Returns
+        -------
+        Posterior
+            `converged` says whether the draws can be trusted.
+
+        Raises
+        ------
+        DataError
+            If a prior names no parameter, or has no mass where the curve exists.
+
+        Warns
+        -----
+        GrowthWarning
+            If a prior conflicts with the data, or for what `fit` warns of in the rows.
+        IdentifiabilityWarning
+            If the draws cannot be trusted, have several modes, or lean on a default prior.
+        """
+        from_priors = sample_posterior(self._spec, priors, seed, draws, method)
+        give_warnings(from_priors.findings)
+        return Posterior(self, from_priors)
 
     def _start(self, given: object) -> Array:
         """Read starts by position, by coefficient, or by parameter for all groups alike."""

@@ -344,5 +344,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
 def fit_of(results: object) -> Fit:
     """Return the fit behind a growth curve's results."""
     if not isinstance(results, GrowthResults):
-        raise DataError(f"Only fits can be compared, not {type(results).__name__}; call fit().")
+        kind = type(results).__name__
+        remedy = "use compare_posteriors" if kind == "Posterior" else "call fit()"
+        raise DataError(f"Only fits can be compared, not {kind}; {remedy}.")
     return results._fit  # noqa: SLF001

@@ -15,7 +15,7 @@ from nlsgrowth._version import __version__
 Description = dict[str, Any]
 Reduced = tuple[Callable[[Description], object], tuple[Description]]
 
-FORMAT = 6  # each has only added optional keys, so the earlier ones need no migration
+FORMAT = 7  # each has only added optional keys, so the earlier ones need no migration
 
 
 def public(name: str) -> Any:
@@ -66,7 +66,7 @@ def load(fname: str | os.PathLike[str] | IO[bytes]) -> Any:
     Returns
     -------
     GrowthResults
-        Or the results of `Elefan` or `CohortMixture`, if those were saved.
+        Or a `Posterior`, or the results of `Elefan` or `CohortMixture`, if those were saved.
     """
     if isinstance(fname, str | os.PathLike):
         with open(fname, "rb") as file:

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
+from tests.bayes import two_sexes
 from tests.fitting.test_own_curves import RealOnly
 from tests.mixed import linf_and_k
 from tests.support import FIXTURES, fitted, quietly, recorded, recorded_stock
@@ -195,6 +196,33 @@ def test_a_file_of_a_later_format(version):
         assert_allclose(predicted, then["predicted"], rtol=1e-5)
         if then.get("ages") is not None:
             assert_allclose(fit.age_composition, then["ages"], rtol=1e-4, atol=1e-4)
+
+
+def test_a_file_of_posteriors():
+    """Format 7: groups, a prior that is not scipy's own, random effects, sampling and tags."""
+    with open(FIXTURES / "saved_format_7.pickle", "rb") as file:
+        saved = pickle.load(file)
+    assert len(saved) == 5
+    for posterior, then in saved:
+        assert (posterior.warnings, posterior.method) == (then["warnings"], then["method"])
+        assert posterior.params.to_dict() == then["params"]
+        assert posterior.priors["prior"].to_dict() == then["priors"]
+        assert_allclose(posterior.priors["upper"], then["upper"], rtol=1e-3)
+        assert_allclose(posterior.prior_share, then["prior_share"])
+        assert_allclose(posterior.predict(then["new"]), then["predicted"], rtol=1e-4)
+
+
+def test_round_trip_of_a_posterior(tmp_path):
+    two_sexes().save(tmp_path / "posterior.pickle")
+    opened, new = ng.load(tmp_path / "posterior.pickle"), {"age": [2, 5], "sex": ["F", "M"]}
+    assert opened.draws.equals(two_sexes().draws)
+    assert str(opened.summary()) == str(two_sexes().summary())
+    assert (
+        opened.get_prediction(new)
+        .summary_frame()
+        .equals(two_sexes().get_prediction(new).summary_frame())
+    )
+    assert opened.model.fit().params.equals(two_sexes().model.fit().params)
 
 
 def test_round_trip_with_random_effects():
