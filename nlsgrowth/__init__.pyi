@@ -38,6 +38,8 @@ from .comparison._many import ManyFits as ManyFits
 from .comparison._many import fit_many as fit_many
 from .comparison._models import ModelComparison as ModelComparison
 from .comparison._models import compare_models as compare_models
+from .comparison._posteriors import PosteriorComparison as PosteriorComparison
+from .comparison._posteriors import compare_posteriors as compare_posteriors
 from .curves._allometric import AllometricVonBertalanffy as AllometricVonBertalanffy
 from .curves._allometric import WeightVonBertalanffy as WeightVonBertalanffy
 from .curves._cessation import CessationVonBertalanffy as CessationVonBertalanffy
