@@ -13,6 +13,7 @@ from nlsgrowth.analysis._bootstrap import Bootstrap, drawn_from
 from nlsgrowth.data._packing import zone_name
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.report._restating import Restated, restate
+from nlsgrowth.specification._specification import Specification
 
 MOST_ROWS = 200_000
 
@@ -95,18 +96,11 @@ def _python_table(name: str, columns: Mapping[str, pd.Series]) -> str:
     return f"{name} = pd.DataFrame({{\n{''.join(lines)}}})\n"
 
 
-def python_code(
-    fit: Fit, curve: type, limits: str, alpha: float, bootstrap: Bootstrap | None
-) -> Code:
-    """Return the Python that repeats a growth fit."""
-    source = fit.original
-    spec, covariance = source.spec, source.covariance_options
-    columns, options = dict(spec.sample.measured.rows.columns), spec.saved_options()
-    if covariance.cluster is not None:
-        columns["cluster_"] = pd.Series(covariance.cluster)
-    classes = None if bootstrap is None else drawn_from(bootstrap)[1]
-    if classes is not None:
-        columns["resampled_"] = pd.Series(classes)
+def model_code(
+    spec: Specification, curve: type, more_columns: Mapping[str, pd.Series]
+) -> tuple[str, list[str]]:
+    """Return the Python that holds a model's data, and the steps that build it as ``model``."""
+    columns, options = {**spec.sample.measured.rows.columns, **more_columns}, spec.saved_options()
     data = _python_table("fish", columns)
     tags = spec.tags
     if tags is not None:
@@ -147,6 +141,21 @@ def python_code(
     tables += ["tags"] * (tags is not None)
     arguments = [literal(spec.sample.formula), "fish", *(f"{name}={name}" for name in tables)]
     steps.append("model = " + call(build, *arguments, **options, **constants))
+    return data, steps
+
+
+def python_code(
+    fit: Fit, curve: type, limits: str, alpha: float, bootstrap: Bootstrap | None
+) -> Code:
+    """Return the Python that repeats a growth fit."""
+    source, columns = fit.original, {}
+    covariance = source.covariance_options
+    if covariance.cluster is not None:
+        columns["cluster_"] = pd.Series(covariance.cluster)
+    classes = None if bootstrap is None else drawn_from(bootstrap)[1]
+    if classes is not None:
+        columns["resampled_"] = pd.Series(classes)
+    data, steps = model_code(source.spec, curve, columns)
     keywords = (
         None
         if covariance.cluster is None

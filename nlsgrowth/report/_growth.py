@@ -1,6 +1,7 @@
 """The sections of a report on a growth curve."""
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from nlsgrowth.analysis._composition import agreement_of
 from nlsgrowth.analysis._diagnostics import Diagnostics
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._influence import Influence
-from nlsgrowth.analysis._plotting import plot_fit, plot_own_residuals, plot_tag_residuals
+from nlsgrowth.analysis._plotting import Predictor, plot_fit, plot_own_residuals, plot_tag_residuals
 from nlsgrowth.analysis._predict import predict
 from nlsgrowth.analysis._profile import Profile
 from nlsgrowth.analysis._unit_effects import unit_effects
@@ -37,7 +38,8 @@ def _span(values: Array) -> str:
     return f"{values.min():.5g} to {values.max():.5g}"
 
 
-def _data(fit: Fit, notes: list[str]) -> Section:
+def data_section(fit: Fit, notes: list[str]) -> Section:
+    """Describe the fish of each group, and the rows that were left out."""
     sample, groups = fit.spec.sample, Groups.of(fit.spec)
     age, size = sample.labels
     rows = []
@@ -76,7 +78,9 @@ def _data(fit: Fit, notes: list[str]) -> Section:
     return Section("Data", blocks)
 
 
-def _sizes(fit: Fit, alpha: float) -> list[Block]:
+def sizes_at_age(
+    fit: Fit, predictor: Predictor, alpha: float, intervals: str = "limits"
+) -> list[Block]:
     """Tabulate the curve at round ages, which is what most readers want from it."""
     spec, groups = fit.spec, Groups.of(fit.spec)
     if spec.sample.inputs is not None or len(groups.index) > 6:
@@ -91,11 +95,12 @@ def _sizes(fit: Fit, alpha: float) -> list[Block]:
     for number, label in enumerate(groups.labels):
         own = spec.sample.age[groups.may_have(number)] if spec.tags is None else spec.ages
         ages = every[(every >= own.min()) & (every <= own.max())]
-        table = predict(fit, groups.along(number, ages, np.empty((0, len(ages)))))
+        table = predictor(groups.along(number, ages, np.empty((0, len(ages)))))
         parts[label] = table.summary_frame(alpha).drop(columns="mean_se")
     table = pd.concat(parts, names=[", ".join(spec.sample.covariates), spec.sample.labels[0]])
     table.columns = ["curve", "curve, lower", "curve, upper", "a fish, lower", "a fish, upper"]
-    text = f"Fitted {spec.sample.labels[1]}, with {percent(alpha)} limits for the curve and a fish:"
+    size = spec.sample.labels[1]
+    text = f"Fitted {size}, with {percent(alpha)} {intervals} for the curve and a fish:"
     return [text, text_table(table if spec.sample.covariates else table.droplevel(0), 4)]
 
 
@@ -146,6 +151,19 @@ def _diagnostics(fit: Fit) -> Section:
     return Section("Diagnostics", blocks)
 
 
+def caption_of(fit: Fit) -> str:
+    """Say what the main figure shows."""
+    if fit.spec.sample.inputs is not None:
+        return "The increments, with the fitted model at the lengths and times in the legends."
+    if fit.spec.tags is not None:
+        return "The aged fish, each tagged fish at its likeliest age, and the fitted curve."
+    if fit.spec.sampled is not None:
+        return "The data, the population's curve, and the curve that ignores the sampling."
+    if isinstance(fit, MixedFit):
+        return "The data, the population's curve, and the own curves of units."
+    return "The data and the fitted curve."
+
+
 def sections(
     fit: Fit,
     curve: type,
@@ -164,15 +182,6 @@ def sections(
     summary = summarise(fit, None, None, None, alpha, limits, with_strata=False)
     said = [*fit.warnings, str(fit.spec.sample.left_out)]
     figures, estimates, *remarks = blocks_of(summary, said)
-    caption = "The data and the fitted curve."
-    if isinstance(fit, MixedFit):
-        caption = "The data, the population's curve, and the own curves of units."
-    if fit.spec.sampled is not None:
-        caption = "The data, the population's curve, and the curve that ignores the sampling."
-    if fit.spec.tags is not None:
-        caption = "The aged fish, each tagged fish at its likeliest age, and the fitted curve."
-    if fit.spec.sample.inputs is not None:
-        caption = "The increments, with the fitted model at the lengths and times in the legends."
     model = Section(
         "Model and estimates", [*map(Formula, contents_of(summary).lead), estimates, *remarks]
     )
@@ -180,13 +189,17 @@ def sections(
         model.blocks.append(
             "Intercept is the first group; T.name is that group's difference from it."
         )
-    model.blocks += [Figure.drawn(lambda: plot_fit(fit, None, None, alpha), caption), figures]
-    found = [_data(fit, notes), model]
+    model.blocks += [
+        Figure.drawn(lambda: plot_fit(fit, None, None, alpha), caption_of(fit)),
+        figures,
+    ]
+    found = [data_section(fit, notes), model]
     if isinstance(fit, MixedFit) and fit.converged:
         found.append(_random_effects(fit, alpha))
     found += _sampling(fit)
     if fit.has_errors:
-        found += [Section("Size at age", table) for table in [_sizes(fit, alpha)] if table]
+        sizes = sizes_at_age(fit, partial(predict, fit), alpha)
+        found += [Section("Size at age", sizes)] if sizes else []
     if (
         fit.has_errors
         and limits == "profile"

@@ -25,7 +25,8 @@ _RESAMPLED = {
 }
 
 
-def _model(fit: Fit) -> list[str]:
+def model_sentences(fit: Fit, method: str) -> list[str]:
+    """Describe the model and its data, which were fitted by this method."""
     spec = fit.spec
     options, (age, size) = spec.options, spec.sample.labels
     equation = f", {size} = {spec.form.text}," if spec.form.text else ""
@@ -33,7 +34,6 @@ def _model(fit: Fit) -> list[str]:
     if spec.sample.inputs is not None:
         rows = "recaptures" if isinstance(fit, MixedFit) else "tagged fish"  # a fish may recur
         data = f"{fit.nobs:,} {rows} (L is the length at release, dt the time at liberty)"
-    method = spec.likelihood.method
     weights = f", weighted by {options.weights}" if options.weights else ""
     sentences = [
         f"The {spec.family.title} model{equation} was fitted to {data} by {method}{weights}."
@@ -63,7 +63,7 @@ def methods(
     fit: Fit, limits: str, alpha: float, bootstrap: Bootstrap | None, compared: list[str]
 ) -> str:
     """Describe the fit; `compared` has a sentence for each comparison."""
-    sentences = _model(fit)
+    sentences = model_sentences(fit, fit.spec.likelihood.method)
     if not fit.converged:
         sentences.append("The data did not determine the parameters, so none is reported.")
         return " ".join([*sentences, *compared, SOFTWARE])

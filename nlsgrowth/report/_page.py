@@ -14,8 +14,11 @@ from nlsgrowth._version import __version__
 from nlsgrowth.analysis._bootstrap import Bootstrap, drawn_from
 from nlsgrowth.comparison._groups import GroupComparison
 from nlsgrowth.comparison._models import ModelComparison
+from nlsgrowth.comparison._posteriors import PosteriorComparison
+from nlsgrowth.model._curve_likelihood import specification_of
+from nlsgrowth.model._posterior import Posterior
 from nlsgrowth.model._results import GrowthResults, fit_of
-from nlsgrowth.report import _frequencies, _growth
+from nlsgrowth.report import _frequencies, _growth, _posterior
 from nlsgrowth.report._parts import Block, Figure, Section, blocks_of
 from nlsgrowth.text._rendering import contents_of
 from nlsgrowth.text._tabulated import Tabulated
@@ -29,6 +32,8 @@ _METHODS = {
     "in their F form, and the models with shared parameters were ranked by AICc.",
     ModelComparison: "Candidate models were ranked by AICc, computed from the likelihood of the "
     "sizes themselves so that additive and multiplicative errors compare.",
+    PosteriorComparison: "Candidate models were ranked by leave-one-out cross-validation, with "
+    "Pareto-smoothed importance sampling (Vehtari and others 2017).",
 }
 
 
@@ -45,6 +50,8 @@ def _comparisons(given: object) -> tuple[list[Section], list[str]]:
             sentences.append(sentence if has_f else sentence.replace(" in their F form,", ""))
             with suppress(DataError):
                 blocks.append(Figure.drawn(each.plot, "The curves compared."))
+        if isinstance(each, PosteriorComparison):
+            sentences.append(_METHODS[PosteriorComparison])
         found.append(Section(contents_of(summary).title, blocks))
     return found, sentences
 
@@ -68,32 +75,29 @@ def render(
     """Return the page. `prepared` joins the methods; the other arguments are ``report``'s."""
     check_alpha(alpha)
     notes = [notes] if isinstance(notes, str) else list(notes)
+    if isinstance(results, Posterior) and (limits or bootstrap):
+        raise DataError("A posterior has credible intervals, so it takes no limits or bootstrap.")
     if bootstrap is not None and not _belongs(bootstrap, results):
         raise DataError("bootstrap must be what this fit's own bootstrap() returned.")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         compared = _comparisons(comparison)
-        if isinstance(results, GrowthResults):
-            fit, curve = fit_of(results), type(results.model)
-            if read := fit.spec.sample.frame.attrs.get("notes", ()):
+        if isinstance(results, GrowthResults | Posterior):
+            compared = compared[0], [*prepared, *compared[1]]
+            if read := specification_of(results.model).sample.frame.attrs.get("notes", ()):
                 notes = [*read, _TWO_NUMBERINGS, *notes]
-            name, sections = _growth.sections(
-                fit,
-                curve,
-                limits,
-                alpha,
-                bootstrap,
-                (compared[0], [*prepared, *compared[1]]),
-                notes,
-            )
+        if isinstance(results, Posterior):
+            name, sections = _posterior.sections(results, alpha, compared, notes)
+        elif isinstance(results, GrowthResults):
+            fit, curve = fit_of(results), type(results.model)
+            name, sections = _growth.sections(fit, curve, limits, alpha, bootstrap, compared, notes)
         else:
             name, sections = _frequencies.sections(results, alpha, bootstrap, compared[0], notes)
     others = ("statsmodels", "numpy", "scipy", "pandas", "matplotlib")
     versions = [f"nlsgrowth {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{package} {metadata.version(package)}" for package in others]
-    seed = (
-        "No random numbers were used." if bootstrap is None else f"The seed was {bootstrap.seed}."
-    )
+    drawn = results if isinstance(results, Posterior) else bootstrap
+    seed = "No random numbers were used." if drawn is None else f"The seed was {drawn.seed}."
     sections.append(Section("Versions", [f"{', '.join(versions)}. {seed}"]))
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     source = resources.files("nlsgrowth.report").joinpath("page.html").read_text("utf-8")
