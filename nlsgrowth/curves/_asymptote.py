@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nlsgrowth.specification._family import Evidence, Remark, Shape
+from nlsgrowth.specification._family import A_PRIOR, Evidence, Remark, Shape
 
 _FAR = 20  # times the largest fish
 _ABSURD = 100
@@ -33,7 +33,7 @@ def asymptote_remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
     unsure = False if evidence.error is None else ~(evidence.error(name) <= limit / 2)
     lost = lost | (limit > _ROUNDING * evidence.largest)
     lost = lost | unsure & (limit > _ABSURD * evidence.largest)
-    remedy = f"Add older fish, or hold {name} at a known value with fixed=."
+    remedy = f"Add older fish, or hold {name} at a known value with fixed=. {A_PRIOR}"
     no_asymptote = ("Schnute",)
     yield Remark(
         "fault",

@@ -11,7 +11,7 @@ from nlsgrowth.data._liberty import Liberty
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
-from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Shape
+from nlsgrowth.specification._family import A_PRIOR, Evidence, Family, Form, Remark, Shape
 
 _SCAN_CELLS = 1_000
 _RATES = np.sinh(np.arange(-2.9, 5, 0.2))  # over a typical time at liberty
@@ -121,7 +121,7 @@ def increment_remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
             lost | (doubt > (0.5 if narrow(evidence) else 1)),
             f"{cause} (they run from {lengths[0]:g} to {lengths[-1]:g}), so the data show no "
             "asymptote, and Linf and K cannot be told apart. Tag smaller and larger fish, or hold "
-            "Linf with fixed=.",
+            f"Linf with fixed=. {A_PRIOR}",
             ("Francis",),
         )
     yield Remark("note", doubt > 0.5, "K may well be zero, so Linf has no firm upper limit.")

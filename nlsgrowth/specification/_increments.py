@@ -11,7 +11,15 @@ import numpy as np
 from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.data._liberty import Liberty
 from nlsgrowth.solver._inverse import age_of, slope_of
-from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Shape, asymptote_of
+from nlsgrowth.specification._family import (
+    A_PRIOR,
+    Evidence,
+    Family,
+    Form,
+    Remark,
+    Shape,
+    asymptote_of,
+)
 
 _FAR_AGES = 2.0 ** np.array([6, 9, 13, 21, 34])  # times a short time at liberty
 _HAIR = 1e-6  # below the asymptote, where an age is still well determined
@@ -75,7 +83,7 @@ def remarks_on_the_asymptote(shape: Shape, evidence: Evidence) -> Iterator[Remar
             "fault",
             ~((limit > 0) & (limit < 100 * evidence.largest)),
             "Larger fish do not grow clearly less than smaller ones, so the data show no "
-            "asymptote. Tag larger fish, or hold it with fixed=.",
+            "asymptote. Tag larger fish, or hold it with fixed=. " + A_PRIOR,
         )
 
 
