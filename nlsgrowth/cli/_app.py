@@ -117,6 +117,13 @@ def fit(
         flags.Text,
         Option(help="residual, case, wild, cluster or parametric; by default a valid one."),
     ] = None,
+    priors: flags.Prior = None,
+    posterior: flags.Posterior = False,
+    draws: flags.Draws = None,
+    sampler: flags.Sampler = None,
+    save_draws: Annotated[
+        flags.Target, Option(metavar="FILE", help="Write a posterior's draws as CSV.")
+    ] = None,
     seed: flags.Seed = None,
     jobs: flags.Jobs = None,
     alpha: flags.Alpha = 0.05,
@@ -168,6 +175,7 @@ def fit(
       nlsgrowth fit survey.csv "tl ~ age" --each species --each area --table fits.csv
       nlsgrowth fit fish.csv "tl ~ age" --sampling length-stratified --size-limits 300:
       nlsgrowth fit fish.csv "tl ~ age" --by sex --unassigned sex=U --ageing-error second_reader
+      nlsgrowth fit fish.csv "tl ~ age" --prior "Linf=normal(900, 100)" --seed 1
       nlsgrowth fit fish.csv "tl ~ age" --random lake=Linf,K --effects lakes.csv
       nlsgrowth fit scales.csv "lencap ~ agecap" --annuli rad --random fish=Linf,K
       nlsgrowth fit tags.csv "L2 ~ L1" --time tagged --time recaptured
@@ -236,6 +244,11 @@ def compare(
     birthday: flags.Birthday = None,
     calendar: flags.Calendar = "actual",
     age_goes_up: flags.AgeGoesUp = "january",
+    priors: flags.Prior = None,
+    posterior: flags.Posterior = False,
+    draws: flags.Draws = None,
+    sampler: flags.Sampler = None,
+    seed: flags.Seed = None,
     plot: flags.Plot = None,
     report: flags.Report = None,
     table: flags.Csv = None,
@@ -248,13 +261,14 @@ def compare(
     header: flags.Header = None,
     na: flags.Na = None,
 ) -> None:
-    """Rank curves by AICc, or test whether groups share a curve.
+    """Rank curves by AICc (with priors, by leave-one-out), or test whether groups share a curve.
 
     \b
     Examples:
       nlsgrowth compare fish.csv "tl ~ age" --report curves.html
       nlsgrowth compare fish.csv "tl ~ age" --curve gompertz --curve logistic --error additive
       nlsgrowth compare fish.csv "tl ~ age" --groups sex
+      nlsgrowth compare fish.csv "tl ~ age" --prior "Linf=normal(900, 100)"
     """
     given = SimpleNamespace(**locals())
     from nlsgrowth.cli._growth import run_compare

@@ -203,11 +203,27 @@ Birthday = Annotated[Text, Option(metavar="MM-DD", help="The stock's birthday, f
 Calendar = Annotated[str, Option(help="actual or 30/365.")]
 AgeGoesUp = Annotated[str, Option(help="When the age read goes up by one: january or birthday.")]
 
+Prior = Annotated[
+    Texts,
+    Option(
+        "--prior",
+        metavar="NAME=DISTRIBUTION",
+        help='Give the posterior, with a prior such as "Linf=normal(900, 100)". Repeatable.',
+    ),
+]
+Posterior = Annotated[
+    bool, Option("--posterior", help="Give the posterior, even with default priors alone.")
+]
+Draws = Annotated[int | None, Option(metavar="N", help="The number of a posterior's draws.")]
+Sampler = Annotated[Text, Option(help="For a posterior: auto (the default), importance or mcmc.")]
+
 Alpha = Annotated[float, Option(help="0.05 gives 95% limits.")]
 Replicates = Annotated[
     int | None, Option("--bootstrap", metavar="N", help="Add limits from N replicates.")
 ]
-Seed = Annotated[int | None, Option(help="For the bootstrap; drawn and reported if not given.")]
+Seed = Annotated[
+    int | None, Option(help="For a bootstrap or a posterior; drawn and reported if not given.")
+]
 Jobs = Annotated[int | None, Option(help="The number of processes; -1 for all cores.")]
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]

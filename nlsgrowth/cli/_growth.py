@@ -10,7 +10,8 @@ import nlsgrowth as ng
 from nlsgrowth._errors import DataError
 from nlsgrowth.cli._input import curve_named
 from nlsgrowth.cli._output import Output, as_csv, ends_by_name, output_of
-from nlsgrowth.cli._predictions import check_level, effects_of_units, predictions
+from nlsgrowth.cli._posterior import compare_posteriors, fit_posterior, read_priors
+from nlsgrowth.cli._predictions import add_predictions, check_level
 from nlsgrowth.cli._preparation import prepare
 from nlsgrowth.cli._tags import sort_out_tag_flags
 from nlsgrowth.fitting._findings import give_warnings
@@ -102,7 +103,12 @@ def run_fit(given: SimpleNamespace) -> None:
     with output_of(given) as output:
         sort_out_tag_flags(given)
         curve = curve_named(given.curve or ("fabens" if given.tagged else "vb"))
+        priors = read_priors(given)
         frame, options = prepare(given, output, given.cluster, *(given.each or ()))
+        if priors is not None:
+            return fit_posterior(
+                curve.from_formula(given.formula, frame, **options), priors, given, output
+            )
         if given.each:
             return _fit_each(given, output, curve, frame, options)
         if given.resample and given.replicates is None:
@@ -131,13 +137,7 @@ def run_fit(given: SimpleNamespace) -> None:
                 **facts,
                 "conf_int": ends_by_name(drawn.conf_int(given.alpha)),
             }
-        if given.at is not None and given.predict is None:
-            output.record["predictions"] = predicted = predictions(fit, given)
-            output.texts.append(predicted.to_string(float_format="{:.5g}".format))
-        if given.random and (given.as_json or given.effects):
-            output.record["random_effects"] = fit.random_effects
-            output.write(given.effects, lambda: as_csv(effects_of_units(fit)))
-        output.write(given.predict, lambda: as_csv(predictions(fit, given)))
+        add_predictions(fit, given, output)
         estimates = pd.concat([fit.params, fit.bse, interval], axis=1).rename_axis("parameter")
         estimates.columns = ["estimate", "std_err", "lower", "upper"]
         output.write(given.table, lambda: as_csv(estimates.assign(converged=fit.converged)))
@@ -155,7 +155,12 @@ def run_compare(given: SimpleNamespace) -> None:
     with output_of(given) as output:
         sort_out_tag_flags(given)
         curves = [curve_named(name) for text in given.curve or () for name in text.split(",")]
+        priors = read_priors(given)
         frame, options = prepare(given, output, given.groups)
+        if priors is not None:
+            return compare_posteriors(curves, frame, options, priors, given, output)
+        if given.seed is not None:
+            raise DataError("--seed is for a comparison of posteriors, so it needs --prior.")
         result: ng.ModelComparison | ng.GroupComparison
         if given.groups is None:
             result = ng.compare_models(given.formula, frame, curves or None, **options)

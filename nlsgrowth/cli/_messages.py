@@ -50,6 +50,8 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"pass labels='(.*?)'", r"write C(\1)"),
     (r"use from_counts\(count=(.*)\)", r"use --count \1"),
     (r"use from_counts", "use --count"),
+    (r"with posterior\(\)", "with --prior"),
+    (r"\bwith draws=", "with --draws"),
     (r"Raise nrep", "Raise --bootstrap"),
     (r"seasonal=True", "--seasonal"),
     (r"\bfixed=", "--fix"),

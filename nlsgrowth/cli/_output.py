@@ -25,7 +25,7 @@ from nlsgrowth.text._rendering import Summary, contents_of, spreadsheet_text
 from nlsgrowth.text._tabulated import Tabulated
 
 _FIGURES = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
-_TARGETS = ("report", "plot", "predict", "table", "effects", "save_lengths")
+_TARGETS = ("report", "plot", "predict", "table", "effects", "save_lengths", "save_draws")
 
 
 def json_value(value: object) -> Any:

@@ -10,9 +10,10 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.cli._input import ages_listed
+from nlsgrowth.cli._output import Output, as_csv
 from nlsgrowth.data._new_rows import NewRows
 from nlsgrowth.data._sample import Sample
-from nlsgrowth.model._results import fit_of
+from nlsgrowth.model._curve_likelihood import specification_of
 from nlsgrowth.solver._cells import Places, numbered
 
 _MOST_ROWS = 2_000_000
@@ -31,9 +32,23 @@ def check_level(given: SimpleNamespace) -> None:
         raise DataError("--level is for predictions, so it needs --predict or --at.")
 
 
-def predictions(fit: ng.GrowthResults, given: SimpleNamespace) -> pd.DataFrame:
+def add_predictions(
+    fit: ng.GrowthResults | ng.Posterior, given: SimpleNamespace, output: Output
+) -> None:
+    """Print or write the predictions and the units' effects that were asked for."""
+    if given.at is not None and given.predict is None:
+        output.record["predictions"] = predicted = _predictions(fit, given)
+        output.texts.append(predicted.to_string(float_format="{:.5g}".format))
+    if given.random and (given.as_json or given.effects):
+        output.record["random_effects"] = fit.random_effects
+        output.write(given.effects, lambda: as_csv(_effects_of_units(fit)))
+    output.write(given.predict, lambda: as_csv(_predictions(fit, given)))
+
+
+def _predictions(fit: ng.GrowthResults | ng.Posterior, given: SimpleNamespace) -> pd.DataFrame:
     """Predict for the fitted rows, or at the ages of --at for each group or unit."""
-    spec, sample = fit_of(fit).spec, fit_of(fit).spec.sample
+    spec = specification_of(fit.model)
+    sample = spec.sample
 
     def table_of(rows: NewRows | None) -> pd.DataFrame:
         return fit.get_prediction(rows, level=given.level).summary_frame(given.alpha)
@@ -78,7 +93,7 @@ def _each_unit_at(sample: Sample, ages: Array) -> NewRows:
     )
 
 
-def effects_of_units(fit: ng.GrowthResults) -> pd.DataFrame:
+def _effects_of_units(fit: ng.GrowthResults | ng.Posterior) -> pd.DataFrame:
     """Stack the factors' tables; a unit's label is its columns' values, as in site/fish."""
     tables = {
         factor: table.set_axis([_label(each) for each in table.index])
