@@ -13,6 +13,7 @@ from nlsgrowth._errors import choose
 from validation import live
 from validation.back_calculation import check_back_calculation
 from validation.benchmark import check_speed
+from validation.calibration import check_calibration
 from validation.coverage import check_coverage
 from validation.cycles import check_cycles
 from validation.faults import check_faults
@@ -24,6 +25,7 @@ from validation.mixed_samples import check_mixed_samples
 from validation.papers import check_papers
 from validation.peer_readers import check_readers
 from validation.peer_sampling import check_sampling_peers
+from validation.posterior_answers import check_posterior_answers
 from validation.profiles import check_profiles
 from validation.public_data import check_public_data
 from validation.r_session import RError, RUnavailableError
@@ -62,6 +64,7 @@ def everything(context: typer.Context) -> None:
             check_sampling_answers,
             check_sampling_peers,
             check_tag_answers,
+            check_posterior_answers,
         )
 
 
@@ -156,6 +159,22 @@ def tag_study(
 ) -> None:
     """Measure bias and coverage in simulated otoliths and tags."""
     _run(lambda report: check_tag_study(report, stocks, jobs, only))
+
+
+@app.command()
+def posteriors() -> None:
+    """Check posteriors of public data against dense grids, and time them."""
+    _run(check_posterior_answers)
+
+
+@app.command()
+def calibration(
+    stocks: int = 1000,
+    jobs: int = -1,
+    only: Annotated[str, typer.Option(help="A part of some designs' names.")] = "",
+) -> None:
+    """Test that simulated truths have uniform ranks among their posteriors' draws."""
+    _run(lambda report: check_calibration(report, stocks, jobs, only))
 
 
 @app.command()

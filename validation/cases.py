@@ -52,3 +52,4 @@ class Peer:
     cases: Callable[[], Iterable[Case]]
     ask: Callable[[Session, Case, pd.DataFrame], Answer]
     compare: Callable[[Case, pd.DataFrame, Answer], dict[str, float]]
+    takes_minutes: bool = False  # so that it runs live only when it is named

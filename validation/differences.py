@@ -57,6 +57,8 @@ TOLERANCES = {
     "joint estimates": 1e-3,
     "joint errors": 0.01,
     "joint log-lik": 1e-3,
+    # In posterior SDs. With 3,000 effective draws a side, chance moves a 2.5% point by 0.07.
+    **dict.fromkeys(["posterior", "units' medians"], 0.25),
 }
 
 

@@ -9,6 +9,7 @@ from validation.differences import beyond, table_of_largest
 from validation.peer_fishgrowth import FISHGROWTH
 from validation.peer_fsa import FSA
 from validation.peer_inference import INFERENCE
+from validation.peer_jags import JAGS
 from validation.peer_mixed import MIXED
 from validation.peer_nls import NLS, SANDWICH
 from validation.peer_readers import READERS
@@ -21,7 +22,7 @@ from validation.report import Report
 from validation.stocks import stocks
 
 PEERS = [NLS, SANDWICH, FSA, *TAGGING, *INFERENCE, TROPFISHR, *REPORTS, *MIXED, READERS, *SAMPLING]
-PEERS += [FISHGROWTH]
+PEERS += [FISHGROWTH, JAGS]
 RECORD = Path(__file__).parent.parent / "tests" / "data" / "r_answers.json"
 
 
@@ -33,7 +34,7 @@ def check_against_r(report: Report, only: Sequence[str] = ()) -> None:
         report.skip("every live comparison", str(error))
         return
     data = stocks()
-    for peer in [each for each in PEERS if each.name in only or not only]:
+    for peer in [each for each in PEERS if each.name in only or not (only or each.takes_minutes)]:
         versions = {package: r.version(package) for package in ("R", *peer.packages)}
         if absent := [package for package, version in versions.items() if version is None]:
             report.skip(peer.name, f"R lacks {', '.join(absent)}; install it from CRAN.")
