@@ -34,7 +34,7 @@ def _figures(posterior: PosteriorFit) -> Table:
         ("Method:", METHOD_NAMES[sampling.method]),
         ("Draws:", str(len(posterior.draws))),
         ("Effective sample size:", f"{sampling.ess:.0f}"),
-        (f"{sampling.diagnostic_name}:", f"{sampling.diagnostic:.2f}"),
+        (f"{sampling.diagnostic_name}:", f"{sampling.diagnostic:z.2f}"),
         ("Monte Carlo error:", f"{error.max():.3f} SD"),
     ]
     return Table([[*one, *other] for one, other in zip(left, right, strict=True)], "lrlr")
@@ -96,7 +96,7 @@ def _notes(posterior: PosteriorFit) -> list[str]:
         * bool(mostly)
     ]
     if shared := [term.name for term in posterior.terms if len(term.rows) > 1]:
-        notes.append(f"The prior on {listing(shared)} holds in each group.")
+        notes.append(f"For {listing(shared)}, the prior holds in each group.")
     if posterior.spec.options.random is not None:
         notes.append("The units' effects were integrated out.")
     return notes + ["The curve is the median size."] * posterior.spec.logarithmic

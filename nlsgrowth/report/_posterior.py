@@ -59,7 +59,7 @@ def _units(result: Posterior) -> list[Section]:
 def _check(result: Posterior) -> Section:
     check = result.predictive_check()
     summary = check.summary()
-    caption = "The residuals of the data, within the range of those of replicates."
+    caption = "The data's residuals, beside the range of those of replicates."
     blocks = [
         f"{contents_of(summary).lead[0]}:",
         *blocks_of(summary),
@@ -73,7 +73,7 @@ def _methods(posterior: PosteriorFit, alpha: float, compared: list[str]) -> str:
     method = spec.likelihood.method.replace("maximum likelihood", "Bayesian inference")
     sentences = model_sentences(posterior.centre, method)
     for is_default, lead in (
-        (False, "The priors were"),
+        (False, "We chose"),
         (True, "Weak default priors, scaled to the data, were"),
     ):
         texts = [
@@ -84,7 +84,7 @@ def _methods(posterior: PosteriorFit, alpha: float, compared: list[str]) -> str:
         sentences += [f"{lead} {'; '.join(texts)}."] * bool(texts)
     diagnostics = [
         f"effective sample size {sampling.ess:,.0f}",
-        f"{sampling.diagnostic_name} {sampling.diagnostic:.2f}",
+        f"{sampling.diagnostic_name} {sampling.diagnostic:z.2f}",
     ]
     sentences.append(
         f"We made {len(posterior.draws):,} draws by {_SAMPLERS[sampling.method]} "
@@ -125,9 +125,9 @@ def sections(
     centre, (title, lead, _, _) = posterior.centre, contents_of(summary)
     said = [*result.warnings, str(posterior.spec.sample.left_out)]
     figures, medians, priors, *remarks = blocks_of(summary, said)
-    curve = Figure.drawn(
-        lambda: result.plot(alpha=alpha), f"{caption_of(centre)} The curve is the posterior median."
-    )
+    caption = f"{caption_of(centre)} The curve is the posterior median"
+    caption += ", and the uncorrected one has no priors." if posterior.spec.sampled else "."
+    curve = Figure.drawn(lambda: result.plot(alpha=alpha), caption)
     updates = Figure.drawn(
         result.plot_priors, "Each prior, and the posterior to which the data take it."
     )
