@@ -10,7 +10,7 @@ from nlsgrowth._typing import Array
 
 FEWEST_EFFECTIVE = 400
 LARGEST_PARETO_K = 0.7
-LARGEST_RHAT = 1.05
+LARGEST_RHAT = 1.02
 
 
 @dataclass(frozen=True)

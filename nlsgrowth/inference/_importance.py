@@ -83,35 +83,35 @@ class ImportanceSampler:
             return np.zeros(len(weights))
         return np.asarray(np.maximum(weights - _HEAVY * weights.mean(), 0) / weights.sum())
 
-    def _gaps(self, points: Array, log_weights: Array, tolerance: float) -> Array:
-        """Return some of the points whose weights show that the proposal is too thin there."""
-        excess = self._excess(log_weights)
-        if excess.sum() <= tolerance:
-            return points[:0]
-        return points[np.unique(resampled(excess, _PATCHES, self._generator))]
-
-    def _mend(self, gaps: Array, size: int, mending: Mending) -> None:
-        """Patch gaps, and look for more beyond the patches, until two rounds in turn find none.
+    def _mend(self, points: Array, excess: Array, size: int, mending: Mending) -> None:
+        """Patch where weight is in excess, and look beyond the patches, until that finds no more.
 
         Where two parameters are hardly determined the posterior is a bent sheet, with corners that
         no walk along one axis sees. Pareto's k passes many such samples whose tails are far off.
         """
-        clean = 0
+        totals = [excess.sum()]
         for _ in range(mending.rounds):
-            if len(gaps):
+            if totals[-1] > mending.tolerance:
+                gaps = points[np.unique(resampled(excess, _PATCHES, self._generator))]
                 self.proposal = self.proposal.patched(gaps, self._log_density)
-            gaps = self._gaps(*_pooled([self._round(size)]), mending.tolerance)
+            points, log_weights = _pooled([self._round(size)])
+            totals.append((excess := self._excess(log_weights)).sum())
             self._learn()
-            if (clean := 0 if len(gaps) else clean + 1) == 2:
+            stalled = len(totals) > 4 and min(totals[-4:]) > 0.8 * min(totals[:-4])
+            if max(totals[-2:]) <= mending.tolerance or (
+                stalled and totals[-1] < mending.limit / 2
+            ):
                 break
 
     def draws(self, count: int, mending: Mending) -> Draws:
         """Draw until half of `count` are effective, or the rounds run out."""
         size = 1 << (count - 1).bit_length()
+        # With more coordinates, even a proposal without gaps has more heavy weights.
+        mending = mending._replace(limit=mending.limit * max(1, self.proposal.size / 5))
         rounds = [self._round(size)]
         points, log_weights = _pooled(rounds)
-        if len(gaps := self._gaps(points, log_weights, mending.tolerance)):
-            self._mend(gaps, min(size // 2, _MENDING_SIZE), mending)
+        if (excess := self._excess(log_weights)).sum() > mending.tolerance:
+            self._mend(points, excess, min(size // 2, _MENDING_SIZE), mending)
             rounds = [self._round(size)]
             points, log_weights = _pooled(rounds)
         while (

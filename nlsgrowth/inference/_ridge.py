@@ -22,6 +22,7 @@ _NARROW = 0.03  # a standard deviation over which nothing bends; the coordinates
 _NEGLIGIBLE = 8.0  # a fall in log mass
 _MOST_STEPS, _MOST_RETREATS = 30, 4
 _WELL_FORETOLD, _ILL_FORETOLD = 2.0, 8.0  # standard deviations of the later axes
+_CLEAR = 0.3  # a change in a later axis, in its standard deviations
 _FEW_VALUES = 100_000  # for which each point can have a copy of its matrix
 _USUAL_STEPS = 24  # of Newton's method, along one axis
 
@@ -89,6 +90,21 @@ def _quantiles(places: Array, log_masses: Array, sd: float) -> Array:
     return np.asarray(np.interp(special.ndtr(_SCORES), below / below[-1], fine))
 
 
+def _changes(peaks: Sequence[Peak], root: Array) -> tuple[Array, Array]:
+    """Return the later axes' means and stretches, for only those that the walk clearly moves.
+
+    Another group's ridge is bent too, and the slightest false move would put its tail off it.
+    """
+    inverse, identity = np.linalg.inv(root), np.eye(len(root))
+    means = np.array([inverse @ each.point for each in peaks])
+    changes = np.array([inverse @ lower_root(each.root) - identity for each in peaks])
+    masses = np.array([each.log_mass for each in peaks])
+    weighty = masses > masses.max() - _NEGLIGIBLE / 2
+    largest = np.abs(changes[weighty]).max(axis=0) + np.diag(np.abs(means[weighty]).max(axis=0))
+    moved = (np.maximum(largest, largest.T) > _CLEAR).any(axis=0)
+    return (means * moved) @ root.T, root @ (identity + changes * np.outer(moved, moved)) @ inverse
+
+
 @dataclass(frozen=True)
 class _Axis:
     """An axis's quantiles; and at each of its `places`, the later axes' mean and stretch."""
@@ -114,8 +130,7 @@ class _Axis:
             return cls.straight(root)
         places, peaks = map(list, zip(*down[::-1], start, *up, strict=True))
         quantiles = _quantiles(np.array(places), np.array([each.log_mass for each in peaks]), sd)
-        stretches = np.array([lower_root(each.root) for each in peaks]) @ np.linalg.inv(of_later)
-        return cls(quantiles, np.array(places), np.array([each.point for each in peaks]), stretches)
+        return cls(quantiles, np.array(places), *_changes(peaks, of_later))
 
     @cached_property
     def _spline(self) -> interpolate.CubicSpline:

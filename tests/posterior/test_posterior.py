@@ -58,6 +58,28 @@ def test_vague_priors_on_young_fish(fish, form, oldest):
     assert errors.abs().max(axis=None) < 0.1
 
 
+@pytest.mark.grid(0)
+def test_each_groups_long_tail_is_as_if_it_were_alone():
+    rng = np.random.default_rng(0)
+    age = rng.integers(1, 6, 50)
+    table = pd.DataFrame(
+        {"age": age, "length": rng.normal(500 * (1 - np.exp(-0.3 * (age + 0.5))), 25)}
+    )
+    table["site"] = np.repeat(["a", "b"], 25)
+    priors = {
+        "Linf": stats.uniform(0, 5000),
+        "K": stats.uniform(0, 3),
+        "t0": stats.uniform(-10, 15),
+    }
+    priors["sigma"] = stats.loguniform(0.1, 1000)
+    draws = posterior_of(priors, table, by="0 + site", variance="site").draws
+    for site, own in table.groupby("site"):
+        exact = exact_posterior(own, priors, (1e-3, 3)).loc["Linf"]
+        # So far out in so long a tail, the chance is far better determined than the quantile.
+        below = [np.mean(draws[f"Linf[site[{site}]]"] < each) for each in exact[LEVELS]]
+        assert_allclose(below, LEVELS, atol=0.005)
+
+
 def test_weights_and_counts(fish):
     counted = fish.assign(n=1 + fish["haul"] % 3)
     for option in ("weights", "freq_weights"):
@@ -144,7 +166,9 @@ def test_every_way_of_sampling(way):
     options = {"variance": "cv", **sampled.WAYS[way][1]}
     posterior = posterior_of(None, sampled.sample(way), draws=1024, **options)
     assert_near_the_fit(posterior, sampled.known_fit(way), 0.25)
-    assert posterior.predictive_check(alpha=0.002).table["flagged"].sum() == 0
+    flagged = posterior.predictive_check(alpha=0.002).table["flagged"]
+    heavy_tailed = sampled.WAYS[way][0] in ("large", "netted")  # as these stocks were simulated
+    assert not (flagged[["shape", "spread"]] if heavy_tailed else flagged).any()
 
 
 @pytest.mark.grid(0)
