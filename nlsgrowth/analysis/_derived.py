@@ -54,6 +54,10 @@ class Derived:
     def _require_intervals(self) -> None:
         self._fit.require_covariance("A derived quantity")
 
+    def _example_of(self, quantity: Quantity) -> Array:
+        """Return the values that decide whether a quantity exists at all."""
+        return np.asarray(quantity.of_params(self._fit.params[None])[0])
+
     def by_group(self, exog: Any = None, **options: Any) -> pd.DataFrame:
         """Return each group's own parameters, and not their differences from the first group's.
 
@@ -111,7 +115,7 @@ class Derived:
             None if fitted is None else lambda shapes: of_shapes([shapes[g] for g in fitted or ()]),
         )
         with np.errstate(all="ignore"):
-            values = quantity.of_params(fit.params[None])[0]
+            values = self._example_of(quantity)
         if not np.isfinite(values).all():
             at = int(np.argmin(np.isfinite(values)))
             group, item = divmod(at, len(index) // len(groups.index))

@@ -102,6 +102,11 @@ class Posterior(Result, Derived):
     def _require_intervals(self) -> None:
         self._posterior.require_trust("A derived quantity")
 
+    def _example_of(self, quantity: Quantity) -> Array:
+        """Return a finite value wherever some draws have one; the median may still be infinite."""
+        values = quantity.of_params(self._posterior.draws[:200])
+        return np.asarray(values[np.isfinite(values).argmax(axis=0), np.arange(values.shape[1])])
+
     def _with_intervals(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
         refuse_unknown(options, ["alpha"], "A posterior's derived quantity")
         with np.errstate(all="ignore"):

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from nlsgrowth._errors import listing
 from nlsgrowth._typing import Array
 from nlsgrowth.fitting._examiner import Examiner
@@ -29,10 +31,16 @@ def of_the_data(fit: Fit) -> list[Finding]:
     return found
 
 
-def of_the_sampling(posterior: PosteriorFit) -> Iterator[Finding]:
+def of_the_sampling(posterior: PosteriorFit, has_all_peaks: bool) -> Iterator[Finding]:
     """Yield the fault of draws whose diagnostics fail."""
     sampling, causes = posterior.sampling, []
-    if sampling.trusted:
+    if not has_all_peaks:
+        yield Finding(
+            "fault",
+            "The posterior cannot be trusted: it has more separate modes than can be sampled. Rule "
+            "most of them out with priors; a phase needs one that spans a single cycle.",
+        )
+    if sampling.trusted or not has_all_peaks:
         return
     if not sampling.diagnostic <= sampling.diagnostic_limit:
         meaning = (
@@ -56,6 +64,20 @@ def of_the_sampling(posterior: PosteriorFit) -> Iterator[Finding]:
         f"The posterior cannot be trusted: {listing(causes)}. Give tighter priors to what the data "
         "hardly determine, use a simpler model, or ask for more with draws=.",
     )
+
+
+def of_the_poles(posterior: PosteriorFit) -> Iterator[Finding]:
+    """Yield the fault of draws that run into an end, where a prior has more mass than digits."""
+    for term in posterior.terms:
+        values, prior = term.values(posterior.draws), term.prior
+        for end in prior.crowded_ends():
+            if np.mean(np.abs(values - end) < 1e-9 * (abs(end) or np.abs(values).max())) > 0.002:
+                yield Finding(
+                    "fault",
+                    f"The posterior cannot be trusted: the prior on {term.name}, {prior.text}, has "
+                    f"much of its mass too close to {end:g} to be told from it, and the data do "
+                    "not rule that out. Give it a prior that is less extreme.",
+                )
 
 
 def of_the_modes(posterior: PosteriorFit) -> Iterator[Finding]:

@@ -16,6 +16,8 @@ from nlsgrowth.solver._problem import Predictor
 from nlsgrowth.specification._options import as_mapping, unknown_parameter
 from nlsgrowth.specification._specification import Specification
 
+_ANYWHERE = -np.inf, np.inf
+_FAR = 1e5  # of a parameter's natural units
 _MOST_ROWS = 64  # along a covariate, these stand for all its values
 
 
@@ -65,13 +67,26 @@ def read_priors(spec: Specification, priors: Any) -> dict[str, Prior]:
     return found
 
 
+def _stands_for(spec: Specification, name: str) -> str | None:
+    """Return the parameter that a name is, in all groups or in one; None for a difference."""
+    layout = spec.layout
+    for parameter, predictor in zip(layout.parameters, layout.predictors, strict=True):
+        alone = np.array([each == name for each in layout.names[predictor.span]], dtype=bool)
+        in_a_group = ((predictor.design == alone).all(axis=1) & (predictor.offset == 0)).any()
+        if name == parameter or (alone.any() and in_a_group):
+            return parameter
+    return None
+
+
 def _natural(spec: Specification, name: str) -> tuple[float, float]:
-    return natural_range(spec, name) if name in spec.layout.parameters else (-np.inf, np.inf)
+    parameter = _stands_for(spec, name)
+    return _ANYWHERE if parameter is None else natural_range(spec, parameter)
 
 
 def _range(spec: Specification, name: str) -> tuple[float, float]:
     """Return the values that a parameter or a coefficient can have, within the user's bounds."""
-    ends = _natural(spec, name), spec.options.bounds.get(name, (-np.inf, np.inf))
+    bounded = (name, _stands_for(spec, name) or name)
+    ends = _natural(spec, name), *(spec.options.bounds.get(each, _ANYWHERE) for each in bounded)
     return max(lower for lower, _ in ends), min(upper for _, upper in ends)
 
 
@@ -155,20 +170,25 @@ class JointPrior:
         self._rows = np.vstack([term.rows[term.anchors] for term in self.terms])
         self._offsets = np.concatenate([term.offsets[term.anchors] for term in self.terms])
         self._inverse = np.linalg.inv(self._rows)
-        ends = [(term.prior.lower, term.prior.upper) for term in self.of_coordinates]
-        self._lower, self._upper = np.transpose(ends)
-        self._units = np.concatenate([[self._unit(t)] * len(t.anchors) for t in self.terms])
+        scales = [self._scale(term) for term in self.terms]
+        counts = [len(term.anchors) for term in self.terms]
+        self._lower, self._upper, self._units = np.repeat(scales, counts, axis=0).T
 
     def keeping(self, names: Sequence[str]) -> "JointPrior":
         """Return the prior with only some of those that were given, and defaults for the rest."""
         return JointPrior(self._spec, {name: self.given[name] for name in names}, self._defaults)
 
-    def _unit(self, term: Term) -> float:
-        if np.isfinite([term.prior.lower, term.prior.upper]).any():
-            return 1.0
-        lower, upper = np.interp([-0.5, 0.5], SCORES, term.prior.quantiles)
-        own = term.prior.is_default or term.name != term.parameter
-        return upper - lower if own else min(upper - lower, self._defaults.unit(term.name))
+    def _scale(self, term: Term) -> tuple[float, float, float]:
+        """Return the ends that a term's coordinates heed, and their unit if they heed none."""
+        prior, natural = term.prior, np.inf
+        if not prior.is_default and (prior.lower < 0):
+            natural = self._defaults.unit(term.parameter)
+        # Measured from an end that is very far off, a value would have no digits left.
+        lower = prior.lower if prior.lower > -_FAR * natural else -np.inf
+        upper = prior.upper if lower > -np.inf or prior.upper < _FAR * natural else np.inf
+        if lower > -np.inf or upper < np.inf:
+            return lower, upper, 1.0
+        return lower, upper, min(np.ptp(np.interp([-0.5, 0.5], SCORES, prior.quantiles)), natural)
 
     def _anchored(self, points: Array) -> tuple[Array, Array]:
         """Return the anchors' values, and the logarithm of their Jacobian."""

@@ -13,11 +13,12 @@ from nlsgrowth.integration._design import Design
 from nlsgrowth.integration._integral import Integral, Population
 from nlsgrowth.integration._marginal import integrator_for
 from nlsgrowth.likelihoods._normal import Normal
+from nlsgrowth.solver._problem import Problem
 from nlsgrowth.specification._layout import Layout
 from nlsgrowth.specification._specification import Specification
 
 _VALUES_AT_ONCE = 30_000  # which stay in the processor's cache
-_MANY_CELLS = 5_000
+_MANY_CELLS, _ROUGH_CELLS = 5_000, 200
 _WORTH_WATCHING = 256  # integrals, which get a progress bar
 
 
@@ -56,6 +57,12 @@ def loadings_of(spec: Specification, params: Array) -> Array:
     return np.concatenate(parts, axis=2)
 
 
+def _sums_of_squares(problem: Problem, params: Array) -> Array:
+    size = max(1, _VALUES_AT_ONCE // len(problem.cells))
+    parts = [problem.ssr(params[at : at + size]) for at in range(0, len(params), size)]
+    return np.concatenate([np.empty(0), *parts])
+
+
 class LogLikelihood:
     """That of a model without random effects."""
 
@@ -77,11 +84,31 @@ class LogLikelihood:
 
     def __call__(self, params: Array) -> Array:
         """Return it for each row of coefficients; minus infinity where there is none."""
-        problem = self.spec.problem
-        size = max(1, _VALUES_AT_ONCE // len(problem.cells))
-        parts = [problem.ssr(params[at : at + size]) for at in range(0, len(params), size)]
-        ssr = np.concatenate([np.empty(0), *parts])
+        ssr = _sums_of_squares(self.spec.problem, params)
         logs = self.spec.loglike(1.0) - self.spec.nobs / 2 * np.log(ssr)
+        return np.where(np.isfinite(logs), logs, -np.inf)
+
+
+class RoughLikelihood(LogLikelihood):
+    """Least squares on some of the cells, which has about the modes of any dear likelihood."""
+
+    def __init__(self, spec: Specification) -> None:
+        super().__init__(spec)
+        cells = spec.cells
+        cells = cells.take(cells.thinned(_ROUGH_CELLS)) if len(cells) > _ROUGH_CELLS else cells
+        self._problem = Problem(spec.parameters().curve, cells, spec.logarithmic)
+
+    @property
+    def is_dear(self) -> bool:
+        return False
+
+    def settle_at(self, params: Array) -> None:
+        """Do nothing, since nothing is integrated."""
+
+    def __call__(self, params: Array) -> Array:
+        logs = (
+            -self._problem.cells.count.sum() / 2 * np.log(_sums_of_squares(self._problem, params))
+        )
         return np.where(np.isfinite(logs), logs, -np.inf)
 
 

@@ -17,7 +17,7 @@ from nlsgrowth.posterior._joint_prior import Term
 from nlsgrowth.posterior._prediction import PosteriorPredictions
 
 _MOST_CURVES = 7
-_NEAR = 12  # times the posterior's width, within which the prior is shown whole
+_NEAR, _FAR = 3, 100  # times the posterior's width
 
 
 def _by_group(posterior: PosteriorFit, term: Term) -> dict[str, Array]:
@@ -41,7 +41,8 @@ def _update(posterior: PosteriorFit, term: Term) -> Update:
     width = high - low
     ends = low - 0.3 * width, high + 0.4 * width
     # A prior that is informative, or in conflict, must be in sight; a vague one is only its level.
-    if last - first < _NEAR * width / 4 or last < low or first > high:
+    informative, apart = last - first < _NEAR * width, last < low or first > high
+    if first < last < np.inf and (informative or (apart and last - first < _FAR * width)):
         ends = min(ends[0], first - 0.1 * (last - first)), max(ends[1], last + 0.1 * (last - first))
     x = np.linspace(
         max(ends[0], prior.lower - 0.02 * width), min(ends[1], prior.upper + 0.02 * width), 400

@@ -12,6 +12,7 @@ from scipy import special, stats
 
 from nlsgrowth._errors import DataError, suggestion
 from nlsgrowth._typing import Array
+from nlsgrowth.posterior._own_density import has_only_a_density, tabulated
 
 SCORES = np.linspace(-3.5, 3.5, 29)  # the normal scores at which a prior's quantiles are kept
 _NEGLIGIBLE = 1e-4  # a prior's mass
@@ -53,6 +54,9 @@ _SPELLINGS = {
     "gamma": _Spelling(
         "shape, rate", "gamma", lambda a, r: (a, 0, 1 / r), lambda a, _, s: (a, 1 / s)
     ),
+    "invgamma": _Spelling(
+        "shape, scale", "invgamma", lambda a, s: (a, 0, s), lambda a, _, s: (a, s)
+    ),
     "beta": _Spelling("a, b", "beta", lambda *v: (*v, 0, 1), lambda *v: v[:2]),
 }
 _ALIASES = {"norm": "normal", "t": "student", "studentt": "student", "halfnorm": "halfnormal"}
@@ -87,7 +91,7 @@ def parsed(text: str, what: str) -> Any:
         )
     with np.errstate(all="ignore"):
         frozen = getattr(stats, spelling.scipy_name)(*spelling.to_scipy(*values))
-        if not np.isfinite(frozen.ppf(0.5)):
+        if not (np.less(*frozen.support()) and np.isfinite(frozen.args[-2:]).all()):
             raise DataError(f"{usage}, but {text!r:.60} is no distribution.")
     return frozen
 
@@ -155,14 +159,16 @@ class Prior:
         what = f"The prior on {name}"
         distribution = _continuous(given, what)
         with np.errstate(all="ignore"):
-            quartiles = np.ravel([distribution.ppf(0.25), distribution.ppf(0.75)])
-        if len(quartiles) != 2 or not quartiles[0] < quartiles[1] < np.inf:
+            ends = np.ravel(distribution.support())
+        if len(ends) != 2 or not ends[0] < ends[1]:
             raise DataError(
                 f"{what} has no spread, or impossible arguments. Each must be one number, and "
                 "a scale must be above zero; to hold a parameter at a value, use fixed=."
             )
-        lower, upper = map(float, distribution.support())
-        return cls(distribution, _text_of(distribution), is_default, lower, upper)
+        text = _text_of(distribution)
+        if has_only_a_density(distribution):
+            distribution = tabulated(distribution, what)
+        return cls(distribution, text, is_default, float(ends[0]), float(ends[1]))
 
     def within(self, lower: float, upper: float) -> Self | None:
         """Return the prior cut to a range, or None if it has next to no mass there."""
@@ -187,6 +193,16 @@ class Prior:
         ends = zip((self.lower, self.upper), self._cut_off, strict=True)
         cuts = [f"{end:g}" for end, lost in ends if lost > 1e-3]
         return self.text + f", cut at {' and '.join(cuts)}" * bool(cuts)
+
+    def crowded_ends(self) -> list[float]:
+        """Return the ends at which a notable mass is lost to rounding."""
+        ends = [(self.lower, 1, self.distribution.cdf), (self.upper, -1, self.distribution.sf)]
+        return [
+            end
+            for end, inward, beyond in ends
+            if np.isfinite(end)
+            and beyond(end + inward * max(1e-15 * abs(end), 1e-300)) - beyond(end) > _NEGLIGIBLE
+        ]
 
     def at_scores(self, scores: Array) -> Array:
         """Return the quantiles that have these normal scores."""
@@ -216,7 +232,7 @@ class Prior:
 
     def scores(self, values: Array) -> Array:
         """Return the normal scores that values have in the prior."""
-        # A distribution that has only a density finds each chance by an integral of its own.
+        # Some distributions take long over each chance.
         knots = np.unique(np.quantile(values, special.ndtr(np.linspace(-4, 4, 65))))
         below = (self.distribution.cdf(knots) - self._cut_off[0]) / self.mass
         above = (self.distribution.sf(knots) - self._cut_off[1]) / self.mass
@@ -226,8 +242,14 @@ class Prior:
     def surprise(self, values: Array) -> Array:
         """Return how far out values lie: for a normal prior, the square of their normal score.
 
-        Far in the tail of a flat prior the density is as high as anywhere, which is no surprise.
+        Far in the tail of a prior that is flat, in the parameter or in its logarithm, the density
+        is as high as anywhere, which is no surprise.
         """
-        densest = self.log_density(self.quantiles).max()
-        by_density = 2 * np.maximum(densest - self.log_density(values), 0)
+        both = np.append(values, self.quantiles)
+        logs = self.log_density(both)
+        falls = np.max(logs) - logs
+        if self.lower >= 0:
+            logs = np.fmax(logs + np.log(both), -np.inf)
+            falls = np.minimum(falls, np.max(logs) - logs)
+        by_density = 2 * falls[: values.size].reshape(values.shape)
         return np.asarray(np.minimum(self.scores(values) ** 2, by_density))

@@ -97,9 +97,11 @@ def sample_posterior(
     with np.errstate(all="ignore"):
         prior = JointPrior(spec, given, Defaults(spec, fit, given))
         target, curves = Target(prior, likelihood_of(spec)), likely_curves(spec, fit)
-        if not (peaks := target.peaks(curves)):
+        peaks, complete = target.peaks(curves)
+        if not peaks:
             raise _no_mass(target, curves)
-        points, sampling = _draw(target, peaks, draws, method, seed)
+        # Chains could not make up for modes that are left out.
+        points, sampling = _draw(target, peaks, draws, method if complete else "importance", seed)
         params, peak = prior.params(points), prior.params(peaks[0].point[None])[0]
         holds = _influence.holds(prior.terms, params)
         shares = _influence.prior_shares(prior.terms, holds, params)
@@ -110,7 +112,8 @@ def sample_posterior(
         conflicts = _influence.conflicts(target, fit, peak, params, curves)
         findings = (
             *_findings.of_the_data(fit),
-            *_findings.of_the_sampling(posterior),
+            *_findings.of_the_sampling(posterior, complete),
+            *_findings.of_the_poles(posterior),
             *_findings.of_the_modes(posterior),
             *(Finding("warning", text) for text in conflicts),
             *_findings.of_the_defaults(posterior, fit, holds),

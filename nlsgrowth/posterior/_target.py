@@ -1,5 +1,7 @@
 """The posterior's log density, and the search for its peaks."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special, stats
 
@@ -9,13 +11,31 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_starts import mixed_starts
 from nlsgrowth.inference._peaks import Peak, find_peaks
 from nlsgrowth.posterior._joint_prior import JointPrior
-from nlsgrowth.posterior._likelihood import LogLikelihood
+from nlsgrowth.posterior._likelihood import LogLikelihood, RoughLikelihood
 from nlsgrowth.specification._specification import Specification
 
 _MOST_TRIAL_CURVES = 48
 _MANY_COEFFICIENTS = 16
-_NEGLIGIBLE = 10  # in log mass, below the greatest peak's
-_MOST_PEAKS = 6
+_NEGLIGIBLE = 7  # in log mass, below the greatest peak's
+
+
+class _Search(NamedTuple):
+    """The numbers of starts, of points in a scan, and of peaks that can be sampled."""
+
+    from_data: int
+    from_priors: int
+    scanned: int
+    most_peaks: int
+
+
+_WIDE, _OF_MANY, _OF_DEAR = _Search(4, 16, 81, 16), _Search(1, 1, 41, 16), _Search(1, 0, 11, 4)
+
+
+class Peaks(NamedTuple):
+    """The peaks that carry weight, the highest first, and whether that is all that were found."""
+
+    found: list[Peak]
+    complete: bool
 
 
 def likely_curves(spec: Specification, fit: Fit) -> Array:
@@ -43,48 +63,79 @@ class Target:
         return logs
 
     def _highest(self, points: Array, count: int) -> Array:
-        return points[np.argsort(-self(points), kind="stable")[:count]]
+        return points[np.argsort(-self(points), kind="stable")[:count]] if count else points[:0]
+
+    def _settle_at(self, point: Array) -> None:
+        self.likelihood.settle_at(self.prior.params(point[None])[0])
 
     def nearest_peak(self, curves: Array) -> Peak | None:
         """Climb from the best of some coefficients."""
         starts = np.vstack([self.prior.points(curves), self.prior.points(curves, reach=2)])
         return next(iter(find_peaks(self, self._highest(starts, 1))), None)
 
-    def peaks(self, curves: Array) -> list[Peak]:
-        """Climb from where the data point and from where the priors do; the highest comes first."""
-        prior, size = self.prior, len(self.prior.of_coordinates)
-        thrifty = self.likelihood.is_dear or size > _MANY_COEFFICIENTS
+    def peaks(self, curves: Array) -> Peaks:
+        """Climb from where the data point and where the priors do, and look around each top."""
+        prior, size, dear = self.prior, len(self.prior.of_coordinates), self.likelihood.is_dear
+        search = _OF_DEAR if dear else _OF_MANY if size > _MANY_COEFFICIENTS else _WIDE
         of_data = np.vstack([prior.points(curves), prior.points(curves, reach=2)])
-        uniforms = stats.qmc.Sobol(size, seed=0).random(32 if thrifty else 256)
-        of_priors = prior.at_scores(special.ndtri(uniforms))
-        if thrifty:
-            starts = [self._highest(of_data, 1), self._highest(of_priors, 1)]
-        else:
-            starts = [of_data[[0, len(curves)]], self._highest(of_data, 3)]
-            starts.append(self._highest(of_priors, 4))
-        self.likelihood.settle_at(prior.params(starts[0])[0])
-        if not (peaks := find_peaks(self, np.vstack(starts))):
-            return []
-        self.likelihood.settle_at(prior.params(peaks[0].point[None])[0])
-        if len(others := self._other_basins(peaks[0].point, thrifty)) or thrifty:
-            peaks = find_peaks(
-                self, np.vstack([*(peak.point for peak in _weighty(peaks)), *others])
-            )
-        return _weighty(peaks)
+        of_priors = prior.at_scores(special.ndtri(stats.qmc.Sobol(size, seed=0).random(512)))
+        starts = [self._highest(of_data, search.from_data)]
+        starts.append(self._highest(of_priors, search.from_priors))
+        starts += [of_data[[0, len(curves)]]] if search is _WIDE else []
+        self._settle_at(starts[0][0])
+        peaks = find_peaks(self, np.vstack(starts))
+        if dear:
+            peaks = self._with_rough_peaks(peaks, curves)
+        return self._with_neighbours(_weighty(peaks), search)
 
-    def _other_basins(self, top: Array, thrifty: bool) -> Array:
+    def _with_rough_peaks(self, peaks: list[Peak], curves: Array) -> list[Peak]:
+        """Search widely with a cheap likelihood, and climb from its curves with the real one."""
+        spec = self.likelihood.spec
+        rough = Target(self.prior, RoughLikelihood(spec)).peaks(curves).found
+        of_curve = [term.parameter in spec.form.parameters for term in self.prior.of_coordinates]
+        starts = [peak.point for peak in peaks]
+        for peak in rough[: _OF_DEAR.most_peaks + 1]:
+            starts.append(np.where(of_curve, peak.point, starts[0]) if peaks else peak.point)
+        if peaks:
+            self._settle_at(peaks[0].point)
+        peaks = find_peaks(self, np.array(starts)) if starts else []
+        if peaks:
+            self._settle_at(peaks[0].point)
+        return peaks
+
+    def _with_neighbours(self, peaks: list[Peak], search: _Search) -> Peaks:
+        """Look around every peak in turn, until that finds no more."""
+        seen: list[Peak] = []
+        while len(peaks) <= search.most_peaks:
+            new = [peak for peak in peaks if all(each.distance(peak.point) > 1 for each in seen)]
+            if not new:
+                return Peaks(peaks, complete=True)
+            seen += new
+            others = np.vstack([self._humps_beside(peak.point, search.scanned) for peak in new])
+            unknown = [all(each.distance(other) > 1 for each in peaks) for other in others]
+            if len(others := self._highest(others[unknown], 2 * search.most_peaks)):
+                peaks = _weighty(find_peaks(self, np.vstack([*(p.point for p in peaks), *others])))
+        return Peaks(peaks[: search.most_peaks], complete=False)
+
+    def _humps_beside(self, top: Array, count: int) -> Array:
         """Scan each coordinate over its prior with the others held, for humps beside the top's."""
-        scores = np.linspace(-2.5, 2.5, 11 if thrifty else 41)
+        scores = special.ndtri(np.linspace(0.005, 0.995, count))
         across, found = self.prior.at_scores(np.outer(scores, np.ones(len(top)))), []
         for at, values in enumerate(across.T):
             line = np.tile(top, (len(values) + 1, 1))
             line[:, at] = np.sort(np.append(values, top[at]))
             heights = np.pad(self(line), 1, constant_values=-np.inf)
             humps = (heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:])
-            found.append(line[humps & (line[:, at] != top[at])])
-        return self._highest(np.vstack(found), 2 if thrifty else _MOST_PEAKS)
+            for place in np.flatnonzero(humps & (line[:, at] != top[at])):
+                found.append(self._zoomed(line[max(place - 1, 0) : place + 2]))
+        return np.reshape(found, (-1, len(top)))
+
+    def _zoomed(self, line: Array) -> Array:
+        """Return about the highest point between the ends of a line, which a climb might leap."""
+        points = np.linspace(line[0], line[-1], 7 if self.likelihood.is_dear else 41)
+        return np.asarray(points[self(points).argmax()])
 
 
 def _weighty(peaks: list[Peak]) -> list[Peak]:
-    greatest = max(peak.log_mass for peak in peaks)
-    return [peak for peak in peaks if peak.log_mass > greatest - _NEGLIGIBLE][:_MOST_PEAKS]
+    greatest = max((peak.log_mass for peak in peaks), default=0)
+    return [peak for peak in peaks if peak.log_mass > greatest - _NEGLIGIBLE]

@@ -1,7 +1,9 @@
 """What a posterior says of itself."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from scipy import stats
 
 import nlsgrowth as ng
@@ -103,6 +105,45 @@ def test_two_modes_are_both_found_and_named(fish):
         draws = model.posterior({"root": prior}, seed=1, draws=4096).draws["root"]
     odds = prior.pdf(draws.abs().mean()) / prior.pdf(-draws.abs().mean())
     assert (draws > 0).mean() == pytest.approx(odds / (1 + odds), abs=0.01)
+
+
+class Wave(ng.GrowthModel):
+    parameters = ("slope", "height", "phase")
+
+    @staticmethod
+    def equation(t, slope, height, phase):
+        return slope * t + height * np.sin(2 * np.pi * (t - phase))
+
+
+def waves(count):
+    rng = np.random.default_rng(0)
+    age = rng.uniform(1, 4, count)
+    return pd.DataFrame(
+        {"age": age, "length": Wave.equation(age, 50, 8, 0.2) + rng.normal(0, 3, count)}
+    )
+
+
+@pytest.mark.parametrize("count", [100, 5_100])
+def test_a_mirror_image_that_no_scan_of_one_coefficient_shows(count):
+    posterior = posterior_of(
+        {"height": "normal(0, 10)", "phase": "uniform(0, 1)"}, waves(count), Wave, draws=1024
+    )
+    assert (posterior.draws["height"] > 0).mean() == pytest.approx(0.5, abs=0.03)
+
+
+def test_many_modes_are_all_sampled_or_the_posterior_is_not_trusted():
+    priors = {"height": "halfnormal(10)", "phase": "uniform(0, 10)"}
+    cycles = np.floor(posterior_of(priors, waves(100), Wave, draws=2048).draws["phase"])
+    assert_allclose(np.bincount(cycles.astype(int)) / 2048, 0.1, atol=0.02)
+    posterior = posterior_of(priors | {"phase": "uniform(0, 25)"}, waves(100), Wave, draws=1024)
+    assert not posterior.converged
+    assert "more separate modes than can be sampled" in posterior.warnings[0]
+
+
+def test_draws_that_run_into_a_pole_are_not_trusted():
+    priors = {"height": "gamma(0.001, 0.001)", "phase": "normal(0.45, 0.001)"}
+    said = posterior_of(priors, waves(100), Wave, draws=1024, method="importance").warnings
+    assert any("too close to 0 to be told from it" in text for text in said)
 
 
 def test_a_heavy_tailed_prior_far_from_the_data_gives_two_modes(fish):

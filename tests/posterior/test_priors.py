@@ -31,6 +31,7 @@ AS_IN_R = {
     "halfcauchy(2)": 12.6275,
     "exponential(4)": 0.5756463,
     "gamma(2, 0.1)": 38.8972,
+    "invgamma(2, 3)": 5.641095,
     "beta(1, 9)": 0.2257363,
 }
 
@@ -70,6 +71,7 @@ def test_scipys_own_arguments_are_printed_unmistakably():
         ({"Linf": "lognormal(900, 0.2)"}, {}, "meanlog is 6.802"),
         ({"Linf": stats.norm(-500, 50)}, {}, "on Linf.*no mass where the curve exists.*above 0"),
         ({"K": stats.uniform(-2, 1)}, {}, "on K.*no mass where the curve exists"),
+        ({"K[Intercept]": "normal(-0.3, 0.01)"}, {"by": "sex"}, "no mass where the curve exists"),
         ({"sigma": stats.uniform(-2, 1)}, {}, "no mass where sigma can lie"),
         ({"Linf": "uniform(700, 800)"}, {"bounds": {"Linf": (0, 600)}}, "its bounds allow"),
         (
@@ -139,11 +141,30 @@ def test_bounds_cut_the_prior(fish):
     )
 
 
+class OnlyADensity(stats.rv_continuous):
+    def _pdf(self, x):
+        return PRIOR.pdf(x)
+
+
+@pytest.mark.parametrize(
+    "priors",
+    [
+        {"Linf": "gamma(0.001, 0.001)", "K": "gamma(0.0001, 0.0001)"},
+        {"sigma": stats.invgamma(0.001, scale=0.001), "t0": "uniform(-1e15, 1e15)"},
+    ],
+)
+def test_priors_vaguer_than_floating_point_leave_the_data_to_speak(fit, priors):
+    posterior = posterior_of(priors, draws=2048)
+    assert posterior.warnings == []
+    assert_allclose(((posterior.params - fit.params) / fit.bse).dropna(), 0, atol=0.15)
+    assert len(posterior.plot_priors()) == 4
+
+
 def test_any_kind_of_scipy_distribution_serves(fish):
     edges = np.linspace(545, 605, 601)
     kinds = [stats.rv_histogram((np.diff(PRIOR.cdf(edges)), edges), density=False)]
     kinds += [stats.Normal(mu=575, sigma=4)] if hasattr(stats, "Normal") else []
-    for prior in kinds:
+    for prior in [*kinds, OnlyADensity(), OnlyADensity(a=0)]:
         assert_follows(linear_posterior({"Linf": prior}).draws["Linf"], exact_linf(fish))
 
 

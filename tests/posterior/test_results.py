@@ -77,7 +77,10 @@ def test_derived_quantities_are_those_of_the_draws():
             table.iloc[0], [values.median(), values.std(), *values.quantile([0.025, 0.975])], 1e-6
         )
     # Some curves never reach this size.
-    assert posterior.age_at(Linf.quantile(0.1))["upper"].iloc[0] == np.inf
+    ages = posterior.age_at(Linf.quantile([0.1, 0.9]))
+    assert np.isinf(ages[["lower", "estimate", "upper"]]).sum(axis=1).tolist() == [1, 2]
+    with pytest.raises(ng.DataError, match="never reaches"):
+        posterior.age_at(2 * Linf.max())
 
 
 def test_differences_between_groups(fish):
