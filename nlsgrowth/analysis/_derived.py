@@ -86,7 +86,8 @@ class Derived:
         table = self._with_intervals(Quantity(pd.RangeIndex(len(rows)), of_params), **options)
         own = groups.index.repeat(len(labels)).to_frame(index=False)[fit.spec.sample.covariates]
         named = labels.iloc[rows].reset_index(drop=True)
-        return pd.concat([own, named, table.rename(columns={"std_err": "se"})], axis=1)
+        table = pd.concat([named, table.rename(columns={"std_err": "se"})], axis=1)
+        return pd.concat([own.rename(columns={name: f"{name}_" for name in table}), table], axis=1)
 
     def _feature(
         self,

@@ -30,7 +30,12 @@ def _hold_on(term: Term, values: Array) -> float:
     reach, pushed = _NEAR_AN_END * values.std(), 0.0
     for end in {term.prior.lower, term.prior.upper} - {*term.natural_range, -np.inf, np.inf}:
         pushed += np.mean(np.abs(values - end) < reach) / reach * abs(values.mean() - end)
-    return float(min(1.0, max(term.prior.scores(values).var(), pushed)))
+    # That scale also stretches the end of a prior that is flat and wide, and so has no say.
+    quartiles = term.prior.at_scores(special.ndtri([0.25, 0.75]))
+    narrowness = (stats.iqr(values) / np.ptp(quartiles)) ** 2
+    unevenness = np.sqrt(2) * term.prior.log_density(values).std()
+    by_shape = np.fmin(term.prior.scores(values).var(), np.fmax(narrowness, unevenness))
+    return float(min(1.0, max(by_shape, pushed)))
 
 
 def holds(terms: Sequence[Term], draws: Array) -> list[Array]:
@@ -116,10 +121,9 @@ def _conflicts_with_the_data(
 def conflicts(target: Target, fit: Fit, peak: Array, draws: Array, curves: Array) -> Iterator[str]:
     """Yield a warning for each prior that the data, or the posterior, lie far from."""
     given, found = _given(target), {}
-    # Nothing fits better than the estimates, so a posterior that fits about as well has none.
-    if given and not (
-        fit.converged and not _is_conflict(_misfit(target, peak) + 2 * fit.llf, given[:1])
-    ):
+    # Nothing fits better than the estimates, so a peak that fits about as well needs no search.
+    at_most = _misfit(target, peak) + 2 * fit.llf if fit.converged else np.inf
+    if given and _is_conflict(at_most, given[:1]):
         found = _conflicts_with_the_data(target, fit, peak, curves)
     for term in target.prior.terms:
         medians = np.median(term.values(draws[:_DRAWS]), axis=0)

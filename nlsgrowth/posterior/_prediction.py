@@ -23,7 +23,7 @@ from nlsgrowth.posterior._likelihood import loadings_of
 from nlsgrowth.solver._cells import Places, numbered
 from nlsgrowth.solver._problem import Curve
 
-_DRAWS, _ROWS_AT_ONCE = 4_096, 500
+_DRAWS, _ROWS_AT_ONCE = 4_096, 250
 _UNITS_AVERAGED = 64
 _SCORES = np.linspace(-3.6, 3.6, 145)  # at which the quantiles are kept
 _MOSTLY_DEFINED = 0.9

@@ -96,15 +96,18 @@ def parsed(text: str, what: str) -> Any:
     return frozen
 
 
+def _is_scipys_own(family: Any) -> bool:
+    """Tell whether this is one of scipy's named families, and not a user's of the same name."""
+    named = getattr(stats, str(getattr(family, "name", "")), None)
+    return isinstance(named, stats.rv_continuous) and type(named) is type(family)
+
+
 def scipy_call(distribution: Any) -> tuple[str, list[float]] | None:
     """Return the name and all arguments of one of scipy's own frozen distributions."""
-    family: Any = getattr(distribution, "dist", None)
-    name = getattr(family, "name", None) or ""
-    if not isinstance(family, stats.rv_continuous) or type(getattr(stats, name, None)) is not type(
-        family
-    ):
+    if not _is_scipys_own(getattr(distribution, "dist", None)):
         return None
-    names = [*(distribution.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    name, shapes = distribution.dist.name, distribution.dist.shapes or ""
+    names = [*shapes.replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0, "scale": 1, **dict(zip(names, distribution.args, strict=False))}
     return name, [float({**given, **distribution.kwds}[each]) for each in names]
 
@@ -127,9 +130,7 @@ def _continuous(given: Any, what: str) -> Any:
         return parsed(given, what)
     if isinstance(getattr(given, "dist", given), stats.rv_discrete):
         raise DataError(f"{what} is a discrete distribution; it must be continuous, {example}.")
-    if isinstance(given, stats.rv_continuous) and type(getattr(stats, given.name, 0)) is type(
-        given
-    ):
+    if _is_scipys_own(given):
         raise DataError(f"{what} lacks its arguments. Give a frozen distribution, {example}.")
     if all(hasattr(given, name) for name in ("logpdf", "cdf", "ccdf", "icdf", "iccdf", "support")):
         names = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}  # of scipy's newer distributions

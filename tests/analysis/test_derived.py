@@ -134,6 +134,11 @@ def test_each_groups_own_parameters(sexes, fish):
     )
 
 
+def test_a_group_column_gives_way_to_the_tables_own(fish):
+    fit = ng.VonBertalanffy.from_formula("length ~ age", fish.assign(se=fish["sex"]), by="se").fit()
+    assert list(fit.by_group()) == ["se_", "parameter", "estimate", "se", "lower", "upper"]
+
+
 def test_without_groups_there_is_a_row_for_each_parameter(fit):
     table = fit.by_group()
     assert list(table["parameter"]) == ["Linf", "K", "t0"]

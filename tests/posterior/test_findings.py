@@ -70,6 +70,16 @@ def test_a_prior_on_linf_reaches_k(fish):
     assert share["sigma"] < 0.02
 
 
+def test_a_wide_prior_has_no_say_in_a_parameter_near_zero():
+    rng = np.random.default_rng(0)
+    age = rng.uniform(1, 8, 200)
+    table = pd.DataFrame({"age": age, "length": rng.normal(500 * (1 - np.exp(-0.4 * age)), 10)})
+    curve, priors = ng.SeasonalVonBertalanffy, {"C": "halfnormal(10)"}
+    posterior = posterior_of(priors, table, curve, draws=1024, fixed={"ts": 0.3})
+    assert posterior.conf_int().loc["C", 0] < 0.2 * posterior.bse["C"]
+    assert posterior.prior_share["C"] < 0.02
+
+
 def test_no_asymptote_names_a_prior_which_then_serves(upward):
     line = upward.assign(length=20 + 15 * upward["age"] + np.tile([-6, -2, 2, 6], 8))
     assert "A prior on it, with posterior()" in quietly(VB, line).warnings[0]
