@@ -78,6 +78,7 @@ def test_a_counted_row_is_left_out_one_fish_at_a_time(arviz, fish):
     assert posterior.to_arviz(10).log_likelihood["size"].shape == (1, 10, 3 * len(counted))
 
 
+@pytest.mark.grid(0)
 def test_with_a_random_factor_whole_units_are_left_out_of_every_model(arviz):
     table, prior = mixed.repeated(8).iloc[::-1], stats.norm(450, 10)
     known = {**KNOWN, "sd_Linf[fish]": 40}

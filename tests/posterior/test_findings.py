@@ -141,6 +141,7 @@ def test_a_mirror_image_that_no_scan_of_one_coefficient_shows(count):
     assert (posterior.draws["height"] > 0).mean() == pytest.approx(0.5, abs=0.03)
 
 
+@pytest.mark.grid(0)
 def test_many_modes_are_all_sampled_or_the_posterior_is_not_trusted():
     priors = {"height": "halfnormal(10)", "phase": "uniform(0, 10)"}
     cycles = np.floor(posterior_of(priors, waves(100), Wave, draws=2048).draws["phase"])

@@ -40,6 +40,7 @@ def test_a_normal_prior_on_a_line(fish, method):
     assert abs(posterior.params["Linf"] - exact.mean()) < 3 * posterior.mcse["Linf"]
 
 
+@pytest.mark.grid(4)
 @pytest.mark.parametrize("form", ["typical", "L0"])
 @pytest.mark.parametrize("oldest", [4, 7])
 def test_vague_priors_on_young_fish(fish, form, oldest):
@@ -150,7 +151,7 @@ def assert_near_the_fit(posterior, fit, within):
     assert ranks.iloc[: fit.df_model + 1].between(0.5 - within, 0.5 + within).all(), ranks
 
 
-@pytest.mark.grid(9)
+@pytest.mark.grid(14)
 @pytest.mark.parametrize(("curve", "options"), every_form())
 def test_every_curve_has_default_priors(curve, options):
     table = stock_for(curve)
