@@ -39,7 +39,7 @@ def _shared_units(posteriors: Mapping[str, Posterior]) -> Array | None:
         raise DataError(
             "The posteriors have different random factors, so no one unit can be left out of all."
         )
-    return next((each for each in map(units_left_out, fits) if each is not None), None)
+    return units[0] if units else None
 
 
 def _parts(posterior: Posterior, units: Array | None) -> Pointwise:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from nlsgrowth._errors import DataError, listing
+from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.posterior._defaults import Defaults, natural_range
 from nlsgrowth.posterior._prior import SCORES, Prior
 from nlsgrowth.solver._problem import Predictor
-from nlsgrowth.specification._options import as_mapping, unknown_parameter
+from nlsgrowth.specification._options import as_mapping, point_to_its_form, unknown_parameter
 from nlsgrowth.specification._specification import Specification
 
 _ANYWHERE = -np.inf, np.inf
@@ -53,13 +53,7 @@ def read_priors(spec: Specification, priors: Any) -> dict[str, Prior]:
     example = "{'Linf': scipy.stats.norm(900, 100)}"
     for name, given in as_mapping("priors", priors, example).items():
         if name not in layout.parameters and name not in layout.all_names:
-            forms = [each.name for each in spec.family.forms if name in each.parameters]
-            if forms and name not in spec.form.parameters:
-                raise DataError(
-                    f"A prior names {name!r}, which is no parameter of the form {spec.form.name!r} "
-                    f"({listing(spec.form.parameters)}). For the curve with {name}, pass "
-                    f"form={forms[0]!r}."
-                )
+            point_to_its_form("A prior", name, spec.family, spec.form)
             raise unknown_parameter("A prior", name, [*layout.parameters, *layout.all_names])
         if all(each in layout.fixed for each in layout.coefficients.get(name, [name])):
             raise DataError(f"{name} is fixed, so it cannot have a prior too.")
@@ -205,7 +199,10 @@ class JointPrior:
 
     def params(self, points: Array) -> Array:
         """Return the coefficients at some points (rows)."""
-        return np.asarray((self._anchored(points)[0] - self._offsets) @ self._inverse.T)
+        return self._params_at(self._anchored(points)[0])
+
+    def _params_at(self, anchors: Array) -> Array:
+        return np.asarray((anchors - self._offsets) @ self._inverse.T)
 
     def _points_at(self, values: Array) -> Array:
         above = np.where(self._lower > -np.inf, np.log(values - self._lower), 0)
@@ -243,7 +240,8 @@ class JointPrior:
 
     def log_density(self, points: Array) -> Array:
         """Return the log density of the coordinates, less a constant."""
-        logs, params = self._anchored(points)[1], self.params(points)
+        anchors, logs = self._anchored(points)
+        params = self._params_at(anchors)
         for term in self.terms:
             logs += term.weight * term.prior.log_density(term.values(params)).sum(axis=1)
         for predictor, lower, upper in self._ranges:

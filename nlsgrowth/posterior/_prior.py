@@ -12,6 +12,7 @@ from scipy import special, stats
 
 from nlsgrowth._errors import DataError, suggestion
 from nlsgrowth._typing import Array
+from nlsgrowth.likelihoods._likelihood import normal_scores
 from nlsgrowth.posterior._own_density import has_only_a_density, tabulated
 
 SCORES = np.linspace(-3.5, 3.5, 29)  # the normal scores at which a prior's quantiles are kept
@@ -237,8 +238,7 @@ class Prior:
         knots = np.unique(np.quantile(values, special.ndtr(np.linspace(-4, 4, 65))))
         below = (self.distribution.cdf(knots) - self._cut_off[0]) / self.mass
         above = (self.distribution.sf(knots) - self._cut_off[1]) / self.mass
-        distances = -special.ndtri(np.maximum(np.minimum(below, above), 1e-300))
-        return np.asarray(np.interp(values, knots, np.where(below < above, -distances, distances)))
+        return np.asarray(np.interp(values, knots, normal_scores(below, above)))
 
     def surprise(self, values: Array) -> Array:
         """Return how far out values lie: for a normal prior, the square of their normal score.

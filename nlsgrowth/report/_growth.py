@@ -1,5 +1,6 @@
 """The sections of a report on a growth curve."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
@@ -104,15 +105,21 @@ def sizes_at_age(
     return [text, text_table(table if spec.sample.covariates else table.droplevel(0), 4)]
 
 
-def _random_effects(fit: MixedFit, alpha: float) -> Section:
-    caption = "Each unit's departure from the population, in order."
-    blocks: list[Block] = [Figure.drawn(lambda: plot_unit_effects(fit, None, None, alpha), caption)]
+def own_parameters(fit: MixedFit, effects_of: Callable[[str], pd.DataFrame]) -> list[Block]:
+    """Tabulate the units' own parameters, for each factor that has few enough to show."""
+    blocks: list[Block] = []
     for factor in fit.random.factors:
         if len(fit.spec.sample.units[factor.name]) <= _MOST_ROWS_SHOWN:
             own = {"nobs": "observations"} | {f"own_{name}": name for name in factor.parameters}
-            table = unit_effects(fit, factor.name)[list(own)].rename(columns=own)
+            table = effects_of(factor.name)[list(own)].rename(columns=own)
             blocks += [f"The own parameters of each {factor.name}:", text_table(table, 4)]
-    return Section("Random effects", blocks)
+    return blocks
+
+
+def _random_effects(fit: MixedFit, alpha: float) -> Section:
+    caption = "Each unit's departure from the population, in order."
+    figure = Figure.drawn(lambda: plot_unit_effects(fit, None, None, alpha), caption)
+    return Section("Random effects", [figure, *own_parameters(fit, partial(unit_effects, fit))])
 
 
 def _sampling(fit: Fit) -> list[Section]:

@@ -4,19 +4,19 @@ from functools import partial
 
 from nlsgrowth._errors import listing
 from nlsgrowth.analysis._groups import Groups
+from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model._posterior import Posterior, posterior_of
 from nlsgrowth.posterior._fit import PosteriorFit
 from nlsgrowth.posterior._prediction import PosteriorPredictions
 from nlsgrowth.posterior._prior import Prior, scipy_call
 from nlsgrowth.report._code import Code, call, literal, model_code
-from nlsgrowth.report._growth import caption_of, data_section, sizes_at_age
+from nlsgrowth.report._growth import caption_of, data_section, own_parameters, sizes_at_age
 from nlsgrowth.report._methods import SOFTWARE, model_sentences
 from nlsgrowth.report._parts import Block, Figure, Formula, Section, blocks_of, percent
 from nlsgrowth.text._rendering import contents_of
 from nlsgrowth.text._tabulated import text_table
 
 _MOST_GROUPS, _MOST_COMPARED = 40, 4
-_MOST_UNITS = 40
 _SAMPLERS = {
     "importance": "adaptive importance sampling",
     "mcmc": "Markov chain Monte Carlo (emcee; Foreman-Mackey and others 2013)",
@@ -46,13 +46,9 @@ def _probability(value: float) -> str:
 
 
 def _units(result: Posterior) -> list[Section]:
-    blocks: list[Block] = []
-    random = posterior_of(result).spec.options.random
-    for factor in () if random is None else random.factors:
-        if len(table := result.random_effects[factor.name]) <= _MOST_UNITS:
-            own = {"nobs": "observations"} | {f"own_{name}": name for name in factor.parameters}
-            shown = text_table(table[list(own)].rename(columns=own), 4)
-            blocks += [f"The own parameters of each {factor.name}:", shown]
+    if not isinstance(centre := posterior_of(result).centre, MixedFit):
+        return []
+    blocks = own_parameters(centre, lambda factor: result.random_effects[factor])
     return [Section("Random effects", blocks)] if blocks else []
 
 

@@ -159,7 +159,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         ("by", by if isinstance(by, Mapping) else ()),
     ]:
         for name in (each for each in names if each not in (*form.parameters, *spread)):
-            _point_to_its_form(option, name, family, form)
+            point_to_its_form(option, name, family, form)
     by = {**spread_by, **_formulas(by, form, spread, fixed, scope)}
     sampling = sampling and sampling.for_groups(by.values(), scope)
     if tagging is not None:
@@ -212,7 +212,7 @@ def _refuse_pairs(
         )
 
 
-def _point_to_its_form(option: str, name: object, family: Family, form: Form) -> None:
+def point_to_its_form(option: str, name: object, family: Family, form: Form) -> None:
     """Refuse a parameter that the curve has only in another form."""
     others = [
         each.name for each in family.forms if name in each.parameters and each.name != form.name
