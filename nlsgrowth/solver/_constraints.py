@@ -10,10 +10,14 @@ from nlsgrowth._typing import Array
 
 @dataclass(frozen=True)
 class Constraints:
-    """The points for which ``matrix @ point >= least``."""
+    """The points for which ``matrix @ point >= least``, which may have a row for each point."""
 
     matrix: Array
     least: Array
+
+    def of(self, which: Array | int) -> "Constraints":
+        """Return the constraints on some of the points, or on one."""
+        return self if self.least.ndim == 1 else Constraints(self.matrix, self.least[which])
 
     def slack(self, points: Array) -> Array:
         """Return how far inside each constraint the points lie."""

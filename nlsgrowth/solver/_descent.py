@@ -3,6 +3,7 @@
 from typing import ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
+from scipy import linalg
 
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.solver._constraints import Constraints
@@ -159,7 +160,7 @@ def _leap(
         found, after = problem.members(which).evaluate(trial)
         better = after < misfit[which] * (1 - 1e-13)
         if problem.constraints is not None:
-            better &= (problem.constraints.slack(trial) >= 0).all(axis=1)
+            better &= (problem.constraints.of(which).slack(trial) >= 0).all(axis=1)
         which, way = which[better], 2 * way[better]
         points[which], residuals[which], misfit[which] = trial[better], found[better], after[better]
 
@@ -194,11 +195,11 @@ def _feasible(
     freedom: Array | None,
 ) -> Array:
     """Replace each step that leaves the constraints by the best one that stays inside."""
-    constraints = problem.constraints
-    if constraints is None:
+    if problem.constraints is None:
         return steps
-    for row in np.flatnonzero((constraints.slack(points + steps) < 0).any(axis=1)):
-        values, vectors = np.linalg.eigh(normal[row])
+    for row in np.flatnonzero((problem.constraints.slack(points + steps) < 0).any(axis=1)):
+        constraints = problem.constraints.of(int(row))
+        values, vectors = _eigen(normal[row])
         vectors = vectors if freedom is None else freedom[row] @ vectors
         metric = vectors / np.sqrt(np.maximum(values, _LEAST_DAMPING)) / scale[row, :, None]
         target = constraints.nearest(points[row] + steps[row], metric)
@@ -208,3 +209,10 @@ def _feasible(
             inside = np.linalg.norm(move - freedom[row] @ move) <= 1e-7 * np.linalg.norm(move)
         steps[row] = target - points[row] if inside else 0.0
     return steps
+
+
+def _eigen(matrix: Array) -> tuple[Array, Array]:
+    try:
+        return np.linalg.eigh(matrix)
+    except np.linalg.LinAlgError:  # the fast method can fail where many values are equal
+        return linalg.eigh(matrix, driver="ev", check_finite=False)
