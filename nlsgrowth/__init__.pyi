@@ -8,6 +8,7 @@ from .analysis._agreement import ReaderAgreement as ReaderAgreement
 from .analysis._bootstrap import Bootstrap as Bootstrap
 from .analysis._diagnostics import Diagnostics as Diagnostics
 from .analysis._influence import Influence as Influence
+from .analysis._mortality import NaturalMortality as NaturalMortality
 from .analysis._prediction import PredictionResults as PredictionResults
 from .analysis._profile import JointRegion as JointRegion
 from .analysis._profile import Profile as Profile

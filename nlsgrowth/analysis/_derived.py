@@ -12,6 +12,8 @@ from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis import _curve_features as features
 from nlsgrowth.analysis._groups import Groups
+from nlsgrowth.analysis._linf_and_k import LinfAndK
+from nlsgrowth.analysis._mortality import HasLinfAndK
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.specification._family import Shape, asymptote_of
 from nlsgrowth.specification._options import number
@@ -37,7 +39,7 @@ class Quantity:
             return (up - down).T / (2 * steps)
 
 
-class Derived:
+class Derived(HasLinfAndK):
     """The methods that a fit, its bootstrap and a posterior share.
 
     Each returns a table of ``estimate``, ``std_err``, ``lower`` and ``upper`` with a row for each
@@ -247,6 +249,28 @@ class Derived:
             return [features.phi_prime(asymptote_of(shape), shape.K, hasattr(shape, "Winf"))]
 
         return self._feature(feature, None, exog, _no_asymptote, options)
+
+    def _linf_and_k(self) -> LinfAndK:
+        family = self._fit.spec.family
+        if not family.has_phi_prime or hasattr(self._fit.spec.shape(self._fit.params), "Winf"):
+            raise DataError(
+                "Mortality is found from von Bertalanffy's Linf and K of length, which the "
+                f"{family.title} model does not have."
+            )
+
+        def feature(shape: Shape) -> list[Array]:
+            Linf, K = np.log(np.broadcast_arrays(asymptote_of(shape), shape.K))
+            return [Linf, K, Linf + K]  # the sum's error gives their covariance
+
+        labels = pd.Index(["Linf", "K", "sum"], name="logarithm of")
+        table = self._feature(feature, labels, None, _no_asymptote, {})
+        of_Linf, of_K, of_sum = table["std_err"].to_numpy().reshape(-1, 3).T ** 2
+        if not np.isfinite([of_Linf, of_K, of_sum]).all():
+            raise DataError("Some of the curves drawn have no asymptote, and so give no mortality.")
+        shared = (of_sum - of_Linf - of_K) / 2
+        covariance = np.array([[of_Linf, shared], [shared, of_K]]).transpose(2, 0, 1)
+        logs = table["estimate"].to_numpy().reshape(-1, 3)[:, :2]
+        return LinfAndK(Groups.of(self._fit.spec).index, logs, covariance)
 
     def derive(self, function: Callable[[pd.Series], Any], **options: Any) -> pd.DataFrame:
         """Return any function of the parameters, with its interval.

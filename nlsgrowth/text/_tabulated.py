@@ -59,10 +59,17 @@ class Tabulated:
         What they mean, and any cautions.
     """
 
+    _digits = 5  # for a table that was pickled without them
+
     def __init__(
-        self, title: str, table: pd.DataFrame, notes: Sequence[str] = (), lead: Sequence[str] = ()
+        self,
+        title: str,
+        table: pd.DataFrame,
+        notes: Sequence[str] = (),
+        lead: Sequence[str] = (),
+        digits: int = 5,
     ) -> None:
-        self._title, self._lead = title, list(lead)
+        self._title, self._lead, self._digits = title, list(lead), digits
         self.table, self.notes = table, [note for note in notes if note]
 
     def _shown(self) -> list[pd.DataFrame]:
@@ -71,7 +78,7 @@ class Tabulated:
 
     def summary(self) -> Summary:
         """Return the result for printing, or for ``as_html``, ``as_latex`` and ``as_csv``."""
-        tables = [text_table(frame) for frame in self._shown()]
+        tables = [text_table(frame, self._digits) for frame in self._shown()]
         return Summary(self._title, self._lead, tables, self.notes)
 
     def __repr__(self) -> str:

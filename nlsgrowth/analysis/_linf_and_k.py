@@ -1,0 +1,35 @@
+"""Von Bertalanffy's Linf and K with their uncertainty, from whatever estimated them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._typing import Array
+
+
+@dataclass(frozen=True)
+class LinfAndK:
+    """For each group, the logarithms of Linf and K, and their covariance.
+
+    `remark` says what the covariance leaves out. `dated` is whether calendar dates set the unit of
+    time, which is then the year.
+    """
+
+    groups: pd.Index
+    logs: Array
+    covariance: Array
+    remark: str = ""
+    dated: bool = False
+
+    @classmethod
+    def of_one_curve(
+        cls, Linf: float, K: float, covariance: Array, remark: str = "", dated: bool = True
+    ) -> Self:
+        """Take one curve, with the covariance of the logarithms."""
+        return cls(pd.Index(["all"]), np.log([[Linf, K]]), covariance[None], remark, dated)
+
+    def variance(self, slopes: Array) -> Array:
+        """Return each group's variance of a quantity with these slopes in the logarithms."""
+        return np.maximum(slopes @ self.covariance @ slopes, 0)

@@ -1,0 +1,232 @@
+"""Natural mortality from growth, by the published empirical formulas."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, choose, warn_and_note
+from nlsgrowth._typing import Array
+from nlsgrowth.analysis._linf_and_k import LinfAndK
+from nlsgrowth.analysis._prediction import critical_value
+from nlsgrowth.specification._options import number
+from nlsgrowth.text._tabulated import Tabulated
+
+
+class Formula(NamedTuple):
+    """M a year is `factor` times powers of Linf and the length in cm, K a year, and degrees C.
+
+    `scatter` is the root mean square of its errors in log M, on the 218 stocks of Then and others
+    (2015) that have Linf and K; Gislason's is at two thirds of Linf.
+    """
+
+    source: str
+    scatter: float
+    factor: float
+    Linf: float
+    K: float
+    temperature: float = 0.0
+    length: float = 0.0
+
+
+FORMULAS = {
+    "then": Formula("Then and others (2015)", 0.86, 4.118, -0.33, 0.73),
+    "pauly": Formula("Pauly (1980)", 0.89, 10**-0.0066, -0.279, 0.6543, temperature=0.4634),
+    "jensen": Formula("Jensen (1996)", 0.89, 1.5, 0.0, 1.0),
+    "gislason": Formula("Gislason and others (2010)", 0.91, np.exp(0.55), 1.44, 1.0, length=-1.61),
+}
+_CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54}
+_YEARS = {"year": 1.0, "month": 1 / 12, "week": 7 / 365.25, "day": 1 / 365.25}
+_ADULT = 2 / 3  # of Linf
+# Those 218 stocks' ranges, rounded outward.
+_KNOWN = {"Linf": (4, 320, "cm"), "K": (0.01, 2.6, "a year"), "The temperature": (4, 30, "°C")}
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The units of a fit, and the water's temperature. A `length_unit` of None is taken as cm."""
+
+    length_unit: str | None
+    time_unit: str
+    temperature: float | None
+
+    @classmethod
+    def read(
+        cls, growth: LinfAndK, length_unit: object, time_unit: object, temperature: object
+    ) -> Self:
+        """Check the options."""
+        singular = time_unit.removesuffix("s") if isinstance(time_unit, str) else time_unit
+        if (time := choose("time_unit", singular, _YEARS)) != "year" and growth.dated:
+            raise DataError("A fit to length frequencies is in years, so leave time_unit out.")
+        unit = None if length_unit is None else choose("length_unit", length_unit, _CENTIMETRES)
+        degrees = None if temperature is None else number("temperature", temperature)
+        if degrees is not None and not 0 < degrees <= 40:
+            raise DataError(
+                "temperature is the year's mean in degrees Celsius, and Pauly's formula needs it "
+                f"above 0 and up to 40; got {degrees:g}."
+            )
+        return cls(unit, time, degrees)
+
+    @property
+    def centimetres(self) -> float:
+        """The unit of length."""
+        return _CENTIMETRES[self.length_unit or "cm"]
+
+    @property
+    def years(self) -> float:
+        """The unit of time."""
+        return _YEARS[self.time_unit]
+
+    def standard(self, growth: LinfAndK) -> Array:
+        """Return the logarithms of Linf in cm and of K a year."""
+        return growth.logs + np.log([self.centimetres, 1 / self.years])
+
+    def cautions(self, growth: LinfAndK) -> list[str]:
+        """Return the warnings on units that were not given, or seem wrong."""
+        texts = []
+        if self.length_unit is None:
+            texts.append(
+                "Natural mortality depends on the unit of length, which was taken to be cm. Say "
+                "which it is, as with length_unit='mm' or length_unit='cm'."
+            )
+        Linf, K = np.exp(self.standard(growth)).T
+        temperature = [] if self.temperature is None else [self.temperature]
+        for (name, (least, most, unit)), values in zip(
+            _KNOWN.items(), (Linf, K, temperature), strict=True
+        ):
+            if outside := [value for value in values if not least <= value <= most]:
+                texts.append(
+                    f"{name} comes to {outside[0]:.4g} {unit}, outside the {least:g} to {most:g} "
+                    "of the stocks on which the formulas were tested. Check the units."
+                )
+        return texts
+
+
+def log_mortality(
+    formula: Formula, growth: LinfAndK, conditions: Conditions, length: float | None = None
+) -> tuple[Array, Array]:
+    """Return each group's log M a year, and its slopes in log Linf and log K.
+
+    Without a `length`, a formula that needs one gets two thirds of Linf.
+    """
+    slopes, constant = np.array([formula.Linf, formula.K]), np.log(formula.factor)
+    if length is None:
+        slopes[0] += formula.length
+        constant += formula.length * np.log(_ADULT)
+    else:
+        constant += formula.length * np.log(length * conditions.centimetres)
+    if formula.temperature:
+        if conditions.temperature is None:
+            raise DataError("Pauly's formula needs temperature=, the year's mean in degrees C.")
+        constant += formula.temperature * np.log(conditions.temperature)
+    return constant + conditions.standard(growth) @ slopes, slopes
+
+
+class NaturalMortality(Tabulated):
+    """The result of a fit's ``natural_mortality``.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each group and formula, and for Gislason's each ``length``. It has ``M`` a year
+        with its ``lower`` and ``upper`` limit, and the two parts of the SD of log M: ``sd_fit``
+        from Linf and K, and the formula's own ``sd_formula``.
+    """
+
+    def __init__(
+        self, growth: LinfAndK, conditions: Conditions, lengths: list[float], alpha: float
+    ) -> None:
+        names = [n for n, f in FORMULAS.items() if conditions.temperature or not f.temperature]
+        parts = [
+            _estimates(name, growth, conditions, length, alpha)
+            for name in names
+            for length in (lengths if FORMULAS[name].length and lengths else [None])
+        ]
+        table = pd.concat(parts).sort_index(kind="stable")
+        groups = [growth.groups[table.index]] if any(growth.groups.names) else []
+        table = table.set_index([*groups, "formula"])
+        units = f"lengths in {conditions.length_unit or 'cm'} and time in {conditions.time_unit}s"
+        water = f", at {conditions.temperature:g} °C" if conditions.temperature else ""
+        notes = [
+            *warn_and_note(conditions.cautions(growth)),
+            f"The formulas are those of {'; '.join(FORMULAS[name].source for name in names)}.",
+            "" if conditions.temperature else "Pauly's needs temperature=.",
+            "" if lengths else "Gislason's falls with length, and is for two thirds of Linf.",
+            "The limits carry the error in Linf and K (sd_fit) and how far the formula misses on "
+            "stocks of known M (sd_formula), both on the log scale. All formulas rest on K, so "
+            "their agreement is no confirmation.",
+            growth.remark,
+        ]
+        lead = f"M a year, with {100 * (1 - alpha):g}% limits; for a fit with {units}{water}"
+        super().__init__("Natural mortality", table, notes, [lead], digits=3)
+
+
+def _estimates(
+    name: str, growth: LinfAndK, conditions: Conditions, length: float | None, alpha: float
+) -> pd.DataFrame:
+    formula = FORMULAS[name]
+    logs, slopes = log_mortality(formula, growth, conditions, length)
+    sd_fit = np.sqrt(growth.variance(slopes))
+    reach = critical_value(alpha, None) * np.hypot(sd_fit, formula.scatter)
+    at = length or _ADULT * np.exp(growth.logs[:, 0])
+    columns = {
+        "formula": name,
+        "length": at if formula.length else np.nan,
+        "M": np.exp(logs),
+        "lower": np.exp(logs - reach),
+        "upper": np.exp(logs + reach),
+        "sd_fit": sd_fit,
+        "sd_formula": formula.scatter,
+    }
+    return pd.DataFrame(columns)
+
+
+class HasLinfAndK:
+    """A result that may have von Bertalanffy's Linf and K."""
+
+    def _linf_and_k(self) -> LinfAndK:
+        raise NotImplementedError
+
+    def natural_mortality(
+        self,
+        temperature: float | None = None,
+        *,
+        length_unit: str | None = None,
+        time_unit: str = "year",
+        length: Any = None,
+        alpha: float = 0.05,
+    ) -> NaturalMortality:
+        """Predict natural mortality from Linf and K, by four empirical formulas.
+
+        Parameters
+        ----------
+        temperature : float, optional
+            The year's mean where the fish live, in degrees Celsius. Pauly's formula needs it.
+        length_unit : {"mm", "cm", "m", "in"}
+            That of the fit, whose lengths should be total lengths. Without it, cm are assumed and
+            a warning says so.
+        time_unit : {"year", "month", "week", "day"}, optional
+            That of the fit's ages, or times at liberty. M is always for a year.
+        length : float or list of float, optional
+            The lengths for Gislason's formula, in the fit's unit; by default two thirds of Linf.
+        alpha : float, optional
+            0.05 gives 95% intervals.
+
+        Returns
+        -------
+        NaturalMortality
+            Print it, or read its ``table``.
+        """
+        growth = self._linf_and_k()
+        conditions = Conditions.read(growth, length_unit, time_unit, temperature)
+        given = [] if length is None else np.ravel(length).tolist()
+        lengths = [number("length", each) for each in given]
+        if min(lengths, default=1) <= 0:
+            raise DataError(f"length must be above zero, not {min(lengths):g}.")
+        return NaturalMortality(growth, conditions, lengths, alpha)
+
+
+def linf_and_k_of(result: HasLinfAndK) -> LinfAndK:
+    """Return a result's Linf and K, or raise if it has none."""
+    return result._linf_and_k()  # noqa: SLF001

@@ -1,0 +1,97 @@
+"""Natural mortality. The recorded answers of TropFishR check the formulas too."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import nlsgrowth as ng
+from tests.support import fitted, recorded_stock, said_by, words
+
+VB = ng.VonBertalanffy
+
+
+def test_the_published_formulas(fit):
+    Linf, K = fit.params["Linf"] / 10, fit.params["K"]
+    expected = {
+        "then": 4.118 * K**0.73 * Linf**-0.33,
+        "pauly": 10 ** (-0.0066 + np.log10([Linf, K, 18]) @ [-0.279, 0.6543, 0.4634]),
+        "jensen": 1.5 * K,
+        "gislason": np.exp(0.55 - 1.61 * np.log(Linf * 2 / 3) + 1.44 * np.log(Linf) + np.log(K)),
+    }
+    assert fit.natural_mortality(18, length_unit="mm").table["M"].to_dict() == pytest.approx(
+        expected
+    )
+
+
+def test_the_limits_carry_the_fit_and_the_formula(fit):
+    row = fit.natural_mortality(length_unit="mm").table.loc["then"]
+    delta = fit.derive(lambda p: 0.73 * np.log(p["K"]) - 0.33 * np.log(p["Linf"]))["std_err"].item()
+    assert row["sd_fit"] == pytest.approx(delta, rel=1e-5)
+    reach = 1.959964 * np.sqrt(delta**2 + 0.86**2)
+    assert_allclose(row[["lower", "upper"]], row["M"] * np.exp([-reach, reach]), rtol=1e-5)
+
+
+def test_units_and_forms_change_nothing(fish, fit):
+    expected = fit.natural_mortality(9, length_unit="mm", length=254).table.drop(columns="length")
+    other = fish.assign(length=fish["length"] / 25.4, age=12 * fish["age"])
+    found = fitted(VB, other, form="L0").natural_mortality(
+        9, length_unit="in", time_unit="months", length=10
+    )
+    assert_allclose(found.table.drop(columns="length"), expected, rtol=1e-5)
+
+
+def test_each_group_gets_its_own(fish, sexes):
+    table = sexes.natural_mortality(length_unit="mm").table
+    for sex, rows in fish.groupby("sex"):
+        alone = fitted(VB, rows).natural_mortality(length_unit="mm").table
+        assert_allclose(table.loc[sex, "M"], alone["M"], rtol=1e-6)
+
+
+def test_two_columns_of_groups(fish):
+    fit = fitted(VB, fish.assign(area=fish.index % 2 == 0), by={"Linf": "sex + area"})
+    table = fit.natural_mortality(length_unit="mm").table
+    assert (table.index.names, len(table)) == (["sex", "area", "formula"], 12)
+
+
+def test_bootstraps_posteriors_and_tags(fit):
+    expected = fit.natural_mortality(length_unit="mm").table[["M", "sd_fit"]]
+    for other in (fit.bootstrap(299, seed=1), fit.model.posterior({}, seed=1)):
+        found = other.natural_mortality(length_unit="mm").table[["M", "sd_fit"]]
+        assert_allclose(found, expected, rtol=0.15)
+    tags = fitted(ng.Fabens, recorded_stock("tags"), "L2 ~ L1", time="dt")
+    jensen = tags.natural_mortality(length_unit="mm").table.at["jensen", "M"]
+    assert jensen == pytest.approx(1.5 * tags.params["K"])
+
+
+def test_units_are_asked_for_and_doubted(fit):
+    result, said = said_by(fit.natural_mortality)
+    assert "length_unit=" in said[0]
+    assert "outside the 4 to 320" in said[1]
+    assert "Pauly's needs temperature=" in words(result)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"temperature": 82}, "Celsius"),
+        ({"temperature": -1}, "above 0"),
+        ({"length_unit": "feet"}, "'mm', 'cm'"),
+        ({"length": [10, 0]}, "above zero"),
+        ({"alpha": 95}, "alpha"),
+    ],
+)
+def test_bad_options(fit, options, message):
+    with pytest.raises(ng.DataError, match=message):
+        fit.natural_mortality(**options)
+
+
+@pytest.mark.parametrize("curve", [ng.Gompertz, ng.WeightVonBertalanffy])
+def test_other_curves_are_refused(fish, curve):
+    with pytest.raises(ng.DataError, match="Linf and K of length"):
+        fitted(curve, fish).natural_mortality(length_unit="mm")
+
+
+def test_no_asymptote_gives_no_mortality(upward):
+    fit = said_by(VB.from_formula("length ~ age", upward).fit)[0]
+    with pytest.raises(ng.DataError, match="curve upward"):
+        fit.natural_mortality(length_unit="cm")
