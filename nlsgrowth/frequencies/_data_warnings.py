@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, GrowthWarning
+from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of, length_frequency_of
 from nlsgrowth.screening._outliers import SEVERAL
 from nlsgrowth.screening._wording import compared
 
-_SHOWN = ("Linf", "K", "Z/K")
+_SHOWN = ("Linf", "K", "Z/K", "Z")
+_SAME_TIME_OF_YEAR = 3 / 52
 _MUCH = 0.1  # of an estimate that has no standard error
 
 
@@ -38,13 +40,48 @@ def input_warnings(
     return [doubt.text(effect) for doubt in counts.doubts if moved or not doubt.giant]
 
 
-def coverage_warnings(lfq: LengthFrequency) -> list[str]:
-    """Say what the samples' dates leave undetermined."""
+def _gaps_in_the_year(lfq: LengthFrequency) -> Array:
+    phases = np.sort(lfq.times % 1)
+    return np.diff(phases, append=phases[0] + 1)
+
+
+def times_of_year(lfq: LengthFrequency) -> int:
+    """Count the times of year that were sampled; dates within three weeks are one."""
+    gaps = _gaps_in_the_year(lfq)
+    count, since = 1, 0.0
+    for gap in np.roll(gaps, -1 - int(np.argmax(gaps)))[:-1]:
+        since += gap
+        if since > _SAME_TIME_OF_YEAR:
+            count, since = count + 1, 0.0
+    return count
+
+
+def shows_a_season(lfq: LengthFrequency) -> bool:
+    """Tell whether the samples go round the year closely enough to follow a season of growth."""
+    return times_of_year(lfq) >= 4 and _gaps_in_the_year(lfq).max() <= 0.5
+
+
+def _season_warnings(lfq: LengthFrequency) -> list[str]:
+    remedy = "Do not report C and ts; fit with seasonal=False."
+    if (count := times_of_year(lfq)) < 3:
+        times = "one time" if count == 1 else "only two times"
+        return [f"The samples are from {times} of year, so they cannot show a season. {remedy}"]
+    if (gap := _gaps_in_the_year(lfq).max()) > 0.6:
+        return [
+            f"No sample is from {12 * gap:.0f} consecutive months of the year, so the samples "
+            f"cannot show a season. {remedy}"
+        ]
+    return []
+
+
+def coverage_warnings(lfq: LengthFrequency, seasonal: bool = False) -> list[str]:
+    """Say what the samples' dates leave undetermined. `seasonal` is whether C is estimated."""
     span = np.ptp(lfq.times)
     if len(lfq.times) == 1:
         return [
             "There is a single sample, so no cohort is seen to grow. The estimates rest on the "
-            "guess that its peaks are one year apart; do not report them alone."
+            "guess that its peaks are one year apart; do not report them alone.",
+            *(_season_warnings(lfq) if seasonal else ()),
         ]
     if span < 0.5:
         return [
@@ -52,4 +89,4 @@ def coverage_warnings(lfq: LengthFrequency) -> list[str]:
             "grows little, so they determine Linf and K poorly and cannot show a season. Sample "
             "for a year or more."
         ]
-    return []
+    return _season_warnings(lfq) if seasonal else []

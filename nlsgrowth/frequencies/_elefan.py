@@ -8,7 +8,7 @@ from nlsgrowth._errors import DataError
 from nlsgrowth.frequencies._cohorts import read_bounds
 from nlsgrowth.frequencies._data_warnings import input_warnings
 from nlsgrowth.frequencies._elefan_results import ElefanResults, search_box
-from nlsgrowth.frequencies._elefan_scores import RATES, ElefanScores
+from nlsgrowth.frequencies._elefan_scores import RATES, ElefanScores, options_of
 from nlsgrowth.frequencies._length_frequency import LengthFrequency
 from nlsgrowth.frequencies._powell_wetherall import linf_range
 from nlsgrowth.frequencies._search import search
@@ -29,6 +29,9 @@ class Elefan(ElefanScores, Saved):
         Whether growth follows Somers' curve, with `C` and `ts`.
     max_age : float, optional
         The age up to which a cohort counts; by default the first whole age at 95% of Linf.
+    square_root : bool, optional
+        Whether the points of a peak's class are divided by ``sqrt(1 + 2 / count)``, so that peaks
+        of few fish count for less. It is TropFishR's ``addl.sqrt``.
 
     Attributes
     ----------
@@ -63,13 +66,13 @@ class Elefan(ElefanScores, Saved):
         Warns
         -----
         GrowthWarning
-            If the best curve lies on a bound, or the samples span too little time.
+            If the best curve lies on a bound, or the samples' dates cannot show what is asked.
         """
         if not 0 < number("effort", effort) <= 1_000:
             raise DataError(f"effort must lie between 0 and 1000, not {effort!r}.")
 
         def refit(rest: LengthFrequency) -> tuple[pd.Series, None]:
-            other = Elefan(rest, self.moving_average, self.seasonal, self.max_age)
+            other = Elefan(rest, **options_of(self))
             return other.fit(bounds, fixed, effort).params, None
 
         ranges = self._bounds(bounds, fixed)
@@ -82,11 +85,7 @@ class Elefan(ElefanScores, Saved):
         return results
 
     def _describe(self) -> Description:
-        options = {"moving_average": int(self.moving_average), "seasonal": self.seasonal}
-        return {
-            "lfq": self.lfq,
-            "options": {**options, "max_age": self.max_age and float(self.max_age)},
-        }
+        return {"lfq": self.lfq, "options": options_of(self)}
 
     @classmethod
     def _rebuild(cls, saved: Description) -> "Elefan":

@@ -10,13 +10,14 @@ from nlsgrowth._errors import listing, warn
 from nlsgrowth._parallel import chosen_seed, generator_for, run, whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._curve_features import phi_prime
+from nlsgrowth.analysis._linf_and_k import LinfAndK
+from nlsgrowth.analysis._mortality import HasLinfAndK
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.frequencies import _cohorts
 from nlsgrowth.frequencies._data_warnings import coverage_warnings
-from nlsgrowth.frequencies._elefan_scores import ElefanScores, scorer_of
+from nlsgrowth.frequencies._elefan_scores import ElefanScores, scorer_for, scorer_of
 from nlsgrowth.frequencies._length_frequency import counts_of
 from nlsgrowth.frequencies._powell_wetherall import largest_length
-from nlsgrowth.frequencies._score import Scorer
 from nlsgrowth.frequencies._search import NEAR, Found, search
 from nlsgrowth.inference._percentiles import check_replicates, quantile_limits
 from nlsgrowth.model._result import Result
@@ -50,7 +51,7 @@ def _on_bounds(bounds: Bounds, curves: Array) -> dict[str, Array]:
     return marks
 
 
-class ElefanResults(Result):
+class ElefanResults(Result, HasLinfAndK):
     """The best curve, as `Elefan.fit` returns it.
 
     Attributes
@@ -127,7 +128,8 @@ class ElefanResults(Result):
             texts.append("No curve within the bounds hits more peaks than troughs.")
         if np.isnan(lfq.width):
             texts.append("Classes of uneven width make false peaks; use regroup() first.")
-        undetermined = [Finding("doubt", text) for text in coverage_warnings(lfq)]
+        estimates_season = any(np.ptp(self.bounds.get(name, 0)) > 0 for name in ("C", "ts"))
+        undetermined = [Finding("doubt", text) for text in coverage_warnings(lfq, estimates_season)]
         on_input = [Finding("input", text) for text in self._on_input]
         return [*on_input, *undetermined, *(Finding("warning", text) for text in texts)]
 
@@ -135,15 +137,25 @@ class ElefanResults(Result):
         """Return the length at each age in years, counted from length zero at ``t_anchor``."""
         return _cohorts.lengths_at_ages(self._found.curve, age)
 
+    def _linf_and_k(self) -> LinfAndK:
+        remark = (
+            "ELEFAN has no errors of its own, so the limits take Linf and K as exact. Use the "
+            "result of its bootstrap() in its place to carry them."
+        )
+        return LinfAndK.of_one_curve(
+            self.params["Linf"], self.params["K"], np.zeros((2, 2)), remark
+        )
+
     def summary(self) -> Summary:
         """Return the fit as tables and notes, for printing."""
         model = self.model
         data, *remarks = repr(model.lfq).splitlines()
+        square_root = ["Square root:", "yes"] if model.square_root else ["", ""]
         figures = [
             ["Rn:", decimals(self.rn, 4), "Moving average:", str(model.moving_average)],
             ["ESP / ASP:", f"{self.esp:.2f} / {self.asp:.2f}", "Maximum age:", f"{self._oldest:g}"],
             ["Starting sample:", str(self.starting_sample), "Phi-prime:", decimals(self.phi_prime)],
-            ["Starting length:", figure(self.starting_length, 4), "", ""],
+            ["Starting length:", figure(self.starting_length, 4), *square_root],
         ]
         on_bounds, rows = _on_bounds(self.bounds, self._found.curve[None]), []
         for number, (name, (lower, upper)) in enumerate(self.bounds.items()):
@@ -230,13 +242,11 @@ def _replicate(fit: ElefanResults, seed: int, number: int) -> Array:
     counts = generator_for(seed, number).multinomial(
         sizes, (counts_of(lfq).values / counts_of(lfq).values.sum(axis=0)).T
     )
-    scorer = Scorer(
-        counts.T.astype(float), lfq.edges, lfq.times, model.moving_average, model.max_age
-    )
+    scorer = scorer_for(model, counts.T.astype(float))
     return search(scorer, search_box(fit.bounds), effort_of(fit)).curve
 
 
-class ElefanBootstrap(Tabulated):
+class ElefanBootstrap(Tabulated, HasLinfAndK):
     """Replicates of an ELEFAN fit.
 
     Attributes
@@ -284,6 +294,13 @@ class ElefanBootstrap(Tabulated):
         check_replicates(self.nrep, alpha)
         levels = np.tile([alpha / 2, 1 - alpha / 2], (self.params.shape[1], 1))
         return pd.DataFrame(quantile_limits(self.params.to_numpy(), levels), self.params.columns)
+
+    def _linf_and_k(self) -> LinfAndK:
+        covariance = np.log(self.params[["Linf", "K"]]).cov().to_numpy()
+        remark = "The limits carry ELEFAN's sampling error, but not its bias."
+        return LinfAndK.of_one_curve(
+            self._estimates["Linf"], self._estimates["K"], covariance, remark
+        )
 
     def plot(self, axes: Panels | None = None) -> Panels:
         """Draw the replicates of Linf and K, and return the axes."""

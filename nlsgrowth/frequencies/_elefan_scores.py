@@ -12,6 +12,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._cohorts import length_at
 from nlsgrowth.frequencies._length_frequency import as_length_frequency, counts_of
 from nlsgrowth.frequencies._powell_wetherall import linf_range
+from nlsgrowth.frequencies._restructuring import restructure
 from nlsgrowth.frequencies._score import Scorer
 from nlsgrowth.plots._histograms import plot_scan, plot_surface
 from nlsgrowth.plots._style import Axes
@@ -52,12 +53,15 @@ class ElefanScores:
         moving_average: int = 5,
         seasonal: bool = False,
         max_age: float | None = None,
+        *,
+        square_root: bool = False,
     ) -> None:
         self.lfq = lfq = as_length_frequency(lfq)
         if max_age is not None and number("max_age", max_age) <= 0:
             raise DataError(f"max_age must be above zero, not {max_age!r}.")
         self.moving_average, self.seasonal, self.max_age = moving_average, bool(seasonal), max_age
-        self._scorer = Scorer(counts_of(lfq).values, lfq.edges, lfq.times, moving_average, max_age)
+        self.square_root = bool(square_root)
+        self._scorer = scorer_for(self, counts_of(lfq).values)
         self.asp = self._scorer.asp
 
     @property
@@ -143,6 +147,22 @@ class ElefanScores:
         return Scan(
             pd.DataFrame(rn, pd.Index(K, name="K"), pd.Index(Linf, name="Linf")), pd.Series(best)
         )
+
+
+def scorer_for(model: ElefanScores, counts: Array) -> Scorer:
+    """Restructure counts of the model's classes and dates, with its options."""
+    points = restructure(counts, model.moving_average, model.square_root)
+    return Scorer(points, model.lfq.edges, model.lfq.times, model.max_age)
+
+
+def options_of(model: ElefanScores) -> dict[str, Any]:
+    """Return the arguments that give this model, in built-in types."""
+    return {
+        "moving_average": int(model.moving_average),
+        "seasonal": model.seasonal,
+        "max_age": model.max_age and float(model.max_age),
+        "square_root": model.square_root,
+    }
 
 
 def scorer_of(model: ElefanScores) -> Scorer:

@@ -7,8 +7,11 @@ from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
 
 
-def restructure(counts: Array, moving_average: int) -> Array:
-    """Restructure each sample (column), between its first and last class with fish."""
+def restructure(counts: Array, moving_average: int, square_root: bool = False) -> Array:
+    """Restructure each sample (column), between its first and last class with fish.
+
+    With `square_root`, a peak of few fish gets fewer points (Brey and others 1988).
+    """
     if whole_number("moving_average", moving_average, 3) % 2 == 0:
         raise DataError(f"moving_average must be odd, such as 5; got {moving_average}.")
     points = np.zeros(counts.shape)
@@ -16,6 +19,9 @@ def restructure(counts: Array, moving_average: int) -> Array:
         filled = np.flatnonzero(sample)
         span = slice(filled[0], filled[-1] + 1)
         target[span] = _one_sample(sample[span], moving_average)
+    if square_root:
+        on_peaks = points > 0
+        points[on_peaks] /= np.sqrt(1 + 2 / counts[on_peaks])
     return points
 
 

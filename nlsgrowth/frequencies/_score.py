@@ -8,7 +8,7 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.frequencies._restructuring import peaks, restructure
+from nlsgrowth.frequencies._restructuring import peaks
 
 _MOST_COHORTS = 3_000
 _CHUNK = 256
@@ -25,9 +25,9 @@ class Scorer:
     """Restructured counts. A shape is a row of K, t_anchor, C and ts."""
 
     def __init__(
-        self, counts: Array, edges: Array, times: Array, moving_average: int, max_age: float | None
+        self, restructured: Array, edges: Array, times: Array, max_age: float | None
     ) -> None:
-        self.points = restructure(counts, moving_average)
+        self.points = restructured
         points = np.ascontiguousarray(self.points.T)
         first, end, top = peaks(points)
         self.asp = float(top[first == np.arange(points.shape[1])].sum())

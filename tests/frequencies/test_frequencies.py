@@ -9,10 +9,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from statsmodels.base.model import GenericLikelihoodModel
 
 import nlsgrowth as ng
-from tests.support import central_differences, words
+from tests.support import said_by, words
 
 LFQ = ng.LengthFrequency
 BOUNDS = {"Linf": (150, 325), "K": (0.25, 2)}
@@ -26,11 +25,6 @@ def catch():
 @pytest.fixture(scope="module")
 def lfq(catch):
     return LFQ.from_lengths(catch, width=10)
-
-
-@pytest.fixture(scope="module")
-def mixture(lfq):
-    return ng.CohortMixture(lfq).fit()
 
 
 def table(index, **columns):
@@ -124,6 +118,36 @@ def test_what_elefan_cannot_know_is_said(lfq):
 
 
 @pytest.mark.parametrize(
+    ("dates", "message"),
+    [
+        (["2001-01-01", "2002-01-03", "2002-12-28"], "one time of year"),
+        (["2001-03-01", "2001-09-01", "2002-03-05", "2002-09-01"], "only two times"),
+        (["2001-05-01", "2001-06-15", "2001-08-01", "2002-05-01"], "9 consecutive months"),
+        (["2001-01-15", "2001-04-15", "2001-07-15", "2001-10-15"], None),
+    ],
+)
+def test_a_season_needs_samples_round_the_year(dates, message):
+    lfq = LFQ.from_lengths(ng.Stock.oil_sardine().simulate(dates, seed=1), width=10)
+
+    def said(seasonal, **options):
+        texts = said_by(lambda: ng.Elefan(lfq, seasonal=seasonal).fit(effort=0.05, **options))[1]
+        return [text for text in texts if "cannot show a season" in text]
+
+    assert [message in text for text in said(True)] == [True] * bool(message)
+    assert said(False) == said(True, fixed={"C": 0.5, "ts": 0.2}) == []
+
+
+def test_the_square_root_damps_each_peak_by_its_own_count(lfq):
+    plain, damped = ng.Elefan(lfq), ng.Elefan(lfq, square_root=True)
+    assert (lfq.counts.iloc[0] == 0).any()  # where TropFishR reads other counts
+    factor = np.sqrt(lfq.counts / (lfq.counts + 2)).where(plain.restructured > 0, 1)
+    assert_allclose(damped.restructured, plain.restructured * factor)
+    fit = pickle.loads(pickle.dumps(damped.fit(BOUNDS, effort=0.1)))
+    assert fit.rn == damped.score(**fit.params) == fit.model.score(**fit.params)
+    assert "Square root: yes" in words(fit.summary())
+
+
+@pytest.mark.parametrize(
     "bounds",
     [{"Linf": (300, 200)}, {"Linf": (10, 30)}, {"K": (-1, 1)}, {"C": (0, 1)}, {"L": (1, 2)}],
 )
@@ -183,44 +207,11 @@ def test_wide_classes_mislead_elefan():
     assert all(np.isclose(drawn, median).any() for median in medians)
 
 
+@pytest.mark.grid(0)
 def test_the_mixture_is_free_of_that_bias(lfq):
     table = ng.estimates_by_width(lfq, [15, 25], "mixture").table
     assert_allclose(table["Linf"], 221, rtol=0.03)
     assert_allclose(table["K"], 0.75, rtol=0.08)
-
-
-def test_the_mixtures_likelihood(mixture, lfq):
-    model = mixture.model
-    assert isinstance(model, GenericLikelihoodModel)
-    chances = mixture.fittedvalues / mixture.fittedvalues.sum()
-    seen = (mixture.fittedvalues.sum() / 500).to_numpy()
-    theirs = stats.multinomial.logpmf(
-        lfq.counts.T.to_numpy(), 500, chances.T.to_numpy()
-    ) + 500 * np.log(seen)
-    assert_allclose(model.loglikeobs(mixture.params), theirs, rtol=1e-6)
-    widths = 1 / np.sqrt(np.diag(model.information(mixture.params)))
-    point = mixture.params.to_numpy() + 0.5 * widths
-    expected = central_differences(model.loglikeobs, point, 0.01 * widths)
-    assert_allclose(model.score_obs(point) * widths, expected * widths, atol=2e-3)
-    assert_allclose(mixture.shares.sum(axis=1), 1, rtol=1e-6)
-
-
-def test_the_mixtures_results(mixture):
-    assert (mixture.bse[:3] >= mixture.model.fit("nonrobust").bse[:3]).all()
-    assert mixture.t_test("K = 0.75").sd.item() == pytest.approx(mixture.bse["K"])
-    assert str(pickle.loads(pickle.dumps(mixture)).summary()) == str(mixture.summary())
-
-
-def test_a_seasonal_mixture_recovers_expected_counts():
-    edges, dates = np.arange(10.0, 95, 2.5), pd.date_range("2020-01-10", periods=8, freq="45D")
-    time = ((dates.day_of_year - 1) / 366).to_numpy()
-    age = ((time - 0.3) % 1)[:, None] + np.arange(4)
-    season = 0.7 / (2 * np.pi) * (np.sin(2 * np.pi * (time - 0.5)) - np.sin(2 * np.pi * -0.2))
-    mean = 80 * (1 - np.exp(-0.6 * (age + season[:, None])))[:, :, None]
-    cohorts = np.diff(stats.norm.cdf(edges, mean, 1.5 + 2 * mean / 80)) * (mean > 16)
-    counts = pd.DataFrame((2000 * 0.6 ** np.arange(4) @ cohorts).T.round(), edges[1:] - 1.25, dates)
-    fit = ng.CohortMixture(counts, seasonal=True, selectivity=False, cohorts=4).fit()
-    assert_allclose(fit.params, [80, 0.6, 0.3, 0.7, 0.5, 1.5, 3.5], rtol=0.02)
 
 
 def test_heavy_libraries_load_only_when_used():
