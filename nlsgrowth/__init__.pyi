@@ -57,6 +57,8 @@ from .curves._two_phase import TwoPhaseVonBertalanffy as TwoPhaseVonBertalanffy
 from .curves._von_bertalanffy import VonBertalanffy as VonBertalanffy
 from .data._tags import Tags as Tags
 from .frequencies._age_length_key import age_length_key as age_length_key
+from .frequencies._catch_curve import CatchCurve as CatchCurve
+from .frequencies._catch_curve import catch_curve as catch_curve
 from .frequencies._elefan import Elefan as Elefan
 from .frequencies._elefan_results import ElefanBootstrap as ElefanBootstrap
 from .frequencies._elefan_results import ElefanResults as ElefanResults

@@ -1,0 +1,283 @@
+"""Total mortality from the pooled lengths, by the length-converted catch curve (Pauly 1983)."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from nlsgrowth._errors import DataError, choose, warn_and_note
+from nlsgrowth._typing import Array
+from nlsgrowth.analysis._linf_and_k import LinfAndK
+from nlsgrowth.analysis._mortality import (
+    FORMULAS,
+    Conditions,
+    HasLinfAndK,
+    linf_and_k_of,
+    log_mortality,
+)
+from nlsgrowth.analysis._prediction import critical_value
+from nlsgrowth.frequencies._data_warnings import input_warnings, shows_a_season
+from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency, counts_of
+from nlsgrowth.frequencies._powell_wetherall import largest_length
+from nlsgrowth.plots._regression import plot_catch_curve
+from nlsgrowth.plots._style import Axes
+from nlsgrowth.specification._options import number
+from nlsgrowth.text._tabulated import Tabulated
+
+_NEAR_LINF = 0.8  # above this share of Linf, a length says little of age
+_FEW_FISH = 5
+_STEP = 1e-5  # in log Linf
+_NORMAL = special.ndtri((np.arange(500) + 0.5) / 500)
+
+
+class Line(NamedTuple):
+    """The regression, and the slopes of log Z in log Linf and log K."""
+
+    points: pd.DataFrame
+    intercept: float
+    Z: float
+    error: float
+    slopes: Array
+
+
+class LogRate(NamedTuple):
+    """The log of a rate, its slopes in log Linf and log K, and the variance that it has besides."""
+
+    log: float
+    slopes: Array
+    variance: float
+
+
+def _converted(lfq: LengthFrequency, Linf: float, K: float) -> pd.DataFrame:
+    """Return each class's fish, its age, and the log of its fish for each year spent in it."""
+    fish = counts_of(lfq).values.sum(axis=1)
+    with np.errstate(all="ignore"):
+        ages, edges = (-np.log1p(-lengths / Linf) / K for lengths in (lfq.midlengths, lfq.edges))
+        rates = np.log(fish / np.diff(edges))
+    points = pd.DataFrame(
+        {"fish": fish, "age": ages, "log_rate": rates}, pd.Index(lfq.midlengths, name="length")
+    )
+    return points.where(np.isfinite(points))
+
+
+def _asked_for(points: pd.DataFrame, near_Linf: Array, smallest: object, largest: object) -> Array:
+    """Mark the classes of the regression, by their mid-lengths."""
+    fish, lengths = points["fish"].to_numpy(), points.index.to_numpy()
+    if smallest is None:
+        used = lengths > lengths[points["log_rate"].fillna(-np.inf).argmax()]
+    else:
+        used = lengths >= number("smallest", smallest) - 1e-9
+    if largest is None:
+        ended = used & ((fish < _FEW_FISH) | near_Linf)
+        return used & (np.cumsum(ended) == 0)
+    return used & (lengths <= number("largest", largest) + 1e-9)
+
+
+def _line(lfq: LengthFrequency, Linf: float, K: float, smallest: object, largest: object) -> Line:
+    points = _converted(lfq, Linf, K)
+    asked = _asked_for(points, lfq.edges[1:] / Linf > _NEAR_LINF + 1e-9, smallest, largest)
+    used = asked & (points["fish"] > 0) & (lfq.edges[1:] < Linf * (1 - 2 * _STEP))
+    if used.sum() < 3:
+        raise DataError(
+            f"A catch curve needs three classes with fish below Linf ({Linf:.4g}), but has "
+            f"{used.sum()}. By default they lie past the peak, below {_NEAR_LINF:.0%} of Linf, and "
+            f"hold {_FEW_FISH} fish each. Choose them with smallest= and largest=, or use narrower "
+            "classes."
+        )
+    fit, above, below = (
+        stats.linregress(
+            *_converted(lfq, Linf * np.exp(step), K)[used][["age", "log_rate"]].T.values
+        )
+        for step in (0, _STEP, -_STEP)
+    )
+    if fit.slope >= 0:
+        raise DataError(
+            "The catch does not fall with age in these classes, so it gives no mortality. Check "
+            "Linf and K, or choose other classes with smallest= and largest=."
+        )
+    slopes = np.array([(above.slope - below.slope) / (2 * _STEP * fit.slope), 1.0])
+    return Line(
+        points.assign(asked=asked, used=used), fit.intercept, -fit.slope, fit.stderr, slopes
+    )
+
+
+def _growth(given: object, lfq: LengthFrequency) -> LinfAndK:
+    if isinstance(given, HasLinfAndK):
+        growth = linf_and_k_of(given)
+    elif isinstance(given, Mapping | pd.Series) and "Linf" in given and "K" in given:
+        Linf, K = (number(name, given[name]) for name in ("Linf", "K"))
+        if min(Linf, K) <= 0:
+            raise DataError(f"Linf and K must be above zero, but they are {Linf:g} and {K:g}.")
+        remark = "The limits take Linf and K as exact."
+        growth = LinfAndK.of_one_curve(Linf, K, np.zeros((2, 2)), remark, dated=False)
+    else:
+        raise DataError("growth must be a fit, or values such as {'Linf': 80, 'K': 0.5}.")
+    if len(growth.groups) > 1:
+        raise DataError(
+            f"The fit has {len(growth.groups)} curves, and a catch curve takes one. Give that "
+            "group's own fit, or its values as in {'Linf': 80, 'K': 0.5}."
+        )
+    Linf = np.exp(growth.logs[0, 0])
+    if not 0.4 < Linf / largest_length(lfq) < 5:
+        raise DataError(
+            f"Linf is {Linf:.4g}, but the largest fish of the counts is {largest_length(lfq):g}. "
+            "Give both in one unit."
+        )
+    return growth
+
+
+def _natural(M: object, growth: LinfAndK, conditions: Conditions) -> tuple[LogRate, list[str], str]:
+    """Return the natural mortality, the warnings on it, and a note on its source."""
+    if not isinstance(M, str):
+        if (value := number("M", M)) <= 0:
+            raise DataError(f"M must be above zero, not {value:g}.")
+        return LogRate(np.log(value), np.zeros(2), 0.0), [], "M was given, and is taken as exact."
+    formula = FORMULAS[choose("M", M, FORMULAS)]
+    logs, slopes = log_mortality(formula, growth, conditions)
+    note = (
+        f"M is by {formula.source}, for lengths in {conditions.length_unit or 'cm'}. That "
+        "formula's scatter is in the limits of M, F and the exploitation rate E = F / Z."
+    )
+    return LogRate(logs[0], slopes, formula.scatter**2), conditions.cautions(growth), note
+
+
+def _rates(Z: LogRate, M: LogRate, growth: LinfAndK, df: int, alpha: float) -> pd.DataFrame:
+    """Return Z, M, F and E with their limits. Z and M are lognormal, and share Linf and K."""
+    levels, z = [alpha / 2, 1 - alpha / 2], critical_value(alpha, None)
+    slopes = np.array([Z.slopes, M.slopes])
+    covariance = slopes @ growth.covariance[0] @ slopes.T + np.diag([Z.variance, M.variance])
+    widening = np.array([critical_value(alpha, df) / z, 1])  # Z's limits are Student's
+    covariance *= np.outer(widening, widening)
+    values, vectors = np.linalg.eigh(covariance)
+    moves = (
+        vectors
+        * np.sqrt(np.maximum(values, 0))
+        @ np.reshape(np.meshgrid(_NORMAL, _NORMAL), (2, -1))
+    )
+    fishing = np.exp(Z.log + moves[0]) - np.exp(M.log + moves[1])
+
+    def with_limits(log: float, weights: list[int]) -> Array:
+        sd = np.sqrt(max(weights @ covariance @ weights, 0))
+        return np.exp(log + z * sd * np.array([0, -1, 1]))
+
+    rows = {
+        "Z": with_limits(Z.log, [1, 0]),
+        "M": with_limits(M.log, [0, 1]),
+        "F": [np.exp(Z.log) - np.exp(M.log), *np.quantile(fishing, levels)],
+        "E": 1 - with_limits(M.log - Z.log, [-1, 1])[[0, 2, 1]],
+    }
+    table = pd.DataFrame(rows, ["estimate", "lower", "upper"]).T
+    return table if M.log > Z.log else table.clip(lower=0)
+
+
+def _cautions(lfq: LengthFrequency, line: Line, rates: pd.Series, Linf: float) -> list[str]:
+    texts, points = [], line.points
+    if rates["F"] < 0:
+        texts.append(
+            "M is above Z, which cannot be, so F and E are below zero. Fishing may be light, or "
+            "the value of M too high for this stock."
+        )
+    if left_out := (points["asked"] & ~points["used"]).sum():
+        texts.append(
+            f"Of the classes asked for, {left_out} are empty or reach Linf, and are left out."
+        )
+    if (share := points["fish"][points.index > Linf].sum() / points["fish"].sum()) > 0.05:
+        texts.append(f"{share:.0%} of the fish are above Linf, so the ages and Z are doubtful.")
+    if not shows_a_season(lfq):
+        texts.append(
+            "The samples do not go round the year, so single cohorts shape the pooled lengths and "
+            "may bias Z."
+        )
+    return texts
+
+
+class CatchCurve(Tabulated):
+    """The result of `catch_curve`.
+
+    Attributes
+    ----------
+    params : Series
+        The yearly mortalities ``Z``, ``M`` and ``F``, and the exploitation rate ``E``.
+    table : DataFrame
+        The same as ``estimate``, with the ``lower`` and ``upper`` limit.
+    regression_se : float
+        The standard error of Z from the line alone, with Linf and K taken as exact.
+    points : DataFrame
+        For each class its ``fish``, its ``age`` since length zero, the ``log_rate`` of fish for
+        each year spent in it, and whether it is ``used``.
+    """
+
+    def __init__(self, line: Line, table: pd.DataFrame, notes: list[str], alpha: float) -> None:
+        self._line, self.points = line, line.points.drop(columns="asked")
+        self.params, self.regression_se = table["estimate"].rename(None), float(line.error)
+        used = self.points[self.points["used"]]
+        lead = (
+            f"{len(used)} classes from {used.index[0]:g} to {used.index[-1]:g}, with "
+            f"{used['fish'].sum():,.0f} fish; rates a year, with {100 * (1 - alpha):g}% limits"
+        )
+        super().__init__("Length-converted catch curve", table, notes, [lead], digits=3)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the classes against their ages, with the line, and return the axes."""
+        return plot_catch_curve(ax, self.points, self._line.intercept, self.table.loc["Z"])
+
+
+def catch_curve(
+    lfq: Any,
+    growth: Any,
+    *,
+    smallest: float | None = None,
+    largest: float | None = None,
+    M: float | str = "then",
+    temperature: float | None = None,
+    length_unit: str | None = None,
+    time_unit: str = "year",
+    alpha: float = 0.05,
+) -> CatchCurve:
+    """Estimate total and fishing mortality from how the pooled catch falls with length.
+
+    Parameters
+    ----------
+    lfq : LengthFrequency
+    growth : fit or dict
+        Any result that has von Bertalanffy's Linf and K, whose uncertainty is then carried, or
+        values such as ``{"Linf": 80, "K": 0.5}``.
+    smallest, largest : float, optional
+        The mid-lengths of the first and last class of the line. By default it starts past the
+        curve's peak, and ends before a class that has under 5 fish or reaches 80% of Linf.
+    M : float or {"then", "pauly", "jensen", "gislason"}, optional
+        The natural mortality a year, or the formula that gives it.
+    temperature, length_unit, time_unit : optional
+        As in a fit's ``natural_mortality``.
+    alpha : float, optional
+        0.05 gives 95% intervals.
+
+    Returns
+    -------
+    CatchCurve
+        With ``params``, ``table`` and ``plot()``.
+    """
+    lfq = as_length_frequency(lfq)
+    growth = _growth(growth, lfq)
+    conditions = Conditions.read(growth, length_unit, time_unit, temperature)
+    Linf, K = np.exp(growth.logs[0]) / [1, conditions.years]
+    line = _line(lfq, Linf, K, smallest, largest)
+    natural, cautions, source = _natural(M, growth, conditions)
+    total = LogRate(np.log(line.Z), line.slopes, (line.error / line.Z) ** 2)
+    table = _rates(total, natural, growth, line.points["used"].sum() - 2, alpha)
+
+    def refit(rest: LengthFrequency) -> tuple[pd.Series, None]:
+        return pd.Series({"Z": _line(rest, Linf, K, smallest, largest).Z}), None
+
+    cautions += _cautions(lfq, line, table["estimate"], Linf)
+    notes = [
+        *warn_and_note([*input_warnings(lfq, pd.Series({"Z": line.Z}), refit), *cautions]),
+        f"Ages follow from Linf {Linf:.4g} and K {K:.3g}, without a season. "
+        + (growth.remark or "Their uncertainty is in the limits."),
+        source,
+        "The line assumes steady recruitment and mortality, and a gear that keeps these classes "
+        "alike. One that misses large fish raises Z.",
+    ]
+    return CatchCurve(line, table, notes, alpha)
