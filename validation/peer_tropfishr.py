@@ -24,7 +24,12 @@ def for_r(elefan: ng.Elefan) -> dict[str, Any]:
 
 def _model(case: Case, data: pd.DataFrame) -> ng.Elefan:
     lfq = ng.LengthFrequency(data).regroup(case.options["width"], origin=0)
-    return ng.Elefan(lfq, case.options["moving_average"])
+    if square_root := case.options.get("square_root", False):
+        # After leading empty classes, TropFishR's square root reads other classes' counts.
+        counts = lfq.counts
+        counts.iloc[:2] += np.array([[1], [20]])  # and it mistakes a peak in the first class
+        lfq = ng.LengthFrequency(counts)
+    return ng.Elefan(lfq, case.options["moving_average"], square_root=square_root)
 
 
 def _curves() -> pd.DataFrame:
@@ -33,8 +38,9 @@ def _curves() -> pd.DataFrame:
 
 
 def _ask(session: Session, case: Case, data: pd.DataFrame) -> Answer:
+    elefan, curves = _model(case, data), _curves().to_dict("list")
     return session.call(
-        "tropfishr_answer", curves=_curves().to_dict("list"), **for_r(_model(case, data))
+        "tropfishr_answer", curves=curves, square_root=elefan.square_root, **for_r(elefan)
     )
 
 
@@ -60,8 +66,9 @@ TROPFISHR = Peer(
     "TropFishR",
     ("TropFishR",),
     lambda: (
-        Case("sardine", ng.Elefan, {"width": width, "moving_average": window})
+        Case("sardine", ng.Elefan, {"width": width, "moving_average": window, **root})
         for width, window in [(5, 5), (5, 9), (10, 3), (10, 5), (20, 5)]
+        for root in ({}, {"square_root": True})
     ),
     _ask,
     _compare,
