@@ -1,4 +1,4 @@
-"""The compiled inner loops. Importing this module imports numba, so it is done on first use."""
+"""ELEFAN's compiled loops. Importing this module imports numba, so it is done on first use."""
 
 import math
 from collections.abc import Callable
@@ -12,14 +12,15 @@ from nlsgrowth._typing import Array
 _TURN = 2 * math.pi
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any], **options: object) -> Any:
+    """Compile a function with numba, and keep the result on disk if that is possible."""
     try:
-        return njit(cache=True, nogil=True, error_model="numpy")(function)
+        return njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     except RuntimeError:  # there is no folder that the cache may be written to
-        return njit(nogil=True, error_model="numpy")(function)
+        return njit(nogil=True, error_model="numpy", **options)(function)
 
 
-@_compiled
+@compiled
 def _cohorts(time: float, shape: Array, max_age: float, shares: Array) -> int:
     """Fill in each living cohort's length as a share of Linf, youngest first; count them."""
     K, anchor, C, ts = shape[0], shape[1], shape[2], shape[3]
@@ -39,7 +40,7 @@ def _cohorts(time: float, shape: Array, max_age: float, shares: Array) -> int:
     return count
 
 
-@_compiled
+@compiled
 def scores(curves: Array, max_age: float, data: tuple[Array, ...], shares: Array) -> Array:
     """Return the ESP of each curve: a row of Linf, K, t_anchor, C and ts."""
     times, edges, points, first, _, top = data
@@ -61,7 +62,7 @@ def scores(curves: Array, max_age: float, data: tuple[Array, ...], shares: Array
     return totals
 
 
-@_compiled
+@compiled
 def sweep(
     shapes: Array,
     lowest: float,
@@ -119,12 +120,12 @@ def sweep(
             totals[row, slot] = total
 
 
-@_compiled
+@compiled
 def _slot(position: float, size: int) -> int:
     return math.ceil(min(max(position, 0.0), size))
 
 
-@_compiled
+@compiled
 def mixture_shares(components: Array, counts: Array) -> Array:
     """Return the likeliest shares of components (set, sample, component, class) that sum to 1.
 
@@ -161,7 +162,7 @@ def mixture_shares(components: Array, counts: Array) -> Array:
     return shares
 
 
-@_compiled
+@compiled
 def _newton_system(
     parts: Array, counts: Array, total: float, share: Array, normal: Array, slope: Array
 ) -> None:
@@ -179,7 +180,7 @@ def _newton_system(
                     normal[one, other] += weight * parts[other, at]
 
 
-@_compiled
+@compiled
 def _solve_definite(matrix: Array, vector: Array) -> None:
     """Solve in place by Cholesky's method, from the lower triangle."""
     size = len(vector)
