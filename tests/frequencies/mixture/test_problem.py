@@ -1,0 +1,31 @@
+"""The slopes by which the solver steps, against differences of the misfit."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import nlsgrowth as ng
+from nlsgrowth.frequencies.mixture._cohorts import NAMES, Structure
+from nlsgrowth.frequencies.mixture._grid import Grid
+from nlsgrowth.frequencies.mixture._problem import MixtureProblem
+from tests.support import recorded_stock
+
+VALUES = np.array([[221, 0.75, 0.56, 0.4, 0.3, 9, 11, 66, 15, 0.06, 0.3, 0.9, 0.45, 0.1]])
+
+
+@pytest.mark.parametrize("spread", ["individual", "linear"])
+@pytest.mark.parametrize("per_year", [1, 2])
+@pytest.mark.parametrize("shares", ["mortality", "free"])
+def test_the_gradient(shares, per_year, spread):
+    lfq = ng.LengthFrequency(recorded_stock("sardine")).regroup(10)
+    grid = Grid.of(lfq.counts.to_numpy(float), lfq.edges, lfq.times)
+    structure = Structure(shares, per_year, True, 3, spread, True)
+    problem = MixtureProblem.within(grid, structure, dict.fromkeys(NAMES, (-1, 500)), [])
+    point = problem.points_of(VALUES)
+    point[0, problem.strengths] = np.sin(np.arange(problem.size))[problem.strengths] / 3
+    problem = problem.pinned_at(point)
+    jacobian = problem.jacobian(point)[0]
+    widths = 1 / np.linalg.norm(jacobian, axis=1)
+    up, down = (problem.evaluate(point + step * np.diag(widths))[1] for step in (1e-3, -1e-3))
+    gradient = -2 * jacobian @ problem.residuals(point)[0]
+    assert_allclose(gradient * widths, (up - down) / 2e-3, rtol=1e-3, atol=1e-3)
