@@ -1,0 +1,133 @@
+"""One optimum of one mixture, with the figures by which it is compared with others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nlsgrowth._typing import Array
+from nlsgrowth.frequencies.mixture._cohorts import NAMES, Structure
+from nlsgrowth.frequencies.mixture._problem import MixtureProblem
+from nlsgrowth.frequencies.mixture._state import NO_SHARE, State
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A problem, pinned for one point, and that point."""
+
+    problem: MixtureProblem
+    point: Array
+
+    @property
+    def structure(self) -> Structure:
+        """What is assumed."""
+        return self.problem.structure
+
+    @cached_property
+    def all_values(self) -> Array:
+        """Every parameter, in the order of `NAMES`."""
+        return self.problem.all_values(self.point[None])[0]
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """The same by name."""
+        return dict(zip(NAMES, self.all_values.tolist(), strict=True))
+
+    @cached_property
+    def state(self) -> State:
+        """The cohorts and their catches."""
+        return self.problem.state(self.point[None])
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """The problem's, by coordinate and residual."""
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(self.problem.jacobian(self.point[None])[0])
+
+    @cached_property
+    def deviance(self) -> float:
+        """The counts' deviance."""
+        return float(np.fmin(self.state.deviances.sum(), np.inf))
+
+    @property
+    def runs_away(self) -> bool:
+        """Whether Linf or K has gone to the edge of what is searched."""
+        problem, names = self.problem, ("Linf", "K")
+        ends = [(self.values[name], problem.box[name]) for name in names if name in problem.names]
+        return any(np.isclose(value, box, rtol=1e-4).any() for value, box in ends)
+
+    @property
+    def is_far_fetched(self) -> bool:
+        """Whether it runs away, or has a Linf that no fish comes near.
+
+        Many slow cohorts with free shares can mimic any histogram.
+        """
+        return self.runs_away or self.values["Linf"] > 1.5 * self.problem.grid.edges[-1]
+
+    @cached_property
+    def block_coefficients(self) -> list[Array]:
+        """All coefficients of each block."""
+        return [mapping @ self.point + offset for _, mapping, offset in self.problem.links()]
+
+    @cached_property
+    def block_deviances(self) -> list[float]:
+        """Twice the log-likelihood that each block loses against its fit alone."""
+        pairs = zip(self.problem.blocks, self.block_coefficients, strict=True)
+        return [float(block.evaluate(own[None])[1][0]) for block, own in pairs]
+
+    @cached_property
+    def variances(self) -> Array:
+        """Roughly, each coordinate's variance at a dispersion of 1."""
+        scale = np.linalg.norm(self.jacobian, axis=1) + 1e-100
+        rows = self.jacobian / scale[:, None]
+        return np.diag(np.linalg.inv(rows @ rows.T + 1e-10 * np.eye(len(rows)))) / scale**2
+
+    @cached_property
+    def strengths_in_effect(self) -> float:
+        """The number of parameters that the year classes are worth: the trace of their hat."""
+        problem = self.problem
+        if not self.structure.declines:
+            return 0.0
+        variances = problem.dispersion * self.variances[problem.strengths]
+        return float(np.sum(1 - variances / problem.sd_strength**2))
+
+    @property
+    def count(self) -> float:
+        """The number of parameters of the counts, with every free share.
+
+        Shares at zero count too, or else many slow cohorts would mimic any histogram for nothing.
+        """
+        if self.structure.declines:
+            return len(self.problem.names) + self.strengths_in_effect + 1
+        return len(self.problem.names) + len(self.problem.grid.times) * (self.structure.size - 1)
+
+    @cached_property
+    def df(self) -> int:
+        """The degrees of freedom: classes that could hold a fish, less what is estimated."""
+        grid = self.problem.grid
+        classes = int(np.sum((self.state.expected > 0.5) | (grid.counts > 0)))
+        if self.structure.declines:
+            return round(classes - len(grid.times) - self.count + 1)
+        return int(classes - np.sum(self.state.shares > NO_SHARE) - len(self.problem.names))
+
+    @property
+    def dispersion(self) -> float:
+        """The deviance for each degree of freedom, and at least 1."""
+        return max(1.0, self.deviance / max(self.df, 1))
+
+    def qaic(self, dispersion: float) -> float:
+        """Return AIC for overdispersed counts, but for a constant."""
+        value = self.deviance / dispersion + sum(self.block_deviances) + 2 * self.count
+        return float(np.fmin(value, np.inf))
+
+
+def least_dispersion(candidates: Sequence[Candidate]) -> float:
+    """Return the dispersion by which candidates are compared, that of the one that fits best."""
+    return min(each.dispersion for each in candidates)
+
+
+def criteria(candidates: Sequence[Candidate]) -> Array:
+    """Return each candidate's QAIC."""
+    dispersion = least_dispersion(candidates)
+    return np.array([each.qaic(dispersion) for each in candidates])
