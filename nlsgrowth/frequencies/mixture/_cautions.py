@@ -1,0 +1,111 @@
+"""Warnings on a mixture that take further fits: the gear, the options set, and the blocks."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from nlsgrowth.frequencies._data_warnings import shows_a_season
+from nlsgrowth.frequencies._length_frequency import LengthFrequency
+from nlsgrowth.frequencies.mixture._candidate import Candidate, criteria
+from nlsgrowth.frequencies.mixture._choice import CLEAR_GAIN, Choice, Menu
+from nlsgrowth.frequencies.mixture._search import Search
+from nlsgrowth.text._rendering import p_equals
+
+_VISIBLE = 0.25  # of a sample
+_HARDLY_KEPT = 0.01  # of a cohort
+_CONFLICT = 0.01  # a p-value
+
+
+def _estimates(fit: Candidate) -> str:
+    return f"Linf {fit.values['Linf']:.3g} and K {fit.values['K']:.2g}"
+
+
+def _only(menu: Menu, fit: Candidate) -> Menu:
+    """Return the menu on which only the age groups are left open, if they were."""
+    s = fit.structure
+    return replace(menu, shares=(s.shares,), per_year=(s.per_year,), seasonal=(s.seasonal,))
+
+
+def hidden_cohort(fit: Candidate, search: Search, menu: Menu, lfq: LengthFrequency) -> list[str]:
+    """Warn if many fish of a sample are taken for the few of a cohort that the gear kept."""
+    if "L50" not in fit.problem.names:
+        return []
+    edges, state, values = search.grid.edges, fit.state, fit.values
+    parts = state.parts[0, :, :, 1:-1]
+    caught = parts @ (edges[1:] + edges[:-1]) / 2 / (parts.sum(axis=2) + 1e-300)
+    kept, shift = parts.sum(axis=2), caught - state.cohorts.mean[0]
+    hidden = (state.shares[0] > _VISIBLE) & (kept < _HARDLY_KEPT) & (shift > state.cohorts.sd[0])
+    if not hidden.any():
+        return []
+    at = np.unravel_index(np.argmax(hidden * shift), shift.shape)
+    without = Choice(search, replace(_only(menu, fit), shares=("free",), gear=False)).survey()
+    return [
+        f"The gear curve (L50 {values['L50']:.3g}) explains away a visible cohort. On "
+        f"{lfq.dates[at[0]]:%Y-%m-%d}, {state.shares[0][at]:.0%} of the fish average "
+        f"{caught[at]:.3g}, but the curve puts their cohort at {state.cohorts.mean[0][at]:.3g} and "
+        f"has the gear miss nearly all of it. Without a gear curve, the counts give about "
+        f"{_estimates(without)}. Compare selectivity=False, or fix L50 at the gear's known value."
+    ]
+
+
+def _ruled_out(menu: Menu, lfq: LengthFrequency) -> Iterator[tuple[str, dict[str, object]]]:
+    if menu.seasonal == (False,) and shows_a_season(lfq):
+        yield "seasonal=True", {"seasonal": True}
+    if menu.per_year == (1,) and shows_a_season(lfq):
+        yield "cohorts_per_year=2", {"per_year": 2}
+
+
+def better_options(fit: Candidate, search: Search, menu: Menu, lfq: LengthFrequency) -> list[str]:
+    """Warn if an option that the user ruled out fits far better, and gives another curve."""
+    texts = []
+    for option, change in _ruled_out(menu, lfq):
+        other = search.narrow(replace(fit.structure, **change), 6, [fit])  # type: ignore[arg-type]
+        gain = -np.diff(criteria([fit, other])).item()
+        Linf, K = (abs(other.values[name] / fit.values[name] - 1) for name in ("Linf", "K"))
+        if gain > 2 * CLEAR_GAIN and (Linf > 0.05 or K > 0.1) and not other.runs_away:
+            texts.append(
+                f"With {option} the counts fit far better (QAIC {gain:.0f} lower) and give about "
+                f"{_estimates(other)}. Leave the option out to let the data choose."
+            )
+    return texts
+
+
+def conflicts(fit: Candidate, search: Search, menu: Menu) -> list[str]:
+    """Warn if one curve for the counts and the blocks fits worse than a curve for each."""
+    shared = sum(name in fit.problem.names for name in ("Linf", "K"))
+    if not search.blocks or not shared:
+        return []
+    apart = Search(search.grid, search.box, [])
+    alone = apart.finish(apart.narrow(fit.structure, 12, [fit]), extend=False)
+    lost = max(fit.deviance - alone.deviance, 0) / alone.dispersion + sum(fit.block_deviances)
+    if (p := special.chdtrc(shared * len(search.blocks), lost)) > _CONFLICT:
+        return []
+    each = [f"the counts give {_estimates(alone)}"]
+    for block in search.blocks:
+        Linf, K = block.fit.params[block.shared]
+        found = f"give Linf {Linf:.3g} and K {K:.2g}" if block.fit.converged else "give no optimum"
+        each.append(f"the {block.label} {found}")
+    return [
+        f"The sources disagree ({p_equals(p)}), so the joint curve "
+        f"is a compromise and its limits are too narrow. Alone, {'; '.join(each)}. Check that "
+        "all lengths are of one kind, and all times in years."
+    ]
+
+
+def remedy(fit: Candidate, choice: Choice, search: Search, menu: Menu) -> str:
+    """Return options that were seen to give an optimum, for a fit that runs away."""
+    if not fit.runs_away:
+        return ""
+    others = [each for each in choice.candidates if each.structure != fit.structure]
+    others = [each for each in others if not each.runs_away]
+    for at in np.argsort(criteria(others), kind="stable")[:2] if others else ():
+        structure = others[at].structure
+        again = Choice(search, replace(_only(menu, others[at]), ages=structure.ages))
+        again.survey()
+        if not (other := again.settle()).runs_away:
+            options = ", ".join(f"{name}={v!r}" for name, v in structure.arguments().items())
+            excess = np.diff(criteria([fit, other])).item()
+            return f"With {options} they give {_estimates(other)}, at a QAIC {excess:.0f} higher."
+    return ""

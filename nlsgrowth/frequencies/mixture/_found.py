@@ -1,0 +1,145 @@
+"""The outcome of a mixture's search, in the built-in types in which it is saved."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from nlsgrowth._typing import Array
+from nlsgrowth.frequencies.mixture._blocks import Block
+from nlsgrowth.frequencies.mixture._candidate import Candidate, least_dispersion
+from nlsgrowth.frequencies.mixture._choice import CLOSE, Choice
+from nlsgrowth.frequencies.mixture._cohorts import Structure
+from nlsgrowth.frequencies.mixture._grid import Grid
+from nlsgrowth.frequencies.mixture._options import Bounds
+from nlsgrowth.frequencies.mixture._problem import MixtureProblem
+
+_DRAWS = 4_000
+_CONTRADICTS = 3  # standard errors
+_DOUBT = 0.15  # the least weight of a fit that does so
+
+
+class Rival(NamedTuple):
+    """One fit that was tried. `excess` is its QAIC above the least.
+
+    `weight` follows from its standing in the choice. A fit that runs away has no Linf or K.
+    """
+
+    structure: Structure
+    Linf: float
+    K: float
+    excess: float
+    weight: float
+
+
+def _weights(standings: Array, deviances: Array) -> Array:
+    """Return Akaike's weights, averaged over a Bayesian bootstrap of the samples (columns).
+
+    Models that differ by dozens of shares trade places by chance far more often than their plain
+    weights allow. This is the pseudo-BMA+ of Yao and others (2018).
+    """
+    count = deviances.shape[1]
+    times_drawn = count * np.random.default_rng(0).dirichlet(np.ones(count), _DRAWS)
+    drawn = standings + (times_drawn - 1) @ np.where(np.isfinite(deviances), deviances, 0).T
+    return special.softmax(-drawn / 2, axis=1).mean(axis=0)
+
+
+def _doubter(fits: list[Candidate]) -> int | None:
+    """Return the place of a fit with free shares whose Linf contradicts the chosen mortality's.
+
+    QAIC may reject it for its many shares alone. But it assumes less, so a Linf that differs by
+    more than its own error explains is a sign of bias in the other (Hausman 1978).
+    """
+    chosen = fits[0]
+    kinds = [each.structure.kind for each in fits]
+    freer = "free", chosen.structure.per_year
+    if not chosen.structure.declines or freer not in kinds or "Linf" not in chosen.problem.names:
+        return None
+    other = fits[at := kinds.index(freer)]
+    error = np.sqrt(other.variances[0] * other.dispersion)
+    apart = abs(other.values["Linf"] - chosen.values["Linf"])
+    return at if apart > _CONTRADICTS * error and not other.is_far_fetched else None
+
+
+def rivals_of(chosen: Candidate, choice: Choice) -> list[Rival]:
+    """Return the chosen fit, and then those that are close or the best of their kind."""
+    dispersion, fits = least_dispersion(choice.candidates), [chosen]
+    least = min(each.qaic(dispersion) for each in choice.candidates)
+    standings = {each: choice.standing(each, dispersion) for each in choice.candidates}
+    standings[chosen] = min(standings.values())  # a spare age group is not charged for
+    for fit in sorted(standings, key=lambda each: standings[each]):
+        is_new_kind = all(fit.structure.kind != each.structure.kind for each in fits)
+        if is_new_kind or (standings[fit] <= standings[chosen] + CLOSE and fit is not chosen):
+            fits.append(fit)
+    deviances = np.array([each.state.deviances[0] for each in fits]) / dispersion
+    weights = _weights(np.array([standings[each] for each in fits]), deviances)
+    if (at := _doubter(fits)) and weights[at] < _DOUBT:
+        weights *= (1 - _DOUBT) / (1 - weights[at])
+        weights[at] = _DOUBT
+    rivals = []
+    for fit, weight in zip(fits, weights.tolist(), strict=True):
+        Linf, K = (np.nan if fit.runs_away else fit.values[name] for name in ("Linf", "K"))
+        rivals.append(Rival(fit.structure, Linf, K, fit.qaic(dispersion) - least, weight))
+    return rivals
+
+
+@dataclass(frozen=True)
+class Found:
+    """The chosen fit, as `MixtureProblem` has it, with its rivals and what further fits showed."""
+
+    structure: Structure
+    box: Bounds
+    pins: list[float]
+    point: list[float]
+    dispersion: float
+    sd_strength: float
+    rivals: list[Rival]
+    cautions: list[str]
+    remedy: str  # for a fit that runs away, if one was found
+
+    @classmethod
+    def of(cls, fit: Candidate, rivals: list[Rival], cautions: list[str], remedy: str) -> Self:
+        """Describe a fit."""
+        problem = fit.problem
+        place = dict(problem.box), problem.pins[0].tolist(), fit.point.tolist()
+        weights = float(problem.dispersion), problem.sd_strength
+        return cls(fit.structure, *place, *weights, rivals, cautions, remedy)
+
+    @property
+    def is_before_format_8(self) -> bool:
+        """Whether it was saved without the weights of its rivals."""
+        return bool(np.isnan(self.rivals[0].weight))
+
+    def candidate(self, grid: Grid, blocks: Sequence[Block]) -> Candidate:
+        """Return the fit itself."""
+        problem = replace(
+            MixtureProblem.within(grid, self.structure, self.box, blocks),
+            pins=np.array([self.pins]),
+            dispersion=self.dispersion,
+            sd_strength=self.sd_strength,
+        )
+        return Candidate(problem, np.array(self.point))
+
+    def saved(self) -> dict[str, Any]:
+        """Return what `from_saved` reads."""
+        rivals = [{**each._asdict(), "structure": asdict(each.structure)} for each in self.rivals]
+        return {**asdict(self), "rivals": rivals}
+
+    @classmethod
+    def from_saved(cls, saved: dict[str, Any]) -> Self:
+        """Read what `saved` wrote."""
+        rivals = [Rival(**{**e, "structure": Structure(**e["structure"])}) for e in saved["rivals"]]
+        return cls(**{**saved, "structure": Structure(**saved["structure"]), "rivals": rivals})
+
+    @classmethod
+    def before_format_8(cls, saved: dict[str, Any], assumed: Structure, box: Bounds) -> Self:
+        """Read a fit that chose only its age groups, and kept only the QAIC of each number."""
+        structure, tried = replace(assumed, ages=saved["cohorts"]), saved["tried"]
+        rivals = [
+            Rival(replace(assumed, ages=ages), np.nan, np.nan, qaic - min(tried.values()), np.nan)
+            for ages, qaic in sorted(tried.items(), key=lambda item: item[0] != structure.ages)
+        ]
+        pin = saved["pinned"] + np.round(np.mean(box["t_anchor"]) - saved["pinned"])
+        return cls(structure, box, [float(pin)], saved["point"], 1.0, 1.0, rivals, [], "")
