@@ -1,0 +1,114 @@
+"""The summary of a fitted mixture."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nlsgrowth._errors import listing
+from nlsgrowth.frequencies._cohorts import EQUATION, SEASONAL_EQUATION
+from nlsgrowth.frequencies.mixture._choice import CLEAR_GAIN
+from nlsgrowth.frequencies.mixture._findings import close_rivals, ranges_text
+from nlsgrowth.frequencies.mixture._setup import MixtureSetup, setup_of
+from nlsgrowth.text._rendering import Summary, Table, decimals, figure
+
+_MOST_RIVALS = 8
+_LARGE_FISH = (
+    "The gear is taken to keep the large fish. If it misses them, as gill nets do, Linf comes out "
+    "too low and K and Z too high, and the counts alone cannot tell."
+)
+
+
+def _figures(results: Any) -> Table:
+    model = results.model
+    rows = [
+        ["Converged:", "yes" if results.converged else "no"],
+        ["Log-likelihood:", decimals(results.llf)],
+        ["Age groups:", str(results.cohorts)],
+        ["AIC:", decimals(results.aic)],
+        ["Cohorts a year:", str(model.cohorts_per_year)],
+        ["Deviance:", decimals(results.deviance, 1)],
+        ["Shares:", model.shares],
+        ["Dispersion:", decimals(results.dispersion, 2)],
+        ["Covariance:", results.cov_type],
+        ["Phi-prime:", decimals(results.phi_prime)],
+    ]
+    return Table([left + right for left, right in zip(rows[::2], rows[1::2], strict=True)], "lrlr")
+
+
+def _estimates(results: Any, alpha: float, held: Mapping[str, str]) -> Table:
+    limits, errors, rows = results.conf_int(alpha), results.bse, list[list[str]]()
+    for name, (lower, _) in results.model.bounds.items():
+        if name in results.params:
+            error = held.get(name) or figure(errors[name], 4)
+            ends = [figure(each, 5) for each in limits.loc[name]]
+            rows.append([name, figure(results.params[name], 5), error, *ends])
+        else:
+            rows.append([name, f"{lower:g}", "fixed", "", ""])
+    for (option, name), (value, error) in results.block_params.iterrows():
+        rows.append([f"{name} ({option})", figure(value, 5), figure(error, 4), "", ""])
+    return Table(
+        rows, "lrrrr", ["", "estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    )
+
+
+def _rivals(setup: MixtureSetup) -> Table:
+    rows, found = [], setup.found
+    for at, rival in enumerate(found.rivals[:_MOST_RIVALS]):
+        is_repeat = any(each.structure == rival.structure for each in found.rivals[:at])
+        model = rival.structure.describe() + (" +" if is_repeat else "" if at else " *")
+        curve = [figure(rival.Linf, 4), figure(rival.K, 3)]
+        if found.is_before_format_8:
+            rows.append([model, "", "", f"{rival.excess:.0f}", ""])
+        else:
+            curve = curve if np.isfinite(rival.Linf) else ["none", "none"]
+            rows.append([model, *curve, f"{rival.excess:.0f}", f"{rival.weight:.2f}"])
+    header = ["model (* chosen, + another peak)", "Linf", "K", "dQAIC", "weight"]
+    return Table(rows, "lrrrr", header)
+
+
+def chosen_options(setup: MixtureSetup) -> list[str]:
+    """Return in words the options that the data chose."""
+    menu, structure = setup.menu, setup.found.structure
+    shares = "numbers that decline with a mortality" if structure.declines else "free shares"
+    chosen = {
+        ("one cohort a year", "two cohorts a year")[structure.per_year - 1]: len(menu.per_year) > 1,
+        shares: len(menu.shares) > 1,
+        f"{structure.ages} age groups": not menu.ages and not structure.declines,
+        "seasonal growth" if structure.seasonal else "no season": len(menu.seasonal) > 1,
+    }
+    return [text for text, was_open in chosen.items() if was_open]
+
+
+def _on_the_choice(setup: MixtureSetup) -> list[str]:
+    sentences = [f"The data chose {listing(chosen)}."] if (chosen := chosen_options(setup)) else []
+    if len(setup.found.rivals) == 1:
+        return sentences
+    if setup.found.is_before_format_8:
+        return [" ".join([*sentences, "The limits take the model as known."])]
+    if len(close := close_rivals(setup)) > 1:
+        sentences.append(f"Close rivals give {ranges_text(close)}; the limits allow for that.")
+    else:
+        sentences.append("No rival is close.")
+    spare = "" if setup.found.structure.declines else ", and one spare age group is free"
+    sentences.append(
+        f"In the weights, a season, a second cohort and a far-fetched Linf each cost {CLEAR_GAIN} "
+        f"in QAIC{spare}."
+    )
+    return [" ".join(sentences)]
+
+
+def summary_of(results: Any, alpha: float, held: Mapping[str, str]) -> Summary:
+    """Return the fit as tables and notes. `held` says why an estimate has no error."""
+    setup = setup_of(results.model)
+    data, *remarks = repr(setup.lfq).splitlines()
+    lead = [SEASONAL_EQUATION if results.model.seasonal else EQUATION, data]
+    if joined := [f"{block.results.nobs:,.0f} {block.label}" for block in setup.blocks]:
+        lead.append(f"Linf and K are shared with {listing(joined)}.")
+    tables = [_figures(results), _estimates(results, alpha, held)]
+    tables += [_rivals(setup)] if len(setup.found.rivals) > 1 else []
+    notes = [*(f"Warning: {text}" for text in results.warnings), *_on_the_choice(setup)]
+    if results.cov_type == "cluster" and results.converged:
+        notes.append("The standard errors allow for overdispersion within and between samples.")
+    notes.append(_LARGE_FISH)
+    return Summary("Mixture of cohorts", lead, tables, [*notes, *remarks])

@@ -1,0 +1,142 @@
+"""The covariance of a mixture's estimates, or the reason why the counts determine none."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from nlsgrowth._errors import listing
+from nlsgrowth._typing import Array
+from nlsgrowth.frequencies.mixture._candidate import Candidate
+from nlsgrowth.frequencies.mixture._found import Rival
+from nlsgrowth.frequencies.mixture._options import Bounds
+from nlsgrowth.frequencies.mixture._problem import is_any_time
+from nlsgrowth.inference._covariance import inverse_gram, no_less_than
+
+GROWTH = ("Linf", "K")
+
+
+class Uncertainty:
+    """Arrays run over all coordinates of a fit's point. `widest` has the default bounds."""
+
+    def __init__(
+        self, fit: Candidate, widest: Bounds, rivals: Sequence[Rival], overdispersed: bool
+    ) -> None:
+        self._fit, self._widest, self._rivals = fit, widest, rivals
+        self._names = fit.problem.names
+        self._dispersion = fit.dispersion if overdispersed else 1.0
+        self.by_sample = overdispersed and len(fit.problem.grid.times) > 2
+
+    def on_bound(self, name: str) -> bool:
+        """Tell whether an estimate lies on a bound."""
+        box, value = self._fit.problem.box, self._fit.values[name]
+        if name not in self._names or is_any_time(name, box):
+            return False
+        lower, upper = box[name]
+        return min(value - lower, upper - value) < 1e-6 * (upper - lower)
+
+    def _has_no_effect(self, name: str) -> bool:
+        state = self._fit.state
+        if name in ("L50", "sel_range"):
+            gear = self._fit.jacobian[self._names.index(name), : state.expected.size]
+            moved = np.abs(gear * np.sqrt(state.expected).ravel()).sum()
+            return moved * self._fit.values["sel_range"] < 1e-4 * state.expected.sum()
+        return name == "ts" and self._fit.values["C"] < 1e-6
+
+    @cached_property
+    def held(self) -> Array:
+        """The coordinates that a bound sets, or that have no effect."""
+        problem, first = self._fit.problem, len(self._names)
+        held = (problem.bounds.matrix[problem.bounds.active(self._fit.point)] != 0).any(axis=0)
+        held[:first] = [self.on_bound(name) or self._has_no_effect(name) for name in self._names]
+        return held
+
+    @cached_property
+    def _of_counts(self) -> Array:
+        """The counts' Jacobian by sample, coordinate and class."""
+        shape = self._fit.problem.grid.counts.shape
+        jacobian = self._fit.jacobian[~self.held, : shape[0] * shape[1]]
+        return jacobian.reshape(-1, *shape).swapaxes(0, 1) / np.sqrt(self._dispersion)
+
+    @cached_property
+    def _of_the_rest(self) -> Array:
+        """A root of the information of the year classes' distribution and of the blocks."""
+        fit, problem = self._fit, self._fit.problem
+        columns = [np.eye(problem.size)[:, problem.strengths] / problem.sd_strength]
+        for (block, mapping, _), own in zip(problem.links(), fit.block_coefficients, strict=True):
+            columns.append(mapping.T @ block.root_of_information(own))
+        return np.hstack(columns)[~self.held]
+
+    @cached_property
+    def _bread(self) -> Array:
+        root = np.hstack([*self._of_counts, self._of_the_rest])
+        return inverse_gram(root.T) if len(root) else np.empty((0, 0))
+
+    def _is_stationary(self) -> bool:
+        """Tell whether a further step would gain next to nothing."""
+        fit, problem = self._fit, self._fit.problem
+        births = problem.pinned_at(fit.point[None]).pins
+        gaps = np.abs(np.subtract(problem.grid.dates_around(births), births))
+        # At a sample's date the likelihood jumps, so an optimum there may have a slope.
+        stopped = (gaps.min(axis=0)[0] < 1e-5) & (not fit.structure.declines)
+        free = ~self.held & ~problem.birth_rows[stopped].any(axis=0)
+        slopes = fit.jacobian[free] / (np.linalg.norm(fit.jacobian[free], axis=1)[:, None] + 1e-300)
+        step = np.linalg.lstsq(slopes.T, problem.residuals(fit.point[None])[0], 1e-10)[0]
+        return bool(np.sum((step @ slopes) ** 2) <= 0.25 * fit.dispersion)
+
+    @cached_property
+    def fault(self) -> str:
+        """Why there is no covariance; empty if there is one."""
+        values = self._fit.values
+        running = [
+            name
+            for name in GROWTH
+            if self.on_bound(name) and np.isclose(values[name], self._widest[name], rtol=1e-4).any()
+        ]
+        if running:
+            return f"The counts do not determine {listing(running)}, which ran to a bound."
+        if not np.isfinite(self._bread).all():
+            return "The counts cannot separate the parameters."
+        if not self._is_stationary():
+            return "No optimum was reached: the cohorts are not distinct enough."
+        return ""
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The covariance, which is zero for what is held."""
+        free, inner = ~self.held, self._bread
+        if self.by_sample and free.any() and not self.fault:
+            rest = self._bread @ self._of_the_rest
+            inner = no_less_than(self._jackknife() + rest @ rest.T, self._bread)
+        covariance = np.zeros((len(free), len(free)))
+        covariance[np.ix_(free, free)] = np.nan if self.fault else inner
+        return covariance if self.fault else covariance + self._of_the_choice(covariance)
+
+    def _jackknife(self) -> Array:
+        """Return the covariance from leaving out each sample, by one scoring step."""
+        scale = np.linalg.norm(np.hstack([*self._of_counts, self._of_the_rest]), axis=1)
+        parts, rest = self._of_counts / scale[:, None], self._of_the_rest / scale[:, None]
+        each = parts @ parts.swapaxes(1, 2)
+        scores = parts @ self._fit.state.residuals[0, :, :, None] / np.sqrt(self._dispersion)
+        moves = (np.linalg.pinv(each.sum(axis=0) + rest @ rest.T - each, 1e-10) @ scores)[:, :, 0]
+        moves = (moves - moves.mean(axis=0)) / scale
+        return moves.T @ moves * (len(moves) - 1) / len(moves)
+
+    def _of_the_choice(self, covariance: Array) -> Array:
+        """Return how far the rivals' Linf and K lie, by their weights (Buckland and others 1997).
+
+        The other parameters follow as they do within the chosen model.
+        """
+        names = [n for n in GROWTH if n in self._names and not self.held[self._names.index(n)]]
+        at, rivals = (
+            [self._names.index(n) for n in names],
+            [r for r in self._rivals if np.isfinite(r.Linf)],
+        )
+        if not names or not rivals:
+            return np.zeros_like(covariance)
+        chosen = np.array([self._fit.values[name] for name in names])
+        theirs = np.array([[getattr(rival, name) for name in names] for rival in rivals])
+        apart = chosen * np.log(theirs / chosen)  # the scale of the limits
+        apart *= np.sqrt([[rival.weight] for rival in rivals])
+        moves = covariance[:, at] @ np.linalg.solve(covariance[np.ix_(at, at)], apart.T)
+        return moves @ moves.T
