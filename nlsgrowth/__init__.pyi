@@ -64,14 +64,14 @@ from .frequencies._elefan_results import ElefanBootstrap as ElefanBootstrap
 from .frequencies._elefan_results import ElefanResults as ElefanResults
 from .frequencies._elefan_scores import Scan as Scan
 from .frequencies._length_frequency import LengthFrequency as LengthFrequency
-from .frequencies._mixture import CohortMixture as CohortMixture
-from .frequencies._mixture_results import MixtureResults as MixtureResults
 from .frequencies._powell_wetherall import PowellWetherall as PowellWetherall
 from .frequencies._powell_wetherall import powell_wetherall as powell_wetherall
 from .frequencies._stock import Stock as Stock
 from .frequencies._widths import WidthStudy as WidthStudy
 from .frequencies._widths import estimates_by_width as estimates_by_width
 from .frequencies._widths import width_study as width_study
+from .frequencies.mixture._model import CohortMixture as CohortMixture
+from .frequencies.mixture._results import MixtureResults as MixtureResults
 from .inference._runs import RunsTest as RunsTest
 from .io._table import read_table as read_table
 from .model._growth_model import GrowthModel as GrowthModel

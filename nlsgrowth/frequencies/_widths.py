@@ -12,8 +12,8 @@ from nlsgrowth._errors import DataError, GrowthWarning, choose
 from nlsgrowth._parallel import chosen_seed, generator_for, run, whole_number
 from nlsgrowth.frequencies._elefan import RATES, Elefan
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency
-from nlsgrowth.frequencies._mixture import CohortMixture
 from nlsgrowth.frequencies._stock import Stock
+from nlsgrowth.frequencies.mixture._model import CohortMixture
 from nlsgrowth.plots._histograms import plot_width_study
 from nlsgrowth.plots._style import Panels
 from nlsgrowth.specification._options import as_mapping, number
@@ -28,7 +28,8 @@ _COLUMNS = ["Linf", "K", "t_anchor", "rn", "Linf_lower", "Linf_upper", "K_lower"
 
 def _estimate(lfq: LengthFrequency, method: str, options: dict[str, Any]) -> dict[str, Any]:
     if method == "elefan":
-        best = Elefan(lfq, options["moving_average"], options["seasonal"]).fit(options["bounds"])
+        elefan = Elefan(lfq, options["moving_average"], bool(options["seasonal"]))
+        best = elefan.fit(options["bounds"])
         return {**best.params, "rn": best.rn, "reason": " ".join(best.warnings)}
     fit = CohortMixture(lfq, options["seasonal"], bounds=options["bounds"]).fit()
     limits = fit.conf_int().set_axis(["lower", "upper"], axis=1).stack()
@@ -70,7 +71,7 @@ def estimates_by_width(
     widths: Any = None,
     methods: Iterable[str] | str = ("elefan", "mixture"),
     *,
-    seasonal: bool = False,
+    seasonal: bool | None = None,
     moving_average: int = 5,
     bounds: Any = None,
 ) -> Tabulated:
@@ -211,7 +212,7 @@ def width_study(
         bounds.setdefault("K", (min(RATES[0], stock.K / 3), max(RATES[1], 3 * stock.K)))
     seed, options = (
         chosen_seed(seed),
-        {"seasonal": False, "moving_average": moving_average, "bounds": bounds},
+        {"seasonal": None, "moving_average": moving_average, "bounds": bounds},
     )
     work = partial(_population, stock, (samples, size), _settings(widths, methods), options, seed)
     parts = run(work, range(whole_number("populations", populations, 2)), n_jobs, "populations")

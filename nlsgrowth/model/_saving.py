@@ -15,7 +15,7 @@ from nlsgrowth._version import __version__
 Description = dict[str, Any]
 Reduced = tuple[Callable[[Description], object], tuple[Description]]
 
-FORMAT = 7  # each has only added optional keys, so the earlier ones need no migration
+FORMAT = 8
 
 
 def public(name: str) -> Any:

@@ -1,18 +1,22 @@
 """The sections of a report on length frequencies."""
 
+import inspect
 import textwrap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from nlsgrowth._errors import listing
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._classes import halfway_limits
 from nlsgrowth.frequencies._elefan_results import ElefanBootstrap, ElefanResults, effort_of
+from nlsgrowth.frequencies._elefan_scores import options_of
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
-from nlsgrowth.frequencies._mixture_results import MixtureResults
-from nlsgrowth.frequencies._mixture_setup import setup_of
-from nlsgrowth.report._code import Code, call, literal, r_numbers, wrapped
+from nlsgrowth.frequencies.mixture._results import MixtureResults
+from nlsgrowth.frequencies.mixture._setup import setup_of
+from nlsgrowth.frequencies.mixture._summary import chosen_options
+from nlsgrowth.report._code import Code, call, literal, model_code, r_numbers, wrapped
 from nlsgrowth.report._methods import SOFTWARE
 from nlsgrowth.report._parts import Block, Figure, Formula, Section, blocks_of, percent
 from nlsgrowth.text._rendering import contents_of
@@ -59,6 +63,11 @@ def _why_rn_differs(results: ElefanResults) -> list[str]:
             "The first sample has a peak in its first class. TropFishR then sums that sample's "
             f"peaks in another way, so its Rn can differ from the {results.rn:.4f} of this report."
         )
+    if model.square_root and not counts_of(lfq).values[0].all():
+        reasons.append(
+            "Some samples begin with empty classes, after which TropFishR's square root reads "
+            f"other counts, so its Rn can differ from the {results.rn:.4f} of this report."
+        )
     return reasons
 
 
@@ -73,8 +82,9 @@ def tropfishr_code(results: ElefanResults) -> Code:
     )
     values = wrapped((f"{name} = {value!r}" for name, value in results.params.items()), "    ")
     oldest = f", agemax = {model.max_age:g}" if model.max_age else ""
+    options = f"MA = {model.moving_average}{', addl.sqrt = TRUE' * model.square_root}"
     lines = [
-        f'lfq <- lfqRestructure(structure(lfq, class = "lfq"), MA = {model.moving_average})',
+        f'lfq <- lfqRestructure(structure(lfq, class = "lfq"), {options})',
         f"estimates <- list({values})",
         f"rn <- lfqFitCurves(lfq, par = estimates{oldest})$fESP",
         "print(rn)\n",
@@ -112,12 +122,9 @@ def _elefan(
         f"ELEFAN (Pauly and David 1981) with a moving average of {model.moving_average} classes. "
         f"The score Rn was maximised by a deterministic search ({searched})."
     )
-    options = {
-        "moving_average": model.moving_average,
-        "seasonal": model.seasonal,
-        "max_age": model.max_age,
-    }
-    lines = ["model = " + call("ng.Elefan", "lfq", **options)]
+    if model.square_root:
+        text += " Peaks of few fish were damped by the square root of Brey and others (1988)."
+    lines = ["model = " + call("ng.Elefan", "lfq", **options_of(model))]
     lines.append("res = " + call("model.fit", **_split(results.bounds), effort=effort_of(results)))
     if bootstrap is not None:
         text += (
@@ -128,34 +135,66 @@ def _elefan(
     return figures, text, _python(lfq, counts_of(lfq).values, lines), tropfishr_code(results)
 
 
+def _mixture_methods(results: MixtureResults, alpha: float) -> str:
+    model, setup = results.model, setup_of(results.model)
+    cohorts = ("one cohort", "two cohorts")[model.cohorts_per_year - 1]
+    numbers = (
+        "Each year class had a lognormal strength of its own, and declined at one total mortality Z"
+        if model.shares == "mortality"
+        else f"The cohorts of {results.cohorts} age groups had free shares in each sample"
+    )
+    spread = (
+        "were normal, with an SD linear in length"
+        if model.spread == "linear"
+        else "were skewed, with the SD that follows from fish differing in birth date, Linf and K"
+    )
+    sentences = [
+        f"A {'seasonal ' * model.seasonal}von Bertalanffy curve was fitted to "
+        f"{_sampling(model.lfq)}, by the multinomial likelihood of a mixture with {cohorts} a year"
+        f"{', under an estimated logistic selectivity' * model.selectivity}.",
+        f"{numbers}. The lengths in a cohort {spread}.",
+    ]
+    if joined := [f"{block.results.nobs:,.0f} {block.label}" for block in setup.blocks]:
+        sentences.append(
+            f"The likelihood of {listing(joined)} was added, with the same Linf and K."
+        )
+    if chosen := chosen_options(setup):
+        sentences.append(f"AIC for overdispersed counts (QAIC) chose {listing(chosen)}.")
+    if not results.converged:
+        return " ".join([*sentences, "The data did not determine the parameters."])
+    errors = "allow for overdispersion within and between samples"
+    errors = errors if results.cov_type == "cluster" else "take the fish as independent"
+    if len(setup.found.rivals) > 1 and not setup.found.is_before_format_8:
+        errors += ", and carry the differences between rival models (Buckland and others 1997)"
+    return " ".join([*sentences, f"The {percent(alpha)} Wald limits {errors}."])
+
+
+def _mixture_code(results: MixtureResults) -> Code:
+    lfq, setup = results.model.lfq, setup_of(results.model)
+    defaults = inspect.signature(type(results.model)).parameters
+    options = {n: v for n, v in setup.arguments().items() if v != defaults[n].default}
+    options["bounds"] = {
+        n: ends for n, ends in options["bounds"].items() if ends != setup.widest[n]
+    }
+    other_data = ""
+    for block in setup.blocks:
+        table, steps = model_code(block.fit.spec, type(options.pop(block.option).model), {})
+        other_data += table + "\n".join([*steps, f"{block.option} = model\n"])
+    joined = [f"{block.option}={block.option}" for block in setup.blocks]
+    lines = ["model = " + call("ng.CohortMixture", "lfq", *joined, **options)]
+    lines.append("res = " + call("model.fit", cov_type=results.cov_type))
+    counts = counts_of(lfq).effective if counts_of(lfq).fish else counts_of(lfq).values
+    code = _python(lfq, counts, lines)
+    return code._replace(data=code.data + other_data)
+
+
 def _mixture(results: MixtureResults, alpha: float) -> tuple[list[Block], str, Code, Block]:
-    model, lfq = results.model, results.model.lfq
     figures: list[Block] = [
         Figure.drawn(results.plot_cohorts, "The cohorts' mean lengths over the samples."),
         Figure.drawn(results.plot, "The fitted over the observed counts in each sample."),
     ]
-    errors = "allow for overdispersion within and between samples"
-    errors = errors if results.cov_type == "cluster" else "take the fish as independent"
-    outcome = f"The {percent(alpha)} Wald limits {errors}."
-    outcome = outcome if results.converged else "The data did not determine the parameters."
-    text = (
-        f"A {'seasonal ' * model.seasonal}von Bertalanffy curve was fitted to {_sampling(lfq)}, by "
-        f"multinomial maximum likelihood. Each sample was a mixture of {results.cohorts} normal "
-        "cohorts with free shares, means on the curve and an SD linear in length"
-        f"{', under an estimated logistic selectivity' * model.selectivity}. {outcome}"
-    )
-    changed = {
-        name: ends for name, ends in model.bounds.items() if ends != setup_of(model).widest[name]
-    }
-    options = {
-        "seasonal": model.seasonal,
-        "cohorts": setup_of(model).cohorts_asked,
-        "selectivity": model.selectivity,
-    }
-    lines = ["model = " + call("ng.CohortMixture", "lfq", **options, **_split(changed))]
-    lines.append("res = " + call("model.fit", cov_type=results.cov_type))
-    counts = counts_of(lfq).effective if counts_of(lfq).fish else counts_of(lfq).values
-    return figures, text, _python(lfq, counts, lines), "There is none: no R package has this model."
+    in_r = "There is none: no R package has this model."
+    return figures, _mixture_methods(results, alpha), _mixture_code(results), in_r
 
 
 def sections(
