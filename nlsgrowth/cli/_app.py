@@ -11,6 +11,7 @@ from typer import Option
 from nlsgrowth._errors import DataError
 from nlsgrowth._version import __version__
 from nlsgrowth.cli import _flags as flags
+from nlsgrowth.cli._frequencies_command import frequencies
 from nlsgrowth.cli._messages import in_flags
 
 app = typer.Typer(
@@ -127,6 +128,13 @@ def fit(
     seed: flags.Seed = None,
     jobs: flags.Jobs = None,
     alpha: flags.Alpha = 0.05,
+    mortality: flags.Mortality = False,
+    temperature: flags.Temperature = None,
+    length_unit: flags.LengthUnit = None,
+    time_unit: Annotated[
+        flags.Text, Option(help="For --mortality: year (the default), month, week or day.")
+    ] = None,
+    at_length: flags.AtLength = None,
     predict: Annotated[
         flags.Target,
         Option(
@@ -276,61 +284,7 @@ def compare(
     run_compare(given)
 
 
-@app.command()
-def frequencies(
-    file: flags.File,
-    method: Annotated[str, Option(help="elefan or mixture.")] = "elefan",
-    seasonal: Annotated[bool, Option("--seasonal", help="Let growth follow the seasons.")] = False,
-    length: Annotated[
-        flags.Text, Option(metavar="COLUMN", help="For a row per fish: its length.")
-    ] = None,
-    date: Annotated[
-        flags.Text, Option(metavar="COLUMN", help="For a row per fish: its date.")
-    ] = None,
-    raising: Annotated[
-        flags.Text, Option(metavar="COLUMN", help="For a row per fish: how many it stands for.")
-    ] = None,
-    count: Annotated[
-        flags.Text, Option(metavar="COLUMN", help="For a row per class and date: its fish.")
-    ] = None,
-    width: Annotated[float | None, Option(help="The width of the length classes.")] = None,
-    lengths: flags.Lengths = None,
-    pool: Annotated[
-        flags.Text, Option(help="Pool the samples by month, week, quarter or year.")
-    ] = None,
-    moving_average: Annotated[int, Option(help="ELEFAN's window, in classes.")] = 5,
-    cohorts: Annotated[int | None, Option(help="The mixture's number of age groups.")] = None,
-    fix: flags.Fix = None,
-    bound: flags.Bound = None,
-    replicates: flags.Replicates = None,
-    seed: flags.Seed = None,
-    jobs: flags.Jobs = None,
-    plot: flags.Plot = None,
-    report: flags.Report = None,
-    as_json: flags.Json = False,
-    sheet: flags.Sheet = None,
-    encoding: flags.Encoding = None,
-    sep: flags.Sep = None,
-    decimal: flags.Decimal = None,
-    dayfirst: flags.DayFirst = None,
-    header: flags.Header = None,
-    na: flags.Na = None,
-) -> None:
-    """Estimate growth from length frequencies.
-
-    The file has a row for each length class and a column for each date, or a row for each class
-    and date, or a row for each fish.
-
-    \b
-    Examples:
-      nlsgrowth frequencies counts.csv --seasonal --bound Linf=70:110 --report growth.html
-      nlsgrowth frequencies fish.csv --length sl --date date --width 2 --pool month
-      nlsgrowth frequencies counts.csv --method mixture --plot fit.pdf
-    """
-    given = SimpleNamespace(**locals())
-    from nlsgrowth.cli._frequencies import run_frequencies
-
-    run_frequencies(given)
+app.command()(frequencies)
 
 
 @app.command()

@@ -88,7 +88,7 @@ Captures = Annotated[
     ),
 ]
 Tags = Annotated[
-    Target, Option(metavar="FILE", help="A second file, of recaptures to fit with the aged fish.")
+    Target, Option(metavar="FILE", help="A second file, of recaptures to fit with the first.")
 ]
 TagFormula = Annotated[
     Text, Option(metavar="FORMULA", help='For --tags: recapture ~ release, such as "L2 ~ L1".')
@@ -216,6 +216,18 @@ Posterior = Annotated[
 ]
 Draws = Annotated[int | None, Option(metavar="N", help="The number of a posterior's draws.")]
 Sampler = Annotated[Text, Option(help="For a posterior: auto (the default), importance or mcmc.")]
+
+Mortality = Annotated[
+    bool,
+    Option("--mortality", help="Add natural mortality, and for length frequencies a catch curve."),
+]
+Temperature = Annotated[
+    float | None, Option(help="For --mortality by Pauly's formula: the year's mean, in degrees C.")
+]
+LengthUnit = Annotated[Text, Option(help="For --mortality: mm, cm, m or in.")]
+AtLength = Annotated[
+    list[float] | None, Option(help="For --mortality by Gislason's formula: a length. Repeatable.")
+]
 
 Alpha = Annotated[float, Option(help="0.05 gives 95% limits.")]
 Replicates = Annotated[

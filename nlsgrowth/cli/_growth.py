@@ -9,6 +9,7 @@ import pandas as pd
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError
 from nlsgrowth.cli._input import curve_named
+from nlsgrowth.cli._mortality import add_natural_mortality, check_mortality_flags
 from nlsgrowth.cli._output import Output, as_csv, ends_by_name, output_of
 from nlsgrowth.cli._posterior import compare_posteriors, fit_posterior, read_priors
 from nlsgrowth.cli._predictions import add_predictions, check_level
@@ -80,7 +81,7 @@ def _fit_each(
     options: dict[str, Any],
 ) -> None:
     single = ["report", "plot", "predict", "at", "level", "effects", "profile", "replicates"]
-    single += ["cov_type", "cluster"]
+    single += ["cov_type", "cluster", "mortality"]
     if used := [name for name in single if getattr(given, name)]:
         flag = used[0].replace("replicates", "bootstrap").replace("_", "-")
         raise DataError(f"--{flag} is for a single fit, so it cannot go with --each; use --table.")
@@ -102,6 +103,7 @@ def run_fit(given: SimpleNamespace) -> None:
     """Run the command fit."""
     with output_of(given) as output:
         sort_out_tag_flags(given)
+        check_mortality_flags(given)
         curve = curve_named(given.curve or ("fabens" if given.tagged else "vb"))
         priors = read_priors(given)
         frame, options = prepare(given, output, given.cluster, *(given.each or ()))
@@ -147,6 +149,7 @@ def run_fit(given: SimpleNamespace) -> None:
             limits="profile" if given.profile else None,
             alpha=given.alpha,
             bootstrap=drawn,
+            comparison=add_natural_mortality(fit, sure, given, output),
         )
 
 

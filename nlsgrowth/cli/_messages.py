@@ -36,6 +36,8 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
         r"\b(class_width|ageing_error)=(?=[\d.-])",
         lambda found: f"--{found[1].replace('_', '-')} ",
     ),
+    (r"\bselectivity=False", "--no-selectivity"),
+    (r"\bselectivity=True", "a gear curve, so no --no-selectivity"),
     (
         r"(?<![\w'-])(?:(sampling|selectivity|unassigned)=|(size_limits|class_width|ageing_error)\b=?)",
         lambda found: f"--{(found[1] or found[2]).replace('_', '-')}",
@@ -54,6 +56,14 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"\bwith draws=", "with --draws"),
     (r"Raise nrep", "Raise --bootstrap"),
     (r"seasonal=True", "--seasonal"),
+    (r"seasonal=False", "--no-seasonal"),
+    (r"\bsmallest= and largest=", "--catch-range"),
+    (
+        r"\b(seasonal|cohorts|cohorts_per_year|shares|spread|effort|aged|temperature|length_unit)="
+        r"(?=(['\d])?)",
+        lambda found: f"--{found[1].replace('_', '-')}{' ' if found[2] else ''}",
+    ),
+    (r"Use the result of its bootstrap\(\) in its place", "Add --bootstrap"),
     (r"\bfixed=", "--fix"),
     (r"\bfreq_weights(=|\b)", lambda found: "--count " if found[1] else "--count"),
     (r"\bna_values=", "--na"),

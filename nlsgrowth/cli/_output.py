@@ -25,7 +25,16 @@ from nlsgrowth.text._rendering import Summary, contents_of, spreadsheet_text
 from nlsgrowth.text._tabulated import Tabulated
 
 _FIGURES = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
-_TARGETS = ("report", "plot", "predict", "table", "effects", "save_lengths", "save_draws")
+_TARGETS = (
+    "report",
+    "plot",
+    "catch_plot",
+    "predict",
+    "table",
+    "effects",
+    "save_lengths",
+    "save_draws",
+)
 
 
 def json_value(value: object) -> Any:
@@ -95,11 +104,11 @@ class Output:
                 raise DataError(f"--{name} {path} must name a file in a folder that exists.")
         if len({path.resolve() for path in targets.values()}) < len(targets):
             raise DataError("Two outputs have the same file name.")
-        if given.plot and given.plot.suffix.lower()[1:] not in _FIGURES:
-            raise DataError(f"--plot {given.plot} must end in .png, .pdf or .svg.")
         for name, path in targets.items():
-            if name != "plot":
+            if not name.endswith("plot"):
                 check_suffix(path, "html" if name == "report" else "csv")
+            elif path.suffix.lower()[1:] not in _FIGURES:
+                raise DataError(f"--{name} {path} must end in .png, .pdf or .svg.")
 
     def protect(self, source: Path) -> None:
         """Refuse to write over a file that is read."""
@@ -112,14 +121,15 @@ class Output:
         if path is not None:
             self._files[path] = content()
 
-    def figure(self, draw: Callable[[], Any]) -> None:
-        """Prepare --plot."""
-        self.write(self.given.plot, lambda: rendered(draw, self.given.plot.suffix.lower()[1:]))
+    def figure(self, draw: Callable[[], Any], path: Path | None) -> None:
+        """Prepare a figure, if it was asked for."""
+        if path is not None:
+            self._files[path] = rendered(draw, path.suffix.lower()[1:])
 
     def figure_and_report(self, draw: Callable[[], Any], fit: Any, **options: Any) -> None:
         """Prepare --plot and --report."""
         given = self.given
-        self.figure(draw)
+        self.figure(draw, given.plot)
         if given.report is not None:
             from nlsgrowth.report._page import render
 

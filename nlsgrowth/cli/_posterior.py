@@ -9,6 +9,7 @@ import pandas as pd
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError, choose
 from nlsgrowth._parallel import chosen_seed
+from nlsgrowth.cli._mortality import add_natural_mortality
 from nlsgrowth.cli._output import Output, as_csv, ends_by_name
 from nlsgrowth.cli._predictions import add_predictions, check_level
 from nlsgrowth.comparison._models import own_options, usual_curves
@@ -103,8 +104,12 @@ def fit_posterior(
     table.columns = ["estimate", "std_err", "lower", "upper", "prior_share"]
     output.write(given.table, lambda: as_csv(table.assign(converged=posterior.converged)))
     output.write(given.save_draws, lambda: as_csv(posterior.draws, index=False))
+    mortality = add_natural_mortality(posterior, posterior.converged, given, output)
     output.figure_and_report(
-        lambda: posterior.plot(alpha=given.alpha), posterior, alpha=given.alpha
+        lambda: posterior.plot(alpha=given.alpha),
+        posterior,
+        alpha=given.alpha,
+        comparison=mortality,
     )
 
 

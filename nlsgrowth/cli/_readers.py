@@ -23,4 +23,4 @@ def run_readers(given: SimpleNamespace) -> None:
         if given.as_json:
             output.notes += [note for note in agreement.notes if not note.startswith("Warning: ")]
         output.write(given.table, lambda: as_csv(agreement.table))
-        output.figure(agreement.plot)
+        output.figure(agreement.plot, given.plot)

@@ -61,7 +61,7 @@ def tag_options(given: SimpleNamespace, output: Output, labels: list[str]) -> di
     own = {"file": given.tags, "sheet": given.tag_sheet, "header": None}
     try:
         table = read(SimpleNamespace(**vars(given) | own), None, labels)
-        texts = [*formula.split("~"), *(time or ()), *(given.by or ()), given.captures]
+        texts = [*formula.split("~"), *(time or ()), *(vars(given).get("by") or ()), given.captures]
         notes = [*table.notes, *table.cautions, *table.remarks_on(mentioned(table, texts))]
         output.notes.append(f"The tags are from {given.tags.name}.")
         output.notes += [f"In the tags: {note}" for note in notes]

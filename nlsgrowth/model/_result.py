@@ -70,7 +70,8 @@ class Result(Saved):
         bootstrap : optional
             This fit's ``bootstrap()``, to show as well.
         comparison : optional
-            What `compare_models`, `compare_groups` or their like returned, or a list of them.
+            What `compare_models`, `compare_groups`, `catch_curve`, ``natural_mortality`` or their
+            like returned, or a list of them.
         notes : list of str, optional
             Remarks on the data.
         """

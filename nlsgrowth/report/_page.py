@@ -15,6 +15,7 @@ from nlsgrowth.analysis._bootstrap import Bootstrap, drawn_from
 from nlsgrowth.comparison._groups import GroupComparison
 from nlsgrowth.comparison._models import ModelComparison
 from nlsgrowth.comparison._posteriors import PosteriorComparison
+from nlsgrowth.frequencies._catch_curve import CatchCurve
 from nlsgrowth.model._curve_likelihood import specification_of
 from nlsgrowth.model._posterior import Posterior
 from nlsgrowth.model._results import GrowthResults, fit_of
@@ -50,6 +51,8 @@ def _comparisons(given: object) -> tuple[list[Section], list[str]]:
             sentences.append(sentence if has_f else sentence.replace(" in their F form,", ""))
             with suppress(DataError):
                 blocks.append(Figure.drawn(each.plot, "The curves compared."))
+        if isinstance(each, CatchCurve):
+            blocks.append(Figure.drawn(each.plot, "The catch against age, and the line fitted."))
         if isinstance(each, PosteriorComparison):
             sentences.append(_METHODS[PosteriorComparison])
         found.append(Section(contents_of(summary).title, blocks))

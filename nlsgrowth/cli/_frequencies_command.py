@@ -1,0 +1,116 @@
+"""The flags of the command frequencies. The library is imported only once it runs."""
+
+from types import SimpleNamespace
+from typing import Annotated
+
+from typer import Option
+
+from nlsgrowth.cli import _flags as flags
+
+
+def frequencies(
+    file: flags.File,
+    method: Annotated[str, Option(help="elefan or mixture.")] = "elefan",
+    seasonal: Annotated[
+        bool | None,
+        Option(
+            "--seasonal/--no-seasonal",
+            help="Whether growth follows the seasons. The mixture lets the data choose.",
+        ),
+    ] = None,
+    length: Annotated[
+        flags.Text, Option(metavar="COLUMN", help="For a row per fish: its length.")
+    ] = None,
+    date: Annotated[
+        flags.Text, Option(metavar="COLUMN", help="For a row per fish: its date.")
+    ] = None,
+    raising: Annotated[
+        flags.Text, Option(metavar="COLUMN", help="For a row per fish: how many it stands for.")
+    ] = None,
+    count: Annotated[
+        flags.Text, Option(metavar="COLUMN", help="For a row per class and date: its fish.")
+    ] = None,
+    width: Annotated[float | None, Option(help="The width of the length classes.")] = None,
+    lengths: flags.Lengths = None,
+    pool: Annotated[
+        flags.Text, Option(help="Pool the samples by month, week, quarter or year.")
+    ] = None,
+    moving_average: Annotated[int, Option(help="ELEFAN's window, in classes.")] = 5,
+    max_age: Annotated[float | None, Option(help="ELEFAN's oldest cohort, in years.")] = None,
+    square_root: Annotated[
+        bool, Option("--square-root", help="Let ELEFAN's peaks of few fish count for less.")
+    ] = False,
+    cohorts: Annotated[int | None, Option(help="The mixture's number of age groups.")] = None,
+    cohorts_per_year: Annotated[int | None, Option(help="For the mixture: 1 or 2.")] = None,
+    shares: Annotated[flags.Text, Option(help="For the mixture: mortality or free.")] = None,
+    spread: Annotated[
+        flags.Text, Option(help="For the mixture: individual (the default) or linear.")
+    ] = None,
+    no_selectivity: Annotated[
+        bool, Option("--no-selectivity", help="For the mixture: the gear keeps all lengths alike.")
+    ] = False,
+    cov_type: Annotated[
+        flags.Text, Option(help="For the mixture: cluster (the default) or nonrobust.")
+    ] = None,
+    aged: Annotated[
+        flags.Target, Option(metavar="FILE", help="For the mixture: a second file, of aged fish.")
+    ] = None,
+    aged_formula: Annotated[
+        flags.Text, Option(metavar="FORMULA", help='For --aged: by default "length ~ age".')
+    ] = None,
+    aged_sheet: Annotated[flags.Text, Option(help="For --aged: the sheet.")] = None,
+    tags: flags.Tags = None,
+    tag_formula: flags.TagFormula = None,
+    tag_sheet: flags.TagSheet = None,
+    time: flags.Time = None,
+    captures: flags.Captures = None,
+    release_ages: flags.ReleaseAges = None,
+    effort: Annotated[float, Option(help="A factor on the length of the search.")] = 1,
+    mortality: flags.Mortality = False,
+    temperature: flags.Temperature = None,
+    length_unit: flags.LengthUnit = None,
+    at_length: flags.AtLength = None,
+    natural_mortality: Annotated[
+        flags.Text,
+        Option(help="For the catch curve's F: a number, or then, pauly, jensen or gislason."),
+    ] = None,
+    catch_range: Annotated[
+        flags.Text,
+        Option(metavar="SMALLEST:LARGEST", help="The catch curve's first and last mid-length."),
+    ] = None,
+    catch_plot: Annotated[
+        flags.Target, Option(metavar="FILE", help="Write the catch curve's figure.")
+    ] = None,
+    alpha: flags.Alpha = 0.05,
+    fix: flags.Fix = None,
+    bound: flags.Bound = None,
+    replicates: flags.Replicates = None,
+    seed: flags.Seed = None,
+    jobs: flags.Jobs = None,
+    plot: flags.Plot = None,
+    report: flags.Report = None,
+    as_json: flags.Json = False,
+    sheet: flags.Sheet = None,
+    encoding: flags.Encoding = None,
+    sep: flags.Sep = None,
+    decimal: flags.Decimal = None,
+    dayfirst: flags.DayFirst = None,
+    header: flags.Header = None,
+    na: flags.Na = None,
+) -> None:
+    """Estimate growth from length frequencies.
+
+    The file has a row for each length class and a column for each date, or a row for each class
+    and date, or a row for each fish.
+
+    \b
+    Examples:
+      nlsgrowth frequencies counts.csv --seasonal --bound Linf=70:110 --report growth.html
+      nlsgrowth frequencies fish.csv --length sl --date date --width 2 --pool month
+      nlsgrowth frequencies counts.csv --method mixture --plot fit.pdf
+      nlsgrowth frequencies counts.csv --method mixture --mortality --length-unit cm
+    """
+    given = SimpleNamespace(**locals())
+    from nlsgrowth.cli._frequencies import run_frequencies
+
+    run_frequencies(given)

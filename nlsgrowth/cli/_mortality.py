@@ -1,0 +1,61 @@
+"""The flags for natural mortality and the catch curve."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import nlsgrowth as ng
+from nlsgrowth._errors import DataError
+from nlsgrowth.cli._input import number, refuse_without
+from nlsgrowth.cli._output import Output, with_index
+from nlsgrowth.text._tabulated import Tabulated
+
+_OF_NATURAL_MORTALITY = ("temperature", "length_unit", "time_unit", "at_length")
+_OF_THE_CATCH_CURVE = ("catch_range", "natural_mortality", "catch_plot")
+
+
+def check_mortality_flags(given: SimpleNamespace) -> None:
+    """Refuse the flags that mean nothing without --mortality."""
+    if not given.mortality:
+        refuse_without(given, "--mortality", *_OF_NATURAL_MORTALITY, *_OF_THE_CATCH_CURVE)
+
+
+def _conditions(given: SimpleNamespace) -> dict[str, Any]:
+    return {name: getattr(given, name) for name in ("temperature", "length_unit", "alpha")}
+
+
+def add_natural_mortality(
+    growth: Any, converged: bool, given: SimpleNamespace, output: Output
+) -> list[Tabulated]:
+    """Add the formulas' table if it was asked for, and return it for the report."""
+    if not given.mortality:
+        return []
+    if not converged:
+        output.notes.append("There is no mortality, since the fit has no Linf and K to give it.")
+        return []
+    time_unit = vars(given).get("time_unit") or "year"
+    found = growth.natural_mortality(
+        length=given.at_length, time_unit=time_unit, **_conditions(given)
+    )
+    output.texts.append(found)
+    output.record["natural_mortality"] = with_index(found.table).to_dict("records")
+    return [found]
+
+
+def add_catch_curve(
+    lfq: ng.LengthFrequency, growth: Any, given: SimpleNamespace, output: Output
+) -> ng.CatchCurve:
+    """Add the catch curve and its figure, and return it for the report."""
+    if len(ends := (given.catch_range or ":").split(":")) != 2:
+        raise DataError(
+            f"--catch-range takes SMALLEST:LARGEST, such as 12:30; got {given.catch_range!r}."
+        )
+    smallest, largest = (number("--catch-range", end) if end.strip() else None for end in ends)
+    M = given.natural_mortality or "then"
+    M = M if M.isalpha() else number("--natural-mortality", M)
+    curve = ng.catch_curve(
+        lfq, growth, smallest=smallest, largest=largest, M=M, **_conditions(given)
+    )
+    output.texts.append(curve)
+    output.record["catch_curve"] = curve.table.to_dict("index")
+    output.figure(curve.plot, given.catch_plot)
+    return curve

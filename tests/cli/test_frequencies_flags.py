@@ -1,0 +1,96 @@
+"""The flags of length frequencies and of mortality give what the library gives."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import nlsgrowth as ng
+from nlsgrowth.cli._messages import in_flags
+from tests.frequencies.mixture.test_blocks import KNOWN, aged, otoliths, recaptures
+from tests.report.test_report import code_on, run_python
+from tests.support import recorded_stock, said_by
+from validation.fished_stocks import STOCKS
+
+MIXTURE = "frequencies", "counts.csv", "--method", "mixture", "--no-seasonal"
+
+
+@pytest.fixture
+def lfq(run):
+    lfq = STOCKS["fished"].catch(np.random.default_rng(2)).pool("quarter")
+    lfq.counts.to_csv("counts.csv")
+    return lfq
+
+
+def test_elefans_options(run):
+    flags = "--square-root --max-age 3 --effort 0.1 --width 10 --json"
+    record = run("frequencies", "sardine.csv", *flags.split())
+    lfq = ng.LengthFrequency(recorded_stock("sardine")).regroup(10)
+    fit, _ = said_by(lambda: ng.Elefan(lfq, max_age=3, square_root=True).fit(effort=0.1))
+    assert record["params"] == pytest.approx(fit.params.to_dict())
+
+
+@pytest.mark.grid(0)
+def test_the_mixtures_options(run, lfq):
+    flags = "--cohorts 3 --cohorts-per-year 1 --spread linear --no-selectivity --cov-type nonrobust"
+    record = run(*MIXTURE, *flags.split(), "--effort", "2", "--json")
+    options = {"cohorts": 3, "cohorts_per_year": 1, "spread": "linear", "selectivity": False}
+    fit, _ = said_by(lambda: ng.CohortMixture(lfq, False, effort=2, **options).fit("nonrobust"))
+    assert record["params"] == pytest.approx(fit.params.to_dict())
+    assert record["bse"]["K"] == pytest.approx(fit.bse["K"])
+
+
+@pytest.mark.grid(0)
+def test_aged_fish_and_tags(run, lfq):
+    otoliths().rename(columns={"length": "tl"}).to_csv("aged.csv", index=False)
+    recaptures().to_csv("recaptures.csv", index=False)
+    flags = "--shares mortality --cohorts-per-year 1 --aged aged.csv --aged-formula tl~age "
+    flags += "--tags recaptures.csv --tag-formula L2~L1 --time dt --report page.html --json"
+    record = run(*MIXTURE, *flags.split())
+    tags = ng.Tags("L2 ~ L1", recaptures(), time="dt")
+    fit, _ = said_by(ng.CohortMixture(lfq, aged=aged(otoliths()), tags=tags, **KNOWN).fit)
+    again, _ = said_by(lambda: run_python(code_on(Path("page.html").read_text(), "python")))
+    for other in (record["params"], again.params):
+        assert [other["Linf"], other["K"]] == pytest.approx(list(fit.params[:2]), rel=1e-4)
+
+
+def test_mortality_of_length_frequencies(run, lfq):
+    flags = "--fix Linf=34 --fix K=0.47 --mortality --length-unit cm --temperature 27 --json "
+    flags += "--natural-mortality pauly --catch-range 14:26 --catch-plot z.png --report page.html"
+    record = run("frequencies", "counts.csv", *flags.split())
+    options = {"M": "pauly", "temperature": 27, "length_unit": "cm", "smallest": 14, "largest": 26}
+    curve = ng.catch_curve(lfq, {"Linf": 34, "K": 0.47}, **options)
+    assert record["catch_curve"]["F"] == pytest.approx(curve.table.loc["F"].to_dict())
+    assert record["natural_mortality"][1]["M"] == pytest.approx(curve.params["M"])
+    assert Path("z.png").read_bytes().startswith(b"\x89PNG")
+    assert "Length-converted catch curve" in Path("page.html").read_text()
+
+
+def test_mortality_of_aged_fish(run, sexes):
+    flags = "--by sex --mortality --length-unit mm --at-length 200 --json"
+    rows = run("fit", "fish.csv", "length ~ age", *flags.split())["natural_mortality"]
+    expected = sexes.natural_mortality(length_unit="mm", length=200).table["M"]
+    assert {(r["sex"], r["formula"]): r["M"] for r in rows} == pytest.approx(expected.to_dict())
+    assert "--length-unit 'mm'" in run("fit", "fish.csv", "length ~ age", "--mortality")[1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--shares free", "--shares needs --method mixture"),
+        ("--method mixture --square-root", "--square-root needs --method elefan"),
+        ("--temperature 20", "--temperature needs --mortality"),
+        ("--method mixture --time dt", "--time needs --tags"),
+        ("--method mixture --shares free --fix Z=1", "needs --shares 'mortality'"),
+        ("--method mixture --aged fish.csv --aged-formula tl~age", "Among the aged fish"),
+        ("--mortality --catch-plot z.csv", "--catch-plot z.csv must end in .png"),
+    ],
+)
+def test_flags_that_do_not_go_together(run, flags, message):
+    assert message in run("frequencies", "sardine.csv", *flags.split(), status=1)[1]
+
+
+def test_remedies_are_flags():
+    text = "Compare selectivity=False; set cohorts_per_year= and seasonal=, or use effort=5."
+    expected = "Compare --no-selectivity; set --cohorts-per-year and --seasonal, or use --effort 5."
+    assert in_flags(text) == expected
