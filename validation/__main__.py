@@ -17,11 +17,14 @@ from validation.calibration import check_calibration
 from validation.coverage import check_coverage
 from validation.cycles import check_cycles
 from validation.faults import check_faults
+from validation.fished_study import check_fished_study
 from validation.frequencies import check_frequencies, check_sardine
 from validation.likelihoods import check_likelihoods
 from validation.mixed_answers import check_mixed_answers
 from validation.mixed_coverage import check_mixed_coverage
 from validation.mixed_samples import check_mixed_samples
+from validation.mixture_answers import check_mixture_answers
+from validation.mixture_search import check_mixture_search
 from validation.papers import check_papers
 from validation.peer_readers import check_readers
 from validation.peer_sampling import check_sampling_peers
@@ -58,6 +61,7 @@ def everything(context: typer.Context) -> None:
             check_public_data,
             check_faults,
             check_frequencies,
+            check_mixture_answers,
             check_back_calculation,
             check_mixed_answers,
             check_readers,
@@ -180,7 +184,19 @@ def calibration(
 @app.command()
 def frequencies() -> None:
     """Check ELEFAN and the cohort mixture on the public length frequencies."""
-    _run(check_frequencies)
+    _run(check_frequencies, check_mixture_answers)
+
+
+@app.command()
+def mixture_search(starts: int = 200, jobs: int = -1) -> None:
+    """Try to beat the cohort mixture's optimum on each real table, by long searches."""
+    _run(lambda report: check_mixture_search(report, starts, jobs))
+
+
+@app.command()
+def fished_study(stocks: int = 20, jobs: int = -1) -> None:
+    """Measure the mixture's and ELEFAN's bias on simulated stocks that are fished."""
+    _run(lambda report: check_fished_study(report, stocks, jobs))
 
 
 @app.command()

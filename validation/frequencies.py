@@ -117,5 +117,6 @@ def check_sardine(report: Report, populations: int, jobs: int) -> None:
         "10 to 20 mm lower K": (drift["K"] < 0).all(),
         "the mixture's Linf within 3%": (mixture["Linf_bias"].abs() <= 3).all(),
         "the mixture's K within 8%": (mixture["K_bias"].abs() <= 8).all(),
+        "the mixture's limits cover 90%": (mixture.filter(like="coverage") >= 90).all(axis=None),
     }.items():
         report.check(name, [] if holds else ["does not hold"])
