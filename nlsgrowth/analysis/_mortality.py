@@ -98,7 +98,8 @@ class Conditions:
             if outside := [value for value in values if not least <= value <= most]:
                 texts.append(
                     f"{name} comes to {outside[0]:.4g} {unit}, outside the {least:g} to {most:g} "
-                    "of the stocks on which the formulas were tested. Check the units."
+                    "of the stocks on which the formulas were tested. Check the units; if they "
+                    "are right, M is an extrapolation."
                 )
         return texts
 

@@ -148,7 +148,7 @@ def run_frequencies(given: SimpleNamespace) -> None:
         output.record = figures | output.record
         drawn = None if given.replicates is None else _bootstrap(fit, given, output)
         if mortality := add_natural_mortality(drawn or fit, elefan or fit.converged, given, output):
-            mortality.append(add_catch_curve(lfq, drawn or fit, given, output))
+            mortality += add_catch_curve(lfq, drawn or fit, given, output)
         output.figure_and_report(
             fit.plot, fit, alpha=given.alpha, bootstrap=drawn, comparison=mortality
         )

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import nlsgrowth as ng
-from nlsgrowth._errors import DataError
+from nlsgrowth._errors import DataError, warn
 from nlsgrowth.cli._input import number, refuse_without
 from nlsgrowth.cli._output import Output, with_index
 from nlsgrowth.text._tabulated import Tabulated
@@ -43,7 +43,7 @@ def add_natural_mortality(
 
 def add_catch_curve(
     lfq: ng.LengthFrequency, growth: Any, given: SimpleNamespace, output: Output
-) -> ng.CatchCurve:
+) -> list[Tabulated]:
     """Add the catch curve and its figure, and return it for the report."""
     if len(ends := (given.catch_range or ":").split(":")) != 2:
         raise DataError(
@@ -52,10 +52,16 @@ def add_catch_curve(
     smallest, largest = (number("--catch-range", end) if end.strip() else None for end in ends)
     M = given.natural_mortality or "then"
     M = M if M.isalpha() else number("--natural-mortality", M)
-    curve = ng.catch_curve(
-        lfq, growth, smallest=smallest, largest=largest, M=M, **_conditions(given)
-    )
+    try:
+        curve = ng.catch_curve(
+            lfq, growth, smallest=smallest, largest=largest, M=M, **_conditions(given)
+        )
+    except DataError as error:
+        if any(getattr(given, name) for name in _OF_THE_CATCH_CURVE):
+            raise
+        warn(f"There is no catch curve. {error}")  # the fit and M are still worth having
+        return []
     output.texts.append(curve)
     output.record["catch_curve"] = curve.table.to_dict("index")
     output.figure(curve.plot, given.catch_plot)
-    return curve
+    return [curve]

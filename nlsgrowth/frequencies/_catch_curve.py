@@ -172,9 +172,11 @@ def _rates(Z: LogRate, M: LogRate, growth: LinfAndK, df: int, alpha: float) -> p
     return table if M.log > Z.log else table.clip(lower=0)
 
 
-def _cautions(lfq: LengthFrequency, line: Line, rates: pd.Series, Linf: float) -> list[str]:
+def _cautions(lfq: LengthFrequency, line: Line, table: pd.DataFrame, Linf: float) -> list[str]:
     texts, points = [], line.points
-    if rates["F"] < 0:
+    if table.at["Z", "upper"] > 2 * table.at["Z", "estimate"]:
+        texts.append("Z is hardly determined: its upper limit is over twice the estimate.")
+    if table.at["F", "estimate"] < 0:
         texts.append(
             "M is above Z, which cannot be, so F and E are below zero. Fishing may be light, or "
             "the value of M too high for this stock."
@@ -271,7 +273,7 @@ def catch_curve(
     def refit(rest: LengthFrequency) -> tuple[pd.Series, None]:
         return pd.Series({"Z": _line(rest, Linf, K, smallest, largest).Z}), None
 
-    cautions += _cautions(lfq, line, table["estimate"], Linf)
+    cautions += _cautions(lfq, line, table, Linf)
     notes = [
         *warn_and_note([*input_warnings(lfq, pd.Series({"Z": line.Z}), refit), *cautions]),
         f"Ages follow from Linf {Linf:.4g} and K {K:.3g}, without a season. "

@@ -94,3 +94,10 @@ def test_remedies_are_flags():
     text = "Compare selectivity=False; set cohorts_per_year= and seasonal=, or use effort=5."
     expected = "Compare --no-selectivity; set --cohorts-per-year and --seasonal, or use --effort 5."
     assert in_flags(text) == expected
+
+
+def test_a_catch_curve_that_cannot_be_had_costs_no_fit(run):
+    flags = "--fix Linf=221 --fix K=0.75 --width 60 --mortality --length-unit mm --json"
+    record = run("frequencies", "sardine.csv", "--moving-average", "3", *flags.split())
+    assert record["natural_mortality"][1]["M"] == pytest.approx(1.5 * 0.75)
+    assert any("There is no catch curve" in text for text in record["warnings"])

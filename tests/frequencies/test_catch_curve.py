@@ -110,3 +110,8 @@ def test_a_rising_catch_and_several_curves_are_refused(lfq, sexes):
         ng.catch_curve(lfq, {"Linf": 80, "K": 0.5}, smallest=10, largest=22)
     with pytest.raises(ng.DataError, match="2 curves"):
         ng.catch_curve(lfq, sexes)
+
+
+def test_three_classes_hardly_determine_z(lfq):
+    with pytest.warns(ng.GrowthWarning, match="hardly determined"):
+        ng.catch_curve(lfq, {"Linf": 80, "K": 0.5}, smallest=35, largest=39, M=0.1)
