@@ -46,7 +46,7 @@ def _check_real(report: Report, folder: Path) -> None:
     }
     for name in ("clam, 4 age groups", "clam, 4 age groups, linear"):
         reached = fits[name].converged and fits[name].llf >= _CLAM_BEST
-        report.check(name, [] if reached else [f"log L is {fits[name].llf:.2f}"])
+        report.check(name, [] if reached else [f"{fits[name]!r}, log L {fits[name].llf:.2f}"])
     for name, wanted, texts in [
         ("darter", "explains away a visible cohort", fits["darter"].warnings),
         ("alba", "fixed={'Linf': 15.3}", fits["alba"].warnings),

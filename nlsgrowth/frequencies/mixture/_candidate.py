@@ -59,11 +59,12 @@ class Candidate:
 
     @property
     def is_far_fetched(self) -> bool:
-        """Whether it runs away, or has a Linf that no fish comes near.
+        """Whether it runs away, has a Linf that no fish comes near, or makes fish shrink for months.
 
-        Many slow cohorts with free shares can mimic any histogram.
+        Such cohorts, with free shares, can mimic any histogram.
         """
-        return self.runs_away or self.values["Linf"] > 1.5 * self.problem.grid.edges[-1]
+        too_large = self.values["Linf"] > 1.5 * self.problem.grid.edges[-1]
+        return self.runs_away or too_large or self.values["C"] > 1.4
 
     @cached_property
     def block_coefficients(self) -> list[Array]:

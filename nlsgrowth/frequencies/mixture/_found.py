@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import special
+from scipy.stats import qmc
 
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies.mixture._blocks import Block
@@ -16,7 +17,7 @@ from nlsgrowth.frequencies.mixture._grid import Grid
 from nlsgrowth.frequencies.mixture._options import Bounds
 from nlsgrowth.frequencies.mixture._problem import MixtureProblem
 
-_DRAWS = 4_000
+_DRAWS = 4_096
 _CONTRADICTS = 3  # standard errors
 _DOUBT = 0.15  # the least weight of a fit that does so
 
@@ -41,7 +42,9 @@ def _weights(standings: Array, deviances: Array) -> Array:
     weights allow. This is the pseudo-BMA+ of Yao and others (2018).
     """
     count = deviances.shape[1]
-    times_drawn = count * np.random.default_rng(0).dirichlet(np.ones(count), _DRAWS)
+    evenly = qmc.Sobol(count, scramble=False).random(_DRAWS) + 0.5 / _DRAWS
+    shares = -np.log(evenly)  # exponentials, which scale to Dirichlet's
+    times_drawn = count * shares / shares.sum(axis=1, keepdims=True)
     drawn = standings + (times_drawn - 1) @ np.where(np.isfinite(deviances), deviances, 0).T
     return special.softmax(-drawn / 2, axis=1).mean(axis=0)
 

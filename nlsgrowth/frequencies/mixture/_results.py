@@ -70,7 +70,7 @@ class MixtureResults(Result, HasLinfAndK, GenericLikelihoodModelResults):
         self.cov_type = choose("cov_type", cov_type, ["cluster", "nonrobust"])
         self._fit = fit = setup.at(point)
         self._uncertainty = uncertainty = Uncertainty(
-            fit, setup.widest, setup.found.rivals, self.cov_type == "cluster"
+            fit, setup.widest, setup.found, self.cov_type == "cluster"
         )
         with np.errstate(all="ignore"):
             self.deviance, self.dispersion = fit.deviance, fit.dispersion

@@ -1,6 +1,5 @@
 """The covariance of a mixture's estimates, or the reason why the counts determine none."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,21 +7,20 @@ import numpy as np
 from nlsgrowth._errors import listing
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies.mixture._candidate import Candidate
-from nlsgrowth.frequencies.mixture._found import Rival
+from nlsgrowth.frequencies.mixture._found import Found
 from nlsgrowth.frequencies.mixture._options import Bounds
 from nlsgrowth.frequencies.mixture._problem import is_any_time
 from nlsgrowth.inference._covariance import inverse_gram, no_less_than
 
 GROWTH = ("Linf", "K")
+_STEP_SIZES = (0.01, 0.03, 0.1, 0.3, 1.0)
 
 
 class Uncertainty:
     """Arrays run over all coordinates of a fit's point. `widest` has the default bounds."""
 
-    def __init__(
-        self, fit: Candidate, widest: Bounds, rivals: Sequence[Rival], overdispersed: bool
-    ) -> None:
-        self._fit, self._widest, self._rivals = fit, widest, rivals
+    def __init__(self, fit: Candidate, widest: Bounds, found: Found, overdispersed: bool) -> None:
+        self._fit, self._widest, self._found = fit, widest, found
         self._names = fit.problem.names
         self._dispersion = fit.dispersion if overdispersed else 1.0
         self.by_sample = overdispersed and len(fit.problem.grid.times) > 2
@@ -80,9 +78,23 @@ class Uncertainty:
         # At a sample's date the likelihood jumps, so an optimum there may have a slope.
         stopped = (gaps.min(axis=0)[0] < 1e-5) & (not fit.structure.declines)
         free = ~self.held & ~problem.birth_rows[stopped].any(axis=0)
-        slopes = fit.jacobian[free] / (np.linalg.norm(fit.jacobian[free], axis=1)[:, None] + 1e-300)
+        scale = np.linalg.norm(fit.jacobian[free], axis=1) + 1e-300
+        slopes = fit.jacobian[free] / scale[:, None]
         step = np.linalg.lstsq(slopes.T, problem.residuals(fit.point[None])[0], 1e-10)[0]
-        return bool(np.sum((step @ slopes) ** 2) <= 0.25 * fit.dispersion)
+        if np.sum((step @ slopes) ** 2) <= 0.25 * fit.dispersion:
+            return True
+        # The likelihood also has kinks, where a share or a length reaches zero; so try the steps.
+        ways = np.zeros((1 + len(step), len(free)))
+        ways[:, free] = np.vstack([step, np.eye(len(step))]) / scale
+        return not self._found.is_before_format_8 and self._gain_along(ways) < 0.02 * fit.dispersion
+
+    def _gain_along(self, ways: Array) -> float:
+        """Return the most that the misfit falls along some ways, within the bounds."""
+        problem, here = self._fit.problem, self._fit.point[None]
+        points = np.vstack([here + sign * size * ways for sign in (1, -1) for size in _STEP_SIZES])
+        inside = (problem.bounds.slack(points) >= -problem.bounds.tolerance(points)).all(axis=1)
+        misfit = problem.evaluate(np.vstack([here, points[inside]]))[1]
+        return float(misfit[0] - misfit.min())
 
     @cached_property
     def fault(self) -> str:
@@ -128,10 +140,8 @@ class Uncertainty:
         The other parameters follow as they do within the chosen model.
         """
         names = [n for n in GROWTH if n in self._names and not self.held[self._names.index(n)]]
-        at, rivals = (
-            [self._names.index(n) for n in names],
-            [r for r in self._rivals if np.isfinite(r.Linf)],
-        )
+        at = [self._names.index(name) for name in names]
+        rivals = [each for each in self._found.rivals if np.isfinite(each.Linf)]
         if not names or not rivals:
             return np.zeros_like(covariance)
         chosen = np.array([self._fit.values[name] for name in names])

@@ -117,6 +117,13 @@ def test_rivals_widen_the_limits_by_their_weighted_distance():
     assert "Other models fit about as well" in said[0]
 
 
+def test_a_point_short_of_the_optimum_has_not_converged(lfq):
+    fit = ng.CohortMixture(lfq, cohorts=5, **ONE_STEADY).fit()
+    short = fit.params.mask(fit.params.index == "K", fit.params["K"] * 1.02)
+    assert fit.converged
+    assert not ng.MixtureResults(fit.model, short.to_numpy(), "cluster").converged
+
+
 @pytest.mark.grid(0)
 def test_an_option_that_the_counts_refute_is_named():
     model = ng.CohortMixture(catch_of("two_seasons"), shares="mortality", **ONE_STEADY)
@@ -129,6 +136,15 @@ def test_a_gear_curve_that_hides_a_cohort():
     options = {"cohorts": 3, "fixed": fixed, "bounds": {"L50": (7, 9)}, **ONE_STEADY}
     said = said_by(ng.CohortMixture(catch_of("fast"), **options).fit)[1]
     assert any("explains away a visible cohort" in text for text in said)
+
+
+@pytest.mark.grid(2)
+@pytest.mark.parametrize("slope", [0.0, 0.15])
+def test_samples_that_do_not_change(slope):
+    lengths, dates = np.arange(5.5, 25), pd.date_range("2020-01-01", periods=6, freq="2MS")
+    counts = np.random.default_rng(1).poisson(40 * np.exp(-slope * (lengths - 8)), (6, 20))
+    said = said_by(ng.CohortMixture(pd.DataFrame(counts.T, lengths, dates), False).fit)[1]
+    assert any("no growth is seen" in text for text in said)
 
 
 def test_samples_of_one_time_of_year():
