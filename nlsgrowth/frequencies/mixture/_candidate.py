@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies.mixture._cohorts import NAMES, Structure
@@ -59,7 +60,7 @@ class Candidate:
 
     @property
     def is_far_fetched(self) -> bool:
-        """Whether it runs away, has a Linf that no fish comes near, or makes fish shrink for months.
+        """Whether it runs away, has a Linf that no fish comes near, or has fish shrink for long.
 
         Such cohorts, with free shares, can mimic any histogram.
         """
@@ -116,6 +117,29 @@ class Candidate:
     def dispersion(self) -> float:
         """The deviance for each degree of freedom, and at least 1."""
         return max(1.0, self.deviance / max(self.df, 1))
+
+    @property
+    def misplaced(self) -> float:
+        """The share of the fish that are in other classes than expected."""
+        counts = self.problem.grid.counts
+        return float(np.abs(counts - self.state.expected[0]).sum() / 2 / counts.sum())
+
+    @property
+    def fits_poorly(self) -> bool:
+        """Whether many fish are misplaced, and not by chance."""
+        return self.misplaced > 0.1 and self.dispersion > 3
+
+    @property
+    def shows_growth(self) -> bool:
+        """Whether the cohorts fit clearly better than one histogram for all dates."""
+        grid = self.problem.grid
+        pooled = grid.counts.sum(axis=0)
+        expected = grid.totals * pooled / pooled.sum() + 1e-100
+        unchanging = 2 * special.xlogy(grid.counts, grid.counts / expected).sum()
+        # By chance alone, each fit gains about one for each of its parameters.
+        classes = np.count_nonzero(pooled)
+        gain = (unchanging - self.deviance) / self.dispersion + classes - self.count
+        return bool(gain > 3 * np.sqrt(2 * (classes + self.count)))
 
     def qaic(self, dispersion: float) -> float:
         """Return AIC for overdispersed counts, but for a constant."""

@@ -1,4 +1,4 @@
-"""Warnings on a mixture that take further fits: of no growth, no gear, other options, no blocks."""
+"""Warnings on a mixture that take further fits: the gear, the options set, and the blocks."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,6 +15,7 @@ from nlsgrowth.text._rendering import p_equals
 
 _VISIBLE = 0.25  # of a sample
 _HARDLY_KEPT = 0.01  # of a cohort
+_FREE_AGES = 4  # enough to show that free shares fit far better
 _CONFLICT = 0.01  # a p-value
 
 
@@ -26,26 +27,6 @@ def _only(menu: Menu, fit: Candidate) -> Menu:
     """Return the menu on which only the age groups are left open, if they were."""
     s = fit.structure
     return replace(menu, shares=(s.shares,), per_year=(s.per_year,), seasonal=(s.seasonal,))
-
-
-def no_progression(fit: Candidate) -> list[str]:
-    """Warn if one histogram for all dates fits as well, so that no cohort is seen to grow."""
-    problem, grid = fit.problem, fit.problem.grid
-    if problem.blocks or len(grid.times) == 1 or "K" not in problem.names:
-        return []
-    pooled = grid.counts.sum(axis=0)
-    expected = grid.totals * pooled / pooled.sum() + 1e-100
-    unchanging = 2 * special.xlogy(grid.counts, grid.counts / expected).sum()
-    # By chance alone, each fit gains about one for each of its parameters.
-    classes = np.count_nonzero(pooled)
-    gain = (unchanging - fit.deviance) / fit.dispersion + classes - fit.count
-    if gain > 3 * np.sqrt(2 * (classes + fit.count)):
-        return []
-    return [
-        "The cohorts explain the samples no better than one histogram for all dates, so no growth "
-        "is seen in them, as when spawning goes on all year. Do not report Linf and K from these "
-        "counts alone; add aged fish or tags (aged=, tags=)."
-    ]
 
 
 def hidden_cohort(fit: Candidate, search: Search, menu: Menu, lfq: LengthFrequency) -> list[str]:
@@ -73,6 +54,8 @@ def hidden_cohort(fit: Candidate, search: Search, menu: Menu, lfq: LengthFrequen
 def _ruled_out(menu: Menu, lfq: LengthFrequency) -> Iterator[tuple[str, dict[str, object]]]:
     if menu.seasonal == (False,) and shows_a_season(lfq):
         yield "seasonal=True", {"seasonal": True}
+    if menu.shares == ("mortality",):
+        yield "shares='free'", {"shares": "free", "ages": _FREE_AGES}
     if menu.per_year == (1,) and shows_a_season(lfq):
         yield "cohorts_per_year=2", {"per_year": 2}
 

@@ -38,6 +38,8 @@ def _remedy(setup: MixtureSetup) -> str:
     if setup.found.is_before_format_8:
         return "Sample for longer or in narrower classes, or use fixed=."
     usual = float(f"{largest_length(setup.lfq) / 0.95:.3g}")
+    if "K" in setup.names and not setup.best.shows_growth:
+        return "Add aged fish or tags (aged=, tags=)."
     if "Linf" not in setup.names:
         return "Sample for longer or in narrower classes, or fix more with fixed=."
     return (
@@ -82,13 +84,10 @@ def _of_an_optimum(setup: MixtureSetup, fit: Candidate, uncertainty: Uncertainty
 
 
 def _poor_fit(setup: MixtureSetup, fit: Candidate) -> list[str]:
-    counts = setup.grid.counts
-    misplaced = np.abs(counts - fit.state.expected[0]).sum() / 2 / counts.sum()
-    if misplaced <= 0.1 or fit.dispersion <= 3:
+    if not fit.fits_poorly:
         return []
-    text = (
-        f"The mixture fits poorly: {misplaced:.0%} of the fish are in other classes than expected"
-    )
+    share = f"{fit.misplaced:.0%} of the fish"
+    text = f"The mixture fits poorly: {share} are in other classes than expected"
     if setup.found.is_before_format_8:
         return [f"{text}. It assumes one cohort a year; see plot(), and try seasonal=True."]
     return [

@@ -76,7 +76,6 @@ class MixtureSetup:
                 raise DataError("No curve within the bounds gives these counts; check the bounds.")
             best = choice.settle()
             cautions = [
-                *_cautions.no_progression(best),
                 *_cautions.hidden_cohort(best, search, menu, self.lfq),
                 *_cautions.better_options(best, search, menu, self.lfq),
                 *_cautions.conflicts(best, search, menu),

@@ -80,14 +80,15 @@ def chosen_options(setup: MixtureSetup) -> list[str]:
     return [text for text, was_open in chosen.items() if was_open]
 
 
-def _on_the_choice(setup: MixtureSetup) -> list[str]:
+def _on_the_choice(setup: MixtureSetup, converged: bool) -> list[str]:
     sentences = [f"The data chose {listing(chosen)}."] if (chosen := chosen_options(setup)) else []
     if len(setup.found.rivals) == 1:
         return sentences
     if setup.found.is_before_format_8:
         return [" ".join([*sentences, "The limits take the model as known."])]
     if len(close := close_rivals(setup)) > 1:
-        sentences.append(f"Close rivals give {ranges_text(close)}; the limits allow for that.")
+        allowed = "; the limits allow for that" if converged else ""
+        sentences.append(f"Close rivals give {ranges_text(close)}{allowed}.")
     else:
         sentences.append("No rival is close.")
     spare = "" if setup.found.structure.declines else ", and one spare age group is free"
@@ -107,7 +108,10 @@ def summary_of(results: Any, alpha: float, held: Mapping[str, str]) -> Summary:
         lead.append(f"Linf and K are shared with {listing(joined)}.")
     tables = [_figures(results), _estimates(results, alpha, held)]
     tables += [_rivals(setup)] if len(setup.found.rivals) > 1 else []
-    notes = [*(f"Warning: {text}" for text in results.warnings), *_on_the_choice(setup)]
+    notes = [
+        *(f"Warning: {text}" for text in results.warnings),
+        *_on_the_choice(setup, results.converged),
+    ]
     if results.cov_type == "cluster" and results.converged:
         notes.append("The standard errors allow for overdispersion within and between samples.")
     notes.append(_LARGE_FISH)

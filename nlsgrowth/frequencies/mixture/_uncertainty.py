@@ -111,6 +111,21 @@ class Uncertainty:
             return "The counts cannot separate the parameters."
         if not self._is_stationary():
             return "No optimum was reached: the cohorts are not distinct enough."
+        return "" if self._found.is_before_format_8 else self._why_the_peak_is_not_trusted()
+
+    def _why_the_peak_is_not_trusted(self) -> str:
+        fit, problem = self._fit, self._fit.problem
+        from_counts = "K" in self._names and not problem.blocks and len(problem.grid.times) > 1
+        if from_counts and not fit.shows_growth:
+            return (
+                "The cohorts explain the samples no better than one histogram for all dates, so no "
+                "growth is seen in them, as when spawning goes on all year."
+            )
+        if fit.structure.declines and fit.fits_poorly:
+            return (
+                "The counts do not follow a steady mortality, whose likelihood then has too many "
+                "peaks to be sure of the highest. Try shares='free'."
+            )
         return ""
 
     @cached_property

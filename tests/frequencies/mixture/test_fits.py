@@ -143,8 +143,20 @@ def test_a_gear_curve_that_hides_a_cohort():
 def test_samples_that_do_not_change(slope):
     lengths, dates = np.arange(5.5, 25), pd.date_range("2020-01-01", periods=6, freq="2MS")
     counts = np.random.default_rng(1).poisson(40 * np.exp(-slope * (lengths - 8)), (6, 20))
-    said = said_by(ng.CohortMixture(pd.DataFrame(counts.T, lengths, dates), False).fit)[1]
-    assert any("no growth is seen" in text for text in said)
+    fit, said = said_by(ng.CohortMixture(pd.DataFrame(counts.T, lengths, dates), False).fit)
+    assert not fit.converged
+    assert "Add aged fish or tags" in said[0]
+    with pytest.raises(ng.DataError, match="Mortality needs Linf and K"):
+        fit.natural_mortality(length_unit="cm")
+
+
+@pytest.mark.grid(0)
+def test_a_mortality_that_the_counts_do_not_follow():
+    counts = catch_of("fast").counts
+    counts.loc[13:, counts.columns[::2]] *= 8  # every other sample is from deeper water
+    fit, said = said_by(ng.CohortMixture(counts, shares="mortality", **ONE_STEADY).fit)
+    assert not fit.converged
+    assert "shares='free'" in " ".join(said)
 
 
 def test_samples_of_one_time_of_year():
