@@ -153,6 +153,34 @@ def test_saved_fits_without_an_optimum_open_as_they_were():
         assert "NOT CONVERGED" in str(fit.summary())
 
 
+def test_a_file_of_format_8():
+    """It holds a mixture of each kind, one with aged fish and tags, and ELEFAN's square root."""
+    with open(FIXTURES / "saved_format_8.pickle", "rb") as file:
+        *mixtures, (elefan, rn) = pickle.load(file)
+    assert elefan.model.score(**elefan.params) == pytest.approx(rn)
+    assert [fit.converged for fit, _ in mixtures] == [True] * 4 + [False]
+    for fit, then in mixtures:
+        assert fit.warnings == then["warnings"]
+        assert fit.params.to_dict() == pytest.approx(then["params"], rel=1e-10)
+        assert_allclose([fit.llf, fit.aic], then["criteria"], rtol=1e-7)
+        assert_allclose(fit.conf_int(), then["limits"], rtol=1e-4, atol=1e-6)
+        assert_allclose(fit.rivals["weight"], then["weights"])
+
+
+def test_a_mixture_is_saved_in_built_in_types():
+    with open(FIXTURES / "saved_format_8.pickle", "rb") as file:
+        assert b"numpy" not in pickle.dumps(pickle.load(file))
+
+
+def test_an_early_mixture_keeps_its_model_and_limits():
+    with open(FIXTURES / "saved_format_1_more.pickle", "rb") as file:
+        early = pickle.load(file)[1][0]
+    for fit in (early, pickle.loads(pickle.dumps(early))):
+        model = fit.model
+        assert (model.spread, model.shares, model.cohorts_per_year) == ("linear", "free", 1)
+        assert_allclose(fit.conf_int().mean(axis=1).dropna(), fit.params[fit.bse.notna()])
+
+
 def test_a_file_of_format_3():
     """It holds Student's and gamma errors, spreads linear in size, and counted rows."""
     with open(FIXTURES / "saved_format_3.pickle", "rb") as file:

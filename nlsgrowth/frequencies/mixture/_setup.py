@@ -66,7 +66,7 @@ class MixtureSetup:
     def found(self) -> Found:
         """The structure that is chosen, and its optimum. The search runs on first use."""
         # The year classes are numbered from a t_anchor in the first year.
-        (lower, upper), years = self.box["t_anchor"], np.floor(self.box["t_anchor"][0])
+        (lower, upper), years = self.box["t_anchor"], self.box["t_anchor"][0] // 1
         search = Search(
             self.grid, self.box | {"t_anchor": (lower - years, upper - years)}, self.blocks
         )
