@@ -77,7 +77,7 @@ def check_fished_study(report: Report, stocks: int, jobs: int) -> None:
         work = partial(_one_stock, replace(STOCKS[name], **_CHANGES[change]), seed)
         scores[change, name] = run(work, range(stocks), jobs, f"{change}, {name}")
     table = summarised(scores)
-    for design, row in table.drop(_DOME).iterrows():
+    for design, row in table.drop(_DOME, level=0).iterrows():
         misses = [f"{row['covers Linf']:.0f} cover Linf"] * bool(row["covers Linf"] < 0.8 * stocks)
         report.check(", ".join(design), [*too_biased(row), *misses])
     title = "Median errors in %, and counts, on simulated fished stocks"

@@ -1,5 +1,6 @@
 """Natural mortality and the catch curve against TropFishR's."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -35,7 +36,8 @@ def _compare_m(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, floa
 def _curve(case: Case, data: pd.DataFrame) -> Any:
     options = dict(case.options)
     lfq = ng.LengthFrequency(data).regroup(options.pop("width"), origin=0)
-    return ng.catch_curve(lfq, options.pop("growth"), M=_M, **options)
+    with warnings.catch_warnings(action="ignore", category=ng.GrowthWarning):  # on the sampling
+        return ng.catch_curve(lfq, options.pop("growth"), M=_M, **options)
 
 
 def _ask_curve(session: Session, case: Case, data: pd.DataFrame) -> Answer:

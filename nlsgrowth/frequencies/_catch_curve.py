@@ -21,6 +21,7 @@ from nlsgrowth.analysis._prediction import critical_value
 from nlsgrowth.frequencies._data_warnings import input_warnings, shows_a_season
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency, counts_of
 from nlsgrowth.frequencies._powell_wetherall import largest_length
+from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.plots._regression import plot_catch_curve
 from nlsgrowth.plots._style import Axes
 from nlsgrowth.specification._options import number
@@ -192,7 +193,26 @@ def _cautions(lfq: LengthFrequency, line: Line, table: pd.DataFrame, Linf: float
             "The samples do not go round the year, so single cohorts shape the pooled lengths and "
             "may bias Z."
         )
+    sizes, ages = counts_of(lfq).values.sum(axis=0), points["age"][points["used"]]
+    if len(sizes) > 1 and sizes.std() < 0.1 * sizes.mean() and np.ptp(ages) < 2:
+        texts.append(
+            "The samples are all of one size and the line spans under two years, so pooling hides "
+            "the decline of a cohort within the year and may put Z far too low. Raise each sample "
+            "to its date's catch for each unit of effort."
+        )
     return texts
+
+
+def _against_the_mixture(given: object, Z: pd.Series) -> list[str]:
+    """Warn if the curve is from a mixture whose own Z lies outside the line's limits."""
+    if not isinstance(given, MixtureResults) or "Z" not in given.params:
+        return []
+    if Z["lower"] <= (own := given.params["Z"]) <= Z["upper"]:
+        return []
+    return [
+        f"The mixture's own Z is {own:.3g}, outside these limits. It follows the cohorts, "
+        "allows for their spread, and was the less biased of the two on simulated stocks."
+    ]
 
 
 class CatchCurve(Tabulated):
@@ -262,7 +282,7 @@ def catch_curve(
         With ``params``, ``table`` and ``plot()``.
     """
     lfq = as_length_frequency(lfq)
-    growth = _growth(growth, lfq)
+    given, growth = growth, _growth(growth, lfq)
     conditions = Conditions.read(growth, length_unit, time_unit, temperature)
     Linf, K = np.exp(growth.logs[0]) / [1, conditions.years]
     line = _line(lfq, Linf, K, smallest, largest)
@@ -273,7 +293,7 @@ def catch_curve(
     def refit(rest: LengthFrequency) -> tuple[pd.Series, None]:
         return pd.Series({"Z": _line(rest, Linf, K, smallest, largest).Z}), None
 
-    cautions += _cautions(lfq, line, table, Linf)
+    cautions += _cautions(lfq, line, table, Linf) + _against_the_mixture(given, table.loc["Z"])
     notes = [
         *warn_and_note([*input_warnings(lfq, pd.Series({"Z": line.Z}), refit), *cautions]),
         f"Ages follow from Linf {Linf:.4g} and K {K:.3g}, without a season. "

@@ -59,7 +59,7 @@ def test_mortality_of_length_frequencies(run, lfq):
     flags += "--natural-mortality pauly --catch-range 14:26 --catch-plot z.png --report page.html"
     record = run("frequencies", "counts.csv", *flags.split())
     options = {"M": "pauly", "temperature": 27, "length_unit": "cm", "smallest": 14, "largest": 26}
-    curve = ng.catch_curve(lfq, {"Linf": 34, "K": 0.47}, **options)
+    curve, _ = said_by(lambda: ng.catch_curve(lfq, {"Linf": 34, "K": 0.47}, **options))
     assert record["catch_curve"]["F"] == pytest.approx(curve.table.loc["F"].to_dict())
     assert record["natural_mortality"][1]["M"] == pytest.approx(curve.params["M"])
     assert Path("z.png").read_bytes().startswith(b"\x89PNG")

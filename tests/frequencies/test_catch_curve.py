@@ -23,7 +23,8 @@ def steady(Z=1.5, months=12):
 
 @pytest.fixture(scope="module")
 def lfq():
-    return STOCKS["seasonal"].catch(np.random.default_rng(1))
+    counts = STOCKS["seasonal"].catch(np.random.default_rng(1)).counts
+    return ng.LengthFrequency(counts * np.tile([1, 2], 6))
 
 
 def test_a_steady_stock():
@@ -115,3 +116,13 @@ def test_a_rising_catch_and_several_curves_are_refused(lfq, sexes):
 def test_three_classes_hardly_determine_z(lfq):
     with pytest.warns(ng.GrowthWarning, match="hardly determined"):
         ng.catch_curve(lfq, {"Linf": 80, "K": 0.5}, smallest=35, largest=39, M=0.1)
+
+
+@pytest.mark.grid(0)
+def test_equal_samples_of_a_short_lived_stock():
+    lfq = STOCKS["fast"].catch(np.random.default_rng(0))
+    fit = ng.CohortMixture(lfq, False, cohorts_per_year=1, shares="mortality").fit()
+    curve, said = said_by(lambda: ng.catch_curve(lfq, fit, M=1))
+    assert curve.params["Z"] < 0.7 * STOCKS["fast"].Z < fit.params["Z"]
+    assert "all of one size" in said[0]
+    assert "mixture's own Z" in said[1]
