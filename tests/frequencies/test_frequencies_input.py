@@ -168,7 +168,10 @@ def test_codes_among_counts():
     wide = long.pivot(index="length", columns="date", values="count")
     lfq, said = only_warning(lambda: ng.LengthFrequency(wide))
     assert "has 999" in said
-    fit, without = (unwarned(ng.CohortMixture(each, cohorts=3).fit) for each in (lfq, declared))
+    fit, without = (
+        unwarned(ng.CohortMixture(each, False, cohorts=3, cohorts_per_year=1).fit)
+        for each in (lfq, declared)
+    )
     assert f"Linf is {without.params['Linf']:.4g} (not" in fit.warnings[0]
     assert pickle.loads(pickle.dumps(fit)).warnings == fit.warnings
 

@@ -79,7 +79,13 @@ def test_anova_lm_takes_least_squares_only(fish, fit, sexes):
 def mixture():
     lfq = ng.LengthFrequency(recorded_stock("sardine")).regroup(10, origin=0)
     model = ng.CohortMixture(
-        lfq, cohorts=3, selectivity=False, bounds={"Linf": (150, 200)}, fixed={"sd_small": 5}
+        lfq,
+        False,
+        cohorts=3,
+        cohorts_per_year=1,
+        selectivity=False,
+        bounds={"Linf": (150, 200)},
+        fixed={"sd_small": 5},
     )
     fit, said = said_by(model.fit)
     assert any("Linf lies on its bound" in text for text in said)

@@ -92,7 +92,9 @@ def test_a_fit_without_an_optimum(upward, tmp_path):
     assert "did not determine the parameters" in page
 
 
-@pytest.mark.parametrize("model", [ng.Elefan, lambda lfq: ng.CohortMixture(lfq, cohorts=5)])
+@pytest.mark.parametrize(
+    "model", [ng.Elefan, lambda lfq: ng.CohortMixture(lfq, False, cohorts=5, cohorts_per_year=1)]
+)
 def test_length_frequencies(model, tmp_path):
     fit = model(ng.LengthFrequency(recorded_stock("sardine")).regroup(10)).fit()
     fit.report(tmp_path / "page.html")

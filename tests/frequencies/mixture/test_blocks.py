@@ -69,7 +69,7 @@ def test_a_block_keeps_its_own_likelihood(lfq, block):
     assert_allclose(fit.params[["Linf", "K"]], [34, 0.47], rtol=0.1)
 
 
-@pytest.mark.grid(2)
+@pytest.mark.grid(0)
 @pytest.mark.parametrize(
     ("fish", "message"),
     [

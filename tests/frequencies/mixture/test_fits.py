@@ -48,7 +48,8 @@ def test_the_likelihood_and_the_results(lfq):
     assert_allclose(np.log(fit.conf_int().loc["K"] / fit.params["K"]), [-reach, reach])
 
 
-@pytest.mark.parametrize("spread", ["linear", "individual"])
+@pytest.mark.grid(2)
+@pytest.mark.parametrize("spread", ["individual", "linear"])
 def test_a_seasonal_mixture_recovers_expected_counts(spread):
     edges, dates = np.arange(10.0, 95, 2.5), pd.date_range("2020-01-10", periods=8, freq="45D")
     time = ((dates.day_of_year - 1) / 366).to_numpy()
@@ -117,6 +118,7 @@ def test_rivals_widen_the_limits_by_their_weighted_distance():
     assert "Other models fit about as well" in said[0]
 
 
+@pytest.mark.grid(0)
 def test_a_point_short_of_the_optimum_has_not_converged(lfq):
     fit = ng.CohortMixture(lfq, cohorts=5, **ONE_STEADY).fit()
     short = fit.params.mask(fit.params.index == "K", fit.params["K"] * 1.02)
@@ -138,7 +140,7 @@ def test_a_gear_curve_that_hides_a_cohort():
     assert any("explains away a visible cohort" in text for text in said)
 
 
-@pytest.mark.grid(2)
+@pytest.mark.grid(0)
 @pytest.mark.parametrize("slope", [0.0, 0.15])
 def test_samples_that_do_not_change(slope):
     lengths, dates = np.arange(5.5, 25), pd.date_range("2020-01-01", periods=6, freq="2MS")
@@ -159,6 +161,7 @@ def test_a_mortality_that_the_counts_do_not_follow():
     assert "shares='free'" in " ".join(said)
 
 
+@pytest.mark.grid(0)
 def test_samples_of_one_time_of_year():
     dates = ["2001-10-01", "2002-10-01", "2003-10-01"]
     lfq = ng.LengthFrequency.from_lengths(ng.Stock.oil_sardine().simulate(dates, seed=1), width=10)
