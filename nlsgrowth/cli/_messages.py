@@ -59,6 +59,7 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"seasonal=False", "--no-seasonal"),
     (r"\bsmallest= and largest=", "--catch-range"),
     (
+        r"(?<!--na )(?<!--random )(?<!--unassigned )"  # there the word is a user's column
         r"\b(seasonal|cohorts|cohorts_per_year|shares|spread|effort|aged|temperature|length_unit)="
         r"(?=(['\d])?)",
         lambda found: f"--{found[1].replace('_', '-')}{' ' if found[2] else ''}",

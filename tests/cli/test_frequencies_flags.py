@@ -101,3 +101,8 @@ def test_a_catch_curve_that_cannot_be_had_costs_no_fit(run):
     record = run("frequencies", "sardine.csv", "--moving-average", "3", *flags.split())
     assert record["natural_mortality"][1]["M"] == pytest.approx(1.5 * 0.75)
     assert any("There is no catch curve" in text for text in record["warnings"])
+
+
+def test_a_column_named_like_an_option_stays_a_column():
+    assert in_flags("with na_values={'temperature': [99]}") == "with --na temperature=99"
+    assert in_flags("random={'cohorts': ['Linf']}") == "--random cohorts=Linf"
