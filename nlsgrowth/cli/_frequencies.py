@@ -14,7 +14,7 @@ from nlsgrowth.frequencies._count_table import COUNT, is_wide, lacks_lengths
 from nlsgrowth.frequencies._length_frequency import counts_of
 
 _OF_ELEFAN = ("max_age", "square_root")
-_OF_THE_MIXTURE = ("cohorts", "cohorts_per_year", "shares", "spread", "no_selectivity", "cov_type")
+_OF_THE_MIXTURE = ("cohorts_per_year", "shares", "spread", "no_selectivity", "cov_type")
 
 
 def _frequencies(given: SimpleNamespace, output: Output) -> ng.LengthFrequency:

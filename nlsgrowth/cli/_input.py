@@ -89,13 +89,19 @@ def pairs_of(flag: str, texts: list[str] | None, example: str) -> dict[str, str]
     return pairs
 
 
+def ends_of(flag: str, text: str, form: str) -> tuple[float | None, ...]:
+    """Read LOW:HIGH, of which either may be left out. `form` describes it for the error."""
+    if len(ends := text.split(":")) != 2:
+        raise DataError(f"{flag} takes {form}; got {text!r}.")
+    return tuple(number(flag, end) if end.strip() else None for end in ends)
+
+
 def fixed_and_bounds(given: SimpleNamespace) -> dict[str, Any]:
     """Read --fix and --bound."""
-    bounds = {}
-    for name, text in pairs_of("--bound", given.bound, "Linf=0:900").items():
-        if len(ends := text.split(":")) != 2:
-            raise DataError(f"--bound takes NAME=LOW:HIGH, such as Linf=0:900; got {text!r}.")
-        bounds[name] = tuple(number("--bound", end) if end.strip() else None for end in ends)
+    bounds = {
+        name: ends_of("--bound", text, "NAME=LOW:HIGH, such as Linf=0:900")
+        for name, text in pairs_of("--bound", given.bound, "Linf=0:900").items()
+    }
     fixed = {
         name: number("--fix", text) for name, text in pairs_of("--fix", given.fix, "t0=0").items()
     }

@@ -5,7 +5,7 @@ from typing import Any
 
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError, warn
-from nlsgrowth.cli._input import number, refuse_without
+from nlsgrowth.cli._input import ends_of, number, refuse_without
 from nlsgrowth.cli._output import Output, with_index
 from nlsgrowth.text._tabulated import Tabulated
 
@@ -45,11 +45,8 @@ def add_catch_curve(
     lfq: ng.LengthFrequency, growth: Any, given: SimpleNamespace, output: Output
 ) -> list[Tabulated]:
     """Add the catch curve and its figure, and return it for the report."""
-    if len(ends := (given.catch_range or ":").split(":")) != 2:
-        raise DataError(
-            f"--catch-range takes SMALLEST:LARGEST, such as 12:30; got {given.catch_range!r}."
-        )
-    smallest, largest = (number("--catch-range", end) if end.strip() else None for end in ends)
+    form = "SMALLEST:LARGEST, such as 12:30"
+    smallest, largest = ends_of("--catch-range", given.catch_range or ":", form)
     M = given.natural_mortality or "then"
     M = M if M.isalpha() else number("--natural-mortality", M)
     try:

@@ -75,7 +75,7 @@ def better_options(fit: Candidate, search: Search, menu: Menu, lfq: LengthFreque
     return texts
 
 
-def conflicts(fit: Candidate, search: Search, menu: Menu) -> list[str]:
+def conflicts(fit: Candidate, search: Search) -> list[str]:
     """Warn if one curve for the counts and the blocks fits worse than a curve for each."""
     shared = sum(name in fit.problem.names for name in ("Linf", "K"))
     if not search.blocks or not shared:

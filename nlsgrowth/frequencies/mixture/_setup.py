@@ -78,7 +78,7 @@ class MixtureSetup:
             cautions = [
                 *_cautions.hidden_cohort(best, search, menu, self.lfq),
                 *_cautions.better_options(best, search, menu, self.lfq),
-                *_cautions.conflicts(best, search, menu),
+                *_cautions.conflicts(best, search),
             ]
             remedy = _cautions.remedy(best, choice, search, menu)
             return Found.of(best, rivals_of(best, choice), cautions, remedy)
