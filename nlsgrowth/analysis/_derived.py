@@ -68,7 +68,8 @@ class Derived(HasLinfAndK):
         exog : DataFrame or dict, optional
             The covariates of each group; by default the fit's, with numeric ones at their medians.
         **options
-            ``alpha``, and for a bootstrap ``method``.
+            ``alpha``, and ``method``: for a fit "wald" (the default) or "profile", and for a
+            bootstrap its own. Profiles need the fit's own groups, and no slope in ``by``.
 
         Returns
         -------

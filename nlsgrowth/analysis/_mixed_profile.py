@@ -42,6 +42,8 @@ class _Ray:
 class MixedProfileSearch:
     """Tau is the root of twice the fall in log-likelihood, and is referred to the normal."""
 
+    df = None  # of a t distribution
+
     def __init__(self, fit: MixedFit, names: object = None) -> None:
         fit.require_likelihood("A profile")
         self.fit, self.names = fit, profiled_names(fit, names)
@@ -75,7 +77,7 @@ class MixedProfileSearch:
             )
         if self._rough:
             said.append(
-                f"The limits of {listing(dict.fromkeys(self._rough))} are rough, and may be too "
+                f"The intervals of {listing(dict.fromkeys(self._rough))} are rough, and may be too "
                 "close: the likelihood is uneven there. Let fewer parameters vary."
             )
         return said
@@ -193,6 +195,14 @@ class MixedProfileSearch:
                 self._ends.append((ray, min(distance, 4 * level) if outcome == OPEN else distance))
         notes = [*self.cautions, *notes_on_ends(self.names, np.array(outcomes, object), alpha)]
         return pd.DataFrame(np.reshape(values, (-1, 2)), self.names), notes
+
+    def tau_at_zero(self, name: str) -> float:
+        """Return tau for a coefficient being zero."""
+        position = self.fit.names.index(name)
+        ray = self._ray([position], -self.fit.params[[position]])
+        with np.errstate(all="ignore"):
+            self._tau(ray, 0.5)  # from which the last step starts
+            return np.nan if self._logged[position] else self._tau(ray, 1.0)
 
     def points(self, alpha: float, intervals: pd.DataFrame) -> pd.DataFrame:
         """Return points of each profile, once `intervals` has run."""

@@ -1,6 +1,7 @@
 """Confidence intervals, profiles and joint regions of a fit."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ import pandas as pd
 from nlsgrowth._errors import DataError, check_alpha, choose, listing, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._mixed_profile import MixedProfileSearch
-from nlsgrowth.analysis._prediction import critical_value
+from nlsgrowth.analysis._prediction import critical_value, two_sided
 from nlsgrowth.analysis._profile_search import ProfileSearch
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.likelihoods._tagged import SIGNLESS
 from nlsgrowth.plots._style import Axes, Panels
 from nlsgrowth.plots._uncertainty import plot_profiles, plot_region
+from nlsgrowth.specification._random import is_positive
+from nlsgrowth.specification._specification import Specification
 from nlsgrowth.text._tabulated import Tabulated
 
 
@@ -41,6 +44,38 @@ def confidence_intervals(
     if fit.spec.tagged is not None:
         ends = np.where(np.isin(fit.names, SIGNLESS)[:, None], np.maximum(ends, 0), ends)
     return pd.DataFrame(ends, fit.names, [0, 1]), []
+
+
+def _may_be_zero(spec: Specification, name: str) -> bool:
+    """Tell whether zero is a hypothesis, as it is for an age or a difference but not for Linf."""
+    layout, parameter = spec.layout, name.partition("[")[0]
+    if parameter not in layout.parameters or parameter in layout.random_parameters:
+        return False
+    is_spread = parameter in layout.spread_parameters and parameter != "power"
+    is_scale = spec.family.chart is not None and is_positive(spec.family, parameter)
+    if not (is_spread or (is_scale and parameter != "L0")):
+        return True
+    predictor = layout.predictors[layout.parameters.index(parameter)]
+    own = np.array(layout.names[predictor.span]) == name
+    is_a_groups_value = (predictor.design == own).all(axis=1).any()
+    return not (is_a_groups_value or name.endswith("[Intercept]"))
+
+
+def profile_tests(fit: Fit, intervals: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """Test each coefficient against zero by its profile: the signed ``tau``, and the ``pvalue``.
+
+    Both are NaN where zero is no curve at all, or lies beyond a bound.
+    """
+    search, tau = _search(fit, None), pd.Series(np.nan, fit.names)
+    for name in () if fit.exact else (n for n in fit.names if _may_be_zero(fit.spec, n)):
+        with suppress(DataError):  # zero is out of bounds
+            fit.spec.holding(name, 0.0)
+            tau[name] = np.sign(fit.estimates[name]) * search.tau_at_zero(name)
+    tau = tau.where(np.isfinite(tau))
+    # Where the profile has a second valley or runs off, its interval is more than this one test.
+    has_zero = (intervals[0] <= 0) & (intervals[1] >= 0)
+    tau = tau.where((tau.abs() <= search.level(alpha)) == has_zero)
+    return pd.DataFrame({"tau": tau, "pvalue": two_sided(tau.to_numpy(), search.df)})
 
 
 def _wald_for_spreads(fit: MixedFit, alpha: float, reach: Array) -> Array:
@@ -83,7 +118,7 @@ class Profile(Tabulated):
         self.points = search.points(alpha, intervals)
         table = intervals.set_axis(["lower", "upper"], axis=1)
         table.insert(0, "estimate", fit.estimates)
-        super().__init__(f"Profile limits ({100 * (1 - alpha):g}%)", table, notes)
+        super().__init__(f"Profile intervals ({100 * (1 - alpha):g}%)", table, notes)
 
     def plot(self, axes: Panels | None = None) -> Panels:
         """Draw each profile beside Wald's approximation, and return the axes."""

@@ -24,6 +24,7 @@ _OVERFLOWING = 1e12
 _BROKEN = 100
 _REFITS = 4
 _STEPS = 16
+_MOST_SEARCHED = 30  # coefficients; with more, a test follows the profile alone
 
 
 def _inverted(shape: Shape) -> Array:
@@ -51,13 +52,15 @@ def notes_on_ends(names: Sequence[str], outcome: Array, alpha: float) -> list[st
     notes = []
     if (outcome == OPEN).any():
         notes.append(
-            f"The data leave {100 * (1 - alpha):g}% profile limits open, so they are infinite: "
-            f"{which(OPEN)}. The fit stays acceptable however far the parameter goes that way, "
-            "or until the curve has no asymptote or is a broken line. Smaller or larger fish "
-            "would close them."
+            f"The data leave {100 * (1 - alpha):g}% profile intervals open, so these ends are "
+            f"infinite: {which(OPEN)}. The fit stays acceptable however far the parameter goes "
+            "that way, or until the curve has no asymptote or is a broken line. Smaller or larger "
+            "fish would close them."
         )
     if (outcome == BOUND).any():
-        notes.append(f"A bound and not the data set these profile limits: {which(BOUND)}.")
+        notes.append(
+            f"A bound and not the data set these ends of the profile intervals: {which(BOUND)}."
+        )
     return notes
 
 
@@ -80,8 +83,8 @@ class ProfileSearch:
         self.cautions = []
         if fit.covariance_options.robust:
             self.cautions.append(
-                "Profile limits rest on the likelihood, and ignore "
-                f"cov_type={fit.covariance_options.kind!r}. For robust limits use Wald's, "
+                "Profile intervals rest on the likelihood, and ignore "
+                f"cov_type={fit.covariance_options.kind!r}. For robust intervals use Wald's, "
                 "or the wild or cluster bootstrap."
             )
 
@@ -210,6 +213,28 @@ class ProfileSearch:
         labels = self.fit.labels if self.names == self.fit.names else self.names
         notes = [*self.cautions, *notes_on_ends(self.names, outcome, alpha)]
         return pd.DataFrame(values.reshape(-1, 2), labels), notes
+
+    def tau_at_zero(self, name: str) -> float:
+        """Return the root of F for a coefficient being zero, by a search of all such curves."""
+        fit = self.fit
+        if len(fit.params) == 1:
+            loss = float(self.spec.problem.ssr(np.zeros((1, 1)))[0])
+        else:
+            push = 2 * self.names.index(name) + (fit.estimates[name] < 0)
+            distances = abs(fit.estimates[name]) * np.linspace(0, 1, _STEPS // 2 + 1)[None, 1:]
+            with np.errstate(all="ignore"):
+                followed = self.profiler.trace(
+                    self.functions[[push], None], distances, 2 * fit.loss
+                )
+            loss = float(followed[1][0, -1])
+            if len(fit.params) <= _MOST_SEARCHED:
+                loss = float(np.fmin(loss, estimate(self.spec.holding(name, 0.0)).loss))
+        return float(np.sqrt(np.maximum(loss / fit.loss - 1, 0) * fit.df_resid))
+
+    @property
+    def df(self) -> int | None:
+        """The degrees of freedom of the t distribution to which tau is referred."""
+        return self.fit.df_resid
 
     def distances(self, cutoff: float) -> tuple[Array, Array]:
         """Return how far to draw each push, and which are cut short since they are open."""

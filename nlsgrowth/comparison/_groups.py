@@ -16,15 +16,9 @@ from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.plots._style import Axes
 from nlsgrowth.specification._options import as_mapping
+from nlsgrowth.specification._simpler import sharing
 from nlsgrowth.specification._specification import Specification, specify
 from nlsgrowth.text._tabulated import Tabulated
-
-
-def _keeping_ages_apart(spec: Specification, by: dict[str, str], name: str) -> Specification:
-    """Return one curve for all groups, which keep their own age compositions as in the others."""
-    differences = dict.fromkeys(spec.layout.coefficients[name][1:], 0.0)
-    by = {**by, name: spec.options.by[name]}
-    return spec.with_options(by=by, fixed={**spec.options.fixed, **differences})
 
 
 class GroupComparison(Tabulated):
@@ -85,13 +79,8 @@ class GroupComparison(Tabulated):
 
     def _fit(self, differing: tuple[str, ...]) -> GrowthResults:
         if differing not in self._fitted:
-            shared = set(self._names) - set(differing)
-            spec = fit_of(self._general).spec
-            by = {n: code for n, code in spec.options.by.items() if n not in shared}
-            simpler = spec.with_options(by=by)
-            hidden_ages = spec.options.sampling and spec.options.sampling.hidden_ages
-            if not differing and (hidden_ages or spec.tagged):
-                simpler = _keeping_ages_apart(spec, by, self._names[0])
+            shared = [name for name in self._names if name not in differing]
+            simpler = sharing(fit_of(self._general).spec, shared)
             self._fitted[differing] = fit_quietly(self._curve, simpler)
         return self._fitted[differing]
 

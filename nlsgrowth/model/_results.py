@@ -285,7 +285,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
         alpha : float, optional
             0.05 gives 95% intervals.
         method : {"wald", "profile"}, optional
-            The kind of confidence interval.
+            The method of the confidence intervals, and of the p-values beside them.
 
         Returns
         -------

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth._typing import Constants
+from nlsgrowth.analysis._group_tests import wald_pvalue
 from nlsgrowth.analysis._prediction import two_sided
-from nlsgrowth.analysis._profile import confidence_intervals
+from nlsgrowth.analysis._profile import confidence_intervals, profile_tests
 from nlsgrowth.fitting._conversion import convert
 from nlsgrowth.fitting._covariance import DESCRIPTIONS
 from nlsgrowth.fitting._findings import Finding
@@ -22,6 +22,12 @@ from nlsgrowth.model._sampling_wording import sampling_lines, sampling_notes, st
 from nlsgrowth.model._tag_wording import sources_table, tag_lines, tag_notes
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.text._rendering import Summary, Table, decimals, figure, p_equals, probability
+
+_METHODS = {
+    False: "The intervals and p-values are Wald's.",
+    True: "The intervals and p-values are from the profile likelihood. A size, rate or spread is "
+    "not tested against zero.",
+}
 
 
 def summarise(
@@ -39,10 +45,11 @@ def summarise(
     profiled = choose("method", method, ["wald", "profile"]) == "profile"
     profiled = profiled and fit.has_errors
     intervals, said = confidence_intervals(fit, alpha, "profile" if profiled else "wald")
-    tables = [_figures(fit), _estimates(fit, xname, alpha, intervals)]
+    tests = profile_tests(fit, intervals, alpha) if profiled else _wald_tests(fit)
+    tables = [_figures(fit), _estimates(fit, xname, alpha, intervals, tests)]
     if spec.tagged is not None and spec.tags is not None:
         tables.append(sources_table(fit, spec.tagged))
-    notes = [*["The limits are profile limits."] * profiled, *said, *_notes(fit, alpha)]
+    notes = [*[_METHODS[profiled]] * fit.has_errors, *said, *_notes(fit, alpha)]
     for table, text in stratified_tables(fit) if with_strata else ():
         tables += [] if table is None else [table]
         notes.append(text)
@@ -134,14 +141,24 @@ def _figures(fit: Fit) -> Table:
     return Table([[*one, *other] for one, other in zip(left, right, strict=True)], "lrlr")
 
 
-def _estimates(fit: Fit, xname: list[str] | None, alpha: float, intervals: pd.DataFrame) -> Table:
+def _wald_tests(fit: Fit) -> pd.DataFrame:
+    """Return each coefficient's t or z, and its p-value."""
+    layout, ratios = fit.spec.layout, fit.estimates / pd.Series(fit.errors, fit.names)
+    # That a standard deviation is not zero needs no test.
+    spreads = [name for name in layout.names[layout.curve_count :] if "[T." not in name]
+    ratios[[name for name in spreads if not name.startswith("power")]] = np.nan
+    letter = "t" if fit.covariance_options.use_t else "z"
+    return pd.DataFrame({letter: ratios, "pvalue": two_sided(ratios.to_numpy(), fit.df_of_t)})
+
+
+def _estimates(
+    fit: Fit, xname: list[str] | None, alpha: float, intervals: pd.DataFrame, tests: pd.DataFrame
+) -> Table:
     layout = fit.spec.layout
     if xname is not None and len(xname) != len(layout.names):
         raise DataError(f"xname must have {len(layout.names)} names, not {len(xname)}.")
     labels = dict(zip(layout.names, layout.names if xname is None else xname, strict=True))
     estimates, errors = fit.estimates, pd.Series(fit.errors, fit.names)
-    tvalues = estimates / errors
-    pvalues = pd.Series(two_sided(tvalues.to_numpy(), fit.df_of_t), fit.names)
     held = _held_by_bounds(fit)
     if fit.spec.tagged is not None and estimates.get(SD_LINF) == 0:
         held.add(SD_LINF)
@@ -159,13 +176,10 @@ def _estimates(fit: Fit, xname: list[str] | None, alpha: float, intervals: pd.Da
             ends = map(figure, intervals.loc[name]) if has_ends else ("", "")
             rows.append([*row, "at bound", "", "", *ends])
             continue
-        test = [decimals(tvalues[name], 2), probability(pvalues[name])]
-        # That a standard deviation is not zero needs no test.
-        spread = name in layout.names[layout.curve_count :] and not name.startswith("power")
-        row += [figure(errors[name]), *(["", ""] if spread and "[T." not in name else test)]
+        statistic, pvalue = tests.loc[name]
+        row += [figure(errors[name]), decimals(statistic, 2), probability(pvalue)]
         rows.append([*row, *(figure(limit) for limit in intervals.loc[name])])
-    letter = "t" if fit.covariance_options.use_t else "z"
-    header = ["", "estimate", "std err", letter, f"P>|{letter}|"]
+    header = ["", "estimate", "std err", tests.columns[0], f"P>|{tests.columns[0]}|"]
     header += [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     width = len(header) if fit.converged else 3 if layout.fixed or held else 2
     header = header if fit.converged else ["", "value", ""]
@@ -263,19 +277,7 @@ def _special_case_pvalue(fit: Fit, values: Mapping[str, float]) -> float | None:
     system = _independent(np.vstack([system, *crossed]))
     if system is None:
         return None
-    return _wald_pvalue(fit, system[:, :-1], system[:, -1], len(matrix))
-
-
-def _wald_pvalue(fit: Fit, matrix: np.ndarray, targets: np.ndarray, df: int) -> float:
-    """Test that ``matrix @ params = targets``, on `df` degrees of freedom."""
-    covariance = matrix @ fit.covariance @ matrix.T
-    errors = np.sqrt(np.abs(np.diag(covariance)))
-    errors[errors == 0] = 1.0
-    distance = (matrix @ fit.params - targets) / errors
-    chi2 = distance @ np.linalg.pinv(covariance / np.outer(errors, errors)) @ distance
-    if fit.df_of_t is None:
-        return float(special.chdtrc(df, chi2))
-    return float(special.fdtrc(df, fit.df_of_t, chi2 / df))
+    return wald_pvalue(fit, system[:, :-1], system[:, -1], len(matrix))
 
 
 def _independent(system: np.ndarray) -> np.ndarray | None:

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModelResults
 
-from nlsgrowth._errors import DataError, refuse_unknown, warn
+from nlsgrowth._errors import DataError, choose, refuse_unknown, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._bootstrap import Bootstrap
 from nlsgrowth.analysis._derived import Derived, Quantity
+from nlsgrowth.analysis._group_profiles import group_profiles
 from nlsgrowth.analysis._prediction import critical_value, two_sided
 from nlsgrowth.analysis._profile import JointRegion, Profile, confidence_intervals
 from nlsgrowth.inference._covariance import inverse_definite, inverse_gram, sandwich
@@ -175,6 +176,19 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
         """
         return Bootstrap(self._fit, nrep, kind, seed, groups, within, n_jobs)
 
+    def by_group(self, exog: Any = None, **options: Any) -> pd.DataFrame:
+        method = choose("method", options.pop("method", "wald"), ["wald", "profile"])
+        table = super().by_group(exog, **options)
+        if method == "profile":
+            if exog is not None:
+                raise DataError("Profiles are of the fit's own groups; leave exog out.")
+            table[["lower", "upper"]], notes = group_profiles(self._fit, options.get("alpha", 0.05))
+            for note in notes:
+                warn(note)
+        return table
+
+    by_group.__doc__ = Derived.by_group.__doc__
+
     def _with_intervals(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
         refuse_unknown(options, ["alpha"], "A fit's derived quantity")
         slopes = quantity.slopes(self._fit)
@@ -192,7 +206,7 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
 
     def get_nlfun(self, fun: Any) -> NoReturn:
         """Refuse, as statsmodels does; `derive` does the job."""
-        raise NotImplementedError("For a function of the parameters with limits, use derive().")
+        raise NotImplementedError("For a function of the parameters with intervals, use derive().")
 
     @property
     def score_obsv(self) -> Array:

@@ -1,6 +1,7 @@
 """A specification with some of its rows or parameters taken away."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nlsgrowth._typing import Array
@@ -20,6 +21,21 @@ def without_random_effects(spec: Specification) -> Specification:
     if spec.options.variance is None and spec.likelihood.normal and spec.form.variance is None:
         gone.add("sigma")  # least squares has none
     return without_parameters(spec, gone, **dict.fromkeys(RANDOM_OPTIONS))
+
+
+def sharing(spec: Specification, shared: Sequence[str]) -> Specification:
+    """Return the model in which all groups have the same value of some parameters."""
+    options = spec.options
+    by = {name: code for name, code in options.by.items() if name not in shared}
+    has_hidden_ages = (options.sampling and options.sampling.hidden_ages) or spec.tagged
+    if not has_hidden_ages or by.keys() & set(spec.form.parameters):
+        return spec.with_options(by=by)
+    # One curve for all groups, which keep their own age compositions as in the larger model.
+    name = shared[0]
+    by[name] = re.sub(r"^0\s*\+\s*|\s*(\+\s*0|-\s*1)$", "", options.by[name])
+    spec = spec.with_options(by=by)
+    differences = dict.fromkeys(spec.layout.coefficients[name][1:], 0.0)
+    return spec.with_options(fixed={**options.fixed, **differences})
 
 
 def without_parameters(spec: Specification, gone: set[str], **changes: Any) -> Specification:

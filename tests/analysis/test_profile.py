@@ -53,7 +53,7 @@ def test_an_open_limit_is_infinite_and_said(young):
     with pytest.warns(ng.GrowthWarning, match="open.* the upper of Linf and the lower of K"):
         limits = fit.conf_int(method="profile")
     assert np.isinf(limits).to_numpy().tolist() == [[False, True], [True, False], [False, False]]
-    assert "leave 95% profile limits open" in words(fit.summary(method="profile"))
+    assert "leave 95% profile intervals open" in words(fit.summary(method="profile"))
 
 
 def test_a_bound_ends_a_profile(fish, fit):

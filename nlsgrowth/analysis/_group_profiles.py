@@ -1,0 +1,64 @@
+"""Profile intervals of each group's own parameters."""
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError
+from nlsgrowth.analysis._groups import Groups
+from nlsgrowth.analysis._profile import confidence_intervals
+from nlsgrowth.data._terms import Term
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.fitting._search import best_fit
+
+
+def _one_coefficient_a_group(name: str, term: Term, design: np.ndarray) -> str:
+    """Return the formula that gives each group its own value, if the term allows that much."""
+    factors = term.design_info.factor_infos
+    names_groups = all(each.type == "categorical" for each in factors.values())
+    if not names_groups or len(np.unique(design, axis=0)) != design.shape[1]:
+        raise DataError(
+            f"A group's own {name} is no coefficient under by={term.code!r}, so it has no profile. "
+            "Use method='wald', or a bootstrap."
+        )
+    codes = [f"Q({term.code!r})"] if term.is_column else [each.name() for each in factors]
+    return f"0 + {':'.join(codes)}" if codes else term.code
+
+
+def _in_own_values(fit: Fit) -> Fit:
+    """Return the same fit with a coefficient for each group, and not for their differences."""
+    spec, sample = fit.spec, fit.spec.sample
+    if not sample.by_terms:
+        return fit
+    for held in (*spec.options.fixed, *spec.options.bounds):
+        if held not in spec.layout.parameters:
+            raise DataError(f"{held} is held, so the groups' own values have no profiles.")
+    by = {n: _one_coefficient_a_group(n, t, sample.designs[n]) for n, t in sample.by_terms.items()}
+    restated = spec.with_options(by=by)
+    if isinstance(fit, MixedFit) or spec.sampled or spec.tagged:
+        return best_fit(restated)
+    leaders = np.unique(restated.sample.group, return_index=True)[1]
+    values = [each.values(fit.params[None]) for each in spec.layout.predictors]
+    values = [each if each.shape[1] == 1 else each[:, sample.group[leaders]] for each in values]
+    return Fit(restated, restated.layout.coefficients_of(values)[0])
+
+
+def group_profiles(fit: Fit, alpha: float) -> tuple[pd.DataFrame, list[str]]:
+    """Return ``lower`` and ``upper`` in the order of ``by_group``'s rows, and any cautions."""
+    fit.require_likelihood("A profile")
+    own = _in_own_values(fit)
+    groups, layout = Groups.of(own.spec), own.spec.layout
+    shown = list(groups.parameters(own.params[None]))
+    wanted = [name for each in shown for name in layout.coefficients[each] if name in own.names]
+    intervals, notes = confidence_intervals(own, alpha, "profile", wanted)
+    predictors = dict(zip(layout.parameters, layout.predictors_for(groups.designs), strict=True))
+    ends = []
+    for group in range(len(groups.index)):
+        for name in shown:
+            design, span = predictors[name].design, predictors[name].span
+            if name in layout.fixed:
+                ends.append([layout.fixed[name]] * 2)
+            else:
+                coefficient = own.names[span][design[group % len(design)].argmax()]
+                ends.append(intervals.loc[coefficient].tolist())
+    return pd.DataFrame(ends, columns=["lower", "upper"]), notes
