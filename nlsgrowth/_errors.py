@@ -123,4 +123,4 @@ def refuse_unknown(given: Iterable[str], known: Iterable[str], where: str) -> No
 def check_alpha(alpha: float) -> None:
     """Refuse a significance level that is no probability."""
     if not 0 < alpha < 1:
-        raise DataError(f"alpha={alpha!r} must lie between 0 and 1; 0.05 gives 95% limits.")
+        raise DataError(f"alpha={alpha!r} must lie between 0 and 1; 0.05 gives 95% intervals.")

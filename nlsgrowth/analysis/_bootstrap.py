@@ -71,7 +71,7 @@ class Bootstrap(Derived):
     bse : Series
         Their standard deviations.
     no_asymptote, failed : int
-        The numbers of those two kinds of replicate. Both are kept in the limits.
+        The numbers of those two kinds of replicate. Both are kept in the intervals.
     nrep, seed : int
     kind : str
     """
@@ -111,12 +111,13 @@ class Bootstrap(Derived):
         if self.no_asymptote:
             notes.append(
                 f"{self.no_asymptote} of {self.nrep} bootstrap replicates have no asymptote. They "
-                "are kept, beyond the others, so limits that they reach are infinite or very wide."
+                "are kept, beyond the others, so intervals that they reach are infinite or very "
+                "wide."
             )
         if self.failed:
             notes.append(
                 f"{self.failed} of {self.nrep} bootstrap replicates do not determine the curve. "
-                "They count against both limits, so limits that they reach are infinite. Standard "
+                "They count against both ends, so an end that they reach is infinite. Standard "
                 "errors are from the others."
                 + " Resampling within ages may avoid this."
                 * (
@@ -128,7 +129,8 @@ class Bootstrap(Derived):
         if self._blind.any():
             notes.append(
                 "Random signs leave the residuals' sizes as they are, so the wild bootstrap gives "
-                f"no limits for {listing(self._own.index[self._blind])}. Use kind='case' for those."
+                f"no intervals for {listing(self._own.index[self._blind])}. Use kind='case' for "
+                "those."
             )
         return notes
 
@@ -167,13 +169,14 @@ class Bootstrap(Derived):
         if choose("method", method, ["percentile", "bca"]) == "bca":
             options = self._fit.spec.options
             if named := "random=" if options.random else options.tagging and options.tagging.named:
-                raise DataError(f"method='bca' cannot go with {named}; use percentile limits.")
+                raise DataError(f"method='bca' cannot go with {named}; use percentile intervals.")
             with np.errstate(all="ignore"):
                 estimates = quantity.of_params(self._fit.params[None])[0]
                 levels = bca_levels(values, estimates, self._acceleration(quantity), alpha)
             if (np.minimum(levels, 1 - levels) * (self.nrep + 1) < 1).any():
                 warn(
-                    f"A BCa limit rests on the most extreme of {self.nrep} replicates; raise nrep."
+                    f"An end of a BCa interval rests on the most extreme of {self.nrep} "
+                    "replicates; raise nrep."
                 )
         return quantile_limits(values, levels)
 
@@ -256,7 +259,9 @@ class Bootstrap(Derived):
         """Return the estimates with their bootstrap errors and intervals, for printing."""
         table = self._with_intervals(self._own, alpha=alpha, method=method)
         name = "BCa" if method.casefold() == "bca" else "percentile"
-        lead = f"{self.nrep:,} replicates, seed {self.seed}; {100 * (1 - alpha):g}% {name} limits"
+        lead = (
+            f"{self.nrep:,} replicates, seed {self.seed}; {100 * (1 - alpha):g}% {name} intervals"
+        )
         title = f"{self.kind.capitalize()} bootstrap"
         return Summary(title, [lead], [text_table(table, 6)], self._notes())
 

@@ -37,7 +37,7 @@ def resampling_units(fit: Fit, kind: str, groups: Any, within: Any) -> Array | N
         if units is None:
             raise DataError("kind='cluster' needs groups=, a column such as the haul.")
         if units.max() + 1 < _FEW_CLUSTERS:
-            warn(f"With only {units.max() + 1} clusters, bootstrap limits are too narrow.")
+            warn(f"With only {units.max() + 1} clusters, bootstrap intervals are too narrow.")
         return units
     if fit.covariance_options.cluster is not None:
         warn(f"This fit has clusters, which kind={kind!r} ignores; use kind='cluster'.")

@@ -166,7 +166,7 @@ class Diagnostics(Tabulated):
                 f"The errors do not follow a {name} distribution: the quantile "
                 f"residuals have {figures}."
             )
-        effect = "Prediction limits rest on this; in a large sample the estimates hardly do."
+        effect = "Prediction intervals rest on this; in a large sample the estimates hardly do."
         if self._fit.spec.sampled is not None:
             effect = "The correction for sampling rests on this, and so do the estimates."
         if kurtosis > _HEAVY_TAILS and not likelihood.shape:
@@ -207,6 +207,7 @@ class Diagnostics(Tabulated):
             True,
             (
                 f"Near 1 for {listing(high, most=3)}: the data determine such a pair together far "
-                "better than either alone. Quote profile limits, and do not compare one by itself."
+                "better than either alone. Quote profile intervals, and do not compare one by "
+                "itself."
             ),
         )

@@ -154,12 +154,12 @@ class NaturalMortality(Tabulated):
             f"The formulas are those of {'; '.join(FORMULAS[name].source for name in names)}.",
             "" if conditions.temperature else "Pauly's needs temperature=.",
             "" if lengths else "Gislason's falls with length, and is for two thirds of Linf.",
-            "The limits carry the error in Linf and K (sd_fit) and how far the formula misses on "
-            "stocks of known M (sd_formula), both on the log scale. All formulas rest on K, so "
+            "The intervals carry the error in Linf and K (sd_fit) and how far the formula misses "
+            "on stocks of known M (sd_formula), both on the log scale. All formulas rest on K, so "
             "their agreement is no confirmation.",
             growth.remark,
         ]
-        lead = f"M a year, with {100 * (1 - alpha):g}% limits; for a fit with {units}{water}"
+        lead = f"M a year, with {100 * (1 - alpha):g}% intervals; for a fit with {units}{water}"
         super().__init__("Natural mortality", table, notes, [lead], digits=3)
 
 

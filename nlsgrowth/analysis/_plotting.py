@@ -61,7 +61,7 @@ def plot_fit(
     bands = _BANDS[choose("band", band, _BANDS)] if fit.has_errors else ()
     if sample.inputs is not None:
         return plot_increments(fit, predictor, ax, bands, alpha)
-    note = f"{100 * (1 - alpha):g}% limits: {'; '.join(_BAND_NAMES[each] for each in bands)}"
+    note = f"{100 * (1 - alpha):g}% intervals: {'; '.join(_BAND_NAMES[each] for each in bands)}"
     note = note if bands else "" if fit.converged else "not converged"
     series = series_of(fit, predictor, bands, alpha)
     if isinstance(fit, MixedFit):

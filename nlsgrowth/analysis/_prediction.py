@@ -157,7 +157,7 @@ class _NewFish(NamedTuple):
 class PredictionResults:
     """Predicted sizes and their intervals, as `GrowthResults.get_prediction` returns them.
 
-    With multiplicative error the limits are found for the logarithm and transformed back.
+    With multiplicative error the intervals are found for the logarithm and transformed back.
 
     Attributes
     ----------

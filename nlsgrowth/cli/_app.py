@@ -111,7 +111,7 @@ def fit(
         flags.Text, Option(metavar="COLUMN", help="Errors robust to clusters, such as hauls.")
     ] = None,
     profile: Annotated[
-        bool, Option("--profile", help="Print profile limits in place of Wald's.")
+        bool, Option("--profile", help="Print profile intervals in place of Wald's.")
     ] = False,
     replicates: flags.Replicates = None,
     resample: Annotated[
@@ -141,7 +141,7 @@ def fit(
             "--predict",
             "--predictions",
             metavar="FILE",
-            help="Write predictions with limits as CSV.",
+            help="Write predictions with intervals as CSV.",
         ),
     ] = None,
     at: Annotated[

@@ -23,7 +23,8 @@ def demonstration() -> str:
             f"Length (mm) at age of the anchovy Setipinna phasa, from\n{SOURCE}.",
             '>>> ng.VonBertalanffy.from_formula("length ~ age", fish).fit().summary()',
             results.summary().as_text(),
-            "Predictions, with 95% limits for the curve (mean_ci) and for a new length (obs_ci):",
+            "Predictions, with 95% intervals for the curve (mean_ci) and for a new length "
+            "(obs_ci):",
             predictions.round(1).to_string(),
         ]
     )

@@ -229,9 +229,9 @@ AtLength = Annotated[
     list[float] | None, Option(help="For --mortality by Gislason's formula: a length. Repeatable.")
 ]
 
-Alpha = Annotated[float, Option(help="0.05 gives 95% limits.")]
+Alpha = Annotated[float, Option(help="0.05 gives 95% intervals.")]
 Replicates = Annotated[
-    int | None, Option("--bootstrap", metavar="N", help="Add limits from N replicates.")
+    int | None, Option("--bootstrap", metavar="N", help="Add intervals from N replicates.")
 ]
 Seed = Annotated[
     int | None, Option(help="For a bootstrap or a posterior; drawn and reported if not given.")

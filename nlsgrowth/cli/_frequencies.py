@@ -60,7 +60,7 @@ def _check_flags(given: SimpleNamespace, elefan: bool) -> None:
         refuse_without(given, "--method mixture", *_OF_THE_MIXTURE, "aged", "tags")
     else:
         if given.replicates is not None:
-            raise DataError("--bootstrap is for ELEFAN; the mixture has limits of its own.")
+            raise DataError("--bootstrap is for ELEFAN; the mixture has intervals of its own.")
         refuse_without(given, "--method elefan", *_OF_ELEFAN)
     if given.aged is None:
         refuse_without(given, "--aged, with the file of aged fish", "aged_formula", "aged_sheet")

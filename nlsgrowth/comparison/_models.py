@@ -152,7 +152,7 @@ class ModelComparison(Tabulated):
         self, parts: Mapping[str, tuple[pd.Series, pd.Series]], alpha: float
     ) -> pd.DataFrame:
         if held := [name for name in parts if self._fits[name].on_a_bound]:
-            warn(f"An estimate lies on a bound in {listing(held)}; these limits ignore bounds.")
+            warn(f"An estimate lies on a bound in {listing(held)}; these intervals ignore bounds.")
         # Models with the most detailed groups give the rows; one without groups serves them all.
         index = max((values.index for values, _ in parts.values()), key=len)
         if any(len(v) != 1 and not v.index.equals(index) for v, _ in parts.values()):

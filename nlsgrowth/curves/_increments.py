@@ -124,7 +124,7 @@ def increment_remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
             f"Linf with fixed=. {A_PRIOR}",
             ("Francis",),
         )
-    yield Remark("note", doubt > 0.5, "K may well be zero, so Linf has no firm upper limit.")
+    yield Remark("note", doubt > 0.5, "K may well be zero, so Linf may be far higher.")
 
 
 def _classical(title: str, power: int, equation: Callable[..., Numeric], text: str) -> Family:

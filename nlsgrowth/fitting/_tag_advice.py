@@ -242,7 +242,7 @@ def _on_a_spike(fit: Fit, tagged: Tagged) -> Iterator[str]:
 
 def _notes(fit: Fit, tagged: Tagged) -> Iterator[str]:
     if fit.estimates.get(SD_LINF) == 0:
-        yield f"{SD_LINF} is zero: the fish show no lasting differences. Quote profile limits."
+        yield f"{SD_LINF} is zero: the fish show no lasting differences. Quote profile intervals."
     if tagged.treatment == "estimated":
         yield (
             "With an age for each fish, the spread and the standard errors are too small, and Linf "

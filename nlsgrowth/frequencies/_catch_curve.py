@@ -111,7 +111,7 @@ def _growth(given: object, lfq: LengthFrequency) -> LinfAndK:
         Linf, K = (number(name, given[name]) for name in ("Linf", "K"))
         if min(Linf, K) <= 0:
             raise DataError(f"Linf and K must be above zero, but they are {Linf:g} and {K:g}.")
-        remark = "The limits take Linf and K as exact."
+        remark = "The intervals take Linf and K as exact."
         growth = LinfAndK.of_one_curve(Linf, K, np.zeros((2, 2)), remark, dated=False)
     else:
         raise DataError("growth must be a fit, or values such as {'Linf': 80, 'K': 0.5}.")
@@ -139,13 +139,13 @@ def _natural(M: object, growth: LinfAndK, conditions: Conditions) -> tuple[LogRa
     logs, slopes = log_mortality(formula, growth, conditions)
     note = (
         f"M is by {formula.source}, for lengths in {conditions.length_unit or 'cm'}. That "
-        "formula's scatter is in the limits of M, F and the exploitation rate E = F / Z."
+        "formula's scatter is in the intervals of M, F and the exploitation rate E = F / Z."
     )
     return LogRate(logs[0], slopes, formula.scatter**2), conditions.cautions(growth), note
 
 
 def _rates(Z: LogRate, M: LogRate, growth: LinfAndK, df: int, alpha: float) -> pd.DataFrame:
-    """Return Z, M, F and E with their limits. Z and M are lognormal, and share Linf and K."""
+    """Return Z, M, F and E with their intervals. Z and M are lognormal, and share Linf and K."""
     levels, z = [alpha / 2, 1 - alpha / 2], critical_value(alpha, None)
     slopes = np.array([Z.slopes, M.slopes])
     covariance = slopes @ growth.covariance[0] @ slopes.T + np.diag([Z.variance, M.variance])
@@ -176,7 +176,7 @@ def _rates(Z: LogRate, M: LogRate, growth: LinfAndK, df: int, alpha: float) -> p
 def _cautions(lfq: LengthFrequency, line: Line, table: pd.DataFrame, Linf: float) -> list[str]:
     texts, points = [], line.points
     if table.at["Z", "upper"] > 2 * table.at["Z", "estimate"]:
-        texts.append("Z is hardly determined: its upper limit is over twice the estimate.")
+        texts.append("Z is hardly determined: its interval reaches over twice the estimate.")
     if table.at["F", "estimate"] < 0:
         texts.append(
             "M is above Z, which cannot be, so F and E are below zero. Fishing may be light, or "
@@ -210,7 +210,7 @@ def _against_the_mixture(given: object, Z: pd.Series) -> list[str]:
     if Z["lower"] <= (own := given.params["Z"]) <= Z["upper"]:
         return []
     return [
-        f"The mixture's own Z is {own:.3g}, outside these limits. It follows the cohorts, "
+        f"The mixture's own Z is {own:.3g}, outside this interval. It follows the cohorts, "
         "allows for their spread, and was the less biased of the two on simulated stocks."
     ]
 
@@ -237,7 +237,7 @@ class CatchCurve(Tabulated):
         used = self.points[self.points["used"]]
         lead = (
             f"{len(used)} classes from {used.index[0]:g} to {used.index[-1]:g}, with "
-            f"{used['fish'].sum():,.0f} fish; rates a year, with {100 * (1 - alpha):g}% limits"
+            f"{used['fish'].sum():,.0f} fish; rates a year, with {100 * (1 - alpha):g}% intervals"
         )
         super().__init__("Length-converted catch curve", table, notes, [lead], digits=3)
 
@@ -297,7 +297,7 @@ def catch_curve(
     notes = [
         *warn_and_note([*input_warnings(lfq, pd.Series({"Z": line.Z}), refit), *cautions]),
         f"Ages follow from Linf {Linf:.4g} and K {K:.3g}, without a season. "
-        + (growth.remark or "Their uncertainty is in the limits."),
+        + (growth.remark or "Their uncertainty is in the intervals."),
         source,
         "The line assumes steady recruitment and mortality, and a gear that keeps these classes "
         "alike. One that misses large fish raises Z.",

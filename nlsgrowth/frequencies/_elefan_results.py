@@ -139,7 +139,7 @@ class ElefanResults(Result, HasLinfAndK):
 
     def _linf_and_k(self) -> LinfAndK:
         remark = (
-            "ELEFAN has no errors of its own, so the limits take Linf and K as exact. Use the "
+            "ELEFAN has no errors of its own, so the intervals take Linf and K as exact. Use the "
             "result of its bootstrap() in its place to carry them."
         )
         return LinfAndK.of_one_curve(
@@ -267,7 +267,9 @@ class ElefanBootstrap(Tabulated, HasLinfAndK):
             table[name] -= np.round(table[name] - fit.params[name])
         table["phi_prime"] = phi_prime(table["Linf"], table["K"])
         self._estimates = pd.Series({**fit.params, "phi_prime": fit.phi_prime})
-        notes = ["The limits show sampling error only, not the bias that wide classes give ELEFAN."]
+        notes = [
+            "The intervals show sampling error only, not the bias that wide classes give ELEFAN."
+        ]
         held = [
             n
             for n, marks in _on_bounds(fit.bounds, curves).items()
@@ -275,18 +277,18 @@ class ElefanBootstrap(Tabulated, HasLinfAndK):
         ]
         if held:
             notes.append(
-                f"Many replicates of {listing(held)} lie on a bound, which cuts the limits."
+                f"Many replicates of {listing(held)} lie on a bound, which cuts the intervals."
             )
         if counts_of(fit.model.lfq).fish is None and (counts_of(fit.model.lfq).values % 1).any():
             notes.append(
-                "The counts seem raised, but are drawn as if measured: limits are too narrow."
+                "The counts seem raised, but are drawn as if measured: intervals are too narrow."
             )
         for text in notes[1:]:
             warn(text)
         shown = pd.DataFrame({"estimate": self._estimates, "median": table.median()})
         if nrep >= 39:
             shown[["lower", "upper"]] = self.conf_int()
-        lead = f"{nrep:,} replicates, seed {seed}; 95% percentile limits"
+        lead = f"{nrep:,} replicates, seed {seed}; 95% percentile intervals"
         super().__init__("Bootstrap of ELEFAN", shown, notes, [lead])
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -297,7 +299,7 @@ class ElefanBootstrap(Tabulated, HasLinfAndK):
 
     def _linf_and_k(self) -> LinfAndK:
         covariance = np.log(self.params[["Linf", "K"]]).cov().to_numpy()
-        remark = "The limits carry ELEFAN's sampling error, but not its bias."
+        remark = "The intervals carry ELEFAN's sampling error, but not its bias."
         return LinfAndK.of_one_curve(
             self._estimates["Linf"], self._estimates["K"], covariance, remark
         )

@@ -31,7 +31,7 @@ _CROWDED = 40  # fish for each distinct age
 
 @dataclass(frozen=True)
 class Series:
-    """One group or model: its points, and a table of its curve and limits indexed by x.
+    """One group or model: its points, and a table of its curve and intervals indexed by x.
 
     `units` has the x and y of some units' own curves, and `uncorrected` another curve at its x.
     `tags` has the x and the y of tagged fish, each with a row for release and one for recapture.
@@ -67,7 +67,7 @@ def plot_curves(
     corner: str = "lower right",
     marks: Marks | None = None,
 ) -> Axes:
-    """Draw each series; `band` names the limits, and `heading` the groups."""
+    """Draw each series; `band` names the intervals, and `heading` the groups."""
     ax, spread = one_axes(ax), _spread(series)
     count = sum(len(each.x) for each in series)
     handles: list[tuple[object, str]] = []

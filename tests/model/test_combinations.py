@@ -62,7 +62,7 @@ def test_replicates_without_an_asymptote_are_known_in_any_model(curve, options):
 
 
 def test_signs_say_nothing_of_the_spread(fish):
-    with pytest.warns(ng.GrowthWarning, match="no limits for sigma and power"):
+    with pytest.warns(ng.GrowthWarning, match="no intervals for sigma and power"):
         limits = fitted(VB, fish, variance="power").bootstrap(39, "wild", seed=1).conf_int()
     assert limits.isna().all(axis=1).tolist() == [False] * 3 + [True] * 2
 

@@ -92,7 +92,7 @@ def conflicts(fit: Candidate, search: Search) -> list[str]:
         each.append(f"the {block.label} {found}")
     return [
         f"The sources disagree ({p_equals(p)}), so the joint curve "
-        f"is a compromise and its limits are too narrow. Alone, {'; '.join(each)}. Check that "
+        f"is a compromise and its intervals are too narrow. Alone, {'; '.join(each)}. Check that "
         "all lengths are of one kind, and all times in years."
     ]
 

@@ -217,7 +217,7 @@ class MixtureResults(Result, HasLinfAndK, GenericLikelihoodModelResults):
         names, values = ["Linf", "K"], self._curve[:2]
         covariance = self.cov_params().reindex(index=names, columns=names, fill_value=0.0)
         held = [name for name in names if not covariance.at[name, name]]
-        remark = f"The limits take {listing(held)} as exact." if held else ""
+        remark = f"The intervals take {listing(held)} as exact." if held else ""
         of_logs = covariance.to_numpy() / np.outer(values, values)
         return LinfAndK.of_one_curve(values[0], values[1], of_logs, remark)
 

@@ -85,9 +85,9 @@ def _on_the_choice(setup: MixtureSetup, converged: bool) -> list[str]:
     if len(setup.found.rivals) == 1:
         return sentences
     if setup.found.is_before_format_8:
-        return [" ".join([*sentences, "The limits take the model as known."])]
+        return [" ".join([*sentences, "The intervals take the model as known."])]
     if len(close := close_rivals(setup)) > 1:
-        allowed = "; the limits allow for that" if converged else ""
+        allowed = "; the intervals allow for that" if converged else ""
         sentences.append(f"Close rivals give {ranges_text(close)}{allowed}.")
     else:
         sentences.append("No rival is close.")
