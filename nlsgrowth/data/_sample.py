@@ -78,9 +78,10 @@ class Sample:
         reader = RowReader(
             scope, terms, list(shared.values()), weights, counts, also, drop_missing, may_lack
         )
-        rows = reader.read(
-            None if subset is None else _columns.chosen_rows(subset, self.frame.index)
-        )
+        self.subset = None
+        if subset is not None:
+            self.subset = _columns.chosen_rows(subset, self.frame.index).copy()
+        rows = reader.read(self.subset)
         self.left_out = left_out or rows.left_out
         self.measured = Measured.of(rows, terms, weights, counts, may_lack.age)
         aged = self.measured.aged_rows

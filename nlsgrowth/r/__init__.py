@@ -1,0 +1,1 @@
+"""The refit in R. No other folder may import rpy2."""
