@@ -80,6 +80,7 @@ from .model._results import GrowthResults as GrowthResults
 from .model._runs_test import runs_test as runs_test
 from .model._saving import load as load
 from .posterior._check import PredictiveCheck as PredictiveCheck
+from .r._check import RCheck as RCheck
 from .tagging._captures import pair_captures as pair_captures
 from .tagging._fabens import Fabens as Fabens
 from .tagging._fabens import Troynikov as Troynikov

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import IO, Any, NoReturn
+from typing import IO, TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
@@ -31,6 +31,9 @@ from nlsgrowth.model._unit_results import UnitResults
 from nlsgrowth.model._wald import WaldTests
 from nlsgrowth.plots._style import Axes, Panels
 from nlsgrowth.text._rendering import Summary
+
+if TYPE_CHECKING:
+    from nlsgrowth.r._check import RCheck
 
 
 class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
@@ -213,6 +216,35 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
             Print it, or read its ``table`` and ``suspects``.
         """
         return Influence(self._fit, alpha)
+
+    def check_with_r(self) -> "RCheck":
+        """Refit the model in R, and set the two answers side by side.
+
+        R gets the table as it was given, and chooses the rows and builds the groups itself. It fits
+        least squares by ``nls``, and by FSA's own function too if that package is installed. Other
+        likelihoods are written out and maximised by ``optim``; with random effects, nlme's answer
+        is shown as well. After `to_form`, the fit is checked in the form that was estimated.
+
+        Returns
+        -------
+        RCheck
+            Print it, read ``table`` and ``agrees``, or pass it to `report` as ``comparison``.
+
+        Raises
+        ------
+        ImportError
+            If R or rpy2 is not installed.
+        DataError
+            If the fit did not converge, or its curve has no equation that R can read.
+
+        Warns
+        -----
+        GrowthWarning
+            If R finds another answer, or none.
+        """
+        from nlsgrowth.r._check import RCheck
+
+        return RCheck(self._fit)
 
     def plot(self, ax: Axes | None = None, band: str | None = None, alpha: float = 0.05) -> Axes:
         """Draw the data and each group's curve; numeric covariates are at their medians.

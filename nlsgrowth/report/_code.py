@@ -1,32 +1,15 @@
 """The Python and the R code that repeat a fit. Users' text enters only as quoted strings."""
 
-import re
-import textwrap
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError
 from nlsgrowth.analysis._bootstrap import Bootstrap, drawn_from
 from nlsgrowth.data._packing import zone_name
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.report._restating import Restated, restate
 from nlsgrowth.specification._specification import Specification
-
-MOST_ROWS = 200_000
-
-
-class Code(NamedTuple):
-    """A script in three parts; the page leaves out the middle one in print."""
-
-    opening: str
-    data: str
-    fit: str
-
-    def __str__(self) -> str:
-        return "".join(self)
+from nlsgrowth.text._code import MOST_ROWS, Code, wrapped
 
 
 def literal(value: object) -> str:
@@ -41,31 +24,6 @@ def literal(value: object) -> str:
     if isinstance(value, float):
         return repr(value) if np.isfinite(value) else f'float("{value}")'
     return repr(value if isinstance(value, int | str | None) else str(value))
-
-
-def wrapped(items: Iterable[str], indent: str) -> str:
-    """Join items with commas, breaking lines only between them."""
-    lines, line = [], ""
-    for item in items:
-        if line and len(line) + len(item) > 84:
-            lines.append(line.rstrip())
-            line = ""
-        line += f"{item}, "
-    return f"\n{indent}".join([*lines, line.removesuffix(", ")])
-
-
-def r_numbers(values: Any) -> str:
-    """Write numbers as an R vector, to their last digit."""
-    texts = (
-        repr(v).removesuffix(".0").replace("inf", "Inf")
-        for v in np.ravel(values).astype(float).tolist()
-    )
-    return f"c({wrapped(texts, '    ')})"
-
-
-def _comment(text: object) -> str:
-    """Quote a user's text so that it cannot end the line of a comment."""
-    return ascii(str(text))
 
 
 def call(function: str, *arguments: str, **options: object) -> str:
@@ -185,87 +143,6 @@ def python_code(
             "res.bootstrap", nrep=bootstrap.nrep, kind=bootstrap.kind, seed=bootstrap.seed, **units
         )
         steps.append(f"print({drawn}.summary())")
-    return Code("import pandas as pd\n\nimport nlsgrowth as ng\n\n", data, "\n".join(steps) + "\n")
-
-
-def _starts(fit: Fit, model: Restated) -> str:
-    """Round the estimates, as finely as their correlations need for R to find its way back."""
-    tangent = fit.spec.tangent(fit.params)
-    reach = np.sqrt(tangent.ssr / fit.nobs) / np.linalg.norm(tangent.jacobian, axis=1)
-    places = np.clip(-np.floor(np.log10(np.maximum(reach, 1e-12))), -10, 12).astype(int)
-    values = np.clip(
-        [round(float(v), p) for v, p in zip(fit.params, places, strict=True)],
-        model.lower,
-        model.upper,
+    return Code(
+        "import pandas as pd\n\nimport nlsgrowth as ng\n\n", data, "\n".join(steps) + "\n", ""
     )
-    return wrapped(
-        (f"{n} = {v:.15g}" for n, v in zip(model.coefficients, values, strict=True)), "           "
-    )
-
-
-def _folded(code: str) -> str:
-    """Break a long line of R, only after an operator, so that R reads on."""
-    glued = re.sub(r"(?<=\S) (?=[-+*/~<])", "\0", code)
-    lines = textwrap.wrap(
-        glued, 88, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
-    )
-    return "\n".join(lines).replace("\0", " ")
-
-
-def _by_least_squares(fit: Fit, model: Restated, bounds: str) -> list[str]:
-    spec = fit.spec
-    formula = f"log(y) ~ log({model.expression})" if spec.logarithmic else f"y ~ {model.expression}"
-    more = ", weights = w" * (spec.options.weights is not None)
-    exact = ", scaleOffset = 1" * (fit.relative_scatter < 1e-6)
-    control = f"nls.control(maxiter = 500, tol = 1e-6, minFactor = 1e-8, nDcentral = TRUE{exact})"
-    if bounds:
-        more += f', algorithm = "port",\n  {bounds}'
-        control = "list(maxiter = 500, rel.tol = 1e-12, sing.tol = 1e-20)"
-    lines = [_folded(f"growth <- {formula}"), f"control <- {control}"]
-    return [
-        *lines,
-        f"fit <- nls(growth, fish, start, control = control{more})",
-        "estimates <- coef(fit)",
-        "print(summary(fit))",
-    ]
-
-
-def _by_likelihood(fit: Fit, model: Restated, bounds: str) -> list[str]:
-    spec = fit.spec
-    scale = np.linalg.norm(spec.tangent(fit.params).jacobian, axis=1) / np.sqrt(fit.loss / fit.nobs)
-    scale = np.maximum(scale, 1 / (np.abs(fit.params) + 1))
-    return [
-        "minus_loglik <- function(values) with(c(fish, as.list(values)), {",
-        _folded(f"  size <- {model.expression}"),
-        _folded(f"  sd <- ({model.spread})" + " / sqrt(w)" * (spec.options.weights is not None)),
-        f"  -sum(log({model.density}))",
-        "})",
-        f"scale <- {r_numbers([float(f'{each:.2g}') for each in scale])}",
-        f"fit <- nlminb(start, minus_loglik, scale = scale{f', {bounds}' if bounds else ''})",
-        "estimates <- fit$par",
-        "print(estimates)",
-    ]
-
-
-def r_code(fit: Fit) -> Code:
-    """Return base R that repeats a growth fit, or raise a DataError that says why there is none."""
-    fit = fit.original
-    if not fit.converged:
-        raise DataError("The fit has no optimum for R to find.")
-    model = restate(fit)
-    opening = "".join(f"# {name} is {_comment(text)}\n" for name, text in model.meanings.items())
-    unused = {"w"} if fit.spec.options.weights is None else set()
-    unused |= set() if "t1" in model.expression else {"t1"}
-    columns = {name: values for name, values in model.data.items() if name not in unused}
-    data = f'fish <- read.csv("fish.csv")  # the rows used, as {", ".join(columns)}\n'
-    if len(fit.fitted) <= MOST_ROWS:
-        parts = ",\n".join(f"  {name} = {r_numbers(values)}" for name, values in columns.items())
-        data = f"fish <- data.frame(\n{parts}\n)\n"
-    bounded = np.isfinite([model.lower, model.upper]).any()
-    bounds = f"lower = {r_numbers(model.lower)}, upper = {r_numbers(model.upper)}" * bool(bounded)
-    lines = ["fish <- fish[rep(seq_len(nrow(fish)), fish$count), ]"] * ("count" in columns)
-    lines += ["# The starts are the estimates, rounded.", f"start <- c({_starts(fit, model)})"]
-    lines += (_by_likelihood if model.spread else _by_least_squares)(fit, model, bounds)
-    if (kind := fit.covariance_options.kind) != "nonrobust":
-        lines.append(f"# R's standard errors are the plain ones; the report's are {kind}.")
-    return Code(opening, data, "\n".join(lines) + "\n")

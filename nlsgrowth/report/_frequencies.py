@@ -16,7 +16,8 @@ from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
 from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.frequencies.mixture._setup import setup_of
 from nlsgrowth.frequencies.mixture._summary import chosen_options
-from nlsgrowth.report._code import Code, call, literal, model_code, r_numbers, wrapped
+from nlsgrowth.r._script import r_vector
+from nlsgrowth.report._code import Code, call, literal, model_code, wrapped
 from nlsgrowth.report._methods import SOFTWARE
 from nlsgrowth.report._parts import Block, Figure, Formula, Section, blocks_of, percent
 from nlsgrowth.text._rendering import contents_of
@@ -42,7 +43,7 @@ def _python(lfq: LengthFrequency, counts: Array, lines: list[str]) -> Code:
         "print(res.summary())",
         "",
     ]
-    return Code("import pandas as pd\n\nimport nlsgrowth as ng\n\n", data, "\n".join(steps))
+    return Code("import pandas as pd\n\nimport nlsgrowth as ng\n\n", data, "\n".join(steps), "")
 
 
 def _split(bounds: dict[str, tuple[float, float]]) -> dict[str, Any]:
@@ -77,8 +78,8 @@ def tropfishr_code(results: ElefanResults) -> Code:
     dates = wrapped((f'"{date:%Y-%m-%d}"' for date in lfq.dates), "    ")
     data = (
         f"lfq <- list(\n  dates = as.Date(c({dates})),\n"
-        f"  midLengths = {r_numbers(lfq.midlengths)},\n"
-        f"  catch = matrix({r_numbers(counts_of(lfq).values.T)}, ncol = {len(lfq.dates)})\n)\n"
+        f"  midLengths = {r_vector(lfq.midlengths)},\n"
+        f"  catch = matrix({r_vector(counts_of(lfq).values.T)}, ncol = {len(lfq.dates)})\n)\n"
     )
     values = wrapped((f"{name} = {value!r}" for name, value in results.params.items()), "    ")
     oldest = f", agemax = {model.max_age:g}" if model.max_age else ""
@@ -90,7 +91,7 @@ def tropfishr_code(results: ElefanResults) -> Code:
         "print(rn)\n",
     ]
     remarks = [textwrap.indent(textwrap.fill(each, 86), "# ") for each in _why_rn_differs(results)]
-    return Code("\n".join(["library(TropFishR)", *remarks, ""]), data, "\n".join(lines))
+    return Code("\n".join(["library(TropFishR)", *remarks, ""]), data, "\n".join(lines), "")
 
 
 def _elefan(

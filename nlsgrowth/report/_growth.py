@@ -23,7 +23,8 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model._sampling_wording import stratified_tables
 from nlsgrowth.model._summary import summarise
-from nlsgrowth.report._code import python_code, r_code
+from nlsgrowth.r._script import r_script
+from nlsgrowth.report._code import python_code
 from nlsgrowth.report._methods import methods
 from nlsgrowth.report._parts import Block, Figure, Formula, Section, blocks_of, percent
 from nlsgrowth.text._rendering import Table, contents_of
@@ -228,7 +229,7 @@ def sections(
     found.append(Section("Methods", [methods(fit, limits, alpha, bootstrap, compared[1])]))
     found.append(Section("Python code", [python_code(fit, curve, limits, alpha, bootstrap)]))
     try:
-        found.append(Section("R code", [r_code(fit)]))
+        found.append(Section("R code", [r_script(fit)]))
     except DataError as error:
         found.append(Section("R code", [f"There is none. {error}"]))
     return contents_of(summary).title, found

@@ -110,7 +110,7 @@ def _python_code(result: Posterior, alpha: float) -> Code:
     steps.append(f"post = {call('model.posterior', 'priors', seed=posterior.seed, **asked)}")
     steps.append(f"print({call('post.summary', alpha=None if alpha == 0.05 else alpha)})")
     opening = "import pandas as pd\nfrom scipy import stats\n\nimport nlsgrowth as ng\n\n"
-    return Code(opening, data, "\n".join(steps) + "\n")
+    return Code(opening, data, "\n".join(steps) + "\n", "")
 
 
 def sections(

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
 from nlsgrowth.model._results import fit_of
-from nlsgrowth.report._code import python_code, r_code
+from nlsgrowth.r._script import r_script
+from nlsgrowth.report._code import python_code
 from tests.sampled import known_fit
 from tests.support import fitted, quietly, recorded_stock
 from validation.peer_report import code_on
@@ -82,7 +83,7 @@ def test_python_for_every_option(fish):
     ):
         again = run_python(python_code(fit_of(fit), type(fit.model), "wald", 0.05, None))
         assert_allclose(again.conf_int(), fit.conf_int(), rtol=1e-6)
-        assert "estimates <-" in str(r_code(fit_of(fit)))
+        assert "estimates <-" in str(r_script(fit_of(fit)))
 
 
 def test_a_fit_without_an_optimum(upward, tmp_path):

@@ -1,0 +1,186 @@
+"""The check against R. It is skipped without R; the large grid runs with --exhaustive."""
+
+import pickle
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import nlsgrowth as ng
+from nlsgrowth.data import _rows, _terms
+from nlsgrowth.model._results import fit_of
+from nlsgrowth.r import _session
+from nlsgrowth.r._script import r_script
+from tests import sampled, tagged
+from tests.support import fitted, quietly, recorded_stock
+
+VB = ng.VonBertalanffy
+NASTY = """x"); stop('run') #\\\nquit() \u00e9\U0001f41f"""
+
+
+@pytest.fixture
+def r():
+    try:
+        from validation.r_session import session
+
+        return session()
+    except ImportError:
+        pytest.skip("needs R and rpy2")
+
+
+def test_without_rpy2_it_says_what_to_install(fit, monkeypatch):
+    monkeypatch.setitem(sys.modules, "rpy2", None)
+    monkeypatch.setattr("nlsgrowth.r._check.session", _session.Session)
+    with pytest.raises(ImportError, match=r'Install R .* pip install "nlsgrowth\[r\]"'):
+        fit.check_with_r()
+
+
+def test_r_chooses_its_own_rows_and_groups(r, fish):
+    fish.loc[[3, 9], "age"], fish.loc[5, "sex"], fish.loc[7, "n"] = None, None, 0
+    by = {"Linf": "sex + center(temp)", "K": "C(haul > 5)"}
+    fit = fitted(VB, fish, "length ~ I(age / 2)", by=by, weights="n", subset=fish["haul"] != 2)
+    check = fit.check_with_r()
+    assert check.agrees
+    assert ((check.table["R"][fit.params.index] - fit.params).abs() < 1e-5 * fit.bse).all()
+    assert check.table.at["fish", "R"] == fit.nobs < len(fish) - 4
+    assert "cannot read" not in str(check)
+
+
+def ages_too_high(monkeypatch):
+    right = _terms.Term.matrix
+    monkeypatch.setattr(
+        _terms.Term,
+        "matrix",
+        lambda term, *rest: right(term, *rest) * (1.5 if term.code == "age" else 1),
+    )
+
+
+def sexes_swapped(monkeypatch):
+    right = _terms.Term.matrix
+
+    def swapped(term, *rest):
+        matrix = right(term, *rest)
+        return np.column_stack([matrix[:, 0], 1 - matrix[:, 1]]) if term.code == "sex" else matrix
+
+    monkeypatch.setattr(_terms.Term, "matrix", swapped)
+
+
+def a_row_lost(monkeypatch):
+    right = _rows.RowReader.read
+    monkeypatch.setattr(
+        _rows.RowReader, "read", lambda reader, _: right(reader, np.arange(160) != 11)
+    )
+
+
+@pytest.mark.parametrize("options", [{}, {"distribution": "gamma"}])
+@pytest.mark.parametrize("plant", [ages_too_high, sexes_swapped, a_row_lost])
+def test_a_planted_fault_fails_the_check(r, fish, monkeypatch, plant, options):
+    right = fitted(VB, fish, by={"Linf": "sex"}, **options)
+    plant(monkeypatch)
+    wrong = fitted(VB, fish, by={"Linf": "sex"}, **options)
+    with pytest.warns(ng.GrowthWarning, match="R gives another answer"):
+        check = wrong.check_with_r()
+    assert not check.agrees
+    assert_allclose(check.table["R"].iloc[:4], right.params.iloc[:4], atol=0.01, rtol=1e-3)
+
+
+@pytest.mark.parametrize("header", [NASTY, "K", "if", "t"])
+def test_users_text_stays_text_in_r(r, fish, header):
+    table = pd.DataFrame({"the size": fish["length"], "age": fish["age"]})
+    table[header] = fish["sex"].replace("M", NASTY)
+    fit = fitted(VB, table, "the size ~ age", by=header)
+    assert fit.check_with_r().agrees
+    answer = r.call("script_answer", script=str(r_script(fit_of(fit))), name="estimates")
+    assert_allclose(answer["values"], fit.params, atol=1e-3 * fit.bse.min(), rtol=1e-4)
+
+
+def test_a_term_that_r_cannot_read_is_named(r, fish):
+    check = fitted(VB, fish, by={"Linf": "bs(temp, df=3)"}).check_with_r()
+    assert check.agrees
+    assert "R cannot read bs(temp, df=3), so it took those values unchecked." in check.notes
+
+
+def test_what_cannot_be_checked_is_refused(r, upward, fish):
+    class Own(ng.GrowthModel):
+        parameters = ("a", "b")
+        equation = staticmethod(lambda t, a, b: a * t / (b + t))
+
+    with pytest.raises(ng.DataError, match="no optimum for R to confirm"):
+        quietly(VB, upward).check_with_r()
+    with pytest.raises(ng.DataError, match="equation_text"):
+        fitted(Own, fish).check_with_r()
+
+
+def dated_tags():
+    tags = recorded_stock("tags")
+    for name in ("T1", "T2"):
+        tags[name] = pd.Timestamp("2019-01-01") + pd.to_timedelta(365.25 * tags[name], "D")
+    tags.loc[4, "T2"] = pd.NaT
+    return quietly(ng.SeasonalVonBertalanffy, tags, "L2 ~ L1", time=("T1", "T2"))
+
+
+def of(stock, curve=VB, formula="length ~ age", **options):
+    return lambda: quietly(curve, recorded_stock(stock), formula, **options)
+
+
+def exact():
+    age = np.arange(1.0, 9)
+    return quietly(VB, pd.DataFrame({"age": age, "length": 90 * (1 - np.exp(-0.3 * (age + 1)))}))
+
+
+def reopened():
+    return pickle.loads(pickle.dumps(of("concave", by="sex", form="L0")().to_form("typical")))
+
+
+def with_ordered_groups():
+    fish = recorded_stock("concave")
+    fish["sex"] = pd.Categorical(fish["sex"], ["U", "M", "F"], ordered=True)
+    fish["big"], fish["age"] = fish["haul"] > 5, fish["age"].astype(str)
+    return quietly(VB, fish, by={"Linf": "sex", "K": "big"})
+
+
+FRANCIS = dict.fromkeys(["variability", "seasonal", "bias", "outliers"], True)
+FITS = {
+    "exact": exact,
+    "reopened": reopened,
+    "ordered groups": with_ordered_groups,
+    "dates": dated_tags,
+    "interactions": of("concave", by={"Linf": "temp * sex", "K": "0 + standardize(temp) + sex"}),
+    "reference": of("concave", by="C(sex, Treatment('M'))", fixed={"t0": 0}),
+    "other coding": of("concave", by={"Linf": "C(sex, Sum)", "K": "sex:C(haul > 5)"}),
+    "counts": of("concave", freq_weights="n", error="multiplicative"),
+    "bound": of("concave", bounds={"Linf": (0, 555)}),
+    "bound, by likelihood": of("concave", by="sex", bounds={"Linf": (0, 580)}, variance="cv"),
+    "variance by sex": of("concave", variance="sex"),
+    "student": of("heavy tails", distribution="student", fixed={"df": 4}),
+    "francis": of("tags with outliers", ng.Francis, "L2 ~ L1", time=("T1", "T2"), **FRANCIS),
+    **{way: lambda way=way: sampled.known_fit(way) for way in sampled.WAYS},
+    "stratified sexes": lambda: sampled.fit_of_way("stratified", by="sex", error="multiplicative"),
+    "classes": lambda: sampled.fit_of_way(
+        "stratified",
+        sampled.in_classes(sampled.sample("stratified"), 20),
+        freq_weights="n",
+        class_width=20,
+    ),
+    "matrix": lambda: sampled.fit_of_way(
+        "misread",
+        ageing_error=pd.DataFrame(
+            np.eye(20) + np.eye(20, k=1) / 4 + 0.01, *[range(1, 21)] * 2
+        ).pipe(lambda odds: odds.div(odds.sum(axis=1), axis=0)),
+    ),
+    **{f"tags, {each}": lambda each=each: tagged.known_joint(each) for each in tagged.TREATMENTS},
+    "tags, other curve": lambda: tagged.joint(curve=ng.Schnute, error="multiplicative"),
+    "tags alone": of("recaptures", VB, "L2 ~ L1", time="dt", release_ages="flexible"),
+    "random": of("repeated", random={"fish": ["Linf", "K"]}, by={"Linf": "C(sex)"}),
+    "crossed": of("repeated", random={"year": ["Linf"], "fish": ["Linf"]}, distribution="gamma"),
+}
+
+
+@pytest.mark.grid(0)
+@pytest.mark.parametrize("kind", FITS)
+def test_r_agrees(r, kind):
+    check = FITS[kind]().check_with_r()
+    assert check.agrees
+    assert ("nlme" in check.table) == (kind == "random")
