@@ -32,6 +32,7 @@ from validation.posterior_answers import check_posterior_answers
 from validation.profiles import check_profiles
 from validation.public_data import check_public_data
 from validation.r_session import RError, RUnavailableError
+from validation.refits import check_refits
 from validation.report import Report
 from validation.sampling_answers import check_sampling_answers
 from validation.sampling_study import check_sampling_study
@@ -89,6 +90,12 @@ def peers(names: Annotated[list[str], typer.Argument(help="Such as nls, FSA or g
     with _plain_errors():
         only = _peers_named(names)
     _run(lambda report: live.check_against_r(report, only))
+
+
+@app.command()
+def refits() -> None:
+    """Run check_with_r on public data, under every kind of likelihood."""
+    _run(check_refits)
 
 
 @app.command()

@@ -109,6 +109,12 @@ def _optim_cases() -> Iterator[Case]:
         )
 
 
+def _ask_optim(session: Session, case: Case, data: pd.DataFrame) -> Answer:
+    fit = case.fit(data)
+    answer = session.call("check_by_optim", model=r_model(fit))
+    return {**answer, "loglik": [answer["loglik"][0] - size_scale_shift(fit)]}  # as gnls has it
+
+
 def compare_with_optim(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, float]:
     """Compare a fit and its observed Hessian with those of a general optimiser."""
     return _likelihood_differences(case.fit(data).get_robustcov_results("hessian"), answer)
@@ -166,7 +172,7 @@ INFERENCE = [
         "optim",
         (),
         _optim_cases,
-        lambda r, case, data: r.call("optim_answer", model=r_model(case.fit(data))),
+        _ask_optim,
         compare_with_optim,
     ),
     Peer(

@@ -8,7 +8,7 @@ import pandas as pd
 
 import nlsgrowth as ng
 from nlsgrowth.model._results import fit_of
-from nlsgrowth.report._code import r_code
+from nlsgrowth.r._script import r_script
 from nlsgrowth.report._frequencies import tropfishr_code
 from nlsgrowth.report._page import render
 from validation.cases import Answer, Case, Peer
@@ -28,6 +28,8 @@ _CASES = [
     Case("concave", ng.VonBertalanffy, {"variance": "power", "weights": "n"}),
     Case("concave", ng.VonBertalanffy, {"variance": "sex", "error": "multiplicative"}),
     Case("sigmoid", ng.Logistic, {"variance": "linear_sd"}),
+    Case("concave", ng.VonBertalanffy, {"by": "sex", "fixed": {"K[sex[T.M]]": 0}}),
+    Case("concave", ng.VonBertalanffy, {"by": {"Linf": "C(haul) + sex:center(temp)"}}),
     Case("concave", ng.VonBertalanffy, {"freq_weights": "n"}),
     Case("concave", ng.VonBertalanffy, {"distribution": "gamma", "variance": "linear_cv_size"}),
     Case("heavy tails", ng.VonBertalanffy, {"distribution": "student", "freq_weights": "n"}),
@@ -46,7 +48,7 @@ def code_on(page: str, language: str) -> str:
 def _ask(session: Session, case: Case, data: pd.DataFrame) -> Answer:
     fit = case.fit(data)
     # A whole page takes seconds, so only the first case takes its code from one.
-    script = code_on(render(fit), "r") if case == _CASES[0] else str(r_code(fit_of(fit)))
+    script = code_on(render(fit), "r") if case == _CASES[0] else str(r_script(fit_of(fit)))
     return session.call("script_answer", script=script, name="estimates")
 
 

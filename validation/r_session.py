@@ -1,63 +1,17 @@
-"""The embedded R, with this folder's R functions loaded."""
+"""The package's embedded R, with this folder's R functions loaded beside its own."""
 
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-import numpy as np
+from nlsgrowth.r import _session
+from nlsgrowth.r._session import RError, RUnavailableError, Session
 
-
-class RUnavailableError(RuntimeError):
-    """R or rpy2 is not installed."""
-
-
-class RError(RuntimeError):
-    """R stopped with an error."""
-
-
-class Session:
-    """Calls R functions with dicts, lists and arrays, and returns the same."""
-
-    def __init__(self) -> None:
-        try:
-            from rpy2 import robjects
-        except Exception as error:  # rpy2 raises all sorts when R itself is missing
-            message = f'R cannot be reached ({error}). Install R, then pip install ".[r]".'
-            raise RUnavailableError(message) from error
-        self._r = robjects
-        for script in sorted(Path(__file__).with_name("r").glob("*.R")):
-            robjects.r["source"](str(script))
-
-    def version(self, package: str) -> str | None:
-        """Return the version of an R package, or None if it is not installed."""
-        return self.call("version_of", package=package)[0] or None
-
-    def call(self, function: str, **arguments: Any) -> Any:
-        """Call an R function by name."""
-        outcome = self._to_python(self._r.r["quietly"](function, self._to_r(arguments)))
-        if "error" in outcome:
-            raise RError(outcome["error"][0])
-        return outcome["value"]
-
-    def _to_r(self, value: Any) -> Any:
-        if value is None:
-            return self._r.NULL
-        if isinstance(value, dict):
-            return self._r.ListVector({name: self._to_r(each) for name, each in value.items()})
-        values = np.atleast_1d(value)
-        if values.dtype.kind in "OU":
-            return self._r.StrVector(values.tolist())
-        if values.dtype.kind == "b":
-            return self._r.BoolVector(values.tolist())
-        return self._r.FloatVector(values.astype(float).tolist())
-
-    def _to_python(self, value: Any) -> Any:
-        if isinstance(value, self._r.ListVector):
-            return {n: self._to_python(each) for n, each in zip(value.names, value, strict=True)}
-        return list(value)
+__all__ = ["RError", "RUnavailableError", "Session", "session"]
 
 
 @cache
 def session() -> Session:
     """Return the one R session, starting it on first use."""
-    return Session()
+    r = _session.session()
+    r.load(Path(__file__).with_name("r"))
+    return r

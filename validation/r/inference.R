@@ -1,16 +1,16 @@
 # confint interpolates between the points of a profile, so ask for close ones. At steps below 0.1 it stops.
 confint_answer <- function(model) {
-  list(limits = c(confint(profile(plain_nls(model), alphamax = 0.03, delta.t = 0.25, maxpts = 400))))
+  list(limits = c(confint(profile(plain_nls(prepared(model)), alphamax = 0.03, delta.t = 0.25, maxpts = 400))))
 }
 
 anova_answer <- function(smaller, larger) {
-  table <- anova(fit_model(smaller), fit_model(larger))
+  table <- anova(fit_by_nls(prepared(smaller)), fit_by_nls(prepared(larger)))
   list(statistics = c(table[2, "F value"], table[2, "Sum Sq"]), pvalues = table[2, "Pr(>F)"])
 }
 
 # The mean as a plain expression, for packages that rewrite the formula.
 plain_formula <- function(model) {
-  curve <- str2lang(model$expression)
+  curve <- model$expression
   as.formula(call("~", quote(y), if (model$logarithmic) call("log", curve) else curve))
 }
 
@@ -24,12 +24,13 @@ plain_nls <- function(model, weighted = TRUE) {
 
 nlsboot_answer <- function(model, count) {
   set.seed(1)
-  replicates <- nlstools::nlsBoot(plain_nls(model, weighted = FALSE), count)
+  replicates <- nlstools::nlsBoot(plain_nls(prepared(model), weighted = FALSE), count)
   list(limits = c(replicates$bootCI[, 2:3]), count = nrow(replicates$coefboot))
 }
 
 # Only where the variance does not depend on the mean is gnls's answer the maximum likelihood.
 gnls_answer <- function(model, group, linear) {
+  model <- prepared(model)
   data <- cbind(as.data.frame(model$data), group = group, since = model$data$t - min(model$data$t))
   if (model$logarithmic) data$y <- log(data$y)
   spread <- if (linear) {
@@ -49,32 +50,6 @@ gnls_answer <- function(model, group, linear) {
   if (is.null(fit)) stop(tighter)
   list(params = unname(coef(fit)), errors = unname(sqrt(diag(vcov(fit)))),
        loglik = as.numeric(logLik(fit)))
-}
-
-# The likelihood written out, for a spread that depends on the mean or errors that are not normal.
-optim_answer <- function(model) {
-  start <- unlist(model$starts[[1]])
-  deviance <- function(values) {
-    known <- c(model$data, as.list(setNames(values, names(start))))
-    size <- eval(str2lang(model$expression), known)
-    sd <- eval(str2lang(model$spread), c(known, list(size = size))) / sqrt(known$w)
-    y <- known$y
-    if (model$logarithmic) {
-      sd <- sd / size
-      y <- log(y)
-      size <- log(size)
-    }
-    df <- if ("df" %in% names(start)) known[["df"]] else model[["df"]]
-    -sum(switch(model$distribution,
-      normal = dnorm(y, size, sd, log = TRUE),
-      student = dt((y - size) / sd, df, log = TRUE) - log(sd),
-      gamma = dgamma(y, shape = size^2 / sd^2, scale = sd^2 / size, log = TRUE)
-    ))
-  }
-  control <- list(parscale = model$scales, reltol = 1e-15, maxit = 5000)
-  fit <- optim(start, deviance, method = "BFGS", control = control)
-  hessian <- optimHess(fit$par, deviance, control = list(ndeps = model$scales / 300))
-  list(params = unname(fit$par), errors = unname(sqrt(diag(solve(hessian)))), loglik = -fit$value)
 }
 
 growthlrt_answer <- function(length, age, group, model) {

@@ -15,26 +15,12 @@ compile_template <- function(file) {
   list(library = library)
 }
 
-# In a forked process, because a time limit does not interrupt compiled code.
 mixed_answer <- function(peer, model, seconds) {
   loadNamespace(peer)
-  job <- parallel::mcparallel(silent = TRUE, {
+  within_seconds(seconds, {
     spent <- system.time(answer <- list(TMB = tmb_answer, nlme = nlme_answer)[[peer]](model), FALSE)
     c(answer, cpu_seconds = spent[["user.self"]] + spent[["sys.self"]])
   })
-  deadline <- Sys.time() + seconds
-  answer <- NULL
-  while (is.null(answer) && Sys.time() < deadline) {
-    answer <- parallel::mccollect(job, wait = FALSE, timeout = 1)
-  }
-  if (is.null(answer)) {
-    tools::pskill(job$pid, tools::SIGKILL)
-    parallel::mccollect(job)
-    stop("out of time")
-  }
-  if (is.null(answer[[1]])) stop("the process died")
-  if (inherits(answer[[1]], "try-error")) stop(attr(answer[[1]], "condition"))
-  answer[[1]]
 }
 
 mixed_start <- function(model) {
