@@ -1,6 +1,7 @@
 """The tables behind a fit's figures."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,8 +17,9 @@ from nlsgrowth.analysis._unit_plotting import with_unit_curves
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.plots._curves import Series, name_curves, plot_curves, plot_residuals
-from nlsgrowth.plots._style import Axes, Panels, panels
+from nlsgrowth.plots._curves import Explanation, Series, name_curves, plot_curves, plot_residuals
+from nlsgrowth.plots._groups import plot_group_panels
+from nlsgrowth.plots._style import Axes, Panels, label_of, panels
 
 _BANDS = {
     "both": ("mean_ci", "obs_ci"),
@@ -25,8 +27,7 @@ _BANDS = {
     "prediction": ("obs_ci",),
     "none": (),
 }
-_BAND_NAMES = {"mean_ci": "shaded, for the curve", "obs_ci": "dotted, for a fish"}
-_MOST_WITH_BANDS = 6
+MOST_IN_ONE_PANEL = 6  # groups, each with a band and a colour of its own
 _POINTS = 400
 
 Predictor = Callable[..., PredictionResults]  # it takes rows, and the option `which`
@@ -54,27 +55,61 @@ def plot_fit(
     fit: Fit, ax: Axes | None, band: str | None, alpha: float, predictor: Predictor | None = None
 ) -> Axes:
     """Draw the data with the curve of each group, which is the fit's own unless a `predictor`'s."""
+    kind = "confidence" if predictor is None else "credible"
     predictor = predictor or partial(predict, fit)
     sample, count = fit.spec.sample, len(Groups.of(fit.spec).index)
     if band is None:
-        band = "both" if count == 1 else "confidence" if count <= _MOST_WITH_BANDS else "none"
+        band = "both" if count == 1 else "confidence" if count <= MOST_IN_ONE_PANEL else "none"
     bands = _BANDS[choose("band", band, _BANDS)] if fit.has_errors else ()
+    fault = "" if fit.converged else "not converged"
+    explanation = Explanation(f"{100 * (1 - alpha):g}%", kind, fault=fault)
     if sample.inputs is not None:
-        return plot_increments(fit, predictor, ax, bands, alpha)
-    note = f"{100 * (1 - alpha):g}% intervals: {'; '.join(_BAND_NAMES[each] for each in bands)}"
-    note = note if bands else "" if fit.converged else "not converged"
-    series = series_of(fit, predictor, bands, alpha)
+        return plot_increments(fit, predictor, ax, bands, alpha, explanation)
+    series, marks = series_of(fit, predictor, bands, alpha), None
     if isinstance(fit, MixedFit):
         series, shown = with_unit_curves(fit, series)
-        note = f"{shown}\n{note}".strip()
-    if fit.spec.sampled is None:
-        return plot_curves(ax, series, sample.labels, ", ".join(sample.covariates), note)
-    series, marks = with_sampling(fit, fit.spec.sampled, series)
-    return plot_curves(ax, series, sample.labels, ", ".join(sample.covariates), note, marks=marks)
+        explanation = replace(explanation, units=shown)
+    if fit.spec.sampled is not None:
+        series, marks = with_sampling(fit, fit.spec.sampled, series)
+    heading = ", ".join(map(label_of, sample.covariates))
+    return plot_curves(ax, series, sample.labels, heading, explanation, marks=marks)
+
+
+def panel_series(fit: Fit, alpha: float, predictor: Predictor | None = None) -> list[Series]:
+    """Return each group's fish and curve for a panel of its own; of tags, the growth by length."""
+    predictor = predictor or partial(predict, fit)
+    bands = _BANDS["confidence"] if fit.has_errors else ()
+    if fit.spec.sample.inputs is not None:
+        return _increments(fit, predictor, 0, bands, alpha, in_thirds=False)
+    series = series_of(fit, predictor, bands, alpha)
+    return with_unit_curves(fit, series)[0] if isinstance(fit, MixedFit) else series
+
+
+def panel_labels(fit: Fit) -> tuple[str, str]:
+    """Name the two axes of those panels."""
+    sample = fit.spec.sample
+    return sample.labels if sample.inputs is None else (_at_release(sample), "increment")
+
+
+def _at_release(sample: Sample) -> str:
+    name = label_of(sample.labels[0])
+    return f"length at release ({name})" if name == sample.labels[0] else name
+
+
+def plot_main_figure(fit: Fit, alpha: float, predictor: Predictor | None = None) -> Panels:
+    """Draw a fit for a file, where many groups get a panel each."""
+    if len(Groups.of(fit.spec).index) <= MOST_IN_ONE_PANEL:
+        return plot_fit(fit, None, None, alpha, predictor)
+    return plot_group_panels(panel_series(fit, alpha, predictor), panel_labels(fit))
 
 
 def _increments(
-    fit: Fit, predictor: Predictor, along: int, bands: tuple[str, ...], alpha: float
+    fit: Fit,
+    predictor: Predictor,
+    along: int,
+    bands: tuple[str, ...],
+    alpha: float,
+    in_thirds: bool = True,
 ) -> list[Series]:
     """Return increments against length (0) or time (1), with curves at levels of the other.
 
@@ -82,7 +117,7 @@ def _increments(
     """
     sample, groups = fit.spec.sample, Groups.of(fit.spec)
     inputs = np.vstack([sample.age, sample.places.extra])[:, sample.fish]
-    x, other, split = inputs[along], inputs[1 - along], len(groups.index) == 1
+    x, other, split = inputs[along], inputs[1 - along], in_thirds and len(groups.index) == 1
     classes, grown = np.asarray(groups.of_row)[sample.fish], (sample.size - sample.age)[sample.fish]
     if split:
         classes = np.unique(np.quantile(other, [1 / 3, 2 / 3])).searchsorted(other)
@@ -97,20 +132,26 @@ def _increments(
         with np.errstate(all="ignore"):
             table = predictor(new, which="increment").summary_frame(alpha)[columns]
         label = f"{level:.3g} ({other[rows].min():.3g} to {other[rows].max():.3g})"
-        label = label if split else f"{groups.labels[number]} (at {level:.3g})"
+        if not split:
+            label = label_of(groups.labels[number]) + f" (at {level:.3g})" * in_thirds
         series.append(Series(label, x[rows], grown[rows], table.set_axis(at[along])))
     return series
 
 
 def plot_increments(
-    fit: Fit, predictor: Predictor, axes: Panels | None, bands: tuple[str, ...], alpha: float
+    fit: Fit,
+    predictor: Predictor,
+    axes: Panels | None,
+    bands: tuple[str, ...],
+    alpha: float,
+    explanation: Explanation,
 ) -> Panels:
     """Draw tagged fish's increments against their length at release and their time at liberty."""
     axes, bands = panels(axes, 2, 2, (5.0, 4.0)), bands[:1]
-    names = [f"length at release ({fit.spec.sample.labels[0]})", "time at liberty"]
+    names = [_at_release(fit.spec.sample), "time at liberty"]
     for along, ax in enumerate(axes[:2]):
         series = _increments(fit, predictor, along, bands, alpha)
-        plot_curves(ax, series, (names[along], "increment"), names[1 - along], "", "best")
+        plot_curves(ax, series, (names[along], "increment"), names[1 - along], explanation, "best")
     return axes
 
 
@@ -127,7 +168,7 @@ def plot_fits(ax: Axes | None, fits: Mapping[str, Fit]) -> Axes:
     tags = [each.tags for each in next(iter(curves.values())) if each.tags is not None]
     aged = sample.age[sample.fish], sample.size[sample.fish]
     series.append(Series("", *aged, None, tags=np.concatenate(tags, axis=-1) if tags else None))
-    ax = plot_curves(ax, series, sample.labels, "model: weight", "")
+    ax = plot_curves(ax, series, sample.labels, "model: weight", Explanation())
     if len(groups := max(curves.values(), key=len)) > 1:
         name_curves(ax, groups)
     return ax
@@ -157,9 +198,9 @@ def plot_own_residuals(fit: Fit, axes: Panels | None) -> Panels:
     if not np.isfinite(residuals).all():
         raise DataError("The curve passes through every point, so there are no residuals to draw.")
     kind = "standardised" if fit.spec.normal else "quantile"
-    along = {sample.labels[0]: sample.age, f"fitted {sample.labels[1]}": fit.fitted}
+    along = {sample.labels[0]: sample.age, f"fitted {label_of(sample.labels[1])}": fit.fitted}
     if sample.inputs is not None:
-        along = {f"length at release ({sample.labels[0]})": sample.age}
+        along = {_at_release(sample): sample.age}
         along["time at liberty"] = sample.places.extra[0]
     rows = pd.DataFrame(
         np.column_stack([*along.values(), residuals])[sample.fish],

@@ -13,7 +13,7 @@ from nlsgrowth.analysis._unit_prediction import UnitPredictions
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.plots._curves import Series
 from nlsgrowth.plots._effects import Effects, plot_effects
-from nlsgrowth.plots._style import Panels
+from nlsgrowth.plots._style import Panels, label_of
 
 _MOST_UNITS = 60
 _POINTS = 60
@@ -39,8 +39,9 @@ def with_unit_curves(fit: MixedFit, series: Sequence[Series]) -> tuple[list[Seri
         new = replace(new, units={name: sample.units[name].of_row[firsts] for name in around})
         sizes = UnitPredictions(fit, new, None).sizes.reshape(ages.shape)
         found.append(replace(each, units=list(zip(ages, sizes, strict=True))))
-    which = f"each {factor}" if len(shown) == len(units) else f"{len(shown)} of {len(units):,}"
-    return found, f"thin lines: {which}" + f" units of {factor}" * (len(shown) < len(units))
+    if len(shown) == len(units):
+        return found, f"each {label_of(factor)}"
+    return found, f"each {label_of(factor)} ({len(shown)} of {len(units):,} shown)"
 
 
 def plot_unit_effects(
@@ -54,7 +55,7 @@ def plot_unit_effects(
         table = unit_effects(fit, each.name)
         labels = ["/".join(map(str, u)) if isinstance(u, tuple) else str(u) for u in table.index]
         for name in each.parameters:
-            what = f"effect on {'log ' * (name in fit.random.multiplied)}{name}"
+            what = f"effect on {'log ' * (name in fit.random.multiplied)}{label_of(name)}"
             values, errors = table[name].to_numpy(), table[f"se_{name}"].to_numpy()
-            panels.append(Effects(each.name, what, labels, values, reach * errors))
+            panels.append(Effects(label_of(each.name), what, labels, values, reach * errors))
     return plot_effects(axes, panels, f"{100 * (1 - alpha):g}% intervals" * fit.has_errors)

@@ -15,7 +15,7 @@ from nlsgrowth.data._columns import as_numbers, refuse_rows
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.fitting._suspects import warn_of_suspects
-from nlsgrowth.plots._curves import Series, plot_curves
+from nlsgrowth.plots._curves import Explanation, Series, plot_curves
 from nlsgrowth.plots._regression import plot_line
 from nlsgrowth.plots._style import Axes
 from nlsgrowth.specification._options import number
@@ -195,7 +195,7 @@ class LengthWeightByGroup(ByGroup):
             line = pd.DataFrame({"mean": fit.params["ln_a"] + fit.b * ends}, ends)
             series.append(Series(name, x, y, line))
         labels = f"ln {sample.labels[0]}", f"ln {sample.labels[1]}"
-        return plot_curves(ax, series, labels, ", ".join(sample.also), "")
+        return plot_curves(ax, series, labels, ", ".join(sample.also), Explanation())
 
 
 def length_weight(

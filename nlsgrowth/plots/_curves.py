@@ -1,8 +1,9 @@
 """Data with curves and bands, and their residuals."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from nlsgrowth.plots._style import (
     colour,
     dots,
     finish,
+    is_published,
+    label_of,
     legend,
     line,
     literal,
@@ -27,6 +30,8 @@ from nlsgrowth.plots._style import (
 
 _MOST_IN_LEGEND = 16
 _CROWDED = 40  # fish for each distinct age
+_BAND_NAMES = {"mean_ci_lower": "shaded, for the curve", "obs_ci_lower": "dotted, for a fish"}
+_DOTTED: dict[str, Any] = {"linewidth": 0.8, "linestyle": (0, (1, 2))}
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,38 @@ class Series:
     tags: Array | None = None
 
 
+@dataclass(frozen=True)
+class Explanation:
+    """What a figure's bands and thin lines are: a corner's note on screen, and else in the key."""
+
+    level: str = ""  # such as "95%"
+    kind: str = "confidence"
+    units: str = ""
+    fault: str = ""
+
+    def note(self, columns: Collection[str]) -> str:
+        """Word it for curves that have these columns."""
+        bands = "; ".join(text for name, text in _BAND_NAMES.items() if name in columns)
+        lines = [f"thin lines: {self.units}" * bool(self.units), self.fault]
+        return "\n".join(filter(None, [*lines, f"{self.level} intervals: {bands}" * bool(bands)]))
+
+    def key(self, columns: Collection[str], shade: str) -> list[tuple[object, str]]:
+        """Return the key's entries for curves that have these columns."""
+        from matplotlib.lines import Line2D
+        from matplotlib.patches import Patch
+
+        entries: list[tuple[object, str]] = []
+        if "mean_ci_lower" in columns:
+            band = Patch(color=shade, alpha=0.25, linewidth=0)
+            entries.append((band, f"{self.level} {self.kind} interval"))
+        if "obs_ci_lower" in columns:
+            dotted = Line2D([], [], color=shade, **_DOTTED)
+            entries.append((dotted, f"{self.level} prediction interval"))
+        if self.units:
+            entries.append((Line2D([], [], color=GREY, linewidth=0.6), self.units))
+        return entries + [(Line2D([], [], linewidth=0), self.fault)] * bool(self.fault)
+
+
 def _spread(series: Sequence[Series]) -> list[Array] | None:
     """Move points of the same age sideways where they would hide each other."""
     everything = np.concatenate([each.x for each in series])
@@ -63,11 +100,11 @@ def plot_curves(
     series: Sequence[Series],
     labels: tuple[str, str],
     heading: str,
-    band: str,
+    explanation: Explanation,
     corner: str = "lower right",
     marks: Marks | None = None,
 ) -> Axes:
-    """Draw each series; `band` names the intervals, and `heading` the groups."""
+    """Draw each series; `heading` names the groups. The first curve lies on top."""
     ax, spread = one_axes(ax), _spread(series)
     count = sum(len(each.x) for each in series)
     handles: list[tuple[object, str]] = []
@@ -86,7 +123,7 @@ def plot_curves(
                 x, *each.curve[["mean_ci_lower", "mean_ci_upper"]].T.to_numpy(), alpha=0.25, **shade
             )
         for side in {"obs_ci_lower", "obs_ci_upper"} & set(each.curve):
-            ax.plot(x, each.curve[side], color=colour(number), linewidth=0.8, linestyle=(0, (1, 2)))
+            ax.plot(x, each.curve[side], color=colour(number), **_DOTTED)
         for own_x, own_y in each.units:
             faintness = np.interp(len(each.units), [10, 60], [0.8, 0.4])
             thin = {"color": colour(number) if len(series) > 1 else GREY, "linewidth": 0.6}
@@ -98,18 +135,39 @@ def plot_curves(
         ):  # a white edge keeps the curve in sight on its own points
             ax.plot(x, each.curve["mean"], color="white", linewidth=3.4, zorder=3)
         style = line(number) | ({} if marks is None else {"linestyle": "-"})
-        handles.append((ax.plot(x, each.curve["mean"], **style, zorder=4)[0], each.label))
+        handles.append(
+            (ax.plot(x, each.curve["mean"], **style, zorder=4 - number / 1e4)[0], each.label)
+        )
     sources = _draw_tags(ax, series)
     _frame_the_data(ax, series)
-    handles = handles if (len(series) > 1 or marks) and len(handles) <= _MOST_IN_LEGEND else []
-    if handles := handles + sources + ([] if marks is None else draw_marks(ax, marks)):
+    handles = handles if len(series) > 1 or marks or is_published() else []
+    handles = handles if len(handles) <= _MOST_IN_LEGEND else []
+    if len(series) == 1 and not heading and marks is None:
+        handles = [(handle, "fitted curve") for handle, _ in handles]
+    handles += sources + ([] if marks is None else draw_marks(ax, marks))
+    columns = {name for each in series if each.curve is not None for name in each.curve}
+    if is_published():
+        ink = colour(0) if len(series) == 1 else GREY
+        handles += explanation.key(columns, ink)
+        if spread is not None:
+            handles.append(
+                (ax.plot([], [], "o", color=ink, markersize=3)[0], "fish, spread sideways")
+            )
+    elif note := explanation.note(columns):
+        ax.set_title(note, loc="right", fontsize="small", color=GREY)
+    if handles:
         drawn, names = zip(*handles, strict=True)
-        legend(ax, drawn, names, heading, loc=corner)
-    sideways = "" if spread is None else " (points spread sideways)"
-    finish(ax, labels[0] + sideways, labels[1])
-    if band:
-        ax.set_title(band, loc="right", fontsize="small", color=GREY)
-    return ax
+        longest = max(len(label_of(name)) for name in names)
+        if is_published() and len(ax.figure.axes) == 1 and (len(names) > 7 or longest > 30):
+            below: dict[str, Any] = {"loc": "outside lower center", "ncols": 1 + (longest <= 48)}
+            legend(ax.figure, drawn, names, heading, alignment="left", **below)
+        else:
+            has_choice = is_published() and count < 2_000  # the best place is slow to find
+            legend(
+                ax, drawn, names, heading, alignment="left", loc="best" if has_choice else corner
+            )
+    sideways = "" if spread is None or is_published() else " (points spread sideways)"
+    return finish(ax, labels[0] + sideways, labels[1])
 
 
 def _draw_tags(ax: Axes, series: Sequence[Series]) -> list[tuple[object, str]]:
@@ -143,7 +201,7 @@ def name_curves(ax: Axes, series: Sequence[Series]) -> None:
         if each.curve is not None:
             end = each.curve.index[-1], each.curve["mean"].iloc[-1]
             place = {"textcoords": "offset points", "va": "center"}
-            make_legible(ax.annotate(literal(each.label), end, (4, 0), **place))
+            make_legible(ax.annotate(literal(label_of(each.label)), end, (4, 0), **place))
 
 
 def _frame_the_data(ax: Axes, series: Sequence[Series]) -> None:

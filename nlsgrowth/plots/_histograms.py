@@ -12,11 +12,14 @@ from nlsgrowth.plots._style import (
     Panels,
     colour,
     finish,
+    label_of,
     legend,
     line,
     one_axes,
     panels,
 )
+
+_TROUGHS = "#BBBBBB"
 
 
 def plot_histograms(
@@ -28,27 +31,47 @@ def plot_histograms(
 ) -> Axes:
     """Draw each sample (column) on its side at its date, scaled to its own largest bar."""
     from matplotlib import dates
+    from matplotlib.patches import Patch
 
     if ax is None:
         ax = panels(None, 1, 1, (float(np.clip(0.4 * table.shape[1], 7, 15)), 4.4))[0]
     days = dates.date2num(table.columns)
-    room = 0.9 * np.median(np.diff(days)) if len(days) > 1 else 20.0
     heights = np.repeat(edges, 2)[1:-1]
-    for day, values in zip(days, table.to_numpy().T, strict=True):
+    for day, values, room in zip(days, table.to_numpy().T, _room(days, restructured), strict=True):
         values = values if restructured else values / np.diff(edges)
-        bars = np.repeat(values, 2) * room / (np.ptp(np.append(values, 0)) or 1.0)
-        for part, shade in ((np.maximum(bars, 0), colour(0)), (np.minimum(bars, 0), "#BBBBBB")):
+        bars = np.repeat(values, 2) / (np.max([values.max(), -values.min()] / room) or 1.0)
+        for part, shade in ((np.maximum(bars, 0), colour(0)), (np.minimum(bars, 0), _TROUGHS)):
             ax.fill_betweenx(heights, day - part, day, color=shade, linewidth=0, alpha=0.85)
         ax.plot([day, day], edges[[0, -1]], color=GREY, linewidth=0.4)
     limits = ax.get_xlim()
+    lines = []
     if cohorts is not None:
-        ax.plot(dates.date2num(cohorts.index), cohorts.to_numpy(), color=colour(1), linewidth=1.2)
+        when = dates.date2num(cohorts.index)
+        lines = ax.plot(when, cohorts.to_numpy(), color=colour(1), linewidth=1.2)
     ax.set_xlim(limits)
     ax.set_ylim(max(0, edges[0] - 0.1 * np.ptp(edges)), edges[-1] + 0.05 * np.ptp(edges))
     locator = dates.AutoDateLocator()
     ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-    title = "Restructured counts: peaks in blue, troughs in grey" if restructured else None
-    return finish(ax, "date", table.index.name, title)
+    if restructured or lines:
+        key = {"peaks" if restructured else "fish": Patch(color=colour(0))}
+        key |= {"troughs": Patch(color=_TROUGHS)} if restructured else {}
+        key |= {"cohorts": lines[0]} if lines else {}
+        above: dict[str, Any] = {
+            "loc": "lower right",
+            "bbox_to_anchor": (1, 1),
+            "borderaxespad": 0,
+            "ncols": 3,
+        }
+        legend(ax, list(key.values()), list(key), **above)
+    return finish(ax, "date", table.index.name)
+
+
+def _room(days: Array, restructured: bool) -> Array:
+    """Return how far each sample's bars may reach, back and forward, without meeting the next's."""
+    usual = np.median(np.diff(days)) if len(days) > 1 else 25.0
+    gaps = np.minimum(np.concatenate([[usual], np.diff(days), [usual]]), usual)
+    back = 0.65 if restructured else 0.9
+    return np.column_stack([back * gaps[:-1], (0.95 - back) * gaps[1:]])
 
 
 def _plain_ticks(axis: Any) -> None:
@@ -64,7 +87,9 @@ def plot_scan(ax: Axes | None, table: pd.DataFrame, best: pd.Series) -> Axes:
     ax.semilogx(table.index, table["rn"], **line(0))
     ax.plot(best["K"], best["rn"], "kD", fillstyle="none")
     _plain_ticks(ax.xaxis)
-    return finish(ax, "K", "Rn", f"Linf = {best['Linf']:.4g}: best at K = {best['K']:.3g}")
+    return finish(
+        ax, "K", "Rn", f"{label_of('Linf')} = {best['Linf']:.4g}: best at K = {best['K']:.3g}"
+    )
 
 
 def plot_surface(ax: Axes | None, table: pd.DataFrame, best: pd.Series) -> Axes:
@@ -75,14 +100,16 @@ def plot_surface(ax: Axes | None, table: pd.DataFrame, best: pd.Series) -> Axes:
     _plain_ticks(ax.yaxis)
     ax.figure.colorbar(mesh, ax=ax, label="Rn")
     ax.plot(best["Linf"], best["K"], "D", color=colour(1), markeredgecolor="white")
-    return finish(ax, "Linf", "K", f"Best at Linf = {best['Linf']:.4g}, K = {best['K']:.3g}")
+    return finish(
+        ax, "Linf", "K", f"Best at {label_of('Linf')} = {best['Linf']:.4g}, K = {best['K']:.3g}"
+    )
 
 
 def plot_fitted_histograms(
     axes: Panels | None, observed: pd.DataFrame, edges: Array, parts: Array
 ) -> Panels:
     """Draw each sample with its fitted counts; `parts` is by sample, cohort and class."""
-    count = observed.shape[1]
+    count, is_own_figure = observed.shape[1], axes is None
     columns = 3 if count <= 9 else 4 if count <= 24 else 6
     axes = panels(axes, count, columns, (2.6, 1.7))
     for number, (ax, (date, counts)) in enumerate(zip(axes, observed.items(), strict=False)):
@@ -94,10 +121,11 @@ def plot_fitted_histograms(
         ax.tick_params(labelsize="small")
         name = observed.index.name if number >= count - columns else ""
         finish(ax, name, "fish" if number % columns == 0 else "", f"{date:%Y-%m-%d}")
-        if number == 0:
-            legend(
-                ax, [bars, total, cohorts[0]], ["observed", "fitted", "cohorts"], fontsize="x-small"
-            )
+    key = {"observed": bars, "fitted": total, "cohorts": cohorts[0]}
+    if is_own_figure:
+        ax.figure.legend(key.values(), key, loc="outside upper right", ncols=3, frameon=False)
+    else:
+        legend(axes[0], list(key.values()), list(key), fontsize="x-small")
     return axes
 
 

@@ -1,8 +1,10 @@
 """What all figures share. matplotlib is imported only when one is drawn."""
 
 import io
+import textwrap
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,24 +20,52 @@ _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _MARKERS = "os^Dv"
 _DASHES = ["-", "--", "-.", ":"]
 GREY = "#666666"
-_DETACHED = ContextVar("detached", default=False)
+PAGE_WIDTH = 6.6  # inches of text, on A4 or Letter
 
 
-def rendered(draw: Callable[[], Any], kind: str) -> bytes:
-    """Draw a figure that pyplot never hears of, and return it as a file of this kind."""
+@dataclass(frozen=True)
+class Publication:
+    """A figure for a file. `name_of` turns the name of a column or a parameter into its label."""
+
+    name_of: Callable[[str], str]
+    on_a_page: bool
+
+
+_PUBLICATION = ContextVar[Publication | None]("publication", default=None)
+
+
+def rendered(
+    draw: Callable[[], Any], kind: str, name_of: Callable[[str], str] = str, on_a_page: bool = False
+) -> bytes:
+    """Draw a figure that pyplot never hears of, and return it as a file of this kind.
+
+    One `on_a_page` is drawn no wider than the text, since shrinking it would shrink its labels.
+    """
     from matplotlib import rc_context
 
-    token, content = _DETACHED.set(True), io.BytesIO()
+    token, content = _PUBLICATION.set(Publication(name_of, on_a_page)), io.BytesIO()
+    settings = {"svg.hashsalt": "nlsgrowth", "svg.fonttype": "path", "text.usetex": False}
+    settings |= {"pdf.fonttype": 42, "ps.fonttype": 42}  # journals refuse Type 3 fonts
     try:
-        with rc_context(
-            {"svg.hashsalt": "nlsgrowth", "svg.fonttype": "path", "text.usetex": False}
-        ):
+        with rc_context(settings | ({"font.size": 9} if on_a_page else {})):
             figure = np.ravel(draw())[0].figure
             undated = {"svg": {"Date": None, "Creator": None, "Format": None, "Type": None}}
-            figure.savefig(content, format=kind, dpi=200, metadata=undated.get(kind))
+            dpi = 200 if on_a_page else 300
+            figure.savefig(content, format=kind, dpi=dpi, metadata=undated.get(kind))
     finally:
-        _DETACHED.reset(token)
+        _PUBLICATION.reset(token)
     return content.getvalue()
+
+
+def is_published() -> bool:
+    """Tell whether the figure is for a file, in which all explanation belongs to the key."""
+    return _PUBLICATION.get() is not None
+
+
+def label_of(name: object) -> str:
+    """Return the label of a column or a parameter; on screen that is its name."""
+    publication = _PUBLICATION.get()
+    return str(name) if publication is None else publication.name_of(str(name))
 
 
 def colour(number: int) -> str:
@@ -83,7 +113,11 @@ def panels(
     columns = min(columns, count)
     rows = -(-count // columns)
     extent = (size[0] * columns, size[1] * rows)
-    if _DETACHED.get():
+    if (publication := _PUBLICATION.get()) is not None and publication.on_a_page:
+        # Low figures leave no wide gap where a page breaks.
+        width = min(max(extent[0], 5.6) if count == 1 else extent[0], PAGE_WIDTH)
+        extent = (width, min(extent[1] * min(width / extent[0], 0.8) ** 0.7, max(3.3, 1.1 * rows)))
+    if publication is not None:
         from matplotlib.figure import Figure
     else:
         from matplotlib.pyplot import figure as Figure
@@ -93,10 +127,22 @@ def panels(
     return axes.ravel()[:count]
 
 
+def folded(text: str, inches: float) -> str:
+    """Break a label into lines that fit a length."""
+    return "\n".join(
+        textwrap.wrap(text, max(int(14 * inches), 12), max_lines=3, placeholder="\u2026")
+    )
+
+
 def finish(ax: Axes, x: object, y: object, title: object = None) -> Axes:
     """Label the axes, and take away the frame's top and right."""
-    make_legible(ax.set_xlabel(literal(x)))
-    make_legible(ax.set_ylabel(literal(y)))
+    labels = [label_of(x), label_of(y)]
+    if is_published():
+        rows, columns, *_ = ax.get_subplotspec().get_geometry()
+        room = ax.get_figure().get_size_inches() / [columns, rows] - 0.2
+        labels = list(map(folded, labels, room))
+    make_legible(ax.set_xlabel(literal(labels[0])))
+    make_legible(ax.set_ylabel(literal(labels[1])))
     if title is not None:
         make_legible(ax.set_title(literal(title), loc="left", fontsize="medium"))
     ax.spines[["top", "right"]].set_visible(False)
@@ -115,11 +161,11 @@ def legend(
     box = ax.legend(
         handles,
         ["x"] * len(labels),
-        title=literal(heading) or None,
+        title=literal(label_of(heading)) or None,
         title_fontsize="small",
         **options,
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set_text(literal(label))
+        text.set_text(literal(label_of(label)))
         make_legible(text)
     make_legible(box.get_title())
