@@ -1,0 +1,116 @@
+"""The parameters as a reader knows them: their symbols, meanings and units."""
+
+import re
+
+from nlsgrowth.posterior._defaults import kind_of
+from nlsgrowth.specification._specification import Specification
+
+_LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_GREEK = {"omega": "ω", "sigma": "σ", "nu": "ν", "alpha": "α", "beta": "β", "pi": "π"}
+_WITH_SUBSCRIPT = {
+    **{"Linf": ("L", "∞"), "Winf": ("W", "∞"), "g_alpha": ("g", "α"), "g_beta": ("g", "β")},
+    **{"t_anchor": ("t", "a"), "rmax": ("r", "max"), "dLmax": ("ΔL", "max"), "dt": ("Δt", "")},
+    **{name: (name[0], name[1]) for name in ("ts", "ti", "tr", "Lr")},
+}
+_IN_WORDS = {
+    "phi_prime": "φ′",
+    **{"t_anchor": "tₐ", "ts": "tₛ", "ti": "tᵢ", "tr": "tᵣ", "Lr": "Lᵣ"},
+    "sel_range": "range of selection",
+    "cv": "CV",
+    "period": "P",
+    "df": "degrees of freedom",
+    "sd_Linf": "SD of L∞",
+    "cv_K": "CV of K",
+    "cv_age": "CV of a reading",
+    "mean_log_age": "mean log age at release",
+    "sd_log_age": "SD of log age at release",
+    "second_lag": "lag of the second cohort",
+    "second_share": "share of the second cohort",
+    "mean_length": "mean length at release",
+    "mean_size": "mean size",
+    **{
+        f"{kind}_{end}": f"{kind.upper()} of {end} fish"
+        for kind in ("sd", "cv")
+        for end in ("small", "large", "young", "old")
+    },
+}
+_MEANINGS = {
+    "Linf": "the size that fish grow towards",
+    "Winf": "the weight that fish grow towards",
+    "K": "how fast they approach it",
+    "L0": "the size at age zero",
+    "omega": "the rate of growth near size zero",
+    "t_anchor": "the time of year at which the curve has length zero",
+    "C": "the strength of the season",
+    "ts": "the time of year of fastest growth",
+    "WP": "the time of year of slowest growth",
+    "NGT": "the time without growth in each year",
+    "P": "the length of the cycle",
+    "rmax": "the early, steady rate of growth",
+    "u": "the strength of the season",
+    "w": "the time of year of fastest growth",
+    "S": "the time of year of fastest growth",
+    "dLmax": "the greatest growth in a unit of time",
+    "Z": "the total mortality a year",
+    "phi_prime": "the growth performance index",
+}
+_OF_SIZE = ("asymptote", "size", "bias", "sd")
+_OF_TIME = ("age", "phase", "pause", "period")
+
+
+def symbol_parts(name: str) -> tuple[str, str]:
+    """Return a symbol's letter and its subscript, for an equation."""
+    if found := re.fullmatch(r"([A-Za-z])(\d+)", name):
+        return found[1], found[2]
+    if found := re.fullmatch(r"(sd|cv)_(\w+)", name):
+        return found[1].upper(), found[2]
+    plain = _GREEK.get(name) or _IN_WORDS.get(name) or name
+    return _WITH_SUBSCRIPT.get(name, (plain, ""))
+
+
+def symbol(name: str) -> str:
+    """Return a parameter's symbol in running text, or its name in words."""
+    if name in _IN_WORDS or name in _GREEK:
+        return (_IN_WORDS | _GREEK)[name]
+    if name in _WITH_SUBSCRIPT:
+        return "".join(_WITH_SUBSCRIPT[name])
+    return name.translate(_LOWERED) if re.fullmatch(r"[tLKa]\d+", name) else name
+
+
+SYMBOLISED = [*_IN_WORDS, "Linf", "Winf", "omega", "sigma", "g_alpha", "g_beta", "t0", "L0", "L50"]
+SYMBOLISED = [name for name in SYMBOLISED if name not in ("df", "period")]  # which are words too
+
+
+def meaning(name: str, spec: Specification | None = None) -> str:
+    """Say what a parameter of one of our curves measures, or nothing if that takes more words."""
+    if spec is None:
+        return _MEANINGS.get(name, "")
+    family = spec.family.of_ages or spec.family
+    if family.chart is None and family.inputs is None and name not in ("Linf", "Winf"):
+        return ""
+    if name == "K" and not {"Linf", "Winf"} & set(spec.form.parameters):
+        return "how fast growth slows"
+    if name == "t0" and "von Bertalanffy" in family.title and "NGT" not in spec.form.parameters:
+        return "the age at which the curve has size zero"
+    if name == "t0" and spec.form.name == "typical" and family.title in ("Gompertz", "logistic"):
+        return "the age of fastest growth"
+    if name in ("g_alpha", "g_beta"):
+        return f"the growth in a unit of time at length {spec.constants[name[2:]]:g}"
+    if (
+        spec.sample.inputs is None
+        and name in ("L1", "L2")
+        and (age := spec.constants.get(f"t{name[1]}")) is not None
+    ):
+        return f"the size at age {age:g}"
+    return _MEANINGS.get(name, "")
+
+
+def unit_of(spec: Specification, name: str, size: str, time: str) -> str:
+    """Return a parameter's unit, given those of size and time; empty if one is not known."""
+    kind, per = kind_of(spec, name), f"per {time.removesuffix('s')}" * bool(time)
+    if kind in _OF_SIZE:
+        return size
+    if kind in ("growth", "signed growth"):
+        return f"{size} {per}" if size and time else ""
+    is_plain_rate = kind == "rate" and "c" not in spec.form.parameters  # Schnute-Richards' is not
+    return per if is_plain_rate else time if kind in _OF_TIME else ""

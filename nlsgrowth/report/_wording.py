@@ -1,0 +1,207 @@
+"""A report's names for columns, groups and coefficients, and the library's messages in them."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
+from typing import Any
+
+from nlsgrowth._errors import DataError, listing, suggestion
+from nlsgrowth.data._columns import UNIT, matching_name
+from nlsgrowth.data._sample import Sample
+from nlsgrowth.data._terms import Term
+from nlsgrowth.report._remedies import without_code
+from nlsgrowth.report._symbols import SYMBOLISED, symbol, unit_of
+from nlsgrowth.specification._specification import Specification
+
+_BRACKET = re.compile(r"\s*[(\[]([^()\[\]]{1,12})[)\]]\s*$")
+_OTHER_UNITS = re.compile(r"weeks?|wk|mo|hours?|h|[µμu][mg]|oz|ft", re.IGNORECASE)
+
+
+def _unwrapped(code: str) -> str:
+    """Take patsy's C(), I() and Q() from around what they hold."""
+    code = re.sub(r"""\bQ\((['"])(.*?)\1\)""", r"\2", code)
+    found = re.fullmatch(r"I\((.*)\)|C\(([^,]*)(,.*)?\)", code, re.DOTALL)
+    code = (found[1] or found[2]) if found else code
+    return re.sub(r"\bnp\.", "", code).replace(" ** ", "^").replace(" * ", " \u00d7 ")
+
+
+def _level_text(level: object) -> str:
+    return f"{level:g}" if isinstance(level, float) else str(level)
+
+
+class Wording:
+    """The caller's `labels` are for `columns`, whose own names are the default, or for `groups`."""
+
+    def __init__(
+        self, labels: Mapping[Any, str], columns: Iterable[object], groups: Iterable[object] = ()
+    ) -> None:
+        if not isinstance(labels, Mapping) or not all(isinstance(v, str) for v in labels.values()):
+            raise DataError(
+                f"labels must be a dict such as {{'tl': 'Total length (mm)'}}; got {labels!r:.60}."
+            )
+        self._columns = list(dict.fromkeys(map(str, columns)))
+        levels = list(dict.fromkeys(map(_level_text, groups)))
+        self._labels: dict[str, str] = {}
+        self._known: dict[str, str] = {}  # formulas' terms, coefficients and models
+        self._units: dict[str, str] = {}
+        for given, label in labels.items():
+            key = _level_text(given)
+            name = key if key in levels else matching_name(key, self._columns)
+            if name is None:
+                hint = suggestion(key, [*self._columns, *levels])
+                raise DataError(f"labels names {given!r}, which is no column or group. {hint}")
+            self._labels[name] = label
+
+    @classmethod
+    def of(
+        cls,
+        labels: Mapping[Any, str],
+        *specs: Specification,
+        groups: Iterable[object] = (),
+        columns: Iterable[str] = (),
+    ) -> "Wording":
+        """Return the wording for some models of one table; the first gives the units."""
+        samples = [each for spec in specs for each in (spec.sample, spec.tags) if each is not None]
+        names, levels = [*columns], [*groups]
+        for sample in samples:
+            names += [*sample.frame.columns, *map(sample.scope.header, sample.scope.vectors)]
+            names += sample.labels
+            levels += [v for name in sample.factors for v in sample.columns[name].unique().tolist()]
+        words = cls(labels, names, levels)
+        for sample in samples:
+            words._learn_terms(sample)
+        for spec in specs[::-1]:
+            words._learn_model(spec)
+        return words
+
+    def _learn_terms(self, sample: Sample) -> None:
+        for name in sample.scope.vectors:
+            header = sample.scope.header(name)
+            self._known[name] = self._labels.get(header, header)
+        for term in (sample.size_term, sample.age_term):
+            if not term.is_column:
+                self._known[term.code] = self._labels.get(term.code) or self._term(term.code)
+
+    def _learn_model(self, spec: Specification) -> None:
+        sample = spec.sample
+        for parameter, term in sample.by_terms.items():
+            texts = self._columns_of_design(term)
+            for name, text in zip(spec.layout.coefficients[parameter], texts, strict=True):
+                self._known[name] = f"{symbol(parameter)} ({text})"
+        for factor in spec.options.random.factors if spec.options.random else ():
+            among = f"by {self.name(factor.name)}"
+            assert spec.options.random is not None
+            logged = spec.options.random.multiplied
+            own = [f"{'log ' * (name in logged)}{symbol(name)}" for name in factor.parameters]
+            for name, text in zip(factor.sd_names, own, strict=True):
+                self._known[name] = f"SD of {text} {among}"
+            for name, (one, other) in factor.correlations.items():
+                self._known[name] = f"correlation of {own[one]} and {own[other]} {among}"
+        self.size, self.age = (self.name(each) for each in sample.labels[::-1])
+        time = self.unit(self.age)
+        if sample.inputs is not None:
+            times = [sample.columns[name] for name in sample.also]
+            is_dated = any(each.dtype.kind not in "iuf" for each in times)
+            time = "years" if is_dated else self.unit(self.name(sample.also[-1])) if times else ""
+        for name in (*spec.layout.curve_parameters, *spec.layout.spread_parameters):
+            self._units[name] = unit_of(spec, name, self.unit(self.size), time)
+
+    def _term(self, code: str) -> str:
+        return self.name(_unwrapped(code))
+
+    def _columns_of_design(self, term: Term) -> Iterator[str]:
+        """Say what each coefficient of a formula is: a group's value, a difference or a slope."""
+        info, baselines, columns = term.design_info, {}, []
+        for coding in (each for codings in info.term_codings.values() for each in codings):
+            parts = []
+            for factor in coding.factors:
+                name, known = self._term(factor.name()), info.factor_infos[factor]
+                if (contrast := coding.contrast_matrices.get(factor)) is None:
+                    several = known.num_columns > 1
+                    parts.append(
+                        [
+                            f"slope {f'{at + 1} ' * several}on {name}"
+                            for at in range(known.num_columns)
+                        ]
+                    )
+                    baselines[name] = ""
+                    continue
+                levels = [self.name(_level_text(each)) for each in known.categories]
+                # A word such as "Males" needs no column's name before it.
+                is_plain = (
+                    len(info.factor_infos) == 1
+                    and all(len(str(each)) > 2 and str(each)[0].isalpha() for each in levels)
+                    and known.categories != (False, True)
+                )
+                lead = "" if is_plain else f"{name} "
+                own = [levels[at] for at in contrast.matrix.argmax(axis=0)]
+                others = [level for level in levels if level not in own]
+                if all(each.startswith("[T.") for each in contrast.column_suffixes) and others:
+                    baselines[name] = lead + others[0]
+                    parts.append([f"{lead}{level} less {others[0]}" for level in own])
+                elif not others:
+                    parts.append([lead + level for level in own])
+                else:
+                    baselines[name] = ""
+                    parts.append([f"{name}, contrast {at + 1}" for at in range(len(own))])
+            columns += ["; ".join(each[::-1]) for each in product(*parts[::-1])]
+        intercept = "; ".join(baselines.values()) if all(baselines.values()) else ""
+        return (text or intercept or "intercept" for text in columns)
+
+    def learn(self, names: Mapping[str, str]) -> None:
+        """Give further names, such as those of models, their wording."""
+        self._known |= names
+
+    def learn_units(self, units: Mapping[str, str]) -> None:
+        """Give parameters their units."""
+        self._units |= units
+
+    def name(self, name: str) -> str:
+        """Return the label of a column, a group or a coefficient; any other text stays as it is."""
+        if (found := self._labels.get(name) or self._known.get(name)) is not None:
+            return found
+        if any(part in self._labels for part in name.split(", ")):  # a group of several columns
+            return ", ".join(self._labels.get(part, part) for part in name.split(", "))
+        return name if name in self._columns else symbol(name)
+
+    def group(self, label: str) -> str:
+        """Return the label of a group, which is never taken for a parameter."""
+        return ", ".join(self._labels.get(part, part) for part in label.split(", "))
+
+    @staticmethod
+    def unit(label: str) -> str:
+        """Return the unit in brackets at the end of a label, if it has one."""
+        found = _BRACKET.search(label)
+        is_unit = found and (UNIT.fullmatch(found[1]) or _OTHER_UNITS.fullmatch(found[1]))
+        return found[1] if found and is_unit else ""
+
+    def noun(self, name: str) -> str:
+        """Return a column's label as it stands within a sentence, without its unit."""
+        label = self.name(name)
+        label = _BRACKET.sub("", label) if self.unit(label) else label
+        return label[0].lower() + label[1:] if re.match(r"[A-Z][a-z]{2}", label) else label
+
+    def unit_of(self, parameter: str) -> str:
+        """Return a parameter's unit, or nothing if the labels do not tell."""
+        return self._units.get(parameter, "")
+
+    def heading(self, parameter: str) -> str:
+        """Return a parameter's symbol with its unit."""
+        unit = self.unit_of(parameter)
+        return symbol(parameter) + f" ({unit})" * bool(unit)
+
+    def covariates(self, term: Term) -> str:
+        """Name what a formula of ``by`` lets a parameter vary with."""
+        info = term.design_info
+        names = dict.fromkeys(self.noun(_unwrapped(each.name())) for each in info.factor_infos)
+        interacts = any(len(each.factors) > 1 for each in info.terms)
+        return listing([*names, *["their interaction"] * interacts]) or "nothing"
+
+    def sentence(self, message: str) -> str:
+        """Put a message of the library's in the client's words."""
+        message = without_code(message)
+        names = {name: symbol(name) for name in SYMBOLISED if name not in self._columns}
+        names |= {n: text for n, text in self._known.items() if not n.isidentifier()}
+        names |= {repr(name): f"\u201c{self.name(name)}\u201d" for name in self._columns}
+        every = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+        return re.sub(rf"(?<!\w)(?:{every})(?!\w)", lambda found: names[found[0]], message)
