@@ -1,0 +1,63 @@
+"""What is asked of a report, and the parts that each kind of result gives it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from nlsgrowth.report._document import Block, Section
+from nlsgrowth.report._wording import Wording
+from nlsgrowth.text._code import Code
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of ``report``.
+
+    The command line adds what it noted while `reading` the file, and how it `prepared` the rows.
+    """
+
+    title: str | None = None
+    limits: str | None = None
+    alpha: float = 0.05
+    bootstrap: Any = None
+    further: Sequence[Any] = ()
+    notes: Sequence[str] = ()
+    labels: Mapping[Any, str] = field(default_factory=dict)
+    include_data: bool = True
+    reading: Sequence[str] = ()
+    prepared: Sequence[str] = ()
+    tests_groups: bool = True  # but not in a model that such tests chose
+
+    @property
+    def level(self) -> str:
+        """The confidence level, as in "95%"."""
+        return f"{100 * (1 - self.alpha):g}%"
+
+
+@dataclass
+class Draft:
+    """A report's parts, in the order in which they appear.
+
+    Page one has the `findings`, then the `doubts` as one sentence, the library's own `warnings`,
+    and the `lead`, which is the main figure and table.
+    """
+
+    title: str
+    words: Wording
+    python: Code
+    r: Code | None = None
+    findings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    was_checked: bool = False  # so that having no doubts means something
+    warnings: list[str] = field(default_factory=list)
+    lead: list[Block] = field(default_factory=list)
+    results: list[Section] = field(default_factory=list)
+    data: list[Block] = field(default_factory=list)
+    model: list[Block] = field(default_factory=list)
+    methods: list[str] = field(default_factory=list)
+    appendices: list[Section] = field(default_factory=list)
+    seed: int | None = None
+
+    def add_python(self, *steps: str) -> None:
+        """Let the script go on."""
+        self.python = self.python._replace(fit=self.python.fit + "\n".join([*steps, ""]))

@@ -1,0 +1,170 @@
+"""The main figure and the table of each group's parameters, and the sizes at age."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.analysis._groups import Groups
+from nlsgrowth.analysis._plotting import MOST_IN_ONE_PANEL, Predictor, plot_main_figure
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.plots._groups import AcrossGroups, plot_across_groups
+from nlsgrowth.report._document import Block, Figure, Listing
+from nlsgrowth.report._numbers import column_texts
+from nlsgrowth.report._symbols import meaning, symbol
+from nlsgrowth.report._tables import ENDS, interval_cells, table_of
+from nlsgrowth.report._wording import Wording
+from nlsgrowth.specification._specification import Specification
+
+_IN_ONE_FIGURE = 4  # parameters across groups
+
+
+@dataclass(frozen=True)
+class GroupEstimates:
+    """For each parameter, a row of ``estimate``, ``lower`` and ``upper`` for each of the `groups`.
+
+    `intervals` names them, as in "95% profile-likelihood confidence intervals".
+    """
+
+    heading: str
+    groups: list[str]
+    counts: list[int]
+    parameters: dict[str, pd.DataFrame]
+    intervals: str
+
+    @classmethod
+    def of(
+        cls, fit: Fit, by_group: pd.DataFrame, words: Wording, intervals: str
+    ) -> "GroupEstimates":
+        """Rearrange the table of ``by_group``."""
+        groups, sample = Groups.of(fit.spec), fit.spec.sample
+        own = by_group.iloc[:, -5:].groupby("parameter", sort=False)
+        of_row = np.asarray(groups.of_row)
+        counts = np.bincount(of_row[of_row >= 0], sample.counts[of_row >= 0], len(groups.index))
+        return cls(
+            ", ".join(map(words.name, sample.covariates)),
+            [words.group(label) for label in groups.labels],
+            counts.astype(int).tolist(),
+            {str(name): rows[ENDS].reset_index(drop=True) for name, rows in own},
+            intervals,
+        )
+
+    def varies(self, name: str) -> bool:
+        """Tell whether the groups have values of their own."""
+        return bool(self.parameters[name]["estimate"].nunique() > 1)
+
+    def listing(self, spec: Specification, words: Wording, remark: str = "") -> Listing:
+        """Return the table, whose caption says what each parameter is."""
+        figures = {counted(spec): [f"{count:,}" for count in self.counts]}
+        for name, rows in self.parameters.items():
+            figures[words.heading(name)] = interval_cells(rows, len(self.parameters))
+        labels = {self.heading: self.groups} if self.heading else {"": ["All fish"]}
+        meanings = [f"{symbol(n)}, {meaning(n, spec)}" for n in self.parameters if meaning(n, spec)]
+        caption = f"Estimates, with {self.intervals} in brackets"
+        caption += f": {'; '.join(meanings)}." if meanings else "."
+        if held := [symbol(name) for name in self.parameters if name in spec.options.fixed]:
+            caption += f" Not estimated: {', '.join(held)}."
+        return Listing(f"{caption} {remark}".strip(), table_of(labels, figures))
+
+    def across_groups(self, words: Wording) -> list[Block]:
+        """Return figures of each parameter across many groups."""
+        own = [
+            AcrossGroups(words.heading(name), *rows.to_numpy(float).T)
+            for name, rows in self.parameters.items()
+            if self.varies(name) and len(self.groups) > MOST_IN_ONE_PANEL
+        ]
+        caption = (
+            f"The parameters across the groups, with {self.intervals}. An arrow marks an interval "
+            "that runs out of view."
+        )
+        parts = (own[at : at + _IN_ONE_FIGURE] for at in range(0, len(own), _IN_ONE_FIGURE))
+        draw = partial(plot_across_groups, groups=self.groups, heading=self.heading)
+        return [Figure(caption, partial(draw, each)) for each in parts]
+
+
+def counted(spec: Specification) -> str:
+    """Name what a group's rows count."""
+    if spec.options.random is not None:
+        return "recaptures" if spec.sample.inputs else "measurements"
+    if spec.options.weights is not None and spec.sample.counts_column is None:
+        return "rows"  # which may be means
+    return "aged fish" if spec.tags or not spec.sample.measured.aged.all() else "fish"
+
+
+def remark_on_groups(fit: Fit, words: Wording) -> str:
+    """Say what a row of the table is, where that is not simply a group's curve."""
+    sample = fit.spec.sample
+    measures = [words.noun(name) for name in sample.covariates if name not in sample.factors]
+    remarks = [f"The values are for the median {' and '.join(measures)}."] * bool(measures)
+    return " ".join(remarks + ["They are those of a typical unit."] * isinstance(fit, MixedFit))
+
+
+def main_figure(
+    fit: Fit, alpha: float, words: Wording, predictor: Predictor | None = None
+) -> Figure:
+    """Return the data with the curves; those of a `predictor` are posterior medians."""
+    spec, count = fit.spec, len(Groups.of(fit.spec).index)
+    curves = f"the {'fitted' if predictor is None else 'posterior median'} curve{'s' * (count > 1)}"
+    shown = f"Observed {words.noun(words.size)} against {words.noun(words.age)}"
+    caption = f"{shown}, with {curves}."
+    if count > MOST_IN_ONE_PANEL:
+        caption = "Growth against length at release" if spec.sample.inputs else shown
+        caption += f", with {curves} of each group. Shading is the {100 * (1 - alpha):g}% interval."
+    elif spec.sample.inputs is not None:
+        caption = (
+            "The growth of the tagged fish. Each curve is for the time or length in the key, with "
+            "the range of its fish in brackets."
+            if count == 1
+            else "The growth of the tagged fish. The curves are for the median time or length."
+        )
+    elif spec.tags is not None:
+        caption += " Each tagged fish is drawn at its likeliest age."
+    elif spec.sampled is not None:
+        caption += " The dashed line ignores how the fish were sampled."
+    elif count == 1 and fit.has_errors and not isinstance(fit, MixedFit):
+        caption += " The shaded interval is for the curve, and the dotted one for a single fish."
+    return Figure(caption, partial(plot_main_figure, fit, alpha, predictor))
+
+
+def round_ages(spec: Specification) -> np.ndarray:
+    """Return some round ages within those of the fish."""
+    from matplotlib.ticker import MaxNLocator
+
+    first, last = spec.ages[[0, -1]]
+    ages = MaxNLocator(15, steps=[1, 2, 5, 10], integer=True, min_n_ticks=4).tick_values(
+        first, last
+    )
+    ages = ages if (spec.ages % 1).any() else ages[ages % 1 == 0]
+    return np.asarray(ages[(ages >= first) & (ages <= last)])
+
+
+def sizes_at_age(
+    fit: Fit, predictor: Predictor, alpha: float, words: Wording, intervals: str
+) -> list[Block]:
+    """Tabulate the curves at round ages, which is what most readers want from them."""
+    spec, groups = fit.spec, Groups.of(fit.spec)
+    if spec.sample.inputs is not None or len(groups.index) > MOST_IN_ONE_PANEL:
+        return []
+    ages, columns = round_ages(spec), {}
+    unit = f" ({words.unit(words.size)})" * bool(words.unit(words.size))
+    for number, label in enumerate(groups.labels):
+        own = spec.sample.age[groups.may_have(number)] if spec.tags is None else spec.ages
+        table = predictor(groups.along(number, ages, np.empty((0, len(ages))))).summary_frame(alpha)
+        table = table.where(
+            pd.Series((ages >= own.min()) & (ages <= own.max()), table.index), axis=0
+        )
+        curve = table[["mean", "mean_ci_lower", "mean_ci_upper"]].set_axis(ENDS, axis=1)
+        name = words.group(label) if spec.sample.covariates else "curve"
+        columns[name] = interval_cells(curve, len(groups.index))
+    caption = f"Fitted {words.noun(words.size)}{unit} at each age, with {intervals} for the curve."
+    if len(columns) == 1:
+        ends = table[["mean", "obs_ci_lower", "obs_ci_upper"]].to_numpy().tolist()
+        columns["range of single fish"] = [interval for _, interval in column_texts(ends)]
+        caption += (
+            f" The range is the prediction interval, which holds {100 * (1 - alpha):g}% of fish."
+        )
+    elif not all(map(all, columns.values())):
+        caption += " A group has none beyond the ages of its own fish."
+    return [Listing(caption, table_of({words.age: [f"{age:g}" for age in ages]}, columns))]
