@@ -19,6 +19,15 @@ def check_suffix(path: str | os.PathLike[str], kind: str) -> None:
         raise DataError(f"{path} would hold {kind.upper()}, so its name must end in .{kind}.")
 
 
+def check_report_suffix(path: str | os.PathLike[str]) -> None:
+    """Refuse a name that promises another format than a report can have."""
+    if Path(path).suffix.lower()[1:] in _FORMATS - {"html", "docx"}:
+        raise DataError(
+            f"{path} would hold a report, so its name must end in .html or .docx. For a PDF, "
+            "print either."
+        )
+
+
 def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
     """Write one file."""
     write_all({path: content})

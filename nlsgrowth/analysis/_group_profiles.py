@@ -10,6 +10,7 @@ from nlsgrowth.data._terms import Term
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.fitting._search import best_fit
+from nlsgrowth.specification._specification import Specification
 
 
 def _one_coefficient_a_group(name: str, term: Term, design: np.ndarray) -> str:
@@ -25,15 +26,28 @@ def _one_coefficient_a_group(name: str, term: Term, design: np.ndarray) -> str:
     return f"0 + {':'.join(codes)}" if codes else term.code
 
 
+def _own_formulas(spec: Specification) -> dict[str, str]:
+    for held in (*spec.options.fixed, *spec.options.bounds):
+        if held.partition("[")[0] in spec.options.by and held not in spec.layout.parameters:
+            raise DataError(f"{held} is held, so the groups' own values have no profiles.")
+    terms, designs = spec.sample.by_terms, spec.sample.designs
+    return {n: _one_coefficient_a_group(n, term, designs[n]) for n, term in terms.items()}
+
+
+def has_group_profiles(fit: Fit) -> bool:
+    """Tell whether each group's own value of each parameter can be made a coefficient."""
+    try:
+        _own_formulas(fit.spec)
+    except DataError:
+        return False
+    return True
+
+
 def _in_own_values(fit: Fit) -> Fit:
     """Return the same fit with a coefficient for each group, and not for their differences."""
     spec, sample = fit.spec, fit.spec.sample
-    if not sample.by_terms:
+    if not (by := _own_formulas(spec)):
         return fit
-    for held in (*spec.options.fixed, *spec.options.bounds):
-        if held not in spec.layout.parameters:
-            raise DataError(f"{held} is held, so the groups' own values have no profiles.")
-    by = {n: _one_coefficient_a_group(n, t, sample.designs[n]) for n, t in sample.by_terms.items()}
     restated = spec.with_options(by=by)
     if isinstance(fit, MixedFit) or spec.sampled or spec.tagged:
         return best_fit(restated)
@@ -43,14 +57,22 @@ def _in_own_values(fit: Fit) -> Fit:
     return Fit(restated, restated.layout.coefficients_of(values)[0])
 
 
-def group_profiles(fit: Fit, alpha: float) -> tuple[pd.DataFrame, list[str]]:
-    """Return ``lower`` and ``upper`` in the order of ``by_group``'s rows, and any cautions."""
+def group_profiles(
+    fit: Fit, alpha: float, known: pd.DataFrame | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return ``lower`` and ``upper`` in the order of ``by_group``'s rows, and any cautions.
+
+    The coefficients' `known` intervals serve if those are the groups' own.
+    """
     fit.require_likelihood("A profile")
     own = _in_own_values(fit)
     groups, layout = Groups.of(own.spec), own.spec.layout
     shown = list(groups.parameters(own.params[None]))
     wanted = [name for each in shown for name in layout.coefficients[each] if name in own.names]
-    intervals, notes = confidence_intervals(own, alpha, "profile", wanted)
+    if known is not None and own.names == fit.names:
+        intervals, notes = known, list[str]()
+    else:
+        intervals, notes = confidence_intervals(own, alpha, "profile", wanted)
     predictors = dict(zip(layout.parameters, layout.predictors_for(groups.designs), strict=True))
     ends = []
     for group in range(len(groups.index)):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nlsgrowth._errors import check_alpha
+from nlsgrowth._errors import check_alpha, listing
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.text._tabulated import Tabulated
 
@@ -75,8 +75,11 @@ class Influence(Tabulated):
         self.suspects = pd.DataFrame(np.transpose(shown)[rows], sample.index[rows], names)
         self.suspects.insert(len(names), "reason", reason[rows], allow_duplicates=True)
 
-        labels = sample.index[rows[:_SHOWN]].tolist()
-        notes = [f"Row {label}: {reason[row]}" for label, row in zip(labels, rows, strict=False)]
+        shown_rows = self.suspects.iloc[:_SHOWN, -1]
+        notes = [
+            f"Row{'s' * (len(own) > 1)} {listing(own.index, _SHOWN)}: {text}"
+            for text, own in shown_rows.groupby(shown_rows.to_numpy(), sort=False)
+        ]
         if not fit.converged:
             notes.append("The fit has no optimum, so only slips of unit were looked for.")
         notes += [f"{len(rows) - _SHOWN:,} more are in .suspects."] * (len(rows) > _SHOWN)

@@ -160,7 +160,8 @@ class NaturalMortality(Tabulated):
             growth.remark,
         ]
         lead = f"M a year, with {100 * (1 - alpha):g}% intervals; for a fit with {units}{water}"
-        super().__init__("Natural mortality", table, notes, [lead], digits=3)
+        asked = {**vars(conditions), "length": lengths or None, "alpha": alpha}
+        super().__init__("Natural mortality", table, notes, [lead], digits=3, asked=asked)
 
 
 def _estimates(

@@ -206,6 +206,8 @@ class ProfileSearch:
         self.at_ends = np.where((outcome == FOUND)[:, None], points, self.profiler.point)
         values = np.einsum("bp,bp->b", points, self.functions) * self.signs
         values = np.where(outcome == OPEN, self.signs * np.inf, values + 0.0)
+        is_zero = np.abs(values) < 1e-12 * np.abs(self.params[self.positions])
+        values = np.where((outcome == BOUND) & is_zero, 0.0, values)  # and not its rounding error
         for number, name in enumerate(self.names):
             if name in self.spec.nonnegative and values[2 * number] < 0 <= self.fit.estimates[name]:
                 values[2 * number], outcome[2 * number] = 0.0, BOUND

@@ -124,6 +124,7 @@ def back_calculate(
         *of_labels,
         *of_names,
     ]
+    result.attrs["method"] = result.attrs["notes"][0]  # for a report's methods
     return result
 
 

@@ -4,15 +4,18 @@ from functools import cached_property
 from itertools import combinations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, listing, warn, warn_and_note
+from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._mixed_nesting import doubts_of_the_test
 from nlsgrowth.analysis._nesting import nested_test
-from nlsgrowth.comparison._ranking import ranked
+from nlsgrowth.comparison._ranking import averaged, ranked
 from nlsgrowth.data._terms import caller_scope, group_code
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
+from nlsgrowth.model._reportable import Reportable
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.plots._style import Axes
 from nlsgrowth.specification._options import as_mapping
@@ -21,7 +24,7 @@ from nlsgrowth.specification._specification import Specification, specify
 from nlsgrowth.text._tabulated import Tabulated
 
 
-class GroupComparison(Tabulated):
+class GroupComparison(Tabulated, Reportable):
     """The result of `compare_groups`.
 
     Attributes
@@ -103,6 +106,29 @@ class GroupComparison(Tabulated):
             raise DataError(f"No model has a rank. {self.ladder['reason'].iloc[0]}")
         return self.fits[self.ladder.index[0]]
 
+    def by_group(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return each group's parameters, averaged over the rows of `ladder` by their weights.
+
+        The table is as a fit's ``by_group``, and its errors include the models' disagreement.
+        """
+        fit_of(self.best).require_covariance("An average")
+        weights, spec = self.ladder["weight"].dropna(), fit_of(self._general).spec
+        groups, names = Groups.of(spec).index, list(spec.form.parameters)
+        exog, tables = groups.to_frame(index=False), []
+        for name in weights.index:
+            own = self.fits[name].by_group(exog)
+            own = own.iloc[:, -5:].loc[
+                lambda rows: rows["parameter"].isin(names), ["estimate", "se"]
+            ]
+            tables.append(np.tile(own, (len(groups) * len(names) // len(own), 1)))
+        fits = {name: fit_of(self.fits[name]) for name in weights.index}
+        values, errors = np.transpose(tables, (2, 0, 1))
+        table = averaged(values, errors, weights, fits, alpha)
+        table = table.rename(columns={"std_err": "se"})
+        table.insert(0, "parameter", names * len(groups))
+        rows = groups.repeat(len(names)).to_frame(index=False)
+        return pd.concat([rows.rename(columns={name: f"{name}_" for name in table}), table], axis=1)
+
     def _shown(self) -> list[pd.DataFrame]:
         mixed = fit_of(self._general).spec.options.random is not None
         tests = self.table[["chi2", "df", "pvalue"]] if mixed else self.table
@@ -111,6 +137,11 @@ class GroupComparison(Tabulated):
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw each group's own curve, as `GrowthResults.plot` does, and return the axes."""
         return self._general.plot(ax, **options)
+
+
+def general_fit(comparison: GroupComparison) -> GrowthResults:
+    """Return the fit in which all parameters differ."""
+    return comparison._general  # noqa: SLF001
 
 
 def compare_groups(
@@ -136,7 +167,7 @@ def compare_groups(
     Returns
     -------
     GroupComparison
-        With ``table``, ``ladder``, ``fits``, ``best`` and ``plot()``.
+        With ``table``, ``ladder``, ``fits``, ``best``, ``by_group()``, ``plot()`` and ``report()``.
     """
     family = family_of(curve, options)
     if "by" in options:

@@ -1,8 +1,8 @@
 """One model fitted to every group of a long table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.fitting._batch import solve_batch, stacked
 from nlsgrowth.model._curve_likelihood import family_of, model_of
 from nlsgrowth.model._growth_model import GrowthModel
+from nlsgrowth.model._reportable import Reportable
 from nlsgrowth.model._results import GrowthResults
 from nlsgrowth.screening._choice_by_size import FEWEST_UNAGED, chosen_by_size
 from nlsgrowth.screening._glance import worth_screening
@@ -116,7 +117,7 @@ def _in_batches(
     return table.assign(n=n, converged=True, ssr=ssr, aic=aic, reason="")[np.isfinite(ssr)]
 
 
-class ManyFits(Tabulated):
+class ManyFits(Tabulated, Reportable):
     """The result of `fit_many`. ``many[group]`` fits that group anew and returns the full result.
 
     Attributes
@@ -128,6 +129,8 @@ class ManyFits(Tabulated):
         have a column, such as ``t1``; so has the first level of a factor in ``by``, if it differs.
     """
 
+    _said: Sequence[str] = ()  # for a table that was pickled without it
+
     def __init__(
         self,
         recipe: Recipe,
@@ -136,7 +139,7 @@ class ManyFits(Tabulated):
         table: pd.DataFrame,
         said: list[str],
     ) -> None:
-        self._recipe, self._frame, self._group = recipe, frame, group
+        self._recipe, self._frame, self._group, self._said = recipe, frame, group, said
         lead = f"{recipe.formula}; {table['converged'].sum():,} of {len(table):,} groups converged"
         notes = [*said, *reasons(table["reason"].iloc[:_SHOWN])]
         notes += [f"{len(table) - _SHOWN:,} more groups are in the table."] * (len(table) > _SHOWN)
@@ -159,6 +162,20 @@ class ManyFits(Tabulated):
             raise DataError(f"There is no group {group!r}. {suggestion(group, index[:1000])}")
         spec = self._recipe.specification(self._frame[self._group == position])
         return model_of(self._recipe.curve, spec).fit()
+
+
+class ManyContents(NamedTuple):
+    """The model, the rows with the number of each one's group, and what does not compare."""
+
+    recipe: Recipe
+    frame: pd.DataFrame
+    group: Array
+    said: list[str]
+
+
+def contents_of_many(many: ManyFits) -> ManyContents:
+    """Return what lies behind the table."""
+    return ManyContents(many._recipe, many._frame, many._group, list(many._said))  # noqa: SLF001
 
 
 def fit_many(
@@ -192,7 +209,8 @@ def fit_many(
     Returns
     -------
     ManyFits
-        With ``table``. A group that fails is a row with its reason, and never stops the rest.
+        With ``table`` and ``report()``. A group that fails is a row with its reason, and never
+        stops the rest.
 
     Warns
     -----

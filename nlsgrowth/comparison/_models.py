@@ -14,8 +14,8 @@ from nlsgrowth.analysis._diagnostics import runs_of
 from nlsgrowth.analysis._nesting import require_same_rows
 from nlsgrowth.analysis._plotting import plot_fits
 from nlsgrowth.analysis._predict import predict
-from nlsgrowth.analysis._prediction import critical_value, has_mean
-from nlsgrowth.comparison._ranking import ranked
+from nlsgrowth.analysis._prediction import has_mean
+from nlsgrowth.comparison._ranking import averaged, ranked
 from nlsgrowth.curves._gompertz import Gompertz
 from nlsgrowth.curves._logistic import Logistic
 from nlsgrowth.curves._richards import Richards
@@ -27,8 +27,9 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.likelihoods._choice import DISTRIBUTIONS
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
+from nlsgrowth.model._reportable import Reportable
 from nlsgrowth.model._results import GrowthResults, fit_of
-from nlsgrowth.plots._style import Axes
+from nlsgrowth.plots._style import Axes, label_of
 from nlsgrowth.specification._specification import specify
 from nlsgrowth.tagging._fabens import Fabens, Troynikov, Wang
 from nlsgrowth.tagging._inverse_logistic import InverseLogistic
@@ -38,7 +39,7 @@ _USUAL = (VonBertalanffy, Gompertz, Logistic, Richards, Schnute)
 _ERRORS = ("additive", "multiplicative")
 
 
-class ModelComparison(Tabulated):
+class ModelComparison(Tabulated, Reportable):
     """The result of `compare_models`.
 
     Attributes
@@ -78,16 +79,7 @@ class ModelComparison(Tabulated):
 
     def _share_weights(self, table: pd.DataFrame) -> list[str]:
         """Count once a curve that stands twice, as Richards' and Schnute's mostly do."""
-        sets: list[list[str]] = []
-        for name in table.index[table["weight"].notna()]:
-            fit = self._fits[name]
-            for each in sets:
-                other = self._fits[each[0]]
-                if _same_curve(fit, other):
-                    each.append(name)
-                    break
-            else:
-                sets.append([name])
+        sets = distinct_curves(table, self._fits)
         for each in sets:
             table.loc[each, "weight"] /= len(each)
         table["weight"] /= table["weight"].sum()
@@ -161,22 +153,34 @@ class ModelComparison(Tabulated):
             np.array([np.broadcast_to(each, len(index)) for each in column])
             for column in zip(*parts.values(), strict=True)
         )
-        weights = self._weights()[list(parts)].to_numpy()
-        weights = weights / weights.sum()
-        used = weights > 1e-12
-        weights, values, errors = weights[used], values[used], errors[used]
-        mean = weights @ values
-        error = np.sqrt(weights @ (errors**2 + (values - mean) ** 2))
-        fits = (self._fits[name] for name in parts)
-        df = min(fit.df_inference if fit.spec.options.random else fit.df_resid for fit in fits)
-        reach = critical_value(alpha, df) * error
-        table = {"estimate": mean, "std_err": error, "lower": mean - reach, "upper": mean + reach}
-        return pd.DataFrame(table, index)
+        fits = {name: self._fits[name] for name in parts}
+        return averaged(values, errors, self._weights(), fits, alpha).set_axis(index)
 
     def plot(self, ax: Axes | None = None, most: int = 5) -> Axes:
-        """Draw the data and the `most` best curves, and return the axes."""
-        weights = self._weights().iloc[:most]
-        return plot_fits(ax, {f"{n}: {w:.2f}": self._fits[n] for n, w in weights.items()})
+        """Draw the data and the `most` best distinct curves, the best on top; return the axes."""
+        weights, shown = self._weights(), {}
+        for names in distinct_curves(self.table, self._fits)[:most]:
+            curves, _, errors = zip(
+                *(label_of(name).partition(", ") for name in names), strict=True
+            )
+            label = " = ".join(map(label_of, names))
+            if len(set(errors)) == 1 and errors[0]:
+                label = f"{' = '.join(curves)}, {errors[0]}"
+            shown[f"{label}: {weights[names].sum():.2f}"] = self._fits[names[0]]
+        return plot_fits(ax, shown)
+
+
+def distinct_curves(table: pd.DataFrame, fits: Mapping[str, Fit]) -> list[list[str]]:
+    """Return the ranked models in sets that are one curve under several names, the best first."""
+    sets: list[list[str]] = []
+    for name in table.index[table["weight"].notna()]:
+        for each in sets:
+            if _same_curve(fits[name], fits[each[0]]):
+                each.append(name)
+                break
+        else:
+            sets.append([name])
+    return sets
 
 
 def _same_curve(one: Fit, other: Fit) -> bool:
@@ -257,8 +261,8 @@ def compare_models(
     Returns
     -------
     ModelComparison
-        With ``table``, ``fits``, ``best``, ``predict()``, ``asymptote()`` and ``plot()``. A model
-        without an optimum keeps its row, with the reason.
+        With ``table``, ``fits``, ``best``, ``predict()``, ``asymptote()``, ``plot()`` and
+        ``report()``. A model without an optimum keeps its row, with the reason.
     """
     if not isinstance(formula, str):
         if data is not None or curves or errors or options:

@@ -12,6 +12,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.analysis._nesting import require_same_rows
 from nlsgrowth.inference._draws import LARGEST_PARETO_K
 from nlsgrowth.model._posterior import Posterior, pointwise_of, posterior_of
+from nlsgrowth.model._reportable import Reportable
 from nlsgrowth.posterior._pointwise import (
     Pointwise,
     arviz,
@@ -57,7 +58,7 @@ def _error_of_sum(values: Array, counts: Array) -> float:
     return float(np.sqrt(counts @ (values - np.average(values, weights=counts)) ** 2))
 
 
-class PosteriorComparison(Tabulated):
+class PosteriorComparison(Tabulated, Reportable):
     """The result of `compare_posteriors`.
 
     Attributes
@@ -143,7 +144,7 @@ def compare_posteriors(posteriors: Any) -> PosteriorComparison:
     Returns
     -------
     PosteriorComparison
-        With ``table``, ``posteriors`` and ``best``.
+        With ``table``, ``posteriors``, ``best`` and ``report()``.
     """
     arviz()
     if not isinstance(posteriors, Mapping | list | tuple) or not posteriors:

@@ -1,4 +1,4 @@
-"""Fits ranked by AICc."""
+"""Fits ranked by AICc, and averages over them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nlsgrowth._typing import Array
+from nlsgrowth.analysis._prediction import critical_value
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model._results import GrowthResults, fit_of
 
 
@@ -30,3 +33,19 @@ def ranked(fits: Mapping[str, GrowthResults | str]) -> pd.DataFrame:
     support = np.exp(-table["delta"] / 2)
     table["weight"] = support / support.sum()
     return table.sort_values("aicc", kind="stable")
+
+
+def averaged(
+    values: Array, errors: Array, weights: pd.Series, fits: Mapping[str, Fit], alpha: float
+) -> pd.DataFrame:
+    """Average the `fits`' values (a row for each), with errors that include their disagreement."""
+    shares = weights[list(fits)].to_numpy() / weights[list(fits)].sum()
+    used = shares > 1e-12
+    shares, values, errors = shares[used], values[used], errors[used]
+    mean = shares @ values
+    error = np.sqrt(shares @ (errors**2 + (values - mean) ** 2))
+    df = min(fit.df_inference if fit.spec.options.random else fit.df_resid for fit in fits.values())
+    reach = critical_value(alpha, df) * error
+    return pd.DataFrame(
+        {"estimate": mean, "std_err": error, "lower": mean - reach, "upper": mean + reach}
+    )

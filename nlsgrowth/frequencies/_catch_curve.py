@@ -231,7 +231,14 @@ class CatchCurve(Tabulated):
         each year spent in it, and whether it is ``used``.
     """
 
-    def __init__(self, line: Line, table: pd.DataFrame, notes: list[str], alpha: float) -> None:
+    def __init__(
+        self,
+        line: Line,
+        table: pd.DataFrame,
+        notes: list[str],
+        alpha: float,
+        asked: dict[str, object] | None = None,
+    ) -> None:
         self._line, self.points = line, line.points.drop(columns="asked")
         self.params, self.regression_se = table["estimate"].rename(None), float(line.error)
         used = self.points[self.points["used"]]
@@ -239,7 +246,9 @@ class CatchCurve(Tabulated):
             f"{len(used)} classes from {used.index[0]:g} to {used.index[-1]:g}, with "
             f"{used['fish'].sum():,.0f} fish; rates a year, with {100 * (1 - alpha):g}% intervals"
         )
-        super().__init__("Length-converted catch curve", table, notes, [lead], digits=3)
+        super().__init__(
+            "Length-converted catch curve", table, notes, [lead], digits=3, asked=asked
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the classes against their ages, with the line, and return the axes."""
@@ -302,4 +311,5 @@ def catch_curve(
         "The line assumes steady recruitment and mortality, and a gear that keeps these classes "
         "alike. One that misses large fish raises Z.",
     ]
-    return CatchCurve(line, table, notes, alpha)
+    asked = {"smallest": smallest, "largest": largest, "M": M, **vars(conditions), "alpha": alpha}
+    return CatchCurve(line, table, notes, alpha, asked)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -38,15 +39,17 @@ def summarise(
     alpha: float,
     method: str,
     with_strata: bool = True,
+    digits: int = 6,
+    known: tuple[pd.DataFrame, list[str]] | None = None,
 ) -> Summary:
-    """Gather a fit's description, figures, estimates and notes."""
+    """Gather a fit's description, figures, estimates and notes; the intervals may be `known`."""
     spec = fit.spec
     title = title_of(spec) if title is None else title
     profiled = choose("method", method, ["wald", "profile"]) == "profile"
     profiled = profiled and fit.has_errors
-    intervals, said = confidence_intervals(fit, alpha, "profile" if profiled else "wald")
+    intervals, said = known or confidence_intervals(fit, alpha, "profile" if profiled else "wald")
     tests = profile_tests(fit, intervals, alpha) if profiled else _wald_tests(fit)
-    tables = [_figures(fit), _estimates(fit, xname, alpha, intervals, tests)]
+    tables = [_figures(fit), _estimates(fit, xname, alpha, intervals, tests, digits)]
     if spec.tagged is not None and spec.tags is not None:
         tables.append(sources_table(fit, spec.tagged))
     notes = [*[_METHODS[profiled]] * fit.has_errors, *said, *_notes(fit, alpha)]
@@ -152,7 +155,12 @@ def _wald_tests(fit: Fit) -> pd.DataFrame:
 
 
 def _estimates(
-    fit: Fit, xname: list[str] | None, alpha: float, intervals: pd.DataFrame, tests: pd.DataFrame
+    fit: Fit,
+    xname: list[str] | None,
+    alpha: float,
+    intervals: pd.DataFrame,
+    tests: pd.DataFrame,
+    digits: int,
 ) -> Table:
     layout = fit.spec.layout
     if xname is not None and len(xname) != len(layout.names):
@@ -162,23 +170,23 @@ def _estimates(
     held = _held_by_bounds(fit)
     if fit.spec.tagged is not None and estimates.get(SD_LINF) == 0:
         held.add(SD_LINF)
-    rows = []
+    rows, shown = [], partial(figure, digits=digits)
     for name in layout.all_names:
         if name in layout.fixed:
             rows.append([name, f"{layout.fixed[name]:.10g}", "fixed", "", "", "", ""])
             continue
-        row = [str(labels[name]), figure(estimates[name]) or "undefined"]
+        row = [str(labels[name]), shown(estimates[name]) or "undefined"]
         if isinstance(fit, MixedFit) and name in fit.undefined:
             rows.append([row[0], "undefined", "", "", "", "", ""])
             continue
         if name in held:
             has_ends = isinstance(fit, MixedFit) or (name == SD_LINF and intervals.loc[name, 1] > 0)
-            ends = map(figure, intervals.loc[name]) if has_ends else ("", "")
+            ends = map(shown, intervals.loc[name]) if has_ends else ("", "")
             rows.append([*row, "at bound", "", "", *ends])
             continue
         statistic, pvalue = tests.loc[name]
-        row += [figure(errors[name]), decimals(statistic, 2), probability(pvalue)]
-        rows.append([*row, *(figure(limit) for limit in intervals.loc[name])])
+        row += [shown(errors[name]), decimals(statistic, 2), probability(pvalue)]
+        rows.append([*row, *map(shown, intervals.loc[name])])
     header = ["", "estimate", "std err", tests.columns[0], f"P>|{tests.columns[0]}|"]
     header += [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     width = len(header) if fit.converged else 3 if layout.fixed or held else 2

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
+from types import MappingProxyType
 from typing import Any
 
 import pandas as pd
@@ -59,7 +60,9 @@ class Tabulated:
         What they mean, and any cautions.
     """
 
-    _digits = 5  # for a table that was pickled without them
+    # The defaults are for a table that was pickled without them.
+    _digits = 5
+    _asked: Mapping[str, object] = MappingProxyType({})
 
     def __init__(
         self,
@@ -68,7 +71,9 @@ class Tabulated:
         notes: Sequence[str] = (),
         lead: Sequence[str] = (),
         digits: int = 5,
+        asked: Mapping[str, object] | None = None,
     ) -> None:
+        self._asked = dict(asked or {})
         self._title, self._lead, self._digits = title, list(lead), digits
         self.table, self.notes = table, [note for note in notes if note]
 
@@ -86,6 +91,11 @@ class Tabulated:
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+
+def asked_of(result: Tabulated) -> dict[str, object]:
+    """Return the keywords of the call that gave a result, where it keeps them."""
+    return dict(result._asked)  # noqa: SLF001
 
 
 def reasons(by_row: Mapping[Any, str] | pd.Series) -> list[str]:

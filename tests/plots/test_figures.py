@@ -1,11 +1,13 @@
 """Each figure draws the numbers of its result."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import nlsgrowth as ng
+from nlsgrowth.plots._histograms import plot_histograms
 from nlsgrowth.plots._style import rendered
 from tests.support import fitted, quietly
 
@@ -85,3 +87,24 @@ def test_users_text_is_drawn_as_it_is(fish):
     ]:
         picture = rendered(draw, "svg").decode()
         assert [text for text in texts if text not in picture] == []
+
+
+def test_compared_curves_are_drawn_once_with_the_best_on_top(fish):
+    comparison = ng.compare_models(
+        "length ~ age", fish, [ng.Logistic, ng.Richards, ng.Schnute], "additive"
+    )
+    ax = comparison.plot()
+    names = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert len(names) == len(ax.lines) == 2
+    assert {"Richards", "Schnute"} == set(names[0].partition(":")[0].split(" = "))
+    assert ax.lines[0].zorder > ax.lines[1].zorder
+
+
+@pytest.mark.parametrize("restructured", [True, False])
+def test_histograms_of_uneven_dates_do_not_overlap(restructured):
+    generator = np.random.default_rng(1)
+    dates = pd.Timestamp("2020-01-01") + pd.to_timedelta([0, 40, 44, 100, 160, 165, 260], "D")
+    table = pd.DataFrame(generator.normal(3 * (not restructured), 1, (12, 7)), columns=dates)
+    ax = plot_histograms(None, table, np.arange(13.0), restructured)
+    reach = np.array([each.get_paths()[0].vertices[:, 0] for each in ax.collections]).reshape(7, -1)
+    assert (reach.max(axis=1)[:-1] < reach.min(axis=1)[1:]).all()
