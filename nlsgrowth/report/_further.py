@@ -1,0 +1,114 @@
+"""The further results that a report can carry: mortality, the check against R, and any table."""
+
+from nlsgrowth.analysis._mortality import FORMULAS, NaturalMortality
+from nlsgrowth.frequencies._catch_curve import CatchCurve
+from nlsgrowth.r._check import RCheck
+from nlsgrowth.report._code import call
+from nlsgrowth.report._document import Block, Figure, Listing, Section
+from nlsgrowth.report._draft import Draft
+from nlsgrowth.report._findings import value_texts
+from nlsgrowth.report._numbers import significant
+from nlsgrowth.report._tables import blocks_of, in_words, interval_cells, paragraph, table_of
+from nlsgrowth.text._rendering import Table, contents_of
+from nlsgrowth.text._tabulated import Tabulated, asked_of
+
+_RATES = {
+    "Z": "total mortality Z (per year)",
+    "M": "natural mortality M (per year)",
+    "F": "fishing mortality F (per year)",
+    "E": "exploitation rate F / Z",
+}
+
+
+def _own_warnings(draft: Draft, result: Tabulated) -> str:
+    """Move a result's warnings to page one, and return its other notes."""
+    texts = [
+        note.removeprefix("Warning: ") for note in result.notes if note.startswith("Warning: ")
+    ]
+    draft.warnings = list(dict.fromkeys([*draft.warnings, *texts]))
+    notes = [note for note in result.notes if not note.startswith(("The formulas are", "Pauly's"))]
+    return paragraph(notes, draft.words, texts)
+
+
+def _level(asked: dict[str, object]) -> str:
+    alpha = asked.get("alpha", 0.05)
+    assert isinstance(alpha, float)
+    return f"{100 * (1 - alpha):g}%"
+
+
+def add_natural_mortality(draft: Draft, mortality: NaturalMortality, source: str) -> None:
+    """Add each formula's M; `source` is what the script calls the result that it came from."""
+    table, words, asked = mortality.table, draft.words, asked_of(mortality)
+    index = table.index.to_frame(index=False)
+    groups = index.iloc[:, :-1].items()
+    labels = {
+        words.name(name): [words.group(str(each)) for each in values] for name, values in groups
+    }
+    labels["formula"] = [
+        FORMULAS[name].source + f", at length {significant(length)}" * bool(FORMULAS[name].length)
+        for name, length in zip(index.iloc[:, -1], table["length"], strict=True)
+    ]
+    figures = {"M (per year)": interval_cells(table.rename(columns={"M": "estimate"}))}
+    caption = f"Natural mortality as predicted from growth, with {_level(asked)} intervals."
+    blocks: list[Block] = [
+        Listing(caption, table_of(labels, figures)),
+        _own_warnings(draft, mortality),
+    ]
+    draft.results.append(Section("Natural mortality", blocks))
+    sources = "; ".join(dict.fromkeys(FORMULAS[name].source for name in index.iloc[:, -1]))
+    conditions = contents_of(mortality.summary()).lead[0].partition("; for a fit ")[2]
+    draft.methods.append(
+        f"Natural mortality was predicted by the formulas of {sources}, {conditions}."
+    )
+    draft.add_python(f"print({call(f'{source}.natural_mortality', **asked)})")
+
+
+def add_catch_curve(draft: Draft, curve: CatchCurve, source: str | None) -> None:
+    """Add the mortalities and the line; without a `source`, the script lacks the counts."""
+    table, asked = curve.table, asked_of(curve)
+    used = contents_of(curve.summary()).lead[0].partition(";")[0]
+    caption = f"Mortality from the catch curve ({used}), with {_level(asked)} intervals."
+    rates = table_of(
+        {"": [_RATES[name] for name in table.index]},
+        {"estimate": interval_cells(table, alike=False)},
+    )
+    figure = Figure("The catch against age, and the line that was fitted.", curve.plot)
+    draft.results.append(
+        Section("Catch curve", [Listing(caption, rates), _own_warnings(draft, curve), figure])
+    )
+    draft.findings.append(
+        "The catch curve gives a total mortality of "
+        f"{value_texts(table.loc[['Z']], 'per year')[0]}."
+    )
+    draft.methods.append(
+        "Total mortality was also estimated by the length-converted catch curve (Pauly 1983)."
+    )
+    if source is not None:
+        draft.add_python(f"print({call('ng.catch_curve', 'lfq', source, **asked)})")
+
+
+def add_check(draft: Draft, check: RCheck, method: str) -> None:
+    """Add both answers, and on page one any disagreement."""
+    words, (_, _, (table,), notes) = draft.words, contents_of(check.summary())
+    rows = [
+        [
+            f"standard error of {words.name(own)}"
+            if (own := name.removeprefix("std err of ")) != name
+            else name,
+            *rest,
+        ]
+        for name, *rest in table.rows
+    ]
+    caption = f"The fit beside the answer of {method}."
+    listing = Listing(caption, in_words(Table(rows, table.align, table.header), words))
+    draft.appendices.append(Section("Check against R", [listing, paragraph(notes, words)]))
+    outcome = "gave the same answer" if check.agrees else "did not confirm it"
+    draft.methods.append(f"The fit was repeated from the raw table with {method}, which {outcome}.")
+    draft.doubts += ["a refit in R did not confirm the estimates"] * (not check.agrees)
+    draft.add_python("# print(res.check_with_r())  # with R and rpy2 installed")
+
+
+def add_table(draft: Draft, result: Tabulated) -> None:
+    """Add any other result as an appendix."""
+    summary = result.summary()
+    draft.appendices.append(Section(contents_of(summary).title, blocks_of(summary, draft.words)))

@@ -1,0 +1,165 @@
+"""The report on one model that was fitted to each of many groups."""
+
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, choose
+from nlsgrowth.analysis._plotting import panel_labels, panel_series
+from nlsgrowth.analysis._prediction import critical_value
+from nlsgrowth.analysis._profile import confidence_intervals
+from nlsgrowth.comparison._many import ManyFits, contents_of_many
+from nlsgrowth.fitting._advice import examined_fit
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.plots._curves import Series
+from nlsgrowth.plots._groups import plot_group_panels
+from nlsgrowth.plots._style import Panels
+from nlsgrowth.report import _findings
+from nlsgrowth.report._code import Workspace, call, literal
+from nlsgrowth.report._data import remarks_on_the_file
+from nlsgrowth.report._document import Figure, Section
+from nlsgrowth.report._draft import Draft, Request
+from nlsgrowth.report._estimates import GroupEstimates
+from nlsgrowth.report._growth import INTERVALS
+from nlsgrowth.report._methods import model_blocks, model_sentences
+from nlsgrowth.report._tables import reasons_once
+from nlsgrowth.report._wording import Wording
+from nlsgrowth.text._code import Code
+
+_MOST_PANELS = 35
+_MOST_PROFILED = 100  # groups; past this, profiles are made only on request
+
+
+def _labels(many: ManyFits) -> list[str]:
+    rows = (each if isinstance(each, tuple) else (each,) for each in many.table.index)
+    return [", ".join(f"{v:g}" if isinstance(v, float) else str(v) for v in row) for row in rows]
+
+
+def refits(many: ManyFits, most: int = _MOST_PANELS) -> dict[int, Fit]:
+    """Fit the first groups again, by their positions; the table keeps too little for a figure."""
+    recipe, frame, group, _ = contents_of_many(many)
+    fits: dict[int, Fit] = {}
+    for position, rows in frame.groupby(group).indices.items():
+        with suppress(DataError, np.linalg.LinAlgError):
+            fits[position] = examined_fit(recipe.specification(frame.iloc[rows]))
+        if len(fits) == most:
+            break
+    if not fits:
+        raise DataError(f"No group could be fitted. {many.table['reason'].iloc[0]}")
+    return fits
+
+
+def many_wording(many: ManyFits, fit: Fit, labels: object) -> Wording:
+    """Return the wording, given one group's fit."""
+    index = many.table.index
+    levels = [value for at in range(index.nlevels) for value in index.unique(at).tolist()]
+    return Wording.of(labels, fit.spec, groups=levels, columns=index.names)  # type: ignore[arg-type]
+
+
+def plot_many(many: ManyFits, fits: dict[int, Fit], alpha: float) -> Panels:
+    """Draw a panel for each group; one without estimates has its fish alone."""
+    panels, gap = [], pd.DataFrame({"mean": [np.nan]}, [np.nan])
+    labels = _labels(many)
+    for position, fit in [*fits.items()][:_MOST_PANELS]:
+        own = panel_series(fit, alpha)  # one for each group of `by`
+        x, y = (np.concatenate([getattr(each, side) for each in own]) for side in "xy")
+        curves = pd.concat([part for each in own for part in (each.curve, gap)])
+        panels.append(Series(labels[position], x, y, curves if fit.converged else None))
+    return plot_group_panels(panels, panel_labels(fit))
+
+
+def _method(many: ManyFits, asked: str | None) -> str:
+    if asked is not None:
+        return choose("limits", asked, ["profile", "wald"])
+    options = contents_of_many(many).recipe.checked
+    is_quick = options.likelihood.least_squares and len(many) <= _MOST_PROFILED
+    return "profile" if is_quick else "wald"
+
+
+def _estimates(
+    many: ManyFits, fits: dict[int, Fit], method: str, request: Request, words: Wording
+) -> GroupEstimates:
+    """Take each interval from its group's fit, or where that was not repeated from the table."""
+    table, fit = many.table.reset_index(drop=True), next(iter(fits.values()))
+    df = (table["n"] - fit.curve_count).clip(lower=1)
+    reach = df.map({each: critical_value(request.alpha, each) for each in df.unique()})
+    sound = {at: each for at, each in fits.items() if each.has_errors and table["converged"][at]}
+    found = {at: confidence_intervals(each, request.alpha, method)[0] for at, each in sound.items()}
+    curves, parameters = fit.spec.layout.curve_parameters, {}
+    for name in (n for n in table if f"se_{n}" in table and n.partition("[")[0] in curves):
+        estimate, margin = table[name], reach * table[f"se_{name}"]
+        rows = pd.DataFrame(
+            {"estimate": estimate, "lower": estimate - margin, "upper": estimate + margin}
+        )
+        for at in (at for at, ends in found.items() if name in ends.index):
+            rows.loc[at, ["lower", "upper"]] = found[at].loc[name].to_numpy()
+        parameters[name if name in curves else words.name(name)] = rows
+    return GroupEstimates(
+        ", ".join(map(words.name, many.table.index.names)),
+        [words.group(label) for label in _labels(many)],
+        table["n"].tolist(),
+        parameters,
+        f"{request.level} {INTERVALS[method]}",
+    )
+
+
+def _code(many: ManyFits, fit: Fit) -> Code:
+    (recipe, frame, _, _), space, spec = contents_of_many(many), Workspace(), fit.spec
+    table, tags = space.table("fish", dict(frame.items())), None
+    if spec.tags is not None:  # of all groups, and not this one's
+        tags = {name: spec.tags.scope.keep(name) for name in [*spec.tags.columns, *recipe.groups]}
+    options = space.options(spec, tags)
+    options = [each for each in options if each.partition("=")[0] not in recipe.chosen]
+    given = space.curve(recipe.curve), literal(recipe.formula), table, literal(recipe.groups)
+    space.steps += [f"many = {call('ng.fit_many', *given, *options)}", "print(many)"]
+    return space.code()
+
+
+def many_draft(many: ManyFits, request: Request) -> Draft:
+    """Return the report's parts."""
+    table, method = many.table, _method(many, request.limits)
+    # With random effects, a group's degrees of freedom are not in the table either.
+    needs_all = method == "profile" or contents_of_many(many).recipe.checked.random is not None
+    fits = refits(many, len(many) if needs_all else _MOST_PANELS)
+    fit = next(iter(fits.values()))
+    words, spec = many_wording(many, fit, request.labels), fit.spec
+    by = " and ".join(map(words.noun, table.index.names))
+    draft = Draft(f"Growth by {by}", words, _code(many, fit), warnings=contents_of_many(many).said)
+    estimates, found = _estimates(many, fits, method, request, words), int(table["converged"].sum())
+    fish = f"each of {len(table):,} groups by {by} ({table['n'].sum():,} fish in all)"
+    draft.findings.append(f"The {_findings.curve_name(spec)} was fitted to {fish}.")
+    if found:
+        values = _findings.main_values(estimates, spec, words, f"{request.level} interval")
+        which = "The groups have" if found == len(table) else f"The {found:,} with estimates have"
+        draft.findings.append(f"{which} {values}.")
+    if failed := len(table) - found:
+        draft.doubts.append(
+            f"{failed:,} of the groups {'have' if failed > 1 else 'has'} no estimates"
+        )
+    if warned := int((table["converged"] & (table["reason"] != "")).sum()):
+        draft.doubts.append(f"{warned:,} {'have' if warned > 1 else 'has'} a warning")
+    if found and (opened := np.isinf(pd.concat(estimates.parameters, axis=1)).any(axis=1).sum()):
+        draft.doubts.append(
+            f"{opened:,} {'have' if opened > 1 else 'has'} an interval without an end"
+        )
+    if method == "wald":
+        draft.doubts.append("where few fish are old, these intervals are too short at the top")
+    shown = f"the first {_MOST_PANELS} groups" if len(table) > _MOST_PANELS else "each group"
+    caption = (
+        f"The fish and the curve of {shown}. Shading is the {request.level} confidence interval."
+    )
+    draft.lead = [Figure(caption, partial(plot_many, many, fits, request.alpha))]
+    draft.lead += [estimates.listing(spec, words, "An empty row has no estimates." * bool(failed))]
+    draft.lead += estimates.across_groups(words)
+    reasons = reasons_once(dict(zip(estimates.groups, table["reason"], strict=True)), words)
+    draft.results.append(Section("Groups to treat with care", [*reasons]))
+    read = list(contents_of_many(many).frame.attrs.get("notes", ()))
+    draft.data = remarks_on_the_file(request, words, read)
+    draft.model = model_blocks(spec, words, of_one_table=False)
+    draft.methods = model_sentences(fit, words, fish=f"each {by} by itself,")
+    draft.methods.append(
+        f"We give {estimates.intervals}{' (Bates and Watts 1988)' * (method == 'profile')}."
+    )
+    return draft
