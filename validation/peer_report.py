@@ -9,8 +9,8 @@ import pandas as pd
 import nlsgrowth as ng
 from nlsgrowth.model._results import fit_of
 from nlsgrowth.r._script import r_script
-from nlsgrowth.report._frequencies import tropfishr_code
-from nlsgrowth.report._page import render
+from nlsgrowth.report._frequencies_code import tropfishr_code
+from nlsgrowth.report._report import Request, report_file
 from validation.cases import Answer, Case, Peer
 from validation.differences import largest
 from validation.peer_nls import STOCK_OF, TAGGED
@@ -48,7 +48,9 @@ def code_on(page: str, language: str) -> str:
 def _ask(session: Session, case: Case, data: pd.DataFrame) -> Answer:
     fit = case.fit(data)
     # A whole page takes seconds, so only the first case takes its code from one.
-    script = code_on(render(fit), "r") if case == _CASES[0] else str(r_script(fit_of(fit)))
+    script = str(r_script(fit_of(fit)))
+    if case == _CASES[0]:
+        script = code_on(report_file(fit, "report.html", Request()).decode(), "r")
     return session.call("script_answer", script=script, name="estimates")
 
 

@@ -39,7 +39,7 @@ def _main(
 
     \b
     Examples:
-      nlsgrowth fit fish.xlsx "tl ~ age" --by sex --report growth.html
+      nlsgrowth fit fish.xlsx "tl ~ age" --by sex --report growth.docx
       nlsgrowth compare fish.csv "tl ~ age"
       nlsgrowth frequencies counts.csv --seasonal
     """
@@ -161,6 +161,10 @@ def fit(
     ] = None,
     plot: flags.Plot = None,
     report: flags.Report = None,
+    title: flags.Title = None,
+    labels: flags.Label = None,
+    no_data: flags.NoData = False,
+    check_r: flags.CheckR = False,
     table: flags.Csv = None,
     as_json: flags.Json = False,
     sheet: flags.Sheet = None,
@@ -175,7 +179,8 @@ def fit(
 
     \b
     Examples:
-      nlsgrowth fit fish.csv "tl ~ age" --profile
+      nlsgrowth fit fish.csv "tl ~ age" --profile --check-r
+      nlsgrowth fit fish.csv "tl ~ age" --report growth.docx --label "tl=Total length (mm)"
       nlsgrowth fit fish.xlsx "total length ~ age" --curve gompertz --by Linf=sex
       nlsgrowth fit fish.csv "tl ~ age" --bootstrap 999 --seed 1 --report growth.html
       nlsgrowth fit fish.csv "tl ~ age" --predict sizes.csv --at 1:10 --plot curve.pdf
@@ -259,6 +264,10 @@ def compare(
     seed: flags.Seed = None,
     plot: flags.Plot = None,
     report: flags.Report = None,
+    title: flags.Title = None,
+    labels: flags.Label = None,
+    no_data: flags.NoData = False,
+    check_r: flags.CheckR = False,
     table: flags.Csv = None,
     as_json: flags.Json = False,
     sheet: flags.Sheet = None,
@@ -322,7 +331,7 @@ def readers(
 def _cause(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
-    if isinstance(error, DataError | OSError):
+    if isinstance(error, DataError | OSError | ImportError):
         return str(error)
     if isinstance(error, MemoryError):
         return "There is not enough memory."

@@ -141,6 +141,7 @@ def _from_annuli(given: SimpleNamespace, output: Output, table: FileTable) -> pd
         for name, text in pairs_of("--back-set", given.back_set, "intercept=35").items()
     }
     headers = _at_capture(given, table.frame)
+    output.renamed |= {headers[name]: name for name in ("length", "age")}
     annuli = _columns_named(given.annuli, output, table, *headers.values(), *(given.back_by or ()))
     rows = ng.back_calculate(
         table.frame,

@@ -239,6 +239,19 @@ Seed = Annotated[
 Jobs = Annotated[int | None, Option(help="The number of processes; -1 for all cores.")]
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
-Report = Annotated[Target, Option(metavar="FILE", help="Write a self-contained HTML report.")]
+Report = Annotated[Target, Option(metavar="FILE", help="Write a report, as .html or .docx.")]
 Plot = Annotated[Target, Option(metavar="FILE", help="Write the figure as png, pdf or svg.")]
 Csv = Annotated[Target, Option("--table", metavar="FILE", help="Write the main table as CSV.")]
+Title = Annotated[Text, Option(help="The report's title.")]
+Label = Annotated[
+    Texts,
+    Option(
+        "--label",
+        metavar="NAME=TEXT",
+        help="A column's or a group's name for the reader, as in \"tl=Length (mm)\". Repeatable.",
+    ),
+]
+NoData = Annotated[bool, Option("--no-data", help="Leave the raw rows out of the report.")]
+CheckR = Annotated[
+    bool, Option("--check-r", help="Refit in R, and show both answers; it needs R and rpy2.")
+]

@@ -149,8 +149,6 @@ def run_frequencies(given: SimpleNamespace) -> None:
         drawn = None if given.replicates is None else _bootstrap(fit, given, output)
         if mortality := add_natural_mortality(drawn or fit, elefan or fit.converged, given, output):
             mortality += add_catch_curve(lfq, drawn or fit, given, output)
-        output.figure_and_report(
-            fit.plot, fit, alpha=given.alpha, bootstrap=drawn, comparison=mortality
-        )
+        output.figure_and_report(fit, alpha=given.alpha, bootstrap=drawn, further=mortality)
         if given.as_json:
             output.notes += lfq.notes

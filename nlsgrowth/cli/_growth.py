@@ -20,6 +20,8 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._sources import agreement, log_likelihoods
 from nlsgrowth.likelihoods._sampling import Sampling
 from nlsgrowth.model._results import fit_of
+from nlsgrowth.r._session import session
+from nlsgrowth.text._tabulated import Tabulated
 
 
 def _record(fit: ng.GrowthResults) -> dict[str, Any]:
@@ -73,6 +75,20 @@ def _of_sampling(fit: ng.GrowthResults, sampling: Sampling) -> dict[str, Any]:
     return {**sampling.options, "age_composition": fit.age_composition}
 
 
+def _add_check(fit: ng.GrowthResults, given: SimpleNamespace, output: Output) -> list[Tabulated]:
+    """Add R's answer if it was asked for, and return it for the report."""
+    if not given.check_r:
+        return []
+    session()  # which says what to install
+    if not fit.converged:
+        output.notes.append("There is no check against R, since the fit has no optimum.")
+        return []
+    check = fit.check_with_r()
+    output.texts.append(check)
+    output.record["check_with_r"] = {"agrees": check.agrees, "table": check.table}
+    return [check]
+
+
 def _fit_each(
     given: SimpleNamespace,
     output: Output,
@@ -80,7 +96,7 @@ def _fit_each(
     frame: pd.DataFrame,
     options: dict[str, Any],
 ) -> None:
-    single = ["report", "plot", "predict", "at", "level", "effects", "profile", "replicates"]
+    single = ["check_r", "predict", "at", "level", "effects", "profile", "replicates"]
     single += ["cov_type", "cluster", "mortality"]
     if used := [name for name in single if getattr(given, name)]:
         flag = used[0].replace("replicates", "bootstrap").replace("_", "-")
@@ -97,6 +113,7 @@ def _fit_each(
         "table": table,
     }
     output.write(given.table, lambda: as_csv(table))
+    output.figure_and_report(many, alpha=given.alpha)
 
 
 def run_fit(given: SimpleNamespace) -> None:
@@ -144,12 +161,12 @@ def run_fit(given: SimpleNamespace) -> None:
         estimates.columns = ["estimate", "std_err", "lower", "upper"]
         output.write(given.table, lambda: as_csv(estimates.assign(converged=fit.converged)))
         output.figure_and_report(
-            lambda: fit.plot(alpha=given.alpha),
             fit,
             limits="profile" if given.profile else None,
             alpha=given.alpha,
             bootstrap=drawn,
-            comparison=add_natural_mortality(fit, sure, given, output),
+            further=add_natural_mortality(fit, sure, given, output)
+            + _add_check(fit, given, output),
         )
 
 
@@ -181,4 +198,4 @@ def run_compare(given: SimpleNamespace) -> None:
         output.texts.append(result)
         output.record |= {**_record(best), "table": result.table}
         output.write(given.table, lambda: as_csv(result.table))
-        output.figure_and_report(result.plot, best, comparison=result)
+        output.figure_and_report(result, further=_add_check(best, given, output))

@@ -76,11 +76,14 @@ def number(flag: str, text: str) -> float:
         raise DataError(f"{flag} needs a number, not {text!r}.") from None
 
 
-def pairs_of(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
-    """Read a flag that takes NAME=VALUE, once for each name."""
+def pairs_of(
+    flag: str, texts: list[str] | None, example: str, of_words: bool = False
+) -> dict[str, str]:
+    """Read a flag that takes NAME=VALUE, once for each name; a value `of_words` may hold =."""
     pairs = {}
     for text in texts or ():
-        name, sign, value = (part.strip() for part in text.rpartition("="))
+        parts = text.partition("=") if of_words else text.rpartition("=")
+        name, sign, value = (part.strip() for part in parts)
         if not (sign and name and value):
             raise DataError(f"{flag} takes NAME=VALUE, such as {example}; got {text!r}.")
         if name in pairs:

@@ -18,8 +18,10 @@ import pandas as pd
 import typer
 
 from nlsgrowth._errors import DataError, GrowthWarning
-from nlsgrowth._files import check_suffix, write_all
+from nlsgrowth._files import check_report_suffix, check_suffix, write_all
+from nlsgrowth.cli._input import pairs_of, refuse_without
 from nlsgrowth.cli._messages import in_flags
+from nlsgrowth.data._columns import matching_name
 from nlsgrowth.plots._style import rendered
 from nlsgrowth.text._rendering import Summary, contents_of, spreadsheet_text
 from nlsgrowth.text._tabulated import Tabulated
@@ -85,6 +87,16 @@ def _printed(result: object) -> str:
     return str(Summary(title, lead, tables, [in_flags(note) for note in notes]))
 
 
+def _labels(given: SimpleNamespace) -> dict[str, str]:
+    """Read --label, and refuse the flags of a report where there is none."""
+    flags = vars(given)
+    if flags.get("report") is None:
+        refuse_without(given, "--report", "title", "no_data")
+        if flags.get("labels") and given.plot is None:
+            raise DataError("--label needs --report or --plot.")
+    return pairs_of("--label", flags.get("labels"), "tl=Length (mm)", of_words=True)
+
+
 class Output:
     """A command's text, JSON, notes and files."""
 
@@ -95,6 +107,8 @@ class Output:
         self.notes: list[str] = []
         self.methods: list[str] = []  # what was done to the data before the fit
         self.superseded: list[str] = []  # warnings that need not be given
+        self.renamed: dict[str, str] = {}  # the file's columns that the fit knows by another name
+        self.labels = _labels(given)
         self._files: dict[Path, bytes] = {}
         targets = {n.replace("_", "-"): path for n in _TARGETS if (path := getattr(given, n, None))}
         self._targets = targets
@@ -105,8 +119,10 @@ class Output:
         if len({path.resolve() for path in targets.values()}) < len(targets):
             raise DataError("Two outputs have the same file name.")
         for name, path in targets.items():
-            if not name.endswith("plot"):
-                check_suffix(path, "html" if name == "report" else "csv")
+            if name == "report":
+                check_report_suffix(path)
+            elif not name.endswith("plot"):
+                check_suffix(path, "csv")
             elif path.suffix.lower()[1:] not in _FIGURES:
                 raise DataError(f"--{name} {path} must end in .png, .pdf or .svg.")
 
@@ -126,19 +142,29 @@ class Output:
         if path is not None:
             self._files[path] = rendered(draw, path.suffix.lower()[1:])
 
-    def figure_and_report(self, draw: Callable[[], Any], fit: Any, **options: Any) -> None:
-        """Prepare --plot and --report."""
+    def figure_and_report(self, result: Any, **options: Any) -> None:
+        """Prepare --plot and --report; the options are those of a `Request`."""
         given = self.given
-        self.figure(draw, given.plot)
-        if given.report is not None:
-            from nlsgrowth.report._page import render
+        if given.plot is None and given.report is None:
+            return
+        from nlsgrowth.report._figure import figure_file
+        from nlsgrowth.report._report import Request, report_file
 
-            notes = [
-                f"The data are from {given.file.name}, whose rows are counted from 1.",
-                *self.notes,
-            ]
-            page = render(fit, notes=notes, prepared=self.methods, **options)
-            self._files[given.report] = page.encode()
+        labels = dict(self.labels)
+        for header, name in self.renamed.items():
+            keys = (key for key in self.labels if matching_name(key, [header]) is not None)
+            has_unit = header.endswith((")", "]"))
+            label = next(map(labels.pop, keys), header if has_unit else None)
+            labels = labels if label is None else {name: label, **labels}
+        reading = [
+            f"The data are from {given.file.name}, whose rows are counted from 1.",
+            *self.notes,
+        ]
+        options |= {"title": given.title, "include_data": not given.no_data, "labels": labels}
+        request = Request(reading=reading, prepared=self.methods, **options)
+        kind = "" if given.plot is None else given.plot.suffix.lower()[1:]
+        self.write(given.plot, lambda: figure_file(result, kind, labels, request.alpha))
+        self.write(given.report, lambda: report_file(result, given.report, request))
 
     def finish(self, warned: list[str]) -> None:
         """Write the files, then print."""

@@ -21,7 +21,7 @@ from nlsgrowth.posterior._sampling import METHODS
 from nlsgrowth.text._tabulated import Tabulated
 
 _OF_POSTERIORS = ("draws", "sampler", "save_draws")
-_OF_FITS = ("each", "groups", "profile", "replicates", "resample", "cov_type", "cluster")
+_OF_FITS = ("each", "groups", "profile", "replicates", "resample", "cov_type", "cluster", "check_r")
 _MOST_COMPARED = 12  # rows of differences between groups, in print
 
 
@@ -105,12 +105,7 @@ def fit_posterior(
     output.write(given.table, lambda: as_csv(table.assign(converged=posterior.converged)))
     output.write(given.save_draws, lambda: as_csv(posterior.draws, index=False))
     mortality = add_natural_mortality(posterior, posterior.converged, given, output)
-    output.figure_and_report(
-        lambda: posterior.plot(alpha=given.alpha),
-        posterior,
-        alpha=given.alpha,
-        comparison=mortality,
-    )
+    output.figure_and_report(posterior, alpha=given.alpha, further=mortality)
 
 
 def compare_posteriors(
@@ -151,4 +146,4 @@ def compare_posteriors(
     output.texts.append(result)
     output.record = {**_record(result.best, 0.05), "table": result.table}
     output.write(given.table, lambda: as_csv(result.table))
-    output.figure_and_report(result.best.plot, result.best, comparison=result)
+    output.figure_and_report(result)

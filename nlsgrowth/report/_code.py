@@ -1,4 +1,4 @@
-"""The Python and the R code that repeat a fit. Users' text enters only as quoted strings."""
+"""The Python code that repeats a fit. Users' text enters only as quoted strings."""
 
 from collections.abc import Mapping
 
@@ -10,6 +10,8 @@ from nlsgrowth.data._packing import zone_name
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.text._code import MOST_ROWS, Code, wrapped
+
+_LITERALS = (int, float, str, list, tuple, dict, np.ndarray, np.generic)
 
 
 def literal(value: object) -> str:
@@ -26,10 +28,14 @@ def literal(value: object) -> str:
     return repr(value if isinstance(value, int | str | None) else str(value))
 
 
+def keywords(**options: object) -> list[str]:
+    """Write a call's keywords, leaving out those that are empty."""
+    return [f"{name}={literal(v)}" for name, v in options.items() if v is not None and v != {}]
+
+
 def call(function: str, *arguments: str, **options: object) -> str:
-    """Write a Python call, leaving out the options that are empty."""
-    given = [f"{name}={literal(v)}" for name, v in options.items() if v is not None and v != {}]
-    parts = [*arguments, *given]
+    """Write a Python call."""
+    parts = [*arguments, *keywords(**options)]
     line = f"{function}({', '.join(parts)})"
     return line if len(line) < 80 else f"{function}(\n    {wrapped(parts, '    ')}\n)"
 
@@ -46,103 +52,140 @@ def _python_column(values: pd.Series) -> str:
     return items
 
 
-def _python_table(name: str, columns: Mapping[str, pd.Series]) -> str:
-    rows = len(next(iter(columns.values())))
-    if rows > MOST_ROWS:
-        return f'{name} = pd.read_csv("{name}.csv")  # the {rows:,} rows used\n'
-    lines = (f"    {literal(key)}: {_python_column(values)},\n" for key, values in columns.items())
-    return f"{name} = pd.DataFrame({{\n{''.join(lines)}}})\n"
+class Workspace:
+    """The tables and variables of a script, and the calls that build models of them."""
+
+    def __init__(self) -> None:
+        self._tables: dict[str, dict[str, pd.Series]] = {}
+        self._definitions: dict[str, str] = {}  # too long for a call
+        self.steps: list[str] = []
+
+    def table(self, name: str, columns: Mapping[str, pd.Series]) -> str:
+        """Hold some columns, in an earlier table of that name if they are of its rows."""
+        rows = next(iter(columns.values())).index
+        for own in (name, *(f"{name}_{number}" for number in range(2, len(self._tables) + 2))):
+            held = self._tables.setdefault(own, {})
+            if all(v.index.equals(rows) and v.equals(columns.get(n, v)) for n, v in held.items()):
+                held.update(columns)
+                break
+        return own
+
+    def _define(self, name: str, code: str) -> str:
+        """Return the name of a variable that has this value."""
+        while self._definitions.setdefault(name, code) != code:
+            name += "_"
+        return name
+
+    def _step(self, code: str) -> None:
+        self.steps += [code] * (code not in self.steps)
+
+    def curve(self, curve: type) -> str:
+        """Name a curve's class."""
+        if curve.__module__.startswith("nlsgrowth."):
+            return f"ng.{curve.__name__}"
+        self._step(f"# First define the curve {curve.__name__}.")
+        return curve.__name__
+
+    def options(
+        self, spec: Specification, tag_columns: Mapping[str, pd.Series] | None = None
+    ) -> list[str]:
+        """Return a model's keywords, and define what they refer to."""
+        options, named = spec.saved_options(), {}
+        if (tags := spec.tags) is not None:
+            own = {"time": tags.also, "release_ages": options.pop("tags").release_ages}
+            given = literal(tags.formula), self.table("recaptures", tag_columns or tags.columns)
+            code = call("ng.Tags", *given, **own, freq_weights=tags.counts_column)
+            named["tags"] = self._define("tags", code)
+        for name in ("selectivity", "ageing_error") if spec.sampled is not None else ():
+            if isinstance(options.get(name), dict):
+                items = (f"{literal(k)}: {literal(v)}" for k, v in options.pop(name).items())
+                named[name] = self._define(name, f"{{\n    {wrapped(items, '    ')}\n}}")
+        for name, value in spec.sample.scope.borrowed.items():
+            has_literal = isinstance(value, _LITERALS)
+            self._step(
+                f"{name} = {literal(value)}"
+                if has_literal
+                else f"# The formula uses {name}; define it first."
+            )
+        constants = {n: v for n, v in options.pop("constants").items() if v is not False}
+        options["form"] = None if spec.form.name == spec.family.forms[0].name else spec.form.name
+        options["error"] = spec.options.error if spec.logarithmic else None
+        options["time"] = options.get("time") or None
+        by = options["by"]
+        if by.keys() == set(spec.form.parameters) and len(set(by.values())) == 1:
+            options["by"] = by.popitem()[1]
+        return [
+            *(f"{name}={own}" for name, own in named.items()),
+            *keywords(**options, **constants),
+        ]
+
+    def model(
+        self, spec: Specification, curve: type, more: Mapping[str, pd.Series] | None = None
+    ) -> str:
+        """Return the call that builds a model, whose table has some `more` columns."""
+        rows = spec.sample.measured.rows
+        more = {name: values.set_axis(rows.index) for name, values in (more or {}).items()}
+        table = self.table("fish", {**rows.columns, **more})
+        if spec.sample.scope.reference:
+            self._step("# fit_many learned center(), splines and the like on all groups' rows.")
+            self._step("# On these rows alone they give other coefficients.")
+        build = f"{self.curve(curve)}.from_{'tags' if spec.family.of_ages else 'formula'}"
+        return call(build, literal(spec.sample.formula), table, *self.options(spec))
+
+    def code(self, *imports: str) -> Code:
+        """Return the script."""
+        data = reading = ""
+        for name, columns in self._tables.items():
+            count, names = len(next(iter(columns.values()))), ascii(", ".join(columns))[1:-1]
+            line = f'{name} = ng.read_table("{name}.csv")  # {count:,} rows of {names}\n'
+            parts = (
+                ""
+                if count > MOST_ROWS
+                else "".join(
+                    f"    {literal(key)}: {_python_column(v)},\n" for key, v in columns.items()
+                )
+            )
+            data += f"{name} = pd.DataFrame({{\n{parts}}})\n" if parts else line
+            reading += line
+        steps = [*(f"{name} = {code}" for name, code in self._definitions.items()), *self.steps]
+        opening = "\n".join(["import pandas as pd", *imports, "", "import nlsgrowth as ng", "", ""])
+        return Code(opening, data, "\n".join([*steps, ""]), reading)
 
 
-def model_code(
-    spec: Specification, curve: type, more_columns: Mapping[str, pd.Series]
-) -> tuple[str, list[str]]:
-    """Return the Python that holds a model's data, and the steps that build it as ``model``."""
-    columns, options = {**spec.sample.measured.rows.columns, **more_columns}, spec.saved_options()
-    data = _python_table("fish", columns)
-    tags = spec.tags
-    if tags is not None:
-        data += _python_table("recaptures", tags.columns)
-        own_options = {"time": tags.also, "release_ages": options.pop("tags").release_ages}
-        given = literal(tags.formula), "recaptures"
-        data += (
-            f"tags = {call('ng.Tags', *given, **own_options, freq_weights=tags.counts_column)}\n"
-        )
-
-    tables = ["selectivity", "ageing_error"] if spec.sampled is not None else []
-    tables = [name for name in tables if isinstance(options.get(name), dict)]
-    for name in tables:  # too long for the call
-        items = (f"{literal(key)}: {literal(value)}" for key, value in options.pop(name).items())
-        data += f"{name} = {{\n    {wrapped(items, '    ')}\n}}\n"
-
-    own = not curve.__module__.startswith("nlsgrowth.")
-    steps = [f"# First define the curve {curve.__name__}."] * own
-    for name, value in spec.sample.scope.borrowed.items():
-        has_literal = isinstance(
-            value, int | float | str | list | tuple | dict | np.ndarray | np.generic
-        )
-        steps.append(
-            f"{name} = {literal(value)}"
-            if has_literal
-            else f"# The formula uses {name}; define it first."
-        )
-    if spec.sample.scope.reference:
-        steps.append("# fit_many learned center(), splines and the like on the rows of all groups.")
-        steps.append("# On these rows alone they give other coefficients.")
-    constants = {n: v for n, v in options.pop("constants").items() if v is not False}
-    options["form"] = None if spec.form.name == spec.family.forms[0].name else spec.form.name
-    options["error"] = spec.options.error if spec.logarithmic else None
-    options["time"] = options.get("time") or None
-    build = (
-        f"{'ng.' * (not own)}{curve.__name__}.from_{'tags' if spec.family.of_ages else 'formula'}"
+def fit_call(
+    space: Workspace, fit: Fit, curve: type, more: dict[str, pd.Series]
+) -> tuple[str, str]:
+    """Return the call that builds a fit's model, and those that follow on it to give the fit."""
+    source, covariance = fit.original, fit.original.covariance_options
+    clusters = None
+    if covariance.cluster is not None:
+        more = {**more, "cluster_": pd.Series(covariance.cluster)}
+        clusters = {"groups": "cluster_", "use_correction": covariance.corrected}
+    kind = None if covariance.kind == "nonrobust" else covariance.kind
+    steps = call(
+        ".fit", cov_type=kind, cov_kwds=clusters, use_t=None if covariance.use_t else False
     )
-    tables += ["tags"] * (tags is not None)
-    arguments = [literal(spec.sample.formula), "fish", *(f"{name}={name}" for name in tables)]
-    steps.append("model = " + call(build, *arguments, **options, **constants))
-    return data, steps
+    if source is not fit:
+        steps += call(".to_form", literal(fit.spec.form.name), **fit.spec.constants)
+    return space.model(source.spec, curve, more), steps
 
 
 def python_code(
     fit: Fit, curve: type, limits: str, alpha: float, bootstrap: Bootstrap | None
 ) -> Code:
     """Return the Python that repeats a growth fit."""
-    source, columns = fit.original, {}
-    covariance = source.covariance_options
-    if covariance.cluster is not None:
-        columns["cluster_"] = pd.Series(covariance.cluster)
-    classes = None if bootstrap is None else drawn_from(bootstrap)[1]
-    if classes is not None:
-        columns["resampled_"] = pd.Series(classes)
-    data, steps = model_code(source.spec, curve, columns)
-    keywords = (
-        None
-        if covariance.cluster is None
-        else {"groups": "cluster_", "use_correction": covariance.corrected}
-    )
-    kind = None if covariance.kind == "nonrobust" else covariance.kind
-    steps.append(
-        "res = "
-        + call(
-            "model.fit", cov_type=kind, cov_kwds=keywords, use_t=None if covariance.use_t else False
-        )
-    )
-    if source is not fit:
-        steps.append(
-            "res = " + call("res.to_form", literal(fit.spec.form.name), **fit.spec.constants)
-        )
-    steps.append(
-        f"print({call('res.summary', alpha=None if alpha == 0.05 else alpha, method=limits)})"
-    )
+    space, classes = Workspace(), None if bootstrap is None else drawn_from(bootstrap)[1]
+    more = {} if classes is None else {"resampled_": pd.Series(classes)}
+    model, fitting = fit_call(space, fit, curve, more)
+    summary = call("res.summary", alpha=None if alpha == 0.05 else alpha, method=limits)
+    space.steps += [f"model = {model}", f"res = model{fitting}", f"print({summary})"]
     if bootstrap is not None:
-        units = (
-            {"groups" if bootstrap.kind == "cluster" else "within": "resampled_"}
-            if classes is not None
-            else {}
+        units = dict.fromkeys(
+            ["groups" if bootstrap.kind == "cluster" else "within"] * bool(more), "resampled_"
         )
-        drawn = call(
-            "res.bootstrap", nrep=bootstrap.nrep, kind=bootstrap.kind, seed=bootstrap.seed, **units
-        )
-        steps.append(f"print({drawn}.summary())")
-    return Code(
-        "import pandas as pd\n\nimport nlsgrowth as ng\n\n", data, "\n".join(steps) + "\n", ""
-    )
+        facts = {"nrep": bootstrap.nrep, "kind": bootstrap.kind, "seed": bootstrap.seed}
+        space.steps += [
+            f"boot = {call('res.bootstrap', **facts, **units)}",
+            "print(boot.summary())",
+        ]
+    return space.code()

@@ -1,27 +1,31 @@
-"""The sections of a report on length frequencies."""
+"""The reports on length frequencies, by ELEFAN and by the mixture of cohorts."""
 
-import inspect
-import textwrap
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import listing
-from nlsgrowth._typing import Array
-from nlsgrowth.frequencies._classes import halfway_limits
-from nlsgrowth.frequencies._elefan_results import ElefanBootstrap, ElefanResults, effort_of
-from nlsgrowth.frequencies._elefan_scores import options_of
+from nlsgrowth.frequencies._elefan_results import ElefanResults
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
+from nlsgrowth.frequencies._search import NEAR
 from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.frequencies.mixture._setup import setup_of
 from nlsgrowth.frequencies.mixture._summary import chosen_options
-from nlsgrowth.r._script import r_vector
-from nlsgrowth.report._code import Code, call, literal, model_code, wrapped
-from nlsgrowth.report._methods import SOFTWARE
-from nlsgrowth.report._parts import Block, Figure, Formula, Section, blocks_of, percent
-from nlsgrowth.text._rendering import contents_of
-from nlsgrowth.text._tabulated import text_table
+from nlsgrowth.plots._histograms import plot_fitted_histograms
+from nlsgrowth.report._data import remarks_on_the_file
+from nlsgrowth.report._document import Block, Equation, Figure, Listing, Section
+from nlsgrowth.report._draft import Draft, Request
+from nlsgrowth.report._findings import value_texts
+from nlsgrowth.report._frequencies_code import elefan_code, mixture_code, tropfishr_code
+from nlsgrowth.report._symbols import meaning, symbol
+from nlsgrowth.report._tables import ENDS, in_words, interval_cells, paragraph, table_of
+from nlsgrowth.report._wording import Wording
+from nlsgrowth.text._code import Code
+from nlsgrowth.text._rendering import Summary, contents_of
+
+_IN_ONE_FIGURE = 12  # samples
+_SHOWN = ("Linf", "K", "t_anchor", "C", "ts", "Z", "phi_prime")
 
 
 def _sampling(lfq: LengthFrequency) -> str:
@@ -30,74 +34,74 @@ def _sampling(lfq: LengthFrequency) -> str:
     return f"the lengths of {fish:,.0f} fish in {samples}, in classes of {width}"
 
 
-def _python(lfq: LengthFrequency, counts: Array, lines: list[str]) -> Code:
-    columns = "".join(
-        f"    '{date:%Y-%m-%d}': [{wrapped(map(literal, values.tolist()), '        ')}],\n"
-        for date, values in zip(lfq.dates, counts.T, strict=True)
-    )
-    lower = wrapped(map(literal, lfq.edges[:-1].tolist()), "    ")
-    data = f"counts = pd.DataFrame({{\n{columns}}}, index=[{lower}])\n"
-    steps = [
-        'lfq = ng.LengthFrequency(counts, lengths="lower")',
-        *lines,
-        "print(res.summary())",
-        "",
+def _source(seasonal: bool) -> str:
+    return " (Somers 1988)" if seasonal else " (von Bertalanffy 1938)"
+
+
+def frequency_wording(lfq: LengthFrequency, labels: object) -> Wording:
+    """Return the wording, in which "length" finds the lengths whatever the table calls them."""
+    name = str(counts_of(lfq).name)
+    if isinstance(labels, dict) and "length" in labels:
+        labels = {name if key == "length" else key: label for key, label in labels.items()}
+    words = Wording(labels, [name, "date"])  # type: ignore[arg-type]
+    words.learn_units({"Linf": words.unit(words.name(name)), "K": "per year", "Z": "per year"})
+    return words
+
+
+def _draft(results: ElefanResults | MixtureResults, request: Request, python: Code) -> Draft:
+    lfq, seasonal = results.model.lfq, results.model.seasonal
+    words = frequency_wording(lfq, request.labels)
+    draft = Draft("Growth from length frequencies", words, python, warnings=results.warnings)
+    used = f"The fit uses {_sampling(lfq)}."
+    draft.data = [used, *remarks_on_the_file(request, words, list(lfq.notes))]
+    season = " + S(t) - S(t_anchor)" * seasonal
+    draft.model = [
+        "The model is",
+        Equation("L(t)", f"Linf * (1 - exp(-K * (t - t_anchor{season})))"),
+        *[Equation("S(t)", "C / (2 * pi) * sin(2 * pi * (t - ts))")] * seasonal,
+        "where L(t) is a cohort's length at the time t, in years from the start of its first year.",
     ]
-    return Code("import pandas as pd\n\nimport nlsgrowth as ng\n\n", data, "\n".join(steps), "")
+    return draft
 
 
-def _split(bounds: dict[str, tuple[float, float]]) -> dict[str, Any]:
-    free = {name: ends for name, ends in bounds.items() if ends[0] < ends[1]}
-    return {"bounds": free, "fixed": {n: ends[0] for n, ends in bounds.items() if n not in free}}
+def _estimates(table: pd.DataFrame, words: Wording, intervals: str) -> Listing:
+    table = table.loc[[name for name in _SHOWN if name in table.index], ENDS]
+    labels = {"": [words.heading(name) for name in table.index]}
+    labels["meaning"] = [meaning(name) for name in table.index]
+    caption = f"Estimates. In brackets are {intervals}."
+    return Listing(caption, table_of(labels, {"estimate": interval_cells(table, alike=False)}))
 
 
-def _why_rn_differs(results: ElefanResults) -> list[str]:
-    """Return the reasons, if any, why TropFishR gives the same curve another score."""
-    model, lfq, reasons = results.model, results.model.lfq, []
-    if not np.allclose(lfq.edges, halfway_limits(lfq.midlengths)):
-        reasons.append(
-            "The classes are of uneven width, and TropFishR puts their limits halfway between "
-            f"the mid-lengths, so its Rn can differ from the {results.rn:.4f} of this report."
-        )
-    if model.restructured.iat[0, 0] > 0:
-        reasons.append(
-            "The first sample has a peak in its first class. TropFishR then sums that sample's "
-            f"peaks in another way, so its Rn can differ from the {results.rn:.4f} of this report."
-        )
-    if model.square_root and not counts_of(lfq).values[0].all():
-        reasons.append(
-            "Some samples begin with empty classes, after which TropFishR's square root reads "
-            f"other counts, so its Rn can differ from the {results.rn:.4f} of this report."
-        )
-    return reasons
-
-
-def tropfishr_code(results: ElefanResults) -> Code:
-    """Return the R that scores the same curve in TropFishR, whose own search is random."""
-    model, lfq = results.model, results.model.lfq
-    dates = wrapped((f'"{date:%Y-%m-%d}"' for date in lfq.dates), "    ")
-    data = (
-        f"lfq <- list(\n  dates = as.Date(c({dates})),\n"
-        f"  midLengths = {r_vector(lfq.midlengths)},\n"
-        f"  catch = matrix({r_vector(counts_of(lfq).values.T)}, ncol = {len(lfq.dates)})\n)\n"
-    )
-    values = wrapped((f"{name} = {value!r}" for name, value in results.params.items()), "    ")
-    oldest = f", agemax = {model.max_age:g}" if model.max_age else ""
-    options = f"MA = {model.moving_average}{', addl.sqrt = TRUE' * model.square_root}"
-    lines = [
-        f'lfq <- lfqRestructure(structure(lfq, class = "lfq"), {options})',
-        f"estimates <- list({values})",
-        f"rn <- lfqFitCurves(lfq, par = estimates{oldest})$fESP",
-        "print(rn)\n",
+def _finding(
+    results: ElefanResults | MixtureResults, table: pd.DataFrame, words: Wording, name: str
+) -> str:
+    values = [
+        f"{symbol(each)} = "
+        f"{value_texts(table.loc[[each]], words.unit_of(each), name * (not at))[0]}"
+        for at, each in enumerate(n for n in ("Linf", "K", "Z") if n in table.index)
     ]
-    remarks = [textwrap.indent(textwrap.fill(each, 86), "# ") for each in _why_rn_differs(results)]
-    return Code("\n".join(["library(TropFishR)", *remarks, ""]), data, "\n".join(lines), "")
+    counts = counts_of(results.model.lfq)
+    samples = counts.samples_text.partition(" from ")[0]
+    method = "ELEFAN" if isinstance(results, ElefanResults) else "a mixture of cohorts"
+    return f"From {counts.values.sum():,.0f} fish in {samples}, {method} gives {listing(values)}."
 
 
-def _elefan(
-    results: ElefanResults, alpha: float, bootstrap: ElefanBootstrap | None
-) -> tuple[list[Block], str, Code, Block]:
-    model, lfq = results.model, results.model.lfq
+def _coefficients(
+    summary: Summary, draft: Draft, lfq: LengthFrequency, captions: list[str]
+) -> list[Block]:
+    _, _, tables, notes = contents_of(summary)
+    listings = [
+        Listing(c, in_words(t, draft.words)) for t, c in zip(tables, captions, strict=False)
+    ]
+    return [
+        *listings[1::-1],
+        *listings[2:],
+        paragraph(notes, draft.words, [*draft.warnings, *lfq.notes]),
+    ]
+
+
+def _scores(results: ElefanResults) -> list[Block]:
+    model = results.model
     season = {name: results.params.get(name, 0.0) for name in ("C", "ts")}
     (least, most), rates = results.bounds["Linf"], results.bounds["K"]
     K = np.geomspace(*rates, 120) if rates[0] < rates[1] else None
@@ -109,34 +113,62 @@ def _elefan(
     scan.best = surface.best = pd.Series({**results.params, "rn": results.rn})
     scan.table.loc[results.params["K"]] = [results.rn, results.params["t_anchor"]]
     scan.table = scan.table.sort_index()
-    figures: list[Block] = [
-        Figure.drawn(results.plot, "The cohorts of the best curve, over the restructured counts."),
-        Figure.drawn(
-            surface.plot,
-            "The best score for each Linf and K. Along a bright ridge, curves score alike.",
-        ),
-        Figure.drawn(scan.plot, "The score against K, at the best Linf."),
+    caption = "The best score for each L∞ and K. Along a bright ridge, curves score alike."
+    return [
+        Figure(caption, surface.plot),
+        Figure("The score against K, at the best L∞.", scan.plot),
     ]
-    searched = ", ".join(f"{n} {a:g} to {b:g}" for n, (a, b) in results.bounds.items())
-    text = (
-        f"A {'seasonal ' * model.seasonal}von Bertalanffy curve was fitted to {_sampling(lfq)}, by "
-        f"ELEFAN (Pauly and David 1981) with a moving average of {model.moving_average} classes. "
-        f"The score Rn was maximised by a deterministic search ({searched})."
+
+
+def elefan_draft(results: ElefanResults, request: Request) -> Draft:
+    """Return the parts of ELEFAN's report."""
+    model, bootstrap = results.model, request.bootstrap
+    draft = _draft(results, request, elefan_code(results, bootstrap))
+    table = pd.Series({**results.params, "phi_prime": results.phi_prime}).to_frame("estimate")
+    if bootstrap is None:
+        ends, name = results.ridge, "near-equal curves have"
+        intervals = f"the ranges of the curves that score {NEAR:.0%} of the best or more"
+        draft.doubts.append(
+            "the ranges are those of curves that fit alike, not confidence intervals"
+        )
+    else:
+        ends, name = bootstrap.conf_int(request.alpha), f"{request.level} interval"
+        intervals = f"{request.level} bootstrap confidence intervals"
+        draft.doubts.append("the intervals leave out ELEFAN's own bias, which can be large")
+    table = table.join(ends.set_axis(["lower", "upper"], axis=1))
+    draft.findings.append(_finding(results, table, draft.words, name))
+    caption = "The cohorts of the best curve. They should pass through the samples' peaks."
+    draft.lead = [Figure(caption, results.plot), _estimates(table, draft.words, intervals)]
+    draft.data.append(Figure("The samples, each scaled to the room that it has.", model.lfq.plot))
+    searched = ", ".join(f"{symbol(n)} {a:g} to {b:g}" for n, (a, b) in results.bounds.items())
+    draft.methods.append(
+        f"A {'seasonal ' * model.seasonal}von Bertalanffy curve{_source(model.seasonal)} was "
+        f"fitted to {_sampling(model.lfq)}, by electronic length frequency analysis (ELEFAN; Pauly "
+        f"and David 1981) with a moving average of {model.moving_average} classes. Its score Rn, "
+        "which rises with the peaks that the curve hits, was maximised by a deterministic search "
+        f"({searched})."
     )
     if model.square_root:
-        text += " Peaks of few fish were damped by the square root of Brey and others (1988)."
-    lines = ["model = " + call("ng.Elefan", "lfq", **options_of(model))]
-    lines.append("res = " + call("model.fit", **_split(results.bounds), effort=effort_of(results)))
+        draft.methods.append(
+            "Peaks of few fish were damped by a square root (Brey and others 1988)."
+        )
+    captions = ["The score and the settings.", "The estimates and the ranges that were searched."]
+    blocks = _coefficients(results.summary(), draft, model.lfq, captions)
+    draft.appendices = [Section("Scores", [*blocks, *_scores(results)])]
     if bootstrap is not None:
-        text += (
-            f" Percentile limits are from {bootstrap.nrep:,} bootstrap replicates of the fish "
+        draft.methods.append(
+            f"Percentile intervals are from {bootstrap.nrep:,} bootstrap replicates of the fish "
             f"within each sample (seed {bootstrap.seed})."
         )
-        lines.append(f"print({call('res.bootstrap', nrep=bootstrap.nrep, seed=bootstrap.seed)})")
-    return figures, text, _python(lfq, counts_of(lfq).values, lines), tropfishr_code(results)
+        figure = Figure("The bootstrap's replicates.", bootstrap.plot)
+        draft.appendices.append(
+            Section("Bootstrap", [paragraph(bootstrap.notes, draft.words), figure])
+        )
+    draft.r = tropfishr_code(results)
+    return draft
 
 
-def _mixture_methods(results: MixtureResults, alpha: float) -> str:
+def _mixture_methods(results: MixtureResults, level: str) -> list[str]:
     model, setup = results.model, setup_of(results.model)
     cohorts = ("one cohort", "two cohorts")[model.cohorts_per_year - 1]
     numbers = (
@@ -147,103 +179,72 @@ def _mixture_methods(results: MixtureResults, alpha: float) -> str:
     spread = (
         "were normal, with an SD linear in length"
         if model.spread == "linear"
-        else "were skewed, with the SD that follows from fish differing in birth date, Linf and K"
+        else "were skewed, with the SD that follows from fish differing in birth date, L∞ and K"
     )
     sentences = [
-        f"A {'seasonal ' * model.seasonal}von Bertalanffy curve was fitted to "
-        f"{_sampling(model.lfq)}, by the multinomial likelihood of a mixture with {cohorts} a year"
-        f"{', under an estimated logistic selectivity' * model.selectivity}.",
+        f"A {'seasonal ' * model.seasonal}von Bertalanffy curve{_source(model.seasonal)} was "
+        f"fitted to {_sampling(model.lfq)}, by the multinomial likelihood of a mixture with "
+        f"{cohorts} a year{', under an estimated logistic selectivity' * model.selectivity}.",
         f"{numbers}. The lengths in a cohort {spread}.",
     ]
     if joined := [f"{block.results.nobs:,.0f} {block.label}" for block in setup.blocks]:
-        sentences.append(
-            f"The likelihood of {listing(joined)} was added, with the same Linf and K."
-        )
+        sentences.append(f"The likelihood of {listing(joined)} was added, with the same L∞ and K.")
     if chosen := chosen_options(setup):
         sentences.append(f"AIC for overdispersed counts (QAIC) chose {listing(chosen)}.")
     if not results.converged:
-        return " ".join([*sentences, "The data did not determine the parameters."])
+        return [*sentences, "The data did not determine the parameters."]
     errors = "allow for overdispersion within and between samples"
     errors = errors if results.cov_type == "cluster" else "take the fish as independent"
     if len(setup.found.rivals) > 1 and not setup.found.is_before_format_8:
         errors += ", and carry the differences between rival models (Buckland and others 1997)"
-    return " ".join([*sentences, f"The {percent(alpha)} Wald limits {errors}."])
+    return [*sentences, f"The {level} Wald confidence intervals {errors}."]
 
 
-def _mixture_code(results: MixtureResults) -> Code:
-    lfq, setup = results.model.lfq, setup_of(results.model)
-    defaults = inspect.signature(type(results.model)).parameters
-    options = {n: v for n, v in setup.arguments().items() if v != defaults[n].default}
-    options["bounds"] = {
-        n: ends for n, ends in options["bounds"].items() if ends != setup.widest[n]
-    }
-    other_data = ""
-    for block in setup.blocks:
-        table, steps = model_code(block.fit.spec, type(options.pop(block.option).model), {})
-        other_data += table + "\n".join([*steps, f"{block.option} = model\n"])
-    joined = [f"{block.option}={block.option}" for block in setup.blocks]
-    lines = ["model = " + call("ng.CohortMixture", "lfq", *joined, **options)]
-    lines.append("res = " + call("model.fit", cov_type=results.cov_type))
-    counts = counts_of(lfq).effective if counts_of(lfq).fish else counts_of(lfq).values
-    code = _python(lfq, counts, lines)
-    return code._replace(data=code.data + other_data)
+def _fitted_samples(results: MixtureResults) -> list[Block]:
+    lfq, parts = results.model.lfq, setup_of(results.model).by_cohort(results.params.to_numpy())
+    figures: list[Block] = []
+    for some in np.array_split(np.arange(len(parts)), -(-len(parts) // _IN_ONE_FIGURE)):
+        draw = partial(
+            plot_fitted_histograms, None, lfq.counts.iloc[:, some], lfq.edges, parts[some]
+        )
+        which = (
+            f"samples {some[0] + 1} to {some[-1] + 1}" if len(some) < len(parts) else "each sample"
+        )
+        figures.append(Figure(f"The fitted over the observed counts, in {which}.", draw))
+    return figures
 
 
-def _mixture(results: MixtureResults, alpha: float) -> tuple[list[Block], str, Code, Block]:
-    figures: list[Block] = [
-        Figure.drawn(results.plot_cohorts, "The cohorts' mean lengths over the samples."),
-        Figure.drawn(results.plot, "The fitted over the observed counts in each sample."),
-    ]
-    in_r = "There is none: no R package has this model."
-    return figures, _mixture_methods(results, alpha), _mixture_code(results), in_r
-
-
-def sections(
-    results: ElefanResults | MixtureResults,
-    alpha: float,
-    bootstrap: ElefanBootstrap | None,
-    compared: list[Section],
-    notes: list[str],
-) -> tuple[str, list[Section]]:
-    """Return the title and the sections."""
-    lfq = results.model.lfq
-    if isinstance(results, ElefanResults):
-        summary, (figures, text, python, r) = results.summary(), _elefan(results, alpha, bootstrap)
+def mixture_draft(results: MixtureResults, request: Request) -> Draft:
+    """Return the parts of the mixture's report."""
+    draft, setup = _draft(results, request, mixture_code(results)), setup_of(results.model)
+    draft.lead = [Figure("The cohorts' mean lengths, over the samples.", results.plot_cohorts)]
+    if results.converged:
+        table = results.conf_int(request.alpha).set_axis(["lower", "upper"], axis=1)
+        table.insert(0, "estimate", results.params)
+        for name in {"Linf", "K"} - set(table.index):  # which were fixed
+            table.loc[name] = results.model.bounds[name][0]
+        table.loc["phi_prime", "estimate"] = results.phi_prime
+        draft.findings.append(_finding(results, table, draft.words, f"{request.level} interval"))
+        if chosen := chosen_options(setup):
+            draft.findings.append(f"The data favour {listing(chosen)}.")
+        draft.doubts.append("if the gear misses large fish, L∞ is too low and K too high")
+        draft.lead.append(
+            _estimates(table, draft.words, f"{request.level} Wald confidence intervals")
+        )
     else:
-        summary, (figures, text, python, r) = results.summary(alpha), _mixture(results, alpha)
-    data: list[Block] = [f"The fit uses {_sampling(lfq)}.", *notes, *lfq.notes]
-    data.append(Figure.drawn(lfq.plot, "The samples, each scaled to its largest class."))
-    estimates = blocks_of(summary, [*results.warnings, *lfq.notes])
-    found = [
-        Section("Data", data),
+        draft.findings.append("The samples do not determine a growth curve.")
+        draft.findings.append("The figure shows the cohorts that come closest to them.")
+    draft.methods = _mixture_methods(results, request.level)
+    captions = [
+        "Measures of the fit.",
+        f"The coefficients, with {request.level} Wald intervals.",
+        "The rival models.",
+    ]
+    draft.appendices = [
         Section(
-            "Model and estimates", [Formula(contents_of(summary).lead[0]), *estimates, *figures]
+            "Coefficients",
+            _coefficients(results.summary(request.alpha), draft, setup.lfq, captions),
         ),
+        Section("Diagnostics", _fitted_samples(results)),
     ]
-    if bootstrap is not None:
-        table = pd.concat(
-            [
-                bootstrap.table.iloc[:, :2],
-                bootstrap.conf_int(alpha).set_axis(["lower", "upper"], axis=1),
-            ],
-            axis=1,
-        )
-        lead = f"{bootstrap.nrep:,} replicates, seed {bootstrap.seed}; {percent(alpha)} limits."
-        found.append(
-            Section(
-                "Bootstrap",
-                [
-                    lead,
-                    text_table(table),
-                    *bootstrap.notes,
-                    Figure.drawn(bootstrap.plot, "The replicates."),
-                ],
-            )
-        )
-    found += [
-        *compared,
-        Section("Methods", [f"{text} {SOFTWARE}"]),
-        Section("Python code", [python]),
-        Section("R code", [r]),
-    ]
-    return f"Growth from length frequencies: {contents_of(summary).title}", found
+    return draft

@@ -1,235 +1,134 @@
-"""The sections of a report on a growth curve."""
+"""The report on a fitted growth curve."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose
-from nlsgrowth._typing import Array
-from nlsgrowth.analysis._bootstrap import Bootstrap
-from nlsgrowth.analysis._composition import agreement_of
 from nlsgrowth.analysis._diagnostics import Diagnostics
-from nlsgrowth.analysis._groups import Groups
-from nlsgrowth.analysis._influence import Influence
-from nlsgrowth.analysis._plotting import Predictor, plot_fit, plot_own_residuals, plot_tag_residuals
+from nlsgrowth.analysis._group_profiles import group_profiles, has_group_profiles
+from nlsgrowth.analysis._group_tests import group_tests
 from nlsgrowth.analysis._predict import predict
-from nlsgrowth.analysis._profile import Profile
 from nlsgrowth.analysis._unit_effects import unit_effects
-from nlsgrowth.analysis._unit_plotting import plot_unit_effects
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.model._sampling_wording import stratified_tables
-from nlsgrowth.model._summary import summarise
+from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.r._script import r_script
+from nlsgrowth.report import _appendices, _findings
 from nlsgrowth.report._code import python_code
-from nlsgrowth.report._methods import methods
-from nlsgrowth.report._parts import Block, Figure, Formula, Section, blocks_of, percent
-from nlsgrowth.text._rendering import Table, contents_of
-from nlsgrowth.text._tabulated import text_table
+from nlsgrowth.report._data import data_blocks
+from nlsgrowth.report._document import Block, Section
+from nlsgrowth.report._draft import Draft, Request
+from nlsgrowth.report._estimates import GroupEstimates, main_figure, remark_on_groups, sizes_at_age
+from nlsgrowth.report._methods import inference_sentences, model_blocks, model_sentences
+from nlsgrowth.report._wording import Wording
 
-_MOST_PROFILES = 9
 _MOST_PROFILED = 30  # coefficients; past this, profiles are made only on request
-_MOST_ROWS_SHOWN = 40
-_MOST_ROWS_NAMED = 300
+INTERVALS = {
+    "profile": "profile-likelihood confidence intervals",
+    "wald": "Wald confidence intervals",
+}
 
 
-def _span(values: Array) -> str:
-    return f"{values.min():.5g} to {values.max():.5g}"
-
-
-def data_section(fit: Fit, notes: list[str]) -> Section:
-    """Describe the fish of each group, and the rows that were left out."""
-    sample, groups = fit.spec.sample, Groups.of(fit.spec)
-    age, size = sample.labels
-    rows = []
-    labels = dict(enumerate(groups.labels[:_MOST_ROWS_SHOWN]))
-    if not sample.covariates and (fit.spec.tags or not sample.measured.aged.all()):
-        labels = {0: "aged"}
-    for number, label in (labels | ({} if sample.assigned.all() else {-1: "unassigned"})).items():
-        own = groups.of_row == number
-        rows.append(
-            [
-                label,
-                f"{sample.counts[own].sum():,.0f}",
-                _span(sample.age[own]),
-                _span(sample.size[own]),
-            ]
-        )
-    unit = (
-        "rows"
-        if sample.counts_column is None and not (fit.spec.sampled or fit.spec.tags)
-        else "fish"
-    )
-    header = [", ".join(map(sample.scope.header, sample.covariates)), unit, age, size]
-    if not (measured := sample.measured).aged.all():
-        sizes = _span(measured.size[~measured.aged])
-        rows.append(["not aged", f"{measured.nobs - sample.nobs:,}", "", sizes])
-    blocks: list[Block] = [f"The fit uses {fit.nobs:,} {unit}.", Table(rows, "lrrr", header)]
-    if (tags := fit.spec.tags or (sample if sample.inputs else None)) is not None:
-        spans = map(_span, (tags.age, tags.size, tags.places.extra[0]))
-        header = ["", unit, "length at release", "at recapture", "time at liberty"]
-        blocks.append(Table([["tagged", f"{tags.nobs:,}", *spans]], "lrrrr", header))
-        if tags is sample and not sample.covariates:
-            del blocks[1]
-    blocks += [*notes, str(sample.left_out) or "No row of the table was left out."]
-    if 6 < len(missing := sample.left_out.missing) <= _MOST_ROWS_NAMED:
-        blocks.append(f"The rows with missing values are {', '.join(map(str, missing))}.")
-    return Section("Data", blocks)
-
-
-def sizes_at_age(
-    fit: Fit, predictor: Predictor, alpha: float, intervals: str = "limits"
-) -> list[Block]:
-    """Tabulate the curve at round ages, which is what most readers want from it."""
-    spec, groups = fit.spec, Groups.of(fit.spec)
-    if spec.sample.inputs is not None or len(groups.index) > 6:
-        return []
-    from matplotlib.ticker import MaxNLocator
-
-    parts, locator = (
-        {},
-        MaxNLocator(14 if len(groups.index) < 3 else 8, steps=[1, 2, 5, 10], integer=True),
-    )
-    every = locator.tick_values(spec.ages[0], spec.ages[-1])
-    for number, label in enumerate(groups.labels):
-        own = spec.sample.age[groups.may_have(number)] if spec.tags is None else spec.ages
-        ages = every[(every >= own.min()) & (every <= own.max())]
-        table = predictor(groups.along(number, ages, np.empty((0, len(ages)))))
-        parts[label] = table.summary_frame(alpha).drop(columns="mean_se")
-    table = pd.concat(parts, names=[", ".join(spec.sample.covariates), spec.sample.labels[0]])
-    table.columns = ["curve", "curve, lower", "curve, upper", "a fish, lower", "a fish, upper"]
-    size = spec.sample.labels[1]
-    text = f"Fitted {size}, with {percent(alpha)} {intervals} for the curve and a fish:"
-    return [text, text_table(table if spec.sample.covariates else table.droplevel(0), 4)]
-
-
-def own_parameters(fit: MixedFit, effects_of: Callable[[str], pd.DataFrame]) -> list[Block]:
-    """Tabulate the units' own parameters, for each factor that has few enough to show."""
-    blocks: list[Block] = []
-    for factor in fit.random.factors:
-        if len(fit.spec.sample.units[factor.name]) <= _MOST_ROWS_SHOWN:
-            own = {"nobs": "observations"} | {f"own_{name}": name for name in factor.parameters}
-            table = effects_of(factor.name)[list(own)].rename(columns=own)
-            blocks += [f"The own parameters of each {factor.name}:", text_table(table, 4)]
-    return blocks
-
-
-def _random_effects(fit: MixedFit, alpha: float) -> Section:
-    caption = "Each unit's departure from the population, in order."
-    figure = Figure.drawn(lambda: plot_unit_effects(fit, None, None, alpha), caption)
-    return Section("Random effects", [figure, *own_parameters(fit, partial(unit_effects, fit))])
-
-
-def _sampling(fit: Fit) -> list[Section]:
-    blocks: list[Block] = [
-        part for table, text in stratified_tables(fit) for part in (text, table) if part
-    ]
-    found = [Section("Length-stratified ages", blocks)] if blocks else []
-    if (agreement := agreement_of(fit)) is not None:
-        figure = Figure.drawn(
-            agreement.plot, "Each further reader's mean at each age of the first."
-        )
-        found.append(
-            Section("Agreement between readers", [*blocks_of(agreement.summary()), figure])
-        )
-    return found
-
-
-def _diagnostics(fit: Fit) -> Section:
-    checks = Diagnostics(fit, 0.05, None).table
-    shown = checks[["test", "statistic", "pvalue"]].assign(
-        **{"what it means": np.where(checks["flagged"], "Check. ", "") + checks["meaning"]}
-    )
-    blocks: list[Block] = [text_table(shown, 3)]
-    with suppress(DataError):
-        normal = fit.spec.normal
-        shown_as = "Residuals over their standard deviation" if normal else "Quantile residuals"
-        caption = f"{shown_as}. They should show no trend and no funnel."
-        blocks.append(Figure.drawn(lambda: plot_own_residuals(fit, None), caption))
-    if (tags := fit.spec.tags) is not None and fit.converged:
-        caption = "The same for the growth of the tagged fish."
-        blocks.append(Figure.drawn(lambda: plot_tag_residuals(fit, tags, None), caption))
-    with suppress(DataError):
-        influence = Influence(fit, 0.05)
-        blocks += ["Rows worth a second look:"] * bool(len(influence.suspects))
-        blocks += blocks_of(influence.summary())
-    return Section("Diagnostics", blocks)
-
-
-def caption_of(fit: Fit) -> str:
-    """Say what the main figure shows."""
-    if fit.spec.sample.inputs is not None:
-        return "The increments, with the fitted model at the lengths and times in the legends."
-    if fit.spec.tags is not None:
-        return "The aged fish, each tagged fish at its likeliest age, and the fitted curve."
-    if fit.spec.sampled is not None:
-        return "The data, the population's curve, and the curve that ignores the sampling."
-    if isinstance(fit, MixedFit):
-        return "The data, the population's curve, and the own curves of units."
-    return "The data and the fitted curve."
-
-
-def sections(
-    fit: Fit,
-    curve: type,
-    limits: str | None,
-    alpha: float,
-    bootstrap: Bootstrap | None,
-    compared: tuple[list[Section], list[str]],
-    notes: list[str],
-) -> tuple[str, list[Section]]:
-    """Return the title and the sections."""
+def _method(fit: Fit, asked: str | None) -> str:
+    """Choose profiles wherever they are quick, and every group's own value has one."""
+    if asked is not None:
+        return choose("limits", asked, ["profile", "wald"])
     bounded = fit.conversion is not None and fit.original.spec.options.bounds
-    free = len(fit.params) == len(fit.original.params) and not bounded
-    suits = free and not fit.covariance_options.robust and len(fit.params) <= _MOST_PROFILED
-    suits = suits and not isinstance(fit, MixedFit)  # whose profiles can take minutes
-    limits = choose("limits", limits or ("profile" if suits else "wald"), ["profile", "wald"])
-    summary = summarise(fit, None, None, None, alpha, limits, with_strata=False)
-    said = [*fit.warnings, str(fit.spec.sample.left_out)]
-    figures, estimates, *remarks = blocks_of(summary, said)
-    model = Section(
-        "Model and estimates", [*map(Formula, contents_of(summary).lead), estimates, *remarks]
+    is_free = len(fit.params) == len(fit.original.params) and not bounded
+    is_quick = len(fit.params) <= _MOST_PROFILED and not isinstance(fit, MixedFit)
+    suits = is_free and is_quick and not fit.covariance_options.robust
+    return "profile" if suits and has_group_profiles(fit) else "wald"
+
+
+def name_of_test(fit: Fit, method: str) -> str:
+    """Name the test between groups that goes with a method."""
+    if method == "wald":
+        return "Wald test"
+    return "likelihood-ratio test" if isinstance(fit, MixedFit) else "likelihood-ratio F test"
+
+
+def title_of(fit: Fit, words: Wording) -> str:
+    """Say what grows, and by which groups."""
+    sample = fit.spec.sample
+    what = "Growth of tagged fish" if sample.inputs else f"Growth in {words.noun(words.size)}"
+    return what + f", by {' and '.join(map(words.noun, sample.covariates))}" * bool(
+        sample.covariates
     )
-    if any("[T." in name for name in fit.names):
-        model.blocks.append(
-            "Intercept is the first group; T.name is that group's difference from it."
-        )
-    model.blocks += [
-        Figure.drawn(lambda: plot_fit(fit, None, None, alpha), caption_of(fit)),
-        figures,
+
+
+def groups_text(fit: Fit, words: Wording) -> str:
+    """Name the columns by which the curve's own parameters vary."""
+    spec = fit.spec
+    terms = (term for name, term in spec.sample.by_terms.items() if name in spec.form.parameters)
+    return " and ".join(dict.fromkeys(words.noun(name) for term in terms for name in term.columns))
+
+
+def _add_estimates(
+    draft: Draft, results: GrowthResults, found: _appendices.Intervals, request: Request
+) -> None:
+    fit, words, alpha = fit_of(results), draft.words, request.alpha
+    own = found.method if has_group_profiles(fit) else "wald"
+    table = results.by_group(alpha=alpha)
+    if own == "profile":
+        table[["lower", "upper"]] = group_profiles(fit, alpha, found.ends)[0]
+    estimates = GroupEstimates.of(fit, table, words, f"{request.level} {INTERVALS[own]}")
+    values = _findings.main_values(estimates, fit.spec, words, f"{request.level} interval")
+    curve, fish = _findings.curve_name(fit.spec), _findings.fish_text(fit, words)
+    corrected = ", allowing for how they were sampled" * (fit.spec.sampled is not None)
+    draft.findings.append(f"Fitted to {fish}{corrected}, the {curve} gives {values}.")
+    pvalues = pd.Series(dtype=float)
+    with suppress(DataError):
+        pvalues = group_tests(fit, own) if request.tests_groups else pvalues
+    draft.findings += [
+        _findings.group_sentence(pvalues, groups_text(fit, words), name_of_test(fit, own), alpha),
+        _findings.variation_sentence(fit, words),
     ]
-    found = [data_section(fit, notes), model]
-    if isinstance(fit, MixedFit) and fit.converged:
-        found.append(_random_effects(fit, alpha))
-    found += _sampling(fit)
+    if len(pvalues) and own == "profile":
+        draft.methods.append("Groups were compared by likelihood ratios (Kimura 1980).")
+    draft.doubts += _findings.doubts_of_the_estimates(fit, estimates, words)
+    listing = estimates.listing(fit.spec, words, remark_on_groups(fit, words))
+    draft.lead += [listing, *estimates.across_groups(words)]
+    intervals = f"{request.level} confidence intervals (delta method)"
+    draft.results.append(
+        Section("Size at age", sizes_at_age(fit, partial(predict, fit), alpha, words, intervals))
+    )
+    draft.add_python(f"print(res.by_group({f'alpha={alpha!r}, ' * (alpha != 0.05)}method={own!r}))")
+
+
+def growth_draft(results: GrowthResults, request: Request, words: Wording | None = None) -> Draft:
+    """Return the report's parts."""
+    fit, alpha = fit_of(results), request.alpha
+    words, method = words or Wording.of(request.labels, fit.spec), _method(fit, request.limits)
+    python = python_code(fit, type(results.model), method, alpha, request.bootstrap)
+    draft = Draft(title_of(fit, words), words, python, warnings=fit.warnings)
+    draft.lead.append(main_figure(fit, alpha, words))
+    draft.data, draft.model = data_blocks(fit, request, words), model_blocks(fit.spec, words)
+    draft.methods += model_sentences(fit, words)
+    draft.methods += inference_sentences(fit, method, request.level, request.bootstrap)
+    checks, intervals = Diagnostics(fit, 0.05, None), _appendices.Intervals.of(fit, method, alpha)
     if fit.has_errors:
-        sizes = sizes_at_age(fit, partial(predict, fit), alpha)
-        found += [Section("Size at age", sizes)] if sizes else []
-    if (
-        fit.has_errors
-        and limits == "profile"
-        and len(fit.params) <= _MOST_PROFILES
-        and not fit.spec.tagged
-    ):
-        with suppress(DataError):
-            caption = "Profiles. Where one bends away from Wald's lines, symmetric limits mislead."
-            model.blocks.append(Figure.drawn(Profile(fit, None, alpha).plot, caption))
-    if bootstrap is not None:
-        drawn = bootstrap.summary(alpha)
-        blocks = [
-            *contents_of(drawn).lead,
-            *blocks_of(drawn),
-            Figure.drawn(lambda: bootstrap.plot(names=fit.names[:4]), "The replicates."),
-        ]
-        found.append(Section(contents_of(drawn).title, blocks))
-    found += [_diagnostics(fit), *compared[0]]
-    found.append(Section("Methods", [methods(fit, limits, alpha, bootstrap, compared[1])]))
-    found.append(Section("Python code", [python_code(fit, curve, limits, alpha, bootstrap)]))
-    try:
-        found.append(Section("R code", [r_script(fit)]))
-    except DataError as error:
-        found.append(Section("R code", [f"There is none. {error}"]))
-    return contents_of(summary).title, found
+        _add_estimates(draft, results, intervals, request)
+        draft.doubts += _findings.doubts_of_the_checks(fit, checks)
+        draft.was_checked = True
+    else:
+        curve, fish = _findings.curve_name(fit.spec), _findings.fish_text(fit, words)
+        outcome = "give no intervals for" if fit.converged else "do not determine"
+        draft.findings.append(f"The data ({fish}) {outcome} the parameters of the {curve}.")
+        draft.findings.append("The figure shows the curve that comes closest to them.")
+    effects: list[Block] = []
+    if isinstance(fit, MixedFit) and fit.converged:
+        effects.append(_appendices.unit_effects_figure(fit, alpha))
+        own = _appendices.own_parameters(fit, partial(unit_effects, fit), words)
+        effects += own * request.include_data
+    draft.appendices = [
+        _appendices.coefficients(fit, intervals, request, words),
+        _appendices.bootstrap_section(fit, request.bootstrap, alpha, words),
+        Section("Random effects", effects),
+        *_appendices.sampling_sections(fit, words),
+        _appendices.diagnostics(fit, checks, request, words),
+    ]
+    with suppress(DataError):
+        draft.r = r_script(fit)
+    return draft

@@ -1,16 +1,39 @@
-"""The methods paragraph of a growth fit, ready for a paper."""
+"""The model's equations and the methods paragraph of a growth fit, ready for a paper."""
+
+import ast
+import re
+from contextlib import suppress
 
 from nlsgrowth._errors import listing
-from nlsgrowth._version import __version__
 from nlsgrowth.analysis._bootstrap import Bootstrap
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.model._random_wording import factor_lines, integration
+from nlsgrowth.model._random_wording import integration
 from nlsgrowth.model._sampling_wording import sampling_lines
 from nlsgrowth.model._tag_wording import tag_lines
-from nlsgrowth.report._parts import percent
+from nlsgrowth.report._document import Block, Equation
+from nlsgrowth.report._findings import curve_name, fish_text
+from nlsgrowth.report._numbers import significant
+from nlsgrowth.report._symbols import symbol
+from nlsgrowth.report._wording import Wording
+from nlsgrowth.specification._specification import Specification
 
-SOFTWARE = f"Calculations were made with the Python library nlsgrowth {__version__}."
+_LONGEST_EXPONENT = 40  # letters
+_SOURCES = {
+    "von Bertalanffy": "von Bertalanffy 1938",
+    "Gompertz": "Gompertz 1825",
+    "logistic": "Ricker 1975",
+    "Richards": "Richards 1959",
+    "Schnute": "Schnute 1981",
+    "Schnute-Richards": "Schnute and Richards 1990",
+    "allometric von Bertalanffy": "Alagaraja and Jhingran 1976",
+    "cessation von Bertalanffy": "Pauly and others 1992",
+    "Maunder cessation": "Maunder and others 2018",
+    "Fabens": "Fabens 1965",
+    "Wang": "Wang 1998",
+    "Francis": "Francis 1988",
+    "inverse logistic": "Haddon and others 2008",
+}
 _COVARIANCES = {
     "nonrobust": "the linear approximation at the optimum",
     "hessian": "the observed Hessian of the log-likelihood",
@@ -25,59 +48,155 @@ _RESAMPLED = {
 }
 
 
-def model_sentences(fit: Fit, method: str) -> list[str]:
-    """Describe the model and its data, which were fitted by this method."""
-    spec = fit.spec
-    options, (age, size) = spec.options, spec.sample.labels
-    equation = f", {size} = {spec.form.text}," if spec.form.text else ""
-    data = f"{size} at {age} (t) of {spec.without_tags.nobs:,} observations"
+def source_of(spec: Specification) -> str:
+    """Cite the work that a curve is from; a user's own has none."""
+    family = spec.family.of_ages or spec.family
+    if family.chart is None and family.inputs is None:
+        return ""
+    return (
+        "Somers 1988"
+        if spec.form.name in ("somers", "winter_point")
+        else _SOURCES.get(family.title, "")
+    )
+
+
+def _values(values: dict[str, object]) -> list[str]:
+    numbers = {
+        n: v for n, v in values.items() if isinstance(v, float | int) and not isinstance(v, bool)
+    }
+    return [f"{symbol(name)} = {significant(value, 5)}" for name, value in numbers.items()]
+
+
+def _with_long_exponent_apart(left: str, text: str) -> list[Equation]:
+    """Give an exponent a line of its own where it would be too small to read."""
+    with suppress(SyntaxError, ValueError):
+        tree = ast.parse(text.replace("^", "**"), mode="eval")
+        for node in ast.walk(tree):
+            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
+                exponent = ast.unparse(node.right)
+                if len(exponent) > _LONGEST_EXPONENT:
+                    node.right = ast.Name("T")
+                    return [Equation(left, ast.unparse(tree)), Equation("T", exponent)]
+    return [Equation(left, text)]
+
+
+def model_blocks(spec: Specification, words: Wording, of_one_table: bool = True) -> list[Block]:
+    """Typeset the curve and any model of the spread, and say what their letters are."""
+    if not (text := spec.form.text):
+        return []
+    size, age = words.noun(words.size), words.noun(words.age)
+    letter = "W" if "Winf" in spec.form.parameters else "L"
+    left, letters = f"{letter}(t)", [f"{letter}(t) is the {size} at {age} t"]
     if spec.sample.inputs is not None:
-        rows = "recaptures" if isinstance(fit, MixedFit) else "tagged fish"  # a fish may recur
-        data = f"{fit.nobs:,} {rows} (L is the length at release, dt the time at liberty)"
-    weights = f", weighted by {options.weights}" if options.weights else ""
+        left = "Lr"
+        letters = [
+            "Lᵣ is the length at recapture",
+            "L that at release",
+            "\u0394t the time at liberty",
+        ]
+        letters += ["t\u2081 the time of release"] * bool(
+            re.search(r"\bt1\b", spec.form.whole_text)
+        )
+    equations = _with_long_exponent_apart(left, text)
+    equations += [Equation(name, step) for name, step in spec.form.where.items()]
+    likelihood = spec.likelihood
+    if likelihood.variance.text not in ("sigma", "s") and not spec.least_squares:
+        spread = re.sub(r"\bsize\b", left, likelihood.variance.text)
+        equations.append(Equation(likelihood.spread_name, spread))
+    constants = _values({**spec.constants, **likelihood.constants}) * of_one_table
+    return ["The model is", *equations, f"where {listing([*letters, *constants], 20)}."]
+
+
+def _errors(spec: Specification) -> str:
+    name = spec.likelihood.name
+    if spec.logarithmic:
+        name = "lognormal" if name == "normal" else f"log-{name}"
+    return f"{name} errors" + " (so the curve is the median size)" * spec.logarithmic
+
+
+def _random_effects(fit: MixedFit, words: Wording) -> list[str]:
+    parts = []
+    for factor in fit.random.factors:
+        names = (f"{'log ' * (n in fit.random.multiplied)}{symbol(n)}" for n in factor.parameters)
+        units = " within ".join(map(words.noun, factor.columns[::-1]))
+        kind = ("correlated " if factor.correlated else "uncorrelated ") * (
+            len(factor.parameters) > 1
+        )
+        count = len(fit.spec.sample.units[factor.name])
+        parts.append(
+            f"{kind}normal random effects of {units} ({count:,} units) on {listing(names)}"
+        )
+    return [f"The model had {listing(parts)} (Pinheiro and Bates 2000).", integration(fit)]
+
+
+def model_sentences(
+    fit: Fit, words: Wording, by: str | None = None, fish: str | None = None
+) -> list[str]:
+    """Describe the model and its data; `by` names another method, and `fish` other data."""
+    spec = fit.spec
+    options, source = spec.options, source_of(spec)
+    by = by or ("nonlinear least squares" if spec.least_squares else "maximum likelihood")
+    weights = f", weighted by {words.noun(options.weights)}" if options.weights else ""
     sentences = [
-        f"The {spec.family.title} model{equation} was fitted to {data} by {method}{weights}."
+        f"The {curve_name(spec)}{f' ({source})' * bool(source)} was fitted to "
+        f"{fish or fish_text(fit, words)}{',' * (not spec.sample.measured.aged.all())} by {by} "
+        f"with {_errors(spec)}{weights}."
     ]
-    constants = {n: v for n, v in spec.constants.items() if not isinstance(v, str | bool)}
-    if held := [f"{name} = {value:g}" for name, value in {**constants, **options.fixed}.items()]:
+    if held := [f"{words.name(n)} = {significant(v, 5)}" for n, v in options.fixed.items()]:
         sentences.append(f"We set {listing(held, most=20)}.")
     for code in dict.fromkeys(options.by.values()):
-        names = listing((name for name, each in options.by.items() if each == code), most=20)
-        sentences.append(f"We let {names} vary with {code.removeprefix('0 + ')}.")
+        names = [name for name, each in options.by.items() if each == code]
+        covariates = words.covariates(spec.sample.by_terms[names[0]])
+        sentences.append(f"We let {listing(map(symbol, names), most=20)} vary with {covariates}.")
+    if fish is not None:  # the counts and sizes below would be those of one group
+        return sentences + ["The likelihood allowed for how the fish were sampled."] * bool(
+            spec.sampled
+        )
     if spec.sampled is not None:
-        sentences += [f"{line}." for line in sampling_lines(spec.sampled)]
+        sentences += [words.sentence(f"{line}.") for line in sampling_lines(spec.sampled)]
         shares = ", with a free share for each age" * spec.sampled.sampling.hidden_ages
         sentences.append(f"The likelihood allowed for this{shares}.")
     if spec.tagged is not None:
-        sentences += [f"{line}." for line in tag_lines(spec, spec.tagged)]
-    if isinstance(fit, MixedFit):
-        sentences += [f"The model had {listing(factor_lines(fit))}.", integration(fit)]
-    if bounded := [f"{n} to between {a:g} and {b:g}" for n, (a, b) in options.bounds.items()]:
+        lines = tag_lines(spec, spec.tagged)[spec.tags is not None :]
+        sentences.append(
+            "The two lengths of a tagged fish had a joint likelihood (Laslett and others 2002)."
+        )
+        sentences += [
+            words.sentence(f"{line}.").replace("SD = SD of L\u221e", "its SD stated")
+            for line in lines
+        ]
+    sentences += _random_effects(fit, words) if isinstance(fit, MixedFit) else []
+    if bounded := [
+        f"{words.name(n)} to between {significant(a, 5)} and {significant(b, 5)}"
+        for n, (a, b) in options.bounds.items()
+    ]:
         sentences.append(f"We restricted {listing(bounded, most=20)}.")
     if missing := len(spec.sample.left_out.missing):
         sentences.append(f"Rows with missing values ({missing:,}) were left out.")
     return sentences
 
 
-def methods(
-    fit: Fit, limits: str, alpha: float, bootstrap: Bootstrap | None, compared: list[str]
-) -> str:
-    """Describe the fit; `compared` has a sentence for each comparison."""
-    sentences = model_sentences(fit, fit.spec.likelihood.method)
+def inference_sentences(
+    fit: Fit, method: str, level: str, bootstrap: Bootstrap | None
+) -> list[str]:
+    """Say how the optimum and the intervals were found."""
     if not fit.converged:
-        sentences.append("The data did not determine the parameters, so none is reported.")
-        return " ".join([*sentences, *compared, SOFTWARE])
-    cov_type = fit.covariance_kind
-    source = _COVARIANCES.get(cov_type, f"the {cov_type} sandwich estimator")
-    kind = "the profile likelihood" if limits == "profile" else "those errors (Wald limits)"
-    sentences += [
+        return ["The data did not determine the parameters, so none is reported."]
+    kind = fit.covariance_kind
+    source = _COVARIANCES.get(kind, f"the {kind} sandwich estimator")
+    intervals = "those errors (Wald's method)"
+    intervals = (
+        "the profile likelihood (Bates and Watts 1988)" if method == "profile" else intervals
+    )
+    sentences = [
         "Starting values came from a scan of the parameter space, and the optimum was verified.",
-        f"Standard errors are from {source}, and {percent(alpha)} confidence limits from {kind}.",
+        f"Standard errors are from {source}. The {level} confidence intervals of the parameters, "
+        f"and the p-values beside them, are from {intervals}.",
     ]
     if bootstrap is not None:
         drawn = "units and " * isinstance(fit, MixedFit) + _RESAMPLED[bootstrap.kind]
         sentences.append(
-            f"Percentile limits are from {bootstrap.nrep:,} bootstrap replicates of "
+            f"Percentile intervals are from {bootstrap.nrep:,} bootstrap replicates of "
             f"{drawn} (seed {bootstrap.seed})."
         )
-    return " ".join([*sentences, *compared, SOFTWARE])
+    return sentences if fit.has_errors else sentences[:1]

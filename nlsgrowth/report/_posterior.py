@@ -1,6 +1,9 @@
-"""The sections of a report on a posterior."""
+"""The report on a posterior."""
 
 from functools import partial
+
+import numpy as np
+import pandas as pd
 
 from nlsgrowth._errors import listing
 from nlsgrowth.analysis._groups import Groups
@@ -9,90 +12,115 @@ from nlsgrowth.model._posterior import Posterior, posterior_of
 from nlsgrowth.posterior._fit import PosteriorFit
 from nlsgrowth.posterior._prediction import PosteriorPredictions
 from nlsgrowth.posterior._prior import Prior, scipy_call
-from nlsgrowth.report._code import Code, call, literal, model_code
-from nlsgrowth.report._growth import caption_of, data_section, own_parameters, sizes_at_age
-from nlsgrowth.report._methods import SOFTWARE, model_sentences
-from nlsgrowth.report._parts import Block, Figure, Formula, Section, blocks_of, percent
+from nlsgrowth.report import _findings
+from nlsgrowth.report._appendices import own_parameters
+from nlsgrowth.report._code import Workspace, call, literal
+from nlsgrowth.report._data import data_blocks
+from nlsgrowth.report._document import Block, Figure, Listing, Section
+from nlsgrowth.report._draft import Draft, Request
+from nlsgrowth.report._estimates import GroupEstimates, main_figure, remark_on_groups, sizes_at_age
+from nlsgrowth.report._growth import title_of
+from nlsgrowth.report._methods import model_blocks, model_sentences
+from nlsgrowth.report._symbols import symbol
+from nlsgrowth.report._tables import ENDS, blocks_of, in_words, interval_cells, paragraph, table_of
+from nlsgrowth.report._wording import Wording
 from nlsgrowth.text._rendering import contents_of
-from nlsgrowth.text._tabulated import text_table
 
-_MOST_GROUPS, _MOST_COMPARED = 40, 4
+_MOST_COMPARED = 4  # groups
+_MOSTLY = 0.5  # of a parameter's precision
 _SAMPLERS = {
     "importance": "adaptive importance sampling",
     "mcmc": "Markov chain Monte Carlo (emcee; Foreman-Mackey and others 2013)",
 }
 
 
-def _groups(result: Posterior, alpha: float) -> list[Section]:
-    spec = posterior_of(result).spec
-    if not 1 < (count := len(Groups.of(spec).index)) <= _MOST_GROUPS:
-        return []
-    names = {"estimate": "median", "se": "SD", "prob_greater": "probability above 0"}
-    table = result.by_group(alpha=alpha)
-    own = text_table(table.set_index([*table.columns[:-4]]).rename(columns=names), 4)
-    blocks: list[Block] = [
-        f"Each group's parameters, with {percent(alpha)} credible intervals:",
-        own,
-    ]
-    if count <= _MOST_COMPARED:
-        apart = result.differences(alpha=alpha).set_index(["group", "reference", "parameter"])
-        apart["prob_greater"] = apart["prob_greater"].map(_probability)
-        blocks += ["Each group less its reference:", text_table(apart.rename(columns=names), 4)]
-    return [Section("Groups", blocks)]
-
-
 def _probability(value: float) -> str:
     return "<0.001" if value < 0.001 else ">0.999" if value > 0.999 else f"{value:.3f}"
 
 
-def _units(result: Posterior) -> list[Section]:
-    if not isinstance(centre := posterior_of(result).centre, MixedFit):
-        return []
-    blocks = own_parameters(centre, lambda factor: result.random_effects[factor])
-    return [Section("Random effects", blocks)] if blocks else []
+def _add_differences(draft: Draft, result: Posterior, request: Request) -> None:
+    words, apart = draft.words, result.differences(alpha=request.alpha)
+    pairs = [
+        f"{words.group(str(group))} less {words.group(str(reference))}"
+        for group, reference in zip(apart["group"], apart["reference"], strict=True)
+    ]
+    labels = {"": pairs, "parameter": [words.heading(name) for name in apart["parameter"]]}
+    figures = {"difference": interval_cells(apart, alike=False)}
+    figures["probability above zero"] = list(map(_probability, apart["prob_greater"]))
+    caption = f"Differences between the groups, with {request.level} credible intervals."
+    draft.results.append(Section("Groups", [Listing(caption, table_of(labels, figures))]))
+    clear = apart.loc[(apart["lower"] > 0) | (apart["upper"] < 0), "parameter"].unique()
+    verdict = f"the groups differ clearly in {listing(map(symbol, clear))}"
+    verdict = verdict if len(clear) else "no one parameter differs clearly by itself"
+    draft.findings.append(f"{_gap_in_size(posterior_of(result), request, words)} {verdict}.")
 
 
-def _check(result: Posterior) -> Section:
+def _gap_in_size(posterior: PosteriorFit, request: Request, words: Wording) -> str:
+    """Compare the groups at a usual age, since curves can differ where no parameter does."""
+    spec, groups = posterior.spec, Groups.of(posterior.spec)
+    if spec.sample.inputs is not None:
+        return f"By {request.level} credible intervals,"
+    age = float(f"{np.median(spec.sample.age[spec.sample.fish]):.2g}")
+    with np.errstate(all="ignore"):
+        first, *others = (shape.size(np.array([age])) for shape in groups.shapes(posterior.draws))
+    levels = [0.5, request.alpha / 2, 1 - request.alpha / 2]
+    gaps = pd.DataFrame([np.nanquantile(each - first, levels) for each in others], columns=ENDS)
+    reference, *names = map(words.group, groups.labels)
+    texts = zip(_findings.value_texts(gaps, words.unit(words.size)), names, strict=True)
+    apart = listing(f"{text} for {name}" for text, name in texts)
+    return f"At age {age:g} the difference in size from {reference} is {apart};"
+
+
+def _add_estimates(draft: Draft, result: Posterior, request: Request) -> None:
+    posterior, words, alpha = posterior_of(result), draft.words, request.alpha
+    centre, intervals = posterior.centre, f"{request.level} credible intervals"
+    estimates = GroupEstimates.of(centre, result.by_group(alpha=alpha), words, intervals)
+    values = _findings.main_values(estimates, centre.spec, words, intervals[:-1])
+    curve, fish = _findings.curve_name(centre.spec), _findings.fish_text(centre, words)
+    draft.findings.append(f"From the priors and {fish}, the {curve} has {values}.")
+    if 1 < len(estimates.groups) <= _MOST_COMPARED:
+        _add_differences(draft, result, request)
+    draft.findings.append(_findings.variation_sentence(centre, words))
+    remark = f"The estimates are posterior medians. {remark_on_groups(centre, words)}"
+    draft.lead += [estimates.listing(centre.spec, words, remark), *estimates.across_groups(words)]
+    sizes = sizes_at_age(centre, partial(PosteriorPredictions, posterior), alpha, words, intervals)
+    draft.results.append(Section("Size at age", sizes))
+    if mostly := [
+        words.name(name) for name, share in result.prior_share.items() if share > _MOSTLY
+    ]:
+        draft.doubts.append(f"the priors say more than the data do of {listing(mostly)}")
+    draft.doubts += _findings.doubts_of_the_estimates(centre, estimates, words)
     check = result.predictive_check()
-    summary = check.summary()
-    caption = "The data's residuals, beside the range of those of replicates."
-    blocks = [
-        f"{contents_of(summary).lead[0]}:",
-        *blocks_of(summary),
-        Figure.drawn(check.plot, caption),
+    if check.table["flagged"].any():
+        draft.doubts.append("the model does not reproduce the data in all respects")
+    figure = Figure("The data's residuals, beside the range of those of replicates.", check.plot)
+    effects: list[Block] = []
+    if isinstance(centre, MixedFit) and request.include_data:
+        effects = own_parameters(centre, lambda factor: result.random_effects[factor], words)
+    draft.appendices += [
+        Section("Random effects", effects),
+        Section("Predictive check", [*blocks_of(check.summary(), words), figure]),
     ]
-    return Section("Predictive check", blocks)
+    draft.was_checked = True
 
 
-def _methods(posterior: PosteriorFit, alpha: float, compared: list[str]) -> str:
-    spec, sampling = posterior.spec, posterior.sampling
-    method = spec.likelihood.method.replace("maximum likelihood", "Bayesian inference")
-    sentences = model_sentences(posterior.centre, method)
-    for is_default, lead in (
-        (False, "We chose"),
-        (True, "Weak default priors, scaled to the data, were"),
-    ):
-        texts = [
-            f"{t.name} ~ {t.prior.whole_text}"
-            for t in posterior.terms
-            if t.prior.is_default == is_default
-        ]
-        sentences += [f"{lead} {'; '.join(texts)}."] * bool(texts)
-    diagnostics = [
-        f"effective sample size {sampling.ess:,.0f}",
-        f"{sampling.diagnostic_name} {sampling.diagnostic:z.2f}",
-    ]
-    sentences.append(
-        f"We made {len(posterior.draws):,} draws by {_SAMPLERS[sampling.method]} "
-        f"({listing(diagnostics)})."
+def _methods(posterior: PosteriorFit, level: str, words: Wording) -> list[str]:
+    sampling, sentences = (
+        posterior.sampling,
+        model_sentences(posterior.centre, words, "Bayesian inference"),
     )
-    if posterior.converged:
-        sentences.append(
-            f"We report posterior medians and central {percent(alpha)} credible intervals."
-        )
-    else:
-        sentences.append("The diagnostics failed, so no estimate is reported.")
-    return " ".join([*sentences, *compared, SOFTWARE])
+    leads = {False: "We chose", True: "Weak default priors, scaled to the data, were"}
+    for is_default, lead in leads.items():
+        terms = (term for term in posterior.terms if term.prior.is_default == is_default)
+        texts = [f"{words.name(term.name)} ~ {term.prior.whole_text}" for term in terms]
+        sentences += [f"{lead} {'; '.join(texts)}."] * bool(texts)
+    sentences.append(
+        f"We made {len(posterior.draws):,} draws by {_SAMPLERS[sampling.method]} (effective sample "
+        f"size {sampling.ess:,.0f}, {sampling.diagnostic_name} {sampling.diagnostic:z.2f})."
+    )
+    if not posterior.converged:
+        return [*sentences, "The diagnostics failed, so no estimate is reported."]
+    return [*sentences, f"We report posterior medians and central {level} credible intervals."]
 
 
 def _prior_code(name: str, prior: Prior) -> str:
@@ -101,42 +129,51 @@ def _prior_code(name: str, prior: Prior) -> str:
     return f"    {literal(name)}: stats.{found[0]}({', '.join(map(literal, found[1]))}),\n"
 
 
-def _python_code(result: Posterior, alpha: float) -> Code:
+def posterior_steps(space: Workspace, result: Posterior, target: str) -> list[str]:
+    """Return the Python that draws a posterior again, and calls it `target`."""
     posterior = posterior_of(result)
-    data, steps = model_code(posterior.spec, type(result.model), {})
     given = (_prior_code(t.name, t.prior) for t in posterior.terms if not t.prior.is_default)
     asked = {name: value for name, value in posterior.asked.items() if value != "auto"}
-    steps.append(f"priors = {{\n{''.join(given)}}}")
-    steps.append(f"post = {call('model.posterior', 'priors', seed=posterior.seed, **asked)}")
-    steps.append(f"print({call('post.summary', alpha=None if alpha == 0.05 else alpha)})")
-    opening = "import pandas as pd\nfrom scipy import stats\n\nimport nlsgrowth as ng\n\n"
-    return Code(opening, data, "\n".join(steps) + "\n", "")
+    return [
+        f"model = {space.model(posterior.spec, type(result.model))}",
+        f"priors = {{\n{''.join(given)}}}",
+        f"{target} = {call('model.posterior', 'priors', seed=posterior.seed, **asked)}",
+    ]
 
 
-def sections(
-    result: Posterior, alpha: float, compared: tuple[list[Section], list[str]], notes: list[str]
-) -> tuple[str, list[Section]]:
-    """Return the title and the sections."""
-    posterior, summary = posterior_of(result), result.summary(alpha)
-    centre, (title, lead, _, _) = posterior.centre, contents_of(summary)
-    said = [*result.warnings, str(posterior.spec.sample.left_out)]
-    figures, medians, priors, *remarks = blocks_of(summary, said)
-    caption = f"{caption_of(centre)} The curve is the posterior median"
-    caption += ", and the uncorrected one has no priors." if posterior.spec.sampled else "."
-    curve = Figure.drawn(lambda: result.plot(alpha=alpha), caption)
-    updates = Figure.drawn(
-        result.plot_priors, "Each prior, and the posterior to which the data take it."
+def posterior_draft(result: Posterior, request: Request, words: Wording | None = None) -> Draft:
+    """Return the report's parts."""
+    posterior, alpha, space = posterior_of(result), request.alpha, Workspace()
+    centre, words = posterior.centre, words or Wording.of(request.labels, posterior.spec)
+    steps = posterior_steps(space, result, "post")
+    space.steps += [
+        *steps,
+        f"print({call('post.summary', alpha=None if alpha == 0.05 else alpha)})",
+    ]
+    python = space.code("from scipy import stats")
+    draft = Draft(
+        title_of(centre, words), words, python, warnings=result.warnings, seed=result.seed
     )
-    found = [
-        data_section(centre, notes),
-        Section("Model and estimates", [*map(Formula, lead), medians, *remarks, curve, figures]),
-        *(_groups(result, alpha) if result.converged else []),
-        Section("Priors", [priors, updates]),
+    draft.lead.append(main_figure(centre, alpha, words, partial(PosteriorPredictions, posterior)))
+    draft.data, draft.model = data_blocks(centre, request, words), model_blocks(centre.spec, words)
+    draft.methods = _methods(posterior, request.level, words)
+    _, _, (figures, medians, priors), notes = contents_of(result.summary(alpha))
+    blocks: list[Block] = [
+        Listing(
+            f"The coefficients, with {request.level} credible intervals.", in_words(medians, words)
+        ),
+        paragraph(notes, words, [*result.warnings, str(posterior.spec.sample.left_out)]),
+        Listing("The sampler and its diagnostics.", in_words(figures, words)),
+    ]
+    updates = Figure("Each prior, and the posterior to which the data take it.", result.plot_priors)
+    draft.appendices = [
+        Section("Coefficients", blocks),
+        Section("Priors", [Listing("The priors.", in_words(priors, words)), updates]),
     ]
     if result.converged:
-        sizes = sizes_at_age(
-            centre, partial(PosteriorPredictions, posterior), alpha, "credible intervals"
+        _add_estimates(draft, result, request)
+    else:
+        draft.findings.append(
+            "The posterior could not be drawn reliably, so there are no estimates."
         )
-        found += [*_units(result), *[Section("Size at age", sizes)] * bool(sizes), _check(result)]
-    found += [*compared[0], Section("Methods", [_methods(posterior, alpha, compared[1])])]
-    return title, [*found, Section("Python code", [_python_code(result, alpha)])]
+    return draft

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import nlsgrowth as ng
-from nlsgrowth.report._frequencies import tropfishr_code
+from nlsgrowth.report._frequencies_code import tropfishr_code
 from tests.io.test_files import read
 
 DATES = pd.date_range("2001-01-15", periods=6, freq="61D")

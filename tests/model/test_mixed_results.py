@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
 from nlsgrowth.model._results import fit_of
-from nlsgrowth.report._methods import methods
+from nlsgrowth.report._methods import model_sentences
+from nlsgrowth.report._wording import Wording
 from tests.mixed import (
     ADDED_LINF,
     added_linf,
@@ -104,7 +105,7 @@ def test_the_report_and_its_python(tmp_path):
     fit = mixed(table, **ADDED_LINF)
     fit.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
-    assert "<h2>Random effects</h2>" in page
+    assert "Random effects</h2>" in page
     assert "&lt;b&gt;$x$" in page
     assert "<b>" not in page
     assert_allclose(run_python(code_on(page, "python")).params, fit.params, rtol=1e-4)
@@ -113,7 +114,7 @@ def test_the_report_and_its_python(tmp_path):
 def test_the_methods_do_not_count_recaptures_as_fish():
     tags = recorded_stock("repeated tags")
     fit = quietly(ng.Fabens, tags, "L2 ~ L1", time="dt", **ADDED_LINF)
-    text = methods(fit_of(fit), "wald", 0.05, None, [])
+    text = " ".join(model_sentences(fit_of(fit), Wording.of({}, fit_of(fit).spec)))
     assert f"fitted to {len(tags)} recaptures" in text
     assert "(60 units)" in text
 

@@ -135,7 +135,7 @@ def test_a_saved_fit_and_the_reports_code_give_it_again(tmp_path):
     exec(str(python_code(fit_of(fit), VB, "wald", 0.05, None)), names)
     assert_allclose(names["res"].params, fit.params, rtol=1e-6)
     fit.report(tmp_path / "joint.html", limits="wald")
-    assert "119 tagged fish gave" in (tmp_path / "joint.html").read_text()
+    assert "and 119 tagged fish" in (tmp_path / "joint.html").read_text()
 
 
 @pytest.mark.grid(2)

@@ -17,16 +17,9 @@ def test_the_page_says_it_all_and_its_code_gives_the_same_draws(fish, tmp_path):
     posterior = posterior_of(priors, fish, seed=7, draws=1000, by={"Linf": "sex"})
     posterior.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
-    wanted = {
-        "Model and estimates",
-        "Groups",
-        "Priors",
-        "Size at age",
-        "Predictive check",
-        "Methods",
-    }
+    wanted = {"Findings", "Groups", "Size at age", "Appendix B. Priors", "Methods"}
     assert wanted <= set(re.findall("<h2>(.*?)</h2>", page))
-    for text in ("The seed was 7", "Linf ~ normal(590, 50)", "Bayesian", "credible intervals"):
+    for text in ("The seed was 7", "L∞ ~ normal(590, 50)", "Bayesian", "credible intervals"):
         assert text in page
     assert not re.search("<script|maximum likelihood|confidence", page)
     names = {}

@@ -14,6 +14,7 @@ import nlsgrowth as ng
 from nlsgrowth.model._results import fit_of
 from nlsgrowth.r._script import r_script
 from nlsgrowth.report._code import python_code
+from tests.report.reading import CODE, client_text
 from tests.sampled import known_fit
 from tests.support import fitted, quietly, recorded_stock
 from validation.peer_report import code_on
@@ -46,15 +47,23 @@ def report(tmp_path_factory):
 def test_the_page_says_it_all(report):
     fit, path = report
     page = path.read_text()
-    headings = re.findall("<h2>(.*?)</h2>", page)
-    assert {"Data", "Model and estimates", "Diagnostics", "Methods", "R code"} <= set(headings)
-    for text in (
-        "(row 3)",
-        "The seed was 7",
-        "profile likelihood",
-        "Kimura",
-        f"{fit.params['K']:.6f}",
-    ):
+    assert re.findall("<h2>(.*?)</h2>", page) == [
+        "Findings",
+        "Growth compared by sex",
+        "Size at age",
+        "Data",
+        "Methods",
+        "References",
+        "Appendix A. Coefficients",
+        "Appendix B. Bootstrap",
+        "Appendix C. Diagnostics",
+        "Appendix D. Python code",
+        "Appendix E. R code",
+    ]
+    for kind in ("Table", "Figure"):
+        numbers = re.findall(rf"<strong>{kind} (\d+)\.", page)
+        assert numbers == [str(number + 1) for number in range(len(numbers))]
+    for text in ("(row 3)", "The seed was 7", "Kimura, D. K. (1980)", f"{fit.params['K']:.4f}"):
         assert text in page
     assert not re.search("<script|<b>|<i>|https?://", page)
     assert "\nquit()" not in code_on(page, "r")
@@ -89,7 +98,8 @@ def test_python_for_every_option(fish):
 def test_a_fit_without_an_optimum(upward, tmp_path):
     quietly(VB, upward).report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
-    assert page.index("The data curve upward") < page.index("<h2>")
+    assert page.index("The data curve upward") < page.index("<figure>")
+    assert not re.search(CODE, client_text(page))
     assert "did not determine the parameters" in page
 
 
@@ -98,9 +108,14 @@ def test_a_fit_without_an_optimum(upward, tmp_path):
 )
 def test_length_frequencies(model, tmp_path):
     fit = model(ng.LengthFrequency(recorded_stock("sardine")).regroup(10)).fit()
-    fit.report(tmp_path / "page.html")
+    with warnings.catch_warnings(action="ignore", category=ng.GrowthWarning):
+        curve = ng.catch_curve(fit.model.lfq, fit, length_unit="mm")
+    further = [fit.natural_mortality(20, length_unit="mm"), curve]
+    fit.report(tmp_path / "page.html", comparison=further)
     page = (tmp_path / "page.html").read_text()
-    assert page.count("<img") >= 3
+    assert "length-converted catch curve (Pauly 1983)" in page
+    assert page.count("<img") >= 2
+    assert not re.search(CODE, client_text(page))
     assert_allclose(run_python(code_on(page, "python")).params, fit.params)
 
 
@@ -143,7 +158,7 @@ def test_in_a_browser(report, tmp_path):
     ]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
     inked = json.loads(re.findall(r"INK(\[.*?\])", done.stdout)[-1])
-    assert len(inked) == path.read_text().count("<img") >= 5
+    assert len(inked) == path.read_text().count("<img") == 4
     assert min(inked) > 500
     assert "CONSOLE" not in done.stderr
     # The browser's own requests have no initiator; those of a local page have the origin null.
@@ -158,5 +173,6 @@ def test_the_report_of_a_sample_that_is_not_random(way, tmp_path):
     fit.report(tmp_path / "report.html", limits="wald")
     page = (tmp_path / "report.html").read_text()
     assert "The likelihood allowed for this" in page
+    assert not re.search(CODE, client_text(page))
     assert ("Agreement between readers" in page) == (way == "readers")
     assert_allclose(run_python(code_on(page, "python")).params, fit.params, rtol=1e-5)
