@@ -4,6 +4,7 @@ import ast
 import builtins
 import keyword
 import re
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
@@ -124,7 +125,11 @@ class Scope:
 
 def caller_scope(data: object, eval_env: object) -> Scope:
     """Return the scope for a public function, which must be the one that calls this."""
-    names = {} if eval_env == -1 else patsy.EvalEnvironment.capture(eval_env, reference=2).namespace
+    # A call from another language, as through R's reticulate, has no caller in Python.
+    has_caller = eval_env != 0 or sys._getframe(1).f_back is not None  # noqa: SLF001
+    names = {}
+    if eval_env != -1 and has_caller:
+        names = patsy.EvalEnvironment.capture(eval_env, reference=2).namespace
     scope = Scope(as_frame(data), names)
     scope.is_new = True
     return scope

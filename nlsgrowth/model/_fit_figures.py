@@ -48,7 +48,8 @@ class FitFigures(GenericLikelihoodModelResults):
     def ssr(self) -> float:
         """The weighted sum of squares, on the scale of the fit."""
         # anova_lm asks a fit for nothing but its figures, so this is the one place to stop it.
-        caller = sys._getframe(1).f_globals.get("__name__")  # noqa: SLF001
+        frame = sys._getframe().f_back  # noqa: SLF001
+        caller = frame and frame.f_globals.get("__name__")  # none if R is calling
         if caller == "statsmodels.stats.anova" and not self._fit.spec.least_squares:
             raise DataError(
                 "anova_lm compares sums of squares, which a fit with a variance model or "

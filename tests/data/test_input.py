@@ -1,5 +1,9 @@
 """Formulas, rows left out, and bad input."""
 
+import _thread
+import itertools
+import queue
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -183,3 +187,16 @@ def test_a_bound_on_a_parameter_holds_in_every_group(fish):
 def test_confounded_groups(fish):
     with pytest.raises(ng.DataError, match="cannot be estimated"):
         VB.from_formula("length ~ age", fish.assign(again=fish["sex"]), by={"K": "sex + again"})
+
+
+def test_a_call_with_no_python_caller(fish, fit):
+    """R's reticulate calls so, and so does a bare thread."""
+
+    def from_outside(function, *arguments):
+        answers = queue.SimpleQueue()
+        calls = map(answers.put, itertools.starmap(function, [arguments]))
+        _thread.start_new_thread(list, (calls,))
+        return answers.get(timeout=20)
+
+    model = from_outside(ng.VonBertalanffy.from_formula, "length ~ age", fish)
+    assert from_outside(getattr, model.fit(), "ssr") == fit.ssr
