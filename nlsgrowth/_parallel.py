@@ -55,6 +55,6 @@ def _watched(results: Iterable[Result], count: int, label: str) -> Iterator[Resu
     terminal = sys.stderr is not None and sys.stderr.isatty()
     if count < 2 or not (terminal or "ipykernel" in sys.modules):
         return iter(results)
-    from tqdm.auto import tqdm
+    from tqdm import tqdm  # not tqdm.auto, which warns in a notebook that lacks ipywidgets
 
     return iter(tqdm(results, label, count, leave=False, delay=_QUIET_SECONDS))
