@@ -34,6 +34,7 @@ from validation.public_data import check_public_data
 from validation.r_session import RError, RUnavailableError
 from validation.refits import check_refits
 from validation.report import Report
+from validation.reticulate import check_reticulate
 from validation.sampling_answers import check_sampling_answers
 from validation.sampling_study import check_sampling_study
 from validation.side_by_side import compare_with_r
@@ -58,6 +59,7 @@ def everything(context: typer.Context) -> None:
     if context.invoked_subcommand is None:
         _run(
             live.check_against_r,
+            check_reticulate,
             check_papers,
             check_public_data,
             check_faults,
@@ -96,6 +98,12 @@ def peers(names: Annotated[list[str], typer.Argument(help="Such as nls, FSA or g
 def refits() -> None:
     """Run check_with_r on public data, under every kind of likelihood."""
     _run(check_refits)
+
+
+@app.command()
+def reticulate() -> None:
+    """Run the manual's script that calls nlsgrowth from R."""
+    _run(check_reticulate)
 
 
 @app.command()
