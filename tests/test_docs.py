@@ -1,4 +1,4 @@
-"""The examples of the README and the manual run, and print what they show."""
+"""The README's example, and the manual's links and lists. Building the site runs its examples."""
 
 import re
 import subprocess
@@ -8,22 +8,17 @@ from pathlib import Path
 import pytest
 
 import nlsgrowth as ng
+from nlsgrowth.report._references import references
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
-)
-def test_examples(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for code, shown in EXAMPLE.findall(page.read_text()):
-        exec(code, names)
-        printed = capsys.readouterr().out
-        assert not shown or printed.split() == shown.split(), printed
+def test_the_readmes_example(capsys):
+    ((code, shown),) = EXAMPLE.findall((ROOT / "README.md").read_text())
+    exec(code, {})
+    assert capsys.readouterr().out.split() == shown.split()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -32,11 +27,18 @@ def test_links(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_public_names_are_documented():
-    manual = "".join(page.read_text() for page in PAGES)
-    for name in set(ng.__all__) - {"__version__"}:
-        assert getattr(ng, name).__doc__
-        assert name in manual
+def test_public_names_are_in_the_reference():
+    listed = re.findall(r":: nlsgrowth\.(\w+)", (ROOT / "docs" / "reference.md").read_text())
+    assert sorted(listed) == sorted(set(ng.__all__) - {"__version__"})
+    assert all(getattr(ng, name).__doc__ for name in listed)
+
+
+def test_cited_works_are_in_the_bibliography():
+    pages = (page.read_text() for page in PAGES if page.name != "bibliography.md")
+    text = re.sub(r"('s)?\s\(?(?=(1[89]|20)\d\d\))", " ", " ".join(" ".join(pages).split()))
+    cited = set(re.findall(r"[A-Z][a-z]+(?: and [A-Za-z]+)? \d{4}(?=\))", text))
+    assert len(cited) > 10
+    assert cited - references().keys() == set()
 
 
 def test_the_demo():
