@@ -28,6 +28,7 @@ def everything(n_jobs):
     ]
 
 
+@pytest.mark.grid(0)
 def test_two_processes():
     assert all(two.equals(one) for one, two in zip(everything(1), everything(2), strict=True))
 

@@ -30,6 +30,7 @@ def test_the_errors_of_a_line_are_the_known_ones(fish, kind, options, covariance
     assert_allclose(fit.bootstrap(3000, kind, seed=1, **options).bse, expected, rtol=0.06)
 
 
+@pytest.mark.grid(3)
 @pytest.mark.parametrize("by", [None, "sex", {"Linf": "sex + temp"}])
 @pytest.mark.parametrize("more", [{}, {"error": "multiplicative", "variance": "linear_cv"}])
 def test_replicates_are_the_fits_of_resampled_fish(fish, by, more):

@@ -19,6 +19,7 @@ def profile_pvalues(fit, alpha=0.05):
     return profile_tests(fit_of(fit), fit.conf_int(alpha, "profile"), alpha)["pvalue"]
 
 
+@pytest.mark.grid(0)
 @pytest.mark.parametrize("options", [{}, {"error": "multiplicative"}, {"variance": "power"}])
 def test_the_interval_at_a_p_values_own_level_ends_at_zero(fish, options):
     fit = fitted(VB, fish, by="sex", **options)

@@ -73,6 +73,7 @@ def test_the_delta_method():
         fit.derive("Linf * K")
 
 
+@pytest.mark.grid(0)
 def test_the_bootstrap_draws_new_units():
     fit = added_linf()
     boot = fit.bootstrap(80, seed=1)

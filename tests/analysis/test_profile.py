@@ -27,7 +27,7 @@ def test_a_line_has_wald_limits(fish):
     assert_allclose(fit.conf_int(0.1, "profile"), fit.conf_int(0.1), rtol=1e-6)
 
 
-@pytest.mark.grid(4)
+@pytest.mark.grid(0)
 @pytest.mark.parametrize(
     ("curve", "options"),
     [

@@ -57,6 +57,7 @@ def test_age_correction(run, fish):
     assert record["params"] == pytest.approx(dict(fitted(ng.VonBertalanffy, fish).params))
 
 
+@pytest.mark.grid(0)
 def test_the_other_commands(run, fish):
     assert len(run("compare", "fish.csv", FORMULA, "--json")["table"]) == 10
     assert "Kimura" in run("compare", "fish.csv", FORMULA, "--groups", "sex")[0]
@@ -142,6 +143,7 @@ def test_help_does_not_load_statsmodels(flags):
     assert "statsmodels" not in done.stderr
 
 
+@pytest.mark.grid(0)
 def test_the_parts_of_a_date_go_by_their_names(run, fish):
     fish.assign(Month=fish["haul"], Day=3).to_csv("dated.csv", index=False)
     ages = ng.correct_age(fish["age"], month=fish["haul"], day=3, birthday=(6, 1))

@@ -54,6 +54,7 @@ def test_aged_fish_and_tags(run, lfq):
         assert [other["Linf"], other["K"]] == pytest.approx(list(fit.params[:2]), rel=1e-4)
 
 
+@pytest.mark.grid(0)
 def test_mortality_of_length_frequencies(run, lfq):
     flags = "--fix Linf=34 --fix K=0.47 --mortality --length-unit cm --temperature 27 --json "
     flags += "--natural-mortality pauly --catch-range 14:26 --catch-plot z.png --report page.html"

@@ -10,6 +10,7 @@ FIT = ("fit", "fish.csv", "length ~ age")
 AS_TWO_SEXES = ("--by", "sex", "--error", "multiplicative", "--seed", "1", "--draws", "4096")
 
 
+@pytest.mark.grid(0)
 def test_the_numbers_are_the_librarys(run):
     files = (
         "--table",
@@ -64,6 +65,7 @@ def test_refusals(run, tmp_path, flags, message):
     assert not (tmp_path / "ran").exists()
 
 
+@pytest.mark.grid(0)
 def test_curves_are_compared_by_leave_one_out(run):
     pytest.importorskip("arviz")
     curves = "--curve", "vb,schnute", "--error", "multiplicative"

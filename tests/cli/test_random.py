@@ -58,11 +58,13 @@ def test_a_new_unit_is_less_sure_than_the_population(run, table):
     assert added == pytest.approx((sd * SHAPE[-1]) ** 2, rel=1e-3)
 
 
+@pytest.mark.grid(0)
 def test_the_bootstrap_is_parametric_unasked(run, table):
     record = run(*FIT, *LINEAR, "--bootstrap", "39", "--seed", "1", "--json")
     assert record["bootstrap"]["kind"] == "parametric"
 
 
+@pytest.mark.grid(0)
 def test_nested_and_uncorrelated_effects(run, table):
     flags = "--random site/id=Linf,K --random site=Linf --uncorrelated --effects e.csv --json"
     names = list(run(*FIT, *flags.split())["params"])

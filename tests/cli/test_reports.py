@@ -11,6 +11,7 @@ from nlsgrowth.r import _session
 FIT = ("fit", "fish.csv", "length ~ age")
 
 
+@pytest.mark.grid(0)
 def test_a_word_file_with_labels_and_a_journals_figure(run):
     labels = "--label", "length=Length, n=1 (mm)", "--label", "M=males"
     files = "--report", "r.docx", "--plot", "f.svg"

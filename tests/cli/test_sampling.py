@@ -23,6 +23,7 @@ def assert_same(record, fit):
     assert record["nobs"] == fit.nobs
 
 
+@pytest.mark.grid(3)
 @pytest.mark.parametrize(
     ("way", "flags"),
     [
@@ -47,6 +48,7 @@ def test_unassigned_blanks_and_codes(run, label, flag):
     assert_allclose(list(record["params"].values()), known_fit("unsexed").params, rtol=1e-5)
 
 
+@pytest.mark.grid(3)
 @pytest.mark.parametrize("layout", ["plain", "semicolons", "turned", "numbered"])
 def test_a_file_of_retention(run, layout):
     sample("gear").to_csv("sample.csv", index=False)

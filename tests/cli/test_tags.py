@@ -1,6 +1,7 @@
 """Tagged fish from the command line: a second file, and a history of captures."""
 
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
@@ -27,6 +28,7 @@ def assert_same(record, fit):
     assert_allclose(list(record["params"].values()), fit.params, rtol=1e-5)
 
 
+@pytest.mark.grid(0)
 def test_the_second_file(run):
     write_both()
     record = run("fit", *BOTH, *PAIRS, "--json")

@@ -88,6 +88,7 @@ def survey():
     return fish.assign(n=fish.index % 4, sex=np.where(fish.index % 2, "F", "M"))
 
 
+@pytest.mark.grid(3)
 @pytest.mark.parametrize(
     ("curve", "options"),
     [

@@ -24,7 +24,7 @@ errors = pytest.mark.parametrize("error", ERRORS)
 
 
 @forms
-@pytest.mark.grid(3)
+@pytest.mark.grid(9)
 def test_exact_data_give_back_their_parameters(curve, form):
     data = stock_for(curve)
     truth = fitted(curve, data, **form)
@@ -49,7 +49,7 @@ def test_the_printed_equation_is_the_fitted_one(curve, form):
     assert_allclose(results.fittedvalues, sizes, rtol=1e-10)
 
 
-@pytest.mark.grid(5)
+@pytest.mark.grid(15)
 @forms
 def test_conversion_equals_a_fit_in_that_form(curve, form):
     data = stock_for(curve)
@@ -133,7 +133,7 @@ def test_row_order_changes_nothing(curve):
 
 @curves
 @errors
-@pytest.mark.grid(9)
+@pytest.mark.grid(27)
 def test_a_larger_model_never_fits_worse(curve, error):
     data, first = stock_for(curve), curve.parameters[0]
     ladder = [None, {first: "sex"}, {first: "sex + temp"}]
@@ -153,7 +153,7 @@ def test_weighted_means_give_the_estimates_of_the_fish(curve):
     )
 
 
-@pytest.mark.grid(7)
+@pytest.mark.grid(14)
 @curves
 def test_fixing_a_parameter_at_its_estimate_keeps_the_others(curve):
     data = stock_for(curve)

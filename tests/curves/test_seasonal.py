@@ -43,7 +43,7 @@ def test_phases_across_new_year_differ_by_little(by):
 @pytest.mark.parametrize("curve", SEASONAL)
 @pytest.mark.parametrize("by", [None, {"Linf": "sex"}])
 @pytest.mark.parametrize("half", [0, 0.5])
-@pytest.mark.grid(3)
+@pytest.mark.grid(9)
 def test_whole_years_cannot_show_a_season(curve, by, half, fish):
     fish["age"] += half * (fish.index % 2)
     with pytest.warns(ng.GrowthWarning) as caught:

@@ -31,6 +31,7 @@ def first_of_each(values):
     return values[~values.index.duplicated()]
 
 
+@pytest.mark.grid(3)
 @pytest.mark.parametrize("options", OPTIONS)
 def test_every_figure(fish, options):
     counted, repeated = pair(fish, **options)

@@ -27,6 +27,7 @@ def test_fish_too_young_to_show_their_own_curves():
     assert shortfall(fit, table, multiplied=False) < 0.001
 
 
+@pytest.mark.grid(0)
 def test_correlations_of_an_effect_that_hardly_varies_do_not_spoil_the_fit():
     generator = generator_for(83, 11)
     table = repeated_measures(generator.integers(3, 11, 8), 3, 10.0, generator)

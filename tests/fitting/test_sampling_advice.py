@@ -21,6 +21,7 @@ def stock(count=600, seed=1, spread="cv"):
     return draw.population(np.random.default_rng(seed), count, spread)
 
 
+@pytest.mark.grid(3)
 @pytest.mark.parametrize("way", WAYS)
 def test_a_sound_sample_gets_no_warning(way):
     fit = known_fit(way, distribution="student") if way in ("limits", "gear") else known_fit(way)
@@ -100,6 +101,7 @@ def test_a_selection_in_another_unit_is_said_to_change_nothing(in_centimetres):
     assert "same without" not in said(knife_edge)
 
 
+@pytest.mark.grid(0)
 def test_imprecise_readers_may_differ_twofold_but_a_code_stands_out():
     fish = draw.misread(np.random.default_rng(1), stock(200), 0.2)
     fish.loc[0, ["age", "second"]] = 6, 17

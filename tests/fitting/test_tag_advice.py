@@ -22,7 +22,7 @@ def test_sound_sources_get_no_warning():
     assert "25% too high" in words(known_joint("estimated").summary())
 
 
-@pytest.mark.grid(2)
+@pytest.mark.grid(4)
 @pytest.mark.parametrize(
     ("factors", "cause"),
     [
@@ -81,6 +81,7 @@ def test_the_test_of_agreement_is_close_to_the_likelihood_ratio_of_separate_fits
     assert_allclose(test.chi2, 2 * (apart - both.llf), rtol=0.3, atol=0.5)
 
 
+@pytest.mark.grid(0)
 def test_cohorts_are_not_lognormal():
     generator = np.random.default_rng(1)
     plan = draw.cohorts(generator)
@@ -143,6 +144,7 @@ def test_a_lone_fish_at_the_asymptote_makes_walds_interval_too_narrow():
     assert profile > 1.5 * wald
 
 
+@pytest.mark.grid(0)
 def test_tags_that_do_not_grow_are_not_put_down_to_their_unit():
     table = recaptures().assign(L2=lambda rows: rows["L1"] + np.resize([-1.0, 1.0], 120))
     assert "different units" not in said(fit := joint(table=table))

@@ -156,6 +156,7 @@ def test_impossible_bounds(lfq, bounds):
         ng.Elefan(lfq).fit(bounds)
 
 
+@pytest.mark.grid(0)
 def test_elefans_bootstrap(lfq):
     fit = ng.Elefan(lfq).fit(BOUNDS, effort=0.2)
     drawn = fit.bootstrap(39, seed=1)
@@ -214,6 +215,7 @@ def test_the_mixture_is_free_of_that_bias(lfq):
     assert_allclose(table["K"], 0.75, rtol=0.08)
 
 
+@pytest.mark.grid(0)
 def test_heavy_libraries_load_only_when_used():
     code = (
         "import sys, nlsgrowth as ng; [getattr(ng, name) for name in ng.__all__];"

@@ -80,6 +80,7 @@ def test_gaps_that_are_left_deny_trust():
     assert not sampling.trusted
 
 
+@pytest.mark.grid(2)
 @pytest.mark.parametrize("by_chains", [False, True])
 def test_two_peaks_get_their_shares(by_chains):
     sampler = sampler_of(two_peaks, [[-1, 0], [1, 0]])

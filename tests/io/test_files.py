@@ -70,6 +70,7 @@ def dialects(draw):
     return text.encode(pick("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"))
 
 
+@pytest.mark.grid(0)
 @settings(max_examples=300, deadline=None, derandomize=True, database=None)
 @given(dialects())
 def test_every_dialect_gives_the_clean_table(content):

@@ -204,7 +204,7 @@ def test_simulated_sizes_follow_the_distribution(name):
 
 
 @every_likelihood
-@pytest.mark.grid(3)
+@pytest.mark.grid(9)
 def test_every_valid_bootstrap_agrees_with_the_standard_errors(name):
     results = fit_of_model(name)
     fit = fit_of(results)
@@ -215,7 +215,7 @@ def test_every_valid_bootstrap_agrees_with_the_standard_errors(name):
 
 
 @every_likelihood
-@pytest.mark.grid(4)
+@pytest.mark.grid(12)
 def test_counts_units_and_row_order_change_nothing(name):
     fish, results = simulated(name, 720, 1)[0], fit_of_model(name)
     twice = fit_to(name, fish.iloc[::-1].assign(twice=2), freq_weights="twice")

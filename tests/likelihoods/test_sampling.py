@@ -146,6 +146,7 @@ def test_recaptures_above_a_legal_size():
     assert_maximum(fit, loglike)
 
 
+@pytest.mark.grid(3)
 @pytest.mark.parametrize(
     "options",
     [
@@ -163,7 +164,7 @@ def test_a_correction_for_nothing_changes_nothing(fish, options):
     assert_same_fit(*(fit.get_robustcov_results("hessian") for fit in fits))
 
 
-@pytest.mark.grid(2)
+@pytest.mark.grid(6)
 @pytest.mark.parametrize("way", WAYS)
 def test_row_order_and_counts_do_not_matter(way):
     fish = sample(way).assign(n=lambda rows: 1 + rows.index % 2)
@@ -173,7 +174,7 @@ def test_row_order_and_counts_do_not_matter(way):
     assert (counted.nobs, counted.aic) == (each.nobs, pytest.approx(each.aic, abs=1e-2))
 
 
-@pytest.mark.grid(2)
+@pytest.mark.grid(6)
 @pytest.mark.parametrize("way", WAYS)
 def test_units_do_not_matter(way):
     changes = {"size_limits": (0.25, None)} if "size_limits" in WAYS[way][1] else {}
@@ -238,7 +239,7 @@ def test_a_users_own_curve():
     assert_same_fit(known_fit("together"), fit_of_way("together", curve=Own), 1e-3)
 
 
-@pytest.mark.grid(4)
+@pytest.mark.grid(12)
 @pytest.mark.parametrize("curve", CURVES)
 def test_every_curve_under_a_size_limit(curve):
     """The optimum is no worse than the plain fit's curve, in a likelihood written out."""

@@ -102,6 +102,7 @@ def test_nesting(wild, student):
             ng.anova(normal, quietly(VB, wild, by="sex", **other))
 
 
+@pytest.mark.grid(0)
 def test_the_median_and_the_mean(wild):
     fit = quietly(VB, wild, distribution="gamma")
     mean, shape = fit.predict([2, 9]), fit.df_resid / fit.nobs / fit.params["cv"] ** 2
@@ -120,6 +121,7 @@ def test_a_new_fish_has_students_standard_deviation(student):
     assert prediction.summary_frame().iloc[1].isna().all()
 
 
+@pytest.mark.grid(0)
 def test_comparisons_and_many_fits(wild, student):
     ranking, _ = said_by(
         lambda: ng.compare_models("length ~ age", wild, [VB], distribution="gamma")
@@ -174,6 +176,7 @@ def test_own_derivatives_of_an_equation_that_drops_complex_numbers(fish, options
     assert_allclose([ours.params, ours.bse], [expected.params, expected.bse], rtol=1e-4)
 
 
+@pytest.mark.grid(0)
 def test_the_command_line(run, wild, student):
     wild.to_csv("wild.csv", index=False)
     record = run("fit", "wild.csv", "length ~ age", "--distribution", "student", "--json")
@@ -182,7 +185,7 @@ def test_the_command_line(run, wild, student):
 
 
 @pytest.mark.parametrize("curve", CURVES)
-@pytest.mark.grid(7)
+@pytest.mark.grid(14)
 def test_every_curve_has_a_student_fit_at_least_as_likely_as_its_normal_one(curve):
     normal, student = (
         quietly(curve, stock_for(curve), distribution=d) for d in ("normal", "student")

@@ -26,7 +26,7 @@ from validation import tag_stocks as draw
 treatments = pytest.mark.parametrize("treatment", TREATMENTS)
 
 
-@pytest.mark.grid(2)
+@pytest.mark.grid(0)
 @pytest.mark.parametrize(
     "options", [{}, {"error": "multiplicative"}, {"distribution": "student", "fixed": {"df": 4}}]
 )
@@ -74,7 +74,7 @@ def test_the_flexible_likelihood_lies_between_a_lognormals_and_that_of_any_distr
     assert fit.llf > known_joint("lognormal").llf - 1
 
 
-@pytest.mark.grid(2)
+@pytest.mark.grid(6)
 @treatments
 @pytest.mark.parametrize("options", [{}, {"by": {"K": "sex"}, "variance": "power"}])
 def test_scores_and_errors_follow_from_the_likelihood(treatment, options):
@@ -122,7 +122,7 @@ class OwnCurve(ng.GrowthModel):
         return Linf - np.abs(Linf - L0) * np.exp(-K * t)  # abs refuses the complex step
 
 
-@pytest.mark.grid(2)
+@pytest.mark.grid(6)
 @pytest.mark.parametrize(
     ("curve", "options"),
     [
@@ -142,6 +142,7 @@ def test_the_same_curve_in_other_terms_gives_the_same_fit(curve, options):
     assert_allclose(theirs.se, ours.se, rtol=tolerance)
 
 
+@pytest.mark.grid(0)
 def test_fish_that_differ_in_Linf_mislead_only_the_estimated_ages():
     generator = np.random.default_rng(3)
     aged, table = draw.both(generator, draw.old_fish(generator, 30, 600), 8)
@@ -163,6 +164,7 @@ def test_precise_lengths_get_a_finer_integral(monkeypatch):
     )
 
 
+@pytest.mark.grid(0)
 def test_ages_chosen_by_length_go_with_tags():
     generator = np.random.default_rng(1)
     aged, table = draw.both(generator, draw.old_fish(generator, 1500, 60), 5)

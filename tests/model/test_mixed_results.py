@@ -25,6 +25,7 @@ from tests.support import central_differences, quietly, recorded_stock, words
 from validation.peer_report import code_on
 
 
+@pytest.mark.grid(0)
 def test_the_summary_says_what_varies_and_how_it_was_integrated():
     said = words(linf_and_k().summary())
     assert "correlated normal effects of fish (24 units) on log Linf and log K" in said
@@ -73,6 +74,7 @@ def test_leverages_are_the_diagonal_of_the_hat_matrix():
     assert_allclose(fit.get_influence().hat_matrix_diag, expected, rtol=1e-5)
 
 
+@pytest.mark.grid(0)
 def test_the_units_curves_are_drawn():
     fit = linf_and_k()
     thin = [line.get_data() for line in fit.plot().lines if line.get_linewidth() == 0.6]
@@ -100,6 +102,7 @@ def test_the_residuals_drawn_have_one_spread():
     assert_allclose(points(fit.plot_residuals()[0])[:, 1], expected)
 
 
+@pytest.mark.grid(0)
 def test_the_report_and_its_python(tmp_path):
     table = repeated(8).assign(fish=lambda t: t["fish"].astype(str).replace("101", "<b>$x$"))
     fit = mixed(table, **ADDED_LINF)

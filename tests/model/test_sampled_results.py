@@ -37,7 +37,7 @@ def test_the_summary_has_the_reweighted_and_the_uncorrected_fit():
     assert f" 1 {share['aged']:.0f} {share['share']:.4f} " in text
 
 
-@pytest.mark.grid(3)
+@pytest.mark.grid(9)
 @pytest.mark.parametrize("way", WAYS)
 def test_a_profile_limit_is_where_a_refit_is_just_rejected(way):
     fit = known_fit(way)
@@ -47,7 +47,7 @@ def test_a_profile_limit_is_where_a_refit_is_just_rejected(way):
         assert stats.f.sf(statistic, 1, fit.df_resid) == pytest.approx(0.05, abs=1e-3)
 
 
-@pytest.mark.grid(3)
+@pytest.mark.grid(9)
 @pytest.mark.parametrize(
     ("way", "kind"),
     [
@@ -115,6 +115,7 @@ def test_curves_are_compared_under_the_same_sampling():
     assert_allclose(ranked.table["aicc"], sorted(expected))
 
 
+@pytest.mark.grid(0)
 def test_groups_that_differ_only_in_their_ages_share_a_curve():
     fish = draw.population(np.random.default_rng(3), 900)
     fish = draw.stratified(fish.assign(lake=np.where(fish.index % 6 < fish["age"], "old", "young")))
@@ -131,7 +132,7 @@ def test_sexes_are_compared_with_each_juvenile_once():
     assert tested.table["pvalue"].min() < 1e-3
 
 
-@pytest.mark.grid(3)
+@pytest.mark.grid(9)
 @pytest.mark.parametrize("way", WAYS)
 def test_many_fits_and_a_saved_one_are_the_single_fit(way):
     fit, options = known_fit(way), {"variance": "cv", **WAYS[way][1]}

@@ -92,6 +92,7 @@ def mixture():
     return fit
 
 
+@pytest.mark.grid(0)
 def test_a_mixture_has_no_test_of_an_estimate_on_a_bound(mixture):
     with pytest.warns(ng.GrowthWarning, match="Linf lies on its bound, so it has no standard"):
         table = mixture.t_test("Linf = 180, K = 0.5").summary_frame()

@@ -43,7 +43,7 @@ def test_a_new_fish_varies_by_its_own_Linf_too():
     assert_allclose(predicted.se_obs, expected)
 
 
-@pytest.mark.grid(1)
+@pytest.mark.grid(0)
 @pytest.mark.parametrize("treatment", TREATMENTS)
 def test_profile_limits_are_where_a_refit_reaches_the_cutoff(treatment):
     fit = known_joint(treatment)
@@ -73,6 +73,7 @@ def test_fish_that_do_not_differ():
     assert_allclose(2 * (fit.llf - refit.llf), 3.93, atol=0.03)
 
 
+@pytest.mark.grid(0)
 def test_the_bootstrap_and_the_sandwich_agree_with_the_errors():
     fit = known_joint("flexible")
     assert_allclose(fit.bootstrap(24, seed=1).bse, fit.bse, rtol=0.5)
@@ -94,6 +95,7 @@ def test_the_figure_has_both_sources_on_one_curve():
     assert len(fit.plot_residuals()) == 8
 
 
+@pytest.mark.grid(0)
 def test_comparisons():
     fit, richards = known_joint("flexible"), joint(curve=ng.Richards)
     assert_allclose(ng.anova(fit, richards)["chi2"].iloc[1], 2 * (richards.llf - fit.llf))
@@ -107,6 +109,7 @@ def test_comparisons():
     assert len(ranked.plot().collections) > 1
 
 
+@pytest.mark.grid(0)
 def test_groups():
     table = recaptures()
     table.loc[table["sex"] == "M", ["L1", "L2"]] *= 0.8
@@ -121,6 +124,7 @@ def test_groups():
     )
 
 
+@pytest.mark.grid(0)
 def test_a_saved_fit_and_the_reports_code_give_it_again(tmp_path):
     table = recaptures().assign(out=2000.5, back=lambda f: 2000.5 + f["dt"])
     table.loc[3, "L2"] = np.nan
@@ -138,7 +142,7 @@ def test_a_saved_fit_and_the_reports_code_give_it_again(tmp_path):
     assert "and 119 tagged fish" in (tmp_path / "joint.html").read_text()
 
 
-@pytest.mark.grid(2)
+@pytest.mark.grid(4)
 @pytest.mark.parametrize("curve", [ng.Logistic, ng.Fabens, ng.Francis, ng.Schnute])
 def test_reports_of_tags_alone_never_speak_of_ages(curve, tmp_path):
     fit = quietly(curve, recorded_stock("tags"), "L2 ~ L1", time="dt")

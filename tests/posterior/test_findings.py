@@ -151,12 +151,14 @@ def test_many_modes_are_all_sampled_or_the_posterior_is_not_trusted():
     assert "more separate modes than can be sampled" in posterior.warnings[0]
 
 
+@pytest.mark.grid(0)
 def test_draws_that_run_into_a_pole_are_not_trusted():
     priors = {"height": "gamma(0.001, 0.001)", "phase": "normal(0.45, 0.001)"}
     said = posterior_of(priors, waves(100), Wave, draws=1024, method="importance").warnings
     assert any("too close to 0 to be told from it" in text for text in said)
 
 
+@pytest.mark.grid(0)
 def test_a_heavy_tailed_prior_far_from_the_data_gives_two_modes(fish):
     data = exact_linf(fish, stats.norm(500, 1e6))
     prior = stats.t(3, data.mean() + 5 * data.std(), 0.05 * data.std())

@@ -40,7 +40,7 @@ def test_a_normal_prior_on_a_line(fish, method):
     assert abs(posterior.params["Linf"] - exact.mean()) < 3 * posterior.mcse["Linf"]
 
 
-@pytest.mark.grid(4)
+@pytest.mark.grid(0)
 @pytest.mark.parametrize("form", ["typical", "L0"])
 @pytest.mark.parametrize("oldest", [4, 7])
 def test_vague_priors_on_young_fish(fish, form, oldest):
@@ -120,6 +120,7 @@ def test_linf_and_the_spread_of_each_likelihood(fish, options, fixed, density):
     assert_follows(draws[name], on_a_grid(spread, np.log(joint.sum(axis=0))), within)
 
 
+@pytest.mark.grid(0)
 def test_a_random_linf_is_integrated_out():
     table, known = mixed.repeated(10), {"Linf": 500, "K": 0.3, "t0": -0.5, "sigma": 10}
     prior, name = stats.halfnorm(0, 60), "sd_Linf[fish]"
@@ -130,6 +131,7 @@ def test_a_random_linf_is_integrated_out():
     assert_follows(draws[name], on_a_grid(grid, logs), 0.12)
 
 
+@pytest.mark.grid(0)
 def test_ages_at_release_are_integrated_out():
     tags, aged = tagged.recaptures().iloc[:25], tagged.otoliths()
     known = tagged.known_joint("lognormal").params.drop("K").to_dict()
@@ -151,7 +153,7 @@ def assert_near_the_fit(posterior, fit, within):
     assert ranks.iloc[: fit.df_model + 1].between(0.5 - within, 0.5 + within).all(), ranks
 
 
-@pytest.mark.grid(14)
+@pytest.mark.grid(42)
 @pytest.mark.parametrize(("curve", "options"), every_form())
 def test_every_curve_has_default_priors(curve, options):
     table = stock_for(curve)
@@ -161,7 +163,7 @@ def test_every_curve_has_default_priors(curve, options):
     assert np.abs(posterior.predict() - fit.fittedvalues).mean() < 0.1 * fit.rmse
 
 
-@pytest.mark.grid(7)
+@pytest.mark.grid(0)
 @pytest.mark.parametrize("way", sampled.WAYS)
 def test_every_way_of_sampling(way):
     options = {"variance": "cv", **sampled.WAYS[way][1]}

@@ -168,6 +168,7 @@ def test_any_kind_of_scipy_distribution_serves(fish):
         assert_follows(linear_posterior({"Linf": prior}).draws["Linf"], exact_linf(fish))
 
 
+@pytest.mark.grid(3)
 @pytest.mark.parametrize(
     ("curve", "options"),
     [(VB, {}), (ng.Schnute, {"variance": "power"}), (VB, {"form": "mooij", "weights": "weight"})],

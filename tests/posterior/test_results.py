@@ -107,6 +107,7 @@ def of_units():
     )
 
 
+@pytest.mark.grid(0)
 def test_predictions_for_the_population_a_known_unit_and_a_new_one():
     table, posterior = mixed.repeated(8), of_units()
     # The unknowns are Linf and the eight effects.
@@ -171,6 +172,7 @@ def test_the_figure_of_priors_shows_the_priors_density():
     assert [text.get_text() for text in axes[0].get_legend().get_texts()] == ["prior", "F", "M"]
 
 
+@pytest.mark.grid(0)
 def test_the_other_figures():
     posterior = usual()
     age, drawn = posterior.plot().lines[-1].get_data()

@@ -72,6 +72,7 @@ def test_what_to_distrust(fish):
     assert "14 rows of data are too few" in first_paragraph(young)
 
 
+@pytest.mark.grid(0)
 def test_without_the_rows(fish, tmp_path):
     fish.loc[7, "length"] += 211.123
     fit = quietly(VB, fish)

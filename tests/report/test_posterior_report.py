@@ -11,6 +11,7 @@ from tests.report.test_report import NASTY
 from validation.peer_report import code_on
 
 
+@pytest.mark.grid(0)
 def test_the_page_says_it_all_and_its_code_gives_the_same_draws(fish, tmp_path):
     fish["sex"] = fish["sex"].replace("M", NASTY)
     priors = {"Linf": "normal(590, 50)", "sigma": "uniform(5, 90)"}

@@ -103,6 +103,7 @@ def test_a_fit_without_an_optimum(upward, tmp_path):
     assert "did not determine the parameters" in page
 
 
+@pytest.mark.grid(0)
 @pytest.mark.parametrize(
     "model", [ng.Elefan, lambda lfq: ng.CohortMixture(lfq, False, cohorts=5, cohorts_per_year=1)]
 )
@@ -130,6 +131,7 @@ PROBE = """<iframe src="report.html"></iframe><script>onload = () => {
 };</script>"""
 
 
+@pytest.mark.grid(0)
 def test_in_a_browser(report, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if browser is None:
@@ -166,7 +168,7 @@ def test_in_a_browser(report, tmp_path):
     assert not initiators & {"null", "file://"}
 
 
-@pytest.mark.grid(3)
+@pytest.mark.grid(6)
 @pytest.mark.parametrize("way", ["gear", "stratified", "unsexed", "readers", "together"])
 def test_the_report_of_a_sample_that_is_not_random(way, tmp_path):
     fit = known_fit(way)

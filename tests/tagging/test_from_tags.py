@@ -65,6 +65,7 @@ def from_tags(curve, tags, **options):
     return curve.from_tags("L2 ~ L1", tags, **{"time": ("out", "back"), **options}).fit()
 
 
+@pytest.mark.grid(3)
 @pytest.mark.parametrize("curve", TRUTHS, ids=lambda curve: curve.__name__)
 def test_exact_recaptures_give_back_the_curve_and_its_ages(curve):
     truth, shown = TRUTHS[curve]

@@ -25,6 +25,7 @@ def fit_of(curve, tags, **options):
     return curve.from_formula("L2 ~ L1", tags, **{"time": "dt", **options}).fit()
 
 
+@pytest.mark.grid(3)
 @pytest.mark.parametrize("curve", TAGGED)
 def test_each_model_is_a_model_like_the_others(curve):
     tags = recorded_stock(TAGGED[curve])
@@ -107,6 +108,7 @@ def test_too_little_contrast(seed):
         assert not ng.Fabens(L2, L1, time=np.ones(40)).fit().converged
 
 
+@pytest.mark.grid(0)
 def test_the_full_likelihood():
     tags = recorded_stock("tags with outliers")
     fit = fit_of(ng.Francis, tags, time=("T1", "T2"), **ALL_TERMS)

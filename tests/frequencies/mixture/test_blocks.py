@@ -38,6 +38,7 @@ def aged(fish):
     return VB.from_formula("length ~ age", fish)
 
 
+@pytest.mark.grid(0)
 def test_the_likelihoods_add(lfq):
     fish, tags = otoliths(), recaptures()
     fabens = VB.from_tags("L2 ~ L1", tags, "dt")

@@ -74,7 +74,7 @@ def test_a_seasonal_mixture_recovers_expected_counts(spread):
     assert_allclose(fit.params, truth, rtol=0.02, atol=0.005)
 
 
-@pytest.mark.grid(4)
+@pytest.mark.grid(0)
 @pytest.mark.parametrize("name", ["two_seasons", "fast", "fished", "seasonal"])
 def test_the_data_choose_the_true_model(name):
     stock, fit = STOCKS[name], ng.CohortMixture(catch_of(name)).fit()
@@ -102,6 +102,7 @@ def test_other_units_and_years_give_the_same_curve():
     assert_allclose(other.bse[names], one.bse[names] * factors, rtol=0.02)
 
 
+@pytest.mark.grid(0)
 def test_rivals_widen_the_limits_by_their_weighted_distance():
     fit = ng.CohortMixture(catch_of("fast"), shares="mortality", **ONE_STEADY).fit()
     saved = pickle.loads(pickle.dumps(fit.model))
@@ -132,6 +133,7 @@ def test_an_option_that_the_counts_refute_is_named():
     assert any("With cohorts_per_year=2" in text for text in said_by(model.fit)[1])
 
 
+@pytest.mark.grid(0)
 def test_a_gear_curve_that_hides_a_cohort():
     """The gear is held where the youngest cohort could only be seen by its upper tail."""
     fixed = {"Linf": 22, "K": 1.1, "t_anchor": 0.5, "sel_range": 1.5}
@@ -173,6 +175,7 @@ def test_samples_of_one_time_of_year():
     )
 
 
+@pytest.mark.grid(0)
 def test_naming_a_parameter_implies_its_option(lfq):
     fixed = {"Z": 0.9, "sd_small": 8, "C": 0.1, "ts": 0.5}
     model = ng.CohortMixture(lfq, cohorts_per_year=1, fixed=fixed, bounds={"sd_large": (5, 20)})
