@@ -149,6 +149,9 @@ def run_frequencies(given: SimpleNamespace) -> None:
         drawn = None if given.replicates is None else _bootstrap(fit, given, output)
         if mortality := add_natural_mortality(drawn or fit, elefan or fit.converged, given, output):
             mortality += add_catch_curve(lfq, drawn or fit, given, output)
+        has_unit = str(counts_of(lfq).name).endswith((")", "]"))
+        if given.length_unit and not (has_unit or output.labels):
+            output.labels = {"length": f"Length ({given.length_unit})"}
         output.figure_and_report(fit, alpha=given.alpha, bootstrap=drawn, further=mortality)
         if given.as_json:
             output.notes += lfq.notes

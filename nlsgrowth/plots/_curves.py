@@ -226,7 +226,7 @@ def plot_residuals(
             for number in range(len(names))
         ]
         if position == 0 and 1 < len(names) <= _MOST_IN_LEGEND // 2:
-            ax.margins(y=0.2)
+            ax.set_ylim(top=residuals.max() + 0.3 * np.ptp(residuals))  # room for the key
             legend(ax, drawn, names, loc="upper left", ncols=4, fontsize="x-small")
         ax.axhline(0, color=GREY, linewidth=0.8)
         if len(x) >= 40:

@@ -98,7 +98,10 @@ def remark_on_groups(fit: Fit, words: Wording) -> str:
     sample = fit.spec.sample
     measures = [words.noun(name) for name in sample.covariates if name not in sample.factors]
     remarks = [f"The values are for the median {' and '.join(measures)}."] * bool(measures)
-    return " ".join(remarks + ["They are those of a typical unit."] * isinstance(fit, MixedFit))
+    if isinstance(fit, MixedFit):
+        units = " and ".join(words.noun(factor.name) for factor in fit.random.factors)
+        remarks.append(f"They are those of a typical {units}.")
+    return " ".join(remarks)
 
 
 def main_figure(

@@ -105,7 +105,8 @@ def variation_sentence(fit: Fit, words: Wording) -> str:
         parts = []
         for name, sd_name in zip(factor.parameters, factor.sd_names, strict=True):
             relative = name in fit.random.multiplied
-            size = significant(fit.values[sd_name] * (100 if relative else 1), 2)
+            sd = fit.values[sd_name]
+            size = significant(100 * np.sqrt(np.expm1(sd**2)) if relative else sd, 2)  # a CV
             unit = "%" if relative else f" {words.unit_of(name)}".rstrip()
             parts.append(f"{size}{unit} in {symbol(name)}")
         name = words.noun(factor.name)

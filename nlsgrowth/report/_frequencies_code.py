@@ -25,8 +25,13 @@ def _python(lfq: LengthFrequency, counts: Array, space: Workspace) -> Code:
     )
     lower = wrapped(map(literal, lfq.edges[:-1].tolist()), "    ")
     data = f"counts = pd.DataFrame({{\n{columns}}}, index=[{lower}])\n"
-    reading = 'counts = ng.read_table("counts.csv")  # lower ends of classes, and a column a date\n'
-    space.steps = ['lfq = ng.LengthFrequency(counts, lengths="lower")', *space.steps]
+    data += 'lfq = ng.LengthFrequency(counts, lengths="lower")\n'
+    # The reader's own file may label its classes otherwise, which would shift Linf unseen.
+    reading = (
+        'counts = ng.read_table("counts.csv")  # a row a class, and a column a date\n'
+        'lfq = ng.LengthFrequency(counts, lengths="mid")  # or "lower", as the file has them\n'
+        f"assert round(lfq.edges[0], 6) == {round(float(lfq.edges[0]), 6)}  # as in the report\n"
+    )
     code = space.code()
     return code._replace(data=data + code.data, reading=reading + code.reading)
 

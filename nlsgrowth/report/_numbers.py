@@ -18,7 +18,7 @@ def _places(estimate: float, lower: float, upper: float) -> int:
     if not (reaches := [each for each in reaches if 0 < each < math.inf]):
         return 2 - magnitude
     places = 1 - math.floor(math.log10(float(f"{min(reaches):.2g}")))
-    return min(places, _MOST_DIGITS - 1 - magnitude)
+    return min(places, _MOST_DIGITS - 1 - magnitude) if estimate else places
 
 
 def rounded(value: float, places: int) -> str:

@@ -150,6 +150,8 @@ def _add_figure(file: Any, figure: Figure, document: Document) -> None:
     paragraph.alignment, paragraph.paragraph_format.keep_with_next = WD_ALIGN_PARAGRAPH.CENTER, True
     content = rendered(figure.draw, "png", document.name_of, on_a_page=True)
     picture = paragraph.add_run().add_picture(io.BytesIO(content))
+    for side in ("distL", "distR"):  # else LibreOffice pushes a wide figure into the margin
+        picture._inline.set(side, "0")
     picture._inline.docPr.set("descr", _text(figure.caption))
     _add_caption(
         file, "Figure", figure.number, figure.caption

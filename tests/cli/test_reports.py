@@ -4,9 +4,13 @@ import sys
 from pathlib import Path
 
 import docx
+import numpy as np
 import pytest
 
+import nlsgrowth as ng
 from nlsgrowth.r import _session
+from tests.report.reading import client_text, variables_of
+from tests.support import recorded_stock
 
 FIT = ("fit", "fish.csv", "length ~ age")
 
@@ -62,3 +66,17 @@ def test_check_r_reaches_the_record_and_the_report(run):
     page = Path("r.html").read_text()
     assert "Check against R</h2>" in page
     assert "gave the same answer" in page
+
+
+@pytest.mark.grid(0)
+def test_the_code_of_a_report_on_counts_refuses_classes_that_are_read_otherwise(run):
+    flags = "--effort 0.1 --mortality --length-unit mm --no-data --report r.html"
+    record = run("frequencies", "sardine.csv", *flags.split(), "--json")
+    page = Path("r.html").read_text()
+    assert "L∞ (mm)" in client_text(page)
+    counts = ng.LengthFrequency(recorded_stock("sardine")).counts
+    counts.to_csv("counts.csv")
+    assert variables_of(page)["res"].params.to_dict() == pytest.approx(record["params"])
+    counts.set_axis(counts.index - np.diff(counts.index)[0] / 2).to_csv("counts.csv")
+    with pytest.raises(AssertionError):
+        variables_of(page)

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import nlsgrowth as ng
 from nlsgrowth.report._report import Request, document_of
 from tests.bayes import posterior_of
+from tests.mixed import mixed, repeated
 from tests.report.reading import (
     CODE,
     client_text,
@@ -217,3 +219,9 @@ def test_every_kind_reads_as_words_and_its_code_runs(kind, tmp_path):
         else:
             again = names["many" if "many" in kind else "comparison"]
             assert_allclose(again.table["aic"], result.table["aic"], rtol=1e-6)
+
+
+def test_the_variation_between_fish_is_a_lognormals_cv(tmp_path):
+    fit = mixed(repeated(sd_linf=0.6), random={"fish": "Linf"})
+    cv = stats.lognorm(fit.params["sd_Linf[fish]"])
+    assert f"about {100 * cv.std() / cv.mean():.0f}% in" in findings(page_of(fit, tmp_path))

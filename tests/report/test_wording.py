@@ -34,6 +34,7 @@ from validation.peer_nls import STOCK_OF, TAGGED
         ((3828, 369.0, math.inf), ("3,800", "370 or more")),
         ((0.3, -0.001, 0.9), ("0.30", "0.00 to 0.90")),
         ((0.25, 0.25, 0.25), ("0.25", "")),
+        ((0.0, -1e-6, 1e-6), ("0.0000000", "\u22120.0000010 to 0.0000010")),
     ],
 )
 def test_rounding_to_the_interval(values, texts):
