@@ -15,4 +15,6 @@ def references() -> dict[str, str]:
 def cited_in(text: str) -> list[str]:
     """Return the works that a text cites, as "Kimura 1980" or "Kimura (1980)", in their order."""
     plain = re.sub(r"(?:'s)? \((?=\d{4}\))", " ", text)
-    return [work for key, work in references().items() if re.search(rf"(?<!and ){key}", plain)]
+    # A match takes in all its authors, so that a work by the last of them alone is not found too.
+    cited = set(re.findall("|".join(map(re.escape, references())), plain))
+    return [work for key, work in references().items() if key in cited]

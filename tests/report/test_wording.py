@@ -125,4 +125,5 @@ def test_every_curve_is_typeset(curve):
 def test_citations_are_found_and_known(fit):
     text = "Schnute and Richards 1990, as in Kimura's (1980) test"
     assert [work[:7] for work in cited_in(text)] == ["Kimura,", "Schnute"]
+    assert cited_in(" and ".join(references())) == list(references().values())
     assert source_of(fit_of(fit).spec) in references()
