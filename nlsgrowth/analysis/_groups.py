@@ -12,6 +12,7 @@ from nlsgrowth.data._new_rows import NewRows
 from nlsgrowth.solver._cells import Places
 from nlsgrowth.specification._family import Shape
 from nlsgrowth.specification._specification import Specification
+from nlsgrowth.text._rendering import level_text
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,7 @@ class Groups:
     def labels(self) -> list[str]:
         """A text for each curve."""
         rows = (each if isinstance(each, tuple) else (each,) for each in self.index)
-        return [
-            ", ".join(f"{v:g}" if isinstance(v, float) else str(v) for v in row) for row in rows
-        ]
+        return [", ".join(map(level_text, row)) for row in rows]
 
     def may_have(self, number: int) -> Array:
         """Mark the fit's rows that are in a group, or are unassigned."""

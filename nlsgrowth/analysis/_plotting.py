@@ -59,7 +59,8 @@ def plot_fit(
     predictor = predictor or partial(predict, fit)
     sample, count = fit.spec.sample, len(Groups.of(fit.spec).index)
     if band is None:
-        band = "both" if count == 1 else "confidence" if count <= MOST_IN_ONE_PANEL else "none"
+        is_plain = count == 1 and fit.spec.options.weights is None  # a new fish has no known weight
+        band = "both" if is_plain else "confidence" if count <= MOST_IN_ONE_PANEL else "none"
     bands = _BANDS[choose("band", band, _BANDS)] if fit.has_errors else ()
     fault = "" if fit.converged else "not converged"
     explanation = Explanation(f"{100 * (1 - alpha):g}%", kind, fault=fault)

@@ -75,6 +75,7 @@ class GroupComparison(Tabulated, Reportable):
         for text in dict.fromkeys(text for fit in sound for text in fit.own_warnings):
             notes.append(f"In a model tested: {text}")
             warn(notes[-1])
+        self._group = group
         assigned = spec.sample.columns[group][spec.sample.assigned]
         levels = listing(sorted(map(str, assigned.unique())), most=12)
         title = f"{spec.family.title[0].upper()}{spec.family.title[1:]} growth between groups"
@@ -142,6 +143,11 @@ class GroupComparison(Tabulated, Reportable):
 def general_fit(comparison: GroupComparison) -> GrowthResults:
     """Return the fit in which all parameters differ."""
     return comparison._general  # noqa: SLF001
+
+
+def tested_column(comparison: GroupComparison) -> str:
+    """Return the column of the groups; a variance model may add other covariates."""
+    return comparison._group  # noqa: SLF001
 
 
 def compare_groups(

@@ -258,7 +258,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
             Where to draw; a new figure by default. For tagged fish it is two axes, for the
             increments against length and against time.
         band : {"confidence", "prediction", "both", "none"}, optional
-            By default both for one curve, confidence for up to six, and else none.
+            By default both for one curve without weights, confidence for up to six, and else none.
         alpha : float, optional
             0.05 gives 95% intervals.
 

@@ -10,7 +10,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._plotting import MOST_IN_ONE_PANEL
-from nlsgrowth.comparison._groups import GroupComparison, general_fit
+from nlsgrowth.comparison._groups import GroupComparison, general_fit, tested_column
 from nlsgrowth.comparison._models import ModelComparison, distinct_curves
 from nlsgrowth.comparison._posteriors import PosteriorComparison
 from nlsgrowth.model._results import GrowthResults, fit_of
@@ -33,7 +33,7 @@ from nlsgrowth.report._tables import (
     table_of,
 )
 from nlsgrowth.report._wording import Wording
-from nlsgrowth.text._rendering import Table, contents_of, probability
+from nlsgrowth.text._rendering import Table, contents_of, level_text, probability
 
 _CLOSE = 2  # in AICc
 _AVERAGES = (
@@ -82,7 +82,9 @@ def _averaged_asymptote(
     unit, share = words.unit(words.size), float(table["weight"].iloc[0])
     rows = (each if isinstance(each, tuple) else (each,) for each in table.index)
     groups = (
-        [words.group(", ".join(map(str, row))) for row in rows] if len(table) > 1 else ["All fish"]
+        [words.group(", ".join(map(level_text, row))) for row in rows]
+        if len(table) > 1
+        else ["All fish"]
     )
     caption = (
         f"The asymptotic size, averaged over the models, with {request.level} Wald confidence "
@@ -209,7 +211,7 @@ def _averaged_parameters(
 def compared_groups(comparison: GroupComparison, request: Request, words: Wording) -> Compared:
     """Give the tests between groups, and the ranking of what they share."""
     general, ladder, tests = fit_of(general_fit(comparison)), comparison.ladder, comparison.table
-    by, test = words.noun(general.spec.sample.covariates[0]), name_of_test(general, "profile")
+    by, test = words.noun(tested_column(comparison)), name_of_test(general, "profile")
 
     def listed(names: str) -> str:
         return listing(map(symbol, names.split(", ")), 20)
@@ -309,9 +311,14 @@ def comparison_steps(space: Workspace, comparison: object) -> list[str]:
         spec = fit_of(general).spec
         table = space.table("fish", spec.sample.measured.rows.columns)
         given = [space.curve(type(general.model)), literal(spec.sample.formula), table]
-        options = [each for each in space.options(spec) if not each.startswith("by=")]
+        # compare_groups takes no by=, so groups of spread go back to being a variance= column.
+        terms = spec.sample.by_terms
+        spread = [c for n in terms if n not in spec.form.parameters for c in terms[n].columns]
+        own = ("by=", "variance=") if spread else ("by=",)
+        options = [each for each in space.options(spec) if not each.startswith(own)]
+        options += [f"variance={literal(column)}" for column in spread]
         steps = [
             "comparison = "
-            f"{call('ng.compare_groups', *given, literal(spec.sample.covariates[0]), *options)}"
+            f"{call('ng.compare_groups', *given, literal(tested_column(comparison)), *options)}"
         ]
     return [*steps, "print(comparison)"]

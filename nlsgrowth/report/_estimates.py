@@ -1,18 +1,20 @@
 """The main figure and the table of each group's parameters, and the sizes at age."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from nlsgrowth._errors import DataError, listing
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._plotting import MOST_IN_ONE_PANEL, Predictor, plot_main_figure
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.plots._groups import AcrossGroups, plot_across_groups
 from nlsgrowth.report._document import Block, Figure, Listing
-from nlsgrowth.report._numbers import column_texts
+from nlsgrowth.report._numbers import column_texts, significant
 from nlsgrowth.report._symbols import meaning, symbol
 from nlsgrowth.report._tables import ENDS, interval_cells, table_of
 from nlsgrowth.report._wording import Wording
@@ -25,7 +27,8 @@ _IN_ONE_FIGURE = 4  # parameters across groups
 class GroupEstimates:
     """For each parameter, a row of ``estimate``, ``lower`` and ``upper`` for each of the `groups`.
 
-    `intervals` names them, as in "95% profile-likelihood confidence intervals".
+    `intervals` names them, as in "95% profile-likelihood confidence intervals". `settings` are the
+    constants, such as reference ages, that each group has chosen for itself.
     """
 
     heading: str
@@ -33,6 +36,14 @@ class GroupEstimates:
     counts: list[int]
     parameters: dict[str, pd.DataFrame]
     intervals: str
+    settings: dict[str, list[float]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if twice := [label for label, count in Counter(self.groups).items() if count > 1]:
+            raise DataError(
+                f"Several groups have the label {twice[0]!r}. A label only names a group; to join "
+                "groups, change the data."
+            )
 
     @classmethod
     def of(
@@ -58,10 +69,12 @@ class GroupEstimates:
     def listing(self, spec: Specification, words: Wording, remark: str = "") -> Listing:
         """Return the table, whose caption says what each parameter is."""
         figures = {counted(spec): [f"{count:,}" for count in self.counts]}
+        figures |= {symbol(n): list(map(significant, each)) for n, each in self.settings.items()}
         for name, rows in self.parameters.items():
             figures[words.heading(name)] = interval_cells(rows, len(self.parameters))
         labels = {self.heading: self.groups} if self.heading else {"": ["All fish"]}
-        meanings = [f"{symbol(n)}, {meaning(n, spec)}" for n in self.parameters if meaning(n, spec)]
+        said = {symbol(name): meaning(name, spec, self.settings) for name in self.parameters}
+        meanings = [f"{name}, {text}" for name, text in said.items() if text]
         caption = f"Estimates, with {self.intervals} in brackets"
         caption += f": {'; '.join(meanings)}." if meanings else "."
         if held := [symbol(name) for name in self.parameters if name in spec.options.fixed]:
@@ -98,6 +111,9 @@ def remark_on_groups(fit: Fit, words: Wording) -> str:
     sample = fit.spec.sample
     measures = [words.noun(name) for name in sample.covariates if name not in sample.factors]
     remarks = [f"The values are for the median {' and '.join(measures)}."] * bool(measures)
+    if fit.conversion is not None and (fixed := fit.original.spec.options.fixed):
+        held = listing(f"{words.name(n)} = {significant(v, 5)}" for n, v in fixed.items())
+        remarks.append(f"They follow from a fit that held {held}.")
     if isinstance(fit, MixedFit):
         units = " and ".join(words.noun(factor.name) for factor in fit.random.factors)
         remarks.append(f"They are those of a typical {units}.")
@@ -126,7 +142,7 @@ def main_figure(
         caption += " Each tagged fish is drawn at its likeliest age."
     elif spec.sampled is not None:
         caption += " The dashed line ignores how the fish were sampled."
-    elif count == 1 and fit.has_errors and not isinstance(fit, MixedFit):
+    elif count == 1 and fit.has_errors and not (isinstance(fit, MixedFit) or spec.options.weights):
         caption += " The shaded interval is for the curve, and the dotted one for a single fish."
     return Figure(caption, partial(plot_main_figure, fit, alpha, predictor))
 
@@ -162,7 +178,7 @@ def sizes_at_age(
         name = words.group(label) if spec.sample.covariates else "curve"
         columns[name] = interval_cells(curve, len(groups.index))
     caption = f"Fitted {words.noun(words.size)}{unit} at each age, with {intervals} for the curve."
-    if len(columns) == 1:
+    if len(columns) == 1 and spec.options.weights is None:  # a new fish has no known weight
         ends = table[["mean", "obs_ci_lower", "obs_ci_upper"]].to_numpy().tolist()
         columns["range of single fish"] = [interval for _, interval in column_texts(ends)]
         caption += (

@@ -5,6 +5,7 @@ import pandas as pd
 
 from nlsgrowth._errors import listing
 from nlsgrowth.analysis._diagnostics import Diagnostics
+from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.report._estimates import GroupEstimates
@@ -16,7 +17,7 @@ from nlsgrowth.specification._specification import Specification
 from nlsgrowth.text._rendering import p_equals
 
 _MOST_NAMED = 3  # groups
-_FEW_FISH = 30
+FEW_FISH = 30
 _EXTRAPOLATED = 1.2  # times the largest fish
 
 
@@ -59,7 +60,8 @@ def value_texts(rows: pd.DataFrame, unit: str, level: str = "") -> list[str]:
 
 def main_values(estimates: GroupEstimates, spec: Specification, words: Wording, level: str) -> str:
     """Give the first parameter that differs in each group, and without groups the first two."""
-    free = {n: rows for n, rows in estimates.parameters.items() if n not in spec.options.fixed}
+    others = {*spec.options.fixed, *spec.layout.spread_parameters}
+    free = {name: rows for name, rows in estimates.parameters.items() if name not in others}
     if not (varying := [name for name in free if estimates.varies(name)]):
         parts: list[str] = []
         for name, rows in [*free.items()][:2]:
@@ -114,6 +116,13 @@ def variation_sentence(fit: Fit, words: Wording) -> str:
     return f"The standard deviation {', and '.join(clauses)}."
 
 
+def extrapolates(fit: Fit) -> bool:
+    """Tell whether any group's estimated asymptote lies well beyond the largest fish."""
+    values = Groups.of(fit.spec).parameters(fit.params[None])
+    names = {"Linf", "Winf"} & values.keys() - fit.spec.options.fixed.keys()
+    return any((values[name] > _EXTRAPOLATED * fit.spec.largest).any() for name in names)
+
+
 def doubts_of_the_estimates(fit: Fit, estimates: GroupEstimates, words: Wording) -> list[str]:
     """Return what the table itself gives cause to distrust, each as a clause."""
     spec, doubts = fit.spec, []
@@ -125,7 +134,7 @@ def doubts_of_the_estimates(fit: Fit, estimates: GroupEstimates, words: Wording)
             largest = f"{significant(spec.largest, 4)} {words.unit_of(name)}".strip()
             where = f" in {beyond.sum()} of the groups" * (not beyond.all())
             doubts.append(f"{symbol(name)} lies well beyond the largest fish ({largest}){where}")
-    if fit.nobs < _FEW_FISH:
+    if fit.nobs < FEW_FISH:
         doubts.append(f"{fit.nobs} rows of data are too few to check the curve's assumptions")
     return doubts
 

@@ -51,18 +51,21 @@ def name_of_test(fit: Fit, method: str) -> str:
 
 def title_of(fit: Fit, words: Wording) -> str:
     """Say what grows, and by which groups."""
-    sample = fit.spec.sample
+    sample, by = fit.spec.sample, " and ".join(_covariates_of_the_curve(fit, words))
     what = "Growth of tagged fish" if sample.inputs else f"Growth in {words.noun(words.size)}"
-    return what + f", by {' and '.join(map(words.noun, sample.covariates))}" * bool(
-        sample.covariates
-    )
+    return what + f", by {by}" * bool(by)
+
+
+def _covariates_of_the_curve(fit: Fit, words: Wording) -> list[str]:
+    spec = fit.spec
+    terms = (term for name, term in spec.sample.by_terms.items() if name in spec.form.parameters)
+    return list(dict.fromkeys(words.noun(name) for term in terms for name in term.columns))
 
 
 def groups_text(fit: Fit, words: Wording) -> str:
-    """Name the columns by which the curve's own parameters vary."""
-    spec = fit.spec
-    terms = (term for name, term in spec.sample.by_terms.items() if name in spec.form.parameters)
-    return " and ".join(dict.fromkeys(words.noun(name) for term in terms for name in term.columns))
+    """Name the columns by which the curve's own parameters vary, as the subject of one test."""
+    names = _covariates_of_the_curve(fit, words)
+    return " and ".join(names) + " taken together" * (len(names) > 1)
 
 
 def _add_estimates(
@@ -81,8 +84,10 @@ def _add_estimates(
     pvalues = pd.Series(dtype=float)
     with suppress(DataError):
         pvalues = group_tests(fit, own) if request.tests_groups else pvalues
+    is_joint = len(_covariates_of_the_curve(fit, words)) > 1 and bool(pvalues.get("all", 1) < alpha)
     draft.findings += [
         _findings.group_sentence(pvalues, groups_text(fit, words), name_of_test(fit, own), alpha),
+        "That does not show that each of them matters." * is_joint,
         _findings.variation_sentence(fit, words),
     ]
     if len(pvalues) and own == "profile":

@@ -27,6 +27,7 @@ from nlsgrowth.report._methods import model_blocks, model_sentences
 from nlsgrowth.report._tables import reasons_once
 from nlsgrowth.report._wording import Wording
 from nlsgrowth.text._code import Code
+from nlsgrowth.text._rendering import level_text
 
 _MOST_PANELS = 35
 _MOST_PROFILED = 100  # groups; past this, profiles are made only on request
@@ -34,7 +35,7 @@ _MOST_PROFILED = 100  # groups; past this, profiles are made only on request
 
 def _labels(many: ManyFits) -> list[str]:
     rows = (each if isinstance(each, tuple) else (each,) for each in many.table.index)
-    return [", ".join(f"{v:g}" if isinstance(v, float) else str(v) for v in row) for row in rows]
+    return [", ".join("not recorded" if pd.isna(v) else level_text(v) for v in row) for row in rows]
 
 
 def refits(many: ManyFits, most: int = _MOST_PANELS) -> dict[int, Fit]:
@@ -102,7 +103,24 @@ def _estimates(
         table["n"].tolist(),
         parameters,
         f"{request.level} {INTERVALS[method]}",
+        {
+            name: table[name].tolist()
+            for name in contents_of_many(many).recipe.chosen
+            if name in table
+        },
     )
+
+
+def _doubts_of_the_data(many: ManyFits, fits: dict[int, Fit]) -> list[str]:
+    """Count the groups whose own reports would call them small, or their Linf far-fetched."""
+    table, doubts = many.table.reset_index(drop=True), []
+    beyond = sum(table["converged"][at] and _findings.extrapolates(fit) for at, fit in fits.items())
+    if beyond:
+        among = "the groups" if max(fits) + 1 == len(table) else f"the first {max(fits) + 1} groups"
+        doubts.append(f"in {beyond:,} of {among} the asymptote lies well beyond the largest fish")
+    if small := int((table["converged"] & (table["n"] < _findings.FEW_FISH)).sum()):
+        doubts.append(f"{small:,} {'have' if small > 1 else 'has'} under {_findings.FEW_FISH} rows")
+    return [*doubts, "the groups' residuals were not checked"]
 
 
 def _code(many: ManyFits, fit: Fit) -> Code:
@@ -133,6 +151,8 @@ def many_draft(many: ManyFits, request: Request) -> Draft:
     if found:
         values = _findings.main_values(estimates, spec, words, f"{request.level} interval")
         which = "The groups have" if found == len(table) else f"The {found:,} with estimates have"
+        if found == 1:
+            which = f"Only {estimates.groups[table['converged'].argmax()]} has estimates:"
         draft.findings.append(f"{which} {values}.")
     if failed := len(table) - found:
         draft.doubts.append(
@@ -144,6 +164,7 @@ def many_draft(many: ManyFits, request: Request) -> Draft:
         draft.doubts.append(
             f"{opened:,} {'have' if opened > 1 else 'has'} an interval without an end"
         )
+    draft.doubts += _doubts_of_the_data(many, fits) if found else []
     if method == "wald":
         draft.doubts.append("where few fish are old, these intervals are too short at the top")
     shown = f"the first {_MOST_PANELS} groups" if len(table) > _MOST_PANELS else "each group"

@@ -134,7 +134,8 @@ def model_sentences(
 ) -> list[str]:
     """Describe the model and its data; `by` names another method, and `fish` other data."""
     spec = fit.spec
-    options, source = spec.options, source_of(spec)
+    # A converted fit rests on what was held in the form that was fitted.
+    options, source = fit.original.spec.options, source_of(spec)
     by = by or ("nonlinear least squares" if spec.least_squares else "maximum likelihood")
     weights = f", weighted by {words.noun(options.weights)}" if options.weights else ""
     sentences = [
@@ -142,11 +143,14 @@ def model_sentences(
         f"{fish or fish_text(fit, words)}{',' * (not spec.sample.measured.aged.all())} by {by} "
         f"with {_errors(spec)}{weights}."
     ]
+    if fit.conversion is not None:
+        fitted = listing(map(symbol, fit.original.spec.form.parameters), most=20)
+        sentences.append(f"It was fitted in terms of {fitted}, and then converted.")
     if held := [f"{words.name(n)} = {significant(v, 5)}" for n, v in options.fixed.items()]:
         sentences.append(f"We set {listing(held, most=20)}.")
     for code in dict.fromkeys(options.by.values()):
         names = [name for name, each in options.by.items() if each == code]
-        covariates = words.covariates(spec.sample.by_terms[names[0]])
+        covariates = words.covariates(fit.original.spec.sample.by_terms[names[0]])
         sentences.append(f"We let {listing(map(symbol, names), most=20)} vary with {covariates}.")
     if fish is not None:  # the counts and sizes below would be those of one group
         return sentences + ["The likelihood allowed for how the fish were sampled."] * bool(

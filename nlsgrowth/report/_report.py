@@ -10,6 +10,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from nlsgrowth._errors import DataError, GrowthWarning, check_alpha
 from nlsgrowth._files import check_report_suffix
 from nlsgrowth._version import __version__
@@ -139,6 +141,16 @@ def _led_by_the_ranking(comparison: Any, request: Request) -> Draft:
     return draft
 
 
+def _other_fish(comparison: Any, subject: Any) -> str:
+    """Name a comparison's fish if they are not those of the report, and else return nothing."""
+    theirs = specification_of(best_of(comparison).model).sample
+    if isinstance(subject, GrowthResults | Posterior):
+        ours = specification_of(subject.model).sample
+        if np.array_equal(np.sort(ours.size), np.sort(theirs.size)):
+            return ""
+    return f"another set of {theirs.nobs:,} fish"
+
+
 def _add_further(draft: Draft, subject: object, request: Request) -> list[Code]:
     """Add the results that go with the report; return the scripts of any comparisons."""
     scripts: list[Code] = []
@@ -153,6 +165,9 @@ def _add_further(draft: Draft, subject: object, request: Request) -> list[Code]:
     for each in request.further:
         if type(each) in _COMPARISONS:
             compared = _COMPARISONS[type(each)](each, request, draft.words)
+            if other := _other_fish(each, subject):
+                compared.title += f", in {other}"
+                draft.findings.append(f"The next result is for {other}.")
             draft.findings += [text for text in compared.findings[:1] if text not in draft.findings]
             draft.results.insert(
                 len(scripts), Section(compared.title, [*compared.lead, *compared.details])

@@ -1,6 +1,7 @@
 """The parameters as a reader knows them: their symbols, meanings and units."""
 
 import re
+from collections.abc import Collection
 
 from nlsgrowth.posterior._defaults import kind_of
 from nlsgrowth.specification._specification import Specification
@@ -81,10 +82,17 @@ SYMBOLISED = [*_IN_WORDS, "Linf", "Winf", "omega", "sigma", "g_alpha", "g_beta",
 SYMBOLISED = [name for name in SYMBOLISED if name not in ("df", "period")]  # which are words too
 
 
-def meaning(name: str, spec: Specification | None = None) -> str:
-    """Say what a parameter of one of our curves measures, or nothing if that takes more words."""
+def meaning(name: str, spec: Specification | None = None, varied: Collection[str] = ()) -> str:
+    """Say what a parameter of one of our curves measures, or nothing if that takes more words.
+
+    The constants in `varied` differ between groups, so they are named and not given.
+    """
     if spec is None:
         return _MEANINGS.get(name, "")
+
+    def constant(key: str) -> str:
+        return symbol(key) if key in varied else f"{spec.constants[key]:g}"
+
     family = spec.family.of_ages or spec.family
     if family.chart is None and family.inputs is None and name not in ("Linf", "Winf"):
         return ""
@@ -95,14 +103,13 @@ def meaning(name: str, spec: Specification | None = None) -> str:
     if name == "t0" and spec.form.name == "typical" and family.title in ("Gompertz", "logistic"):
         return "the age of fastest growth"
     if name in ("g_alpha", "g_beta"):
-        return f"the growth in a unit of time at length {spec.constants[name[2:]]:g}"
-    if (
-        spec.sample.inputs is None
-        and name in ("L1", "L2")
-        and (age := spec.constants.get(f"t{name[1]}")) is not None
-    ):
-        return f"the size at age {age:g}"
-    return _MEANINGS.get(name, "")
+        return f"the growth in a unit of time at length {constant(name[2:])}"
+    if spec.sample.inputs is not None:
+        return _MEANINGS.get(name, "")
+    if name in ("L1", "L2") and f"t{name[1]}" in spec.constants:
+        return f"the size at age {constant(f't{name[1]}')}"
+    # Along ages, a season is counted from the birthday and not from New Year.
+    return _MEANINGS.get(name, "").replace("time of year", "time after the birthday")
 
 
 def unit_of(spec: Specification, name: str, size: str, time: str) -> str:

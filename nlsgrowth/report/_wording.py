@@ -12,6 +12,7 @@ from nlsgrowth.data._terms import Term
 from nlsgrowth.report._remedies import without_code
 from nlsgrowth.report._symbols import SYMBOLISED, symbol, unit_of
 from nlsgrowth.specification._specification import Specification
+from nlsgrowth.text._rendering import level_text
 
 _BRACKET = re.compile(r"\s*[(\[]([^()\[\]]{1,12})[)\]]\s*$")
 _OTHER_UNITS = re.compile(r"weeks?|wk|mo|hours?|h|[µμu][mg]|oz|ft", re.IGNORECASE)
@@ -25,10 +26,6 @@ def _unwrapped(code: str) -> str:
     return re.sub(r"\bnp\.", "", code).replace(" ** ", "^").replace(" * ", " \u00d7 ")
 
 
-def _level_text(level: object) -> str:
-    return f"{level:g}" if isinstance(level, float) else str(level)
-
-
 class Wording:
     """The caller's `labels` are for `columns`, whose own names are the default, or for `groups`."""
 
@@ -40,12 +37,12 @@ class Wording:
                 f"labels must be a dict such as {{'tl': 'Total length (mm)'}}; got {labels!r:.60}."
             )
         self._columns = list(dict.fromkeys(map(str, columns)))
-        levels = list(dict.fromkeys(map(_level_text, groups)))
+        levels = list(dict.fromkeys(map(level_text, groups)))
         self._labels: dict[str, str] = {}
         self._known: dict[str, str] = {}  # formulas' terms, coefficients and models
         self._units: dict[str, str] = {}
         for given, label in labels.items():
-            key = _level_text(given)
+            key = level_text(given)
             name = key if key in levels else matching_name(key, self._columns)
             if name is None:
                 hint = suggestion(key, [*self._columns, *levels])
@@ -126,7 +123,7 @@ class Wording:
                     )
                     baselines[name] = ""
                     continue
-                levels = [self.name(_level_text(each)) for each in known.categories]
+                levels = [self.name(level_text(each)) for each in known.categories]
                 # A word such as "Males" needs no column's name before it.
                 is_plain = (
                     len(info.factor_infos) == 1

@@ -191,3 +191,11 @@ def _text_lines(table: Table, width: int) -> list[str]:
         )
         for line in table.lines
     ]
+
+
+def level_text(level: object) -> str:
+    """Write a group's value; a code such as 20240501.0 keeps the digits that tell it apart."""
+    if not isinstance(level, float):
+        return str(level)
+    is_code = level.is_integer() or float(f"{level:.10g}") == level
+    return f"{level:.15g}" if is_code else f"{level:g}"

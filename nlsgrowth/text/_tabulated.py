@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from nlsgrowth.text._rendering import Summary, Table, decimals, figure, probability
+from nlsgrowth.text._rendering import Summary, Table, decimals, figure, level_text, probability
 
 _FORMATS: dict[str, Callable[[float], str]] = {
     **dict.fromkeys(["pvalue", "F_pvalue", "chi2_pvalue", "runs_pvalue"], probability),
@@ -39,7 +39,7 @@ def text_table(frame: pd.DataFrame, digits: int = 5) -> Table:
     labels = [label if levels > 1 else (label,) for label in frame.index]
     rows = [
         [
-            *(f"{part:g}" if isinstance(part, float) else str(part) for part in label),
+            *map(level_text, label),
             *(cell(value, name) for name, value in zip(frame, values, strict=True)),
         ]
         for label, values in zip(labels, frame.astype(object).to_numpy(), strict=True)

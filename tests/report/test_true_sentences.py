@@ -1,0 +1,111 @@
+"""A report's sentences hold for the fit that it is of, however that was specified."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import nlsgrowth as ng
+from nlsgrowth.model._results import fit_of
+from nlsgrowth.report._document import Listing
+from nlsgrowth.report._report import Request, document_of
+from nlsgrowth.report._symbols import meaning
+from tests.report.reading import client_text, findings, page_of, table_on, variables_of
+from tests.support import quietly
+
+VB = ng.VonBertalanffy
+pytestmark = pytest.mark.filterwarnings("ignore::nlsgrowth.GrowthWarning")
+
+
+def text_of(result, **options):
+    """Return the title and the body's sentences, captions and headings, without drawing."""
+    document = document_of(result, Request(limits="wald", **options))
+    blocks = [block for section in document.sections for block in section.blocks]
+    texts = [block if isinstance(block, str) else getattr(block, "caption", "") for block in blocks]
+    tables = [str(block.table) for block in blocks if isinstance(block, Listing)]
+    return " ".join([document.title, *texts, *tables])
+
+
+@pytest.fixture
+def sites(fish):
+    """The site is noise."""
+    return fish.assign(site=np.random.default_rng(0).choice(["a", "b"], len(fish)))
+
+
+@pytest.mark.grid(0)
+def test_a_comparison_names_the_column_that_it_tested(sites, tmp_path):
+    compared = ng.compare_groups(VB, "length ~ age", sites, "sex", variance="site")
+    page = page_of(compared, tmp_path, limits="wald")
+    assert "by sex" in findings(page)
+    assert "by site" not in findings(page)
+    pd.testing.assert_frame_equal(variables_of(page)["comparison"].table, compared.table)
+
+
+def test_a_joint_test_credits_no_single_factor(sites):
+    text = text_of(quietly(VB, sites, by={"Linf": "sex + site"}))
+    assert "by sex and site taken together" in text
+    assert "not show that each of them matters" in text
+
+
+def test_groups_that_differ_only_in_spread_have_one_curve(fish):
+    text = text_of(quietly(VB, fish, variance="sex"))
+    assert text.startswith(
+        "Growth in length Fitted to 160 fish, the von Bertalanffy curve gives L∞"
+    )
+
+
+def test_weights_give_no_range_of_single_fish(fish):
+    assert "single fish" in text_of(quietly(VB, fish))
+    weighted = quietly(VB, fish.assign(w=100.0), weights="w")
+    assert "single fish" not in text_of(weighted)
+    assert len(weighted.plot().lines) < len(weighted.plot(band="both").lines)
+
+
+def test_a_converted_fit_says_what_was_held(fish):
+    text = text_of(quietly(VB, fish, fixed={"t0": -1}, bounds={"K": (0, 2)}).to_form("L0"))
+    assert "from a fit that held t₀ = \u22121" in text
+    assert "We restricted K" in text
+
+
+def test_long_codes_stay_apart(fish):
+    hauls = fish.assign(haul=np.where(fish["sex"] == "F", 20240501.0, 20240502.0))
+    text = text_of(quietly(VB, hauls, by="C(haul)"))
+    assert re.search("for 20240501 and .* for 20240502", text)
+    assert "20240502" in text_of(ng.fit_many(VB, "length ~ age", hauls, "haul"))
+
+
+def test_two_groups_cannot_share_a_label(sexes):
+    with pytest.raises(ng.DataError, match="Several groups have the label 'M'"):
+        text_of(sexes, labels={"F": "M"})
+
+
+def test_a_season_of_ages_is_counted_from_the_birthday(fit):
+    assert "birthday" in meaning("ts", fit_of(fit).spec)
+    assert "time of year" in meaning("ts")
+
+
+def test_a_comparison_of_other_fish_says_so(fish, fit):
+    own, other = (ng.compare_groups(VB, "length ~ age", x, "sex") for x in (fish[::-1], fish[:100]))
+    assert "another set" not in text_of(fit, further=[own])
+    assert "The next result is for another set of 100 fish." in text_of(fit, further=[other])
+
+
+def test_many_fits_carry_the_doubts_of_their_own_reports(fish):
+    age = np.tile(np.arange(1.0, 7), 2)
+    length = 900 * -np.expm1(-0.1 * age) + np.repeat([-2, 2], 6)  # reaches 45% of Linf
+    both = pd.concat([fish.assign(lake="old"), pd.DataFrame({"age": age, "length": length})])
+    text = text_of(ng.fit_many(VB, "length ~ age", both, "lake"))
+    assert "in 1 of the groups the asymptote lies well beyond" in text
+    assert "1 has under 30 rows" in text
+    assert "not recorded" in text
+
+
+@pytest.mark.grid(0)
+def test_each_group_shows_its_own_reference_ages(fish, tmp_path):
+    fish = fish[(fish["sex"] == "F") | (fish["age"] > 2)]
+    page = page_of(ng.fit_many(VB, "length ~ age", fish, "sex", form="schnute"), tmp_path)
+    header, *rows = table_on(page, 1)
+    youngest = fish.groupby("sex")["age"].min().tolist()
+    assert [float(row[header.index("t₁")]) for row in rows] == youngest
+    assert "the size at age t₁" in client_text(page)
