@@ -37,6 +37,11 @@ def test_a_wrong_number_would_be_noticed():
     assert "estimates" in beyond(peer.compare(case, recorded_stock(case.stock), answer))[0]
 
 
+def test_every_case_is_recorded():
+    cases = {f"{peer.name}: {case}" for peer in PEERS for case in peer.cases()}
+    assert cases - set(recorded()) == set()
+
+
 def test_the_record_names_its_versions():
     packages = {package for peer in PEERS for package in peer.packages}
     assert set(recorded()["versions"]) == {"R", *packages}

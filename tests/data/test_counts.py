@@ -68,7 +68,7 @@ def test_every_figure(fish, options):
     ],
 )
 @pytest.mark.grid(6)
-@pytest.mark.filterwarnings("ignore:A BCa limit")
+@pytest.mark.filterwarnings("ignore:An end of a BCa interval")
 def test_a_seed_gives_the_same_replicates(fish, options, how):
     counted, repeated = (fit.bootstrap(60, seed=1, **how) for fit in pair(fish, **options))
     assert_allclose(counted.params, repeated.params, rtol=1e-4)
