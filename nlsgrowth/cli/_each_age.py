@@ -12,6 +12,7 @@ from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth.classical._back_methods import METHODS
 from nlsgrowth.classical._numbered_columns import prefix_of, series_of_columns, with_prefix
 from nlsgrowth.cli._input import number, pairs_of, refuse_without
+from nlsgrowth.cli._messages import Rule, reworded
 from nlsgrowth.cli._output import Output, as_csv
 from nlsgrowth.data._columns import matching_name, missing_column
 from nlsgrowth.data._repeats import names_a_fish
@@ -21,16 +22,16 @@ _AT_CAPTURE = {"length": "lencap", "age": "agecap"}
 _CONSTANTS = ("intercept", "L0", "R0", "c")
 _NAMES_MARKS = re.compile(r"^(r|s|an+u?)$|rad|annul|inc|oto|scale|ring")
 # These keywords mean something else in the messages of a fit, so they are put as flags here.
-_AS_FLAGS = {
-    rf"(?<![\w'])({'|'.join(_CONSTANTS)})=": r"--back-set \1=",
-    r"\bby=(?=')": "--back-by ",
-    r"\bby=": "--back-by",
-    r"\bannuli=(?=')": "--annuli ",
-    r"\bannuli=": "--annuli",
-    r"\bcolumns=(?=')": "--length-columns ",
-    r"\bcolumns=": "--length-columns",
-    r"use age_length_key\(table\)": "leave out --length-columns",
-}
+_AS_FLAGS: list[Rule] = [
+    (rf"(?<![\w'])({'|'.join(_CONSTANTS)})=", r"--back-set \1="),
+    (r"\bby=(?=')", "--back-by "),
+    (r"\bby=", "--back-by"),
+    (r"\bannuli=(?=')", "--annuli "),
+    (r"\bannuli=", "--annuli"),
+    (r"\bcolumns=(?=')", "--length-columns "),
+    (r"\bcolumns=", "--length-columns"),
+    (r"use age_length_key\(table\)", "leave out --length-columns"),
+]
 
 
 def check_flags(given: SimpleNamespace) -> None:
@@ -70,10 +71,7 @@ def rows_of_each_age(given: SimpleNamespace, output: Output, table: FileTable) -
     try:
         rows = (_from_lengths if given.annuli is None else _from_annuli)(given, output, table)
     except DataError as error:
-        message = str(error)
-        for keyword, flag in _AS_FLAGS.items():
-            message = re.sub(keyword, flag, message)
-        raise DataError(message, error.column, error.rows) from None
+        raise DataError(reworded(str(error), _AS_FLAGS), error.column, error.rows) from None
     notes = rows.attrs.pop("notes")
     output.methods.append(notes[0])
     output.notes += notes

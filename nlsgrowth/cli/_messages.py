@@ -3,11 +3,52 @@
 import ast
 import re
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+Rule = tuple[str, str | Callable[[re.Match[str]], str]]
+
+_QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)"""
+_FILE_NAME = r"(?<!\S)[\w./\\:=~-]*\w\.[A-Za-z]\w+(?![\w(=])"
+_COLUMN_IN_A_FLAG = r"--(?:na|random|unassigned) \w+="
+_USERS_TEXT = f"{_QUOTED}|{_FILE_NAME}|{_COLUMN_IN_A_FLAG}"
+_DICT = rf"""\{{(?:{_QUOTED}|[^{{}}'"])*\}}"""
+
+
+def _span(*ends: str) -> str:
+    return ":".join("" if end == "None" else end.strip("'").removesuffix(".0") for end in ends)
+
+
+def _unassigned_flags(labels: dict[str, object]) -> list[str]:
+    texts = (f"{name}={'' if label is None else label}" for name, label in labels.items())
+    return [f"--unassigned {shlex.quote(text)}" for text in texts]
+
+
+def _na_flags(codes: dict[str, list[object]]) -> list[str]:
+    return [f"--na {shlex.quote(f'{n}={v}')}" for n, values in codes.items() for v in values]
+
+
+def _random_flags(random: dict[str, list[object]]) -> list[str]:
+    texts = (f"{factor}={','.join(map(str, names))}" for factor, names in random.items())
+    return [f"--random {shlex.quote(text)}" for text in texts]
+
+
+def _dict_as_flags(keyword: re.Match[str]) -> str:
+    spell: dict[str, Callable[[Any], list[str]]] = {
+        "na_values": _na_flags,
+        "random": _random_flags,
+        "unassigned": _unassigned_flags,
+    }
+    try:
+        return " ".join(spell[keyword[1]](ast.literal_eval(keyword[2])))
+    except (ValueError, SyntaxError, TypeError, AttributeError):
+        return keyword[0]  # a user's own text that only looks like one
+
+
 # The library's messages name its keywords; here the remedy is a flag.
-_AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
+_AS_FLAGS: list[Rule] = [
+    (rf"\b(na_values|random)=({_DICT})(?<=\]\}})", _dict_as_flags),
+    (rf"\b(unassigned)=({_DICT})", _dict_as_flags),
     (r"dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst"),
     (r"fixed=\{'(\w+)': ([-\d.]+)\}", r"--fix \1=\2"),
     (r"by=\{'(\w+)': \.\.\.\}", r"--by \1=..."),
@@ -59,7 +100,6 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"seasonal=False", "--no-seasonal"),
     (r"\bsmallest= and largest=", "--catch-range"),
     (
-        r"(?<!--na )(?<!--random )(?<!--unassigned )"  # there the word is a user's column
         r"\b(seasonal|cohorts|cohorts_per_year|shares|spread|effort|aged|temperature|length_unit)="
         r"(?=(['\d])?)",
         lambda found: f"--{found[1].replace('_', '-')}{' ' if found[2] else ''}",
@@ -76,40 +116,18 @@ _AS_FLAGS: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
 ]
 
 
-def _span(*ends: str) -> str:
-    return ":".join("" if end == "None" else end.strip("'").removesuffix(".0") for end in ends)
+def reworded(message: str, rules: Sequence[Rule]) -> str:
+    """Apply the rules in one pass, so that none meets the user's text or another's result."""
+    rules = [(_USERS_TEXT, r"\g<0>"), *rules]
 
+    def by_first_rule(found: re.Match[str]) -> str:
+        matches = ((re.compile(old).match(message, found.start()), new) for old, new in rules)
+        match, new = next((match, new) for match, new in matches if match)
+        return match.expand(new) if isinstance(new, str) else new(match)
 
-def _unassigned_flags(labels: dict[str, object]) -> list[str]:
-    texts = (f"{name}={'' if label is None else label}" for name, label in labels.items())
-    return [f"--unassigned {shlex.quote(text)}" for text in texts]
-
-
-def _na_flags(codes: dict[str, list[object]]) -> list[str]:
-    return [f"--na {shlex.quote(f'{n}={v}')}" for n, values in codes.items() for v in values]
-
-
-def _random_flags(random: dict[str, list[object]]) -> list[str]:
-    texts = (f"{factor}={','.join(map(str, names))}" for factor, names in random.items())
-    return [f"--random {shlex.quote(text)}" for text in texts]
-
-
-def _dict_as_flags(keyword: re.Match[str]) -> str:
-    spell: dict[str, Callable[[Any], list[str]]] = {
-        "na_values": _na_flags,
-        "random": _random_flags,
-        "unassigned": _unassigned_flags,
-    }
-    try:
-        return " ".join(spell[keyword[1]](ast.literal_eval(keyword[2])))
-    except (ValueError, SyntaxError, TypeError, AttributeError):
-        return keyword[0]  # a user's own text that only looks like one
+    return re.sub("|".join(f"(?:{old})" for old, _ in rules), by_first_rule, message)
 
 
 def in_flags(message: str) -> str:
     """Put a message on one line, in the command line's terms, without control characters."""
-    message = re.sub(r"\b(na_values|random)=(\{.*?\]\})", _dict_as_flags, message)
-    message = re.sub(r"\b(unassigned)=(\{.*?\})", _dict_as_flags, message)
-    for pattern, flag in _AS_FLAGS:
-        message = re.sub(pattern, flag, message)
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", message)
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", reworded(message, _AS_FLAGS))

@@ -107,3 +107,22 @@ def test_a_catch_curve_that_cannot_be_had_costs_no_fit(run):
 def test_a_column_named_like_an_option_stays_a_column():
     assert in_flags("with na_values={'temperature': [99]}") == "with --na temperature=99"
     assert in_flags("random={'cohorts': ['Linf']}") == "--random cohorts=Linf"
+    assert in_flags("na_values={'time': [-9], 'weights': [99]}") == "--na time=-9 --na weights=99"
+    assert in_flags("with unassigned={'form': '0'}, or") == "with --unassigned form=0, or"
+    assert in_flags("by={'Linf': 'class_width'}") == "--by Linf=class_width"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Column 'freq_weights' has text in row 3 ('time=?').",
+        "There is no column 'net size_limits'. Did you mean \"Bob's ageing_error\"?",
+        "ageing_error.csv: No such file or directory.",
+        "The tags are from data/sampling=2020/size_limits.xlsx.",
+        "Write it as in --na sheet=99.",
+    ],
+)
+def test_a_users_own_text_is_not_put_in_flags(text):
+    assert in_flags(f"{text} The fish's spread: try variance='cv'.") == (
+        f"{text} The fish's spread: try --variance 'cv'."
+    )
