@@ -11,6 +11,7 @@ import nlsgrowth as ng
 from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth.classical._back_methods import METHODS
 from nlsgrowth.classical._numbered_columns import prefix_of, series_of_columns, with_prefix
+from nlsgrowth.cli._flags import flags_used
 from nlsgrowth.cli._input import number, pairs_of, refuse_without
 from nlsgrowth.cli._messages import Rule, reworded
 from nlsgrowth.cli._output import Output, as_csv
@@ -46,10 +47,8 @@ def check_flags(given: SimpleNamespace) -> None:
     elif given.length_columns is not None:
         raise DataError("Give --annuli for radii, or --length-columns for lengths, but not both.")
     flag = "--length-columns" if given.annuli is None else "--annuli"
-    for name in ("time", "correct_age", "lengths"):
-        if getattr(given, name):
-            other = f"--{name.replace('_', '-')}"
-            raise DataError(f"{other} cannot go with {flag}, which gives each length its age.")
+    for other in flags_used(given, ("time", "correct_age", "lengths")):
+        raise DataError(f"{other} cannot go with {flag}, which gives each length its age.")
 
 
 def refuse_wide_table(frame: pd.DataFrame, size: str, age: str) -> None:

@@ -1,6 +1,8 @@
 """The flags that several commands share."""
 
+from collections.abc import Iterable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Annotated
 
 from typer import Argument, Option
@@ -255,3 +257,9 @@ NoData = Annotated[bool, Option("--no-data", help="Leave the raw rows out of the
 CheckR = Annotated[
     bool, Option("--check-r", help="Refit in R, and show both answers; it needs R and rpy2.")
 ]
+
+
+def flags_used(given: SimpleNamespace, names: Iterable[str]) -> list[str]:
+    """Return the flags that were given, of those with these names in the code."""
+    used = (name for name in names if vars(given).get(name))
+    return [f"--{name.replace('replicates', 'bootstrap').replace('_', '-')}" for name in used]

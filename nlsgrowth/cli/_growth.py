@@ -8,71 +8,25 @@ import pandas as pd
 
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError
+from nlsgrowth.cli._flags import flags_used
 from nlsgrowth.cli._input import curve_named
 from nlsgrowth.cli._mortality import add_natural_mortality, check_mortality_flags
 from nlsgrowth.cli._output import Output, as_csv, ends_by_name, output_of
 from nlsgrowth.cli._posterior import compare_posteriors, fit_posterior, read_priors
 from nlsgrowth.cli._predictions import add_predictions, check_level
 from nlsgrowth.cli._preparation import prepare
+from nlsgrowth.cli._records import fit_record, table_of_estimates
 from nlsgrowth.cli._tags import sort_out_tag_flags
+from nlsgrowth.comparison._ranking import leading_fit
 from nlsgrowth.fitting._findings import give_warnings
-from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._sources import agreement, log_likelihoods
-from nlsgrowth.likelihoods._sampling import Sampling
 from nlsgrowth.model._results import fit_of
 from nlsgrowth.r._session import session
 from nlsgrowth.text._tabulated import Tabulated
 
-
-def _record(fit: ng.GrowthResults) -> dict[str, Any]:
-    figures = (
-        "params",
-        "bse",
-        "nobs",
-        "converged",
-        "df_resid",
-        "llf",
-        "aic",
-        "aicc",
-        "bic",
-        "ssr",
-        "rmse",
-    )
-    spec = fit_of(fit).spec
-    options, left_out = spec.options, spec.sample.left_out
-    return {
-        "curve": type(fit.model).__name__,
-        "formula": fit.model.formula,
-        "error": options.error,
-        "distribution": options.distribution,
-        **{name: getattr(fit, name) for name in figures},
-        "fixed": options.fixed,
-        **({} if options.random is None else options.random.options),
-        **({} if spec.sampled is None else _of_sampling(fit, spec.sampled.sampling)),
-        **_of_tags(fit_of(fit)),
-        "rows_left_out": [*left_out.missing, *left_out.weightless],
-    }
-
-
-def _of_tags(fit: Fit) -> dict[str, Any]:
-    if (tagged := fit.spec.tagged) is None:
-        return {}
-    record: dict[str, Any] = {"release_ages": tagged.treatment}
-    if tagged.aged is not None:
-        test = agreement(fit)
-        record["tags"] = {
-            "nobs": tagged.sample.nobs,
-            "llf": log_likelihoods(fit)[1],
-            "agreement": test and {n: getattr(test, n) for n in ("chi2", "df", "pvalue")},
-            "rows_left_out": tagged.sample.left_out.missing,
-        }
-    return record
-
-
-def _of_sampling(fit: ng.GrowthResults, sampling: Sampling) -> dict[str, Any]:
-    if not (sampling.hidden_ages and fit.converged):
-        return sampling.options
-    return {**sampling.options, "age_composition": fit.age_composition}
+_OF_A_SINGLE_FIT = (
+    *("check_r", "predict", "at", "level", "effects", "profile", "replicates"),
+    *("cov_type", "cluster", "mortality"),
+)
 
 
 def _add_check(fit: ng.GrowthResults, given: SimpleNamespace, output: Output) -> list[Tabulated]:
@@ -96,11 +50,8 @@ def _fit_each(
     frame: pd.DataFrame,
     options: dict[str, Any],
 ) -> None:
-    single = ["check_r", "predict", "at", "level", "effects", "profile", "replicates"]
-    single += ["cov_type", "cluster", "mortality"]
-    if used := [name for name in single if getattr(given, name)]:
-        flag = used[0].replace("replicates", "bootstrap").replace("_", "-")
-        raise DataError(f"--{flag} is for a single fit, so it cannot go with --each; use --table.")
+    for flag in flags_used(given, _OF_A_SINGLE_FIT):
+        raise DataError(f"{flag} is for a single fit, so it cannot go with --each; use --table.")
     many = ng.fit_many(curve, given.formula, frame, given.each, n_jobs=given.jobs, **options)
     table, fits = many.table, many.table.set_axis([", ".join(map(str, np.ravel(g))) for g in many])
     names = [name.removeprefix("se_") for name in table if name.startswith("se_")]
@@ -140,7 +91,7 @@ def run_fit(given: SimpleNamespace) -> None:
         method = "profile" if given.profile and sure else "wald"
         interval = fit.conf_int(given.alpha, method)
         output.texts.append(fit.summary(alpha=given.alpha, method=method))
-        output.record = {**_record(fit), "limits": method, "conf_int": ends_by_name(interval)}
+        output.record = {**fit_record(fit), "limits": method, "conf_int": ends_by_name(interval)}
         drawn = None
         if given.replicates is not None and not sure:
             output.notes.append("There is no bootstrap, since the fit has no standard errors.")
@@ -157,9 +108,7 @@ def run_fit(given: SimpleNamespace) -> None:
                 "conf_int": ends_by_name(drawn.conf_int(given.alpha)),
             }
         add_predictions(fit, given, output)
-        estimates = pd.concat([fit.params, fit.bse, interval], axis=1).rename_axis("parameter")
-        estimates.columns = ["estimate", "std_err", "lower", "upper"]
-        output.write(given.table, lambda: as_csv(estimates.assign(converged=fit.converged)))
+        output.write(given.table, lambda: as_csv(table_of_estimates(fit, interval)))
         output.figure_and_report(
             fit,
             limits="profile" if given.profile else None,
@@ -190,12 +139,9 @@ def run_compare(given: SimpleNamespace) -> None:
             curve = curves[0] if curves else ng.Fabens if given.time else ng.VonBertalanffy
             result = ng.compare_groups(curve, given.formula, frame, given.groups, **options)
             output.record["ladder"] = result.ladder
-        try:
-            best = result.best
-        except DataError:
-            best = next(iter(result.fits.values()))
+        best = leading_fit(result)
         give_warnings(each for each in fit_of(best).all_findings if each.kind != "input")
         output.texts.append(result)
-        output.record |= {**_record(best), "table": result.table}
+        output.record |= {**fit_record(best), "table": result.table}
         output.write(given.table, lambda: as_csv(result.table))
         output.figure_and_report(result, further=_add_check(best, given, output))

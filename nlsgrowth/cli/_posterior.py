@@ -9,9 +9,11 @@ import pandas as pd
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError, choose
 from nlsgrowth._parallel import chosen_seed
+from nlsgrowth.cli._flags import flags_used
 from nlsgrowth.cli._mortality import add_natural_mortality
-from nlsgrowth.cli._output import Output, as_csv, ends_by_name
+from nlsgrowth.cli._output import Output, as_csv
 from nlsgrowth.cli._predictions import add_predictions, check_level
+from nlsgrowth.cli._records import posterior_record, table_of_estimates
 from nlsgrowth.comparison._models import own_options, usual_curves
 from nlsgrowth.model._curve_likelihood import specification_of
 from nlsgrowth.posterior._likelihood import with_sigma
@@ -25,18 +27,13 @@ _OF_FITS = ("each", "groups", "profile", "replicates", "resample", "cov_type", "
 _MOST_COMPARED = 12  # rows of differences between groups, in print
 
 
-def _used(given: SimpleNamespace, names: tuple[str, ...]) -> list[str]:
-    used = (name for name in names if vars(given).get(name) not in (None, False, []))
-    return [f"--{name.replace('replicates', 'bootstrap').replace('_', '-')}" for name in used]
-
-
 def read_priors(given: SimpleNamespace) -> dict[str, Any] | None:
     """Return the priors by name, or None if no posterior is asked for."""
     if not (given.priors or given.posterior):
-        for flag in _used(given, _OF_POSTERIORS):
+        for flag in flags_used(given, _OF_POSTERIORS):
             raise DataError(f"{flag} is for a posterior, so it needs --prior or --posterior.")
         return None
-    for flag in _used(given, _OF_FITS):
+    for flag in flags_used(given, _OF_FITS):
         raise DataError(
             f"{flag} is for maximum likelihood, so it cannot go with --prior or --posterior."
         )
@@ -52,24 +49,6 @@ def read_priors(given: SimpleNamespace) -> dict[str, Any] | None:
             raise DataError(f"--prior names {found[1]} twice.")
         priors[found[1]] = parsed(found[2], f"The prior on {found[1]}")
     return priors
-
-
-def _record(posterior: ng.Posterior, alpha: float) -> dict[str, Any]:
-    spec = specification_of(posterior.model)
-    figures = ("params", "bse", "nobs", "converged", "method", "ess", "mcse", "prior_share", "seed")
-    return {
-        "curve": type(posterior.model).__name__,
-        "formula": posterior.model.formula,
-        "error": spec.options.error,
-        "distribution": spec.options.distribution,
-        **{name: getattr(posterior, name) for name in figures},
-        "draws": len(posterior.draws),
-        "limits": "credible",
-        "conf_int": ends_by_name(posterior.conf_int(alpha)),
-        "priors": posterior.priors.to_dict("index"),
-        "fixed": spec.options.fixed,
-        "rows_left_out": [*spec.sample.left_out.missing, *spec.sample.left_out.weightless],
-    }
 
 
 def _add_groups(posterior: ng.Posterior, alpha: float, output: Output) -> None:
@@ -90,19 +69,13 @@ def fit_posterior(
     check_level(given)
     posterior = model.posterior(priors, given.seed, draws=given.draws, method=given.sampler)
     output.texts.append(posterior.summary(given.alpha))
-    output.record = _record(posterior, given.alpha)
+    output.record = posterior_record(posterior, given.alpha)
     if posterior.converged and specification_of(model).sample.covariates:
         _add_groups(posterior, given.alpha, output)
     add_predictions(posterior, given, output)
-    columns = [
-        posterior.params,
-        posterior.bse,
-        posterior.conf_int(given.alpha),
-        posterior.prior_share,
-    ]
-    table = pd.concat(columns, axis=1).rename_axis("parameter")
-    table.columns = ["estimate", "std_err", "lower", "upper", "prior_share"]
-    output.write(given.table, lambda: as_csv(table.assign(converged=posterior.converged)))
+    intervals = posterior.conf_int(given.alpha)
+    table = table_of_estimates(posterior, intervals, prior_share=posterior.prior_share)
+    output.write(given.table, lambda: as_csv(table))
     output.write(given.save_draws, lambda: as_csv(posterior.draws, index=False))
     mortality = add_natural_mortality(posterior, posterior.converged, given, output)
     output.figure_and_report(posterior, alpha=given.alpha, further=mortality)
@@ -144,6 +117,6 @@ def compare_posteriors(
     of_others = {text for each in posteriors.values() for text in each.warnings}
     output.superseded += of_others - set(result.best.warnings)  # they stand under the table
     output.texts.append(result)
-    output.record = {**_record(result.best, 0.05), "table": result.table}
+    output.record = {**posterior_record(result.best, 0.05), "table": result.table}
     output.write(given.table, lambda: as_csv(result.table))
     output.figure_and_report(result)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._prediction import critical_value
 from nlsgrowth.fitting._fit import Fit
@@ -49,3 +50,11 @@ def averaged(
     return pd.DataFrame(
         {"estimate": mean, "std_err": error, "lower": mean - reach, "upper": mean + reach}
     )
+
+
+def leading_fit(comparison: Any) -> Any:
+    """Return a comparison's best fit, or else the one that can say why none has a rank."""
+    try:
+        return comparison.best
+    except DataError:
+        return next(iter(comparison.fits.values()))

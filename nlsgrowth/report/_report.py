@@ -21,6 +21,7 @@ from nlsgrowth.comparison._groups import GroupComparison, general_fit
 from nlsgrowth.comparison._many import ManyFits
 from nlsgrowth.comparison._models import ModelComparison
 from nlsgrowth.comparison._posteriors import PosteriorComparison
+from nlsgrowth.comparison._ranking import leading_fit
 from nlsgrowth.frequencies._catch_curve import CatchCurve
 from nlsgrowth.frequencies._elefan_results import ElefanResults
 from nlsgrowth.frequencies.mixture._results import MixtureResults
@@ -65,14 +66,6 @@ _DRAFTS: dict[type, Callable[..., Draft]] = {
 }
 
 
-def best_of(comparison: Any) -> GrowthResults | Posterior:
-    """Return a comparison's best fit, or else the one that can say why none has a rank."""
-    try:
-        return comparison.best
-    except DataError:
-        return next(iter(comparison.fits.values()))
-
-
 def comparison_wording(comparison: Any, labels: Any) -> Wording:
     """Return the wording for all the models of a comparison."""
     if isinstance(comparison, PosteriorComparison):
@@ -80,7 +73,7 @@ def comparison_wording(comparison: Any, labels: Any) -> Wording:
             posterior_of(each).spec for each in (comparison.best, *comparison.posteriors.values())
         ]
     else:
-        specs = [fit_of(each).spec for each in (best_of(comparison), *comparison.fits.values())]
+        specs = [fit_of(each).spec for each in (leading_fit(comparison), *comparison.fits.values())]
     words = Wording.of(labels, *specs)
     words.learn(
         _comparisons.model_names(comparison) if isinstance(comparison, ModelComparison) else {}
@@ -115,7 +108,7 @@ def _comparison_code(comparison: object) -> Code:
 
 def _led_by_the_ranking(comparison: Any, request: Request) -> Draft:
     """Return the report of a comparison, in which the best fit's follows the ranking."""
-    best, words = best_of(comparison), comparison_wording(comparison, request.labels)
+    best, words = leading_fit(comparison), comparison_wording(comparison, request.labels)
     request = replace(request, tests_groups=not isinstance(comparison, GroupComparison))
     draft = _DRAFTS[type(best)](best, request, words)
     compared = _COMPARISONS[type(comparison)](comparison, request, words)
@@ -143,7 +136,7 @@ def _led_by_the_ranking(comparison: Any, request: Request) -> Draft:
 
 def _other_fish(comparison: Any, subject: Any) -> str:
     """Name a comparison's fish if they are not those of the report, and else return nothing."""
-    theirs = specification_of(best_of(comparison).model).sample
+    theirs = specification_of(leading_fit(comparison).model).sample
     if isinstance(subject, GrowthResults | Posterior):
         ours = specification_of(subject.model).sample
         if np.array_equal(np.sort(ours.size), np.sort(theirs.size)):
@@ -230,7 +223,7 @@ def _text_of(block: Block) -> str:
 def document_of(result: Any, request: Request) -> Document:
     """Put a report together."""
     is_comparison = type(result) in _COMPARISONS
-    subject = best_of(result) if is_comparison else result
+    subject = leading_fit(result) if is_comparison else result
     _check_request(subject, request)
     if isinstance(subject, GrowthResults | Posterior):
         prepared = specification_of(subject.model).sample.frame.attrs.get("method")

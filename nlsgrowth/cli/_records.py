@@ -1,0 +1,83 @@
+"""What --json and --table say of a fit and of a posterior."""
+
+from typing import Any
+
+import pandas as pd
+
+import nlsgrowth as ng
+from nlsgrowth.cli._output import ends_by_name
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._sources import agreement, log_likelihoods
+from nlsgrowth.likelihoods._sampling import Sampling
+from nlsgrowth.model._curve_likelihood import specification_of
+from nlsgrowth.model._results import fit_of
+
+_OF_BOTH = ("params", "bse", "nobs", "converged")
+_OF_A_FIT = ("df_resid", "llf", "aic", "aicc", "bic", "ssr", "rmse")
+_OF_A_POSTERIOR = ("method", "ess", "mcse", "prior_share", "seed")
+
+
+def _record(result: ng.GrowthResults | ng.Posterior, figures: tuple[str, ...]) -> dict[str, Any]:
+    spec = specification_of(result.model)
+    left_out = spec.sample.left_out
+    return {
+        "curve": type(result.model).__name__,
+        "formula": result.model.formula,
+        "error": spec.options.error,
+        "distribution": spec.options.distribution,
+        **{name: getattr(result, name) for name in (*_OF_BOTH, *figures)},
+        "fixed": spec.options.fixed,
+        "rows_left_out": [*left_out.missing, *left_out.weightless],
+    }
+
+
+def fit_record(fit: ng.GrowthResults) -> dict[str, Any]:
+    """Return a fit's model and figures."""
+    spec = fit_of(fit).spec
+    return {
+        **_record(fit, _OF_A_FIT),
+        **({} if spec.options.random is None else spec.options.random.options),
+        **({} if spec.sampled is None else _of_sampling(fit, spec.sampled.sampling)),
+        **_of_tags(fit_of(fit)),
+    }
+
+
+def _of_tags(fit: Fit) -> dict[str, Any]:
+    if (tagged := fit.spec.tagged) is None:
+        return {}
+    record: dict[str, Any] = {"release_ages": tagged.treatment}
+    if tagged.aged is not None:
+        test = agreement(fit)
+        record["tags"] = {
+            "nobs": tagged.sample.nobs,
+            "llf": log_likelihoods(fit)[1],
+            "agreement": test and {n: getattr(test, n) for n in ("chi2", "df", "pvalue")},
+            "rows_left_out": tagged.sample.left_out.missing,
+        }
+    return record
+
+
+def _of_sampling(fit: ng.GrowthResults, sampling: Sampling) -> dict[str, Any]:
+    if not (sampling.hidden_ages and fit.converged):
+        return sampling.options
+    return {**sampling.options, "age_composition": fit.age_composition}
+
+
+def posterior_record(posterior: ng.Posterior, alpha: float) -> dict[str, Any]:
+    """Return a posterior's model, figures, intervals and priors."""
+    return {
+        **_record(posterior, _OF_A_POSTERIOR),
+        "draws": len(posterior.draws),
+        "limits": "credible",
+        "conf_int": ends_by_name(posterior.conf_int(alpha)),
+        "priors": posterior.priors.to_dict("index"),
+    }
+
+
+def table_of_estimates(
+    result: ng.GrowthResults | ng.Posterior, intervals: pd.DataFrame, **more: pd.Series
+) -> pd.DataFrame:
+    """Return a row for each coefficient, with some `more` columns."""
+    table = pd.concat([result.params, result.bse, intervals], axis=1).rename_axis("parameter")
+    table.columns = ["estimate", "std_err", "lower", "upper"]
+    return table.assign(**more, converged=result.converged)
