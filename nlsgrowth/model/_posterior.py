@@ -1,6 +1,6 @@
 """A growth curve's posterior."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, check_alpha, refuse_unknown, warn
-from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._derived import Derived, Quantity
 from nlsgrowth.fitting._findings import Finding
@@ -236,25 +235,7 @@ class Posterior(Result, Derived):
         arviz.InferenceData
             From ArviZ 1.0 on, an ``xarray.DataTree``.
         """
-        _pointwise.arviz()
-        posterior, spec = self._posterior, self._posterior.spec
-        count = (
-            _pointwise.usual_draws(posterior) if draws is None else whole_number("draws", draws, 1)
-        )
-        values = posterior.draws[:count].T[:, None]
-        groups: dict[str, dict[str, Array]] = {
-            "posterior": dict(zip(posterior.names, values, strict=True))
-        }
-        if len(spec.sample.units) > 1:
-            return _pointwise.as_arviz(groups, {})
-        if values.shape[2] * spec.nobs > 4 * _pointwise.MOST_VALUES:
-            warn(
-                f"{spec.nobs:,} fish are too many for a log-likelihood of each, so it was left out."
-            )
-            return _pointwise.as_arviz(groups, {})
-        logs, counts = pointwise_of(self, count)
-        groups["log_likelihood"] = {"size": np.repeat(logs, counts.astype(int), axis=1)[None]}
-        return _pointwise.as_arviz(groups, {"size": ["unit" if spec.sample.units else "fish"]})
+        return _pointwise.to_arviz(self._posterior, loglikeobs_of(self), draws)
 
     def _describe(self) -> _saving.Description:
         return describe_posterior(type(self.model), self._posterior)
@@ -277,9 +258,6 @@ def posterior_of(result: object) -> PosteriorFit:
     return result._posterior  # noqa: SLF001
 
 
-def pointwise_of(result: Posterior, count: int) -> _pointwise.Pointwise:
-    """Return the log-likelihood of each fish or unit, under the first `count` draws."""
-    posterior = posterior_of(result)
-    return _pointwise.pointwise(
-        posterior, model_of(type(result.model), posterior.spec).loglikeobs, count
-    )
+def loglikeobs_of(result: Posterior) -> Callable[[Array], Array]:
+    """Return each row's log-likelihood as a function of a draw, which has sigma in it."""
+    return model_of(type(result.model), posterior_of(result).spec).loglikeobs

@@ -6,8 +6,7 @@ from nlsgrowth.posterior import _tables
 from nlsgrowth.posterior._fit import PosteriorFit
 from nlsgrowth.text._rendering import Summary, Table, figure
 
-METHOD_NAMES = {"importance": "importance sampling", "mcmc": "MCMC (emcee)"}
-_MOSTLY = 0.5
+_METHODS = {"importance": "importance sampling", "mcmc": "MCMC (emcee)"}
 
 
 def summarise_posterior(posterior: PosteriorFit, alpha: float, title: str | None) -> Summary:
@@ -31,7 +30,7 @@ def _figures(posterior: PosteriorFit) -> Table:
     ]
     error = sampling.errors_of_medians(posterior.draws) / posterior.draws.std(axis=0).clip(1e-300)
     right = [
-        ("Method:", METHOD_NAMES[sampling.method]),
+        ("Method:", _METHODS[sampling.method]),
         ("Draws:", str(len(posterior.draws))),
         ("Effective sample size:", f"{sampling.ess:.0f}"),
         (f"{sampling.diagnostic_name}:", f"{sampling.diagnostic:z.2f}"),
@@ -87,8 +86,7 @@ def _priors(posterior: PosteriorFit) -> Table:
 def _notes(posterior: PosteriorFit) -> list[str]:
     if not posterior.converged:
         return []
-    shares = dict(zip(posterior.names, posterior.prior_shares, strict=True))
-    mostly = [name for name, share in shares.items() if share > _MOSTLY]
+    mostly = posterior.mostly_from_priors
     notes = [
         "The intervals are central credible intervals. 'From priors' is the part of a parameter's "
         "precision that its own prior and the others give; the rest is the data's."

@@ -1,7 +1,7 @@
 """What the summary of a fit says."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -9,10 +9,9 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth._typing import Constants
-from nlsgrowth.analysis._group_tests import wald_pvalue
 from nlsgrowth.analysis._prediction import two_sided
 from nlsgrowth.analysis._profile import confidence_intervals, profile_tests
-from nlsgrowth.fitting._conversion import convert
+from nlsgrowth.analysis._special_cases import special_case_tests
 from nlsgrowth.fitting._covariance import DESCRIPTIONS
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
@@ -238,59 +237,13 @@ def _notes(fit: Fit, alpha: float) -> list[str]:
 
 
 def _special_cases(fit: Fit, alpha: float) -> list[str]:
-    family = fit.spec.family
-    if not family.special_cases or fit.exact:
+    """Say which classical curves the estimates leave possible."""
+    if not (pvalues := special_case_tests(fit)):
         return []
-    if fit.spec.form.to_usual is not None:
-        try:
-            fit = convert(fit.original, family.forms[0].name, {})
-        except DataError:
-            return []
     verdicts: dict[bool, list[str]] = {True: [], False: []}
-    for name, values in family.special_cases.items():
-        if (pvalue := _special_case_pvalue(fit, values)) is not None:
-            verdicts[pvalue >= alpha].append(f"{name} ({p_equals(pvalue)})")
-    if not verdicts[True] and not verdicts[False]:
-        return []
+    for name, pvalue in pvalues.items():
+        verdicts[pvalue >= alpha].append(f"{name} ({p_equals(pvalue)})")
     compatible = listing(verdicts[True], most=20) or "none"
     level = f"Wald tests at {100 * alpha:g}%"
     note = f"Classical curves compatible with the estimates ({level}): {compatible}."
     return [note + (f" Rejected: {listing(verdicts[False], most=20)}." if verdicts[False] else "")]
-
-
-def _special_case_pvalue(fit: Fit, values: Mapping[str, float]) -> float | None:
-    """Test that every group has these values; infinity stands for "any positive value"."""
-    layout, params = fit.spec.layout, fit.params
-    tested: list[np.ndarray] = []
-    positive: list[np.ndarray] = []
-    for name, value in values.items():
-        predictor = layout.predictors[layout.parameters.index(name)]
-        rows = np.zeros((len(predictor.design), len(params) + 1))
-        rows[:, predictor.span] = predictor.design
-        rows[:, -1] = (0 if np.isinf(value) else value) - predictor.offset
-        if predictor.free:
-            (positive if np.isinf(value) else tested).extend(np.unique(rows, axis=0))
-        elif not (rows[:, -1] < 0 if np.isinf(value) else np.abs(rows[:, -1]) < 1e-12).all():
-            return None
-    if not tested:
-        return None
-    system = _independent(np.array(tested))
-    if system is None:
-        return None
-    matrix, targets = system[:, :-1], system[:, -1]
-    pull = fit.covariance @ matrix.T
-    nearest = params + pull @ np.linalg.pinv(matrix @ pull) @ (targets - matrix @ params)
-    # Where the nearest such curve has no asymptote, the nearest that has one is on the boundary.
-    crossed = [row for row in positive if row[:-1] @ nearest <= row[-1]]
-    system = _independent(np.vstack([system, *crossed]))
-    if system is None:
-        return None
-    return wald_pvalue(fit, system[:, :-1], system[:, -1], len(matrix))
-
-
-def _independent(system: np.ndarray) -> np.ndarray | None:
-    """Reduce equations, each a row with its target last, to independent ones; None if at odds."""
-    left, values, _ = np.linalg.svd(system[:, :-1], full_matrices=False)
-    basis = left[:, values > 1e-10 * values[0]]
-    reduced = basis.T @ system
-    return reduced if np.allclose(basis @ reduced[:, -1], system[:, -1]) else None

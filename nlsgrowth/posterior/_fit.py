@@ -18,6 +18,7 @@ from nlsgrowth.posterior._likelihood import MarginalLikelihood
 from nlsgrowth.specification._specification import Specification
 
 _FEW_DRAWS = 400
+_MOSTLY = 0.5  # of a coefficient's precision
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,6 +68,12 @@ class PosteriorFit:
     def medians(self) -> pd.Series:
         """The coefficients' medians."""
         return pd.Series(np.median(self.draws, axis=0), self.names)
+
+    @property
+    def mostly_from_priors(self) -> list[str]:
+        """The coefficients of which the priors say more than the data."""
+        shares = zip(self.names, self.prior_shares, strict=True)
+        return [name for name, share in shares if share > _MOSTLY]
 
     def require_trust(self, what: str) -> None:
         """Refuse something that needs the draws to be the posterior's, if they may not be."""

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlsgrowth._errors import DataError
+from nlsgrowth._errors import DataError, warn
+from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.integration._quadrature import Quadrature
 from nlsgrowth.posterior._fit import PosteriorFit
 
-MOST_VALUES = 50_000_000
+_MOST_VALUES = 50_000_000
 _DRAWS, _FEWEST_DRAWS = 4_096, 1_000
 
 
@@ -25,7 +26,7 @@ class Pointwise(NamedTuple):
 
 def usual_draws(posterior: PosteriorFit) -> int:
     """Return the number of draws for which the parts' log-likelihoods fit easily in memory."""
-    count = np.clip(MOST_VALUES // posterior.spec.nobs, _FEWEST_DRAWS, _DRAWS)
+    count = np.clip(_MOST_VALUES // posterior.spec.nobs, _FEWEST_DRAWS, _DRAWS)
     return int(min(count, len(posterior.draws)))
 
 
@@ -71,7 +72,7 @@ def arviz() -> ModuleType:
     return arviz
 
 
-def as_arviz(groups: dict[str, dict[str, Array]], dims: dict[str, list[str]]) -> Any:
+def _container(groups: dict[str, dict[str, Array]], dims: dict[str, list[str]]) -> Any:
     """Return ArviZ's container of some groups of variables, in either of its generations."""
     library = arviz()
     with warnings.catch_warnings():
@@ -81,10 +82,27 @@ def as_arviz(groups: dict[str, dict[str, Array]], dims: dict[str, list[str]]) ->
         return library.from_dict(groups, dims=dims)
 
 
+def to_arviz(posterior: PosteriorFit, of_rows: Callable[[Array], Array], draws: int | None) -> Any:
+    """Hand over some draws, with the parts' log-likelihoods if there are any and they fit."""
+    arviz()
+    spec = posterior.spec
+    count = usual_draws(posterior) if draws is None else whole_number("draws", draws, 1)
+    values = posterior.draws[:count]
+    groups = {"posterior": dict(zip(posterior.names, values.T[:, None], strict=True))}
+    if len(spec.sample.units) > 1:
+        return _container(groups, {})
+    if len(values) * spec.nobs > 4 * _MOST_VALUES:
+        warn(f"{spec.nobs:,} fish are too many for a log-likelihood of each, so it was left out.")
+        return _container(groups, {})
+    logs, counts = pointwise(posterior, of_rows, count)
+    groups["log_likelihood"] = {"size": np.repeat(logs, counts.astype(int), axis=1)[None]}
+    return _container(groups, {"size": ["unit" if spec.sample.units else "fish"]})
+
+
 def leave_one_out(logs: Array, efficiency: float) -> tuple[Array, Array]:
     """Return each part's log predictive density without itself, and its Pareto k."""
     groups = {"posterior": {"draw_number": np.arange(len(logs))[None]}}
-    data = as_arviz({**groups, "log_likelihood": {"size": logs[None]}}, {})
+    data = _container({**groups, "log_likelihood": {"size": logs[None]}}, {})
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", UserWarning)  # the caller counts the doubtful parts
         found = arviz().loo(data, pointwise=True, reff=efficiency)

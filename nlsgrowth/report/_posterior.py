@@ -27,7 +27,6 @@ from nlsgrowth.report._wording import Wording
 from nlsgrowth.text._rendering import contents_of
 
 _MOST_COMPARED = 4  # groups
-_MOSTLY = 0.5  # of a parameter's precision
 _SAMPLERS = {
     "importance": "adaptive importance sampling",
     "mcmc": "Markov chain Monte Carlo (emcee; Foreman-Mackey and others 2013)",
@@ -85,9 +84,7 @@ def _add_estimates(draft: Draft, result: Posterior, request: Request) -> None:
     draft.lead += [estimates.listing(centre.spec, words, remark), *estimates.across_groups(words)]
     sizes = sizes_at_age(centre, partial(PosteriorPredictions, posterior), alpha, words, intervals)
     draft.results.append(Section("Size at age", sizes))
-    if mostly := [
-        words.name(name) for name, share in result.prior_share.items() if share > _MOSTLY
-    ]:
+    if mostly := list(map(words.name, posterior.mostly_from_priors)):
         draft.doubts.append(f"the priors say more than the data do of {listing(mostly)}")
     draft.doubts += _findings.doubts_of_the_estimates(centre, estimates, words)
     check = result.predictive_check()
