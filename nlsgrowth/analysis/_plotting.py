@@ -19,7 +19,7 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.plots._curves import Explanation, Series, name_curves, plot_curves, plot_residuals
 from nlsgrowth.plots._groups import plot_group_panels
-from nlsgrowth.plots._style import Axes, Panels, label_of, panels
+from nlsgrowth.plots._style import Axes, Panels, entry_of, label_of, panels
 
 _BANDS = {
     "both": ("mean_ci", "obs_ci"),
@@ -134,7 +134,8 @@ def _increments(
             table = predictor(new, which="increment").summary_frame(alpha)[columns]
         label = f"{level:.3g} ({other[rows].min():.3g} to {other[rows].max():.3g})"
         if not split:
-            label = label_of(groups.labels[number]) + f" (at {level:.3g})" * in_thirds
+            label = groups.labels[number]
+            label = f"{entry_of(label)} (at {level:.3g})" if in_thirds else label
         series.append(Series(label, x[rows], grown[rows], table.set_axis(at[along])))
     return series
 

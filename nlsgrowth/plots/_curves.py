@@ -18,9 +18,9 @@ from nlsgrowth.plots._style import (
     Panels,
     colour,
     dots,
+    entry_of,
     finish,
     is_published,
-    label_of,
     legend,
     line,
     literal,
@@ -157,7 +157,7 @@ def plot_curves(
         ax.set_title(note, loc="right", fontsize="small", color=GREY)
     if handles:
         drawn, names = zip(*handles, strict=True)
-        longest = max(len(label_of(name)) for name in names)
+        longest = max(len(entry_of(name)) for name in names)
         if is_published() and len(ax.figure.axes) == 1 and (len(names) > 7 or longest > 30):
             below: dict[str, Any] = {"loc": "outside lower center", "ncols": 1 + (longest <= 48)}
             legend(ax.figure, drawn, names, heading, alignment="left", **below)
@@ -201,7 +201,7 @@ def name_curves(ax: Axes, series: Sequence[Series]) -> None:
         if each.curve is not None:
             end = each.curve.index[-1], each.curve["mean"].iloc[-1]
             place = {"textcoords": "offset points", "va": "center"}
-            make_legible(ax.annotate(literal(label_of(each.label)), end, (4, 0), **place))
+            make_legible(ax.annotate(literal(entry_of(each.label)), end, (4, 0), **place))
 
 
 def _frame_the_data(ax: Axes, series: Sequence[Series]) -> None:

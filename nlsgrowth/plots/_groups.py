@@ -15,6 +15,7 @@ from nlsgrowth.plots._style import (
     Panels,
     colour,
     dots,
+    entry_of,
     finish,
     folded,
     label_of,
@@ -30,7 +31,7 @@ _FAR = 1.5  # times the estimates' range, beyond which an interval runs out of v
 
 def plot_group_panels(series: Sequence[Series], labels: tuple[str, str]) -> Panels:
     """Draw each group by itself, on the same scales unless most would then be specks."""
-    titles = [label_of(each.label) for each in series]
+    titles = [entry_of(each.label) for each in series]
     most = 7 if max(map(len, titles)) <= 12 else 5
     columns = min(most, max(3, int(np.ceil(1.2 * np.sqrt(len(series))))))
     axes = panels(None, len(series), columns, (PAGE_WIDTH / columns, 1.5))
@@ -88,7 +89,7 @@ class AcrossGroups(NamedTuple):
 def plot_across_groups(
     parameters: Sequence[AcrossGroups], groups: Sequence[str], heading: str
 ) -> Panels:
-    """Draw a panel for each parameter, with the groups in their order along the bottom."""
+    """Draw a panel for each parameter, with the groups' own labels in order along the bottom."""
     axes = panels(None, len(parameters), 1, (PAGE_WIDTH, 1.9))
     places = np.arange(1, len(groups) + 1)
     for ax, each in zip(axes, parameters, strict=True):
@@ -115,8 +116,7 @@ def plot_across_groups(
 def _name_the_groups(ax: Axes, places: Array, groups: Sequence[str]) -> None:
     if len(groups) > _MOST_NAMED:
         return
-    names = [label_of(each) for each in groups]
-    names = [n if len(n) <= _LONGEST_TICK else f"{n[:8]}\u2026{n[-7:]}" for n in names]
+    names = [n if len(n) <= _LONGEST_TICK else f"{n[:8]}\u2026{n[-7:]}" for n in groups]
     is_crowded = sum(len(name) + 2 for name in names) > 90
     ax.set_xticks(places, list(map(literal, names)), size="small", rotation=90 * is_crowded)
     for label in ax.get_xticklabels():

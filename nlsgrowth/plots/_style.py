@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,11 +23,18 @@ GREY = "#666666"
 PAGE_WIDTH = 6.6  # inches of text, on A4 or Letter
 
 
+class Labels(NamedTuple):
+    """What turns names into labels: of columns and parameters, and of the entries of a key."""
+
+    of_axis: Callable[[str], str] = str
+    of_entry: Callable[[str], str] = str
+
+
 @dataclass(frozen=True)
 class Publication:
-    """A figure for a file. `name_of` turns the name of a column or a parameter into its label."""
+    """A figure for a file."""
 
-    name_of: Callable[[str], str]
+    labels: Labels
     on_a_page: bool
 
 
@@ -35,7 +42,7 @@ _PUBLICATION = ContextVar[Publication | None]("publication", default=None)
 
 
 def rendered(
-    draw: Callable[[], Any], kind: str, name_of: Callable[[str], str] = str, on_a_page: bool = False
+    draw: Callable[[], Any], kind: str, labels: Labels | None = None, on_a_page: bool = False
 ) -> bytes:
     """Draw a figure that pyplot never hears of, and return it as a file of this kind.
 
@@ -43,7 +50,7 @@ def rendered(
     """
     from matplotlib import rc_context
 
-    token, content = _PUBLICATION.set(Publication(name_of, on_a_page)), io.BytesIO()
+    token, content = _PUBLICATION.set(Publication(labels or Labels(), on_a_page)), io.BytesIO()
     settings = {"svg.hashsalt": "nlsgrowth", "svg.fonttype": "path", "text.usetex": False}
     settings |= {"pdf.fonttype": 42, "ps.fonttype": 42}  # journals refuse Type 3 fonts
     try:
@@ -65,7 +72,13 @@ def is_published() -> bool:
 def label_of(name: object) -> str:
     """Return the label of a column or a parameter; on screen that is its name."""
     publication = _PUBLICATION.get()
-    return str(name) if publication is None else publication.name_of(str(name))
+    return str(name) if publication is None else publication.labels.of_axis(str(name))
+
+
+def entry_of(name: object) -> str:
+    """Return the label of a series, such as a group, which may be named as a parameter is."""
+    publication = _PUBLICATION.get()
+    return str(name) if publication is None else publication.labels.of_entry(str(name))
 
 
 def colour(number: int) -> str:
@@ -166,6 +179,6 @@ def legend(
         **options,
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set_text(literal(label_of(label)))
+        text.set_text(literal(entry_of(label)))
         make_legible(text)
     make_legible(box.get_title())

@@ -141,6 +141,6 @@ def diagnostics(fit: Fit, checks: Diagnostics, request: Request, words: Wording)
         blocks.append(Figure(caption, partial(plot_tag_residuals, fit, tags, None)))
     with suppress(DataError):
         influence = Influence(fit, 0.05)
-        *rows, notes = blocks_of(influence.summary(), words)
+        *rows, notes = blocks_of(influence.summary(), words, of_rows=True)
         blocks += [*rows, notes] if request.include_data else [notes]
     return Section("Diagnostics", blocks)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from string import ascii_uppercase
 
+from nlsgrowth.plots._style import Labels
 from nlsgrowth.text._code import Code
 from nlsgrowth.text._rendering import Table
 
@@ -69,11 +70,11 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """`name_of` gives the figures their labels."""
+    """A whole report; the `labels` are for its figures."""
 
     title: str
     sections: list[Section]
-    name_of: Callable[[str], str]
+    labels: Labels
     has_rows: bool
 
     @classmethod
@@ -82,7 +83,7 @@ class Document:
         title: str,
         body: list[Section],
         appendices: list[Section],
-        name_of: Callable[[str], str],
+        labels: Labels,
         has_rows: bool,
     ) -> "Document":
         """Leave out empty sections, letter the appendices, and number the figures and tables."""
@@ -102,4 +103,4 @@ class Document:
                 yield block
 
         sections = [Section(s.heading, [*with_numbers(s.blocks)]) for s in [*body, *lettered]]
-        return cls(title, [each for each in sections if each.blocks], name_of, has_rows)
+        return cls(title, [each for each in sections if each.blocks], labels, has_rows)

@@ -40,4 +40,4 @@ def figure_file(result: Any, kind: str, labels: Mapping[Any, str], alpha: float)
         words, draw = comparison_wording(result, labels), partial(result.plot)
     else:
         words, draw = frequency_wording(result.model.lfq, labels), partial(result.plot)
-    return rendered(draw, kind, words.name)
+    return rendered(draw, kind, words.of_figures)

@@ -9,7 +9,7 @@ from nlsgrowth.report._draft import Draft
 from nlsgrowth.report._findings import value_texts
 from nlsgrowth.report._numbers import significant
 from nlsgrowth.report._tables import blocks_of, in_words, interval_cells, paragraph, table_of
-from nlsgrowth.text._rendering import Table, contents_of
+from nlsgrowth.text._rendering import Table, contents_of, level_text
 from nlsgrowth.text._tabulated import Tabulated, asked_of
 
 _RATES = {
@@ -42,7 +42,8 @@ def add_natural_mortality(draft: Draft, mortality: NaturalMortality, source: str
     index = table.index.to_frame(index=False)
     groups = index.iloc[:, :-1].items()
     labels = {
-        words.name(name): [words.group(str(each)) for each in values] for name, values in groups
+        words.name(name): [words.group(level_text(each)) for each in values]
+        for name, values in groups
     }
     labels["formula"] = [
         FORMULAS[name].source + f", at length {significant(length)}" * bool(FORMULAS[name].length)

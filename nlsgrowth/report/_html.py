@@ -15,7 +15,7 @@ _DOTS_PER_INCH = 200
 def _picture(figure: Figure, document: Document) -> dict[str, str]:
     """Return a figure's attributes. An SVG has each point's place, and so in effect the rows."""
     kind = "svg" if document.has_rows else "png"
-    content = rendered(figure.draw, kind, document.name_of, on_a_page=True)
+    content = rendered(figure.draw, kind, document.labels, on_a_page=True)
     media = "svg+xml" if kind == "svg" else kind
     attributes = {"src": f"data:image/{media};base64,{base64.b64encode(content).decode()}"}
     if kind == "png":

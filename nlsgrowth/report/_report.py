@@ -245,7 +245,7 @@ def document_of(result: Any, request: Request) -> Document:
     body.append(Section("References", [Reference(work) for work in cited_in(text)]))
     appendices = [*draft.appendices, *_code(draft, scripts, request)]
     return Document.numbered(
-        request.title or draft.title, body, appendices, words.name, request.include_data
+        request.title or draft.title, body, appendices, words.of_figures, request.include_data
     )
 
 

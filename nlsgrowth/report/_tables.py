@@ -48,28 +48,31 @@ def _heading(text: str, words: Wording) -> str:
     return _HEADINGS.get(text) or words.name(text)
 
 
-def in_words(table: Table, words: Wording) -> Table:
-    """Relabel one of the library's tables. One of paired figures gets a heading too."""
+def in_words(table: Table, words: Wording, of_rows: bool = False) -> Table:
+    """Relabel one of the library's tables. One of paired figures gets a heading too.
 
-    def cell(text: str, side: str) -> str:
-        if side == "l":
-            return words.name(text.removesuffix(":") if table.header is None else text)
-        return re.sub(r"^-(?=\d|inf)", "\u2212", text).replace("inf", "\u221e")
+    One that is `of_rows` has the user's own labels of rows, which stay as they are.
+    """
 
-    rows = [list(map(cell, row, table.align)) for row in table.rows]
+    def cell(text: str, side: str, heading: str) -> str:
+        if side == "r":
+            return re.sub(r"^-(?=\d|inf)", "\u2212", text).replace("inf", "\u221e")
+        text = text.removesuffix(":") if table.header is None else text
+        return text if of_rows else words.cell(heading, text)
+
     header = table.header or ["", "value"] * (len(table.align) // 2)
+    rows = [list(map(cell, row, table.align, header)) for row in table.rows]
     return Table(rows, table.align, [_heading(each, words) for each in header])
 
 
-def blocks_of(summary: Summary, words: Wording, caption: str | None = None) -> list[Block]:
+def blocks_of(summary: Summary, words: Wording, of_rows: bool = False) -> list[Block]:
     """Return a summary's tables and notes."""
     title, lead, tables, notes = contents_of(summary)
-    caption = (
-        caption or ". ".join(words.sentence(each).rstrip(".") for each in [title, *lead]) + "."
-    )
+    caption = ". ".join(words.sentence(each).rstrip(".") for each in [title, *lead]) + "."
     captions = [caption, *[f"{title}, continued."] * len(tables)]
     listings = [
-        Listing(text, in_words(each, words)) for each, text in zip(tables, captions, strict=False)
+        Listing(text, in_words(each, words, of_rows))
+        for each, text in zip(tables, captions, strict=False)
     ]
     return [*listings, paragraph(notes, words)]
 

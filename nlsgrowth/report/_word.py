@@ -148,7 +148,7 @@ def _add_table(file: Any, listing: Listing) -> None:
 def _add_figure(file: Any, figure: Figure, document: Document) -> None:
     paragraph = file.add_paragraph(style="Figure")
     paragraph.alignment, paragraph.paragraph_format.keep_with_next = WD_ALIGN_PARAGRAPH.CENTER, True
-    content = rendered(figure.draw, "png", document.name_of, on_a_page=True)
+    content = rendered(figure.draw, "png", document.labels, on_a_page=True)
     picture = paragraph.add_run().add_picture(io.BytesIO(content))
     for side in ("distL", "distR"):  # else LibreOffice pushes a wide figure into the margin
         picture._inline.set(side, "0")

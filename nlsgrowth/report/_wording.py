@@ -1,7 +1,7 @@
 """A report's names for columns, groups and coefficients, and the library's messages in them."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import product
 from typing import Any
 
@@ -9,6 +9,7 @@ from nlsgrowth._errors import DataError, listing, suggestion
 from nlsgrowth.data._columns import UNIT, matching_name
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Term
+from nlsgrowth.plots._style import Labels
 from nlsgrowth.report._remedies import without_code
 from nlsgrowth.report._symbols import SYMBOLISED, symbol, unit_of
 from nlsgrowth.specification._specification import Specification
@@ -37,17 +38,22 @@ class Wording:
                 f"labels must be a dict such as {{'tl': 'Total length (mm)'}}; got {labels!r:.60}."
             )
         self._columns = list(dict.fromkeys(map(str, columns)))
-        levels = list(dict.fromkeys(map(level_text, groups)))
-        self._labels: dict[str, str] = {}
+        self._levels = list(dict.fromkeys(map(level_text, groups)))
+        self._labels: dict[str, str] = {}  # of columns
+        self._group_labels: dict[str, str] = {}  # apart, since a site may be named K or t0
+        self._grouping: set[str] = set()  # the columns whose values are groups
         self._known: dict[str, str] = {}  # formulas' terms, coefficients and models
         self._units: dict[str, str] = {}
         for given, label in labels.items():
             key = level_text(given)
-            name = key if key in levels else matching_name(key, self._columns)
-            if name is None:
-                hint = suggestion(key, [*self._columns, *levels])
+            if key in self._levels:
+                self._group_labels[key] = label
+                self._labels |= {key: label} if key in self._columns else {}
+            elif (name := matching_name(key, self._columns)) is not None:
+                self._labels[name] = label
+            else:
+                hint = suggestion(key, [*self._columns, *self._levels])
                 raise DataError(f"labels names {given!r}, which is no column or group. {hint}")
-            self._labels[name] = label
 
     @classmethod
     def of(
@@ -55,7 +61,7 @@ class Wording:
         labels: Mapping[Any, str],
         *specs: Specification,
         groups: Iterable[object] = (),
-        columns: Iterable[str] = (),
+        columns: Collection[str] = (),
     ) -> "Wording":
         """Return the wording for some models of one table; the first gives the units."""
         samples = [each for spec in specs for each in (spec.sample, spec.tags) if each is not None]
@@ -65,6 +71,7 @@ class Wording:
             names += sample.labels
             levels += [v for name in sample.factors for v in sample.columns[name].unique().tolist()]
         words = cls(labels, names, levels)
+        words._grouping = {*columns, *(name for sample in samples for name in sample.factors)}
         for sample in samples:
             words._learn_terms(sample)
         for spec in specs[::-1]:
@@ -123,7 +130,7 @@ class Wording:
                     )
                     baselines[name] = ""
                     continue
-                levels = [self.name(level_text(each)) for each in known.categories]
+                levels = [self.group(level_text(each)) for each in known.categories]
                 # A word such as "Males" needs no column's name before it.
                 is_plain = (
                     len(info.factor_infos) == 1
@@ -154,16 +161,31 @@ class Wording:
         self._units |= units
 
     def name(self, name: str) -> str:
-        """Return the label of a column, a group or a coefficient; any other text stays as it is."""
+        """Return the label of a column, a coefficient or a model; other text stays as it is."""
         if (found := self._labels.get(name) or self._known.get(name)) is not None:
             return found
-        if any(part in self._labels for part in name.split(", ")):  # a group of several columns
-            return ", ".join(self._labels.get(part, part) for part in name.split(", "))
         return name if name in self._columns else symbol(name)
 
     def group(self, label: str) -> str:
-        """Return the label of a group, which is never taken for a parameter."""
-        return ", ".join(self._labels.get(part, part) for part in label.split(", "))
+        """Return the label of a group, of one column or several; it is never a parameter."""
+        parts = [label] if label in self._group_labels else label.split(", ")
+        return ", ".join(self._group_labels.get(part, part) for part in parts)
+
+    def cell(self, heading: str, text: str) -> str:
+        """Return a row's label. Under a column of the user's it is a value, and else a name."""
+        if heading in self._grouping:
+            return self.group(text)
+        return text if heading in self._columns else self.name(text)
+
+    @property
+    def of_figures(self) -> Labels:
+        """The labels of axes, and of a key's entries, which are groups, readers or models."""
+
+        def entry(text: str) -> str:
+            is_group = text in self._levels or text.partition(", ")[0] in self._levels
+            return self.group(text) if is_group else self.name(text)
+
+        return Labels(self.name, entry)
 
     @staticmethod
     def unit(label: str) -> str:
@@ -200,5 +222,6 @@ class Wording:
         names = {name: symbol(name) for name in SYMBOLISED if name not in self._columns}
         names |= {n: text for n, text in self._known.items() if not n.isidentifier()}
         names |= {repr(name): f"\u201c{self.name(name)}\u201d" for name in self._columns}
+        names |= {repr(level): f"\u201c{self.group(level)}\u201d" for level in self._levels}
         every = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
         return re.sub(rf"(?<!\w)(?:{every})(?!\w)", lambda found: names[found[0]], message)

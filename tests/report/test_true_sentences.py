@@ -8,9 +8,13 @@ import pytest
 
 import nlsgrowth as ng
 from nlsgrowth.model._results import fit_of
+from nlsgrowth.plots._style import rendered
 from nlsgrowth.report._document import Listing
 from nlsgrowth.report._report import Request, document_of
 from nlsgrowth.report._symbols import meaning
+from nlsgrowth.report._tables import in_words
+from nlsgrowth.report._wording import Wording
+from nlsgrowth.text._rendering import Table
 from tests.report.reading import client_text, findings, page_of, table_on, variables_of
 from tests.support import quietly
 
@@ -109,3 +113,41 @@ def test_each_group_shows_its_own_reference_ages(fish, tmp_path):
     youngest = fish.groupby("sex")["age"].min().tolist()
     assert [float(row[header.index("t₁")]) for row in rows] == youngest
     assert "the size at age t₁" in client_text(page)
+
+
+def tables_of(result, **options):
+    document = document_of(result, Request(limits="wald", **options))
+    blocks = (block for section in document.sections for block in section.blocks)
+    return {block.caption: block.table for block in blocks if isinstance(block, Listing)}
+
+
+def first_column(tables, caption):
+    (table,) = (each for text, each in tables.items() if text.startswith(caption))
+    return [row[0] for row in table.rows]
+
+
+def test_a_group_is_never_taken_for_a_parameter(fish):
+    fish = fish.assign(site=np.where(fish["sex"] == "F", "K", "t0")).rename(index={0: "L1"})
+    fish.loc["L1", "length"] += 300
+    fit, labels = quietly(VB, fish, by={"Linf": "site"}), {"K": "Kenai"}
+    tables = tables_of(fit, labels=labels)
+    expected = ["L∞ (site Kenai)", "L∞ (site t0 less Kenai)", "K", "t₀"]
+    assert first_column(tables, "The coefficients") == expected
+    assert first_column(tables, "Rows worth")[0] == "L1"
+
+    drawn = []
+    labelled = Wording.of(labels, fit_of(fit).spec).of_figures
+    rendered(lambda: drawn.append(fit.plot()) or drawn, "svg", labelled)
+    assert [each.get_text() for each in drawn[0].get_legend().get_texts()][:2] == ["Kenai", "t0"]
+
+
+def test_a_coded_groups_label_goes_to_no_age_or_row(fish):
+    coded = fish.assign(sex=np.where(fish["sex"] == "F", 1.0, 2.0))
+    coded.loc[1, "length"] += 300
+    fit = quietly(VB, coded, by="C(sex)")
+    further = [fit.natural_mortality(length_unit="mm")]
+    tables = tables_of(fit, labels={1: "females", 2: "males"}, further=further)
+    assert first_column(tables, "Rows worth")[0] == "1"
+    assert set(first_column(tables, "Natural mortality")) == {"females", "males"}
+    by_age = Table([["1", "1"]], "ll", ["age", "sex"])
+    assert in_words(by_age, Wording.of({1: "females"}, fit_of(fit).spec)).rows == [["1", "females"]]
