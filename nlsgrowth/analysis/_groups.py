@@ -12,7 +12,7 @@ from nlsgrowth.data._new_rows import NewRows
 from nlsgrowth.solver._cells import Places
 from nlsgrowth.specification._family import Shape
 from nlsgrowth.specification._specification import Specification
-from nlsgrowth.text._rendering import level_text
+from nlsgrowth.text._rendering import group_text
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,7 @@ class Groups:
     @property
     def labels(self) -> list[str]:
         """A text for each curve."""
-        rows = (each if isinstance(each, tuple) else (each,) for each in self.index)
-        return [", ".join(map(level_text, row)) for row in rows]
+        return list(map(group_text, self.index))
 
     def may_have(self, number: int) -> Array:
         """Mark the fit's rows that are in a group, or are unassigned."""

@@ -30,6 +30,14 @@ class LinfAndK:
         """Take one curve, with the covariance of the logarithms."""
         return cls(pd.Index(["all"]), np.log([[Linf, K]]), covariance[None], remark, dated)
 
+    def is_same(self, other: Self) -> bool:
+        """Tell whether another has the same values and covariances, but for rounding."""
+        return (
+            self.logs.shape == other.logs.shape
+            and np.allclose(self.logs, other.logs, rtol=0, atol=1e-6)
+            and np.allclose(self.covariance, other.covariance, rtol=1e-3, atol=1e-12)
+        )
+
     def variance(self, slopes: Array) -> Array:
         """Return each group's variance of a quantity with these slopes in the logarithms."""
         return np.maximum(slopes @ self.covariance @ slopes, 0)

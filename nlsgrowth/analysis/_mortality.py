@@ -124,7 +124,18 @@ def log_mortality(
     return constant + conditions.standard(growth) @ slopes, slopes
 
 
-class NaturalMortality(Tabulated):
+class FromGrowth(Tabulated):
+    """A result that follows from some Linf and K."""
+
+    _growth: LinfAndK | None = None  # for a table that was pickled without it
+
+
+def growth_behind(result: FromGrowth) -> LinfAndK | None:
+    """Return the Linf and K from which a result follows."""
+    return result._growth  # noqa: SLF001
+
+
+class NaturalMortality(FromGrowth):
     """The result of a fit's ``natural_mortality``.
 
     Attributes
@@ -138,6 +149,7 @@ class NaturalMortality(Tabulated):
     def __init__(
         self, growth: LinfAndK, conditions: Conditions, lengths: list[float], alpha: float
     ) -> None:
+        self._growth = growth
         names = [n for n, f in FORMULAS.items() if conditions.temperature or not f.temperature]
         parts = [
             _estimates(name, growth, conditions, length, alpha)

@@ -118,9 +118,8 @@ class ModelComparison(Tabulated, Reportable):
         first, *others = (fit.spec.sample for fit in self._fits.values())
         if exog is None and not all(map(partial(_same_order, first), others)):
             exog = first.frame[first.used]
-        ranked_fits = {name: self._fits[name] for name in self._weights().index}
-        which = "mean" if all(map(has_mean, ranked_fits.values())) else "median"
-        each = {name: predict(fit, exog, which) for name, fit in ranked_fits.items()}
+        which = what_is_averaged(self)
+        each = {name: predict(self._fits[name], exog, which) for name in self._weights().index}
         return self._average({n: (p.predicted_mean, p.se_mean) for n, p in each.items()}, alpha)
 
     def asymptote(self, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
@@ -168,6 +167,12 @@ class ModelComparison(Tabulated, Reportable):
                 label = f"{' = '.join(curves)}, {errors[0]}"
             shown[f"{label}: {weights[names].sum():.2f}"] = self._fits[names[0]]
         return plot_fits(ax, shown)
+
+
+def what_is_averaged(comparison: ModelComparison) -> str:
+    """Return "mean" if every ranked model has a mean size, and else "median"."""
+    names = comparison.table["weight"].dropna().index
+    return "mean" if all(has_mean(fit_of(comparison.fits[name])) for name in names) else "median"
 
 
 def distinct_curves(table: pd.DataFrame, fits: Mapping[str, Fit]) -> list[list[str]]:

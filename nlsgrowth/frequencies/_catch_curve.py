@@ -13,6 +13,7 @@ from nlsgrowth.analysis._linf_and_k import LinfAndK
 from nlsgrowth.analysis._mortality import (
     FORMULAS,
     Conditions,
+    FromGrowth,
     HasLinfAndK,
     linf_and_k_of,
     log_mortality,
@@ -25,7 +26,6 @@ from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.plots._regression import plot_catch_curve
 from nlsgrowth.plots._style import Axes
 from nlsgrowth.specification._options import number
-from nlsgrowth.text._tabulated import Tabulated
 
 _NEAR_LINF = 0.8  # above this share of Linf, a length says little of age
 _FEW_FISH = 5
@@ -215,7 +215,7 @@ def _against_the_mixture(given: object, Z: pd.Series) -> list[str]:
     ]
 
 
-class CatchCurve(Tabulated):
+class CatchCurve(FromGrowth):
     """The result of `catch_curve`.
 
     Attributes
@@ -233,12 +233,14 @@ class CatchCurve(Tabulated):
 
     def __init__(
         self,
+        growth: LinfAndK,
         line: Line,
         table: pd.DataFrame,
         notes: list[str],
         alpha: float,
         asked: dict[str, object] | None = None,
     ) -> None:
+        self._growth = growth
         self._line, self.points = line, line.points.drop(columns="asked")
         self.params, self.regression_se = table["estimate"].rename(None), float(line.error)
         used = self.points[self.points["used"]]
@@ -312,4 +314,4 @@ def catch_curve(
         "alike. One that misses large fish raises Z.",
     ]
     asked = {"smallest": smallest, "largest": largest, "M": M, **vars(conditions), "alpha": alpha}
-    return CatchCurve(line, table, notes, alpha, asked)
+    return CatchCurve(growth, line, table, notes, alpha, asked)

@@ -307,3 +307,8 @@ class ElefanBootstrap(Tabulated, HasLinfAndK):
     def plot(self, axes: Panels | None = None) -> Panels:
         """Draw the replicates of Linf and K, and return the axes."""
         return plot_pairs(axes, self.params[["Linf", "K"]], self._estimates)
+
+
+def redrawn_fit(bootstrap: ElefanBootstrap) -> ElefanResults:
+    """Return the fit that a bootstrap is of."""
+    return bootstrap._results  # noqa: SLF001

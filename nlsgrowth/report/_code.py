@@ -186,6 +186,6 @@ def python_code(
         facts = {"nrep": bootstrap.nrep, "kind": bootstrap.kind, "seed": bootstrap.seed}
         space.steps += [
             f"boot = {call('res.bootstrap', **facts, **units)}",
-            "print(boot.summary())",
+            f"print({call('boot.summary', alpha=None if alpha == 0.05 else alpha)})",
         ]
     return space.code()

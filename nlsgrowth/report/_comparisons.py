@@ -11,7 +11,7 @@ from nlsgrowth._errors import DataError, listing
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._plotting import MOST_IN_ONE_PANEL
 from nlsgrowth.comparison._groups import GroupComparison, general_fit, tested_column
-from nlsgrowth.comparison._models import ModelComparison, distinct_curves
+from nlsgrowth.comparison._models import ModelComparison, distinct_curves, what_is_averaged
 from nlsgrowth.comparison._posteriors import PosteriorComparison
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.report._code import Workspace, call, fit_call, literal
@@ -33,7 +33,7 @@ from nlsgrowth.report._tables import (
     table_of,
 )
 from nlsgrowth.report._wording import Wording
-from nlsgrowth.text._rendering import Table, contents_of, level_text, probability
+from nlsgrowth.text._rendering import Table, contents_of, group_text, probability
 
 _CLOSE = 2  # in AICc
 _AVERAGES = (
@@ -78,14 +78,9 @@ def _averaged_asymptote(
     comparison: ModelComparison, request: Request, words: Wording
 ) -> tuple[str, list[Block]]:
     table = comparison.asymptote(alpha=request.alpha)
-    name = "Winf" if "Winf" in comparison.best.params.index else "Linf"
+    name = "Winf" if "Winf" in fit_of(comparison.best).spec.form.parameters else "Linf"
     unit, share = words.unit(words.size), float(table["weight"].iloc[0])
-    rows = (each if isinstance(each, tuple) else (each,) for each in table.index)
-    groups = (
-        [words.group(", ".join(map(level_text, row))) for row in rows]
-        if len(table) > 1
-        else ["All fish"]
-    )
+    groups = [words.group(group_text(g)) for g in table.index] if len(table) > 1 else ["All fish"]
     caption = (
         f"The asymptotic size, averaged over the models, with {request.level} Wald confidence "
         "intervals."
@@ -125,8 +120,8 @@ def _averaged_sizes(comparison: ModelComparison, request: Request, words: Wordin
             comparison.predict(new, request.alpha)[ENDS], len(groups.index)
         )
     caption = (
-        f"The mean size at each age, averaged over the models, with {request.level} Wald "
-        "confidence intervals."
+        f"The {what_is_averaged(comparison)} size at each age, averaged over the models, with "
+        f"{request.level} Wald confidence intervals."
     )
     return [Listing(caption, table_of({words.age: [f"{age:g}" for age in ages]}, columns))]
 

@@ -1,13 +1,29 @@
 """The further results that a report can carry: mortality, the check against R, and any table."""
 
-from nlsgrowth.analysis._mortality import FORMULAS, NaturalMortality
+from collections.abc import Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from nlsgrowth._errors import DataError, listing
+from nlsgrowth.analysis._mortality import (
+    FORMULAS,
+    FromGrowth,
+    HasLinfAndK,
+    NaturalMortality,
+    growth_behind,
+    linf_and_k_of,
+)
 from nlsgrowth.frequencies._catch_curve import CatchCurve
+from nlsgrowth.frequencies._elefan_results import ElefanResults
+from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.r._check import RCheck
 from nlsgrowth.report._code import call
 from nlsgrowth.report._document import Block, Figure, Listing, Section
 from nlsgrowth.report._draft import Draft
 from nlsgrowth.report._findings import value_texts
 from nlsgrowth.report._numbers import significant
+from nlsgrowth.report._symbols import symbol
 from nlsgrowth.report._tables import blocks_of, in_words, interval_cells, paragraph, table_of
 from nlsgrowth.text._rendering import Table, contents_of, level_text
 from nlsgrowth.text._tabulated import Tabulated, asked_of
@@ -36,8 +52,30 @@ def _level(asked: dict[str, object]) -> str:
     return f"{100 * (1 - alpha):g}%"
 
 
-def add_natural_mortality(draft: Draft, mortality: NaturalMortality, source: str) -> None:
-    """Add each formula's M; `source` is what the script calls the result that it came from."""
+def _source(result: FromGrowth, in_script: Mapping[str, object]) -> str | None:
+    """Name the one of the script's results that has this one's Linf and K, and their errors."""
+    growth = growth_behind(result)
+    for name, each in in_script.items():
+        with suppress(DataError):  # it has no Linf and K
+            if growth and isinstance(each, HasLinfAndK) and growth.is_same(linf_and_k_of(each)):
+                return name
+    return None
+
+
+def _of_another_curve(result: FromGrowth) -> str:
+    """Say what a result rests on, if that is not the report's own curve."""
+    text = " It rests on growth estimates that were given separately"
+    if (growth := growth_behind(result)) is None:
+        return f"{text}."
+    Linf, K = (listing(significant(v, 4) for v in values) for values in np.exp(growth.logs).T)
+    return f"{text}: {symbol('Linf')} = {Linf}; K = {K}."
+
+
+def add_natural_mortality(
+    draft: Draft, mortality: NaturalMortality, in_script: Mapping[str, object]
+) -> None:
+    """Add each formula's M; `in_script` has the report's own results, by their names there."""
+    source = _source(mortality, in_script)
     table, words, asked = mortality.table, draft.words, asked_of(mortality)
     index = table.index.to_frame(index=False)
     groups = index.iloc[:, :-1].items()
@@ -51,6 +89,7 @@ def add_natural_mortality(draft: Draft, mortality: NaturalMortality, source: str
     ]
     figures = {"M (per year)": interval_cells(table.rename(columns={"M": "estimate"}))}
     caption = f"Natural mortality as predicted from growth, with {_level(asked)} intervals."
+    caption += "" if source else _of_another_curve(mortality)
     blocks: list[Block] = [
         Listing(caption, table_of(labels, figures)),
         _own_warnings(draft, mortality),
@@ -61,14 +100,24 @@ def add_natural_mortality(draft: Draft, mortality: NaturalMortality, source: str
     draft.methods.append(
         f"Natural mortality was predicted by the formulas of {sources}, {conditions}."
     )
-    draft.add_python(f"print({call(f'{source}.natural_mortality', **asked)})")
+    if source is not None:
+        draft.add_python(f"print({call(f'{source}.natural_mortality', **asked)})")
 
 
-def add_catch_curve(draft: Draft, curve: CatchCurve, source: str | None) -> None:
-    """Add the mortalities and the line; without a `source`, the script lacks the counts."""
-    table, asked = curve.table, asked_of(curve)
+def _has_the_counts(result: object, curve: CatchCurve) -> bool:
+    """Tell whether a result is of the length frequencies of a catch curve."""
+    if not isinstance(result, ElefanResults | MixtureResults):
+        return False
+    own, fish = result.model.lfq.counts.sum(axis=1), curve.points["fish"]
+    return bool(np.array_equal(own.index, fish.index) and np.allclose(own, fish))
+
+
+def add_catch_curve(draft: Draft, curve: CatchCurve, in_script: Mapping[str, object]) -> None:
+    """Add the mortalities and the line, and repeat them if the script has their counts."""
+    table, asked, source = curve.table, asked_of(curve), _source(curve, in_script)
     used = contents_of(curve.summary()).lead[0].partition(";")[0]
     caption = f"Mortality from the catch curve ({used}), with {_level(asked)} intervals."
+    caption += "" if source else _of_another_curve(curve)
     rates = table_of(
         {"": [_RATES[name] for name in table.index]},
         {"estimate": interval_cells(table, alike=False)},
@@ -84,7 +133,7 @@ def add_catch_curve(draft: Draft, curve: CatchCurve, source: str | None) -> None
     draft.methods.append(
         "Total mortality was also estimated by the length-converted catch curve (Pauly 1983)."
     )
-    if source is not None:
+    if source is not None and _has_the_counts(in_script.get("res"), curve):
         draft.add_python(f"print({call('ng.catch_curve', 'lfq', source, **asked)})")
 
 
@@ -101,8 +150,8 @@ def add_check(draft: Draft, check: RCheck, method: str) -> None:
         for name, *rest in table.rows
     ]
     caption = f"The fit beside the answer of {method}."
-    listing = Listing(caption, in_words(Table(rows, table.align, table.header), words))
-    draft.appendices.append(Section("Check against R", [listing, paragraph(notes, words)]))
+    answers = Listing(caption, in_words(Table(rows, table.align, table.header), words))
+    draft.appendices.append(Section("Check against R", [answers, paragraph(notes, words)]))
     outcome = "gave the same answer" if check.agrees else "did not confirm it"
     draft.methods.append(f"The fit was repeated from the raw table with {method}, which {outcome}.")
     draft.doubts += ["a refit in R did not confirm the estimates"] * (not check.agrees)

@@ -23,7 +23,7 @@ from nlsgrowth.comparison._models import ModelComparison
 from nlsgrowth.comparison._posteriors import PosteriorComparison
 from nlsgrowth.comparison._ranking import leading_fit
 from nlsgrowth.frequencies._catch_curve import CatchCurve
-from nlsgrowth.frequencies._elefan_results import ElefanResults
+from nlsgrowth.frequencies._elefan_results import ElefanBootstrap, ElefanResults, redrawn_fit
 from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.model._curve_likelihood import specification_of
 from nlsgrowth.model._posterior import Posterior, posterior_of
@@ -88,8 +88,10 @@ def _check_request(subject: object, request: Request) -> None:
         raise DataError("A posterior has credible intervals, so it takes no limits or bootstrap.")
     if isinstance(bootstrap, Bootstrap) and isinstance(subject, GrowthResults):
         belongs = drawn_from(bootstrap)[0] is fit_of(subject)
+    elif isinstance(bootstrap, ElefanBootstrap):
+        belongs = redrawn_fit(bootstrap) is subject
     else:
-        belongs = bootstrap is None or getattr(bootstrap, "_results", None) is subject
+        belongs = bootstrap is None
     if not belongs:
         raise DataError("bootstrap must be what this fit's own bootstrap() returned.")
     if not all(isinstance(each, Tabulated) for each in request.further):
@@ -147,14 +149,8 @@ def _other_fish(comparison: Any, subject: Any) -> str:
 def _add_further(draft: Draft, subject: object, request: Request) -> list[Code]:
     """Add the results that go with the report; return the scripts of any comparisons."""
     scripts: list[Code] = []
-    on_counts = isinstance(subject, ElefanResults | MixtureResults)
-    source = (
-        "boot"
-        if on_counts and request.bootstrap
-        else "post"
-        if isinstance(subject, Posterior)
-        else "res"
-    )
+    in_script = {"post" if isinstance(subject, Posterior) else "res": subject}
+    in_script["boot"] = request.bootstrap
     for each in request.further:
         if type(each) in _COMPARISONS:
             compared = _COMPARISONS[type(each)](each, request, draft.words)
@@ -168,9 +164,9 @@ def _add_further(draft: Draft, subject: object, request: Request) -> list[Code]:
             draft.methods += compared.methods
             scripts.append(_comparison_code(each))
         elif isinstance(each, NaturalMortality):
-            _further.add_natural_mortality(draft, each, source)
+            _further.add_natural_mortality(draft, each, in_script)
         elif isinstance(each, CatchCurve):
-            _further.add_catch_curve(draft, each, source if on_counts else None)
+            _further.add_catch_curve(draft, each, in_script)
         elif isinstance(each, RCheck):
             _further.add_check(draft, each, method_of(each, fit_of(subject)))
         else:

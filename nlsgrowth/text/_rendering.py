@@ -199,3 +199,8 @@ def level_text(level: object) -> str:
         return str(level)
     is_code = level.is_integer() or float(f"{level:.10g}") == level
     return f"{level:.15g}" if is_code else f"{level:g}"
+
+
+def group_text(label: object) -> str:
+    """Write a group, which is one value or a tuple of them."""
+    return ", ".join(map(level_text, label if isinstance(label, tuple) else (label,)))

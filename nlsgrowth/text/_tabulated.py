@@ -8,7 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from nlsgrowth.text._rendering import Summary, Table, decimals, figure, level_text, probability
+from nlsgrowth.text._rendering import (
+    Summary,
+    Table,
+    decimals,
+    figure,
+    group_text,
+    level_text,
+    probability,
+)
 
 _FORMATS: dict[str, Callable[[float], str]] = {
     **dict.fromkeys(["pvalue", "F_pvalue", "chi2_pvalue", "runs_pvalue"], probability),
@@ -103,6 +111,5 @@ def reasons(by_row: Mapping[Any, str] | pd.Series) -> list[str]:
     rows: dict[str, list[str]] = {}
     for label, reason in by_row.items():
         if reason:
-            name = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-            rows.setdefault(reason, []).append(name)
+            rows.setdefault(reason, []).append(group_text(label))
     return [f"{'; '.join(names)}: {reason}" for reason, names in rows.items()]

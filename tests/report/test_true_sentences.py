@@ -16,7 +16,7 @@ from nlsgrowth.report._tables import in_words
 from nlsgrowth.report._wording import Wording
 from nlsgrowth.text._rendering import Table
 from tests.report.reading import client_text, findings, page_of, table_on, variables_of
-from tests.support import quietly
+from tests.support import quietly, recorded_stock
 
 VB = ng.VonBertalanffy
 pytestmark = pytest.mark.filterwarnings("ignore::nlsgrowth.GrowthWarning")
@@ -151,3 +151,45 @@ def test_a_coded_groups_label_goes_to_no_age_or_row(fish):
     assert set(first_column(tables, "Natural mortality")) == {"females", "males"}
     by_age = Table([["1", "1"]], "ll", ["age", "sex"])
     assert in_words(by_age, Wording.of({1: "females"}, fit_of(fit).spec)).rows == [["1", "females"]]
+
+
+def script_of(result, **options):
+    document = document_of(result, Request(limits="wald", **options))
+    (code,) = (section for section in document.sections if "Python" in section.heading)
+    return str(code.blocks[1].code)
+
+
+def test_a_mortality_from_another_curve_says_so(fish, fit):
+    other = quietly(VB, fish, fixed={"Linf": 700, "K": 0.2}).natural_mortality(length_unit="mm")
+    assert "given separately: L∞ = 700; K = 0.2." in text_of(fit, further=[other])
+    assert "natural_mortality" not in script_of(fit, further=[other])
+
+    boot = fit.bootstrap(39, seed=1)
+    own = [each.natural_mortality(length_unit="mm") for each in (fit, boot)]
+    assert "given separately" not in text_of(fit, further=own, bootstrap=boot)
+    script = script_of(fit, further=own, bootstrap=boot, alpha=0.1)
+    assert re.findall(r"(\w+)\.natural_mortality", script) == ["res", "boot"]
+    assert "boot.summary(alpha=0.1)" in script
+
+
+@pytest.mark.grid(0)
+def test_the_script_repeats_only_a_catch_curve_of_its_own_curve_and_counts():
+    lfq = ng.LengthFrequency(recorded_stock("sardine")).regroup(10)
+    fit = ng.Elefan(lfq).fit(fixed={"Linf": 221, "K": 0.75})
+    fewer = ng.LengthFrequency(lfq.counts.iloc[:, 1:])
+    given = [(lfq, fit), (fewer, fit), (lfq, {"Linf": 250, "K": 0.5})]
+    curves = [ng.catch_curve(*each, smallest=125, length_unit="mm") for each in given]
+    assert script_of(fit, further=curves).count("ng.catch_curve") == 1
+    assert re.findall("given separately: (.*?);", text_of(fit, further=curves)) == ["L∞ = 250"]
+
+
+def test_an_average_is_named_for_what_it_is(fish):
+    fish = fish.assign(weight=1e-5 * fish["length"] ** 3)
+    curve, options = ng.WeightVonBertalanffy, {"error": "multiplicative", "by": {"Winf": "sex"}}
+    fits = [
+        quietly(curve, fish, "weight ~ age", **options, **more)
+        for more in ({}, {"distribution": "student", "fixed": {"df": 4}})
+    ]
+    text = text_of(quietly(curve, fish, "weight ~ age"), further=[ng.compare_models(fits)])
+    assert "The median size at each age, averaged" in text
+    assert "L∞" not in text
