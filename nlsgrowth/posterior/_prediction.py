@@ -229,6 +229,8 @@ class PosteriorPredictions(PredictionResults):
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
         """Return each central credible interval: of the curve, or with `obs` of a new fish."""
         check_alpha(alpha)
+        if alpha < (least := 2 * special.ndtr(_SCORES[0])):
+            warn(f"The draws support at most a {1 - least:.2%} interval, so that is what is given.")
         table = (self._new_fish_table if obs else self._curves)[:, :-1]
         places = np.interp(
             special.ndtri([alpha / 2, 1 - alpha / 2]), _SCORES, np.arange(len(_SCORES))

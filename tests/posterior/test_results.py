@@ -40,6 +40,11 @@ def test_the_summary():
     assert list(posterior.conf_int(cols="K").index) == ["K"]
 
 
+def test_a_level_beyond_the_draws_is_not_cut_silently():
+    with pytest.warns(ng.GrowthWarning, match=r"at most a 99\.97% interval"):
+        usual().get_prediction([3]).conf_int(alpha=1e-5)
+
+
 def test_predictions_of_a_line(fish):
     exact, share = exact_linf(fish), shares([1, 4, 30])
     table = linear().get_prediction({"age": [1, 4, 30, np.nan]}, weights=4).summary_frame(0.1)
