@@ -14,7 +14,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter
 
 from nlsgrowth._typing import Array, Constants, Numeric
-from nlsgrowth.curves._smooth import exprel, log_power_mean, log_rise, share, share_and_slope
+from nlsgrowth.curves._smooth import exprel, log_power_mean, log_rise, share, share_and_slopes
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
@@ -265,7 +265,7 @@ def asymptotic_chart(
 
 
 def _linear_slopes(position: Array, start: Array, end: Array, rate: Array) -> list[Numeric]:
-    done, slope = share_and_slope(position, rate)
+    done, slope, _ = share_and_slopes(position, rate)
     return [1 - done, done, (end - start) * slope]
 
 

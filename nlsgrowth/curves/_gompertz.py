@@ -4,11 +4,20 @@ from functools import partial
 
 import numpy as np
 
+from nlsgrowth._typing import Numeric
 from nlsgrowth.curves._asymptote import asymptote_remarks
 from nlsgrowth.curves._charts import asymptotic_chart
 from nlsgrowth.curves._increments import INCREMENTS
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.specification._family import Family, Form
+
+
+def _derivatives(t: Numeric, Linf: Numeric, K: Numeric, t0: Numeric) -> tuple[Numeric, ...]:
+    exponent = -K * (t - t0)
+    decay = np.exp(exponent)
+    by_exponent = Linf * np.exp(exponent - decay)
+    return np.exp(-decay), by_exponent * (t - t0), -K * by_exponent
+
 
 _FORMS = [
     Form(
@@ -17,6 +26,7 @@ _FORMS = [
         lambda t, Linf, K, t0: Linf * np.exp(-np.exp(-K * (t - t0))),
         "Linf * exp(-exp(-K * (t - t0)))",
         aliases=("ricker1",),
+        derivatives=_derivatives,
     ),
     Form(
         "original",

@@ -7,7 +7,7 @@ import numpy as np
 
 from nlsgrowth._typing import Constants, Numeric
 from nlsgrowth.curves._charts import SchnuteChart, broken_line
-from nlsgrowth.curves._smooth import log_rise, share
+from nlsgrowth.curves._smooth import log_rise, log_rise_and_slopes, share, share_and_slopes
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.specification._family import (
@@ -30,6 +30,20 @@ def _schnute(
     return (
         np.where(b == 1, L1 + (L2 - L1) * share(position, rate), size) if np.any(b == 1) else size
     )
+
+
+def _derivatives(
+    t: Numeric, L1: Numeric, L2: Numeric, a: Numeric, b: Numeric, t1: float, t2: float
+) -> list[Numeric]:
+    position, rate = (t - t1) / (t2 - t1), a * (t2 - t1)
+    risen, (by_rise, by_rate, by_b) = log_rise_and_slopes(position, rate, np.log(L2 / L1), b)
+    size = L1 * np.exp(risen)
+    slopes = [size * (1 - by_rise) / L1, size * by_rise / L2, size * by_rate * (t2 - t1)]
+    if np.any(b == 1):
+        done, by_rate, _ = share_and_slopes(position, rate)
+        linear = [1 - done, done, (L2 - L1) * by_rate * (t2 - t1)]
+        slopes = [np.where(b == 1, *pair) for pair in zip(linear, slopes, strict=True)]
+    return [*slopes, size * by_b]
 
 
 def _chart(cells: Cells, logarithmic: bool, known: Constants) -> SchnuteChart:
@@ -63,6 +77,7 @@ _case = partial(
     Form,
     parameters=("L1", "L2", "a", "b"),
     equation=_schnute,
+    derivatives=_derivatives,
     from_usual=lambda curve, t1, t2: (curve.size(t1), curve.size(t2), curve.a, curve.b),
     constants={"t1": np.min, "t2": np.max},
 )

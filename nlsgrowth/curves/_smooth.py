@@ -1,6 +1,7 @@
 """Pieces of growth equations that stay smooth where the textbook form divides zero by zero.
 
-All of them take complex arguments, so that the complex step can differentiate them.
+They take complex arguments, so that the complex step can differentiate them. That needs series
+near zero, where real arguments do not. Those with slopes are for real arguments.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,13 +10,23 @@ from math import factorial
 import numpy as np
 
 from nlsgrowth._typing import Numeric
+from nlsgrowth.solver._equation import WithSlopes
 
 _SERIES_BELOW = 0.01
+_SLOPE_SERIES_BELOW = 1e-5  # where two terms are as good as the difference that they replace
+_OFF_ZERO = 1e-100  # added to a divisor, it changes nothing but zero
 _EXPREL_SERIES = [1 / factorial(power + 1) for power in range(8)]
 _LOGREL_SERIES = [(-1) ** power / (power + 1) for power in range(9)]
 
 
+def _are_real(*values: Numeric) -> bool:
+    return np.result_type(*values).kind != "c"
+
+
 def _over_x(function: Callable[[Numeric], Numeric], series: Sequence[float], x: Numeric) -> Numeric:
+    if _are_real(x):
+        x = x + _OFF_ZERO
+        return function(x) / x
     small = np.abs(x) < _SERIES_BELOW
     if not small.any():
         return function(x) / x
@@ -44,23 +55,22 @@ def softplus(x: Numeric) -> Numeric:
 
 def share(position: Numeric, rate: Numeric) -> Numeric:
     """Return the share of the growth between positions 0 and 1 that is done at `position`."""
-    if np.abs(rate).min() >= _SERIES_BELOW:
-        return np.expm1(-rate * position) / np.expm1(-rate)
+    if _are_real(position, rate) or np.abs(rate).min() >= _SERIES_BELOW:
+        fall = -_OFF_ZERO - rate
+        return np.expm1(fall * position) / np.expm1(fall)
     return position * exprel(-rate * position) / exprel(-rate)
 
 
-def share_and_slope(position: Numeric, rate: Numeric) -> tuple[Numeric, Numeric]:
-    """Return `share` and its derivative in the rate, for real arguments."""
-    if np.abs(rate).min() < _SERIES_BELOW:
-        small = np.abs(rate) < _SERIES_BELOW
-        done, slope = share_and_slope(position, np.where(small, 1.0, rate))
-        rows = np.flatnonzero(small)
-        near = share(position[rows] if np.ndim(position) == 2 else position, rate[rows] + 1e-30j)
-        done[rows], slope[rows] = near.real, near.imag * 1e30
-        return done, slope
-    gone, whole = np.expm1(-rate * position), np.expm1(-rate)
-    done = gone / whole
-    return done, (done * (whole + 1) - position * (gone + 1)) / whole
+def share_and_slopes(position: Numeric, rate: Numeric) -> tuple[Numeric, Numeric, Numeric]:
+    """Return `share`, its derivative in the rate, and ``exp(-rate * position)``."""
+    fall = -_OFF_ZERO - rate
+    exponent, whole = fall * position, np.expm1(fall)
+    done, left = np.expm1(exponent) / whole, np.exp(exponent)
+    slope = (done * np.exp(fall) - position * left) / whole
+    if (small := np.abs(fall) < _SLOPE_SERIES_BELOW).any():
+        series = position * (1 - position) / 2 * (1 + rate * (1 - 2 * position) / 3)
+        slope = np.where(small, series, slope)
+    return done, slope, left
 
 
 def log_power_mean(done: Numeric, rest: Numeric, rise: Numeric, power: Numeric) -> Numeric:
@@ -72,6 +82,14 @@ def log_power_mean(done: Numeric, rest: Numeric, rise: Numeric, power: Numeric) 
     small = np.abs(stretch) < _SERIES_BELOW
     if not small.any():
         return np.log(rest + done * np.exp(stretch)) / power
+    if _are_real(done, stretch):
+        power = power + _OFF_ZERO
+        logs = np.log(
+            rest + done * np.exp(stretch),
+            where=~small,
+            out=np.empty(np.broadcast(done, stretch).shape),
+        )
+        return np.log1p(done * np.expm1(power * rise), where=small, out=logs) / power
     near = done * rise * exprel(stretch) * logrel(done * np.expm1(np.where(small, stretch, 0)))
     far = np.log(np.where(small, 1, rest + done * np.exp(stretch))) / np.where(small, 1, power)
     return np.where(small, near, far)
@@ -81,3 +99,26 @@ def log_rise(position: Numeric, rate: Numeric, rise: Numeric, power: Numeric) ->
     """Return the log of Schnute's curve over its size at position 0; it is `rise` at 1."""
     rest = np.exp(-rate * position) * share(1 - position, rate)
     return log_power_mean(share(position, rate), rest, rise, power)
+
+
+def log_rise_and_slopes(
+    position: Numeric, rate: Numeric, rise: Numeric, power: Numeric
+) -> WithSlopes:
+    """Return `log_rise`, with its derivatives in the rise, the rate and the power."""
+    done, by_rate, left = share_and_slopes(position, rate)
+    fall, power = -_OFF_ZERO - rate, power + _OFF_ZERO
+    rest, stretch = left * np.expm1(fall * (1 - position)) / np.expm1(fall), power * rise
+    of_the_end = done * np.exp(stretch)
+    mean, distance = rest + of_the_end, np.abs(stretch)
+    nearest = distance.min()
+    risen = (
+        np.log(mean) / power
+        if nearest >= _SERIES_BELOW
+        else log_power_mean(done, rest, rise, power)
+    )
+    by_rise = of_the_end / mean
+    by_power = (by_rise * rise - risen) / power
+    if not nearest >= _SLOPE_SERIES_BELOW:
+        series = rise**2 * done * rest * (1 / 2 + stretch * (rest - done) / 3)
+        by_power = np.where(distance < _SLOPE_SERIES_BELOW, series, by_power)
+    return risen, (by_rise, by_rate * (np.expm1(stretch) / power) / mean, by_power)

@@ -78,7 +78,7 @@ class ScoreProblem(LikelihoodProblem):
         """Return the curve's derivatives by coordinate and cell, each by its precision."""
         points, cells = point[None], self.cells
         typical_sd = np.sqrt(self.ssr(points) / cells.count.sum())
-        slopes = self.jacobian_of(points, self.curve.sizes(points, cells))[0]
+        slopes = self.jacobian_of(*self.curve.with_gradients(points, cells))[0]
         return slopes * typical_sd / self.spread.sizes(points, cells)[0]
 
 

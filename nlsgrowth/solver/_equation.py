@@ -7,6 +7,8 @@ import numpy as np
 
 from nlsgrowth._typing import Array, Numeric
 
+WithSlopes = tuple[Numeric, Sequence[Numeric]]  # sizes, and their derivatives in each parameter
+
 _COMPLEX_STEP = 1e-30
 _DIFFERENCE_STEP = 1e-5
 _STACK_LIMIT = 20_000  # below this many values, one stacked call beats a call for each parameter
@@ -17,15 +19,28 @@ class Equation:
     """A broadcasting function ``(age, *parameters)``.
 
     Without `derivatives`, an `analytic` function is differentiated by the complex step, which
-    is exact to rounding, and any other by central differences.
+    is exact to rounding, and any other by central differences. `with_slopes` gives the function and
+    its derivatives at once, where they share most of their work.
     """
 
     function: Callable[..., Numeric]
     derivatives: Callable[..., Sequence[Numeric]] | None = None
     analytic: bool = True
+    with_slopes: Callable[..., WithSlopes] | None = None
+
+    def with_partials(
+        self, age: Array, values: Sequence[Numeric], wanted: Sequence[int]
+    ) -> WithSlopes:
+        """Return the function's values and its `partials`."""
+        if self.with_slopes is None:
+            return self.function(age, *values), self.partials(age, values, wanted)
+        sizes, every = self.with_slopes(age, *values)
+        return sizes, [every[position] for position in wanted]
 
     def partials(self, age: Array, values: Sequence[Numeric], wanted: Sequence[int]) -> list[Array]:
         """Differentiate with respect to the parameters at the `wanted` positions."""
+        if self.with_slopes is not None:
+            return list(self.with_partials(age, values, wanted)[1])
         if self.derivatives is not None:
             every = self.derivatives(age, *values)
             return [every[position] for position in wanted]

@@ -112,7 +112,8 @@ class _State:
         problem, points, cells = self.problem, self.points, self.problem.cells
         factor = self.unit * np.sqrt(self.genuine) / self.sd
         blocks = [
-            problem.jacobian_of(points, self.sizes) * factor[:, None],
+            problem.jacobian_of(self.sizes, problem.curve.gradients(points, cells))
+            * factor[:, None],
             problem.spread.gradients(points, cells) * (factor * np.sqrt(2 * cells.count))[:, None],
         ]
         if problem.outliers is not None:

@@ -68,17 +68,25 @@ class Curve:
 
     def sizes(self, points: Array, at: Places) -> Array:
         """Return the size for each point (rows) and place (columns)."""
-        sizes = self.equation.function(at.age, *self.parameters(points, at))
-        shape = (len(points), len(at))
-        return sizes if np.shape(sizes) == shape else np.broadcast_to(sizes, shape)
+        return _filled(self.equation.function(at.age, *self.parameters(points, at)), points, at)
 
     def gradients(self, points: Array, at: Places) -> Array:
         """Return the derivatives of size, indexed by point, coordinate and place."""
-        wanted, gradients = self._free, np.zeros((*points.shape, len(at)))
-        if not wanted:
-            return gradients
-        partials = self.equation.partials(at.age, self.parameters(points, at), wanted)
-        for position, partial in zip(wanted, partials, strict=True):
+        values, wanted = self.parameters(points, at), self._free
+        partials = self.equation.partials(at.age, values, wanted) if wanted else []
+        return self._by_coordinate(partials, points, at)
+
+    def with_gradients(self, points: Array, at: Places) -> tuple[Array, Array]:
+        """Return what `sizes` and `gradients` do, for less work."""
+        if not self._free:
+            return self.sizes(points, at), self.gradients(points, at)
+        values = self.parameters(points, at)
+        sizes, partials = self.equation.with_partials(at.age, values, self._free)
+        return _filled(sizes, points, at), self._by_coordinate(partials, points, at)
+
+    def _by_coordinate(self, partials: Sequence[Numeric], points: Array, at: Places) -> Array:
+        gradients = np.zeros((*points.shape, len(at)))
+        for position, partial in zip(self._free, partials, strict=True):
             predictor = self.predictors[position]
             if predictor.is_coordinate:
                 gradients[:, predictor.span.start] = partial
@@ -86,6 +94,11 @@ class Curve:
             design = predictor.design[at.group] if len(predictor.design) > 1 else predictor.design
             gradients[:, predictor.span] = np.atleast_2d(partial)[:, None, :] * design.T
         return gradients
+
+
+def _filled(sizes: Numeric, points: Array, at: Places) -> Array:
+    shape = (len(points), len(at))
+    return sizes if np.shape(sizes) == shape else np.broadcast_to(sizes, shape)
 
 
 @dataclass(frozen=True)
@@ -153,13 +166,12 @@ class Problem:
 
     def jacobian(self, points: Array) -> Array:
         """Return the weighted fitted values' derivatives, by point, coordinate and cell."""
-        return self.jacobian_of(
-            points, self.curve.sizes(points, self.cells) if self.logarithmic else 1
-        )
+        if self.logarithmic:
+            return self.jacobian_of(*self.curve.with_gradients(points, self.cells))
+        return self.jacobian_of(1, self.curve.gradients(points, self.cells))
 
-    def jacobian_of(self, points: Array, sizes: Numeric) -> Array:
-        """Return the least-squares Jacobian, given the curve's sizes."""
-        gradients = self.curve.gradients(points, self.cells)
+    def jacobian_of(self, sizes: Numeric, gradients: Array) -> Array:
+        """Turn the curve's gradients, in place, into the least-squares Jacobian."""
         factor = self.root_weight / sizes if self.logarithmic else self.root_weight
         gradients *= factor[..., None, :]
         return gradients
@@ -170,9 +182,9 @@ class Problem:
 
     def linearise(self, points: Array) -> tuple[Array, Array, Array]:
         """Return what `evaluate` and `jacobian` do, for less work."""
-        sizes = self.curve.sizes(points, self.cells)
+        sizes, gradients = self.curve.with_gradients(points, self.cells)
         residuals = self.residuals_of(sizes)
-        return residuals, sum_of_squares(residuals), self.jacobian_of(points, sizes)
+        return residuals, sum_of_squares(residuals), self.jacobian_of(sizes, gradients)
 
     def cell_slopes(self, point: Array) -> Array:
         """Return each cell's (rows) share in minus half the gradient of the sum of squares."""
