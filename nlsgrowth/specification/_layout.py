@@ -1,12 +1,11 @@
 """From a curve's parameters to the coefficients that are estimated, and back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from nlsgrowth._errors import DataError, listing, suggestion
 from nlsgrowth._typing import Array, Constants, Numeric
@@ -45,7 +44,7 @@ class Layout:
         for name, (lower, upper) in ranges.items():
             asked = self.ranges.get(name, (lower, upper))
             self.ranges[name] = max(lower, asked[0]), min(upper, asked[1])
-        self._sample = sample
+        self._sample, self._of_designs = sample, dict[Hashable, Any]()
         self.coefficients = {name: [name] for name in self.parameters}
         for name, term in sample.by_terms.items():
             self.coefficients[name] = [
@@ -131,13 +130,17 @@ class Layout:
         """
         if all(each.is_coordinate for each in self.predictors if each.free):
             return np.eye(len(self.names))
-        blocks = []
-        for design in (each.design for each in self.predictors if each.free):
-            distinct = np.unique(design, axis=0) if len(design) > 1 else design
-            if len(distinct) != design.shape[1]:
-                distinct = np.linalg.qr(distinct, mode="r") / np.sqrt(len(distinct))
-            blocks.append(np.linalg.inv(distinct))
-        return block_diag(*blocks)
+        basis = np.zeros((len(self.names),) * 2)
+        for each in self.predictors:
+            if each.free:
+                basis[each.span, each.span] = self._once(_orthogonalising, each.design)
+        return basis
+
+    def _once(self, function: Callable[[Array], Any], design: Array) -> Any:
+        """Apply a function once to each design, since parameters mostly share one."""
+        if (key := (function, design.shape, design.tobytes())) not in self._of_designs:
+            self._of_designs[key] = function(design)
+        return self._of_designs[key]
 
     def working_predictors(self, predictors: Sequence[Predictor] | None = None) -> list[Predictor]:
         """Return the predictors, by default the sample's, in working coordinates."""
@@ -171,8 +174,10 @@ class Layout:
             if len(predictor.design) == 1:
                 blocks.append(target.mean(axis=1, keepdims=True) / predictor.design)
                 continue
-            lengths = np.linalg.norm(predictor.design, axis=0)
-            inverse = np.linalg.pinv(predictor.design / lengths, 1e-14) / lengths[:, None]
+            inverse = self._once(_pseudo_inverse, predictor.design)
+            if np.isfinite(target).all():
+                blocks.append(target @ inverse.T)
+                continue
             # One group's infinite parameter must not spoil the coefficients of the others.
             involved = np.abs(inverse) > 1e-12 * np.abs(inverse).max(axis=1, keepdims=True)
             block = np.where(np.isfinite(target), target, 0) @ inverse.T
@@ -198,10 +203,12 @@ class Layout:
             if len(cells) < len(free):
                 raise self._too_few_ages(cells, np.array([0]))
             return
+        count = self._sample.group_count
+        if np.bincount(cells.group, minlength=count).min() >= len(free):
+            return  # each group could determine a curve of its own
         age_of_cell, distinct = numbered([cells.age, *cells.extra])
         # Random derivatives stand for any curve: what they leave open, every curve does.
         generic = np.random.default_rng(0).uniform(-1, 1, (len(free), distinct))[:, age_of_cell]
-        count = self._sample.group_count
         designs = [
             np.broadcast_to(
                 each.design @ self.basis[each.span, each.span], (count, len(self.names[each.span]))
@@ -220,7 +227,7 @@ class Layout:
             raise self._too_few_ages(cells, np.flatnonzero(np.max(moved, axis=0) > 1e-7))
 
     def _check_design(self, name: str, predictor: Predictor) -> None:
-        confounded = np.abs(_null_space(predictor.design)).max(axis=1, initial=0) > 1e-7
+        confounded = np.abs(self._once(_null_space, predictor.design)).max(axis=1, initial=0) > 1e-7
         if confounded.any():
             term = self._sample.by_terms[name]
             raise DataError(
@@ -251,6 +258,18 @@ class Layout:
             column,
             sample.index[np.isin(sample.group, groups)].tolist(),
         )
+
+
+def _orthogonalising(design: Array) -> Array:
+    distinct = np.unique(design, axis=0) if len(design) > 1 else design
+    if len(distinct) != design.shape[1]:
+        distinct = np.linalg.qr(distinct, mode="r") / np.sqrt(len(distinct))
+    return np.linalg.inv(distinct)
+
+
+def _pseudo_inverse(design: Array) -> Array:
+    lengths = np.linalg.norm(design, axis=0)
+    return np.linalg.pinv(design / lengths, 1e-14) / lengths[:, None]
 
 
 def _null_space(matrix: Array) -> Array:
