@@ -5,7 +5,8 @@ perhaps the power. None of them runs off on straight data, and the sizes raised 
 linear for a given rate, so a scan over rate and power finds every basin.
 """
 
-import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -14,16 +15,35 @@ import numpy as np
 from scipy.ndimage import minimum_filter
 
 from nlsgrowth._typing import Array, Constants, Numeric
-from nlsgrowth.curves._smooth import exprel, log_power_mean, log_rise, share, share_and_slopes
+from nlsgrowth.curves._scan import Scan
+from nlsgrowth.curves._smooth import (
+    exprel,
+    log_power_mean,
+    log_rise,
+    log_rise_and_slopes,
+    share,
+    share_and_slopes,
+)
+from nlsgrowth.solver._basins import (
+    Basin,
+    between_neighbours,
+    grid_margin,
+    lowest_valley,
+    only_basin,
+)
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
-from nlsgrowth.solver._equation import Equation
-from nlsgrowth.solver._problem import sum_of_squares
-from nlsgrowth.specification._family import Evidence, Shape
+from nlsgrowth.solver._equation import Equation, WithSlopes
+from nlsgrowth.solver._problem import Curve, Problem, identity_predictors
+from nlsgrowth.solver._settling import gauss_newton
+from nlsgrowth.specification._family import Evidence, Scanned, Shape
 
 _SHARPEST_POWER = 25  # beyond it, the curve is two pieces that meet at a corner
 _MILD_POWER = 2
 _SCAN_CELLS = 48
+
+_LONGEST_LINK = 2.0  # in arcsinh of the rate, from one power to the next
+_CLEAR_VARIANCES = 10  # above the lowest valley, where each height is found to within one
 _POWERS = np.sinh(np.linspace(-4.2, 4.2, 22))  # an even count, which steps over 0
 _TRIAL_RATES = np.array([0.03, 0.3, 1.0, 2.0, 4.0, 8.0, 20.0])
 _TRIAL_POWERS = np.array([-6.0, -2.0, -0.5, 0.4, 1.0, 2.5])
@@ -31,7 +51,7 @@ _CORNERS = np.array([0.1, 0.25, 0.45, 0.65, 0.85, 1.1])
 _CORNER_POWERS = np.array([-60.0, -15.0, 15.0, 60.0])
 
 
-class SchnuteChart:
+class SchnuteChart(Scanned):
     """The coordinates log L1, log L2, rate and power, less those that are given.
 
     With `linear` the power is 1 and the sizes themselves are coordinates, so they may be negative.
@@ -56,9 +76,7 @@ class SchnuteChart:
         self._free = [True, True, self._rate is None, self._power is None]
         self.names = tuple(compress(["t0", "Linf", "K", "b"], self._free))
         self.holds: frozenset[str] = frozenset()
-        known = linear and rate is None
-        self.equation = Equation(self._size, self._slopes if known else None)
-        self.scaled_equation = Equation(self._scaled_size, _linear_slopes if known else None)
+        self.equation = Equation(self._size, with_slopes=self._with_slopes)
         self.limits: Constraints | None = None
         self.plausible: Constraints | None = None
         if self._power is None:
@@ -71,115 +89,123 @@ class SchnuteChart:
         return [start, end, rate, rest[-1] if self._power is None else self._power]
 
     def _size(self, age: Numeric, *coordinates: Numeric) -> Numeric:
-        return self._scaled_size((age - self.first) / self.span, *coordinates)
+        return self._size_at((age - self.first) / self.span, *coordinates)
 
-    def _scaled_size(self, position: Numeric, *coordinates: Numeric) -> Numeric:
-        return self.size_at(position, *self._complete(coordinates))
+    def _with_slopes(self, age: Numeric, *coordinates: Numeric) -> WithSlopes:
+        return self._slopes_at((age - self.first) / self.span, *coordinates)
 
-    def _slopes(self, age: Numeric, *coordinates: Numeric) -> list[Numeric]:
-        return _linear_slopes((age - self.first) / self.span, *coordinates)
-
-    def size_at(
-        self, position: Numeric, start: Numeric, end: Numeric, rate: Numeric, power: Numeric
-    ) -> Numeric:
+    def _size_at(self, position: Numeric, *coordinates: Numeric) -> Numeric:
         """Return the size at a position, which is 0 at the youngest age and 1 at the oldest."""
+        start, end, rate, power = self._complete(coordinates)
         if self._linear:
             return start + (end - start) * share(position, rate)
         if self._power == 0:
             return np.exp(start + (end - start) * share(position, rate))
         return np.exp(start + log_rise(position, rate, end - start, power))
 
-    @cached_property
-    def _scanned(self) -> tuple[Cells, Array, Array]:
-        """Return the few cells to scan, with their positions and sizes."""
-        cells = self._cells.binned(_SCAN_CELLS)
-        sizes = np.exp(cells.mean) if self._logarithmic else cells.mean
-        return cells, (cells.age - self.first) / self.span, sizes
-
-    def scan(self, rates: Array, powers: Array) -> tuple[Array, Array]:
-        """Fit the two sizes for each rate and power; return all four coordinates, and the SSR.
-
-        For a batch of data sets, both have a first axis for its members.
-        """
-        cells, position, observed = self._scanned
-        position, observed, mean, weight = (
-            each[..., None, :] for each in (position, observed, cells.mean, cells.weight)
-        )
-        rate, power = (
-            np.repeat(rates, len(powers))[:, None],
-            np.resize(powers, (rates.size * powers.size, 1)),
-        )
-        done = share(position, rate)
-        if self._linear and not self._logarithmic:
-            ends = _two_columns(1 - done, done, mean, weight)
-            misfit = mean - ends[0] - (ends[1] - ends[0]) * done
-            least = sum_of_squares(np.sqrt(weight) * misfit)
+    def _slopes_at(self, position: Numeric, *coordinates: Numeric) -> WithSlopes:
+        start, end, rate, power = self._complete(coordinates)
+        slopes: Sequence[Numeric]
+        if self._linear or self._power == 0:
+            done, by_rate, _ = share_and_slopes(position, rate)
+            risen, slopes = (end - start) * done, (done, (end - start) * by_rate, 0.0)
         else:
-            ends, least = self._scan_transformed(
-                position, observed, mean, weight, rate, power, done
-            )
-        points = np.empty((*least.shape, 4))
-        points[..., :1], points[..., 1:2], points[..., 2:3], points[..., 3:] = *ends, rate, power
-        return points, least.reshape(*least.shape[:-1], len(rates), len(powers))
+            risen, slopes = log_rise_and_slopes(position, rate, end - start, power)
+        free = list(compress([1 - slopes[0], *slopes], self._free))
+        if self._linear:
+            return start + risen, free
+        size = np.exp(start + risen)
+        return size, [size * each for each in free]
 
-    def _scan_transformed(self, *arrays: Array) -> tuple[Array, Array]:
-        """Linearise about the data, and then twice about the last fit."""
-        position, observed, mean, weight, rate, power, done = arrays
-        unit = np.maximum(np.abs(observed).max(axis=-1, keepdims=True), 1e-300)
-        sizes = observed / unit if self._linear else np.maximum(observed / unit, 1e-3)
-        exponent = np.where(power == 0, 1e-3, power)
-        rest = np.exp(-rate * position) * share(1 - position, rate)
-        best, least, about = np.array(np.nan), np.array(np.inf), sizes
-        for _ in range(3):
-            slope = exponent * about ** (exponent - 1 + self._logarithmic)
-            error = np.log(sizes / about) if self._logarithmic else sizes - about
-            ends = _two_columns(rest, done, about**exponent + slope * error, weight / slope**2)
-            edge = np.array([sizes[..., :1] ** exponent, sizes[..., -1:] ** exponent])
-            ends = np.log(np.where(ends > 0, ends, edge)) / exponent
-            ends = np.exp(ends) * unit if self._linear else ends + np.log(unit)
-            fitted = self.size_at(position, ends[0], ends[1], rate, power)
-            misfit = mean - (np.log(fitted) if self._logarithmic else fitted)
-            ssr = sum_of_squares(np.sqrt(weight) * misfit)
-            best, least = np.where((ssr < least)[..., None], ends, best), np.minimum(ssr, least)
-            about = np.where(np.isfinite(fitted), fitted / unit, sizes)
-        return best, least
+    def growth_rate(self, age: Numeric, size: Numeric, *coordinates: Numeric) -> Numeric:
+        """Return the slope in age, where the curve has that size."""
+        start, end, rate, power = self._complete(coordinates)
+        pace = np.exp(-rate * (age - self.first) / self.span) / (exprel(-rate) * self.span)
+        if self._linear:
+            return (end - start) * pace
+        rise = (end - start) * exprel(power * (end - start))
+        return size * (np.exp(start) / size) ** power * rise * pace
 
-    def rates(self) -> Array:
-        """Return rates from a jump at the oldest age, through a line, to a jump at the youngest."""
+    def _by_position(self, cells: Cells) -> Cells:
+        return replace(cells, age=(cells.age - self.first) / self.span)
+
+    @cached_property
+    def _scan(self) -> Scan:
+        cells = self._by_position(self._cells.binned(_SCAN_CELLS))
+        return Scan(cells, self._logarithmic, self._linear)
+
+    def _on_grid(self, rates: Array, powers: Array) -> Array:
+        return self._scan.on_grid(rates, powers)[0]
+
+    def _problem(self, cells: Cells, slopes: Callable[..., WithSlopes]) -> Problem:
+        """Return least squares on cells whose ages are positions, which serves a batch too."""
+        equation = Equation(self._size_at, with_slopes=slopes)
+        curve = Curve(equation, identity_predictors(len(self.names)))
+        return Problem(curve, cells, self._logarithmic)
+
+    @cached_property
+    def _along_rates(self) -> tuple[Array, Array]:
+        """Each member's best point and misfit at every rate, for a power that is given."""
+        points, misfit = self._scan.on_grid(self._scan.rates, np.array([self._power]))
+        return points.reshape(-1, *points.shape[-2:])[..., :3], misfit.reshape(-1, misfit.shape[-2])
+
+    def _along_powers(self) -> tuple[Array, Array]:
+        """Return the same at every power, with NaN unless the points join into one valley."""
+
+        def power_held(position: Array, *coordinates: Array) -> WithSlopes:
+            size, slopes = self._slopes_at(position, *coordinates)
+            return size, [*slopes[:3], 0.0]
+
+        cells, starts = self._scan.cells, self._scan.best_at_each(_POWERS)
+        crowd = self._problem(cells, power_held).members(
+            np.arange(starts[..., 0].size) // len(_POWERS)
+        )
+        one_variance = 1 / cells.count.sum(axis=-1).max()  # as a share of the SSR
+        points, ssr, rested = gauss_newton(crowd, starts.reshape(-1, 4), one_variance)
+        if 0 < len(again := np.flatnonzero(~rested)) < len(starts) * len(_POWERS) / 4:
+            # The sharpest powers have the poorest starts; the next milder has a better one.
+            power = points[again, 3]
+            milder = points[again - np.sign(power).astype(int)]
+            milder[:, 2:] *= (power / milder[:, 3])[:, None]
+            found = gauss_newton(crowd.members(again), milder, one_variance)
+            points[again], ssr[again], rested[again] = found
+        points, ssr = points.reshape(starts.shape), np.where(rested, ssr, np.nan)
+        link = np.abs(np.diff(np.arcsinh(points[..., 2]))).max(axis=1, keepdims=True)
+        return points, np.where(link < _LONGEST_LINK, ssr.reshape(len(starts), -1), np.nan)
+
+    def sole_starts(self) -> tuple[Array, Array, Array]:
+        """Return each member's best scanned point, whether it is alone, and its clearance."""
+        points, heights = self._along_powers() if self._power is None else self._along_rates
+        best, clearance = lowest_valley(heights)
+        if self._power is None:
+            margin = _CLEAR_VARIANCES * heights.min(axis=1) / self._scan.cells.count.sum(axis=-1)
+        else:
+            margin = grid_margin(self._scan.cells)
+        return between_neighbours(points, heights, best), clearance > margin, clearance
+
+    def only_basin(self) -> Basin | None:
+        """Solve by Newton's method where the scan shows a single basin."""
         if self._rate is not None:
-            return np.array([self._rate])
-        position = self._scanned[1]
-        gaps = (
-            np.where(position > 0, position, 1).min(),
-            np.where(position < 1, 1 - position, 1).min(),
-        )
-        highest, lowest = (math.asinh(min(max(12 / gap, 30), 400)) for gap in gaps)
-        return np.sinh(
-            np.concatenate([-np.arange(0.1, lowest, 0.25)[::-1], np.arange(0.1, highest, 0.2)])
-        )
-
-    def sole_starts(self) -> tuple[Array, Array] | None:
-        """Return each member's best scanned point, and whether no other basin comes near it."""
-        if self._power is None or self._rate is not None:
             return None
-        points, ssr = self.scan(self.rates(), np.array([self._power]))
-        points, ssr = points.reshape(-1, *points.shape[-2:]), ssr.reshape(-1, ssr.shape[-2])
-        cells, best = self._scanned[0], ssr.argmin(axis=1)
-        centre = (cells.weight * cells.mean).sum(-1, keepdims=True) / cells.weight.sum(
-            -1, keepdims=True
-        )
-        # The grid misses the floor of a basin by about 0.1% of the sizes' sum of squares.
-        margin = 0.03 * (cells.weight * (cells.mean - centre) ** 2).sum(axis=-1, keepdims=True)
-        close = ssr <= ssr.min(axis=1, keepdims=True) + margin
-        falls = ssr[:, 1:] < ssr[:, :-1]
-        basins = (falls[:, :-1] & ~falls[:, 1:] & close[:, 1:-1]).sum(axis=1)
-        at_an_end = close[:, 0] & ~falls[:, 0] | close[:, -1] & falls[:, -1]
-        return points[np.arange(len(best)), best, :3], (basins == 1) & ~at_an_end
+        problem = self._problem(self._by_position(self._cells), self._slopes_at)
+        basin = only_basin(problem, *self.sole_starts())
+        if basin is None or self._power is not None:
+            return basin
+        return basin._replace(sure=basin.sure & (np.abs(basin.points[:, 3]) < _SHARPEST_POWER))
+
+    def either_side(self) -> Array:
+        """Return each member's best curves at about half and twice its best rate."""
+        points, heights = self._along_rates
+        rates = self._scan.rates
+        wanted = np.maximum(rates[heights.argmin(axis=1), None] * [0.5, 2], [0.2, 1])
+        nearest = np.searchsorted(rates, wanted).clip(max=len(rates) - 1)
+        return points[np.arange(len(points))[:, None], nearest]
 
     def starts(self) -> Array:
         """Return the scan's local minima."""
         powers = _POWERS if self._power is None else np.array([self._power])
-        points, ssr = self.scan(self.rates(), powers)
+        rates = self._scan.rates if self._rate is None else np.array([self._rate])
+        points, ssr = self._scan.on_grid(rates, powers)
         lowest = (ssr == minimum_filter(ssr, size=3, mode="nearest")) & np.isfinite(ssr)
         chosen = np.flatnonzero(lowest)[np.argsort(ssr[lowest], kind="stable")]
         chosen = chosen[: 3 if self._linear else 6 if len(powers) == 1 else 12]
@@ -196,18 +222,18 @@ class SchnuteChart:
     def at_rates(self, rates: Array) -> Array:
         """Return the curve nearest to the data at each rate."""
         powers = np.array([0.5 if self._power is None else self._power])
-        points = self.scan(rates, powers)[0]
+        points = self._on_grid(rates, powers)
         return np.where(np.isfinite(points), points, self._rising(rates, powers))[:, self._free]
 
     def trials(self) -> Array:
         """Return curves that level off, close to the data where the data allow it."""
         rates = _TRIAL_RATES if self._rate is None else np.array([self._rate])
         powers = _TRIAL_POWERS if self._power is None else np.array([self._power])
-        points = np.vstack([self.scan(rates, powers)[0], self._rising(rates, powers)])
+        points = np.vstack([self._on_grid(rates, powers), self._rising(rates, powers)])
         if self._power is None and self._rate is None:
             # Nearly broken lines, with the corner at several ages.
-            rise = np.ptp(np.log(np.maximum(self._scanned[2], 1e-3 * self._scanned[2].max())))
-            corners = [self.scan(-b * rise / _CORNERS, b[None])[0] for b in _CORNER_POWERS]
+            rise = np.ptp(np.log(np.maximum(self._scan.sizes, 1e-3 * self._scan.sizes.max())))
+            corners = [self._on_grid(-b * rise / _CORNERS, b[None]) for b in _CORNER_POWERS]
             points = np.vstack([points, *corners])
         return points[:, self._free]
 
@@ -215,11 +241,11 @@ class SchnuteChart:
         """Return von Bertalanffy curves that bend upward, with Linf and K both below zero."""
         if not self._linear or self._rate is not None:
             return None
-        return self.shape(self.scan(-_TRIAL_RATES[:3], np.ones(1))[0][:, :3], signed=True)
+        return self.shape(self._on_grid(-_TRIAL_RATES[:3], np.ones(1))[:, :3], signed=True)
 
     def _rising(self, rates: Array, powers: Array) -> Array:
         """Return curves that surely rise to an asymptote, whatever the data do."""
-        top = np.abs(self._scanned[2]).max() or 1.0
+        top = np.abs(self._scan.sizes).max() or 1.0
         rate, power = (grid.ravel() for grid in np.meshgrid(rates, powers, indexing="ij"))
         rise = np.minimum(1.0, np.abs(rate) / (1 + np.abs(power)) / 2 + 1e-3)
         ends = np.column_stack([np.log(top) - rise, np.full(len(rate), np.log(top))])
@@ -262,23 +288,3 @@ def asymptotic_chart(
 ) -> SchnuteChart:
     """Return the chart for power 1 (von Bertalanffy), 0 (Gompertz) or -1 (logistic)."""
     return SchnuteChart(cells, logarithmic, power, linear=power == 1)
-
-
-def _linear_slopes(position: Array, start: Array, end: Array, rate: Array) -> list[Numeric]:
-    done, slope, _ = share_and_slopes(position, rate)
-    return [1 - done, done, (end - start) * slope]
-
-
-def _two_columns(first: Array, second: Array, target: Array, weight: Array) -> Array:
-    """Regress each row of `target` on two columns, by Gram-Schmidt."""
-
-    def dot(one: Array, other: Array) -> Array:
-        return np.einsum("...m,...m->...", one, other)[..., None]
-
-    weighted = weight * first
-    size = dot(weighted, first)
-    overlap = dot(weighted, second) / size
-    remainder = second - overlap * first
-    second_part = dot(weight * remainder, target) / dot(weight * remainder, remainder)
-    second_part[~np.isfinite(second_part)] = 0.0
-    return np.array([dot(weighted, target) / size - overlap * second_part, second_part])

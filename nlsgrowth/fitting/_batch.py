@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsgrowth._typing import Array
-from nlsgrowth.fitting._group_fit import direct
 from nlsgrowth.screening._glance import cell_figures
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._problem import Curve, Problem, identity_predictors
@@ -43,10 +42,10 @@ def solve_batch(
     count, size = len(largest), len(form.parameters)
     with np.errstate(all="ignore"):
         chart = family.chart(cells, logarithmic, {})
-        if (found := direct(chart, cells, logarithmic)) is None:
+        if (found := chart.only_basin()) is None:
             shapes = (count, size), (count, size), count, (2 + size, np.count_nonzero(cells.count))
             return Solved(*(np.full(shape, np.nan) for shape in shapes))
-        points, ssr, sure = found
+        points, ssr, sure, _ = found
         shape = chart.shape(points)
 
         def errors_in(each: Form) -> tuple[Array, Array, Array]:

@@ -1,49 +1,32 @@
 """One group, fitted by itself in its family's stable coordinates."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from nlsgrowth._typing import Array
+from nlsgrowth.solver._basins import Basin
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._problem import Curve, Problem, identity_predictors
 from nlsgrowth.solver._search import Optimum, search, shortlist
-from nlsgrowth.solver._settling import newton
 from nlsgrowth.solver._verdict import Verdict
-from nlsgrowth.specification._family import Chart, Shape
+from nlsgrowth.specification._family import Chart, Scanned, Shape
 
 _NEGLIGIBLE_DEVIANCE = 1.0
 _MOST_STARTS = 36
 
 
-def direct(chart: Any, cells: Cells, logarithmic: bool) -> tuple[Array, Array, Array] | None:
-    """Solve by Newton's method where a scan shows a single basin, for one data set or a batch.
-
-    Return the points, their SSRs, and which are surely the optimum; None if the chart cannot.
-    """
-    if not hasattr(chart, "sole_starts") or (found := chart.sole_starts()) is None:
-        return None
-    starts, alone = found
-    if not alone.any():
-        return None
-    scaled = replace(cells, age=(cells.age - chart.first) / chart.span)
-    curve = Curve(chart.scaled_equation, identity_predictors(starts.shape[1]))
-    points, ssr, sure = newton(Problem(curve, scaled, logarithmic), starts)
-    return points, ssr, sure & alone
-
-
 @dataclass(frozen=True)
 class GroupFit:
-    """A chart and the cells that it was made for."""
+    """A chart and the cells that it was made for, with its basin if a batch has looked for that."""
 
     chart: Chart
     cells: Cells
     logarithmic: bool
     iterations: int
+    from_batch: Basin | None = None
 
     @cached_property
     def problem(self) -> Problem:
@@ -52,14 +35,25 @@ class GroupFit:
         return Problem(curve, self.cells, self.logarithmic, self.chart.limits)
 
     @cached_property
+    def _basin(self) -> Basin | None:
+        if not isinstance(self.chart, Scanned) or self.iterations < MAX_ITERATIONS:
+            return None
+        basin = self.from_batch or self.chart.only_basin()
+        return basin if basin is not None and basin.sure[0] else None
+
+    @cached_property
     def only_basin(self) -> Optimum | None:
         """The optimum, if a scan shows that there is no other."""
-        found = direct(self.chart, self.cells, self.logarithmic)
-        if self.iterations < MAX_ITERATIONS or found is None or not found[2][0]:
+        if self._basin is None:
             return None
-        points, ssr, _ = found
+        points, ssr = self._basin.points, self._basin.ssr
         verdict = Verdict("optimum", np.zeros(points.shape[1], dtype=bool))
         return Optimum(points[0], float(ssr[0]), verdict, points, ssr)
+
+    @property
+    def clearance(self) -> float:
+        """How much higher than the optimum any other valley is known to lie."""
+        return 0.0 if self._basin is None else float(self._basin.clearance[0])
 
     @cached_property
     def lowest(self) -> Optimum:

@@ -13,22 +13,32 @@ _BLOCK_CELLS = 16_384  # few enough for a step's arrays to stay in the processor
 
 def normal_equations(jacobian: Array, residuals: Array) -> tuple[Array, Array]:
     """Return J J' and J r, the first with a ridge at rounding level so that it can be solved."""
-    normal = jacobian @ jacobian.swapaxes(1, 2)
+    return _with_ridge(jacobian @ jacobian.swapaxes(1, 2)), jacobian @ residuals[:, :, None]
+
+
+def _with_ridge(normal: Array) -> Array:
     diagonal = np.einsum("bpp->bp", normal)
     diagonal *= 1 + 1e-14
     diagonal += 1e-290
-    return normal, jacobian @ residuals[:, :, None]
+    return normal
 
 
 def _dot(one: Array, other: Array) -> Array:
     return np.einsum("bp,bp->b", one, other)
 
 
+def anderson(normal: Array, here: Array, step: Array, last: Array, last_step: Array) -> Array:
+    """Mix two steps as Anderson (1965) does, which removes the slow tail of large residuals."""
+    change = step - last_step
+    weighted = np.einsum("bpq,bq->bp", normal, change)
+    mix = _dot(weighted, step) / (_dot(weighted, change) + 1e-300)
+    return here + step - np.minimum(np.maximum(mix, -2), 0.7)[:, None] * (here - last + change)
+
+
 def gauss_newton(problem: Problem, starts: Array, tolerance: float) -> tuple[Array, Array, Array]:
     """Step without damping; return the points, their SSRs, and which came to rest.
 
     A point rests when a step would gain less than `tolerance` of the SSR, and takes that step.
-    Anderson's mixing of the last two steps removes the slow tail that large residuals cause.
     """
     points = np.array(starts, dtype=float)
     ssr, rested = np.full(len(points), np.inf), np.zeros(len(points), dtype=bool)
@@ -43,10 +53,7 @@ def gauss_newton(problem: Problem, starts: Array, tolerance: float) -> tuple[Arr
         good = (total <= lowest * (1 + 1e-13)) & np.isfinite(gain)
         onward = ahead = here + step
         if turn > 1:
-            change = step - last_step
-            weighted = np.einsum("bpq,bq->bp", normal, change)
-            mix = np.nan_to_num(_dot(weighted, step) / _dot(weighted, change)).clip(-2, 0.7)
-            onward = ahead - mix[:, None] * (here - last + change)
+            onward = anderson(normal, here, step, last, last_step)
         if good.all():
             last, last_step, lowest = here, step, total
         else:
@@ -62,7 +69,7 @@ def gauss_newton(problem: Problem, starts: Array, tolerance: float) -> tuple[Arr
         if not (going := going & ~done).all():
             out = ~going
             points[live[out]] = np.where(done[out, None], ahead[out], last[out])
-            ssr[live[out]], rested[live[out]] = lowest[out], done[out]
+            ssr[live[out]], rested[live[out]] = np.where(done, total - gain, lowest)[out], done[out]
             if not going.any():
                 break
             live, here, part = live[going], here[going], part.members(going)
@@ -107,11 +114,12 @@ def newton(problem: Problem, starts: Array) -> tuple[Array, Array, Array]:
     from differences, for which each point and its neighbours are evaluated in one batch.
     """
     count, size = starts.shape
-    points, offsets = starts, np.eye(size + 1, size, -1)
+    offsets = np.eye(size + 1, size, -1)
     crowd = problem.members(np.repeat(np.arange(count), size + 1))
-    _, misfit, normal = _sums(problem, points)
+    pulls, misfit, normal = _sums(problem, starts)
     first = misfit + problem.floor
     scale = np.sqrt(np.einsum("bpp->bp", normal))
+    points = starts + solve_definite(_with_ridge(normal), pulls[:, :, 0])
     length = 1e-7 * problem.magnitude * np.ones(count)
     nudges = offsets * (length[:, None] / scale)[:, None, :]
     for _ in range(_NEWTON_STEPS):

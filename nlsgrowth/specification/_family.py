@@ -1,6 +1,7 @@
 """What the model needs to know of a curve: its forms, stable coordinates and ways to fail."""
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,6 +12,7 @@ from nlsgrowth._errors import DataError, suggestion
 from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.data._liberty import Liberty
 from nlsgrowth.likelihoods._variance import VarianceModel
+from nlsgrowth.solver._basins import Basin
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
@@ -41,7 +43,8 @@ class Form:
 
     `canonical` picks one among sets of parameters that give the same curve; it takes and returns
     arrays with a column for each group. `bounds` takes the constants and gives the range in which
-    the equation holds. The parameters in `nonnegative` are so by convention only.
+    the equation holds. The parameters in `nonnegative` are so by convention only. `phase` names
+    that of a wave with the amplitude C and a known period.
     """
 
     name: str
@@ -56,6 +59,7 @@ class Form:
     derivatives: Callable[..., Sequence[Numeric]] | None = None
     applies: Callable[[Mapping[str, Any]], bool] = lambda given: True
     canonical: Callable[..., Sequence[Numeric]] | None = None
+    phase: str | None = None
     bounds: Callable[..., Mapping[str, tuple[float, float]]] = lambda **constants: {}
     nonnegative: tuple[str, ...] = ()
     variance: VarianceModel | None = None  # for a model that has a spread of its own
@@ -102,6 +106,18 @@ class Chart(Protocol):
         """Return the curves at the points, each parameter as a column."""
 
 
+class Scanned(ABC):
+    """A chart that can tell when its data have a single optimum."""
+
+    @abstractmethod
+    def only_basin(self) -> Basin | None:
+        """Return the optimum of one data set, or of each in a batch, if no search is needed."""
+
+    def either_side(self) -> Array:
+        """Return a slower and a faster curve for each data set, if there are three coordinates."""
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
 class Evidence:
     """What a remark on a fitted curve may draw on.
@@ -144,8 +160,9 @@ class Family:
     fixed values, with the user's bounds under "bounds". `remarks` yields what may be said of a
     fit, the gravest first. `special_cases` are the classical curves within it, by the values that
     make them. With `one_valley`, a profile that Newton's method follows with ease is known to be
-    the lowest, and needs no search to confirm it. `also_known` adds to a `Shape` what follows from
-    the usual parameters. `start` is a user's hint for a curve that has no chart.
+    the lowest, and needs no search to confirm it. With `batches`, the chart is `Scanned` and takes
+    a batch of data sets. `also_known` adds to a `Shape` what follows from the usual parameters.
+    `start` is a user's hint for a curve that has no chart.
 
     `increments` is the curve's model of tagged fish, where that has an equation of its own. Such a
     model has the curve as `of_ages`, and without a chart takes its starts from that.
@@ -159,6 +176,7 @@ class Family:
     remarks: Callable[[Shape, Evidence], Iterable[Remark]] = lambda shape, evidence: ()
     special_cases: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     one_valley: bool = False
+    batches: bool = False
     inputs: Liberty | None = None
     also_known: Callable[[Mapping[str, Any]], Mapping[str, Numeric]] = lambda values: {}
     has_phi_prime: bool = False  # whether K is von Bertalanffy's

@@ -6,7 +6,6 @@ import pytest
 from scipy.optimize import least_squares
 
 import nlsgrowth as ng
-from nlsgrowth.fitting._group_fit import direct
 from nlsgrowth.model._results import fit_of
 from nlsgrowth.solver._search import search
 from nlsgrowth.solver._settling import _BLOCK_CELLS
@@ -47,7 +46,7 @@ def test_newton_counts_every_block_of_cells(count, error, scale):
     # A fit falls back on the wide search, which would hide a fault in the blocks.
     spec = fit_of(fit).spec
     chart = spec.family.chart(spec.cells, spec.logarithmic, {})
-    _, ssr, sure = direct(chart, spec.cells, spec.logarithmic)
+    _, ssr, sure, _ = chart.only_basin()
     assert sure[0]
     assert ssr[0] == pytest.approx(2 * expected.cost, rel=1e-10)
 
