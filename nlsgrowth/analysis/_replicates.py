@@ -123,8 +123,8 @@ class Replicates:
 
     def _charted(self, fit: Fit) -> Sequence[GroupFit] | None:
         spec = self.spec
-        if spec.form.canonical is not None or spec.layout.constraints is not None:
-            return None  # phases must not wrap around, and charts know no bounds
+        if (spec.form.canonical and not spec.form.phase) or spec.layout.constraints is not None:
+            return None  # a curve's parameters must not jump, and charts know no bounds
         if fit.group_fits is not None:
             return fit.group_fits
         with np.errstate(all="ignore"):
@@ -142,7 +142,18 @@ class Replicates:
     def _coefficients(self, points: Sequence[Array]) -> Array:
         if (shapes := self.shapes(points)) is None:
             return points[0] @ self.spec.layout.basis.T
-        return self.spec.layout.coefficients_of(values_of(self.spec, shapes))
+        return self.spec.layout.coefficients_of(self._unwrapped(values_of(self.spec, shapes)))
+
+    def _unwrapped(self, values: Sequence[Array]) -> list[Array]:
+        """Keep each phase by the estimate's, with C below zero for a wave that is opposed to it."""
+        form, values = self.spec.form, list(values)
+        if form.phase is not None:
+            at, of_C = form.parameters.index(form.phase), form.parameters.index("C")
+            half = self.spec.constants["period"] / 2
+            estimate = self.spec.layout.predictors[at].values(self.estimate[None])
+            halves = np.round((values[at] - estimate) / half)
+            values[at], values[of_C] = values[at] - halves * half, values[of_C] * (-1) ** halves
+        return values
 
     def _without_asymptote(self, points: Sequence[Array], rested: Array) -> Array:
         spec, lost = self.spec, np.zeros(len(rested), dtype=bool)

@@ -25,10 +25,15 @@ _PEAKS = 8
 _SCAN_CELLS = 1_500
 
 
+def turned(t: Numeric, phase: Numeric, period: Numeric) -> Numeric:
+    """Return ``2 pi (t - phase) / period`` less whole turns, so that ages a period apart agree."""
+    within = t - np.rint(np.real(t / period)) * period
+    return TURN * (within - phase) / period
+
+
 def wave(t: Numeric, phase: Numeric, period: Numeric) -> Numeric:
-    """Return ``sin(2 pi (t - phase) / period)``, exactly the same at ages whole periods apart."""
-    within = t - np.round(np.real(t / period)) * period
-    return np.sin(TURN * (within - phase) / period)
+    """Return the sine of that angle."""
+    return np.sin(turned(t, phase, period))
 
 
 def resolvable(ages: Array) -> tuple[float, float]:
@@ -58,6 +63,8 @@ def with_periods(form: Form) -> list[Form]:
         form,
         parameters=(*form.parameters, "P"),
         equation=estimated(form.equation, keep=False),
+        derivatives=None,
+        phase=None,
         text=form.text.replace("period", "P"),
         where={name: text.replace("period", "P") for name, text in form.where.items()},
         to_usual=estimated(form.to_usual, keep=True),

@@ -13,14 +13,21 @@ from nlsgrowth.curves._cycles import (
     canonical_wave,
     cycle_remarks,
     period_of,
+    turned,
     wave,
     with_periods,
 )
 from nlsgrowth.curves._seasonal_increments import SeasonalClock, seasonal_increments
-from nlsgrowth.curves._warped import last_root
+from nlsgrowth.curves._warped import every_pair, last_root
 from nlsgrowth.model._growth_model import GrowthModel
+from nlsgrowth.solver._basins import Basin, only_basin, where_all_meet
 from nlsgrowth.solver._cells import Cells
-from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Shape
+from nlsgrowth.solver._equation import Equation, WithSlopes
+from nlsgrowth.solver._problem import Curve, Problem, identity_predictors
+from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Scanned, Shape
+
+_FEWEST_SEASONS = 4  # three can be fitted exactly, whatever the curve
+_SLIGHT_SWING = 0.2  # of the exponent, whose exponential is then straight to within 2%
 
 
 def _somers_time(t: Numeric, C: Numeric, ts: Numeric, period: Numeric) -> Numeric:
@@ -32,6 +39,18 @@ def _somers(
 ) -> Numeric:
     grown = _somers_time(t, C, ts, period) - _somers_time(t0, C, ts, period)
     return -Linf * np.expm1(-K * grown)
+
+
+def _somers_derivatives(
+    t: Numeric, Linf: Numeric, K: Numeric, t0: Numeric, C: Numeric, ts: Numeric, period: Numeric
+) -> tuple[Numeric, ...]:
+    now, at_zero = (turned(age, ts, period) for age in (t, t0))
+    swing = period / TURN * (np.sin(now) - np.sin(at_zero))
+    grown = t - t0 + C * swing
+    left, pace_at_zero = Linf * np.exp(-K * grown), C * np.cos(at_zero)
+    rate = K * left
+    by_phase = rate * (pace_at_zero - C * np.cos(now))
+    return -np.expm1(-K * grown), left * grown, -rate * (1 + pace_at_zero), rate * swing, by_phase
 
 
 def _somers_t0(time: Numeric, C: Numeric, ts: Numeric, period: Numeric) -> Numeric:
@@ -53,7 +72,7 @@ def _exponent(t: Numeric, K: Numeric, t0: Numeric, C: Numeric, S: Numeric, P: Nu
     return K * (t - t0) + C * wave(t, S, P)
 
 
-class _WaveChart(CycleChart):
+class _WaveChart(CycleChart, Scanned):
     """The wave's coordinates are the sine and cosine parts of Somers' C."""
 
     def __init__(self, power: float, cells: Cells, logarithmic: bool, known: Constants) -> None:
@@ -62,6 +81,36 @@ class _WaveChart(CycleChart):
         super().__init__(power, names, cells, logarithmic, known)
         if self.seasons == 2:
             self.limit((self.split, -3.0, 3.0), (self.split + 1, -3.0, 3.0))
+        if self.seasons > 1 and self.period is not None:
+            self.equation = Equation(self._size, with_slopes=self._with_slopes)
+
+    def _with_slopes(self, age: Numeric, *coordinates: Numeric) -> WithSlopes:
+        *of_plain, with_sine, with_cosine = coordinates
+        speed = TURN / self.period_at(())
+        turn = speed * (age - self.middle)
+        sine, cosine = np.sin(turn) / speed, -np.cos(turn) / speed
+        time = age + with_sine * sine + with_cosine * cosine
+        size, slopes = self.plain.equation.with_partials(time, of_plain, range(self.split))
+        pace = self.plain.growth_rate(time, size, *of_plain)
+        return size, [*slopes, pace * sine, pace * cosine]
+
+    def only_basin(self) -> Basin | None:
+        """Solve from a few curves without a wave, if the wave changes the sizes all but linearly.
+
+        Each curve then has one best wave, so starting from other waves would add nothing.
+        """
+        if self.period is None or self.seasons < _FEWEST_SEASONS:
+            return None
+        best, alone, clearance = self.plain.sole_starts()
+        if not alone[0]:
+            return None
+        plain = np.vstack([best, self.plain.either_side()[0]])
+        curve = Curve(self.equation, identity_predictors(len(self.names)))
+        problem = Problem(curve, self._cells, self._logarithmic)
+        points, met = where_all_meet(problem, every_pair(plain, np.zeros((1, 2)))[None])
+        rate, *waves = points[0, 2:]
+        swing = abs(rate) / self.plain.span * self.period / TURN * max(np.hypot(*waves), 1)
+        return only_basin(problem, points, met & (swing < _SLIGHT_SWING), clearance)
 
     def clock(self, age: Numeric, *setting: Numeric) -> Numeric:
         speed = TURN / self.period_at(setting[2:])
@@ -114,6 +163,7 @@ def _wave_form(name: str, curve: Any, text: str, **more: Any) -> Form:
         lambda t, Linf, K, t0, C, S, period: Linf * curve(_exponent(t, K, t0, C, S, period)),
         text.format("K * (t - t0) + C * sin(2 * pi * (t - S) / period)"),
         canonical=canonical_wave,
+        phase="S",
         nonnegative=("C",),
         **more,
     )
@@ -144,7 +194,9 @@ _SOMERS_FORMS = [
         _somers,
         _somers_text("ts"),
         aliases=("typical",),
+        derivatives=_somers_derivatives,
         canonical=_canonical_somers,
+        phase="ts",
         nonnegative=("C",),
     ),
     Form(
@@ -155,6 +207,7 @@ _SOMERS_FORMS = [
         lambda Linf, K, t0, C, WP, period: (Linf, K, t0, C, _half_turned(WP, period)),
         lambda c, period: (c.Linf, c.K, c.t0, c.C, _half_turned(c.ts, period)),
         aliases=("somers2", "WP"),
+        phase="WP",
         canonical=canonical_wave,
         nonnegative=("C",),
     ),

@@ -15,7 +15,10 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.curves._charts import SchnuteChart
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
+from nlsgrowth.solver._inverse import age_of
 from nlsgrowth.specification._family import Shape
+
+_GRID = 400
 
 
 class WarpedChart:
@@ -82,14 +85,22 @@ def every_pair(first: Array, second: Array) -> Array:
 
 def last_root(function: Any, lowest: Array, highest: Array, *columns: Array) -> Array:
     """Find, for each row, the last age in a range at which ``function(age, *row)`` rises to 0."""
-    lowest, highest, *values = np.broadcast_arrays(lowest, highest, *columns)
-    roots = np.full(lowest.shape, np.nan)
-    for at in np.ndindex(lowest.shape):
-        row = tuple(each[at] for each in values)
-        ages = np.linspace(lowest[at], highest[at], 400)
-        below = function(ages, *row) <= 0
-        if np.isfinite(ages).all() and below.any() and not below[-1]:
-            last = np.flatnonzero(below)[-1]
-            width = 1e-15 * (ages[-1] - ages[0])
-            roots[at] = brentq(function, ages[last], ages[last + 1], row, xtol=width, disp=False)
-    return roots
+    shape = np.broadcast(lowest, highest, *columns).shape
+    lowest, highest, *values = (
+        each.reshape(-1, 1) for each in np.broadcast_arrays(lowest, highest, *columns)
+    )
+    step = (highest - lowest) / (_GRID - 1)
+    ages = lowest + step * np.arange(_GRID)
+    below = function(ages, *values) <= 0
+    rows = np.flatnonzero(np.isfinite(step[:, 0]) & below.any(axis=1) & ~below[:, -1])
+    last = _GRID - 1 - below[rows, ::-1].argmax(axis=1)
+    before, after, own = ages[rows, last], ages[rows, last + 1], [each[rows, 0] for each in values]
+    roots = np.full(len(ages), np.nan)
+    if len(rows) == 1:  # for which scipy is several times faster
+        row, width = tuple(each[0] for each in own), 1e-13 * (after - before)[0]
+        roots[rows] = brentq(function, before[0], after[0], row, xtol=width, disp=False)
+    elif len(rows):
+        width = after - before
+        part = age_of(lambda part: function(before + part * width, *own), 0.0, 0 * before, 1.0)
+        roots[rows] = before + part * width
+    return roots.reshape(shape)
