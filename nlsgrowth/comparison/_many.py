@@ -1,7 +1,6 @@
 """One model fitted to every group of a long table."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,111 +9,19 @@ import pandas as pd
 from nlsgrowth._errors import DataError, suggestion, warn
 from nlsgrowth._parallel import run
 from nlsgrowth._typing import Array
+from nlsgrowth.comparison._batches import in_batches
 from nlsgrowth.comparison._recipe import Recipe
 from nlsgrowth.comparison._settings import with_settings
 from nlsgrowth.data import _columns
 from nlsgrowth.data._terms import caller_scope
-from nlsgrowth.fitting._batch import solve_batch, stacked
 from nlsgrowth.model._curve_likelihood import family_of, model_of
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.model._reportable import Reportable
 from nlsgrowth.model._results import GrowthResults
-from nlsgrowth.screening._choice_by_size import FEWEST_UNAGED, chosen_by_size
-from nlsgrowth.screening._glance import worth_screening
-from nlsgrowth.solver._cells import Places, gather
-from nlsgrowth.specification._options import Options
 from nlsgrowth.text._tabulated import Tabulated, reasons
 
-_BATCH_CELLS = 3_000  # times the scan's rates, this stays in the processor's cache
 _GROUPS_IN_A_PIECE = 8
 _SHOWN = 40
-
-
-def _batchable(recipe: Recipe) -> bool:
-    options: Options = recipe.checked
-    family, form = family_of(recipe.curve, recipe.options), options.form
-    special = options.by or options.fixed or options.bounds or form.constants
-    simple = len(recipe.bare_columns) == 2 and family.inputs is None and len(form.parameters) == 3
-    return simple and family.chart is not None and options.likelihood.least_squares and not special
-
-
-def _chosen_by_size(recipe: Recipe, frame: pd.DataFrame, group: Array) -> list[int]:
-    """Name the groups whose aged fish were chosen by size, of which their own fits will warn."""
-    size, age = recipe.bare_columns
-    if not (unaged := frame[age].isna().to_numpy()).any():
-        return []
-    counted = recipe.checked.freq_weights
-    rows = pd.DataFrame(
-        {"size": frame[size].array, "count": frame[counted].array if counted else 1}
-    )
-    rows = (
-        rows.apply(pd.to_numeric, errors="coerce").astype(float).assign(aged=~unaged, group=group)
-    )
-    rows = rows[np.isfinite(rows["size"]) & (rows["count"] > 0)]
-    enough = (rows["count"] * ~rows["aged"]).groupby(rows["group"]).transform(
-        "sum"
-    ) >= FEWEST_UNAGED
-    columns = {name: values.to_numpy() for name, values in rows[enough].items()}
-    return [
-        number
-        for number, at in rows[enough].groupby("group").indices.items()
-        if chosen_by_size(columns["size"][at], columns["aged"][at], columns["count"][at], 0 * at)
-    ]
-
-
-def _in_batches(
-    recipe: Recipe, frame: pd.DataFrame, group: Array, n_jobs: int | None
-) -> pd.DataFrame:
-    """Return the rows of the groups that a batch can settle."""
-    options, count = recipe.checked, group.max() + 1
-    logarithmic, names = options.error == "multiplicative", list(options.form.parameters)
-    clean, refused = recipe.usable_rows(frame)
-    if clean is None:
-        return pd.DataFrame()
-    size, age = (clean.columns[name].to_numpy(float) for name in recipe.bare_columns)
-    weight, fish = (
-        np.ones(len(size)) if name is None else clean.columns[name].to_numpy(float)
-        for name in (options.weights, options.freq_weights)
-    )
-    # A group with a bad row is left to its own fit, which says what is wrong.
-    refused[clean.used] = (size <= 0) & logarithmic
-    spoilt = np.bincount(group, refused, count) > 0
-    spoilt[_chosen_by_size(recipe, frame, group)] = True
-    group = group[clean.used]
-    if spoilt.any():
-        kept = ~spoilt[group]
-        size, age, weight, fish = (each[kept] for each in (size, age, weight, fish))
-        group = group[kept]
-    if not len(group):
-        return pd.DataFrame()
-    response = np.log(size) if logarithmic else size
-    places = Places(age, group, np.empty((0, len(age))))
-    cells, cell_of_row = gather(places, response, weight, fish)
-    sizes, largest = np.bincount(cells.group, minlength=count), np.full(count, -np.inf)
-    np.maximum.at(largest, group, size)
-    firsts, order = np.cumsum(sizes) - sizes, np.argsort(sizes, kind="stable")
-    order = order[sizes[order] > len(names)]
-    if not len(order):
-        return pd.DataFrame()
-    cuts = np.flatnonzero(np.diff(np.cumsum(sizes[order]) // _BATCH_CELLS)) + 1
-    batches = [(stacked(cells, firsts[at], sizes[at]), largest[at]) for at in np.split(order, cuts)]
-    work = partial(solve_batch, family_of(recipe.curve), options.form, logarithmic)
-    solved = run(work, batches, n_jobs, "batches")
-    params, errors, ssr = (np.concatenate([each[part] for each in solved]) for part in range(3))
-    figures = np.full((2 + len(names), len(cells)), np.nan)
-    place = np.argsort(np.append(order, np.setdiff1d(np.arange(count), order)))
-    in_order = np.argsort(place[cells.group], kind="stable")[: sizes[order].sum()]
-    figures[:, in_order] = np.hstack([each.figures for each in solved])
-    with np.errstate(all="ignore"):
-        rows = (cell_of_row, size, weight, fish)
-        ssr[worth_screening(cells, cells.group, figures, rows, logarithmic)[order]] = np.nan
-
-    n = np.bincount(cells.group, cells.count, count)[order].astype(int)
-    shift = (0 if options.weights is None else np.log(weight) / 2) - response * logarithmic
-    llf = np.bincount(group, shift * fish, count)[order] - n / 2 * (np.log(2 * np.pi * ssr / n) + 1)
-    table = pd.DataFrame(np.hstack([params, errors]), order, [*names, *(f"se_{n}" for n in names)])
-    aic = 2 * (len(names) + 1 - llf)
-    return table.assign(n=n, converged=True, ssr=ssr, aic=aic, reason="")[np.isfinite(ssr)]
 
 
 class ManyFits(Tabulated, Reportable):
@@ -190,9 +97,10 @@ def fit_many(
 ) -> ManyFits:
     """Fit a model to every group of a long table, each by itself.
 
-    Von Bertalanffy's, Gompertz's and the logistic curve on bare columns are solved in batches,
-    which is many times faster than a loop. ``center``, ``standardize``, splines and quantiles in a
-    formula are learned once, on all rows, so that the groups' coefficients compare.
+    Von Bertalanffy's, Gompertz's, Richards', Schnute's and the logistic curve on bare columns are
+    solved in batches, which is many times faster than a loop; so are most variance models for those
+    with three parameters. ``center``, ``standardize``, splines and quantiles in a formula are
+    learned once, on all rows, so that the groups' coefficients compare.
 
     Parameters
     ----------
@@ -235,7 +143,7 @@ def fit_many(
     grouped = keys[0].groupby(keys, observed=True, dropna=False)
     group, index = grouped.ngroup().to_numpy(), grouped.size().index
 
-    quick = _in_batches(recipe, frame, group, n_jobs) if _batchable(recipe) else pd.DataFrame()
+    quick = in_batches(recipe, frame, group, n_jobs)
     left = np.setdiff1d(np.arange(len(index)), quick.index)
     slow = _one_by_one(recipe, frame, group, left, n_jobs)
     if (

@@ -83,5 +83,6 @@ class Gompertz(GrowthModel):
         _FORMS,
         partial(asymptotic_chart, 0),
         asymptote_remarks,
+        batches=True,
         increments=INCREMENTS[0],
     )

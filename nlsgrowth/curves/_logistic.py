@@ -55,5 +55,6 @@ class Logistic(GrowthModel):
         partial(asymptotic_chart, -1),
         asymptote_remarks,
         kinds={"a": "ratio"},
+        batches=True,
         increments=INCREMENTS[-1],
     )

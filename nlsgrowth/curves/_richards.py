@@ -124,5 +124,6 @@ class Richards(GrowthModel):
         _Chart,
         _remarks,
         _CLASSICAL,
+        batches=True,
         increments=_INCREMENTS,
     )

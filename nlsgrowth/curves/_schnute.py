@@ -122,5 +122,6 @@ class Schnute(GrowthModel):
             "power": {"a": 0},
             "exponential": {"a": 0, "b": 0},
         },
+        batches=True,
         kinds={"a": "signed rate"},
     )

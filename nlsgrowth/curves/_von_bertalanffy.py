@@ -148,6 +148,7 @@ class VonBertalanffy(GrowthModel):
         partial(asymptotic_chart, 1),
         asymptote_remarks,
         one_valley=True,
+        batches=True,
         has_phi_prime=True,
         increments=INCREMENTS[1],
     )

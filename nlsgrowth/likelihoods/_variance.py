@@ -71,7 +71,8 @@ POWER = VarianceModel(
 
 def _linear_in_age(at: Conditions, what: str, youngest: float, oldest: float) -> Numeric:
     young, old = at[f"{what}_young"], at[f"{what}_old"]
-    return young + (old - young) * np.clip((at.age - youngest) / (oldest - youngest or 1.0), 0, 1)
+    span = np.where(oldest > youngest, oldest - youngest, 1.0)
+    return young + (old - young) * np.clip((at.age - youngest) / span, 0, 1)
 
 
 def _age_range(sample: Sizes) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""A quick look at a least-squares fit, so that only the doubtful ones pay for screening."""
+"""A quick look at a fit with normal errors, so that only the doubtful ones pay for screening."""
 
 import numpy as np
 
@@ -65,6 +65,25 @@ def worth_screening(
         for pull in pulls:
             doubtful |= ~(np.abs(by_fit(pull * excess)) < 0.6 * SEVERAL)
     return np.bincount(fit_of_cell, doubtful) > 0
+
+
+def far_in_own_spread(
+    cells: Cells,
+    fit_of_cell: Array,
+    figures: Array,
+    rows: tuple[Array, Array, Array, Array],
+    logarithmic: bool,
+) -> Array:
+    """Mark the fits with a row far out by their variance model; `figures` are the curve and SD.
+
+    One spread for all would hide such a row among small fish.
+    """
+    cell_of_row, size, weight, _ = rows
+    fitted, sd = figures[:, cell_of_row]
+    distances = np.abs(np.log(size / fitted) if logarithmic else size - fitted) * weight**0.5 / sd
+    limit = outlying(np.bincount(fit_of_cell, cells.count).clip(1), np.inf)
+    fit_of_row = fit_of_cell[cell_of_row]
+    return np.bincount(fit_of_row, ~(distances < limit[fit_of_row])) > 0
 
 
 def _odd_ages(cells: Cells) -> Array:

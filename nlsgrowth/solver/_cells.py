@@ -28,7 +28,7 @@ class Places:
 class Cells(Places):
     """One entry for each distinct place, sorted by group and then by age.
 
-    In a batch of data sets, the ages and the figures below may have a row for each member.
+    In a batch of data sets, everything but the group may have a row for each member.
     """
 
     count: Array
@@ -39,7 +39,7 @@ class Cells(Places):
     def members(self, which: Array) -> Self:
         """Return the chosen members of a batch."""
         figures = {
-            name: values[which] if values.ndim == 2 and name != "extra" else values
+            name: values[..., which, :] if values.ndim == 2 + (name == "extra") else values
             for name, values in vars(self).items()
         }
         return type(self)(**figures)

@@ -1,0 +1,72 @@
+"""A batch gives each group the row that its own fit would."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import nlsgrowth as ng
+from nlsgrowth.comparison import _many
+from tests.support import said_by
+from validation.races import simulated
+
+
+@pytest.fixture
+def stocks():
+    """Simulated; the groups differ in their ages, and one has too few for a curve."""
+    fish = simulated(900, 6)
+    fish = fish[fish["age"] <= fish["group"].map({0: 12, 1: 12, 2: 10, 3: 9, 4: 12, 5: 2})]
+    return fish.assign(n=np.arange(len(fish)) % 3 + 1)
+
+
+def both_ways(monkeypatch, curve, fish, **options):
+    def table():
+        many, said = said_by(lambda: ng.fit_many(curve, "tl ~ age", fish, "group", **options))
+        return many.table, said
+
+    batched, in_batches = [], _many.in_batches
+    monkeypatch.setattr(
+        _many, "in_batches", lambda *a: batched.append(in_batches(*a)) or batched[0]
+    )
+    quick, said = table()
+    monkeypatch.setattr(_many, "in_batches", lambda *_: pd.DataFrame())
+    slow, said_slowly = table()
+    pd.testing.assert_frame_equal(quick, slow, rtol=1e-5, check_dtype=False)
+    assert said == said_slowly
+    return quick, batched[0].index.tolist()
+
+
+@pytest.mark.parametrize(
+    ("curve", "options"),
+    [
+        (ng.Schnute, {}),
+        (ng.Schnute, {"t1": 2, "t2": 8, "error": "multiplicative"}),
+        (ng.Richards, {"weights": "n"}),
+        (ng.VonBertalanffy, {"variance": "power"}),
+        (ng.VonBertalanffy, {"form": "francis"}),
+        (ng.VonBertalanffy, {"form": "ogle", "Lr": 300}),
+        (ng.Gompertz, {"variance": "linear_cv", "freq_weights": "n"}),
+        (ng.VonBertalanffy, {"variance": "cv", "weights": "n"}),
+        (ng.VonBertalanffy, {"variance": "power", "error": "multiplicative"}),
+    ],
+)
+@pytest.mark.grid(3)
+def test_the_rows_are_those_of_single_fits(monkeypatch, stocks, curve, options):
+    table, batched = both_ways(monkeypatch, curve, stocks, **options)
+    assert len(batched) >= 3
+    assert not table["converged"].iloc[5]
+
+
+@pytest.mark.parametrize(
+    ("curve", "options"), [(ng.Schnute, {}), (ng.Gompertz, {"variance": "cv"})]
+)
+def test_a_missing_code_is_still_found(monkeypatch, stocks, curve, options):
+    stocks = stocks[stocks["group"] < 2].copy()
+    stocks.loc[stocks.index[3], "tl"] = 9999
+    table, batched = both_ways(monkeypatch, curve, stocks, **options)
+    assert "9999" in table["reason"].iloc[0]
+    assert 0 not in batched
+
+
+def test_reference_ages_out_of_order_are_refused(stocks):
+    with pytest.raises(ng.DataError, match="must increase"):
+        ng.fit_many(ng.Schnute, "tl ~ age", stocks[stocks["group"] < 2], "group", t1=8, t2=2)
