@@ -37,6 +37,7 @@ from validation.report import Report
 from validation.reticulate import check_reticulate
 from validation.sampling_answers import check_sampling_answers
 from validation.sampling_study import check_sampling_study
+from validation.short_searches import check_short_searches
 from validation.side_by_side import compare_with_r
 from validation.tag_answers import check_tag_answers
 from validation.tag_study import check_tag_study
@@ -122,6 +123,12 @@ def profiles() -> None:
 def likelihoods() -> None:
     """Fit other likelihoods to the public cases, and try to beat each by a multi-start search."""
     _run(check_likelihoods)
+
+
+@app.command()
+def short_searches(stocks: int = 1000, jobs: int = -1) -> None:
+    """Try to beat each fit that skips the wide search, by that search."""
+    _run(lambda report: check_short_searches(report, stocks, jobs))
 
 
 @app.command()

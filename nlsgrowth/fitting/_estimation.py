@@ -3,37 +3,38 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.fitting._batch import FEWEST_FOR_A_VARIANCE, basins_of_groups
 from nlsgrowth.fitting._examiner import Examiner
 from nlsgrowth.fitting._few_starts import FEW_STARTS, normal_optima, search_dear, search_sampled
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._group_fit import GroupFit
+from nlsgrowth.fitting._known_size import through_a_known_size
 from nlsgrowth.fitting._own_curves import blind_starts
 from nlsgrowth.fitting._rough_ages import increments_from_ages
+from nlsgrowth.fitting._starts import MOST_STARTS, with_spread, within_bounds
 from nlsgrowth.fitting._tag_search import (
     curves_through_both,
     integrated_exactly,
     search_tagged,
-    with_tag_spread,
     without_signs,
 )
 from nlsgrowth.likelihoods._mixture_problem import MixtureProblem
+from nlsgrowth.solver._basins import Basin, where_all_meet
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._density import ScoreProblem
 from nlsgrowth.solver._descent import MAX_ITERATIONS
-from nlsgrowth.solver._problem import Problem
 from nlsgrowth.solver._search import SAME_SSR, Optimum, search, shortlist
-from nlsgrowth.solver._settling import gauss_newton
-from nlsgrowth.specification._family import Shape
+from nlsgrowth.specification._family import Scanned, Shape
 from nlsgrowth.specification._specification import Specification
 
 _MOST_GROUP_FITS = 60  # above this, fitting each group first costs more than it helps
-_MOST_STARTS = 48
 _FEW_UNITS = 250  # of a density; with more, each start is dear and few are needed
 _COLLAPSED = 1e-3  # of the typical standard deviation
 
@@ -53,7 +54,10 @@ def estimate(
 def _best(spec: Specification, start: Array | None, iterations: int) -> Fit:
     estimator = Estimator(spec, iterations)
     best, ssr = (
-        estimator.by_group() or estimator.from_group_fits() or estimator.jointly(estimator.starts())
+        estimator.by_group()
+        or estimator.through_a_known_size()
+        or estimator.from_group_fits()
+        or estimator.jointly(estimator.starts())
     )
     if start is not None:
         if not np.isfinite(spec.problem.ssr(start[None])[0]):
@@ -78,7 +82,7 @@ def values_of(spec: Specification, shapes: Sequence[Shape]) -> Sequence[Numeric]
 
 
 class Estimator:
-    """The two ways to search, and the starts for the second."""
+    """The ways to search, the narrowest first, and the starts for the widest."""
 
     def __init__(self, spec: Specification, iterations: int = MAX_ITERATIONS) -> None:
         self.spec, self.layout, self.iterations = spec, spec.layout, iterations
@@ -88,20 +92,21 @@ class Estimator:
         """What puts the state of a fit into words."""
         return Examiner(self.spec, self.iterations)
 
-    def _group_fit(self, cells: Cells) -> GroupFit:
+    def _group_fit(self, cells: Cells, basin: Basin | None = None) -> GroupFit:
         spec = self.spec
         assert spec.family.chart is not None
         usual = spec.form.to_usual is None
         known = {**spec.constants, **(spec.options.fixed if usual else {})}
         chart = spec.family.chart(cells, spec.logarithmic, {**known, "bounds": spec.options.bounds})
-        return GroupFit(chart, cells, spec.logarithmic, self.iterations)
+        return GroupFit(chart, cells, spec.logarithmic, self.iterations, basin)
 
     @cached_property
     def _groups(self) -> list[GroupFit]:
         cells, count = self.spec.cells, self.spec.sample.group_count
         if count == 1:
             return [self._group_fit(cells)]
-        return [self._group_fit(cells.take(cells.group == group)) for group in range(count)]
+        basins = basins_of_groups(self.spec)
+        return [self._group_fit(cells.take(cells.group == at), basins[at]) for at in range(count)]
 
     def _coefficients(self, shapes: Sequence[Shape]) -> Array:
         spread = [1.0] * len(self.layout.spread_parameters)
@@ -117,8 +122,8 @@ class Estimator:
             return None
         params = self._coefficients([group.shape for group in groups])[0]
         ssr = sum(group.optimum.ssr for group in groups)
-        if len(groups) == 1 and not layout.bounds and groups[0].only_basin is not None:
-            # One verified curve needs no second look unless a remark finds fault with it.
+        if not layout.bounds and all(group.only_basin is not None for group in groups):
+            # Verified curves need no second look unless a remark finds fault with them.
             tangent = spec.tangent(params)
             close = abs(tangent.ssr - ssr) <= 1e-12 * ssr and np.isfinite(tangent.bread).all()
             if close and (found := self._converged(params, ssr)).converged:
@@ -172,42 +177,63 @@ class Estimator:
         whole = spec.sample.group_count == 1 and spec.least_squares
         return self._groups[0] if whole else self._group_fit(spec.cells.pooled())
 
-    def from_group_fits(self) -> tuple[Fit, float] | None:
-        """Fit groups that share some parameters, if their own curves and the pooled one agree.
+    def through_a_known_size(self) -> tuple[Fit, float] | None:
+        """Return the curve with t0 or L0 fixed, if a scan shows no other and it has no fault."""
+        basin = through_a_known_size(self.spec) if self.iterations >= MAX_ITERATIONS else None
+        if basin is None or not basin.sure[0]:
+            return None
+        params = basin.points[0]
+        fit = Fit(self.spec, params, self.examiner.remarks(params, True, tuple))
+        return (fit, float(basin.ssr[0])) if fit.converged else None
 
-        Where each of those has a single basin, and the search from both ends at one optimum, a
-        wide search would only take longer to find the same.
+    def from_group_fits(self) -> tuple[Fit, float] | None:
+        """Fit shared parameters or a variance model, from the simpler fits by least squares.
+
+        Where each of those has a single basin, and the searches from them all end at one optimum,
+        a wide search would only take longer to find the same.
         """
         spec, layout = self.spec, self.layout
-        few = 1 < spec.sample.group_count <= _MOST_GROUP_FITS
-        free = spec.least_squares and not layout.fixed and not layout.bounds
-        if not (few and free) or spec.family.chart is None:
+        if not self._builds_on_least_squares():
             return None
-        if np.bincount(spec.cells.group).min() <= len(layout.parameters):
-            return None
-        for each in (self._pooled, *self._groups):
+        groups = self._groups if spec.sample.group_count > 1 else []
+        for each in (self._pooled, *groups):
             if each.only_basin is None or self.examiner.group_fault(each):
                 return None
-        shapes = [self._pooled.shape], [group.shape for group in self._groups]
-        starts = np.linalg.solve(layout.basis, np.vstack([*map(self._coefficients, shapes)]).T).T
-        points, ssr, rested = gauss_newton(spec.working, starts, 1e-12)
-        if not (rested.all() and np.ptp(ssr) <= 1e-9 * ssr[0]):
-            return None
-        found = self.jointly(points[:1] @ layout.basis.T)
-        return found if found[0].converged else None
+        shapes = [[self._pooled.shape], *[[group.shape for group in groups]] * bool(groups)]
+        if not spec.least_squares:
+            chart = cast(Scanned, self._pooled.chart)
+            shapes.append([self._pooled.chart.shape(chart.either_side()[0])])
+        starts = with_spread(spec, np.vstack([*map(self._coefficients, shapes)]))
+        points, met = where_all_meet(spec.working, np.linalg.solve(layout.basis, starts.T).T[None])
+        found = self.jointly(points @ layout.basis.T) if met[0] else None
+        return found if found is not None and found[0].converged else None
+
+    def _builds_on_least_squares(self) -> bool:
+        spec, layout, count = self.spec, self.layout, self.spec.sample.group_count
+        if spec.family.chart is None or layout.fixed or spec.options.bounds:
+            return False
+        if count > _MOST_GROUP_FITS or np.bincount(spec.cells.group).min() <= len(
+            spec.form.parameters
+        ):
+            return False
+        if spec.least_squares:
+            return count > 1 and not layout.bounds
+        fish = np.bincount(spec.cells.group, spec.cells.count).min()
+        plain = spec.normal and spec.tagged is None and len(spec.form.parameters) == 3
+        return plain and fish >= FEWEST_FOR_A_VARIANCE
 
     def starts(self) -> Array:
         """Return coefficients from which to search for all of them at once."""
         spec, layout = self.spec, self.layout
         if spec.tagged is not None and spec.tags is not None:
-            return self._with_spread(curves_through_both(spec, spec.tagged))
+            return with_spread(spec, curves_through_both(spec, spec.tagged))
         if spec.family.chart is None:
             if spec.family.of_ages is not None:
                 values = increments_from_ages(spec)
             else:
                 values = blind_starts(spec.equation, spec.options, spec.cells, spec.family.start)
             spread = [1.0] * len(layout.spread_parameters)
-            return self._with_spread(layout.coefficients_of([*values, *spread]))
+            return with_spread(spec, layout.coefficients_of([*values, *spread]))
         count, pooled = spec.sample.group_count, self._pooled
         points = np.vstack([pooled.optimum.rivals, pooled.chart.trials()])
         starts = [self._coefficients([pooled.chart.shape(points)])]
@@ -219,37 +245,13 @@ class Estimator:
             fault = self.examiner.group_fault
             shapes = [pooled.shape if fault(group) else group.shape for group in self._groups]
             starts.append(self._coefficients(shapes))
-        return self._with_spread(np.vstack(starts))
-
-    def _with_spread(self, starts: Array) -> Array:
-        """Give each start the spread that its own residuals suggest."""
-        spec, layout = self.spec, self.layout
-        if spec.least_squares:
-            return starts
-        least_squares = Problem(spec.problem.curve, spec.cells, spec.logarithmic)
-        if spec.tagged is not None:
-            order = np.argsort(least_squares.ssr(starts)) if spec.tags is None else slice(None)
-            return with_tag_spread(spec, spec.tagged, starts[order])
-        size = np.abs(spec.sample.size).mean()
-        sd = np.sqrt(least_squares.ssr(starts) / spec.sample.nobs)[:, None]
-        best = np.argsort(sd[:, 0], kind="stable")[: _MOST_STARTS // 2]
-        curve = [0.0] * len(layout.curve_parameters)
-        of_sampling = spec.options.sampling.starts.values() if spec.options.sampling else ()
-        filled = []
-        for factor in (1.0, 0.3):
-            typical = factor * sd[best] * (size if spec.logarithmic else 1)
-            spread = [*spec.likelihood.start(typical, size), *of_sampling]
-            each = layout.coefficients_of([*curve, *spread])
-            each = np.broadcast_to(each, starts[best].shape)
-            count = layout.curve_count
-            filled.append(np.hstack([starts[best, :count], each[:, count:]]))
-        return np.vstack(filled)
+        return with_spread(spec, np.vstack(starts))
 
     def jointly(self, starts: Array) -> tuple[Fit, float]:
         """Fit all coefficients at once, within their bounds."""
         layout = self.layout
         points = np.linalg.solve(layout.basis, starts[np.isfinite(starts).all(axis=1)].T).T
-        optimum = self._or_at_zero(self._search(self._within_bounds(points)))
+        optimum = self._or_at_zero(self._search(within_bounds(self.spec, points)))
         params = self._canonical(layout.basis @ optimum.point, optimum.ssr)
         params = params if self.spec.tagged is None else without_signs(self.spec, params)
         for position, name in enumerate(layout.names):
@@ -299,12 +301,12 @@ class Estimator:
             return search_tagged(spec, points, self.iterations)
         if spec.family.of_ages is not None and not spec.form.text:
             return search_dear(problem, points, self.iterations)
-        points = shortlist(problem, points, _MOST_STARTS)
+        points = shortlist(problem, points, MOST_STARTS)
         if isinstance(problem, ScoreProblem) and len(problem.cells) > _FEW_UNITS:
             # The best starts go on too, in case outliers mislead the normal errors.
             optima = normal_optima(problem, spec.cells, points)
             points = np.vstack([optima, shortlist(problem, points, FEW_STARTS)])
-        return search(problem, points, keep=_MOST_STARTS, iterations=self.iterations)
+        return search(problem, points, keep=MOST_STARTS, iterations=self.iterations)
 
     def _or_at_zero(self, optimum: Optimum) -> Optimum:
         """Try each part of the spread at its bound of zero, where a second optimum often lies."""
@@ -346,18 +348,6 @@ class Estimator:
         allowed = bounds is None or (bounds.slack(other) >= -bounds.tolerance(other)).all()
         slack = 1e-9 * ssr + 1e-22 * spec.problem.magnitude**2
         return other if allowed and spec.problem.ssr(other[None])[0] <= ssr + slack else params
-
-    def _within_bounds(self, points: Array) -> Array:
-        bounds = self.spec.working.constraints
-        if bounds is None or not len(points):
-            return points
-        identity = np.eye(points.shape[1])
-        moved = np.array([bounds.nearest(point, identity) for point in points])
-        if np.isnan(moved).all():
-            raise DataError("The bounds contradict each other: no coefficients satisfy them all.")
-        # A rate or a size of exactly zero gives no curve, so also start a little inside.
-        inside = [bounds.nearest(p, identity) for p in moved + 0.05 * (moved - points)]
-        return np.unique(np.vstack([moved, *inside]), axis=0)
 
     def _no_curve(self) -> DataError:
         spec = self.spec

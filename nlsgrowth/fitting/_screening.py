@@ -6,6 +6,7 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.fitting._batch import FEWEST_FOR_A_VARIANCE
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_estimation import refit
@@ -20,8 +21,9 @@ from nlsgrowth.fitting._suspects import (
     rows_of,
     suspect_warnings,
 )
+from nlsgrowth.inference._covariance import inverse_gram
 from nlsgrowth.screening import _wording
-from nlsgrowth.screening._glance import cell_figures, worth_screening
+from nlsgrowth.screening._glance import cell_figures, far_in_own_spread, worth_screening
 from nlsgrowth.screening._outliers import (
     SEVERAL,
     farthest,
@@ -31,6 +33,7 @@ from nlsgrowth.screening._outliers import (
     too_large_to_be_youngest,
 )
 from nlsgrowth.screening._trend import FEWEST_ROWS, Trend, robust_sd
+from nlsgrowth.solver._problem import Problem
 from nlsgrowth.specification._simpler import without_rows
 from nlsgrowth.specification._specification import Specification
 
@@ -90,16 +93,39 @@ def _all_on_the_curve(fit: Fit) -> bool:
 
 def _worth_screening(spec: Specification, params: Array) -> bool:
     sample, cells = spec.sample, spec.cells
-    if not spec.least_squares or sample.inputs is not None or has_side_codes(sample):
+    if sample.inputs is not None or has_side_codes(sample):
         return True
     if not (sample.size_term.is_column and sample.age_term.is_column):
         return True
-    tangent = spec.tangent(params)
-    curve = spec.problem.curve.sizes(params[None], cells)[0]
-    figures = cell_figures(curve, tangent.jacobian, tangent.bread)
     rows = (spec.cell_of_row, sample.size, sample.weights, sample.counts)
     one_fit = np.zeros(len(cells), dtype=int)
+    if spec.least_squares:
+        _, jacobian, bread = spec.tangent(params)
+        curve = spec.problem.curve.sizes(params[None], cells)[0]
+    elif _has_only_a_variance_model(spec):
+        plain = Problem(spec.problem.curve, cells, spec.logarithmic)
+        curve = plain.curve.sizes(params[None], cells)[0]
+        figures = np.array([curve, spec.cell_sd(params)])
+        if far_in_own_spread(cells, one_fit, figures, rows, spec.logarithmic)[0]:
+            return True
+        jacobian = plain.jacobian(params[None])[0, : spec.layout.curve_count]
+        bread = inverse_gram(jacobian.T)
+    else:
+        return True
+    figures = cell_figures(curve, jacobian, bread)
     return bool(worth_screening(cells, one_fit, figures, rows, spec.logarithmic)[0])
+
+
+def _has_only_a_variance_model(spec: Specification) -> bool:
+    """Tell normal errors on so many independent fish that no few of them set the spread."""
+    independent = spec.tagged is None and spec.options.random is None
+    fish = np.bincount(spec.cells.group, spec.cells.count).min()
+    return (
+        spec.normal
+        and independent
+        and spec.layout.curve_count > 0
+        and fish >= FEWEST_FOR_A_VARIANCE
+    )
 
 
 def _compared(without: Fit | None, now: Fit) -> tuple[Estimates, Estimates]:
