@@ -5,11 +5,13 @@ import re
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import nlsgrowth as ng
 from validation.differences import beyond, largest, size_scale_shift, table_of_largest
@@ -194,6 +196,23 @@ def check_seasonal_files(report: Report, folder: Path) -> None:
     report.section("Seasonal files: SSR and estimates", "\n".join(lines))
 
 
+def check_seasonal_intervals(report: Report, folder: Path) -> None:
+    """Require closed intervals for Bonito, whose curve falls for a while near t0."""
+    bonito = pd.read_csv(folder / "length_at_age/Bonito.csv")
+    curve = partial(ng.SeasonalVonBertalanffy.from_formula, "fl ~ age", bonito)
+    fit = fit_noting_warnings(curve())[0]
+    with warnings.catch_warnings(action="ignore", category=ng.GrowthWarning):
+        profile, bootstrap = fit.conf_int(method="profile"), fit.bootstrap(999, seed=1)
+    faults = [f"{bootstrap.failed} replicates failed"] * bool(bootstrap.failed)
+    cutoff = fit.ssr * (1 + stats.f.ppf(0.95, 1, fit.df_resid) / fit.df_resid)
+    for (name, _), end in profile.stack().items():
+        held = fit_noting_warnings(curve(fixed={name: end}))[0].ssr if np.isfinite(end) else np.inf
+        faults += [f"{name} = {end:g} is not on the cut-off"] * (abs(held / cutoff - 1) > 1e-5)
+    report.check("Bonito's intervals", faults)
+    table = pd.concat({"profile": profile, "bootstrap": bootstrap.conf_int()}, axis=1)
+    report.section("Somers' curve on Bonito: 95% intervals", table.round(3).to_string())
+
+
 def check_inference(report: Report, folder: Path) -> None:
     """Repeat R's profile limits for Croaker2, and Kimura's tests."""
     croaker, hake = (pd.read_csv(folder / f"length_at_age/{n}.csv") for n in ("Croaker2", "Kimura"))
@@ -245,6 +264,7 @@ def check_public_data(report: Report) -> None:
         check_nist,
         check_whole_files,
         check_seasonal_files,
+        check_seasonal_intervals,
         check_inference,
         check_tags,
         check_optima,

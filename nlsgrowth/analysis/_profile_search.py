@@ -1,20 +1,21 @@
 """Profiles of a fit without random effects, all limits being solved for as one batch."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from nlsgrowth._errors import DataError, listing
+from nlsgrowth._errors import listing
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._held_search import HeldSearch
 from nlsgrowth.analysis._prediction import critical_value
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._dear_profile import DearProfiler
-from nlsgrowth.inference._profile import BOUND, FOUND, OPEN, Profiler
+from nlsgrowth.inference._profile import BOUND, FOUND, OPEN, STALLED, Profiler
 from nlsgrowth.likelihoods._pairs import SD_LINF
 from nlsgrowth.specification._family import Shape, asymptote_of
 from nlsgrowth.specification._options import unknown_parameter
@@ -24,6 +25,7 @@ _OVERFLOWING = 1e12
 _BROKEN = 100
 _REFITS = 4
 _STEPS = 16
+_MOST_CORNERED = 12  # coefficients; each end is sought from all the others
 _MOST_SEARCHED = 30  # coefficients; with more, a test follows the profile alone
 
 
@@ -142,19 +144,33 @@ class ProfileSearch:
                 points[~zero], quick[~zero] = profiler.shoot(self.functions[~zero], cutoff)
             quick &= ~self.escaped(points, every)
             points[~quick] = profiler.point
-            todo, settled = every[~quick], quick & self._trusted(points, cutoff)
+            settled = quick & self._trusted(points, cutoff)
+            if quick.any() and not quick.all() and self._is_one_region(cutoff):
+                self._shoot_from_other_ends(points, quick, cutoff)
+            todo = every[~quick]
             for turn in range(_REFITS + 1):
                 if len(todo):
                     points[todo], outcome[todo] = self._walk(todo, points[todo], cutoff)
                 settled |= turn == _REFITS
                 doubted = every[~settled & (outcome == FOUND)]
-                lower = {push: self.lower(push, points[push], cutoff) for push in doubted}
-                todo = np.array([push for push in lower if lower[push] is not None], dtype=int)
+                lower = self._lower_valleys(doubted, points, outcome, cutoff)
+                todo = np.array(list(lower), dtype=int)
                 settled[:] = True
                 if not len(todo):
                     break
                 points[todo], settled[todo] = [lower[push] for push in todo], False
+            for push in np.flatnonzero(outcome == STALLED).tolist():
+                escaped = partial(self.escaped, pushes=np.array([push]))
+                points[push], outcome[push] = self._held(push).onward(points[push], cutoff, escaped)
         return points, outcome
+
+    def _shoot_from_other_ends(self, points: Array, quick: Array, cutoff: float) -> None:
+        """Try again, in place, each push that failed, from the end that has gone furthest."""
+        failed = np.flatnonzero(~quick)
+        starts = points[self.profiler.gone(self.functions[failed], points).argmax(axis=1)]
+        found, good = self.profiler.shoot(self.functions[failed], cutoff, starts)
+        good &= ~self.escaped(found, failed)
+        points[failed[good]], quick[failed[good]] = found[good], True
 
     def _at_zero(self, cutoff: float) -> tuple[Array, Array]:
         """Return a point for each push, and mark that of sd_Linf if zero is within the cut-off."""
@@ -184,21 +200,34 @@ class ProfileSearch:
             lambda points, which: self.barred(points, pushes[which]),
         )
 
-    def lower(self, push: int, point: Array, cutoff: float) -> Array | None:
-        """Search all curves with the coefficient as in a point, for one under the cut-off."""
-        layout, position = self.spec.layout, self.positions[push]
-        params = layout.basis @ point
-        if len(params) == 1:
-            return None
-        spec = self.spec.holding(layout.names[position], params[position])
-        try:
-            found = estimate(spec)
-        except DataError:
-            return None
-        params = np.insert(found.params, position, params[position])
-        ssr = self.spec.problem.ssr(params[None])[0]
-        lower = ssr < cutoff - max(1e-4, 5 * self.profiler.on_cutoff) * (cutoff - self.fit.loss)
-        return np.linalg.solve(layout.basis, params) if lower else None
+    def _lower_valleys(
+        self, pushes: Array, points: Array, outcome: Array, cutoff: float
+    ) -> dict[int, Array]:
+        """Return a point under the cut-off for each push whose end is in too high a valley."""
+        if not len(pushes):
+            return {}
+        if (outcome == FOUND).all() and self._is_one_region(cutoff):
+            found, ssr = self.profiler.from_other_ends(self.functions, points, pushes)
+            return {
+                int(pushes[at]): found[at]
+                for at in np.flatnonzero(self.profiler.under(ssr, cutoff))
+            }
+        lower = {push: self._held(push).lower(points[push], cutoff) for push in pushes.tolist()}
+        return {push: point for push, point in lower.items() if point is not None}
+
+    def _is_one_region(self, cutoff: float) -> bool:
+        """Tell whether the acceptable curves are all of one valley, whose corners are the ends."""
+        groups, rise = self.fit.group_fits, cutoff - self.fit.loss
+        if (
+            groups is None
+            or len(self.names) < len(self.params)
+            or len(self.params) > _MOST_CORNERED
+        ):
+            return False
+        return all(group.clearance > 2 * rise for group in groups)
+
+    def _held(self, push: int) -> HeldSearch:
+        return HeldSearch(self.spec, self.profiler, self.positions[push], self.functions[push])
 
     def intervals(self, alpha: float) -> tuple[pd.DataFrame, list[str]]:
         """Return the confidence intervals, and what must be said of them."""
@@ -269,7 +298,7 @@ class ProfileSearch:
             # The far end may lie in another valley than the one that leads out from the estimate.
             ends = self.at_ends
             for push in np.flatnonzero(np.isinf(gone) & np.isfinite(ssr[:, -1])).tolist():
-                if (found := self.lower(push, points[push, -1], ssr[push, -1])) is not None:
+                if (found := self._held(push).lower(points[push, -1], ssr[push, -1])) is not None:
                     ends[push] = found
             back = np.einsum("bp,bp->b", ends - self.profiler.point, self.functions)
             inward = (back[:, None] - distances)[:, ::-1]
@@ -308,4 +337,5 @@ class ProfileSearch:
                 lambda points, which: second.barred(points, sides[which]),
             )
         functions = np.array([first.functions[1], second.functions[1]])
-        return edge[outcome != OPEN] @ functions.T, not (opened.any() or (outcome == OPEN).any())
+        closed = (outcome != OPEN) & (outcome != STALLED)
+        return edge[closed] @ functions.T, bool(closed.all() and not opened.any())

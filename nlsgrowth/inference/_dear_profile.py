@@ -18,9 +18,12 @@ class DearProfiler(Profiler):
 
     on_cutoff: ClassVar[float] = 2e-4
 
-    def shoot(self, functions: Array, cutoff: float) -> tuple[Array, Array]:
-        reach, tangent = self.wald_moves(functions, cutoff)
-        starts = self.point + 0.5 * reach[:, None] * tangent
+    def shoot(
+        self, functions: Array, cutoff: float, starts: Array | None = None
+    ) -> tuple[Array, Array]:
+        if starts is None:
+            reach, tangent = self.wald_moves(functions, cutoff)
+            starts = self.point + 0.5 * reach[:, None] * tangent
         ends = [self._limit(*each, cutoff) for each in zip(functions, starts, strict=True)]
         points = np.array([self.point if each is None else each for each in ends])
         return points, np.array([each is not None for each in ends])

@@ -11,14 +11,15 @@ from typing import ClassVar
 import numpy as np
 from scipy.optimize import linprog
 
-from nlsgrowth._typing import Array
+from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.inference._covariance import inverse_gram
 from nlsgrowth.solver._descent import descend
 from nlsgrowth.solver._problem import Problem
-from nlsgrowth.solver._settling import normal_equations
+from nlsgrowth.solver._settling import anderson, normal_equations
 
-FOUND, BOUND, OPEN = "found", "bound", "open"
+FOUND, BOUND, OPEN, STALLED = "found", "bound", "open", "stalled"
 _NEWTON_STEPS = 30
+_CLOSE = 0.05  # an error below which Newton's steps are all but a linear map
 _WALK_STEPS = 60
 _FAR = 1e9  # standard errors
 
@@ -47,14 +48,18 @@ class Profiler:
         variance = np.einsum("bp,bp->b", towards, functions)
         return np.sqrt((cutoff - self.ssr) * variance), towards / variance[:, None]
 
-    def shoot(self, functions: Array, cutoff: float) -> tuple[Array, Array]:
+    def shoot(
+        self, functions: Array, cutoff: float, starts: Array | None = None
+    ) -> tuple[Array, Array]:
         """Solve for the limits by Newton's method; return the points, and which succeeded."""
         problem, rise = self.problem, cutoff - self.ssr
-        reach, tangent = self.wald_moves(functions, cutoff)
-        points = self.point + 0.6 * reach[:, None] * tangent
+        if starts is None:
+            reach, tangent = self.wald_moves(functions, cutoff)
+            starts = self.point + 0.6 * reach[:, None] * tangent
+        points, last, last_step = starts, starts, np.zeros_like(starts)
         sides = np.empty((*functions.shape, 2))
         sides[:, :, 1] = functions
-        for _ in range(_NEWTON_STEPS):
+        for turn in range(_NEWTON_STEPS):
             residuals, misfit, jacobian = problem.linearise(points)
             normal, sides[:, :, :1] = normal_equations(jacobian, residuals)
             moves = np.linalg.solve(normal, sides)
@@ -66,11 +71,18 @@ class Profiler:
             shift = np.minimum(
                 np.maximum((rise**0.5 - height) * height / back, -gone / 2), gone / 2
             )
-            points += moves[:, :, 0] + moves[:, :, 1] * (back + shift / products[:, 1, 1])[:, None]
-            # The step just taken squares these errors.
+            step = moves[:, :, 0] + moves[:, :, 1] * (back + shift / products[:, 1, 1])[:, None]
+            # The step about to be taken squares these errors.
             error = np.maximum(spare / rise * 10, (shift / gone) ** 2)
             if not (error > self.on_cutoff / 10).any():
+                points = points + step
                 break
+            onward = points + step
+            if turn > 1:
+                close = (error < _CLOSE) & (error > self.on_cutoff / 10)
+                mixed = anderson(normal, points, step, last, last_step)
+                onward = np.where(close[:, None], mixed, onward)
+            points, last, last_step = onward, points, step
         good = (error <= self.on_cutoff / 10) & (back > 0) & (gone > 0)
         good &= np.abs(problem.ssr(points) - cutoff) <= self.on_cutoff * rise + 1e-14 * cutoff
         if problem.constraints is not None:
@@ -105,6 +117,32 @@ class Profiler:
         ]
         return np.vstack([end[0] for end in ends]), np.concatenate([end[1] for end in ends])
 
+    def under(self, ssr: Numeric, cutoff: float) -> Numeric:
+        """Mark the sums of squares that lie clearly under the cut-off."""
+        return ssr < cutoff - max(1e-4, 5 * self.on_cutoff) * (cutoff - self.ssr)
+
+    def gone(self, functions: Array, points: Array) -> Array:
+        """Return how far each function (rows) has risen at each point (columns)."""
+        return functions @ (points - self.point).T
+
+    def from_other_ends(self, functions: Array, ends: Array, pushes: Array) -> tuple[Array, Array]:
+        """Return the lowest point, and its SSR, with the function of each push as at its end.
+
+        A region that bends can reach further in another corner, so the starts are all the other
+        ends on that side of the optimum.
+        """
+        gone = self.gone(functions[pushes], ends)
+        own = gone[np.arange(len(pushes)), pushes]
+        which, other = np.nonzero((gone > 0) & (np.arange(len(ends)) != pushes[:, None]))
+        held = functions[pushes[which]]
+        towards = held / np.einsum("bp,bp->b", held, held)[:, None]
+        starts = ends[other] + towards * (own[which] - gone[which, other])[:, None]
+        points, ssr = descend(self.problem, starts, 60, held=held[:, None], tolerance=1e-6)
+        best, lowest = ends[pushes], np.full(len(pushes), np.inf)
+        worst_first = np.argsort(-ssr)
+        best[which[worst_first]], lowest[which[worst_first]] = points[worst_first], ssr[worst_first]
+        return best, lowest
+
     def room(self, held: Array, bases: Array) -> Array:
         """Return how far the bounds let each first function rise while the others are held."""
         room, bounds = np.full(len(held), np.inf), self.problem.constraints
@@ -123,6 +161,7 @@ class Profiler:
 
         The first row of each `held` is pushed, and any others keep their values. An `escaped`
         point has run off for good; a `barred` one lies across a wall that a long step cleared.
+        A walk has STALLED where its valley ends before the cut-off, or the curve itself does.
         """
         path = _Path(self, held, bases, cutoff)
         room, rise = self.room(held, bases), cutoff - self.ssr
@@ -158,8 +197,7 @@ class Profiler:
             outcome[live[pinned & (inner[live] ** 2 > 0.9998 * rise)]] = FOUND
             lost = escaped(path.points[went], went) | (path.gone[went] > _FAR * path.reach[went])
             outcome[went[lost]] = OPEN
-        # What is left never met the cut-off: the curve ceases to exist, or jumps, before it.
-        unsettled = np.where(inner**2 > 0.999 * rise, FOUND, OPEN)
+        unsettled = np.where(inner**2 > 0.999 * rise, FOUND, STALLED)
         return path.points, np.where(outcome == "", unsettled, outcome)
 
     def trace(

@@ -1,0 +1,63 @@
+"""A profile's points by the wide search, which finds the valleys that a walk does not."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlsgrowth._errors import DataError
+from nlsgrowth._typing import Array
+from nlsgrowth.fitting._estimation import estimate
+from nlsgrowth.inference._profile import FOUND, OPEN, Profiler
+from nlsgrowth.specification._specification import Specification
+
+_FIRST_STRIDE = 0.02  # of the way already gone
+_MOST_SEARCHES = 20
+
+
+@dataclass(frozen=True)
+class HeldSearch:
+    """Searches with the coefficient at `position` held; `function` is it, or its negative."""
+
+    spec: Specification
+    profiler: Profiler
+    position: int
+    function: Array
+
+    def best(self, point: Array) -> tuple[Array, float]:
+        """Return the best of all curves with the coefficient as in a point, and its SSR."""
+        layout = self.spec.layout
+        value = layout.basis[self.position] @ point
+        try:
+            found = estimate(self.spec.holding(layout.names[self.position], value))
+        except DataError:
+            return point, np.inf
+        params = np.insert(found.params, self.position, value)
+        return np.linalg.solve(layout.basis, params), self.spec.problem.ssr(params[None])[0]
+
+    def lower(self, point: Array, cutoff: float) -> Array | None:
+        """Return that curve if it lies under the cut-off."""
+        found, ssr = self.best(point)
+        return found if self.profiler.under(ssr, cutoff) else None
+
+    def onward(
+        self, inner: Array, cutoff: float, escaped: Callable[[Array], Array]
+    ) -> tuple[Array, str]:
+        """Go on from a walk that has stalled, since another valley may lead to the cut-off."""
+        profiler, function = self.profiler, self.function
+        stride = _FIRST_STRIDE * function @ (inner - profiler.point)
+        below, above, gap = profiler.problem.ssr(inner[None])[0], np.inf, np.inf
+        for turn in range(_MOST_SEARCHES):
+            # Halving every other turn keeps a profile with a kink from holding up one side.
+            share = (cutoff - below) / (above - below) if turn % 2 else 0.5
+            move = stride if np.isinf(gap) else gap * share
+            found, ssr = self.best(inner + move * function / (function @ function))
+            if abs(ssr - cutoff) < 1e-3 * (cutoff - profiler.ssr):
+                return found, FOUND
+            if not np.isfinite(ssr) or (ssr < cutoff and escaped(found[None])[0]):
+                break
+            if ssr < cutoff:
+                inner, below, gap, stride = found, ssr, gap - move, 3 * stride
+            else:
+                above, gap = ssr, move
+        return inner, OPEN
