@@ -281,7 +281,7 @@ def _chance(ages: Array, chi_squared: Array) -> Iterator[Remark]:
 
 
 def _mean_over_cycle(shape: Shape, age: float, period: Numeric) -> Numeric:
-    return sum(shape.size(age + period * (step - 1.5) / 4) for step in range(4)) / 4
+    return shape.size(age + period * (np.arange(4)[:, None, None] - 1.5) / 4).sum(axis=0) / 4
 
 
 def _seasons(ages: Array, period: float) -> int:

@@ -144,10 +144,17 @@ def _remarks(shape: Shape, evidence: Evidence) -> Iterator[Remark]:
     )
 
 
+def _falls_back(t0: Array, C: Array, ts: Array, period: Numeric) -> Array:
+    """Mark the curves that are at size zero again after t0, in the next trough of the clock."""
+    trough = -np.arccos(-1 / np.maximum(C, 1))
+    angle = (turned(t0, ts, period) - trough) % TURN + trough
+    return (C > 1) & (angle + C * np.sin(angle) >= trough + TURN + C * np.sin(trough))
+
+
 def _canonical_somers(*values: Array, period: Numeric) -> tuple[Array, ...]:
     Linf, K, t0, C, ts = canonical_wave(*(*values, period))
-    if np.any(C > 1):
-        t0 = np.where(C > 1, _somers_t0(_somers_time(t0, C, ts, period), C, ts, period), t0)
+    if np.any(C > 1) and np.any(again := _falls_back(t0, C, ts, period)):
+        t0 = np.where(again, _somers_t0(_somers_time(t0, C, ts, period), C, ts, period), t0)
     return Linf, K, t0, C, ts
 
 

@@ -41,22 +41,23 @@ def worth_screening(
     def by_fit(values: Array) -> Array:
         return np.bincount(fit_of_cell, values)[fit_of_cell]
 
-    fitted = curve[cell_of_row]
-    ratio = size / fitted
-    residuals = np.log(ratio) if logarithmic else size - fitted
+    fitted = curve.take(cell_of_row)
+    residuals = np.log(size / fitted) if logarithmic else size - fitted
     distances = np.abs(residuals)
 
     # Outliers inflate the mean distance far less than the SD, so they cannot hide behind it.
-    count, row_root = by_fit(cells.count), np.sqrt(cells.weight / cells.count)
+    fish_of_fit = np.bincount(fit_of_cell, cells.count)
+    count, row_root = fish_of_fit[fit_of_cell], np.sqrt(cells.weight / cells.count)
     sd = 1.25 * by_fit(np.bincount(cell_of_row, distances * fish) * row_root) / count
     typical = 1 if logarithmic else by_fit(cells.count * np.abs(curve)) / count
     doubtful = (sd / row_root > _WIDE_SCATTER * typical) | _odd_ages(cells)
 
     # A lone fish at the end of the ages pulls the curve onto itself.
     room = np.maximum(1 - leverage * np.minimum(1, 3 / cells.count), 1e-4)
-    limit = 0.8 * outlying(count, np.inf) * sd * np.sqrt(room) / row_root
+    limit = 0.8 * outlying(fish_of_fit, np.inf)[fit_of_cell] * sd * np.sqrt(room) / row_root
+    ratio = np.divide(size, fitted, out=fitted)
     wild = (ratio < 1 / _WILD_RATIO) | (ratio > _WILD_RATIO)
-    if len(far := np.flatnonzero((distances > limit[cell_of_row]) | wild)):
+    if len(far := np.flatnonzero((distances > limit.take(cell_of_row)) | wild)):
         cell = cell_of_row[far]
         doubtful[cell[wild[far] | (size[far] >= 99) & spelt_as_code(size[far])]] = True
         excess = np.bincount(cell, residuals[far] * weight[far] * fish[far], len(cells))
@@ -93,11 +94,12 @@ def _odd_ages(cells: Cells) -> Array:
     mean_age = np.bincount(cells.group, cells.count * age)[cells.group] / count
     odd = (age < 0) | (age > 9) & spelt_as_code(age) | (age > 5 * mean_age)
     step = np.where(cells.group[1:] == cells.group[:-1], age[1:] - age[:-1], 0)
+    falls = cells.mean[1:] < cells.mean[:-1]
     first = np.searchsorted(cells.group, cells.group)
     before = np.cumsum(cells.count) - cells.count
     late = 2 * (before - before[first]) > count
     odd[1:] |= (step > (age - age[first])[:-1]) & late[1:] & (step > 0)
-    odd[1:] |= (step > 0.6 * age[:-1]) & late[1:] & (cells.mean[1:] < cells.mean[:-1])
+    odd[1:] |= (step > 0.6 * age[:-1]) & late[1:] & falls
     youngest = (before == before[first])[:-1]
-    odd[:-1] |= youngest & (step >= 0.2 * age[1:]) & (cells.mean[1:] < cells.mean[:-1])
+    odd[:-1] |= youngest & (step >= 0.2 * age[1:]) & falls
     return np.asarray(odd)

@@ -1,6 +1,5 @@
 """Optima that need no wide search, since a look along the whole valley shows no other."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._problem import Problem
 from nlsgrowth.solver._settling import gauss_newton, newton
 
+_RATES = np.sinh(np.concatenate([-np.arange(0.1, 7, 0.25)[::-1], np.arange(0.1, 7, 0.2)]))
 _AT_REST = 1e-3  # of one fish's share in the SSR, so that a step is 0.03 standard errors
 
 
@@ -28,10 +28,8 @@ class Basin(NamedTuple):
 def scanned_rates(position: Array) -> Array:
     """Return rates from a jump at position 1, through a line, to a jump at position 0."""
     gaps = position[position > 0].min(initial=1), 1 - position[position < 1].max(initial=0)
-    highest, lowest = (math.asinh(min(max(12 / gap, 30), 400)) for gap in gaps)
-    return np.sinh(
-        np.concatenate([-np.arange(0.1, lowest, 0.25)[::-1], np.arange(0.1, highest, 0.2)])
-    )
+    fastest, slowest = (min(max(12 / gap, 30), 400) for gap in gaps)
+    return _RATES[_RATES.searchsorted(-slowest) : _RATES.searchsorted(fastest)]
 
 
 def grid_margin(cells: Cells) -> Array:
@@ -60,7 +58,7 @@ def lowest_valley(heights: Array) -> tuple[Array, Array]:
 def between_neighbours(points: Array, heights: Array, best: Array) -> Array:
     """Return each row's point at the bottom of the parabola through its best three heights."""
     rows = np.arange(len(best))[:, None]
-    three = best.clip(1, heights.shape[1] - 2)[:, None] + np.arange(-1, 2)
+    three = np.minimum(np.maximum(best, 1), heights.shape[1] - 2)[:, None] + np.arange(-1, 2)
     (before, at, after), near = heights[rows, three].T, points[rows, three]
     shift = (before - after) / (2 * (before - 2 * at + after))
     shift = np.where(np.abs(shift) <= 1, shift, 0)[:, None]

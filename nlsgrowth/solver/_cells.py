@@ -115,10 +115,12 @@ def _ranks(values: Array) -> tuple[Array, int]:
     lowest, highest = values.min(), values.max()
     if highest - lowest <= 4 * len(values):
         # Whole numbers in a short range, as ages mostly are, need no sorting.
-        whole = (values - lowest).astype(np.intp)
+        whole = (values - lowest).astype(np.intp, copy=False)
         if values.dtype.kind == "i" or (whole + lowest == values).all():
-            ranks = np.cumsum(np.bincount(whole) > 0) - 1
-            return ranks[whole], int(ranks[-1]) + 1
+            present = np.zeros(int(highest - lowest) + 1, dtype=bool)
+            present[whole] = True
+            count = int(np.count_nonzero(present))
+            return whole if count == len(present) else (np.cumsum(present) - 1).take(whole), count
     distinct, ranks = np.unique(values, return_inverse=True)
     return ranks, len(distinct)
 
@@ -127,5 +129,9 @@ def _moments(labels: Array, values: Array, weight: Array) -> tuple[Array, Array,
     total = np.bincount(labels, weight)
     mean = np.bincount(labels, weight * values) / total
     # The second pass removes the first's rounding, so that equal values keep their value.
-    mean += np.bincount(labels, weight * (values - mean[labels])) / total
-    return total, mean, np.bincount(labels, weight * (values - mean[labels]) ** 2)
+    deviations = values - mean.take(labels)
+    weighted = weight * deviations
+    rounding = np.bincount(labels, weighted) / total
+    weighted *= deviations
+    scatter, of_rounding = np.bincount(labels, weighted), total * rounding**2
+    return total, mean + rounding, np.where(scatter > 1.001 * of_rounding, scatter - of_rounding, 0)

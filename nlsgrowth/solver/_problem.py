@@ -61,8 +61,14 @@ class Curve:
     def _free(self) -> list[int]:
         return [position for position, each in enumerate(self.predictors) if each.free]
 
+    @cached_property
+    def _are_coordinates(self) -> bool:
+        return all(p.is_coordinate and p.span.start == at for at, p in enumerate(self.predictors))
+
     def parameters(self, points: Array, at: Places) -> list[Numeric]:
         """Return what the equation takes after the age: its parameters, then further inputs."""
+        if self._are_coordinates:
+            return [*points.T[: len(self.predictors), :, None], *at.extra]
         values = [predictor.values(points) for predictor in self.predictors]
         return [*(each[:, at.group] if each.shape[1] > 1 else each for each in values), *at.extra]
 

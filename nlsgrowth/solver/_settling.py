@@ -127,9 +127,10 @@ def newton(problem: Problem, starts: Array) -> tuple[Array, Array, Array]:
         pulls = pulls.reshape(count, size + 1, size) / scale[:, None]
         hessian = (pulls[:, :1] - pulls[:, 1:]) / length[:, None, None] + 1e-13 * offsets[1:]
         step = solve_definite(hessian, pulls[:, 0])
-        points, ssr = points + step / scale, misfit + problem.floor
-        # Convergence is quadratic, so the step just taken leaves an error at rounding level.
-        rough = np.abs(_dot(step, pulls[:, 0])) > 1e-13 * ssr
+        gain = _dot(step, pulls[:, 0])
+        points, ssr = points + step / scale, misfit + problem.floor - gain
+        # Convergence is quadratic, so the step just taken leaves far less than rounding to gain.
+        rough = np.abs(gain) > 1e-11 * ssr
         if not rough.any():
             break
     normal = normal / scale[:, :, None] / scale[:, None, :]

@@ -133,3 +133,14 @@ def test_a_weight_curve_may_start_after_the_youngest_age():
     fit = ng.WeightVonBertalanffy(50 * (1 - np.exp(-0.3 * (age - 0.4))) ** 3, age).fit()
     assert_allclose(fit.params, [50, 0.3, 0.4], rtol=1e-8)
     assert "below zero" in words(fit.summary())
+
+
+def test_t0_is_the_last_age_at_size_zero():
+    generator = np.random.default_rng(0)
+    t0, C, ts = (generator.uniform(*ends, (200, 1)) for ends in [(-2, 1), (0.5, 3), (0, 1)])
+    form = ng.SeasonalVonBertalanffy._family.form(None, {})
+    values = form.canonical(100 + 0 * C, 0.3 + 0 * C, t0, C, ts, period=1.0)
+    later = values[2] + np.linspace(1e-3, 3, 500)
+    sizes = form.equation(later, *values, period=1.0)
+    assert (sizes > 0).all()
+    assert sizes == pytest.approx(form.equation(later, 100, 0.3, t0, C, ts, period=1.0), abs=1e-8)
