@@ -27,6 +27,7 @@ from nlsgrowth.solver._problem import Curve, Problem, identity_predictors
 from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Scanned, Shape
 
 _FEWEST_SEASONS = 4  # three can be fitted exactly, whatever the curve
+_FEWEST_AGES = 20  # with fewer, a violent wave on another curve can pass through them too
 _SLIGHT_SWING = 0.2  # of the exponent, whose exponential is then straight to within 2%
 
 
@@ -99,7 +100,7 @@ class _WaveChart(CycleChart, Scanned):
 
         Each curve then has one best wave, so starting from other waves would add nothing.
         """
-        if self.period is None or self.seasons < _FEWEST_SEASONS:
+        if self.period is None or self.seasons < _FEWEST_SEASONS or len(self._cells) < _FEWEST_AGES:
             return None
         best, alone, clearance = self.plain.sole_starts()
         if not alone[0]:

@@ -96,6 +96,17 @@ def test_a_jump_after_the_youngest_age_is_not_passed_over():
     assert fit.ssr < 1.05 * later[1][0]
 
 
+def test_few_ages_get_the_wide_search_for_a_season():
+    """A slight wave is an optimum here too, but one with C = 20 is far better."""
+    fish = awkward_stock(653, seasonal=True)
+
+    def curve(t, Linf, K, t0, C, S):
+        return np.log(Linf) - np.exp(-K * (t - t0) - C * np.sin(2 * np.pi * (t - S)))
+
+    least = least_ssr(curve, fish.assign(length=np.log(fish["length"])), [[505, 1.5, -9, 20, 0.63]])
+    assert quietly(ng.SeasonalGompertz, fish, error="multiplicative").ssr < least * (1 + 1e-6)
+
+
 def test_few_fish_get_the_wide_search_for_a_variance_model():
     fish = stock_for(ng.VonBertalanffy).iloc[:40]
     spec = fit_of(quietly(ng.VonBertalanffy, fish, variance="cv")).spec
