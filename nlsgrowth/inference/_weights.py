@@ -25,13 +25,6 @@ def flattened(log_weights: Array, least: float) -> Array:
     return weights
 
 
-def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
-    """Return the quantiles of weighted values."""
-    order = np.argsort(values)
-    below = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
-    return np.asarray(np.interp(levels, below, values[order]))
-
-
 def resampled(weights: Array, count: int, generator: np.random.Generator) -> Array:
     """Choose points in proportion to their weights, as evenly as can be, in random order."""
     places = (np.arange(count) + generator.random()) / count
