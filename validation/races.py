@@ -21,6 +21,7 @@ _MODELS: dict[str, tuple[type[ng.GrowthModel], dict[str, Any]]] = {
     "plain": (ng.VonBertalanffy, {}),
     "through_zero": (ng.VonBertalanffy, {"fixed": {"t0": 0}}),
     "groups": (ng.VonBertalanffy, {"by": "0 + C(group)"}),
+    "sexes": (ng.VonBertalanffy, {"by": "sex"}),
     "power": (ng.VonBertalanffy, {"variance": "power"}),
     "gompertz": (ng.Gompertz, {}),
     "schnute": (ng.Schnute, {}),
@@ -98,7 +99,7 @@ def seconds(work: Callable[[], Any], times: int = 1) -> list[float]:
 
 def run_race(r: Session, race: Race, report: Report) -> dict[str, Any]:
     """Check the answers and the ratio of times, and return the table's row."""
-    columns = {name: race.fish[name] for name in ("age", "tl", "group") if name in race.fish}
+    columns = {name: race.fish[name] for name in ("age", "tl", "group", "sex") if name in race.fish}
     fitted = race.task in ("profile", "bootstrap")
     r.call("bench_load", fish=columns, model=race.model, fitted=fitted)
     work, allowed = _ours(race)
@@ -136,11 +137,10 @@ def public_races(public: dict[str, pd.DataFrame]) -> Iterator[Race]:
     """Yield the races on Croaker2, Haddock and Bonito."""
     croaker, haddock = public["Croaker2"], public["Haddock"]
     bonito = public["Bonito"].rename(columns={"fl": "tl"})
-    sexes = croaker.assign(group=pd.factorize(croaker["sex"], sort=True)[0])
     yield Race("one fit, Croaker2", "fit", "plain", croaker, 5, 101)
     yield Race("one fit, Haddock", "fit", "plain", haddock, 20, 21)
     yield Race("one fit, Croaker2, t0 fixed", "fit", "through_zero", croaker, 2, 101)
-    yield Race("one fit, Croaker2 by sex", "fit", "groups", sexes, 2, 101)
+    yield Race("one fit, Croaker2 by sex", "fit", "sexes", croaker, 2, 101)
     yield Race("one fit, Croaker2, power variance", "fit", "power", croaker, 2, 31)
     yield Race("one fit, Bonito, Schnute", "fit", "schnute", bonito, 1, 101)
     yield Race("one fit, Bonito, Somers", "fit", "somers", bonito, 1, 101)

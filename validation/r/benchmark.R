@@ -17,6 +17,12 @@ bench_models <- list(
     nls(tl ~ Linf[group] * (1 - exp(-K[group] * (age - t0[group]))), fish,
         lapply(bench_start(fish), rep, nlevels(fish$group)))
   },
+  sexes = function(fish) {
+    fish$male <- as.numeric(fish$sex == "M")
+    guess <- bench_start(fish)
+    nls(tl ~ (Linf + dLinf * male) * (1 - exp(-(K + dK * male) * (age - t0 - dt0 * male))), fish,
+        list(Linf = guess$Linf, dLinf = 0, K = guess$K, dK = 0, t0 = guess$t0, dt0 = 0))
+  },
   power = function(fish) {
     nlme::gnls(tl ~ Linf * (1 - exp(-K * (age - t0))), fish, start = bench_start(fish),
                weights = nlme::varPower())
