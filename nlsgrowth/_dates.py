@@ -3,7 +3,8 @@
 import calendar
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -19,6 +20,10 @@ _TIME = re.compile(
     re.IGNORECASE,
 )
 _NUMERIC = re.compile(r"X?(\d{1,4})([-/._ ])\s?(\d{1,2})\2\s?(\d{1,4})\.?")
+_SHORT_YEAR = re.compile(r"(\d\d)([-/.])(\d\d)\2(\d\d)(?!\d)")
+_LONGEST = 48  # letters
+_YEARS = range(1701, 2200)
+NO_DATE = np.datetime64("NaT", "us")
 _SERIAL_ORIGIN = datetime.datetime(1899, 12, 30)
 _SERIALS = (10_000, 55_000)  # 1927 to 2050; smaller numbers are more likely years or days
 
@@ -64,7 +69,7 @@ def _numbered(value: float) -> datetime.datetime | None:
 
 
 def _spelt(text: str) -> Readings:
-    if len(text) > 48:
+    if len(text) > _LONGEST:
         return Readings(None, None)
     time = datetime.timedelta()
     if clock := _TIME.search(text):
@@ -82,13 +87,57 @@ def _spelt(text: str) -> Readings:
     return Readings(*(date and date + time for date in dates))
 
 
+def readings_alike(pattern: str, number: Callable[[int, int], Array]) -> Array | None:
+    """Return `both_readings` of texts that differ from a tidy pattern only in their digits.
+
+    `number` gives each text's number in a span. The result is None unless the pattern has a year,
+    month and day in digits; this does for arrays what `_spelt` does for those.
+    """
+    clock = _TIME.search(pattern)
+    found = _NUMERIC.fullmatch(pattern[: clock.start()] if clock else pattern)
+    if not found or len(pattern) > _LONGEST or not pattern.isascii():
+        return None
+    time: Array | int = 0
+    if clock:
+        hour, minute, seconds = (number(*clock.span(at)) for at in (1, 2, 3))
+        hour = hour % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else hour
+        time = 3_600 * hour + 60 * minute + seconds
+    first, second, third = (number(*found.span(at)) for at in (1, 3, 4))
+    if len(found[1]) > 2:
+        return np.broadcast_to(_dates(first, len(found[1]), second, third, time), (2, len(first)))
+    orders = (second, first), (first, second)
+    return np.stack([_dates(third, len(found[4]), month, day, time) for month, day in orders])
+
+
+@cache
+def _calendar() -> tuple[Array, Array]:
+    """Return the days from 1970 to the start of every month in range, and those in the month."""
+    months = np.arange(f"{_YEARS.start}-01", f"{_YEARS.stop}-02", dtype="datetime64[M]")
+    starts = months.astype("datetime64[D]").astype(np.int64)
+    return starts, np.diff(starts).astype(np.int32)
+
+
+def _dates(year: Array, digits: int, month: Array, day: Array, seconds: Array | int) -> Array:
+    if digits not in (2, 4):
+        return np.full(len(year), NO_DATE)
+    full = year if digits == 4 else 1950 + (year - 50) % 100
+    known = (full >= _YEARS.start) & (full < _YEARS.stop) & (month >= 1) & (month <= 12)
+    (starts, lengths), at = _calendar(), (12 * (full - _YEARS.start) + month - 1) * known
+    microseconds: Array = ((starts.take(at) + (day - 1)) * 86_400 + seconds) * 1_000_000
+    dates = microseconds.view(NO_DATE.dtype)
+    dates[~known | (day < 1) | (day > lengths.take(at))] = NO_DATE
+    return dates
+
+
 def _with_month_name(text: str) -> datetime.datetime | None:
     parts = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
     words = [part for part in parts if not part.isdecimal() and part not in ("de", "del", "of")]
     digits = [part for part in parts if part.isdecimal()]
-    if words and any(day.lower().startswith(words[0]) for day in calendar.day_name):
+    if not words or (month := month_named(words[-1])) is None:
+        return None
+    if any(day.lower().startswith(words[0]) for day in calendar.day_name):
         words = words[1:] or words
-    if len(words) != 1 or (month := month_named(words[0])) is None:
+    if len(words) != 1:
         return None
     # Spreadsheets write a month as Apr-76, and a day without its year as 15-Apr.
     if len(digits) == 1 and (len(digits[0]) == 4 or re.fullmatch(r"[^\W\d]+\.?-\d\d", text)):
@@ -104,7 +153,7 @@ def _date(year: str, month: int, day: int) -> datetime.datetime | None:
         return None
     full = int(year) if len(year) == 4 else 1950 + (int(year) - 50) % 100
     try:
-        return datetime.datetime(full, month, day) if 1700 < full < 2200 else None
+        return datetime.datetime(full, month, day) if full in _YEARS else None
     except (ValueError, OverflowError):
         return None
 
@@ -151,43 +200,55 @@ def as_dates(values: pd.Series, dayfirst: bool | None = None, remedy: str = "") 
     if values.dtype.kind == "M":
         return with_numpy_times(values).dt.tz_localize(None)
     codes, distinct = pd.factorize(values)
-    found = [readings(value) for value in distinct]
     name = str(values.name)
-    if dayfirst is None:
-        dayfirst = _order(found, list(distinct), name, remedy)
-    dates = [each.day_first if dayfirst else each.month_first for each in found]
-    if bad := [position for position, date in enumerate(dates) if date is None]:
+    dates = chosen_dates(both_readings(distinct), list(distinct), name, dayfirst, remedy)
+    if len(bad := np.flatnonzero(np.isnat(dates))):
         rows = values.index[np.isin(codes, bad)].tolist()
-        spelt = pd.Index(distinct)[bad].tolist()
-        quoted = listing(map(repr, spelt), most=4)
-        message = f"Column {name!r} has what is no date ({quoted}) in {rows_text(rows)}."
-        remedy = f"Write dates as 2024-06-15. {if_a_code(name, spelt)}".strip()
-        raise DataError(f"{message} {remedy}", name, rows)
-    table = np.array([*dates, None], dtype="datetime64[us]")
-    return pd.Series(table[codes], values.index, name=values.name)
+        raise no_date_error(name, pd.Index(distinct)[bad].tolist(), rows)
+    return pd.Series(np.append(dates, NO_DATE)[codes], values.index, name=values.name)
 
 
-def _order(found: Sequence[Readings], spelt: Sequence[object], name: str, remedy: str) -> bool:
-    """Tell from the dates themselves whether the day comes first."""
-    _refuse_year_first(spelt, name, remedy)
-    pairs = list(zip(spelt, found, strict=True))
-    day = [text for text, each in pairs if each.day_first and not each.month_first]
-    month = [text for text, each in pairs if each.month_first and not each.day_first]
-    if day and month:
+def both_readings(values: Iterable[object]) -> Array:
+    """Return a row of dates with the day first, and one with the month first."""
+    return np.array([readings(value) for value in values], NO_DATE.dtype).reshape(-1, 2).T
+
+
+def no_date_error(name: str, spelt: list[Any], rows: list[Any]) -> DataError:
+    """Refuse these values of a column of dates."""
+    quoted = listing(map(repr, spelt), most=4)
+    message = f"Column {name!r} has what is no date ({quoted}) in {rows_text(rows)}."
+    remedy = f"Write dates as 2024-06-15. {if_a_code(name, spelt)}".strip()
+    return DataError(f"{message} {remedy}", name, rows)
+
+
+def chosen_dates(
+    both: Array, spelt: Sequence[object], name: str, dayfirst: bool | None, remedy: str
+) -> Array:
+    """Choose one of `both_readings` of some values, by the dates themselves unless it is given."""
+    if dayfirst is None:
+        _refuse_year_first(spelt, name, remedy)
+        dayfirst = _is_day_first(both, spelt, name, remedy)
+    return np.asarray(both[0 if dayfirst else 1])
+
+
+def _is_day_first(both: Array, spelt: Sequence[object], name: str, remedy: str) -> bool:
+    by_day, by_month = ~np.isnat(both)
+    day, month = np.flatnonzero(by_day & ~by_month), np.flatnonzero(by_month & ~by_day)
+    if len(day) and len(month):
         raise AmbiguousDatesError(
-            f"Column {name!r} mixes dates with the day first ({day[0]!r}) and with the month "
-            f"first ({month[0]!r}). Write them all one way.",
+            f"Column {name!r} mixes dates with the day first ({spelt[day[0]]!r}) and with the "
+            f"month first ({spelt[month[0]]!r}). Write them all one way.",
             name,
         )
-    either = [(text, each) for text, each in pairs if each.day_first != each.month_first]
-    if either and not (day or month):
-        text, (one, other) = either[0]
+    either = np.flatnonzero(by_day & (both[0] != both[1]))
+    if len(either) and not (len(day) or len(month)):
+        text, (one, other) = spelt[either[0]], both[:, either[0]].tolist()
         raise AmbiguousDatesError(
             f"The dates in {name!r} can be read two ways: {text!r} is {one:%d %B} or "
             f"{other:%d %B}. {remedy or 'Convert them with pd.to_datetime(..., dayfirst=...).'}",
             name,
         )
-    return not month
+    return not len(month)
 
 
 def _refuse_year_first(spelt: Sequence[object], name: str, remedy: str) -> None:
@@ -195,8 +256,11 @@ def _refuse_year_first(spelt: Sequence[object], name: str, remedy: str) -> None:
 
     Dashes come with either order; other marks seldom follow a year, so they need more evidence.
     """
-    found: list[Any] = [re.match(r"(\d\d)([-/.])(\d\d)\2(\d\d)(?!\d)", str(each)) for each in spelt]
-    if not found or not all(each and _date(each[1], int(each[3]), int(each[4])) for each in found):
+    if not len(spelt) or not _SHORT_YEAR.match(str(spelt[0])):
+        return
+    days = dict.fromkeys(str(each)[: len("21-03-15 ")] for each in spelt)
+    found: list[Any] = [_SHORT_YEAR.match(day) for day in days]
+    if not all(each and _date(each[1], int(each[3]), int(each[4])) for each in found):
         return
     first, last = (np.ptp([int(each[at]) for each in found]) for at in (1, 4))
     if first <= last + (1 if found[0][2] == "-" else -3):
