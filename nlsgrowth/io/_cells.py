@@ -1,13 +1,7 @@
 """What a single cell holds: nothing, a mark for missing, a number, or text."""
 
 import re
-from collections.abc import Sequence
-from itertools import compress
 from typing import Any, NamedTuple
-
-import numpy as np
-
-from nlsgrowth._typing import Array
 
 EMPTY, MISSING, NUMBER, TEXT = range(4)
 _MISSING = {"na", "n/a", "#n/a", "<na>", "n.a.", "nan", "null", "-", "--", ".", "\u2013", "\u2014"}
@@ -15,7 +9,6 @@ UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without i
 _ERROR = re.compile(r"#[\u00a1\u00bf]?[^\W\d]+(/0)?[!?]|#N/[AD]|#NV|Err:5\d\d")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 _ONE_MARK = re.compile(r"[-+]?(?:\d{1,15}|(\d*)([.,])(\d*))(?:[eE][-+]?\d{1,3})?", re.ASCII)
-_SIMPLE = re.compile(r"-?\d+\.(?:\d{1,2}|\d{4,})", re.ASCII)
 _GROUPED = re.compile(
     r"([-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\2\d{3})*)(?:([.,])(\d+))?", re.ASCII
 )
@@ -36,6 +29,11 @@ def tidy(cell: object) -> Any:
     if not isinstance(cell, str):
         return cell
     return " ".join((cell if cell.isascii() else _INVISIBLE.sub("", cell)).split())
+
+
+def spelling(cell: object) -> str:
+    """Return a cell as text, and a workbook's number as it is shown."""
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
 
 def number_in(cell: object) -> Number | None:
@@ -74,32 +72,6 @@ def kind_of(cell: object) -> int:
     if isinstance(cell, str) and (cell.casefold() in _MISSING or is_spreadsheet_error(cell)):
         return MISSING
     return EMPTY if cell == "" else TEXT if number_in(cell) is None else NUMBER
-
-
-class Classified(NamedTuple):
-    """Tidy cells, their kinds, and each number's two readings, NaN where there is none."""
-
-    cells: list[Any]
-    kinds: Array
-    readings: Array
-
-
-def classify(values: Sequence[Any]) -> Classified:
-    """Classify a column's distinct cells."""
-    cells, kinds = list(values), np.full(len(values), NUMBER, dtype=np.int8)
-    readings = np.full((len(values), 2), np.nan)
-    # Most cells of a large file are decimals with one reading, and need none of the rest.
-    simple = np.array(
-        [isinstance(c, str) and _SIMPLE.fullmatch(c) is not None for c in cells], dtype=bool
-    )
-    readings[simple, 0] = np.fromiter(map(float, compress(cells, simple)), float)
-    for at in np.flatnonzero(~simple).tolist():
-        cells[at] = tidy(cells[at])
-        if (number := number_in(cells[at])) is None:
-            kinds[at] = kind_of(cells[at])
-        else:
-            readings[at] = number
-    return Classified(cells, kinds, readings)
 
 
 def roman_or_plus(cell: object) -> float | None:

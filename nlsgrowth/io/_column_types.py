@@ -2,14 +2,21 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from nlsgrowth._dates import AmbiguousDatesError, as_dates, readings
+from nlsgrowth._dates import (
+    NO_DATE,
+    AmbiguousDatesError,
+    both_readings,
+    chosen_dates,
+    no_date_error,
+    readings,
+    readings_alike,
+)
 from nlsgrowth._errors import DataError, declaration, listing, rows_text
 from nlsgrowth._typing import Array
 from nlsgrowth.io._cells import (
@@ -19,9 +26,11 @@ from nlsgrowth.io._cells import (
     UNCALCULATED,
     is_spreadsheet_error,
     roman_or_plus,
+    spelling,
 )
 from nlsgrowth.io._grid import Grid
 from nlsgrowth.io._missing import Codes
+from nlsgrowth.io._patterns import Cells
 
 _WORD = r"(?<![^\W\d_])({})(?![^\W\d_])"
 _AGE = re.compile(
@@ -32,6 +41,7 @@ _NO_MEASURE = re.compile("method|type|unit|reader|note|comment|class|group|sourc
 _DATE = re.compile("date|datum|fecha", re.IGNORECASE)
 _DAY_ORDER = "Say which with dayfirst=True or dayfirst=False."
 _RECTANGLE = re.compile(r"\d\dE\d")  # of the ICES grid, and no power of ten
+_MARKED = re.compile(r"[^-+\w.]")
 _MOST_GROUPS = 30
 _MOST_OFFERED = 5  # texts that an error offers to declare as missing
 _MOST_CODES = 500
@@ -48,6 +58,19 @@ def _are_ids(cells: list[Any]) -> bool:
     return len(words) == 1 and words <= {"set", "out", "gen", "mag", "lip", "mars", "marc", "lis"}
 
 
+def _folded(name: object) -> str:
+    return unicodedata.normalize("NFC", str(name)).casefold().replace(" ", "")
+
+
+def _date_readings(cells: Cells) -> Array:
+    both, left = np.full((2, len(cells)), NO_DATE), np.ones(len(cells), dtype=bool)
+    for alike in cells.alike():
+        if (dates := readings_alike(alike.pattern, alike.number)) is not None:
+            (both[0][alike.at], both[1][alike.at]), left[alike.at] = dates, False
+    both[:, np.flatnonzero(left)] = both_readings(cells.only(left))
+    return both
+
+
 class Column:
     """The distinct cells of a column, and which each row has. `rows` are the file's own numbers."""
 
@@ -56,21 +79,22 @@ class Column:
         known, codes = grid.classified[position], grid.codes[position][rows]
         counts = np.bincount(codes, minlength=len(known.cells))
         used = counts > 0
-        self.codes, self.counts = (np.cumsum(used, dtype=np.int32) - 1)[codes], counts[used]
-        self.raw, self.cells = (
-            list(compress(v, used)) for v in (grid.values[position], known.cells)
-        )
-        self.kinds, self.readings = known.kinds[used], known.readings[used]
+        self.codes, self.counts = (np.cumsum(used, dtype=np.int32) - 1).take(codes), counts[used]
+        self.raw = grid.values[position].only(used)
+        self.cells = replace(self.raw, patterns=known.cells.patterns)
+        self.kinds, self.point, self.comma = known.kinds[used], known.point[used], known.comma[used]
         self.notes: list[str] = []
         self.fault: DataError | None = None
         self.stray_text: DataError | None = None
         self._missing = missing
         self.declared_count, self.declared_numbers = 0, np.empty(0)
         # A code such as -9.9 must not count as evidence of the decimal mark.
-        point, comma = self.readings.T
-        certain = np.where(np.isnan(point), comma, np.where(np.isnan(comma), point, np.nan))
-        coded = missing.among_words(self.cells) | missing.among_numbers(certain)
-        self._declare(coded, np.fmin(point, comma))
+        coded, point, comma = missing.among_cells(self.cells), self.point, self.comma
+        if missing.numbers:
+            certain = np.where(np.isnan(point), comma, np.where(np.isnan(comma), point, np.nan))
+            coded |= missing.among_numbers(certain)
+        if coded.any():
+            self._declare(coded, np.fmin(point, comma))
         self._note_errors(~coded & (self.kinds == MISSING), in_text=grid.separator is not None)
 
     def _note_errors(self, missing: Array, in_text: bool) -> None:
@@ -94,19 +118,16 @@ class Column:
         coded = coded & (self.kinds >= NUMBER)
         self.declared_count += int(self.counts[coded].sum())
         self.declared_numbers = np.union1d(self.declared_numbers, numbers[coded])
-        self.kinds[coded], self.readings[coded], numbers[coded] = MISSING, np.nan, np.nan
+        self.kinds[coded] = MISSING
+        self.point[coded] = self.comma[coded] = numbers[coded] = np.nan
 
     @property
     def marks(self) -> set[str]:
         """The decimal marks that some cell can only be read with."""
-        if self.counts[self.kinds == TEXT].sum() > self.counts[self.kinds == NUMBER].sum():
+        if self.counts @ (self.kinds == TEXT) > self.counts @ (self.kinds == NUMBER):
             return set()
-        unknown = np.isnan(self.readings)
-        return {
-            mark
-            for mark, only in zip(".,", (~unknown & unknown[:, ::-1]).T, strict=True)
-            if only.any()
-        }
+        point, comma = ~np.isnan(self.point), ~np.isnan(self.comma)
+        return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
     @property
     def is_measure(self) -> bool:
@@ -121,17 +142,18 @@ class Column:
 
     def _where(self, marked: Array) -> tuple[str, list[int]]:
         rows = self.rows[marked[self.codes]].tolist()
-        quoted = listing((repr(str(self.cells[at])[:40]) for at in np.flatnonzero(marked)), most=3)
+        cells = np.flatnonzero(marked).tolist()
+        quoted = listing([*(repr(str(self.cells[at])[:40]) for at in cells[:3]), *cells[3:]], 3)
         return f"{quoted} in {rows_text(rows)}", rows
 
     def _numbers(self, decimal: str | None, elsewhere: set[str], separator: str | None) -> Array:
-        point, comma = self.readings.T
+        point, comma = self.point, self.comma
         either = np.isfinite(point + comma) & (point != comma)
         if decimal is not None:
             self.kinds[(self.kinds == NUMBER) & np.isnan(point if decimal == "." else comma)] = TEXT
             return np.array(point if decimal == "." else comma)
         marks = self.marks or elsewhere
-        only_points = not any("," in self.cells[at] for at in np.flatnonzero(either))
+        only_points = not self.cells.where(lambda cell: "," in cell, either).any()
         if only_points and separator != ";" and "," not in marks and not self._dwarfed(either):
             marks = {"."}
         if either.any() and len(marks) != 1:
@@ -150,11 +172,10 @@ class Column:
 
     def _dwarfed(self, either: Array) -> bool:
         """Tell whether numbers such as 1.200 stand among far larger ones, such as 850."""
-        point = self.readings[:, 0]
-        others = point[np.isfinite(point) & ~either]
-        return bool(
-            either.any() and len(others) and np.median(others) > 10 * np.median(point[either])
-        )
+        if not either.any():
+            return False
+        others = self.point[np.isfinite(self.point) & ~either]
+        return bool(len(others) and np.median(others) > 10 * np.median(self.point[either]))
 
     def _read_ages(self, numbers: Array) -> None:
         if not len(texts := np.flatnonzero(self.kinds == TEXT)):
@@ -176,31 +197,35 @@ class Column:
                 f"In {self.name!r}, ages were read ({self.counts[read].sum():,}): {pairs}."
             )
 
-    def _dates(self, cells: Iterable[object], dayfirst: bool | None) -> Any:
-        first_rows = np.empty(len(self.cells), dtype=int)
-        first_rows[self.codes[::-1]] = self.rows[::-1]
+    def _dates(self, cells: Cells, dayfirst: bool | None) -> Any:
+        """Return the rows' dates, from the distinct cells or their numbers, or note a fault."""
+        given = self.kinds >= NUMBER
+        spelt, dates = cells.only(given), np.full(len(cells), NO_DATE)
         try:
-            distinct = pd.Series(list(cells), first_rows, dtype=object, name=self.name)
-            dates = as_dates(distinct, dayfirst, _DAY_ORDER).to_numpy()
-            coded = self._missing.among_dates(dates)
-            self.declared_count += int(self.counts[coded].sum())
-            return np.where(coded, np.datetime64("NaT", "us"), dates)[self.codes]
+            both = _date_readings(spelt)
+            dates[given] = chosen_dates(both, spelt, self.name, dayfirst, _DAY_ORDER)
         except AmbiguousDatesError as error:
             self.fault = error
-        except DataError as error:
-            self.stray_text = error
-        return None
-
-    def _spellings(self) -> list[str]:
-        return [f"{c:.15g}" if isinstance(c, float) else str(c) for c in self.cells]
+            return None
+        if (bad := given & np.isnat(dates)).any():
+            first_rows = np.empty(len(cells), dtype=int)
+            first_rows[self.codes[::-1]] = self.rows[::-1]
+            refused = list(dict.fromkeys(cells.only(bad)))
+            self.stray_text = no_date_error(self.name, refused, first_rows[bad].tolist())
+            return None
+        coded = self._missing.among_dates(dates)
+        self.declared_count += int(self.counts[coded].sum())
+        dates[coded] = NO_DATE
+        return dates.take(self.codes)
 
     def _are_codes(self, numbers: Array, labels: bool) -> bool:
         """Tell whether cells that read as numbers must keep their spelling, and note a doubt."""
         if not labels and (self.is_measure or len(self.cells) > _MOST_CODES):
             return False
-        spelt = dict(compress(zip(self._spellings(), numbers, strict=True), self.kinds == NUMBER))
+        number = self.kinds == NUMBER
+        spelt = dict(zip(map(spelling, self.cells.only(number)), numbers[number], strict=True))
         if labels:
-            return any(text != f"{number:.15g}" for text, number in spelt.items())
+            return any(text != f"{value:.15g}" for text, value in spelt.items())
         if spelt and all(_RECTANGLE.fullmatch(text) for text in spelt):
             return True
         if _DATE.search(self.name) and any(re.fullmatch(r"0\d{5,7}", text) for text in spelt):
@@ -214,15 +239,19 @@ class Column:
             )
         return False
 
-    def _groups(self, names: list[str]) -> list[str]:
-        """Give names that differ only in case or spaces their commonest spelling."""
+    def _groups(self) -> dict[int, str]:
+        """Give names that differ only in case or spaces their commonest spelling, by position."""
+        text = self.kinds == TEXT
+        compared = text & self.cells.may_coincide(_folded)
+        cells = map(spelling, self.cells.only(compared))
+        names = dict(zip(np.flatnonzero(compared).tolist(), cells, strict=True))
         alike: dict[str, list[int]] = {}
-        for at in np.flatnonzero(self.kinds == TEXT).tolist():
-            composed = unicodedata.normalize("NFC", names[at])
-            alike.setdefault(composed.casefold().replace(" ", ""), []).append(at)
-        if len(alike) > max(_MOST_GROUPS, len(self.codes) / 2):
-            return names  # remarks or identifiers
-        merged = []
+        for at, name in names.items():
+            alike.setdefault(_folded(name), []).append(at)
+        if len(alike) + (text & ~compared).sum() > max(_MOST_GROUPS, len(self.codes) / 2):
+            return {}  # remarks or identifiers
+        merged: list[str] = []
+        respelt: dict[int, str] = {}
         for same in (each for each in alike.values() if len(each) > 1):
             totals = {
                 names[at]: sum(self.counts[o] for o in same if names[o] == names[at]) for at in same
@@ -234,11 +263,10 @@ class Column:
                 for at in same
                 if unicodedata.normalize("NFC", str(self.raw[at])) != usual
             ]
-            for at in same:
-                names[at] = usual
+            respelt |= dict.fromkeys(same, usual)
         if merged:
             self.notes.append(f"In {self.name!r}, groups were merged: {listing(merged)}.")
-        return names
+        return respelt
 
     def convert(
         self,
@@ -255,9 +283,6 @@ class Column:
             self._read_ages(numbers)
         self._declare(self._missing.among_numbers(numbers), numbers)
         text, number = self.kinds == TEXT, self.kinds == NUMBER
-        present = [
-            cell if given else None for cell, given in zip(self.cells, text | number, strict=True)
-        ]
         codes = (labels or not text.any()) and self._are_codes(numbers, labels)
         if not text.any() and not codes:
             if (
@@ -266,32 +291,32 @@ class Column:
                 and all(any(readings(v)) for v in numbers[number])
             ):
                 self.notes.append(f"The numbers in {self.name!r} were read as dates.")
-                return self._dates(numbers, dayfirst)
+                return self._dates(Cells.of(numbers.tolist()), dayfirst)
             whole = number.all() and (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
-            return (numbers.astype(np.int64) if whole else numbers)[self.codes]
+            return (numbers.astype(np.int64) if whole else numbers).take(self.codes)
         sample = np.flatnonzero(text)[:200]
         spelt = [self.cells[at] for at in sample]
         if 2 * sum(any(readings(each)) for each in spelt) > len(spelt) and not _are_ids(spelt):
             few_numbers = self.counts[text].sum() > self.counts[number].sum()
             if (few_numbers or _DATE.search(self.name)) and (
-                dates := self._dates(present, dayfirst)
+                dates := self._dates(self.cells, dayfirst)
             ) is not None:
                 return dates
-        names = self._spellings()
+        absent = np.flatnonzero(~(text | number)).tolist()
+        respelt: dict[int, str | float] = dict.fromkeys(absent, np.nan)
         if not (codes or labels) and self.counts[number].sum() >= self.counts[text].sum():
             where, rows = self._where(text)
             message = f"Column {self.name!r} has text among numbers: {where}."
             remedy = "Correct it, or write NA."
             if text.sum() <= _MOST_OFFERED:
-                offer = declaration({self.name: list(compress(names, text))})
+                offer = declaration({self.name: list(map(spelling, self.cells.only(text)))})
                 remedy = f"Correct it or, if it means that the value is missing, {offer}."
             self.stray_text = DataError(f"{message} {remedy}", self.name, rows)
             # Codes keep their spelling; 76,5 must not, or it would later be blamed as text.
-            for at in np.flatnonzero(number).tolist():
-                if self.readings[at, 0] != numbers[at] or re.search(r"[^-+\w.]", names[at]):
-                    names[at] = f"{numbers[at]:.15g}"
+            names = map(spelling, self.cells.only(number))
+            for at, name in zip(np.flatnonzero(number).tolist(), names, strict=True):
+                if self.point[at] != numbers[at] or _MARKED.search(name):
+                    respelt[at] = f"{numbers[at]:.15g}"
         else:
             self.fault = self.fault if isinstance(self.fault, AmbiguousDatesError) else None
-        given = zip(self._groups(names), present, strict=True)
-        distinct = pd.Series([np.nan if cell is None else name for name, cell in given])
-        return distinct.array.take(self.codes)
+        return self.cells.as_column(self.codes, respelt | self._groups())

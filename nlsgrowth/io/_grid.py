@@ -12,7 +12,8 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.io._cells import Classified, classify
+from nlsgrowth.io._classified import Classified, classify
+from nlsgrowth.io._patterns import Cells
 
 MOST_ROWS = 10_000_000
 MOST_COLUMNS = 5_000
@@ -56,7 +57,7 @@ class Grid:
     `fields` is the number of fields in each row of a text file, whose `separator` is given.
     """
 
-    values: list[list[Any]]
+    values: list[Cells]
     codes: list[Array]
     fields: Array
     separator: str | None = None
@@ -74,6 +75,10 @@ class Grid:
         return [
             values[codes[number]] for values, codes in zip(self.values, self.codes, strict=True)
         ]
+
+    def all_differ(self, position: int, rows: Array) -> bool:
+        """Tell whether these rows each have a cell of their own in a column."""
+        return bool(np.bincount(self.codes[position][rows], minlength=1).max() <= 1)
 
     def quoted(self, number: int) -> str:
         """Return the start of a row's text, for a message."""
@@ -102,6 +107,11 @@ def refusing(error: DataError) -> Callable[[], NoReturn]:
     return load
 
 
+def numbering(empty: object) -> dict[Any, int]:
+    """Return a dict that numbers its keys as they come, after the empty cell."""
+    return defaultdict(count(1).__next__, {empty: 0})
+
+
 def grid_of(rows: Iterable[Sequence[Any]], separator: str | None = None) -> Grid:
     """Gather rows a few at a time, so that memory holds each distinct value once."""
     rows, known = iter(rows), list[dict[Any, int]]()
@@ -111,11 +121,12 @@ def grid_of(rows: Iterable[Sequence[Any]], separator: str | None = None) -> Grid
         fields.append(np.fromiter(map(len, chunk), np.int32))
         check_size(done + len(chunk), max(int(fields[-1].max()), len(known)))
         while len(known) < fields[-1].max():
-            known.append(defaultdict(count(1).__next__, {"": 0}))
+            known.append(numbering(""))
             parts.append([np.zeros(done, dtype=np.int32)])
         columns = chain(zip_longest(*chunk, fillvalue=""), repeat([""] * len(chunk)))
         for numbers, part, cells in zip(known, parts, columns, strict=False):
             part.append(np.fromiter(map(numbers.__getitem__, cells), np.int32))
         done += len(chunk)
     codes = [np.concatenate(part) for part in parts]
-    return Grid([list(numbers) for numbers in known], codes, np.concatenate(fields), separator)
+    values = [Cells.of(list(numbers)) for numbers in known]
+    return Grid(values, codes, np.concatenate(fields), separator)

@@ -60,7 +60,8 @@ def _numbered_header(grid: Grid, tally: Tally) -> int:
     """Find a header of rising numbers beside a corner: length classes, or dates as serials."""
     row = int(np.argmax(tally.numbers > 0))
     used = [at for at, kinds in enumerate(tally.kinds) if (kinds[row + 1 :] != EMPTY).any()]
-    numbers = [np.fmax(*grid.classified[at].readings[grid.codes[at][row]]) for at in used]
+    cells = [(grid.classified[at], grid.codes[at][row]) for at in used]
+    numbers = [np.fmax(column.point[code], column.comma[code]) for column, code in cells]
     corner = (
         used and tally.kinds[used[0]][row] != NUMBER and not any(readings(grid.row(row)[used[0]]))
     )
@@ -131,7 +132,7 @@ def _continues_above(grid: Grid, tally: Tally, row: int, names: list[str], body:
     used = [at for at, kinds in enumerate(tally.kinds) if (kinds[body] != EMPTY).any()]
     if not used or not any(upper[at] for at in used[1:]) or any(c.endswith(":") for c in upper):
         return False
-    row_names = len(np.unique(grid.codes[used[0]][body])) == len(body)
+    row_names = grid.all_differ(used[0], body)
     if any(upper[at] and not names[at] for at in used[row_names:]):
         return True
     described = sum(len(names[at].split()) > 2 for at in used) > len(used) / 2

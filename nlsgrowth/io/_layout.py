@@ -40,7 +40,7 @@ def _names(
     if len(used) > 1 and not cells[used[0]]:
         if all(any(readings(cells[at])) or is_year(cells[at]) for at in used[1:3]):
             cells[used[0]] = "length"
-        elif len(np.unique(grid.codes[used[0]][rows])) == len(rows):
+        elif grid.all_differ(used[0], rows):
             notes.append("The first column has no name, and was left out as row names.")
             used = used[1:]
     names: dict[int, str] = {}
@@ -172,13 +172,10 @@ def _has_row_names(grid: Grid, tally: Tally, width: int, rows: Array) -> bool:
     """Tell R's habit of a header that is one cell short, from rows that are one too long."""
     if not (grid.fields[rows] == width + 1).all() or (tally.kinds[width][rows] == EMPTY).all():
         return False
-    if len(np.unique(grid.codes[0][rows])) < len(rows):
+    if not grid.all_differ(0, rows):
         return False
     # Ages 1, 2, 3 and a length with a decimal comma look the same, unless R quoted the names.
-    last = {
-        str(cell)
-        for cell in np.array(grid.values[width], dtype=object)[grid.codes[width][rows[:200]]]
-    }
+    last = {str(grid.values[width][code]) for code in grid.codes[width][rows[:200]]}
     return (
         grid.separator != ","
         or grid.quotes

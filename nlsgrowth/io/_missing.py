@@ -14,6 +14,7 @@ from nlsgrowth._errors import DataError, listing, suggestion
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import matching_name
 from nlsgrowth.io._cells import number_in, tidy
+from nlsgrowth.io._patterns import Cells, pattern_of
 
 Code = str | float | datetime.date
 NaValues = Code | Iterable[Code] | Mapping[str | None, Code | Iterable[Code]] | None
@@ -56,8 +57,19 @@ class Codes:
             return np.zeros(len(cells), dtype=bool)
         return np.array([isinstance(c, str) and c.casefold() in self.words for c in cells], bool)
 
+    def among_cells(self, cells: Cells) -> Array:
+        """Do the same for a column, of which only the cells of a code's pattern are looked at."""
+        if not self.words:
+            return np.zeros(len(cells), dtype=bool)
+        patterns = set(map(pattern_of, self.words))
+        marked = cells.where(lambda cell: pattern_of(str(cell).casefold()) in patterns)
+        marked[marked] = self.among_words(list(cells.only(marked)))
+        return marked
+
     def among_numbers(self, numbers: Array) -> Array:
         """Mark the numbers that equal a code, in their own precision."""
+        if not self.numbers:
+            return np.zeros(numbers.shape, dtype=bool)
         kind = numbers.dtype if numbers.dtype.kind == "f" else float
         return np.isin(numbers, np.array(list(self.numbers), dtype=kind))
 

@@ -43,6 +43,8 @@ class Notes:
         self._apart_from = gaps[0] + 1 if 0 < len(gaps) < len(rows) / 2 else len(rows)
         self._usual = np.median(tally.filled[rows]) if len(rows) else 0
         self.left_out = self._subtotals()
+        self._kept = rows[~self.left_out]
+        self._numbers: dict[int, tuple[Array, Array]] = {}
         self._leave_out_statistics()
         for at in range(len(rows) - 1, 0, -1):
             if not (self.left_out[at] or self._is_note(rows[at], at >= self._apart_from)):
@@ -65,9 +67,11 @@ class Notes:
         grid, tally, rows = self._grid, self._tally, self._rows
         marked = np.zeros(len(rows), dtype=bool)
         for column, codes in zip(grid.classified, grid.codes, strict=True):
-            texts = np.flatnonzero(column.kinds == TEXT).tolist()
-            labels = {at: f for at in texts if (f := _SUMMARY.fullmatch(str(column.cells[at])))}
-            groups = {f"{c:.15g}" if isinstance(c, float) else c for c in labels and column.cells}
+            cells = column.cells
+            found = cells.where(lambda cell: _SUMMARY.fullmatch(str(cell)), column.kinds == TEXT)
+            texts = np.flatnonzero(found).tolist()
+            labels = {at: f for at in texts if (f := _SUMMARY.fullmatch(str(cells[at])))}
+            groups = {f"{c:.15g}" if isinstance(c, float) else c for c in labels and cells}
             for code, label in labels.items():
                 own = codes[rows] == code
                 # A fish's row may say 'total', of its length; that row is as full as the others.
@@ -78,39 +82,51 @@ class Notes:
 
     def _leave_out_statistics(self) -> None:
         """Find the first total or mean among the last rows, and those that go with it."""
-        rows, tally, above = self._rows, self._tally, None
+        rows, tally, first = self._rows, self._tally, None
         for at in range(max(len(rows) - MOST_FOOT_ROWS, 1), len(rows)):
             row, apart = rows[at], at >= self._apart_from
-            if above is None:
+            if first is None:
                 labelled = apart and _FOOT.fullmatch(self._cells(row)[0])
-                if self.left_out[at] or labelled or self._sums_up(at, apart):
-                    above, self.left_out[at] = rows[:at][~self.left_out[:at]], True
+                if self.left_out[at] or labelled or self._sums_up(row, apart):
+                    first, self.left_out[at] = row, True
             elif tally.words[row] and not self._of_known_groups(row):
                 self.left_out[at] |= tally.texts[row] > 0 or tally.filled[row] < self._usual
-            self.left_out[at] |= above is not None and any(
-                self._equals(each, row, above) for each in _OTHER_STATISTICS
+            self.left_out[at] |= first is not None and any(
+                self._equals(each, row, first) for each in _OTHER_STATISTICS
             )
 
-    def _sums_up(self, at: int, apart: bool) -> bool:
-        row, above = self._rows[at], self._rows[:at][~self.left_out[:at]]
+    def _sums_up(self, row: int, apart: bool) -> bool:
         decimals = 0 if apart else 1 if self._tally.filled[row] < self._usual else 4
-        return self._equals(np.sum, row, above) or self._equals(np.mean, row, above, decimals)
+        return self._equals(np.sum, row, row) or self._equals(np.mean, row, row, decimals)
+
+    def _numbers_in(self, position: int, rows: Array | int) -> Any:
+        column, codes = self._grid.classified[position], self._grid.codes[position][rows]
+        point = column.point.take(codes)
+        return np.where(np.isnan(point), column.comma.take(codes), point)[()]
+
+    def _numbers_above(self, position: int, end: int) -> Array:
+        """Return a column's finite numbers in the rows before `end`, without any subtotals."""
+        if position not in self._numbers:
+            numbers = self._numbers_in(position, self._kept)
+            finite = np.isfinite(numbers)
+            self._numbers[position] = self._kept[finite], numbers[finite]
+        rows, numbers = self._numbers[position]
+        return numbers[: rows.searchsorted(end)]
 
     def _equals(
-        self, statistic: Callable[[Array], Any], row: int, above: Array, decimals: int = 0
+        self, statistic: Callable[[Array], Any], row: int, end: int, decimals: int = 0
     ) -> bool:
         """Tell whether each of a row's numbers is the statistic of its column, to its last digit.
 
-        A fish can be average by chance, so two columns must bear it out, with so many `decimals`.
+        That is of the rows before `end`. A fish can be average by chance, so two columns must bear
+        it out, with so many `decimals`.
         """
         evidence = 0
         for position in self._tally.numeric:
             if self._tally.kinds[position][row] != NUMBER:
                 continue
-            point, comma = self._grid.classified[position].readings.T
-            numbers, codes = np.where(np.isnan(point), comma, point), self._grid.codes[position]
-            values, given = numbers[codes[above]], numbers[codes[row]]
-            if len(values := values[np.isfinite(values)]) < _FEWEST_SUMMED or np.isinf(given):
+            values, given = self._numbers_above(position, end), self._numbers_in(position, row)
+            if len(values) < _FEWEST_SUMMED or np.isinf(given):
                 return False
             digits = max(-int(Decimal(f"{given:.10g}").as_tuple().exponent), 0)
             if not abs(statistic(values) - given) <= 0.501 * 10.0**-digits:
