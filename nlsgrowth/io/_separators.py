@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cache, partial
 from itertools import zip_longest
 
 from nlsgrowth.io._cells import NUMBER, TEXT, kind_of, tidy
@@ -37,6 +38,8 @@ def _kinds(lines: list[str], separator: str) -> list[list[int]]:
 
 def _fitness(lines: list[str], separator: str) -> tuple[bool, int]:
     """Tell whether a separator gives a header above rows of one width, and count their numbers."""
+    if not skips_empty_cells(separator) and not any(separator in line for line in lines):
+        return False, 0
     rows = _kinds(lines, separator)
     numeric = [row for row in rows if NUMBER in row and len(row) > 1]
     if not numeric:
@@ -96,22 +99,24 @@ def _spaces_within_cells(lines: list[str]) -> bool:
 
 def separator_of(lines: list[str]) -> str:
     """Find the separator from a file's first lines."""
-    fitness = {each: _fitness(lines, each) for each in ("\t", ";", "|", ",", " ", ALIGNED)}
+    fitness = cache(partial(_fitness, lines))
     for choices in ("\t;|,", (" ", ALIGNED)):
-        if headed := [each for each in choices if fitness[each][0]]:
-            best = max(headed, key=lambda each: fitness[each][1])
+        if headed := [each for each in choices if fitness(each)[0]]:
+            best = max(headed, key=lambda each: fitness(each)[1])
             break
     else:
-        best = max(",\t;|", key=lambda each: (fitness[each][1], sum(each in s for s in lines)))
-    if best == " " and fitness[ALIGNED][0] and _spaces_within_cells(lines):
+        best = max(",\t;|", key=lambda each: (fitness(each)[1], sum(each in s for s in lines)))
+    if best == " " and fitness(ALIGNED)[0] and _spaces_within_cells(lines):
         return ALIGNED
-    if best == "\t" or not fitness[best][1]:
+    if best == "\t" or not fitness(best)[1]:
         return _padding(lines) or best
     return best
 
 
 def column_spans(lines: list[str], separator: str) -> list[Span]:
     """Return where each column stands, if spaces align them and some cells are blank."""
+    if not any("  " in line for line in lines):
+        return []
     if not skips_empty_cells(separator) and _fitness(lines, separator)[1]:
         return []
     lines = [line.rstrip() for line in _table_lines(lines)]

@@ -30,6 +30,7 @@ _ABOUT = re.compile(
     r"read.?me|disclaimer|licen[cs]e|citation|terms|manifest|metadata", re.IGNORECASE
 )
 _MOST_MEMBERS = 1_000
+_BLOCK = 1 << 24  # bytes
 
 
 class _Unpacker:
@@ -38,13 +39,13 @@ class _Unpacker:
     def __init__(self) -> None:
         self._size = 0
 
-    def read(self, file: Any) -> bytes:
-        content = bytearray()
-        while block := file.read(1 << 24):
-            content += block
+    def read(self, file: Any, expected: int = 0) -> bytes:
+        blocks = []
+        while block := file.read(max(expected, _BLOCK)):
+            blocks.append(block)
             self._size += len(block)
             check_size(size=self._size)
-        return bytes(content)
+        return b"".join(blocks)
 
     def unpacked(self, content: bytes) -> bytes:
         for mark, packer in _PACKERS.items():
@@ -66,9 +67,10 @@ def _content(source: Source) -> bytes:
         return content.encode() if isinstance(content, str) else content
     if Path(source).is_dir():
         raise DataError(f"{source} is a folder, not a file.")
-    check_size(size=Path(source).stat().st_size)
+    size = Path(source).stat().st_size
+    check_size(size=size)
     with open(source, "rb") as file:
-        return _Unpacker().read(file)
+        return _Unpacker().read(file, size)
 
 
 def _parts(content: bytes, encoding: str | None, sep: str | None) -> list[Part]:

@@ -2,15 +2,17 @@
 
 import codecs
 import csv
-import io
 import re
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
+
 from nlsgrowth._errors import DataError
 from nlsgrowth.io._cells import NUMBER, kind_of, tidy
-from nlsgrowth.io._grid import Grid, check_size, grid_of
-from nlsgrowth.io._separators import ALIGNED, column_spans, cut_at, records, separator_of
+from nlsgrowth.io._grid import Grid, check_size
+from nlsgrowth.io._separators import ALIGNED, column_spans, records, separator_of
+from nlsgrowth.io._splitting import grid_from, lines_of
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,6 +26,19 @@ _CODE_PAGES = [
 ]
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _SAMPLE_LINES = 300
+_LETTERS_BEFORE, _STRIDE = 20, 1_000
+_ACCENTED = re.compile(rb"[A-Za-z ]{0,%d}[\x80-\xff][A-Za-z \x80-\xff]{0,60}" % _LETTERS_BEFORE)
+
+
+def _accented_words(content: bytes) -> Iterator[bytes]:
+    """Yield the bytes beyond ASCII with the letters about them, passing quickly over the rest."""
+    end = place = 0
+    while place < len(content):
+        if content[place : place + _STRIDE].isascii():
+            place += _STRIDE
+        elif word := _ACCENTED.search(content, max(end, place - _LETTERS_BEFORE)):
+            end = place = word.end()
+            yield word[0]
 
 
 def _encoding_of(content: bytes) -> tuple[str, bool]:
@@ -36,7 +51,8 @@ def _encoding_of(content: bytes) -> tuple[str, bool]:
     if max(even, odd) > len(head) / 5 and min(even, odd) < len(head) / 50:
         return "utf-16-be" if even > odd else "utf-16-le", False
     try:
-        content.decode("utf-8")
+        if not content.isascii():
+            content.decode("utf-8")
     except UnicodeDecodeError as error:
         kept = content[:2_000_000].decode("utf-8", "replace")
         if len(re.findall("[\x80-\ufffc]", kept)) > kept.count("\ufffd"):
@@ -45,10 +61,7 @@ def _encoding_of(content: bytes) -> tuple[str, bool]:
             raise DataError(f"{message} Retype that cell.", rows=[row]) from None
         from charset_normalizer import from_bytes
 
-        words = islice(
-            re.finditer(rb"[A-Za-z ]{0,20}[\x80-\xff][A-Za-z \x80-\xff]{0,60}", content), 2_000
-        )
-        sample = b" ".join(dict.fromkeys(word[0] for word in words))
+        sample = b" ".join(dict.fromkeys(islice(_accented_words(content), 2_000)))
         # A few accents among Latin letters are no ground for guessing another script.
         if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9][a-z]", sample):
             best = from_bytes(sample, cp_isolation=[*_CODE_PAGES, "gbk"], threshold=0.5).best()
@@ -68,7 +81,7 @@ def _decoded(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
             f"The file is not in {name} ({error}). Name its encoding with encoding=."
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if 0 < text.count("\x00") < 10:
+    if "\x00" in text and text.count("\x00") < 10:
         row = text.count("\n", 0, text.index("\x00")) + 1
         raise DataError(f"Line {row} has a NUL character, so the file may be damaged.", rows=[row])
     if "\x00" in text or re.match(
@@ -79,25 +92,23 @@ def _decoded(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     return text, [note] * guessed
 
 
-def _lines(text: str) -> Iterator[str]:
-    """Yield lines with any ending, without a second copy of the whole text."""
-    start = 0
-    while start < len(text):
-        found = re.compile(r"\r*\n|\r").search(text, start + 1_000_000)
-        end = found.end() if found else len(text)
-        yield from io.StringIO(text[start:end].replace("\r\r\n", "\n"), newline=None)
-        start = end
+def _count(byte: int, content: bytes) -> int:
+    """Count a byte, several times faster than `bytes.count` does."""
+    if byte not in content:
+        return 0
+    blocks = np.array_split(np.frombuffer(content, np.uint8), len(content) // 250_000 + 1)
+    return sum(int(np.count_nonzero(block == byte)) for block in blocks)
 
 
 def read_text(content: bytes, encoding: str | None, separator: str | None) -> Grid:
     """Split a text file into cells."""
-    check_size(rows=max(content.count(b"\n"), content.count(b"\r")))
+    check_size(rows=max(_count(end, content) for end in b"\n\r"))
     text, notes = _decoded(content, encoding)
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         text, separator = text[declared.end() :], separator or declared[1]
     spans = []
     if separator is None:
-        sample = [line[:20_000] for line in islice(_lines(text), _SAMPLE_LINES)]
+        sample = [line[:20_000] for line in islice(lines_of(text), _SAMPLE_LINES)]
         separator = separator_of(sample)
         if spans := column_spans(sample, separator):
             separator = ALIGNED
@@ -108,8 +119,7 @@ def read_text(content: bytes, encoding: str | None, separator: str | None) -> Gr
     elif len(separator := _SEPARATOR_NAMES.get(separator, separator)) != 1 or separator in '"\r\n':
         raise DataError(f"sep must be one character, or 'tab' or 'space'; got {separator!r}.")
     try:
-        rows = cut_at(_lines(text), spans) if spans else records(_lines(text), separator)
-        grid = grid_of(rows, separator)
+        grid = grid_from(text, separator, spans)
     except csv.Error as error:
         raise DataError(
             f"The file cannot be split into cells ({error}). Is a quote unclosed?"
@@ -122,7 +132,7 @@ def read_text(content: bytes, encoding: str | None, separator: str | None) -> Gr
 def _refuse_swallowed_rows(grid: Grid) -> None:
     """Refuse a quotation mark that has made one cell of the rows after it."""
     for values, codes in zip(grid.values, grid.codes, strict=True):
-        for code in (code for code, cell in enumerate(values) if "\n" in cell):
+        for code in np.flatnonzero(values.where(lambda cell: "\n" in cell)).tolist():
             later = records(values[code].split("\n")[1:], grid.separator or ",")
             if any(
                 len(row) > 1 and NUMBER in [kind_of(tidy(cell)) for cell in row] for row in later
