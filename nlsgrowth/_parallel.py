@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -47,7 +48,8 @@ def run(
             pool = Parallel(n_jobs=n_jobs, return_as="generator")
         except ValueError:  # the multiprocessing backend gives its results only all at once
             pool = Parallel(n_jobs=n_jobs)
-        results = pool(map(delayed(work), pieces))
+        # On Dask, joblib waits for ever if it cannot hash the work; any partial can be hashed.
+        results = pool(map(delayed(partial(work)), pieces))
     return list(_watched(results, len(pieces), label))
 
 
