@@ -80,6 +80,11 @@ def row_count(pieces: Iterable[bytes], separator: int) -> int:
     return sum(int(np.count_nonzero(ends & (block == NEWLINE))) for block, ends in marked)
 
 
+def _too_long(before: int, ends: Array) -> bool:
+    most = csv.field_size_limit()
+    return bool(ends[-1] - before > most and np.diff(ends, prepend=before).max() > most)
+
+
 def boundaries_of(pieces: Iterable[bytes], separator: int) -> Boundaries | None:
     """Divide a text, given as runs of whole lines, and refuse too many cells before any is read.
 
@@ -89,8 +94,7 @@ def boundaries_of(pieces: Iterable[bytes], separator: int) -> Boundaries | None:
     start = rows = columns = unfinished = 0
     for block, marks in _marked(pieces, separator):
         if len(ends := np.flatnonzero(marks)):
-            longest = np.diff(ends, prepend=int(places[-1][-1]) - start).max()
-            if longest > csv.field_size_limit() or start + len(block) > _MOST_PLACES:
+            if start + len(block) > _MOST_PLACES or _too_long(int(places[-1][-1]) - start, ends):
                 return None
             places.append(ends.astype(np.int32) + start)
         if len(last_cells := np.flatnonzero(block.take(ends) == NEWLINE)):

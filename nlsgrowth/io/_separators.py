@@ -67,6 +67,8 @@ def _table_lines(lines: list[str]) -> list[str]:
 
 def _padding(lines: list[str]) -> str | None:
     """Tell tabs that only line columns up: values miss their names, yet each row has them all."""
+    if len({line.count("\t") for line in lines}) == 1 and not any('"' in line for line in lines):
+        return None
     lines = _table_lines(lines)
     if not (rows := _kinds(lines, "\t")) or lines[0].startswith('"'):
         return None

@@ -18,7 +18,7 @@ Split = Callable[[Iterable[str]], Iterable[list[str]]]
 _LONG = 50_000_000  # letters, of a text that is worth a first count
 _FIRST_ROWS = 300
 _LINE_END = re.compile(r"\r*\n|\r")
-_PIECE = 250_000  # letters, which stay in the processor's cache
+_PIECE = 120_000  # letters, which stay in the processor's cache
 
 
 def _with_newlines(piece: bytes) -> bytes:
