@@ -127,9 +127,9 @@ def is_number(values: pd.Series) -> bool:
 def text_among_numbers(values: pd.Series) -> Array:
     """Mark the values that are present but cannot be read as numbers."""
     codes, distinct = pd.factorize(values)
-    numbers = pd.to_numeric(pd.Series(np.asarray(distinct, dtype=object)), errors="coerce")
+    distinct = np.asarray(distinct, dtype=object)
     flags = np.array([isinstance(value, bool | np.bool_) for value in distinct], dtype=bool)
-    return np.append(numbers.isna().to_numpy() | flags, False)[codes]
+    return np.append(pd.isna(pd.to_numeric(distinct, errors="coerce")) | flags, False)[codes]
 
 
 def as_numbers(values: pd.Series) -> pd.Series:
@@ -142,8 +142,10 @@ def as_numbers(values: pd.Series) -> pd.Series:
         refuse_rows(values, text_among_numbers(values), "text among numbers", remedy, codes=True)
         values = pd.to_numeric(values.astype(object).where(values.notna(), np.nan))
     if values.dtype != np.float64:
-        numbers = values.to_numpy(dtype=float, na_value=np.nan)
-        values = pd.Series(numbers, values.index, name=values.name)
+        gaps = {} if isinstance(values.dtype, np.dtype) else {"na_value": np.nan}
+        values = pd.Series(
+            values.to_numpy(float, **gaps), values.index, name=values.name, copy=False
+        )
     refuse_rows(values, np.isinf(values.to_numpy()), "an infinite value")
     return values
 
@@ -156,7 +158,7 @@ def as_covariate(values: pd.Series, labels: bool) -> pd.Series:
         if types.infer_dtype(values) in ("integer", "floating", "mixed-integer-float", "decimal"):
             return as_numbers(values)
         text = text_among_numbers(values)
-        if text.any() and values[text].nunique() < values[~text].nunique():
+        if text.any() and not text.all() and values[text].nunique() < values[~text].nunique():
             remedy = f"If its values name groups, write C({values.name})."
             refuse_rows(values, text, "text among numbers", remedy)
     return values
@@ -168,7 +170,8 @@ def without_gaps(values: pd.Series) -> pd.Series:
         return one_spelling(values).cat.remove_unused_categories()
     if values.dtype.kind in "biuf":
         # Narrow integers would wrap around in a formula's arithmetic.
-        return values.astype({"b": bool, "f": float}.get(values.dtype.kind, np.int64))
+        wide = np.dtype({"b": bool, "f": float}.get(values.dtype.kind, np.int64))
+        return values if values.dtype == wide else values.astype(wide)
     if values.dtype.kind in "mM":
         return values
     return one_spelling(values.astype(object).astype("category"))

@@ -197,7 +197,7 @@ class RowReader:
 
 def _plain(values: pd.Series) -> pd.Series:
     """Give a column a type that patsy reads; numbers with gaps can only be floats."""
-    if _columns.is_number(values) and values.hasnans:
+    if _columns.is_number(values) and values.dtype != np.float64 and values.hasnans:
         return pd.Series(values.to_numpy(float, na_value=np.nan), values.index, name=values.name)
     return _columns.without_gaps(values)
 
