@@ -27,6 +27,7 @@ MODELS: dict[str, tuple[type[ng.GrowthModel], dict[str, Any]]] = {
     ),
     "power variance": (ng.VonBertalanffy, {"variance": "power"}),
     "Gompertz, SD linear in age": (ng.Gompertz, {"variance": "linear_sd"}),
+    "gamma errors": (ng.VonBertalanffy, {"distribution": "gamma"}),
     "Somers": (ng.SeasonalVonBertalanffy, {}),
     "seasonal Gompertz, multiplicative": (ng.SeasonalGompertz, _ON_LOGS),
 }

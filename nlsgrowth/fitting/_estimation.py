@@ -187,7 +187,7 @@ class Estimator:
         return (fit, float(basin.ssr[0])) if fit.converged else None
 
     def from_group_fits(self) -> tuple[Fit, float] | None:
-        """Fit shared parameters or a variance model, from the simpler fits by least squares.
+        """Fit shared parameters, a variance model or gamma errors, from fits by least squares.
 
         Where each of those has a single basin, and the searches from them all end at one optimum,
         a wide search would only take longer to find the same.
@@ -204,7 +204,10 @@ class Estimator:
             chart = cast(Scanned, self._pooled.chart)
             shapes.append([self._pooled.chart.shape(chart.either_side()[0])])
         starts = with_spread(spec, np.vstack([*map(self._coefficients, shapes)]))
-        points, met = where_all_meet(spec.working, np.linalg.solve(layout.basis, starts.T).T[None])
+        problem = spec.working
+        if isinstance(problem, ScoreProblem):  # whose light tails are all but normal
+            problem = problem.as_normal(spec.cells)
+        points, met = where_all_meet(problem, np.linalg.solve(layout.basis, starts.T).T[None])
         found = self.jointly(points @ layout.basis.T) if met[0] else None
         return found if found is not None and found[0].converged else None
 
@@ -219,8 +222,9 @@ class Estimator:
         if spec.least_squares:
             return count > 1 and not layout.bounds
         fish = np.bincount(spec.cells.group, spec.cells.count).min()
-        plain = spec.normal and spec.tagged is None and len(spec.form.parameters) == 3
-        return plain and fish >= FEWEST_FOR_A_VARIANCE
+        random_sample = spec.sampled is None and spec.tagged is None
+        plain = len(spec.form.parameters) == 3 and not spec.likelihood.heavy_tailed
+        return random_sample and plain and fish >= FEWEST_FOR_A_VARIANCE
 
     def starts(self) -> Array:
         """Return coefficients from which to search for all of them at once."""
