@@ -18,6 +18,7 @@ from scipy.optimize import curve_fit
 
 import nlsgrowth as ng
 from validation.frequencies import public_cases
+from validation.likelihood_benchmark import check_likelihood_speed
 from validation.mixed_benchmark import check_mixed_speed
 from validation.peer_tropfishr import for_r
 from validation.public_data import data_folder
@@ -32,6 +33,7 @@ from validation.races import (
     simulated,
     simulated_races,
 )
+from validation.reading_benchmark import check_reading_speed
 from validation.report import Report
 from validation.sampling_benchmark import check_sampling_speed
 from validation.tag_answers import check_tag_speed
@@ -177,6 +179,10 @@ def check_speed(report: Report, only: str = "") -> None:
             check_mixed_speed(report, _TENFOLD)
         if only in "sampling":
             check_sampling_speed(report)
+        if only in "likelihoods":
+            check_likelihood_speed(report)
+        if only in "reading":
+            check_reading_speed(report)
         if only in "tags":
             check_tag_speed(report)
 
