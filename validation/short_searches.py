@@ -20,6 +20,8 @@ _ON_LOGS = {"error": "multiplicative"}
 MODELS: dict[str, tuple[type[ng.GrowthModel], dict[str, Any]]] = {
     "Schnute": (ng.Schnute, {}),
     "Schnute, multiplicative": (ng.Schnute, _ON_LOGS),
+    "Schnute, b fixed at 2": (ng.Schnute, {"fixed": {"b": 2}}),
+    "Logistic": (ng.Logistic, {}),
     "t0 fixed": (ng.VonBertalanffy, {"fixed": {"t0": 0}}),
     "L0 fixed, multiplicative": (
         ng.VonBertalanffy,

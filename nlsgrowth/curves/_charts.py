@@ -185,8 +185,8 @@ class SchnuteChart(Scanned):
 
     def only_basin(self) -> Basin | None:
         """Solve by Newton's method where the scan shows a single basin."""
-        if self._rate is not None:
-            return None
+        if self._rate is not None or abs(self._power or 0) > _MILD_POWER:
+            return None  # at a sharp power, the scan may blur two valleys into one
         problem = self._problem(self._by_position(self._cells), self._slopes_at)
         basin = only_basin(problem, *self.sole_starts())
         if basin is None or self._power is not None:

@@ -97,7 +97,7 @@ def solve_definite(matrices: Array, vectors: Array) -> Array:
 def _sums(problem: Problem, points: Array, every: int = 1) -> tuple[Array, Array, Array]:
     """Return J r for all points, and the misfit and J J' for each `every`-th, block by block."""
     cells = problem.cells
-    if len(cells) > _BLOCK_CELLS:
+    if len(cells) > _BLOCK_CELLS and problem.least_squares:  # a likelihood's SSR is no sum
         blocks = (slice(at, at + _BLOCK_CELLS) for at in range(0, len(cells), _BLOCK_CELLS))
         parts = [_sums(problem.on(cells.take(block)), points, every) for block in blocks]
         pulls, misfit, normal = (np.sum(each, axis=0) for each in zip(*parts, strict=True))

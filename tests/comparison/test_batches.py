@@ -70,3 +70,10 @@ def test_a_missing_code_is_still_found(monkeypatch, stocks, curve, options):
 def test_reference_ages_out_of_order_are_refused(stocks):
     with pytest.raises(ng.DataError, match="must increase"):
         ng.fit_many(ng.Schnute, "tl ~ age", stocks[stocks["group"] < 2], "group", t1=8, t2=2)
+
+
+@pytest.mark.grid(0)
+def test_a_variance_model_on_more_ages_than_fit_in_a_block(monkeypatch):
+    monkeypatch.setattr("nlsgrowth.solver._settling._BLOCK_CELLS", 100)
+    fish = simulated(360, 3, whole_years=False)
+    assert both_ways(monkeypatch, ng.VonBertalanffy, fish, variance="power")[1]
