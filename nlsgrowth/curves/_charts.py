@@ -40,6 +40,7 @@ from nlsgrowth.specification._family import Evidence, Scanned, Shape
 
 _SHARPEST_POWER = 25  # beyond it, the curve is two pieces that meet at a corner
 _MILD_POWER = 2
+_BROKEN_STRETCH = 20  # the power times the rise in log size
 _SCAN_CELLS = 48
 
 _LONGEST_LINK = 2.0  # in arcsinh of the rate, from one power to the next
@@ -178,6 +179,11 @@ class SchnuteChart(Scanned):
         points, heights = self._along_powers() if self._power is None else self._along_rates
         best, clearance = lowest_valley(heights)
         if self._power is None:
+            # Sizes that rise little make no broken line at these powers, yet one may fit better.
+            ends = points[:, [0, -1]]
+            smooth = np.abs((ends[..., 1] - ends[..., 0]) * ends[..., 3]) < _BROKEN_STRETCH
+            beyond = np.where(smooth, heights[:, [0, -1]], np.inf).min(axis=1)
+            clearance = np.minimum(clearance, beyond - heights.min(axis=1))
             margin = _CLEAR_VARIANCES * heights.min(axis=1) / self._scan.cells.count.sum(axis=-1)
         else:
             margin = grid_margin(self._scan.cells)

@@ -96,6 +96,19 @@ def test_a_jump_after_the_youngest_age_is_not_passed_over():
     assert fit.ssr < 1.05 * later[1][0]
 
 
+@pytest.mark.grid(0)
+def test_a_broken_line_far_beyond_the_scanned_powers_is_found():
+    """These sizes rise by a third, and a smooth curve with b = 23 is a local optimum 1.3% higher."""
+    fish = awkward_stock(1915)
+
+    def levelling_off(t, first, rate, last):
+        return np.minimum(first * np.exp(rate * t), last)
+
+    fit = quietly(ng.Schnute, fish)
+    assert fit.ssr < 1.001 * least_ssr(levelling_off, fish, [[75, 0.014, 105]])  # only a limit
+    assert not fit.converged
+
+
 def test_few_ages_get_the_wide_search_for_a_season():
     """A slight wave is an optimum here too, but one with C = 20 is far better."""
     fish = awkward_stock(653, seasonal=True)
