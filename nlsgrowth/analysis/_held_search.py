@@ -12,7 +12,7 @@ from nlsgrowth.inference._profile import FOUND, OPEN, Profiler
 from nlsgrowth.specification._specification import Specification
 
 _FIRST_STRIDE = 0.02  # of the way already gone
-_MOST_SEARCHES = 20
+_MOST_SEARCHES = 24
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class HeldSearch:
         self, inner: Array, cutoff: float, escaped: Callable[[Array], Array]
     ) -> tuple[Array, str]:
         """Go on from a walk that has stalled, since another valley may lead to the cut-off."""
-        profiler, function = self.profiler, self.function
+        profiler, function, rise = self.profiler, self.function, cutoff - self.profiler.ssr
         stride = _FIRST_STRIDE * function @ (inner - profiler.point)
         below, above, gap = profiler.problem.ssr(inner[None])[0], np.inf, np.inf
         for turn in range(_MOST_SEARCHES):
@@ -52,7 +52,7 @@ class HeldSearch:
             share = (cutoff - below) / (above - below) if turn % 2 else 0.5
             move = stride if np.isinf(gap) else gap * share
             found, ssr = self.best(inner + move * function / (function @ function))
-            if abs(ssr - cutoff) < 1e-3 * (cutoff - profiler.ssr):
+            if abs(ssr - cutoff) < 2e-4 * rise:
                 return found, FOUND
             if not np.isfinite(ssr) or (ssr < cutoff and escaped(found[None])[0]):
                 break
@@ -60,4 +60,4 @@ class HeldSearch:
                 inner, below, gap, stride = found, ssr, gap - move, 3 * stride
             else:
                 above, gap = ssr, move
-        return inner, OPEN
+        return inner, FOUND if cutoff - below < 1e-3 * rise else OPEN

@@ -98,7 +98,7 @@ def test_a_jump_after_the_youngest_age_is_not_passed_over():
 
 @pytest.mark.grid(0)
 def test_a_broken_line_far_beyond_the_scanned_powers_is_found():
-    """These sizes rise by a third, and a smooth curve with b = 23 is a local optimum 1.3% higher."""
+    """These sizes rise by a third, and a smooth curve is a local optimum 1.3% higher."""
     fish = awkward_stock(1915)
 
     def levelling_off(t, first, rate, last):
