@@ -42,9 +42,8 @@ _SHARPEST_POWER = 25  # beyond it, the curve is two pieces that meet at a corner
 _MILD_POWER = 2
 _BROKEN_STRETCH = 20  # the power times the rise in log size
 _SCAN_CELLS = 48
-
 _LONGEST_LINK = 2.0  # in arcsinh of the rate, from one power to the next
-_CLEAR_VARIANCES = 10  # above the lowest valley, where each height is found to within one
+_REJECTED, _CLEAR = 4, 10  # variances above the lowest power, each being found to within one
 _POWERS = np.sinh(np.linspace(-4.2, 4.2, 22))  # an even count, which steps over 0
 _TRIAL_RATES = np.array([0.03, 0.3, 1.0, 2.0, 4.0, 8.0, 20.0])
 _TRIAL_POWERS = np.array([-6.0, -2.0, -0.5, 0.4, 1.0, 2.5])
@@ -178,16 +177,17 @@ class SchnuteChart(Scanned):
         """Return each member's best scanned point, whether it is alone, and its clearance."""
         points, heights = self._along_powers() if self._power is None else self._along_rates
         best, clearance = lowest_valley(heights)
-        if self._power is None:
-            # Sizes that rise little make no broken line at these powers, yet one may fit better.
-            ends = points[:, [0, -1]]
-            smooth = np.abs((ends[..., 1] - ends[..., 0]) * ends[..., 3]) < _BROKEN_STRETCH
-            beyond = np.where(smooth, heights[:, [0, -1]], np.inf).min(axis=1)
-            clearance = np.minimum(clearance, beyond - heights.min(axis=1))
-            margin = _CLEAR_VARIANCES * heights.min(axis=1) / self._scan.cells.count.sum(axis=-1)
-        else:
-            margin = grid_margin(self._scan.cells)
-        return between_neighbours(points, heights, best), clearance > margin, clearance
+        start = between_neighbours(points, heights, best)
+        if self._power is not None:
+            return start, clearance > grid_margin(self._scan.cells), clearance
+        lowest = heights.min(axis=1)
+        variance = lowest / self._scan.cells.count.sum(axis=-1)
+        ends, at_ends = points[:, [0, -1]], heights[:, [0, -1]] - lowest[:, None]
+        # Sizes that rise little make no broken line at these powers, yet one may fit better.
+        smooth = np.abs((ends[..., 1] - ends[..., 0]) * ends[..., 3]) < _BROKEN_STRETCH
+        clearance = np.minimum(clearance, np.where(smooth, at_ends, np.inf).min(axis=1))
+        sharpest_rejected = at_ends.min(axis=1) > _REJECTED * variance
+        return start, sharpest_rejected & (clearance > _CLEAR * variance), clearance
 
     def only_basin(self) -> Basin | None:
         """Solve by Newton's method where the scan shows a single basin."""

@@ -109,6 +109,16 @@ def test_a_broken_line_far_beyond_the_scanned_powers_is_found():
     assert not fit.converged
 
 
+def test_data_that_hardly_tell_powers_apart_get_the_wide_search():
+    fish = awkward_stock(11445)
+
+    def levelling_off(t, first, rate, last):
+        return np.minimum(first + rate * t, last)
+
+    least = least_ssr(levelling_off, fish.assign(length=np.log(fish["length"])), [[4.4, 0.1, 5.3]])
+    assert quietly(ng.Schnute, fish, error="multiplicative").ssr < 1.001 * least
+
+
 def test_few_ages_get_the_wide_search_for_a_season():
     """A slight wave is an optimum here too, but one with C = 20 is far better."""
     fish = awkward_stock(653, seasonal=True)
