@@ -28,6 +28,7 @@ from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Scan
 
 _FEWEST_SEASONS = 4  # three can be fitted exactly, whatever the curve
 _FEWEST_AGES = 20  # with fewer, a violent wave on another curve can pass through them too
+_STRONGEST_C = 2  # a wave that outweighs the growth leaves the curve itself in doubt
 _SLIGHT_SWING = 0.2  # of the exponent, whose exponential is then straight to within 2%
 
 
@@ -110,8 +111,10 @@ class _WaveChart(CycleChart, Scanned):
         problem = Problem(curve, self._cells, self._logarithmic)
         points, met = where_all_meet(problem, every_pair(plain, np.zeros((1, 2)))[None])
         rate, *waves = points[0, 2:]
-        swing = abs(rate) / self.plain.span * self.period / TURN * max(np.hypot(*waves), 1)
-        return only_basin(problem, points, met & (swing < _SLIGHT_SWING), clearance)
+        C = np.hypot(*waves)
+        swing = abs(rate) / self.plain.span * self.period / TURN * max(C, 1)
+        slight = swing < _SLIGHT_SWING and C < _STRONGEST_C
+        return only_basin(problem, points, met & slight, clearance)
 
     def clock(self, age: Numeric, *setting: Numeric) -> Numeric:
         speed = TURN / self.period_at(setting[2:])

@@ -130,6 +130,11 @@ def test_few_ages_get_the_wide_search_for_a_season():
     assert quietly(ng.SeasonalGompertz, fish, error="multiplicative").ssr < least * (1 + 1e-6)
 
 
+def test_a_wave_that_outweighs_the_growth_gets_the_wide_search():
+    fit = quietly(ng.SeasonalVonBertalanffy, awkward_stock(11025, seasonal=True))
+    assert fit_of(fit).group_fits[0].only_basin is None
+
+
 def test_few_fish_get_the_wide_search_for_a_variance_model():
     fish = stock_for(ng.VonBertalanffy).iloc[:40]
     spec = fit_of(quietly(ng.VonBertalanffy, fish, variance="cv")).spec
