@@ -110,7 +110,8 @@ def run_race(r: Session, race: Race, report: Report) -> dict[str, Any]:
         if race.least:
             raise
         return row(report, race.name, float(np.median(seconds(work, race.rounds))), np.nan, np.nan)
-    gap = np.nanmax(np.abs(values[: len(answer)] - answer) / errors[: len(answer)])
+    with np.errstate(invalid="ignore"):  # R's NA, for a stock that it could not fit
+        gap = np.nanmax(np.abs(values[: len(answer)] - answer) / errors[: len(answer)])
     ours, theirs = [], []
     for _ in range(race.rounds):
         ours += seconds(work, 3)

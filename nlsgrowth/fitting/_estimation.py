@@ -239,7 +239,7 @@ class Estimator:
             spread = [1.0] * len(layout.spread_parameters)
             return with_spread(spec, layout.coefficients_of([*values, *spread]))
         count, pooled = spec.sample.group_count, self._pooled
-        points = np.vstack([pooled.optimum.rivals, pooled.chart.trials()])
+        points = np.vstack([pooled.rivals, pooled.chart.trials()])
         starts = [self._coefficients([pooled.chart.shape(points)])]
         # No descent leads from a curve with an asymptote, through Linf = infinity, to one without.
         if (upward := getattr(pooled.chart, "upward", lambda: None)()) is not None:

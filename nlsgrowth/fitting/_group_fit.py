@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from nlsgrowth._typing import Array
 from nlsgrowth.solver._basins import Basin
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
@@ -70,6 +71,13 @@ class GroupFit:
         deviance = self.cells.count.sum() * np.log(within.ssr / self.lowest.ssr)
         inside = within.verdict.verified and not limits.active(within.point).any()
         return within if inside and deviance < _NEGLIGIBLE_DEVIANCE else self.lowest
+
+    @cached_property
+    def rivals(self) -> Array:
+        """The optimum and higher valleys, of which any may be the best for a narrower model."""
+        if self.only_basin is None or len(self.chart.names) <= 3:  # whose trials span the rates
+            return self.optimum.rivals
+        return self._search(self.chart.limits).rivals
 
     def _search(self, limits: Constraints | None) -> Optimum:
         starts, problem = self.chart.starts(), self.problem
