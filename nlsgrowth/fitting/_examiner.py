@@ -84,9 +84,10 @@ class Examiner:
         return float(ssr * special.stdtrit(df, 0.975) ** 2 / df)
 
     def _error(self, params: Array, name: str) -> Array:
-        """Return a usual parameter's standard error in each group, or 0 if bounds are reached."""
+        """Return a usual parameter's standard error in each group, or 0 if the curve is held."""
         spec = self.spec
-        if any(bound.name in spec.options.bounds for bound in spec.bounds_reached(params)):
+        bounded = any(bound.name in spec.options.bounds for bound in spec.bounds_reached(params))
+        if bounded or not spec.layout.curve_count:
             return np.zeros((1, 1))
         tangent, count = spec.tangent(params), spec.layout.curve_count
         if not spec.normal or spec.tagged is not None:

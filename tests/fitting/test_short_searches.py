@@ -148,3 +148,9 @@ def test_the_wide_search_finds_nothing_better(model):
     found = np.array([excess((model, awkward_stock(seed, seasonal))) for seed in range(20)])
     assert np.isfinite(found).any()
     assert np.nanmax(found) < TOLERANCE
+
+
+def test_the_spread_about_a_curve_that_is_wholly_fixed(fish):
+    fit = quietly(ng.VonBertalanffy, fish, variance="cv", fixed={"Linf": 580, "K": 0.44, "t0": 0})
+    ratios = fish["length"] / (580 * -np.expm1(-0.44 * fish["age"]))
+    assert fit.params["cv"] == pytest.approx(np.sqrt(np.mean((ratios - 1) ** 2)))
