@@ -207,7 +207,8 @@ def check_seasonal_intervals(report: Report, folder: Path) -> None:
     cutoff = fit.ssr * (1 + stats.f.ppf(0.95, 1, fit.df_resid) / fit.df_resid)
     for (name, _), end in profile.stack().items():
         held = fit_noting_warnings(curve(fixed={name: end}))[0].ssr if np.isfinite(end) else np.inf
-        faults += [f"{name} = {end:g} is not on the cut-off"] * (abs(held / cutoff - 1) > 1e-5)
+        if not abs(held / cutoff - 1) < 1e-5:
+            faults.append(f"{name} = {end:g} is not on the cut-off")
     report.check("Bonito's intervals", faults)
     table = pd.concat({"profile": profile, "bootstrap": bootstrap.conf_int()}, axis=1)
     report.section("Somers' curve on Bonito: 95% intervals", table.round(3).to_string())
