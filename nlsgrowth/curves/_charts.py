@@ -25,6 +25,7 @@ from nlsgrowth.curves._smooth import (
     share_and_slopes,
 )
 from nlsgrowth.solver._basins import (
+    SCAN_CELLS,
     Basin,
     between_neighbours,
     grid_margin,
@@ -41,7 +42,6 @@ from nlsgrowth.specification._family import Evidence, Scanned, Shape
 _SHARPEST_POWER = 25  # beyond it, the curve is two pieces that meet at a corner
 _MILD_POWER = 2
 _BROKEN_STRETCH = 20  # the power times the rise in log size
-_SCAN_CELLS = 48
 _LONGEST_LINK = 2.0  # in arcsinh of the rate, from one power to the next
 _REJECTED, _CLEAR = 4, 10  # variances above the lowest power, each being found to within one
 _POWERS = np.sinh(np.linspace(-4.2, 4.2, 22))  # an even count, which steps over 0
@@ -131,7 +131,7 @@ class SchnuteChart(Scanned):
 
     @cached_property
     def _scan(self) -> Scan:
-        cells = self._by_position(self._cells.binned(_SCAN_CELLS))
+        cells = self._by_position(self._cells.binned(SCAN_CELLS))
         return Scan(cells, self._logarithmic, self._linear)
 
     def _on_grid(self, rates: Array, powers: Array) -> Array:

@@ -9,7 +9,7 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.likelihoods._conditions import Parameters
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.screening._glance import cell_figures
-from nlsgrowth.solver._basins import Basin, only_basin, where_all_meet
+from nlsgrowth.solver._basins import SCAN_CELLS, Basin, only_basin, where_all_meet
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._equation import Equation, WithSlopes
 from nlsgrowth.solver._likelihood import LikelihoodProblem
@@ -18,7 +18,6 @@ from nlsgrowth.specification._family import Evidence, Family, Form, Shape
 from nlsgrowth.specification._specification import Specification
 
 FEWEST_FOR_A_VARIANCE = 50  # fish; with fewer, the spread has optima that hug a few of them
-_MOST_STACKED = 48  # cells in a group; a group with more scans faster alone, since it pools them
 _UNEVEN = 0.01  # of the largest SD
 
 
@@ -54,7 +53,8 @@ def stacked(cells: Cells, firsts: Array, sizes: Array) -> Cells:
 def basins_of_groups(spec: Specification) -> list[Basin | None]:
     """Look for the only basin of all a fit's groups at once; None where each must look itself."""
     family, sizes = spec.family, np.bincount(spec.cells.group)
-    alike = sizes.min() > len(spec.form.parameters) and sizes.max() <= _MOST_STACKED
+    # A batch cannot pool its cells, so a group with more scans faster alone.
+    alike = sizes.min() > len(spec.form.parameters) and sizes.max() <= SCAN_CELLS
     if not (family.batches and alike) or spec.options.fixed:
         return [None] * len(sizes)
     cells = stacked(spec.cells, np.cumsum(sizes) - sizes, sizes)

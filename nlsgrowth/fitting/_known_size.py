@@ -6,6 +6,7 @@ The sizes are then linear in Linf, so a scan of K shows every basin.
 import numpy as np
 
 from nlsgrowth.solver._basins import (
+    SCAN_CELLS,
     Basin,
     between_neighbours,
     grid_margin,
@@ -15,8 +16,6 @@ from nlsgrowth.solver._basins import (
 )
 from nlsgrowth.specification._specification import Specification
 
-_SCAN_CELLS = 48
-
 
 def through_a_known_size(spec: Specification) -> Basin | None:
     """Return the optimum of such a model, if it is one and its scan shows a single basin."""
@@ -25,7 +24,7 @@ def through_a_known_size(spec: Specification) -> Basin | None:
     known = layout.fixed.keys() & {"t0", "L0"}
     if not (alone and known and spec.family.one_valley and layout.names == ["Linf", "K"]):
         return None
-    cells, origin = spec.cells.binned(_SCAN_CELLS), layout.fixed.get("t0", 0.0)
+    cells, origin = spec.cells.binned(SCAN_CELLS), layout.fixed.get("t0", 0.0)
     since = cells.age - origin
     if since[0] < 0:
         return None

@@ -9,6 +9,7 @@ from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._problem import Problem
 from nlsgrowth.solver._settling import gauss_newton, newton
 
+SCAN_CELLS = 48  # a scan pools any more
 _RATES = np.sinh(np.concatenate([-np.arange(0.1, 7, 0.25)[::-1], np.arange(0.1, 7, 0.2)]))
 _AT_REST = 1e-3  # of one fish's share in the SSR, so that a step is 0.03 standard errors
 
