@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from nlsgrowth._typing import Array
+from nlsgrowth.inference._clusters import totals
 
 
 def inverse_gram(matrix: Array) -> Array:
@@ -65,9 +66,9 @@ def heteroscedastic(bread: Array, slopes: Array, leverage: Array, kind: str) -> 
 
 def clustered(bread: Array, slopes: Array, cluster: Array, correction: float | None) -> Array:
     """Return the cluster sandwich; Stata's small-sample `correction` is (n - 1) / df."""
-    totals = np.column_stack([np.bincount(cluster, column) for column in slopes.T])
-    factor = 1.0 if correction is None else len(totals) / (len(totals) - 1) * correction
-    return factor * sandwich(bread, totals)
+    sums = totals(slopes, cluster)
+    factor = 1.0 if correction is None else len(sums) / (len(sums) - 1) * correction
+    return factor * sandwich(bread, sums)
 
 
 def no_less_than(covariance: Array, floor: Array) -> Array:

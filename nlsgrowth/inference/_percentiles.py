@@ -40,6 +40,21 @@ def quantile_limits(replicates: Array, levels: Array) -> Array:
     return np.where(np.isnan(levels) | (unknown == count), np.nan, limits)
 
 
+def expanded_limits(replicates: Array, reach: Array, alpha: float) -> Array:
+    """Return percentile limits that are `reach` standard deviations out, and not the normal's z.
+
+    That is Hesterberg's (2015) remedy for small samples. Replicates show little of the far tails,
+    least of all those of a few clusters, so the rest of the way is a stretch from the median.
+    """
+    least_tail = max(alpha / 8, min(5 / (len(replicates) + 1), alpha / 2))
+    seen = np.minimum(reach, -special.ndtri(least_tail))[:, None]
+    limits = quantile_limits(replicates, special.ndtr(seen * [-1, 1]))
+    middle = quantile_limits(replicates, np.full_like(limits, 0.5))
+    with np.errstate(invalid="ignore"):
+        stretched = middle + (limits - middle) * reach[:, None] / seen
+    return np.where(np.isfinite(stretched), stretched, limits)
+
+
 def bca_levels(replicates: Array, estimates: Array, acceleration: Array, alpha: float) -> Array:
     """Return Efron's (1987) bias-corrected and accelerated levels for each column."""
     undecided = (replicates == estimates) | np.isnan(replicates)

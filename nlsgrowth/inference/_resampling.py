@@ -26,7 +26,8 @@ class Scatter(NamedTuple):
 class Resampler:
     """A fit's rows, sorted by cell. A response is ``fitted + sd * standard``.
 
-    `units` numbers each row's cluster, or for "case" its stratum.
+    `units` numbers each row's cluster, or for "case" its stratum. Clusters are drawn within
+    their `strata`, if they have any.
     """
 
     kind: str
@@ -39,6 +40,7 @@ class Resampler:
     units: Array | None = None
     needs_scatter: bool = False
     scatter: Scatter | None = None
+    strata: Array | None = None
 
     @cached_property
     def _firsts(self) -> Array:
@@ -114,14 +116,14 @@ class Resampler:
 
     def _copies(self, generator: np.random.Generator, count: int) -> Array:
         """Return how often each row is drawn."""
-        size = len(self.standard)
+        size, strata = len(self.standard), self.units
         if self.kind == "cluster":
             assert self.units is not None
-            size = self.units.max() + 1
-        if self.kind == "cluster" or self.units is None:
+            size, strata = self.units.max() + 1, self.strata
+        if strata is None:
             drawn = generator.integers(size, size=(count, size))
         else:
-            order, sizes = np.argsort(self.units, kind="stable"), np.bincount(self.units)
+            order, sizes = np.argsort(strata, kind="stable"), np.bincount(strata)
             first, width = np.repeat(np.cumsum(sizes) - sizes, sizes), np.repeat(sizes, sizes)
             drawn = order[first + generator.integers(width, size=(count, size))]
         drawn += size * np.arange(count)[:, None]

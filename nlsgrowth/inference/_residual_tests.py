@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import sparse, special, stats
 
 from nlsgrowth._typing import Array
+from nlsgrowth.inference._clusters import totals
 
 _MOST_FOR_SHAPIRO = 5_000  # its p-value is not valid beyond
 
@@ -19,11 +20,20 @@ class Outcome(NamedTuple):
 
 
 def lack_of_fit(
-    residuals: Array, comparable: Array, weights: Array, cell: Array, count: int, nobs: int
+    residuals: Array,
+    comparable: Array,
+    weights: Array,
+    cell: Array,
+    count: int,
+    nobs: int,
+    tangent: Array | None = None,
+    alike: tuple[Array, Array, float] | None = None,
 ) -> Outcome | None:
     """Test the cells' mean residuals against the scatter within cells; None without both.
 
     The scatter is that of `comparable`, which restores what units' own curves took up of it.
+    Where the fit had other `weights`, the curve's `tangent` plane is first fitted to the means.
+    `alike` has each row's cluster and number of fish, and the correlation within clusters.
     """
     total = np.bincount(cell, weights)
     means, centres = (np.bincount(cell, weights * each) / total for each in (residuals, comparable))
@@ -31,8 +41,35 @@ def lack_of_fit(
     between, within = len(total) - count, nobs - len(total)
     if between < 1 or within < 1 or not pure > 1e-20 * (weights @ residuals**2):
         return None
-    ratio = float((total @ means**2 / between) / (pure / within))
-    return Outcome(f"F({between}, {within})", ratio, special.fdtrc(between, within, ratio))
+    means = np.sqrt(total) * means
+    expected, df = (float(between), float(within)), float(between)
+    if tangent is not None:
+        plane = totals(tangent, cell, weights) / np.sqrt(total)[:, None]
+        plane = np.linalg.qr(plane / np.abs(plane).max(axis=0))[0]
+        means = means - plane @ (plane.T @ means)
+        if alike is not None:
+            cluster, fish, correlation = alike
+            shared = sparse.csr_array((np.sqrt(weights * fish / total[cell]), (cell, cluster)))
+            expected, df = _with_clusters(shared, plane, correlation, between, within, nobs)
+    ratio = float((means @ means / expected[0]) / (pure / expected[1]))
+    return Outcome(f"F({df:.0f}, {within})", ratio, special.fdtrc(df, within, ratio))
+
+
+def _with_clusters(
+    shared: sparse.csr_array, plane: Array, rho: float, between: int, within: int, nobs: int
+) -> tuple[tuple[float, float], float]:
+    """Return the two sums of squares that chance gives, and Satterthwaite's df of the first.
+
+    `shared` takes the clusters' effects (columns) to the cells' standardised means (rows).
+    """
+    fitted = shared.T @ plane
+    gram = shared.T @ shared if shared.shape[0] > shared.shape[1] else shared @ shared.T
+    left = gram.trace() - np.sum(fitted**2)
+    square = np.sum(gram.data**2) - 2 * np.sum((shared @ fitted) ** 2)
+    square += np.sum((fitted.T @ fitted) ** 2)
+    mean = (1 - rho) * between + rho * left
+    variance = (1 - rho) ** 2 * between + 2 * rho * (1 - rho) * left + rho**2 * square
+    return (mean, (1 - rho) * within + rho * (nobs - gram.trace())), mean**2 / variance
 
 
 def shape_of(residuals: Array, counts: Array) -> tuple[float, float]:
