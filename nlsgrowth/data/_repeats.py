@@ -18,9 +18,14 @@ _INDIVIDUAL = (
     "fish|(pit|floy|fish)?tag|pit|floy|ind|indiv|individual|individuo?|specimen|animal|subject"
     "|fisch|poisson|pez|shark|eel|turtle|toad|frog|snake|crab|lobster|clam|mussel|bird|chick|tree"
 )
-_NUMBER = "u?id|ident|identifier|no|nr|num|number|code|label|name"
+NUMBER = "u?id|ident|identifier|no|nr|num|number|code|label|name"
 _NAMES_A_FISH = re.compile(
-    rf"(unique)?(u?id|({_INDIVIDUAL})({_NUMBER})?|id({_INDIVIDUAL})|(oto|otolith|scale)({_NUMBER}))"
+    rf"(unique)?(u?id|({_INDIVIDUAL})({NUMBER})?|id({_INDIVIDUAL})|(oto|otolith|scale)({NUMBER}))"
+    rf"|(ring|band)({NUMBER})?"
+)
+# These may be a fish's or a whole catch's; the rows tell which.
+_MAY_NAME_A_FISH = re.compile(
+    rf"(unique|lab|bio|age)?(sample|samp|serial|record|vial|envelope|catalog)({NUMBER})?"
 )
 _CONSEQUENCE = "Its rows were taken as independent"
 _FEWEST_REPEATS = 5
@@ -59,8 +64,8 @@ class RepeatedFish:
             remedy = "Each has one size in all its rows, so keep one row for each fish."
         return (
             f"Column {self.column!r} shows the same fish again and again: {self.fish:,} fish in "
-            f"{self.rows:,} rows. {_CONSEQUENCE}, so the standard errors are too small and the "
-            f"curve may be biased. {remedy}"
+            f"{self.rows:,} rows. {_CONSEQUENCE}, so the ordinary standard errors are too small "
+            f"and the curve may be biased. {remedy}"
         )
 
 
@@ -72,9 +77,18 @@ def is_repeats_warning(text: str) -> bool:
 @lru_cache(maxsize=4096)
 def names_a_fish(name: object) -> bool:
     """Tell whether a column's name is that of an individual's id, such as FishID or tag_no."""
-    return isinstance(name, str) and bool(
-        _NAMES_A_FISH.fullmatch(re.sub(r"[\W_]", "", name).casefold())
-    )
+    return bool(_NAMES_A_FISH.fullmatch(letters(name)))
+
+
+@lru_cache(maxsize=4096)
+def may_name_a_fish(name: object) -> bool:
+    """Tell whether it is that, or such as SampleID."""
+    return names_a_fish(name) or bool(_MAY_NAME_A_FISH.fullmatch(letters(name)))
+
+
+def letters(name: object) -> str:
+    """Return a column's name in lower case, without spaces and signs."""
+    return re.sub(r"[\W_]", "", name).casefold() if isinstance(name, str) else ""
 
 
 def repeated_fish(sample: Sample) -> RepeatedFish | None:
@@ -83,7 +97,7 @@ def repeated_fish(sample: Sample) -> RepeatedFish | None:
         return None
     found = []
     for position, name in enumerate(sample.frame.columns.tolist()):
-        if not names_a_fish(name) or name in map(sample.scope.header, sample.needed):
+        if not may_name_a_fish(name) or name in map(sample.scope.header, sample.needed):
             continue
         ids = _fish_of_rows(sample.frame.iloc[:, position], sample.used)
         if ids is None or _allowed_for(sample, ids):

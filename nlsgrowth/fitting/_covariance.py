@@ -9,9 +9,11 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, refuse_unknown
 from nlsgrowth._typing import Array
+from nlsgrowth.data._clusters import cluster_columns
 from nlsgrowth.data._columns import one_spelling, refuse_rows
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.inference import _covariance
+from nlsgrowth.inference._clusters import BiasReduced
 from nlsgrowth.specification._specification import Specification
 
 DESCRIPTIONS = {
@@ -22,17 +24,31 @@ DESCRIPTIONS = {
         for kind in ("HC0", "HC1", "HC2", "HC3")
     },
     "cluster": "Standard errors are robust to correlation within clusters.",
+    "CR2": "Standard errors are robust to correlation within clusters, even few (CR2).",
 }
 
 
 @dataclass(frozen=True)
 class CovarianceOptions:
-    """A kind of covariance; `cluster` numbers the cluster of each row used."""
+    """A kind of covariance; `cluster` numbers the cluster of each row used, and `column` names it.
+
+    Unless the user chose the kind, there are `candidates`: the table's columns that may name
+    clusters. The data then choose the covariance of intervals and tests, or have `settled` on one.
+    """
 
     kind: str = "nonrobust"
     use_t: bool = True
     cluster: Array | None = None
     corrected: bool = True
+    column: str | None = None
+    follows_spread: bool = False  # in predictions and checks, where the residuals reject one SD
+    candidates: Mapping[str, pd.Series] | None = None
+    settled: "CovarianceOptions | None" = None
+
+    @property
+    def automatic(self) -> bool:
+        """Whether the data choose."""
+        return self.candidates is not None
 
     @property
     def robust(self) -> bool:
@@ -41,26 +57,46 @@ class CovarianceOptions:
 
 
 def read_covariance_options(
-    sample: Sample, kind: str, keywords: Mapping[str, Any] | None, use_t: bool | None
+    sample: Sample,
+    cov_type: str | None = None,
+    cov_kwds: Mapping[str, Any] | None = None,
+    use_t: bool | None = None,
 ) -> CovarianceOptions:
-    """Check `cov_type` and `cov_kwds`, and trim clusters to the rows used."""
-    kind = choose("cov_type", "hessian" if kind in ("oim", "observed") else kind, DESCRIPTIONS)
-    keywords = keywords or {}
+    """Check those keywords of `fit`, and trim clusters to the rows used."""
+    kind, keywords = cov_type, cov_kwds or {}
     use_t = True if use_t is None else bool(use_t)
-    known = ("groups", "use_correction") if kind == "cluster" else ()
+    if kind is None:
+        if keywords:
+            raise DataError("cov_kwds needs cov_type='cluster' or 'CR2'.")
+        return CovarianceOptions(
+            use_t=use_t, follows_spread=True, candidates=cluster_columns(sample.frame)
+        )
+    kind = choose("cov_type", "hessian" if kind in ("oim", "observed") else kind, DESCRIPTIONS)
+    known = {"cluster": ("groups", "use_correction"), "CR2": ("groups",)}.get(kind, ())
     refuse_unknown(keywords, known, f"cov_type={kind!r}")
-    if kind != "cluster":
-        return CovarianceOptions(kind, use_t)
-    if keywords.get("groups") is None:
-        raise DataError("cov_type='cluster' needs cov_kwds={'groups': a column or an array}.")
-    cluster = cluster_numbers(sample, keywords["groups"])
-    return CovarianceOptions(kind, use_t, cluster, bool(keywords.get("use_correction", True)))
+    if not known:
+        return CovarianceOptions(kind, use_t, follows_spread=kind.startswith("HC"))
+    if (groups := keywords.get("groups")) is None:
+        raise DataError(f"cov_type={kind!r} needs cov_kwds={{'groups': a column or an array}}.")
+    name = groups if isinstance(groups, str) else getattr(groups, "name", None)
+    corrected, name = (
+        bool(keywords.get("use_correction", True)),
+        None if name is None else str(name),
+    )
+    return CovarianceOptions(kind, use_t, cluster_numbers(sample, groups), corrected, name, True)
+
+
+def taken_covariance(options: dict[str, Any]) -> dict[str, Any]:
+    """Take the keywords that choose a covariance out of a model's options."""
+    given = {name: options.pop(name, None) for name in ("cov_type", "cov_kwds")}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def refuse_leverages(spec: Specification, options: CovarianceOptions) -> None:
     """Refuse the sandwiches that rest on a least-squares leverage, where fish have none."""
     tagging = spec.options.tagging
-    if tagging is not None and options.kind in ("HC2", "HC3", *["cluster"] * bool(spec.tags)):
+    two_tables = spec.tags is not None and options.cluster is not None
+    if tagging is not None and (options.kind in ("HC2", "HC3") or two_tables):
         raise DataError(f"cov_type={options.kind!r} cannot go with {tagging.named}. Use 'HC1'.")
     if spec.options.sampling is not None and options.kind in ("HC2", "HC3"):
         raise DataError(
@@ -81,6 +117,16 @@ def cluster_numbers(sample: Sample, groups: object) -> Array:
     return numbers
 
 
+def bias_reduced(spec: Specification, params: Array, cluster: Array) -> BiasReduced:
+    """Return CR2; beyond least squares, the leverages are those of the fish's scores."""
+    counts = spec.row_counts
+    if not spec.least_squares:
+        scores = spec.row_slopes(params) / counts[:, None]
+        return BiasReduced(scores, np.ones(len(counts)), counts, cluster)
+    residuals = spec.weighted_residuals(spec.fitted(params))
+    return BiasReduced(spec.weighted_jacobian(params), residuals, counts, cluster)
+
+
 def covariance(
     spec: Specification, params: Array, bread: Array, ssr: float, options: CovarianceOptions
 ) -> Array:
@@ -93,6 +139,8 @@ def covariance(
         return ssr / df * bread
     if options.kind == "hessian":
         return ssr / count * _covariance.inverse_definite(spec.problem.half_hessian(params))
+    if options.kind == "CR2" and options.cluster is not None:
+        return bias_reduced(spec, params, options.cluster).covariance(bread)
     slopes = spec.row_slopes(params)
     if options.cluster is None:
         # A row's fish are independent, so it is their squares that add up.

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,7 @@ class Fit:
     group_fits: Sequence[GroupFit] | None = None
     covariance_options: CovarianceOptions = field(default_factory=CovarianceOptions)
     conversion: Conversion | None = None
+    analyses: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # kept for reuse
 
     def with_covariance(self, options: CovarianceOptions) -> "Fit":
         """Return the same fit with another choice of covariance."""
@@ -288,9 +290,12 @@ class Fit:
         """The covariance of the coefficients, of the kind chosen."""
         if self.conversion is not None:
             return self.conversion.carried(self.original.covariance)
+        return self.covariance_by(self.covariance_options)
+
+    def covariance_by(self, options: CovarianceOptions) -> Array:
+        """Return a covariance of any kind, for a fit in the form in which it was estimated."""
         if not np.isfinite(self.bread).all():
             return self.bread
-        options = self.covariance_options
         with np.errstate(all="ignore"):
             return covariance(self.spec, self.params, self.bread, self.loss, options)
 
