@@ -11,6 +11,7 @@ from nlsgrowth._errors import DataError, if_a_code, listing, rows_text, warn_and
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._agreement import ReaderAgreement
 from nlsgrowth.data._columns import as_frame, as_numbers, column, matching_name, refuse_rows
+from nlsgrowth.data._plus_group import split_ages
 from nlsgrowth.screening._codes import isolated_codes, usual_codes
 
 _ROUNDING = 1e-6  # 2.9999999 is a count of 3
@@ -96,7 +97,7 @@ def _ages(frame: pd.DataFrame, readers: Sequence[str], freq_weights: str | None)
         values, header = column(frame, name), matching_name(name, frame.columns)
         if header in ages:
             raise DataError(f"Column {header!r} is named twice among the readers.", str(header))
-        values = as_numbers(values.rename(header))
+        values = as_numbers(split_ages(values.rename(header))[0])  # two readings of 10+ agree
         refuse_rows(values, values.to_numpy() < 0, "a negative age", codes=True)
         ages[header] = values.to_numpy()
     return pd.DataFrame(ages, frame.index)

@@ -10,6 +10,7 @@ from nlsgrowth._dates import as_dates
 from nlsgrowth._errors import DataError, choose, rows_text, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import aligned, as_frame, as_numbers, as_vector, refuse_rows
+from nlsgrowth.data._plus_group import split_ages, with_plus_groups
 from nlsgrowth.screening import _wording
 from nlsgrowth.screening._codes import isolated_codes, spelt_as_code, stray_dates
 
@@ -51,7 +52,8 @@ def correct_age(
     Returns
     -------
     Series, ndarray or float
-        As `age` was given; NaN where the age or the date is missing.
+        As `age` was given; NaN where the age or the date is missing. A plus group such as
+        ``10+`` stays as it is.
 
     Warns
     -----
@@ -67,7 +69,8 @@ def correct_age(
         single, index = not others, getattr(others[0], "index", None) if others else None
         index = index if isinstance(index, pd.Index) else range(len(others[0]) if others else 1)
         age = pd.Series(age, index) if isinstance(index, pd.Index) else [age] * len(index)
-    ages = as_numbers(as_vector(age, getattr(age, "name", None) or "age"))
+    ages, is_open = split_ages(as_vector(age, getattr(age, "name", None) or "age"))
+    ages = as_numbers(ages)
     if not isinstance(age, pd.Series):
         labelled = [each for each in (sampled, month) if isinstance(each, pd.Series | pd.DataFrame)]
         if labelled and len(labelled[0]) == len(ages):
@@ -88,8 +91,11 @@ def correct_age(
             "their birthday in the year of their birth. Check the birthday, and whether the ages "
             "go up on the birthday (goes_up='birthday') rather than on 1 January."
         )
+    if is_open.any():
+        labels = with_plus_groups(np.where(is_open, ages, corrected), is_open)
+        corrected = pd.Series(labels, corrected.index, name=corrected.name)
     if single:
-        return float(corrected.iloc[0])
+        return corrected.tolist()[0]
     return corrected if isinstance(age, pd.Series) else corrected.to_numpy(copy=True)
 
 

@@ -14,6 +14,7 @@ from nlsgrowth.classical._long_table import fish_labels, long_table
 from nlsgrowth.classical._numbered_columns import header_of
 from nlsgrowth.classical._radii import checked_radii, named_as_increments
 from nlsgrowth.data._columns import as_frame, as_numbers, column, refuse_rows
+from nlsgrowth.data._plus_group import split_ages
 from nlsgrowth.screening._codes import isolated_codes, usual_codes
 
 
@@ -135,7 +136,9 @@ def _at_capture(frame: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
         raise DataError("The length, the radius and the age at capture must be different columns.")
     if not len(frame):
         raise DataError("The table has no rows.")
-    columns = {header: as_numbers(column(frame, header)) for header in headers}
+    given = dict(zip(names, (column(frame, header) for header in headers), strict=True))
+    given["age"] = split_ages(given["age"])[0]  # the annuli that were measured have exact ages
+    columns = dict(zip(headers, map(as_numbers, given.values()), strict=True))
     for option, values in zip(names, columns.values(), strict=True):
         numbers, known = values.to_numpy(), values.notna().to_numpy()
         if option == "age":

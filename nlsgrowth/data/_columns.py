@@ -17,6 +17,10 @@ from nlsgrowth._typing import Array
 UNIT = re.compile(r"[cm]?m|in(ch(es)?)?|[km]?g|lbs?|y|yrs?|years?|d|days?|months?|n", re.IGNORECASE)
 
 
+class ImpossibleValueError(DataError):
+    """Values that their column cannot have, and that may be codes for missing ones."""
+
+
 def as_frame(data: object) -> pd.DataFrame:
     """Accept whatever table pandas can read as one."""
     if isinstance(data, pd.DataFrame):
@@ -116,7 +120,7 @@ def refuse_rows(
     quoted = listing(map(repr, distinct), most=4)
     remedy = f"{remedy} {if_a_code(values.name, distinct) if codes else ''}".strip()
     message = f"Column {values.name!r} has {fault} ({quoted}) in {rows_text(rows)}. {remedy}"
-    raise DataError(message.strip(), str(values.name), rows)
+    raise (ImpossibleValueError if codes else DataError)(message.strip(), str(values.name), rows)
 
 
 def is_number(values: pd.Series) -> bool:

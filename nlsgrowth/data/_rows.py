@@ -1,7 +1,7 @@
 """Which rows of a table a model can use, and their columns, checked."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
 from nlsgrowth.data import _columns
+from nlsgrowth.data._plus_group import PlusGroup
 from nlsgrowth.data._terms import Columns, Scope, Term
 from nlsgrowth.data._unassigned import Labels
 
@@ -19,18 +20,48 @@ _MOST_FISH = 1e12  # in a row, so that sums of counts stay exact
 
 @dataclass(frozen=True)
 class LeftOut:
-    """The rows that are not used: labels where the data are the cause, and else a count."""
+    """The rows that are not used: labels where the data are the cause, and else a count.
+
+    `codes` has the warnings on values that were taken as missing. The rows of a `plus_group` hold
+    `plus_fish` fish, whose `plus_ages` are such as "10+".
+    """
 
     missing: list[Hashable]
     missing_in: list[str]
     weightless: list[Hashable]
     outside_subset: int
+    codes: list[str] = field(default_factory=list)
+    plus_group: list[Hashable] = field(default_factory=list)
+    plus_ages: list[str] = field(default_factory=list)
+    plus_fish: int = 0
+
+    @property
+    def rows(self) -> list[Hashable]:
+        """The labels of all rows for which the data are the cause."""
+        return [*self.missing, *self.weightless, *self.plus_group]
+
+    @property
+    def of_the_plus_group(self) -> str:
+        """The fish whose age is not exact, in words."""
+        return f"{self.plus_fish:,} fish of age {listing(self.plus_ages)}"
+
+    def with_missing(self, more: "LeftOut") -> "LeftOut":
+        """Add the missing values and codes that a later reading of the other rows found."""
+        return replace(
+            self,
+            missing=[*self.missing, *more.missing],
+            missing_in=list(dict.fromkeys([*self.missing_in, *more.missing_in])),
+            codes=[*self.codes, *more.codes],
+        )
 
     def __str__(self) -> str:
         causes = []
         if rows := self.missing:
             where = f"in {listing(self.missing_in, last='or')} ({rows_text(rows)})"
-            causes.append(f"{len(rows):,} dropped for missing values {where}")
+            cause = "missing values or codes" if self.codes else "missing values"
+            causes.append(f"{len(rows):,} dropped for {cause} {where}")
+        if rows := self.plus_group:
+            causes.append(f"{self.of_the_plus_group}, which is no exact age ({rows_text(rows)})")
         if rows := self.weightless:
             causes.append(f"{len(rows):,} with zero weight ({rows_text(rows)})")
         if self.outside_subset:
@@ -66,11 +97,17 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class MayLack:
-    """What a row may lack and still be used: its age, its group, or a value in further columns."""
+    """What a row may lack and still be used: its age, its group, or a value in further columns.
+
+    Those include any further `readers`. `plus_group` is None unless the formula's right side is an
+    age.
+    """
 
     age: bool = False
     groups: Labels = field(default_factory=dict)
     columns: Sequence[str] = ()
+    readers: Sequence[str] = ()
+    plus_group: PlusGroup | None = None
 
 
 NOTHING = MayLack()
@@ -108,7 +145,27 @@ class RowReader:
         used = np.ones(len(frame), dtype=bool) if subset is None else np.array(subset)
         if subset is None and (columns := self._clean_numbers()) is not None:
             return Rows(columns, frame.index, used, LeftOut([], [], [], 0))
-        return self._without_gaps(self._checked_columns(used), used)
+        if (plus_group := self.may_lack.plus_group) is None:
+            return self._without_gaps(self._checked_columns(used, {}), used)
+        ages, first = plus_group.split({n: self.scope.keep(n) for n in self.sides[1].columns})
+        # A plus group is checked as any row is, so that only fish that were measured are counted.
+        rows = self._without_gaps(self._checked_columns(used, ages), used)
+        return rows if first is None else self._without_plus_group(rows, first[rows.used])
+
+    def _without_plus_group(self, rows: Rows, first: Array) -> Rows:
+        """Leave out the rows that have the `first` age of a plus group, in place of NaN."""
+        if not (is_open := ~np.isnan(first)).any():
+            return rows
+        counts = is_open if self.counts is None else rows.columns[self.counts].to_numpy() * is_open
+        left_out = replace(
+            rows.left_out,
+            plus_group=rows.index[is_open].tolist(),
+            plus_ages=[f"{age:g}+" for age in np.unique(first[is_open])],
+            plus_fish=int(counts.sum()),
+        )
+        if is_open.all():
+            raise DataError(f"No rows are left to fit. {left_out}")
+        return rows.take(~is_open)._replace(left_out=left_out)
 
     def read_leniently(self) -> tuple[Rows | None, Array]:
         """Return the rows that are left without the refused ones, and mark those."""
@@ -116,7 +173,11 @@ class RowReader:
         refused = np.zeros(len(index), dtype=bool)
         while True:
             try:
-                return self.read(~refused if refused.any() else None), refused
+                rows = self.read(~refused if refused.any() else None)
+                # A fit of its own will warn of a plus group that the user did not declare.
+                if (plus_group := self.may_lack.plus_group) and plus_group.option is None:
+                    refused |= index.isin(rows.left_out.plus_group)
+                return rows, refused
             except DataError as error:
                 if not (more := index.isin(error.rows) & ~refused).any():
                     return None, refused
@@ -126,7 +187,8 @@ class RowReader:
         """Take two bare columns of finite numbers as they are; most tables need no more."""
         if self.by or self.also or self._factors or self.may_lack.columns:
             return None
-        if not all(term.is_column for term in self.sides):
+        declared = self.may_lack.plus_group and self.may_lack.plus_group.option
+        if declared or not all(term.is_column for term in self.sides):
             return None
         columns = {term.code: self.scope.keep(term.code) for term in self.sides}
         for values in (each.values for each in columns.values()):
@@ -135,14 +197,15 @@ class RowReader:
                 return None
         return columns
 
-    def _checked_columns(self, used: Array) -> dict[str, pd.Series]:
-        """Return every column that is read, within the subset."""
+    def _checked_columns(self, used: Array, ages: Columns) -> dict[str, pd.Series]:
+        """Return every column that is read, within the subset; those of `ages` are given."""
         numeric = [name for term in self.sides for name in term.columns]
         numeric += self._factors
         covariates = [name for term in self.by for name in term.columns]
         given = {}
         for name in dict.fromkeys([*numeric, *covariates]):
-            values = self.scope.keep(name) if used.all() else self.scope.keep(name)[used]
+            values = ages[name] if name in ages else self.scope.keep(name)
+            values = values if used.all() else values[used]
             given[name] = self._checked(values, name in numeric, name in covariates)
         further = [*self.also, *self.may_lack.columns]
         given |= {name: self.scope.keep(name)[used] for name in further if name not in given}

@@ -65,6 +65,7 @@ class Sample:
     ) -> None:
         self.formula, self.also, self.inputs = formula, list(also), inputs
         self.weights_column, self.counts_column = weights, counts
+        self.drop_missing, self.may_lack = drop_missing, may_lack
         self.size_term, self.age_term = formula_terms(formula, scope)
         shared = {code: Term(code, scope, single=False) for code in by.values()}
         self.by_terms = {name: shared[code] for name, code in by.items()}
@@ -73,7 +74,7 @@ class Sample:
         scope.close()
         self.scope, self.frame = scope, scope.frame
         terms = self.size_term, self.age_term
-        unit_columns = unit_columns or {}
+        self._unit_columns = unit_columns = unit_columns or {}
         also = [*also, *(name for names in unit_columns.values() for name in names)]
         reader = RowReader(
             scope, terms, list(shared.values()), weights, counts, also, drop_missing, may_lack
@@ -121,8 +122,28 @@ class Sample:
 
     def ungrouped(self, subset: Array) -> "Sample":
         """Return the sizes, ages, weights and counts of some rows of the table."""
-        scope, counts = self.scope.again(), self.counts_column
-        return Sample(self.formula, scope, {}, self.weights_column, subset, True, counts=counts)
+        scope, weights, counts = self.scope.again(), self.weights_column, self.counts_column
+        ages = MayLack(plus_group=self.may_lack.plus_group)
+        return Sample(self.formula, scope, {}, weights, subset, True, counts=counts, may_lack=ages)
+
+    def read_again(self, scope: Scope, left_out: LeftOut) -> "Sample":
+        """Read the same rows where more values are missing, and add those to the `left_out`."""
+        sample = Sample(
+            self.formula,
+            scope,
+            {name: term.code for name, term in self.by_terms.items()},
+            self.weights_column,
+            self.measured.rows.used,
+            self.drop_missing,
+            self.also,
+            self.inputs,
+            None,
+            self.counts_column,
+            self._unit_columns,
+            self.may_lack,
+        )
+        sample.left_out = left_out.with_missing(sample.left_out)
+        return sample
 
     def require_positive_sizes(self, remedy: str) -> None:
         """Refuse sizes of zero or less."""
@@ -242,6 +263,8 @@ class Sample:
                 "compute the column before fitting."
             )
         columns = {name: _columns.column(frame, name) for name in needed}
+        if (plus_group := self.may_lack.plus_group) is not None:
+            columns |= plus_group.exact({name: columns[name] for name in self.age_term.columns})
         for name, values in columns.items():
             if _columns.is_number(self.columns[name]):
                 columns[name] = _columns.as_numbers(values)

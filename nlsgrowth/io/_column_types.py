@@ -19,6 +19,7 @@ from nlsgrowth._dates import (
 )
 from nlsgrowth._errors import DataError, declaration, listing, rows_text
 from nlsgrowth._typing import Array
+from nlsgrowth.data._plus_group import marked_age, open_ended, with_plus_groups
 from nlsgrowth.io._cells import (
     MISSING,
     NUMBER,
@@ -177,25 +178,33 @@ class Column:
         others = self.point[np.isfinite(self.point) & ~either]
         return bool(len(others) and np.median(others) > 10 * np.median(self.point[either]))
 
-    def _read_ages(self, numbers: Array) -> None:
+    def _read_ages(self, numbers: Array, plus_groups: bool) -> Array:
+        """Read marked ages and Roman numerals into `numbers`, and mark any cells of plus groups."""
+        marked, mere_plus = np.zeros((2, len(numbers)), dtype=bool)
         if not len(texts := np.flatnonzero(self.kinds == TEXT)):
-            return
-        numbers[texts] = [
-            np.nan if (age := roman_or_plus(self.cells[at])) is None else age for at in texts
-        ]
+            return marked
+        for at in texts.tolist():
+            if (age := roman_or_plus(cell := self.cells[at])) is not None:
+                numbers[at], marked[at], mere_plus[at] = age, "+" in str(cell), "+" in str(cell)
+            elif found := marked_age(cell):
+                (numbers[at], mere_plus[at]), marked[at] = found, True
         read = (self.kinds == TEXT) & np.isfinite(numbers)
         letters = np.array([read[at] and str(c)[0].isalpha() for at, c in enumerate(self.cells)])
         if not any(re.search("[IV]", str(c).upper()) for c in compress(self.cells, letters)):
             # With no other Roman numeral, an X is more likely an age that could not be read.
             numbers[letters], read = np.nan, read & ~letters
-        if self.counts[np.isfinite(numbers)].sum() > self.counts[texts].sum() / 2 and read.any():
-            self.kinds[read] = NUMBER
+        if self.counts[np.isfinite(numbers)].sum() <= self.counts[texts].sum() / 2:
+            return np.zeros_like(marked)
+        self.kinds[read] = NUMBER
+        is_open = open_ended(numbers, marked & read & plus_groups, mere_plus)
+        if (read := read & ~is_open).any():
             pairs = listing(
                 (f"{self.cells[at]!r} as {numbers[at]:g}" for at in np.flatnonzero(read)), 4
             )
             self.notes.append(
                 f"In {self.name!r}, ages were read ({self.counts[read].sum():,}): {pairs}."
             )
+        return is_open
 
     def _dates(self, cells: Cells, dayfirst: bool | None) -> Any:
         """Return the rows' dates, from the distinct cells or their numbers, or note a fault."""
@@ -276,15 +285,22 @@ class Column:
         dayfirst: bool | None,
         ages: bool,
         labels: bool,
+        plus_groups: bool,
     ) -> Any:
-        """Return the rows' values. `elsewhere` has the decimal marks of the other columns."""
+        """Return the rows' values. `elsewhere` has the decimal marks of the other columns.
+
+        With `plus_groups`, an age such as 10+ stays text.
+        """
         numbers = self._numbers(decimal, elsewhere, separator)
+        is_open = np.zeros(len(numbers), dtype=bool)
         if ages or _AGE.search(self.name):
-            self._read_ages(numbers)
+            is_open = self._read_ages(numbers, plus_groups)
         self._declare(self._missing.among_numbers(numbers), numbers)
         text, number = self.kinds == TEXT, self.kinds == NUMBER
         codes = (labels or not text.any()) and self._are_codes(numbers, labels)
         if not text.any() and not codes:
+            if (is_open & number).any():
+                return with_plus_groups(numbers, is_open).take(self.codes)
             if (
                 _DATE.search(self.name)
                 and number.any()
@@ -316,7 +332,7 @@ class Column:
             names = map(spelling, self.cells.only(number))
             for at, name in zip(np.flatnonzero(number).tolist(), names, strict=True):
                 if self.point[at] != numbers[at] or _MARKED.search(name):
-                    respelt[at] = f"{numbers[at]:.15g}"
+                    respelt[at] = f"{numbers[at]:.15g}{'+' * int(is_open[at])}"
         else:
             self.fault = self.fault if isinstance(self.fault, AmbiguousDatesError) else None
         return self.cells.as_column(self.codes, respelt | self._groups())

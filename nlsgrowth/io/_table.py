@@ -86,8 +86,12 @@ def read_file(
     ages: str | list[str] | None = None,
     labels: Iterable[str] = (),
     na_values: NaValues = None,
+    plus_groups: bool = False,
 ) -> FileTable:
-    """Read a file as `read_table` does, but leave each column's faults until it is used."""
+    """Read a file as `read_table` does, but leave each column's faults until it is used.
+
+    Without `plus_groups`, an age of 10+ is read as 10.
+    """
     decimal = None if decimal is None else choose("decimal", decimal, ".,")
     header = None if header is None else whole_number("header", header, 1)
     declared = Declared(na_values)
@@ -107,8 +111,9 @@ def read_file(
     else:
         grid, (columns, stored) = grid_of([]), _stored_columns(cells, codes, aged)
     marks = set().union(*(column.marks for column in columns.values()))
+    spelling = decimal, marks, grid.separator, dayfirst
     values = {at: kept.array for at, (kept, _) in stored.items()} | {
-        at: c.convert(decimal, marks, grid.separator, dayfirst, c.name in aged, c.name in coded)
+        at: c.convert(*spelling, c.name in aged, c.name in coded, plus_groups)
         for at, c in columns.items()
     }
     frame = pd.DataFrame({at: values[at] for at in layout.names}).set_axis(names, axis=1)
@@ -173,7 +178,8 @@ def read_table(
     Returns
     -------
     DataFrame
-        ``attrs["notes"]`` lists what was left out or changed.
+        ``attrs["notes"]`` lists what was left out or changed. Ages with a plus group are ordered
+        categories, in which ``10+`` stays text.
 
     Raises
     ------
@@ -188,7 +194,17 @@ def read_table(
     """
     labels = [labels] if isinstance(labels, str) else list(labels)
     table = read_file(
-        source, sheet, encoding, sep, decimal, dayfirst, header, ages, labels, na_values
+        source,
+        sheet,
+        encoding,
+        sep,
+        decimal,
+        dayfirst,
+        header,
+        ages,
+        labels,
+        na_values,
+        plus_groups=True,
     )
     cautions, frame = list(table.cautions), table.frame
     for name in [*labels, *filter(None, [ages])]:
