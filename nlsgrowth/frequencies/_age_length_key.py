@@ -8,6 +8,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, warn
 from nlsgrowth.data._columns import as_frame, as_numbers, is_number, matching_name, refuse_rows
+from nlsgrowth.data._plus_group import open_ended, with_plus_groups
 from nlsgrowth.frequencies._classes import read_classes
 from nlsgrowth.frequencies._count_table import TOTAL
 
@@ -45,18 +46,24 @@ def age_length_key(
     count : str, optional
         The name for the column of counts.
     lengths : {"mid", "lower"}, optional
-        Whether numbers that label the classes are mid-lengths (the default) or lower limits.
+        Whether numbers that label the classes are mid-lengths or lower limits. It is needed if
+        they are multiples of the classes' width, such as 10, 12, 14; others are mid-lengths.
 
     Returns
     -------
     DataFrame
         A row for each cell that has fish, with its mid-length, age and count. What was assumed is
-        in ``attrs["notes"]``.
+        in ``attrs["notes"]``. An age such as ``10+`` stays text, and a fit leaves it out.
+
+    Raises
+    ------
+    DataError
+        If the table is no key, or its lengths could be middles or lower limits.
 
     Warns
     -----
     GrowthWarning
-        If a fixed number of fish seems to have been aged in each class, or the last age has a "+".
+        If a fixed number of fish seems to have been aged in each class.
 
     Examples
     --------
@@ -74,7 +81,10 @@ def age_length_key(
             lambda name: re.sub("^X", "", name) if isinstance(name, str) else name
         )
     of_ages, of_lengths = (labels, headers) if ages_in_rows else (headers, labels)
-    ages, (mid, notes) = _ages(of_ages.rename(age)), _midlengths(of_lengths.rename(length), kind)
+    ages, is_open = _ages(of_ages.rename(age))
+    header = length if ages_in_rows else f"{length} {labels.name}"
+    kind = kind or next((each for each in ("lower", "mid") if each in header.casefold()), None)
+    mid, notes = _midlengths(of_lengths.rename(length), kind)
     row, column = np.nonzero(counts)
     if not len(row):
         raise DataError("The key holds no fish: every count is zero or blank.")
@@ -83,6 +93,10 @@ def age_length_key(
     table = others.iloc[row].reset_index(drop=True).assign(**found)
     aged = table[table[age].notna()]
     _refuse_other_tables(aged[length], aged[age], aged[count], full=bool(counts.all()))
+    if kind is None and not any("lower limits." in note for note in notes):
+        _refuse_ambiguous(of_lengths, length)
+    if is_open[at_age].any():
+        table[age] = with_plus_groups(ages[at_age], is_open[at_age])
     table.attrs = {"notes": notes}
     if len(aged) < len(table):
         return table
@@ -108,7 +122,7 @@ def is_age_length_key(frame: pd.DataFrame, length: str, age: str) -> bool:
     once = not others.assign(_=labels).duplicated().any()
     if not once or len(labels) < _FEWEST_COLUMNS * groups:
         return False
-    distinct = np.unique(_ages(labels) if ages_in_rows else _midlengths(labels, None)[0])
+    distinct = np.unique(_ages(labels)[0] if ages_in_rows else _midlengths(labels, None)[0])
     distinct = distinct[~np.isnan(distinct)]
     return bool(
         len(distinct) > 1 and np.ptp(distinct) / np.diff(distinct).min() < 2 * len(distinct)
@@ -180,21 +194,31 @@ def _counts(values: pd.Series) -> np.ndarray:
     return numbers.to_numpy()
 
 
-def _ages(labels: pd.Series) -> np.ndarray:
+def _ages(labels: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Return the labels' ages, NaN for the unaged, and mark the plus groups."""
     texts = [str(label).strip() for label in labels]
     found = [_AGE.fullmatch(text) for text in texts]
     aged = np.array([each is not None for each in found])
     unaged = np.array([bool(_UNAGED.fullmatch(text)) for text in texts])
     refuse_rows(labels, ~aged & ~unaged, "a label that is no age")
-    matches = list(filter(None, found))
-    if plus := [each["age"] for each in matches if each["from"] or each["plus"]]:
-        warn(
-            f"The fish of age {plus[-1]}+ were taken as {plus[-1]}. If many are older, the curve "
-            "is too high there; leave that age out."
+    ages = np.array([float(each["age"].replace(",", ".")) if each else np.nan for each in found])
+    begins, plus = (np.array([bool(e and e[mark]) for e in found]) for mark in ("from", "plus"))
+    return ages, open_ended(ages, begins | plus, plus)
+
+
+def _refuse_ambiguous(labels: pd.Series, name: str) -> None:
+    """Refuse numbers that are multiples of the width, as middles and lower limits both may be."""
+    numbers = np.unique(pd.to_numeric(labels.astype(object), errors="coerce").to_numpy(float))
+    if np.isnan(numbers).any():
+        return  # they are ranges
+    width = np.diff(numbers).min()
+    if np.allclose(numbers / width, np.round(numbers / width), rtol=0, atol=1e-6):
+        raise DataError(
+            f"The key's lengths ({numbers[0]:g}, {numbers[1]:g}, ...) could be the middles of the "
+            f"classes or their lower limits, and Linf differs by {width / 2:g}. Say which, with "
+            "lengths='mid' or lengths='lower'.",
+            name,
         )
-    ages = np.full(len(texts), np.nan)
-    ages[aged] = [float(each["age"].replace(",", ".")) for each in matches]
-    return ages
 
 
 def _midlengths(labels: pd.Series, kind: str | None) -> tuple[np.ndarray, list[str]]:

@@ -50,6 +50,21 @@ def test_lower_limits_and_groups(classes):
     assert_allclose(fit.params, fitted(VB, classes, by="sex").params, rtol=1e-6)
 
 
+def test_labels_that_are_multiples_of_the_width_must_be_declared(run, classes):
+    key = pd.crosstab(classes["length"] - 10, classes["age"])
+    for layout in (key, key.T.reset_index(), key.drop(index=key.index[3])):
+        with pytest.raises(ng.DataError, match=r"Linf differs by 10.*lengths='lower'"):
+            ng.age_length_key(layout)
+    key.to_csv("key.csv")
+    assert "--lengths 'lower'" in run("fit", "key.csv", "length ~ age", status=1)[1]
+    Linf = fitted(VB, classes).params["Linf"]
+    for kind, expected in (("lower", Linf), ("mid", Linf - 10)):
+        record = run("fit", "key.csv", "length ~ age", "--lengths", kind, "--json")
+        assert record["params"]["Linf"] == pytest.approx(expected)
+        named = ng.age_length_key(key.rename_axis(f"Length ({kind})"))
+        assert fitted(VB, named, freq_weights="n").params["Linf"] == pytest.approx(expected)
+
+
 def test_what_is_no_sample_is_refused_or_warned_of(key, fish):
     with pytest.raises(ng.DataError, match="not proportions"):
         ng.age_length_key(key.div(key.sum(axis=1), axis=0))
@@ -57,8 +72,6 @@ def test_what_is_no_sample_is_refused_or_warned_of(key, fish):
         ng.age_length_key(fish)
     with pytest.raises(ng.DataError, match=r"age_length_key\(table\)"):
         fitted(VB, key.reset_index())
-    with pytest.warns(ng.GrowthWarning, match="were taken as"):
-        ng.age_length_key(key.rename(columns={key.columns[-1]: f"{key.columns[-1]}+"}))
     ten_each = [np.random.default_rng(0).multinomial(10, row / row.sum()) for row in key.to_numpy()]
     with pytest.warns(ng.GrowthWarning, match="have 10 fish each.*chosen by length"):
         ng.age_length_key(pd.DataFrame(ten_each, key.index, key.columns))
