@@ -11,7 +11,8 @@ import numpy as np
 from nlsgrowth._typing import Array
 from nlsgrowth.screening._trend import FEWEST_ROWS, Fish, Trend
 
-Role = Literal["size", "age", "other"]
+# A "length" stands right of the tilde, as that at release does.
+Role = Literal["size", "age", "length", "other"]
 
 _NINES = [(10**digits - 1) / 10**decimals for digits in range(2, 10) for decimals in range(4)]
 _USUAL = [code for code in _NINES if code >= 99] + [888, 8888, 9998, 32767, 65535]
@@ -67,6 +68,11 @@ def heaped_codes(values: Array) -> Array:
     return np.isin(values, distinct[is_code & (counts > max(3 * commonest, 4))])
 
 
+def placeholder_dates(dates: Array) -> Array:
+    """Mark the days that are written for an unknown date, such as 1900-01-01."""
+    return np.isin(dates.astype("datetime64[D]"), _PLACEHOLDER_DATES)
+
+
 def stray_dates(dates: Array) -> Array:
     """Mark placeholders such as 1900-01-01, and any date forty years away from all the others."""
     days = dates.astype("datetime64[D]")
@@ -74,7 +80,7 @@ def stray_dates(dates: Array) -> Array:
     middle = np.sort(days)[len(days) // 2]
     stray = np.zeros(len(days), dtype=bool)
     new_year = distinct == distinct.astype("datetime64[Y]")
-    possible = np.isin(distinct, _PLACEHOLDER_DATES) | new_year & (new_year.mean() < 0.2)
+    possible = placeholder_dates(distinct) | new_year & (new_year.mean() < 0.2)
     for placeholder, others in ((each, distinct[~possible]) for each in distinct[possible]):
         usual_gap = np.median(np.diff(others)) if len(others) > 1 else _YEAR
         if len(others) and np.abs(others - placeholder).min() > 3 * max(_YEAR, usual_gap):
@@ -103,6 +109,8 @@ def _certain(values: Array, role: Role, fish: Fish) -> Array:
             | (values < 0) & (not _scatters_through_zero(values))
             | zero & (not anchor)
         )
+    if role == "length":
+        return marked | (values <= 0)
     others = values[~spelt_as_code(values) | (values >= 0)]
     if role == "age" and len(others) and others.min() >= 0:
         # An age of -1 next to ages of 0 can be meant; after a gap it is not.

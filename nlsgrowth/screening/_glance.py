@@ -56,7 +56,7 @@ def worth_screening(
     room = np.maximum(1 - leverage * np.minimum(1, 3 / cells.count), 1e-4)
     limit = 0.8 * outlying(fish_of_fit, np.inf)[fit_of_cell] * sd * np.sqrt(room) / row_root
     ratio = np.divide(size, fitted, out=fitted)
-    wild = (ratio < 1 / _WILD_RATIO) | (ratio > _WILD_RATIO)
+    wild = (ratio < 1 / _WILD_RATIO) | (ratio > _WILD_RATIO) | (size <= 0)
     if len(far := np.flatnonzero((distances > limit.take(cell_of_row)) | wild)):
         cell = cell_of_row[far]
         doubtful[cell[wild[far] | (size[far] >= 99) & spelt_as_code(size[far])]] = True

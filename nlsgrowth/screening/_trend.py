@@ -95,6 +95,17 @@ class Trend:
                 break
         return coefficients, sd
 
+    def covers(self, fish: Fish) -> Array:
+        """Mark the fish of the groups that the trend has seen."""
+        own, design = self.design(self._fish), self.design(fish)
+        gram = own.T @ own
+        unseen = design - design @ np.linalg.pinv(gram, 1e-12, hermitian=True) @ gram
+        return np.asarray(np.abs(unseen).max(axis=1) < 0.01)
+
+    def sizes(self, fish: Fish) -> Array:
+        """Return the typical size of fish like these."""
+        return np.asarray(np.exp(self.design(fish) @ self._fit[0]))
+
     def distances(self, fish: Fish) -> Array:
         """Return how far each fish lies above the trend, in standard deviations of log size."""
         coefficients, sd = self._fit

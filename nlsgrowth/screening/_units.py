@@ -1,5 +1,6 @@
 """Rows that were written down in another unit than the rest."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,11 +27,15 @@ _APART = 6  # standard deviations between two clusters
 
 
 class OtherUnit(NamedTuple):
-    """The fewer rows, and whether their numbers are `factor` times too large or too small."""
+    """The fewer rows, and whether their numbers are `factor` times too large or too small.
+
+    They are `sure` if neither growth nor a second kind of fish would give such rows.
+    """
 
     rows: Array
     factor: float
     too_large: bool
+    sure: bool = False
 
 
 def _nearest_factor(shift: float) -> float | None:
@@ -56,7 +61,30 @@ def _split(design: Array, logs: Array, rows: Array) -> tuple[Array, float, Array
 def _could_be_growth(small_ages: Array, large_ages: Array, factor: float) -> bool:
     """Tell whether the small fish are simply the young ones: weight can grow as age cubed."""
     before, after = small_ages.max(), large_ages.min()
-    return bool(before < after and (before <= 0 or (after / before) ** 3 > factor))
+    one_class = before == small_ages.min()
+    return bool(before < after and (one_class or before <= 0 or (after / before) ** 3 > factor))
+
+
+def _in_order_of_age(fish: Fish, rows: Array) -> bool:
+    """Tell whole age classes whose sizes, as they stand, lie between their neighbours'."""
+    own, others = fish.take(rows), fish.take(~rows)
+    younger, older = others.age < own.age.min(), others.age > own.age.max()
+    if not (younger.any() and older.any() and (younger | older).all()):
+        return False
+    before = others.size[others.age == others.age[younger].max()]
+    after = others.size[others.age == others.age[older].min()]
+    return bool(np.median(before) / 1.5 < np.median(own.size) < 1.5 * np.median(after))
+
+
+def _defies_growth(fish: Fish, rows: Array, small: Array) -> bool:
+    """Tell whether rows are small or large for fish that are no longer the young of the year."""
+    if fish.time is not None:  # young fish can grow tenfold at liberty, but none shrinks so
+        return bool(small[rows].all() or np.median((fish.size / fish.age)[~rows]) < 2)
+    before, after = fish.age[small].max(), fish.age[~small].min()
+    if before < after:
+        return bool(before > 0 and (after / before) ** 3 < 2)
+    youngest = max(np.quantile(fish.age[~rows], 0.1), fish.age.min() + 0.03 * np.ptp(fish.age))
+    return bool(np.mean(fish.age[rows] > youngest) > 0.3)
 
 
 def _nears_its_neighbours(fish: Fish, rows: Array, shift: float) -> bool:
@@ -75,7 +103,9 @@ def _judged(fish: Fish, rows: Array, shift: float, residuals: Array) -> OtherUni
     if (factor := _nearest_factor(shift)) is None or not _nears_its_neighbours(fish, rows, shift):
         return None
     small, large = (~rows, rows) if shift > 0 else (rows, ~rows)
-    if fish.time is None and _could_be_growth(fish.age[small], fish.age[large], factor):
+    if fish.time is None and (
+        _could_be_growth(fish.age[small], fish.age[large], factor) or _in_order_of_age(fish, rows)
+    ):
         return None
     # Young fish scatter more than old ones, so the spread at these rows' own ages counts too.
     alike = (fish.age >= fish.age[rows].min()) & (fish.age <= fish.age[rows].max())
@@ -85,7 +115,13 @@ def _judged(fish: Fish, rows: Array, shift: float, residuals: Array) -> OtherUni
     close = rows & ~between
     between &= np.abs(residuals - shift / 2) < abs(shift) / 2
     enough = close.sum() >= (1 if factor >= 10 else 5) and close.sum() > 4 * between.sum()
-    return OtherUnit(close, factor, shift > 0) if enough and abs(shift) > _APART * sd else None
+    if not (enough and abs(shift) > _APART * sd):
+        return None
+    # A dwarf sex may be 2.54 times smaller, and a second species about ten times but not exactly.
+    exact = abs(abs(shift) - np.log(factor)) < 0.08 + 3 * sd / np.sqrt(close.sum())
+    clear = abs(shift) > (_APART + 4 / close.sum()) * sd
+    sure = factor >= 10 and exact and clear and _defies_growth(fish, rows, small)
+    return OtherUnit(close, factor, shift > 0, bool(sure))
 
 
 def sizes_in_another_unit(fish: Fish) -> OtherUnit | None:
@@ -166,6 +202,24 @@ def lengths_in_another_unit(lengths: Array, counts: Array | None = None) -> Othe
     return None
 
 
+def releases_in_another_unit(fish: Fish) -> OtherUnit | None:
+    """Find lengths at release in another unit; it is sure if those fish then grow as the others."""
+    if (found := lengths_in_another_unit(fish.age)) is None:
+        return None
+    own, others = fish.take(found.rows), fish.take(~found.rows)
+    if len(others.size) < FEWEST_ROWS:
+        return found
+    scale, trend = found.factor ** (-1 if found.too_large else 1), Trend(others)
+    alone = replace(own, age=own.age * scale)
+    misfits = [
+        np.median(np.abs(trend.distances(each)))
+        for each in (alone, replace(alone, size=own.size * scale))
+    ]
+    # Unless the others have grown, small fish that have not would fit in as well.
+    grown = np.median(others.size / others.age) > 1.1
+    return found._replace(sure=bool(grown and min(misfits) < 1.5))
+
+
 def samples_in_another_unit(lengths: Array, counts: Array, samples: Array) -> OtherUnit | None:
     """Find whole samples whose lengths, small and large, are a tenth or ten times the others'."""
     codes, sample = np.unique(samples, return_inverse=True)
@@ -190,6 +244,12 @@ def _breaks(fish: Fish) -> list[float]:
     drops = -np.diff(np.bincount(cell, grown) / np.bincount(cell))
     gaps = distinct[1:] / np.where(distinct[:-1] > 0, distinct[:-1], np.inf)
     return distinct[np.unique([*np.argsort(-gaps)[:2], *np.argsort(-drops)[:2]])].tolist()
+
+
+def _spread_alike(converted: Array, others: Array) -> bool:
+    """Tell whether converted times span the others' middle; a small, old species' would not."""
+    lower, upper = np.quantile(converted, [0.2, 0.8])
+    return bool(lower < np.median(others) <= upper)
 
 
 def times_in_another_unit(fish: Fish) -> OtherUnit | None:
@@ -218,5 +278,10 @@ def times_in_another_unit(fish: Fish) -> OtherUnit | None:
             # One or two rows fit some factor by chance.
             fits_in = len(converted) > 2 and misfit < 3 * len(converted)
             if fits_in and as_given - misfit > max(needed, most_gained):
-                best, most_gained = OtherUnit(rows, factor, too_large), as_given - misfit
+                most_gained = as_given - misfit
+                sure = most_gained > 50 + 4 * len(converted) and misfit < 2 * len(converted) + 4
+                sure = sure and (gap > 8 or _spread_alike(converted, others.clock))
+                # Whole years that were written as months are all multiples of twelve.
+                sure = sure or (len(np.unique(own.clock)) > 3 and not (own.clock % factor).any())
+                best = OtherUnit(rows, factor, too_large, bool(sure))
     return best

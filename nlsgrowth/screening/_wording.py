@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import declaration, listing, rows_text
+from nlsgrowth._errors import DataError, declaration, listing, rows_text
 from nlsgrowth._typing import Array
 from nlsgrowth.screening._codes import spelt_as_code
-from nlsgrowth.screening._units import SIZE_UNITS, TIME_UNITS, OtherUnit
+from nlsgrowth.screening._condition import OddCondition
+from nlsgrowth.screening._units import SIZE_UNITS, OtherUnit
+
+_KEEP = "pass suspects='keep'"
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class Suspects:
     rows: Array
     finding: str
     remedy: str
+    refusal: DataError | None = None  # if no fit should go on with these rows
 
     def text(self, effect: str = "") -> str:
         """Return the warning, with a sentence on the estimates without these rows."""
@@ -36,43 +40,63 @@ def _range(values: pd.Series) -> str:
     return listing(distinct) if len(distinct) < 5 else f"{distinct[0]} to {distinct[-1]}"
 
 
-def coded(marked: Sequence[tuple[pd.Series, Array]]) -> Suspects | None:
-    """Describe the codes and impossible values that are marked in some columns."""
-    if not (marked := [(values, rows) for values, rows in marked if rows.any()]):
-        return None
+def _named(columns: Sequence[pd.Series]) -> tuple[str, str]:
+    """Say that some columns' values are codes or impossible, and how codes are declared."""
     parts, codes, only_codes = [], {}, True
-    for values, rows in marked:
-        name, found = str(values.name), _distinct(values[rows])
-        is_code = values.dtype.kind == "M" or spelt_as_code(values[rows].to_numpy(float)).all()
+    for values in columns:
+        name, found = str(values.name), _distinct(values)
+        is_code = values.dtype.kind == "M" or spelt_as_code(values.to_numpy(float)).all()
         only_codes &= bool(is_code)
         if is_code or len(found) <= 3:
             codes[name] = found
-        shown = listing(found) if values.dtype.kind == "M" else _range(values[rows])
-        parts.append(f"{name!r} has {shown} in {rows_text(values.index[rows].tolist())}")
+        shown = listing(found) if values.dtype.kind == "M" else _range(values)
+        parts.append(f"{name!r} has {shown} in {rows_text(values.index.tolist())}")
     what = "looks like" if only_codes else "is impossible, or"
-    one = sum(len(_distinct(values[rows])) for values, rows in marked) == 1
+    one = sum(len(_distinct(values)) for values in columns) == 1
     finding = (
-        f"Column {'; '.join(parts)}. {'That' if one else 'Each'} {what} a code for a missing value."
+        f"Column {'; '.join(parts)}. {'That' if one else 'Each'} {what} a code for a missing value"
     )
     remedy = "Correct them, or declare the codes with na_values= when the file is read."
-    remedy = f"If it is a code, {declaration(codes)}." if codes else remedy
+    return finding, f"If it is a code, {declaration(codes)}." if codes else remedy
+
+
+def coded(marked: Sequence[tuple[pd.Series, Array]]) -> Suspects | None:
+    """Describe the codes and impossible values that are marked in some columns."""
+    if not (columns := [values[rows] for values, rows in marked if rows.any()]):
+        return None
+    finding, remedy = _named(columns)
     rows = np.any([rows for _, rows in marked], axis=0)
-    return Suspects(rows, finding, f"Nothing was left out. {remedy}")
+    return Suspects(rows, f"{finding}.", f"Nothing was left out. {remedy}")
 
 
-def in_another_unit(values: pd.Series, found: OtherUnit, of_time: bool = False) -> Suspects:
-    """Describe the rows of a column that look to be in another unit."""
+def taken_as_missing(columns: Sequence[pd.Series], dropped: bool) -> str:
+    """Name some columns' values that are beyond doubt, as a warning or else as a refusal."""
+    finding, remedy = _named(columns)
+    if not dropped:
+        return f"{finding}. Correct it, or pass missing='drop'. If it is meant, {_KEEP}."
+    return f"{finding}, and was taken as missing. If it is meant, {_KEEP}. {remedy}"
+
+
+def in_another_unit(
+    values: pd.Series,
+    found: OtherUnit | OddCondition,
+    units: tuple[str, str] | None = None,
+    more: str = "",
+) -> Suspects:
+    """Describe the rows of a column that look to be in another unit, by default one of size."""
     rows, count = found.rows, int(found.rows.sum())
-    units = (TIME_UNITS if of_time else SIZE_UNITS)[found.factor]
+    units = units or SIZE_UNITS[found.factor]
     own, usual = units[::-1] if found.too_large else units
     finding = (
         f"In column {values.name!r}, {count:,} {'rows look' if count > 1 else 'row looks'} like "
         f"another unit, such as {own} among {usual}: {_range(values[rows])} in "
         f"{rows_text(values.index[rows].tolist())} would fit in if "
-        f"{'divided' if found.too_large else 'multiplied'} by {found.factor:g}."
+        f"{'divided' if found.too_large else 'multiplied'} by {found.factor:g}.{more}"
     )
-    remedy = "Nothing was changed. Check the records, and bring the column to one unit."
-    return Suspects(rows, finding, remedy)
+    remedy = "Check the records, and bring the column to one unit."
+    message = f"{finding} {remedy} To fit the rows as they stand, {_KEEP}."
+    refusal = DataError(message, str(values.name), values.index[rows]) if found.sure else None
+    return Suspects(rows, finding, f"Nothing was changed. {remedy}", refusal)
 
 
 def too_old(ages: pd.Series, rows: Array) -> Suspects:
