@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose
 from nlsgrowth._typing import Array
+from nlsgrowth.data._codes import read_past_codes, without_sure_codes
 from nlsgrowth.data._columns import column, one_spelling
 from nlsgrowth.data._liberty import Liberty
 from nlsgrowth.data._rows import LeftOut
@@ -30,15 +32,33 @@ class TagTable:
     subset: Array | None = None
     left_out: LeftOut | None = None
 
-    def sample(self, by: Mapping[str, str], variables: Mapping[str, Any]) -> Sample:
+    def sample(
+        self,
+        by: Mapping[str, str],
+        variables: Mapping[str, Any],
+        keep_suspects: bool,
+        drop_codes: bool,
+    ) -> Sample:
         """Read the rows that have all that is needed; `by` may use the aged fish's `variables`."""
         scope = Scope(self.scope.frame, {**variables, **self.scope.borrowed})
         scope.vectors = dict(self.scope.vectors)
-        inputs = self.time, Liberty(), self.left_out, self.counts
+
+        def screened(tags: Sample) -> Sample:
+            # A saved table was screened before, or else is meant to stay as it is.
+            return without_sure_codes(tags, drop_codes) if self.left_out is None else tags
+
+        read = partial(self.read, by=by)
         try:
-            return Sample(self.formula, scope, by, None, self.subset, True, *inputs)
+            if keep_suspects:
+                return read(scope)
+            return read_past_codes(read, screened, scope, self.time, drop_codes)
         except DataError as error:
             raise among_the_tags(error) from None
+
+    def read(self, scope: Scope, by: Mapping[str, str]) -> Sample:
+        """Read the rows as they stand."""
+        inputs = self.time, Liberty(), self.left_out, self.counts
+        return Sample(self.formula, scope, by, None, self.subset, True, *inputs)
 
     def only(self, subset: Array) -> "TagTable":
         """Return the same with fewer rows."""
@@ -113,12 +133,11 @@ class Tags:
         scope = caller_scope(data, eval_env)
         scope.frame = scope.frame.copy()  # the model reads it later
         times, counts = Liberty().columns(time, scope, {}), scope.name_of(freq_weights, "count")
-        # Reading it once checks the rows, and keeps what the formula takes from the caller.
-        self._count = Sample(
-            formula, scope, {}, None, None, True, times, Liberty(), None, counts
-        ).nobs
         treatment = choose("release_ages", release_ages, RELEASE_AGES)
         self._table = TagTable(formula, scope, times, treatment, counts)
+        # Reading it once checks the rows, and keeps what the formula takes from the caller.
+        read = partial(self._table.read, by={})
+        self._count = read_past_codes(read, lambda sample: sample.nobs, scope, times)
 
     def __repr__(self) -> str:
         table = self._table

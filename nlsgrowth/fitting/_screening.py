@@ -6,6 +6,8 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.data._codes import fish_of, has_side_codes, without_sure_codes
+from nlsgrowth.data._tags import among_the_tags
 from nlsgrowth.fitting._batch import FEWEST_FOR_A_VARIANCE
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
@@ -15,9 +17,9 @@ from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.fitting._suspects import (
     Estimates,
     find_suspects,
-    fish_of,
-    has_side_codes,
+    left_out_warnings,
     measures,
+    refuse_other_units,
     rows_of,
     suspect_warnings,
 )
@@ -33,6 +35,7 @@ from nlsgrowth.screening._outliers import (
     too_large_to_be_youngest,
 )
 from nlsgrowth.screening._trend import FEWEST_ROWS, Trend, robust_sd
+from nlsgrowth.screening._wording import Suspects
 from nlsgrowth.solver._problem import Problem
 from nlsgrowth.specification._simpler import without_rows
 from nlsgrowth.specification._specification import Specification
@@ -67,13 +70,37 @@ def _shifts(one: Fit, other: Fit) -> dict[str, float]:
     }
 
 
+def cleared(spec: Specification) -> tuple[Specification, list[Suspects]]:
+    """Take sure codes as missing and refuse sure other units; also return what stays suspect."""
+    if spec.options.keep_suspects or spec.settled:
+        return spec, find_suspects(spec.sample)
+    if (sample := without_sure_codes(spec.sample)) is not spec.sample:
+        spec = spec.of_sample(sample)
+    refuse_other_units(suspects := find_suspects(sample))
+    if spec.tags is not None:
+        try:
+            refuse_other_units(find_suspects(spec.tags))
+        except DataError as error:
+            raise among_the_tags(error) from None
+    return spec, suspects
+
+
 def screened(fit: Fit) -> Fit:
-    """Return the fit with warnings on suspect rows before all its other findings."""
-    sample = fit.spec.sample
+    """Return the fit without sure codes, with warnings on its rows before all other findings."""
+    fit = _screened(fit)
+    texts = left_out_warnings(fit.spec.sample)
+    if (tags := fit.spec.tags) is not None:
+        texts = [*texts, *(f"In the tags: {text}" for text in tags.left_out.codes)]
+    said = (Finding("input", text) for text in texts)
+    return replace(fit, findings=(*said, *fit.findings)) if texts else fit
+
+
+def _screened(fit: Fit) -> Fit:
     with np.errstate(all="ignore"):
         if fit.converged and (not _worth_screening(fit.spec, fit.params) or _all_on_the_curve(fit)):
             return fit
-        suspects = find_suspects(sample)
+        spec, suspects = cleared(fit.spec)
+        fit, sample = fit if spec is fit.spec else best_fit(spec), spec.sample
         rest = _without(fit, rows_of(suspects, sample), False) if suspects else fit
         texts = suspect_warnings(suspects, *_compared(rest, fit)) if suspects else []
         if rest is not None and (outliers := _influential(rest)) is not None:

@@ -1,44 +1,24 @@
 """The rows of a sample that look like codes or another unit, whatever curve is fitted to them."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._dates import as_dates, holds_dates
-from nlsgrowth._errors import DataError, warn_and_note
+from nlsgrowth._errors import DataError, rows_text
 from nlsgrowth._typing import Array
-from nlsgrowth.data._columns import as_numbers, is_number
+from nlsgrowth.data._codes import fish_of, marked_columns
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.screening import _units, _wording
-from nlsgrowth.screening._codes import (
-    Role,
-    find_codes,
-    isolated_codes,
-    stray_dates,
-    too_old_for_their_size,
-)
+from nlsgrowth.screening._codes import too_old_for_their_size
 from nlsgrowth.screening._trend import FEWEST_ROWS, Fish
 from nlsgrowth.screening._wording import Suspects
 
 _MOST_UNITS = 3  # beside the usual one
-_MOST_GROUP_COLUMNS = 60
+_NAMES_A_KIND = re.compile("sex|gender|spec|taxon|morph|stage|form|type", re.IGNORECASE)
 
 Estimates = Mapping[str, float] | None
-
-
-def fish_of(sample: Sample) -> Fish:
-    """Return a sample's rows as the screening reads them."""
-    groups = None
-    if sample.designs:
-        design = np.unique(np.hstack(list(sample.designs.values())), axis=1)
-        design = design - design.mean(axis=0)
-        design = design[:, np.ptp(design, axis=0) > 0]
-        if 0 < design.shape[1] <= _MOST_GROUP_COLUMNS:
-            groups = (design / np.abs(design).max(axis=0))[sample.group]
-    time = None if sample.inputs is None else sample.places.extra[0]
-    return Fish(sample.size, sample.age, time, groups)
 
 
 def measures(sample: Sample) -> list[pd.Series]:
@@ -50,44 +30,6 @@ def measures(sample: Sample) -> list[pd.Series]:
     return [pd.Series(values, sample.index, name=name) for name, values in columns]
 
 
-def _role(sample: Sample, name: str) -> Role:
-    if sample.size_term.columns == [name]:
-        return "size"
-    return "age" if sample.age_term.columns == [name] and sample.inputs is None else "other"
-
-
-def _column(sample: Sample, name: str) -> pd.Series:
-    return sample.columns[name].rename(sample.scope.header(name))
-
-
-def _side_columns(sample: Sample) -> list[str]:
-    """Name the covariates, weights and counts that are read as numbers."""
-    labels = {name for term in sample.by_terms.values() for name in term.labels}
-    names = [*sample.covariates, *filter(None, [sample.weights_column, sample.counts_column])]
-    return [n for n in names if n not in labels and is_number(sample.columns[n])]
-
-
-def has_side_codes(sample: Sample) -> bool:
-    """Tell whether a covariate or the weights hold a code, which no residual need show."""
-    columns = (sample.columns[name].to_numpy(float) for name in _side_columns(sample))
-    return any(isolated_codes(values).any() for values in columns)
-
-
-def _codes(sample: Sample, fish: Fish) -> Suspects | None:
-    marked, times = [], [_column(sample, name) for name in sample.also]
-    if len(times) == 2 and any(map(holds_dates, times)):
-        marked = [(dates, stray_dates(dates.to_numpy())) for dates in map(as_dates, times)]
-        times = []
-    names = dict.fromkeys([*sample.size_term.columns, *sample.age_term.columns])
-    main = [(_column(sample, n), _role(sample, n)) for n in names if is_number(sample.columns[n])]
-    main += [(as_numbers(values), "other") for values in times if values.dtype.kind != "m"]
-    for name in (each for each in _side_columns(sample) if each not in names):
-        marked.append((values := _column(sample, name), isolated_codes(values.to_numpy(float))))
-    known = np.any([np.zeros(len(sample.size), dtype=bool), *(rows for _, rows in marked)], axis=0)
-    marks = find_codes([(values.to_numpy(float), role) for values, role in main], fish, known)
-    return _wording.coded([*zip((values for values, _ in main), marks, strict=True), *marked])
-
-
 def _other_units(sample: Sample, fish: Fish, usable: Array) -> Iterator[Suspects]:
     """Yield clusters in another unit, each found among the rows that the last one left."""
     size, age, *time = measures(sample)
@@ -96,7 +38,7 @@ def _other_units(sample: Sample, fish: Fish, usable: Array) -> Iterator[Suspects
         (_units.times_in_another_unit, (time or [age])[0], True),
     ]
     if fish.time is not None:
-        searches.insert(0, (lambda each: _units.lengths_in_another_unit(each.age), age, False))
+        searches.insert(0, (_units.releases_in_another_unit, age, False))
     for search, values, of_time in searches:
         for _ in range(_MOST_UNITS):
             if usable.sum() < FEWEST_ROWS or (found := search(fish.take(usable))) is None:
@@ -104,14 +46,18 @@ def _other_units(sample: Sample, fish: Fish, usable: Array) -> Iterator[Suspects
             rows = usable.copy()
             rows[usable] = found.rows
             usable = usable & ~rows
-            suspects = _wording.in_another_unit(values, found._replace(rows=rows), of_time)
+            parting = _columns_that_part(sample, rows)
+            kinds = list(filter(_NAMES_A_KIND.search, parting))
+            found = found._replace(rows=rows, sure=found.sure and not kinds)
             more = ""
             if values is age and fish.time is not None:
                 if 0.5 < np.median(fish.size[rows] / fish.age[rows]) < 3:
                     more = f" So would {size.name!r} in the same rows."
-            elif found.factor < 10 and (name := _column_that_parts(sample, rows)) is not None:
+            elif kinds or (parting and found.factor < 10):
+                name = (kinds or parting)[0]
                 more = f" If it is a group of {name!r} that differs so in size, use by={name!r}."
-            yield replace(suspects, finding=suspects.finding + more)
+            units = _units.TIME_UNITS[found.factor] if of_time else None
+            yield _wording.in_another_unit(values, found, units, more)
     if fish.time is None and usable.sum() > FEWEST_ROWS:
         rows = usable.copy()
         rows[usable] = too_old_for_their_size(fish.take(usable))
@@ -119,24 +65,34 @@ def _other_units(sample: Sample, fish: Fish, usable: Array) -> Iterator[Suspects
             yield _wording.too_old(age, rows)
 
 
-def _column_that_parts(sample: Sample, rows: Array) -> str | None:
-    """Name a column of the table in which these rows, and hardly any others, share one value."""
+def _columns_that_part(sample: Sample, rows: Array) -> list[str]:
+    """Name the table's columns in which these rows, and hardly any others, share one value."""
+    names = []
     for name, values in sample.frame[sample.used].items():
-        labels = values.astype(str).to_numpy()
-        alike = labels == pd.Series(labels[rows]).mode().iloc[0]
+        labels = pd.factorize(values.astype(str))[0] + 1
+        alike = labels == np.bincount(labels[rows]).argmax()
         if (alike & rows).sum() > 0.8 * (alike | rows).sum():
-            return str(name)
-    return None
+            names.append(str(name))
+    return names
 
 
 def find_suspects(sample: Sample, units: bool = True) -> list[Suspects]:
     """Find codes and impossible values, and then, with `units`, clusters in another unit."""
     with np.errstate(all="ignore"):
         fish = fish_of(sample)
-        found = list(filter(None, [_codes(sample, fish)]))
+        marked = [(each.values, each.suspect) for each in marked_columns(sample, fish).values()]
+        found = list(filter(None, [_wording.coded(marked)]))
         if units:
             found += _other_units(sample, fish, (sample.size > 0) & ~rows_of(found, sample))
     return found
+
+
+def refuse_other_units(suspects: list[Suspects]) -> None:
+    """Raise if some rows are beyond doubt in another unit, and name all that are."""
+    if refusals := [each.refusal for each in suspects if each.refusal is not None]:
+        findings = [each.finding for each in suspects if each.refusal is not None][:-1]
+        rows = [row for each in refusals for row in each.rows]
+        raise DataError(" ".join([*findings, str(refusals[-1])]), refusals[0].column, rows)
 
 
 def rows_of(suspects: list[Suspects], sample: Sample) -> Array:
@@ -144,23 +100,16 @@ def rows_of(suspects: list[Suspects], sample: Sample) -> Array:
     return np.any([np.zeros(len(sample.size), dtype=bool), *(s.rows for s in suspects)], axis=0)
 
 
-def warn_of_suspects(
-    sample: Sample, estimates: Callable[[Sample], pd.Series], units: bool = True
-) -> list[str]:
-    """Screen the ungrouped sample of a classical method, and return the warnings as notes."""
-
-    def tried(rows: Sample) -> Estimates:
-        try:
-            return dict(estimates(rows))
-        except DataError:
-            return None
-
-    if not (suspects := find_suspects(sample, units)):
-        return []
-    subset, rest = sample.used_without(rows_of(suspects, sample)), None
-    if subset.any():
-        rest = tried(sample.ungrouped(subset))
-    return warn_and_note(suspect_warnings(suspects, rest, tried(sample)))
+def left_out_warnings(sample: Sample) -> list[str]:
+    """Warn of the rows that were left out without the user's word."""
+    left_out, plus_group = sample.left_out, sample.may_lack.plus_group
+    if not left_out.plus_group or (plus_group and plus_group.option):
+        return left_out.codes
+    return [
+        *left_out.codes,
+        f"A plus group is no exact age, so {left_out.of_the_plus_group} were left out of the curve "
+        f"({rows_text(left_out.plus_group)}). If the + is only notation, pass plus_group=False.",
+    ]
 
 
 def suspect_warnings(suspects: list[Suspects], without: Estimates, now: Estimates) -> list[str]:
