@@ -16,6 +16,7 @@ from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.fitting._known_size import through_a_known_size
+from nlsgrowth.fitting._other_peaks import highest_peak
 from nlsgrowth.fitting._own_curves import blind_starts
 from nlsgrowth.fitting._rough_ages import increments_from_ages
 from nlsgrowth.fitting._starts import MOST_STARTS, with_spread, within_bounds
@@ -283,6 +284,8 @@ class Estimator:
             raise self._no_curve()
         spec = spec.differentiable_at(basis @ points[np.argmin(ssr)])
         optimum = self._from_likely_starts(spec, points)
+        if (way := spec.options.sampling) is not None and way.unassigned and way.hidden_ages:
+            optimum = highest_peak(spec, optimum, self.iterations)
         self.spec = spec.differentiable_at(basis @ optimum.point)
         if self.spec is not spec:
             spec = self.spec

@@ -57,7 +57,8 @@ def _unaged_were_dropped(sample: Sample) -> Iterator[str]:
     keep = sample.scope.keep
     unaged = _dropped_with_a_size(sample)
     unaged &= np.any([keep(name).isna().to_numpy() for name in sample.age_term.columns], axis=0)
-    rows = unaged | sample.used
+    aged = sample.used | sample.frame.index.isin(sample.left_out.plus_group) & ~unaged
+    rows = unaged | aged
     with suppress(DataError):  # rows that are not used may hold anything
         columns = {name: as_numbers(keep(name)[rows]) for name in sample.size_term.columns}
         size = sample.size_term.matrix(columns, sample.frame.index[rows])[:, 0]
@@ -67,7 +68,7 @@ def _unaged_were_dropped(sample: Sample) -> Iterator[str]:
         known = [keep(name)[rows] for name in sample.factors if not keep(name)[rows].hasnans]
         group = distinct_rows(known)[0] if known else np.zeros(len(size), dtype=int)
         used = counts > 0
-        if chosen_by_size(size[used], sample.used[rows][used], counts[used], group[used]):
+        if chosen_by_size(size[used], aged[rows][used], counts[used], group[used]):
             yield (
                 f"{counts[unaged[rows]].sum():,.0f} fish without an age were left out, and their "
                 "sizes show that the aged fish were chosen by length. That biases the curve, and "
@@ -144,7 +145,7 @@ def _wide_classes(fit: Fit, sampled: Sampled) -> Iterator[str]:
 
 def _wrong_spread(fit: Fit, sampled: Sampled) -> Iterator[str]:
     """Warn if the reweighted fit, which allows for nothing but the strata, is far off."""
-    if sampled.sampling.options.keys() - {"sampling", "class_width"}:
+    if sampled.sampling.corrections != ["sampling"]:
         return
     if (check := reweighted(fit)) is None or not check.has_errors:
         return

@@ -235,14 +235,13 @@ def _on_a_spike(fit: Fit, tagged: Tagged) -> Iterator[str]:
         yield (
             "The likelihood has a narrow peak, such as a lone large fish can make, so the "
             f"standard error of {fit.names[np.nanargmin(ratios)]} is about "
-            f"{1 / np.nanmin(ratios):.1f} times too small. Quote profile intervals, from "
-            "conf_int(method='profile')."
+            f"{1 / np.nanmin(ratios):.1f} times too small. Profile intervals allow for that."
         )
 
 
 def _notes(fit: Fit, tagged: Tagged) -> Iterator[str]:
     if fit.estimates.get(SD_LINF) == 0:
-        yield f"{SD_LINF} is zero: the fish show no lasting differences. Quote profile intervals."
+        yield f"{SD_LINF} is zero: the fish show no lasting differences."
     if tagged.treatment == "estimated":
         yield (
             "With an age for each fish, the spread and the standard errors are too small, and Linf "

@@ -8,15 +8,15 @@ from nlsgrowth._errors import DataError
 from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.likelihoods._sampling import SAMPLING_OPTIONS
 from nlsgrowth.likelihoods._stratified import raising_factors
 from nlsgrowth.specification._simpler import without_parameters
 
 
 def _least_squares(fit: Fit, **changes: Any) -> Fit | None:
     spec = fit.original.spec
-    assert spec.options.sampling is not None
     own = spec.form.variance.parameters if spec.form.variance else ()
-    cleared = dict.fromkeys([*spec.options.sampling.options, "variance"])
+    cleared = dict.fromkeys([*SAMPLING_OPTIONS, "variance"])
     if spec.options.distribution != "normal":
         cleared["distribution"] = None
     subset = spec.sample.used.copy()
@@ -41,5 +41,6 @@ def reweighted(fit: Fit) -> Fit | None:
     weights = np.ones(len(sample.frame))
     factors = raising_factors(sample, sampled.members.stratum, sampled.nearest, sampled.class_edges)
     weights[sample.used] = sample.weights * factors
-    found = _least_squares(fit, weights=weights)
+    # In a likelihood with tags the factors would count as precisions, and so bend its spread.
+    found = _least_squares(fit, weights=weights, tags=None)
     return found and found.with_covariance(CovarianceOptions("HC0"))

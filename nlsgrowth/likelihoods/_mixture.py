@@ -36,6 +36,7 @@ class Mixture:
     ages: AgeClasses
     selection: Selection | None
     nodes: Nodes
+    kernels: Array  # of each pattern
 
     def log_readings(self, cv: Array | None) -> Array:
         """Return each alternative's log chance of the readings, with derivatives in the CV."""
@@ -59,7 +60,8 @@ class Mixture:
 class Pairs:
     """Each unit with each of its alternatives, unit by unit."""
 
-    def __init__(self, table: Alternatives, patterns: Array) -> None:
+    def __init__(self, mixture: Mixture, patterns: Array) -> None:
+        table, self.kernels = mixture.table, mixture.kernels[patterns]
         self.alternative, self.unit = table.of(patterns)
         self.site, self.component = table.site[self.alternative], table.component[self.alternative]
         self.slot = self.unit * table.components + self.component
@@ -70,10 +72,12 @@ class Pairs:
 
     @cached_property
     def by_share(self) -> sparse.csr_array:
-        """The matrix that sums over the pairs of each stratum's components in turn."""
-        rows, count = self.stratum[self.unit] * self.shape[1] + self.component, len(self.unit)
-        shape = len(self.strata) * self.shape[1], count
-        return sparse.csr_array((np.ones(count), (rows, np.arange(count))), shape)
+        """The matrix that sums over the pairs of each stratum's components and kernels in turn."""
+        kernels = self.kernels[self.unit]
+        pair, kernel = np.nonzero(kernels)
+        rows = (self.stratum[self.unit] * self.shape[1] + self.component)[pair] * kernels.shape[1]
+        shape = len(self.strata) * self.shape[1] * kernels.shape[1], len(kernels)
+        return sparse.csr_array((kernels[pair, kernel], (rows + kernel, pair)), shape)
 
 
 class Derivatives(NamedTuple):
@@ -85,7 +89,7 @@ class Derivatives(NamedTuple):
 
 
 class Weighing:
-    """Some units under one curve: their `logs`, and the `shares` that each unit's stratum has.
+    """Some units under one curve: their `logs`, and the `shares` at each one's covariates.
 
     `values` has the density's inputs at each site, and then any CV of ageing.
     """
@@ -112,12 +116,20 @@ class Weighing:
         self._densities = self._densities.reshape(pairs.shape)
         self.shares = np.ones(pairs.shape)
         self._has_shares = pairs.shape[1] > 1 and bool(np.isfinite(self.logs).all())
-        for units in pairs.strata if self._has_shares else ():
+        self._above_zero: dict[int, Array] = {}
+        for stratum, units in enumerate(pairs.strata if self._has_shares else ()):
             if len(present := units[counts[units] > 0]):
-                self.shares[units] = likeliest_shares(self._densities[present], counts[present])
+                shares = likeliest_shares(self._by_kernel(present), counts[present])
+                self.shares[units] = pairs.kernels[units] @ shares.reshape(pairs.shape[1], -1).T
+                self._above_zero[stratum] = shares > 0
         # A resampled table may lack the only fish of an age.
         self._mixed = np.maximum(np.einsum("uk,uk->u", self._densities, self.shares), 1e-100)
         self.logs = self.logs + np.log(self._mixed)
+
+    def _by_kernel(self, units: Array) -> Array:
+        """Return some units' densities, with a column for each component and kernel."""
+        densities = self._densities[units, :, None] * self._pairs.kernels[units, None, :]
+        return densities.reshape(len(units), -1)
 
     @property
     def chances(self) -> Array:
@@ -169,11 +181,11 @@ class Weighing:
         information -= (of_pair.T * fish) @ of_pair
         if self._has_shares:
             pulls = pairs.by_share @ ((ratio * counts[pairs.unit])[:, None] * of_pair)
-            for units, pull in zip(pairs.strata, np.split(pulls, len(pairs.strata)), strict=True):
-                above_zero = self.shares[units[0]] > 0
-                ratios = self._densities[units][:, above_zero] / self._mixed[units, None]
-                if counts[units].any():
-                    moves = followed(ratios, counts[units], pull[above_zero])
-                    information -= pull[above_zero].T @ moves
-                    scores[units] += (ratios - 1) @ moves
+            pulls = pulls.reshape(len(pairs.strata), -1, pulls.shape[1])
+            for stratum, above_zero in self._above_zero.items():
+                units, pull = pairs.strata[stratum], pulls[stratum, above_zero]
+                ratios = self._by_kernel(units)[:, above_zero] / self._mixed[units, None]
+                moves = followed(ratios, counts[units], pull)
+                information -= pull.T @ moves
+                scores[units] += (ratios - 1) @ moves
         return Derivatives(scores, information, scale)

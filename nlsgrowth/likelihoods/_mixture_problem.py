@@ -34,7 +34,7 @@ class MixtureProblem(ScoreProblem):
 
     @cached_property
     def _pairs(self) -> Pairs:
-        return Pairs(self.mixture.table, self.cells.pattern)
+        return Pairs(self.mixture, self.cells.pattern)
 
     @cached_property
     def _lately(self) -> dict[bytes, tuple[Array, Array, Array]]:

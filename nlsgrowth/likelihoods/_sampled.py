@@ -13,6 +13,7 @@ from nlsgrowth.likelihoods._age_classes import age_classes
 from nlsgrowth.likelihoods._alternatives import alternatives, possible_groups, strata
 from nlsgrowth.likelihoods._conditions import Parameters
 from nlsgrowth.likelihoods._density import Density
+from nlsgrowth.likelihoods._kernels import kernels, numeric_covariates
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._mixture import Mixture, Nodes
 from nlsgrowth.likelihoods._mixture_problem import MixtureProblem, PatternCells
@@ -36,9 +37,17 @@ class Sampled:
         gear = sampling.selectivity
         self.retention = None if gear is None else retention_for(gear, sizes)
         self.ages = age_classes(sample, sampling)
-        self.sampling = replace(sampling, selectivity=self.retention, ageing_error=self.ages.error)
         mixed = sampling.hidden_ages or bool(sampling.unassigned)
         stratum = strata(sample, self.limits, mixed)
+        numeric = numeric_covariates(sample) if mixed else []
+        self.share_covariates = [] if sampling.covariate_shares is False else numeric
+        self.kernels = kernels(sample, self.share_covariates, stratum)
+        self.sampling = replace(
+            sampling,
+            selectivity=self.retention,
+            ageing_error=self.ages.error,
+            covariate_shares=bool(self.share_covariates) if numeric else None,
+        )
         self.nearest = nearest_aged(sample, stratum)
         self.members = possible_groups(sample, stratum)
         self.in_class = in_classes(sizes, measured.aged, sampling.class_width)
@@ -61,7 +70,8 @@ class Sampled:
         density, selection = Density(self.likelihood), None
         if sampling.selective:
             selection = Selection.of(density, self.retention, table.sites.limits, measured.size)
-        return Mixture(density, table, self.ages, selection, nodes), pattern
+        of_patterns = self.kernels[table.row[table.first[:-1]]]
+        return Mixture(density, table, self.ages, selection, nodes, of_patterns), pattern
 
     @cached_property
     def class_edges(self) -> Array:
@@ -112,12 +122,15 @@ class Sampled:
 
     @cached_property
     def share_count(self) -> int:
-        """The number of free shares of ages, by the ages that were read, whatever the curve."""
+        """The number of free shares of ages, by the ages that were read, whatever the curve.
+
+        Along covariates, an age has a share for each kernel under which it was read.
+        """
         rows, group = self._known_classes
         aged = self.sample.measured.aged[rows]
-        return (
-            numbered([group[aged], self.ages.read_as[rows][aged]])[1] - numbered([group[aged]])[1]
-        )
+        fish, kernel = np.nonzero(self.kernels[rows[aged]])
+        classes = [group[aged][fish], kernel]
+        return numbered([*classes, self.ages.read_as[rows[aged]][fish]])[1] - numbered(classes)[1]
 
     @cached_property
     def log_density_shift(self) -> Array:

@@ -37,7 +37,7 @@ def scores_of_the_aged(sampled: Sampled, weighing: Weighing) -> Array:
         sides = selection.split(
             weighing.at_sites, table.site[alternative], sampled.response[rows][fish]
         )
-        shares = weighing.shares[sampled.units[1][rows[0]], table.component[alternative]]
+        shares = weighing.shares[sampled.units[1][rows][fish], table.component[alternative]]
         weights = shares * np.exp(weighing.log_factors[alternative])
         below, above = (np.bincount(fish, np.nan_to_num(weights * side)) for side in sides)
         scores[rows] = normal_scores(below / (below + above), above / (below + above))

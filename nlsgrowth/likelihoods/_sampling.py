@@ -9,6 +9,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, suggestion
 from nlsgrowth._typing import Array
+from nlsgrowth.data._columns import chosen_rows
 from nlsgrowth.data._packing import pack_label
 from nlsgrowth.data._rows import MayLack
 from nlsgrowth.data._terms import Scope, Term
@@ -24,7 +25,10 @@ SAMPLING_OPTIONS = (
     "selectivity",
     "ageing_error",
     "unassigned",
+    "covariate_shares",
 )
+_FEWEST_FOR_A_POWER = 20  # with ten fish it often runs off, and shrinks the spread onto one of them
+_IN_EVERY_SAVED_MODEL = {"form", "by", "error", "variance", "weights", "fixed", "bounds"}
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Sampling:
     selectivity: Retention | Callable[[Array], Any] | None = None
     ageing_error: AgeingError | None = None
     unassigned: Labels = field(default_factory=dict)
+    covariate_shares: bool | None = None  # None for as the covariates need
 
     @property
     def options(self) -> dict[str, Any]:
@@ -51,13 +56,19 @@ class Sampling:
             "selectivity": gear,
             "ageing_error": self.ageing_error and self.ageing_error.option,
             "unassigned": {name: list(each) for name, each in self.unassigned.items()} or None,
+            "covariate_shares": self.covariate_shares,
         }
         return {name: value for name, value in options.items() if value is not None}
 
     @property
+    def corrections(self) -> list[str]:
+        """The options that each correct for something, without those that only say how."""
+        return [name for name in self.options if name not in ("class_width", "covariate_shares")]
+
+    @property
     def named(self) -> str:
         """The options, for a message."""
-        return listing(f"{name}=" for name in self.options if name != "class_width")
+        return listing(f"{name}=" for name in self.corrections)
 
     @property
     def selective(self) -> bool:
@@ -108,6 +119,31 @@ def is_stratified(given: Mapping[str, Any]) -> bool:
     return asked is not None and choose("sampling", asked, kinds) != "random"
 
 
+def _takes_defaults(given: Mapping[str, Any], scope: Scope) -> bool:
+    """Tell a user's call from a model that is restated, which keeps the defaults that it had."""
+    return scope.is_new or not given.keys() >= _IN_EVERY_SAVED_MODEL
+
+
+def default_variance(given: Mapping[str, Any], scope: Scope) -> str | None:
+    """Name the variance model for when none is asked for; a wrong one biases the curve itself."""
+    sampling = read_sampling(given, scope) if _takes_defaults(given, scope) else None
+    if sampling is not None and sampling.unassigned:
+        by = given.get("by")
+        codes = (
+            each.strip().removeprefix("~")
+            if isinstance(each, str)
+            else scope.name_of(each, "group")
+            for each in (by.values() if isinstance(by, Mapping) else [by])
+        )
+        sampling = sampling.for_groups(filter(None, codes), scope)
+    if sampling is None or not sampling.corrections:
+        return None
+    subset = given.get("subset")
+    rows = len(scope.frame) if subset is None else chosen_rows(subset, scope.frame.index).sum()
+    has_more_fish = any(given.get(name) is not None for name in ("freq_weights", "tags"))
+    return "power" if rows >= _FEWEST_FOR_A_POWER or has_more_fish else "cv"
+
+
 def read_sampling(given: Mapping[str, Any], scope: Scope) -> Sampling | None:
     """Check the options; None if none is given."""
     if all(given.get(name) is None for name in SAMPLING_OPTIONS):
@@ -117,6 +153,9 @@ def read_sampling(given: Mapping[str, Any], scope: Scope) -> Sampling | None:
         raise DataError("class_width is that of the unaged fish: add sampling='length_stratified'.")
     if width is not None and not (isinstance(width, Real) and 0 < float(width) < float("inf")):
         raise DataError(f"class_width must be a number above zero, not {width!r}.")
+    shares = given.get("covariate_shares", None if _takes_defaults(given, scope) else False)
+    if shares is not None and not isinstance(shares, bool):
+        raise DataError(f"covariate_shares must be True or False, not {shares!r}.")
     return Sampling(
         stratified,
         None if width is None else float(width),
@@ -124,6 +163,7 @@ def read_sampling(given: Mapping[str, Any], scope: Scope) -> Sampling | None:
         read_selectivity(given.get("selectivity"), scope.frame.index),
         read_ageing_error(given.get("ageing_error"), scope),
         _read_unassigned(given.get("unassigned"), scope),
+        shares,
     )
 
 

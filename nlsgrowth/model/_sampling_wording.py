@@ -47,6 +47,11 @@ def sampling_lines(sampled: Sampled) -> list[str]:
         lines.append(
             f"Fish of unknown {unknown} ({count:,.0f}) count once, as a mixture of the groups"
         )
+    if sampled.share_covariates:
+        unknown = listing(["ages"] * sampling.hidden_ages + ["groups"] * bool(sampling.unassigned))
+        lines.append(
+            f"The shares of the {unknown} could change with {listing(sampled.share_covariates)}"
+        )
     return lines
 
 
@@ -82,14 +87,15 @@ def _check(fit: Fit, sampled: Sampled) -> tuple[Table | None, str]:
     table = pd.DataFrame({"this fit": own.estimates.iloc[: own.curve_count]})
     text = (
         f"The reweighted fit is least squares in which each aged fish stands for those measured in "
-        f"its class of {np.diff(sampled.class_edges)[0]:.6g}. "
+        f"its class of {np.diff(sampled.class_edges)[0]:.6g}"
+        f"{', without the tags' * (fit.spec.tags is not None)}. "
     )
     if check is None or not check.converged:
         text += "It has no optimum here, so it gives no check on the assumed spread."
     else:
         table["reweighted"] = check.estimates
         table["its std err"] = pd.Series(check.errors, check.names)
-        others = sampled.sampling.options.keys() - {"sampling", "class_width"}
+        others = sampled.sampling.corrections != ["sampling"]
         text += (
             "It assumes no spread, so a gap of several of its errors casts doubt on the one assumed"
         )
