@@ -155,7 +155,8 @@ class GrowthModel(CurveLikelihood):
             the effect added. With "linear" all effects are added, as is usual in nlme.
         sampling : {"random", "length_stratified"}, optional
             With "length_stratified", fish were chosen by length to be aged, and the rows without
-            an age are those that were only measured. ``variance`` is then "power" by default.
+            an age are those that were only measured. With this or any of the next corrections,
+            ``variance`` is "power" by default, and "constant" is one SD.
         class_width : float, optional
             The width of the classes of size, if the unaged fish, or all, have their middles.
         size_limits : tuple, optional
@@ -169,6 +170,9 @@ class GrowthModel(CurveLikelihood):
         unassigned : dict, optional
             The label, in a column of ``by``, of fish that belong to one of its other groups, such
             as ``{"sex": "U"}``. None stands for a missing value.
+        covariate_shares : bool, optional
+            False for one set of shares of the unknown ages or groups, which otherwise change
+            along the numeric columns of ``by``.
         tags : Tags, optional
             Recaptures that join the aged fish in one likelihood. It adds ``sigma`` and mostly
             ``sd_Linf``. Weights, ``subset`` and the options of sampling are of the aged fish.
@@ -185,6 +189,12 @@ class GrowthModel(CurveLikelihood):
             The name of another parameterisation of the curve.
         missing : {"drop", "raise"}, optional
             Whether rows with missing values are dropped and counted (the default) or refused.
+        suspects : {"screen", "keep"}, optional
+            By default a value that is beyond doubt a code, such as -9, or impossible is taken as
+            missing, and rows in another unit are refused. "keep" fits all as they stand.
+        plus_group : float or False, optional
+            The age that means that age or more; those fish are left out and counted. An age
+            written as ``10+`` is such a group already, unless this is False.
         **options
             The curve's constants, such as ``t1`` and ``t2`` of `Schnute`.
 
@@ -244,7 +254,7 @@ class GrowthModel(CurveLikelihood):
         self,
         start_params: Any = None,
         *,
-        cov_type: str = "nonrobust",
+        cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
         maxiter: int = MAX_ITERATIONS,
@@ -256,10 +266,13 @@ class GrowthModel(CurveLikelihood):
         ----------
         start_params : array_like or dict, optional
             One more start, beside those that the curve finds itself. It is never needed.
-        cov_type : {"nonrobust", "hessian", "HC0", "HC1", "HC2", "HC3", "cluster"}, optional
-            The covariance of the estimates. The default is that of R's ``nls``.
+        cov_type : {"nonrobust", "hessian", "HC0", "HC1", "HC2", "HC3", "cluster", "CR2"}, optional
+            The covariance of all errors, intervals and tests; "nonrobust" is that of R's ``nls``.
+            By default `bse` is R's too, and intervals and tests take "HC3" if the residuals
+            reject one SD, or "CR2" if they are alike within a column such as ``haul``.
         cov_kwds : dict, optional
-            For "cluster": ``groups``, a column's name or an array, and ``use_correction``.
+            For "cluster" and "CR2": ``groups``, a column's name or an array. For "cluster" also
+            ``use_correction``.
         use_t : bool, optional
             False for normal in place of t quantiles.
         maxiter : int, optional
@@ -275,7 +288,8 @@ class GrowthModel(CurveLikelihood):
         Warns
         -----
         GrowthWarning
-            If rows look like codes or another unit, or a few outliers decide the estimates.
+            If codes or a plus group were left out, rows are suspect, or a few outliers decide the
+            estimates.
         IdentifiabilityWarning
             If the data show no asymptote or cannot separate the parameters.
         """
@@ -290,9 +304,12 @@ class GrowthModel(CurveLikelihood):
             refuse_sandwich(covariance)
         start = None if start_params is None else self._start(start_params)
         fit = examined_fit(self._spec, start, int(number("maxiter", maxiter)))
+        same_rows = fit.spec.sample is self._spec.sample
+        if not same_rows:
+            covariance = read_covariance_options(fit.spec.sample, cov_type, cov_kwds, use_t)
         fit = with_chosen_covariance(with_tried_remedies(fit), covariance)
         give_warnings(fit.all_findings)
-        return GrowthResults(self, fit)
+        return GrowthResults(self if same_rows else model_of(type(self), fit.spec), fit)
 
     def posterior(
         self,
@@ -337,6 +354,11 @@ class GrowthModel(CurveLikelihood):
         """
         from_priors = sample_posterior(self._spec, priors, seed, draws, method)
         give_warnings(from_priors.findings)
+        spec = self._spec
+        if from_priors.spec.sample.left_out != spec.sample.left_out:  # codes were taken as missing
+            return Posterior(
+                model_of(type(self), spec.of_sample(from_priors.spec.sample)), from_priors
+            )
         return Posterior(self, from_priors)
 
     def _start(self, given: object) -> Array:
@@ -378,9 +400,16 @@ class GrowthModel(CurveLikelihood):
         return f"<{type(self).__name__} model: {self.formula}, {len(self.endog):,} rows>"
 
 
-def fit_quietly(curve: type[GrowthModel], spec: Specification) -> GrowthResults:
-    """Fit without warning, for those who report the findings themselves."""
-    return GrowthResults(model_of(curve, spec), examined_fit(spec))
+def fit_quietly(
+    curve: type[GrowthModel], spec: Specification, chosen: Mapping[str, Any] | None = None
+) -> GrowthResults:
+    """Fit without warning, for those who report the findings themselves.
+
+    `chosen` has any of the keywords by which `fit` chooses a covariance.
+    """
+    fit = examined_fit(spec)
+    fit = with_chosen_covariance(fit, read_covariance_options(fit.spec.sample, **(chosen or {})))
+    return GrowthResults(model_of(curve, fit.spec), fit)
 
 
 def _name_of(values: object, fallback: str) -> str:

@@ -93,6 +93,8 @@ def sample_posterior(
             "The curve passes through every point, so the spread shrinks to nothing and there is "
             "no posterior. Give sigma a prior that keeps it from zero, such as a lognormal."
         )
+    if fit.spec.layout.names != spec.layout.names:  # a group had nothing but codes
+        given = read_priors(with_sigma(fit.spec), priors)
     spec = with_sigma(fit.spec)
     with np.errstate(all="ignore"):
         prior = JointPrior(spec, given, Defaults(spec, fit, given))

@@ -119,6 +119,10 @@ def _sampling(sampled: Sampled, table: RTable) -> Description:
         described["ages"] = ages.ages
         described["fraction"] = table.ours("fraction", ages.fraction)
         described["class"] = table.ours("class", ages.read_as + 1)
+    if sampled.share_covariates:
+        described["kernels"] = [
+            table.ours(f"kernel {at}", each) for at, each in enumerate(sampled.kernels.T)
+        ]
     if (error := ages.error) is not None:
         described["reading"] = {
             "cv": error.cv,

@@ -65,6 +65,10 @@ class RTable:
     def column(self, name: str) -> str:
         """Give R a column, and return its name there."""
         values, used = self.sample.scope.keep(name), self.sample.measured.rows.columns[name]
+        if (plus_group := self.sample.may_lack.plus_group) and name in self.sample.age_term.columns:
+            keep = self.sample.scope.keep
+            ages, first = plus_group.split({n: keep(n) for n in self.sample.age_term.columns})
+            values = ages[name] if first is None else ages[name].mask(~np.isnan(first))
         if is_number(used) and not is_number(values):
             values = pd.to_numeric(values.astype(object), errors="coerce")
         return self._put(name, one_spelling(values))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -12,7 +12,8 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, refuse_unknown, suggestion
 from nlsgrowth._typing import Array, Constants
-from nlsgrowth.data._rows import NOTHING, MayLack
+from nlsgrowth.data._plus_group import PlusGroup
+from nlsgrowth.data._rows import MayLack
 from nlsgrowth.data._terms import Scope
 from nlsgrowth.likelihoods._choice import (
     DISTRIBUTIONS,
@@ -22,7 +23,12 @@ from nlsgrowth.likelihoods._choice import (
 )
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._normal import Normal
-from nlsgrowth.likelihoods._sampling import SAMPLING_OPTIONS, Sampling, is_stratified, read_sampling
+from nlsgrowth.likelihoods._sampling import (
+    SAMPLING_OPTIONS,
+    Sampling,
+    default_variance,
+    read_sampling,
+)
 from nlsgrowth.specification._family import Family, Form
 from nlsgrowth.specification._random import RANDOM_OPTIONS, RandomEffects, read_random
 from nlsgrowth.specification._tagging import TAG_OPTIONS, Tagging, read_tagging, refuse_with_tags
@@ -39,6 +45,8 @@ COMMON = (
     "form",
     "subset",
     "missing",
+    "suspects",
+    "plus_group",
     *RANDOM_OPTIONS,
     *SAMPLING_OPTIONS,
     *TAG_OPTIONS,
@@ -46,6 +54,8 @@ COMMON = (
 MAY_BE_CONSTANTS = (
     "distribution",
     "freq_weights",
+    "suspects",
+    "plus_group",
     *RANDOM_OPTIONS,
     *SAMPLING_OPTIONS,
     *TAG_OPTIONS,
@@ -73,11 +83,16 @@ class Options:
     random: RandomEffects | None = None
     sampling: Sampling | None = None
     tagging: Tagging | None = None
+    keep_suspects: bool = False
+    plus_group: PlusGroup | None = None  # None for tagged fish, which have no ages
 
     @property
     def may_lack(self) -> MayLack:
         """What a row need not have."""
-        return NOTHING if self.sampling is None else self.sampling.may_lack
+        if self.sampling is None:
+            return MayLack(plus_group=self.plus_group)
+        readers = self.sampling.readers
+        return replace(self.sampling.may_lack, readers=readers, plus_group=self.plus_group)
 
     @property
     def spread_parameters(self) -> tuple[str, ...]:
@@ -86,6 +101,7 @@ class Options:
 
     def saved(self) -> dict[str, Any]:
         """Return the keywords that give these, less the curve's constants and the sampling."""
+        plus_group = self.plus_group and self.plus_group.option
         return {
             "form": self.form.name,
             "by": dict(self.by),
@@ -99,6 +115,8 @@ class Options:
             **({} if self.time is None else {"time": list(self.time)}),
             **({} if self.random is None else deepcopy(self.random.options)),
             **({} if self.tagging is None else self.tagging.options),
+            **({"suspects": "keep"} if self.keep_suspects else {}),
+            **({} if plus_group is None else {"plus_group": plus_group}),
         }
 
     @property
@@ -143,8 +161,8 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     variance, spread_by = read_variance(given.get("variance"), relative, scope)
     if variance is not None and form.variance is not None:
         raise DataError("This model estimates its own spread, so it takes no variance=.")
-    if variance is None and is_stratified(given):
-        variance = "power"  # since a wrong spread biases the curve itself
+    if variance is None and form.variance is None:
+        variance = default_variance(given, scope)
     variance_model = form.variance if variance is None else VARIANCE_MODELS[variance]
     random, tagging = read_random(given, family, form, scope), read_tagging(given, family, form)
     likelihood = likelihood_for(distribution, error, variance_model, form.outliers)
@@ -191,7 +209,22 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         constants=constants,
         drop_missing=choose("missing", given.get("missing", "drop"), ["drop", "raise", "none"])
         == "drop",
+        keep_suspects=keeps_suspects(given.get("suspects")),
+        plus_group=_plus_group(given.get("plus_group"), family),
     )
+
+
+def keeps_suspects(given: object) -> bool:
+    """Check the option ``suspects``."""
+    return given is not None and choose("suspects", given, ["screen", "keep"]) == "keep"
+
+
+def _plus_group(given: object, family: Family) -> PlusGroup | None:
+    if family.inputs is None:
+        return PlusGroup.read(given)
+    if given is not None:
+        raise DataError("plus_group= cannot go with a model of tagged fish, which has no ages.")
+    return None
 
 
 def _refuse_pairs(

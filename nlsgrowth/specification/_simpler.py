@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from nlsgrowth._typing import Array
@@ -25,6 +26,11 @@ def without_random_effects(spec: Specification) -> Specification:
 
 def sharing(spec: Specification, shared: Sequence[str]) -> Specification:
     """Return the model in which all groups have the same value of some parameters."""
+    # Without its groups, a small sex could be taken for codes or another unit.
+    return replace(_sharing(spec, shared), settled=True)
+
+
+def _sharing(spec: Specification, shared: Sequence[str]) -> Specification:
     options = spec.options
     by = {name: code for name, code in options.by.items() if name not in shared}
     has_hidden_ages = (options.sampling and options.sampling.hidden_ages) or spec.tagged

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.data._codes import read_past_codes, without_sure_codes
 from nlsgrowth.data._rows import LeftOut
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
@@ -31,7 +33,7 @@ from nlsgrowth.specification._options import (
     fill_constants,
     read_options,
 )
-from nlsgrowth.specification._tagging import ages_of_all, tagged_fish, with_own_asymptotes
+from nlsgrowth.specification._tagging import ages_of_all, tagged_fish, tags_of, with_own_asymptotes
 
 
 class Tangent(NamedTuple):
@@ -52,20 +54,37 @@ def specify(
 ) -> "Specification":
     """Check a formula, its table and the options given, and put them together."""
     options = read_options(family, scope, given)
-    sample = Sample(
-        formula,
-        scope,
-        options.by,
-        options.weights,
-        given.get("subset"),
-        options.drop_missing,
-        options.time or (),
-        family.inputs,
-        left_out,
-        options.freq_weights,
-        options.unit_columns,
-        options.may_lack,
-    )
+
+    # A quick fit is screened afterwards, if it looks odd. A slow one would be wasted on codes.
+    is_slow = bool(options.random or options.sampling or options.tagging)
+    is_screened_first = is_slow and scope.is_new and not options.keep_suspects
+
+    def read(scope: Scope) -> Sample:
+        sample = Sample(
+            formula,
+            scope,
+            options.by,
+            options.weights,
+            given.get("subset"),
+            options.drop_missing,
+            options.time or (),
+            family.inputs,
+            left_out,
+            options.freq_weights,
+            options.unit_columns,
+            options.may_lack,
+        )
+        return without_sure_codes(sample) if is_screened_first else sample
+
+    use = partial(_assembled, family, options, analytic)
+    if options.keep_suspects:
+        return use(read(scope))
+    return read_past_codes(read, use, scope, options.time or (), options.drop_missing)
+
+
+def _assembled(family: Family, options: Options, analytic: bool, sample: Sample) -> "Specification":
+    if sample.left_out.plus_group and options.sampling and options.sampling.hidden_ages:
+        _refuse_plus_group(sample.left_out, options.sampling.stratified)
     response, likelihood = sample.size, options.likelihood.for_sample(sample)
     if options.error == "multiplicative":
         sample.require_positive_sizes(
@@ -74,7 +93,10 @@ def specify(
         response = np.log(sample.size)
     cells, cell_of_row = _cells_of(sample, response)
     form, tagging = options.form, options.tagging
-    tagged = tagged_fish(tagging, sample, options.by, likelihood, form) if tagging else None
+    tagged = None
+    if tagging is not None:
+        tags = tags_of(tagging, sample, options.by, options.keep_suspects)
+        tagged = tagged_fish(tagging, sample, tags, likelihood, form)
     constants = fill_constants(form, options.constants, ages_of_all(sample, tagged))
     if tagged is not None:
         tagged, likelihood = with_own_asymptotes(tagged, family, form, constants)
@@ -99,6 +121,20 @@ def specify(
     )
 
 
+def _refuse_plus_group(left_out: LeftOut, stratified: bool) -> None:
+    """Refuse to drop the oldest fish where the likelihood has the shares of the ages in it."""
+    cause = (
+        "sampling='length_stratified', since fish of that age would stay among the unaged"
+        if stratified
+        else "ageing_error=, since some of its fish are younger and some of the others older"
+    )
+    raise DataError(
+        f"The plus group ({left_out.of_the_plus_group}) cannot go with {cause}. To leave it out "
+        "would bias the curve, as taking its age for exact would. Give those fish the ages that "
+        f"were read{', or fit only smaller fish than those, with size_limits=' * stratified}."
+    )
+
+
 def _cells_of(sample: Sample, response: Array) -> tuple[Cells, Array]:
     counts = None if sample.counts_column is None else sample.counts
     return gather(sample.places, response, sample.weights, counts)
@@ -110,6 +146,7 @@ class Specification:
 
     The `likelihood` is the population's, which `sampled` wraps unless the sample is random. With
     `tagged` fish of unknown age, the `problem` is of all fish, and arrays are of the sample's rows.
+    Rows are `settled` if a larger model has screened them, and this one must have the same.
     """
 
     family: Family
@@ -124,6 +161,7 @@ class Specification:
     cell_of_row: Array
     sampled: Sampled | None = None
     tagged: Tagged | None = None
+    settled: bool = False
     _last_tangent: dict[bytes, Tangent] = field(default_factory=dict, init=False, repr=False)
     _last_hessian: dict[bytes, Array] = field(default_factory=dict, init=False, repr=False)
 
@@ -234,11 +272,16 @@ class Specification:
         sample, used = self.sample, self.sample.measured.rows.used
         subset = None if used.all() else used
         options = {**self.saved_options(), "subset": subset, **changes}
+        options |= {} if self.options.drop_missing else {"missing": "raise"}
         options |= options.pop("constants")
         scope, analytic = sample.scope.again(), self.equation.analytic
         family = family or self.family
         spec = specify(family, sample.formula, scope, options, sample.left_out, analytic)
         return spec if self.tagged is None else spec.refined(self.tagged.fineness)
+
+    def of_sample(self, sample: Sample) -> "Specification":
+        """Return the same model of a sample that was read as this one was."""
+        return _assembled(self.family, self.options, self.equation.analytic, sample)
 
     def holding(self, name: str, value: float) -> "Specification":
         """Return the specification with one more coefficient fixed."""
@@ -370,10 +413,16 @@ class Specification:
     def leverages(self, params: Array) -> Array:
         """Return the leverage of one fish in each row."""
         counts = self.sample.counts
+        if self.least_squares:  # whose fish share their cell's leverage by their weights
+            of_cells = leverages(self.tangent(params).jacobian[: self.layout.curve_count].T)
+            return (of_cells / self.cells.weight)[self.cell_of_row] * self.sample.weights
         return leverages(self.weighted_jacobian(params) * np.sqrt(counts)[:, None]) / counts
 
     def row_slopes(self, params: Array) -> Array:
         """Return the share of each row's fish in minus half the gradient of the sum of squares."""
+        if self.least_squares:
+            residuals = self.weighted_residuals(self.fitted(params)) * self.sample.counts
+            return self.weighted_jacobian(params) * residuals[:, None]
         if not isinstance(joint := self.problem, JointProblem) or self.tagged is None:
             return joint.on(self.rows).cell_slopes(params)
         return self.tagged.row_slopes(joint, self.rows, params)

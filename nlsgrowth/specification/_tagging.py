@@ -115,14 +115,20 @@ class AllSizes:
         return float(np.average(values, weights=self.counts))
 
 
+def tags_of(tagging: Tagging, sample: Sample, by: Mapping[str, str], keep_suspects: bool) -> Sample:
+    """Read the tags as the model's formulas read its own rows."""
+    if tagging.table is None:
+        return sample
+    return tagging.table.sample(by, sample.scope.borrowed, keep_suspects, sample.drop_missing)
+
+
 def tagged_fish(
-    tagging: Tagging, sample: Sample, by: Mapping[str, str], likelihood: Likelihood, form: Form
+    tagging: Tagging, sample: Sample, tags: Sample, likelihood: Likelihood, form: Form
 ) -> Tagged:
-    """Read the tags as the model's formulas read its own rows. The density has no `top` yet."""
-    tags = sample if tagging.table is None else tagging.table.sample(by, sample.scope.borrowed)
+    """Tie the tags to the model's own rows. The density has no `top` yet."""
     leaders = np.unique(tags.group, return_index=True)[1]
     designs = sample.designs
-    if tags is not sample and by:
+    if tags is not sample and sample.by_terms:
         frame = pd.DataFrame({name: tags.columns[name].iloc[leaders] for name in sample.covariates})
         ages = {n: sample.columns[n].iloc[0] for n in sample.needed if n not in sample.covariates}
         try:

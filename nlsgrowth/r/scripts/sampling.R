@@ -116,6 +116,7 @@ sampled_likelihood <- function(model) {
   given <- of_known_groups(distinct, names(sampling$unassigned), stratum)
   site <- numbered(data[setdiff(names(data), c("y", "in_class"))])
   kept <- retention(sampling$gear, data$y)
+  kernels <- distinct$fish[sampling$kernels]
   some <- function(scatter, rows) lapply(scatter, function(each) if (length(each) > 1) each[rows] else each)
 
   function(coefficients) {
@@ -140,6 +141,8 @@ sampled_likelihood <- function(model) {
     densities <- matrix(0, length(stratum), max(may_be$component))
     # No fish is of an age at which the curve gives no sizes.
     densities[cbind(may_be$row, may_be$component)] <- ifelse(is.na(density), 0, density)
+    # Along numeric covariates, each age and group has a share for each kernel.
+    if (length(kernels)) densities <- do.call(cbind, lapply(kernels, `*`, densities))
     mixture(densities) - given
   }
 }
