@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, suggestion, warn
+from nlsgrowth._errors import DataError, suggestion, warn, warn_and_note
+from nlsgrowth.data._codes import without_sure_codes
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
+from nlsgrowth.fitting._suspects import left_out_warnings
 from nlsgrowth.plots._fonts import make_legible
 from nlsgrowth.plots._style import Panels, literal, panels
 from nlsgrowth.text._tabulated import Tabulated, reasons
@@ -39,17 +41,22 @@ class ByGroup(Tabulated):
         The result of each group that has one.
     """
 
-    def __init__(self, title: str, sample: Sample, method: Callable[[Sample], Any]) -> None:
+    def __init__(
+        self, title: str, sample: Sample, method: Callable[[Sample], Any], keep: bool
+    ) -> None:
         keys = [sample.columns[name].reset_index(drop=True) for name in sample.also]
         grouped = keys[0].groupby(keys, observed=True)
         self._group, index = grouped.ngroup().to_numpy(), grouped.size().index
         self.fits: dict[Hashable, Any] = {}
         self._refusals: dict[Hashable, str] = {}
+        fish, left_out = np.bincount(self._group, sample.counts).astype(int), sample.left_out
+        said = warn_and_note(left_out_warnings(sample))
         for number, label in enumerate(index):
             try:
-                self.fits[label] = method(
-                    sample.ungrouped(sample.used_without(self._group != number))
-                )
+                group = sample.ungrouped(sample.used_without(self._group != number))
+                group = group if keep else without_sure_codes(group)
+                fish[number], left_out = group.nobs, left_out.with_missing(group.left_out)
+                self.fits[label] = method(group)
             except DataError as error:
                 self._refusals[label] = str(error)
         notes = reasons(self._refusals)
@@ -57,7 +64,6 @@ class ByGroup(Tabulated):
             raise DataError(f"No group has an answer. {' '.join(notes[:3])}")
         if notes:
             warn(f"{len(self._refusals)} of {len(index)} groups have no answer. {notes[0]}")
-        fish = np.bincount(self._group, sample.counts).astype(int)
         parts = [self._rows(label, n) for label, n in zip(index, fish, strict=True)]
         table = pd.concat(parts, keys=index, names=[*index.names, "method"])
         table = table if table.index.get_level_values(-1).any() else table.droplevel(-1)
@@ -65,7 +71,7 @@ class ByGroup(Tabulated):
         self.params = table[[name for name in table if name in self._PARAMETERS]]
         notes += reasons({label: self._remarks(fit) for label, fit in self.fits.items()})
         super().__init__(
-            f"{title}, by {' and '.join(sample.also)}", table, [*notes, str(sample.left_out)]
+            f"{title}, by {' and '.join(sample.also)}", table, [*said, *notes, str(left_out)]
         )
 
     _PARAMETERS: tuple[str, ...] = ("Linf", "K", "t0")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,26 +16,46 @@ from nlsgrowth.classical._lines import (
     gulland_holt_line,
     von_bertalanffy_line,
 )
+from nlsgrowth.classical._screening import warn_of_suspects
 from nlsgrowth.curves._allometric import AllometricVonBertalanffy
 from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
+from nlsgrowth.data._codes import without_sure_codes
+from nlsgrowth.data._plus_group import PlusGroup
+from nlsgrowth.data._rows import MayLack
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope, caller_scope
-from nlsgrowth.fitting._suspects import warn_of_suspects
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import fit_quietly
 from nlsgrowth.model._results import fit_of
 from nlsgrowth.plots._style import Panels, panels
+from nlsgrowth.specification._options import keeps_suspects
 from nlsgrowth.specification._specification import specify
 from nlsgrowth.text._tabulated import Tabulated, reasons
 
+T = TypeVar("T")
+
 
 def _sample(
-    formula: str, scope: Scope, weights: object, freq_weights: object, subset: object, by: object
+    formula: str,
+    scope: Scope,
+    weights: object,
+    freq_weights: object,
+    subset: object,
+    by: object,
+    plus_group: object,
 ) -> Sample:
     weights, counts = scope.name_of(weights, "weights"), scope.name_of(freq_weights, "freq_weights")
-    return Sample(
-        formula, scope, {}, weights, subset, True, group_columns(by, scope), counts=counts
-    )
+    groups, ages = group_columns(by, scope), MayLack(plus_group=PlusGroup.read(plus_group))
+    return Sample(formula, scope, {}, weights, subset, True, groups, counts=counts, may_lack=ages)
+
+
+def _for_each_group(
+    title: str, method: Callable[[Sample], T], sample: Sample, keep: bool
+) -> T | ByGroup:
+    """Apply a method to the rows without their codes, or to those of each group."""
+    if sample.also:
+        return ByGroup(title, sample, method, keep)
+    return method(sample if keep else without_sure_codes(sample))
 
 
 def _applied(
@@ -44,18 +64,20 @@ def _applied(
     sample: Sample,
     d: float,
     age_class: float | None,
+    suspects: str | None,
 ) -> LinearEstimate | ByGroup:
     """Apply a method, after any warning on the rows, which may be why it has no answer."""
+    keep = keeps_suspects(suspects)
 
     def screened(group: Sample) -> LinearEstimate:
         notes = warn_of_suspects(
-            group, lambda rows: method(MeanLengths.of(rows, d, age_class)).params
+            group, lambda rows: method(MeanLengths.of(rows, d, age_class)).params, keep
         )
         found = method(MeanLengths.of(group, d, age_class))
         found.notes[:0] = notes
         return found
 
-    return ByGroup(title, sample, screened) if sample.also else screened(sample)
+    return _for_each_group(title, screened, sample, keep)
 
 
 def ford_walford(
@@ -68,6 +90,8 @@ def ford_walford(
     subset: Any = None,
     by: Any = None,
     freq_weights: Any = None,
+    suspects: str | None = None,
+    plus_group: float | bool | None = None,
 ) -> LinearEstimate | ByGroup:
     """Estimate Linf and K from each mean length against the one a step younger.
 
@@ -84,8 +108,8 @@ def ford_walford(
     DataError
         With the cause, if the method has no answer.
     """
-    sample = _sample(formula, caller_scope(data, 0), weights, freq_weights, subset, by)
-    return _applied("Ford-Walford", ford_walford_line, sample, d, age_class)
+    sample = _sample(formula, caller_scope(data, 0), weights, freq_weights, subset, by, plus_group)
+    return _applied("Ford-Walford", ford_walford_line, sample, d, age_class, suspects)
 
 
 def gulland_holt(
@@ -98,14 +122,16 @@ def gulland_holt(
     subset: Any = None,
     by: Any = None,
     freq_weights: Any = None,
+    suspects: str | None = None,
+    plus_group: float | bool | None = None,
 ) -> LinearEstimate | ByGroup:
     """Estimate Linf and K from the growth rate between ages against the length.
 
     It takes uneven steps of age, and underestimates K where they are long. The arguments, result
     and errors are those of `ford_walford`.
     """
-    sample = _sample(formula, caller_scope(data, 0), weights, freq_weights, subset, by)
-    return _applied("Gulland-Holt", gulland_holt_line, sample, d, age_class)
+    sample = _sample(formula, caller_scope(data, 0), weights, freq_weights, subset, by, plus_group)
+    return _applied("Gulland-Holt", gulland_holt_line, sample, d, age_class, suspects)
 
 
 def von_bertalanffy_plot(
@@ -119,19 +145,22 @@ def von_bertalanffy_plot(
     subset: Any = None,
     by: Any = None,
     freq_weights: Any = None,
+    suspects: str | None = None,
+    plus_group: float | bool | None = None,
 ) -> LinearEstimate | ByGroup:
     """Estimate K and t0 from ``-ln(1 - L / Linf)`` against age.
 
     With a shape factor `d`, this is Alagaraja and Jhingran's equation 8. The arguments are those
     of `classical_estimates`, and the result and errors those of `ford_walford`.
     """
-    sample = _sample(formula, caller_scope(data, 0), weights, freq_weights, subset, by)
+    sample = _sample(formula, caller_scope(data, 0), weights, freq_weights, subset, by, plus_group)
     return _applied(
         "Von Bertalanffy plot",
         lambda means: von_bertalanffy_line(means, Linf),
         sample,
         d,
         age_class,
+        suspects,
     )
 
 
@@ -170,6 +199,8 @@ def classical_estimates(
     subset: Any = None,
     by: Any = None,
     freq_weights: Any = None,
+    suspects: str | None = None,
+    plus_group: float | bool | None = None,
 ) -> ClassicalEstimates | ByGroup:
     """Set Ford-Walford, Gulland-Holt and the von Bertalanffy plot beside the direct fit.
 
@@ -193,19 +224,22 @@ def classical_estimates(
         Columns of groups, each of which is treated by itself. The result is then a `ByGroup`.
     freq_weights : str or array_like, optional
         The number of fish that each row stands for.
+    suspects, plus_group : optional
+        As in `GrowthModel.from_formula`.
 
     Returns
     -------
     ClassicalEstimates
         With ``table`` and ``plot()``. A method without an answer keeps its row, with the reason.
     """
-    sample = _sample(formula, caller_scope(data, 0), weights, freq_weights, subset, by)
-    method = partial(_side_by_side, Linf=Linf, d=d, age_class=age_class)
-    return ByGroup("Classical estimates", sample, method) if sample.also else method(sample)
+    sample = _sample(formula, caller_scope(data, 0), weights, freq_weights, subset, by, plus_group)
+    keep = keeps_suspects(suspects)
+    method = partial(_side_by_side, Linf=Linf, d=d, age_class=age_class, keep=keep)
+    return _for_each_group("Classical estimates", method, sample, keep)
 
 
 def _side_by_side(
-    sample: Sample, Linf: float | None, d: float, age_class: float | None
+    sample: Sample, Linf: float | None, d: float, age_class: float | None, keep: bool
 ) -> ClassicalEstimates:
     means = MeanLengths.of(sample, d, age_class)
     curve = VonBertalanffy if d == 1 else AllometricVonBertalanffy
@@ -214,6 +248,8 @@ def _side_by_side(
         "freq_weights": sample.counts_column,
         "subset": sample.used,
         "fixed": {} if d == 1 else {"d": d},
+        "suspects": "keep" if keep else None,
+        "plus_group": sample.may_lack.plus_group and sample.may_lack.plus_group.option,
     }
     spec = specify(family_of(curve), sample.formula, sample.scope.again(), options, sample.left_out)
     results = fit_quietly(curve, spec)

@@ -1,6 +1,7 @@
 """Straight lines between logarithms: weight on length, and the shape factor."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,15 @@ from statsmodels.regression.linear_model import OLS
 from nlsgrowth._errors import DataError, check_alpha
 from nlsgrowth._typing import Array
 from nlsgrowth.classical._by_group import ByGroup, group_columns
+from nlsgrowth.classical._screening import suspect_weights, warn_of_suspects
+from nlsgrowth.data._codes import without_sure_codes
 from nlsgrowth.data._columns import as_numbers, refuse_rows
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import caller_scope
-from nlsgrowth.fitting._suspects import warn_of_suspects
 from nlsgrowth.plots._curves import Explanation, Series, plot_curves
 from nlsgrowth.plots._regression import plot_line
 from nlsgrowth.plots._style import Axes
-from nlsgrowth.specification._options import number
+from nlsgrowth.specification._options import keeps_suspects, number
 from nlsgrowth.text._rendering import p_equals
 from nlsgrowth.text._tabulated import Tabulated
 
@@ -119,10 +121,11 @@ class LengthWeight(PowerLaw):
         return table.set_axis(new.index)
 
 
-def _screened(sample: Sample) -> LengthWeight:
+def _screened(sample: Sample, keep: bool) -> LengthWeight:
     relation = LengthWeight(sample)
-    # A length in another unit would be blamed on the weight, so only codes are looked for.
-    relation.notes[:0] = warn_of_suspects(sample, lambda rows: LengthWeight(rows).params, False)
+    relation.notes[:0] = warn_of_suspects(
+        sample, lambda rows: LengthWeight(rows).params, keep, suspect_weights
+    )
     return relation
 
 
@@ -141,11 +144,9 @@ class LengthWeightByGroup(ByGroup):
 
     _PARAMETERS = ("a", "b")
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, keep: bool) -> None:
         self._sample = sample
-        self._x = _logarithm(sample.age, sample.index, sample.age_term.code)
-        self._y = _logarithm(sample.size, sample.index, sample.size_term.code)
-        super().__init__("Length-weight relation", sample, _screened)
+        super().__init__("Length-weight relation", sample, partial(_screened, keep=keep), keep)
         self.tests = self._tests()
         self.notes.append("a gives the median weight, and pvalue is that of isometry (b = 3).")
 
@@ -159,9 +160,10 @@ class LengthWeightByGroup(ByGroup):
 
     def _tests(self) -> pd.DataFrame:
         """Analyse the covariance of the groups that have a line."""
-        kept = self.table["b"].notna().to_numpy()[self._group]
-        rows = pd.DataFrame({"x": self._x, "y": self._y})[kept]
-        within = rows - rows.groupby(self._group[kept]).transform("mean")
+        models = [fit.regression.model for fit in self.fits.values()]
+        parts = [pd.DataFrame({"x": each.exog[:, 1], "y": each.endog}) for each in models]
+        rows = pd.concat(parts, ignore_index=True)
+        within = pd.concat([part - part.mean() for part in parts], ignore_index=True)
         parallel, single = (
             OLS(each["y"], each["x"]).fit().ssr for each in (within, rows - rows.mean())
         )
@@ -199,7 +201,7 @@ class LengthWeightByGroup(ByGroup):
 
 
 def length_weight(
-    formula: str, data: Any, subset: Any = None, *, by: Any = None
+    formula: str, data: Any, subset: Any = None, *, by: Any = None, suspects: str | None = None
 ) -> LengthWeight | LengthWeightByGroup:
     """Fit ``weight = a * length ** b`` on logarithms, and test for isometry (b = 3).
 
@@ -212,16 +214,27 @@ def length_weight(
         A mask, or index labels, of the rows to use.
     by : str, list of str or array_like, optional
         Columns of groups, each of which gets its own relation.
+    suspects : {"screen", "keep"}, optional
+        By default codes such as -9 are missing values, and rows in another unit are refused.
+        "keep" fits them as they stand.
 
     Returns
     -------
     LengthWeight
         With ``a``, ``b``, ``pvalue``, ``predict()``, ``get_prediction()`` and ``plot()``.
         With `by`, a `LengthWeightByGroup` of them, with tests that the groups differ.
+
+    Raises
+    ------
+    DataError
+        If some weights or lengths are in another unit than the rest.
     """
     scope = caller_scope(data, 0)
     sample = Sample(formula, scope, {}, None, subset, True, group_columns(by, scope))
-    return LengthWeightByGroup(sample) if sample.also else _screened(sample)
+    keep = keeps_suspects(suspects)
+    if sample.also:
+        return LengthWeightByGroup(sample, keep)
+    return _screened(sample if keep else without_sure_codes(sample), keep)
 
 
 class ShapeFactor(PowerLaw):
