@@ -1,0 +1,127 @@
+"""Intervals and tests with random effects, whose SDs are learnt from the units and not the rows.
+
+A coefficient lies between the G units of a factor if its parameter varies between them and its
+column of design does not vary within them. With p such coefficients, maximum likelihood puts
+their variance too low by (G - p) / G, and leaves it G - p degrees of freedom.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from nlsgrowth._typing import Array
+from nlsgrowth.analysis._alike_rows import between_units
+from nlsgrowth.analysis._allowance import Allowance
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._mixed_fit import MixedFit
+
+_LEAST_DF = 0.5  # of Bartlett's factor, where there are hardly more units than coefficients
+
+
+class UnitAllowance(Allowance):
+    """The allowance of a fit with random effects; there is none if the user chose a covariance."""
+
+    fit: MixedFit
+
+    @cached_property
+    def _counts(self) -> tuple[Array, Array]:
+        """G and G - p for each coefficient; zero for one that is learnt within units."""
+        fit, layout = self.fit, self.fit.spec.layout
+        units, df = np.zeros((2, len(fit.params)))
+        sizes = {each.name: len(fit.spec.sample.units[each.name]) for each in fit.random.factors}
+        # The factor with the fewest units comes last, and has the last word.
+        for factor in sorted(fit.random.factors, key=lambda each: -sizes[each.name]):
+            between = between_units(fit, fit.spec.sample.units[factor.name].of_row)
+            count, fewest = sizes[factor.name], sizes[factor.name]
+            for name, sd in zip(factor.parameters, factor.sd_names, strict=True):
+                span = layout.predictors[layout.parameters.index(name)].span
+                own = np.isin(fit.names, fit.names[span]) & between & (sd not in layout.fixed)
+                left = max(count - own.sum(), 1)
+                own |= np.isin(fit.names, sd)
+                units[own], df[own], fewest = count, left, min(fewest, left)
+            own = np.isin(fit.names, list(factor.correlations))
+            units[own], df[own] = count, fewest
+        return units, df
+
+    @cached_property
+    def _between(self) -> Array:
+        """The covariance that would be left if all that is learnt within units were known."""
+        covariance, within = np.nan_to_num(self.fit.covariance), self._counts[1] == 0
+        scale = np.sqrt(np.abs(np.diag(covariance))).clip(1e-300)[within]
+        cross = covariance[:, within] / scale
+        known = np.linalg.pinv(cross[within] / scale[:, None], hermitian=True)
+        return np.asarray((covariance - cross @ known @ cross.T) * np.outer(~within, ~within))
+
+    @cached_property
+    def _of_few_units(self) -> Array:
+        """The covariance with its part between units freed of its bias."""
+        units, df = self._counts
+        of_curve = np.arange(len(df)) < self.fit.curve_count
+        stretch = np.sqrt(np.where(of_curve & (df > 0), units / df.clip(1), 1))
+        return self.fit.covariance + self._between * (np.outer(stretch, stretch) - 1)
+
+    @cached_property
+    def covariance(self) -> Array:
+        fit = self.fit
+        if not self._asked.automatic:
+            return fit.covariance
+        if self.spread is None:
+            return self._of_few_units
+        influence = fit.unit_curves.influence(fit.covariance)[:, : fit.curve_count]
+        excess = fit.spec.sample.counts * (self.row_variances - 1)
+        added = np.zeros_like(fit.covariance)
+        added[: fit.curve_count, : fit.curve_count] = (influence.T * excess) @ influence
+        is_sound = (np.diag(self._of_few_units + added) >= 0).all()
+        return self._of_few_units + added * is_sound
+
+    @property
+    def departs(self) -> bool:
+        with np.errstate(invalid="ignore"):
+            return bool((np.abs(self.errors / self.fit.errors - 1) > 0.01).any())
+
+    def _df(self, slopes: Array) -> Array:
+        fit = self.fit
+        if not self._asked.automatic:
+            return super()._df(slopes)
+        df, total = self._counts[1], _variances(slopes, self._of_few_units)
+        within = _variances(slopes, fit.covariance - self._between)
+        with np.errstate(all="ignore"):
+            share = np.nan_to_num(1 - within / total).clip(0, 1)
+        # A function of several coefficients has the fewest of those that matter to it.
+        parts = slopes**2 * np.diag(self._between)
+        matters = (parts > 0.01 * parts.sum(axis=1, keepdims=True)) & (df > 0)
+        fewest = np.where(matters, df, np.inf).min(axis=1)
+        satterthwaite = 1 / (share**2 / fewest + (1 - share) ** 2 / fit.df_resid + 1e-300)
+        # An SD or a correlation of units is learnt from them alone.
+        of_effects = (slopes != 0) & (df > 0) & (np.arange(len(df)) >= fit.curve_count)
+        return np.fmin(satterthwaite, np.where(of_effects, df, fit.df_resid).min(axis=1))
+
+    def bartlett(self, constraints: Array) -> float:
+        """Return the factor by which a likelihood ratio exceeds chi-squared on these constraints.
+
+        For k contrasts between units in each of d parameters it is Bartlett's for Wilks' test,
+        G / (G - p - (d - k + 1) / 2). Each direction counts by its part between units.
+        """
+        fit, (units, df) = self.fit, self._counts
+        if not (self._asked.automatic and fit.has_errors and len(constraints)):
+            return 1.0
+        terms = np.abs(constraints) * np.nan_to_num(fit.errors, nan=1.0)
+        involved = (terms > 0.01 * terms.max(axis=1, keepdims=True)).any(axis=0)
+        if involved[fit.curve_count :].any():  # an SD or a correlation
+            return float(np.max(units / (df - 0.5).clip(_LEAST_DF), where=involved, initial=1))
+        names = np.array(fit.names)[involved & (df > 0)]
+        d = max(len({name.partition("[")[0] for name in names}), 1)
+        effects, directions = self.design_effects(constraints)
+        k, left = max(_variances(directions, self._between).sum() / d, 1), self._df(directions)
+        return float(np.mean(effects * left / (left - (d - k + 1) / 2).clip(_LEAST_DF)))
+
+
+def _variances(slopes: Array, covariance: Array) -> Array:
+    return np.asarray(np.einsum("kp,kp->k", slopes @ covariance, slopes))
+
+
+def allowance_of(fit: Fit) -> Allowance:
+    """Return what a fit's intervals and tests allow for; it is worked out once."""
+    if "allowance" not in fit.analyses:
+        fit.analyses["allowance"] = (UnitAllowance if isinstance(fit, MixedFit) else Allowance)(fit)
+    return fit.analyses["allowance"]
