@@ -68,8 +68,8 @@ class Derived(HasLinfAndK):
         exog : DataFrame or dict, optional
             The covariates of each group; by default the fit's, with numeric ones at their medians.
         **options
-            ``alpha``, and ``method``: for a fit "wald" (the default) or "profile", and for a
-            bootstrap its own. Profiles need the fit's own groups, and no slope in ``by``.
+            ``alpha``, and ``method``: as in the ``conf_int`` of the fit or the bootstrap.
+            Profiles need the fit's own groups, and no slope in ``by``.
 
         Returns
         -------

@@ -7,9 +7,11 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, check_alpha, listing
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._tag_checks import Line, tag_checks
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference import _residual_tests as tests
+from nlsgrowth.inference._clusters import likeness
 from nlsgrowth.inference._residual_tests import Outcome
 from nlsgrowth.inference._runs import RunsTest, count_runs
 from nlsgrowth.solver._cells import numbered
@@ -113,6 +115,12 @@ class Diagnostics(Tabulated):
         notes += [f"Warning: {text}" for text in fit.warnings]
         super().__init__(f"Diagnostics of the {fit.spec.family.title} fit", table, notes)
 
+    @property
+    def _standard(self) -> Array:
+        """The residuals, at one spread where the intervals allow for its changing."""
+        fit = self._fit
+        return np.asarray(fit.comparable_residuals / np.sqrt(allowance_of(fit).row_variances))
+
     def _runs(self, exact: bool | None) -> Line:
         try:
             test = runs_of(self._fit, exact)
@@ -133,14 +141,26 @@ class Diagnostics(Tabulated):
     def _lack_of_fit(self) -> Line:
         fit, spec = self._fit, self._fit.spec
         places = spec.sample.places
-        weights = spec.sample.weights
+        weights, counts, allowance = spec.sample.weights, spec.sample.counts, allowance_of(fit)
+        tangent, alike, source = None, None, fit.original
+        is_unweighted = allowance.spread is not None and spec.options.random is None
+        cluster = allowance.options.cluster if fit.has_errors and spec.sampled is None else None
+        if is_unweighted or cluster is not None:
+            at = source.spec.sample.places
+            tangent = source.spec.parameters().curve.gradients(source.params[None], at)[0]
+            tangent = tangent[: fit.curve_count] / (fit.fitted if spec.logarithmic else 1)
+            tangent = (tangent / spec.row_sd(fit.params)).T
+        if cluster is not None:
+            alike = cluster, counts, likeness(self._standard, counts, cluster).correlation
         outcome = tests.lack_of_fit(
             fit.quantile_residuals / np.sqrt(weights),
             fit.comparable_residuals / np.sqrt(weights),
-            weights * spec.sample.counts,
+            weights * counts / allowance.row_variances,
             numbered([places.group, places.age, *places.extra])[0],
             fit.curve_count,
             spec.sample.nobs,
+            tangent,
+            alike,
         )
         if outcome is None:
             needs = "an age, and spare ages"
@@ -153,7 +173,7 @@ class Diagnostics(Tabulated):
         return outcome, True, f"{meaning} Try another curve, or groups; see the residual plot."
 
     def _normality(self) -> Line:
-        residuals, likelihood = self._fit.comparable_residuals, self._fit.spec.likelihood
+        residuals, likelihood = self._standard, self._fit.spec.likelihood
         counts = self._fit.spec.sample.counts
         outcome, name = tests.normality(residuals, counts), likelihood.name
         if outcome.pvalue >= self._alpha:
@@ -190,7 +210,10 @@ class Diagnostics(Tabulated):
         elif grows != spec.logarithmic:
             remedy = f"error='{'multiplicative' if grows else 'additive'}' or {remedy}"
         trend = "grows" if grows else "falls"
-        return outcome, True, f"The spread of the residuals {trend} with {along}; try {remedy}."
+        advice = f"; try {remedy}."
+        if allowance_of(fit).spread is not None:
+            advice = f". The intervals allow for that; to narrow them, try {remedy}."
+        return outcome, True, f"The spread of the residuals {trend} with {along}{advice}"
 
     def _correlation(self) -> Line:
         table = self._fit.correlations
@@ -207,7 +230,6 @@ class Diagnostics(Tabulated):
             True,
             (
                 f"Near 1 for {listing(high, most=3)}: the data determine such a pair together far "
-                "better than either alone. Quote profile intervals, and do not compare one by "
-                "itself."
+                "better than either alone. Do not compare one by itself."
             ),
         )

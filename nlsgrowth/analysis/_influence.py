@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import special
 
 from nlsgrowth._errors import check_alpha, listing
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.text._tabulated import Tabulated
 
@@ -60,7 +61,8 @@ class Influence(Tabulated):
 
         reason = np.full(len(table), "", dtype=object)
         reason[cook > special.fdtri(count, df, 0.5)] = "moves the estimates much by itself"
-        extreme = np.abs(student) > -special.stdtrit(df - 1, alpha / 2 / sample.nobs)
+        in_own_spread = np.abs(student) / np.sqrt(allowance_of(fit).row_variances)
+        extreme = in_own_spread > -special.stdtrit(df - 1, alpha / 2 / sample.nobs)
         reason[extreme] = "far from the curve"
         # Several slips of unit hide each other by inflating sigma, so judge them by the median.
         odd = np.abs(residuals - np.median(residuals)) > 4 * 1.4826 * np.median(

@@ -34,7 +34,7 @@ def predict(
     rows, which = rows_to_predict(fit, exog, level), what_to_predict(fit, which)
     if isinstance(rows, UnitPredictions):
         return rows.results(which, weights)
-    return with_intervals(fit, rows, which, weights, fit.df_of_t)
+    return with_intervals(fit, rows, which, weights, rows.df())
 
 
 def predicted_sizes(

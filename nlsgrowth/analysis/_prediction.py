@@ -11,6 +11,7 @@ from scipy import special
 
 from nlsgrowth._errors import DataError, check_alpha, choose, rows_text, warn
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.data._columns import aligned, as_frame, as_numbers, column, refuse_rows
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.likelihoods._conditions import Conditions
@@ -20,14 +21,19 @@ from nlsgrowth.solver._cells import Places
 
 def critical_value(alpha: float, df: float | None) -> float:
     """Return the two-sided quantile of t, or of the normal if `df` is None."""
+    return float(critical_values(alpha, np.inf if df is None else df))
+
+
+def critical_values(alpha: float, df: Numeric) -> Array:
+    """Return the same for many degrees of freedom, which are infinite for the normal."""
     check_alpha(alpha)
-    return float(-(special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2)))
+    return -np.where(np.isinf(df), special.ndtri(alpha / 2), special.stdtrit(df, alpha / 2))
 
 
-def two_sided(statistics: Array, df: float | None) -> Array:
-    """Return the p-values of t statistics, or of normal ones if `df` is None."""
+def two_sided(statistics: Array, df: Numeric) -> Array:
+    """Return the p-values of t statistics."""
     distance = -np.abs(statistics)
-    return 2 * (special.ndtr(distance) if df is None else special.stdtr(df, distance))
+    return 2 * np.where(np.isinf(df), special.ndtr(distance), special.stdtr(df, distance))
 
 
 class Predictions:
@@ -98,6 +104,15 @@ class Predictions:
         errors = self._spread(np.sqrt(np.maximum(variance, 0)))
         return np.where(np.isfinite(self.sizes), errors, np.nan)
 
+    def df(self) -> Numeric:
+        """Return the degrees of freedom of those errors, which with CR2 are each row's own."""
+        allowance = allowance_of(self._fit)
+        if allowance.options.kind != "CR2" or not (self._fit.has_errors and len(self.places)):
+            return self._fit.df_inference
+        with np.errstate(all="ignore"):
+            gradients = self._curve.gradients(self._fit.params[None], self.places)[0]
+        return self._spread(allowance.df_of_many(gradients.T))
+
     def weights(self, given: Any) -> Array:
         """Return each row's weight: as given, or the fit's own, or 1 for a new row."""
         if given is None:
@@ -114,6 +129,28 @@ class Predictions:
         refuse_rows(values, values.to_numpy() <= 0, "a weight of zero or less")
         return values.to_numpy()
 
+    def precisions(self, given: Any) -> Array:
+        """Return those weights, over the variance that the residuals show at each row's place."""
+        weights, spread = self.weights(given), allowance_of(self._fit).spread
+        if spread is None or not len(self.places):
+            return weights
+        groups = np.full(len(self.places), -1)
+        for group in range(self._spec.sample.group_count) if spread.by_group[0] else ():
+            groups[self._in_group(group)] = group
+        # The spread is that about the population's curve, whatever a row's unit.
+        curve = self._spec.parameters(self._parameters.predictors).curve
+        with np.errstate(all="ignore"):
+            sizes = curve.sizes(self._fit.params[None], self.places)[0]
+            return weights / self._spread(spread.at(sizes, self.places.age, groups))
+
+    def _in_group(self, group: int) -> Array:
+        """Mark the places that are in one of the fit's groups."""
+        if self._designs is None:
+            return np.asarray(self.places.group == group)
+        fitted = self._spec.sample.designs
+        same = [np.isclose(new, fitted[n][group]).all(1) for n, new in self._designs.items()]
+        return np.asarray(np.all([np.ones(len(self.places), dtype=bool), *same], axis=0))
+
     def _spread(self, values: Array) -> Array:
         return self.by_row(values[..., self._rows])
 
@@ -121,23 +158,17 @@ class Predictions:
         """Return what `sizes_at` does, for `count` curves in each of the fit's groups."""
         sizes = np.full((count, len(self.places)), np.nan)
         for group, curve in enumerate(curves):
-            rows = self.places.group == group
-            if self._designs is not None:
-                fitted = self._spec.sample.designs
-                same = [
-                    np.isclose(new, fitted[n][group]).all(1) for n, new in self._designs.items()
-                ]
-                rows = np.all([np.ones(len(self.places), dtype=bool), *same], axis=0)
-            if rows.any():
+            if (rows := self._in_group(group)).any():
                 sizes[:, rows] = curve(self.places.age[rows], *self.places.extra[:, rows])
         return self._spread(sizes)
 
 
 class _Estimate(NamedTuple):
-    """Sizes, and their standard errors on the scale of the fit."""
+    """Sizes, their standard errors on the scale of the fit, and the df of those."""
 
     size: Array
     error: Array
+    df: Numeric
 
 
 class _NewFish(NamedTuple):
@@ -174,17 +205,17 @@ class PredictionResults:
         index: pd.Index,
         mean: _Estimate,
         fish: _Estimate,
-        df: float | None,
         logarithmic: bool,
         origin: Numeric,
         new_fish: _NewFish | None,
     ) -> None:
         """Take `new_fish` where errors are not normal, so that `fish` gives no interval."""
         self._mean, self._fish, self._new_fish = mean, fish, new_fish
-        self._df, self._logarithmic, self._origin = df, logarithmic, origin
+        self._logarithmic, self._origin = logarithmic, origin
         self.predicted_mean = pd.Series(mean.size - origin, index)
         self.se_mean, self.se_obs = (
-            pd.Series(error * size if logarithmic else error, index) for size, error in (mean, fish)
+            pd.Series(each.error * (each.size if logarithmic else 1), index)
+            for each in (mean, fish)
         )
 
     @property
@@ -212,16 +243,16 @@ class PredictionResults:
         ndarray
             A row for each prediction.
         """
-        size, error = self._fish if obs else self._mean
-        scores = critical_value(alpha, self._df) * np.array([-1, 1])
+        size, error, df = self._fish if obs else self._mean
+        scores = np.broadcast_to(critical_values(alpha, df), len(size))[:, None] * [-1, 1]
         with np.errstate(all="ignore"):
             if obs and self._new_fish is not None:
-                ends = self._new_fish.interval(special.ndtr(scores[0]))
+                ends = self._new_fish.interval(special.ndtr(scores[self._new_fish.complete, 0]))
                 ends = np.exp(ends) if self._logarithmic else ends
             elif self._logarithmic:
-                ends = size[:, None] * np.exp(np.outer(error, scores))
+                ends = size[:, None] * np.exp(error[:, None] * scores)
             else:
-                ends = size[:, None] + np.outer(error, scores)
+                ends = size[:, None] + error[:, None] * scores
         return ends - np.reshape(self._origin, (-1, 1))
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -252,24 +283,30 @@ class PredictionResults:
 
 
 def with_intervals(
-    fit: Fit, rows: Predictions, which: str, weights: object, df: int | None
+    fit: Fit, rows: Predictions, which: str, weights: object, df: Numeric
 ) -> PredictionResults:
-    """Give some rows' sizes their intervals, by t on `df` unless the fit uses normal quantiles."""
-    likelihood, curve, weights = fit.spec.likelihood, rows.sizes, rows.weights(weights)
+    """Give some rows' sizes their intervals; the curve's error has `df` degrees of freedom."""
+    likelihood, curve, weights = fit.spec.likelihood, rows.sizes, rows.precisions(weights)
+    df, df_of_fish = (df, fit.df_resid) if fit.covariance_options.use_t else (np.inf, np.inf)
     with np.errstate(all="ignore"):
-        errors, at = rows.standard_errors(fit.covariance), rows.conditions(weights)
+        errors, at = rows.standard_errors(allowance_of(fit).covariance), rows.conditions(weights)
         if likelihood.logarithmic:
             errors /= np.where(curve > 0, curve, np.nan)
         spread = likelihood.sd(at) ** 2 if likelihood.normal else likelihood.distribution(at).var()
-        variance, mean = rows.by_row(spread), _Estimate(curve, errors)
+        variance, mean = rows.by_row(spread), _Estimate(curve, errors, df)
         if which == "mean" and not likelihood.curve_is(which):
             # The mean rests on the estimated variance too, which is independent of the curve.
             of_variance = variance**2 / (2 * (fit.df_resid or np.nan))
-            mean = _Estimate(curve * np.exp(variance / 2), np.sqrt(errors**2 + of_variance))
+            mean = _Estimate(curve * np.exp(variance / 2), np.sqrt(errors**2 + of_variance), df)
         elif which == "median" and not likelihood.curve_is(which):
             median = rows.by_row(likelihood.at_normal_score(0.0, at))
-            mean = _Estimate(median, errors * median / curve)
+            mean = _Estimate(median, errors * median / curve, df)
         new_fish = None if likelihood.normal else rows.new_fish(weights, errors)
+        if np.any(
+            df < df_of_fish
+        ):  # as with clusters; the fish's own scatter is learnt from all rows
+            share = errors**2 / (errors**2 + variance)
+            df_of_fish = np.fmin(1 / (share**2 / df + (1 - share) ** 2 / df_of_fish), df_of_fish)
         no_spread = rows.by_row(likelihood.spread(at)) <= 0
     if fit.converged and no_spread.any():
         where = rows_text(rows.index[no_spread].tolist())
@@ -277,8 +314,7 @@ def with_intervals(
     return PredictionResults(
         rows.index,
         mean,
-        _Estimate(curve, np.sqrt(errors**2 + variance)),
-        df if fit.covariance_options.use_t else None,
+        _Estimate(curve, np.sqrt(errors**2 + variance), df_of_fish),
         likelihood.logarithmic,
         rows.ages if which == "increment" else 0.0,
         new_fish,

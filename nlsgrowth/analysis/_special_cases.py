@@ -6,7 +6,7 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.analysis._group_tests import wald_pvalue
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.fitting._conversion import convert
 from nlsgrowth.fitting._fit import Fit
 
@@ -52,7 +52,7 @@ def _pvalue(fit: Fit, values: Mapping[str, float]) -> float | None:
     system = _independent(np.vstack([system, *crossed]))
     if system is None:
         return None
-    return wald_pvalue(fit, system[:, :-1], system[:, -1], len(matrix))
+    return allowance_of(fit).wald(system[:, :-1], system[:, -1], len(matrix)).pvalue
 
 
 def _independent(system: Array) -> Array | None:

@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._prediction import (
     PredictionResults,
     Predictions,
@@ -123,13 +124,13 @@ class UnitPredictions(Predictions):
         given_effects = with_intervals(fit, self, which, weights, fit.df_resid)
         if not averaged.any():
             return given_effects
-        weight = self.weights(weights)[self._complete]
+        weight = self.precisions(weights)[self._complete]
         rows = np.flatnonzero(averaged)
         designs = [column for design in (self._designs or {}).values() for column in design.T]
         keys = [self.places.age, *self.places.extra, weight, *designs, *self._effect_places.T]
         kind = numbered([key[rows] for key in keys])[0]
         with np.errstate(all="ignore"):
-            variances = self._variances(np.nan_to_num(fit.covariance))
+            variances = self._variances(np.nan_to_num(allowance_of(fit).covariance))
             variances = (variances[0] * (1 if fit.has_errors else np.nan), *variances[1:])
             drawn = self._drawn(rows[np.unique(kind, return_index=True)[1]], weight, variances)
         centre = {"mean": drawn.mean, "median": drawn.median}.get(which)

@@ -150,6 +150,14 @@ class UnitCurves:
 
     def displacements(self, covariance: Array) -> Array:
         """Return how far a unit error in each row moves the coefficients, in squared errors."""
+        return np.einsum("np,np->n", self._scores @ covariance, self._scores)
+
+    def influence(self, covariance: Array) -> Array:
+        """Return the move of each coefficient (columns) for an error of one SD in each row."""
+        return self._scores @ covariance
+
+    @cached_property
+    def _scores(self) -> Array:
         in_params, in_effects, precision = self._tangent
         total = in_params - np.einsum("nk,nkp->np", in_effects, self._give[self.fitted_places])
-        return precision * np.einsum("np,np->n", total @ covariance, total)
+        return np.sqrt(precision)[:, None] * total
