@@ -1,9 +1,12 @@
 """Profile intervals of each group's own parameters."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._profile import confidence_intervals
 from nlsgrowth.data._terms import Term
@@ -49,16 +52,17 @@ def _in_own_values(fit: Fit) -> Fit:
     if not (by := _own_formulas(spec)):
         return fit
     restated = spec.with_options(by=by)
+    options = replace(fit.covariance_options, settled=allowance_of(fit).options)
     if isinstance(fit, MixedFit) or spec.sampled or spec.tagged:
-        return best_fit(restated)
+        return best_fit(restated).with_covariance(options)
     leaders = np.unique(restated.sample.group, return_index=True)[1]
     values = [each.values(fit.params[None]) for each in spec.layout.predictors]
     values = [each if each.shape[1] == 1 else each[:, sample.group[leaders]] for each in values]
-    return Fit(restated, restated.layout.coefficients_of(values)[0])
+    return Fit(restated, restated.layout.coefficients_of(values)[0], covariance_options=options)
 
 
 def group_profiles(
-    fit: Fit, alpha: float, known: pd.DataFrame | None = None
+    fit: Fit, alpha: float, method: str, known: pd.DataFrame | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return ``lower`` and ``upper`` in the order of ``by_group``'s rows, and any cautions.
 
@@ -72,7 +76,7 @@ def group_profiles(
     if known is not None and own.names == fit.names:
         intervals, notes = known, list[str]()
     else:
-        intervals, notes = confidence_intervals(own, alpha, "profile", wanted)
+        intervals, notes = confidence_intervals(own, alpha, method, wanted)
     predictors = dict(zip(layout.parameters, layout.predictors_for(groups.designs), strict=True))
     ends = []
     for group in range(len(groups.index)):

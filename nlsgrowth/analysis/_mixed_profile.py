@@ -9,7 +9,8 @@ from scipy import special
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
-from nlsgrowth.analysis._prediction import critical_value
+from nlsgrowth.analysis._few_units import UnitAllowance
+from nlsgrowth.analysis._prediction import critical_value, two_sided
 from nlsgrowth.analysis._profile_search import notes_on_ends, profiled_names
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.inference._profile import BOUND, FOUND, OPEN
@@ -35,14 +36,16 @@ class _Ray:
 
     positions: list[int]
     direction: Array
+    bartlett: float
     visited: list[tuple[float, float, Array]] = field(default_factory=list)
     last: Summit | None = None
 
 
 class MixedProfileSearch:
-    """Tau is the root of twice the fall in log-likelihood, and is referred to the normal."""
+    """Tau is the root of twice the fall in log-likelihood over Bartlett's factor for few units.
 
-    df = None  # of a t distribution
+    It is referred to the normal.
+    """
 
     def __init__(self, fit: MixedFit, names: object = None) -> None:
         fit.require_likelihood("A profile")
@@ -58,13 +61,17 @@ class MixedProfileSearch:
         errors = fit.errors / np.where(self._logged, fit.params, 1)
         self._steps = np.fmin(np.where(errors > 0, errors, 0.2 * self._natural), self._natural)
         self._ranges = np.array([layout.ranges.get(n, (-np.inf, np.inf)) for n in layout.names])
-        self._highest = fit.llf
+        self._highest, self._allowance = fit.llf, UnitAllowance(fit)
         self._rough: list[str] = []
         self._ends: list[tuple[_Ray, float]] = []
 
     def level(self, alpha: float) -> float:
         """Return tau at the limits."""
         return critical_value(alpha, None)
+
+    def pvalue(self, name: str, tau: float) -> float:
+        """Return the two-sided p-value of a coefficient's tau."""
+        return float(two_sided(np.array(tau), np.inf))
 
     @property
     def cautions(self) -> list[str]:
@@ -135,13 +142,14 @@ class MixedProfileSearch:
         params[np.delete(np.arange(len(params)), ray.positions)] = best.params
         params[ray.positions] = values
         self._highest = max(self._highest, best.integral.llf - best.integral.error)
-        tau = float(np.sqrt(2 * max(fit.llf - best.integral.llf, 0)))
+        tau = float(np.sqrt(2 * max(fit.llf - best.integral.llf, 0) / ray.bartlett))
         ray.visited.append((distance, tau, params))
         ray.last = best
         return tau
 
     def _ray(self, positions: list[int], direction: Array) -> _Ray:
-        return _Ray(positions, direction, [(0.0, 0.0, self.fit.params)])
+        bartlett = self._allowance.bartlett(np.eye(len(self.fit.params))[positions])
+        return _Ray(positions, direction, bartlett, [(0.0, 0.0, self.fit.params)])
 
     def _end(self, ray: _Ray, level: float) -> tuple[float, str]:
         """Return the distance at which tau reaches a level, and how the search ended."""
@@ -204,7 +212,7 @@ class MixedProfileSearch:
             self._tau(ray, 0.5)  # from which the last step starts
             return np.nan if self._logged[position] else self._tau(ray, 1.0)
 
-    def points(self, alpha: float, intervals: pd.DataFrame) -> pd.DataFrame:
+    def points(self, level: float, intervals: pd.DataFrame) -> pd.DataFrame:
         """Return points of each profile, once `intervals` has run."""
         rows = []
         for ray, end in self._ends:

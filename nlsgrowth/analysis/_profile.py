@@ -9,9 +9,11 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, check_alpha, choose, listing, warn
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._mixed_profile import MixedProfileSearch
-from nlsgrowth.analysis._prediction import critical_value, two_sided
+from nlsgrowth.analysis._prediction import critical_value, critical_values, two_sided
 from nlsgrowth.analysis._profile_search import ProfileSearch
+from nlsgrowth.analysis._robust_profile import RobustProfileSearch
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.likelihoods._tagged import SIGNLESS
@@ -21,6 +23,8 @@ from nlsgrowth.specification._random import is_positive
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.text._tabulated import Tabulated
 
+METHODS = ("wald", "profile", "robust_profile")
+
 
 def _search(fit: Fit, names: Any) -> ProfileSearch | MixedProfileSearch:
     return (
@@ -28,16 +32,45 @@ def _search(fit: Fit, names: Any) -> ProfileSearch | MixedProfileSearch:
     )
 
 
+def _search_by(
+    fit: Fit, names: Any, alpha: float, method: str
+) -> ProfileSearch | MixedProfileSearch | RobustProfileSearch:
+    is_robust = method == "robust_profile" and allowance_of(fit).options.robust
+    return RobustProfileSearch(fit, names, alpha) if is_robust else _search(fit, names)
+
+
+def usual_method(fit: Fit) -> str:
+    """Name the default intervals: Wald's, but the profile's where those fall short.
+
+    They do with tags of unknown age, and where unknown ages and groups can give a second peak.
+    """
+    spec, source = fit.spec, fit.original
+    sampling = spec.options.sampling
+    two_peaks = sampling is not None and sampling.hidden_ages and bool(sampling.unassigned)
+    if not ((spec.tagged or two_peaks) and fit.covariance_options.automatic and fit.has_errors):
+        return "wald"
+    if fit is not source and (len(fit.params) != len(source.params) or source.spec.options.bounds):
+        return "wald"  # which is all that such a converted fit has
+    return "robust_profile" if allowance_of(fit).departs else "profile"
+
+
 def confidence_intervals(
     fit: Fit, alpha: float, method: str, wanted: Sequence[str] | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Return Wald's or the profile's intervals, at least those `wanted`, and any cautions."""
-    if choose("method", method, ["wald", "profile"]) == "profile":
+    """Return the intervals of one of the `METHODS`, at least those `wanted`, and any cautions."""
+    if (method := choose("method", method, METHODS)) != "wald":
         # A batch of all limits costs no more than one, but each refit that integrates does.
-        dear = isinstance(fit, MixedFit) or fit.spec.tagged is not None
+        dear = isinstance(fit, MixedFit) or fit.spec.tagged is not None or method != "profile"
         some = list(dict.fromkeys(wanted or ())) if dear else None
-        return _search(fit, some).intervals(alpha)
-    reach = critical_value(alpha, fit.df_of_t) * fit.errors
+        if method != usual_method(fit):
+            return _search_by(fit, some, alpha, method).intervals(alpha)
+        # The summary, the table and the report all ask for the default, which takes seconds.
+        if (key := f"intervals {alpha} {some or None}") not in fit.analyses:
+            fit.analyses[key] = _search_by(fit, some, alpha, method).intervals(alpha)
+        intervals, notes = fit.analyses[key]
+        return intervals.copy(), list(notes)
+    allowance = allowance_of(fit)
+    reach = critical_values(alpha, allowance.df()) * allowance.errors
     ends = np.column_stack([fit.params - reach, fit.params + reach])
     if isinstance(fit, MixedFit):
         ends[fit.curve_count :] = _wald_for_spreads(fit, alpha, reach)[fit.curve_count :]
@@ -46,7 +79,26 @@ def confidence_intervals(
     return pd.DataFrame(ends, fit.names, [0, 1]), []
 
 
-def _may_be_zero(spec: Specification, name: str) -> bool:
+def sds_between_units(fit: Fit) -> list[str]:
+    """Name the SDs of random effects and of tagged fish's own Linf, which may well be zero."""
+    random = fit.spec.options.random
+    names = [*(SIGNLESS if fit.spec.tagged else ()), *(random.sd_names if random else ())]
+    return [name for name in names if name in fit.names]
+
+
+def wald_tests(fit: Fit) -> tuple[Array, Array]:
+    """Return each coefficient's t, and the p-value of its being zero."""
+    allowance = allowance_of(fit)
+    with np.errstate(all="ignore"):
+        ratios = fit.params / allowance.errors
+    of_units = np.isin(fit.names, sds_between_units(fit))
+    # An SD between units cannot be below zero, and near zero it is its square that is normal,
+    # whose t is half the SD's.
+    one_sided = two_sided(ratios / 2, np.inf) / 2
+    return ratios, np.where(of_units, one_sided, two_sided(ratios, allowance.df()))
+
+
+def may_be_zero(spec: Specification, name: str) -> bool:
     """Tell whether zero is a hypothesis, as it is for an age or a difference but not for Linf."""
     layout, parameter = spec.layout, name.partition("[")[0]
     if parameter not in layout.parameters or parameter in layout.random_parameters:
@@ -61,21 +113,21 @@ def _may_be_zero(spec: Specification, name: str) -> bool:
     return not (is_a_groups_value or name.endswith("[Intercept]"))
 
 
-def profile_tests(fit: Fit, intervals: pd.DataFrame, alpha: float) -> pd.DataFrame:
+def profile_tests(fit: Fit, intervals: pd.DataFrame, alpha: float, method: str) -> pd.DataFrame:
     """Test each coefficient against zero by its profile: the signed ``tau``, and the ``pvalue``.
 
     Both are NaN where zero is no curve at all, or lies beyond a bound.
     """
-    search, tau = _search(fit, None), pd.Series(np.nan, fit.names)
-    for name in () if fit.exact else (n for n in fit.names if _may_be_zero(fit.spec, n)):
+    search, tau = _search_by(fit, None, alpha, method), pd.Series(np.nan, fit.names)
+    for name in () if fit.exact else (n for n in fit.names if may_be_zero(fit.spec, n)):
         with suppress(DataError):  # zero is out of bounds
             fit.spec.holding(name, 0.0)
             tau[name] = np.sign(fit.estimates[name]) * search.tau_at_zero(name)
     tau = tau.where(np.isfinite(tau))
     # Where the profile has a second valley or runs off, its interval is more than this one test.
     has_zero = (intervals[0] <= 0) & (intervals[1] >= 0)
-    tau = tau.where((tau.abs() <= search.level(alpha)) == has_zero)
-    return pd.DataFrame({"tau": tau, "pvalue": two_sided(tau.to_numpy(), search.df)})
+    tests = pd.DataFrame({"tau": tau, "pvalue": [search.pvalue(*each) for each in tau.items()]})
+    return tests.where((tests["pvalue"] >= alpha) == has_zero, axis=0)
 
 
 def _wald_for_spreads(fit: MixedFit, alpha: float, reach: Array) -> Array:
@@ -90,7 +142,8 @@ def _wald_for_spreads(fit: MixedFit, alpha: float, reach: Array) -> Array:
         relative = np.abs(reach) / estimates
         # An SD that may well be zero has no logarithm to speak of.
         near_zero = critical_value(alpha, None) * fit.errors[:, None] > estimates
-        widening = critical_value(alpha, fit.df_of_t) / critical_value(alpha, None)
+        widening = critical_values(alpha, allowance_of(fit).df()[:, None])
+        widening /= critical_value(alpha, None)
         from_zero = [0, 1] * estimates * np.maximum(np.exp(widening), 1 + relative)
         sd = np.where(near_zero, from_zero, estimates * np.exp(sides * relative))
         correlation = np.tanh(np.arctanh(estimates) + reach / (1 - estimates**2))
@@ -106,18 +159,20 @@ class Profile(Tabulated):
         The estimates with their profile intervals.
     points : DataFrame
         The ``parameter``, its ``value``, and ``tau``, the signed root of F there; with random
-        effects, of the likelihood ratio's chi-squared.
+        effects, of the likelihood ratio's chi-squared, less what few units add to it.
     """
 
-    def __init__(self, fit: Fit, names: Any, alpha: float) -> None:
-        search = _search(fit, names)
+    def __init__(self, fit: Fit, names: Any, alpha: float, method: str = "profile") -> None:
+        search = _search_by(fit, names, alpha, method)
         if fit.exact:
             raise DataError("The curve fits exactly, so there is no profile to draw.")
         intervals, notes = search.intervals(alpha)
         self._level, self._errors = search.level(alpha), search.errors
-        self.points = search.points(alpha, intervals)
+        self.points = search.points(self._level, intervals)
         table = intervals.set_axis(["lower", "upper"], axis=1)
         table.insert(0, "estimate", fit.estimates)
+        if allowance_of(fit).departs and isinstance(search, ProfileSearch) and not search.cautions:
+            notes.append(f"These are R's profiles, which ignore {allowance_of(fit).reason}.")
         super().__init__(f"Profile intervals ({100 * (1 - alpha):g}%)", table, notes)
 
     def plot(self, axes: Panels | None = None) -> Panels:

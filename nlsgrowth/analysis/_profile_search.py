@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from nlsgrowth._errors import listing
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._allowance import FTest
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._held_search import HeldSearch
-from nlsgrowth.analysis._prediction import critical_value
+from nlsgrowth.analysis._prediction import critical_value, two_sided
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._dear_profile import DearProfiler
@@ -82,12 +83,14 @@ class ProfileSearch:
         profiler = Profiler if self.spec.tagged is None else DearProfiler
         self.profiler = profiler(self.spec.working, point, fit.loss)
         self.at_ends = np.tile(point, (len(self.functions), 1))  # until intervals() has run
-        self.cautions = []
-        if fit.covariance_options.robust:
+        self.cautions, allowance = [], allowance_of(fit)
+        if fit.covariance_options.robust or allowance.options.cluster is not None:
+            ignored = (
+                allowance.reason if allowance.departs else f"cov_type={allowance.options.kind!r}"
+            )
             self.cautions.append(
-                "Profile intervals rest on the likelihood, and ignore "
-                f"cov_type={fit.covariance_options.kind!r}. For robust intervals use Wald's, "
-                "or the wild or cluster bootstrap."
+                f"Profile intervals are R's, and ignore {ignored}. For those that do not, use "
+                "method='robust_profile'."
             )
 
     def cutoff(self, statistic: float) -> float:
@@ -231,7 +234,14 @@ class ProfileSearch:
 
     def intervals(self, alpha: float) -> tuple[pd.DataFrame, list[str]]:
         """Return the confidence intervals, and what must be said of them."""
-        points, outcome = self.ends(self.cutoff(self.level(alpha) ** 2))
+        values, outcome = self.limits(self.level(alpha))
+        labels = self.fit.labels if self.names == self.fit.names else self.names
+        notes = [*self.cautions, *notes_on_ends(self.names, outcome, alpha)]
+        return pd.DataFrame(values.reshape(-1, 2), labels), notes
+
+    def limits(self, tau: float) -> tuple[Array, Array]:
+        """Return each push's value where the root of F is `tau`, and how its search ended."""
+        points, outcome = self.ends(self.cutoff(tau**2))
         self.at_ends = np.where((outcome == FOUND)[:, None], points, self.profiler.point)
         values = np.einsum("bp,bp->b", points, self.functions) * self.signs
         values = np.where(outcome == OPEN, self.signs * np.inf, values + 0.0)
@@ -240,10 +250,7 @@ class ProfileSearch:
         for number, name in enumerate(self.names):
             if name in self.spec.nonnegative and values[2 * number] < 0 <= self.fit.estimates[name]:
                 values[2 * number], outcome[2 * number] = 0.0, BOUND
-
-        labels = self.fit.labels if self.names == self.fit.names else self.names
-        notes = [*self.cautions, *notes_on_ends(self.names, outcome, alpha)]
-        return pd.DataFrame(values.reshape(-1, 2), labels), notes
+        return values, outcome
 
     def tau_at_zero(self, name: str) -> float:
         """Return the root of F for a coefficient being zero, by a search of all such curves."""
@@ -262,10 +269,9 @@ class ProfileSearch:
                 loss = float(np.fmin(loss, estimate(self.spec.holding(name, 0.0)).loss))
         return float(np.sqrt(np.maximum(loss / fit.loss - 1, 0) * fit.df_resid))
 
-    @property
-    def df(self) -> int | None:
-        """The degrees of freedom of the t distribution to which tau is referred."""
-        return self.fit.df_resid
+    def pvalue(self, name: str, tau: float) -> float:
+        """Return the two-sided p-value of a coefficient's tau."""
+        return float(two_sided(np.array(tau), self.fit.df_resid))
 
     def distances(self, cutoff: float) -> tuple[Array, Array]:
         """Return how far to draw each push, and which are cut short since they are open."""
@@ -285,10 +291,10 @@ class ProfileSearch:
         fit = self.fit
         return np.sqrt(np.diag(fit.bread) * fit.loss / fit.df_resid)[self.positions[::2]]
 
-    def points(self, alpha: float, intervals: pd.DataFrame) -> pd.DataFrame:
-        """Return points of each profile, once `intervals` has run."""
+    def points(self, level: float, intervals: pd.DataFrame) -> pd.DataFrame:
+        """Return points of each profile, once `intervals` has run; `level` is tau at their ends."""
         fit = self.fit
-        cutoff = self.cutoff((1.25 * self.level(alpha)) ** 2)
+        cutoff = self.cutoff((1.25 * level) ** 2)
         reach = self.distances(cutoff)[0]
         gone = np.abs(intervals.to_numpy().ravel() - self.params[self.positions])
         reach = np.where(np.isfinite(gone), np.maximum(reach, gone), reach)
@@ -320,7 +326,11 @@ class ProfileSearch:
         fit = self.fit
         first, second = ProfileSearch(fit, names[0]), ProfileSearch(fit, names[1])
         profiler = first.profiler
-        cutoff = first.cutoff(2 * special.fdtri(2, fit.df_resid, 1 - alpha))
+        test, self.cautions = FTest(1 / 2, 2, fit.df_resid), []
+        if allowance_of(fit).options.robust:
+            pair = np.eye(len(fit.params))[[fit.names.index(name) for name in names]]
+            test = allowance_of(fit).corrected(1.0, pair)
+        cutoff = first.cutoff(test.critical(alpha) / test.statistic)
         reach, opened = first.distances(cutoff)
         # Slices crowd towards the tips, where the boundary turns.
         distances = np.outer(reach, np.sin(np.linspace(0.01, 0.995, 2 * _STEPS) * np.pi / 2))

@@ -1,0 +1,58 @@
+"""Profile intervals that allow for what a sandwich does.
+
+Each coefficient's profile keeps its shape, and is stretched by the ratio of its robust standard
+error to the model's.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.analysis._few_units import allowance_of
+from nlsgrowth.analysis._prediction import critical_value, critical_values, two_sided
+from nlsgrowth.analysis._profile_search import ProfileSearch, notes_on_ends, profiled_names
+from nlsgrowth.fitting._fit import Fit
+
+
+class RobustProfileSearch:
+    """A search for each coefficient, since each has a cut-off of its own."""
+
+    def __init__(self, fit: Fit, names: Any, alpha: float) -> None:
+        self._searches = {name: ProfileSearch(fit, name) for name in profiled_names(fit, names)}
+        self.cautions: list[str] = []
+        allowance, own = allowance_of(fit), list(self._searches)
+        errors = pd.Series(allowance.errors, fit.names)[own]
+        self._df = pd.Series(allowance.df(), fit.names)[own]
+        self._stretch = errors / [each.errors[0] for each in self._searches.values()]
+        # The coefficients' degrees of freedom differ, so all are drawn against the normal's level.
+        widening = critical_values(alpha, self._df.to_numpy()) / self.level(alpha)
+        self._scales, self.errors = self._stretch * widening, errors.to_numpy() * widening
+
+    def level(self, alpha: float) -> float:
+        """Return tau at the limits, on the scale of `points`."""
+        return critical_value(alpha, None)
+
+    def intervals(self, alpha: float) -> tuple[pd.DataFrame, list[str]]:
+        """Return the confidence intervals, and what must be said of them."""
+        names, level = list(self._searches), self.level(alpha)
+        found = (search.limits(level * self._scales[n]) for n, search in self._searches.items())
+        values, outcomes = zip(*found, strict=True)
+        notes = notes_on_ends(names, np.hstack(outcomes), alpha)
+        return pd.DataFrame(np.array(values), names), notes
+
+    def points(self, level: float, intervals: pd.DataFrame) -> pd.DataFrame:
+        """Return points of each profile, once `intervals` has run."""
+        parts = []
+        for name, search in self._searches.items():
+            own = search.points(level * self._scales[name], intervals.loc[[name]])
+            parts.append(own.assign(tau=own["tau"] / self._scales[name]))
+        return pd.concat(parts, ignore_index=True)
+
+    def tau_at_zero(self, name: str) -> float:
+        """Return the robust root of F for a coefficient being zero."""
+        return float(self._searches[name].tau_at_zero(name) / self._stretch[name])
+
+    def pvalue(self, name: str, tau: float) -> float:
+        """Return the two-sided p-value of a coefficient's tau."""
+        return float(two_sided(np.array(tau), self._df[name]))
