@@ -1,6 +1,7 @@
 """The bootstrap of a fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -10,51 +11,36 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose, listing, refuse_unknown, warn
 from nlsgrowth._parallel import chosen_seed, whole_number
 from nlsgrowth._typing import Array
-from nlsgrowth.analysis._bootstrap_rows import resampler_of, resampling_units
+from nlsgrowth.analysis._bootstrap_rows import (
+    resampler_of,
+    resampling_units,
+    strata_of_clusters,
+    usual_kind,
+    valid_kind,
+)
 from nlsgrowth.analysis._derived import Derived, Quantity
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._mixed_replicates import MixedReplicates
-from nlsgrowth.analysis._prediction import Predictions
+from nlsgrowth.analysis._prediction import Predictions, critical_values
+from nlsgrowth.analysis._profile import may_be_zero
 from nlsgrowth.analysis._replicates import Replicates
 from nlsgrowth.analysis._tag_replicates import TagReplicates
+from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.inference._percentiles import bca_levels, check_replicates, quantile_limits
-from nlsgrowth.inference._resampling import KINDS
+from nlsgrowth.inference._percentiles import (
+    bca_levels,
+    check_replicates,
+    expanded_limits,
+    quantile_limits,
+)
 from nlsgrowth.plots._style import Panels
 from nlsgrowth.plots._uncertainty import plot_pairs
 from nlsgrowth.specification._family import Shape
 from nlsgrowth.text._rendering import Summary
 from nlsgrowth.text._tabulated import text_table
 
-
-def _valid_kind(fit: Fit, asked: str | None) -> str:
-    mixed, likelihood = isinstance(fit, MixedFit), fit.spec.likelihood
-    sampling = fit.spec.options.sampling
-    tagging = fit.spec.options.tagging
-    usual = "parametric" if mixed else "case" if sampling or tagging else "residual"
-    kind = choose("kind", usual if asked is None else asked, KINDS)
-    if mixed and kind != usual:
-        raise DataError(
-            f"kind={kind!r} cannot go with random=, where units must be drawn with their effects. "
-            "Use kind='parametric'."
-        )
-    if tagging is not None and kind != usual:
-        raise DataError(
-            f"kind={kind!r} cannot go with {tagging.named}, where a tagged fish must be drawn "
-            "whole. Use kind='case'."
-        )
-    if sampling is not None and kind not in sampling.bootstraps:
-        valid = listing(map(repr, sampling.bootstraps), last="or")
-        raise DataError(
-            f"kind={kind!r} is not valid with {sampling.named}, since its new errors would ignore "
-            f"how the fish were sampled. Choose from {valid}."
-        )
-    if kind not in likelihood.bootstraps:
-        raise DataError(
-            f"kind={kind!r} is not valid with {likelihood.name} errors. Choose "
-            f"from {listing(map(repr, likelihood.bootstraps), last='or')}."
-        )
-    return kind
+_METHODS = {"expanded": "expanded percentile", "percentile": "percentile", "bca": "BCa"}
 
 
 class Bootstrap(Derived):
@@ -74,6 +60,8 @@ class Bootstrap(Derived):
         The numbers of those two kinds of replicate. Both are kept in the intervals.
     nrep, seed : int
     kind : str
+    method : str
+        That of the intervals, unless another is asked for.
     """
 
     def __init__(
@@ -86,7 +74,10 @@ class Bootstrap(Derived):
         within: Any,
         n_jobs: int | None,
     ) -> None:
-        self.kind, self.nrep = _valid_kind(fit, kind), whole_number("nrep", nrep, 2)
+        self.kind = valid_kind(fit, kind, usual_kind(fit, groups, within))
+        self.nrep, self._is_usual = whole_number("nrep", nrep, 2), kind is None
+        # Asked for by its name, the residual bootstrap is that of nlstools.
+        self.method = "percentile" if kind and self.kind == "residual" else "expanded"
         fit.require_likelihood("A bootstrap")
         self._fit, self.seed = fit, chosen_seed(seed)
         self._given_units = resampling_units(fit, self.kind, groups, within)
@@ -95,6 +86,9 @@ class Bootstrap(Derived):
             self._replicates = MixedReplicates(fit, self.nrep, self.seed, n_jobs)
         else:
             self._resampler, self._order = resampler_of(fit, self.kind, self._given_units)
+            if self._is_usual and self.kind == "cluster" and self._given_units is not None:
+                strata = strata_of_clusters(fit, self._given_units)
+                self._resampler = replace(self._resampler, strata=strata)
             replicates = Replicates if fit.spec.tagged is None else TagReplicates
             self._replicates = replicates(fit, self._resampler, self.nrep, self.seed, n_jobs)
         self.no_asymptote = int(self._replicates.unbounded.sum())
@@ -155,6 +149,16 @@ class Bootstrap(Derived):
         return np.maximum(values, np.where(floored & (fit.params >= 0), 0, -np.inf))
 
     @property
+    def _ranges(self) -> Array:
+        """How far each coefficient's interval may be stretched: a size or rate not past zero."""
+        spec, lowest = self._fit.spec, np.fmin.reduce(self._params, initial=0)
+        ranges = np.array([spec.layout.ranges.get(n, (-np.inf, np.inf)) for n in self._fit.names])
+        signed = [may_be_zero(spec, n) and n not in spec.nonnegative for n in self._fit.names]
+        is_free = np.char.startswith(self._fit.names, "corr_") | signed
+        ranges[:, 0] = np.where(is_free, ranges[:, 0], np.maximum(ranges[:, 0], lowest))
+        return ranges
+
+    @property
     def bse(self) -> pd.Series:
         """The standard deviation of each estimate; infinite if some replicate's is."""
         return pd.Series(_spread(self._params), self._own.index)
@@ -163,10 +167,17 @@ class Bootstrap(Derived):
         """Return the covariance of the replicates; NaN for what is not always finite."""
         return self.params.where(np.isfinite(self.params)).cov(min_periods=self.nrep - self.failed)
 
-    def _interval(self, quantity: Quantity, values: Array, alpha: float, method: str) -> Array:
+    def _interval(
+        self, quantity: Quantity, values: Array, alpha: float, method: str | None
+    ) -> Array:
         check_replicates(self.nrep, alpha)
         levels = np.tile([alpha / 2, 1 - alpha / 2], (values.shape[1], 1))
-        if choose("method", method, ["percentile", "bca"]) == "bca":
+        if (method := choose("method", method or self.method, _METHODS)) == "expanded":
+            limits = expanded_limits(values, self._reach(quantity, alpha), alpha)
+            if quantity is not self._own:
+                return limits
+            return np.where(np.isinf(limits), limits, limits.clip(*self._ranges.T[:, :, None]))
+        if method == "bca":
             options = self._fit.spec.options
             if named := "random=" if options.random else options.tagging and options.tagging.named:
                 raise DataError(f"method='bca' cannot go with {named}; use percentile intervals.")
@@ -180,6 +191,24 @@ class Bootstrap(Derived):
                 )
         return quantile_limits(values, levels)
 
+    def _reach(self, quantity: Quantity, alpha: float) -> Array:
+        """Return t's critical value, times what the replicates' SD falls short by."""
+        fit, count = self._fit, len(quantity.index)
+        if isinstance(fit, MixedFit):
+            allowance, slopes = allowance_of(fit), np.nan_to_num(quantity.slopes(fit))
+            both = (allowance.covariance, fit.covariance)
+            wide, own = (np.einsum("kp,kp->k", slopes @ each, slopes) for each in both)
+            ratio = np.divide(wide, own, out=np.ones(count), where=own > 0)
+            return np.asarray(critical_values(alpha, allowance.df(slopes)) * np.sqrt(ratio))
+        df: Array | float = fit.df_resid
+        shortfall = 1.0 if self.kind == "parametric" else fit.nobs / fit.df_resid
+        if self.kind == "cluster" and (cluster := self._given_units) is not None:
+            allowance = allowance_of(fit.with_covariance(CovarianceOptions("CR2", True, cluster)))
+            df = allowance.df_of_many(quantity.slopes(fit))
+            strata, clusters = self._resampler.strata, cluster.max() + 1
+            shortfall = clusters / (clusters - (1 if strata is None else strata.max() + 1))
+        return np.broadcast_to(critical_values(alpha, df) * np.sqrt(shortfall), count)
+
     def _acceleration(self, quantity: Quantity) -> Array:
         fit, spec, order = self._fit, self._fit.spec, self._order
         params, effect = fit.params, fit.bread @ quantity.slopes(fit).T
@@ -191,7 +220,7 @@ class Bootstrap(Derived):
     def _with_intervals(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
         refuse_unknown(options, ["alpha", "method"], "A derived quantity")
         values = self._params if quantity is self._own else self._values(quantity)
-        alpha, method = options.get("alpha", 0.05), options.get("method", "percentile")
+        alpha, method = options.get("alpha", 0.05), options.get("method")
         with np.errstate(all="ignore"):
             estimates = quantity.of_params(self._fit.params[None])[0]
         table = np.column_stack(
@@ -199,15 +228,17 @@ class Bootstrap(Derived):
         )
         return pd.DataFrame(table, quantity.index, ["estimate", "std_err", "lower", "upper"])
 
-    def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> pd.DataFrame:
+    def conf_int(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
         """Return confidence intervals for the parameters.
 
         Parameters
         ----------
         alpha : float, optional
             0.05 gives 95% intervals.
-        method : {"percentile", "bca"}, optional
-            BCa corrects for bias and skewness, and needs more replicates.
+        method : {"expanded", "percentile", "bca"}, optional
+            By default the percentiles are expanded, so that they hold with few fish or clusters;
+            with ``kind="residual"`` they are plain. BCa corrects for bias and skewness, and needs
+            more replicates.
 
         Returns
         -------
@@ -255,10 +286,10 @@ class Bootstrap(Derived):
 
         return self._with_intervals(Quantity(rows.index, rows.sizes_at, on_charts), **options)
 
-    def summary(self, alpha: float = 0.05, method: str = "percentile") -> Summary:
+    def summary(self, alpha: float = 0.05, method: str | None = None) -> Summary:
         """Return the estimates with their bootstrap errors and intervals, for printing."""
         table = self._with_intervals(self._own, alpha=alpha, method=method)
-        name = "BCa" if method.casefold() == "bca" else "percentile"
+        name = _METHODS[(method or self.method).casefold()]
         lead = (
             f"{self.nrep:,} replicates, seed {self.seed}; {100 * (1 - alpha):g}% {name} intervals"
         )
@@ -281,6 +312,11 @@ class Bootstrap(Derived):
 def drawn_from(bootstrap: Bootstrap) -> tuple[Fit, Array | None]:
     """Return a bootstrap's fit, and each row's cluster or class if it has them."""
     return bootstrap._fit, bootstrap._given_units  # noqa: SLF001
+
+
+def kind_asked(bootstrap: Bootstrap) -> str | None:
+    """Return the kind, unless it was left to the fit."""
+    return None if bootstrap._is_usual else bootstrap.kind  # noqa: SLF001
 
 
 def _spread(values: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A fit's rows, made ready for the bootstrap to draw from."""
+"""What a fit's bootstrap draws, and the rows made ready for that."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,20 +7,64 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, warn
+from nlsgrowth._errors import DataError, choose, listing, warn
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._alike_rows import between_units
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.data._rows import MOST_REPEATED
 from nlsgrowth.fitting._covariance import cluster_numbers
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._counted_resampling import CountedResampler
-from nlsgrowth.inference._resampling import Resampler, Scatter
+from nlsgrowth.inference._resampling import KINDS, Resampler, Scatter
 from nlsgrowth.likelihoods._sampled import Sampled
 from nlsgrowth.likelihoods._sampled_scatter import draw_selected
 from nlsgrowth.solver._cells import Cells, numbered
 
-_FEW_CLUSTERS = 10
 _FEW_TO_A_ROW = 10  # fish, which are then quicker to draw than their totals
 _MOST_CELLS = 1_000_000  # where each counted fish must be one
+
+
+def usual_kind(fit: Fit, groups: object, within: object) -> str:
+    """Choose the bootstrap that allows for what the fit's own intervals do."""
+    spec, options = fit.spec, allowance_of(fit).options
+    if spec.options.random is not None:
+        return "parametric"
+    if spec.options.tagging or within is not None:
+        return "case"
+    if options.cluster is not None or groups is not None:
+        return "cluster"
+    if spec.options.sampling or (options.robust and not spec.least_squares):
+        return "case"
+    return "wild" if options.robust else "residual"
+
+
+def valid_kind(fit: Fit, asked: str | None, usual: str) -> str:
+    """Return the kind that was asked for, or refuse one that does not suit the model."""
+    mixed, likelihood = fit.spec.options.random is not None, fit.spec.likelihood
+    sampling, tagging = fit.spec.options.sampling, fit.spec.options.tagging
+    kind = choose("kind", usual if asked is None else asked, KINDS)
+    if mixed and kind != usual:
+        raise DataError(
+            f"kind={kind!r} cannot go with random=, where units must be drawn with their effects. "
+            "Use kind='parametric'."
+        )
+    if tagging is not None and kind != usual:
+        raise DataError(
+            f"kind={kind!r} cannot go with {tagging.named}, where a tagged fish must be drawn "
+            "whole. Use kind='case'."
+        )
+    if sampling is not None and kind not in sampling.bootstraps:
+        valid = listing(map(repr, sampling.bootstraps), last="or")
+        raise DataError(
+            f"kind={kind!r} is not valid with {sampling.named}, since its new errors would ignore "
+            f"how the fish were sampled. Choose from {valid}."
+        )
+    if kind not in likelihood.bootstraps:
+        raise DataError(
+            f"kind={kind!r} is not valid with {likelihood.name} errors. Choose "
+            f"from {listing(map(repr, likelihood.bootstraps), last='or')}."
+        )
+    return kind
 
 
 def resampling_units(fit: Fit, kind: str, groups: Any, within: Any) -> Array | None:
@@ -30,16 +74,13 @@ def resampling_units(fit: Fit, kind: str, groups: Any, within: Any) -> Array | N
         raise DataError("groups= names clusters, so it needs kind='cluster'.")
     if within is not None and kind != "case":
         raise DataError("within= needs kind='case'; other kinds keep every fish's age and group.")
+    options = allowance_of(fit).options
     if kind == "cluster":
-        units = (
-            fit.covariance_options.cluster if groups is None else cluster_numbers(sample, groups)
-        )
+        units = options.cluster if groups is None else cluster_numbers(sample, groups)
         if units is None:
             raise DataError("kind='cluster' needs groups=, a column such as the haul.")
-        if units.max() + 1 < _FEW_CLUSTERS:
-            warn(f"With only {units.max() + 1} clusters, bootstrap intervals are too narrow.")
         return units
-    if fit.covariance_options.cluster is not None:
+    if options.cluster is not None:
         warn(f"This fit has clusters, which kind={kind!r} ignores; use kind='cluster'.")
     if within is None:
         return None
@@ -65,6 +106,20 @@ def resampling_units(fit: Fit, kind: str, groups: Any, within: Any) -> Array | N
             "could not vary them. Use wider classes, or leave within= out."
         )
     return units
+
+
+def strata_of_clusters(fit: Fit, cluster: Array) -> Array | None:
+    """Number the groups that hold whole clusters, such as areas, if each has two or more.
+
+    Drawn freely, a few clusters would often leave such a group empty.
+    """
+    sample = fit.spec.sample
+    of_aged, group = cluster[sample.measured.aged], np.full(cluster.max() + 1, -1)
+    between, group[of_aged] = between_units(fit, of_aged), sample.group
+    designs = (each.design[:, between[each.span]] for each in fit.spec.layout.predictors)
+    columns = [column[group % len(column)] for design in designs for column in design.T]
+    strata, count = numbered([group.clip(max=0), *columns])
+    return strata if count > 1 and np.bincount(strata).min() > 1 else None
 
 
 def resampler_of(fit: Fit, kind: str, units: Array | None) -> tuple[Resampler, Array]:
