@@ -4,23 +4,25 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy import special
 
 from nlsgrowth._errors import DataError, warn
 from nlsgrowth._typing import Array
-from nlsgrowth.analysis._mixed_nesting import (
-    doubts_of_the_test,
-    effects_are_nested,
-    integral_error,
-    mixed_test,
-)
+from nlsgrowth.analysis._likelihood_ratio import at_a_bound, doubts_of_the_test, nested_test
+from nlsgrowth.analysis._mixed_nesting import effects_are_nested, integral_error
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.likelihoods._sampling import Sampling
 from nlsgrowth.solver._cells import numbered
 from nlsgrowth.specification._simpler import without_random_effects
 from nlsgrowth.specification._specification import Specification
+
+_OF_GROUPS = ("unassigned", "covariate_shares")
+
+
+def _share_covariates(fit: Fit) -> list[str]:
+    return list(fit.spec.sampled.share_covariates) if fit.spec.sampled else []
 
 
 def _require_same_outcomes(fits: Sequence[Fit]) -> None:
@@ -32,6 +34,46 @@ def _require_same_outcomes(fits: Sequence[Fit]) -> None:
             "sampling= or ageing_error= it is of the ages too, and of each reader's. Give all fits "
             "the same options."
         )
+    read = [_share_covariates(fit) for fit in fits]
+    if len({frozenset(names) for names in read}) > 1:
+        raise DataError(
+            "The fits' likelihoods are not of the same data, so they cannot be compared: where "
+            "ages or groups are unknown it is of the numeric columns of by too. Give all fits the "
+            "same columns, and hold the slopes to be tested at zero, as with "
+            f"fixed={{'Linf[{max(read, key=len)[-1]}]': 0}}."
+        )
+
+
+def _way_of(fit: Fit) -> dict[str, object]:
+    """Return how the fish were sampled, whatever the groups."""
+    sampled = fit.spec.sampled
+    options = {} if sampled is None else sampled.sampling.options
+    return {name: each for name, each in options.items() if name not in _OF_GROUPS}
+
+
+def _within(largest: Fit, fit: Fit) -> Fit:
+    """Refit a model as the largest with some coefficients at zero, if `by` changed its likelihood.
+
+    That happens with a correction for sampling: a numeric column lets the shares of unknown ages
+    change, and a column with unassigned fish brings the correction and its spread.
+    """
+    own, wide = fit.spec.options, largest.spec.options
+    is_uncorrected = own.sampling is None and own.variance is None
+    if wide.sampling is None or fit.curve_count >= largest.curve_count:
+        return fit
+    if is_uncorrected:
+        differs_in_by = not _way_of(largest)
+    else:
+        differs_in_by = _share_covariates(fit) != _share_covariates(largest)
+        differs_in_by &= own.variance == wide.variance and _way_of(fit) == _way_of(largest)
+    alike = ("form", "error", "distribution", "fixed", "bounds")
+    if not differs_in_by or any(getattr(own, name) != getattr(wide, name) for name in alike):
+        return fit
+    kept = {name if "[" in name else f"{name}[Intercept]" for name in fit.names} | {*fit.names}
+    zeros = dict.fromkeys(set(largest.names[: largest.curve_count]) - kept, 0.0)
+    if largest.curve_count - len(zeros) != fit.curve_count:
+        return fit
+    return best_fit(largest.spec.with_options(fixed={**wide.fixed, **zeros}))
 
 
 def _require_same_tags(fits: Sequence[Fit]) -> None:
@@ -59,6 +101,10 @@ def require_same_rows(fits: Sequence[Fit]) -> None:
     """Refuse fits whose likelihoods are not of the same sizes."""
     _require_same_outcomes(fits)
     _require_same_tags(fits)
+    _require_same_sizes(fits)
+
+
+def _require_same_sizes(fits: Sequence[Fit]) -> None:
     first = fits[0].spec.sample.measured
     for other in (fit.spec.sample.measured for fit in fits[1:]):
         if len(first.size) != len(other.size):
@@ -73,24 +119,6 @@ def require_same_rows(fits: Sequence[Fit]) -> None:
         own, their = (np.bincount(numbered([s.size])[0], s.counts) for s in (first, other))
         if not np.array_equal(own, their):
             raise DataError("The fits count their rows differently; give both one freq_weights.")
-
-
-def nested_test(smaller: Fit, larger: Fit) -> dict[str, float]:
-    """Return the F test and the likelihood ratio test of the larger model."""
-    if isinstance(smaller, MixedFit) or isinstance(larger, MixedFit):
-        return mixed_test(smaller, larger)
-    df = larger.parameter_count - smaller.parameter_count
-    chi2 = max(2 * (larger.llf - smaller.llf), 0.0)
-    # For least squares this is the usual F; it carries over to variance models.
-    with np.errstate(over="ignore"):
-        ratio = np.expm1(chi2 / larger.nobs) * (larger.df_resid or np.nan) / df
-    return {
-        "chi2": chi2,
-        "df": df,
-        "chi2_pvalue": special.chdtrc(df, chi2),
-        "F": ratio,
-        "pvalue": special.fdtrc(df, larger.df_resid, ratio),
-    }
 
 
 def _paired(one: Fit, other: Fit) -> Array:
@@ -129,33 +157,66 @@ def _likelihood_is_nested(inner: Specification, outer: Specification) -> bool:
     )
 
 
-def _is_nested(smaller: Fit, larger: Fit) -> bool:
-    """Tell whether the larger model can take the smaller one's spread and its very curve."""
+def _spread_is_nested(smaller: Fit, larger: Fit) -> bool:
+    """Tell whether the larger model can take the smaller one's errors and effects."""
+    if not (
+        _likelihood_is_nested(smaller.spec, larger.spec) and effects_are_nested(smaller, larger)
+    ):
+        return False
+    own, wide = _spread_design(smaller)[_paired(smaller, larger)], _spread_design(larger)
+    return np.allclose(wide @ np.linalg.lstsq(wide, own, rcond=None)[0], own, atol=1e-8)
+
+
+def _same_curve(smaller: Fit, larger: Fit) -> Fit | None:
+    """Return the larger model's fit to the smaller one's very curve, if it can take that."""
     inner, outer = smaller.spec, larger.spec
-    if not (_likelihood_is_nested(inner, outer) and effects_are_nested(smaller, larger)):
-        return False
-    rows = _paired(smaller, larger)
-    own, wide = _spread_design(smaller)[rows], _spread_design(larger)
-    if not np.allclose(wide @ np.linalg.lstsq(wide, own, rcond=None)[0], own, atol=1e-8):
-        return False
-    if not smaller.converged:
-        return True
     curve = inner.fitted(smaller.params) if isinstance(smaller, MixedFit) else smaller.fitted
+    curve = curve[_paired(smaller, larger)]
     outer = without_random_effects(outer) if isinstance(larger, MixedFit) else outer
-    spec = outer.of_sizes(np.log(curve[rows]) if inner.logarithmic else curve[rows])
-    found = estimate(spec).fitted
-    return np.sum(spec.weighted_residuals(found) ** 2) <= 1e-4 * smaller.scale
+    spec = outer.of_sizes(np.log(curve) if inner.logarithmic else curve)
+    found = estimate(spec)
+    is_same = np.sum(spec.weighted_residuals(found.fitted) ** 2) <= 1e-4 * smaller.scale
+    return found if is_same else None
+
+
+def _constraints(smaller: Fit, larger: Fit, same_curve: Fit | None) -> Array:
+    """Return the constraints on the larger model's curve that give the smaller one's.
+
+    They are the directions of its tangent plane that the smaller one's lacks.
+    """
+
+    def tangent(fit: Fit) -> Array:
+        with np.errstate(all="ignore"):
+            slopes = fit.spec.parameters().curve.gradients(fit.params[None], fit.spec.sample.places)
+        return np.asarray(slopes[0, : fit.spec.layout.curve_count].T)
+
+    count = larger.curve_count - smaller.curve_count
+    if count <= 0 or not (smaller.converged and larger.converged):
+        return np.empty((0, len(larger.params)))
+    inner = tangent(smaller)[_paired(smaller, larger)]
+    outer = tangent(same_curve if same_curve and np.isfinite(same_curve.params).all() else larger)
+    if not (np.isfinite(inner).all() and np.isfinite(outer).all()):
+        return np.empty((0, len(larger.params)))
+    units = np.linalg.norm(outer, axis=0).clip(1e-300)
+    within = np.linalg.lstsq(outer / units, inner / np.linalg.norm(inner, axis=0), rcond=None)[0]
+    constraints = np.linalg.svd(within)[0][:, -count:].T * units
+    return np.pad(constraints, [(0, 0), (0, len(larger.params) - len(units))])
 
 
 def nested_tests(fits: Sequence[Fit]) -> list[dict[str, float]]:
     """Test each fit against the one before; refuse or warn where a test would mislead."""
-    require_same_rows(fits)
+    _require_same_sizes(fits)
+    largest = max(fits, key=lambda fit: fit.curve_count).original
+    restated = [_within(largest, fit.original) for fit in fits]
+    require_same_rows(restated)
+    fits = [fit if new is fit.original else new for fit, new in zip(fits, restated, strict=True)]
     advice = "so they are not nested. Compare them by AIC, with compare_models."
     if len({fit.spec.logarithmic for fit in fits}) > 1:
         raise DataError(f"The fits have different errors, {advice}")
     rows = [{"df_resid": fit.df_resid, "ssr": fit.ssr, "llf": fit.llf} for fit in fits]
+    tested_bounds: set[str] = set()
     for number, pair in enumerate(pairwise(fits), 1):
-        smaller, larger = sorted(pair, key=lambda fit: fit.parameter_count)
+        smaller, larger = sorted((fit.original for fit in pair), key=lambda f: f.parameter_count)
         which = f"Fits {number} and {number + 1}"
         if smaller.parameter_count == larger.parameter_count:
             raise DataError(f"{which} have equally many parameters, {advice}")
@@ -163,7 +224,8 @@ def nested_tests(fits: Sequence[Fit]) -> list[dict[str, float]]:
         slack = 1e-4 + 2e-6 * larger.nobs * larger.on_a_bound + integral_error(*pair)
         if larger.llf < smaller.llf - slack:
             raise DataError(f"{which}: the one with more parameters fits worse, {advice}")
-        if not _is_nested(smaller, larger):
+        same_curve = _same_curve(smaller, larger) if smaller.converged else None
+        if not _spread_is_nested(smaller, larger) or (smaller.converged and same_curve is None):
             warn(f"{which} do not seem to be nested, so the p-values mean nothing. Use AIC.")
         if "P" in larger.spec.layout.names and "period" not in smaller.spec.constants:
             warn(
@@ -177,14 +239,17 @@ def nested_tests(fits: Sequence[Fit]) -> list[dict[str, float]]:
             )
         for text in doubts_of_the_test(smaller, larger):
             warn(f"{which}: {text}")
-        rows[number] |= {**nested_test(smaller, larger), "sum_sq": smaller.ssr - larger.ssr}
+        if smaller.covariance_options.robust and not larger.covariance_options.robust:
+            warn(f"{which}: the test takes the larger fit's covariance, so give that its cov_type.")
+        test = nested_test(smaller, larger, _constraints(smaller, larger, same_curve))
+        rows[number] |= {**test, "sum_sq": smaller.ssr - larger.ssr}
+        tested_bounds |= at_a_bound(smaller, larger)
     for number, fit in enumerate(fits, 1):
         if not fit.converged:
             warn(f"Fit {number} has no optimum, so its tests are only rough. {fit.own_warnings[0]}")
-        if fit.on_a_bound:
+        reached = {each.name for each in fit.spec.bounds_reached(fit.params)}
+        if fit.on_a_bound and reached - tested_bounds:
             warn(f"Fit {number} has an estimate on a bound, so its tests are only rough.")
-        if (options := fit.covariance_options).robust:
-            warn(f"anova ignores fit {number}'s cov_type={options.kind!r}; wald_test uses it.")
     return rows
 
 
@@ -193,4 +258,9 @@ def likelihood_ratio_test(restricted: Fit, full: Fit) -> tuple[float, float, int
     test = nested_tests([restricted, full])[1]
     if restricted.parameter_count > full.parameter_count:
         raise DataError("Call compare_lr_test on the fit with more parameters, and pass the other.")
-    return float(test["chi2"]), float(test["chi2_pvalue"]), int(test["df"])
+    is_corrected = "F_pvalue" in test or isinstance(full, MixedFit)
+    return (
+        float(test["chi2"]),
+        float(test["pvalue" if is_corrected else "chi2_pvalue"]),
+        int(test["df"]),
+    )

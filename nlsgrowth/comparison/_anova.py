@@ -20,8 +20,9 @@ def anova(*fits: GrowthResults) -> pd.DataFrame:
     DataFrame
         For each fit ``df_resid``, ``ssr`` and ``llf``. From the second on, the difference in
         ``df`` and ``sum_sq``, the test ``F`` with its ``pvalue``, and the likelihood ratio
-        ``chi2`` with ``chi2_pvalue``. Prefer F in small samples. With random effects there is no
-        F, and both p-values are the likelihood ratio's, allowing for an SD of zero being a bound.
+        ``chi2`` with ``chi2_pvalue``. ``pvalue`` allows for what the larger fit's intervals do,
+        such as an unequal spread, clusters or few units, and for a parameter on its bound. Where
+        that takes a sandwich, R's own is ``F_pvalue``. With random effects there is no F.
 
     Raises
     ------
@@ -32,4 +33,5 @@ def anova(*fits: GrowthResults) -> pd.DataFrame:
         raise DataError("anova needs two or more fits. For one, see diagnostics().anova.")
     rows = nested_tests([fit_of(each) for each in fits])
     columns = ["df_resid", "ssr", "df", "sum_sq", "F", "pvalue", "llf", "chi2", "chi2_pvalue"]
-    return pd.DataFrame(rows, pd.RangeIndex(1, len(fits) + 1, name="fit"))[columns]
+    table = pd.DataFrame(rows, pd.RangeIndex(1, len(fits) + 1, name="fit"))
+    return table[[*columns, *table.columns.intersection(["F_pvalue"])]]

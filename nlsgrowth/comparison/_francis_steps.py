@@ -3,10 +3,11 @@
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, warn_and_note
-from nlsgrowth.analysis._nesting import nested_test
+from nlsgrowth.analysis._likelihood_ratio import nested_test
 from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import fit_quietly
@@ -37,7 +38,7 @@ class FrancisSteps(Tabulated):
         fits = {step: fit_of(each) for step, each in results.items()}
         rows = [{"k": f.parameter_count, "llf": f.llf, "aic": f.aic} for f in fits.values()]
         for row, pair in zip(rows[1:], pairwise(fits.values()), strict=True):
-            test = nested_test(*pair)
+            test = nested_test(*pair, np.empty((0, 0)))
             row |= {"chi2": test["chi2"], "df": test["df"], "pvalue": test["chi2_pvalue"]}
         table = pd.DataFrame(rows, list(fits)).assign(
             converged=[f.converged for f in fits.values()]
