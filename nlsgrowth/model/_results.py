@@ -9,11 +9,13 @@ import pandas as pd
 from nlsgrowth._errors import DataError
 from nlsgrowth.analysis._composition import age_composition
 from nlsgrowth.analysis._diagnostics import Diagnostics
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._influence import Influence
 from nlsgrowth.analysis._nesting import likelihood_ratio_test
 from nlsgrowth.analysis._plotting import plot_fit, plot_fit_residuals
 from nlsgrowth.analysis._predict import predict, predicted_sizes
 from nlsgrowth.analysis._prediction import PredictionResults
+from nlsgrowth.analysis._profile import usual_method
 from nlsgrowth.fitting._advice import with_chosen_covariance
 from nlsgrowth.fitting._conversion import convert
 from nlsgrowth.fitting._covariance import DESCRIPTIONS, read_covariance_options
@@ -41,8 +43,11 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
 
     Attributes
     ----------
-    params, bse, tvalues, pvalues : Series
-        The estimates, their standard errors, and tests against zero.
+    params, bse : Series
+        The estimates and their standard errors, as R's ``nls`` gives them.
+    robust_bse, tvalues, pvalues : Series
+        The errors on which intervals and tests rest, and tests against zero. They allow for an
+        unequal spread, rows that are alike and few units, where the data show those.
     converged : bool
         True only at a verified optimum. Otherwise standard errors are NaN.
     warnings : list of str
@@ -77,7 +82,13 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
         self.df_model, self.df_resid = fit.curve_count - 1, fit.df_resid
         self.df_resid_inference = fit.df_inference
         self.cov_type, self.use_t = options.kind, options.use_t
-        self.cov_kwds = {"description": DESCRIPTIONS[fit.covariance_kind]}
+
+    @property
+    def cov_kwds(self) -> dict[str, str | None]:
+        """The ``description`` of `bse`; the ``robust_type`` of `robust_bse`, and its ``groups``."""
+        options = allowance_of(self._fit).options
+        description = DESCRIPTIONS[self._fit.covariance_kind]
+        return {"description": description, "robust_type": options.kind, "groups": options.column}
 
     @property
     def _findings(self) -> Sequence[Finding]:
@@ -164,16 +175,16 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
         ----------
         restricted : GrowthResults
         large_sample : bool, optional
-            Must be False; for a robust test use `wald_test` with a robust covariance.
+            Must be False.
 
         Returns
         -------
         lr_stat, p_value, df_diff
-            The ``chi2``, ``chi2_pvalue`` and ``df`` of `nlsgrowth.anova`, whose F test holds its
-            level better in small samples.
+            The ``chi2``, ``chi2_pvalue`` and ``df`` of `nlsgrowth.anova`; with random effects
+            or a sandwich, its ``pvalue``.
         """
         if large_sample:
-            raise NotImplementedError("For a robust test, use wald_test with cov_type='HC3'.")
+            raise NotImplementedError("The test is robust already, where the data ask for that.")
         return likelihood_ratio_test(fit_of(restricted), self._fit)
 
     @property
@@ -304,7 +315,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
         xname: list[str] | None = None,
         title: str | None = None,
         alpha: float = 0.05,
-        method: str = "wald",
+        method: str | None = None,
     ) -> Summary:
         """Return the fit as tables and notes.
 
@@ -316,15 +327,15 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
             Other names for the estimates.
         alpha : float, optional
             0.05 gives 95% intervals.
-        method : {"wald", "profile"}, optional
-            The method of the confidence intervals, and of the p-values beside them.
+        method : {"wald", "profile", "robust_profile"}, optional
+            The method of the confidence intervals, and of the p-values beside them; see `conf_int`.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        return summarise(self._fit, yname, xname, title, alpha, method)
+        return summarise(self._fit, yname, xname, title, alpha, method or usual_method(self._fit))
 
     summary2 = summary
 
@@ -343,9 +354,11 @@ class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
         super().save(fname)
 
     @classmethod
-    def load(cls, fname: str | os.PathLike[str] | IO[bytes]) -> "GrowthResults":
+    def load(
+        cls, fname: str | os.PathLike[str] | IO[bytes], *, trusted: bool = False
+    ) -> "GrowthResults":
         """Open a saved fit; the same as `nlsgrowth.load`."""
-        return _saving.load(fname)
+        return _saving.load(fname, trusted=trusted)
 
     def __reduce__(self) -> _saving.Reduced:
         return _saving.reduced(describe_fit(type(self.model), self._fit))

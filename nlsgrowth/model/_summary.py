@@ -9,8 +9,8 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth._typing import Constants
-from nlsgrowth.analysis._prediction import two_sided
-from nlsgrowth.analysis._profile import confidence_intervals, profile_tests
+from nlsgrowth.analysis._few_units import allowance_of
+from nlsgrowth.analysis._profile import METHODS, confidence_intervals, profile_tests, wald_tests
 from nlsgrowth.analysis._special_cases import special_case_tests
 from nlsgrowth.fitting._covariance import DESCRIPTIONS
 from nlsgrowth.fitting._findings import Finding
@@ -23,10 +23,11 @@ from nlsgrowth.model._tag_wording import sources_table, tag_lines, tag_notes
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.text._rendering import Summary, Table, decimals, figure, p_equals, probability
 
+_UNTESTED = "A size, rate or spread is not tested against zero."
 _METHODS = {
-    False: "The intervals and p-values are Wald's.",
-    True: "The intervals and p-values are from the profile likelihood. A size, rate or spread is "
-    "not tested against zero.",
+    "wald": "The intervals and p-values are Wald's.",
+    "profile": f"The intervals and p-values are from the profile likelihood. {_UNTESTED}",
+    "robust_profile": f"The intervals and p-values are from the robust profile. {_UNTESTED}",
 }
 
 
@@ -44,14 +45,15 @@ def summarise(
     """Gather a fit's description, figures, estimates and notes; the intervals may be `known`."""
     spec = fit.spec
     title = title_of(spec) if title is None else title
-    profiled = choose("method", method, ["wald", "profile"]) == "profile"
-    profiled = profiled and fit.has_errors
-    intervals, said = known or confidence_intervals(fit, alpha, "profile" if profiled else "wald")
-    tests = profile_tests(fit, intervals, alpha) if profiled else _wald_tests(fit)
+    method = choose("method", method, METHODS)
+    method = method if fit.has_errors else "wald"
+    intervals, said = known or confidence_intervals(fit, alpha, method)
+    tests = _wald_tests(fit) if method == "wald" else profile_tests(fit, intervals, alpha, method)
     tables = [_figures(fit), _estimates(fit, xname, alpha, intervals, tests, digits)]
     if spec.tagged is not None and spec.tags is not None:
         tables.append(sources_table(fit, spec.tagged))
-    notes = [*[_METHODS[profiled]] * fit.has_errors, *said, *_notes(fit, alpha)]
+    notes = [*[_METHODS[method]] * fit.has_errors, *said]
+    notes += [*_allowed_for(fit, method), *_notes(fit, alpha)]
     for table, text in stratified_tables(fit) if with_strata else ():
         tables += [] if table is None else [table]
         notes.append(text)
@@ -125,7 +127,7 @@ def _figures(fit: Fit) -> Table:
         ("Error:", spec.likelihood.error_text),
         ("Observations:", str(fit.nobs)),
         ("Dropped (missing):", str(len(spec.sample.left_out.missing))),
-        ("Df of t:", str(fit.df_inference)) if mixed else ("Df residuals:", str(fit.df_resid)),
+        ("Df of t:", _range_of_df(fit)) if mixed else ("Df residuals:", str(fit.df_resid)),
         ("Covariance:", fit.covariance_kind if mixed else fit.covariance_options.kind),
         (f"R-squared{of_logs}:", decimals(fit.rsquared, 4)),
     ]
@@ -143,14 +145,39 @@ def _figures(fit: Fit) -> Table:
     return Table([[*one, *other] for one, other in zip(left, right, strict=True)], "lrlr")
 
 
+def _range_of_df(fit: Fit) -> str:
+    df = allowance_of(fit).df()[: max(fit.curve_count, 1)]
+    return " to ".join(dict.fromkeys(f"{each:.0f}" for each in (df.min(), df.max())))
+
+
+def _allowed_for(fit: Fit, method: str) -> list[str]:
+    """Say why there are robust errors beside the fit's own."""
+    allowance = allowance_of(fit)
+    if not allowance.departs:
+        return []
+    if isinstance(fit, MixedFit):
+        spread = f", and {allowance.reason}" * bool(allowance.reason)
+        reason = f"that the SDs are estimated from only {fit.fewest_units:,} units{spread}"
+        return [f"The robust errors, and all intervals and tests, allow for the fact {reason}."]
+    kind = allowance.options.kind + f", on {_range_of_df(fit)} df" * bool(allowance.options.column)
+    own = "R's nls" if fit.spec.least_squares else "the likelihood"
+    use = "; intervals and tests use them"
+    if method == "profile":
+        use = ", but these intervals are R's and do not; method='robust_profile' would"
+    return [
+        f"The residuals show {allowance.reason}. The robust errors ({kind}) allow for that{use}. "
+        f"The standard errors beside them are those of {own}."
+    ]
+
+
 def _wald_tests(fit: Fit) -> pd.DataFrame:
     """Return each coefficient's t or z, and its p-value."""
-    layout, ratios = fit.spec.layout, fit.estimates / pd.Series(fit.errors, fit.names)
+    layout, letter = fit.spec.layout, "t" if fit.covariance_options.use_t else "z"
+    tests = pd.DataFrame(np.column_stack(wald_tests(fit)), fit.names, [letter, "pvalue"])
     # That a standard deviation is not zero needs no test.
     spreads = [name for name in layout.names[layout.curve_count :] if "[T." not in name]
-    ratios[[name for name in spreads if not name.startswith("power")]] = np.nan
-    letter = "t" if fit.covariance_options.use_t else "z"
-    return pd.DataFrame({letter: ratios, "pvalue": two_sided(ratios.to_numpy(), fit.df_of_t)})
+    tests.loc[[name for name in spreads if not name.startswith("power")]] = np.nan
+    return tests
 
 
 def _estimates(
@@ -188,9 +215,14 @@ def _estimates(
         rows.append([*row, *map(shown, intervals.loc[name])])
     header = ["", "estimate", "std err", tests.columns[0], f"P>|{tests.columns[0]}|"]
     header += [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    if allowance_of(fit).departs:
+        robust = dict(zip(fit.names, allowance_of(fit).errors, strict=True))
+        header.insert(3, "robust")
+        for name, row in zip(layout.all_names, rows, strict=True):
+            row.insert(3, shown(robust[name]) if name in robust and name not in held else "")
     width = len(header) if fit.converged else 3 if layout.fixed or held else 2
     header = header if fit.converged else ["", "value", ""]
-    return Table([row[:width] for row in rows], "lrrrrrr"[:width], header[:width])
+    return Table([row[:width] for row in rows], "lrrrrrrr"[:width], header[:width])
 
 
 def _held_by_bounds(fit: Fit) -> set[str]:
@@ -231,7 +263,7 @@ def _notes(fit: Fit, alpha: float) -> list[str]:
     if fit.has_errors:
         if (kind := fit.covariance_options.kind) != "nonrobust":
             clusters = f" There are {fit.df_inference + 1} clusters."
-            notes.append(DESCRIPTIONS[kind] + clusters * (kind == "cluster"))
+            notes.append(DESCRIPTIONS[kind] + clusters * (kind in ("cluster", "CR2")))
         notes += _special_cases(fit, alpha)
     return [note for note in notes if note]
 

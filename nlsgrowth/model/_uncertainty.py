@@ -11,9 +11,17 @@ from nlsgrowth._errors import DataError, choose, refuse_unknown, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._bootstrap import Bootstrap
 from nlsgrowth.analysis._derived import Derived, Quantity
-from nlsgrowth.analysis._group_profiles import group_profiles
-from nlsgrowth.analysis._prediction import critical_value, two_sided
-from nlsgrowth.analysis._profile import JointRegion, Profile, confidence_intervals
+from nlsgrowth.analysis._few_units import allowance_of
+from nlsgrowth.analysis._group_profiles import group_profiles, has_group_profiles
+from nlsgrowth.analysis._prediction import critical_values
+from nlsgrowth.analysis._profile import (
+    METHODS,
+    JointRegion,
+    Profile,
+    confidence_intervals,
+    usual_method,
+    wald_tests,
+)
 from nlsgrowth.inference._covariance import inverse_definite, inverse_gram, sandwich
 from nlsgrowth.specification._options import chosen_parameters
 
@@ -77,33 +85,38 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
 
     @cached_property
     def bse(self) -> pd.Series:
-        """The standard errors."""
+        """The standard errors of ``cov_type``, which by default are those of R's ``nls``."""
         return self._labelled(self._fit.errors)
 
     @property
+    def robust_bse(self) -> pd.Series:
+        """The standard errors behind intervals and tests; `bse` unless the data ask for others."""
+        return self._labelled(allowance_of(self._fit).errors)
+
+    @property
     def tvalues(self) -> pd.Series:
-        """The estimates over their standard errors."""
-        return self.params / self.bse
+        """The estimates over `robust_bse`."""
+        return self._labelled(wald_tests(self._fit)[0])
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values for each parameter being zero."""
-        return self._labelled(two_sided(self.tvalues.to_numpy(), self._df))
+        """P-values for each parameter being zero; two-sided, but for an SD between units."""
+        return self._labelled(wald_tests(self._fit)[1])
 
-    @property
-    def _df(self) -> int | None:
-        return self._fit.df_inference if self.use_t else None
-
-    def conf_int(self, alpha: float = 0.05, method: str = "wald", cols: Any = None) -> pd.DataFrame:
+    def conf_int(
+        self, alpha: float = 0.05, method: str | None = None, cols: Any = None
+    ) -> pd.DataFrame:
         """Return confidence intervals.
 
         Parameters
         ----------
         alpha : float, optional
             0.05 gives 95% intervals.
-        method : {"wald", "profile"}, optional
-            Wald intervals are symmetric. Those of the profile, as in R's ``confint``, follow the
-            skew of growth parameters and are the ones to report.
+        method : {"wald", "profile", "robust_profile"}, optional
+            Wald's intervals are symmetric, and rest on `robust_bse`. Those of the profile follow
+            the skew of growth parameters: "profile" as in R's ``confint``, and "robust_profile"
+            with the same allowance for spread and clusters as Wald's. The default is Wald's, but
+            the profile's with ``tags``, ``release_ages``, or ``unassigned`` fish of unknown age.
         cols : int, str or list, optional
             The positions or names of the estimates that are wanted; by default all.
 
@@ -118,6 +131,7 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
             If the data leave a profile limit open, which is then infinite.
         """
         names = None if cols is None else chosen_parameters(cols, self._names)
+        method = usual_method(self._fit) if method is None else method
         limits, notes = confidence_intervals(self._fit, alpha, method, names)
         for note in notes:
             warn(note)
@@ -149,15 +163,16 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
             The number of replicates.
         kind : {"residual", "case", "wild", "cluster", "parametric"}, optional
             What is drawn: centred residuals, as in nlstools; whole fish; a sign for each fish's
-            own residual; whole clusters; or errors from the fitted distribution. The default is
-            "residual". With random effects there is only "parametric", which draws new units too.
-            For a sample that is not random it is "case"; "cluster" is valid too, and "parametric"
-            if there are only ``size_limits`` or ``selectivity``. With ``tags`` there is only
-            "case", which draws each source by itself.
+            own residual; whole clusters; or errors from the fitted distribution. By default it is
+            "cluster" where the fit's intervals allow for clusters, "wild" where they allow for an
+            unequal spread ("case" beyond least squares), and else "residual". With random effects
+            there is only "parametric", which draws new units too. For a sample that is not random
+            there are "case" and "cluster", and "parametric" if there are only ``size_limits`` or
+            ``selectivity``. With ``tags`` there is only "case", which draws each source by itself.
         seed : int, optional
             The same seed gives the same replicates for any `n_jobs`.
         groups : str or array_like, optional
-            The clusters; by default those of ``cov_type="cluster"``.
+            The clusters; by default those of the fit.
         within : str, array_like or list, optional
             For "case", the classes that keep their number of fish: "age", "group" (those of
             ``by``), a column, or a list of these.
@@ -177,12 +192,16 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
         return Bootstrap(self._fit, nrep, kind, seed, groups, within, n_jobs)
 
     def by_group(self, exog: Any = None, **options: Any) -> pd.DataFrame:
-        method = choose("method", options.pop("method", "wald"), ["wald", "profile"])
+        usual = usual_method(self._fit)
+        if usual != "wald" and (exog is not None or not has_group_profiles(self._fit)):
+            usual = "wald"
+        method = choose("method", options.pop("method", usual), METHODS)
         table = super().by_group(exog, **options)
-        if method == "profile":
+        if method != "wald":
             if exog is not None:
                 raise DataError("Profiles are of the fit's own groups; leave exog out.")
-            table[["lower", "upper"]], notes = group_profiles(self._fit, options.get("alpha", 0.05))
+            alpha = options.get("alpha", 0.05)
+            table[["lower", "upper"]], notes = group_profiles(self._fit, alpha, method)
             for note in notes:
                 warn(note)
         return table
@@ -191,11 +210,11 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
 
     def _with_intervals(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
         refuse_unknown(options, ["alpha"], "A fit's derived quantity")
-        slopes = quantity.slopes(self._fit)
-        errors = np.sqrt(np.abs(np.einsum("kp,pq,kq->k", slopes, self._fit.covariance, slopes)))
+        slopes, allowance = quantity.slopes(self._fit), allowance_of(self._fit)
+        errors = np.sqrt(np.abs(np.einsum("kp,pq,kq->k", slopes, allowance.covariance, slopes)))
         with np.errstate(all="ignore"):
             values = quantity.of_params(self._fit.params[None])[0]
-        reach = critical_value(options.get("alpha", 0.05), self._df) * errors
+        reach = critical_values(options.get("alpha", 0.05), allowance.df(slopes)) * errors
         table = {
             "estimate": values,
             "std_err": errors,

@@ -13,6 +13,8 @@ from statsmodels.stats.multitest import multipletests
 
 from nlsgrowth._errors import DataError, listing, suggestion
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._few_units import allowance_of
+from nlsgrowth.analysis._profile import sds_between_units
 from nlsgrowth.fitting._fit import Fit
 
 
@@ -56,7 +58,7 @@ class WaldTests(LikelihoodModelResults):
         statsmodels.stats.contrast.ContrastResults
         """
         constraint = self._constraint(r_matrix, cov_p)
-        return self._on_arrays(cov_p).t_test(constraint, use_t=use_t)
+        return self._on_arrays(constraint[0], cov_p).t_test(constraint, use_t=use_t)
 
     def wald_test(
         self,
@@ -87,7 +89,15 @@ class WaldTests(LikelihoodModelResults):
         statsmodels.stats.contrast.ContrastResults
         """
         matrix, values = self._constraint(r_matrix, cov_p if invcov is None else invcov)
-        on_arrays = self._on_arrays(cov_p)
+        allowance, on_arrays = allowance_of(self._fit), self._on_arrays(matrix, cov_p)
+        if allowance.corrects_joint_tests and cov_p is None and invcov is None:
+            statistic, df_num, df_denom = allowance.wald(matrix, values, df_constraints)
+            if self.use_t if use_f is None else use_f:
+                return ContrastResults(F=statistic, df_denom=df_denom, df_num=df_num)
+            chi2 = statistic * df_num
+            return ContrastResults(
+                chi2=chi2, df_denom=df_num, statistic=chi2, distribution="chi2", dist_args=(df_num,)
+            )
         if invcov is None:
             # statsmodels judges rank in the user's units, where it can lose a rate beside a size.
             errors = np.sqrt(np.abs(np.diag(on_arrays.cov_params(r_matrix=matrix))))
@@ -101,11 +111,13 @@ class WaldTests(LikelihoodModelResults):
             scalar=scalar,
         )
 
-    def _on_arrays(self, cov_p: object) -> LikelihoodModelResults:
-        """Return statsmodels' own results on arrays, which do the arithmetic."""
-        covariance = np.asarray(self.cov_params() if cov_p is None else cov_p)
+    def _on_arrays(self, matrix: Array, cov_p: object) -> LikelihoodModelResults:
+        """Return statsmodels' own results on arrays, with the fewest df of any constraint."""
+        allowance = allowance_of(self._fit)
+        covariance = np.asarray(allowance.covariance if cov_p is None else cov_p)
         on_arrays = LikelihoodModelResults(self.model, self.params.to_numpy(), covariance)
-        on_arrays.df_resid, on_arrays.use_t = self._fit.df_inference, self.use_t
+        df = allowance.df(matrix).min() if self.use_t else self._fit.df_inference
+        on_arrays.df_resid, on_arrays.use_t = df, self.use_t
         return on_arrays
 
     def _term_columns(self) -> dict[str, tuple[str, Any, list[int]]]:
@@ -159,10 +171,15 @@ class WaldTests(LikelihoodModelResults):
                 raise DataError(f"No term contains {text!r}. {suggestion(text, terms)}")
             tests.append((text, np.vstack(found)))
         tests += list(extra_constraints or ())
-        rows = []
-        for _, constraint in tests:
+        rows, of_units = [], sds_between_units(self._fit)
+        for label, constraint in tests:
+            if label in of_units:  # on whose bound Wald's statistic has another distribution
+                statistic, df = self.tvalues[label] ** 2, [self._fit.df_inference] * self.use_t
+                rows.append([statistic, self.pvalues[label], 1, *df])
+                continue
             test = self.wald_test(constraint)
-            counts = [int(test.df_num), test.df_denom] if self.use_t else [int(test.df_denom)]
+            count = test.df_num if self.use_t else test.df_denom
+            counts = [int(count) if count % 1 == 0 else count, *[test.df_denom] * self.use_t]
             rows.append([float(test.statistic), float(test.pvalue), *counts])
         columns = ["statistic", "pvalue", "df_constraint", "df_denom"][: 3 + self.use_t]
         table = pd.DataFrame(rows, [label for label, _ in tests], columns)

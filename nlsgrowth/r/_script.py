@@ -9,6 +9,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.r._equation import REquation, box_of
 from nlsgrowth.r._formulas import r_value
@@ -163,8 +164,8 @@ class _Script:
         lines.append(_folded(f"growth <- function({', '.join(arguments)}) {self.equation.curve}"))
         lines += ["# The starts are the estimates, rounded.", self._starts()]
         lines += self._by_least_squares() if self.spec.least_squares else self._by_likelihood()
-        if (kind := self.fit.covariance_options.kind) != "nonrobust":
-            lines.append(f"# R's standard errors are the ordinary ones; the report's are {kind}.")
+        if (kind := allowance_of(self.fit).options.kind) != "nonrobust":
+            lines.append(f"# R's standard errors are the ordinary ones; the report uses {kind}.")
         return lines
 
 

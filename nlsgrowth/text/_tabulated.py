@@ -23,6 +23,7 @@ _FORMATS: dict[str, Callable[[float], str]] = {
     "bowker_pvalue": probability,
     **dict.fromkeys(["elpd", "p_loo", "se_delta"], lambda v: decimals(v, 2)),
     "prob_greater": decimals,
+    "cluster_aicc": lambda v: decimals(v, 2),
     **dict.fromkeys(["llf", "aic", "aicc", "bic", "delta", "F", "chi2"], lambda v: decimals(v, 2)),
     **dict.fromkeys(["weight", "rn", "mean_difference"], decimals),
     **dict.fromkeys(
