@@ -10,9 +10,11 @@ import pandas as pd
 from nlsgrowth._errors import DataError
 from nlsgrowth._parallel import run
 from nlsgrowth._typing import Array
-from nlsgrowth.comparison._recipe import Recipe
+from nlsgrowth.analysis._prediction import critical_values
+from nlsgrowth.comparison._recipe import Recipe, names_of_ends
 from nlsgrowth.comparison._settings import Settings
 from nlsgrowth.fitting._batch import Batch, BatchModel, Solved, stacked
+from nlsgrowth.inference._spread import Spread, Squares
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.screening._choice_by_size import FEWEST_UNAGED, chosen_by_size
 from nlsgrowth.screening._glance import far_in_own_spread, worth_screening
@@ -41,7 +43,7 @@ class _Rows(NamedTuple):
 def _batchable(recipe: Recipe) -> bool:
     options, family = recipe.checked, family_of(recipe.curve, recipe.options)
     likelihood, form = options.likelihood, options.form
-    if not family.batches or len(recipe.bare_columns) != 2:
+    if not family.batches or len(recipe.bare_columns) != 2 or recipe.covariance:
         return False
     if (
         options.by
@@ -93,6 +95,9 @@ def _usable_rows(recipe: Recipe, frame: pd.DataFrame, group: Array) -> _Rows | N
     refused[clean.used] = (size <= 0) & options.likelihood.logarithmic
     spoilt = np.bincount(group, refused) > 0
     spoilt[_chosen_by_size(recipe, frame, group)] = True
+    for name in set(recipe.clusters) - set(recipe.groups):  # whose rows may be alike
+        labels = pd.DataFrame({"group": group, "label": frame[name].array}).dropna()
+        spoilt[labels["group"][labels.duplicated()]] = True
     rows = _Rows(size, age, weight, fish, group[clean.used])
     rows = rows.take(~spoilt[rows.group]) if spoilt.any() else rows
     return rows if len(rows.size) else None
@@ -139,7 +144,13 @@ def in_batches(
     solved = run(model.solve, list(_batches(rows, cells, constants)), n_jobs, "batches")
     params, errors, loss, ssr = (np.concatenate([each[at] for each in solved]) for at in range(4))
     with np.errstate(all="ignore"):
-        loss[_doubtful(model, rows, cells, cell_of_row, order, solved)[order]] = np.nan
+        figures = _by_cell(cells, order, solved)
+        loss[_doubtful(model, rows, cells, cell_of_row, figures)[order]] = np.nan
+        robust, is_robust = errors, np.zeros(len(order), dtype=bool)
+        if likelihood.least_squares:
+            ratios, rejected = _hc3(rows, cells, cell_of_row, figures[:-1], likelihood.logarithmic)
+            is_robust = rejected[order]
+            robust = np.where(is_robust[:, None], errors * ratios[order], errors)
 
     n = np.bincount(cells.group, cells.count, count)[order].astype(int)
     shift = (
@@ -150,13 +161,16 @@ def in_batches(
     names = [*options.form.parameters, *likelihood.parameters]
     table = pd.DataFrame(np.hstack([params, errors]), order, [*names, *(f"se_{n}" for n in names)])
     aic = 2 * (len(names) + likelihood.least_squares - llf)
+    reach = critical_values(0.05, n - curve_count)[:, None] * robust
+    table[names_of_ends(names)] = np.dstack([params - reach, params + reach]).reshape(len(n), -1)
     table = table.assign(n=n, converged=True, ssr=ssr, aic=aic, reason="")
+    table["robust_type"] = np.where(is_robust, "HC3", "nonrobust")
     if recipe.chosen:
         table["settings"] = [
             Settings({name: each[name] for name in recipe.chosen}, {}, {}, None)
             for each in constants.values()
         ]
-    return table[np.isfinite(loss) & np.isfinite(errors).all(axis=1)]
+    return table[np.isfinite(loss) & np.isfinite(robust).all(axis=1)]
 
 
 def _batches(rows: _Rows, cells: Cells, constants: dict[int, dict[str, float]]) -> Iterator[Batch]:
@@ -177,20 +191,38 @@ def _batches(rows: _Rows, cells: Cells, constants: dict[int, dict[str, float]]) 
         )
 
 
-def _doubtful(
-    model: BatchModel,
-    rows: _Rows,
-    cells: Cells,
-    cell_of_row: Array,
-    order: Array,
-    solved: list[Solved],
-) -> Array:
-    """Mark the groups that may have a suspect row; those in `order` are the ones `solved`."""
+def _by_cell(cells: Cells, order: Array, solved: list[Solved]) -> Array:
+    """Return each cell's figures and then its SD; the groups in `order` are the ones `solved`."""
     place = np.full(cells.group.max() + 1, len(order))
     place[order] = np.arange(len(order))
     by_cell = np.hstack([np.vstack([each.figures, each.sd]) for each in solved])
     figures = np.full((len(by_cell), len(cells)), np.nan)
     figures[:, np.argsort(place[cells.group], kind="stable")[: by_cell.shape[1]]] = by_cell
+    return figures
+
+
+def _hc3(
+    rows: _Rows, cells: Cells, cell_of_row: Array, figures: Array, logarithmic: bool
+) -> tuple[Array, Array]:
+    """Return each group's HC3 errors over its ordinary ones, and whether it rejects one SD."""
+    curve, leverage, *pulls = figures
+    fitted, share = curve[cell_of_row], rows.weight / cells.weight[cell_of_row]
+    residuals = np.log(rows.size / fitted) if logarithmic else rows.size - fitted
+    residuals, leverage = residuals * np.sqrt(rows.weight), leverage[cell_of_row] * share
+    squares = Squares.of(residuals, leverage, rows.fish, cell_of_row)
+    rejected = Spread(cells, curve, squares, cells.group, len(pulls), logarithmic).rejected
+    room = np.where(leverage < 1 - 1e-6, 1 - leverage, np.nan)
+    meat = np.bincount(cell_of_row, rows.fish * share * (residuals / room) ** 2)
+    df = np.bincount(rows.group, rows.fish) - len(pulls)
+    scale = np.bincount(rows.group, rows.fish * residuals**2) / df
+    variances = [np.bincount(cells.group, pull**2 * meat) / scale for pull in pulls]
+    return np.sqrt(np.transpose(variances)), rejected
+
+
+def _doubtful(
+    model: BatchModel, rows: _Rows, cells: Cells, cell_of_row: Array, figures: Array
+) -> Array:
+    """Mark the groups that may have a suspect row."""
     of_rows, logarithmic = (
         (cell_of_row, rows.size, rows.weight, rows.fish),
         model.likelihood.logarithmic,

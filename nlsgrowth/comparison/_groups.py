@@ -1,5 +1,6 @@
 """Whether groups share a curve: Kimura's (1980) tests, and the ladder of shared parameters."""
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -8,12 +9,16 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, listing, warn, warn_and_note
+from nlsgrowth.analysis._few_units import allowance_of
+from nlsgrowth.analysis._group_tests import shared_by_all
 from nlsgrowth.analysis._groups import Groups
-from nlsgrowth.analysis._mixed_nesting import doubts_of_the_test
-from nlsgrowth.analysis._nesting import nested_test
-from nlsgrowth.comparison._ranking import averaged, ranked
+from nlsgrowth.analysis._likelihood_ratio import doubts_of_the_test, nested_test
+from nlsgrowth.comparison._ranking import ON_CLUSTERS, averaged, ranked
 from nlsgrowth.data._terms import caller_scope, group_code
-from nlsgrowth.model._curve_likelihood import family_of
+from nlsgrowth.fitting._advice import examined_fit, with_chosen_covariance
+from nlsgrowth.fitting._covariance import taken_covariance
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.model._curve_likelihood import family_of, model_of
 from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
 from nlsgrowth.model._reportable import Reportable
 from nlsgrowth.model._results import GrowthResults, fit_of
@@ -24,6 +29,18 @@ from nlsgrowth.specification._specification import Specification, specify
 from nlsgrowth.text._tabulated import Tabulated
 
 
+def _what_pvalue_is(general: Fit, table: pd.DataFrame) -> str:
+    allowance = allowance_of(general)
+    if general.spec.options.random is not None:
+        few = ", and pvalue allows for the number of units" * general.covariance_options.automatic
+        return f"With random effects there is no F{few}"
+    if "F_pvalue" not in table:
+        return "pvalue is that of F, which holds in small samples"
+    if not allowance.departs:
+        return f"pvalue follows cov_type={allowance.options.kind!r}, and F_pvalue is R's"
+    return f"The residuals show {allowance.reason}; pvalue allows for that, and F_pvalue does not"
+
+
 class GroupComparison(Tabulated, Reportable):
     """The result of `compare_groups`.
 
@@ -32,7 +49,7 @@ class GroupComparison(Tabulated, Reportable):
     table : DataFrame
         A test that the groups share each parameter, and ``all``: Kimura's ``chi2`` on ``df``
         with its ``chi2_pvalue``, and the same test as ``F``, whose ``pvalue`` holds in small
-        samples too.
+        samples too. It allows for unequal spread, clusters and few units, as in `anova`.
     ladder : DataFrame
         Every choice of the parameters that differ, ranked by AICc.
     fits : dict of GrowthResults
@@ -41,29 +58,34 @@ class GroupComparison(Tabulated, Reportable):
         The first of them.
     """
 
-    def __init__(self, curve: type[GrowthModel], spec: Specification, group: str) -> None:
+    def __init__(
+        self, curve: type[GrowthModel], spec: Specification, group: str, chosen: dict[str, Any]
+    ) -> None:
         self._curve = curve
         self._names = names = tuple(
             name for name in spec.form.parameters if name in spec.options.by
         )
-        self._fitted = {names: fit_quietly(curve, spec)}
+        self._fitted = {names: fit_quietly(curve, spec, chosen)}
         self._general = self._fitted[names]
         tested = {name: tuple(each for each in names if each != name) for name in names}
         tested["all"] = ()
         fits = {shared: fit_of(self._fit(differing)) for shared, differing in tested.items()}
         general = fit_of(self._general)
+        constraints = [*(shared_by_all(general, [n]) for n in names), shared_by_all(general, names)]
         table = pd.DataFrame(
-            [{**nested_test(fit, general), "ssr": fit.ssr} for fit in fits.values()],
+            [
+                {**nested_test(fit, general, each), "ssr": fit.ssr}
+                for fit, each in zip(fits.values(), constraints, strict=True)
+            ],
             pd.Index(list(fits), name="shared"),
         )
-        tests = "pvalue is that of F, which holds in small samples; chi2 is"
-        tests = "With random effects there is no F; chi2 is" if spec.options.random else tests
         doubts = (text for fit in fits.values() for text in doubts_of_the_test(fit, general))
         notes = [
             *warn_and_note([*general.input_warnings, *dict.fromkeys(doubts)]),
             "Each test is against the model in which all parameters differ. "
-            f"{tests} Kimura's likelihood ratio.",
-            str(spec.sample.left_out),
+            f"{_what_pvalue_is(general, table)}; chi2 is Kimura's likelihood ratio.",
+            ON_CLUSTERS * (allowance_of(general).options.cluster is not None),
+            str(general.spec.sample.left_out),
         ]
         every = [fit_of(each) for each in self._fitted.values()]
         if rough := [fit for fit in every if not fit.converged]:
@@ -84,8 +106,12 @@ class GroupComparison(Tabulated, Reportable):
     def _fit(self, differing: tuple[str, ...]) -> GrowthResults:
         if differing not in self._fitted:
             shared = [name for name in self._names if name not in differing]
-            simpler = sharing(fit_of(self._general).spec, shared)
-            self._fitted[differing] = fit_quietly(self._curve, simpler)
+            general = fit_of(self._general)
+            fit = examined_fit(sharing(general.spec, shared))
+            # A model that lacks a true difference would show it as rows that are alike.
+            options = replace(general.covariance_options, settled=allowance_of(general).options)
+            fit = with_chosen_covariance(fit, options)
+            self._fitted[differing] = GrowthResults(model_of(self._curve, fit.spec), fit)
         return self._fitted[differing]
 
     @cached_property
@@ -117,7 +143,7 @@ class GroupComparison(Tabulated, Reportable):
         groups, names = Groups.of(spec).index, list(spec.form.parameters)
         exog, tables = groups.to_frame(index=False), []
         for name in weights.index:
-            own = self.fits[name].by_group(exog)
+            own = self.fits[name].by_group(exog, method="wald")
             own = own.iloc[:, -5:].loc[
                 lambda rows: rows["parameter"].isin(names), ["estimate", "se"]
             ]
@@ -133,7 +159,7 @@ class GroupComparison(Tabulated, Reportable):
     def _shown(self) -> list[pd.DataFrame]:
         mixed = fit_of(self._general).spec.options.random is not None
         tests = self.table[["chi2", "df", "pvalue"]] if mixed else self.table
-        return [tests, self.ladder[["k", "llf", "aicc", "delta", "weight", "converged"]]]
+        return [tests, self.ladder.drop(columns=["aic", "bic", "reason"])]
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw each group's own curve, as `GrowthResults.plot` does, and return the axes."""
@@ -166,7 +192,8 @@ def compare_groups(
     curve : type
         Such as `VonBertalanffy`.
     formula, data, eval_env, **options
-        As in `GrowthModel.from_formula`, less ``by``.
+        As in `GrowthModel.from_formula`, less ``by``; and ``cov_type`` and ``cov_kwds``, as in
+        `GrowthModel.fit`.
     group : str or array_like
         The column of groups; numbers in it are taken as names.
 
@@ -175,7 +202,7 @@ def compare_groups(
     GroupComparison
         With ``table``, ``ladder``, ``fits``, ``best``, ``by_group()``, ``plot()`` and ``report()``.
     """
-    family = family_of(curve, options)
+    chosen, family = taken_covariance(options), family_of(curve, options)
     if "by" in options:
         raise DataError("compare_groups sets by= itself, from its argument group.")
     held = [*as_mapping("fixed", options.get("fixed"), "{'t0': 0}")]
@@ -191,4 +218,4 @@ def compare_groups(
     general = specify(family, formula, scope, {**options, "by": group_code(name, scope)})
     if general.sample.columns[name].nunique() < 2:
         raise DataError(f"Column {name!r} has one group; at least two are needed.", name)
-    return GroupComparison(curve, general, name)
+    return GroupComparison(curve, general, name, chosen)

@@ -22,6 +22,10 @@ from nlsgrowth.text._tabulated import Tabulated, reasons
 
 _GROUPS_IN_A_PIECE = 8
 _SHOWN = 40
+_ON_INTERVALS = (
+    "The intervals are 95%. Those by HC3 allow for an unequal spread, and those by CR2 for rows "
+    "that are alike too."
+)
 
 
 class ManyFits(Tabulated, Reportable):
@@ -31,8 +35,10 @@ class ManyFits(Tabulated, Reportable):
     ----------
     table : DataFrame
         A row for each group: ``n``, ``converged``, the estimates, their errors (``se_Linf``),
-        ``ssr``, ``aic``, and the ``reason`` for a failure or any warning. A group that did not
-        converge has no estimates. Reference ages or lengths that came from each group's own rows
+        95% intervals (``lower_Linf``, ``upper_Linf``) and their ``robust_type``, all as in the
+        group's own fit; then ``ssr``, ``aic``, and the ``reason`` for a failure or any warning.
+        A group that did not converge has no estimates.
+        Reference ages or lengths that came from each group's own rows
         have a column, such as ``t1``; so has the first level of a factor in ``by``, if it differs.
     """
 
@@ -48,14 +54,20 @@ class ManyFits(Tabulated, Reportable):
     ) -> None:
         self._recipe, self._frame, self._group, self._said = recipe, frame, group, said
         lead = f"{recipe.formula}; {table['converged'].sum():,} of {len(table):,} groups converged"
-        notes = [*said, *reasons(table["reason"].iloc[:_SHOWN])]
+        notes = [
+            *said,
+            _ON_INTERVALS * ("robust_type" in table),
+            *reasons(table["reason"].iloc[:_SHOWN]),
+        ]
         notes += [f"{len(table) - _SHOWN:,} more groups are in the table."] * (len(table) > _SHOWN)
         super().__init__(
             f"The {family_of(recipe.curve).title} curve by group", table, notes, [lead]
         )
 
     def _shown(self) -> list[pd.DataFrame]:
-        return [self.table.iloc[:_SHOWN].drop(columns=["reason", "ssr", "aic"])]
+        table = self.table.iloc[:_SHOWN].drop(columns=["reason", "ssr", "aic"])
+        intervals = table.filter(regex="^(lower_|upper_|robust_type$)").fillna({"robust_type": ""})
+        return [table.drop(columns=intervals.columns), *[intervals] * bool(intervals.size)]
 
     def __len__(self) -> int:
         return len(self.table)
@@ -68,7 +80,7 @@ class ManyFits(Tabulated, Reportable):
         if group not in index or not isinstance(position := index.get_loc(group), int | np.integer):
             raise DataError(f"There is no group {group!r}. {suggestion(group, index[:1000])}")
         spec = self._recipe.specification(self._frame[self._group == position])
-        return model_of(self._recipe.curve, spec).fit()
+        return model_of(self._recipe.curve, spec).fit(**self._recipe.covariance)
 
 
 class ManyContents(NamedTuple):
@@ -107,7 +119,8 @@ def fit_many(
     curve : type
         Such as `VonBertalanffy`.
     formula, data, eval_env, **options
-        As in `GrowthModel.from_formula`.
+        As in `GrowthModel.from_formula`; and ``cov_type`` and ``cov_kwds``, as in
+        `GrowthModel.fit`.
     groups : str or list of str
         The columns that tell the groups apart, such as species and area. A missing value in them
         is a group too. Any `Tags` must have these columns as well.

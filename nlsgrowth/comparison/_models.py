@@ -15,7 +15,7 @@ from nlsgrowth.analysis._nesting import require_same_rows
 from nlsgrowth.analysis._plotting import plot_fits
 from nlsgrowth.analysis._predict import predict
 from nlsgrowth.analysis._prediction import has_mean
-from nlsgrowth.comparison._ranking import averaged, ranked
+from nlsgrowth.comparison._ranking import ON_CLUSTERS, averaged, ranked
 from nlsgrowth.curves._gompertz import Gompertz
 from nlsgrowth.curves._logistic import Logistic
 from nlsgrowth.curves._richards import Richards
@@ -23,14 +23,16 @@ from nlsgrowth.curves._schnute import Schnute
 from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import caller_scope
+from nlsgrowth.fitting._covariance import taken_covariance
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._screening import cleared
 from nlsgrowth.likelihoods._choice import DISTRIBUTIONS
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
 from nlsgrowth.model._reportable import Reportable
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.plots._style import Axes, label_of
-from nlsgrowth.specification._specification import specify
+from nlsgrowth.specification._specification import Specification, specify
 from nlsgrowth.tagging._fabens import Fabens, Troynikov, Wang
 from nlsgrowth.tagging._inverse_logistic import InverseLogistic
 from nlsgrowth.text._tabulated import Tabulated, reasons
@@ -71,6 +73,7 @@ class ModelComparison(Tabulated, Reportable):
         sample = next(iter(self._fits.values())).spec.sample
         leader = next(self._fits[name] for name in table.index if name in self._fits)
         notes = [*warn_and_note(leader.input_warnings), *notes, str(sample.left_out)]
+        notes.append(ON_CLUSTERS * ("cluster_aicc" in table))
         super().__init__("Growth curves compared", table, notes, [sample.formula])
 
     @property
@@ -87,7 +90,18 @@ class ModelComparison(Tabulated, Reportable):
         return [f"{listing(each)} are the same curve here, and share one weight." for each in twins]
 
     def _shown(self) -> list[pd.DataFrame]:
-        return [self.table[["k", "aicc", "delta", "weight", "bic", "rmse", "mae", "runs_pvalue"]]]
+        shown = [
+            "k",
+            "aicc",
+            "cluster_aicc",
+            "delta",
+            "weight",
+            "bic",
+            "rmse",
+            "mae",
+            "runs_pvalue",
+        ]
+        return [self.table.filter(shown)]
 
     @property
     def best(self) -> GrowthResults:
@@ -239,6 +253,27 @@ def _of_fits(fits: Any) -> ModelComparison:
     )
 
 
+def _on_the_same_rows(
+    specs: Mapping[str, tuple[type[GrowthModel], Specification]], covariance: Mapping[str, Any]
+) -> dict[str, GrowthResults | str]:
+    """Fit the models; if one finds a code, so do those whose own glance would pass it."""
+    fits: dict[str, GrowthResults | str] = {}
+    for name, (curve, spec) in specs.items():
+        try:
+            fits[name] = fit_quietly(curve, spec, covariance)
+        except DataError as refusal:
+            if refusal.rows:  # the fault is in the data, whatever the curve
+                raise
+            fits[name] = str(refusal)
+    fish = {n: fit_of(fit).spec.sample.nobs for n, fit in fits.items() if not isinstance(fit, str)}
+    if not fish:
+        raise DataError(str(fits[name]))
+    for name in (each for each in fish if fish[each] > min(fish.values())):
+        curve, spec = specs[name]
+        fits[name] = fit_quietly(curve, cleared(spec)[0], covariance)
+    return fits
+
+
 def compare_models(
     formula: Any,
     data: Any = None,
@@ -261,7 +296,8 @@ def compare_models(
     errors : str or list of str, optional
         "additive", "multiplicative", or by default both; gamma errors are additive only.
     eval_env, **options
-        As in `GrowthModel.from_formula`, for every model.
+        As in `GrowthModel.from_formula`, for every model; and ``cov_type`` and ``cov_kwds``, as in
+        `GrowthModel.fit`.
 
     Returns
     -------
@@ -278,9 +314,9 @@ def compare_models(
     errors = [
         choose("errors", e, _ERRORS) for e in ([errors] if isinstance(errors, str) else errors)
     ]
-    scope = caller_scope(data, eval_env)
+    scope, covariance = caller_scope(data, eval_env), taken_covariance(options)
     fits: dict[str, GrowthResults | str] = {}
-    kinds, refusals = {}, []
+    specs, kinds, refusals = {}, {}, []
     chosen: Any = [curves] if isinstance(curves, type | str) else curves
     chosen = usual_curves(options) if chosen is None else list(chosen)
     families = [family_of(curve, options) for curve in chosen]
@@ -290,11 +326,11 @@ def compare_models(
             name = curve.__name__ + f", {error}" * (len(errors) > 1)
             kinds[name] = (curve.__name__, error)
             try:
-                spec = specify(family, formula, copy(scope), {**own, "error": error})
-                fits[name] = fit_quietly(curve, spec)
+                specs[name] = curve, specify(family, formula, copy(scope), {**own, "error": error})
             except DataError as refusal:
                 refusals.append(refusal)
                 fits[name] = str(refusal)
-    if len(refusals) == len(fits):
+    if not specs:
         raise refusals[0] if refusals else DataError("There are no curves to compare.")
-    return ModelComparison(fits, kinds)
+    fits |= _on_the_same_rows(specs, covariance)
+    return ModelComparison({name: fits[name] for name in kinds}, kinds)

@@ -1,6 +1,7 @@
 """Fits ranked by AICc, and averages over them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,12 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._prediction import critical_value
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model._results import GrowthResults, fit_of
+
+ON_CLUSTERS = "The ranks and weights are by cluster_aicc, which allows for rows that are alike."
 
 
 def ranked(fits: Mapping[str, GrowthResults | str]) -> pd.DataFrame:
@@ -30,10 +34,35 @@ def ranked(fits: Mapping[str, GrowthResults | str]) -> pd.DataFrame:
     columns = ["k", "llf", "aic", "aicc", "delta", "weight", "bic", "converged", "reason"]
     table = pd.DataFrame(list(rows.values()), list(rows)).reindex(columns=columns)
     usable = table["aicc"].where(table["aicc"] < np.inf)
+    best_first = usable.dropna().sort_values().index
+    if penalties := _for_clusters({name: fit_of(fits[name]) for name in best_first}):
+        usable += pd.Series(penalties)
+        table.insert(columns.index("delta"), "cluster_aicc", usable)
     table["delta"] = (usable - usable.min()).mask(usable == usable.min(), 0.0)
     support = np.exp(-table["delta"] / 2)
     table["weight"] = support / support.sum()
-    return table.sort_values("aicc", kind="stable")
+    return table.loc[usable.fillna(table["aicc"]).sort_values(kind="stable").index]
+
+
+def _for_clusters(fits: Mapping[str, Fit]) -> dict[str, float]:
+    """Return what the clusters of the first fit, if it has any, add to each fit's AICc.
+
+    A coefficient then costs twice its design effect, and not 2 (Lumley and Scott 2015).
+    """
+    first = next(iter(fits.values()), None)
+    if first is None or (options := allowance_of(first).options).cluster is None:
+        return {}
+    rows, penalties = first.spec.sample.measured.rows.index, {}
+    for name, fit in fits.items():
+        own = fit.spec.sample.measured.rows.index
+        is_paired = own.equals(rows) or (rows.is_unique and own.isin(rows).all())
+        if not (is_paired and fit.has_errors and fit.spec.options.random is None):
+            return {}
+        cluster = options.cluster if own.equals(rows) else options.cluster[rows.get_indexer(own)]
+        clustered = fit.original.with_covariance(replace(options, kind="CR2", cluster=cluster))
+        curve = np.eye(fit.curve_count, len(clustered.params))
+        penalties[name] = 2 * float(np.sum(allowance_of(clustered).design_effects(curve)[0] - 1))
+    return penalties
 
 
 def averaged(
@@ -45,7 +74,7 @@ def averaged(
     shares, values, errors = shares[used], values[used], errors[used]
     mean = shares @ values
     error = np.sqrt(shares @ (errors**2 + (values - mean) ** 2))
-    df = min(fit.df_inference if fit.spec.options.random else fit.df_resid for fit in fits.values())
+    df = min(allowance_of(fit).least_df for fit in fits.values())
     reach = critical_value(alpha, df) * error
     return pd.DataFrame(
         {"estimate": mean, "std_err": error, "lower": mean - reach, "upper": mean + reach}

@@ -7,14 +7,23 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.analysis._few_units import allowance_of
+from nlsgrowth.analysis._profile import confidence_intervals, usual_method
 from nlsgrowth.comparison._settings import settings_of
+from nlsgrowth.data._clusters import names_a_cluster
 from nlsgrowth.data._rows import RowReader, Rows, fish_rows
 from nlsgrowth.data._terms import Scope, Term, split_formula
-from nlsgrowth.fitting._advice import examined_fit
+from nlsgrowth.fitting._covariance import taken_covariance
 from nlsgrowth.model._curve_likelihood import family_of
-from nlsgrowth.model._growth_model import GrowthModel
+from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
+from nlsgrowth.model._results import fit_of
 from nlsgrowth.specification._options import read_options
 from nlsgrowth.specification._specification import Specification, specify
+
+
+def names_of_ends(names: list[str]) -> list[str]:
+    """Name the columns of some coefficients' intervals."""
+    return [f"{end}_{name}" for name in names for end in ("lower", "upper")]
 
 
 class Recipe:
@@ -23,7 +32,13 @@ class Recipe:
     def __init__(
         self, curve: type[GrowthModel], formula: str, scope: Scope, given: dict[str, Any]
     ) -> None:
-        self.curve, self.formula = curve, formula
+        self.curve, self.formula, given = curve, formula, dict(given)
+        self.covariance = taken_covariance(given)
+        once = scope.frame.columns.drop_duplicates(keep=False)
+        self.clusters = [] if self.covariance else list(filter(names_a_cluster, once))
+        if (groups := (keywords := self.covariance.get("cov_kwds", {})).get("groups")) is not None:
+            self.clusters = [scope.name_of(groups, "groups")]
+            self.covariance["cov_kwds"] = {**keywords, "groups": self.clusters[0]}
         options = read_options(family_of(curve, given), scope, given)
         terms = [Term(side, scope, single=True) for side in split_formula(formula, scope)]
         self.bare_columns = [term.code for term in terms if term.is_column]
@@ -35,6 +50,7 @@ class Recipe:
             options.freq_weights,
             *self._also,
             *options.may_lack.columns,
+            *self.clusters,
         ]
         self.columns = [name for name in dict.fromkeys(names) if name is not None]
         self._terms, self.variables = terms, scope.borrowed
@@ -101,13 +117,16 @@ class Recipe:
 
     def _row(self, rows: pd.DataFrame) -> dict[str, Any]:
         try:
-            fit = examined_fit(self.specification(rows))
+            fit = fit_of(fit_quietly(self.curve, self.specification(rows), self.covariance))
         except (DataError, np.linalg.LinAlgError) as error:
             return {"n": len(rows), "converged": False, "reason": str(error), "refused": True}
         row = {"n": fit.nobs, "converged": fit.converged, "reason": " ".join(fit.warnings)}
         row["suspect"] = next(iter(fit.input_warnings), None)
         if fit.converged:
             errors = {f"se_{n}": error for n, error in zip(fit.names, fit.errors, strict=True)}
+            ends = confidence_intervals(fit, 0.05, usual_method(fit))[0].to_numpy().ravel()
             row |= {**fit.estimates, **errors, "ssr": fit.ssr, "aic": fit.aic}
+            row |= dict(zip(names_of_ends(fit.names), ends, strict=True))
+            row["robust_type"] = allowance_of(fit).options.kind
             row["settings"] = settings_of(fit.spec, self.chosen)
         return row
