@@ -11,6 +11,7 @@ import pandas as pd
 
 from nlsgrowth._dates import with_numpy_times
 from nlsgrowth._errors import DataError
+from nlsgrowth.data._known_parts import is_trusted, require_known_module
 
 
 def zone_name(zone: datetime.tzinfo) -> str:
@@ -104,6 +105,8 @@ def pack_variable(name: str, value: object) -> tuple[str, Any]:
 def unpack_variable(kind: str, value: Any) -> Any:
     """Rebuild a formula's variable."""
     if kind == "module":
+        if not is_trusted():
+            require_known_module(value)
         return importlib.import_module(value)
     return np.array(value)[()] if kind == "array" else value
 

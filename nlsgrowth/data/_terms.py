@@ -28,6 +28,7 @@ from nlsgrowth.data._columns import (
     text_among_numbers,
 )
 from nlsgrowth.data._factors import HELPERS, Factor
+from nlsgrowth.data._known_parts import is_trusted, require_known_parts
 from nlsgrowth.data._r_habits import our_spelling, random_effect
 
 Columns = Mapping[str, pd.Series]
@@ -177,6 +178,8 @@ class Term:
         ]
         for factor in self._factors:
             self._read_names(factor.name(), scope)
+        if not is_trusted():
+            self._require_known_parts(scope)
         if single and not self.columns:
             raise DataError(f"{code!r} in the formula uses no column of the data.")
 
@@ -204,6 +207,13 @@ class Term:
         if self.is_column or not self.learns:
             return columns
         return {name: columns[name].iloc[fish()].reset_index(drop=True) for name in self.columns}
+
+    def _require_known_parts(self, scope: Scope) -> None:
+        # A column that is missing where the term learns would leave its name to Python's builtins.
+        learned_on = scope.reference if scope.reference and self.learns else self.columns
+        columns = [name for name in self.columns if name in learned_on]
+        for factor in self._factors:
+            require_known_parts(factor.code, columns, [*self._variables, *_ALWAYS_AT_HAND])
 
     def _read_names(self, code: str, scope: Scope) -> None:
         tree = _parse(code)

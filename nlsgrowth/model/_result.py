@@ -10,6 +10,7 @@ import pandas as pd
 from nlsgrowth._files import write_whole
 from nlsgrowth.data._packing import require_picklable
 from nlsgrowth.fitting._findings import Finding, give_warnings
+from nlsgrowth.model._checksum import header_of
 from nlsgrowth.model._reportable import Reportable
 from nlsgrowth.model._saving import Saved
 
@@ -37,6 +38,7 @@ class Result(Saved, Reportable):
         """Write the fit and its data to a file that `nlsgrowth.load` opens."""
         require_picklable(type(self.model), f"The curve {type(self.model).__name__}")
         content = pickle.dumps(self, protocol=4)
+        content = header_of(content) + content
         if isinstance(fname, str | os.PathLike):
             write_whole(fname, content)
         else:

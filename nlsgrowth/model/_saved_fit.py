@@ -1,10 +1,11 @@
 """A growth model and its fit as the saved format describes them, and back."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
 
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.data import _packing
 from nlsgrowth.data._rows import LeftOut
 from nlsgrowth.data._sample import Sample
@@ -23,9 +24,11 @@ from nlsgrowth.specification._specification import Specification, specify
 
 
 def _describe_rows(sample: Sample) -> Description:
-    rows, left_out = sample.measured.rows, asdict(sample.left_out)
-    for cause in ("missing", "weightless"):
-        left_out[cause] = [_packing.pack_label(label) for label in left_out[cause]]
+    rows = sample.measured.rows
+    left_out = {
+        cause: [*map(_packing.pack_label, each)] if isinstance(each, list) else each
+        for cause, each in asdict(sample.left_out).items()
+    }
     return {
         "formula": sample.formula,
         "index": _packing.pack_index(rows.index),
@@ -73,12 +76,18 @@ def describe_model(curve: type, spec: Specification) -> Description:
     }
 
 
+def _kept_suspects(findings: list[tuple[str, str]]) -> bool:
+    return any("Nothing was" in text for kind, text in findings if kind == "input")
+
+
 def rebuild_model(saved: Description) -> tuple[type, Specification]:
     """Return the class and the specification of a described model."""
     options = dict(saved["options"])
     if "tags" in options:
         options["tags"] = _rebuild_tags(options["tags"])
     options |= options.pop("constants")
+    if saved.get("format", 9) < 9 and "fit" in saved and _kept_suspects(saved["fit"]["findings"]):
+        options.setdefault("suspects", "keep")  # so that a report's code repeats the fit
     curve = public(saved["curve"]) if isinstance(saved["curve"], str) else saved["curve"]
     family, left_out, scope = (
         family_of(curve, options),
@@ -89,6 +98,28 @@ def rebuild_model(saved: Description) -> tuple[type, Specification]:
     return curve, spec.refined(saved.get("fineness", 1))
 
 
+def _describe_covariance(options: CovarianceOptions) -> Description:
+    return {
+        "cov_type": options.kind,
+        "use_t": options.use_t,
+        "clusters": None if options.cluster is None else options.cluster.tolist(),
+        "use_correction": options.corrected,
+        "cluster_column": options.column,
+        "follows_spread": options.follows_spread,
+    }
+
+
+def _rebuild_covariance(saved: Description) -> CovarianceOptions:
+    clusters = None if saved["clusters"] is None else np.array(saved["clusters"])
+    own = saved["cov_type"], saved["use_t"], clusters, saved["use_correction"]
+    options = CovarianceOptions(
+        *own, saved.get("cluster_column"), saved.get("follows_spread", False)
+    )
+    if "robust" not in saved:
+        return options
+    return replace(options, candidates={}, settled=_rebuild_covariance(saved["robust"]))
+
+
 def describe_fit(curve: type, fit: Fit) -> Description:
     """Describe a fit with its model, in the form in which it was estimated."""
     original, options = fit.original, fit.covariance_options
@@ -96,12 +127,11 @@ def describe_fit(curve: type, fit: Fit) -> Description:
         "params": dict(zip(original.names, original.params.tolist(), strict=True)),
         "findings": [(each.kind, each.text) for each in original.findings],
         "params_give_curve": original.curves is None,
-        "cov_type": options.kind,
-        "use_t": options.use_t,
-        "clusters": None if options.cluster is None else options.cluster.tolist(),
-        "use_correction": options.corrected,
+        **_describe_covariance(options),
         "to_form": None if original is fit else (fit.spec.form.name, fit.spec.constants),
     }
+    if options.automatic:  # a later release's tests might choose otherwise
+        estimates["robust"] = _describe_covariance(allowance_of(fit).options)
     if isinstance(fit, MixedFit):
         # Integrating anew would be slow, and a later release's rule would give other figures.
         estimates["integral"] = asdict(fit.integral)
@@ -112,15 +142,13 @@ def describe_fit(curve: type, fit: Fit) -> Description:
 
 def rebuild_fit(spec: Specification, saved: Description) -> Fit:
     """Return the fit that the key "fit" of a description holds."""
-    clusters = None if saved["clusters"] is None else np.array(saved["clusters"])
-    options = saved["cov_type"], saved["use_t"], clusters, saved["use_correction"]
     fit = Fit(
         spec,
         np.array([saved["params"][name] for name in spec.layout.names]),
         tuple(Finding(*each) for each in saved["findings"]),
         # A curve with no parameters follows from the data, and so needs no format of its own.
         None if saved["params_give_curve"] else estimate(spec).curves,
-        covariance_options=CovarianceOptions(*options),
+        covariance_options=_rebuild_covariance(saved),
     )
     if "integral" in saved:
         return MixedFit(

@@ -5,6 +5,7 @@ from dataclasses import asdict
 import numpy as np
 from scipy import stats
 
+from nlsgrowth._errors import DataError
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.inference._draws import Sampling
 from nlsgrowth.model._curve_likelihood import CurveLikelihood, model_of
@@ -30,7 +31,10 @@ def _describe_prior(prior: Prior) -> Description:
 
 def _rebuild_prior(saved: Description) -> Prior:
     if "scipy" in saved:
-        distribution = getattr(stats, saved["scipy"][0])(*saved["scipy"][1])
+        name, arguments = saved["scipy"]
+        if not isinstance(family := vars(stats).get(name), stats.rv_continuous):
+            raise DataError(f"The prior {name!r} is none of scipy's distributions.")
+        distribution = family(*arguments)
     else:
         edges, first = np.unique(saved["quantiles"], return_index=True)
         shares = np.diff(np.array(saved["levels"])[first])
