@@ -21,7 +21,7 @@ class Reportable:
         bootstrap: Any = None,
         comparison: Any = None,
         notes: Sequence[str] = (),
-        include_data: bool = True,
+        include_data: bool = False,
     ) -> None:
         """Write a report for a client, as a Word file or one self-contained page of HTML.
 
@@ -38,10 +38,10 @@ class Reportable:
         labels : dict, optional
             Names for columns and groups, as in ``{"tl": "Total length (mm)", "F": "Females"}``. By
             default they are the table's own. A unit in brackets goes to the parameters too.
-        limits : {"profile", "wald"}, optional
+        limits : {"profile", "robust_profile", "wald"}, optional
             The method of a growth curve's confidence intervals and p-values. By default it is the
-            profile, but Wald's with random effects, robust errors, a slope in ``by`` or over 30
-            coefficients.
+            profile, which is robust where the data ask for that; but Wald's with random effects, a
+            robust ``cov_type``, a slope in ``by`` or over 30 coefficients.
         alpha : float, optional
             0.05 gives 95% intervals.
         bootstrap : optional
@@ -52,8 +52,8 @@ class Reportable:
         notes : list of str, optional
             Remarks on the data.
         include_data : bool, optional
-            False leaves out the rows, which the code otherwise holds. The figures still show the
-            fish, and a warning still quotes the values that it doubts.
+            True puts the raw rows into the code, which otherwise reads them from a file. Either
+            way the figures show the fish, and a warning quotes the values that it doubts.
         """
         from nlsgrowth.report._report import Request, report_file
 

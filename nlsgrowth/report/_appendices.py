@@ -44,8 +44,8 @@ class Intervals(NamedTuple):
         """Find them, with profiles to draw if those are few and quick."""
         method = method if fit.has_errors else "wald"
         is_quick = len(fit.params) <= _MOST_PROFILES and not fit.spec.tagged
-        if method == "profile" and is_quick and not fit.exact:
-            profile = Profile(fit, None, alpha)
+        if method != "wald" and is_quick and not fit.exact:
+            profile = Profile(fit, None, alpha, method)
             ends = profile.table[["lower", "upper"]].set_axis([0, 1], axis=1)
             return cls(method, ends, profile.notes, profile)
         return cls(method, *confidence_intervals(fit, alpha, method))
@@ -58,7 +58,8 @@ def coefficients(fit: Fit, intervals: Intervals, request: Request, words: Wordin
     _, _, (figures, estimates, *sources), notes = contents_of(summary)
     caption = "The values of the best curve, which are no estimates."
     if fit.converged:
-        source = "the profile likelihood" if method == "profile" else "Wald's method"
+        source = "Wald's method" if method == "wald" else "the profile likelihood"
+        source += ", rescaled to the robust errors" * (method == "robust_profile")
         caption = (
             f"The coefficients. The {request.level} intervals and the p-values are both from "
             f"{source}."

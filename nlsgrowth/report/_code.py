@@ -1,12 +1,16 @@
 """The Python code that repeats a fit. Users' text enters only as quoted strings."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.analysis._bootstrap import Bootstrap, drawn_from
+from nlsgrowth._typing import Array
+from nlsgrowth.analysis._bootstrap import Bootstrap, drawn_from, kind_asked
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.data._packing import zone_name
+from nlsgrowth.data._sample import Sample
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.text._code import MOST_ROWS, Code, wrapped
@@ -30,7 +34,12 @@ def literal(value: object) -> str:
 
 def keywords(**options: object) -> list[str]:
     """Write a call's keywords, leaving out those that are empty."""
-    return [f"{name}={literal(v)}" for name, v in options.items() if v is not None and v != {}]
+    given = {name: v for name, v in options.items() if v is not None and v != {}}
+    # A saved file can give an option any name.
+    return [
+        f"{name}={literal(v)}" if name.isidentifier() else f"**{literal({name: v})}"
+        for name, v in given.items()
+    ]
 
 
 def call(function: str, *arguments: str, **options: object) -> str:
@@ -52,12 +61,49 @@ def _python_column(values: pd.Series) -> str:
     return items
 
 
+def _placeholder(table: str) -> str:
+    return f'{table} = ng.read_table("{table}.csv")'
+
+
+def from_source(code: Code, source: str | None) -> Code:
+    """Let a script read its fish by this call, where the user's own file is known."""
+    if source is None:
+        return code
+    return code._replace(reading=code.reading.replace(_placeholder("fish"), f"fish = {source}", 1))
+
+
+def _reading(table: str, columns: Mapping[str, pd.Series], chosen: int | None) -> str:
+    """Return the lines that read a table, of which a subset may have `chosen` some rows."""
+    count, names = len(next(iter(columns.values()))), ascii(", ".join(columns))[1:-1]
+    lines = [f"{_placeholder(table)}  # the fit used {count:,} rows of {names}"]
+    if chosen is not None:
+        lines.append(f'assert len({table}) <= {chosen}, "First select the rows that were fitted."')
+    for name, values in columns.items():
+        # A file does not keep the order of the groups, which decides the reference.
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            own, levels = f"{table}[{literal(name)}]", values.dropna().unique().sort_values()
+            if (order := levels.tolist()) != sorted(order, key=str):
+                lines.append(f"{own} = pd.Categorical({own}, {literal(order)})")
+    return "\n".join([*lines, ""])
+
+
+def _column_of(numbers: Array, sample: Sample, fallback: str) -> dict[str, pd.Series]:
+    """Name the numbers of groups after the user's own column that has those groups, if any."""
+    wanted, used = pd.factorize(numbers)[0], sample.measured.rows.used
+    for name, values in sample.frame.items():
+        with suppress(TypeError):  # a column of lists
+            if isinstance(name, str) and np.array_equal(pd.factorize(values[used])[0], wanted):
+                return {name: pd.Series(numbers)}
+    return {fallback: pd.Series(numbers)}
+
+
 class Workspace:
     """The tables and variables of a script, and the calls that build models of them."""
 
     def __init__(self) -> None:
         self._tables: dict[str, dict[str, pd.Series]] = {}
         self._definitions: dict[str, str] = {}  # too long for a call
+        self._chosen: dict[str, int] = {}  # how many rows of a table a subset took
         self.steps: list[str] = []
 
     def table(self, name: str, columns: Mapping[str, pd.Series]) -> str:
@@ -110,6 +156,9 @@ class Workspace:
         constants = {n: v for n, v in options.pop("constants").items() if v is not False}
         options["form"] = None if spec.form.name == spec.family.forms[0].name else spec.form.name
         options["error"] = spec.options.error if spec.logarithmic else None
+        if spec.sampled is not None and spec.form.variance is None:
+            # A fit that was saved without one need not have today's default.
+            options["variance"] = spec.options.likelihood.variance.name
         options["time"] = options.get("time") or None
         by = options["by"]
         if by.keys() == set(spec.form.parameters) and len(set(by.values())) == 1:
@@ -125,7 +174,9 @@ class Workspace:
         """Return the call that builds a model, whose table has some `more` columns."""
         rows = spec.sample.measured.rows
         more = {name: values.set_axis(rows.index) for name, values in (more or {}).items()}
-        table = self.table("fish", {**rows.columns, **more})
+        table = self.table("fish", {**more, **rows.columns})
+        if outside := spec.sample.left_out.outside_subset:
+            self._chosen[table] = max(len(spec.sample.frame) - outside, len(rows.index))
         if spec.sample.scope.reference:
             self._step("# fit_many learned center(), splines and the like on all groups' rows.")
             self._step("# On these rows alone they give other coefficients.")
@@ -136,8 +187,8 @@ class Workspace:
         """Return the script."""
         data = reading = ""
         for name, columns in self._tables.items():
-            count, names = len(next(iter(columns.values()))), ascii(", ".join(columns))[1:-1]
-            line = f'{name} = ng.read_table("{name}.csv")  # {count:,} rows of {names}\n'
+            count = len(next(iter(columns.values())))
+            line = _reading(name, columns, self._chosen.get(name))
             parts = (
                 ""
                 if count > MOST_ROWS
@@ -152,19 +203,27 @@ class Workspace:
         return Code(opening, data, "\n".join([*steps, ""]), reading)
 
 
+def covariance_of(fit: Fit) -> tuple[dict[str, pd.Series], dict[str, object]]:
+    """Return the column of a fit's clusters, if it has any, and the keywords that chose them."""
+    options, sample = allowance_of(fit).options, fit.spec.sample
+    column: dict[str, pd.Series] = {}
+    if options.cluster is not None:
+        column = _column_of(options.cluster, sample, "cluster_")
+    if fit.covariance_options.automatic:  # which finds them again by their column's name
+        return {str(options.column): each for each in column.values()}, {}
+    if not column:
+        return {}, {"cov_type": options.kind}
+    more = {} if options.corrected else {"use_correction": False}
+    return column, {"cov_type": options.kind, "cov_kwds": {"groups": next(iter(column)), **more}}
+
+
 def fit_call(
     space: Workspace, fit: Fit, curve: type, more: dict[str, pd.Series]
 ) -> tuple[str, str]:
     """Return the call that builds a fit's model, and those that follow on it to give the fit."""
-    source, covariance = fit.original, fit.original.covariance_options
-    clusters = None
-    if covariance.cluster is not None:
-        more = {**more, "cluster_": pd.Series(covariance.cluster)}
-        clusters = {"groups": "cluster_", "use_correction": covariance.corrected}
-    kind = None if covariance.kind == "nonrobust" else covariance.kind
-    steps = call(
-        ".fit", cov_type=kind, cov_kwds=clusters, use_t=None if covariance.use_t else False
-    )
+    source, (clusters, chosen) = fit.original, covariance_of(fit)
+    more = {**more, **clusters}
+    steps = call(".fit", **chosen, use_t=None if fit.covariance_options.use_t else False)
     if source is not fit:
         steps += call(".to_form", literal(fit.spec.form.name), **fit.spec.constants)
     return space.model(source.spec, curve, more), steps
@@ -175,15 +234,15 @@ def python_code(
 ) -> Code:
     """Return the Python that repeats a growth fit."""
     space, classes = Workspace(), None if bootstrap is None else drawn_from(bootstrap)[1]
-    more = {} if classes is None else {"resampled_": pd.Series(classes)}
+    if bootstrap is not None and classes is allowance_of(fit).options.cluster:
+        classes = None  # the fit's own
+    more = {} if classes is None else _column_of(classes, fit.spec.sample, "resampled_")
     model, fitting = fit_call(space, fit, curve, more)
     summary = call("res.summary", alpha=None if alpha == 0.05 else alpha, method=limits)
     space.steps += [f"model = {model}", f"res = model{fitting}", f"print({summary})"]
     if bootstrap is not None:
-        units = dict.fromkeys(
-            ["groups" if bootstrap.kind == "cluster" else "within"] * bool(more), "resampled_"
-        )
-        facts = {"nrep": bootstrap.nrep, "kind": bootstrap.kind, "seed": bootstrap.seed}
+        units = {"groups" if bootstrap.kind == "cluster" else "within": name for name in more}
+        facts = {"nrep": bootstrap.nrep, "kind": kind_asked(bootstrap), "seed": bootstrap.seed}
         space.steps += [
             f"boot = {call('res.bootstrap', **facts, **units)}",
             f"print({call('boot.summary', alpha=None if alpha == 0.05 else alpha)})",

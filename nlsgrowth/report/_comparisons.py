@@ -14,13 +14,13 @@ from nlsgrowth.comparison._groups import GroupComparison, general_fit, tested_co
 from nlsgrowth.comparison._models import ModelComparison, distinct_curves, what_is_averaged
 from nlsgrowth.comparison._posteriors import PosteriorComparison
 from nlsgrowth.model._results import GrowthResults, fit_of
-from nlsgrowth.report._code import Workspace, call, fit_call, literal
+from nlsgrowth.report._code import Workspace, call, covariance_of, fit_call, keywords, literal
 from nlsgrowth.report._document import Block, Figure, Listing
 from nlsgrowth.report._draft import Request
 from nlsgrowth.report._estimates import round_ages
 from nlsgrowth.report._findings import curve_name, group_sentence, value_texts
 from nlsgrowth.report._growth import name_of_test
-from nlsgrowth.report._methods import source_of
+from nlsgrowth.report._methods import correction_of_tests, source_of
 from nlsgrowth.report._numbers import rounded
 from nlsgrowth.report._posterior import posterior_steps
 from nlsgrowth.report._symbols import symbol
@@ -56,10 +56,17 @@ class Compared:
 
 def _ranking(table: pd.DataFrame, heading: str, names: list[str]) -> Table:
     places = {"parameters": ("k", 0), "AICc": ("aicc", 1), "difference": ("delta", 1)}
+    if "cluster_aicc" in table:
+        places["AICc"] = ("cluster_aicc", 1)
     places["weight"] = ("weight", 2)
     figures = {head: [rounded(v, p) for v in table[column]] for head, (column, p) in places.items()}
     figures["weight"] = [text or "no rank" for text in figures["weight"]]
     return table_of({heading: names}, figures)
+
+
+def _for_clusters(table: pd.DataFrame) -> list[str]:
+    said = "AICc allowed for rows that are alike, by design effects (Lumley and Scott 2015)."
+    return [said] * ("cluster_aicc" in table)
 
 
 def model_names(comparison: ModelComparison) -> dict[str, str]:
@@ -146,6 +153,7 @@ def compared_models(comparison: ModelComparison, request: Request, words: Wordin
         f"We compared {len(table)} models{f' ({sources})' * bool(sources)} by AICc (Burnham and "
         "Anderson 2002), computed from the likelihood of the sizes themselves so that all kinds "
         "of error compare.",
+        *_for_clusters(table),
         _AVERAGES,
     ]
     found = Compared(
@@ -206,7 +214,7 @@ def _averaged_parameters(
 def compared_groups(comparison: GroupComparison, request: Request, words: Wording) -> Compared:
     """Give the tests between groups, and the ranking of what they share."""
     general, ladder, tests = fit_of(general_fit(comparison)), comparison.ladder, comparison.table
-    by, test = words.noun(tested_column(comparison)), name_of_test(general, "profile")
+    by, test = words.noun(tested_column(comparison)), name_of_test(general, "robust_profile")
 
     def listed(names: str) -> str:
         return listing(map(symbol, names.split(", ")), 20)
@@ -222,7 +230,7 @@ def compared_groups(comparison: GroupComparison, request: Request, words: Wordin
         "χ²": [rounded(each, 2) for each in tests["chi2"]],
         "df": [f"{df:.0f}" for df in tests["df"]],
     }
-    if tests["F"].notna().any():
+    if tests["F"].notna().any() and "F_pvalue" not in tests:  # else p would not be that F's
         figures["F"] = [rounded(each, 2) for each in tests["F"]]
     figures["p"] = list(map(probability, tests["pvalue"]))
     caption = (
@@ -233,8 +241,10 @@ def compared_groups(comparison: GroupComparison, request: Request, words: Wordin
         [group_sentence(tests["pvalue"], by, test, request.alpha)],
         [ranking],
         [
-            f"Differences by {by} were tested by the {test} (Kimura 1980), and every choice of "
-            "shared parameters was ranked by AICc (Burnham and Anderson 2002).",
+            f"Differences by {by} were tested by the {test.removeprefix('robust ')} (Kimura 1980)"
+            f"{correction_of_tests(general)}, and every choice of shared parameters was ranked by "
+            "AICc (Burnham and Anderson 2002).",
+            *_for_clusters(ladder),
             _AVERAGES,
         ],
         [Listing(caption, table_of({"shared": list(map(listed, tests.index))}, figures))],
@@ -304,14 +314,17 @@ def comparison_steps(space: Workspace, comparison: object) -> list[str]:
         assert isinstance(comparison, GroupComparison)
         general = general_fit(comparison)
         spec = fit_of(general).spec
-        table = space.table("fish", spec.sample.measured.rows.columns)
+        clusters, chosen = covariance_of(fit_of(general))
+        rows = spec.sample.measured.rows
+        clusters = {name: values.set_axis(rows.index) for name, values in clusters.items()}
+        table = space.table("fish", {**clusters, **rows.columns})
         given = [space.curve(type(general.model)), literal(spec.sample.formula), table]
         # compare_groups takes no by=, so groups of spread go back to being a variance= column.
         terms = spec.sample.by_terms
         spread = [c for n in terms if n not in spec.form.parameters for c in terms[n].columns]
         own = ("by=", "variance=") if spread else ("by=",)
         options = [each for each in space.options(spec) if not each.startswith(own)]
-        options += [f"variance={literal(column)}" for column in spread]
+        options += [f"variance={literal(column)}" for column in spread] + keywords(**chosen)
         steps = [
             "comparison = "
             f"{call('ng.compare_groups', *given, literal(tested_column(comparison)), *options)}"

@@ -65,5 +65,7 @@ def data_blocks(fit: Fit, request: Request, words: Wording) -> list[Block]:
     left_out = str(sample.left_out) or "No row of the table was left out."
     if 6 < len(missing := sample.left_out.missing) <= 100:
         left_out += f" The rows with missing values are {listing(missing, 100)}."
+    if tags is not None and str(tags.left_out):
+        left_out += f" {str(tags.left_out).replace('Rows', 'Tags', 1)}"
     read = list(sample.frame.attrs.get("notes", ()))
     return [*remarks_on_the_file(request, words, read), left_out, *blocks]

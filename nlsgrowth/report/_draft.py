@@ -14,6 +14,7 @@ class Request:
     """The arguments of ``report``.
 
     The command line adds what it noted while `reading` the file, and how it `prepared` the rows.
+    Where the file has the rows as they were fitted, `source` is the Python that reads it.
     """
 
     title: str | None = None
@@ -23,9 +24,10 @@ class Request:
     further: Sequence[Any] = ()
     notes: Sequence[str] = ()
     labels: Mapping[Any, str] = field(default_factory=dict)
-    include_data: bool = True
+    include_data: bool = False
     reading: Sequence[str] = ()
     prepared: Sequence[str] = ()
+    source: str | None = None
     tests_groups: bool = True  # but not in a model that such tests chose
 
     @property

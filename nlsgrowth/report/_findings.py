@@ -5,6 +5,7 @@ import pandas as pd
 
 from nlsgrowth._errors import listing
 from nlsgrowth.analysis._diagnostics import Diagnostics
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
@@ -146,7 +147,8 @@ def doubts_of_the_checks(fit: Fit, checks: Diagnostics) -> list[str]:
     doubts = []
     if flagged & {"Runs", "Lack of fit"}:
         doubts.append(f"at some {along}s the fish lie further from the curve than chance explains")
-    if "Variance" in flagged and not fit.covariance_options.robust:
+    allowance = allowance_of(fit)
+    if "Variance" in flagged and not allowance.options.robust and allowance.spread is None:
         doubts.append(
             f"the scatter changes with {along} in a way that the intervals do not allow for"
         )

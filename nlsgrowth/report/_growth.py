@@ -7,9 +7,11 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose
 from nlsgrowth.analysis._diagnostics import Diagnostics
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._group_profiles import group_profiles, has_group_profiles
 from nlsgrowth.analysis._group_tests import group_tests
 from nlsgrowth.analysis._predict import predict
+from nlsgrowth.analysis._profile import METHODS
 from nlsgrowth.analysis._unit_effects import unit_effects
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
@@ -21,12 +23,18 @@ from nlsgrowth.report._data import data_blocks
 from nlsgrowth.report._document import Block, Section
 from nlsgrowth.report._draft import Draft, Request
 from nlsgrowth.report._estimates import GroupEstimates, main_figure, remark_on_groups, sizes_at_age
-from nlsgrowth.report._methods import inference_sentences, model_blocks, model_sentences
+from nlsgrowth.report._methods import (
+    correction_of_tests,
+    inference_sentences,
+    model_blocks,
+    model_sentences,
+)
 from nlsgrowth.report._wording import Wording
 
 _MOST_PROFILED = 30  # coefficients; past this, profiles are made only on request
 INTERVALS = {
     "profile": "profile-likelihood confidence intervals",
+    "robust_profile": "robust profile-likelihood confidence intervals",
     "wald": "Wald confidence intervals",
 }
 
@@ -34,19 +42,23 @@ INTERVALS = {
 def _method(fit: Fit, asked: str | None) -> str:
     """Choose profiles wherever they are quick, and every group's own value has one."""
     if asked is not None:
-        return choose("limits", asked, ["profile", "wald"])
+        return choose("limits", asked, METHODS)
     bounded = fit.conversion is not None and fit.original.spec.options.bounds
     is_free = len(fit.params) == len(fit.original.params) and not bounded
     is_quick = len(fit.params) <= _MOST_PROFILED and not isinstance(fit, MixedFit)
     suits = is_free and is_quick and not fit.covariance_options.robust
-    return "profile" if suits and has_group_profiles(fit) else "wald"
+    profile = "robust_profile" if allowance_of(fit).departs else "profile"
+    return profile if suits and has_group_profiles(fit) else "wald"
 
 
 def name_of_test(fit: Fit, method: str) -> str:
     """Name the test between groups that goes with a method."""
+    robust = "robust " * (method != "profile" and allowance_of(fit).options.robust)
     if method == "wald":
-        return "Wald test"
-    return "likelihood-ratio test" if isinstance(fit, MixedFit) else "likelihood-ratio F test"
+        return f"{robust}Wald test"
+    return (
+        "likelihood-ratio test" if isinstance(fit, MixedFit) else f"{robust}likelihood-ratio F test"
+    )
 
 
 def title_of(fit: Fit, words: Wording) -> str:
@@ -73,9 +85,9 @@ def _add_estimates(
 ) -> None:
     fit, words, alpha = fit_of(results), draft.words, request.alpha
     own = found.method if has_group_profiles(fit) else "wald"
-    table = results.by_group(alpha=alpha)
-    if own == "profile":
-        table[["lower", "upper"]] = group_profiles(fit, alpha, found.ends)[0]
+    table = results.by_group(alpha=alpha, method="wald")
+    if own != "wald":
+        table[["lower", "upper"]] = group_profiles(fit, alpha, own, found.ends)[0]
     estimates = GroupEstimates.of(fit, table, words, f"{request.level} {INTERVALS[own]}")
     values = _findings.main_values(estimates, fit.spec, words, f"{request.level} interval")
     curve, fish = _findings.curve_name(fit.spec), _findings.fish_text(fit, words)
@@ -90,8 +102,9 @@ def _add_estimates(
         "That does not show that each of them matters." * is_joint,
         _findings.variation_sentence(fit, words),
     ]
-    if len(pvalues) and own == "profile":
-        draft.methods.append("Groups were compared by likelihood ratios (Kimura 1980).")
+    if len(pvalues) and own != "wald":
+        corrected = correction_of_tests(fit) * (own != "profile")
+        draft.methods.append(f"Groups were compared by likelihood ratios (Kimura 1980){corrected}.")
     draft.doubts += _findings.doubts_of_the_estimates(fit, estimates, words)
     listing = estimates.listing(fit.spec, words, remark_on_groups(fit, words))
     draft.lead += [listing, *estimates.across_groups(words)]
@@ -111,11 +124,13 @@ def growth_draft(results: GrowthResults, request: Request, words: Wording | None
     draft.lead.append(main_figure(fit, alpha, words))
     draft.data, draft.model = data_blocks(fit, request, words), model_blocks(fit.spec, words)
     draft.methods += model_sentences(fit, words)
-    draft.methods += inference_sentences(fit, method, request.level, request.bootstrap)
+    draft.methods += inference_sentences(fit, method, request.level, request.bootstrap, words)
     checks, intervals = Diagnostics(fit, 0.05, None), _appendices.Intervals.of(fit, method, alpha)
     if fit.has_errors:
         _add_estimates(draft, results, intervals, request)
         draft.doubts += _findings.doubts_of_the_checks(fit, checks)
+        if method == "profile" and allowance_of(fit).options.robust:
+            draft.doubts.append("the intervals take the fish as independent and of one SD")
         draft.was_checked = True
     else:
         curve, fish = _findings.curve_name(fit.spec), _findings.fish_text(fit, words)
@@ -125,8 +140,7 @@ def growth_draft(results: GrowthResults, request: Request, words: Wording | None
     effects: list[Block] = []
     if isinstance(fit, MixedFit) and fit.converged:
         effects.append(_appendices.unit_effects_figure(fit, alpha))
-        own = _appendices.own_parameters(fit, partial(unit_effects, fit), words)
-        effects += own * request.include_data
+        effects += _appendices.own_parameters(fit, partial(unit_effects, fit), words)
     draft.appendices = [
         _appendices.coefficients(fit, intervals, request, words),
         _appendices.bootstrap_section(fit, request.bootstrap, alpha, words),

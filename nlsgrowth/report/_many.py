@@ -6,18 +6,19 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, choose
+from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth.analysis._plotting import panel_labels, panel_series
-from nlsgrowth.analysis._prediction import critical_value
-from nlsgrowth.analysis._profile import confidence_intervals
+from nlsgrowth.analysis._prediction import critical_values
+from nlsgrowth.analysis._profile import METHODS, confidence_intervals
 from nlsgrowth.comparison._many import ManyFits, contents_of_many
-from nlsgrowth.fitting._advice import examined_fit
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.model._growth_model import fit_quietly
+from nlsgrowth.model._results import fit_of
 from nlsgrowth.plots._curves import Series
 from nlsgrowth.plots._groups import plot_group_panels
 from nlsgrowth.plots._style import Panels
 from nlsgrowth.report import _findings
-from nlsgrowth.report._code import Workspace, call, literal
+from nlsgrowth.report._code import Workspace, call, keywords, literal
 from nlsgrowth.report._data import remarks_on_the_file
 from nlsgrowth.report._document import Figure, Section
 from nlsgrowth.report._draft import Draft, Request
@@ -44,7 +45,8 @@ def refits(many: ManyFits, most: int = _MOST_PANELS) -> dict[int, Fit]:
     fits: dict[int, Fit] = {}
     for position, rows in frame.groupby(group).indices.items():
         with suppress(DataError, np.linalg.LinAlgError):
-            fits[position] = examined_fit(recipe.specification(frame.iloc[rows]))
+            spec = recipe.specification(frame.iloc[rows])
+            fits[position] = fit_of(fit_quietly(recipe.curve, spec, recipe.covariance))
         if len(fits) == most:
             break
     if not fits:
@@ -71,12 +73,21 @@ def plot_many(many: ManyFits, fits: dict[int, Fit], alpha: float) -> Panels:
     return plot_group_panels(panels, panel_labels(fit))
 
 
+def _kinds(many: ManyFits) -> pd.Series:
+    """Count the groups by the kind of their robust errors."""
+    kinds = many.table.get("robust_type", pd.Series(dtype=object))
+    return kinds[~kinds.isin(["nonrobust", "hessian"])].value_counts()
+
+
 def _method(many: ManyFits, asked: str | None) -> str:
     if asked is not None:
-        return choose("limits", asked, ["profile", "wald"])
+        return choose("limits", asked, METHODS)
     options = contents_of_many(many).recipe.checked
     is_quick = options.likelihood.least_squares and len(many) <= _MOST_PROFILED
-    return "profile" if is_quick else "wald"
+    is_robust = not _kinds(many).empty
+    if not is_quick or (is_robust and contents_of_many(many).recipe.covariance):
+        return "wald"
+    return "robust_profile" if is_robust else "profile"
 
 
 def _estimates(
@@ -85,12 +96,12 @@ def _estimates(
     """Take each interval from its group's fit, or where that was not repeated from the table."""
     table, fit = many.table.reset_index(drop=True), next(iter(fits.values()))
     df = (table["n"] - fit.curve_count).clip(lower=1)
-    reach = df.map({each: critical_value(request.alpha, each) for each in df.unique()})
+    stretch = critical_values(request.alpha, df) / critical_values(0.05, df)
     sound = {at: each for at, each in fits.items() if each.has_errors and table["converged"][at]}
     found = {at: confidence_intervals(each, request.alpha, method)[0] for at, each in sound.items()}
     curves, parameters = fit.spec.layout.curve_parameters, {}
     for name in (n for n in table if f"se_{n}" in table and n.partition("[")[0] in curves):
-        estimate, margin = table[name], reach * table[f"se_{name}"]
+        estimate, margin = table[name], stretch * (table[f"upper_{name}"] - table[name])
         rows = pd.DataFrame(
             {"estimate": estimate, "lower": estimate - margin, "upper": estimate + margin}
         )
@@ -130,6 +141,7 @@ def _code(many: ManyFits, fit: Fit) -> Code:
         tags = {name: spec.tags.scope.keep(name) for name in [*spec.tags.columns, *recipe.groups]}
     options = space.options(spec, tags)
     options = [each for each in options if each.partition("=")[0] not in recipe.chosen]
+    options += keywords(**recipe.covariance)
     given = space.curve(recipe.curve), literal(recipe.formula), table, literal(recipe.groups)
     space.steps += [f"many = {call('ng.fit_many', *given, *options)}", "print(many)"]
     return space.code()
@@ -138,8 +150,10 @@ def _code(many: ManyFits, fit: Fit) -> Code:
 def many_draft(many: ManyFits, request: Request) -> Draft:
     """Return the report's parts."""
     table, method = many.table, _method(many, request.limits)
-    # With random effects, a group's degrees of freedom are not in the table either.
-    needs_all = method == "profile" or contents_of_many(many).recipe.checked.random is not None
+    # Only for independent fish under least squares does the table give intervals at any level.
+    recipe, kinds = contents_of_many(many).recipe, _kinds(many)
+    has_clusters = {"CR2", "cluster"} & {*kinds.index}
+    needs_all = method != "wald" or has_clusters or not recipe.checked.likelihood.least_squares
     fits = refits(many, len(many) if needs_all else _MOST_PANELS)
     fit = next(iter(fits.values()))
     words, spec = many_wording(many, fit, request.labels), fit.spec
@@ -181,6 +195,9 @@ def many_draft(many: ManyFits, request: Request) -> Draft:
     draft.model = model_blocks(spec, words, of_one_table=False)
     draft.methods = model_sentences(fit, words, fish=f"each {by} by itself,")
     draft.methods.append(
-        f"We give {estimates.intervals}{' (Bates and Watts 1988)' * (method == 'profile')}."
+        f"We give {estimates.intervals}{' (Bates and Watts 1988)' * (method != 'wald')}."
     )
+    if method != "profile" and not kinds.empty:
+        used = listing(f"{kind} in {count:,}" for kind, count in kinds.items())
+        draft.methods.append(f"They rest on a sandwich estimator: {used} of the groups.")
     return draft

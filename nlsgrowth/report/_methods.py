@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from nlsgrowth._errors import listing
 from nlsgrowth.analysis._bootstrap import Bootstrap
+from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model._random_wording import integration
@@ -38,6 +39,8 @@ _COVARIANCES = {
     "nonrobust": "the linear approximation at the optimum",
     "hessian": "the observed Hessian of the log-likelihood",
     "cluster": "a sandwich estimator that allows for correlation within clusters",
+    "CR2": "the cluster sandwich estimator CR2, with its own df (Bell and McCaffrey 2002)",
+    "HC3": "the sandwich estimator HC3 (MacKinnon and White 1985)",
 }
 _RESAMPLED = {
     "residual": "resampled residuals",
@@ -177,30 +180,64 @@ def model_sentences(
         sentences.append(f"We restricted {listing(bounded, most=20)}.")
     if missing := len(spec.sample.left_out.missing):
         sentences.append(f"Rows with missing values ({missing:,}) were left out.")
+    if (left_out := spec.sample.left_out).plus_group:
+        sentences.append(f"The {left_out.of_the_plus_group} were left out, having no exact age.")
+    return sentences
+
+
+def correction_of_tests(fit: Fit) -> str:
+    """Return a clause on what likelihood ratios were corrected for, if anything."""
+    if isinstance(fit, MixedFit):
+        return (
+            ", with Bartlett's correction for the number of units"
+            * fit.covariance_options.automatic
+        )
+    return (
+        ", corrected by the robust errors (Rao and Scott 1984)" * allowance_of(fit).options.robust
+    )
+
+
+def _allowed_for(fit: Fit, words: Wording) -> list[str]:
+    """Say what the data showed that the fit's own errors leave out."""
+    allowance, sentences = allowance_of(fit), []
+    if reason := allowance.reason * (allowance.departs or allowance.spread is not None):
+        if (column := allowance.options.column) is not None:
+            reason = reason.replace(repr(column), words.noun(column))
+        sentences.append(f"The residuals showed {reason}.")
+    if allowance.spread is not None:
+        sentences.append("Prediction intervals follow that spread.")
+    if isinstance(fit, MixedFit) and fit.covariance_options.automatic:
+        sentences.append("Errors and degrees of freedom allow for the number of units.")
     return sentences
 
 
 def inference_sentences(
-    fit: Fit, method: str, level: str, bootstrap: Bootstrap | None
+    fit: Fit, method: str, level: str, bootstrap: Bootstrap | None, words: Wording
 ) -> list[str]:
     """Say how the optimum and the intervals were found."""
     if not fit.converged:
         return ["The data did not determine the parameters, so none is reported."]
-    kind = fit.covariance_kind
+    options = allowance_of(fit).options
+    kind = options.kind if options.robust else fit.covariance_kind
     source = _COVARIANCES.get(kind, f"the {kind} sandwich estimator")
-    intervals = "those errors (Wald's method)"
-    intervals = (
-        "the profile likelihood (Bates and Watts 1988)" if method == "profile" else intervals
-    )
+    errors = "Robust errors" if allowance_of(fit).departs and options.robust else "Standard errors"
+    profile = "the profile likelihood (Bates and Watts 1988)"
+    intervals = {
+        "wald": "those errors (Wald's method)",
+        "profile": profile + ", which does not use them" * options.robust,
+        "robust_profile": profile + ", rescaled to those errors" * options.robust,
+    }[method]
     sentences = [
         "Starting values came from a scan of the parameter space, and the optimum was verified.",
-        f"Standard errors are from {source}. The {level} confidence intervals of the parameters, "
+        *_allowed_for(fit, words),
+        f"{errors} are from {source}. The {level} confidence intervals of the parameters, "
         f"and the p-values beside them, are from {intervals}.",
     ]
     if bootstrap is not None:
+        expanded = ", widened for the size of the sample" * (bootstrap.method == "expanded")
         drawn = "units and " * isinstance(fit, MixedFit) + _RESAMPLED[bootstrap.kind]
         sentences.append(
             f"Percentile intervals are from {bootstrap.nrep:,} bootstrap replicates of "
-            f"{drawn} (seed {bootstrap.seed})."
+            f"{drawn} (seed {bootstrap.seed}){expanded}."
         )
     return sentences if fit.has_errors else sentences[:1]

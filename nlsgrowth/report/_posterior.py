@@ -92,7 +92,7 @@ def _add_estimates(draft: Draft, result: Posterior, request: Request) -> None:
         draft.doubts.append("the model does not reproduce the data in all respects")
     figure = Figure("The data's residuals, beside the range of those of replicates.", check.plot)
     effects: list[Block] = []
-    if isinstance(centre, MixedFit) and request.include_data:
+    if isinstance(centre, MixedFit):
         effects = own_parameters(centre, lambda factor: result.random_effects[factor], words)
     draft.appendices += [
         Section("Random effects", effects),

@@ -30,6 +30,7 @@ _IN_WORDS = [
     (r"(?<=With )seasonal=True", "seasonal growth"),
     (r"(?<=With )shares='free'", "free shares of the cohorts"),
     (r"(?<=With )cohorts_per_year=2", "two cohorts a year"),
+    (r"; method='robust_profile' would", ""),
     (r"(?<=ignore )cov_type='\w+'", "the robust standard errors"),
     (r"\bkind='(\w+)'(?= ignores)", r"the \1 bootstrap"),
     (r"\bsize_limits=\(.*?\)", "the size limit"),

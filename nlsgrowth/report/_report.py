@@ -30,7 +30,7 @@ from nlsgrowth.model._posterior import Posterior, posterior_of
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.r._check import RCheck, method_of
 from nlsgrowth.report import _comparisons, _further
-from nlsgrowth.report._code import Workspace
+from nlsgrowth.report._code import Workspace, from_source
 from nlsgrowth.report._document import (
     Block,
     Caution,
@@ -190,7 +190,9 @@ def _code(draft: Draft, more: list[Code], request: Request) -> list[Section]:
     """Return the scripts; the first has the warnings, with the remedies that page one omits."""
     remarks = [line for text in draft.warnings for line in textwrap.wrap(f"Warning: {text}", 88)]
     draft.add_python(*(f"# {line}" for line in remarks))
-    scripts = [Script("python", code) for code in (draft.python, *more)]
+    scripts = [
+        Script("python", from_source(code, request.source)) for code in (draft.python, *more)
+    ]
     scripts += [] if draft.r is None else [Script("r", draft.r)]
     if not request.include_data:
         scripts = [replace(each, code=each.code.without_data()) for each in scripts]

@@ -14,6 +14,7 @@ from nlsgrowth.text._rendering import Summary, Table, contents_of
 ENDS = ["estimate", "lower", "upper"]
 _ON_ONE_LINE = 3  # columns of intervals; with more, each interval goes under its estimate
 _HEADINGS = {
+    "robust": "robust error",
     **dict.fromkeys(["std err", "its std err", "std_err", "se"], "standard error"),
     **dict.fromkeys(["pvalue", "P>|t|", "P>|z|", "P>|tau|"], "p"),
     **{"tau": "τ", "chi2": "χ²", "cooks_d": "Cook's distance", "llf": "log-likelihood"},
