@@ -82,6 +82,8 @@ def fit(
     weights: flags.Weights = None,
     freq_weights: flags.Count = None,
     lengths: flags.Lengths = None,
+    suspects: flags.Suspects = None,
+    plus_group: flags.PlusGroup = None,
     fix: flags.Fix = None,
     bound: flags.Bound = None,
     settings: flags.Set = None,
@@ -106,17 +108,23 @@ def fit(
     birthday: flags.Birthday = None,
     calendar: flags.Calendar = "actual",
     age_goes_up: flags.AgeGoesUp = "january",
-    cov_type: Annotated[flags.Text, Option(help="hessian, or HC0 to HC3.")] = None,
-    cluster: Annotated[
-        flags.Text, Option(metavar="COLUMN", help="Errors robust to clusters, such as hauls.")
-    ] = None,
+    cov_type: flags.CovType = None,
+    cluster: flags.Cluster = None,
     profile: Annotated[
-        bool, Option("--profile", help="Print profile intervals in place of Wald's.")
+        bool | None,
+        Option(
+            "--profile/--wald",
+            help="Intervals and p-values from the profile as in R, or Wald's.",
+        ),
+    ] = None,
+    robust_profile: Annotated[
+        bool,
+        Option("--robust-profile", help="The profile's, allowing for unequal spread and clusters."),
     ] = False,
     replicates: flags.Replicates = None,
     resample: Annotated[
         flags.Text,
-        Option(help="residual, case, wild, cluster or parametric; by default a valid one."),
+        Option(help="residual, case, wild, cluster or parametric; by default one that suits."),
     ] = None,
     priors: flags.Prior = None,
     posterior: flags.Posterior = False,
@@ -163,7 +171,7 @@ def fit(
     report: flags.Report = None,
     title: flags.Title = None,
     labels: flags.Label = None,
-    no_data: flags.NoData = False,
+    include_data: flags.IncludeData = None,
     check_r: flags.CheckR = False,
     table: flags.Csv = None,
     as_json: flags.Json = False,
@@ -179,7 +187,7 @@ def fit(
 
     \b
     Examples:
-      nlsgrowth fit fish.csv "tl ~ age" --profile --check-r
+      nlsgrowth fit fish.csv "tl ~ age" --robust-profile --check-r
       nlsgrowth fit fish.csv "tl ~ age" --report growth.docx --label "tl=Total length (mm)"
       nlsgrowth fit fish.xlsx "total length ~ age" --curve gompertz --by Linf=sex
       nlsgrowth fit fish.csv "tl ~ age" --bootstrap 999 --seed 1 --report growth.html
@@ -236,6 +244,8 @@ def compare(
     weights: flags.Weights = None,
     freq_weights: flags.Count = None,
     lengths: flags.Lengths = None,
+    suspects: flags.Suspects = None,
+    plus_group: flags.PlusGroup = None,
     fix: flags.Fix = None,
     bound: flags.Bound = None,
     settings: flags.Set = None,
@@ -257,6 +267,8 @@ def compare(
     birthday: flags.Birthday = None,
     calendar: flags.Calendar = "actual",
     age_goes_up: flags.AgeGoesUp = "january",
+    cov_type: flags.CovType = None,
+    cluster: flags.Cluster = None,
     priors: flags.Prior = None,
     posterior: flags.Posterior = False,
     draws: flags.Draws = None,
@@ -266,7 +278,7 @@ def compare(
     report: flags.Report = None,
     title: flags.Title = None,
     labels: flags.Label = None,
-    no_data: flags.NoData = False,
+    include_data: flags.IncludeData = None,
     check_r: flags.CheckR = False,
     table: flags.Csv = None,
     as_json: flags.Json = False,

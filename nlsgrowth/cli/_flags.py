@@ -58,8 +58,8 @@ Distribution = Annotated[Text, Option(help="normal, student (for outliers) or ga
 Variance = Annotated[
     Text,
     Option(
-        help="power, cv, linear_sd, linear_cv (in age), linear_sd_size, linear_cv_size, "
-        "or a column of groups."
+        help="constant, power, cv, linear_sd, linear_cv (in age), linear_sd_size, "
+        "linear_cv_size, or a column of groups."
     ),
 ]
 Weights = Annotated[Text, Option(help="A column of weights, such as the counts behind means.")]
@@ -68,6 +68,13 @@ Count = Annotated[
 ]
 Lengths = Annotated[
     Text, Option(help="Whether a table's length classes are named by mid or lower limits.")
+]
+Suspects = Annotated[
+    Text, Option(help="keep: fit codes such as -9, and rows in another unit, as they stand.")
+]
+PlusGroup = Annotated[
+    Text,
+    Option(metavar="AGE", help="The age that means that age or more; none if 10+ is exactly 10."),
 ]
 Fix = Annotated[
     Texts, Option("--fix", "--fixed", metavar="NAME=VALUE", help="Hold a parameter, as in t0=0.")
@@ -231,6 +238,13 @@ AtLength = Annotated[
     list[float] | None, Option(help="For --mortality by Gislason's formula: a length. Repeatable.")
 ]
 
+CovType = Annotated[
+    Text,
+    Option(help="nonrobust (as in R's nls), hessian, or HC0 to HC3; by default the data choose."),
+]
+Cluster = Annotated[
+    Text, Option(metavar="COLUMN", help="Errors robust to clusters, such as hauls.")
+]
 Alpha = Annotated[float, Option(help="0.05 gives 95% intervals.")]
 Replicates = Annotated[
     int | None, Option("--bootstrap", metavar="N", help="Add intervals from N replicates.")
@@ -253,7 +267,10 @@ Label = Annotated[
         help="A column's or a group's name for the reader, as in \"tl=Length (mm)\". Repeatable.",
     ),
 ]
-NoData = Annotated[bool, Option("--no-data", help="Leave the raw rows out of the report.")]
+IncludeData = Annotated[
+    bool | None,
+    Option("--include-data/--no-data", help="Whether the report holds the raw rows."),
+]
 CheckR = Annotated[
     bool, Option("--check-r", help="Refit in R, and show both answers; it needs R and rpy2.")
 ]

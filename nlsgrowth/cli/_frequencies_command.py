@@ -91,7 +91,7 @@ def frequencies(
     report: flags.Report = None,
     title: flags.Title = None,
     labels: flags.Label = None,
-    no_data: flags.NoData = False,
+    include_data: flags.IncludeData = None,
     as_json: flags.Json = False,
     sheet: flags.Sheet = None,
     encoding: flags.Encoding = None,

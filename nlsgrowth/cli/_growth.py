@@ -8,6 +8,7 @@ import pandas as pd
 
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError
+from nlsgrowth.analysis._profile import usual_method
 from nlsgrowth.cli._flags import flags_used
 from nlsgrowth.cli._input import curve_named
 from nlsgrowth.cli._mortality import add_natural_mortality, check_mortality_flags
@@ -23,10 +24,18 @@ from nlsgrowth.model._results import fit_of
 from nlsgrowth.r._session import session
 from nlsgrowth.text._tabulated import Tabulated
 
+_METHODS = {True: "profile", False: "wald", None: None}  # by --profile and --wald
 _OF_A_SINGLE_FIT = (
     *("check_r", "predict", "at", "level", "effects", "profile", "replicates"),
-    *("cov_type", "cluster", "mortality"),
+    *("robust_profile", "mortality"),
 )
+
+
+def _covariance(given: SimpleNamespace) -> dict[str, Any]:
+    """Return the keywords that choose a covariance, if any flag does."""
+    if given.cluster:
+        return {"cov_type": given.cov_type or "cluster", "cov_kwds": {"groups": given.cluster}}
+    return {"cov_type": given.cov_type} if given.cov_type else {}
 
 
 def _add_check(fit: ng.GrowthResults, given: SimpleNamespace, output: Output) -> list[Tabulated]:
@@ -52,6 +61,7 @@ def _fit_each(
 ) -> None:
     for flag in flags_used(given, _OF_A_SINGLE_FIT):
         raise DataError(f"{flag} is for a single fit, so it cannot go with --each; use --table.")
+    options = {**options, **_covariance(given)}
     many = ng.fit_many(curve, given.formula, frame, given.each, n_jobs=given.jobs, **options)
     table, fits = many.table, many.table.set_axis([", ".join(map(str, np.ravel(g))) for g in many])
     names = [name.removeprefix("se_") for name in table if name.startswith("se_")]
@@ -84,34 +94,35 @@ def run_fit(given: SimpleNamespace) -> None:
         if given.resample and given.replicates is None:
             raise DataError("--resample needs --bootstrap, with the number of replicates.")
         check_level(given)
-        kind = given.cov_type or ("cluster" if given.cluster else "nonrobust")
-        model = curve.from_formula(given.formula, frame, **options)
-        fit = model.fit(cov_type=kind, cov_kwds=given.cluster and {"groups": given.cluster})
+        fit = curve.from_formula(given.formula, frame, **options).fit(**_covariance(given))
         sure = bool(np.isfinite(fit.bse).all())
-        method = "profile" if given.profile and sure else "wald"
+        asked = "robust_profile" if given.robust_profile else _METHODS[given.profile]
+        method = (asked or usual_method(fit_of(fit))) if sure else "wald"
         interval = fit.conf_int(given.alpha, method)
         output.texts.append(fit.summary(alpha=given.alpha, method=method))
         output.record = {**fit_record(fit), "limits": method, "conf_int": ends_by_name(interval)}
+        output.record |= {"robust_bse": fit.robust_bse, "robust_type": fit.cov_kwds["robust_type"]}
+        output.record["clusters"] = fit.cov_kwds["groups"]
         drawn = None
         if given.replicates is not None and not sure:
             output.notes.append("There is no bootstrap, since the fit has no standard errors.")
         elif given.replicates is not None:
-            drawing = given.resample or ("cluster" if given.cluster else None)
-            drawn = fit.bootstrap(given.replicates, drawing, given.seed, n_jobs=given.jobs)
+            drawn = fit.bootstrap(given.replicates, given.resample, given.seed, n_jobs=given.jobs)
             output.texts.append(drawn.summary(given.alpha))
             facts = {
                 n: getattr(drawn, n)
-                for n in ("kind", "nrep", "seed", "no_asymptote", "failed", "bse")
+                for n in ("kind", "method", "nrep", "seed", "no_asymptote", "failed", "bse")
             }
             output.record["bootstrap"] = {
                 **facts,
                 "conf_int": ends_by_name(drawn.conf_int(given.alpha)),
             }
         add_predictions(fit, given, output)
-        output.write(given.table, lambda: as_csv(table_of_estimates(fit, interval)))
+        estimates = table_of_estimates(fit, interval).assign(robust_std_err=fit.robust_bse)
+        output.write(given.table, lambda: as_csv(estimates))
         output.figure_and_report(
             fit,
-            limits="profile" if given.profile else None,
+            limits=asked,
             alpha=given.alpha,
             bootstrap=drawn,
             further=add_natural_mortality(fit, sure, given, output)
@@ -125,11 +136,12 @@ def run_compare(given: SimpleNamespace) -> None:
         sort_out_tag_flags(given)
         curves = [curve_named(name) for text in given.curve or () for name in text.split(",")]
         priors = read_priors(given)
-        frame, options = prepare(given, output, given.groups)
+        frame, options = prepare(given, output, given.groups, given.cluster)
         if priors is not None:
             return compare_posteriors(curves, frame, options, priors, given, output)
         if given.seed is not None:
             raise DataError("--seed is for a comparison of posteriors, so it needs --prior.")
+        options |= _covariance(given)
         result: ng.ModelComparison | ng.GroupComparison
         if given.groups is None:
             result = ng.compare_models(given.formula, frame, curves or None, **options)

@@ -16,7 +16,7 @@ from nlsgrowth.io._table import FileTable, read_file
 _PARAMETERS = r"(([LW]inf|K|t0|L0)[\s,+]*)+"  # the commonest, to tell --random written as --by is
 
 
-def _codes(texts: list[str] | None) -> dict[str | None, list[str]]:
+def missing_codes(texts: list[str] | None) -> dict[str | None, list[str]]:
     """Read --na CODE and --na COLUMN=CODE."""
     codes: dict[str | None, list[str]] = {}
     for text in texts or ():
@@ -26,13 +26,17 @@ def _codes(texts: list[str] | None) -> dict[str | None, list[str]]:
 
 
 def read(
-    given: SimpleNamespace, ages: str | list[str] | None = None, labels: Iterable[str] = ()
+    given: SimpleNamespace,
+    ages: str | list[str] | None = None,
+    labels: Iterable[str] = (),
+    plus_groups: bool = False,
 ) -> FileTable:
     """Read the file, with its rows labelled as a spreadsheet numbers them."""
     options = {
         n: getattr(given, n) for n in ("sheet", "encoding", "sep", "decimal", "dayfirst", "header")
     }
-    table = read_file(given.file, ages=ages, labels=labels, na_values=_codes(given.na), **options)
+    options |= {"na_values": missing_codes(given.na), "plus_groups": plus_groups}
+    table = read_file(given.file, ages=ages, labels=labels, **options)
     table.frame.index = table.rows
     return table
 
@@ -156,6 +160,13 @@ def unit_columns(given: SimpleNamespace) -> list[str]:
     return [name.strip() for each in factors for name in (each, *each.split("/")) if name]
 
 
+def plus_group_of(given: SimpleNamespace) -> float | bool | None:
+    """Read --plus-group, which is an age or none."""
+    if (text := given.plus_group) is None:
+        return None
+    return text.casefold() != "none" and number("--plus-group", text.removesuffix("+"))
+
+
 def model_options(given: SimpleNamespace, columns: Collection[str]) -> dict[str, Any]:
     """Read the flags that describe a growth model, leaving out those that were not given."""
     options = {
@@ -164,7 +175,10 @@ def model_options(given: SimpleNamespace, columns: Collection[str]) -> dict[str,
     }
     options |= {"by": _by(given.by, columns), "time": given.time, **fixed_and_bounds(given)}
     options |= {"random": _random(given.random, columns), "random_scale": given.random_scale}
+    options["suspects"] = given.suspects
     options = {name: value for name, value in options.items() if value}
+    if (plus_group := plus_group_of(given)) is not None:
+        options["plus_group"] = plus_group
     if given.uncorrelated:
         options["correlated"] = False
     settings = pairs_of("--set", given.settings, "period=estimate")

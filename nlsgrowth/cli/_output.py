@@ -18,8 +18,8 @@ import pandas as pd
 import typer
 
 from nlsgrowth._errors import DataError, GrowthWarning
-from nlsgrowth._files import check_report_suffix, check_suffix, write_all
-from nlsgrowth.cli._input import pairs_of, refuse_without
+from nlsgrowth._files import check_replaceable, check_report_suffix, check_suffix, write_all
+from nlsgrowth.cli._input import missing_codes, pairs_of, refuse_without
 from nlsgrowth.cli._messages import in_flags
 from nlsgrowth.data._columns import matching_name
 from nlsgrowth.plots._style import rendered
@@ -27,6 +27,8 @@ from nlsgrowth.text._rendering import Summary, contents_of, spreadsheet_text
 from nlsgrowth.text._tabulated import Tabulated
 
 _FIGURES = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
+_READING = ("sheet", "encoding", "sep", "decimal", "dayfirst", "header")
+_RESHAPING = ("captures", "annuli", "length_columns", "lengths")
 _TARGETS = (
     "report",
     "plot",
@@ -91,10 +93,22 @@ def _labels(given: SimpleNamespace) -> dict[str, str]:
     """Read --label, and refuse the flags of a report where there is none."""
     flags = vars(given)
     if flags.get("report") is None:
-        refuse_without(given, "--report", "title", "no_data")
+        refuse_without(given, "--report", "title", "include_data")
         if flags.get("labels") and given.plot is None:
             raise DataError("--label needs --report or --plot.")
     return pairs_of("--label", flags.get("labels"), "tl=Length (mm)", of_words=True)
+
+
+def _source(given: SimpleNamespace) -> str | None:
+    """Return the Python that reads the file, unless the command makes other rows of it."""
+    from nlsgrowth.report._code import call, literal
+
+    flags = vars(given)
+    if "formula" not in flags or any(flags.get(name) is not None for name in _RESHAPING):
+        return None
+    options = {name: flags[name] for name in _READING} | {"na_values": missing_codes(given.na)}
+    # The command, too, minds faults only in the columns that it uses.
+    return call("ng.read_table", literal(given.file.name), **options, strict=False)
 
 
 class Output:
@@ -116,6 +130,7 @@ class Output:
         for name, path in targets.items():
             if path.is_dir() or not path.resolve().parent.is_dir():
                 raise DataError(f"--{name} {path} must name a file in a folder that exists.")
+            check_replaceable(path)  # now, and not after a long fit
         if len({path.resolve() for path in targets.values()}) < len(targets):
             raise DataError("Two outputs have the same file name.")
         for name, path in targets.items():
@@ -160,7 +175,9 @@ class Output:
             f"The data are from {given.file.name}, whose rows are counted from 1.",
             *self.notes,
         ]
-        options |= {"title": given.title, "include_data": not given.no_data, "labels": labels}
+        options |= {"title": given.title, "labels": labels}
+        options["include_data"] = bool(given.include_data)
+        options["source"] = None if self.methods or self.renamed else _source(given)
         request = Request(reading=reading, prepared=self.methods, **options)
         kind = "" if given.plot is None else given.plot.suffix.lower()[1:]
         self.write(given.plot, lambda: figure_file(result, kind, labels, request.alpha))

@@ -23,7 +23,10 @@ from nlsgrowth.posterior._sampling import METHODS
 from nlsgrowth.text._tabulated import Tabulated
 
 _OF_POSTERIORS = ("draws", "sampler", "save_draws")
-_OF_FITS = ("each", "groups", "profile", "replicates", "resample", "cov_type", "cluster", "check_r")
+_OF_FITS = (
+    *("each", "groups", "profile", "robust_profile", "replicates", "resample"),
+    *("cov_type", "cluster", "check_r"),
+)
 _MOST_COMPARED = 12  # rows of differences between groups, in print
 
 

@@ -14,11 +14,20 @@ import nlsgrowth as ng
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.cli._each_age import check_flags, refuse_wide_table, rows_of_each_age
-from nlsgrowth.cli._input import mentioned, model_options, read, refuse_without, unit_columns
+from nlsgrowth.cli._input import (
+    mentioned,
+    model_options,
+    plus_group_of,
+    read,
+    refuse_without,
+    unit_columns,
+)
 from nlsgrowth.cli._output import Output
 from nlsgrowth.cli._sampling import limit_columns, reader_columns, sampling_options
 from nlsgrowth.cli._tags import pair_main_file, tag_options
-from nlsgrowth.data._columns import column, is_number, matching_name, refuse_rows
+from nlsgrowth.data._columns import as_numbers, column, is_number, matching_name, refuse_rows
+from nlsgrowth.data._plus_group import PlusGroup, with_plus_groups
+from nlsgrowth.data._rows import MayLack
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
 from nlsgrowth.fitting._suspects import find_suspects, rows_of
@@ -51,7 +60,8 @@ def _coded_ages(formula: str, frame: pd.DataFrame) -> Array:
     """Mark the suspect rows, whose ages stay as they are so that the fit can name the code."""
     coded = np.zeros(len(frame), dtype=bool)
     with suppress(DataError):  # the fit says it again
-        sample = Sample(formula, Scope(frame, {}), {}, None, None, drop_missing=True)
+        ages = MayLack(plus_group=PlusGroup())
+        sample = Sample(formula, Scope(frame, {}), {}, None, None, True, may_lack=ages)
         coded[sample.used] = rows_of(find_suspects(sample, units=False), sample)
     return coded
 
@@ -70,7 +80,11 @@ def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str, readers: l
     ]
     gaps = [str(each.name) for each in (column(frame, age), *parts) if each.isna().any()]
     frame.attrs["gaps_from"] = {matching_name(age, frame.columns): gaps or [age]}
-    ages, coded = column(frame, age), _coded_ages(given.formula, frame)
+    read_ages, first = PlusGroup.read(plus_group_of(given)).split({age: column(frame, age)})
+    ages = as_numbers(read_ages[age])
+    # A plus group must be told by the age as read, which the correction can lower.
+    is_open = np.zeros(len(ages), dtype=bool) if first is None else ~np.isnan(first)
+    as_read = _coded_ages(given.formula, frame) | is_open
     correct = partial(
         ng.correct_age,
         birthday=(int(born[1]), int(born[2])),
@@ -78,12 +92,14 @@ def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str, readers: l
         goes_up=given.age_goes_up,
         **dict(zip(_roles(parts), parts, strict=True)),
     )
-    corrected = correct(age=ages.mask(coded)).mask(coded, ages)
+    corrected = correct(age=ages.mask(as_read)).mask(as_read, ages)
     if is_stratified(vars(given)):
         remedy = "With --sampling it would count as unaged: give its date, or clear its age."
         refuse_rows(
             ages, (ages.notna() & corrected.isna()).to_numpy(), "an age but no date", remedy
         )
+    if first is not None and is_open.any():
+        corrected = with_plus_groups(np.where(is_open, first, corrected), is_open)
     frame[matching_name(age, frame.columns)] = corrected
     for name in readers:
         frame[matching_name(name, frame.columns)] = correct(age=column(frame, name))
@@ -106,7 +122,12 @@ def prepare(
     as_groups = [name for text in given.by or () for name in re.findall(r"\bC\((\w+)", text)]
     labels = list(filter(None, [*as_groups, given.variance, *groups, given.captures]))
     check_flags(given)
-    table = read(given, None if given.tagged else [age, *reader_columns(given)], labels)
+    table = read(
+        given,
+        None if given.tagged else [age, *reader_columns(given)],
+        labels,
+        plus_group_of(given) is not False,
+    )
     texts = [
         size,
         age,
@@ -133,8 +154,9 @@ def prepare(
         rows = ng.age_length_key(table.frame, size, age, count=count, lengths=given.lengths)
         of_cells = [note for note in table.remarks_on(table.frame) if note not in output.notes]
         output.notes += [*of_cells, *rows.attrs.pop("notes")]
-        cells = zip(rows[size], rows[age], strict=True)
-        rows.index = [f"{s:g} at age {a:g}".replace("at age nan", "unaged") for s, a in cells]
+        ages = (a if isinstance(a, str) else f"{a:g}" for a in rows[age])
+        cells = zip(rows[size], ages, strict=True)
+        rows.index = [f"{s:g} at age {a}".replace("at age nan", "unaged") for s, a in cells]
         table = replace(table, frame=rows)
     elif given.lengths:
         raise DataError("--lengths is for an age-length key, with a column of counts for each age.")

@@ -9,7 +9,7 @@ from nlsgrowth.cli._output import ends_by_name
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._sources import agreement, log_likelihoods
 from nlsgrowth.likelihoods._sampling import Sampling
-from nlsgrowth.model._curve_likelihood import specification_of
+from nlsgrowth.model._posterior import posterior_of
 from nlsgrowth.model._results import fit_of
 
 _OF_BOTH = ("params", "bse", "nobs", "converged")
@@ -18,7 +18,7 @@ _OF_A_POSTERIOR = ("method", "ess", "mcse", "prior_share", "seed")
 
 
 def _record(result: ng.GrowthResults | ng.Posterior, figures: tuple[str, ...]) -> dict[str, Any]:
-    spec = specification_of(result.model)
+    spec = (posterior_of(result) if isinstance(result, ng.Posterior) else fit_of(result)).spec
     left_out = spec.sample.left_out
     return {
         "curve": type(result.model).__name__,
@@ -27,7 +27,8 @@ def _record(result: ng.GrowthResults | ng.Posterior, figures: tuple[str, ...]) -
         "distribution": spec.options.distribution,
         **{name: getattr(result, name) for name in (*_OF_BOTH, *figures)},
         "fixed": spec.options.fixed,
-        "rows_left_out": [*left_out.missing, *left_out.weightless],
+        "rows_left_out": left_out.rows,
+        **({"fish_in_plus_group": left_out.plus_fish} if left_out.plus_group else {}),
     }
 
 

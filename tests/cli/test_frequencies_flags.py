@@ -46,7 +46,7 @@ def test_aged_fish_and_tags(run, lfq):
     recaptures().to_csv("recaptures.csv", index=False)
     flags = "--shares mortality --cohorts-per-year 1 --aged aged.csv --aged-formula tl~age "
     flags += "--tags recaptures.csv --tag-formula L2~L1 --time dt --report page.html --json"
-    record = run(*MIXTURE, *flags.split())
+    record = run(*MIXTURE, *flags.split(), "--include-data")
     tags = ng.Tags("L2 ~ L1", recaptures(), time="dt")
     fit, _ = said_by(ng.CohortMixture(lfq, aged=aged(otoliths()), tags=tags, **KNOWN).fit)
     again, _ = said_by(lambda: run_python(code_on(Path("page.html").read_text(), "python")))

@@ -70,7 +70,7 @@ def test_check_r_reaches_the_record_and_the_report(run):
 
 @pytest.mark.grid(0)
 def test_the_code_of_a_report_on_counts_refuses_classes_that_are_read_otherwise(run):
-    flags = "--effort 0.1 --mortality --length-unit mm --no-data --report r.html"
+    flags = "--effort 0.1 --mortality --length-unit mm --report r.html"
     record = run("frequencies", "sardine.csv", *flags.split(), "--json")
     page = Path("r.html").read_text()
     assert "L∞ (mm)" in client_text(page)
@@ -80,3 +80,18 @@ def test_the_code_of_a_report_on_counts_refuses_classes_that_are_read_otherwise(
     counts.set_axis(counts.index - np.diff(counts.index)[0] / 2).to_csv("counts.csv")
     with pytest.raises(AssertionError):
         variables_of(page)
+
+
+@pytest.mark.parametrize(
+    "flags", [(), pytest.param(("--include-data",), marks=pytest.mark.grid(0))]
+)
+def test_the_code_reads_the_users_file_unless_the_rows_are_asked_for(run, fish, flags):
+    fish = fish.assign(day="01/02/2020", age=fish["age"].mask(fish.index == 3, 7.5))
+    fish.to_csv("survey 'a'.csv", sep=";", decimal=",", index=False)
+    reading = "survey 'a'.csv", "length ~ age", "--na", "age=7.5", "--cluster", "haul"
+    record = run("fit", *reading, "--report", "r.html", "--json", *flags)
+    page = Path("r.html").read_text()
+    assert ("pd.DataFrame" in page) == ("image/svg" in page) == bool(flags)
+    again = variables_of(page)["res"]
+    assert again.nobs == len(fish) - 1
+    assert again.bse.to_dict() == pytest.approx(record["bse"])
