@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import nlsgrowth as ng
 from tests.support import quietly, recorded_stock
-from validation.sampling_stocks import dome
+from validation import sampling_stocks as draw
 
 VB = ng.VonBertalanffy
 STRATA = {"sampling": "length_stratified"}
@@ -16,7 +16,7 @@ STRATA = {"sampling": "length_stratified"}
 WAYS = {
     "stratified": ("stratified", STRATA),
     "limits": ("large", {"size_limits": (250, None)}),
-    "gear": ("netted", {"selectivity": dome}),
+    "gear": ("netted", {"selectivity": draw.dome}),
     "misread": ("misread", {"ageing_error": 0.1}),
     "readers": ("misread", {"ageing_error": ["second"]}),
     "unsexed": ("unsexed", {"by": {"Linf": "sex"}, "unassigned": {"sex": "U"}}),
@@ -37,6 +37,23 @@ def fit_of_way(way, fish=None, curve=VB, formula="length ~ age", **changes):
 
 
 known_fit = cache(fit_of_way)
+
+
+def by_depth(way, count=1200, slope=0.0, r=0.7, seed=2):
+    """A sample whose old fish, or males, live deeper; Linf grows by `slope` with each metre."""
+    generator = np.random.default_rng(seed)
+    fish = (draw.two_sexes if way == "unsexed" else draw.population)(generator, count)
+    trait = fish["sex"] == "M" if way == "unsexed" else fish["age"]
+    fish = draw.with_depth(generator, fish, trait, r)
+    fish["length"] = (fish["length"] * (1 + slope * (fish["depth"] - 80) / 600)).round()
+    if way == "misread":
+        return draw.misread(generator, fish, 0.2)
+    return draw.unsexed(fish) if way == "unsexed" else draw.stratified(fish)
+
+
+@cache
+def fit_by_depth(**changes):
+    return fit_of_way("stratified", by_depth("stratified"), by={"Linf": "depth"}, **changes)
 
 
 def mean_length(params, age):

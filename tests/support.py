@@ -51,6 +51,11 @@ def quietly(curve, data, formula="length ~ age", **options):
         return fitted(curve, data, formula, **options)
 
 
+def as_in_r(results):
+    """The same fit, with the intervals and tests of its own covariance."""
+    return results.get_robustcov_results("nonrobust", results.use_t)
+
+
 def said_by(call):
     """A call's result, and the texts of its GrowthWarnings in order."""
     with warnings.catch_warnings(record=True) as caught:

@@ -104,7 +104,7 @@ def test_the_seed_decides(fit, tmp_path):
 
 
 def test_predictions_and_functions_are_those_of_the_replicates(sexes):
-    drawn = sexes.bootstrap(199, seed=2)
+    drawn = sexes.bootstrap(199, "residual", seed=2)
     new = pd.DataFrame({"age": [2.5], "sex": ["M"]})
     sizes = [sexes.model.predict(params, new)[0] for params in drawn.params.to_numpy()]
     assert_allclose(drawn.predict(new).iloc[0, 2:], np.quantile(sizes, [0.025, 0.975]))
@@ -118,7 +118,7 @@ def test_predictions_and_functions_are_those_of_the_replicates(sexes):
         (lambda fit: fit.bootstrap(20).conf_int(), "20 replicates are too few for 95% limits"),
         (lambda fit: fit.bootstrap(0), "nrep must be"),
         (lambda fit: fit.bootstrap(kind="cluster"), "needs groups="),
-        (lambda fit: fit.bootstrap(groups="haul"), "needs kind='cluster'"),
+        (lambda fit: fit.bootstrap(kind="wild", groups="haul"), "needs kind='cluster'"),
         (lambda fit: fit.bootstrap(kind="case", within="length"), "alone in their class"),
         (lambda fit: fit.bootstrap(seed=-1), "seed must be"),
     ],

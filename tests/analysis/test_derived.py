@@ -10,13 +10,14 @@ from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
 from tests.model.test_results import Line
-from tests.support import central_differences, fitted, quietly, recorded_stock
+from tests.support import as_in_r, central_differences, fitted, quietly, recorded_stock
 
 VB = ng.VonBertalanffy
 VARIANCES = ["power", "cv", "linear_sd", "linear_cv", "sex"]
 
 
 def test_closed_forms(fit):
+    fit = as_in_r(fit)
     Linf, K, t0 = fit.params
     for table, expected in [
         (fit.age_at(400), lambda p: p.t0 - np.log(1 - 400 / p.Linf) / p.K),
@@ -34,13 +35,13 @@ def test_closed_forms(fit):
 def test_inflection(curve, share):
     fit = fitted(curve, recorded_stock("sigmoid"))
     table = fit.inflection()
-    assert_allclose(table.loc["age"][:2], [fit.params["t0"], fit.bse["t0"]], rtol=1e-4)
+    assert_allclose(table.loc["age"][:2], [fit.params["t0"], fit.robust_bse["t0"]], rtol=1e-4)
     assert table.loc["size", "estimate"] == pytest.approx(share * fit.params["Linf"], rel=1e-6)
 
 
 def test_schnutes_asymptote_is_richards(fish):
     richards = fitted(ng.Richards, fish)
-    expected = [richards.params["Linf"], richards.bse["Linf"]]
+    expected = [richards.params["Linf"], richards.robust_bse["Linf"]]
     assert_allclose(fitted(ng.Schnute, fish).asymptote().iloc[0, :2], expected, rtol=1e-4)
 
 
@@ -76,6 +77,7 @@ def test_the_likelihood_of_a_variance_model(fish, variance, error):
 
 
 def test_variance_models_nest(fish, fit):
+    fit = as_in_r(fit)
     flat = fitted(VB, fish, variance="power", fixed={"power": 0})
     assert_allclose(flat.bse[:3], fit.bse, rtol=1e-6)
     assert_allclose(
@@ -117,7 +119,7 @@ def test_lengths_in_centimetres_are_found(fish, rows):
     fish = fish[fish.index < 40].copy()
     fish.loc[rows, "length"] /= 10
     with pytest.warns(ng.GrowthWarning, match="cm among mm"):
-        suspects = fitted(VB, fish).get_influence().suspects
+        suspects = fitted(VB, fish, suspects="keep").get_influence().suspects
     assert sorted(suspects.index[suspects["reason"].str.contains("cm among mm")]) == rows
 
 
@@ -127,7 +129,9 @@ def test_each_groups_own_parameters(sexes, fish):
     cells = ng.VonBertalanffy.from_formula("length ~ age", fish, by="0 + sex").fit()
     for (sex, name), row in table.iterrows():
         own = f"{name}[sex[{sex}]]"
-        assert_allclose(row, [cells.params[own], cells.bse[own], *cells.conf_int().loc[own]], 1e-6)
+        assert_allclose(
+            row, [cells.params[own], cells.robust_bse[own], *cells.conf_int().loc[own]], 1e-6
+        )
     drawn = sexes.bootstrap(99, seed=1)
     assert_allclose(
         drawn.by_group().iloc[0][["lower", "upper"]].astype(float), drawn.conf_int().iloc[0]
@@ -142,4 +146,4 @@ def test_a_group_column_gives_way_to_the_tables_own(fish):
 def test_without_groups_there_is_a_row_for_each_parameter(fit):
     table = fit.by_group()
     assert list(table["parameter"]) == ["Linf", "K", "t0"]
-    assert_allclose(table[["estimate", "se"]].T, [fit.params, fit.bse], 1e-6)
+    assert_allclose(table[["estimate", "se"]].T, [fit.params, fit.robust_bse], 1e-6)

@@ -10,7 +10,7 @@ from scipy import stats
 from statsmodels.stats.diagnostic import het_breuschpagan
 
 import nlsgrowth as ng
-from tests.support import fitted, quietly, words
+from tests.support import as_in_r, fitted, quietly, words
 
 VB = ng.VonBertalanffy
 
@@ -40,7 +40,7 @@ def test_runs_refuse(residuals):
 
 
 def test_the_tests_are_the_textbook_ones(fish):
-    fit = fitted(VB, fish, weights="n")
+    fit = as_in_r(fitted(VB, fish, weights="n"))
     table = fit.diagnostics().table
     means = smf.wls("length ~ C(age)", fish, weights=fish["n"]).fit()
     spare = fit.df_resid - means.df_resid

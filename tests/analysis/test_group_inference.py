@@ -10,13 +10,13 @@ import nlsgrowth as ng
 from nlsgrowth.analysis._group_tests import group_tests
 from nlsgrowth.analysis._profile import profile_tests
 from nlsgrowth.model._results import fit_of
-from tests.support import fitted, quietly, recorded_stock
+from tests.support import as_in_r, fitted, quietly, recorded_stock
 
 VB = ng.VonBertalanffy
 
 
 def profile_pvalues(fit, alpha=0.05):
-    return profile_tests(fit_of(fit), fit.conf_int(alpha, "profile"), alpha)["pvalue"]
+    return profile_tests(fit_of(fit), fit.conf_int(alpha, "profile"), alpha, "profile")["pvalue"]
 
 
 @pytest.mark.grid(0)
@@ -30,6 +30,7 @@ def test_the_interval_at_a_p_values_own_level_ends_at_zero(fish, options):
 
 def test_the_summary_prints_the_f_test_and_names_it(fish):
     fit, shared = fitted(VB, fish, by="sex"), fitted(VB, fish, by={"Linf": "sex", "t0": "sex"})
+    fit = as_in_r(fit)
     expected = ng.anova(shared, fit).iloc[1]
     summary = fit.summary(method="profile")
     rows = {row[0]: row for row in summary.tables[1].data}
@@ -42,7 +43,7 @@ def test_the_summary_prints_the_f_test_and_names_it(fish):
 
 def test_no_test_beyond_a_bound(fish):
     fit = quietly(VB, fish, bounds={"t0": (None, -0.01)})
-    assert np.isnan(profile_tests(fit_of(fit), fit.conf_int(), 0.05).loc["t0", "pvalue"])
+    assert np.isnan(profile_tests(fit_of(fit), fit.conf_int(), 0.05, "profile").loc["t0", "pvalue"])
 
 
 @pytest.mark.grid(0)
@@ -56,7 +57,7 @@ def test_with_random_effects_it_is_the_likelihood_ratio():
 @pytest.mark.parametrize("method", ["wald", "profile"])
 @pytest.mark.parametrize("by", ["C(haul)", "0 + C(haul)", "sex + temp"])
 def test_a_curve_that_is_linear_has_the_tests_of_a_linear_model(fish, by, method):
-    fit = fitted(VB, fish, by={"Linf": by}, fixed={"K": 0.4, "t0": 0})
+    fit = as_in_r(fitted(VB, fish, by={"Linf": by}, fixed={"K": 0.4, "t0": 0}))
     share = 1 - np.exp(-0.4 * fish["age"])
     table = fish.assign(ratio=fish["length"] / share)
     expected = smf.wls(f"ratio ~ {by.removeprefix('0 + ')}", table, weights=share**2).fit()
@@ -73,7 +74,7 @@ def test_a_groups_profile_interval_is_that_of_its_own_coefficient(fish):
 def test_groups_of_two_factors_and_a_fixed_value(fish):
     fish = fish.assign(**{"the site": np.where(fish["haul"] > 5, "b", "a")})
     fit = fitted(VB, fish, by={"Linf": "sex * Q('the site')", "K": "the site"}, fixed={"t0": 0})
-    table, wald = fit.by_group(method="profile"), fit.by_group()
+    table, wald = fit.by_group(method="robust_profile"), fit.by_group()
     assert_allclose(table["upper"], wald["upper"], atol=0, rtol=0.01)
     pd.testing.assert_series_equal(table["estimate"], wald["estimate"])
 

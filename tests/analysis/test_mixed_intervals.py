@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 import nlsgrowth as ng
 from tests.mixed import ADDED_LINF, added_linf, linear_loglike, linf_and_k, mixed, repeated
+from tests.support import as_in_r
 
 
 def highest_loglike(table, fit, held):
@@ -24,14 +25,14 @@ def highest_loglike(table, fit, held):
 
 @pytest.mark.parametrize("name", ["K", "sd_Linf[fish]"])
 def test_at_a_profile_limit_the_likelihood_has_fallen_by_half_chi_squared(name):
-    fit = added_linf()
+    fit = as_in_r(added_linf())
     for limit in fit.conf_int(0.1, "profile", [name]).loc[name]:
         fall = fit.llf - highest_loglike(repeated(), fit, {name: limit})
         assert 2 * fall == pytest.approx(stats.chi2.ppf(0.9, 1), abs=0.01)
 
 
 def test_the_profiles_points_and_a_joint_region():
-    fit, table = added_linf(), repeated()
+    fit, table = as_in_r(added_linf()), repeated()
     _, value, tau = fit.profile("Linf").points.iloc[1]
     assert tau < 0
     assert 2 * (fit.llf - highest_loglike(table, fit, {"Linf": value})) == pytest.approx(
@@ -45,7 +46,7 @@ def test_the_profiles_points_and_a_joint_region():
 
 def test_an_sd_of_zero_has_an_upper_limit():
     table = repeated(sd_linf=0, sd_k=0)
-    fit, name = mixed(table, **ADDED_LINF), "sd_Linf[fish]"
+    fit, name = as_in_r(mixed(table, **ADDED_LINF)), "sd_Linf[fish]"
     lower, upper = fit.conf_int(method="profile", cols=[name]).loc[name]
     assert fit.params[name] == lower == 0
     fall = fit.llf - highest_loglike(table, fit, {name: upper})
@@ -53,7 +54,7 @@ def test_an_sd_of_zero_has_an_upper_limit():
 
 
 def test_walds_limits_for_sds_and_correlations_are_on_their_own_scales():
-    fit = linf_and_k()
+    fit = as_in_r(linf_and_k())
     sides, limits = np.array(stats.t.interval(0.95, 24 - 3)), fit.conf_int()
     sd, corr = fit.params[["sd_K[fish]", "corr_Linf_K[fish]"]]
     of_sd, of_corr = fit.bse[["sd_K[fish]", "corr_Linf_K[fish]"]]
@@ -64,7 +65,7 @@ def test_walds_limits_for_sds_and_correlations_are_on_their_own_scales():
 
 
 def test_the_delta_method():
-    fit = linf_and_k()
+    fit = as_in_r(linf_and_k())
     slopes = pd.Series({"Linf": fit.params["K"], "K": fit.params["Linf"]})
     variance = slopes @ fit.cov_params().loc[slopes.index, slopes.index] @ slopes
     found = fit.derive(lambda p: [p["Linf"] * p["K"], 2 * p["sd_K[fish]"]])

@@ -5,12 +5,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import nlsgrowth as ng
-from tests.support import fitted
+from tests.support import as_in_r, fitted
 
 VB = ng.VonBertalanffy
 
 
 def test_limits_by_the_delta_method(fit):
+    fit = as_in_r(fit)
     Linf, K, t0 = fit.params
     age = np.array([0.25, 3, 20])
     decay = np.exp(-K * (age - t0))
@@ -41,7 +42,7 @@ def test_median_and_mean_under_multiplicative_error(fish):
 
 
 def test_weights_narrow_prediction_limits(fit):
-    one, four = (fit.get_prediction([5], weights=weight) for weight in (1, 4))
+    one, four = (as_in_r(fit).get_prediction([5], weights=weight) for weight in (1, 4))
     assert_allclose(one.se_obs**2 - four.se_obs**2, 0.75 * fit.scale)
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import nlsgrowth as ng
 from tests.model.test_results import Line
-from tests.support import fitted, quietly, recorded_stock, stock_for, words
+from tests.support import as_in_r, fitted, quietly, recorded_stock, stock_for, words
 from validation.profiles import refit_gaps
 
 VB = ng.VonBertalanffy
@@ -24,7 +24,8 @@ def young():
 
 def test_a_line_has_wald_limits(fish):
     fit = fitted(Line, fish, by="sex", weights="n")
-    assert_allclose(fit.conf_int(0.1, "profile"), fit.conf_int(0.1), rtol=1e-6)
+    assert_allclose(fit.conf_int(0.1, "profile"), as_in_r(fit).conf_int(0.1), rtol=1e-6)
+    assert_allclose(fit.conf_int(0.1, "robust_profile"), fit.conf_int(0.1), rtol=1e-6)
 
 
 @pytest.mark.grid(0)
@@ -80,7 +81,7 @@ def test_the_points_of_a_profile(fish, fit):
 
 
 def test_a_joint_region(fish, fit):
-    region = fit.joint_region("Linf", "K")
+    region = as_in_r(fit).joint_region("Linf", "K")
     assert region.closed
     for _, point in region.boundary.iloc[::25].iterrows():
         ratio = (fitted(VB, fish, fixed=dict(point)).ssr - fit.ssr) / 2 / fit.scale

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import nlsgrowth as ng
 from tests.mixed import added_linf, linear_model, linf_and_k, mixed, repeated, von_bertalanffy
-from tests.support import central_differences
+from tests.support import as_in_r, central_differences
 
 AGES = np.array([1.0, 4.0, 12.0])
 
@@ -79,7 +79,7 @@ def test_a_known_unit_is_surer_than_the_population_and_a_new_one_least_sure():
 
 
 def test_intervals_for_the_population_and_a_new_unit():
-    fit = added_linf().model.fit(use_t=False)
+    fit = added_linf().model.fit(cov_type="nonrobust", use_t=False)
     params, curve = fit.params, population(fit, AGES)
     slopes = central_differences(
         lambda point: von_bertalanffy(AGES, *point), params.to_numpy()[:3], np.full(3, 1e-4)
@@ -98,7 +98,7 @@ def test_intervals_for_the_population_and_a_new_unit():
 
 @pytest.mark.parametrize("error", ["additive", "multiplicative"])
 def test_the_mean_over_units_is_the_lognormals(error):
-    fit = mixed(random={"fish": "Linf"}, error=error)
+    fit = as_in_r(mixed(random={"fish": "Linf"}, error=error))
     variance = fit.params["sd_Linf[fish]"] ** 2
     variance += fit.params["sigma"] ** 2 * (error == "multiplicative")
     curve = population(fit, AGES)

@@ -52,7 +52,7 @@ def test_weights_and_averages(fish):
     support = np.exp(-np.array([fit.aicc - fits[0].aicc for fit in fits]) / 2)
     weights = support / support.sum()
     assert_allclose(result.table["weight"], weights)
-    values, errors = np.array([[fit.params["Linf"], fit.bse["Linf"]] for fit in fits]).T
+    values, errors = np.array([[fit.params["Linf"], fit.robust_bse["Linf"]] for fit in fits]).T
     mean = weights @ values
     expected = [mean, np.sqrt(weights @ (errors**2 + (values - mean) ** 2))]
     assert_allclose(result.asymptote().iloc[0, :2], expected, rtol=1e-6)
@@ -70,7 +70,7 @@ def test_one_curve_under_two_names_counts_once(fish):
 def test_a_curve_without_an_optimum_keeps_its_row(upward):
     upward.loc[0, "length"] = 0
     with pytest.warns(ng.GrowthWarning, match="'length' has 0 in row 0"):
-        table = ng.compare_models("length ~ age", upward).table
+        table = ng.compare_models("length ~ age", upward, suspects="keep").table
     assert len(table) == 10
     assert "curve upward" in table.loc["VonBertalanffy, additive", "reason"]
     assert "zero or less" in table.loc["Logistic, multiplicative", "reason"]

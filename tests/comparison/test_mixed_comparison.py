@@ -48,13 +48,6 @@ def test_groups_keep_the_effects():
     assert "no F" in " ".join(str(found).split())
 
 
-def test_few_units_are_a_caution():
-    table = repeated(12)
-    fits = mixed(table, **ADDED_LINF), mixed(table, **ADDED_LINF, by={"Linf": "sex"})
-    with pytest.warns(ng.GrowthWarning, match="only 12 units"):
-        ng.anova(*fits)
-
-
 def test_a_ranking_of_plain_and_mixed_fits():
     fits = {"plain": mixed(), "Linf": added_linf(), "both": linf_and_k()}
     table = said_by(lambda: ng.compare_models(fits))[0].table

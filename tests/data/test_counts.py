@@ -68,7 +68,7 @@ def test_every_figure(fish, options):
     ],
 )
 @pytest.mark.grid(6)
-@pytest.mark.filterwarnings("ignore:An end of a BCa interval")
+@pytest.mark.filterwarnings("ignore:An end of a BCa interval", "ignore:This fit has clusters")
 def test_a_seed_gives_the_same_replicates(fish, options, how):
     counted, repeated = (fit.bootstrap(60, seed=1, **how) for fit in pair(fish, **options))
     assert_allclose(counted.params, repeated.params, rtol=1e-4)
@@ -77,7 +77,7 @@ def test_a_seed_gives_the_same_replicates(fish, options, how):
 
 @pytest.mark.parametrize("kind", ["residual", "case", "wild", "cluster", "parametric"])
 @pytest.mark.parametrize("variance", [None, "cv"])
-@pytest.mark.filterwarnings("ignore:Random signs")
+@pytest.mark.filterwarnings("ignore:Random signs", "ignore:This fit has clusters")
 def test_drawing_totals_is_drawing_fish(fish, monkeypatch, kind, variance):
     fit = quietly(VB, fish, freq_weights="n", weights=fish["haul"] % 2 + 1, variance=variance)
     more = {"cluster": {"groups": "haul"}, "case": {"within": "sex"}}.get(kind, {})
@@ -90,6 +90,7 @@ def test_drawing_totals_is_drawing_fish(fish, monkeypatch, kind, variance):
 
 
 def test_a_billion_fish_are_never_repeated(fish):
+    fish = fish.drop(columns="haul")
     few = quietly(VB, fish, freq_weights="n")
     tracemalloc.start()
     many = quietly(VB, fish.assign(n=fish["n"] * 10**7), freq_weights="n")

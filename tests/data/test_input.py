@@ -25,13 +25,13 @@ def spoilt(data, column, rows, value):
     ("column", "value", "options", "said"),
     [
         ("length", "3O1", {}, "text among numbers.*'3O1'"),
-        ("age", "3+", {}, "text among numbers"),
+        ("age", "3?", {}, "text among numbers"),
         ("temp", "warm", {"by": {"K": "temp"}}, "text among numbers"),
         ("length", np.inf, {}, "infinite"),
         ("age", -np.inf, {}, "infinite"),
         ("n", np.inf, {"weights": "n"}, "infinite"),
-        ("length", 0.0, {"error": "multiplicative"}, "zero or less"),
-        ("n", -1.0, {"weights": "n"}, "negative weight"),
+        ("length", 0.0, {"error": "multiplicative", "suspects": "keep"}, "zero or less"),
+        ("n", -1.5, {"weights": "n"}, "negative weight"),
         ("age", np.nan, {"missing": "raise"}, "missing value"),
     ],
 )

@@ -9,6 +9,7 @@ from nlsgrowth.screening._choice_by_size import chosen_by_size
 from tests.sampled import STRATA, VB, WAYS, fit_of_way, in_classes, known_fit, sample
 from tests.support import quietly, said_by
 from validation import sampling_stocks as draw
+from validation import tag_stocks
 
 REMEDY = "sampling='length_stratified'"
 
@@ -82,10 +83,24 @@ def test_a_wrong_spread_shows_against_the_reweighted_fit():
     assert quietly(VB, fish, **STRATA).warnings == []
 
 
+@pytest.mark.grid(0)
+def test_with_tags_only_a_wrong_spread_is_called_so():
+    generator = np.random.default_rng(1)
+    plan = tag_stocks.old_fish(generator, tagged=60)
+    plan = plan._replace(aged=generator.geometric(0.35, 3000).clip(max=9))
+    fish, recaptures = tag_stocks.both(generator, plan, sd_Linf=9)
+    fish["age"] = fish["age"].where(fish.groupby(fish["length"] // 5).cumcount() < 25)
+    options = {"tags": ng.Tags("L2 ~ L1", recaptures, time="dt"), **STRATA}
+    assert quietly(VB, fish, **options).warnings == []
+    one_sd = quietly(VB, fish, variance="constant", fixed={"sd_Linf": 0}, **options)
+    assert "in the reweighted fit" in said(one_sd)
+
+
 def test_readers_that_do_not_fit_the_model():
     fish = sample("readers")
     coded = fish.assign(second=fish["second"].mask(fish.index == 7, 99))
-    assert "In row 7, 'second' and the first" in said(fit_of_way("readers", coded))
+    kept = fit_of_way("readers", coded, suspects="keep")
+    assert "In row 7, 'second' and the first" in said(kept)
     late = fish.assign(second=fish["second"] + fish.index % 2)
     assert "takes every reader as unbiased" in said(fit_of_way("readers", late))
 
@@ -106,5 +121,5 @@ def test_imprecise_readers_may_differ_twofold_but_a_code_stands_out():
     fish = draw.misread(np.random.default_rng(1), stock(200), 0.2)
     fish.loc[0, ["age", "second"]] = 6, 17
     fish.loc[1, ["age", "second"]] = 6, 99
-    fit = quietly(VB, fish, variance="cv", ageing_error=["second"])
+    fit = quietly(VB, fish, variance="cv", ageing_error=["second"], suspects="keep")
     assert "In row 1, 'second' and the first reading differ" in said(fit)

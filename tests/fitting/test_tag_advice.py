@@ -56,7 +56,7 @@ def test_two_captures_on_one_day():
 def test_a_code_among_the_tags():
     table = recaptures()
     table.loc[[3, 9], "L2"] = -9
-    first = joint("estimated", table=table).warnings[0]
+    first = joint("estimated", table=table, suspects="keep").warnings[0]
     assert first.startswith("In the tags: Column 'L2' has -9 in rows 3 and 9")
     assert f"Linf is {joint('estimated', table=table.drop([3, 9])).params['Linf']:.4g}" in first
 

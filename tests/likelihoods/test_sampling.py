@@ -136,7 +136,8 @@ def test_recaptures_above_a_legal_size():
     tags = recorded_stock("tags")
     least = float(tags["L2"].quantile(0.2))
     tags = tags[tags["L2"] >= least]
-    fit = quietly(ng.Fabens, tags, "L2 ~ L1", time="dt", size_limits=(least, None))
+    options = {"time": "dt", "size_limits": (least, None), "variance": "constant"}
+    fit = quietly(ng.Fabens, tags, "L2 ~ L1", **options)
 
     def loglike(params):
         mean = params["Linf"] - (params["Linf"] - tags["L1"]) * np.exp(-params["K"] * tags["dt"])
@@ -248,12 +249,12 @@ def test_every_curve_under_a_size_limit(curve):
     fish = fish[fish["length"] >= least]
     fit, plain = (quietly(curve, fish, size_limits=(each, None)) for each in (least, None))
 
-    def loglike(mean, sd):
-        return (
-            stats.norm.logpdf(fish["length"], mean, sd) - stats.norm.logsf(least, mean, sd)
-        ).sum()
+    def loglike(mean, sigma, power=0):
+        sizes = stats.norm(mean, sigma * (mean / fish["length"].mean()) ** power)
+        return (sizes.logpdf(fish["length"]) - sizes.logsf(least)).sum()
 
-    assert fit.llf == pytest.approx(loglike(fit.fittedvalues, fit.params["sigma"]), abs=1e-6)
+    spread = fit.params[["sigma", "power"]]
+    assert fit.llf == pytest.approx(loglike(fit.fittedvalues, *spread), abs=1e-6)
     assert fit.llf > loglike(plain.fittedvalues, plain.rmse)
 
 

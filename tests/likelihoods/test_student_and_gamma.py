@@ -10,7 +10,16 @@ from scipy import special, stats
 import nlsgrowth as ng
 from nlsgrowth.cli._demo import setipinna
 from nlsgrowth.likelihoods._stirling import stirling_error
-from tests.support import CURVES, fitted, quietly, recorded_stock, said_by, stock_for, words
+from tests.support import (
+    CURVES,
+    as_in_r,
+    fitted,
+    quietly,
+    recorded_stock,
+    said_by,
+    stock_for,
+    words,
+)
 from validation.profiles import refit_gaps
 
 VB = ng.VonBertalanffy
@@ -115,7 +124,7 @@ def test_the_median_and_the_mean(wild):
 
 
 def test_a_new_fish_has_students_standard_deviation(student):
-    (sigma, df), prediction = student.params[3:], student.get_prediction([5, np.nan])
+    (sigma, df), prediction = student.params[3:], as_in_r(student).get_prediction([5, np.nan])
     variance = sigma**2 * df / (df - 2) * student.nobs / student.df_resid
     assert_allclose(prediction.se_obs**2, variance + prediction.se_mean**2)
     assert prediction.summary_frame().iloc[1].isna().all()
@@ -157,7 +166,10 @@ def test_what_has_no_meaning_is_refused(fish, options, message):
 def test_more_refusals(fish):
     with pytest.raises(ng.DataError, match=r"zero or less \(0.0\) in row 3. Gamma"):
         fitted(
-            VB, fish.assign(length=fish["length"].mask(fish.index == 3, 0)), distribution="gamma"
+            VB,
+            fish.assign(length=fish["length"].mask(fish.index == 3, 0)),
+            distribution="gamma",
+            suspects="keep",
         )
     with pytest.raises(ng.DataError, match="'wild' is not valid with gamma"):
         fitted(VB, fish, distribution="gamma").bootstrap(kind="wild")

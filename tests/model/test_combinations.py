@@ -153,7 +153,7 @@ def test_classical_estimates_take_a_subset_and_an_array_of_weights(fish):
 
 def test_a_slip_of_unit_that_prevents_a_fit_is_named():
     lengths = [76.0, 121.9, 162.8, 201.6, 231.6, 25.94, 285.4, 303.3]
-    fit = quietly(VB, {"age": range(1, 9), "length": lengths})
+    fit = quietly(VB, {"age": range(1, 9), "length": lengths}, suspects="keep")
     assert not fit.converged
     assert fit.get_influence().suspects.index.tolist() == [5]
 
@@ -174,7 +174,7 @@ def test_a_drawn_profile_is_the_lowest_of_all_valleys(scatter):
 
 
 def test_features_at_the_edges(fish, fit):
-    assert_allclose(fit.age_at(0).iloc[0, :2], [fit.params["t0"], fit.bse["t0"]], rtol=1e-5)
+    assert_allclose(fit.age_at(0).iloc[0, :2], [fit.params["t0"], fit.robust_bse["t0"]], rtol=1e-5)
     with pytest.raises(ng.DataError, match="slows at every age"):
         fitted(Hyperbolic, fish).inflection()
     with pytest.raises(ng.DataError, match="asks for 't0'"):

@@ -106,7 +106,7 @@ def test_the_residuals_drawn_have_one_spread():
 def test_the_report_and_its_python(tmp_path):
     table = repeated(8).assign(fish=lambda t: t["fish"].astype(str).replace("101", "<b>$x$"))
     fit = mixed(table, **ADDED_LINF)
-    fit.report(tmp_path / "page.html")
+    fit.report(tmp_path / "page.html", include_data=True)
     page = (tmp_path / "page.html").read_text()
     assert "Random effects</h2>" in page
     assert "&lt;b&gt;$x$" in page

@@ -9,7 +9,7 @@ from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
 
 import nlsgrowth as ng
-from tests.support import fitted
+from tests.support import as_in_r, fitted
 
 VB = ng.VonBertalanffy
 
@@ -58,6 +58,7 @@ def test_the_observed_hessian(fit):
 
 
 def test_constraint_strings(sexes):
+    sexes = as_in_r(sexes)
     name = "Linf[sex[T.M]]"
     statistic = (sexes.params[name] + 60) / sexes.bse[name]
     test = sexes.t_test(f"{name} = -60")
@@ -94,7 +95,7 @@ def test_conversion_with_a_shared_parameter(fish):
     converted = results.to_form("L0")
     at_birth = results.get_prediction({"age": [0], "sex": ["F"]})
     assert converted.params["L0[Intercept]"] == pytest.approx(at_birth.predicted_mean.item())
-    assert converted.bse["L0[Intercept]"] == pytest.approx(at_birth.se_mean.item())
+    assert converted.robust_bse["L0[Intercept]"] == pytest.approx(at_birth.se_mean.item())
     assert (converted.aic, converted.df_resid) == (pytest.approx(results.aic), results.df_resid)
 
 

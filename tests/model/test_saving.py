@@ -9,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
+from nlsgrowth.model._checksum import read_checked
+from nlsgrowth.model._saving import safely_unpickled
 from tests.bayes import two_sexes
 from tests.fitting.test_own_curves import RealOnly
 from tests.mixed import linf_and_k
@@ -21,6 +23,12 @@ def reopened(results):
     file = io.BytesIO()
     results.save(file)
     return ng.load(io.BytesIO(file.getvalue()))
+
+
+def opened(name):
+    """Open a fixture, which is a list of fits, as ``load`` opens a file that it does not trust."""
+    with open(FIXTURES / name, "rb") as file:
+        return safely_unpickled(read_checked(file))
 
 
 def assert_same(one, other, new):
@@ -113,8 +121,7 @@ def test_a_later_format_asks_for_an_upgrade(fit):
 
 def test_saved_frequencies_and_tags_of_format_1():
     """The file holds three fits, and the figures that each gave when it was saved."""
-    with open(FIXTURES / "saved_format_1_more.pickle", "rb") as file:
-        saved = pickle.load(file)
+    saved = opened("saved_format_1_more.pickle")
     assert [type(fit).__name__ for fit, _ in saved] == [
         "ElefanResults",
         "MixtureResults",
@@ -129,8 +136,7 @@ def test_saved_frequencies_and_tags_of_format_1():
 
 def test_a_file_of_format_2():
     """It holds a group of fit_many, a season in days, and three fits to suspect values."""
-    with open(FIXTURES / "saved_format_2.pickle", "rb") as file:
-        saved = pickle.load(file)
+    saved = opened("saved_format_2.pickle")
     assert [bool(warned) for *_, warned in saved] == [False, True, False, True, True]
     for fit, figures, warned in saved:
         assert_allclose(
@@ -141,8 +147,7 @@ def test_a_file_of_format_2():
 
 def test_saved_fits_without_an_optimum_open_as_they_were():
     """Their curves are searched for again on loading; the file has what each gave when saved."""
-    with open(FIXTURES / "saved_not_converged.pickle", "rb") as file:
-        saved = pickle.load(file)
+    saved = opened("saved_not_converged.pickle")
     assert len(saved) == 4
     for fit, then in saved:
         assert not fit.converged
@@ -155,8 +160,7 @@ def test_saved_fits_without_an_optimum_open_as_they_were():
 
 def test_a_file_of_format_8():
     """It holds a mixture of each kind, one with aged fish and tags, and ELEFAN's square root."""
-    with open(FIXTURES / "saved_format_8.pickle", "rb") as file:
-        *mixtures, (elefan, rn) = pickle.load(file)
+    *mixtures, (elefan, rn) = opened("saved_format_8.pickle")
     assert elefan.model.score(**elefan.params) == pytest.approx(rn)
     assert [fit.converged for fit, _ in mixtures] == [True] * 4 + [False]
     for fit, then in mixtures:
@@ -168,13 +172,11 @@ def test_a_file_of_format_8():
 
 
 def test_a_mixture_is_saved_in_built_in_types():
-    with open(FIXTURES / "saved_format_8.pickle", "rb") as file:
-        assert b"numpy" not in pickle.dumps(pickle.load(file))
+    assert b"numpy" not in pickle.dumps(opened("saved_format_8.pickle"))
 
 
 def test_an_early_mixture_keeps_its_model_and_limits():
-    with open(FIXTURES / "saved_format_1_more.pickle", "rb") as file:
-        early = pickle.load(file)[1][0]
+    early = opened("saved_format_1_more.pickle")[1][0]
     for fit in (early, pickle.loads(pickle.dumps(early))):
         model = fit.model
         assert (model.spread, model.shares, model.cohorts_per_year) == ("linear", "free", 1)
@@ -183,8 +185,7 @@ def test_an_early_mixture_keeps_its_model_and_limits():
 
 def test_a_file_of_format_3():
     """It holds Student's and gamma errors, spreads linear in size, and counted rows."""
-    with open(FIXTURES / "saved_format_3.pickle", "rb") as file:
-        saved = pickle.load(file)
+    saved = opened("saved_format_3.pickle")
     assert len(saved) == 6
     for fit, then in saved:
         assert (fit.nobs, fit.warnings) == (then["nobs"], then["warnings"])
@@ -196,8 +197,7 @@ def test_a_file_of_format_3():
 
 def test_a_file_of_format_4():
     """It holds fits with random effects: each kind of factor, a boundary, tags, and no optimum."""
-    with open(FIXTURES / "saved_format_4.pickle", "rb") as file:
-        saved = pickle.load(file)
+    saved = opened("saved_format_4.pickle")
     assert [fit.converged for fit, _ in saved] == [True] * 7 + [False]
     for fit, then in saved:
         assert (fit.nobs, fit.warnings) == (then["nobs"], then["warnings"])
@@ -212,8 +212,7 @@ def test_a_file_of_format_4():
 @pytest.mark.parametrize("version", [5, 6])
 def test_a_file_of_a_later_format(version):
     """5 holds each option of sampling; 6 tags with aged fish and alone, and Maunder's curve."""
-    with open(FIXTURES / f"saved_format_{version}.pickle", "rb") as file:
-        saved = pickle.load(file)
+    saved = opened(f"saved_format_{version}.pickle")
     assert len(saved) == 9
     for fit, then in saved:
         assert (fit.nobs, fit.warnings) == (then["nobs"], then["warnings"])
@@ -228,8 +227,7 @@ def test_a_file_of_a_later_format(version):
 
 def test_a_file_of_posteriors():
     """Format 7: groups, a prior that is not scipy's own, random effects, sampling and tags."""
-    with open(FIXTURES / "saved_format_7.pickle", "rb") as file:
-        saved = pickle.load(file)
+    saved = opened("saved_format_7.pickle")
     assert len(saved) == 5
     for posterior, then in saved:
         assert (posterior.warnings, posterior.method) == (then["warnings"], then["method"])
@@ -279,3 +277,18 @@ def test_what_calls_return_can_go_to_another_process(fit, fish, call):
 def test_so_can_predictions(fish, distribution):
     prediction = fitted(VB, fish, distribution=distribution).get_prediction([2, np.nan])
     assert pickle.loads(pickle.dumps(prediction)).summary_frame().equals(prediction.summary_frame())
+
+
+def test_a_file_of_format_9():
+    """Clusters and a spread that the data chose, CR2, few units, a plus group with a code, and
+    shares that follow a covariate."""
+    saved = opened("saved_format_9.pickle")
+    assert len(saved) == 6
+    for fit, then in saved:
+        assert (fit.warnings, fit.cov_kwds["robust_type"]) == (then["warnings"], then["kind"])
+        assert (fit.params.to_dict(), fit.nobs) == (then["params"], then["nobs"])
+        assert_allclose([fit.llf, *fit.bse], then["llf and bse"], rtol=1e-5)
+        assert_allclose(fit.conf_int(), then["conf_int"], rtol=1e-5)
+        assert_allclose(
+            fit.get_prediction(then["new"]).summary_frame(), then["predicted"], rtol=1e-5
+        )

@@ -10,7 +10,7 @@ from statsmodels.stats.anova import anova_lm
 
 import nlsgrowth as ng
 from tests.model.test_results import Line
-from tests.support import fitted, recorded_stock, said_by
+from tests.support import as_in_r, fitted, recorded_stock, said_by
 
 VB = ng.VonBertalanffy
 
@@ -48,7 +48,7 @@ def test_dropped_columns_are_left_out_of_the_design(fish, fit):
 def test_the_likelihood_ratio_is_that_of_a_linear_model(fish):
     small, large = fitted(Line, fish), fitted(Line, fish, by={"a": "sex"})
     expected = ols(fish, fish["sex"] == "M").compare_lr_test(ols(fish))
-    assert_allclose(large.compare_lr_test(small), tuple(expected), rtol=1e-7)
+    assert_allclose(as_in_r(large).compare_lr_test(small), tuple(expected), rtol=1e-7)
     with pytest.raises(ng.DataError, match="the fit with more parameters"):
         small.compare_lr_test(large)
     with pytest.raises(ng.DataError, match="different rows"):

@@ -96,7 +96,7 @@ def test_weights_and_counts(fish):
         ({"distribution": "gamma"}, {}, lambda m, s: stats.gamma(s**-2, 0, m * s**2)),
         ({"variance": "cv"}, {}, lambda m, s: stats.norm(m, m * s)),
         (
-            {"size_limits": (100, None)},
+            {"size_limits": (100, None), "variance": "constant"},
             {},
             lambda m, s: stats.truncnorm((100 - m) / s, np.inf, m, s),
         ),
@@ -106,7 +106,7 @@ def test_weights_and_counts(fish):
 def test_linf_and_the_spread_of_each_likelihood(fish, options, fixed, density):
     few = fish[fish["length"] > 100].iloc[::8]
     fixed = {"K": KNOWN["K"], "t0": KNOWN["t0"], **fixed}
-    name = "cv" if "gamma" in options.values() or "variance" in options else "sigma"
+    name = "cv" if "gamma" in options.values() or "cv" in options.values() else "sigma"
     prior = stats.lognorm(0.5, 0, 0.1 if name == "cv" or "error" in options else 25)
     draws = posterior_of(
         {"Linf": "normal(580, 20)", name: prior}, few, fixed=fixed, **options

@@ -158,6 +158,9 @@ FITS = {
     "francis": of("tags with outliers", ng.Francis, "L2 ~ L1", time=("T1", "T2"), **FRANCIS),
     **{way: lambda way=way: sampled.known_fit(way) for way in sampled.WAYS},
     "stratified sexes": lambda: sampled.fit_of_way("stratified", by="sex", error="multiplicative"),
+    "stratified, by depth": lambda: sampled.fit_of_way(
+        "stratified", sampled.by_depth("stratified", 300), by={"Linf": "depth"}
+    ),
     "classes": lambda: sampled.fit_of_way(
         "stratified",
         sampled.in_classes(sampled.sample("stratified"), 20),

@@ -34,7 +34,8 @@ def numbers_in(text):
 
 
 def page_of(result, folder, **options):
-    result.report(folder / "report.html", **options)
+    """The page, by default with the rows, so that its code runs."""
+    result.report(folder / "report.html", **{"include_data": True, **options})
     return (folder / "report.html").read_text()
 
 

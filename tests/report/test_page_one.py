@@ -42,11 +42,13 @@ def test_two_sexes(sexes, fit, tmp_path):
     page = page_of(sexes, tmp_path, labels=LABELS, title="Cod <2024>")
     header, _, males = table_on(page, 1)
     assert header == ["sex", "fish", "L∞ (mm)", "K (per year)", "t₀ (years)"]
-    own = sexes.by_group(method="profile").query("sex == 'M'")[["estimate", "lower", "upper"]]
+    own = sexes.by_group(method="robust_profile").query("sex == 'M'")[
+        ["estimate", "lower", "upper"]
+    ]
     for cell, expected in zip(males[2:], own.to_numpy(), strict=True):
         assert_rounds(cell, expected)
     assert ng.anova(fit, sexes)["pvalue"].iloc[1] < 0.001
-    assert "Growth differs by sex (likelihood-ratio F test, p < 0.001)" in findings(page)
+    assert "Growth differs by sex (robust likelihood-ratio F test, p < 0.001)" in findings(page)
     assert f"{males[2].split()[0]} mm" in findings(page)
     assert len(re.findall(r"\. [A-Z]", findings(page))) == 2
     assert "<h1>Cod &lt;2024&gt;</h1>" in page
@@ -62,8 +64,9 @@ def test_the_test_goes_with_the_intervals(fish):
     fish["side"] = np.where(np.arange(len(fish)) % 2, "left", "right")
     fit = fitted(VB, fish, by="side")
     wald = fit.wald_test_terms(combine_terms=["side"]).table.at["side", "pvalue"]
-    assert f"no clear difference in growth by side (Wald test, p = {wald:.3f})" in first_paragraph(
-        fit, limits="wald"
+    assert (
+        f"no clear difference in growth by side (robust Wald test, p = {wald:.3f})"
+        in first_paragraph(fit, limits="wald")
     )
     assert "Wald test" in first_paragraph(fit.get_robustcov_results("HC3"))
 
@@ -110,7 +113,7 @@ def test_a_comparison_of_groups(fish, tmp_path):
 
 
 def test_groups_parameters_are_averaged_by_the_weights(fish):
-    compared = ng.compare_groups(VB, "length ~ age", fish, "sex")
+    compared = ng.compare_groups(VB, "length ~ age", fish, "sex", cov_type="HC3")
     weights, fits = compared.ladder["weight"], compared.fits
     K = {n: f.params.filter(like="K").sum() for n, f in fits.items()}  # the males'
     variances = {
@@ -132,7 +135,9 @@ def test_fit_many(fish, upward, tmp_path):
     assert [row[0] for row in rows] == list(map(str, many))
     assert rows[0][2:] == ["", "", ""]
     own = many[2003]
-    assert_rounds(rows[5][2], [own.params["Linf"], *own.conf_int(method="profile").loc["Linf"]])
+    assert_rounds(
+        rows[5][2], [own.params["Linf"], *own.conf_int(method="robust_profile").loc["Linf"]]
+    )
     assert client_text(page).count("The data curve upward") == 1
     assert page.count("<figure>") == 2
     pd.testing.assert_frame_equal(variables_of(page)["many"].table, many.table)

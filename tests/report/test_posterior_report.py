@@ -16,7 +16,7 @@ def test_the_page_says_it_all_and_its_code_gives_the_same_draws(fish, tmp_path):
     fish["sex"] = fish["sex"].replace("M", NASTY)
     priors = {"Linf": "normal(590, 50)", "sigma": "uniform(5, 90)"}
     posterior = posterior_of(priors, fish, seed=7, draws=1000, by={"Linf": "sex"})
-    posterior.report(tmp_path / "page.html")
+    posterior.report(tmp_path / "page.html", include_data=True)
     page = (tmp_path / "page.html").read_text()
     wanted = {"Findings", "Groups", "Size at age", "Appendix B. Priors", "Methods"}
     assert wanted <= set(re.findall("<h2>(.*?)</h2>", page))

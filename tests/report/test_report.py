@@ -40,7 +40,8 @@ def report(tmp_path_factory):
     formula, path = f"{HEADER} ~ age", tmp_path_factory.mktemp("report") / "report.html"
     fit = fitted(VB, fish, formula, by={"Linf": "sex"})
     groups = ng.compare_groups(VB, formula, fish, "sex")
-    fit.report(path, bootstrap=fit.bootstrap(99, seed=7), comparison=groups, notes=["<i>mine</i>"])
+    more = {"bootstrap": fit.bootstrap(99, seed=7), "comparison": groups, "notes": ["<i>mine</i>"]}
+    fit.report(path, include_data=True, **more)
     return fit, path
 
 
@@ -112,7 +113,7 @@ def test_length_frequencies(model, tmp_path):
     with warnings.catch_warnings(action="ignore", category=ng.GrowthWarning):
         curve = ng.catch_curve(fit.model.lfq, fit, length_unit="mm")
     further = [fit.natural_mortality(20, length_unit="mm"), curve]
-    fit.report(tmp_path / "page.html", comparison=further)
+    fit.report(tmp_path / "page.html", comparison=further, include_data=True)
     page = (tmp_path / "page.html").read_text()
     assert "length-converted catch curve (Pauly 1983)" in page
     assert page.count("<img") >= 2
@@ -172,7 +173,7 @@ def test_in_a_browser(report, tmp_path):
 @pytest.mark.parametrize("way", ["gear", "stratified", "unsexed", "readers", "together"])
 def test_the_report_of_a_sample_that_is_not_random(way, tmp_path):
     fit = known_fit(way)
-    fit.report(tmp_path / "report.html", limits="wald")
+    fit.report(tmp_path / "report.html", limits="wald", include_data=True)
     page = (tmp_path / "report.html").read_text()
     assert "The likelihood allowed for this" in page
     assert not re.search(CODE, client_text(page))

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::nlsgrowth.GrowthWarning")
 
 def text_of(result, **options):
     """Return the title and the body's sentences, captions and headings, without drawing."""
-    document = document_of(result, Request(limits="wald", **options))
+    document = document_of(result, Request(include_data=True, limits="wald", **options))
     blocks = [block for section in document.sections for block in section.blocks]
     texts = [block if isinstance(block, str) else getattr(block, "caption", "") for block in blocks]
     tables = [str(block.table) for block in blocks if isinstance(block, Listing)]
@@ -116,7 +116,7 @@ def test_each_group_shows_its_own_reference_ages(fish, tmp_path):
 
 
 def tables_of(result, **options):
-    document = document_of(result, Request(limits="wald", **options))
+    document = document_of(result, Request(include_data=True, limits="wald", **options))
     blocks = (block for section in document.sections for block in section.blocks)
     return {block.caption: block.table for block in blocks if isinstance(block, Listing)}
 
@@ -154,7 +154,7 @@ def test_a_coded_groups_label_goes_to_no_age_or_row(fish):
 
 
 def script_of(result, **options):
-    document = document_of(result, Request(limits="wald", **options))
+    document = document_of(result, Request(include_data=True, limits="wald", **options))
     (code,) = (section for section in document.sections if "Python" in section.heading)
     return str(code.blocks[1].code)
 

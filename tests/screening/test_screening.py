@@ -1,4 +1,4 @@
-"""A fit's look at its own rows. All the fish are simulated."""
+"""A fit's warnings on its own rows, with all of them kept. All the fish are simulated."""
 
 import io
 import re
@@ -38,7 +38,11 @@ def changed(data, column, rows, value=None, factor=None):
 
 
 def fit_and_warnings(data, curve=VB, formula="length ~ age", **options):
-    return said_by(lambda: curve.from_formula(formula, data, **options).fit())
+    return said_by(lambda: kept(curve, data, formula, **options).fit())
+
+
+def kept(curve, data, formula="length ~ age", **options):
+    return curve.from_formula(formula, data, suspects="keep", **options)
 
 
 def quoted_estimate(text, name):
@@ -227,9 +231,9 @@ def test_a_batch_screens_each_group_as_a_single_fit_does():
     parts[5] = changed(parts[5], "length", range(9), factor=0.1)
     parts[6] = changed(parts[6], "age", [7], -9)
     survey = pd.concat([part.assign(lake=seed) for seed, part in parts.items()])
-    many, said = said_by(lambda: ng.fit_many(VB, "length ~ age", survey, "lake"))
+    many, said = said_by(lambda: ng.fit_many(VB, "length ~ age", survey, "lake", suspects="keep"))
     assert "3 of 8 groups have a warning on their input" in said[0]
-    assert list(many.table["reason"]) == [" ".join(quietly(VB, d).warnings) for d in parts.values()]
+    assert list(many.table["reason"]) == [" ".join(fit_and_warnings(d)[1]) for d in parts.values()]
 
 
 def test_the_warning_is_saved_with_the_fit():
@@ -249,9 +253,7 @@ def test_codes_are_named_before_ages_are_corrected():
 
 def test_a_refusal_offers_the_remedy_too():
     with pytest.raises(ng.DataError, match=r"na_values=\{'length': \[-9\]\}"):
-        VB.from_formula(
-            "length ~ age", changed(stock(), "length", ROWS, -9), error="multiplicative"
-        )
+        kept(VB, changed(stock(), "length", ROWS, -9), error="multiplicative")
 
 
 def test_a_spread_that_grows_with_age_makes_no_outliers():
@@ -263,21 +265,25 @@ def test_a_spread_that_grows_with_age_makes_no_outliers():
 @pytest.mark.parametrize("third", [1 / 25.4, 0.001, 10])
 def test_two_other_units_are_both_named(third):
     data = changed(stock(300), "length", range(40), factor=0.1)
-    said = " ".join(quietly(VB, changed(data, "length", range(40, 70), factor=third)).warnings)
+    said = " ".join(
+        quietly(VB, changed(data, "length", range(40, 70), factor=third), suspects="keep").warnings
+    )
     assert "40 rows look like another unit" in said
     assert "30 rows look like another unit" in said
 
 
 @pytest.mark.parametrize(("age", "count"), [(2015, 1), (2015, 15), (20, 30), (50, 5), (100, 30)])
 def test_ages_far_above_the_others_are_named_together(age, count):
-    said = quietly(VB, changed(stock(300), "age", range(count), age)).warnings[0]
+    said = quietly(VB, changed(stock(300), "age", range(count), age), suspects="keep").warnings[0]
     assert f"has {age} in row" in said
     without = quietly(VB, stock(300)[count:]).params["Linf"]
     assert quoted_estimate(said, "Linf") == pytest.approx(without, abs=0.05)
 
 
 def test_weeks_among_years():
-    said = quietly(VB, changed(stock(300), "age", range(30), factor=52)).warnings[0]
+    said = quietly(VB, changed(stock(300), "age", range(30), factor=52), suspects="keep").warnings[
+        0
+    ]
     assert "weeks among years" in said
 
 
@@ -296,7 +302,10 @@ def test_any_lone_new_years_day_is_a_placeholder():
 
 def test_both_lengths_of_a_tag_in_another_unit_are_named():
     data = changed(tags(), ["L1", "L2"], range(12), factor=0.1)
-    assert "So would 'L2'" in quietly(ng.Fabens, data, "L2 ~ L1", time="dt").warnings[0]
+    assert (
+        "So would 'L2'"
+        in quietly(ng.Fabens, data, "L2 ~ L1", time="dt", suspects="keep").warnings[0]
+    )
 
 
 def test_a_small_sex_is_not_only_taken_for_inches():

@@ -93,7 +93,7 @@ def test_bad_tags(tags):
         ng.Fabens.from_formula("L2 ~ L1", tags)
     with pytest.raises(ng.DataError, match="season needs the dates"):
         fit_of(ng.Francis, tags, seasonal=True)
-    tags.loc[[4, 9], "T2"] = -1
+    tags.loc[[4, 9], "T2"] = tags["T1"] - 0.25
     with pytest.raises(ng.DataError, match="recapture before its release") as caught:
         fit_of(ng.Fabens, tags, time=("T1", "T2"))
     assert caught.value.rows == [4, 9]
