@@ -16,6 +16,8 @@ from validation.benchmark import check_speed
 from validation.calibration import check_calibration
 from validation.coverage import check_coverage
 from validation.cycles import check_cycles
+from validation.default_sampling import check_default_sampling
+from validation.defaults import check_defaults
 from validation.faults import check_faults
 from validation.fished_study import check_fished_study
 from validation.frequencies import check_frequencies, check_sardine
@@ -28,6 +30,7 @@ from validation.mixture_search import check_mixture_search
 from validation.papers import check_papers
 from validation.peer_readers import check_readers
 from validation.peer_sampling import check_sampling_peers
+from validation.plus_groups import check_plus_groups
 from validation.posterior_answers import check_posterior_answers
 from validation.profiles import check_profiles
 from validation.public_data import check_public_data
@@ -135,6 +138,32 @@ def short_searches(stocks: int = 1000, jobs: int = -1) -> None:
 def coverage(stocks: int = 1000, jobs: int = -1) -> None:
     """Measure the coverage of limits and the level of group tests, on simulated stocks."""
     _run(lambda report: check_coverage(report, stocks, jobs))
+
+
+@app.command()
+def defaults(
+    stocks: int = 1000,
+    jobs: int = -1,
+    only: Annotated[str, typer.Option(help="A part of some designs' names.")] = "",
+) -> None:
+    """Measure the level of the default calls, with unequal spread, hauls and few fish or units."""
+    _run(lambda report: check_defaults(report, stocks, jobs, only))
+
+
+@app.command()
+def default_sampling(
+    stocks: int = 400,
+    jobs: int = -1,
+    only: Annotated[str, typer.Option(help="A part of some designs' names.")] = "",
+) -> None:
+    """Measure the same for the corrections for sampling, and with a covariate."""
+    _run(lambda report: check_default_sampling(report, stocks, jobs, only))
+
+
+@app.command()
+def plus_groups(stocks: int = 1000, jobs: int = -1) -> None:
+    """Measure the same where the oldest fish are one plus group."""
+    _run(lambda report: check_plus_groups(report, stocks, jobs))
 
 
 @app.command()

@@ -18,6 +18,7 @@ _AGED_IN_A_STRATUM, _LEAST_SEXED = 10, 300
 # Each turns mean lengths and standard normal numbers into lengths.
 _SPREADS: dict[str, Callable[[Any, Any], Any]] = {
     "cv": lambda mean, z: mean * (1 + CV * z),
+    "one SD": lambda mean, z: mean + CV * 350 * z,
     "root": lambda mean, z: mean + CV * np.sqrt(350 * mean) * z,  # a CV of 10% at 350 mm
     "lognormal": lambda mean, z: mean * np.exp(CV * z - CV**2 / 2),
     "student": lambda mean, z: mean * (1 + 0.6 * CV * special.stdtrit(4, special.ndtr(z))),
@@ -46,6 +47,13 @@ def stratified(fish: pd.DataFrame, aged: int = _AGED_IN_A_STRATUM) -> pd.DataFra
     """Keep the ages of only the first fish in each class of length."""
     turn = fish.groupby(fish["length"] // STRATUM).cumcount()
     return fish.assign(age=fish["age"].where(turn < aged))
+
+
+def with_depth(generator: Generator, fish: pd.DataFrame, trait: Any, r: float) -> pd.DataFrame:
+    """Add a depth, of mean 80 and SD 25, that correlates with a trait and does not alter growth."""
+    standard = (trait - trait.mean()) / trait.std()
+    noise = np.sqrt(1 - r**2) * generator.standard_normal(len(fish))
+    return fish.assign(depth=(80 + 25 * (r * standard + noise)).round())
 
 
 def dome(length: Any, peak: float = PEAK) -> Any:

@@ -8,6 +8,7 @@ import pandas as pd
 
 import nlsgrowth as ng
 from nlsgrowth.cli._demo import setipinna
+from validation.defaults import stock
 from validation.sampling_stocks import biased_samples
 from validation.tag_stocks import two_sources
 
@@ -133,6 +134,20 @@ def _readings() -> pd.DataFrame:
     return pd.DataFrame(read).round().clip(0).astype(int).assign(n=generator.integers(1, 5, 120))
 
 
+def _surveys() -> dict[str, pd.DataFrame]:
+    """Simulate a spread that grows with size, and hauls whose fish are alike."""
+    generator = np.random.default_rng(15)
+    surveys = {
+        "unequal spread": stock(generator, 150, 1, cv=0.1).drop(columns="haul"),
+        "hauls": stock(generator, 15, 12, cv=0.06, between=0.06).sample(150, random_state=1),
+        "five hauls": stock(generator, 5, 30, sd=20, between=0.08),
+    }
+    return {
+        name: fish.assign(n=generator.integers(1, 3, len(fish))).round(1).reset_index(drop=True)
+        for name, fish in surveys.items()
+    }
+
+
 def stocks() -> dict[str, pd.DataFrame]:
     """Return every stock by name."""
     return {
@@ -156,4 +171,5 @@ def stocks() -> dict[str, pd.DataFrame]:
         "readings": _readings(),
         **biased_samples(),
         **two_sources(),
+        **_surveys(),
     }
