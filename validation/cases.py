@@ -35,12 +35,12 @@ class Case:
         options = "".join(f", {name}={value!r}" for name, value in self.options.items())
         return f"{self.curve.__name__}({self.stock}{options})"
 
-    def fit(self, data: pd.DataFrame) -> ng.GrowthResults:
-        """Fit the case."""
+    def fit(self, data: pd.DataFrame, cov_type: str | None = "nonrobust") -> ng.GrowthResults:
+        """Fit the case, by default with R's intervals and tests."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", f".*({'|'.join(_EXPECTED)})", ng.GrowthWarning)
             formula = "L2 ~ L1" if "time" in self.options else "length ~ age"
-            return self.curve.from_formula(formula, data, **self.options).fit()
+            return self.curve.from_formula(formula, data, **self.options).fit(cov_type=cov_type)
 
 
 @dataclass(frozen=True)

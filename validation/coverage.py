@@ -58,8 +58,8 @@ def _one_stock(number: int, stock: int) -> dict[str, float]:
         replicates = fit.bootstrap(seed=stock)
         limits = {
             "Wald": fit.conf_int(),
-            "profile": fit.conf_int(method="profile"),
-            "percentile": replicates.conf_int(),
+            "profile": fit.conf_int(method="robust_profile"),
+            "bootstrap": replicates.conf_int(),
             "BCa": replicates.conf_int(method="bca"),
         }
     for method, table in limits.items():
@@ -87,7 +87,7 @@ def check_coverage(report: Report, stocks: int, jobs: int) -> None:
     table = pd.DataFrame(rows).T.rename_axis(Design._fields).round(1)
     for title, pattern in {
         "Coverage of Wald and profile limits, %": "Wald|profile|prediction|no optimum|open",
-        "Coverage of residual bootstrap limits, %": "percentile|BCa",
+        "Coverage of the default bootstrap's limits, %": "bootstrap|BCa",
         "True nulls rejected at 5%, %": "^F |chi2|no test",
     }.items():
         report.section(

@@ -55,7 +55,7 @@ def _compare_anova(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, 
 
 def _compare_bootstrap(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, float]:
     """Find where R's limits fall among our replicates, in Monte Carlo errors from 2.5%."""
-    ours = case.fit(data).bootstrap(_REPLICATES, seed=1).params.to_numpy()
+    ours = case.fit(data).bootstrap(_REPLICATES, "residual", seed=1).params.to_numpy()
     lower, upper = np.reshape(answer["limits"], (2, -1))
     tails = np.array([(ours < lower).mean(axis=0), (ours > upper).mean(axis=0)])
     error = np.sqrt(0.025 * 0.975 * (1 / _REPLICATES + 1 / answer["count"][0]))

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import nlsgrowth as ng
 from nlsgrowth.model._curve_likelihood import family_of
 from validation.cases import Answer, Case, Peer
-from validation.differences import covariance_difference, fit_differences, probe_rows
+from validation.differences import covariance_difference, fit_differences, largest, probe_rows
 from validation.r_model import r_model
 from validation.r_session import Session
 
@@ -123,5 +124,25 @@ def _compare_robust(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str,
     return {"covariance": max(differences)}
 
 
+def _default_cases() -> Iterator[Case]:
+    for stock, curve in product(["unequal spread", "hauls", "five hauls"], list(STOCK_OF)[:3]):
+        yield Case(stock, curve)
+        yield Case(stock, curve, {"weights": "n", "by": {"Linf": "area"}})
+
+
+def _ask_default(session: Session, case: Case, data: pd.DataFrame) -> Answer:
+    more = {"cluster": data["haul"]} if "haul" in data else {}
+    return session.call("default_answer", model=r_model(case.fit(data)), **more)
+
+
+def _compare_default(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, float]:
+    results, errors = case.fit(data, cov_type=None), np.array(answer["errors"])
+    return {
+        "std errors": largest(results.robust_bse / errors - 1),
+        "limits": largest((results.conf_int().T - np.reshape(answer["limits"], (2, -1))) / errors),
+    }
+
+
+DEFAULTS = Peer("defaults", ("sandwich",), _default_cases, _ask_default, _compare_default)
 NLS = Peer("nls", (), _grid, _ask, compare_fit)
 SANDWICH = Peer("sandwich", ("sandwich",), _robust_cases, _ask_robust, _compare_robust)

@@ -50,7 +50,8 @@ def _ask(session: Session, case: Case, data: pd.DataFrame) -> Answer:
     # A whole page takes seconds, so only the first case takes its code from one.
     script = str(r_script(fit_of(fit)))
     if case == _CASES[0]:
-        script = code_on(report_file(fit, "report.html", Request()).decode(), "r")
+        page = report_file(fit, "report.html", Request(include_data=True))
+        script = code_on(page.decode(), "r")
     return session.call("script_answer", script=script, name="estimates")
 
 

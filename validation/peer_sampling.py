@@ -1,6 +1,6 @@
 """Biased samples against fishmethods' growth_sel and ep_growth, and a likelihood written in R."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -35,9 +35,9 @@ _NAMED = {"dome": draw.dome, "matrix": _error_matrix()}
 class _Case(Case):
     """Its gear or matrix goes by a name, so that the case can be printed and recorded."""
 
-    def fit(self, data: pd.DataFrame) -> ng.GrowthResults:
+    def fit(self, data: pd.DataFrame, cov_type: str | None = "nonrobust") -> ng.GrowthResults:
         options = {name: _NAMED.get(str(value), value) for name, value in self.options.items()}
-        return Case(self.stock, self.curve, options).fit(data)
+        return Case(self.stock, self.curve, options).fit(data, cov_type)
 
 
 def _case(stock: str, **options: Any) -> Case:
@@ -60,6 +60,8 @@ def _ask_growth_sel(r: Session, case: Case, data: pd.DataFrame) -> Answer:
 
 
 def _compare_growth_sel(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, float]:
+    # growth_sel has one SD unless it is asked for a CV.
+    case = replace(case, options={"variance": "constant", **case.options})
     differences = _compare_likelihood(case, data, answer)
     differences["coarse errors"] = differences.pop("ML errors")
     return differences

@@ -162,6 +162,12 @@ def check_whole_files(report: Report, folder: Path) -> None:
     ]:
         report.check(name, printed_faults(ours, printed))
         lines.append(f"{name}: {' '.join(f'{value:.7g}' for value in ours)} (known: {printed})")
+    fish = pd.read_csv(folder / "length_at_age/Haddock.csv")
+    inside = fish["tl"].between(*haddock.get_prediction().conf_int(obs=True).T).groupby(fish["age"])
+    held = 100 * inside.mean()[inside.size() > 300]
+    missed = held[~held.between(92, 98)]
+    report.check("Haddock's fish", [f"{share:.1f}% at age {age}" for age, share in missed.items()])
+    lines.append(f"Haddock within their prediction interval, by age, %: {held.round(1).to_dict()}")
     said = not tree.converged and "all but a straight line" in tree.warnings[0]
     report.check("tree_height_richards", [] if said else ["no word of a straight line"])
     report.section("Whole files", "\n".join([*lines, f"tree_height_richards: {tree.warnings}"]))

@@ -84,7 +84,7 @@ def _ours(race: Race) -> tuple[Callable[[], tuple[Any, Any]], float]:
     errors = np.repeat(fit.bse.to_numpy(), 2)
     if race.task == "profile":
         return lambda: (fit.conf_int(method="profile"), errors), _SAME
-    return lambda: (fit.bootstrap(999, seed=1).conf_int(), errors), _SAME_BY_CHANCE
+    return lambda: (fit.bootstrap(999, "residual", seed=1).conf_int(), errors), _SAME_BY_CHANCE
 
 
 def seconds(work: Callable[[], Any], times: int = 1) -> list[float]:

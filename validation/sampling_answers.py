@@ -70,7 +70,7 @@ def _size_limits(files: Path, answers: dict[str, Any]) -> Iterator[_Known]:
     known |= {key: each["est_se"] | each for key, each in answers["peer_growth_sel"].items()}
     for key in filter(lambda key: not key.startswith("ls"), known):
         limits = (500, 1000) if key.startswith("both") else ("least", "most")
-        options = {"size_limits": limits} | (_CV if key.endswith("cv") else {})
+        options = {"size_limits": limits, "variance": "cv" if key.endswith("cv") else "constant"}
         yield _Known(f"simulus, {key}", known[key], with_limits(fish), options)
 
 

@@ -32,3 +32,29 @@ sandwich_answer <- function(model, cluster) {
   answer$cluster <- c(sandwich::vcovCL(plane, cluster = cluster, type = "HC1"))
   answer
 }
+
+# HC3, or with clusters CR2. Its degrees of freedom are by the definition, on n by n matrices.
+default_answer <- function(model, cluster = NULL) {
+  fit <- fit_by_nls(prepared(model))
+  X <- fit$m$gradient()
+  plane <- lm(fit$m$resid() ~ 0 + X)
+  if (is.null(cluster)) {
+    covariance <- sandwich::vcovHC(plane, type = "HC3")
+    df <- df.residual(fit)
+  } else {
+    covariance <- sandwich::vcovCL(plane, cluster = cluster, type = "HC2")
+    estimator <- X %*% solve(crossprod(X))
+    rest <- diag(nrow(X)) - estimator %*% t(X)
+    df <- apply(estimator, 2, function(weights) {
+      parts <- sapply(split(seq_along(cluster), cluster), function(rows) {
+        own <- eigen(rest[rows, rows], symmetric = TRUE)
+        rest[, rows] %*% own$vectors %*% (crossprod(own$vectors, weights[rows]) / sqrt(own$values))
+      })
+      values <- eigen(crossprod(parts), symmetric = TRUE)$values
+      sum(values)^2 / sum(values^2)
+    })
+  }
+  errors <- unname(sqrt(diag(covariance)))
+  reach <- qt(0.975, df) * errors
+  list(errors = errors, limits = unname(c(coef(fit) - reach, coef(fit) + reach)))
+}
