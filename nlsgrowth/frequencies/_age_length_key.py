@@ -9,7 +9,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose, listing, warn
 from nlsgrowth.data._columns import as_frame, as_numbers, is_number, matching_name, refuse_rows
 from nlsgrowth.data._plus_group import open_ended, with_plus_groups
-from nlsgrowth.frequencies._classes import read_classes
+from nlsgrowth.frequencies._classes import read_closed_classes
 from nlsgrowth.frequencies._count_table import TOTAL
 
 # Such as 3, Age 3, age_3, 10+ or >=10; R writes X3 and X10.
@@ -225,7 +225,9 @@ def _midlengths(labels: pd.Series, kind: str | None) -> tuple[np.ndarray, list[s
     refuse_rows(labels, labels.isna().to_numpy(), "a missing length")
     codes, distinct = pd.factorize(labels)
     first = np.unique(codes, return_index=True)[1]
-    classes = read_classes(pd.Index(list(distinct), name=labels.name), labels.index[first], kind)
+    classes = read_closed_classes(
+        pd.Index(list(distinct), name=labels.name), labels.index[first], kind
+    )
     middle = np.round((classes.edges[1:] + classes.edges[:-1]) / 2, 10)[classes.of_row]
     as_written = pd.to_numeric(pd.Series(list(distinct), dtype=object), errors="coerce")
     lower = kind == "lower" or any("lower limits." in note for note in classes.notes)

@@ -9,6 +9,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import as_numbers, refuse_rows
+from nlsgrowth.frequencies._open_class import excludes_its_length, open_lengths
 
 MOST_CLASSES = 5_000
 _NUMBER = r"(\d+(?:[.,]\d+)??)"
@@ -24,8 +25,28 @@ class Classes(NamedTuple):
     notes: list[str]
 
 
-def read_classes(labels: pd.Index, rows: pd.Index, kind: str | None) -> Classes:
-    """Read labels that are mid-lengths, lower limits, or ranges such as ``10-15``."""
+def read_classes(labels: pd.Index, rows: pd.Index, kind: str | None) -> tuple[Classes, Array]:
+    """Read labels that are mid-lengths, lower limits, ranges such as ``10-15``, or open.
+
+    The array marks the rows whose labels are open. Each has the class in which it begins.
+    """
+    lengths = open_lengths(labels)
+    is_open = ~np.isnan(lengths)
+    edges, of_closed, notes = read_closed_classes(labels[~is_open], rows[~is_open], kind)
+    of_row, width = np.empty(len(labels), dtype=int), edges[-1] - edges[-2]
+    of_row[~is_open] = of_closed
+    if is_open.any():
+        beyond = even_edges(edges[-1], max(edges[-1], *lengths[is_open]), width, edges[-1])[0]
+        edges = np.append(edges, beyond[1:])
+        first = np.searchsorted(edges, lengths[is_open] + _ROUNDING * width) - 1
+        # After a row for 33 itself, >33 is the class that follows.
+        follows = (first == of_closed.max()) & [excludes_its_length(e) for e in labels[is_open]]
+        of_row[is_open] = first + follows
+    return Classes(edges, of_row, notes), is_open
+
+
+def read_closed_classes(labels: pd.Index, rows: pd.Index, kind: str | None) -> Classes:
+    """Read labels of which none is open."""
     name = str(labels.name or "length")
     column, notes = pd.Series(labels.array, rows, name=name), []
     if (ranges := _ranges(column)) is not None:

@@ -10,6 +10,7 @@ from nlsgrowth._errors import DataError, listing, rows_text, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import as_numbers, column, is_number, refuse_rows
 from nlsgrowth.frequencies._classes import read_classes
+from nlsgrowth.frequencies._open_class import open_length, refuse_open_below_others
 from nlsgrowth.frequencies._sample_dates import are_years, is_date, sample_dates
 from nlsgrowth.frequencies._suspects import Doubt, in_rows, in_table
 
@@ -28,11 +29,15 @@ class TableOfCounts(NamedTuple):
 
 
 class Screened(NamedTuple):
-    """Counts, the doubts about them, and the table that is left without the doubtful values."""
+    """Counts, the doubts about them, and the table that is left without the doubtful values.
+
+    `open_from` is the lower limit of the first class that is labelled as open.
+    """
 
     counts: TableOfCounts
     doubts: list[Doubt]
     rest: pd.DataFrame
+    open_from: float | None
 
 
 def _names_samples(labels: Any) -> bool:
@@ -44,6 +49,7 @@ def _names_samples(labels: Any) -> bool:
 def dates_in_rows(table: pd.DataFrame) -> bool:
     """Tell a table that has a row for each date and a column for each class."""
     classes = [bool(re.match(r"[\[(]?\d", str(name))) and not is_date(name) for name in table]
+    classes = [is_one or open_length(name) > 0 for is_one, name in zip(classes, table, strict=True)]
     return sum(classes) > 2 and all(classes[1:-1])
 
 
@@ -76,8 +82,10 @@ def _split(table: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame]:
         return index, table
     first, rest = table.iloc[:, 0], table.iloc[:, 1:]
     if rest.shape[1] > 1 and re.search(r"upper|max|\bto\b", str(rest.columns[0]), re.IGNORECASE):
-        upper = rest.iloc[:, 0]
-        if is_number(first) and is_number(upper) and (upper > first).all():
+        upper = pd.to_numeric(rest.iloc[:, 0], errors="coerce")
+        if is_number(first):  # the last class is open if it has no upper limit
+            upper = upper.mask(upper.isna() & (first == first.max()), np.inf)
+        if is_number(first) and (upper > first).all():
             return pd.IntervalIndex.from_arrays(first, upper, name="length"), rest.iloc[:, 1:]
     return pd.Index(first), rest
 
@@ -111,7 +119,7 @@ def read_counts(table: pd.DataFrame, kind: str | None, dayfirst: bool | None) ->
     labels, table = labels[rows], table.loc[rows, columns]
     if not table.shape[1]:
         raise DataError("The table has no samples: it needs a column of counts for each date.")
-    edges, of_row, notes = read_classes(labels, table.index, kind)
+    (edges, of_row, notes), is_open = read_classes(labels, table.index, kind)
     notes += ["The column of totals was left out."] * (not columns.all())
     notes += ["The row of totals was left out."] * (not rows.all())
     header = pd.Series(
@@ -121,24 +129,28 @@ def read_counts(table: pd.DataFrame, kind: str | None, dayfirst: bool | None) ->
     samples = [as_numbers(sample) for _, sample in table.items()]
     for sample in samples:
         refuse_rows(sample, sample.to_numpy() < 0, "a negative count", codes=True)
+    numbers = pd.DataFrame(np.column_stack(samples), table.index, table.columns)
     values = np.zeros((len(edges) - 1, table.shape[1]))
-    values[of_row] = np.column_stack(samples)
+    np.add.at(values, of_row, np.nan_to_num(numbers))
+    row, sample_of = np.nonzero(numbers.to_numpy() > 0)
+    name = str(labels.name or "length")
+    written = pd.Series(labels.array, table.index, name=name)
+    refuse_open_below_others(written.iloc[row], of_row[row], is_open[row], sample_of)
     notes += of_dates
-    if blank := int(np.isnan(values).sum()):
+    if blank := int(numbers.isna().to_numpy().sum()):
         notes.append(f"{blank:,} blank cells count as zero.")
     if not dates.is_monotonic_increasing:
         notes.append("The samples were sorted by date.")
     if not dates.is_unique:
         twice = listing(f"{date:%Y-%m-%d}" for date in dates[dates.duplicated()].unique())
         notes.append(f"Samples of the same date were added together: {twice}.")
-    name = str(labels.name or "length")
-    counts = TableOfCounts(np.nan_to_num(values), edges, pd.DatetimeIndex(dates), name, notes)
+    counts = TableOfCounts(values, edges, pd.DatetimeIndex(dates), name, notes)
 
-    lengths = _as_lengths(pd.Series(labels.array, table.index, name=name), edges[of_row])
-    numbers = pd.DataFrame(values[of_row], table.index, table.columns)
+    lengths = _as_lengths(written, edges[of_row])
     doubts, kept, spikes = in_table(lengths, numbers, dates)
     rest = numbers.mask(spikes, 0).set_axis(labels.rename(name)).set_axis(counts.dates, axis=1)
-    return Screened(counts, doubts, rest.iloc[kept[0], kept[1]])
+    open_from = float(edges[of_row[is_open].min()]) if is_open.any() else None
+    return Screened(counts, doubts, rest.iloc[kept[0], kept[1]], open_from)
 
 
 def _as_lengths(labels: pd.Series, otherwise: object) -> pd.Series:
@@ -170,4 +182,4 @@ def read_long_counts(
     if not is_number(classes):
         return read
     doubts, suspect = in_rows(classes, dates, counts, classes=True)
-    return Screened(read.counts, doubts, widened(~suspect))
+    return read._replace(doubts=doubts, rest=widened(~suspect))

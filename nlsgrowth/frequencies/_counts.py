@@ -13,6 +13,7 @@ from nlsgrowth._dates import decimal_years
 from nlsgrowth._errors import DataError, GrowthWarning, listing, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._classes import class_number, even_edges
+from nlsgrowth.frequencies._open_class import piles_up
 from nlsgrowth.frequencies._suspects import Doubt
 from nlsgrowth.model._saving import Description
 from nlsgrowth.specification._options import number
@@ -31,7 +32,8 @@ class SingleFish:
 class Counts:
     """`values` has a row for each class and a column for each date.
 
-    `rest` is the same data without the values that the `doubts` concern.
+    `rest` is the same data without the values that the `doubts` concern. With `open_last`, the
+    last class holds all longer fish too, and its upper edge is only for drawing.
     """
 
     values: Array
@@ -42,6 +44,7 @@ class Counts:
     fish: SingleFish | None = None
     doubts: Sequence[Doubt] = ()
     rest: "Counts | None" = None
+    open_last: bool = False
 
     @classmethod
     def tidied(
@@ -93,6 +96,39 @@ class Counts:
             others = rest() if doubts else None
         return replace(self, doubts=doubts, rest=others)
 
+    def with_last_class(self, open_last: bool | None, labelled: float | None) -> "Counts":
+        """Open the last class if the user says so, or else if a label or a pile-up does.
+
+        `labelled` is a length in the first class whose label is open.
+        """
+        if open_last is False:
+            return self
+        notes, filled = list(self.notes), np.flatnonzero(self.values.any(axis=1))
+        if labelled is not None:
+            last = int(np.searchsorted(self.edges, labelled + 1e-9 * self.edges[-1])) - 1
+        elif open_last or piles_up(self.values, self.edges):
+            last = int(filled[-1])
+        else:
+            return self
+        if last < filled[-1]:
+            notes.append(
+                f"Some samples are open from {self.edges[last]:g}, so the longer fish of the "
+                "others were added to that class."
+            )
+            warn(notes[-1])
+        if labelled is None and not open_last:
+            notes.append(
+                f"The counts end abruptly, with {self.values[last].sum():,.0f} fish in the last "
+                "class, so it was taken to hold all longer fish too. If it does not, pass "
+                "open_last=False."
+            )
+        values = np.add.reduceat(self.values, np.arange(last + 1))
+        fish = self.fish
+        if fish is not None and labelled is not None:
+            fish = replace(fish, length=np.minimum(fish.length, labelled))
+        edges = self.edges[: last + 2]
+        return replace(self, values=values, edges=edges, notes=notes, fish=fish, open_last=True)
+
     @cached_property
     def times(self) -> Array:
         """The dates in years."""
@@ -138,13 +174,15 @@ class Counts:
             other = self._divided(width, origin)
         else:
             other = self.of_fish(self.fish, self.dates, self.name, self.notes, width, origin or 0.0)
+        other = replace(other, open_last=self.open_last)
         return other.doubting(self.doubts, lambda: self.rest and self.rest.regrouped(width, origin))
 
     def _divided(self, width: float, origin: float | None) -> "Counts":
         origin = self.edges[0] if origin is None else number("origin", origin)
-        top = self.edges[-1] - 1e-6 * _width(width)
-        edges = even_edges(self.edges[0], top, width, origin)[0]
+        top = self.edges[-2] if self.open_last else self.edges[-1] - 1e-6 * _width(width)
+        edges = even_edges(self.edges[0], top, _width(width), origin)[0]
         position = np.round(np.interp(edges, self.edges, np.arange(len(self.edges))), 6)
+        position[-1] = len(self.values)  # an open class is never divided
         classes = np.arange(len(self.values))
         shares = np.diff(np.clip(position[:, None] - classes, 0, 1), axis=0)
         notes = [note for note in self.notes if "uneven" not in note]
@@ -163,6 +201,7 @@ class Counts:
         mean = np.round(np.bincount(codes, days * totals) / np.bincount(codes, totals))
         dates = self.dates[0] + pd.to_timedelta(mean[codes], unit="D")
         other = self.tidied(self.values, self.edges, dates, self.name, self.notes, self.fish)
+        other = replace(other, open_last=self.open_last)
         return other.doubting(self.doubts, lambda: self.rest and self.rest.pooled(period))
 
     def described(self) -> Description:
@@ -172,6 +211,8 @@ class Counts:
             "edges": self.edges.tolist(),
             "dates": self.dates.strftime("%Y-%m-%d").tolist(),
         }
+        if self.open_last:
+            parts["open_last"] = True
         if self.doubts:
             parts["doubts"] = [each._asdict() for each in self.doubts]
             parts["rest"] = self.rest and self.rest.described()
@@ -188,6 +229,7 @@ class Counts:
             pd.DatetimeIndex(saved["dates"]),
         )
         counts = cls.tidied(*table, saved["name"], saved["notes"], fish)
+        counts = replace(counts, open_last=saved.get("open_last", False))
         doubts = [Doubt(**each) for each in saved.get("doubts", ())]
         return counts.doubting(doubts, lambda: saved["rest"] and cls.rebuilt(saved["rest"]))
 

@@ -10,6 +10,11 @@ from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import aligned, as_frame, as_numbers, column, refuse_rows
 from nlsgrowth.frequencies._count_table import Screened, read_counts, read_long_counts
 from nlsgrowth.frequencies._counts import Counts, SingleFish
+from nlsgrowth.frequencies._open_class import (
+    check_open_last,
+    open_lengths,
+    refuse_open_below_others,
+)
 from nlsgrowth.frequencies._restructuring import restructure
 from nlsgrowth.frequencies._sample_dates import sample_dates
 from nlsgrowth.frequencies._suspects import in_rows
@@ -38,6 +43,9 @@ class LengthFrequency(Saved):
         Whether numbers that label the classes are mid-lengths (the default) or lower limits.
     dayfirst : bool, optional
         For dates such as 01/02/2020 that can be read two ways.
+    open_last : bool, optional
+        Whether the last class holds all longer fish too. By default it does if its label is like
+        ``33+``, ``>33`` or ``33 and over``, or if the counts end with too many fish for a tail.
 
     Attributes
     ----------
@@ -45,6 +53,8 @@ class LengthFrequency(Saved):
         Indexed by mid-length, with a column for each date.
     edges : ndarray
         The classes' limits; a class holds its lower limit and not its upper.
+    open_last : bool
+        Whether the last class is open. Its upper limit and mid-length are then only nominal.
     dates : DatetimeIndex
     times : ndarray
         The dates in years, such as 2020.5.
@@ -52,14 +62,19 @@ class LengthFrequency(Saved):
     """
 
     def __init__(
-        self, counts: Any, lengths: str | None = None, dayfirst: bool | None = None
+        self,
+        counts: Any,
+        lengths: str | None = None,
+        dayfirst: bool | None = None,
+        *,
+        open_last: bool | None = None,
     ) -> None:
         frame, kind = as_frame(counts), _kind(lengths)
         dayfirst = frame.attrs.get("dayfirst") if dayfirst is None else dayfirst
-        self._hold(_screened(read_counts(frame, kind, dayfirst), kind))
+        self._hold(_screened(read_counts(frame, kind, dayfirst), kind, open_last))
 
     def _hold(self, counts: Counts) -> None:
-        self._counts, self.notes = counts, counts.notes
+        self._counts, self.notes, self.open_last = counts, counts.notes, counts.open_last
         self.edges, self.dates, self.times = counts.edges, counts.dates, counts.times
 
     @classmethod
@@ -72,6 +87,7 @@ class LengthFrequency(Saved):
         *,
         lengths: str | None = None,
         dayfirst: bool | None = None,
+        open_last: bool | None = None,
     ) -> Self:
         """Read a long table, with a row for each class and date. Rows that share both are added.
 
@@ -80,11 +96,11 @@ class LengthFrequency(Saved):
         data : DataFrame or dict
         length, date, count : str, optional
             The columns of the class, the date and the number of fish measured.
-        lengths, dayfirst : optional
+        lengths, dayfirst, open_last : optional
             As for the class itself.
         """
         read = read_long_counts(as_frame(data), (length, date, count), _kind(lengths), dayfirst)
-        return length_frequency_of(_screened(read, _kind(lengths)), cls)
+        return length_frequency_of(_screened(read, _kind(lengths), open_last), cls)
 
     @classmethod
     def from_lengths(
@@ -97,6 +113,7 @@ class LengthFrequency(Saved):
         raising: Any = None,
         origin: float = 0.0,
         dayfirst: bool | None = None,
+        open_last: bool | None = None,
     ) -> Self:
         """Group single fish into classes.
 
@@ -115,8 +132,10 @@ class LengthFrequency(Saved):
             One of the classes' limits.
         dayfirst : bool, optional
             For dates that can be read two ways.
+        open_last : bool, optional
+            As for the class itself. A length such as ``33+`` opens the class that holds 33.
         """
-        frame = as_frame(data)
+        frame, open_last = as_frame(data), check_open_last(open_last)
 
         def read(given: Any, name: str) -> pd.Series:
             return (
@@ -125,7 +144,11 @@ class LengthFrequency(Saved):
                 else aligned(given, frame.index, name)
             )
 
-        lengths = as_numbers(read(length, "length"))
+        written = read(length, "length")
+        is_open = ~np.isnan(at_least := open_lengths(written))
+        lengths = as_numbers(
+            written.astype(object).mask(is_open, at_least) if is_open.any() else written
+        )
         dates, notes = sample_dates(read(date, "date"), dayfirst)
         raised = as_numbers(read(np.ones(len(frame)) if raising is None else raising, "raising"))
         refuse_rows(lengths, lengths.to_numpy() <= 0, "a length of zero or less", codes=True)
@@ -139,6 +162,8 @@ class LengthFrequency(Saved):
         if not known.any():
             raise DataError("No fish has both a length and a date.")
         lengths, dates, raised = lengths[known], dates[known].dt.normalize(), raised[known]
+        if (is_open := is_open[known]).any():
+            refuse_open_below_others(written[known], lengths.to_numpy(), is_open, dates.to_numpy())
         if raising is not None:
             notes.append(
                 f"The counts are raised from {len(lengths):,} measured fish, and standard errors "
@@ -155,7 +180,9 @@ class LengthFrequency(Saved):
         def grouped(rows: Array) -> Counts:
             sample, days = pd.factorize(pd.DatetimeIndex(dates[rows]))
             fish = SingleFish(lengths.to_numpy()[rows], sample, raised.to_numpy()[rows])
-            return Counts.of_fish(fish, days, str(lengths.name), notes, width, origin)
+            counts = Counts.of_fish(fish, days, str(lengths.name), notes, width, origin)
+            labelled = min(fish.length[is_open[rows]], default=None)
+            return counts.with_last_class(open_last, labelled)
 
         try:
             whole = grouped(np.ones(len(lengths), dtype=bool))
@@ -183,8 +210,8 @@ class LengthFrequency(Saved):
         """Return the same fish in classes of another width.
 
         Single lengths are regrouped exactly. A class of a table that straddles a new limit is
-        divided in proportion, with a warning. `origin` is one of the new limits: by default 0
-        for single lengths, and a table's lowest limit.
+        divided in proportion, with a warning; an open class is never divided. `origin` is one of
+        the new limits: by default 0 for single lengths, and a table's lowest limit.
         """
         return length_frequency_of(self._counts.regrouped(width, origin), type(self))
 
@@ -202,14 +229,15 @@ class LengthFrequency(Saved):
     ) -> Axes:
         """Draw the histograms through time, raw or restructured, and return the axes."""
         table = self.restructured(moving_average) if restructured else self.counts
-        return plot_histograms(ax, table, self.edges, restructured)
+        return plot_histograms(ax, table, self.edges, restructured, open_last=self.open_last)
 
     def __repr__(self) -> str:
         counts = self._counts
         width = "uneven width" if np.isnan(self.width) else f"width {self.width:g}"
+        end = f"an open one from {self.edges[-2]:g}" if self.open_last else f"{self.edges[-1]:g}"
         text = (
             f"{counts.values.sum():,.0f} fish in {counts.samples_text}; {len(counts.values)} "
-            f"classes of {width} from {self.edges[0]:g} to {self.edges[-1]:g}"
+            f"classes of {width} from {self.edges[0]:g} to {end}"
         )
         return "\n".join([text, *self.notes])
 
@@ -225,11 +253,14 @@ def _kind(lengths: str | None) -> str | None:
     return None if lengths is None else choose("lengths", lengths, ["mid", "lower"])
 
 
-def _screened(read: Screened, kind: str | None) -> Counts:
-    def rest() -> Counts:
-        return Counts.tidied(*read_counts(read.rest, kind, None).counts)
+def _screened(read: Screened, kind: str | None, open_last: bool | None) -> Counts:
+    def counts(table: Screened) -> Counts:
+        tidied = Counts.tidied(*table.counts)
+        return tidied.with_last_class(check_open_last(open_last), table.open_from)
 
-    return _warned(Counts.tidied(*read.counts).doubting(read.doubts, rest))
+    return _warned(
+        counts(read).doubting(read.doubts, lambda: counts(read_counts(read.rest, kind, None)))
+    )
 
 
 def _warned(counts: Counts) -> Counts:

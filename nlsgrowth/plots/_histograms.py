@@ -20,6 +20,11 @@ from nlsgrowth.plots._style import (
 )
 
 _TROUGHS = "#BBBBBB"
+_OPEN: dict[str, Any] = {"color": "#F5E6B8", "linewidth": 0, "zorder": 0}
+
+
+def _open_label(edges: Array) -> str:
+    return f"{edges[-2]:g} and over"
 
 
 def plot_histograms(
@@ -28,6 +33,7 @@ def plot_histograms(
     edges: Array,
     restructured: bool,
     cohorts: pd.DataFrame | None = None,
+    open_last: bool = False,
 ) -> Axes:
     """Draw each sample (column) on its side at its date, scaled to its own largest bar."""
     from matplotlib import dates
@@ -52,15 +58,17 @@ def plot_histograms(
     ax.set_ylim(max(0, edges[0] - 0.1 * np.ptp(edges)), edges[-1] + 0.05 * np.ptp(edges))
     locator = dates.AutoDateLocator()
     ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-    if restructured or lines:
+    if restructured or lines or open_last:
         key = {"peaks" if restructured else "fish": Patch(color=colour(0))}
         key |= {"troughs": Patch(color=_TROUGHS)} if restructured else {}
         key |= {"cohorts": lines[0]} if lines else {}
+        if open_last:
+            key[_open_label(edges)] = ax.axhspan(*edges[-2:], **_OPEN)
         above: dict[str, Any] = {
             "loc": "lower right",
             "bbox_to_anchor": (1, 1),
             "borderaxespad": 0,
-            "ncols": 3,
+            "ncols": 4,
         }
         legend(ax, list(key.values()), list(key), **above)
     return finish(ax, "date", table.index.name)
@@ -106,7 +114,7 @@ def plot_surface(ax: Axes | None, table: pd.DataFrame, best: pd.Series) -> Axes:
 
 
 def plot_fitted_histograms(
-    axes: Panels | None, observed: pd.DataFrame, edges: Array, parts: Array
+    axes: Panels | None, observed: pd.DataFrame, edges: Array, parts: Array, open_last: bool
 ) -> Panels:
     """Draw each sample with its fitted counts; `parts` is by sample, cohort and class."""
     count, is_own_figure = observed.shape[1], axes is None
@@ -118,12 +126,13 @@ def plot_fitted_histograms(
         (total,) = ax.plot(
             observed.index, parts[number].sum(axis=0), color=colour(1), linewidth=1.4
         )
+        band = {_open_label(edges): ax.axvspan(*edges[-2:], **_OPEN)} if open_last else {}
         ax.tick_params(labelsize="small")
         name = observed.index.name if number >= count - columns else ""
         finish(ax, name, "fish" if number % columns == 0 else "", f"{date:%Y-%m-%d}")
-    key = {"observed": bars, "fitted": total, "cohorts": cohorts[0]}
+    key = {"observed": bars, "fitted": total, "cohorts": cohorts[0], **band}
     if is_own_figure:
-        ax.figure.legend(key.values(), key, loc="outside upper right", ncols=3, frameon=False)
+        ax.figure.legend(key.values(), key, loc="outside upper right", ncols=4, frameon=False)
     else:
         legend(axes[0], list(key.values()), list(key), fontsize="x-small")
     return axes

@@ -31,7 +31,8 @@ _SHOWN = ("Linf", "K", "t_anchor", "C", "ts", "Z", "phi_prime")
 def _sampling(lfq: LengthFrequency) -> str:
     width = "uneven width" if pd.isna(lfq.width) else f"width {lfq.width:g}"
     fish, samples = counts_of(lfq).values.sum(), counts_of(lfq).samples_text
-    return f"the lengths of {fish:,.0f} fish in {samples}, in classes of {width}"
+    last = f" with an open last class from {lfq.edges[-2]:g}" * lfq.open_last
+    return f"the lengths of {fish:,.0f} fish in {samples}, in classes of {width}{last}"
 
 
 def _source(seasonal: bool) -> str:
@@ -205,7 +206,12 @@ def _fitted_samples(results: MixtureResults) -> list[Block]:
     figures: list[Block] = []
     for some in np.array_split(np.arange(len(parts)), -(-len(parts) // _IN_ONE_FIGURE)):
         draw = partial(
-            plot_fitted_histograms, None, lfq.counts.iloc[:, some], lfq.edges, parts[some]
+            plot_fitted_histograms,
+            None,
+            lfq.counts.iloc[:, some],
+            lfq.edges,
+            parts[some],
+            lfq.open_last,
         )
         which = (
             f"samples {some[0] + 1} to {some[-1] + 1}" if len(some) < len(parts) else "each sample"

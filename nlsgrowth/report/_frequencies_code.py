@@ -11,6 +11,7 @@ from nlsgrowth.frequencies._classes import halfway_limits
 from nlsgrowth.frequencies._elefan_results import ElefanBootstrap, ElefanResults, effort_of
 from nlsgrowth.frequencies._elefan_scores import options_of
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
+from nlsgrowth.frequencies._open_class import piles_up
 from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.frequencies.mixture._setup import setup_of
 from nlsgrowth.r._script import r_vector
@@ -25,11 +26,13 @@ def _python(lfq: LengthFrequency, counts: Array, space: Workspace) -> Code:
     )
     lower = wrapped(map(literal, lfq.edges[:-1].tolist()), "    ")
     data = f"counts = pd.DataFrame({{\n{columns}}}, index=[{lower}])\n"
-    data += 'lfq = ng.LengthFrequency(counts, lengths="lower")\n'
+    in_doubt = lfq.open_last or piles_up(counts, lfq.edges)
+    last = f", open_last={lfq.open_last}" * in_doubt
+    data += f'lfq = ng.LengthFrequency(counts, lengths="lower"{last})\n'
     # The reader's own file may label its classes otherwise, which would shift Linf unseen.
     reading = (
         'counts = ng.read_table("counts.csv")  # a row a class, and a column a date\n'
-        'lfq = ng.LengthFrequency(counts, lengths="mid")  # or "lower", as the file has them\n'
+        f'lfq = ng.LengthFrequency(counts, lengths="mid"{last})  # or "lower", as in the file\n'
         f"assert round(lfq.edges[0], 6) == {round(float(lfq.edges[0]), 6)}  # as in the report\n"
     )
     code = space.code()

@@ -64,7 +64,7 @@ class Candidate:
 
         Such cohorts, with free shares, can mimic any histogram.
         """
-        too_large = self.values["Linf"] > 1.5 * self.problem.grid.edges[-1]
+        too_large = self.values["Linf"] > 1.5 * self.problem.grid.largest
         return self.runs_away or too_large or self.values["C"] > 1.4
 
     @cached_property

@@ -42,9 +42,10 @@ def _remedy(setup: MixtureSetup) -> str:
         return "Add aged fish or tags (aged=, tags=)."
     if "Linf" not in setup.names:
         return "Sample for longer or in narrower classes, or fix more with fixed=."
+    example = "with fixed=" if setup.grid.open_last else f"as with fixed={{'Linf': {usual:g}}}"
     return (
-        "Add aged fish or tags (aged=, tags=), or fix Linf at what is known of the species, as "
-        f"with fixed={{'Linf': {usual:g}}}."
+        "Add aged fish or tags (aged=, tags=), or fix Linf at what is known of the species, "
+        f"{example}."
     )
 
 
@@ -72,8 +73,11 @@ def _of_an_optimum(setup: MixtureSetup, fit: Candidate, uncertainty: Uncertainty
         for name in (*GROWTH, "t_anchor", "Z")
         if uncertainty.on_bound(name)
     ]
-    if fit.values["Linf"] > 1.5 * (largest := largest_length(setup.lfq)):
-        texts.append(f"Linf is an extrapolation, far above the largest fish ({largest:g}).")
+    is_open = setup.grid.open_last
+    largest = setup.grid.edges[-2] if is_open else largest_length(setup.lfq)
+    if fit.values["Linf"] > 1.5 * largest:
+        what = "where the open class begins" if is_open else "the largest fish"
+        texts.append(f"Linf is an extrapolation, far above {what} ({largest:g}).")
     close, Linf, K = close_rivals(setup), fit.values["Linf"], fit.values["K"]
     if any(abs(each.Linf / Linf - 1) > 0.15 or abs(each.K / K - 1) > 0.3 for each in close):
         texts.append(

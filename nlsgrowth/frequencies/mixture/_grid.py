@@ -15,27 +15,43 @@ _STRAYS = 1e-5  # of each cohort's catch is spread evenly, so that one odd fish 
 
 @dataclass(frozen=True)
 class Grid:
-    """Counts by sample and class, with an empty open class at each end, and their slices."""
+    """Counts by sample and class, with an empty open class at each end, and their slices.
+
+    With `open_last`, the slices above the counts belong to their last class instead.
+    """
 
     counts: Array
     times: Array
     edges: Array  # of the closed classes
     limits: Array  # of the slices
     owners: Array  # each slice's class
+    open_last: bool = False
 
     @classmethod
-    def of(cls, counts: Array, edges: Array, times: Array, slices: int = _SLICES) -> Self:
+    def of(
+        cls,
+        counts: Array,
+        edges: Array,
+        times: Array,
+        open_last: bool = False,
+        slices: int = _SLICES,
+    ) -> Self:
         """Slice the classes of counts that are given by class and sample."""
         span = np.ptp(edges)
         outer = [edges[0] - span / 8, *edges, edges[-1] + span / _SLICES]
         pieces = np.ceil(np.diff(outer) * slices / span - 1e-9).astype(int)
+        owners = np.arange(len(pieces))
+        if open_last:  # the gear may keep its fish unequally, so it is sliced far up
+            outer[-1:] = edges[-1] * np.array([1.5, 50, 100])
+            pieces = np.append(pieces[:-1], [slices // 4, 1, 1])
+            owners = np.insert(owners, -1, [owners[-2]] * 2)
         starts = [
             np.linspace(a, b, n, endpoint=False)
             for a, b, n in zip(outer, outer[1:], pieces, strict=False)
         ]
-        limits = np.append(np.concatenate(starts), edges[-1] + 100 * span)
+        limits = np.append(np.concatenate(starts), max(edges[-1] + 100 * span, outer[-1]))
         padded = np.ascontiguousarray(np.pad(counts.T, [(0, 0), (1, 1)]))
-        return cls(padded, times, edges, limits, np.repeat(np.arange(len(pieces)), pieces))
+        return cls(padded, times, edges, limits, np.repeat(owners, pieces), open_last)
 
     @cached_property
     def coarse(self) -> Self:
@@ -43,12 +59,20 @@ class Grid:
         classes = len(self.edges) - 1
         firsts = np.arange(0, classes, max(round(classes / _COARSE_CLASSES), 1))
         counts = np.add.reduceat(self.counts[:, 1:-1], firsts, axis=1)
-        return self.of(counts.T, self.edges[[*firsts, -1]], self.times, _COARSE_SLICES)
+        return self.of(
+            counts.T, self.edges[[*firsts, -1]], self.times, self.open_last, _COARSE_SLICES
+        )
 
     @cached_property
     def middles(self) -> Array:
         """The length that stands for each slice."""
         return np.minimum((self.limits[1:] + self.limits[:-1]) / 2, self.limits[-2])
+
+    @cached_property
+    def largest(self) -> float:
+        """The length that the fish reach; a guess from its share if the last class is open."""
+        share = self.counts[:, -2].sum() / self.counts.sum()
+        return float(self.edges[-1] * (1 + 2 * share * self.open_last))
 
     @cached_property
     def totals(self) -> Array:
@@ -73,4 +97,4 @@ class Grid:
     def quantiles(self, levels: list[float]) -> Array:
         """Return the lengths below which these shares of all fish lie."""
         below = np.cumsum(self.counts.sum(axis=0)[:-1]) / self.counts.sum()
-        return np.interp(levels, below, self.edges)
+        return np.interp(levels, below, [*self.edges[:-1], self.largest])

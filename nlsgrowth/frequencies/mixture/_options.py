@@ -108,7 +108,7 @@ class Options:
 
 def widest_bounds(grid: Grid) -> Bounds:
     """Return the default bounds."""
-    span, top = np.ptp(grid.edges), grid.edges[-1]
+    span, top = grid.largest - grid.edges[0], grid.largest
     bounds = {
         "Linf": (0.4 * top, 4 * top),
         "K": (0.02, 8),

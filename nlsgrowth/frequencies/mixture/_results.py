@@ -232,7 +232,7 @@ class MixtureResults(Result, HasLinfAndK, GenericLikelihoodModelResults):
         """Draw the fitted over the observed histogram of each sample, and return the axes."""
         lfq = self.model.lfq
         return plot_fitted_histograms(
-            axes, lfq.counts, lfq.edges, self._setup.by_cohort(self._point)
+            axes, lfq.counts, lfq.edges, self._setup.by_cohort(self._point), lfq.open_last
         )
 
     def plot_cohorts(self, ax: Axes | None = None) -> Axes:
@@ -243,9 +243,8 @@ class MixtureResults(Result, HasLinfAndK, GenericLikelihoodModelResults):
         for birth in self._fit.structure.births(self._fit.all_values[None])[0]:
             curve = np.array([*self._curve[:2], birth % 1, *self._curve[3:]])
             lines.append(_cohorts.cohort_lines(lfq, curve, oldest))
-        return plot_histograms(
-            ax, lfq.counts, lfq.edges, False, pd.concat(lines, axis=1, ignore_index=True)
-        )
+        cohorts = pd.concat(lines, axis=1, ignore_index=True)
+        return plot_histograms(ax, lfq.counts, lfq.edges, False, cohorts, lfq.open_last)
 
     def _refuse(self, *args: object, **kwargs: object) -> NoReturn:
         """Refuse: statsmodels' version is for rows of observations, not for tables of counts."""

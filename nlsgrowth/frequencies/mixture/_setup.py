@@ -48,12 +48,14 @@ class MixtureSetup:
         self._classes = slice(filled[0], filled[-1] + 1)
         edges = lfq.edges[filled[0] : filled[-1] + 2]
         self.counts = counts_of(lfq).effective[self._classes]
-        self.grid = Grid.of(self.counts, edges, lfq.times)
+        is_open = lfq.open_last and edges[-1] == lfq.edges[-1]
+        self.grid = Grid.of(self.counts, edges, lfq.times, is_open)
         self.widest, self.box = widest_bounds(self.grid), options.box(self.grid, lfq)
         lacking = replace(self.menu.simplest, shares=self.menu.shares[-1]).lacks()
         if all(lower == upper for name, (lower, upper) in self.box.items() if name not in lacking):
             raise DataError("Every parameter is fixed, so there is nothing to estimate.")
-        self.blocks = [Block.of(*item, edges[-1]) for item in joined.items() if item[1] is not None]
+        given = [item for item in joined.items() if item[1] is not None]
+        self.blocks = [Block.of(*item, self.grid.largest) for item in given]
 
     def arguments(self) -> dict[str, Any]:
         """Return the arguments that give this model of the same or other counts."""
