@@ -1,5 +1,7 @@
 """RFishBC's back-calculated lengths of smallmouth bass, from the folder NLSGROWTH_DATA."""
 
+import warnings
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -20,6 +22,12 @@ CASES: dict[str, dict[str, Any]] = {
     "sph": {"method": "sph"},
     "bio_intercept": {"method": "biological_intercept", "L0": 40, "R0": 0.3},
     "modified_fry": {"method": "modified_fry", "L0": 40, "R0": 0.3, "c": 20},
+}
+# The options, the growth model's groups, and then Linf and K, which are known to three digits.
+_FAILING: dict[str, tuple[dict[str, Any], str | None, list[float]]] = {
+    "flat_line": ({}, None, [297.50, 0.628]),
+    "two_species": ({"by": "species"}, "0 + species", [205.0, 392.0, 0.474, 0.318]),
+    "radius_at_age_0": ({"annuli": "radi", "method": "dahl_lea"}, None, [315.976, 0.3303]),
 }
 
 
@@ -56,3 +64,14 @@ def check_back_calculation(report: Report) -> None:
             report.check(f"back-calculation, {case} ({layout})", faults)
     body = pd.Series(gaps).unstack().to_string(float_format="{:.1e}".format) if gaps else ""
     report.section(f"Largest difference from RFishBC's {len(known)} lengths, in mm", body)
+    _check_failing_files(report, folder / "failing")
+
+
+def _check_failing_files(report: Report, folder: Path) -> None:
+    """Fit the simulated scales that once misled, and compare with their known results."""
+    for name, (options, by, known) in _FAILING.items():
+        with warnings.catch_warnings(action="ignore"):
+            rows = ng.back_calculate(pd.read_csv(folder / f"backcalc_{name}.csv"), **options)
+            ours = ng.VonBertalanffy.from_formula("length ~ age", rows, by=by).fit().params
+        gap = largest(ours.to_numpy()[: len(known)] / known - 1)
+        report.check(f"backcalc_{name}", beyond({"estimates": gap}, {"estimates": 1e-3}))

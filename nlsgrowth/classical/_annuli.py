@@ -28,6 +28,7 @@ class Annuli:
     columns: list[Any]  # of the table, for each annulus
     index: pd.Index
     wide: bool
+    cores: Array  # each fish's radius at age 0, or NaN
 
     def rows(self, marked: Array) -> list[Any]:
         """Return the labels of the table's rows that hold some marks."""
@@ -51,25 +52,33 @@ def read_annuli(frame: pd.DataFrame, annuli: Any, capture: pd.DataFrame) -> Annu
             raise no_such_prefix(frame, annuli, "annuli")
     for name in capture.columns.intersection(list(columns)):
         raise DataError(f"Column {name!r} was measured at capture, so it is no annulus.", name)
-    return _from_wide(frame, columns)
+    return _from_wide(frame, columns, capture.iloc[:, -1].to_numpy())
 
 
-def _from_wide(frame: pd.DataFrame, columns: Numbered) -> Annuli:
-    if odd := [name for name, n in columns.items() if n % 1 or not 1 <= n <= _MOST_ANNULI]:
+def _counts_from_zero(marks: Array, age: Array) -> bool:
+    """Tell whether mark 0 is the first annulus, since few fish have a mark of their own age."""
+    aged = (age >= 1) & np.isfinite(marks).any(axis=1)
+    highest = np.where(np.isfinite(marks), np.arange(marks.shape[1]), -1).max(axis=1)
+    one_short = (highest == np.floor(age) - 1) & (marks[:, 0] > 0)
+    return bool(one_short[aged].sum() > aged.sum() / 2)
+
+
+def _from_wide(frame: pd.DataFrame, columns: Numbered, age: Array) -> Annuli:
+    odd = [name for name, n in columns.items() if n % 1 or not 0 <= n <= _MOST_ANNULI]
+    names = {int(number): name for name, number in columns.items() if name not in odd}
+    marks = np.full((len(frame), max([1, *names]) + 1), np.nan)
+    for number, name in names.items():
+        marks[:, number] = as_numbers(column(frame, name))
+    if odd := odd or ([names[0]] if _counts_from_zero(marks, age) else []):
         raise DataError(
             f"Annuli are numbered 1, 2, 3 and so on, unlike {listing(map(repr, odd), most=3)}. "
             "List their columns in annuli=, from the first to the last.",
             str(odd[0]),
         )
-    names = {int(number): name for name, number in columns.items()}
-    marks = np.full((len(frame), max(names)), np.nan)
-    for number, name in names.items():
-        marks[:, number - 1] = as_numbers(column(frame, name))
-    rows = np.arange(len(frame))
-    in_order = [names.get(number) for number in range(1, max(names) + 1)]
-    return Annuli(
-        marks, np.broadcast_to(rows[:, None], marks.shape), rows, in_order, frame.index, True
-    )
+    rows, later = np.arange(len(frame)), marks[:, 1:]
+    in_order = [names.get(number) for number in range(1, marks.shape[1])]
+    positions = np.broadcast_to(rows[:, None], later.shape)
+    return Annuli(later, positions, rows, in_order, frame.index, True, marks[:, 0])
 
 
 def _from_long(frame: pd.DataFrame, name: Any, capture: pd.DataFrame) -> Annuli:
@@ -87,11 +96,16 @@ def _from_long(frame: pd.DataFrame, name: Any, capture: pd.DataFrame) -> Annuli:
     usable = np.isfinite(values) & capture.notna().all(axis=1).to_numpy()
     _refuse_numbers(frame.index[usable], fish[usable], number[usable])
     first = np.unique(fish, return_index=True)[1]
-    marks = np.full((len(first), int(number[usable].max(initial=1))), np.nan)
+    marks = np.full((len(first), int(number[usable].max(initial=1)) + 1), np.nan)
     positions = np.repeat(first[:, None], marks.shape[1], axis=1)
-    cells = fish[usable], number[usable].astype(int) - 1
+    cells = fish[usable], number[usable].astype(int)
     marks[cells], positions[cells] = values[usable], np.flatnonzero(usable)
-    return Annuli(marks, positions, first, [name] * marks.shape[1], frame.index, False)
+    if _counts_from_zero(marks, age[first]):
+        rows = frame.index[usable & (number == 0)].tolist()
+        message = f"Annuli are numbered from 1, but the first is numbered 0 in {rows_text(rows)}."
+        raise DataError(f"{message} Add 1 to the numbers; 0 is the radius at hatching.", rows=rows)
+    columns = [name] * (marks.shape[1] - 1)
+    return Annuli(marks[:, 1:], positions[:, 1:], first, columns, frame.index, False, marks[:, 0])
 
 
 def _combinations(columns: list[Any]) -> Array:
@@ -188,11 +202,8 @@ def _in_order_of_rows(fish: Array, age: Array, index: pd.Index, complete: Array)
 
 
 def _refuse_numbers(index: pd.Index, fish: Array, number: Array) -> None:
-    if rows := index[~(number >= 1)].tolist():
-        message = (
-            f"Annuli are numbered from 1, but the number is 0 or missing in {rows_text(rows)}."
-        )
-        raise DataError(message, rows=rows)
+    if rows := index[np.isnan(number)].tolist():
+        raise DataError(f"The number of the annulus is missing in {rows_text(rows)}.", rows=rows)
     twice = pd.Series(_combinations([fish, number])).duplicated(keep=False).to_numpy()
     if rows := index[twice].tolist():
         raise DataError(

@@ -9,7 +9,8 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing, rows_text, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.classical._annuli import Annuli, read_annuli
-from nlsgrowth.classical._back_methods import Method, read_method
+from nlsgrowth.classical._back_lines import fit_relations
+from nlsgrowth.classical._back_methods import METHODS, Method, read_method, require_constants
 from nlsgrowth.classical._long_table import fish_labels, long_table
 from nlsgrowth.classical._numbered_columns import header_of
 from nlsgrowth.classical._radii import checked_radii, named_as_increments
@@ -24,7 +25,7 @@ def back_calculate(
     radius: str = "radcap",
     annuli: str | Sequence[str] = "rad",
     age: str = "agecap",
-    method: str = "fraser_lee",
+    method: str | None = None,
     *,
     increments: bool | None = None,
     by: str | Sequence[str] | None = None,
@@ -45,22 +46,26 @@ def back_calculate(
     annuli : str or list of str, optional
         For a wide table, the columns or their prefix: "rad" finds rad1, rad2 and so on. For a long
         table, the one column; another may number the annuli from 1, or else each fish's rows are
-        in order.
+        in order. A mark numbered 0 is the radius at hatching, and gives no row.
     method : str, optional
         "dahl_lea", "fraser_lee", "bph" (body-proportional), "sph" (scale-proportional),
-        "biological_intercept" or "modified_fry".
+        "biological_intercept" or "modified_fry". By default Fraser-Lee, and Dahl-Lea if the fish
+        cannot determine a line of length and radius; a method that is named is then refused.
     increments : bool, optional
         True if the marks are widths between annuli, False if they are radii from the centre. By
         default they are radii, unless the columns are named as inc1 or increment.
     by : str or list of str, optional
         Columns of groups, such as species, that each get their own line of length and radius.
+        Name those that the growth model separates. A group that cannot determine one gets that of
+        all the fish.
     intercept : float, optional
         For "fraser_lee", a standard intercept in place of the fitted one.
     L0, R0 : float, optional
         For "biological_intercept" and "modified_fry", the length and the radius at the biological
-        intercept, such as those at hatching.
+        intercept, such as those at hatching. By default R0 is each fish's radius at age 0.
     c : float, optional
-        For "modified_fry", the length at which the radius would be zero.
+        For "modified_fry", the length at which the radius would be zero. By default it is
+        estimated from the fish at capture.
 
     Returns
     -------
@@ -78,7 +83,7 @@ def back_calculate(
     Warns
     -----
     GrowthWarning
-        If fish or annuli are missing, or a length comes out impossible.
+        If fish or annuli are missing, the fish determine no line, or a length comes out impossible.
 
     Examples
     --------
@@ -89,7 +94,7 @@ def back_calculate(
     chosen, constants = read_method(method, {"intercept": intercept, "L0": L0, "R0": R0, "c": c})
     if not isinstance(increments, bool | np.bool_ | None):
         raise DataError(f"increments must be True or False, not {increments!r}.")
-    if by is not None and chosen.line is None:
+    if by is not None and chosen.fits is None:
         raise DataError("by= gives each group its own line, but this method fits none.")
     frame = as_frame(table)
     capture = _at_capture(frame, {"length": length, "radius": radius, "age": age})
@@ -104,9 +109,17 @@ def back_calculate(
     owner, annulus = np.nonzero(np.isfinite(radii))
     if not len(owner):
         raise DataError("No fish has an annulus with a length, a radius and an age at capture.")
-    lines = _lines(chosen, Lc, Rc, _groups(fish, by)) if chosen.line else pd.DataFrame()
-    fitted = {name: values.to_numpy()[owner] for name, values in lines.items()}
-    lengths = chosen.equation(radii[owner, annulus], Lc[owner], Rc[owner], **constants, **fitted)
+    known = _with_own_R0(constants, chosen, marks.cores)
+    require_constants(chosen, known)
+    how, of_lines = _given_text(constants, known), []
+    if chosen.fits:
+        relations = fit_relations(chosen, Lc, Rc, known, _groups(fish, by), method is not None)
+        known, of_lines = known.join(relations.constants), relations.notes
+        how.append(_fitted_text(chosen, relations.constants[np.isfinite(Lc + Rc)]))
+        if relations.proportional:
+            chosen, known, how = METHODS["dahl_lea"], known[[]], []
+    own = {str(name): values.to_numpy()[owner] for name, values in known.items()}
+    lengths = chosen.equation(radii[owner, annulus], Lc[owner], Rc[owner], **own)
 
     positions = marks.positions[owner, annulus]
     possible = (lengths > 0) & (lengths <= Lc[owner] * (1 + 1e-9))
@@ -120,7 +133,8 @@ def back_calculate(
     result.attrs["notes"] = [
         f"The {len(owner):,} lengths at age of {len(np.unique(owner)):,} fish were back-calculated "
         f"from the {'increments between' if increments else 'radii of'} their annuli by "
-        f"{chosen.title}{_constants_text(chosen, constants, lines, by)}.",
+        f"{chosen.title}{', with ' * bool(how)}{listing(how)}.",
+        *of_lines,
         *_marks_unused(marks, radii, years, complete),
         *of_labels,
         *of_names,
@@ -161,40 +175,25 @@ def _refuse_smaller_than(constants: dict[str, float], capture: pd.DataFrame) -> 
             refuse_rows(values, small, f"a value that is not above {name}", remedy)
 
 
+def _with_own_R0(constants: dict[str, float], method: Method, cores: Array) -> pd.DataFrame:
+    """Return each fish's constants; one without a radius at age 0 has the mean of the others."""
+    known, measured = pd.DataFrame(constants, range(len(cores))), cores > 0
+    if "R0" in method.needs and "R0" not in known and measured.any():
+        known["R0"] = np.where(measured, cores, cores[measured].mean())
+    return known
+
+
 def _groups(fish: pd.DataFrame, by: str | Sequence[str] | None) -> dict[str, Array]:
     """Return the positions of each group's fish, under words that name the group."""
     names = [] if by is None else [by] if isinstance(by, str) else list(by)
     columns = [column(fish, header_of(fish, name, "by")) for name in names]
-    for values in columns:
-        refuse_rows(values, values.isna().to_numpy(), "no group")
     if not columns:
         return {"": np.arange(len(fish))}
-    groups = fish.groupby([values.to_numpy(object) for values in columns], sort=False).indices
-    return {
-        f" in the group {', '.join(map(str, np.ravel(key)))}": rows for key, rows in groups.items()
-    }
-
-
-def _lines(method: Method, Lc: Array, Rc: Array, groups: dict[str, Array]) -> pd.DataFrame:
-    """Fit the method's line to one row a fish, and give each fish that of its group."""
-    x, y = (Rc, Lc) if method.line == "length" else (Lc, Rc)
-    lines = np.full((len(x), 2), np.nan)
-    for group, rows in groups.items():
-        rows = rows[np.isfinite(x + y)[rows]]
-        remedy = "Use method='dahl_lea', or method='fraser_lee' with a known intercept=."
-        if len(np.unique(x[rows])) < 2:
-            raise DataError(
-                f"A line of length and radius needs fish of several sizes{group}. {remedy}"
-            )
-        spread = x[rows] - x[rows].mean()
-        slope = spread @ (y[rows] - y[rows].mean()) / (spread @ spread)
-        if not slope > 0:
-            raise DataError(
-                f"Length does not rise with radius among the fish{group}, so no line relates them. "
-                f"Check both columns. {remedy}"
-            )
-        lines[rows] = y[rows].mean() - slope * x[rows].mean(), slope
-    return pd.DataFrame(lines, columns=["intercept", "slope"])
+    labels = [
+        values.astype(str).where(values.notna(), "(missing)").to_numpy() for values in columns
+    ]
+    groups = fish.groupby(labels, sort=False).indices
+    return {f"the group {', '.join(np.ravel(key))}": rows for key, rows in groups.items()}
 
 
 def _warn_of_rows(capture: pd.DataFrame, impossible: list[Any]) -> None:
@@ -209,18 +208,21 @@ def _warn_of_rows(capture: pd.DataFrame, impossible: list[Any]) -> None:
         )
 
 
-def _constants_text(
-    method: Method, constants: dict[str, float], lines: pd.DataFrame, by: object
-) -> str:
-    if method.line is None:
-        given = listing(f"{name} {value:g}" for name, value in constants.items())
-        return f", with {given}" if given else ""
-    lines, other = lines.dropna(), "radius" if method.line == "length" else "length"
-    fitted = f"fitted to {len(lines):,} fish at capture"
-    if by is not None:
-        return f", with a line of {method.line} on {other} for each group, {fitted}"
-    intercept, slope = lines.iloc[0]
-    return f", with the line {method.line} = {intercept:.5g} + {slope:.5g} {other} {fitted}"
+def _given_text(constants: dict[str, float], known: pd.DataFrame) -> list[str]:
+    given = [f"{name} {value:g}" for name, value in constants.items()]
+    return given + ["each fish's radius at age 0 as R0"] * (len(known.columns) > len(constants))
+
+
+def _fitted_text(method: Method, fitted: pd.DataFrame) -> str:
+    source = f"fitted to {len(fitted):,} fish at capture"
+    along = "radius" if method.fits == "length" else "length"
+    if len(fitted.drop_duplicates()) > 1:
+        what = "c" if method.fits == "c" else f"a line of {method.fits} on {along}"
+        return f"{what} for each group, {source}"
+    if method.fits == "c":
+        return f"c {fitted.iloc[0, 0]:.5g} {source}"
+    intercept, slope = fitted.iloc[0]
+    return f"the line {method.fits} = {intercept:.5g} + {slope:.5g} {along} {source}"
 
 
 def _marks_unused(marks: Annuli, radii: Array, age: Array, complete: Array) -> list[str]:

@@ -1,7 +1,7 @@
 """The six ways from the radius of an annulus to the fish's length when it formed."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -11,19 +11,18 @@ from nlsgrowth._typing import Array
 
 _MEANINGS = {
     "L0": "the length at which growth of fish and radius becomes proportional",
-    "R0": "the radius at that length",
-    "c": "the length at which the radius would be zero",
+    "R0": "the radius at that length, unless the table has each fish's radius at age 0",
 }
 
 
 @dataclass(frozen=True)
 class Method:
-    """An equation of R, Lc and Rc, with the constants that it needs and the line that it fits."""
+    """An equation of R, Lc and Rc, with the constants that it needs and what it fits."""
 
     title: str
     equation: Callable[..., Array]
     needs: tuple[str, ...] = ()
-    line: str | None = None  # "length" on radius, or "radius" on length
+    fits: str | None = None  # a line of "length" on radius or of "radius" on length, or Fry's "c"
 
 
 def _dahl_lea(R: Array, Lc: Array, Rc: Array) -> Array:
@@ -42,45 +41,56 @@ def _scale_proportional(R: Array, Lc: Array, Rc: Array, intercept: Array, slope:
     return ((intercept + slope * Lc) * R / Rc - intercept) / slope
 
 
-def _biological_intercept(R: Array, Lc: Array, Rc: Array, L0: float, R0: float) -> Array:
+def _biological_intercept(R: Array, Lc: Array, Rc: Array, L0: Array, R0: Array) -> Array:
     return Lc + (R - Rc) * (Lc - L0) / (Rc - R0)
 
 
-def _modified_fry(R: Array, Lc: Array, Rc: Array, L0: float, R0: float, c: float) -> Array:
+def _modified_fry(R: Array, Lc: Array, Rc: Array, L0: Array, R0: Array, c: Array) -> Array:
     return c + (L0 - c) * ((Lc - c) / (L0 - c)) ** (np.log(R / R0) / np.log(Rc / R0))
 
 
 METHODS = {
     "dahl_lea": Method("the Dahl-Lea method", _dahl_lea),
-    "fraser_lee": Method("the Fraser-Lee method", _fraser_lee, line="length"),
-    "bph": Method("the body-proportional hypothesis", _body_proportional, line="length"),
-    "sph": Method("the scale-proportional hypothesis", _scale_proportional, line="radius"),
+    "fraser_lee": Method("the Fraser-Lee method", _fraser_lee, fits="length"),
+    "bph": Method("the body-proportional hypothesis", _body_proportional, fits="length"),
+    "sph": Method("the scale-proportional hypothesis", _scale_proportional, fits="radius"),
     "biological_intercept": Method(
         "the biological-intercept method", _biological_intercept, ("L0", "R0")
     ),
-    "modified_fry": Method("the modified Fry method", _modified_fry, ("L0", "R0", "c")),
+    "modified_fry": Method("the modified Fry method", _modified_fry, ("L0", "R0"), "c"),
 }
-_GIVEN_INTERCEPT = Method(METHODS["fraser_lee"].title, _fraser_lee, ("intercept",))
+# With these constants given, a method fits nothing.
+_GIVEN = {
+    "fraser_lee": replace(METHODS["fraser_lee"], needs=("intercept",), fits=None),
+    "modified_fry": replace(METHODS["modified_fry"], needs=("L0", "R0", "c"), fits=None),
+}
 
 
 def read_method(name: object, given: Mapping[str, object]) -> tuple[Method, dict[str, float]]:
-    """Return the method with its constants, refusing those that it lacks or does not use."""
+    """Return the method with its constants, refusing those that it does not use."""
+    name = "fraser_lee" if name is None else name
     name = choose("method", name.replace("-", "_") if isinstance(name, str) else name, METHODS)
     given = {option: value for option, value in given.items() if value is not None}
-    method = _GIVEN_INTERCEPT if name == "fraser_lee" and "intercept" in given else METHODS[name]
+    method = _GIVEN[name] if name in _GIVEN and _GIVEN[name].needs[-1] in given else METHODS[name]
     constants = {}
     for option, value in given.items():
         if option not in method.needs:
-            users = [n for n, each in METHODS.items() if option in each.needs] or ["fraser_lee"]
+            users = [n for n, each in (METHODS | _GIVEN).items() if option in each.needs]
             methods = listing((f"method={each!r}" for each in users), last="or")
             raise DataError(f"method={name!r} does not use {option}=, which is for {methods}.")
         if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
             raise DataError(f"{option}= must be a number, not {value!r}.")
         constants[option] = float(value)
-    if lacking := [f"{n}= ({_MEANINGS[n]})" for n in method.needs if n not in constants]:
-        raise DataError(f"method={name!r} needs {listing(lacking)}, as known for the species.")
     if min(constants.get("L0", 0), constants.get("R0", 0)) < 0:
         raise DataError("L0= and R0= are a length and a radius, so they cannot be negative.")
-    if "c" in constants and not (constants["R0"] > 0 and constants["c"] < constants["L0"]):
+    too_high = constants.get("c", -np.inf) >= constants.get("L0", np.inf)
+    if name == "modified_fry" and (constants.get("R0") == 0 or too_high):
         raise DataError("The modified Fry method needs R0= above zero, and c= below L0=.")
     return method, constants
+
+
+def require_constants(method: Method, known: Collection[str]) -> None:
+    """Refuse a method that lacks a constant."""
+    if lacking := [f"{n}= ({_MEANINGS[n]})" for n in method.needs if n not in known]:
+        title = method.title[0].upper() + method.title[1:]
+        raise DataError(f"{title} needs {listing(lacking)}, as known for the species.")

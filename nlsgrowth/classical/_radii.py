@@ -26,10 +26,11 @@ def checked_radii(annuli: Annuli, edge: Array, age: Array, increments: bool) -> 
     formed = np.arange(1, annuli.marks.shape[1] + 1) <= age[:, None]
     marks = np.where(formed, annuli.marks, np.nan)
     _refuse_codes(annuli, marks, edge, increments)
+    _refuse_cores(annuli, edge if increments else np.fmin(edge, np.fmin.reduce(marks, axis=1)))
     measured = np.isfinite(marks)
     gaps = ~measured & np.logical_or.accumulate(measured[:, ::-1], axis=1)[:, ::-1]
     if increments:
-        radii = np.cumsum(marks, axis=1)
+        radii = np.cumsum(marks, axis=1) + np.nan_to_num(annuli.cores)[:, None]
         _check_increments(annuli, marks, gaps)
     else:
         radii = marks
@@ -62,6 +63,16 @@ def _refuse_codes(annuli: Annuli, marks: Array, edge: Array, increments: bool) -
         codes = {str(n): each.unique().tolist() for n, each in cells.groupby(level=0, sort=False)}
         remedy = f"If it is a code for a missing value, {declaration(codes)}."
     _refuse(annuli, coded, "A mark is zero, negative or a code", remedy)
+
+
+def _refuse_cores(annuli: Annuli, outside: Array) -> None:
+    bad = (annuli.cores < 0) | (annuli.cores >= outside)
+    if rows := annuli.index[annuli.first[bad]].tolist():
+        raise DataError(
+            f"The radius at age 0 ({annuli.cores[bad][0]:g}) is negative, or not within the later "
+            f"marks, for the fish of {rows_text(rows)}. Correct it, or make it a missing value.",
+            rows=rows,
+        )
 
 
 def _check_increments(annuli: Annuli, marks: Array, gaps: Array) -> None:

@@ -2,21 +2,24 @@
 
 import re
 import shlex
+import warnings
+from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
 
 import nlsgrowth as ng
-from nlsgrowth._errors import DataError, choose, listing
-from nlsgrowth.classical._back_methods import METHODS
+from nlsgrowth._errors import DataError, GrowthWarning, choose, listing
+from nlsgrowth.classical._back_methods import METHODS, read_method
 from nlsgrowth.classical._numbered_columns import prefix_of, series_of_columns, with_prefix
 from nlsgrowth.cli._flags import flags_used
-from nlsgrowth.cli._input import number, pairs_of, refuse_without
+from nlsgrowth.cli._input import model_options, number, pairs_of, refuse_without
 from nlsgrowth.cli._messages import Rule, reworded
 from nlsgrowth.cli._output import Output, as_csv
-from nlsgrowth.data._columns import matching_name, missing_column
+from nlsgrowth.data._columns import column, is_number, matching_name, missing_column
 from nlsgrowth.data._repeats import names_a_fish
+from nlsgrowth.data._terms import Scope, Term
 from nlsgrowth.io._table import FileTable
 
 _AT_CAPTURE = {"length": "lencap", "age": "agecap"}
@@ -68,9 +71,13 @@ def refuse_wide_table(frame: pd.DataFrame, size: str, age: str) -> None:
 def rows_of_each_age(given: SimpleNamespace, output: Output, table: FileTable) -> pd.DataFrame:
     """Return a row for each fish and age, and put the formula in terms of those rows."""
     try:
-        rows = (_from_lengths if given.annuli is None else _from_annuli)(given, output, table)
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always", GrowthWarning)
+            rows = (_from_lengths if given.annuli is None else _from_annuli)(given, output, table)
     except DataError as error:
         raise DataError(reworded(str(error), _AS_FLAGS), error.column, error.rows) from None
+    for each in said:
+        warnings.warn(reworded(str(each.message), _AS_FLAGS), each.category, stacklevel=1)
     notes = rows.attrs.pop("notes")
     output.methods.append(notes[0])
     output.notes += notes
@@ -132,7 +139,8 @@ def _at_capture(given: SimpleNamespace, frame: pd.DataFrame) -> dict[str, str]:
 
 
 def _from_annuli(given: SimpleNamespace, output: Output, table: FileTable) -> pd.DataFrame:
-    method = choose("--back-method", (given.back_method or "fraser_lee").replace("-", "_"), METHODS)
+    method = given.back_method
+    method = method and choose("--back-method", method.replace("-", "_"), METHODS)
     constants: dict[str, Any] = {
         choose("--back-set", name, _CONSTANTS): number("--back-set", text)
         for name, text in pairs_of("--back-set", given.back_set, "intercept=35").items()
@@ -140,7 +148,9 @@ def _from_annuli(given: SimpleNamespace, output: Output, table: FileTable) -> pd
     headers = _at_capture(given, table.frame)
     output.renamed |= {headers[name]: name for name in ("length", "age")}
     annuli = _columns_named(given.annuli, output, table, *headers.values(), *(given.back_by or ()))
-    rows = ng.back_calculate(
+    fits_a_line = read_method(method, constants)[0].fits is not None
+    groups = given.back_by or (_groups_of_the_model(given, table.frame) if fits_a_line else None)
+    return ng.back_calculate(
         table.frame,
         headers["length"],
         headers["radius"],
@@ -148,11 +158,19 @@ def _from_annuli(given: SimpleNamespace, output: Output, table: FileTable) -> pd
         headers["age"],
         method,
         increments=given.increments,
-        by=given.back_by or None,
+        by=groups or None,
         **constants,
     )
-    each = getattr(given, "each", None)
-    if each and METHODS[method].line and not (given.back_by or constants):
-        flags = " ".join(f"--back-by {shlex.quote(name)}" for name in each)
-        rows.attrs["notes"].append(f"All groups share that line; for one each, add {flags}.")
-    return rows
+
+
+def _groups_of_the_model(given: SimpleNamespace, frame: pd.DataFrame) -> list[str]:
+    """Name the columns whose groups get their own curves, and so their own lines."""
+    names = [*(vars(given).get("each") or ()), vars(given).get("groups")]
+    by = model_options(given, frame.columns).get("by") or {}
+    for code in [by] if isinstance(by, str) else by.values():
+        with suppress(DataError):  # the fit says it again, unless the column is yet to be made
+            term = Term(code, Scope(frame, {}), single=False)
+            names += [
+                n for n in term.columns if n in term.labels or not is_number(column(frame, n))
+            ]
+    return [n for n in dict.fromkeys(names) if n and matching_name(n, frame.columns) is not None]

@@ -47,12 +47,12 @@ def test_a_bad_cell_is_named(name, value, message):
         ({"method": "lee"}, "Choose from 'dahl_lea'"),
         ({"method": "bph", "intercept": 3}, "does not use intercept=.*'fraser_lee'"),
         ({"L0": 3}, "does not use L0=.*'biological_intercept' or"),
-        ({"method": "modified_fry", "L0": 9}, r"needs R0= \(.*\) and c="),
+        ({"method": "modified_fry", "L0": 9}, r"needs R0= \(.*at age 0\)"),
         ({"method": "modified_fry", "L0": 9, "R0": 1, "c": 9}, "c= below L0="),
         ({"method": "biological_intercept", "L0": 9, "R0": 300}, "not above R0"),
         ({"intercept": "35"}, "must be a number"),
         ({"method": "dahl_lea", "by": "id"}, "fits none"),
-        ({"by": "id"}, "several sizes in the group 100"),
+        ({"by": "id", "method": "bph"}, "the group 100, .* cannot determine a line"),
     ],
 )
 def test_a_bad_option_is_named(options, message):

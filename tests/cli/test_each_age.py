@@ -69,7 +69,7 @@ def test_the_report_says_how_the_lengths_came_about(run):
         (WIDE, "--annuli anu", "Write --annuli 'rad'"),
         (WIDE, "--annuli rad --radius edge", "--radius names the column"),
         (WIDE.rename(columns={"lencap": "tl"}), "--annuli rad", 'as in "lencap ~ agecap"'),
-        (WIDE, "--annuli rad --back-method modified-fry", "modified_fry needs --back-set L0="),
+        (WIDE, "--annuli rad --back-method modified-fry", "Fry method needs --back-set L0="),
         (WIDE, "--annuli rad --back-by lake", "--back-by 'lake': There is no column"),
         (WIDE, "--annuli rad --correct-age id", "--correct-age cannot go with --annuli"),
         (WIDE, "--back-method bph", "--back-method needs --annuli"),
@@ -85,3 +85,15 @@ def test_the_report_says_how_the_lengths_came_about(run):
 )
 def test_a_fault_is_told_in_flags(run, table, flags, message):
     assert message in fit(run, table, flags, status=1)[1]
+
+
+@pytest.mark.parametrize("flags", ["--by 0+kind", "--by Linf=C(code)", "--each kind"])
+def test_groups_of_the_model_get_their_own_lines(run, flags):
+    kinds = [
+        scales(count=COUNT, radius=lambda length, own, a=a, b=b: (length - a) / b).assign(
+            kind=f"k{a}", code=a, id=WIDE["id"] + 100 * a
+        )
+        for a, b in ((5, 20), (40, 90))
+    ]
+    fit(run, pd.concat(kinds), f"--annuli rad {flags} --save-lengths out.csv --json")
+    assert_allclose(pd.read_csv("out.csv")["length"], np.tile(TRUTH[np.isfinite(TRUTH)], 2))
