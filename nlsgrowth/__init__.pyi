@@ -55,6 +55,7 @@ from .curves._seasonal import SeasonalLogistic as SeasonalLogistic
 from .curves._seasonal import SeasonalVonBertalanffy as SeasonalVonBertalanffy
 from .curves._two_phase import TwoPhaseVonBertalanffy as TwoPhaseVonBertalanffy
 from .curves._von_bertalanffy import VonBertalanffy as VonBertalanffy
+from .data._captures import pair_captures as pair_captures
 from .data._tags import Tags as Tags
 from .frequencies._age_length_key import age_length_key as age_length_key
 from .frequencies._catch_curve import CatchCurve as CatchCurve
@@ -81,7 +82,6 @@ from .model._runs_test import runs_test as runs_test
 from .model._saving import load as load
 from .posterior._check import PredictiveCheck as PredictiveCheck
 from .r._check import RCheck as RCheck
-from .tagging._captures import pair_captures as pair_captures
 from .tagging._fabens import Fabens as Fabens
 from .tagging._fabens import Troynikov as Troynikov
 from .tagging._fabens import Wang as Wang

@@ -9,11 +9,17 @@ from pandas.api.types import is_numeric_dtype
 
 from nlsgrowth._errors import declaration, listing
 from nlsgrowth._typing import Array
-from nlsgrowth.data._repeats import names_a_fish
+from nlsgrowth.data._repeats import letters, names_a_fish
 from nlsgrowth.data._units import Units
 from nlsgrowth.screening._codes import isolated_codes, spelt_as_code, usual_codes
 
-_UNKNOWN = ("?", "-", ".", "na", "n/a", "none", "missing", "unknown", "unk", "-9", "-99", "-999")
+_TAG = "(pit|floy)?(tag|mark|pit|band|ring|id|number|marca|marque|marke)(s|g?ed)?"
+_UNKNOWN = (
+    "|none|null|nil|missing|unknown|unk|unreadable|illegible|lost|shed|not(read|recorded)"
+    rf"|(no|not|non|un|without|lost|shed|missing|sin|sem|sans|ohne|keine?){_TAG}"
+    rf"|{_TAG}(lost|loss|shed|missing|unknown)"
+)
+_SHORT_UNKNOWN = ("no", "n", "na", "nt", "nd", "ut")  # which may be codes of notches or paint
 
 
 def _several_fish(labels: Array, age: Array, parts: Array, share: float) -> bool:
@@ -54,17 +60,25 @@ def restarted_labels(factors: Mapping[str, Units], age: Array) -> Iterator[str]:
             )
 
 
+def unknown_labels(labels: pd.Index) -> Array:
+    """Mark, among distinct labels, those that say that there is none, such as "No Tag" or -9."""
+    if is_numeric_dtype(labels):
+        numbers = labels.to_numpy(float)
+        lone_negative = (numbers < 0) & (len(np.unique(numbers[numbers < 0])) == 1)
+        far = usual_codes(numbers) & isolated_codes(numbers)
+        return np.asarray(spelt_as_code(numbers) & lone_negative | far)
+    texts = labels.astype(str).str.strip()
+    words = texts.map(letters)
+    are_short = np.mean(words.str.fullmatch(r"\D{1,3}")) > 0.5
+    short = words.isin(() if are_short and len(labels) > 3 else _SHORT_UNKNOWN)
+    return np.asarray(words.str.fullmatch(_UNKNOWN) | short | texts.str.fullmatch("-9+"))
+
+
 def coded_labels(factors: Mapping[str, Units]) -> Iterator[str]:
     """Warn where rows whose unit is unknown seem to have been taken as one unit."""
     for name, units in factors.items():
         labels = units.labels.get_level_values(-1)
-        if is_numeric_dtype(labels):
-            numbers = labels.to_numpy(float)
-            lone_negative = (numbers < 0) & (len(np.unique(numbers[numbers < 0])) == 1)
-            far = usual_codes(numbers) & isolated_codes(numbers)
-            coded = spelt_as_code(numbers) & lone_negative | far
-        else:
-            coded = labels.astype(str).str.strip().str.lower().isin(_UNKNOWN)
+        coded = unknown_labels(labels)
         if (count := coded[units.of_row].sum()) > 1:
             codes = labels[coded].unique().tolist()
             yield (

@@ -62,6 +62,41 @@ def test_a_capture_without_a_value_is_passed_over(history, name, blank):
     assert pairs.loc[7, ["L1", "L2"]].tolist() == [20, 27]
 
 
+def with_untagged(label, dates):
+    """Twenty fish that were caught twice, and eight others under one label."""
+    first = pd.DataFrame(
+        {"tag": map("T{}".format, range(1, 21)), "caught": 0.0, "cl": range(30, 50)}
+    )
+    others = pd.DataFrame({"tag": label, "caught": dates, "cl": [44, 31, 52, 35, 48, 30, 41, 33]})
+    tagged = pd.concat([first, first.assign(caught=1.0, cl=first["cl"] + 3)], ignore_index=True)
+    return tagged, pd.concat([tagged, others], ignore_index=True)
+
+
+@pytest.mark.parametrize("dates", [np.arange(8.0), np.zeros(8)])
+@pytest.mark.parametrize(
+    ("label", "cause"),
+    [
+        *((each, "means no tag") for each in ("No Tag", "No", "UNTAGGED", "tag lost", "?", "-9")),
+        *((each, "jump up and down") for each in ("0", "ingen", "T999")),
+    ],
+)
+def test_labels_that_are_not_one_animal_are_left_out_and_counted(label, cause, dates):
+    tagged, history = with_untagged(label, dates)
+    pairs, said = said_by(lambda: ng.pair_captures(history, **COLUMNS))
+    pd.testing.assert_frame_equal(pairs, ng.pair_captures(tagged, **COLUMNS))
+    assert len(said) == 1
+    assert f"{cause}. Such captures (8) were left out" in said[0]
+
+
+def test_a_notch_code_or_one_wrong_length_is_still_an_animal():
+    codes = ["AB", "AN", "BO", "NA", "NO"]
+    history = pd.DataFrame(
+        {"tag": codes * 3, "caught": np.repeat([0, 1, 2], 5), "cl": range(20, 35)}
+    )
+    history.loc[5, "cl"] = 12
+    assert ng.pair_captures(history, **COLUMNS)["tag"].tolist() == np.repeat(codes, 2).tolist()
+
+
 def test_what_cannot_be_paired(history):
     with pytest.raises(ng.DataError, match="No fish was caught on two dates"):
         ng.pair_captures(history.assign(tag=range(6)), **COLUMNS)

@@ -1,5 +1,6 @@
 """From a table with a row for each capture to one with a row for each recapture."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,15 @@ import pandas as pd
 
 from nlsgrowth._dates import as_dates, holds_dates
 from nlsgrowth._errors import DataError, listing, rows_text, warn
+from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import as_frame, as_numbers, column, matching_name, one_spelling
 from nlsgrowth.data._liberty import Liberty
+from nlsgrowth.data._unit_labels import unknown_labels
+from nlsgrowth.screening._codes import isolated_codes
 
 _MADE = ("date1", "date2", "dt", "L1", "L2")
+_LEAST_JUMP = 0.1  # of the size
+_JUMP = 4  # times the larger of the falls that the other animals show
 
 
 def pair_captures(history: Any, id: str, date: str, size: str) -> pd.DataFrame:
@@ -34,8 +40,8 @@ def pair_captures(history: Any, id: str, date: str, size: str) -> pd.DataFrame:
     Warns
     -----
     GrowthWarning
-        If captures lack a value, and are passed over; or if a fish has two on one day, which
-        count as one of their mean size.
+        If captures lack a value or have a label that means no tag, and are left out; or if a fish
+        has two on one day, which count as one of their mean size.
 
     Examples
     --------
@@ -43,7 +49,14 @@ def pair_captures(history: Any, id: str, date: str, size: str) -> pd.DataFrame:
     >>> pair_captures(history, id="tag", date="day", size="cl")["dt"].tolist()
     [400.0]
     """
-    frame = as_frame(history)
+    pairs, said = paired(as_frame(history), id, date, size)
+    for text in said:
+        warn(text)
+    return pairs
+
+
+def paired(frame: pd.DataFrame, id: str, date: str, size: str) -> tuple[pd.DataFrame, list[str]]:
+    """Return the table of `pair_captures`, and its warnings."""
     fish, when, sizes = (column(frame, name) for name in (id, date, size))
     captures = pd.DataFrame(
         {
@@ -52,12 +65,26 @@ def pair_captures(history: Any, id: str, date: str, size: str) -> pd.DataFrame:
             "size": as_numbers(sizes).array,
         }
     )
+    said = []
     if not (complete := captures.notna().all(axis=1).to_numpy()).all():
-        warn(
+        said.append(
             f"{listing(map(repr, (id, date, size)), last='or')} is missing in "
             f"{rows_text(frame.index[~complete].tolist())}, so those captures were passed over."
         )
-    captures = _one_a_day(captures[complete], frame.index)
+    captures = _in_order(captures[complete])
+    for find, cause in _NOT_ONE_ANIMAL:
+        if not (rows := find(captures)).any():
+            continue
+        labels = captures["fish"][rows].drop_duplicates().tolist()
+        said.append(
+            f"In {id!r}, {listing(map(repr, labels), last='or')} is not one animal, as {cause}. "
+            f"Such captures ({rows.sum():,}) were left out: "
+            f"{rows_text(frame.index[np.sort(captures.index[rows])].tolist())}."
+        )
+        captures = captures[~rows]
+    said += _on_one_day(captures, frame.index)
+    sizes = captures.groupby(["number", "day"])["size"].transform("mean")
+    captures = captures.assign(size=sizes).drop_duplicates(["number", "day"])
     recaptured = np.flatnonzero(np.diff(pd.factorize(captures["fish"])[0]) == 0)
     if not len(recaptured):
         raise DataError(f"No fish was caught on two dates: check that {id!r} is the tag.", id)
@@ -67,7 +94,7 @@ def pair_captures(history: Any, id: str, date: str, size: str) -> pd.DataFrame:
     pairs = pd.DataFrame({id: before["fish"].array})
     pairs = pairs.assign(**{n: np.asarray(v) for n, v in zip(_MADE, made, strict=True)})
     others = _other_columns(frame, (id, date, size)).iloc[before.index].reset_index(drop=True)
-    return pd.concat([pairs, others], axis=1).set_axis(frame.index[after.index])
+    return pd.concat([pairs, others], axis=1).set_axis(frame.index[after.index]), said
 
 
 def _labels(ids: pd.Series) -> pd.Series:
@@ -76,22 +103,60 @@ def _labels(ids: pd.Series) -> pd.Series:
     return ids.mask(ids.astype(str).str.strip() == "")
 
 
-def _one_a_day(captures: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
-    """Sort each fish's captures by date, and merge those of one day."""
+def _in_order(captures: pd.DataFrame) -> pd.DataFrame:
+    """Number the fish, and sort the captures of each by date."""
     dates = captures["date"]
     day = dates.dt.normalize() if dates.dtype.kind == "M" else dates
     captures = captures.assign(number=pd.factorize(captures["fish"])[0], day=day)
-    captures = captures.sort_values(["number", "date"], kind="stable")
+    return captures.sort_values(["number", "date"], kind="stable")
+
+
+def _without_a_tag(captures: pd.DataFrame) -> Array:
+    number, labels = pd.factorize(captures["fish"])
+    return unknown_labels(pd.Index(labels.tolist()))[number] if len(number) else number > 0
+
+
+def _jumping_about(captures: pd.DataFrame) -> Array:
+    """Mark the labels whose sizes often fall, or differ on one day, far more than others' do.
+
+    One wrong length makes one such jump, and is left to the fit's screening. But one is enough
+    for a label of 0, or for a word among numbered tags.
+    """
+    number, labels = pd.factorize(captures["fish"])
+    size, day = captures["size"].to_numpy(), pd.factorize(captures["day"])[0]
+    # Codes among the sizes are no evidence.
+    usable = np.flatnonzero((size > 0) & ~isolated_codes(size))
+    same = np.diff(number[usable]) == 0
+    before, after = usable[:-1][same], usable[1:][same]
+    if not len(before):
+        return number < 0
+    fall = (size[before] - size[after]) / np.maximum(size[before], size[after])
+    fall = np.where(day[before] == day[after], np.abs(fall), fall)
+    usual = pd.Series(fall).groupby(number[before]).max().quantile(0.75, "lower")
+    jumps, steps = (
+        np.bincount(number[before], each, len(labels))
+        for each in (fall > max(_LEAST_JUMP, _JUMP * usual), None)
+    )
+    numbered = pd.Index(labels.astype(str)).str.contains("[1-9]")
+    needed = np.where(~numbered & (numbered.mean() > 0.8) & (steps > 1), 1, 2)
+    return np.asarray((jumps >= np.maximum(needed, steps / 5))[number])
+
+
+_NOT_ONE_ANIMAL = (
+    (_without_a_tag, "that means no tag"),
+    (_jumping_about, "the sizes jump up and down"),
+)
+
+
+def _on_one_day(captures: pd.DataFrame, labels: pd.Index) -> Iterator[str]:
     if (twice := captures.duplicated(["number", "day"], keep=False)).any():
         fish = listing(map(repr, captures["fish"][twice].drop_duplicates().tolist()))
-        warn(
+        yield (
             f"A fish has two captures on one day ({fish}; "
             f"{rows_text(labels[captures.index[twice]].tolist())}). They show no growth, so each "
             "such day counts as one capture of their mean size. If two fish share a tag, or a date "
             "is wrong, correct the table."
         )
-    sizes = captures.groupby(["number", "day"])["size"].transform("mean")
-    return captures.assign(size=sizes).drop_duplicates(["number", "day"])
 
 
 def _other_columns(frame: pd.DataFrame, used: tuple[str, ...]) -> pd.DataFrame:
