@@ -5,6 +5,7 @@ the fast growers first. The mixture assumes neither.
 """
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,12 +20,22 @@ _CV = 0.1  # of Linf and of K between fish
 _CANDIDATES = 30  # for each fish caught
 _STEPS = 12  # in which a fish's past exposure to the gear is added up
 
+# The retention at each share of Linf. Only the first three have the shape that the mixture fits.
+DOMES: dict[str, Callable[[Array], Array]] = {
+    "half at 70%": lambda size: special.expit(15 * (0.7 - size)),
+    "half at 55%": lambda size: special.expit(15 * (0.55 - size)),
+    "half at 85%": lambda size: special.expit(15 * (0.85 - size)),
+    "gill net": lambda size: np.exp(-(((size - 0.5) / 0.13) ** 2) / 2),
+    "hooks": lambda size: np.exp(-((np.log(np.maximum(size, 1e-9) / 0.45) / 0.35) ** 2) / 2),
+    "falls to 30%": lambda size: 0.3 + 0.7 * special.expit(20 * (0.6 - size)),
+}
+
 
 @dataclass(frozen=True)
 class FishedStock:
     """A stock sampled monthly. `spawning` has each season's time of year and share of recruits.
 
-    With `dome`, the gear's retention falls again, to a half at that share of Linf.
+    `dome` names one of `DOMES`, by which the gear's retention falls again.
     """
 
     Linf: float
@@ -36,18 +47,17 @@ class FishedStock:
     spawning: tuple[tuple[float, float], ...] = ((0.3, 1.0),)
     C: float = 0.0
     sd_year_classes: float = 0.0
-    dome: float | None = None
+    dome: str | None = None
 
     @property
     def Z(self) -> float:
         """The total mortality of fish that the gear keeps fully."""
         return self.M + self.F
 
-    def _retention(self, length: Array) -> Array:
+    def retention(self, length: Array) -> Array:
+        """Return the share of the fish of each length that the gear keeps."""
         kept = special.expit(11 * (length / self.L50 - 1))
-        if self.dome is None:
-            return kept
-        return kept * special.expit(15 * (self.dome - length / self.Linf))
+        return kept if self.dome is None else kept * DOMES[self.dome](length / self.Linf)
 
     def _length(self, Linf: Array, K: Array, birth: Array, time: Array | float) -> Array:
         season = np.sin(2 * np.pi * (time - 0.5)) - np.sin(2 * np.pi * (birth - 0.5))
@@ -64,9 +74,9 @@ class FishedStock:
         birth = generator.normal(peaks[season], 0.06) - years_ago
         Linf, K = np.array([[self.Linf], [self.K]]) * generator.lognormal(0, _CV, (2, count))
         past = birth + (time - birth) * (np.arange(_STEPS)[:, None] + 0.5) / _STEPS
-        exposure = (time - birth) * self._retention(self._length(Linf, K, birth, past)).mean(axis=0)
+        exposure = (time - birth) * self.retention(self._length(Linf, K, birth, past)).mean(axis=0)
         length = self._length(Linf, K, birth, time)
-        caught = (time > birth) * np.exp(-self.F * exposure) * self._retention(length)
+        caught = (time > birth) * np.exp(-self.F * exposure) * self.retention(length)
         return generator.choice(length, size, p=caught / caught.sum())
 
     def catch(self, generator: Generator, size: int = 300) -> ng.LengthFrequency:

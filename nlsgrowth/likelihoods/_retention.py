@@ -103,7 +103,7 @@ def _checked(sizes: Array, values: Array) -> Array:
 def retention_for(given: Retention | Callable[[Array], Any], sizes: pd.Series) -> Retention:
     """Return the table for some fish, and refuse any that the gear cannot have caught."""
     caught = sizes.to_numpy()
-    retention = given if isinstance(given, Retention) else _tabulated(given, np.unique(caught))
+    retention = given if isinstance(given, Retention) else tabulated(given, np.unique(caught))
     known, room = retention.sizes[[0, -1]], np.diff(retention.sizes).max()
     remedy = f"It runs from {known[0]:g} to {known[1]:g}: extend it, or check that the units agree."
     outside = (caught < known[0] - room) | (caught > known[1] + room)
@@ -113,7 +113,7 @@ def retention_for(given: Retention | Callable[[Array], Any], sizes: pd.Series) -
     return retention
 
 
-def _tabulated(function: Callable[[Array], Any], caught: Array) -> Retention:
+def tabulated(function: Callable[[Array], Any], caught: Array) -> Retention:
     """Halve each interval until a line serves. The table can be saved, as a function cannot."""
     at_caught, largest = _values(function, caught), np.abs(caught).max()
     lowest = 1e-9 * largest if caught[0] > 0 else caught[0] - largest

@@ -9,6 +9,8 @@ from nlsgrowth._errors import listing
 from nlsgrowth.frequencies._elefan_results import ElefanResults
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
 from nlsgrowth.frequencies._search import NEAR
+from nlsgrowth.frequencies.mixture._dome import RATES_AND_SIZE
+from nlsgrowth.frequencies.mixture._gear import gear_name
 from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.frequencies.mixture._setup import setup_of
 from nlsgrowth.frequencies.mixture._summary import chosen_options
@@ -22,10 +24,16 @@ from nlsgrowth.report._symbols import meaning, symbol
 from nlsgrowth.report._tables import ENDS, in_words, interval_cells, paragraph, table_of
 from nlsgrowth.report._wording import Wording
 from nlsgrowth.text._code import Code
-from nlsgrowth.text._rendering import Summary, contents_of
+from nlsgrowth.text._rendering import Summary, contents_of, figure
 
 _IN_ONE_FIGURE = 12  # samples
 _SHOWN = ("Linf", "K", "t_anchor", "C", "ts", "Z", "phi_prime")
+_GEARS = {
+    **dict.fromkeys(["not known", "logistic"], ", under an estimated logistic selectivity"),
+    "dome": ", under an estimated dome-shaped (double logistic) selectivity",
+    "given": ", under the gear's known selectivity",
+    "none": "",
+}
 
 
 def _sampling(lfq: LengthFrequency) -> str:
@@ -161,9 +169,9 @@ def elefan_draft(results: ElefanResults, request: Request) -> Draft:
             f"Percentile intervals are from {bootstrap.nrep:,} bootstrap replicates of the fish "
             f"within each sample (seed {bootstrap.seed})."
         )
-        figure = Figure("The bootstrap's replicates.", bootstrap.plot)
+        drawn = Figure("The bootstrap's replicates.", bootstrap.plot)
         draft.appendices.append(
-            Section("Bootstrap", [paragraph(bootstrap.notes, draft.words), figure])
+            Section("Bootstrap", [paragraph(bootstrap.notes, draft.words), drawn])
         )
     draft.r = tropfishr_code(results)
     return draft
@@ -185,7 +193,7 @@ def _mixture_methods(results: MixtureResults, level: str) -> list[str]:
     sentences = [
         f"A {'seasonal ' * model.seasonal}von Bertalanffy curve{_source(model.seasonal)} was "
         f"fitted to {_sampling(model.lfq)}, by the multinomial likelihood of a mixture with "
-        f"{cohorts} a year{', under an estimated logistic selectivity' * model.selectivity}.",
+        f"{cohorts} a year{_GEARS[gear_name(model.selectivity)]}.",
         f"{numbers}. The lengths in a cohort {spread}.",
     ]
     if joined := [f"{block.results.nobs:,.0f} {block.label}" for block in setup.blocks]:
@@ -198,7 +206,27 @@ def _mixture_methods(results: MixtureResults, level: str) -> list[str]:
     errors = errors if results.cov_type == "cluster" else "take the fish as independent"
     if len(setup.found.rivals) > 1 and not setup.found.is_before_format_8:
         errors += ", and carry the differences between rival models (Buckland and others 1997)"
-    return [*sentences, f"The {level} Wald confidence intervals {errors}."]
+    sentences.append(f"The {level} Wald confidence intervals {errors}.")
+    if results.dome_params is not None:
+        sentences.append(
+            "Since the gear was not known, the model was also fitted with a dome-shaped (double "
+            "logistic) selectivity, and the intervals of growth and mortality were extended to "
+            "allow for that fit."
+        )
+    return sentences
+
+
+def _on_the_gear(results: MixtureResults, draft: Draft) -> None:
+    if results.model.selectivity in ("logistic", False):
+        draft.doubts.append("if the gear misses large fish, L∞ is too low and K too high")
+    elif results.dome_params is not None and len(
+        dome := results.dome_params.filter(RATES_AND_SIZE)
+    ):
+        values = [f"{symbol(name)} = {figure(value, 3)}" for name, value in dome.items()]
+        draft.findings.append(
+            f"If the gear misses large fish, the counts give {listing(values)} instead; the "
+            "intervals allow for that."
+        )
 
 
 def _fitted_samples(results: MixtureResults) -> list[Block]:
@@ -233,7 +261,7 @@ def mixture_draft(results: MixtureResults, request: Request) -> Draft:
         draft.findings.append(_finding(results, table, draft.words, f"{request.level} interval"))
         if chosen := chosen_options(setup):
             draft.findings.append(f"The data favour {listing(chosen)}.")
-        draft.doubts.append("if the gear misses large fish, L∞ is too low and K too high")
+        _on_the_gear(results, draft)
         draft.lead.append(
             _estimates(table, draft.words, f"{request.level} Wald confidence intervals")
         )
@@ -244,6 +272,7 @@ def mixture_draft(results: MixtureResults, request: Request) -> Draft:
     captions = [
         "Measures of the fit.",
         f"The coefficients, with {request.level} Wald intervals.",
+        *["The estimates under each kind of gear."] * (results.dome_params is not None),
         "The rival models.",
     ]
     draft.appendices = [

@@ -114,6 +114,10 @@ def mixture_code(results: MixtureResults) -> Code:
         model = space.model(block.fit.spec, type(options.pop(block.option).model))
         space.steps.append(f"{block.option} = {model}")
     joined = [f"{block.option}={block.option}" for block in setup.blocks]
+    if isinstance(options.get("selectivity"), dict):
+        items = (f"{literal(k)}: {literal(v)}" for k, v in options.pop("selectivity").items())
+        space.steps.append(f"retention = {{\n    {wrapped(items, '    ')}\n}}")
+        joined.append("selectivity=retention")
     space.steps += [
         "model = " + call("ng.CohortMixture", "lfq", *joined, **options),
         "res = " + call("model.fit", cov_type=results.cov_type),

@@ -17,6 +17,8 @@ _IN_WORDS = {
     "phi_prime": "φ′",
     **{"t_anchor": "tₐ", "ts": "tₛ", "ti": "tᵢ", "tr": "tᵣ", "Lr": "Lᵣ"},
     "sel_range": "range of selection",
+    "fall_L50": "length at half the fall",
+    "fall_range": "range of the fall",
     "cv": "CV",
     "period": "P",
     "df": "degrees of freedom",

@@ -12,6 +12,8 @@ from nlsgrowth.frequencies.mixture._cohorts import NAMES, Structure
 from nlsgrowth.frequencies.mixture._problem import MixtureProblem
 from nlsgrowth.frequencies.mixture._state import NO_SHARE, State
 
+FAR_FETCHED = 1.5  # a Linf of more times the largest fish
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -64,7 +66,7 @@ class Candidate:
 
         Such cohorts, with free shares, can mimic any histogram.
         """
-        too_large = self.values["Linf"] > 1.5 * self.problem.grid.largest
+        too_large = self.values["Linf"] > FAR_FETCHED * self.problem.grid.largest
         return self.runs_away or too_large or self.values["C"] > 1.4
 
     @cached_property

@@ -41,7 +41,9 @@ def hidden_cohort(fit: Candidate, search: Search, menu: Menu, lfq: LengthFrequen
     if not hidden.any():
         return []
     at = np.unravel_index(np.argmax(hidden * shift), shift.shape)
-    without = Choice(search, replace(_only(menu, fit), shares=("free",), gear=False)).survey()
+    without = Choice(
+        search, replace(_only(menu, fit), shares=("free",), gear=False, dome=False)
+    ).survey()
     return [
         f"The gear curve (L50 {values['L50']:.3g}) explains away a visible cohort. On "
         f"{lfq.dates[at[0]]:%Y-%m-%d}, {state.shares[0][at]:.0%} of the fish average "

@@ -30,12 +30,13 @@ class Menu:
     ages: int | None
     spread: str
     gear: bool
+    dome: bool
 
     @property
     def simplest(self) -> Structure:
         """The first of each option."""
         firsts = self.shares[0], self.per_year[0], self.seasonal[0]
-        return Structure(*firsts, self.ages or _DECLINING_AGES, self.spread, self.gear)
+        return Structure(*firsts, self.ages or _DECLINING_AGES, self.spread, self.gear, self.dome)
 
 
 class Choice:

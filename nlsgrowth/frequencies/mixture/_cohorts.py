@@ -27,6 +27,8 @@ class Values(NamedTuple):
     sd_large: Array
     L50: Array
     sel_range: Array
+    fall_L50: Array
+    fall_range: Array
     cv_K: Array
     skew: Array
     Z: Array
@@ -35,12 +37,16 @@ class Values(NamedTuple):
 
 
 NAMES = Values._fields
+RISE, FALL = ("L50", "sel_range"), ("fall_L50", "fall_range")
 POSITION = {name: position for position, name in enumerate(NAMES)}
 
 
 @dataclass(frozen=True)
 class Structure:
-    """What a mixture assumes. `ages` is the number of age groups, and `gear` its selectivity."""
+    """What a mixture assumes. `ages` is the number of age groups.
+
+    With `gear` a logistic selectivity is estimated, and with `dome` it falls again.
+    """
 
     shares: str
     per_year: int
@@ -48,6 +54,7 @@ class Structure:
     ages: int
     spread: str
     gear: bool
+    dome: bool = False
 
     @property
     def declines(self) -> bool:
@@ -78,7 +85,8 @@ class Structure:
         """Return the parameters that have no meaning here."""
         lacking = {"cv_K", "skew"} if self.spread == "linear" else set()
         lacking |= set() if self.seasonal else {"C", "ts"}
-        lacking |= set() if self.gear else {"L50", "sel_range"}
+        lacking |= set() if self.gear else set(RISE)
+        lacking |= set() if self.dome else set(FALL)
         lacking |= set() if self.declines else {"Z", "second_share"}
         return lacking | ({"second_lag", "second_share"} if self.per_year == 1 else set())
 

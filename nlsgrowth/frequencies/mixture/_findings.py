@@ -9,6 +9,7 @@ from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.frequencies._data_warnings import coverage_warnings, times_of_year
 from nlsgrowth.frequencies._powell_wetherall import largest_length
 from nlsgrowth.frequencies.mixture._candidate import Candidate
+from nlsgrowth.frequencies.mixture._choice import CLEAR_GAIN
 from nlsgrowth.frequencies.mixture._found import Rival
 from nlsgrowth.frequencies.mixture._setup import MixtureSetup
 from nlsgrowth.frequencies.mixture._uncertainty import GROWTH, Uncertainty
@@ -83,6 +84,12 @@ def _of_an_optimum(setup: MixtureSetup, fit: Candidate, uncertainty: Uncertainty
         texts.append(
             f"Other models fit about as well, and give {ranges_text(close)}; see rivals. Set "
             "cohorts_per_year= and seasonal= if they are known."
+        )
+    if (dome := setup.found.dome) and (rival := dome.rivals[0]).excess < -CLEAR_GAIN:
+        texts.append(
+            f"The counts fit clearly better (QAIC {-rival.excess:.0f} lower) if the gear misses "
+            f"the large fish, and then give Linf {rival.Linf:.3g} and K {rival.K:.2g}. If it does, "
+            "use selectivity='dome', or give its retention."
         )
     return texts
 

@@ -12,11 +12,12 @@ from nlsgrowth._typing import Array
 from nlsgrowth.frequencies.mixture._blocks import Block
 from nlsgrowth.frequencies.mixture._candidate import Candidate, least_dispersion
 from nlsgrowth.frequencies.mixture._choice import CLOSE, Choice
-from nlsgrowth.frequencies.mixture._cohorts import Structure
+from nlsgrowth.frequencies.mixture._cohorts import FALL, Structure
 from nlsgrowth.frequencies.mixture._grid import Grid
 from nlsgrowth.frequencies.mixture._options import Bounds
 from nlsgrowth.frequencies.mixture._problem import MixtureProblem
 
+_NO_DOME = dict.fromkeys(FALL, (0.0, 0.0))  # for the bounds of a fit from before format 10
 _DRAWS = 4_096
 _CONTRADICTS = 3  # standard errors
 _DOUBT = 0.15  # the least weight of a fit that does so
@@ -101,6 +102,7 @@ class Found:
     rivals: list[Rival]
     cautions: list[str]
     remedy: str  # for a fit that runs away, if one was found
+    dome: "Found | None" = None  # the same structure with a dome, if the gear is not known
 
     @classmethod
     def of(cls, fit: Candidate, rivals: list[Rival], cautions: list[str], remedy: str) -> Self:
@@ -117,8 +119,9 @@ class Found:
 
     def candidate(self, grid: Grid, blocks: Sequence[Block]) -> Candidate:
         """Return the fit itself."""
+        grid = replace(grid, far=self.structure.dome)
         problem = replace(
-            MixtureProblem.within(grid, self.structure, self.box, blocks),
+            MixtureProblem.within(grid, self.structure, _NO_DOME | self.box, blocks),
             pins=np.array([self.pins]),
             dispersion=self.dispersion,
             sd_strength=self.sd_strength,
@@ -128,13 +131,15 @@ class Found:
     def saved(self) -> dict[str, Any]:
         """Return what `from_saved` reads."""
         rivals = [{**each._asdict(), "structure": asdict(each.structure)} for each in self.rivals]
-        return {**asdict(self), "rivals": rivals}
+        return {**asdict(self), "rivals": rivals, "dome": self.dome and self.dome.saved()}
 
     @classmethod
     def from_saved(cls, saved: dict[str, Any]) -> Self:
         """Read what `saved` wrote."""
         rivals = [Rival(**{**e, "structure": Structure(**e["structure"])}) for e in saved["rivals"]]
-        return cls(**{**saved, "structure": Structure(**saved["structure"]), "rivals": rivals})
+        dome = saved.get("dome") and cls.from_saved(saved["dome"])
+        structure = Structure(**saved["structure"])
+        return cls(**{**saved, "structure": structure, "rivals": rivals, "dome": dome})
 
     @classmethod
     def before_format_8(cls, saved: dict[str, Any], assumed: Structure, box: Bounds) -> Self:

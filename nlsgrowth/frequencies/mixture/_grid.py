@@ -1,12 +1,13 @@
 """The counts as the cohort mixture reads them: classes cut into slices, with open ends."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from nlsgrowth._typing import Array
+from nlsgrowth.likelihoods._retention import Retention
 
 _SLICES = 48  # the least over the range of lengths, for selectivity within wide classes
 _COARSE_CLASSES, _COARSE_SLICES = 32, 20
@@ -17,41 +18,54 @@ _STRAYS = 1e-5  # of each cohort's catch is spread evenly, so that one odd fish 
 class Grid:
     """Counts by sample and class, with an empty open class at each end, and their slices.
 
-    With `open_last`, the slices above the counts belong to their last class instead.
+    With `open_last`, the slices above the counts belong to their last class instead. `far` is
+    whether those are fine enough for a gear that keeps the large fish unequally. `known` is the
+    gear's retention, if the user gave it.
     """
 
     counts: Array
     times: Array
     edges: Array  # of the closed classes
-    limits: Array  # of the slices
-    owners: Array  # each slice's class
     open_last: bool = False
+    far: bool = False
+    known: Retention | None = None
+    slices: int = _SLICES
 
     @classmethod
-    def of(
-        cls,
-        counts: Array,
-        edges: Array,
-        times: Array,
-        open_last: bool = False,
-        slices: int = _SLICES,
-    ) -> Self:
-        """Slice the classes of counts that are given by class and sample."""
-        span = np.ptp(edges)
+    def of(cls, counts: Array, edges: Array, times: Array, **options: Any) -> Self:
+        """Take counts that are given by class and sample."""
+        return cls(
+            np.ascontiguousarray(np.pad(counts.T, [(0, 0), (1, 1)])), times, edges, **options
+        )
+
+    @cached_property
+    def _sliced(self) -> tuple[Array, Array]:
+        edges, span = self.edges, np.ptp(self.edges)
         outer = [edges[0] - span / 8, *edges, edges[-1] + span / _SLICES]
-        pieces = np.ceil(np.diff(outer) * slices / span - 1e-9).astype(int)
-        owners = np.arange(len(pieces))
-        if open_last:  # the gear may keep its fish unequally, so it is sliced far up
-            outer[-1:] = edges[-1] * np.array([1.5, 50, 100])
-            pieces = np.append(pieces[:-1], [slices // 4, 1, 1])
-            owners = np.insert(owners, -1, [owners[-2]] * 2)
+        pieces = np.ceil(np.diff(outer) * self.slices / span - 1e-9).astype(int)
         starts = [
             np.linspace(a, b, n, endpoint=False)
             for a, b, n in zip(outer, outer[1:], pieces, strict=False)
         ]
-        limits = np.append(np.concatenate(starts), max(edges[-1] + 100 * span, outer[-1]))
-        padded = np.ascontiguousarray(np.pad(counts.T, [(0, 0), (1, 1)]))
-        return cls(padded, times, edges, limits, np.repeat(owners, pieces), open_last)
+        owners = np.repeat(np.arange(len(pieces)), pieces)
+        if self.far or self.open_last or self.known:
+            # The slices widen, since the retention changes most just above the fish.
+            starts[-1] = edges[-1] * (1 + np.linspace(0, 1, self.slices // 4) ** 2)
+            above = np.full(len(starts[-1]), owners[-1] - self.open_last)
+            owners = np.append(owners[: -pieces[-1]], above)
+        if self.open_last:  # the class above it remains, and is empty
+            starts, owners = [*starts, edges[-1:] + 99 * span], np.append(owners, owners[-1] + 1)
+        return np.append(np.concatenate(starts), edges[-1] + 100 * span), owners
+
+    @property
+    def limits(self) -> Array:
+        """The limits of the slices."""
+        return self._sliced[0]
+
+    @property
+    def owners(self) -> Array:
+        """Each slice's class."""
+        return self._sliced[1]
 
     @cached_property
     def coarse(self) -> Self:
@@ -59,14 +73,23 @@ class Grid:
         classes = len(self.edges) - 1
         firsts = np.arange(0, classes, max(round(classes / _COARSE_CLASSES), 1))
         counts = np.add.reduceat(self.counts[:, 1:-1], firsts, axis=1)
-        return self.of(
-            counts.T, self.edges[[*firsts, -1]], self.times, self.open_last, _COARSE_SLICES
-        )
+        counts = np.ascontiguousarray(np.pad(counts, [(0, 0), (1, 1)]))
+        return replace(self, counts=counts, edges=self.edges[[*firsts, -1]], slices=_COARSE_SLICES)
 
     @cached_property
     def middles(self) -> Array:
         """The length that stands for each slice."""
-        return np.minimum((self.limits[1:] + self.limits[:-1]) / 2, self.limits[-2])
+        top = self.limits[-2 - self.open_last]
+        return np.minimum((self.limits[1:] + self.limits[:-1]) / 2, top)
+
+    @cached_property
+    def retention(self) -> Array:
+        """The known part of each slice that the gear keeps, at most 1."""
+        if self.known is None:
+            return np.ones(len(self.middles))
+        half = np.maximum(self.middles - self.limits[:-1], 0)
+        kept = self.known(self.middles + np.outer(np.linspace(-7, 7, 8) / 8, half)).mean(axis=0)
+        return np.asarray(kept / kept.max())
 
     @cached_property
     def largest(self) -> float:

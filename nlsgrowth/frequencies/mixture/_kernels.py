@@ -66,11 +66,12 @@ def class_sums(
 ) -> Array:
     """Return the part of each cohort (batch, sample, cohort) that is caught in each class.
 
-    `gear` has the retention of each slice and its two derivatives, by batch. With `slopes`, the
-    third axis also has the derivatives in the mean, the SD, the gear and the skew.
+    `gear` has the retention of each slice and its two or four derivatives, by batch. With
+    `slopes`, the third axis also has the derivatives in the mean, the SD, the skew and the gear.
     """
     batch, samples, size = mean.shape
-    sums = np.zeros((batch, samples, 6 if slopes else 1, size, owners[-1] + 1))
+    has_dome = gear.shape[1] > 3
+    sums = np.zeros((batch, samples, 3 + gear.shape[1] if slopes else 1, size, owners[-1] + 1))
     for point in range(batch):
         kept, shape = gear[point], _lognormal(skew[point])
         sigma, cv, _ = shape
@@ -94,9 +95,12 @@ def class_sums(
                         factor = kept[0, at] * scale
                         out[1, one, owner] += (density - next_density) * factor
                         out[2, one, owner] += (density * y - next_density * next_y) * factor
-                        out[3, one, owner] += part * kept[1, at]
-                        out[4, one, owner] += part * kept[2, at]
-                        out[5, one, owner] += (next_by_skew - by_skew) * kept[0, at]
+                        out[3, one, owner] += (next_by_skew - by_skew) * kept[0, at]
+                        out[4, one, owner] += part * kept[1, at]
+                        out[5, one, owner] += part * kept[2, at]
+                        if has_dome:
+                            out[6, one, owner] += part * kept[3, at]
+                            out[7, one, owner] += part * kept[4, at]
                     y, below, density, by_skew = next_y, next_below, next_density, next_by_skew
     return sums
 

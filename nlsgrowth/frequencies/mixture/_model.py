@@ -11,6 +11,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._data_warnings import input_warnings
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency, counts_of
 from nlsgrowth.frequencies.mixture._found import Found
+from nlsgrowth.frequencies.mixture._gear import read_gear
 from nlsgrowth.frequencies.mixture._options import Bounds, Options
 from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.frequencies.mixture._setup import MixtureSetup, in_order, setup_of
@@ -29,8 +30,9 @@ class CohortMixture(Saved, GenericLikelihoodModel):
     The parameters are `Linf`, `K` and `t_anchor`, and `C` and `ts` if seasonal, as in `Elefan`.
     The standard deviation of length is `sd_small` at length zero and `sd_large` at Linf; `cv_K` is
     that of K between fish over its mean, and `skew` the cohorts' skewness. The gear's logistic
-    selectivity is 50% at `L50` and 95% at ``L50 + sel_range``. `Z` is the total mortality. A second
-    cohort starts `second_lag` years after `t_anchor`, with `second_share` of the recruits.
+    selectivity is 50% at `L50` and 95% at ``L50 + sel_range``. A dome multiplies that by a curve
+    that falls to 50% at `fall_L50` and 5% at ``fall_L50 + fall_range``. `Z` is the total mortality.
+    A second cohort starts `second_lag` years after `t_anchor`, with `second_share` of the recruits.
 
     Parameters
     ----------
@@ -46,8 +48,11 @@ class CohortMixture(Saved, GenericLikelihoodModel):
     spread : {"individual", "linear"}, optional
         By default fish differ in their date of birth, Linf and K. "linear" has normal cohorts with
         a standard deviation that is linear in length.
-    selectivity : bool, optional
-        False for a gear that catches all lengths alike.
+    selectivity : {"logistic", "dome", False}, callable or Series, optional
+        The gear: one that keeps the large fish, as a trawl does; one that misses them, as nets and
+        hooks do; one that keeps all lengths alike; or its known retention at each length. By
+        default it is not known: the estimates are for a logistic gear, and the intervals of Linf,
+        K and Z allow for a dome. True means "logistic".
     aged, tags : VonBertalanffy model or its fit, optional
         Aged fish (`from_formula`) or tagged ones (`from_tags`, or a `Tags`), which share Linf and
         K with the counts. Their times are in years.
@@ -67,7 +72,7 @@ class CohortMixture(Saved, GenericLikelihoodModel):
         cohorts_per_year: int | None = None,
         shares: str | None = None,
         spread: str = "individual",
-        selectivity: bool = True,
+        selectivity: Any = None,
         aged: Any = None,
         tags: Any = None,
         bounds: Any = None,
@@ -81,7 +86,7 @@ class CohortMixture(Saved, GenericLikelihoodModel):
             cohorts_per_year=cohorts_per_year,
             shares=shares,
             spread=spread,
-            selectivity=selectivity,
+            selectivity=read_gear(selectivity, self.lfq),
             bounds=bounds,
             fixed=fixed,
             effort=effort,
@@ -139,7 +144,9 @@ class CohortMixture(Saved, GenericLikelihoodModel):
         """Return the warnings about doubtful values, with the estimates without them."""
 
         def refit(rest: LengthFrequency) -> tuple[pd.Series, pd.Series]:
-            results = CohortMixture(rest, **self._setup.arguments()).fit()
+            # An error that allows for a dome would hide how far the values move the estimates.
+            gear: dict[str, Any] = {"selectivity": "logistic"} if self.selectivity is None else {}
+            results = CohortMixture(rest, **self._setup.arguments() | gear).fit()
             return results.params, results.bse
 
         if (setup := self._setup).on_input is None:

@@ -11,17 +11,20 @@ from nlsgrowth.frequencies._cohorts import read_bounds
 from nlsgrowth.frequencies._data_warnings import shows_a_season, times_of_year
 from nlsgrowth.frequencies._length_frequency import LengthFrequency
 from nlsgrowth.frequencies.mixture._choice import Menu
+from nlsgrowth.frequencies.mixture._cohorts import RISE
+from nlsgrowth.frequencies.mixture._gear import Gear
 from nlsgrowth.frequencies.mixture._grid import Grid
 from nlsgrowth.specification._options import as_mapping
 
 Bounds = dict[str, tuple[float, float]]
 
+_ESTIMATED = (None, "logistic", "dome")  # gears
 # The options that a parameter needs, and so implies if it is fixed or bounded.
 _NEEDS: dict[str, dict[str, Any]] = {
     "C": {"seasonal": True},
     "ts": {"seasonal": True},
-    "L50": {"selectivity": True},
-    "sel_range": {"selectivity": True},
+    "fall_L50": {"selectivity": "dome"},
+    "fall_range": {"selectivity": "dome"},
     "cv_K": {"spread": "individual"},
     "skew": {"spread": "individual"},
     "Z": {"shares": "mortality"},
@@ -31,6 +34,7 @@ _NEEDS: dict[str, dict[str, Any]] = {
 # The open range in which a parameter has a meaning.
 _MEANINGFUL = {
     "sel_range": (0, np.inf),
+    "fall_range": (0, np.inf),
     "Z": (0, np.inf),
     "second_lag": (0, 1),
     "second_share": (0, 1),
@@ -46,7 +50,7 @@ class Options:
     cohorts_per_year: int | None
     shares: str | None
     spread: str
-    selectivity: bool
+    selectivity: Gear
     effort: int
     bounds: dict[str, Any]
     fixed: dict[str, Any]
@@ -57,7 +61,6 @@ class Options:
         given["bounds"] = as_mapping("bounds", given["bounds"], "{'K': (0.2, 1)}")
         given["fixed"] = as_mapping("fixed", given["fixed"], "{'Linf': 80}")
         given["spread"] = choose("spread", given["spread"], ["individual", "linear"])
-        given["selectivity"] = bool(given["selectivity"])
         if given["seasonal"] is not None:
             given["seasonal"] = bool(given["seasonal"])
         if given["shares"] is not None:
@@ -69,6 +72,8 @@ class Options:
             raise DataError(f"cohorts_per_year must be 1 or 2, not {given['cohorts_per_year']}.")
         for option in ("bounds", "fixed"):
             for name in given[option]:
+                if name in RISE and given["selectivity"] not in _ESTIMATED:
+                    raise DataError(f"{option} names {name}, which needs selectivity='logistic'.")
                 for needed, value in _NEEDS.get(name, {}).items():
                     if given[needed] not in (None, value):
                         raise DataError(f"{option} names {name}, which needs {needed}={value!r}.")
@@ -88,7 +93,8 @@ class Options:
             seasonal if self.seasonal is None else (self.seasonal,),
             self.cohorts,
             self.spread,
-            self.selectivity,
+            self.selectivity in _ESTIMATED,
+            self.selectivity == "dome",
         )
 
     def box(self, grid: Grid, lfq: LengthFrequency) -> Bounds:
@@ -119,6 +125,8 @@ def widest_bounds(grid: Grid) -> Bounds:
         "sd_large": (span / 200, span / 2),
         "L50": (grid.edges[0] - span / 4, grid.quantiles([0.75])[0]),
         "sel_range": (span / 40, span / 2),
+        "fall_L50": (grid.quantiles([0.25])[0], 1.5 * top),
+        "fall_range": (span / 10, span),
         "cv_K": (0.01, 0.5),
         "skew": (-1, 1),
         "Z": (0.02, 12),

@@ -21,6 +21,7 @@ from nlsgrowth.analysis._prediction import critical_value
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.frequencies import _cohorts
 from nlsgrowth.frequencies._length_frequency import counts_of
+from nlsgrowth.frequencies.mixture._dome import RATES_AND_SIZE, limits_under_a_dome, widened
 from nlsgrowth.frequencies.mixture._findings import findings
 from nlsgrowth.frequencies.mixture._problem import is_any_time
 from nlsgrowth.frequencies.mixture._setup import setup_of
@@ -50,6 +51,9 @@ class MixtureResults(Result, HasLinfAndK, GenericLikelihoodModelResults):
         The number of age groups. ``model`` has the other options that were chosen.
     rivals : DataFrame
         The chosen model, the close ones and the best of each kind.
+    dome_params : Series or None
+        If the gear is not known, the estimates under a dome. The errors and intervals of Linf, K
+        and Z then allow for it.
     shares : DataFrame
         Each age group's share of the catch on each date.
     fittedvalues : DataFrame
@@ -75,8 +79,7 @@ class MixtureResults(Result, HasLinfAndK, GenericLikelihoodModelResults):
         with np.errstate(all="ignore"):
             self.deviance, self.dispersion = fit.deviance, fit.dispersion
             self._held = uncertainty.held[: len(point)]
-            self._covariance = uncertainty.covariance[: len(point), : len(point)]
-        self.normalized_cov_params = self._covariance
+            self._given_the_gear = uncertainty.covariance[: len(point), : len(point)]
         self.df_model = round(fit.count + sum(block.count for block in setup.blocks))
         self.df_resid = len(model.lfq.times) - 1 if uncertainty.by_sample else max(fit.df, 1)
         self.k_constant, self.scale, self.use_t = 0, 1.0, True
@@ -84,6 +87,28 @@ class MixtureResults(Result, HasLinfAndK, GenericLikelihoodModelResults):
         self.phi_prime = float(phi_prime(*self._curve[:2]))
         self.converged = not uncertainty.fault
         self.mle_retvals = {"converged": self.converged}
+        self._dome, self.dome_params = None, None
+        if self.converged and (found := setup.found.dome):
+            dome = found.candidate(setup.grid, setup.blocks)
+            self._dome = dome, Uncertainty(dome, setup.widest, found, self.cov_type == "cluster")
+            self.dome_params = setup.estimates(dome)
+        self.normalized_cov_params = self._covariance = self._given_the_gear + self._of_a_dome()
+
+    def _of_a_dome(self) -> Array:
+        """Return the covariance to add, for errors that reach the far ends of the 95% intervals."""
+        if self._dome is None:
+            return np.zeros_like(self._given_the_gear)
+        limits, values = self.conf_int(0.05), self.params.filter(RATES_AND_SIZE)
+        way = pd.Series(np.where(values.index == "Linf", 1, -1), values.index)
+        ends = limits[1].where(limits.index == "Linf", limits[0])[values.index]
+        reach = (values * np.log(ends / values)).mask(values.index == "Z", ends - values)
+        # With the same divisor for both kinds, cluster errors are never the smaller.
+        samples = len(self.model.lfq.times)
+        critical = critical_value(0.05, samples - 1 if samples > 2 else self.df_resid)
+        errors = (reach / critical).reindex(self.params.index)
+        added = (errors**2 - np.diag(self._given_the_gear)).clip(lower=0)
+        moves = (way * np.sqrt(added)).reindex(self.params.index).fillna(0)
+        return np.outer(moves, moves)
 
     @cached_property
     def _findings(self) -> list[Finding]:
@@ -149,12 +174,17 @@ class MixtureResults(Result, HasLinfAndK, GenericLikelihoodModelResults):
         """Return Wald intervals, lower in column 0 and upper in 1, for all estimates or `cols`.
 
         Those of Linf, K and Z are symmetric on the log scale. The others end at their bounds, and
-        that of a time of year spans at most the year.
+        that of a time of year spans at most the year. If the gear is not known, those of Linf, K
+        and Z are extended to hold the ones under a dome.
         """
-        reach = critical_value(alpha, self.df_resid) * self.bse
+        critical = critical_value(alpha, self.df_resid)
+        errors = pd.Series(np.sqrt(np.diag(self._given_the_gear)), self.params.index).mask(
+            self._held
+        )
+        reach = critical * errors
         limits = pd.DataFrame({0: self.params - reach, 1: self.params + reach})
         for name in () if self._setup.found.is_before_format_8 else limits.index:
-            if name in ("Linf", "K", "Z"):
+            if name in RATES_AND_SIZE:
                 with np.errstate(over="ignore"):
                     limits.loc[name] = np.exp(limits.loc[name] / self.params[name] - 1)
                 limits.loc[name] *= self.params[name]
@@ -162,6 +192,10 @@ class MixtureResults(Result, HasLinfAndK, GenericLikelihoodModelResults):
                 limits.loc[name] = limits.loc[name].clip(*self.params[name] + np.array([-0.5, 0.5]))
             else:
                 limits.loc[name] = limits.loc[name].clip(*self.model.bounds[name])
+        if self._dome is not None:
+            own = (errors / self.params).filter(RATES_AND_SIZE).dropna()
+            with np.errstate(all="ignore"):
+                limits = widened(limits, limits_under_a_dome(*self._dome, own, critical))
         return limits.loc[chosen_parameters(cols, self.params.index)]
 
     @property

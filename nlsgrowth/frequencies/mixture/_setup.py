@@ -15,7 +15,9 @@ from nlsgrowth.frequencies.mixture import _cautions
 from nlsgrowth.frequencies.mixture._blocks import Block
 from nlsgrowth.frequencies.mixture._candidate import Candidate
 from nlsgrowth.frequencies.mixture._choice import Choice
+from nlsgrowth.frequencies.mixture._dome import fit_under_a_dome
 from nlsgrowth.frequencies.mixture._found import Found, rivals_of
+from nlsgrowth.frequencies.mixture._gear import known_retention
 from nlsgrowth.frequencies.mixture._grid import Grid
 from nlsgrowth.frequencies.mixture._options import Bounds, Options, widest_bounds
 from nlsgrowth.frequencies.mixture._problem import is_any_time
@@ -49,7 +51,14 @@ class MixtureSetup:
         edges = lfq.edges[filled[0] : filled[-1] + 2]
         self.counts = counts_of(lfq).effective[self._classes]
         is_open = lfq.open_last and edges[-1] == lfq.edges[-1]
-        self.grid = Grid.of(self.counts, edges, lfq.times, is_open)
+        self.grid = Grid.of(
+            self.counts,
+            edges,
+            lfq.times,
+            open_last=is_open,
+            far=self.menu.dome,
+            known=known_retention(options.selectivity),
+        )
         self.widest, self.box = widest_bounds(self.grid), options.box(self.grid, lfq)
         lacking = replace(self.menu.simplest, shares=self.menu.shares[-1]).lacks()
         if all(lower == upper for name, (lower, upper) in self.box.items() if name not in lacking):
@@ -83,7 +92,10 @@ class MixtureSetup:
                 *_cautions.conflicts(best, search),
             ]
             remedy = _cautions.remedy(best, choice, search, menu)
-            return Found.of(best, rivals_of(best, choice), cautions, remedy)
+            found = Found.of(best, rivals_of(best, choice), cautions, remedy)
+            if self.options.selectivity is not None or best.runs_away:
+                return found
+            return replace(found, dome=fit_under_a_dome(best, search, self.options.effort))
 
     @cached_property
     def best(self) -> Candidate:
@@ -105,10 +117,15 @@ class MixtureSetup:
     @cached_property
     def params(self) -> pd.Series:
         """The estimates, within their bounds."""
-        values = pd.Series({name: self.best.values[name] for name in self.names})
-        for name in self.names:
-            lower, upper = self.bounds[name]
-            if is_any_time(name, self.bounds):
+        return self.estimates(self.best)
+
+    def estimates(self, fit: Candidate) -> pd.Series:
+        """Return what a fit estimated, with its times in the year of their bounds."""
+        values = pd.Series({name: fit.values[name] for name in fit.problem.names})
+        box = {**fit.problem.box, "t_anchor": self.box["t_anchor"]}
+        for name in fit.problem.names:
+            lower, upper = box[name]
+            if is_any_time(name, box):
                 values[name] %= 1
             else:
                 years = np.round((lower + upper) / 2 - values[name]) if name == "t_anchor" else 0

@@ -4,11 +4,12 @@ import numpy as np
 
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._search import even_spread
-from nlsgrowth.frequencies.mixture._cohorts import NAMES, POSITION, Structure, Values
+from nlsgrowth.frequencies.mixture._cohorts import FALL, NAMES, POSITION, RISE, Structure, Values
 from nlsgrowth.frequencies.mixture._grid import Grid
 from nlsgrowth.frequencies.mixture._problem import TIMES_OF_YEAR, Box
 
 _QUARTERS = (0.25, 0.5, 0.75)
+_DOMES = ((1, 1.0), (1.15, 0.95), (1.3, 0.8), (1.6, 0.6))  # see _under_a_dome
 
 
 class Starts:
@@ -21,6 +22,14 @@ class Starts:
     def _across(self, name: str, shares: Array) -> Array:
         lower, upper = self._box[name]
         return lower + shares * (upper - lower)
+
+    def _fall(self, count: int) -> dict[str, Array]:
+        """Return a dome that keeps half of the largest fish."""
+        small, large = self._grid.quantiles([0.02, 0.99])
+        return {
+            "fall_L50": np.full(count, large),
+            "fall_range": np.full(count, (large - small) / 3),
+        }
 
     def spread(self, structure: Structure, count: int, skip: int = 0) -> Array:
         """Return an even spread of curves whose oldest cohort is among the larger fish."""
@@ -49,6 +58,7 @@ class Starts:
             sd_large=1.5 * sd,
             L50=L50,
             sel_range=(large - small) / 20 * 5**steepness,
+            **self._fall(count),
             cv_K=np.full(count, 0.1),
             skew=0.7 * skew,
             Z=Z,
@@ -73,6 +83,7 @@ class Starts:
             sd_large=sd,
             L50=small + np.sqrt(gear) * (upper - small),
             sel_range=np.full(count, (large - small) / 5),
+            **self._fall(count),
             cv_K=np.full(count, 0.05),
             skew=0.7 * skew,
             Z=0.3 * 20**deaths,
@@ -83,7 +94,7 @@ class Starts:
 
     def with_gear_of(self, values: Array, lead: Array) -> Array:
         """Return the same curves with the gear and the skew of an optimum."""
-        values, borrowed = values.copy(), [POSITION[n] for n in ("L50", "sel_range", "skew")]
+        values, borrowed = values.copy(), [POSITION[n] for n in (*RISE, *FALL, "skew")]
         values[:, borrowed] = lead[borrowed]
         return values
 
@@ -93,6 +104,9 @@ class Starts:
         usual = {"Z": 2 * K, "second_share": 0.3, "second_lag": 0.5, "cv_K": 0.1}
         for name in source.lacks() & set(usual):
             starts[:, POSITION[name]] = usual[name]
+        if target.dome and not source.dome:
+            p = dict(zip(NAMES, starts[0].tolist(), strict=True))
+            starts = np.array([list((p | self._under_a_dome(p, *e)).values()) for e in _DOMES])
         if target.per_year > source.per_year:
             starts = _each_with(starts, "second_lag", self._across("second_lag", np.arange(3) / 2))
         if target.per_year < source.per_year:
@@ -102,6 +116,12 @@ class Starts:
             starts[:, POSITION["C"]] = 0.5
             starts = _each_with(starts, "ts", self._across("ts", np.arange(3) / 3))
         return self.inside(starts)
+
+    def _under_a_dome(self, p: dict[str, float], larger: float, level: float) -> dict[str, float]:
+        """Return the same cohorts as a `larger` stock, whose gear halves at a quantile."""
+        small, middle, half, large = self._grid.quantiles([0.02, 0.5, level, 0.99]).tolist()
+        curve = _another_curve(p, middle, larger * p["Linf"], 1)
+        return curve | {"fall_L50": half, "fall_range": (large - small) / 3}
 
     def neighbours(self, values: Array, structure: Structure) -> Array:
         """Return an optimum with one part of it told another way, to start from again."""
@@ -118,6 +138,8 @@ class Starts:
             changes.append({"skew": -0.3 if p["skew"] > 0.2 else 0.6})
         if structure.gear:
             changes.append({"L50": small if p["L50"] > (small + middle) / 2 else middle})
+        if structure.dome:
+            changes += [self._under_a_dome(p, *each) for each in _DOMES]
         if structure.seasonal:
             changes += [{"C": 0.8, "ts": p["ts"] + shift} for shift in _QUARTERS]
         if structure.per_year == 2:

@@ -7,12 +7,20 @@ import numpy as np
 from scipy import special
 
 from nlsgrowth._typing import Array
-from nlsgrowth.frequencies.mixture._cohorts import Cohorts
+from nlsgrowth.frequencies.mixture._cohorts import FALL, RISE, Cohorts
 from nlsgrowth.frequencies.mixture._grid import Grid
 
 _LOG_19 = np.log(19)
-_DIRECT = ("L50", "sel_range", "skew")  # act on the counts through no mean, SD or number
+_DIRECT = ("skew", *RISE, *FALL)  # act on the counts through no mean, SD or number
 NO_SHARE = 1e-7
+
+
+def _logistic(lengths: Array, half: Array, reach: Array, sign: int) -> Array:
+    """Return a curve that rises or falls through 50% at `half`, and its slopes in both."""
+    logit = sign * _LOG_19 * (lengths - half) / reach
+    kept = special.expit(logit)
+    slope = -kept * (1 - kept) / reach
+    return np.concatenate([kept, sign * _LOG_19 * slope, slope * logit], axis=1)
 
 
 class State:
@@ -25,14 +33,15 @@ class State:
         self._with_slopes = with_slopes
 
     def _retention(self) -> Array:
-        """Return the part of each slice that is kept, and its slopes in L50 and sel_range."""
-        p = self.cohorts.values
-        if not self.cohorts.structure.gear:
-            return np.tile([[1.0], [0.0], [0.0]], (len(p.L50), 1, len(self.grid.middles)))
-        logit = _LOG_19 * (self.grid.middles - p.L50) / p.sel_range
-        kept = special.expit(logit)
-        slope = -kept * (1 - kept) / p.sel_range
-        return np.concatenate([kept, slope * _LOG_19, slope * logit], axis=1)
+        """Return the part of each slice that is kept, and its slopes in the gear's parameters."""
+        p, structure = self.cohorts.values, self.cohorts.structure
+        if not structure.gear:
+            return np.tile([[1.0], [0.0], [0.0]] * self.grid.retention, (len(p.L50), 1, 1))
+        rise = _logistic(self.grid.middles, p.L50, p.sel_range, 1)
+        if not structure.dome:
+            return rise
+        fall = _logistic(self.grid.middles, p.fall_L50, p.fall_range, -1)
+        return np.concatenate([rise * fall[:, :1], rise[:, :1] * fall[:, 1:]], axis=1)
 
     @cached_property
     def _sums(self) -> Array:

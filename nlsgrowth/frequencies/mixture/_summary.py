@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from nlsgrowth._errors import listing
+from nlsgrowth.analysis._curve_features import phi_prime
 from nlsgrowth.frequencies._cohorts import EQUATION, SEASONAL_EQUATION
 from nlsgrowth.frequencies.mixture._choice import CLEAR_GAIN
+from nlsgrowth.frequencies.mixture._cohorts import FALL
+from nlsgrowth.frequencies.mixture._dome import RATES_AND_SIZE
 from nlsgrowth.frequencies.mixture._findings import close_rivals, ranges_text
+from nlsgrowth.frequencies.mixture._gear import gear_name
 from nlsgrowth.frequencies.mixture._setup import MixtureSetup, setup_of
 from nlsgrowth.text._rendering import Summary, Table, decimals, figure
 
 _MOST_RIVALS = 8
-_LARGE_FISH = (
-    "The gear is taken to keep the large fish. If it misses them, as gill nets do, Linf comes out "
-    "too low and K and Z too high, and the counts alone cannot tell."
-)
 
 
 def _figures(results: Any) -> Table:
@@ -32,6 +32,8 @@ def _figures(results: Any) -> Table:
         ["Dispersion:", decimals(results.dispersion, 2)],
         ["Covariance:", results.cov_type],
         ["Phi-prime:", decimals(results.phi_prime)],
+        ["Selectivity:", gear_name(model.selectivity)],
+        ["", ""],
     ]
     return Table([left + right for left, right in zip(rows[::2], rows[1::2], strict=True)], "lrlr")
 
@@ -50,6 +52,39 @@ def _estimates(results: Any, alpha: float, held: Mapping[str, str]) -> Table:
     return Table(
         rows, "lrrrr", ["", "estimate", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     )
+
+
+def _under_a_dome(results: Any) -> Table:
+    dome, bounds = results.dome_params, results.model.bounds
+    Linf, K = (dome.get(name, bounds[name][0]) for name in ("Linf", "K"))
+    names = [name for name in (*RATES_AND_SIZE, *FALL) if name in dome]
+    excess = setup_of(results.model).found.dome.rivals[0].excess  # type: ignore[union-attr]
+    rows = [
+        [label, *(figure(values[name], 4) if name in values else "" for name in names), *rest]
+        for label, values, *rest in (
+            ("logistic", results.params, decimals(results.phi_prime), "0"),
+            ("dome", dome, decimals(float(phi_prime(Linf, K))), f"{round(excess)}"),
+        )
+    ]
+    return Table(rows, "l" + "r" * (len(names) + 2), ["gear", *names, "phi_prime", "dQAIC"])
+
+
+def _on_the_gear(results: Any, setup: MixtureSetup) -> list[str]:
+    if results.model.selectivity in ("logistic", False):
+        return [
+            "The gear is taken to keep the large fish. If it misses them, as gill nets do, Linf "
+            "comes out too low and K and Z too high."
+        ]
+    if results.dome_params is None or (dome := setup.found.dome) is None:
+        return []
+    stopped = np.isclose(results.dome_params.get("Linf", 0), most := dome.box["Linf"][1])
+    return [
+        "The gear is not known. The estimates are for one that keeps the large fish; the errors "
+        "and intervals of Linf, K and Z allow for a dome that misses them"
+        + f", with Linf up to {most:.3g}" * ("Linf" in results.params)
+        + ", a limit that the fit under a dome reached" * int(stopped)
+        + ". For a trawl or a seine, selectivity='logistic' gives narrower intervals."
+    ]
 
 
 def _rivals(setup: MixtureSetup) -> Table:
@@ -107,6 +142,7 @@ def summary_of(results: Any, alpha: float, held: Mapping[str, str]) -> Summary:
     if joined := [f"{block.results.nobs:,.0f} {block.label}" for block in setup.blocks]:
         lead.append(f"Linf and K are shared with {listing(joined)}.")
     tables = [_figures(results), _estimates(results, alpha, held)]
+    tables += [] if results.dome_params is None else [_under_a_dome(results)]
     tables += [_rivals(setup)] if len(setup.found.rivals) > 1 else []
     notes = [
         *(f"Warning: {text}" for text in results.warnings),
@@ -114,5 +150,5 @@ def summary_of(results: Any, alpha: float, held: Mapping[str, str]) -> Summary:
     ]
     if results.cov_type == "cluster" and results.converged:
         notes.append("The standard errors allow for overdispersion within and between samples.")
-    notes.append(_LARGE_FISH)
+    notes += _on_the_gear(results, setup)
     return Summary("Mixture of cohorts", lead, tables, [*notes, *remarks])

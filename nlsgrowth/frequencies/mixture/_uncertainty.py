@@ -7,6 +7,7 @@ import numpy as np
 from nlsgrowth._errors import listing
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies.mixture._candidate import Candidate
+from nlsgrowth.frequencies.mixture._cohorts import FALL, RISE
 from nlsgrowth.frequencies.mixture._found import Found
 from nlsgrowth.frequencies.mixture._options import Bounds
 from nlsgrowth.frequencies.mixture._problem import is_any_time
@@ -35,10 +36,11 @@ class Uncertainty:
 
     def _has_no_effect(self, name: str) -> bool:
         state = self._fit.state
-        if name in ("L50", "sel_range"):
+        if name in (*RISE, *FALL):
             gear = self._fit.jacobian[self._names.index(name), : state.expected.size]
             moved = np.abs(gear * np.sqrt(state.expected).ravel()).sum()
-            return moved * self._fit.values["sel_range"] < 1e-4 * state.expected.sum()
+            reach = self._fit.values["sel_range" if name in RISE else "fall_range"]
+            return moved * reach < 1e-4 * state.expected.sum()
         return name == "ts" and self._fit.values["C"] < 1e-6
 
     @cached_property

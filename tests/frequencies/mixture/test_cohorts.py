@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from nlsgrowth.frequencies.mixture._cohorts import Cohorts, Structure, Values
 from nlsgrowth.frequencies.mixture._grid import Grid
 
-VALUES = Values(80, 0.5, 0.3, 0, 0, 2, 4, 20, 5, 0.05, 0, 1.2, 0.4, 0.25)
+VALUES = Values(80, 0.5, 0.3, 0, 0, 2, 4, 20, 5, 0, 0, 0.05, 0, 1.2, 0.4, 0.25)
 
 
 def cohorts_of(shares="free", per_year=1, ages=5, spread="individual"):

@@ -192,7 +192,7 @@ def test_naming_a_parameter_implies_its_option(lfq):
         ({"shares": "equal"}, "'mortality' or 'free'"),
         ({"shares": "free", "fixed": {"Z": 1}}, "needs shares='mortality'"),
         ({"seasonal": False, "bounds": {"C": (0, 1)}}, "needs seasonal=True"),
-        ({"selectivity": False, "fixed": {"L50": 60}}, "needs selectivity=True"),
+        ({"selectivity": False, "fixed": {"L50": 60}}, "needs selectivity='logistic'"),
         ({"shares": "mortality", "cohorts": 1}, "two age groups"),
         ({"fixed": {"Z": -1}}, "above zero"),
         ({"fixed": {"skew": 3}}, "between -1 and 1"),

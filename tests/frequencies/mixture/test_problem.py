@@ -10,16 +10,16 @@ from nlsgrowth.frequencies.mixture._grid import Grid
 from nlsgrowth.frequencies.mixture._problem import MixtureProblem
 from tests.support import recorded_stock
 
-VALUES = np.array([[221, 0.75, 0.56, 0.4, 0.3, 9, 11, 66, 15, 0.06, 0.3, 0.9, 0.45, 0.1]])
+VALUES = np.array([[221, 0.75, 0.56, 0.4, 0.3, 9, 11, 66, 15, 170, 40, 0.06, 0.3, 0.9, 0.45, 0.1]])
 
 
-@pytest.mark.parametrize("spread", ["individual", "linear"])
+@pytest.mark.parametrize(("spread", "dome"), [("individual", True), ("linear", False)])
 @pytest.mark.parametrize("per_year", [1, 2])
 @pytest.mark.parametrize("shares", ["mortality", "free"])
-def test_the_gradient(shares, per_year, spread):
+def test_the_gradient(shares, per_year, spread, dome):
     lfq = ng.LengthFrequency(recorded_stock("sardine")).regroup(10)
-    grid = Grid.of(lfq.counts.to_numpy(float), lfq.edges, lfq.times)
-    structure = Structure(shares, per_year, True, 3, spread, True)
+    grid = Grid.of(lfq.counts.to_numpy(float), lfq.edges, lfq.times, open_last=dome)
+    structure = Structure(shares, per_year, True, 3, spread, True, dome)
     problem = MixtureProblem.within(grid, structure, dict.fromkeys(NAMES, (-1, 500)), [])
     point = problem.points_of(VALUES)
     point[0, problem.strengths] = np.sin(np.arange(problem.size))[problem.strengths] / 3
