@@ -13,24 +13,23 @@ import pandas as pd
 
 import nlsgrowth as ng
 from nlsgrowth._parallel import generator_for, run
+from validation.fished_domes import check_domes
 from validation.fished_stocks import STOCKS, FishedStock
 from validation.report import Report
 
 _MOST_BIAS = {"Linf": 8, "K": 15}  # %, of the median
-_DOME = "dome-shaped gear"
 _CHANGES: dict[str, dict[str, Any]] = {
     "steady": {},
     "year classes vary": {"sd_year_classes": 0.6},
-    _DOME: {"dome": 0.7},
 }
 _COUNTED = ["covers Linf", "covers K", "warned", "not converged"]
 
 
 def scored(lfq: ng.LengthFrequency, truth: FishedStock) -> dict[str, float]:
-    """Fit with the default options, and return the errors in % and what else the study counts."""
+    """Fit with a logistic gear, and return the errors in % and what else the study counts."""
     with warnings.catch_warnings(action="ignore", category=ng.GrowthWarning):
         start = time.process_time()
-        fit = ng.CohortMixture(lfq).fit()
+        fit = ng.CohortMixture(lfq, selectivity="logistic").fit()
         seconds = time.process_time() - start
         elefan = ng.Elefan(lfq, seasonal=truth.C > 0).fit()
         by_catch_curve = np.nan
@@ -71,14 +70,15 @@ def _one_stock(stock: FishedStock, seed: int, number: int) -> dict[str, float]:
 
 
 def check_fished_study(report: Report, stocks: int, jobs: int) -> None:
-    """Hold the mixture to its targets, and show what a gear that it does not model does."""
+    """Hold the mixture to its targets, with a logistic gear and then with domes."""
     scores = {}
     for seed, (change, name) in enumerate((c, n) for c in _CHANGES for n in STOCKS):
         work = partial(_one_stock, replace(STOCKS[name], **_CHANGES[change]), seed)
         scores[change, name] = run(work, range(stocks), jobs, f"{change}, {name}")
     table = summarised(scores)
-    for design, row in table.drop(_DOME, level=0).iterrows():
+    for design, row in table.iterrows():
         misses = [f"{row['covers Linf']:.0f} cover Linf"] * bool(row["covers Linf"] < 0.8 * stocks)
         report.check(", ".join(design), [*too_biased(row), *misses])
     title = "Median errors in %, and counts, on simulated fished stocks"
     report.section(title, table.round(1).to_string())
+    check_domes(report, stocks, jobs)
