@@ -9,7 +9,7 @@ _OPTIONS = (
     *("na_values", "cov_type", "kind", "method", "period", "time", "seasonal", "cohorts", "shares"),
     *("cohorts_per_year", "spread", "effort", "aged", "draws", "temperature", "length_unit"),
     *("lengths", "labels", "sheet", "header", "encoding", "dayfirst", "increments", "intercept"),
-    *("goes_up", "count", "smallest", "known"),
+    *("goes_up", "count", "smallest", "known", "open_last"),
 )
 _CODE = re.compile(
     rf"\b({'|'.join(_OPTIONS)})=|\w\(\)|\b[CI]\(|(?<!\w)--[a-z]"

@@ -27,7 +27,7 @@ def lfq():
 
 
 def test_the_likelihood_and_the_results(lfq):
-    fit = ng.CohortMixture(lfq, cohorts=5, **ONE_STEADY).fit()
+    fit = ng.CohortMixture(lfq, cohorts=5, selectivity="logistic", **ONE_STEADY).fit()
     model = fit.model
     assert isinstance(model, GenericLikelihoodModel)
     chances = fit.fittedvalues / fit.fittedvalues.sum()

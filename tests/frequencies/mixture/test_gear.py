@@ -57,6 +57,7 @@ def test_an_unknown_gear_allows_for_a_dome():
     reach = stats.t.ppf(0.975, 4) * fit.bse["Linf"] / fit.params["Linf"]
     assert fit.params["Linf"] * np.exp(reach) == pytest.approx(limits.at["Linf", 1])
     assert np.linalg.eigvalsh(fit.cov_params() - told.cov_params()).min() > -1e-9
+    assert (fit.bse[:3] >= fit.model.fit("nonrobust").bse[:3]).all()
     inner = fit.conf_int(0.5).loc[TRUTH.index]
     assert ((inner[0] >= limits[0]) & (inner[1] <= limits[1])).all()
 
