@@ -7,32 +7,41 @@ from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
 
 
-def restructure(counts: Array, moving_average: int, square_root: bool = False) -> Array:
+def restructure(
+    counts: Array, moving_average: int, square_root: bool = False, open_last: bool = False
+) -> Array:
     """Restructure each sample (column), between its first and last class with fish.
 
-    With `square_root`, a peak of few fish gets fewer points (Brey and others 1988).
+    With `square_root`, a peak of few fish gets fewer points (Brey and others 1988). An open last
+    class gets none, since its pile of fish is no cohort.
     """
     if whole_number("moving_average", moving_average, 3) % 2 == 0:
         raise DataError(f"moving_average must be odd, such as 5; got {moving_average}.")
     points = np.zeros(counts.shape)
     for sample, target in zip(counts.T, points.T, strict=True):
-        filled = np.flatnonzero(sample)
-        span = slice(filled[0], filled[-1] + 1)
-        target[span] = _one_sample(sample[span], moving_average)
+        closed, in_the_open = (sample[:-1], sample[-1]) if open_last else (sample, 0)
+        if not len(filled := np.flatnonzero(closed)):
+            continue
+        span = slice(filled[0], len(closed) if in_the_open else filled[-1] + 1)
+        # For the moving average, the open class's fish tail off geometrically from the last count.
+        ratio = in_the_open / (in_the_open + closed[-1] or 1)
+        beyond = closed[-1] * ratio ** np.arange(1, moving_average)
+        target[span] = _one_sample(closed[span], beyond, moving_average)
     if square_root:
         on_peaks = points > 0
         points[on_peaks] /= np.sqrt(1 + 2 / counts[on_peaks])
     return points
 
 
-def _one_sample(counts: Array, window: int) -> Array:
+def _one_sample(counts: Array, beyond: Array, window: int) -> Array:
     def window_sums(values: Array) -> Array:
-        return np.convolve(values, np.ones(window))[window // 2 :][: len(values)]
+        return np.convolve(values, np.ones(window))[window // 2 :][: len(counts)]
 
-    quotients = np.divide(counts * window, window_sums(counts), out=0 * counts, where=counts > 0)
+    with_tail = np.append(counts, beyond)
+    quotients = np.divide(counts * window, window_sums(with_tail), out=0 * counts, where=counts > 0)
     points = quotients / quotients.mean() - 1
     points[np.abs(points) < 1e-12] = 0.0  # rounding must not make a peak
-    empty_neighbours = window - window_sums(counts > 0)
+    empty_neighbours = window - window_sums(with_tail > 0)
     points = np.where(points > 0, points * 0.5**empty_neighbours, points)
     points[-1] = max(points[-1], 0)
     if len(points) > 1 and points[-2] < 0:
