@@ -63,7 +63,7 @@ def _compare(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, float]
 def _ask_tropfishr(session: Session, case: Case, data: pd.DataFrame) -> Answer:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ng.GrowthWarning)
-        fit = ng.Elefan(data, **case.options).fit()
+        fit = ng.Elefan(data, 5, **case.options).fit()
     answer = session.call("script_answer", script=str(tropfishr_code(fit)), name="rn")
     return {**answer, "curve": fit.params.to_dict()}
 

@@ -103,6 +103,9 @@ _AS_FLAGS: list[Rule] = [
     (r"Raise nrep", "Raise --bootstrap"),
     (r"seasonal=True", "--seasonal"),
     (r"seasonal=False", "--no-seasonal"),
+    (r"\bopen_last=False", "--closed-last"),
+    (r"\bopen_last=True", "--open-last"),
+    (r"\bmoving_average=", "--moving-average "),
     (r"\bsmallest= and largest=", "--catch-range"),
     (
         r"\b(seasonal|cohorts|cohorts_per_year|shares|spread|effort|aged|temperature|length_unit)="

@@ -8,9 +8,8 @@ from nlsgrowth._errors import DataError
 from nlsgrowth.frequencies._cohorts import read_bounds
 from nlsgrowth.frequencies._data_warnings import input_warnings
 from nlsgrowth.frequencies._elefan_results import ElefanResults, search_box
-from nlsgrowth.frequencies._elefan_scores import RATES, ElefanScores, options_of
+from nlsgrowth.frequencies._elefan_scores import RATES, ElefanScores, options_of, scorer_of
 from nlsgrowth.frequencies._length_frequency import LengthFrequency
-from nlsgrowth.frequencies._powell_wetherall import linf_range
 from nlsgrowth.frequencies._search import search
 from nlsgrowth.model._result import warn_of
 from nlsgrowth.model._saving import Description, Saved
@@ -20,15 +19,20 @@ from nlsgrowth.specification._options import number
 class Elefan(ElefanScores, Saved):
     """ELEFAN on length frequencies, with TropFishR's score.
 
+    Given neither `moving_average` nor `max_age`, a fit or a scan chooses both to suit the classes,
+    and keeps Linf near the largest fish. Given either, the other has TropFishR's default.
+
     Parameters
     ----------
     lfq : LengthFrequency
     moving_average : int, optional
         The odd number of classes against which a peak is measured; about a young cohort's width.
+        TropFishR's default is 5.
     seasonal : bool, optional
         Whether growth follows Somers' curve, with `C` and `ts`.
     max_age : float, optional
-        The age up to which a cohort counts; by default the first whole age at 95% of Linf.
+        The age up to which a cohort counts. TropFishR's default is each curve's first whole age at
+        95% of Linf.
     square_root : bool, optional
         Whether the points of a peak's class are divided by ``sqrt(1 + 2 / count)``, so that peaks
         of few fish count for less. It is TropFishR's ``addl.sqrt``.
@@ -42,7 +46,7 @@ class Elefan(ElefanScores, Saved):
     """
 
     def _bounds(self, bounds: object, fixed: object) -> dict[str, tuple[float, float]]:
-        defaults = {"Linf": linf_range(self.lfq), "K": RATES, "t_anchor": (0.0, 1.0)}
+        defaults = {"Linf": self._linf_range, "K": RATES, "t_anchor": (0.0, 1.0)}
         defaults |= {"C": (0.0, 1.0), "ts": (0.0, 1.0)} if self.seasonal else {}
         return read_bounds(defaults, bounds, fixed, self.lfq)
 
@@ -53,7 +57,7 @@ class Elefan(ElefanScores, Saved):
         ----------
         bounds : dict, optional
             ``(lower, upper)`` for any parameter. By default Linf is searched around the largest
-            length and Powell-Wetherall's estimate, K from 0.1 to 3, and the rest from 0 to 1.
+            fish, K from 0.1 to 3, and the rest from 0 to 1.
         fixed : dict, optional
             Values that are not to be searched.
         effort : float, optional
@@ -62,6 +66,7 @@ class Elefan(ElefanScores, Saved):
         Returns
         -------
         ElefanResults
+            Its ``model`` has the window and the maximum age that were used.
 
         Warns
         -----
@@ -76,11 +81,11 @@ class Elefan(ElefanScores, Saved):
             return other.fit(bounds, fixed, effort).params, None
 
         ranges = self._bounds(bounds, fixed)
-        found = search(self._scorer, search_box(ranges), effort)
+        model = self._suited(ranges["Linf"], ranges["K"])
+        found = search(scorer_of(model), search_box(ranges), effort)
         params = pd.Series(found.curve[: len(ranges)], list(ranges))
-        results = ElefanResults(
-            self, ranges, effort, found, input_warnings(self.lfq, params, refit)
-        )
+        on_input = input_warnings(self.lfq, params, refit)
+        results = ElefanResults(model, ranges, effort, found, on_input, self._chooses)
         warn_of(results)
         return results
 

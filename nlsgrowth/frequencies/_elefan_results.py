@@ -30,6 +30,10 @@ from nlsgrowth.text._tabulated import Tabulated
 
 _AT_BOUND = 0.01  # of the range searched
 _TIMES_OF_YEAR = ("t_anchor", "ts")
+_CHOSEN = (
+    "The moving average and the maximum age were chosen to suit the classes and the cohorts. With "
+    "moving_average=5 the fit has TropFishR's defaults."
+)
 
 
 Bounds = dict[str, tuple[float, float]]
@@ -56,6 +60,8 @@ class ElefanResults(Result, HasLinfAndK):
 
     Attributes
     ----------
+    model : Elefan
+        With the window and the maximum age that were used.
     params : Series
         Linf, K and t_anchor, and C and ts if seasonal; fixed values included.
     rn, esp, asp : float
@@ -73,8 +79,15 @@ class ElefanResults(Result, HasLinfAndK):
     """
 
     def __init__(
-        self, model: ElefanScores, bounds: Bounds, effort: float, found: Found, on_input: list[str]
+        self,
+        model: ElefanScores,
+        bounds: Bounds,
+        effort: float,
+        found: Found,
+        on_input: list[str],
+        chosen: bool,
     ) -> None:
+        self._chosen = chosen  # whether the data set the window and the maximum age
         self.model, self.bounds, self._effort, self._found = model, bounds, effort, found
         self.params = pd.Series(found.curve[: len(bounds)], list(bounds), copy=True)
         self.esp, self.asp, self.rn = found.esp, model.asp, float(scorer_of(model).rn(found.esp))
@@ -168,6 +181,7 @@ class ElefanResults(Result, HasLinfAndK):
             rows.append([name, figure(self.params[name], 4), searched, ridge * shown, flag])
         notes = [
             *(f"Warning: {text}" for text in self.warnings),
+            *[_CHOSEN] * self._chosen,
             f"The ridge is the range of the curves tried that score at least {NEAR:.0%} of the "
             "best Rn. It is no confidence interval; for that see bootstrap(). Rn rises with the "
             "class width, so never choose a width by it.",
@@ -187,7 +201,7 @@ class ElefanResults(Result, HasLinfAndK):
         lfq = self.model.lfq
         table = self.model.restructured if restructured else lfq.counts
         lines = _cohorts.cohort_lines(lfq, self._found.curve, self._oldest)
-        return plot_histograms(ax, table, lfq.edges, restructured, lines)
+        return plot_histograms(ax, table, lfq.edges, restructured, lines, lfq.open_last)
 
     def bootstrap(
         self, nrep: int = 199, seed: Any = None, *, n_jobs: int | None = None
@@ -219,13 +233,14 @@ class ElefanResults(Result, HasLinfAndK):
             "esp": self.esp,
             **found,
             **({"on_input": self._on_input} if self._on_input else {}),
+            "chosen": self._chosen,
         }
 
     @classmethod
     def _rebuild(cls, saved: Description) -> "ElefanResults":
         found = Found(np.array(saved["curve"]), saved["esp"], np.array(saved["ridge"]))
-        on_input = saved.get("on_input", [])
-        return cls(saved["model"], saved["bounds"], saved["effort"], found, on_input)
+        on_input, chosen = saved.get("on_input", []), saved.get("chosen", False)
+        return cls(saved["model"], saved["bounds"], saved["effort"], found, on_input, chosen)
 
     def __repr__(self) -> str:
         return self._one_line("ELEFAN", 4, f"Rn={self.rn:.4f}")

@@ -1,6 +1,6 @@
 """ELEFAN's score of one curve, and of grids of them."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,12 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._cohorts import length_at
+from nlsgrowth.frequencies._elefan_settings import (
+    USUAL_WINDOW,
+    suited_linf_range,
+    suited_max_age,
+    suited_window,
+)
 from nlsgrowth.frequencies._length_frequency import as_length_frequency, counts_of
 from nlsgrowth.frequencies._powell_wetherall import linf_range
 from nlsgrowth.frequencies._restructuring import restructure
@@ -50,7 +56,7 @@ class ElefanScores:
     def __init__(
         self,
         lfq: Any,
-        moving_average: int = 5,
+        moving_average: int | None = None,
         seasonal: bool = False,
         max_age: float | None = None,
         *,
@@ -59,10 +65,23 @@ class ElefanScores:
         self.lfq = lfq = as_length_frequency(lfq)
         if max_age is not None and number("max_age", max_age) <= 0:
             raise DataError(f"max_age must be above zero, not {max_age!r}.")
-        self.moving_average, self.seasonal, self.max_age = moving_average, bool(seasonal), max_age
+        self._chooses = moving_average is None and max_age is None
+        self.moving_average = USUAL_WINDOW if moving_average is None else moving_average
+        self.seasonal, self.max_age = bool(seasonal), max_age
         self.square_root = bool(square_root)
         self._scorer = scorer_for(self, counts_of(lfq).values)
         self.asp = self._scorer.asp
+
+    @property
+    def _linf_range(self) -> tuple[float, float]:
+        return (suited_linf_range if self._chooses else linf_range)(self.lfq)
+
+    def _suited(self, Linf: Any, K: Any) -> Self:
+        """Return the model that searches among these values, with a window and a maximum age."""
+        if not self._chooses:
+            return self
+        window, oldest = suited_window(self.lfq), suited_max_age(self.lfq, Linf, K)
+        return type(self)(self.lfq, window, self.seasonal, oldest, square_root=self.square_root)
 
     @property
     def restructured(self) -> pd.DataFrame:
@@ -80,7 +99,10 @@ class ElefanScores:
         starting_sample: int | None = None,
         starting_length: float | None = None,
     ) -> float:
-        """Return a curve's Rn.
+        """Return a curve's Rn, as TropFishR gives it for the same options.
+
+        Without a window or a maximum age, those are TropFishR's defaults. A fit then chooses its
+        own, and ``results.model.score`` scores by them.
 
         Parameters
         ----------
@@ -119,13 +141,14 @@ class ElefanScores:
         K = np.geomspace(*RATES, 120) if K is None else _positive("K", K)
         anchors, rn, best = np.arange(_ANCHORS) / _ANCHORS, [], []
         even = len(Linf) > 1 and np.allclose(np.diff(Linf), np.diff(Linf)[0]) and Linf[1] > Linf[0]
+        scorer = scorer_of(self._suited(Linf, K))
         for rate in K:
             shapes = np.column_stack(
                 np.broadcast_arrays(rate, anchors, number("C", C), number("ts", ts))
             )
             grids = [Linf] if even else Linf[:, None]
-            totals = np.hstack([self._scorer.sweep(shapes, grid) for grid in grids])
-            rn.append(self._scorer.rn(totals.max(axis=0)))
+            totals = np.hstack([scorer.sweep(shapes, grid) for grid in grids])
+            rn.append(scorer.rn(totals.max(axis=0)))
             best.append(anchors[totals.argmax(axis=0)])
         return K, np.array(rn), np.array(best)
 
@@ -140,7 +163,7 @@ class ElefanScores:
         self, Linf: Any = None, K: Any = None, C: float = 0.0, ts: float = 0.0
     ) -> Scan:
         """Score a grid of Linf and K (by default `fit`'s ranges), each with its best t_anchor."""
-        Linf = np.linspace(*linf_range(self.lfq), 100) if Linf is None else _positive("Linf", Linf)
+        Linf = np.linspace(*self._linf_range, 100) if Linf is None else _positive("Linf", Linf)
         K, rn, anchors = self._scan(Linf, K, C, ts)
         top = np.unravel_index(rn.argmax(), rn.shape)
         best = {"Linf": Linf[top[1]], "K": K[top[0]], "t_anchor": anchors[top], "rn": rn[top]}
@@ -149,16 +172,17 @@ class ElefanScores:
         )
 
 
-def scorer_for(model: ElefanScores, counts: Array) -> Scorer:
-    """Restructure counts of the model's classes and dates, with its options."""
-    points = restructure(counts, model.moving_average, model.square_root)
-    return Scorer(points, model.lfq.edges, model.lfq.times, model.max_age)
+def scorer_for(model: ElefanScores, counts: Array, samples: Array | slice = slice(None)) -> Scorer:
+    """Restructure counts of the model's classes and dates, or some samples, with its options."""
+    lfq = model.lfq
+    points = restructure(counts[:, samples], model.moving_average, model.square_root, lfq.open_last)
+    return Scorer(points, lfq.edges, lfq.times[samples], model.max_age)
 
 
 def options_of(model: ElefanScores) -> dict[str, Any]:
     """Return the arguments that give this model, in built-in types."""
     return {
-        "moving_average": int(model.moving_average),
+        "moving_average": None if model._chooses else int(model.moving_average),  # noqa: SLF001
         "seasonal": model.seasonal,
         "max_age": model.max_age and float(model.max_age),
         "square_root": model.square_root,

@@ -69,10 +69,10 @@ def _settings(widths: Any, methods: Iterable[str] | str) -> tuple[list[float], l
 def estimates_by_width(
     lfq: Any,
     widths: Any = None,
-    methods: Iterable[str] | str = ("elefan", "mixture"),
+    methods: Iterable[str] | str | None = None,
     *,
     seasonal: bool | None = None,
-    moving_average: int = 5,
+    moving_average: int | None = None,
     bounds: Any = None,
 ) -> Tabulated:
     """Fit one's own length frequencies in classes of several widths.
@@ -82,7 +82,8 @@ def estimates_by_width(
     lfq : LengthFrequency
     widths : sequence of float, optional
         By default one to four times the present width.
-    methods : {"elefan", "mixture"} or both, optional
+    methods : {"mixture", "elefan"} or both, optional
+        By default the mixture, with ELEFAN beside it if `moving_average` is given.
     seasonal, moving_average, bounds : optional
         As in `Elefan`, its ``fit``, and `CohortMixture`.
 
@@ -93,10 +94,13 @@ def estimates_by_width(
     """
     lfq = as_length_frequency(lfq)
     widths = np.diff(lfq.edges).max().round(8) * np.arange(1, 5) if widths is None else widths
+    if methods is None:
+        methods = "mixture" if moving_average is None else ("mixture", "elefan")
     options = {"seasonal": seasonal, "moving_average": moving_average, "bounds": bounds}
     table = _by_width(lfq, *_settings(widths, methods), options).set_index(["method", "width"])
     table = table.sort_index().dropna(axis=1, how="all")
-    return Tabulated("Estimates by class width", table, [_NOT_BY_RN, *reasons(table["reason"])])
+    notes = [_NOT_BY_RN * ("rn" in table), *reasons(table["reason"])]
+    return Tabulated("Estimates by class width", table, notes)
 
 
 class WidthStudy(Tabulated):
@@ -129,7 +133,7 @@ class WidthStudy(Tabulated):
             f"{count} simulated populations with Linf {stock.Linf:g} and K {stock.K:g}, seed {seed}"
         )
         table = table.astype({"failed": int})
-        notes = [advice, _NOT_BY_RN]
+        notes = [advice, _NOT_BY_RN * ("rn" in table)]
         if bounded := estimates["reason"].str.contains("bound").sum():
             notes.append(
                 f"{bounded:,} of the {len(estimates):,} fits lie on a bound of their search, which "
@@ -177,7 +181,7 @@ def width_study(
     *,
     samples: Any = 12,
     size: int = 500,
-    moving_average: int = 5,
+    moving_average: int | None = 5,
     bounds: Any = None,
     seed: Any = None,
     n_jobs: int | None = None,
@@ -192,9 +196,11 @@ def width_study(
     methods : {"elefan", "mixture"} or both, optional
     samples, size : optional
         As in `Stock.simulate`.
-    moving_average, bounds : optional
-        As in `Elefan` and its ``fit``. By default K is searched to at least a third and three
-        times the stock's.
+    moving_average : int or None, optional
+        ELEFAN's window at every width, as in Sathianandan's study. None lets each fit choose.
+    bounds : dict, optional
+        As in ELEFAN's ``fit``. By default K is searched to at least a third and three times the
+        stock's.
     seed : int, optional
         The same seed gives the same study for any `n_jobs`.
     n_jobs : int, optional

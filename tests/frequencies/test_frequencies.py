@@ -98,7 +98,7 @@ def test_a_sweep_gives_the_scores_of_single_curves(lfq):
 
 @pytest.mark.parametrize("seasonal", [False, True])
 def test_the_search(lfq, seasonal):
-    elefan = ng.Elefan(lfq, seasonal=seasonal)
+    elefan = ng.Elefan(lfq, 5, seasonal)
     fit = elefan.fit(BOUNDS)
     assert fit.params.equals(elefan.fit(BOUNDS).params)
     assert fit.rn == elefan.score(**fit.params) >= elefan.response_surface().best["rn"] - 1e-3
@@ -138,7 +138,7 @@ def test_a_season_needs_samples_round_the_year(dates, message):
 
 
 def test_the_square_root_damps_each_peak_by_its_own_count(lfq):
-    plain, damped = ng.Elefan(lfq), ng.Elefan(lfq, square_root=True)
+    plain, damped = ng.Elefan(lfq, 5), ng.Elefan(lfq, 5, square_root=True)
     assert (lfq.counts.iloc[0] == 0).any()  # where TropFishR reads other counts
     factor = np.sqrt(lfq.counts / (lfq.counts + 2)).where(plain.restructured > 0, 1)
     assert_allclose(damped.restructured, plain.restructured * factor)
