@@ -9,7 +9,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import as_numbers, refuse_rows
-from nlsgrowth.frequencies._open_class import excludes_its_length, open_lengths
+from nlsgrowth.data._open_lengths import excludes_its_length, open_lengths
 
 MOST_CLASSES = 5_000
 _NUMBER = r"(\d+(?:[.,]\d+)??)"
@@ -37,6 +37,8 @@ def read_classes(labels: pd.Index, rows: pd.Index, kind: str | None) -> tuple[Cl
     of_row[~is_open] = of_closed
     if is_open.any():
         beyond = even_edges(edges[-1], max(edges[-1], *lengths[is_open]), width, edges[-1])[0]
+        if len(beyond) > 2:
+            notes.append(f"The classes from {beyond[0]:g} to {beyond[-2]:g} count as empty.")
         edges = np.append(edges, beyond[1:])
         first = np.searchsorted(edges, lengths[is_open] + _ROUNDING * width) - 1
         # After a row for 33 itself, >33 is the class that follows.

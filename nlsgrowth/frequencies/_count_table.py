@@ -9,8 +9,9 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing, rows_text, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import as_numbers, column, is_number, refuse_rows
+from nlsgrowth.data._open_lengths import open_length
 from nlsgrowth.frequencies._classes import read_classes
-from nlsgrowth.frequencies._open_class import open_length, refuse_open_below_others
+from nlsgrowth.frequencies._open_class import refuse_open_below_others
 from nlsgrowth.frequencies._sample_dates import are_years, is_date, sample_dates
 from nlsgrowth.frequencies._suspects import Doubt, in_rows, in_table
 

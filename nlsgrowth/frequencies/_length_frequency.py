@@ -8,11 +8,11 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose, rows_text, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import aligned, as_frame, as_numbers, column, refuse_rows
+from nlsgrowth.data._open_lengths import open_lengths
 from nlsgrowth.frequencies._count_table import Screened, read_counts, read_long_counts
 from nlsgrowth.frequencies._counts import Counts, SingleFish
 from nlsgrowth.frequencies._open_class import (
     check_open_last,
-    open_lengths,
     refuse_open_below_others,
 )
 from nlsgrowth.frequencies._restructuring import restructure

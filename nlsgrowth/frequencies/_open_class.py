@@ -1,7 +1,5 @@
 """An open last class, which holds all longer fish too: by its label, or by its counts."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -9,42 +7,10 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import refuse_rows
 
-_MORE = r"over|above|up|upwards?|more|longer|larger|greater|bigger|plus|m[aá]s|mais|mehr"
-_OPEN = re.compile(
-    r"[\[(]?\s*(?P<before>>=|=>|\u2265|\u2267|\u2a7e|(?P<beyond>>|over|above|more than))?\s*"
-    r"(?P<length>\d+(?:[.,]\d+)?)\s*(?:[cm]m)?\s*"
-    rf"(?P<after>\++|<=?|[-\u2013]|[_-]?plus|(?:and|or|&|et|y|o|e|ou|und) ?(?:{_MORE}|\+)"
-    r"|(?:[-\u2013,;]|to)\s*(?:inf|\u221e))?\s*(?:[cm]m)?\s*[\])]?",
-    re.IGNORECASE,
-)
 _LEAST_CV = 0.04  # of length at age, which limits how sharply a tail can end
 _WIDEST = 2  # SDs; a tail seldom ends just at the limit of a wider class
 _MISSED = 10  # fish; none is then seen once in 20,000 tables
 _STEEPEST_RISE = 3  # from one class to the next, that a tail is taken to carry on
-
-
-def open_length(label: object) -> float:
-    """Return the number in a label such as ``33+``, ``>33`` or ``33 and over``, and else NaN."""
-    if isinstance(label, pd.Interval):
-        return float(label.left) if label.right == np.inf else np.nan
-    found = _OPEN.fullmatch(label.strip()) if isinstance(label, str) else None
-    if not found or not (found["before"] or found["after"]):
-        return np.nan
-    return float(found["length"].replace(",", "."))
-
-
-def excludes_its_length(label: object) -> bool:
-    """Tell ``>33`` from ``33+``."""
-    found = _OPEN.fullmatch(str(label).strip())
-    return bool(found and found["beyond"])
-
-
-def open_lengths(labels: pd.Series | pd.Index) -> Array:
-    """Return `open_length` of each label."""
-    if labels.dtype.kind in "iuf":
-        return np.full(len(labels), np.nan)
-    codes, distinct = pd.factorize(labels)
-    return np.array([*map(open_length, distinct), np.nan])[codes]
 
 
 def refuse_open_below_others(

@@ -19,6 +19,7 @@ from nlsgrowth._dates import (
 )
 from nlsgrowth._errors import DataError, declaration, listing, rows_text
 from nlsgrowth._typing import Array
+from nlsgrowth.data._open_lengths import open_length
 from nlsgrowth.data._plus_group import marked_age, open_ended, with_plus_groups
 from nlsgrowth.io._cells import (
     MISSING,
@@ -248,6 +249,12 @@ class Column:
             )
         return False
 
+    def _has_open_lengths(self, numbers: Array) -> bool:
+        """Tell lengths whose only text is like ``33+``, the last class of length frequencies."""
+        middle = np.median(numbers[self.kinds == NUMBER]) if (self.kinds == NUMBER).any() else 0
+        texts = self.cells.only(self.kinds == TEXT)
+        return not _AGE.search(self.name) and all(open_length(each) > middle for each in texts)
+
     def _groups(self) -> dict[int, str]:
         """Give names that differ only in case or spaces their commonest spelling, by position."""
         text = self.kinds == TEXT
@@ -327,7 +334,8 @@ class Column:
             if text.sum() <= _MOST_OFFERED:
                 offer = declaration({self.name: list(map(spelling, self.cells.only(text)))})
                 remedy = f"Correct it or, if it means that the value is missing, {offer}."
-            self.stray_text = DataError(f"{message} {remedy}", self.name, rows)
+            if not self._has_open_lengths(numbers):
+                self.stray_text = DataError(f"{message} {remedy}", self.name, rows)
             # Codes keep their spelling; 76,5 must not, or it would later be blamed as text.
             names = map(spelling, self.cells.only(number))
             for at, name in zip(np.flatnonzero(number).tolist(), names, strict=True):

@@ -39,6 +39,16 @@ def test_labels_in_each_layout(label):
     assert not ng.LengthFrequency(table, open_last=False).open_last
 
 
+@pytest.mark.parametrize(("decimal", "label"), [(".", "33.0+"), (",", ">31,5")])
+def test_a_label_in_a_file(tmp_path, decimal, label):
+    labels = pd.Index([*(f"{each}{decimal}0" for each in MIDDLES), label], name="length")
+    pd.DataFrame(COUNTS, labels, DATES.date).to_csv(tmp_path / "counts.csv", sep=";")
+    table = ng.read_table(tmp_path / "counts.csv")
+    assert_open_from_32(ng.LengthFrequency(table))
+    with pytest.raises(ng.DataError, match="text among numbers"):
+        ng.VonBertalanffy.from_formula("length ~ age", table.assign(age=range(6)))
+
+
 def test_classes_with_limits():
     lower, table = np.arange(22, 33, 2), pd.DataFrame(COUNTS, columns=DATES)
     for labels in (

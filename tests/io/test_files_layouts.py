@@ -133,7 +133,7 @@ def test_ranges_have_the_limits_written(labels, edges):
 
 
 @pytest.mark.parametrize(
-    ("last", "message"), [("6+", r"without two limits \('6\+'"), ("5-9", "overlaps")]
+    ("last", "message"), [("6", r"without two limits \('6'"), ("5-9", "overlaps")]
 )
 def test_faulty_ranges(last, message):
     with pytest.raises(ng.DataError, match=message):
