@@ -64,6 +64,19 @@ def _check_real(report: Report, folder: Path) -> None:
     report.section("The mixture on real tables", pd.DataFrame(rows).T.round(3).to_string())
 
 
+def _check_open_class(report: Report, folder: Path) -> None:
+    """Hold the fish that are pooled from 32 up to the fit of the same fish in all their classes."""
+    whole, *pooled = (
+        ng.CohortMixture(ng.read_table(folder / f"failing/lfq_{name}.csv")).fit()
+        for name in ("unpooled", "plus_group", "plus_group_labelled")
+    )
+    for fit in pooled:
+        off = (fit.params / whole.params - 1).abs()
+        near = fit.converged and off["Linf"] < 0.03 and off["K"] < 0.06
+        report.check("an open last class", [] if near else [repr(fit)])
+    report.section("The mixture, without and with an open last class", f"{whole!r}\n{fit!r}")
+
+
 def check_mixture_answers(report: Report) -> None:
     """Check the mixture's estimates and warnings on the public tables."""
     if (folder := data_folder()) is None:
@@ -72,3 +85,4 @@ def check_mixture_answers(report: Report) -> None:
     with warnings.catch_warnings(action="ignore", category=ng.GrowthWarning):
         _check_simulated(report, folder)
         _check_real(report, folder)
+        _check_open_class(report, folder)
