@@ -61,7 +61,8 @@ from .frequencies._age_length_key import age_length_key as age_length_key
 from .frequencies._catch_curve import CatchCurve as CatchCurve
 from .frequencies._catch_curve import catch_curve as catch_curve
 from .frequencies._elefan import Elefan as Elefan
-from .frequencies._elefan_results import ElefanBootstrap as ElefanBootstrap
+from .frequencies._elefan_refits import ElefanBootstrap as ElefanBootstrap
+from .frequencies._elefan_refits import ElefanJackknife as ElefanJackknife
 from .frequencies._elefan_results import ElefanResults as ElefanResults
 from .frequencies._elefan_scores import Scan as Scan
 from .frequencies._length_frequency import LengthFrequency as LengthFrequency

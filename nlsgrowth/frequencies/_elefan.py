@@ -7,7 +7,8 @@ import pandas as pd
 from nlsgrowth._errors import DataError
 from nlsgrowth.frequencies._cohorts import read_bounds
 from nlsgrowth.frequencies._data_warnings import input_warnings
-from nlsgrowth.frequencies._elefan_results import ElefanResults, search_box
+from nlsgrowth.frequencies._elefan_bounds import search_box
+from nlsgrowth.frequencies._elefan_results import ElefanResults
 from nlsgrowth.frequencies._elefan_scores import RATES, ElefanScores, options_of, scorer_of
 from nlsgrowth.frequencies._length_frequency import LengthFrequency
 from nlsgrowth.frequencies._search import search

@@ -1,58 +1,35 @@
-"""The curve that ELEFAN found, and its bootstrap."""
+"""The curve that ELEFAN found."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import listing, warn
-from nlsgrowth._parallel import chosen_seed, generator_for, run, whole_number
-from nlsgrowth._typing import Array
+from nlsgrowth._parallel import chosen_seed, whole_number
 from nlsgrowth.analysis._curve_features import phi_prime
 from nlsgrowth.analysis._linf_and_k import LinfAndK
 from nlsgrowth.analysis._mortality import HasLinfAndK
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.frequencies import _cohorts
 from nlsgrowth.frequencies._data_warnings import coverage_warnings
-from nlsgrowth.frequencies._elefan_scores import ElefanScores, scorer_for, scorer_of
+from nlsgrowth.frequencies._elefan_bounds import Bounds, on_bounds
+from nlsgrowth.frequencies._elefan_refits import ElefanBootstrap as ElefanBootstrap
+from nlsgrowth.frequencies._elefan_refits import ElefanJackknife
+from nlsgrowth.frequencies._elefan_scores import ElefanScores, scorer_of
 from nlsgrowth.frequencies._length_frequency import counts_of
 from nlsgrowth.frequencies._powell_wetherall import largest_length
-from nlsgrowth.frequencies._search import NEAR, Found, search
-from nlsgrowth.inference._percentiles import check_replicates, quantile_limits
+from nlsgrowth.frequencies._search import NEAR, Found
 from nlsgrowth.model._result import Result
 from nlsgrowth.model._saving import Description
 from nlsgrowth.plots._histograms import plot_histograms
-from nlsgrowth.plots._style import Axes, Panels
-from nlsgrowth.plots._uncertainty import plot_pairs
+from nlsgrowth.plots._style import Axes
 from nlsgrowth.text._rendering import Summary, Table, decimals, figure
-from nlsgrowth.text._tabulated import Tabulated
 
-_AT_BOUND = 0.01  # of the range searched
-_TIMES_OF_YEAR = ("t_anchor", "ts")
 _CHOSEN = (
     "The moving average and the maximum age were chosen to suit the classes and the cohorts. With "
     "moving_average=5 the fit has TropFishR's defaults."
 )
-
-
-Bounds = dict[str, tuple[float, float]]
-
-
-def search_box(bounds: Bounds) -> Array:
-    """Return the range of every parameter; without a season, C and ts are zero."""
-    return np.array([bounds.get(name, (0.0, 0.0)) for name in _cohorts.NAMES])
-
-
-def _on_bounds(bounds: Bounds, curves: Array) -> dict[str, Array]:
-    """Mark, for each parameter that has real bounds, the curves that lie on one."""
-    marks = {}
-    for values, (name, (lower, upper)) in zip(curves.T, bounds.items(), strict=False):
-        if lower < upper and not (name in _TIMES_OF_YEAR and upper - lower >= 1):
-            scale = np.log if name == "K" else np.asarray
-            share = (scale(values) - scale(lower)) / (scale(upper) - scale(lower))
-            marks[name] = (share < _AT_BOUND) | (share > 1 - _AT_BOUND)
-    return marks
 
 
 class ElefanResults(Result, HasLinfAndK):
@@ -125,7 +102,7 @@ class ElefanResults(Result, HasLinfAndK):
     @cached_property
     def _findings(self) -> list[Finding]:
         lfq, texts = self.model.lfq, []
-        for name, marks in _on_bounds(self.bounds, self._found.curve[None]).items():
+        for name, marks in on_bounds(self.bounds, self._found.curve[None]).items():
             lower, upper = self.bounds[name]
             # No season, and a full stop in winter, are natural ends rather than limits of a search.
             if marks[0] and not (name == "C" and (lower, upper) == (0, 1)):
@@ -152,8 +129,8 @@ class ElefanResults(Result, HasLinfAndK):
 
     def _linf_and_k(self) -> LinfAndK:
         remark = (
-            "ELEFAN has no errors of its own, so the intervals take Linf and K as exact. Use the "
-            "result of its bootstrap() in its place to carry them."
+            "ELEFAN has no errors of its own, so the intervals take Linf and K as exact. Use its "
+            "bootstrap() or jackknife() in its place to carry them."
         )
         return LinfAndK.of_one_curve(
             self.params["Linf"], self.params["K"], np.zeros((2, 2)), remark
@@ -170,13 +147,13 @@ class ElefanResults(Result, HasLinfAndK):
             ["Starting sample:", str(self.starting_sample), "Phi-prime:", decimals(self.phi_prime)],
             ["Starting length:", figure(self.starting_length, 4), *square_root],
         ]
-        on_bounds, rows = _on_bounds(self.bounds, self._found.curve[None]), []
+        marks, rows = on_bounds(self.bounds, self._found.curve[None]), []
         for number, (name, (lower, upper)) in enumerate(self.bounds.items()):
             ridge = " to ".join(figure(each, 4) for each in self._found.ridge[number])
             searched = "fixed" if lower == upper else f"{lower:g} to {upper:g}"
-            flag = "on a bound" if name in on_bounds and on_bounds[name][0] else ""
+            flag = "on a bound" if name in marks and marks[name][0] else ""
             shown = number < 2 and lower < upper
-            if shown and not flag and _on_bounds(self.bounds, self._found.ridge.T)[name].any():
+            if shown and not flag and on_bounds(self.bounds, self._found.ridge.T)[name].any():
                 flag = "ridge reaches a bound"
             rows.append([name, figure(self.params[name], 4), searched, ridge * shown, flag])
         notes = [
@@ -205,7 +182,7 @@ class ElefanResults(Result, HasLinfAndK):
 
     def bootstrap(
         self, nrep: int = 199, seed: Any = None, *, n_jobs: int | None = None
-    ) -> "ElefanBootstrap":
+    ) -> ElefanBootstrap:
         """Redraw the fish within each sample, and search again each time.
 
         Parameters
@@ -221,7 +198,24 @@ class ElefanResults(Result, HasLinfAndK):
         ElefanBootstrap
             With ``params``, ``conf_int()`` and ``plot()``.
         """
-        return ElefanBootstrap(self, whole_number("nrep", nrep, 2), chosen_seed(seed), n_jobs)
+        return ElefanBootstrap(
+            self, self._effort, whole_number("nrep", nrep, 2), chosen_seed(seed), n_jobs
+        )
+
+    def jackknife(self, *, n_jobs: int | None = None) -> ElefanJackknife:
+        """Leave out each sample in turn, and search again with the same settings and bounds.
+
+        Parameters
+        ----------
+        n_jobs : int, optional
+            The number of processes, as in joblib.
+
+        Returns
+        -------
+        ElefanJackknife
+            With ``params``, ``bse``, ``conf_int()`` and ``plot()``.
+        """
+        return ElefanJackknife(self, self._effort, n_jobs)
 
     def _describe(self) -> Description:
         found = {"curve": self._found.curve.tolist(), "ridge": self._found.ridge.tolist()}
@@ -249,81 +243,3 @@ class ElefanResults(Result, HasLinfAndK):
 def effort_of(results: ElefanResults) -> float:
     """Return the option `effort` of the search."""
     return results._effort  # noqa: SLF001
-
-
-def _replicate(fit: ElefanResults, seed: int, number: int) -> Array:
-    model, lfq = fit.model, fit.model.lfq
-    sizes = np.maximum(np.round(counts_of(lfq).measured), 1).astype(np.int64)
-    counts = generator_for(seed, number).multinomial(
-        sizes, (counts_of(lfq).values / counts_of(lfq).values.sum(axis=0)).T
-    )
-    scorer = scorer_for(model, counts.T.astype(float))
-    return search(scorer, search_box(fit.bounds), effort_of(fit)).curve
-
-
-class ElefanBootstrap(Tabulated, HasLinfAndK):
-    """Replicates of an ELEFAN fit.
-
-    Attributes
-    ----------
-    params : DataFrame
-        Each replicate's estimates and phi-prime. A time of year is given within half a year of
-        the fit's, so it may lie outside 0 to 1.
-    nrep, seed : int
-    """
-
-    def __init__(self, fit: ElefanResults, nrep: int, seed: int, n_jobs: int | None) -> None:
-        self._results, self.nrep, self.seed = fit, nrep, seed
-        curves = np.array(run(partial(_replicate, fit, seed), range(nrep), n_jobs, "bootstrap"))
-        self.params = table = pd.DataFrame(
-            curves[:, : len(fit.params)], columns=fit.params.index, copy=True
-        )
-        for name in set(_TIMES_OF_YEAR) & set(table):
-            table[name] -= np.round(table[name] - fit.params[name])
-        table["phi_prime"] = phi_prime(table["Linf"], table["K"])
-        self._estimates = pd.Series({**fit.params, "phi_prime": fit.phi_prime})
-        notes = [
-            "The intervals show sampling error only, not the bias that wide classes give ELEFAN."
-        ]
-        held = [
-            n
-            for n, marks in _on_bounds(fit.bounds, curves).items()
-            if marks.mean() > 0.025 and n != "C"
-        ]
-        if held:
-            notes.append(
-                f"Many replicates of {listing(held)} lie on a bound, which cuts the intervals."
-            )
-        if counts_of(fit.model.lfq).fish is None and (counts_of(fit.model.lfq).values % 1).any():
-            notes.append(
-                "The counts seem raised, but are drawn as if measured: intervals are too narrow."
-            )
-        for text in notes[1:]:
-            warn(text)
-        shown = pd.DataFrame({"estimate": self._estimates, "median": table.median()})
-        if nrep >= 39:
-            shown[["lower", "upper"]] = self.conf_int()
-        lead = f"{nrep:,} replicates, seed {seed}; 95% percentile intervals"
-        super().__init__("Bootstrap of ELEFAN", shown, notes, [lead])
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return percentile intervals, the lower in column 0 and the upper in column 1."""
-        check_replicates(self.nrep, alpha)
-        levels = np.tile([alpha / 2, 1 - alpha / 2], (self.params.shape[1], 1))
-        return pd.DataFrame(quantile_limits(self.params.to_numpy(), levels), self.params.columns)
-
-    def _linf_and_k(self) -> LinfAndK:
-        covariance = np.log(self.params[["Linf", "K"]]).cov().to_numpy()
-        remark = "The intervals carry ELEFAN's sampling error, but not its bias."
-        return LinfAndK.of_one_curve(
-            self._estimates["Linf"], self._estimates["K"], covariance, remark
-        )
-
-    def plot(self, axes: Panels | None = None) -> Panels:
-        """Draw the replicates of Linf and K, and return the axes."""
-        return plot_pairs(axes, self.params[["Linf", "K"]], self._estimates)
-
-
-def redrawn_fit(bootstrap: ElefanBootstrap) -> ElefanResults:
-    """Return the fit that a bootstrap is of."""
-    return bootstrap._results  # noqa: SLF001

@@ -23,7 +23,8 @@ from nlsgrowth.comparison._models import ModelComparison
 from nlsgrowth.comparison._posteriors import PosteriorComparison
 from nlsgrowth.comparison._ranking import leading_fit
 from nlsgrowth.frequencies._catch_curve import CatchCurve
-from nlsgrowth.frequencies._elefan_results import ElefanBootstrap, ElefanResults, redrawn_fit
+from nlsgrowth.frequencies._elefan_refits import ElefanBootstrap, redrawn_fit
+from nlsgrowth.frequencies._elefan_results import ElefanResults
 from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.model._curve_likelihood import specification_of
 from nlsgrowth.model._posterior import Posterior, posterior_of

@@ -85,3 +85,20 @@ def test_powell_wetherall_with_an_open_class():
     edges = np.arange(20.0, 100.1, 0.5)
     counts = pd.DataFrame({"2020-01-01": -np.diff((100 - edges) ** 2.5)}, edges[:-1] + 0.25)
     assert_allclose(ng.powell_wetherall(pooled_from(counts, 55.25)).params, [100, 2.5], rtol=2e-3)
+
+
+def test_the_jackknife_refits_without_each_sample(narrow):
+    lfq = narrow.regroup(3).pool("quarter")
+    fit = quick(lfq)
+    refits = said_by(fit.jackknife)[0]
+    rest = ng.Elefan(lfq.counts.drop(columns=lfq.dates[2]), 5, max_age=fit.model.max_age)
+    expected = said_by(lambda: rest.fit(fit.bounds, effort=0.1))[0].params
+    assert_allclose(refits.params.loc[lfq.dates[2], ["Linf", "K"]], expected[["Linf", "K"]])
+    # The jackknife's error is that of the mean of Tukey's pseudo-values.
+    pseudo = 4 * np.log(fit.params["K"]) - 3 * np.log(refits.params["K"])
+    limits = fit.params["K"] * np.exp(np.array([-3.182446, 3.182446]) * pseudo.sem())
+    assert_allclose(refits.conf_int().loc["K"], limits, rtol=1e-6)
+    mortality = refits.natural_mortality(length_unit="cm").table
+    assert mortality.at["jensen", "sd_fit"] == pytest.approx(pseudo.sem())
+    with pytest.raises(ng.DataError, match="three samples"):
+        quick(lfq.counts.iloc[:, :2]).jackknife()
