@@ -1,10 +1,12 @@
 """The command frequencies."""
 
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError, choose, listing
+from nlsgrowth.cli._flags import flags_used
 from nlsgrowth.cli._input import fixed_and_bounds, mentioned, read, refuse_without
 from nlsgrowth.cli._mortality import add_catch_curve, add_natural_mortality, check_mortality_flags
 from nlsgrowth.cli._output import Output, ends_by_name, output_of
@@ -12,9 +14,14 @@ from nlsgrowth.cli._tags import sort_out_tag_flags, tag_options
 from nlsgrowth.data._columns import matching_name
 from nlsgrowth.frequencies._count_table import COUNT, is_wide, lacks_lengths
 from nlsgrowth.frequencies._length_frequency import counts_of
+from nlsgrowth.frequencies.mixture._gear import gear_name
+from nlsgrowth.io._sampling_tables import read_retention
 
-_OF_ELEFAN = ("max_age", "square_root")
-_OF_THE_MIXTURE = ("cohorts_per_year", "shares", "spread", "no_selectivity", "cov_type")
+_OF_ELEFAN = ("moving_average", "max_age", "square_root", "replicates", "jackknife")
+_OF_THE_MIXTURE = (
+    *("cohorts", "cohorts_per_year", "shares", "spread", "selectivity", "no_selectivity"),
+    *("cov_type", "aged", "tags"),
+)
 
 
 def _frequencies(given: SimpleNamespace, output: Output) -> ng.LengthFrequency:
@@ -26,7 +33,7 @@ def _frequencies(given: SimpleNamespace, output: Output) -> ng.LengthFrequency:
         if lacks_lengths(frame):  # the index holds the file's row numbers
             raise DataError("The table has no lengths: put them in its first column.")
         output.notes += table.remarks_on(frame.columns)
-        lfq = ng.LengthFrequency(frame, given.lengths, given.dayfirst)
+        lfq = ng.LengthFrequency(frame, given.lengths, given.dayfirst, open_last=given.open_last)
         return lfq if given.width is None else lfq.regroup(given.width)
     length, date = given.length or "length", given.date or "date"
     if not long and matching_name(date, frame.columns) is None:
@@ -40,7 +47,11 @@ def _frequencies(given: SimpleNamespace, output: Output) -> ng.LengthFrequency:
     output.notes += table.remarks_on(filter(None, [length, date, given.raising, count]))
     if count is not None:
         output.notes.append(f"Each row was taken as a class, with its number of fish in {count!r}.")
-        options = {"lengths": given.lengths, "dayfirst": given.dayfirst}
+        options = {
+            "lengths": given.lengths,
+            "dayfirst": given.dayfirst,
+            "open_last": given.open_last,
+        }
         lfq = ng.LengthFrequency.from_counts(frame, length, date, count, **options)
         return lfq if given.width is None else lfq.regroup(given.width)
     if given.width is None or given.lengths:
@@ -49,19 +60,50 @@ def _frequencies(given: SimpleNamespace, output: Output) -> ng.LengthFrequency:
             "classes, name the column of their counts with --count."
         )
     return ng.LengthFrequency.from_lengths(
-        frame, length, date, given.width, raising=given.raising, dayfirst=given.dayfirst
+        frame,
+        length,
+        date,
+        given.width,
+        raising=given.raising,
+        dayfirst=given.dayfirst,
+        open_last=given.open_last,
     )
 
 
-def _check_flags(given: SimpleNamespace, elefan: bool) -> None:
-    if elefan:
-        if given.cohorts is not None:
-            raise DataError("--cohorts is for --method mixture.")
-        refuse_without(given, "--method mixture", *_OF_THE_MIXTURE, "aged", "tags")
-    else:
-        if given.replicates is not None:
-            raise DataError("--bootstrap is for ELEFAN; the mixture has intervals of its own.")
-        refuse_without(given, "--method elefan", *_OF_ELEFAN)
+def _method(given: SimpleNamespace) -> str:
+    """Return the method that was named or that its own flags imply; by default the mixture."""
+    # A value of 0 is a flag too, which the method then refuses.
+    present = SimpleNamespace(
+        **{n: v is not None and v is not False for n, v in vars(given).items()}
+    )
+    of_elefan, of_the_mixture = (
+        flags_used(present, _OF_ELEFAN),
+        flags_used(present, _OF_THE_MIXTURE),
+    )
+    if given.method is None:
+        if of_elefan and of_the_mixture:
+            raise DataError(
+                f"{of_elefan[0]} is for ELEFAN and {of_the_mixture[0]} for the mixture; give the "
+                "flags of one method."
+            )
+        # The mixture's effort is a whole number.
+        implied = of_elefan or not (of_the_mixture or float(given.effort).is_integer())
+        return "elefan" if implied else "mixture"
+    method = choose("--method", given.method, ["mixture", "elefan"])
+    if method == "elefan" and of_the_mixture:
+        raise DataError(f"{of_the_mixture[0]} needs --method mixture.")
+    if method == "mixture" and (given.replicates is not None or given.jackknife):
+        raise DataError(f"{of_elefan[-1]} is for ELEFAN; the mixture has intervals of its own.")
+    if method == "mixture" and of_elefan:
+        raise DataError(f"{of_elefan[0]} needs --method elefan.")
+    return method
+
+
+def _check_flags(given: SimpleNamespace) -> None:
+    if given.replicates is not None and given.jackknife:
+        raise DataError("Give --bootstrap or --jackknife, but not both.")
+    if given.no_selectivity and given.selectivity:
+        raise DataError("Give --selectivity or --no-selectivity, but not both.")
     if given.aged is None:
         refuse_without(given, "--aged, with the file of aged fish", "aged_formula", "aged_sheet")
     if given.tags is None:
@@ -95,7 +137,21 @@ def _by_elefan(lfq: ng.LengthFrequency, given: SimpleNamespace, output: Output) 
     # ELEFAN has no test of an optimum; it counts as found unless there is cause to warn.
     output.record |= {"bse": dict.fromkeys(fit.params.index), "converged": not fit.warnings}
     output.record |= {"rn": fit.rn, "ridge": ends_by_name(fit.ridge), "bounds": fit.bounds}
+    output.record |= {name: getattr(fit.model, name) for name in ("moving_average", "max_age")}
     return fit
+
+
+def _gear(given: SimpleNamespace, output: Output) -> Any:
+    if given.selectivity in (None, "logistic", "dome"):
+        return False if given.no_selectivity else given.selectivity
+    if not (path := Path(given.selectivity)).is_file():
+        raise DataError(
+            f"--selectivity must be logistic, dome or a file, not {given.selectivity!r}."
+        )
+    output.protect(path)
+    retention, notes = read_retention(path, given.decimal)
+    output.notes += notes
+    return retention
 
 
 def _by_mixture(
@@ -108,7 +164,7 @@ def _by_mixture(
         cohorts_per_year=given.cohorts_per_year,
         shares=given.shares,
         spread=given.spread or "individual",
-        selectivity=not given.no_selectivity,
+        selectivity=_gear(given, output),
         aged=given.aged and _aged(given, output),
         effort=int(given.effort) if float(given.effort).is_integer() else given.effort,
         **tag_options(given, output, []),
@@ -118,35 +174,43 @@ def _by_mixture(
     output.texts.append(fit.summary(given.alpha))
     output.record |= {n: getattr(fit, n) for n in ("bse", "converged", "cohorts", "llf", "aic")}
     output.record |= {n: getattr(model, n) for n in ("seasonal", "cohorts_per_year", "shares")}
+    output.record |= {"selectivity": gear_name(model.selectivity), "dome_params": fit.dome_params}
     output.record["conf_int"] = ends_by_name(fit.conf_int(given.alpha))
     output.record["rivals"] = fit.rivals.to_dict("records")
     return fit
 
 
-def _bootstrap(fit: ng.ElefanResults, given: SimpleNamespace, output: Output) -> ng.ElefanBootstrap:
-    drawn = fit.bootstrap(given.replicates, given.seed, n_jobs=given.jobs)
-    output.texts.append(drawn)
-    output.record["bse"] = drawn.params[fit.params.index].std()
-    output.record["bootstrap"] = {
-        "nrep": drawn.nrep,
-        "seed": drawn.seed,
-        "conf_int": ends_by_name(drawn.conf_int(given.alpha)),
-    }
-    return drawn
+def _refits(fit: ng.ElefanResults, given: SimpleNamespace, output: Output) -> Any:
+    """Add ELEFAN's bootstrap or jackknife, and return it; or None if neither was asked for."""
+    refits: ng.ElefanBootstrap | ng.ElefanJackknife
+    if given.jackknife:
+        refits = fit.jackknife(n_jobs=given.jobs)
+        without = refits.params.set_axis(refits.params.index.strftime("%Y-%m-%d"))
+        name, facts = "jackknife", {"params": without.to_dict("index")}
+    elif given.replicates is not None:
+        refits = fit.bootstrap(given.replicates, given.seed, n_jobs=given.jobs)
+        name, facts = "bootstrap", {"nrep": refits.nrep, "seed": refits.seed}
+    else:
+        return None
+    output.texts.append(refits)
+    output.record["bse"] = refits.bse[fit.params.index]
+    output.record[name] = facts | {"conf_int": ends_by_name(refits.conf_int(given.alpha))}
+    return refits
 
 
 def run_frequencies(given: SimpleNamespace) -> None:
     """Run the command."""
     with output_of(given) as output:
-        elefan = choose("--method", given.method, ["elefan", "mixture"]) == "elefan"
-        _check_flags(given, elefan)
+        method = _method(given)
+        elefan = method == "elefan"
+        _check_flags(given)
         lfq = _frequencies(given, output)
         lfq = lfq.pool(given.pool) if given.pool else lfq
         output.superseded = counts_of(lfq).warnings  # the fit says the same, and more
         fit: Any = (_by_elefan if elefan else _by_mixture)(lfq, given, output)
         figures = {"params": fit.params, "nobs": round(fit.nobs), "phi_prime": fit.phi_prime}
-        output.record = figures | output.record
-        drawn = None if given.replicates is None else _bootstrap(fit, given, output)
+        output.record = {"method": method, **figures, "open_last": lfq.open_last, **output.record}
+        drawn = _refits(fit, given, output)
         if mortality := add_natural_mortality(drawn or fit, elefan or fit.converged, given, output):
             mortality += add_catch_curve(lfq, drawn or fit, given, output)
         has_unit = str(counts_of(lfq).name).endswith((")", "]"))

@@ -10,7 +10,9 @@ from nlsgrowth.cli import _flags as flags
 
 def frequencies(
     file: flags.File,
-    method: Annotated[str, Option(help="elefan or mixture.")] = "elefan",
+    method: Annotated[
+        flags.Text, Option(help="mixture (the default) or elefan, which its own flags imply.")
+    ] = None,
     seasonal: Annotated[
         bool | None,
         Option(
@@ -32,19 +34,41 @@ def frequencies(
     ] = None,
     width: Annotated[float | None, Option(help="The width of the length classes.")] = None,
     lengths: flags.Lengths = None,
+    open_last: Annotated[
+        bool | None,
+        Option(
+            "--open-last/--closed-last",
+            help="Whether the last class holds all longer fish too. By default its label and its "
+            "counts tell.",
+        ),
+    ] = None,
     pool: Annotated[
         flags.Text, Option(help="Pool the samples by month, week, quarter or year.")
     ] = None,
-    moving_average: Annotated[int, Option(help="ELEFAN's window, in classes.")] = 5,
+    moving_average: Annotated[
+        int | None,
+        Option(help="ELEFAN's window, in classes. Without it and --max-age, both suit the data."),
+    ] = None,
     max_age: Annotated[float | None, Option(help="ELEFAN's oldest cohort, in years.")] = None,
     square_root: Annotated[
         bool, Option("--square-root", help="Let ELEFAN's peaks of few fish count for less.")
+    ] = False,
+    jackknife: Annotated[
+        bool, Option("--jackknife", help="Add ELEFAN's intervals from leaving out each sample.")
     ] = False,
     cohorts: Annotated[int | None, Option(help="The mixture's number of age groups.")] = None,
     cohorts_per_year: Annotated[int | None, Option(help="For the mixture: 1 or 2.")] = None,
     shares: Annotated[flags.Text, Option(help="For the mixture: mortality or free.")] = None,
     spread: Annotated[
         flags.Text, Option(help="For the mixture: individual (the default) or linear.")
+    ] = None,
+    selectivity: Annotated[
+        flags.Text,
+        Option(
+            metavar="GEAR",
+            help="For the mixture: logistic, dome, or a file of lengths and the retention at each. "
+            "By default the intervals allow for a dome.",
+        ),
     ] = None,
     no_selectivity: Annotated[
         bool, Option("--no-selectivity", help="For the mixture: the gear keeps all lengths alike.")
@@ -108,10 +132,10 @@ def frequencies(
 
     \b
     Examples:
-      nlsgrowth frequencies counts.csv --seasonal --bound Linf=70:110 --report growth.html
+      nlsgrowth frequencies counts.csv --report growth.html
       nlsgrowth frequencies fish.csv --length sl --date date --width 2 --pool month
-      nlsgrowth frequencies counts.csv --method mixture --plot fit.pdf
-      nlsgrowth frequencies counts.csv --method mixture --mortality --length-unit cm
+      nlsgrowth frequencies counts.csv --selectivity logistic --mortality --length-unit cm
+      nlsgrowth frequencies counts.csv --method elefan --seasonal --bound Linf=70:110 --jackknife
     """
     given = SimpleNamespace(**locals())
     from nlsgrowth.cli._frequencies import run_frequencies

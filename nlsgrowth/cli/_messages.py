@@ -82,7 +82,7 @@ _AS_FLAGS: list[Rule] = [
         lambda found: f"--{found[1].replace('_', '-')} ",
     ),
     (r"\bselectivity=False", "--no-selectivity"),
-    (r"\bselectivity=True", "a gear curve, so no --no-selectivity"),
+    (r"\bselectivity='(\w+)'", r"--selectivity \1"),
     (
         r"(?<![\w'-])(?:(sampling|selectivity|unassigned)=|(size_limits|class_width|ageing_error)\b=?)",
         lambda found: f"--{(found[1] or found[2]).replace('_', '-')}",
@@ -112,7 +112,7 @@ _AS_FLAGS: list[Rule] = [
         r"(?=(['\d])?)",
         lambda found: f"--{found[1].replace('_', '-')}{' ' if found[2] else ''}",
     ),
-    (r"Use the result of its bootstrap\(\) in its place", "Add --bootstrap"),
+    (r"Use its bootstrap\(\) or jackknife\(\) in its place", "Add --bootstrap or --jackknife"),
     (r"\bfixed=", "--fix"),
     (r"\bfreq_weights(=|\b)", lambda found: "--count " if found[1] else "--count"),
     (r"\bna_values=", "--na"),

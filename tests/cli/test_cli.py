@@ -69,7 +69,9 @@ def test_the_other_commands(run, fish):
         "u",
         "w",
     ]
-    record = run("frequencies", "sardine.csv", "--bound", "Linf=150:325", "--json")
+    record = run(
+        "frequencies", "sardine.csv", "--method", "elefan", "--bound", "Linf=150:325", "--json"
+    )
     assert record["rn"] == ng.Elefan(recorded_stock("sardine")).fit({"Linf": (150, 325)}).rn
     ng.Stock.oil_sardine().simulate(seed=1).to_csv("catch.csv", index=False)
     record = run(
@@ -77,8 +79,6 @@ def test_the_other_commands(run, fish):
         "catch.csv",
         "--width",
         "20",
-        "--method",
-        "mixture",
         "--cohorts",
         "6",
         "--json",
@@ -169,5 +169,8 @@ def test_a_name_must_not_promise_another_format(run, flag, name):
 def test_a_long_table_of_counts_is_the_wide_one(run):
     wide = ng.LengthFrequency(recorded_stock("sardine")).counts
     wide.stack().rename("count").reset_index().to_csv("long.csv", index=False)
-    one, other = (run("frequencies", name, "--json") for name in ("long.csv", "sardine.csv"))
+    one, other = (
+        run("frequencies", name, "--effort", "0.1", "--json")
+        for name in ("long.csv", "sardine.csv")
+    )
     assert (one["params"], one["nobs"]) == (other["params"], other["nobs"])

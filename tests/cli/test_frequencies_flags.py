@@ -12,7 +12,7 @@ from tests.report.test_report import code_on, run_python
 from tests.support import recorded_stock, said_by
 from validation.fished_stocks import STOCKS
 
-MIXTURE = "frequencies", "counts.csv", "--method", "mixture", "--no-seasonal"
+MIXTURE = "frequencies", "counts.csv", "--no-seasonal"
 
 
 @pytest.fixture
@@ -30,6 +30,16 @@ def test_elefans_options(run):
     assert record["params"] == pytest.approx(fit.params.to_dict())
 
 
+def test_the_jackknife_implies_elefan_and_carries_to_mortality(run, lfq):
+    flags = "--jackknife --effort 0.05 --closed-last --mortality --length-unit cm --json"
+    record = run("frequencies", "counts.csv", *flags.split())
+    refits, _ = said_by(lambda: ng.Elefan(lfq).fit(effort=0.05).jackknife())
+    assert (record["method"], record["open_last"]) == ("elefan", False)
+    assert record["jackknife"]["conf_int"]["K"] == pytest.approx(list(refits.conf_int().loc["K"]))
+    assert len(record["jackknife"]["params"]) == 4
+    assert record["natural_mortality"][0]["sd_fit"] > 0
+
+
 @pytest.mark.grid(0)
 def test_the_mixtures_options(run, lfq):
     flags = "--cohorts 3 --cohorts-per-year 1 --spread linear --no-selectivity --cov-type nonrobust"
@@ -38,6 +48,7 @@ def test_the_mixtures_options(run, lfq):
     fit, _ = said_by(lambda: ng.CohortMixture(lfq, False, effort=2, **options).fit("nonrobust"))
     assert record["params"] == pytest.approx(fit.params.to_dict())
     assert record["bse"]["K"] == pytest.approx(fit.bse["K"])
+    assert (record["method"], record["selectivity"]) == ("mixture", "none")
 
 
 @pytest.mark.grid(0)
@@ -56,7 +67,8 @@ def test_aged_fish_and_tags(run, lfq):
 
 @pytest.mark.grid(0)
 def test_mortality_of_length_frequencies(run, lfq):
-    flags = "--fix Linf=34 --fix K=0.47 --mortality --length-unit cm --temperature 27 --json "
+    flags = "--method elefan --fix Linf=34 --fix K=0.47 --mortality --length-unit cm "
+    flags += "--temperature 27 --json "
     flags += "--natural-mortality pauly --catch-range 14:26 --catch-plot z.png --report page.html"
     record = run("frequencies", "counts.csv", *flags.split())
     options = {"M": "pauly", "temperature": 27, "length_unit": "cm", "smallest": 14, "largest": 26}
@@ -78,7 +90,12 @@ def test_mortality_of_aged_fish(run, sexes):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--shares free", "--shares needs --method mixture"),
+        ("--method elefan --shares free", "--shares needs --method mixture"),
+        ("--max-age 3 --shares free", "--max-age is for ELEFAN and --shares for the mixture"),
+        ("--method mixture --jackknife", "the mixture has intervals of its own"),
+        ("--bootstrap 50 --jackknife", "but not both"),
+        ("--moving-average 0", "moving_average"),
+        ("--selectivity net", "logistic, dome or a file"),
         ("--method mixture --square-root", "--square-root needs --method elefan"),
         ("--temperature 20", "--temperature needs --mortality"),
         ("--method mixture --time dt", "--time needs --tags"),

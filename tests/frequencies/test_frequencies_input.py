@@ -195,7 +195,7 @@ def test_a_giant_is_named_by_the_fit_that_it_moves():
 
 def test_the_command_warns_once_and_its_remedy_works(run):
     changed(FISH, [4], "length", 999).to_csv("fish.csv", index=False)
-    command = ["frequencies", "fish.csv", "--width", "10", "--json"]
+    command = ["frequencies", "fish.csv", "--width", "10", "--method", "elefan", "--json"]
     (said,) = [text for text in run(*command)["warnings"] if "999" in text]
     assert "in row 6" in said
     assert "Without that, Linf is" in said
