@@ -28,7 +28,11 @@ def _ask_m(session: Session, case: Case, data: pd.DataFrame) -> Answer:
 
 
 def _compare_m(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, float]:
-    ours = case.fit(data).natural_mortality(22, length_unit="mm", length=_LENGTHS).table["M"]
+    ours = (
+        case.fit(data)
+        .natural_mortality(22, length_unit="mm", time_unit="year", length=_LENGTHS)
+        .table["M"]
+    )
     apart = np.hstack([ours[name] - np.array(theirs) for name, theirs in answer.items()])
     return {"printed digits": largest(apart) / 0.001}  # TropFishR rounds to three decimals
 
@@ -37,7 +41,7 @@ def _curve(case: Case, data: pd.DataFrame) -> Any:
     options = dict(case.options)
     lfq = ng.LengthFrequency(data).regroup(options.pop("width"), origin=0)
     with warnings.catch_warnings(action="ignore", category=ng.GrowthWarning):  # on the sampling
-        return ng.catch_curve(lfq, options.pop("growth"), M=_M, **options)
+        return ng.catch_curve(lfq, options.pop("growth"), M=_M, check_samples=False, **options)
 
 
 def _ask_curve(session: Session, case: Case, data: pd.DataFrame) -> Answer:

@@ -14,6 +14,7 @@ from nlsgrowth.analysis import _curve_features as features
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._linf_and_k import LinfAndK
 from nlsgrowth.analysis._mortality import HasLinfAndK
+from nlsgrowth.data._header_units import is_dated, units_of
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.specification._family import Shape, asymptote_of
 from nlsgrowth.specification._options import number
@@ -271,7 +272,8 @@ class Derived(HasLinfAndK):
         shared = (of_sum - of_Linf - of_K) / 2
         covariance = np.array([[of_Linf, shared], [shared, of_K]]).transpose(2, 0, 1)
         logs = table["estimate"].to_numpy().reshape(-1, 3)[:, :2]
-        return LinfAndK(Groups.of(self._fit.spec).index, logs, covariance)
+        groups, sample = Groups.of(self._fit.spec).index, self._fit.spec.sample
+        return LinfAndK(groups, logs, covariance, "", is_dated(sample), *units_of(sample))
 
     def derive(self, function: Callable[[pd.Series], Any], **options: Any) -> pd.DataFrame:
         """Return any function of the parameters, with its interval.

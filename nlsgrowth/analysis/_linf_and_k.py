@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._typing import Array
+from nlsgrowth.data._header_units import LENGTH
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,7 @@ class LinfAndK:
     """For each group, the logarithms of Linf and K, and their covariance.
 
     `remark` says what the covariance leaves out. `dated` is whether calendar dates set the unit of
-    time, which is then the year.
+    time, which is then the year. The units are those that the data state, if they do.
     """
 
     groups: pd.Index
@@ -22,13 +23,19 @@ class LinfAndK:
     covariance: Array
     remark: str = ""
     dated: bool = False
+    length_unit: str | None = None
+    time_unit: str | None = None
 
     @classmethod
     def of_one_curve(
-        cls, Linf: float, K: float, covariance: Array, remark: str = "", dated: bool = True
+        cls, Linf: float, K: float, covariance: Array, remark: str = "", header: object = ""
     ) -> Self:
-        """Take one curve, with the covariance of the logarithms."""
-        return cls(pd.Index(["all"]), np.log([[Linf, K]]), covariance[None], remark, dated)
+        """Take the curve of dated counts, with the covariance of the logarithms.
+
+        `header` is that of the lengths.
+        """
+        logs, unit = np.log([[Linf, K]]), LENGTH.unit_in(str(header))
+        return cls(pd.Index(["all"]), logs, covariance[None], remark, True, unit, "year")
 
     def is_same(self, other: Self) -> bool:
         """Tell whether another has the same values and covariances, but for rounding."""

@@ -1,15 +1,17 @@
 """Natural mortality from growth, by the published empirical formulas."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, choose, warn_and_note
+from nlsgrowth._errors import DataError, choose, listing, warn, warn_and_note
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._linf_and_k import LinfAndK
 from nlsgrowth.analysis._prediction import critical_value
+from nlsgrowth.data._header_units import LENGTH, TIME
 from nlsgrowth.specification._options import number
 from nlsgrowth.text._tabulated import Tabulated
 
@@ -36,16 +38,34 @@ FORMULAS = {
     "jensen": Formula("Jensen (1996)", 0.89, 1.5, 0.0, 1.0),
     "gislason": Formula("Gislason and others (2010)", 0.91, np.exp(0.55), 1.44, 1.0, length=-1.61),
 }
-_CENTIMETRES = {"mm": 0.1, "cm": 1.0, "m": 100.0, "in": 2.54}
-_YEARS = {"year": 1.0, "month": 1 / 12, "week": 7 / 365.25, "day": 1 / 365.25}
 _ADULT = 2 / 3  # of Linf
 # Those 218 stocks' ranges, rounded outward.
 _KNOWN = {"Linf": (4, 320, "cm"), "K": (0.01, 2.6, "a year"), "The temperature": (4, 30, "°C")}
 
 
+def _unit(of: str, given: object, stated: str | None, units: Mapping[str, float]) -> str | None:
+    """Return the user's unit, and else the header's."""
+    if given is None:
+        return stated
+    if (unit := choose(f"{of}_unit", given, units)) != (stated or unit):
+        warn(f"The header gives {stated!r} as the unit of {of}, but {unit!r} was used, as asked.")
+    return unit
+
+
+def _no_unit(missing: list[str]) -> DataError:
+    choices = {"length": LENGTH.sizes, "time": TIME.sizes}
+    examples = {"length": "'length_mm'", "time": "'age_years' or 'days_at_liberty'"}
+    options = [f"{of}_unit= ({listing(choices[of], last='or')})" for of in missing]
+    return DataError(
+        f"Mortality depends on the unit of {' and of '.join(missing)}, which the headers do not "
+        f"state. Give {' and '.join(options)}, or use headers such as "
+        f"{' and '.join(examples[of] for of in missing)}."
+    )
+
+
 @dataclass(frozen=True)
 class Conditions:
-    """The units of a fit, and the water's temperature. A `length_unit` of None is taken as cm."""
+    """The units of a fit, and the water's temperature. `length_unit` is None if none is needed."""
 
     length_unit: str | None
     time_unit: str
@@ -53,49 +73,52 @@ class Conditions:
 
     @classmethod
     def read(
-        cls, growth: LinfAndK, length_unit: object, time_unit: object, temperature: object
+        cls,
+        growth: LinfAndK,
+        length_unit: object,
+        time_unit: object,
+        temperature: object,
+        needs_length: bool = True,
     ) -> Self:
-        """Check the options."""
+        """Check the options, and take the units that they leave out from the data's headers."""
         singular = time_unit.removesuffix("s") if isinstance(time_unit, str) else time_unit
-        if (time := choose("time_unit", singular, _YEARS)) != "year" and growth.dated:
-            raise DataError("A fit to length frequencies is in years, so leave time_unit out.")
-        unit = None if length_unit is None else choose("length_unit", length_unit, _CENTIMETRES)
+        if growth.dated and singular not in (None, "year"):
+            raise DataError("A fit to dates is in years, so leave time_unit= out.")
+        time = _unit("time", singular, growth.time_unit, TIME.sizes)
+        unit = _unit("length", length_unit, growth.length_unit, LENGTH.sizes)
         degrees = None if temperature is None else number("temperature", temperature)
         if degrees is not None and not 0 < degrees <= 40:
             raise DataError(
                 "temperature is the year's mean in degrees Celsius, and Pauly's formula needs it "
                 f"above 0 and up to 40; got {degrees:g}."
             )
+        if time is None or (unit is None and needs_length):
+            raise _no_unit(["length"] * (unit is None and needs_length) + ["time"] * (time is None))
         return cls(unit, time, degrees)
 
     @property
     def centimetres(self) -> float:
-        """The unit of length."""
-        return _CENTIMETRES[self.length_unit or "cm"]
+        """The unit of length, or NaN."""
+        return LENGTH.sizes.get(self.length_unit or "", np.nan)
 
     @property
     def years(self) -> float:
         """The unit of time."""
-        return _YEARS[self.time_unit]
+        return TIME.sizes[self.time_unit]
 
     def standard(self, growth: LinfAndK) -> Array:
         """Return the logarithms of Linf in cm and of K a year."""
         return growth.logs + np.log([self.centimetres, 1 / self.years])
 
     def cautions(self, growth: LinfAndK) -> list[str]:
-        """Return the warnings on units that were not given, or seem wrong."""
+        """Return the warnings on units that seem wrong."""
         texts = []
-        if self.length_unit is None:
-            texts.append(
-                "Natural mortality depends on the unit of length, which was taken to be cm. Say "
-                "which it is, as with length_unit='mm' or length_unit='cm'."
-            )
         Linf, K = np.exp(self.standard(growth)).T
         temperature = [] if self.temperature is None else [self.temperature]
         for (name, (least, most, unit)), values in zip(
             _KNOWN.items(), (Linf, K, temperature), strict=True
         ):
-            if outside := [value for value in values if not least <= value <= most]:
+            if outside := [value for value in values if value < least or value > most]:
                 texts.append(
                     f"{name} comes to {outside[0]:.4g} {unit}, outside the {least:g} to {most:g} "
                     "of the stocks on which the formulas were tested. Check the units; if they "
@@ -121,7 +144,8 @@ def log_mortality(
         if conditions.temperature is None:
             raise DataError("Pauly's formula needs temperature=, the year's mean in degrees C.")
         constant += formula.temperature * np.log(conditions.temperature)
-    return constant + conditions.standard(growth) @ slopes, slopes
+    used = slopes != 0  # Jensen's formula needs no unit of length
+    return constant + conditions.standard(growth)[:, used] @ slopes[used], slopes
 
 
 class FromGrowth(Tabulated):
@@ -159,7 +183,7 @@ class NaturalMortality(FromGrowth):
         table = pd.concat(parts).sort_index(kind="stable")
         groups = [growth.groups[table.index]] if any(growth.groups.names) else []
         table = table.set_index([*groups, "formula"])
-        units = f"lengths in {conditions.length_unit or 'cm'} and time in {conditions.time_unit}s"
+        units = f"lengths in {conditions.length_unit} and time in {conditions.time_unit}s"
         water = f", at {conditions.temperature:g} °C" if conditions.temperature else ""
         notes = [
             *warn_and_note(conditions.cautions(growth)),
@@ -207,7 +231,7 @@ class HasLinfAndK:
         temperature: float | None = None,
         *,
         length_unit: str | None = None,
-        time_unit: str = "year",
+        time_unit: str | None = None,
         length: Any = None,
         alpha: float = 0.05,
     ) -> NaturalMortality:
@@ -217,11 +241,12 @@ class HasLinfAndK:
         ----------
         temperature : float, optional
             The year's mean where the fish live, in degrees Celsius. Pauly's formula needs it.
-        length_unit : {"mm", "cm", "m", "in"}
-            That of the fit, whose lengths should be total lengths. Without it, cm are assumed and
-            a warning says so.
+        length_unit : {"mm", "cm", "m", "in"}, optional
+            That of the fit, whose lengths should be total lengths. It is needed unless the header
+            states it, as ``length_mm`` and ``TL (cm)`` do.
         time_unit : {"year", "month", "week", "day"}, optional
-            That of the fit's ages, or times at liberty. M is always for a year.
+            That of the fit's ages, or times at liberty. It is needed unless they are from dates,
+            or the header states it, as ``age_days`` does. M is always for a year.
         length : float or list of float, optional
             The lengths for Gislason's formula, in the fit's unit; by default two thirds of Linf.
         alpha : float, optional

@@ -140,7 +140,8 @@ def fit(
     temperature: flags.Temperature = None,
     length_unit: flags.LengthUnit = None,
     time_unit: Annotated[
-        flags.Text, Option(help="For --mortality: year (the default), month, week or day.")
+        flags.Text,
+        Option(help="For --mortality, unless the header says: year, month, week or day."),
     ] = None,
     at_length: flags.AtLength = None,
     predict: Annotated[

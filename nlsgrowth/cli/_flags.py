@@ -233,7 +233,9 @@ Mortality = Annotated[
 Temperature = Annotated[
     float | None, Option(help="For --mortality by Pauly's formula: the year's mean, in degrees C.")
 ]
-LengthUnit = Annotated[Text, Option(help="For --mortality: mm, cm, m or in.")]
+LengthUnit = Annotated[
+    Text, Option(help="For --mortality, unless the header says: mm, cm, m or in.")
+]
 AtLength = Annotated[
     list[float] | None, Option(help="For --mortality by Gislason's formula: a length. Repeatable.")
 ]

@@ -105,6 +105,10 @@ def frequencies(
     catch_plot: Annotated[
         flags.Target, Option(metavar="FILE", help="Write the catch curve's figure.")
     ] = None,
+    no_check_samples: Annotated[
+        bool,
+        Option("--no-check-samples", help="Fit the catch curve even to samples that bias it."),
+    ] = False,
     alpha: flags.Alpha = 0.05,
     fix: flags.Fix = None,
     bound: flags.Bound = None,

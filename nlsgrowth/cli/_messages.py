@@ -105,6 +105,12 @@ _AS_FLAGS: list[Rule] = [
     (r"seasonal=False", "--no-seasonal"),
     (r"\bopen_last=False", "--closed-last"),
     (r"\bopen_last=True", "--open-last"),
+    (r"\btime_unit=", "--time-unit"),
+    (r"\bcheck_samples=False", "--no-check-samples"),
+    (
+        r"CohortMixture\(lfq, shares='mortality', selectivity='logistic'\)",
+        "--method mixture --shares mortality --selectivity logistic",
+    ),
     (r"\bmoving_average=", "--moving-average "),
     (r"\bsmallest= and largest=", "--catch-range"),
     (

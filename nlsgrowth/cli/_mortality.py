@@ -7,10 +7,11 @@ import nlsgrowth as ng
 from nlsgrowth._errors import DataError, warn
 from nlsgrowth.cli._input import ends_of, number, refuse_without
 from nlsgrowth.cli._output import Output, with_index
+from nlsgrowth.data._header_units import LENGTH, TIME
 from nlsgrowth.text._tabulated import Tabulated
 
 _OF_NATURAL_MORTALITY = ("temperature", "length_unit", "time_unit", "at_length")
-_OF_THE_CATCH_CURVE = ("catch_range", "natural_mortality", "catch_plot")
+_OF_THE_CATCH_CURVE = ("catch_range", "natural_mortality", "catch_plot", "no_check_samples")
 
 
 def check_mortality_flags(given: SimpleNamespace) -> None:
@@ -32,10 +33,14 @@ def add_natural_mortality(
     if not converged:
         output.notes.append("There is no mortality, since the fit has no Linf and K to give it.")
         return []
-    time_unit = vars(given).get("time_unit") or "year"
-    found = growth.natural_mortality(
-        length=given.at_length, time_unit=time_unit, **_conditions(given)
-    )
+    options = {**_conditions(given), "time_unit": vars(given).get("time_unit")}
+    # Back-calculation renames the columns of length and age, whose headers may state the units.
+    headers = {name: header for header, name in output.renamed.items()}
+    sides = [side.strip() for side in vars(given).get("formula", "").split("~")]
+    for name, option, dimension in (("length", "length_unit", LENGTH), ("age", "time_unit", TIME)):
+        if options[option] is None and name in headers and name in sides:
+            options[option] = dimension.unit_in(headers[name])
+    found = growth.natural_mortality(length=given.at_length, **options)
     output.texts.append(found)
     output.record["natural_mortality"] = with_index(found.table).to_dict("records")
     return [found]
@@ -51,7 +56,13 @@ def add_catch_curve(
     M = M if M.isalpha() else number("--natural-mortality", M)
     try:
         curve = ng.catch_curve(
-            lfq, growth, smallest=smallest, largest=largest, M=M, **_conditions(given)
+            lfq,
+            growth,
+            smallest=smallest,
+            largest=largest,
+            M=M,
+            check_samples=not given.no_check_samples,
+            **_conditions(given),
         )
     except DataError as error:
         if any(getattr(given, name) for name in _OF_THE_CATCH_CURVE):

@@ -1,6 +1,7 @@
 """Total mortality from the pooled lengths, by the length-converted catch curve (Pauly 1983)."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,8 +20,10 @@ from nlsgrowth.analysis._mortality import (
     log_mortality,
 )
 from nlsgrowth.analysis._prediction import critical_value
-from nlsgrowth.frequencies._data_warnings import input_warnings, shows_a_season
+from nlsgrowth.data._header_units import LENGTH
+from nlsgrowth.frequencies._data_warnings import input_warnings
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency, counts_of
+from nlsgrowth.frequencies._pooling import pooling_fault
 from nlsgrowth.frequencies._powell_wetherall import largest_length
 from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.plots._regression import plot_catch_curve
@@ -57,6 +60,8 @@ def _converted(lfq: LengthFrequency, Linf: float, K: float) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         ages, edges = (-np.log1p(-lengths / Linf) / K for lengths in (lfq.midlengths, lfq.edges))
         rates = np.log(fish / np.diff(edges))
+    if lfq.open_last:  # its fish have no mid-length, nor a time in the class
+        ages[-1] = rates[-1] = np.nan
     points = pd.DataFrame(
         {"fish": fish, "age": ages, "log_rate": rates}, pd.Index(lfq.midlengths, name="length")
     )
@@ -79,6 +84,7 @@ def _asked_for(points: pd.DataFrame, near_Linf: Array, smallest: object, largest
 def _line(lfq: LengthFrequency, Linf: float, K: float, smallest: object, largest: object) -> Line:
     points = _converted(lfq, Linf, K)
     asked = _asked_for(points, lfq.edges[1:] / Linf > _NEAR_LINF + 1e-9, smallest, largest)
+    asked[-1] &= not lfq.open_last
     used = asked & (points["fish"] > 0) & (lfq.edges[1:] < Linf * (1 - 2 * _STEP))
     if used.sum() < 3:
         raise DataError(
@@ -104,7 +110,7 @@ def _line(lfq: LengthFrequency, Linf: float, K: float, smallest: object, largest
     )
 
 
-def _growth(given: object, lfq: LengthFrequency) -> LinfAndK:
+def _growth(given: object) -> LinfAndK:
     if isinstance(given, HasLinfAndK):
         growth = linf_and_k_of(given)
     elif isinstance(given, Mapping | pd.Series) and "Linf" in given and "K" in given:
@@ -112,7 +118,7 @@ def _growth(given: object, lfq: LengthFrequency) -> LinfAndK:
         if min(Linf, K) <= 0:
             raise DataError(f"Linf and K must be above zero, but they are {Linf:g} and {K:g}.")
         remark = "The intervals take Linf and K as exact."
-        growth = LinfAndK.of_one_curve(Linf, K, np.zeros((2, 2)), remark, dated=False)
+        growth = LinfAndK(pd.Index(["all"]), np.log([[Linf, K]]), np.zeros((1, 2, 2)), remark)
     else:
         raise DataError("growth must be a fit, or values such as {'Linf': 80, 'K': 0.5}.")
     if len(growth.groups) > 1:
@@ -120,13 +126,20 @@ def _growth(given: object, lfq: LengthFrequency) -> LinfAndK:
             f"The fit has {len(growth.groups)} curves, and a catch curve takes one. Give that "
             "group's own fit, or its values as in {'Linf': 80, 'K': 0.5}."
         )
-    Linf = np.exp(growth.logs[0, 0])
+    return growth
+
+
+def _linf_of_the_counts(growth: LinfAndK, lfq: LengthFrequency, own: str | None) -> float:
+    """Return Linf in the counts' unit, `own`, if their header and the fit's state two units."""
+    Linf = float(np.exp(growth.logs[0, 0]))
+    if own and growth.length_unit:
+        Linf *= LENGTH.sizes[growth.length_unit] / LENGTH.sizes[own]
     if not 0.4 < Linf / largest_length(lfq) < 5:
         raise DataError(
             f"Linf is {Linf:.4g}, but the largest fish of the counts is {largest_length(lfq):g}. "
             "Give both in one unit."
         )
-    return growth
+    return Linf
 
 
 def _natural(M: object, growth: LinfAndK, conditions: Conditions) -> tuple[LogRate, list[str], str]:
@@ -137,8 +150,9 @@ def _natural(M: object, growth: LinfAndK, conditions: Conditions) -> tuple[LogRa
         return LogRate(np.log(value), np.zeros(2), 0.0), [], "M was given, and is taken as exact."
     formula = FORMULAS[choose("M", M, FORMULAS)]
     logs, slopes = log_mortality(formula, growth, conditions)
+    unit = f", for lengths in {conditions.length_unit}" if formula.Linf else ""
     note = (
-        f"M is by {formula.source}, for lengths in {conditions.length_unit or 'cm'}. That "
+        f"M is by {formula.source}{unit}. That "
         "formula's scatter is in the intervals of M, F and the exploitation rate E = F / Z."
     )
     return LogRate(logs[0], slopes, formula.scatter**2), conditions.cautions(growth), note
@@ -186,32 +200,41 @@ def _cautions(lfq: LengthFrequency, line: Line, table: pd.DataFrame, Linf: float
         texts.append(
             f"Of the classes asked for, {left_out} are empty or reach Linf, and are left out."
         )
-    if (share := points["fish"][points.index > Linf].sum() / points["fish"].sum()) > 0.05:
+    least = np.where(points["age"].isna() & lfq.open_last, lfq.edges[:-1], lfq.midlengths)
+    if (share := points["fish"][least > Linf].sum() / points["fish"].sum()) > 0.05:
         texts.append(f"{share:.0%} of the fish are above Linf, so the ages and Z are doubtful.")
-    if not shows_a_season(lfq):
-        texts.append(
-            "The samples do not go round the year, so single cohorts shape the pooled lengths and "
-            "may bias Z."
-        )
-    sizes, ages = counts_of(lfq).values.sum(axis=0), points["age"][points["used"]]
-    if len(sizes) > 1 and sizes.std() < 0.1 * sizes.mean() and np.ptp(ages) < 2:
-        texts.append(
-            "The samples are all of one size and the line spans under two years, so pooling hides "
-            "the decline of a cohort within the year and may put Z far too low. Raise each sample "
-            "to its date's catch for each unit of effort."
-        )
     return texts
 
 
-def _against_the_mixture(given: object, Z: pd.Series) -> list[str]:
-    """Warn if the curve is from a mixture whose own Z lies outside the line's limits."""
+def _own_z(given: object) -> pd.Series | None:
+    """Return a mixture's own Z with its limits, if the growth is from one that has it."""
     if not isinstance(given, MixtureResults) or "Z" not in given.params:
-        return []
-    if Z["lower"] <= (own := given.params["Z"]) <= Z["upper"]:
+        return None
+    return pd.Series(
+        [given.params["Z"], *given.conf_int().loc["Z"]], ["estimate", "lower", "upper"]
+    )
+
+
+def _remedy(own: pd.Series | None) -> str:
+    if own is not None:
+        return (
+            "The mixture follows each cohort, so use its own Z: {estimate:.3g} ({lower:.3g} to "
+            "{upper:.3g})."
+        ).format(**own)
+    return (
+        "Use the Z of CohortMixture(lfq, shares='mortality', selectivity='logistic'), which "
+        "follows each cohort."
+    )
+
+
+def _against_the_mixture(own: pd.Series | None, Z: pd.Series) -> list[str]:
+    """Warn if the mixture's own Z and the line's cannot both be right."""
+    if own is None or not (own["lower"] > Z["upper"] or own["upper"] < Z["lower"]):
         return []
     return [
-        f"The mixture's own Z is {own:.3g}, outside this interval. It follows the cohorts, "
-        "allows for their spread, and was the less biased of the two on simulated stocks."
+        f"The mixture's own Z is {own['estimate']:.3g}, and the two intervals do not meet. It "
+        "follows the cohorts, allows for their spread, and was the less biased of the two on "
+        "simulated stocks."
     ]
 
 
@@ -266,7 +289,8 @@ def catch_curve(
     M: float | str = "then",
     temperature: float | None = None,
     length_unit: str | None = None,
-    time_unit: str = "year",
+    time_unit: str | None = None,
+    check_samples: bool = True,
     alpha: float = 0.05,
 ) -> CatchCurve:
     """Estimate total and fishing mortality from how the pooled catch falls with length.
@@ -276,14 +300,16 @@ def catch_curve(
     lfq : LengthFrequency
     growth : fit or dict
         Any result that has von Bertalanffy's Linf and K, whose uncertainty is then carried, or
-        values such as ``{"Linf": 80, "K": 0.5}``.
+        values such as ``{"Linf": 80, "K": 0.5}``, in the unit of the counts and with K a year.
     smallest, largest : float, optional
         The mid-lengths of the first and last class of the line. By default it starts past the
         curve's peak, and ends before a class that has under 5 fish or reaches 80% of Linf.
     M : float or {"then", "pauly", "jensen", "gislason"}, optional
         The natural mortality a year, or the formula that gives it.
     temperature, length_unit, time_unit : optional
-        As in a fit's ``natural_mortality``.
+        As in a fit's ``natural_mortality``. The unit of length is needed only for a formula of M.
+    check_samples : bool, optional
+        False gives TropFishR's line, with a warning, even for samples that bias it.
     alpha : float, optional
         0.05 gives 95% intervals.
 
@@ -291,12 +317,27 @@ def catch_curve(
     -------
     CatchCurve
         With ``params``, ``table`` and ``plot()``.
+
+    Raises
+    ------
+    DataError
+        If the samples' sizes or dates bias the line, as samples of one size do in a short-lived
+        stock. The Z of a `CohortMixture` is free of that.
     """
     lfq = as_length_frequency(lfq)
-    given, growth = growth, _growth(growth, lfq)
-    conditions = Conditions.read(growth, length_unit, time_unit, temperature)
-    Linf, K = np.exp(growth.logs[0]) / [1, conditions.years]
+    own, stated = _own_z(growth), LENGTH.unit_in(str(counts_of(lfq).name))
+    if isinstance(growth, Mapping) and time_unit is None:
+        time_unit = "year"  # as the values are defined, like M
+    growth = _growth(growth)
+    Linf = _linf_of_the_counts(growth, lfq, stated)
+    growth = replace(growth, length_unit=growth.length_unit or stated)
+    needs_length = isinstance(M, str) and bool(FORMULAS[choose("M", M, FORMULAS)].Linf)
+    conditions = Conditions.read(growth, length_unit, time_unit, temperature, needs_length)
+    K = np.exp(growth.logs[0, 1]) / conditions.years
     line = _line(lfq, Linf, K, smallest, largest)
+    fault = pooling_fault(lfq, line.points["used"].to_numpy(), Linf, K, line.Z)
+    if fault and check_samples:
+        raise DataError(f"{fault} {_remedy(own)}")
     natural, cautions, source = _natural(M, growth, conditions)
     total = LogRate(np.log(line.Z), line.slopes, (line.error / line.Z) ** 2)
     table = _rates(total, natural, growth, line.points["used"].sum() - 2, alpha)
@@ -304,14 +345,16 @@ def catch_curve(
     def refit(rest: LengthFrequency) -> tuple[pd.Series, None]:
         return pd.Series({"Z": _line(rest, Linf, K, smallest, largest).Z}), None
 
-    cautions += _cautions(lfq, line, table, Linf) + _against_the_mixture(given, table.loc["Z"])
+    cautions += _cautions(lfq, line, table, Linf)
+    cautions += [f"{fault} {_remedy(own)}"] if fault else _against_the_mixture(own, table.loc["Z"])
     notes = [
         *warn_and_note([*input_warnings(lfq, pd.Series({"Z": line.Z}), refit), *cautions]),
-        f"Ages follow from Linf {Linf:.4g} and K {K:.3g}, without a season. "
+        f"Ages follow from Linf {Linf:.4g} and K {K:.3g} a year, without a season. "
         + (growth.remark or "Their uncertainty is in the intervals."),
         source,
         "The line assumes steady recruitment and mortality, and a gear that keeps these classes "
         "alike. One that misses large fish raises Z.",
     ]
     asked = {"smallest": smallest, "largest": largest, "M": M, **vars(conditions), "alpha": alpha}
+    asked |= {} if check_samples else {"check_samples": False}
     return CatchCurve(growth, line, table, notes, alpha, asked)

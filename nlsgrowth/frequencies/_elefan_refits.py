@@ -70,9 +70,9 @@ class ElefanRefits(Tabulated, HasLinfAndK):
     def _linf_and_k(self) -> LinfAndK:
         covariance = self._covariance(np.log(self.params[["Linf", "K"]])).to_numpy()
         remark = "The intervals carry ELEFAN's sampling error, but not its bias."
-        return LinfAndK.of_one_curve(
-            self._estimates["Linf"], self._estimates["K"], covariance, remark
-        )
+        Linf, K = self._estimates[["Linf", "K"]]
+        header = counts_of(self._results.model.lfq).name
+        return LinfAndK.of_one_curve(Linf, K, covariance, remark, header)
 
     def plot(self, axes: Panels | None = None) -> Panels:
         """Draw the replicates of Linf and K, and return the axes."""

@@ -133,7 +133,11 @@ class ElefanResults(Result, HasLinfAndK):
             "bootstrap() or jackknife() in its place to carry them."
         )
         return LinfAndK.of_one_curve(
-            self.params["Linf"], self.params["K"], np.zeros((2, 2)), remark
+            self.params["Linf"],
+            self.params["K"],
+            np.zeros((2, 2)),
+            remark,
+            counts_of(self.model.lfq).name,
         )
 
     def summary(self) -> Summary:

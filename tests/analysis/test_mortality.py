@@ -1,13 +1,16 @@
 """Natural mortality. The recorded answers of TropFishR check the formulas too."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
+from nlsgrowth.data._header_units import LENGTH, TIME
 from tests.support import fitted, recorded_stock, said_by, words
 
 VB = ng.VonBertalanffy
+UNITS = {"length_unit": "mm", "time_unit": "year"}
 
 
 def test_the_published_formulas(fit):
@@ -18,13 +21,11 @@ def test_the_published_formulas(fit):
         "jensen": 1.5 * K,
         "gislason": np.exp(0.55 - 1.61 * np.log(Linf * 2 / 3) + 1.44 * np.log(Linf) + np.log(K)),
     }
-    assert fit.natural_mortality(18, length_unit="mm").table["M"].to_dict() == pytest.approx(
-        expected
-    )
+    assert fit.natural_mortality(18, **UNITS).table["M"].to_dict() == pytest.approx(expected)
 
 
 def test_the_limits_carry_the_fit_and_the_formula(fit):
-    row = fit.natural_mortality(length_unit="mm").table.loc["then"]
+    row = fit.natural_mortality(**UNITS).table.loc["then"]
     delta = fit.derive(lambda p: 0.73 * np.log(p["K"]) - 0.33 * np.log(p["Linf"]))["std_err"].item()
     assert row["sd_fit"] == pytest.approx(delta, rel=1e-5)
     reach = 1.959964 * np.sqrt(delta**2 + 0.86**2)
@@ -32,7 +33,7 @@ def test_the_limits_carry_the_fit_and_the_formula(fit):
 
 
 def test_units_and_forms_change_nothing(fish, fit):
-    expected = fit.natural_mortality(9, length_unit="mm", length=254).table.drop(columns="length")
+    expected = fit.natural_mortality(9, **UNITS, length=254).table.drop(columns="length")
     other = fish.assign(length=fish["length"] / 25.4, age=12 * fish["age"])
     found = fitted(VB, other, form="L0").natural_mortality(
         9, length_unit="in", time_unit="months", length=10
@@ -41,33 +42,72 @@ def test_units_and_forms_change_nothing(fish, fit):
 
 
 def test_each_group_gets_its_own(fish, sexes):
-    table = sexes.natural_mortality(length_unit="mm").table
+    table = sexes.natural_mortality(**UNITS).table
     for sex, rows in fish.groupby("sex"):
-        alone = fitted(VB, rows).natural_mortality(length_unit="mm").table
+        alone = fitted(VB, rows).natural_mortality(**UNITS).table
         assert_allclose(table.loc[sex, "M"], alone["M"], rtol=1e-6)
 
 
 def test_two_columns_of_groups(fish):
     fit = fitted(VB, fish.assign(area=fish.index % 2 == 0), by={"Linf": "sex + area"})
-    table = fit.natural_mortality(length_unit="mm").table
+    table = fit.natural_mortality(**UNITS).table
     assert (table.index.names, len(table)) == (["sex", "area", "formula"], 12)
 
 
 def test_bootstraps_posteriors_and_tags(fit):
-    expected = fit.natural_mortality(length_unit="mm").table[["M", "sd_fit"]]
+    expected = fit.natural_mortality(**UNITS).table[["M", "sd_fit"]]
     for other in (fit.bootstrap(299, seed=1), fit.model.posterior({}, seed=1)):
-        found = other.natural_mortality(length_unit="mm").table[["M", "sd_fit"]]
+        found = other.natural_mortality(**UNITS).table[["M", "sd_fit"]]
         assert_allclose(found, expected, rtol=0.15)
     tags = fitted(ng.Fabens, recorded_stock("tags"), "L2 ~ L1", time="dt")
-    jensen = tags.natural_mortality(length_unit="mm").table.at["jensen", "M"]
+    jensen = tags.natural_mortality(**UNITS).table.at["jensen", "M"]
     assert jensen == pytest.approx(1.5 * tags.params["K"])
 
 
 def test_units_are_asked_for_and_doubted(fit):
-    result, said = said_by(fit.natural_mortality)
-    assert "length_unit=" in said[0]
-    assert "outside the 4 to 320" in said[1]
+    with pytest.raises(ng.DataError, match=r"length_unit= .* and time_unit="):
+        fit.natural_mortality()
+    with pytest.raises(ng.DataError, match="the unit of time, which"):
+        fit.natural_mortality(length_unit="mm")
+    result, said = said_by(lambda: fit.natural_mortality(length_unit="cm", time_unit="year"))
+    assert "outside the 4 to 320" in said[0]
     assert "Pauly's needs temperature=" in words(result)
+
+
+@pytest.mark.parametrize(
+    ("dimension", "unit", "headers"),
+    [
+        (LENGTH, "mm", ["length_mm", "TLmm", "FL.mm", "Length [MM]", "length_in_mm", "mm"]),
+        (LENGTH, "cm", ["TL (cm)", "LengthCm", "I(tl_mm / 10)", "I(2.54 * tl_in)", "L1_cm"]),
+        (LENGTH, "in", ["TL (in)", "length_inches", "Length, total (in.)"]),
+        (LENGTH, None, ["length", "m", "comm", "summer", "np.log(tl_mm)", "I(tl_mm / 7)"]),
+        (LENGTH, None, ["tl_mm_cm", "length (0.1 mm)", "I(tl_mm * 1.1)", "in_length"]),
+        (TIME, "day", ["age_days", "DaysAtLiberty", "Age (d)", "I(age_days + 30)"]),
+        (TIME, "month", ["Age (months)", "age_mo", "I(12 * years)"]),
+        (TIME, "year", ["I(days / 365.25)", "days/365", "I(age_yr + Q('Age (months)') / 12)"]),
+        (TIME, None, ["age", "dt", "y", "I(age / 12)", "I(days / year)", "I(years + days)"]),
+        (TIME, None, ["year_days", "I(days / 0)", "I(365.25 / days)", "I(days ** 2)"]),
+    ],
+)
+def test_units_in_headers(dimension, unit, headers):
+    assert {each: dimension.unit_in(each) for each in headers} == dict.fromkeys(headers, unit)
+
+
+def test_headers_and_dates_give_the_units(fish, fit):
+    expected = fit.natural_mortality(**UNITS).table["M"]
+    table = pd.DataFrame({"TL (cm)": fish["length"] / 10, "age_days": 365.25 * fish["age"]})
+    for formula in ("tl ~ age_days", "I(10 * tl) ~ I(age_days / 365.25)"):
+        other = fitted(VB, table, formula)
+        assert_allclose(other.natural_mortality().table["M"], expected, rtol=1e-5)
+    _, said = said_by(lambda: other.natural_mortality(length_unit="cm"))
+    assert "gives 'mm' as the unit of length, but 'cm' was used" in said[0]
+
+    tags = recorded_stock("tags").rename(columns={"L1": "L1_mm", "L2": "L2_mm"})
+    tags["out"] = pd.Timestamp("2001-01-01")
+    tags["back"] = tags["out"] + pd.to_timedelta(tags["dt"] * 365.25, "D")
+    dated = fitted(ng.Fabens, tags, "L2_mm ~ L1_mm", time=("out", "back"))
+    jensen = dated.natural_mortality().table.at["jensen", "M"]
+    assert jensen == pytest.approx(1.5 * dated.params["K"])
 
 
 @pytest.mark.parametrize(
@@ -82,13 +122,13 @@ def test_units_are_asked_for_and_doubted(fit):
 )
 def test_bad_options(fit, options, message):
     with pytest.raises(ng.DataError, match=message):
-        fit.natural_mortality(**options)
+        fit.natural_mortality(**UNITS | options)
 
 
 @pytest.mark.parametrize("curve", [ng.Gompertz, ng.WeightVonBertalanffy])
 def test_other_curves_are_refused(fish, curve):
     with pytest.raises(ng.DataError, match="Linf and K of length"):
-        fitted(curve, fish).natural_mortality(length_unit="mm")
+        fitted(curve, fish).natural_mortality(**UNITS)
 
 
 def test_no_asymptote_gives_no_mortality(upward):

@@ -80,11 +80,12 @@ def test_mortality_of_length_frequencies(run, lfq):
 
 
 def test_mortality_of_aged_fish(run, sexes):
-    flags = "--by sex --mortality --length-unit mm --at-length 200 --json"
+    flags = "--by sex --mortality --length-unit mm --time-unit year --at-length 200 --json"
     rows = run("fit", "fish.csv", "length ~ age", *flags.split())["natural_mortality"]
-    expected = sexes.natural_mortality(length_unit="mm", length=200).table["M"]
+    expected = sexes.natural_mortality(length_unit="mm", time_unit="year", length=200).table["M"]
     assert {(r["sex"], r["formula"]): r["M"] for r in rows} == pytest.approx(expected.to_dict())
-    assert "--length-unit 'mm'" in run("fit", "fish.csv", "length ~ age", "--mortality")[1]
+    asked = run("fit", "fish.csv", "length ~ age", "--mortality", status=1)[1]
+    assert "--length-unit (mm, cm, m or in) and --time-unit (year," in asked
 
 
 @pytest.mark.parametrize(

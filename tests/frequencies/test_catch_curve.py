@@ -8,6 +8,7 @@ from scipy import stats
 
 import nlsgrowth as ng
 from tests.support import fitted, said_by, words
+from validation.catch_curve_study import expected_catch, sampled
 from validation.fished_stocks import STOCKS
 
 TRUTH = {"Linf": 60, "K": 0.4}
@@ -38,7 +39,7 @@ def test_a_steady_stock():
 def test_the_limits_are_those_of_drawn_curves(fish, lfq):
     fit = fitted(ng.VonBertalanffy, fish.assign(length=fish["length"] * 90 / fish["length"].max()))
     classes = {"smallest": 29, "largest": 55}
-    curve = ng.catch_curve(lfq, fit, length_unit="cm", **classes)
+    curve = ng.catch_curve(lfq, fit, length_unit="cm", time_unit="year", **classes)
     generator, used = np.random.default_rng(0), curve.points.query("used")
     Linf, K, _ = generator.multivariate_normal(fit.params, fit.cov_params(), 40_000).T
     age, lower, upper = (
@@ -80,9 +81,7 @@ def test_elefan_carries_its_error_only_through_a_bootstrap(lfq):
 @pytest.mark.parametrize(
     ("counts", "options", "message"),
     [
-        (steady(), {}, "length_unit="),
         (steady(), {"M": 2}, "M is above Z"),
-        (steady(months=3), {"M": 1}, "do not go round the year"),
         (steady(), {"M": 1, "largest": 70}, "1 are empty or reach Linf"),
     ],
 )
@@ -94,10 +93,11 @@ def test_warnings(counts, options, message):
 @pytest.mark.parametrize(
     ("growth", "options", "message"),
     [
-        ({"Linf": 600, "K": 0.4}, {}, "one unit"),
+        ({"Linf": 600, "K": 0.4}, {"M": 1}, "one unit"),
         ({"Linf": 60}, {}, "must be a fit"),
-        (TRUTH, {"smallest": 30, "largest": 32}, "three classes"),
-        (TRUTH, {"M": "pauly"}, "needs temperature"),
+        (TRUTH, {"smallest": 30, "largest": 32, "M": 1}, "three classes"),
+        (TRUTH, {}, "length_unit="),
+        (TRUTH, {"M": "pauly", "length_unit": "cm"}, "needs temperature"),
         (TRUTH, {"M": 0}, "above zero"),
     ],
 )
@@ -108,21 +108,62 @@ def test_errors(growth, options, message):
 
 def test_a_rising_catch_and_several_curves_are_refused(lfq, sexes):
     with pytest.raises(ng.DataError, match="does not fall"):
-        ng.catch_curve(lfq, {"Linf": 80, "K": 0.5}, smallest=10, largest=22)
+        ng.catch_curve(lfq, {"Linf": 80, "K": 0.5}, smallest=10, largest=22, M=1)
     with pytest.raises(ng.DataError, match="2 curves"):
         ng.catch_curve(lfq, sexes)
 
 
 def test_three_classes_hardly_determine_z(lfq):
-    with pytest.warns(ng.GrowthWarning, match="hardly determined"):
-        ng.catch_curve(lfq, {"Linf": 80, "K": 0.5}, smallest=35, largest=39, M=0.1)
+    options = {"smallest": 35, "largest": 39, "M": 0.1, "check_samples": False}
+    _, said = said_by(lambda: ng.catch_curve(lfq, {"Linf": 80, "K": 0.5}, **options))
+    assert "hardly determined" in said[0]
 
 
 @pytest.mark.grid(0)
 def test_equal_samples_of_a_short_lived_stock():
     lfq = STOCKS["fast"].catch(np.random.default_rng(0))
     fit = ng.CohortMixture(lfq, False, cohorts_per_year=1, shares="mortality").fit()
-    curve, said = said_by(lambda: ng.catch_curve(lfq, fit, M=1))
+    with pytest.raises(ng.DataError, match=f"too low. .* own Z: {fit.params['Z']:.3g}"):
+        ng.catch_curve(lfq, fit, M=1)
+    curve, said = said_by(lambda: ng.catch_curve(lfq, fit, M=1, check_samples=False))
     assert curve.params["Z"] < 0.7 * STOCKS["fast"].Z < fit.params["Z"]
-    assert "all of one size" in said[0]
-    assert "mixture's own Z" in said[1]
+    assert "cannot give a catch curve" in said[-1]
+
+
+def test_only_samples_that_bias_the_line_are_refused():
+    generator, growth = np.random.default_rng(2), {"Linf": 60, "K": 1.2}
+    catch = expected_catch(generator, 1.2, 3.5)
+    as_the_stock = 6_000 * catch.sum(axis=1) / catch.sum()
+    curve = ng.catch_curve(sampled(generator, catch, as_the_stock), growth, M=1)
+    assert curve.params["Z"] == pytest.approx(3.5, rel=0.15)
+    for sizes, cause in [
+        (np.full(12, 500), "sizes do not follow"),
+        (as_the_stock * (np.arange(12) < 4), "miss 9 months"),
+    ]:
+        with pytest.raises(ng.DataError, match=f"{cause}.* Use the Z of CohortMixture"):
+            ng.catch_curve(sampled(generator, catch, sizes), growth, M=1)
+
+
+@pytest.mark.parametrize("months", [1, 3, 12])
+def test_steady_samples_of_one_size_pass_on_any_dates(months):
+    curve = ng.catch_curve(steady(3, months), TRUTH, M="jensen", largest=30)
+    assert curve.params["Z"] == pytest.approx(3, rel=1e-3)
+
+
+def test_an_open_class_is_no_part_of_the_line():
+    counts = steady()
+    pooled = counts.loc[:25.5].copy()
+    pooled.loc[25.5] = counts.loc[25.5:].sum()
+    curve = ng.catch_curve(ng.LengthFrequency(pooled, open_last=True), TRUTH, M=1, largest=40)
+    assert curve.params["Z"] == pytest.approx(1.5, rel=1e-3)
+    assert curve.points.query("used").index[-1] == 24.5
+
+
+def test_headers_give_the_units_of_the_counts_and_of_the_curve(fish):
+    table = pd.DataFrame({"tl_mm": fish["length"], "age_years": fish["age"]})
+    fit = fitted(ng.VonBertalanffy, table, "tl_mm ~ age_years")
+    in_cm = {"Linf": fit.params["Linf"] / 10, "K": fit.params["K"]}
+    counts = steady().rename_axis("TL (cm)")
+    found, _ = said_by(lambda: ng.catch_curve(counts, fit))
+    expected, _ = said_by(lambda: ng.catch_curve(counts.rename_axis(None), in_cm, length_unit="cm"))
+    assert_allclose(found.params, expected.params)

@@ -145,7 +145,7 @@ def test_a_coded_groups_label_goes_to_no_age_or_row(fish):
     coded = fish.assign(sex=np.where(fish["sex"] == "F", 1.0, 2.0))
     coded.loc[1, "length"] += 300
     fit = quietly(VB, coded, by="C(sex)")
-    further = [fit.natural_mortality(length_unit="mm")]
+    further = [fit.natural_mortality(length_unit="mm", time_unit="year")]
     tables = tables_of(fit, labels={1: "females", 2: "males"}, further=further)
     assert first_column(tables, "Rows worth")[0] == "1"
     assert set(first_column(tables, "Natural mortality")) == {"females", "males"}
@@ -160,12 +160,14 @@ def script_of(result, **options):
 
 
 def test_a_mortality_from_another_curve_says_so(fish, fit):
-    other = quietly(VB, fish, fixed={"Linf": 700, "K": 0.2}).natural_mortality(length_unit="mm")
+    other = quietly(VB, fish, fixed={"Linf": 700, "K": 0.2}).natural_mortality(
+        length_unit="mm", time_unit="year"
+    )
     assert "given separately: L∞ = 700; K = 0.2." in text_of(fit, further=[other])
     assert "natural_mortality" not in script_of(fit, further=[other])
 
     boot = fit.bootstrap(39, seed=1)
-    own = [each.natural_mortality(length_unit="mm") for each in (fit, boot)]
+    own = [each.natural_mortality(length_unit="mm", time_unit="year") for each in (fit, boot)]
     assert "given separately" not in text_of(fit, further=own, bootstrap=boot)
     script = script_of(fit, further=own, bootstrap=boot, alpha=0.1)
     assert re.findall(r"(\w+)\.natural_mortality", script) == ["res", "boot"]
