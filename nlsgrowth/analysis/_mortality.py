@@ -38,6 +38,7 @@ FORMULAS = {
     "jensen": Formula("Jensen (1996)", 0.89, 1.5, 0.0, 1.0),
     "gislason": Formula("Gislason and others (2010)", 0.91, np.exp(0.55), 1.44, 1.0, length=-1.61),
 }
+_MOST_K = 30  # a year; such a fish is full-grown in five weeks
 _ADULT = 2 / 3  # of Linf
 # Those 218 stocks' ranges, rounded outward.
 _KNOWN = {"Linf": (4, 320, "cm"), "K": (0.01, 2.6, "a year"), "The temperature": (4, 30, "°C")}
@@ -94,6 +95,15 @@ class Conditions:
             )
         if time is None or (unit is None and needs_length):
             raise _no_unit(["length"] * (unit is None and needs_length) + ["time"] * (time is None))
+        # A column that was converted may have kept its name.
+        if (
+            time_unit is None
+            and (K := np.exp(growth.logs[:, 1].max()) / TIME.sizes[time]) > _MOST_K
+        ):
+            raise DataError(
+                f"The data give the {time} as the unit of time, which makes K {K:.3g} a year. Say "
+                "which unit it is, with time_unit=."
+            )
         return cls(unit, time, degrees)
 
     @property

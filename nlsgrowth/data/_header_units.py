@@ -33,6 +33,8 @@ class Dimension:
 
         `header` gives a column's name as its table spells it.
         """
+        if code.endswith("_"):  # a Series that kept a column's name, but not its values
+            return None
         if not _ARITHMETIC.search(code):
             return self._stated(header(code))
         try:

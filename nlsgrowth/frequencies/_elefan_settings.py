@@ -29,10 +29,13 @@ def suited_linf_range(lfq: LengthFrequency) -> tuple[float, float]:
     """Return a range of Linf that ends a little above the largest fish.
 
     Pauly's rule puts Linf at the largest fish / 0.95. The higher Z/K is, the further the largest
-    fish fall short of Linf, so the margin is 2% for each unit of Powell-Wetherall's Z/K.
+    fish fall short of Linf, so the margin is 2% for each unit of Powell-Wetherall's Z/K. An
+    open class hides the largest fish, and gets at least 10%.
     """
     line = rough_line(lfq)
-    margin = np.clip(0.02 * (line.Z_over_K if line else np.inf), 0.03, 0.2)
+    margin = np.clip(
+        0.02 * (line.Z_over_K if line else np.inf), 0.1 if lfq.open_last else 0.03, 0.2
+    )
     ends = 0.85 * pooled_quantile(lfq, 0.99), (1 + margin) * pooled_quantile(lfq, 0.999)
     return float(f"{ends[0]:.3g}"), float(f"{ends[1]:.3g}")
 

@@ -135,3 +135,12 @@ def test_no_asymptote_gives_no_mortality(upward):
     fit = said_by(VB.from_formula("length ~ age", upward).fit)[0]
     with pytest.raises(ng.DataError, match="curve upward"):
         fit.natural_mortality(length_unit="cm")
+
+
+def test_a_converted_column_that_kept_its_name_gives_no_unit(fish):
+    tags = recorded_stock("tags").assign(days=lambda table: 365.25 * table["dt"])
+    by_vector = fitted(ng.Fabens, tags, "L2 ~ L1", time=tags["days"] / 365.25)
+    by_arrays = VB(fish["length"], fish["age"].rename("age_days")).fit()
+    for fit in (by_vector, by_arrays):
+        with pytest.raises(ng.DataError, match="time_unit="):
+            fit.natural_mortality(length_unit="mm")
