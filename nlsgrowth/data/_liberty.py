@@ -17,6 +17,16 @@ _YEAR = pd.Timedelta(days=365.25)
 _MOST_YEARS = 30  # at liberty, for the typical fish
 
 
+def has_dates(sample: Sample) -> bool:
+    """Tell whether tagged fish's times are from two columns of dates."""
+    return len(sample.also) == 2 and any(holds_dates(sample.columns[name]) for name in sample.also)
+
+
+def is_in_years(sample: Sample) -> bool:
+    """Tell whether their times are known to be years, as those from dates and durations are."""
+    return has_dates(sample) or any(sample.columns[name].dtype.kind == "m" for name in sample.also)
+
+
 @dataclass(frozen=True)
 class Liberty:
     """Gives each row its time at liberty and its time of release, which is 0 if unknown.
@@ -66,7 +76,7 @@ class Liberty:
             return None
         period, times = constants["period"], sample.places.extra
         typical, names = float(np.median(times[0])), listing(map(repr, sample.also))
-        if any(holds_dates(sample.columns[name]) for name in sample.also):
+        if has_dates(sample):
             return (
                 f"Dates give times in years, so a yearly season needs no period={period:g}."
                 if period > 5

@@ -9,6 +9,9 @@ from nlsgrowth.solver._cells import Places
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._problem import Curve, Predictor
 
+# Tagged fish's growing time, from the parameters, their time at liberty and their time of release.
+Clock = Callable[[Mapping[str, Numeric], Array, Array], Numeric]
+
 
 @dataclass(frozen=True)
 class Conditions:
@@ -22,6 +25,7 @@ class Conditions:
     age: Numeric
     values: Mapping[str, Numeric]
     weight: Numeric = 1.0
+    inputs: Sequence[Numeric] = ()  # of increments: the time at liberty, and that of release
 
     @cached_property
     def size(self) -> Numeric:
@@ -34,23 +38,33 @@ class Conditions:
 
 @dataclass(frozen=True)
 class Parameters:
-    """A model's parameters as functions of its coefficients: the curve's, then the likelihood's."""
+    """A model's parameters as functions of its coefficients: the curve's, then the likelihood's.
+
+    With a `clock`, the equation is one of increments, and takes growing time for time at liberty.
+    """
 
     equation: Equation
     names: Sequence[str]
     curve_count: int
     predictors: Sequence[Predictor]
+    clock: Clock | None = None
 
     @property
     def curve(self) -> Curve:
         """The growth curve."""
+        if self.clock is not None:
+            return self.function(lambda at: at.size)
         return Curve(self.equation, self.predictors[: self.curve_count])
 
     def conditions(self, age: Numeric, *arguments: Numeric, weight: Numeric = 1.0) -> Conditions:
         """Return the conditions for a value of each parameter, followed by any further inputs."""
-        of_curve = (*arguments[: self.curve_count], *arguments[len(self.names) :])
         values = dict(zip(self.names, arguments, strict=False))
-        return Conditions(lambda t: self.equation.function(t, *of_curve), age, values, weight)
+        inputs = arguments[len(self.names) :]
+        times = inputs if self.clock is None else (self.clock(values, *inputs), inputs[1])
+        of_curve = (*arguments[: self.curve_count], *times)
+        return Conditions(
+            lambda t: self.equation.function(t, *of_curve), age, values, weight, inputs
+        )
 
     def at(self, params: Array, places: Places, weight: Numeric = 1.0) -> Conditions:
         """Return the conditions of some fish under one set of coefficients."""

@@ -11,9 +11,10 @@ from typing import ClassVar, Self
 import numpy as np
 
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.likelihoods._conditions import Conditions
 from nlsgrowth.likelihoods._pairs import Pairs
 from nlsgrowth.likelihoods._pilot import Pilot
-from nlsgrowth.likelihoods._release_ages import ReleaseAges, Weighed
+from nlsgrowth.likelihoods._release_ages import ReleaseAges, Weighed, blur_in_steps
 from nlsgrowth.solver._cells import Places
 from nlsgrowth.solver._inverse import age_of, slope_of
 from nlsgrowth.solver._shares import followed, likeliest_shares
@@ -39,10 +40,11 @@ def _bump_width(lengths: Array) -> float:
 
 
 @cache
-def _bumps(nodes: int, count: int) -> Array:
+def bump_weights(nodes: int, count: int, blur: float) -> Array:
     """Return each node's (rows) weight in each bump."""
     distances = np.linspace(0, count - 1, nodes)[:, None] - np.arange(count)
-    weights = np.exp(-(distances**2) / 2)
+    variance = 1 - (blur * (count - 1) / (nodes - 1)) ** 2
+    weights = np.exp(-(distances**2) / (2 * variance))
     weights[[0, -1]] /= 2
     return np.asarray(weights / weights.sum(axis=0))
 
@@ -81,6 +83,10 @@ class FlexibleAges(ReleaseAges):
         steps = np.ceil(max(min(span / pilot.sd, _MOST_NODES), 1.5 * span / width))
         return cls(pilot, ramp, middle, ends, round(span / width) + 1, int(steps), stratum)
 
+    def sd_of_a_step(self, fineness: int, at: Conditions, rate: Numeric) -> Numeric:
+        step = (self.ends[1] - self.ends[0]) / (self.steps * fineness)
+        return blur_in_steps(fineness) * step / (rate + self.ramp)
+
     def _ages(self, pairs: Pairs, fineness: int) -> Array:
         """Return the nodes' ages, in a row for each group or one for all."""
         nodes = np.linspace(*self.ends, self.steps * fineness + 1)
@@ -95,21 +101,27 @@ class FlexibleAges(ReleaseAges):
 
     def weigh(self, pairs: Pairs, fineness: int) -> Weighed:
         ages, counts = pairs.of_cells(self._ages(pairs, fineness)), pairs.cells.count
-        logs, bumps = pairs.log(ages), _bumps(ages.shape[1], self.bumps)
+        logs, bumps = (
+            pairs.log(ages),
+            bump_weights(ages.shape[1], self.bumps, blur_in_steps(fineness)),
+        )
         highest = logs.max(axis=1)
         if not np.isfinite(highest).all():
             return Weighed(highest, ages, np.zeros(logs.shape))
         relative = np.exp(logs - highest[:, None])
         densities, ratios = relative @ bumps + _FLOOR, []
         stratum, mixed = self.stratum[pairs.cells.group], np.ones(len(logs))
+        of_nodes = np.zeros((self.stratum.max() + 1, len(bumps)))
         for number in np.unique(stratum[counts > 0]):
             cells = np.flatnonzero((stratum == number) & (counts > 0))
             shares = likeliest_shares(densities[cells], counts[cells])
             mixed[cells] = densities[cells] @ shares
-            relative[cells] *= bumps @ shares / mixed[cells, None]
+            of_nodes[number] = bumps @ shares
+            relative[cells] *= of_nodes[number] / mixed[cells, None]
             ratios.append((cells, densities[cells][:, shares > 0] / mixed[cells, None]))
         relative[counts == 0] = 0
-        return Weighed(highest + np.log(mixed), ages, relative, tuple(ratios))
+        of_cells = of_nodes if len(of_nodes) == 1 else of_nodes[stratum]
+        return Weighed(highest + np.log(mixed), ages, relative, of_cells, tuple(ratios))
 
     def scores(self, pairs: Pairs, weighed: Weighed) -> Array:
         """Return the scores with the shares following, which leaves their sum as it is."""

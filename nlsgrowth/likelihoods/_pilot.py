@@ -36,10 +36,15 @@ class Recaptures(NamedTuple):
         return cls(sample.age[rows], sample.size[rows], sample.places.extra[0][rows])
 
     @property
+    def pace(self) -> float:
+        """The growth in a unit of time, over the largest size; above zero even if none is seen."""
+        grown = max((self.second - self.first).sum(), 1e-3 * self.first.sum())
+        return float(grown / self.time.sum() / self.second.max())
+
+    @property
     def rates(self) -> Array:
         """The values of K that are worth trying."""
-        grown = max((self.second - self.first).sum(), 1e-3 * self.first.sum())
-        return _RATES * grown / self.time.sum() / self.second.max()
+        return _RATES * self.pace
 
 
 @dataclass(frozen=True)

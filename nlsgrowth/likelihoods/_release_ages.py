@@ -6,25 +6,38 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from nlsgrowth._typing import Array
+from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.likelihoods._conditions import Conditions
 from nlsgrowth.likelihoods._pairs import Pairs
 from nlsgrowth.likelihoods._pilot import Pilot
 
 _REACH, _STEPS = 6.0, 80  # SDs of log age, and the steps between them
 _GRID = 60
 _NEWTON_STEPS = 40
+_BLURRED_FROM = 4  # the fineness
+
+
+def blur_in_steps(fineness: int) -> float:
+    """Return the SD, in steps, of the ages that one node of an integral stands for.
+
+    A sum over single ages is exact while lengths scatter by a step or more. Where they hardly do,
+    it has spikes that a search would take for peaks. So on fine steps, along which the curve is
+    straight, each node is a small normal distribution, and that of the ages is narrowed to match.
+    """
+    return 0.7 if fineness >= _BLURRED_FROM else 0.0
 
 
 class Weighed(NamedTuple):
     """Each cell's log density, the ages that it may have, and their chances given its lengths.
 
-    `ratios` has, for each stratum with free shares, its cells and their components' relative
-    densities.
+    `shares` are the ages' chances before a cell's lengths are seen. `ratios` has, for each stratum
+    with free shares, its cells and their components' relative densities.
     """
 
     logs: Array
     ages: Array
     chances: Array
+    shares: Numeric = 1.0
     ratios: tuple[tuple[Array, Array], ...] = ()
 
 
@@ -34,6 +47,10 @@ class ReleaseAges:
     parameters: ClassVar[tuple[str, ...]] = ()
     integrates: ClassVar[bool] = True
     text: ClassVar[str]
+
+    def sd_of_a_step(self, fineness: int, at: Conditions, rate: Numeric) -> Numeric:
+        """Return the `blur_in_steps` as an SD of age, where the curve grows at `rate`."""
+        raise NotImplementedError
 
     def weigh(self, pairs: Pairs, fineness: int) -> Weighed:
         """Return the cells under one set of coefficients."""
@@ -54,14 +71,22 @@ class LognormalAges(ReleaseAges):
     def _positions(self, pairs: Pairs) -> list[int]:
         return [pairs.parameters.names.index(name) for name in self.parameters]
 
+    def sd_of_a_step(self, fineness: int, at: Conditions, rate: Numeric) -> Numeric:
+        return self._blur(fineness) * at["sd_log_age"] * at.age
+
+    def _blur(self, fineness: int) -> float:
+        return blur_in_steps(fineness) * 2 * _REACH / (_STEPS * fineness)
+
     def weigh(self, pairs: Pairs, fineness: int) -> Weighed:
         normal = np.linspace(-_REACH, _REACH, _STEPS * fineness + 1)
+        variance = 1 - self._blur(fineness) ** 2
         mean, sd = (pairs.of_cells(pairs.by_group[at]) for at in self._positions(pairs))
         ages = np.exp(mean + sd * normal)
-        logs = pairs.log(ages) + special.log_softmax(-(normal**2) / 2)
+        shares = special.softmax(-(normal**2) / (2 * variance))
+        logs = pairs.log(ages) + np.log(shares)
         highest = logs.max(axis=1, keepdims=True)
         total = (relative := np.exp(logs - highest)).sum(axis=1, keepdims=True)
-        return Weighed((highest + np.log(total))[:, 0], ages, relative / total)
+        return Weighed((highest + np.log(total))[:, 0], ages, relative / total, shares)
 
     def scores(self, pairs: Pairs, weighed: Weighed) -> Array:
         scores, by_age = pairs.scores(weighed.ages, weighed.chances, in_age=True)
@@ -69,7 +94,7 @@ class LognormalAges(ReleaseAges):
         for at, factor in zip(self._positions(pairs), (1.0, normal), strict=True):
             predictor = pairs.parameters.predictors[at]
             slope = (by_age * weighed.ages * factor).sum(axis=1, keepdims=True)
-            scores[:, predictor.span] = slope * pairs.of_cells(predictor.design)
+            scores[:, predictor.span] += slope * pairs.of_cells(predictor.design)
         return scores
 
 

@@ -15,7 +15,9 @@ from nlsgrowth.solver._density import ScoreProblem, straightening, with_newtons_
 from nlsgrowth.solver._problem import Problem
 
 _REMEMBERED = 20_000  # cells times points; a descent asks again for those that it has accepted
-_HAIR = 1e-5  # of the scatter, below which sd_Linf has no slope that could be measured
+_HAIR = (
+    1e-5  # of its usual size, below which an SD between fish has no slope that could be measured
+)
 _KICK = 0.2
 
 
@@ -80,14 +82,13 @@ class TagProblem(ScoreProblem):
 class JointProblem(ScoreProblem):
     """The sum of the two sources' log-likelihoods. Its cells are the tags'.
 
-    sd_Linf, which is the coordinate `between` if it is free, acts through its square. Its sign is
-    left free, so that zero is an ordinary point and no bound.
+    The SDs between fish act through their squares. Their signs are left free, so that zero is an
+    ordinary point and no bound. `between` has the coordinate and the usual size of each.
     """
 
     aged: Problem | None
     tags: TagProblem
-    between: int | None
-    scatter: float
+    between: dict[int, float]
     sites: Places  # of `curve`, where the fish are
 
     def on(self, cells: Cells) -> Self:
@@ -112,10 +113,11 @@ class JointProblem(ScoreProblem):
         return np.linalg.norm([part.magnitude for part in self.parts])
 
     def _off_zero(self, points: Array) -> Array:
-        if self.between is None:
-            return points
-        moved, sd = points.copy(), points[:, self.between]
-        moved[:, self.between] = np.copysign(np.maximum(np.abs(sd), _HAIR * self.scatter), sd)
+        moved = points.copy()
+        for at, usual in self.between.items():
+            moved[:, at] = np.copysign(
+                np.maximum(np.abs(points[:, at]), _HAIR * usual), points[:, at]
+            )
         return moved
 
     def _pooled(self, sums: list[Array]) -> tuple[Array, Array]:
@@ -131,10 +133,10 @@ class JointProblem(ScoreProblem):
         blocks, sums = zip(*(p.evaluate(self._off_zero(points)) for p in self.parts), strict=True)
         ssr, factors = self._pooled(list(sums))
         scaled = [block * factor[:, None] for block, factor in zip(blocks, factors, strict=True)]
-        return np.hstack([*scaled, np.zeros((len(points), 1))]), ssr
+        return np.hstack([*scaled, np.zeros((len(points), len(self.between)))]), ssr
 
     def linearise(self, points: Array) -> tuple[Array, Array, Array]:
-        moved, spare = self._off_zero(points), np.zeros((*points.shape, 1))
+        moved, spare = self._off_zero(points), np.zeros((*points.shape, len(self.between)))
         blocks, sums, slopes = zip(*(part.linearise(moved) for part in self.parts), strict=True)
         ssr, factors = self._pooled(list(sums))
         scaled = [block * factor[:, None] for block, factor in zip(blocks, factors, strict=True)]
@@ -143,8 +145,8 @@ class JointProblem(ScoreProblem):
             each * factor[:, None, None] for each, factor in zip(slopes, factors, strict=True)
         ]
         jacobian = np.concatenate([*scaled, spare], axis=2)
-        if (at := self.between) is not None:
-            _allow_for_the_square(jacobian[:, at], residuals, points[:, at], moved[:, at])
+        for column, at in enumerate(self.between, -len(self.between)):
+            _allow_for_the_square(jacobian[:, at], column, residuals, points[:, at], moved[:, at])
         return residuals, ssr, jacobian
 
     def bend(self, points: Array, steps: Array) -> Array:
@@ -156,10 +158,12 @@ class JointProblem(ScoreProblem):
         return with_newtons_steps(self)
 
 
-def _allow_for_the_square(row: Array, residuals: Array, sd: Array, measured_at: Array) -> None:
+def _allow_for_the_square(
+    row: Array, spare: int, residuals: Array, sd: Array, measured_at: Array
+) -> None:
     """Correct, in place, the Jacobian's row for an SD that acts through its square.
 
-    Near zero its scores vanish and its curvature does not, so the spare last column takes that.
+    Near zero its scores vanish and its curvature does not, so a `spare` column takes that.
     Where zero is a saddle, the slope is taken a little way off, or a search could never leave.
     """
     pull = np.einsum("bm,bm->b", row, residuals) / measured_at
@@ -168,4 +172,4 @@ def _allow_for_the_square(row: Array, residuals: Array, sd: Array, measured_at: 
     )
     near = np.abs(sd) < 0.1 * _KICK * wanted
     row *= (np.where(near, _KICK * wanted, np.abs(sd)) / np.abs(measured_at))[:, None]
-    row[:, -1] = np.sqrt(np.abs(pull))
+    row[:, spare] = np.sqrt(np.abs(pull))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,9 +10,15 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.likelihoods._conditions import Parameters
 from nlsgrowth.likelihoods._flexible_ages import FlexibleAges
-from nlsgrowth.likelihoods._pairs import SD_LINF, PairDensity
+from nlsgrowth.likelihoods._pairs import CV_K, SD_LINF, PairDensity
 from nlsgrowth.likelihoods._pilot import Pilot, Recaptures
-from nlsgrowth.likelihoods._release_ages import EstimatedAges, LognormalAges, ReleaseAges
+from nlsgrowth.likelihoods._release_ages import (
+    EstimatedAges,
+    LognormalAges,
+    ReleaseAges,
+    blur_in_steps,
+)
+from nlsgrowth.likelihoods._season import SD_SEASON
 from nlsgrowth.likelihoods._tag_problem import JointProblem, TagProblem
 from nlsgrowth.solver._cells import Cells, Places, gather_equal
 from nlsgrowth.solver._constraints import Constraints
@@ -21,7 +27,7 @@ from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Problem
 
 _SITES = 16
-SIGNLESS = (SD_LINF, "sd_log_age")  # the likelihood is the same for either sign
+SIGNLESS = (SD_LINF, CV_K, SD_SEASON, "sd_log_age")  # the likelihood is the same for either sign
 # The parameters that each treatment of the ages at release adds.
 RELEASE_PARAMETERS = {
     "flexible": (SD_LINF,),
@@ -34,7 +40,8 @@ RELEASE_PARAMETERS = {
 class Tagged:
     """The tags, with the rows of design of their groups and the `stratum` of each.
 
-    Without `aged` fish, the model's curve is one of increments, and `sample` is its own.
+    Without `aged` fish, the model's curve is one of increments, and `sample` is its own. If those
+    have a season, which is then the density's clock, `steady` is their equation without it.
     """
 
     sample: Sample
@@ -45,6 +52,7 @@ class Tagged:
     treatment: str
     seasonal: bool
     fineness: int = 1
+    steady: Callable[..., Numeric] | None = None
 
     @cached_property
     def recaptures(self) -> Recaptures:
@@ -88,6 +96,11 @@ class Tagged:
         return float(max(self.sample.size.max(), self.sample.age.max(), aged))
 
     @property
+    def usual_sds(self) -> dict[str, float]:
+        """About the size of each SD between fish, where they differ."""
+        return {SD_LINF: self.pilot.sd, CV_K: 0.1, SD_SEASON: 0.15}
+
+    @property
     def _scatter(self) -> float:
         """About the scatter of a response."""
         logarithmic = self.density.likelihood.logarithmic
@@ -129,21 +142,33 @@ class Tagged:
         """Return what the solver minimises, given the problem of the model's own sample."""
         if self.aged is None:
             equation = parameters.equation
-            by_age = Equation(self._by_age(equation.function), analytic=equation.analytic)
-            parameters = replace(parameters, equation=by_age)
+            by_age = Equation(
+                self._by_age(self.steady or equation.function), None, equation.analytic
+            )
+            parameters = replace(parameters, equation=by_age, clock=None)
         likelihood, cells = self.density.likelihood, self.units[0]
         shared = aged.curve, cells, likelihood.logarithmic, bounds
         spread = parameters.function(likelihood.spread)
+        density = self.density
+        if blur_in_steps(self.fineness) and self.release.integrates:
+            density = replace(density, blur=partial(self.release.sd_of_a_step, self.fineness))
         tags = TagProblem(
             *shared,
             spread=spread,
             parameters=parameters,
-            density=self.density,
+            density=density,
             release=self.release,
             fineness=self.fineness,
             unit=self._scatter,
         )
-        between = dict(zip(parameters.names, parameters.predictors, strict=True)).get(SD_LINF)
+        usual = self.usual_sds
+        if self.aged is None:  # then the error too may be all but zero
+            usual |= dict.fromkeys({"sigma", "cv"} & {*likelihood.parameters}, 1e-3 * self._scatter)
+        between = {
+            each.span.start: usual[name]
+            for name, each in zip(parameters.names, parameters.predictors, strict=True)
+            if name in usual and each.span.stop - each.span.start == 1
+        }
         assert isinstance(aged, LikelihoodProblem)
         return JointProblem(
             *shared,
@@ -151,9 +176,14 @@ class Tagged:
             sites=self._sites(aged.cells),
             aged=None if self.aged is None else aged,
             tags=tags,
-            between=between.span.start if between is not None and between.free else None,
-            scatter=self.pilot.sd,
+            between=between,
         )
+
+    def quantile_residuals(self, joint: Problem, params: Array) -> Array:
+        """Return the normal score of each row's length at recapture, given that at release."""
+        assert isinstance(joint, JointProblem)
+        tags = joint.tags.at(params)
+        return tags.pairs.scores_at_recapture(tags.weighed.ages, tags.weighed.shares)[self.units[1]]
 
     def row_slopes(self, joint: JointProblem, aged_rows: Cells, params: Array) -> Array:
         """Return the share in the problem's slope of each aged row, and then of each tag's."""
