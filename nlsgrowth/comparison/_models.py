@@ -33,6 +33,7 @@ from nlsgrowth.model._reportable import Reportable
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.plots._style import Axes, label_of
 from nlsgrowth.specification._specification import Specification, specify
+from nlsgrowth.specification._tag_options import IGNORED
 from nlsgrowth.tagging._fabens import Fabens, Troynikov, Wang
 from nlsgrowth.tagging._inverse_logistic import InverseLogistic
 from nlsgrowth.text._tabulated import Tabulated, reasons
@@ -229,7 +230,10 @@ def _constants(curve: object, options: Mapping[str, Any]) -> set[str]:
 
 def usual_curves(options: Mapping[str, Any]) -> list[type[GrowthModel]]:
     """Return the curves that are compared unless others are named."""
-    return list((Fabens, Wang, Troynikov, InverseLogistic) if "time" in options else _USUAL)
+    if "time" not in options:
+        return list(_USUAL)
+    by_least_squares = options.get("release_ages") == IGNORED
+    return [Fabens, Wang, Troynikov, InverseLogistic] if by_least_squares else list(_USUAL[:3])
 
 
 def own_options(curve: type, curves: Iterable[type], options: Mapping[str, Any]) -> dict[str, Any]:
@@ -292,7 +296,8 @@ def compare_models(
     data : DataFrame or dict
     curves : list of type, optional
         By default von Bertalanffy, Gompertz, logistic, Richards and Schnute; for tagged fish
-        (with ``time``), Fabens, Wang, Troynikov and the inverse logistic.
+        (with ``time``) the first three, or with ``release_ages="ignored"`` Fabens, Wang, Troynikov
+        and the inverse logistic. One of those among the curves makes all least squares.
     errors : str or list of str, optional
         "additive", "multiplicative", or by default both; gamma errors are additive only.
     eval_env, **options
@@ -320,6 +325,8 @@ def compare_models(
     chosen: Any = [curves] if isinstance(curves, type | str) else curves
     chosen = usual_curves(options) if chosen is None else list(chosen)
     families = [family_of(curve, options) for curve in chosen]
+    if options.get("release_ages") is None and any(f.inputs and not f.of_ages for f in families):
+        options["release_ages"] = IGNORED  # or the likelihoods would not be of the same data
     for curve, family in zip(chosen, families, strict=True):
         own = own_options(curve, chosen, options)
         for error in errors:

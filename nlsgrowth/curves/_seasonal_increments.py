@@ -12,7 +12,7 @@ from nlsgrowth.data._liberty import Liberty
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
-from nlsgrowth.specification._family import Evidence, Family, Form, Remark, Shape
+from nlsgrowth.specification._family import Evidence, Family, Form, OwnSeason, Remark, Shape
 
 _PHASES = np.arange(0.05, 1, 1 / 6)  # shares of the period
 
@@ -108,6 +108,11 @@ def seasonal_increments(power: int, clock: SeasonalClock) -> Family:
         canonical=clock.canonical,
         bounds=clock.bounds,
         nonnegative=("C",),
+        season=OwnSeason(
+            lambda L, Linf, K, *rest, period: plain.equation(L, Linf, K, *rest[-2:]),
+            lambda Linf, *rest, period: clock.at_liberty(*rest, period=period),
+            clock.text,
+        ),
     )
     liberty = Liberty(along_a_curve=True, seasonal=True)
     chart = partial(_Chart, power, clock)

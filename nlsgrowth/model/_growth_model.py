@@ -176,6 +176,12 @@ class GrowthModel(CurveLikelihood):
         tags : Tags, optional
             Recaptures that join the aged fish in one likelihood. It adds ``sigma`` and mostly
             ``sd_Linf``. Weights, ``subset`` and the options of sampling are of the aged fish.
+        tag_terms : list of str, optional
+            What the likelihood of tags adds: a "season", its second harmonic "season2", its
+            scatter "sd_season" where there are no dates, and "cv_K" for fish that differ in K. By
+            default, those that the data ask for.
+        time_unit : {"year", "month", "week", "day"}, optional
+            The unit of the times at liberty, for the season. By default the data show it.
         weights : str or array_like, optional
             Precision weights, as in R's ``nls``. Rows of weight zero are left out.
         freq_weights : str or array_like, optional
@@ -208,10 +214,7 @@ class GrowthModel(CurveLikelihood):
             If a column, a row or an option cannot be used.
         """
         if options.get("tags") is not None and (data is None or not len(data)):
-            raise DataError(
-                "There are no aged fish. For tags alone use from_tags(), with release_ages="
-                "'lognormal' or 'flexible' to let the fish differ in Linf."
-            )
+            raise DataError("There are no aged fish. For tags alone use from_tags().")
         scope = caller_scope(data, eval_env)
         spec = specify(family_of(cls, options), formula, scope, {**options, "subset": subset})
         if drop_cols is not None:
@@ -225,8 +228,9 @@ class GrowthModel(CurveLikelihood):
     ) -> Self:
         """Build the curve's model of increments from a table of recaptures.
 
-        Each fish goes on from the age at which the curve has its length at release. What tags
-        cannot show, such as t0, is left out.
+        Fish differ in Linf, both lengths have errors, and the unknown age at release is integrated
+        out. A season, and fish that differ in K, are allowed for where the data show them. What
+        tags cannot show, such as t0, is left out.
 
         Parameters
         ----------
@@ -238,8 +242,8 @@ class GrowthModel(CurveLikelihood):
             The column of time at liberty, or the two of release and recapture. Dates give years.
             A seasonal curve needs the two, and its phase is counted from New Year.
         eval_env, **options
-            As in `from_formula`. With ``release_ages``, as in `Tags`, both lengths have errors and
-            fish differ in Linf; "lognormal" gives Laslett, Eveson and Polacheck's (2002) model.
+            As in `from_formula`, and ``release_ages`` as in `Tags`. "lognormal" gives Laslett,
+            Eveson and Polacheck's (2002) model, and "ignored" least squares on the increments.
 
         Returns
         -------
@@ -309,7 +313,12 @@ class GrowthModel(CurveLikelihood):
             covariance = read_covariance_options(fit.spec.sample, cov_type, cov_kwds, use_t)
         fit = with_chosen_covariance(with_tried_remedies(fit), covariance)
         give_warnings(fit.all_findings)
-        return GrowthResults(self if same_rows else model_of(type(self), fit.spec), fit)
+        return GrowthResults(
+            self
+            if same_rows and fit.names == self._spec.layout.names
+            else model_of(type(self), fit.spec),
+            fit,
+        )
 
     def posterior(
         self,

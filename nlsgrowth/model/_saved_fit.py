@@ -21,6 +21,7 @@ from nlsgrowth.integration._integral import Integral
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._saving import Description, public
 from nlsgrowth.specification._specification import Specification, specify
+from nlsgrowth.specification._tag_options import IGNORED
 
 
 def _describe_rows(sample: Sample) -> Description:
@@ -88,6 +89,11 @@ def rebuild_model(saved: Description) -> tuple[type, Specification]:
     options |= options.pop("constants")
     if saved.get("format", 9) < 9 and "fit" in saved and _kept_suspects(saved["fit"]["findings"]):
         options.setdefault("suspects", "keep")  # so that a report's code repeats the fit
+    if saved["format"] < 10:  # when tags had least squares unless asked, and no further terms
+        if "time" in options and "time" not in saved["options"]["constants"]:
+            options.setdefault("release_ages", IGNORED)
+        if "tags" in options or options.get("release_ages", IGNORED) != IGNORED:
+            options["tag_terms"] = []
     curve = public(saved["curve"]) if isinstance(saved["curve"], str) else saved["curve"]
     family, left_out, scope = (
         family_of(curve, options),

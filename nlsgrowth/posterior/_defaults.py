@@ -40,9 +40,11 @@ _OF_SPREADS = {
     "df": "df",
     "share": "p",
     "log age": "mean_log_age",
-    "cv": "cv.*|nu|sd_log_age",
+    "season": "season_(cos|sin)2?",
+    "cv": "cv.*|nu|sd_log_age|sd_season",
     "sd": ".*",
 }
+_NOT_OF_A_SIZE = ("cv_age", "cv_K", "sd_log_age", "sd_season")  # so that weights leave them alone
 _POSITIVE = ("asymptote", "rate", "growth", "ratio", "exponent", "amplitude", "period")
 
 
@@ -118,11 +120,12 @@ class Defaults:
             "shape": lambda: stats.norm(0, 3),
             "own": lambda: self._about_the_estimate(name),
             "correlation": lambda: stats.uniform(-1, 2),
+            "season": lambda: stats.norm(0, 1),
             "power": lambda: stats.norm(0.5, 1),
             "df": lambda: stats.gamma(2, 0, 10),
             "share": lambda: stats.beta(1, 9),
             "log age": lambda: stats.norm(np.log(self._oldest / 2), 2),
-            "cv": lambda: stats.halfnorm(0, 1 if name in ("cv_age", "sd_log_age") else weight),
+            "cv": lambda: stats.halfnorm(0, 1 if name in _NOT_OF_A_SIZE else weight),
             "sd": lambda: stats.halfnorm(0, weight * size / 2),
         }
         return by_kind[kind_of(self._spec, name)]()

@@ -32,6 +32,17 @@ def asymptote_of(shape: Shape) -> Numeric:
     return getattr(shape, "Winf", getattr(shape, "Linf", None))
 
 
+class OwnSeason(NamedTuple):
+    """Seasonal increments in two parts: the `steady` ones, and the growing `time` that they take.
+
+    Both take what the form's equation does, but `time` takes no length.
+    """
+
+    steady: Callable[..., Numeric]
+    time: Callable[..., Numeric]
+    text: str  # of `time`
+
+
 @dataclass(frozen=True)
 class Form:
     """One choice of parameters for a curve.
@@ -64,6 +75,7 @@ class Form:
     nonnegative: tuple[str, ...] = ()
     variance: VarianceModel | None = None  # for a model that has a spread of its own
     outliers: bool = False
+    season: OwnSeason | None = None
     where: Mapping[str, str] = field(default_factory=dict)  # steps that `text` uses, in order
 
     @property

@@ -41,6 +41,9 @@ class Layout:
         self.fixed = options.fixed
         self.ranges = dict(options.bounds)
         ranges = {**options.form.bounds(**constants), **of_effects, **options.likelihood.bounds}
+        of_tags_alone = options.tagging is not None and options.tagging.table is None
+        self.error_floor = _error_floor(options, sample) if of_tags_alone else {}
+        ranges |= {name: (least, np.inf) for name, least in self.error_floor.items()}
         for name, (lower, upper) in ranges.items():
             asked = self.ranges.get(name, (lower, upper))
             self.ranges[name] = max(lower, asked[0]), min(upper, asked[1])
@@ -258,6 +261,21 @@ class Layout:
             column,
             sample.index[np.isin(sample.group, groups)].tolist(),
         )
+
+
+def _error_floor(options: Options, tags: Sample) -> dict[str, float]:
+    """Keep the error of tagged fish's lengths above that of their rounding, and clear of zero.
+
+    Fish that differ can explain all scatter, and with no error a few whose two lengths are equal
+    would give a likelihood with no top.
+    """
+    variance = options.likelihood.variance
+    name, lengths = variance.parameters[0], np.unique(np.append(tags.size, tags.age))
+    is_set = any(each.startswith(name) for each in (*options.fixed, *options.bounds))
+    if is_set or name in variance.bounds or len(lengths) < 2:
+        return {}
+    least = max(np.diff(lengths).min() / np.sqrt(12), 1e-3 * np.ptp(lengths))
+    return {name: float(least / (lengths[-1] if variance.name == "cv" else 1))}
 
 
 def _orthogonalising(design: Array) -> Array:

@@ -31,7 +31,13 @@ from nlsgrowth.likelihoods._sampling import (
 )
 from nlsgrowth.specification._family import Family, Form
 from nlsgrowth.specification._random import RANDOM_OPTIONS, RandomEffects, read_random
-from nlsgrowth.specification._tagging import TAG_OPTIONS, Tagging, read_tagging, refuse_with_tags
+from nlsgrowth.specification._tag_options import (
+    IGNORED,
+    TAG_OPTIONS,
+    Tagging,
+    read_tagging,
+    refuse_groups_of_the_spread,
+)
 
 COMMON = (
     "by",
@@ -85,6 +91,7 @@ class Options:
     tagging: Tagging | None = None
     keep_suspects: bool = False
     plus_group: PlusGroup | None = None  # None for tagged fish, which have no ages
+    least_squares_for: str | None = None  # the option that kept tags from their usual likelihood
 
     @property
     def may_lack(self) -> MayLack:
@@ -114,6 +121,7 @@ class Options:
             "bounds": dict(self.bounds),
             **({} if self.time is None else {"time": list(self.time)}),
             **({} if self.random is None else deepcopy(self.random.options)),
+            **({} if self.time is None else {"release_ages": IGNORED}),
             **({} if self.tagging is None else self.tagging.options),
             **({"suspects": "keep"} if self.keep_suspects else {}),
             **({} if plus_group is None else {"plus_group": plus_group}),
@@ -164,8 +172,9 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     if variance is None and form.variance is None:
         variance = default_variance(given, scope)
     variance_model = form.variance if variance is None else VARIANCE_MODELS[variance]
-    random, tagging = read_random(given, family, form, scope), read_tagging(given, family, form)
+    random = read_random(given, family, form, scope)
     likelihood = likelihood_for(distribution, error, variance_model, form.outliers)
+    tagging, least_squares_for = read_tagging(given, family, form, likelihood)
     sampling, of_a_random_sample = read_sampling(given, scope), likelihood
     if (random or sampling or tagging) and likelihood.least_squares:
         likelihood = Normal.with_sigma(likelihood.logarithmic)
@@ -181,7 +190,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     by = {**spread_by, **_formulas(by, form, spread, fixed, scope)}
     sampling = sampling and sampling.for_groups(by.values(), scope)
     if tagging is not None:
-        refuse_with_tags(tagging, given, likelihood, by)
+        refuse_groups_of_the_spread(by)
     if sampling is not None:
         _refuse_pairs(sampling, family, form, random)
     elif random is None and tagging is None:
@@ -211,6 +220,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         == "drop",
         keep_suspects=keeps_suspects(given.get("suspects")),
         plus_group=_plus_group(given.get("plus_group"), family),
+        least_squares_for=least_squares_for,
     )
 
 

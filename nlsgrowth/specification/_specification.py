@@ -18,6 +18,7 @@ from nlsgrowth.likelihoods._conditions import Conditions, Parameters
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._normal import LeastSquares
 from nlsgrowth.likelihoods._sampled import Sampled
+from nlsgrowth.likelihoods._season import WAVES, Season
 from nlsgrowth.likelihoods._tag_problem import JointProblem
 from nlsgrowth.likelihoods._tagged import Tagged
 from nlsgrowth.solver._cells import Cells, gather, one_cell_each
@@ -33,7 +34,7 @@ from nlsgrowth.specification._options import (
     fill_constants,
     read_options,
 )
-from nlsgrowth.specification._tagging import ages_of_all, tagged_fish, tags_of, with_own_asymptotes
+from nlsgrowth.specification._tagging import ages_of_all, tagged_fish, tags_of, with_own_curves
 
 
 class Tangent(NamedTuple):
@@ -98,8 +99,8 @@ def _assembled(family: Family, options: Options, analytic: bool, sample: Sample)
         tags = tags_of(tagging, sample, options.by, options.keep_suspects)
         tagged = tagged_fish(tagging, sample, tags, likelihood, form)
     constants = fill_constants(form, options.constants, ages_of_all(sample, tagged))
-    if tagged is not None:
-        tagged, likelihood = with_own_asymptotes(tagged, family, form, constants)
+    if tagging is not None and tagged is not None:
+        tagged, likelihood = with_own_curves(tagging, tagged, family, form, constants)
     sampled = Sampled(options.sampling, likelihood, sample) if options.sampling else None
     layout = Layout(options, sample, constants)
     layout.check_estimable(None if tagged and tagged.aged else cells)  # tags make up for few ages
@@ -118,6 +119,7 @@ def _assembled(family: Family, options: Options, analytic: bool, sample: Sample)
         cell_of_row,
         sampled,
         tagged,
+        tagged.density.season if tagged and tagged.aged is None else None,
     )
 
 
@@ -161,6 +163,7 @@ class Specification:
     cell_of_row: Array
     sampled: Sampled | None = None
     tagged: Tagged | None = None
+    season: Season | None = None  # of tags alone; where the fish were aged, theirs is not known
     settled: bool = False
     _last_tangent: dict[bytes, Tangent] = field(default_factory=dict, init=False, repr=False)
     _last_hessian: dict[bytes, Array] = field(default_factory=dict, init=False, repr=False)
@@ -283,6 +286,16 @@ class Specification:
         """Return the same model of a sample that was read as this one was."""
         return _assembled(self.family, self.options, self.equation.analytic, sample)
 
+    def with_terms(self, terms: Sequence[str], time_unit: str | None) -> "Specification":
+        """Return the same model with other terms in the likelihood of its tags."""
+        assert self.options.tagging is not None
+        tagging = replace(self.options.tagging, terms=tuple(terms), time_unit=time_unit)
+        options = replace(self.options, tagging=tagging)
+        if options.spread_parameters == self.options.spread_parameters:
+            return replace(self, options=options)
+        spec = _assembled(self.family, options, self.equation.analytic, self.sample)
+        return replace(spec, settled=self.settled)
+
     def holding(self, name: str, value: float) -> "Specification":
         """Return the specification with one more coefficient fixed."""
         options = replace(self.options, fixed={**self.options.fixed, name: value})
@@ -306,7 +319,7 @@ class Specification:
         """The parameters for which a value below zero means nothing new."""
         random = self.options.random
         spreads = [*self.layout.spread_parameters, *(random.sd_names if random else ())]
-        return {*self.form.nonnegative, *spreads} - {"power", "mean_log_age"}
+        return {*self.form.nonnegative, *spreads} - {"power", "mean_log_age", *WAVES}
 
     def tangent(self, params: Array) -> Tangent:
         """Return the problem's tangent plane; a fit asks for the same one several times."""
@@ -343,7 +356,9 @@ class Specification:
         """Return all parameters as functions of the coefficients, by default the layout's."""
         layout = self.layout
         count = len(layout.curve_parameters)
-        return Parameters(self.equation, layout.parameters, count, predictors or layout.predictors)
+        clock = self.season and self.season.possible
+        predictors = predictors or layout.predictors
+        return Parameters(self.equation, layout.parameters, count, predictors, clock)
 
     def conditions(self, params: Array, dispersion: float = 1.0) -> Conditions:
         """Return the rows as the likelihood sees them, with their variances times `dispersion`."""

@@ -1,97 +1,25 @@
-"""The options ``tags`` and ``release_ages``: checking them, and tying the tags to a model."""
+"""Tying tagged fish of unknown age to a model."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, choose
+from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Constants, Numeric
+from nlsgrowth.data._liberty import is_in_years
 from nlsgrowth.data._sample import Sample, distinct_rows
-from nlsgrowth.data._tags import RELEASE_AGES, TagTable, among_the_tags, tag_table_of
+from nlsgrowth.data._tags import among_the_tags
 from nlsgrowth.likelihoods._conditions import Conditions
 from nlsgrowth.likelihoods._likelihood import Likelihood
-from nlsgrowth.likelihoods._pairs import SD_LINF, PairDensity
+from nlsgrowth.likelihoods._pairs import CV_K, SD_LINF, PairDensity
+from nlsgrowth.likelihoods._season import SD_SEASON, YEARS, Season, possible_units
 from nlsgrowth.likelihoods._tagged import RELEASE_PARAMETERS, Tagged
 from nlsgrowth.specification._family import Family, Form, asymptote_of
-
-TAG_OPTIONS = ("tags", "release_ages")
-
-
-@dataclass(frozen=True)
-class Tagging:
-    """How ages at release are treated. Without a `table`, the model's own rows are the tags."""
-
-    treatment: str
-    table: TagTable | None
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        """The parameters that it adds."""
-        return RELEASE_PARAMETERS[self.treatment]
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The option that gives this."""
-        return {"release_ages": self.treatment} if self.table is None else {"tags": self.table}
-
-    @property
-    def named(self) -> str:
-        """That option, for messages."""
-        return f"{next(iter(self.options))}="
-
-
-def read_tagging(given: Mapping[str, Any], family: Family, form: Form) -> Tagging | None:
-    """Check the two options."""
-    table, treatment = tag_table_of(given.get("tags")), given.get("release_ages")
-    inputs = family.inputs
-    if table is not None and inputs is not None:
-        raise DataError(
-            "tags= adds recaptures to aged fish, so it cannot go with a model of tagged fish. Put "
-            "all tags in one table, or use a curve of age without time=."
-        )
-    if treatment is None:
-        return None if table is None else Tagging(table.release_ages, table)
-    if inputs is None:
-        raise DataError("release_ages is an option of Tags(...), or for tags alone of from_tags().")
-    if not inputs.along_a_curve or inputs.seasonal or "alpha" in form.constants:
-        raise DataError(
-            f"release_ages= cannot go with the {family.title} model: it needs a curve of age "
-            "without seasons, as in VonBertalanffy.from_tags()."
-        )
-    return Tagging(choose("release_ages", treatment, RELEASE_AGES), None)
-
-
-def refuse_with_tags(
-    tagging: Tagging, given: Mapping[str, Any], likelihood: Likelihood, by: Mapping[str, str]
-) -> None:
-    """Refuse what cannot go with unknown ages at release."""
-    if given.get("random"):
-        raise DataError(
-            f"{tagging.named} cannot go with random=. Fish already differ in Linf; for fish that "
-            "were caught often, keep the first and the last capture of each."
-        )
-    if not likelihood.has_pairs:
-        raise DataError(
-            f"{tagging.named} cannot go with {likelihood.name} errors, which give no distribution "
-            "of a fish's two lengths. Use error='multiplicative' or distribution='student'."
-        )
-    if SD_LINF in by:
-        raise DataError(f"by cannot name {SD_LINF}: all groups share the spread of the fish.")
-    if tagging.table is None:
-        own = [
-            n
-            for n in ("weights", "size_limits", "selectivity", "unassigned")
-            if given.get(n) is not None
-        ]
-        own += ["a variance that is linear in age"] * (
-            likelihood.variance.name in ("linear_sd", "linear_cv")
-        )
-        if own:
-            raise DataError(f"release_ages= cannot go with {own[0]}, which is for aged fish.")
+from nlsgrowth.specification._tag_options import Tagging
 
 
 @dataclass(frozen=True)
@@ -125,7 +53,7 @@ def tags_of(tagging: Tagging, sample: Sample, by: Mapping[str, str], keep_suspec
 def tagged_fish(
     tagging: Tagging, sample: Sample, tags: Sample, likelihood: Likelihood, form: Form
 ) -> Tagged:
-    """Tie the tags to the model's own rows. The density has no `top` yet."""
+    """Tie the tags to the model's own rows. The density is completed by `with_own_curves`."""
     leaders = np.unique(tags.group, return_index=True)[1]
     designs = sample.designs
     if tags is not sample and sample.by_terms:
@@ -139,11 +67,10 @@ def tagged_fish(
         tags.require_positive_sizes("Multiplicative error takes logarithms; correct the tag.")
     factors = [tags.columns[name].iloc[leaders] for name in tags.factors]
     stratum = distinct_rows(factors)[0] if factors else np.zeros(len(leaders), dtype=int)
-    density = PairDensity(likelihood.for_sizes(AllSizes.of(sample, tags)), None)
+    density = PairDensity(likelihood.for_sizes(AllSizes.of(sample, tags)))
     aged = None if tags is sample else sample
-    return Tagged(
-        tags, aged, designs, stratum, density, tagging.treatment, "period" in form.constants
-    )
+    seasonal = "period" in form.constants and form.season is None
+    return Tagged(tags, aged, designs, stratum, density, tagging.treatment, seasonal)
 
 
 def has_asymptote(family: Family, form: Form, constants: Constants) -> bool:
@@ -170,12 +97,37 @@ def ages_of_all(sample: Sample, tagged: Tagged | None) -> Array:
     return ages if tagged is None or tagged.aged is None else np.append(ages, tagged.ages)
 
 
-def with_own_asymptotes(
-    tagged: Tagged, family: Family, form: Form, constants: Constants
+def time_units(tagging: Tagging, tagged: Tagged) -> dict[str, float]:
+    """Return the unit of the times at liberty, or else those that they may have, with its doubt."""
+    if is_in_years(tagged.sample):
+        if tagging.time_unit not in (None, "year"):
+            raise DataError(
+                f"Dates give times in years, so time_unit={tagging.time_unit!r} is wrong."
+            )
+        return {"year": 0.0}
+    return {tagging.time_unit: 0.0} if tagging.time_unit else possible_units(tagged.recaptures)
+
+
+def with_own_curves(
+    tagging: Tagging, tagged: Tagged, family: Family, form: Form, constants: Constants
 ) -> tuple[Tagged, Likelihood]:
-    """Let the fish differ in Linf, and return the likelihood of the model's own rows too."""
-    density = tagged.density
+    """Give the fish their differences and season; also return the likelihood of the own rows."""
+    year = constants["period"] if tagged.seasonal else None
+    density = replace(tagged.density, step=1e-3 / tagged.pilot.K, year=year)
+    terms = tagging.terms or ()
     if SD_LINF in RELEASE_PARAMETERS[tagged.treatment]:
         density = replace(density, top=_top(family, form, constants, tagged.largest))
+    if {"season", SD_SEASON} & set(terms):
+        harmonics = ("season" in terms) + ("season2" in terms)
+        waves = Season(
+            YEARS[next(iter(time_units(tagging, tagged)))], harmonics, SD_SEASON in terms
+        )
+        density = replace(density, clock=waves, season=waves)
+    if CV_K in terms:
+        density = replace(density, birth=tagged.pilot.t0)
+    if (season := form.season) is not None:
+        names, time = form.parameters, partial(season.time, **constants)
+        density = replace(density, clock=lambda at, *times: time(*(at[n] for n in names), *times))
+        tagged = replace(tagged, steady=partial(season.steady, **constants))
     own = density.given_the_release() if tagged.aged is None else density.of_any_fish()
     return replace(tagged, density=density), own

@@ -40,7 +40,10 @@ def test_sources_in_different_units(factors, cause):
 def test_a_length_above_every_Linf():
     table = recaptures()
     table.loc[7, ["L1", "L2"]] = 170, 171
-    for fit in (joint("estimated", table=table), quietly(VB, table, "L2 ~ L1", time="dt")):
+    for fit in (
+        joint("estimated", table=table),
+        quietly(VB, table, "L2 ~ L1", time="dt", release_ages="ignored"),
+    ):
         assert "length (171) far above every Linf that the other fish allow" in said(fit)
         assert "in row 7." in said(fit)
     assert "every Linf that fixed= allows" in joint("estimated", fixed={"Linf": 80}).warnings[0]
@@ -50,7 +53,9 @@ def test_two_captures_on_one_day():
     table = recaptures()
     table.loc[7, ["L2", "dt"]] = table.loc[7, "L1"] + 1, 0
     assert "zero in row 7 of the tags, as for two captures on one day" in said(joint(table=table))
-    assert "two captures on one day" in words(quietly(VB, table, "L2 ~ L1", time="dt").summary())
+    assert "two captures on one day" in words(
+        quietly(VB, table, "L2 ~ L1", time="dt", release_ages="ignored").summary()
+    )
 
 
 def test_a_code_among_the_tags():

@@ -145,7 +145,7 @@ def test_a_saved_fit_and_the_reports_code_give_it_again(tmp_path):
 @pytest.mark.grid(4)
 @pytest.mark.parametrize("curve", [ng.Logistic, ng.Fabens, ng.Francis, ng.Schnute])
 def test_reports_of_tags_alone_never_speak_of_ages(curve, tmp_path):
-    fit = quietly(curve, recorded_stock("tags"), "L2 ~ L1", time="dt")
+    fit = quietly(curve, recorded_stock("tags"), "L2 ~ L1", time="dt", release_ages="ignored")
     fit.report(tmp_path / "tags.html", limits="wald")
     page = re.sub(
         r"<style.*?</style>|<[^>]*>", " ", (tmp_path / "tags.html").read_text(), flags=re.S

@@ -111,5 +111,7 @@ def test_fish_that_are_caught_often_go_with_random_effects():
     _, said = said_by(ng.VonBertalanffy.from_tags("L2 ~ L1", pairs, "dt").fit)
     assert "random={'fish': ['Linf']}" in said[-1]
     random = {"fish": ["Linf"]}
-    fit = ng.VonBertalanffy.from_tags("L2 ~ L1", pairs, "dt", random=random).fit()
+    fit = ng.VonBertalanffy.from_tags(
+        "L2 ~ L1", pairs, "dt", random=random, release_ages="ignored"
+    ).fit()
     assert fit.conf_int().loc["Linf", 0] < 595 < fit.conf_int().loc["Linf", 1]

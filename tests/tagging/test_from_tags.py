@@ -62,14 +62,15 @@ def along(curve, noise=0.0):
 
 
 def from_tags(curve, tags, **options):
-    return curve.from_tags("L2 ~ L1", tags, **{"time": ("out", "back"), **options}).fit()
+    options = {"time": ("out", "back"), "release_ages": "ignored", **options}
+    return curve.from_tags("L2 ~ L1", tags, **options).fit()
 
 
 @pytest.mark.grid(3)
 @pytest.mark.parametrize("curve", TRUTHS, ids=lambda curve: curve.__name__)
 def test_exact_recaptures_give_back_the_curve_and_its_ages(curve):
     truth, shown = TRUTHS[curve]
-    fit = from_tags(curve, along(curve))
+    fit = from_tags(curve, along(curve), release_ages=None)
     assert fit.converged
     assert fit.rmse < 1e-6
     assert_allclose(fit.params[shown.split()], [truth[name] for name in shown.split()], rtol=1e-5)
@@ -119,15 +120,18 @@ def test_the_seasonal_curve_is_francis_seasonal_model_in_any_unit():
 
 def test_curves_are_compared_on_tags():
     tags = along(ng.Logistic, noise=0.5).assign(sex=["F", "M"] * 40)
-    curves, time = [ng.VonBertalanffy, ng.Gompertz, ng.Logistic], ("out", "back")
-    ranked = ng.compare_models("L2 ~ L1", tags, curves, "additive", time=time).table
+    curves, options = (
+        [ng.VonBertalanffy, ng.Gompertz, ng.Logistic],
+        {"time": ("out", "back"), "release_ages": "ignored"},
+    )
+    ranked = ng.compare_models("L2 ~ L1", tags, curves, "additive", **options).table
     assert ranked.index[0] == "Logistic"
-    assert list(ng.compare_groups(ng.Logistic, "L2 ~ L1", tags, "sex", time=time).table.index) == [
+    assert list(ng.compare_groups(ng.Logistic, "L2 ~ L1", tags, "sex", **options).table.index) == [
         "Linf",
         "K",
         "all",
     ]
-    many = ng.fit_many(ng.Logistic, "L2 ~ L1", tags, "sex", time=time)
+    many = ng.fit_many(ng.Logistic, "L2 ~ L1", tags, "sex", **options)
     assert_allclose(many.table.loc["F", "K"], from_tags(ng.Logistic, tags[::2]).params["K"])
 
 

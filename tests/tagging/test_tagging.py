@@ -137,7 +137,9 @@ def test_comparisons(tags):
         ng.compare_groups(ng.Fabens, "L2 ~ L1", tags, "sex", time="dt").table.loc["Linf", "pvalue"]
         < 0.01
     )
-    table = ng.compare_models("L2 ~ L1", tags, time="dt", errors="additive").table
+    table = ng.compare_models(
+        "L2 ~ L1", tags, time="dt", release_ages="ignored", errors="additive"
+    ).table
     assert set(table["curve"]) == {"Fabens", "Wang", "Troynikov", "InverseLogistic"}
 
 

@@ -1,0 +1,143 @@
+"""The options of tagged fish, checked."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from nlsgrowth._errors import DataError, choose
+from nlsgrowth.data._tags import RELEASE_AGES, TagTable, tag_table_of
+from nlsgrowth.likelihoods._likelihood import Likelihood
+from nlsgrowth.likelihoods._pairs import CV_K, SD_LINF
+from nlsgrowth.likelihoods._season import SD_SEASON, WAVES, YEARS
+from nlsgrowth.likelihoods._tagged import RELEASE_PARAMETERS
+from nlsgrowth.specification._family import Family, Form
+
+TAG_OPTIONS = ("tags", "release_ages", "tag_terms", "time_unit")
+IGNORED = "ignored"
+# What the likelihood may add, in the order in which the data are asked, and its parameters.
+TERMS = {"season": WAVES[:2], "season2": WAVES[2:], SD_SEASON: (SD_SEASON,), CV_K: (CV_K,)}
+_OF_AGED_FISH = ("weights", "size_limits", "selectivity", "unassigned")
+
+
+@dataclass(frozen=True)
+class Tagging:
+    """How ages at release are treated. Without a `table`, the model's own rows are the tags.
+
+    `terms` is None until the data have chosen among the `TERMS`.
+    """
+
+    treatment: str
+    table: TagTable | None
+    terms: tuple[str, ...] | None
+    time_unit: str | None
+    by_default: bool = False  # whether tags alone have it unasked, so that least squares may do
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The parameters that it adds."""
+        of_terms = (name for term in self.terms or () for name in TERMS[term])
+        return (*RELEASE_PARAMETERS[self.treatment], *of_terms)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options that give this."""
+        own = {"release_ages": self.treatment} if self.table is None else {"tags": self.table}
+        terms = {} if self.terms is None else {"tag_terms": list(self.terms)}
+        return {**own, **terms, **({"time_unit": self.time_unit} if self.time_unit else {})}
+
+    @property
+    def named(self) -> str:
+        """What it is called in messages."""
+        return "the likelihood of tags" if self.table is None else "tags="
+
+
+def read_tagging(
+    given: Mapping[str, Any], family: Family, form: Form, likelihood: Likelihood
+) -> tuple[Tagging | None, str | None]:
+    """Check the options; also name any that keeps tags alone from their usual likelihood."""
+    table, asked = tag_table_of(given.get("tags")), given.get("release_ages")
+    if family.inputs is not None and table is not None:
+        raise DataError(
+            "tags= adds recaptures to aged fish, so it cannot go with a model of tagged fish. Put "
+            "all tags in one table, or use a curve of age without time=."
+        )
+    if family.inputs is None and asked is not None:
+        raise DataError("release_ages is an option of Tags(...), or for tags alone of from_tags().")
+    # A class with a name of its own, such as Fabens, is the least squares that the name stands for.
+    treatment = IGNORED if family.of_ages is None else "flexible"
+    if table is not None:
+        treatment = table.release_ages
+    elif asked is not None:
+        treatment = choose("release_ages", asked, [*RELEASE_AGES, IGNORED])
+    terms, unit = given.get("tag_terms"), given.get("time_unit")
+    if treatment == IGNORED:
+        if terms or unit:
+            raise DataError(
+                f"{'tag_terms' if terms else 'time_unit'}= is for the likelihood of tags, as in "
+                "VonBertalanffy.from_tags() or with tags=. It cannot go with least squares."
+            )
+        return None, None
+    unit = None if unit is None else choose("time_unit", unit, YEARS)
+    tagging = Tagging(
+        treatment, table, None if terms is None else _terms(terms, treatment, form), unit
+    )
+    if (obstacle := _obstacle(given, family, form, likelihood, table is None)) is None:
+        return replace(tagging, by_default=table is None and not (asked or terms)), None
+    if table is None and asked is None and not terms:
+        return None, obstacle[0]
+    raise DataError(
+        f"{'release_ages=' if asked else tagging.named} cannot go with {obstacle[0]}{obstacle[1]}"
+    )
+
+
+def possible_terms(treatment: str, form: Form) -> list[str]:
+    """Name the terms that a model may have."""
+    if treatment == "estimated":  # which is there to repeat fishgrowth's model
+        return []
+    has_a_season = "period" in form.constants or form.season is not None
+    return [CV_K] if has_a_season else list(TERMS)
+
+
+def _terms(given: object, treatment: str, form: Form) -> tuple[str, ...]:
+    """Check ``tag_terms``."""
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, Iterable):
+        raise DataError(f"tag_terms must be a list, such as ['season'] or []; got {given!r}.")
+    terms = {choose("tag_terms", name, TERMS) for name in names}
+    for term in terms.difference(possible_terms(treatment, form)):
+        other = "release_ages='estimated'" if treatment == "estimated" else "a seasonal curve"
+        raise DataError(f"tag_terms={term!r} cannot go with {other}.")
+    terms |= {"season"} if "season2" in terms else set()
+    return tuple(term for term in TERMS if term in terms)
+
+
+def _obstacle(
+    given: Mapping[str, Any], family: Family, form: Form, likelihood: Likelihood, alone: bool
+) -> tuple[str, str] | None:
+    """Name what cannot go with unknown ages at release, and give the rest of that sentence."""
+    if given.get("random"):
+        return "random=", (
+            ". Fish already differ in Linf; for fish that were caught often, use from_captures()."
+        )
+    if not likelihood.has_pairs:
+        return f"{likelihood.name} errors", (
+            ", which give no distribution of a fish's two lengths. Use error='multiplicative' or "
+            "distribution='student'."
+        )
+    if not alone:
+        return None
+    assert family.inputs is not None
+    if not family.inputs.along_a_curve or "alpha" in form.constants:
+        return f"the {family.title} model", (
+            ": it needs a curve of age, as in VonBertalanffy.from_tags()."
+        )
+    own = [f"{name}=" for name in _OF_AGED_FISH if given.get(name) is not None]
+    if likelihood.variance.name in ("linear_sd", "linear_cv"):
+        own.append("a variance that is linear in age")
+    return (own[0], ", which is for aged fish.") if own else None
+
+
+def refuse_groups_of_the_spread(by: Mapping[str, str]) -> None:
+    """Refuse an SD between fish for each group."""
+    for name in {SD_LINF, CV_K, SD_SEASON} & by.keys():
+        raise DataError(f"by cannot name {name}: all groups share the spread of the fish.")
