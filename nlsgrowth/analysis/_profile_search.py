@@ -17,7 +17,6 @@ from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._dear_profile import DearProfiler
 from nlsgrowth.inference._profile import BOUND, FOUND, OPEN, STALLED, Profiler
-from nlsgrowth.likelihoods._pairs import SD_LINF
 from nlsgrowth.specification._family import Shape, asymptote_of
 from nlsgrowth.specification._options import unknown_parameter
 
@@ -25,6 +24,7 @@ _NO_ASYMPTOTE = 1e4  # times the largest fish
 _OVERFLOWING = 1e12
 _BROKEN = 100
 _REFITS = 4
+_FAR_FROM_ZERO = 8  # standard errors
 _STEPS = 16
 _MOST_CORNERED = 12  # coefficients; each end is sought from all the others
 _MOST_SEARCHED = 30  # coefficients; with more, a test follows the profile alone
@@ -176,12 +176,20 @@ class ProfileSearch:
         points[failed[good]], quick[failed[good]] = found[good], True
 
     def _at_zero(self, cutoff: float) -> tuple[Array, Array]:
-        """Return a point for each push, and mark that of sd_Linf if zero is within the cut-off."""
+        """Return a point for each push, and mark the tags' SDs that may be at their least."""
         points = np.tile(self.profiler.point, (len(self.functions), 1))
         zero = np.zeros(len(points), dtype=bool)
-        if self.spec.tagged is not None and SD_LINF in self.names:
-            push = 2 * self.names.index(SD_LINF)
-            points[push, self.positions[push]] = 0.0
+        tagged, floor = self.spec.tagged, self.spec.layout.error_floor
+        for name, least in (
+            {} if tagged is None else dict.fromkeys(tagged.usual_sds, 0.0) | floor
+        ).items():
+            if name not in self.names:
+                continue
+            push = 2 * self.names.index(name)
+            # An SD that is many standard errors from there needs no search.
+            if self.fit.estimates[name] - least > _FAR_FROM_ZERO * self.errors[push // 2]:
+                continue
+            points[push, self.positions[push]] = least
             found, ssr = self.profiler.settle([points[[push]]], self.functions[[push], None])
             points[push], zero[push] = found[0], ssr[0] < cutoff
         return points, zero

@@ -94,10 +94,9 @@ def taken_covariance(options: dict[str, Any]) -> dict[str, Any]:
 
 def refuse_leverages(spec: Specification, options: CovarianceOptions) -> None:
     """Refuse the sandwiches that rest on a least-squares leverage, where fish have none."""
-    tagging = spec.options.tagging
-    two_tables = spec.tags is not None and options.cluster is not None
-    if tagging is not None and (options.kind in ("HC2", "HC3") or two_tables):
-        raise DataError(f"cov_type={options.kind!r} cannot go with {tagging.named}. Use 'HC1'.")
+    needs_rows = options.kind in ("HC2", "HC3") or options.cluster is not None
+    if spec.tags is not None and needs_rows:
+        raise DataError(f"cov_type={options.kind!r} cannot go with tags=. Use 'HC1'.")
     if spec.options.sampling is not None and options.kind in ("HC2", "HC3"):
         raise DataError(
             f"cov_type={options.kind!r} cannot go with {spec.options.sampling.named}, since it "

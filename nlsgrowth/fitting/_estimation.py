@@ -21,8 +21,9 @@ from nlsgrowth.fitting._own_curves import blind_starts
 from nlsgrowth.fitting._rough_ages import increments_from_ages
 from nlsgrowth.fitting._starts import MOST_STARTS, with_spread, within_bounds
 from nlsgrowth.fitting._tag_search import (
+    Peak,
+    climb,
     curves_through_both,
-    integrated_exactly,
     search_tagged,
     without_signs,
 )
@@ -44,12 +45,8 @@ def estimate(
     spec: Specification, start: Array | None = None, iterations: int = MAX_ITERATIONS
 ) -> Fit:
     """Fit groups one by one in stable coordinates where they share nothing, and else together."""
-
-    def refit(finer: Specification, params: Array) -> Fit:
-        return Estimator(finer, iterations).jointly(params[None])[0]
-
     with np.errstate(all="ignore"):
-        return integrated_exactly(_best(spec, start, iterations), refit)
+        return _best(spec, start, iterations)
 
 
 def _best(spec: Specification, start: Array | None, iterations: int) -> Fit:
@@ -255,8 +252,7 @@ class Estimator:
     def jointly(self, starts: Array) -> tuple[Fit, float]:
         """Fit all coefficients at once, within their bounds."""
         layout = self.layout
-        points = np.linalg.solve(layout.basis, starts[np.isfinite(starts).all(axis=1)].T).T
-        optimum = self._or_at_zero(self._search(within_bounds(self.spec, points)))
+        optimum = self._or_at_zero(self._search(*self._ready(starts)))
         params = self._canonical(layout.basis @ optimum.point, optimum.ssr)
         params = params if self.spec.tagged is None else without_signs(self.spec, params)
         for position, name in enumerate(layout.names):
@@ -276,17 +272,29 @@ class Estimator:
             findings = (Finding("fault", examiner.loose(loose)),)
         return Fit(self.spec, params, (*findings, *examiner.bounds_reached(params))), optimum.ssr
 
-    def _search(self, points: Array) -> Optimum:
+    def peak_of_tags(self, starts: Array) -> Peak:
+        """Return a peak of a model with tags, exactly enough to compare it with another."""
+        return climb(*self._ready(starts), self.iterations, within=0.5)
+
+    def _ready(self, starts: Array) -> tuple[Specification, Array]:
+        """Return the model with derivatives that hold, and the starts in working coordinates."""
         spec, basis = self.spec, self.layout.basis
+        points = np.linalg.solve(basis, starts[np.isfinite(starts).all(axis=1)].T).T
+        points = within_bounds(spec, points)
         batches = spec.working.batches(points[:200])
         ssr = np.concatenate([np.empty(0), *map(spec.working.ssr, batches)])
         if not np.isfinite(ssr).any():
             raise self._no_curve()
-        spec = spec.differentiable_at(basis @ points[np.argmin(ssr)])
-        optimum = self._from_likely_starts(spec, points)
+        return spec.differentiable_at(basis @ points[np.argmin(ssr)]), points
+
+    def _search(self, spec: Specification, points: Array) -> Optimum:
+        if spec.tagged is None:
+            optimum = self._from_likely_starts(spec, points)
+        else:
+            spec, optimum = search_tagged(spec, points, self.iterations)
         if (way := spec.options.sampling) is not None and way.unassigned and way.hidden_ages:
             optimum = highest_peak(spec, optimum, self.iterations)
-        self.spec = spec.differentiable_at(basis @ optimum.point)
+        self.spec = spec.differentiable_at(self.layout.basis @ optimum.point)
         if self.spec is not spec:
             spec = self.spec
             optimum = search(spec.working, optimum.rivals, iterations=self.iterations)
@@ -304,8 +312,6 @@ class Estimator:
         problem = spec.working
         if isinstance(problem, MixtureProblem):
             return search_sampled(problem, points, self.iterations)
-        if spec.tagged is not None:
-            return search_tagged(spec, points, self.iterations)
         if spec.family.of_ages is not None and not spec.form.text:
             return search_dear(problem, points, self.iterations)
         points = shortlist(problem, points, MOST_STARTS)

@@ -8,6 +8,7 @@ from scipy import special
 
 from nlsgrowth._errors import listing
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.data._sample import Sample
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.inference._covariance import inverse_gram
@@ -124,7 +125,7 @@ class Examiner:
         """Warn of each estimate that lies on a bound."""
         reached: dict[str, list[int]] = {}
         for bound in self.spec.bounds_reached(params):
-            if bound.name in ignored:
+            if bound.name in (*ignored, *self.spec.layout.error_floor):  # which has its own note
                 continue
             text = self.spec.likelihood.on_bound(bound.name, bound.value) or (
                 f"{bound.name} lies on its bound of {bound.value:g}, so the bound and not the data "
@@ -160,6 +161,8 @@ class Examiner:
         """Say that the data do not hold some parameters."""
         if self.iterations < MAX_ITERATIONS:
             return f"No optimum was reached in {self.iterations} iterations. Leave maxiter out."
+        if self.spec.family.inputs and (cause := _no_growth(self.spec.sample)):
+            return cause
         if set(names) <= set(self.spec.layout.spread_parameters):
             return (
                 f"These data cannot determine {listing(names)}: some size or group has too few "
@@ -176,3 +179,16 @@ class Examiner:
             f"{them} off to values with no biological meaning. Choose a curve with fewer "
             f"parameters, hold one at a known value with fixed=, or add {more}."
         )
+
+
+def _no_growth(tags: Sample) -> str | None:
+    """Say so if tagged animals are no longer at recapture, as adults that have stopped growing."""
+    grown = tags.size - tags.age
+    mean = tags.mean(grown)
+    if mean > 2 * np.sqrt(tags.mean((grown - mean) ** 2) / tags.nobs):
+        return None
+    return (
+        f"The tagged fish show no growth: their lengths change by {mean:.2g} on average, which "
+        "errors of measurement explain. So there is no K. Add smaller fish, or longer times at "
+        "liberty."
+    )

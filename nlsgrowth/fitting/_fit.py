@@ -171,9 +171,11 @@ class Fit:
     def quantile_residuals(self) -> Array:
         """The normal score of each size's place in its own distribution (Dunn and Smyth 1996)."""
         spec = self.spec
-        if spec.normal:
-            return self.pearson_residuals
         with np.errstate(all="ignore"):
+            if spec.tagged is not None and spec.tags is None and self.converged:
+                return spec.tagged.quantile_residuals(spec.problem, self.params)
+            if spec.normal:
+                return self.pearson_residuals
             if spec.sampled is not None:
                 return scores_of_the_aged(spec.sampled, self.weighing)
             at = spec.conditions(self.params, self.dispersion)

@@ -5,6 +5,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_estimation import estimate_mixed
+from nlsgrowth.fitting._tag_terms import with_chosen_terms
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.specification._specification import Specification
 
@@ -14,7 +15,8 @@ def best_fit(
 ) -> Fit:
     """Find the optimum; `start` is one more place to search from."""
     if spec.options.random is None:
-        return estimate(spec, start, iterations)
+        search = estimate if spec.tagged is None else with_chosen_terms
+        return search(spec, start, iterations)
     if iterations < MAX_ITERATIONS:
         raise DataError("maxiter cannot go with random=, whose search sets its own limits.")
     return estimate_mixed(spec, start)

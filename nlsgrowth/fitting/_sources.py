@@ -1,18 +1,20 @@
-"""A joint fit's two sources: where each tag lies on the curve, and whether the two agree."""
+"""Where each tag lies on the curve, and whether tags and aged fish agree."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
+from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.likelihoods._conditions import Conditions, Parameters
-from nlsgrowth.likelihoods._pairs import PairDensity
+from nlsgrowth.likelihoods._conditions import Parameters
 from nlsgrowth.likelihoods._release_ages import Weighed
 from nlsgrowth.likelihoods._tag_problem import JointProblem, TagProblem
 from nlsgrowth.solver._equation import Equation
+from nlsgrowth.solver._inverse import age_of, slope_of
 from nlsgrowth.solver._problem import identity_predictors
 
 _STEP = 1e-4
@@ -60,20 +62,47 @@ def tag_rows(fit: Fit) -> TagRows:
     """Place the tagged fish on the curve."""
     assert fit.spec.tagged is not None
     tags, tagged = _joint(fit).tags.at(fit.params), fit.spec.tagged
-    pairs, (first, second, time) = tags.pairs, tags.pairs.observed
+    pairs, (first, second, *times) = tags.pairs, tags.pairs.observed
     with np.errstate(all="ignore"):
         age = _likeliest(tags.weighed)[:, None]
-        cv, step = pairs.density.between_fish(pairs.at(age)), _STEP / tagged.pilot.K
-        (centre, sd, shared), (centre2, sd2, shared2) = (
-            pairs.density.parts(pairs.at(each), cv) for each in (age, age + time)
-        )
-        rises = [pairs.density.parts(pairs.at(each + step), cv)[0] for each in (age, age + time)]
-        slope = np.nan_to_num((rises[1] - centre2) / (rises[0] - centre), posinf=0, neginf=0)
-        spread = np.sqrt(sd2**2 + (slope * sd) ** 2 + (shared2 - slope * shared) ** 2)
-        size = pairs.at(age).size
-        residual = (second - centre2 - slope * (first - centre)) / spread
+        density, step = pairs.density, _STEP / tagged.pilot.K
+        ends = pairs.at(age), density.recaptured(pairs.at(age), *times)
+        one, two = density.both(ends[0], *times)
+        rises = [density.likelihood.centre(replace(at, age=at.age + step)) for at in ends]
+        slope = np.nan_to_num((rises[1] - two.centre) / (rises[0] - one.centre), posinf=0, neginf=0)
+        variance = two.variance + slope**2 * one.variance - 2 * slope * one.covariance(two)
+        size = ends[0].size
+        residual = (second - two.centre - slope * (first - one.centre)) / np.sqrt(variance)
     cell = tagged.units[1]
     return TagRows(age[cell, 0], size[cell, 0], residual[cell, 0])
+
+
+def ages_at_release(fit: Fit, known: tuple[float, float] | None) -> pd.DataFrame:
+    """Return each tag's likeliest age and its SD; for tags alone, from a `known` age and size."""
+    tagged = fit.spec.tagged
+    assert tagged is not None
+    tags, sample, age = _joint(fit).tags.at(fit.params), tagged.sample, tag_rows(fit).age
+    ages, chances = np.nan_to_num(tags.weighed.ages), tags.weighed.chances
+    spread = ages - (chances * ages).sum(axis=1, keepdims=True)
+    sd = np.sqrt((chances * spread**2).sum(axis=1))[tagged.units[1]]
+    if tagged.aged is None:
+        known_age, size = known or (0.0, 0.0)
+        curve, unit = tags.pairs.at(np.zeros((1, 1))).curve, 0.1 / tagged.pilot.K
+        with np.errstate(all="ignore"):
+            origin = age_of(curve, np.full((len(chances), 1), size), np.zeros((1, 1)), unit)
+            is_there = np.isfinite(origin) & (
+                slope_of(curve, origin, unit) * unit > 1e-6 * tagged.largest
+            )
+        if not is_there.all():
+            raise DataError(
+                f"The {fit.spec.family.title} curve never has the size {size:g}, from which the "
+                "ages would count. Give one known size at age, as in known=(0, 12.5)."
+            )
+        age = age - origin[tagged.units[1], 0] + known_age
+    time = sample.places.extra[0]
+    lengths = {"length_at_release": sample.age, "length_at_recapture": sample.size, "time": time}
+    columns = {"age_at_release": age, "sd": sd if tagged.release.integrates else np.nan}
+    return pd.DataFrame(lengths | columns | {"age_at_recapture": age + time}, sample.index)
 
 
 def log_likelihoods(fit: Fit) -> tuple[float, float]:
@@ -82,13 +111,6 @@ def log_likelihoods(fit: Fit) -> tuple[float, float]:
     with np.errstate(all="ignore"):
         own = aged.loglike_at(fit.params)
     return own, fit.llf - own
-
-
-class _Paced(PairDensity):
-    """The density where the time at liberty counts `_PACE` times."""
-
-    def log(self, first: Array, second: Array, at: Conditions, time: Array) -> Numeric:
-        return super().log(first, second, at, time * at[_PACE])
 
 
 def _further_scores(tags: TagProblem, point: Array) -> Array:
@@ -108,7 +130,8 @@ def _further_scores(tags: TagProblem, point: Array) -> Array:
             *own.predictors[count:],
         ],
     )
-    density = _Paced(tags.density.likelihood, tags.density.top)
+    clock = tags.density.clock or (lambda values, time, released: time)
+    density = replace(tags.density, clock=lambda at, *times: at[_PACE] * clock(at, *times))
     return (
         replace(tags, parameters=parameters, density=density)
         .at(np.append(point, [1, 1]))
@@ -129,7 +152,8 @@ def agreement(fit: Fit) -> Agreement | None:
     problem, point = _joint(fit), fit.params[None]
     with np.errstate(all="ignore"):
         residuals, ssr, jacobian = (each[0] for each in problem.linearise(point))
-        own = slice(-1 - len(problem.tags.cells), -1)
+        end = len(residuals) - len(problem.between)
+        own = slice(end - len(problem.tags.cells), end)
         further = np.zeros((2, len(residuals)))
         further[:, own] = _further_scores(problem.tags, fit.params).T * residuals[own]
     held = np.any(

@@ -15,12 +15,14 @@ from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._sources import agreement, tag_rows
 from nlsgrowth.fitting._suspects import find_suspects, rows_of, suspect_warnings
+from nlsgrowth.fitting._tag_search import doubt_of_the_integral
 from nlsgrowth.likelihoods._pairs import SD_LINF
 from nlsgrowth.likelihoods._pilot import Pilot, Recaptures
 from nlsgrowth.likelihoods._tagged import Tagged
 from nlsgrowth.screening._trend import robust_sd
 from nlsgrowth.specification._family import asymptote_of
 from nlsgrowth.specification._simpler import without_rows
+from nlsgrowth.specification._specification import Specification
 
 _DISAGREE = 0.005  # the level of the test between the sources
 _CONFLICT = 40  # a chi-squared, past which other units are tried
@@ -50,9 +52,11 @@ def tag_findings(fit: Fit) -> list[Finding]:
         texts = texts or [*_above_the_asymptote(fit, tags)]
         found = [Finding("input", text) for text in (*texts, *_repeats(spec.tags))]
         found += [Finding("input" if tagged else "note", text) for text in _no_time(tags)]
+        found += [Finding("warning", text) for text in _least_squares_unasked(spec)]
         if tagged is not None and fit.converged:
             own = [] if texts else [*_outliers(fit, tags), *_disagreement(fit)]
             own += [*_not_lognormal(fit, tagged), *_on_a_spike(fit, tagged)]
+            own += doubt_of_the_integral(fit)
             found += [Finding("warning", text) for text in own]
             found += [Finding("note", text) for text in _notes(fit, tagged)]
     return found
@@ -64,6 +68,15 @@ def with_the_tags_to_blame(findings: Sequence[Finding]) -> tuple[Finding, ...]:
         return tuple(findings)
     plain = Finding("fault", "With the tags as they are, the fit has no optimum.")
     return tuple(dict.fromkeys(plain if each.kind == "fault" else each for each in findings))
+
+
+def _least_squares_unasked(spec: Specification) -> Iterator[str]:
+    if (option := spec.options.least_squares_for) is not None:
+        yield (
+            f"The likelihood of tags cannot go with {option}, so each length at release is taken "
+            "as exact. Where fish differ in Linf, that puts K too low, often by a fifth. If that "
+            "is meant, pass release_ages='ignored'."
+        )
 
 
 def _span(values: Array) -> str:
@@ -242,6 +255,13 @@ def _on_a_spike(fit: Fit, tagged: Tagged) -> Iterator[str]:
 def _notes(fit: Fit, tagged: Tagged) -> Iterator[str]:
     if fit.estimates.get(SD_LINF) == 0:
         yield f"{SD_LINF} is zero: the fish show no lasting differences."
+    for name in {each.name for each in fit.spec.bounds_reached(fit.params)} & {
+        *fit.spec.layout.error_floor
+    }:
+        yield (
+            f"{name} is as small as the lengths could show: the differences between fish explain "
+            "all scatter, and leave no error of measurement."
+        )
     if tagged.treatment == "estimated":
         yield (
             "With an age for each fish, the spread and the standard errors are too small, and Linf "

@@ -1,16 +1,17 @@
 """What the search does for tagged fish of unknown age: its starts, and the integral's steps."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._rough_ages import at_rough_ages, candidates, cells_at
 from nlsgrowth.likelihoods._pairs import SD_LINF
+from nlsgrowth.likelihoods._release_ages import blur_in_steps
 from nlsgrowth.likelihoods._tagged import SIGNLESS, Tagged
 from nlsgrowth.solver._cells import Places
 from nlsgrowth.solver._descent import descend
@@ -24,8 +25,10 @@ _FIRST_STARTS, _FURTHER_STARTS = 2, 3
 _ROUGH_ITERATIONS = 24
 _MOST_ITERATIONS, _NEWTON_STEPS = 72, 8
 _TOLERANCE = 2e-13  # of the equivalent sum of squares
+_UNLIKE = 2  # sd_Linf, over the scatter of a length about the pilot
+_WIDE = 0.12  # sd_Linf, over the size of a large fish
 _FINEST = 8
-_EXACT, _ROUGH = 0.01, 0.1  # errors of the log-likelihood
+_EXACT, _ROUGH, _SPIKY = 0.01, 0.1, 3.0  # errors of the log-likelihood
 
 
 def curves_through_both(spec: Specification, tagged: Tagged) -> Array:
@@ -57,7 +60,11 @@ def with_tag_spread(spec: Specification, tagged: Tagged, curves: Array) -> Array
     curves = curves[distinct][: 4 * _FURTHER_STARTS]
     ages = pilot.age(tags.first)
     log_ages = np.log(np.maximum(ages, 0.05 * np.abs(ages).max()))
-    values = {SD_LINF: 0.04 * tags.second.max(), "mean_log_age": log_ages.mean()}
+    values = {
+        **tagged.usual_sds,
+        SD_LINF: 0.04 * tags.second.max(),
+        "mean_log_age": log_ages.mean(),
+    }
     values["sd_log_age"] = max(log_ages.std(), 0.05)
     values |= {} if spec.options.sampling is None else spec.options.sampling.starts
     # Where the sources are at odds, only a wide spread gives every fish a density.
@@ -71,22 +78,84 @@ def with_tag_spread(spec: Specification, tagged: Tagged, curves: Array) -> Array
     return starts
 
 
-def search_tagged(spec: Specification, starts: Array, iterations: int) -> Optimum:
-    """Search from the likeliest starts, and from more if those lead to no optimum."""
-    problem, iterations = spec.working, min(iterations, _MOST_ITERATIONS)
-    starts = starts[np.argsort(problem.ssr(starts), kind="stable")]
+class Peak(NamedTuple):
+    """Where a search has come to rest, in working coordinates and the best first; not yet judged.
+
+    A verdict costs as much as the search, so only the peak that is kept gets one.
+    """
+
+    spec: Specification
+    points: Array
+    ssr: Array
+
+    @property
+    def params(self) -> Array:
+        """The best point's coefficients."""
+        return np.asarray(self.spec.layout.basis @ self.points[0])
+
+    @property
+    def llf(self) -> float:
+        """Their log-likelihood."""
+        return self.spec.loglike(self.ssr[0])
+
+
+def _descended(spec: Specification, starts: Array, iterations: int) -> Peak:
+    iterations = min(iterations, _MOST_ITERATIONS)
+    points, ssr = descend(spec.working, starts, iterations, rivals=True, tolerance=_TOLERANCE)
+    return Peak(spec, points[np.argsort(ssr, kind="stable")], np.sort(ssr))
+
+
+def _in_order(spec: Specification, starts: Array) -> tuple[Array, Array]:
+    """Split starts into the likeliest, which are always tried, and the others."""
+    starts = starts[np.argsort(spec.working.ssr(starts), kind="stable")]
     count = 1 if len(spec.form.parameters) <= 3 else _FIRST_STARTS
-    optimum = _climbed(problem, starts[:count], iterations)
-    if optimum.verdict.verified or len(starts) <= count:
-        return optimum
-    more = np.vstack([optimum.point, starts[count : count + _FURTHER_STARTS]])
-    return _climbed(problem, more, iterations)
+    return starts[:count], starts[count:]
 
 
-def _climbed(problem: Problem, starts: Array, iterations: int) -> Optimum:
+def climb(spec: Specification, starts: Array, iterations: int, within: float = _EXACT) -> Peak:
+    """Go from the likeliest starts to the higher peak, with the integral `within` some error."""
+    first, others = _in_order(spec, starts)
+    peak = _descended(spec, first, iterations)
+    if len(others) and len(second := _among_unlike_fish(spec, peak.points[0], starts)):
+        peak = _descended(spec, np.vstack([peak.points[0], second]), iterations)
+    return _integrated_exactly(peak, iterations, within)
+
+
+def search_tagged(
+    spec: Specification, starts: Array, iterations: int
+) -> tuple[Specification, Optimum]:
+    """Climb, and go on from more starts if that leads to no optimum."""
+    peak, others = climb(spec, starts, iterations), _in_order(spec, starts)[1]
+    optimum = _judged(peak, iterations)
+    if optimum.verdict.verified or not len(others):
+        return peak.spec, optimum
+    more = np.vstack([optimum.point, others[:_FURTHER_STARTS]])
+    peak = _integrated_exactly(_descended(peak.spec, more, iterations), iterations)
+    return peak.spec, _judged(peak, iterations)
+
+
+def _among_unlike_fish(spec: Specification, found: Array, starts: Array) -> Array:
+    """Return a start for the second peak that there may be, where errors explain the `found` one.
+
+    Scatter in growth can be read as errors of measurement, or as fish that differ much in Linf and
+    are near it. No descent leads from the first reading to the second, whose curve is faster.
+    """
+    layout, tagged = spec.layout, spec.tagged
+    assert tagged is not None
+    if SD_LINF not in layout.names or tagged.aged is not None:
+        return starts[:0]
+    at = layout.names.index(SD_LINF)
+    if abs(found[at]) > _UNLIKE * tagged.pilot.sd:
+        return starts[:0]
+    starts = starts.copy()
+    starts[:, at] = _WIDE * np.quantile(tagged.recaptures.second, 0.9)
+    starts[:, layout.predictors[layout.parameters.index(spec.likelihood.parameters[0])].span] /= 3
+    return starts[[np.argmin(spec.working.ssr(starts))]]
+
+
+def _judged(peak: Peak, iterations: int) -> Optimum:
     """Search no further than the verdict needs, since each step is dear."""
-    points, ssr = descend(problem, starts, iterations, rivals=True, tolerance=_TOLERANCE)
-    points, ssr = points[np.argsort(ssr, kind="stable")], np.sort(ssr)
+    problem, points, ssr = peak.spec.working, peak.points.copy(), peak.ssr.copy()
     verdict = judge(problem, points[0])
     if verdict.status == "sloping" and (exact := problem.for_last_steps()) is not None:
         steps = min(iterations, _NEWTON_STEPS)
@@ -96,41 +165,58 @@ def _climbed(problem: Problem, starts: Array, iterations: int) -> Optimum:
 
 
 def without_signs(spec: Specification, params: Array) -> Array:
-    """Drop the signs that mean nothing, and take an sd_Linf that is all but zero as zero."""
+    """Drop the signs that mean nothing, and take a tiny SD between fish as zero."""
     assert spec.tagged is not None
     names, params = spec.layout.names, params.copy()
     for at in (names.index(name) for name in SIGNLESS if name in names):
         params[at] = abs(params[at])
-        if names[at] == SD_LINF and params[at] < 1e-3 * spec.tagged.pilot.sd:
+        if params[at] < 1e-3 * spec.tagged.usual_sds.get(names[at], 0):
             params[at] = 0.0
     return params
 
 
-def integrated_exactly(fit: Fit, refit: Callable[[Specification, Array], Fit]) -> Fit:
+def _error_of_the_integral(spec: Specification, params: Array, llf: float) -> float:
+    """Return how much the log-likelihood changes when the integral's steps are halved."""
+    assert spec.tagged is not None
+    if not spec.tagged.release.integrates:
+        return 0.0
+    return abs(spec.refined(2 * spec.tagged.fineness).loglike_at(params) - llf)
+
+
+def _integrated_exactly(peak: Peak, iterations: int, within: float = _EXACT) -> Peak:
     """Halve the steps of the integral over the ages until that changes nothing."""
-    while (tagged := fit.spec.tagged) is not None and tagged.release.integrates:
-        if not fit.converged and (tagged.fineness > 1 or _runs_off(fit)):
+    while (tagged := peak.spec.tagged) is not None and tagged.fineness < _FINEST:
+        # No finer integral would bring back an asymptote that is lost.
+        limit = asymptote_of(peak.spec.shape(peak.params))
+        if limit is not None and not np.all(np.abs(limit) < 10 * peak.spec.largest):
             break
-        finer = fit.spec.refined(2 * tagged.fineness)
-        error = abs(finer.loglike_at(fit.params) - fit.llf)
-        if error > _ROUGH and tagged.fineness >= _FINEST:
-            text = (
-                "The lengths scatter so little about their fish's own curves that the integral "
-                f"over the ages at release is off by about {error:.2g} in the log-likelihood, and "
-                "the estimates are rough. Hold sigma at the known error of measurement, with "
-                "fixed=."
-            )
-            return replace(fit, findings=(*fit.findings, Finding("warning", text)))
-        if not error > _EXACT or tagged.fineness >= _FINEST:
+        # Once it is blurred the integral has no spikes, and a smooth error hardly moves a peak.
+        error = _error_of_the_integral(peak.spec, peak.params, peak.llf)
+        if not error > max(within, _ROUGH if blur_in_steps(tagged.fineness) else 0):
             break
-        fit = refit(finer, fit.params)
-    return fit
+        fineness = min(
+            tagged.fineness * (4 if error > _SPIKY and tagged.fineness == 1 else 2), _FINEST
+        )
+        peak = _descended(peak.spec.refined(fineness), peak.points[:1], iterations)
+    return peak
 
 
-def _runs_off(fit: Fit) -> bool:
-    """Tell whether the asymptote is lost, which no finer integral would mend."""
-    limit = asymptote_of(fit.spec.shape(fit.params))
-    return limit is not None and not np.all(np.abs(limit) < 10 * fit.spec.largest)
+def exact_at(spec: Specification, params: Array) -> Specification:
+    """Return the model with an integral over the ages that is exact at some coefficients."""
+    point = np.linalg.solve(spec.layout.basis, params)
+    return _integrated_exactly(_descended(spec, point[None], 0), 0).spec
+
+
+def doubt_of_the_integral(fit: Fit) -> Iterator[str]:
+    """Warn if even the finest integral is rough."""
+    if fit.spec.tagged is None or fit.spec.tagged.fineness < _FINEST:
+        return
+    if (error := _error_of_the_integral(fit.spec, fit.params, fit.llf)) > _ROUGH:
+        yield (
+            "The lengths scatter so little about their fish's own curves that the integral over "
+            f"the ages at release is off by about {error:.2g} in the log-likelihood, and the "
+            "estimates are rough. Hold sigma at the known error of measurement, with fixed=."
+        )
 
 
 def _require_a_birth(spec: Specification, curves: Array, time: float) -> None:

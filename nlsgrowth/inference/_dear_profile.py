@@ -10,6 +10,7 @@ from nlsgrowth.inference._profile import Profiler
 from nlsgrowth.solver._settling import normal_equations
 
 _STEPS = 24
+_STEEP = 1e10
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,21 @@ class DearProfiler(Profiler):
         """Step across the valley to its floor, and along it to the cut-off; None if that fails."""
         problem, rise, share, last = self.problem, cutoff - self.ssr, 1.0, None
         for _ in range(_STEPS):
+            if (bounds := problem.constraints) is not None:
+                point = bounds.nearest(point, np.diag(np.sqrt(self.bread.diagonal())))
             residuals, misfit, jacobian = problem.linearise(point[None])
             normal, pull = (each[0] for each in normal_equations(jacobian, residuals))
-            bounds = problem.constraints
-            if not np.isfinite(normal).all() or (bounds and (bounds.slack(point) <= 0).any()):
+            if not np.isfinite(normal).all():
                 return None
+            # A bound that the data press against is held by a steep penalty.
+            for row in () if bounds is None else bounds.matrix[bounds.active(point)]:
+                if abs(row @ function) > 0:
+                    return None
+                if row @ np.linalg.solve(normal, pull)[:, 0] < 0:
+                    normal = (
+                        normal
+                        + _STEEP * np.outer(row, row) * (row @ normal @ row) / (row @ row) ** 2
+                    )
             downhill, along = np.linalg.solve(normal, np.column_stack([pull, function])).T
             along, back = along / (function @ along), -(function @ downhill) / (function @ along)
             across = downhill - along * (function @ downhill)

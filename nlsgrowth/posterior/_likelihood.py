@@ -7,8 +7,7 @@ import numpy as np
 from nlsgrowth._errors import DataError
 from nlsgrowth._parallel import run
 from nlsgrowth._typing import Array
-from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._tag_search import integrated_exactly
+from nlsgrowth.fitting._tag_search import exact_at
 from nlsgrowth.integration._design import Design
 from nlsgrowth.integration._integral import Integral, Population
 from nlsgrowth.integration._marginal import integrator_for
@@ -80,7 +79,7 @@ class LogLikelihood:
     def settle_at(self, params: Array) -> None:
         """Choose the rules of any integrals for coefficients near these."""
         if self.spec.tagged is not None:
-            self.spec = integrated_exactly(Fit(self._roughest, params), Fit).spec
+            self.spec = exact_at(self._roughest, params)
 
     def __call__(self, params: Array) -> Array:
         """Return it for each row of coefficients; minus infinity where there is none."""

@@ -1,0 +1,160 @@
+"""Whether tagged fish have a season, and whether they differ in K: the data choose.
+
+The likelihood learns K from how growth bends with the time at liberty, so a season that is left
+out can treble it. Fish that differ in K look as if they differed in Linf, which puts K 10% off.
+A score test, which needs no further fit, says which terms are worth a likelihood-ratio test.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from nlsgrowth._typing import Array
+from nlsgrowth.fitting._estimation import Estimator, estimate
+from nlsgrowth.fitting._findings import Finding
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._tag_search import Peak
+from nlsgrowth.likelihoods._pairs import CV_K
+from nlsgrowth.likelihoods._season import SD_SEASON, YEARS, Season
+from nlsgrowth.likelihoods._tag_problem import JointProblem
+from nlsgrowth.likelihoods._tagged import Tagged
+from nlsgrowth.specification._specification import Specification
+from nlsgrowth.specification._tag_options import IGNORED, TERMS, possible_terms
+from nlsgrowth.specification._tagging import time_units
+
+# The likelihood ratio that a term needs: that of the 5% level, an SD being tested on its bound.
+_NEEDED = {"season": 6.0, "season2": 6.0, SD_SEASON: 2.7, CV_K: 2.7}
+_WORTH_A_FIT = 0.5  # of that, for the score test
+_STRONG = 10  # a gain in log-likelihood
+_SLIGHT = 0.2  # of an SD's usual size; at zero it has no slope
+_LEAST_WAVE = 0.01  # years of growing time that a season must be able to add
+_FEWEST_FOR_A_SPREAD, _FEWEST_FOR_TERMS = 10, 15  # tags
+
+
+def with_chosen_terms(spec: Specification, start: Array | None, iterations: int) -> Fit:
+    """Fit a model with tags; unless its terms were given, with those that the data ask for."""
+    tagging, tagged = spec.options.tagging, spec.tagged
+    assert tagging is not None
+    assert tagged is not None
+    if tagging.by_default and (plain := _where_least_squares_must_do(spec, iterations)):
+        return plain
+    if tagging.terms is not None:
+        return estimate(spec, start, iterations)
+    spec, units = spec.with_terms((), tagging.time_unit), time_units(tagging, tagged)
+    wanted = possible_terms(tagging.treatment, spec.form)
+    if not wanted or tagged.sample.nobs < _FEWEST_FOR_TERMS:
+        return estimate(spec, start, iterations)
+    with np.errstate(all="ignore"):
+        peaks = [_peak(spec, start, iterations)]  # each with a term more than the one before
+        for term in wanted:
+            for unit, doubt in _units_to_try(term, peaks[-1].spec, tagged, units):
+                if wider := _with_term(peaks[-1], term, unit, _NEEDED[term] + doubt, iterations):
+                    peaks.append(wider)
+                    break
+        fit = _examined(best := peaks.pop(), iterations)
+        # A weak term is not worth the loss of all estimates.
+        while not fit.converged and peaks and best.llf - peaks[-1].llf < _STRONG:
+            fit = _examined(peaks.pop(), iterations)
+    return fit
+
+
+def _where_least_squares_must_do(spec: Specification, iterations: int) -> Fit | None:
+    """Return the fit by least squares if the tags leave no scatter to tell errors from fish."""
+    options, few = spec.options, spec.sample.nobs < _FEWEST_FOR_A_SPREAD
+    said = {name.partition("[")[0] for name in (*options.fixed, *options.bounds, *options.by)}
+    # Only lengths that are not rounded can lie on a curve exactly.
+    is_rounded = np.allclose(spec.sample.size, spec.sample.size.round(3), rtol=1e-12, atol=0)
+    if not said.isdisjoint(options.spread_parameters) or (is_rounded and not few):
+        return None
+    fit = estimate(
+        spec.with_options(release_ages=IGNORED, tag_terms=None, time_unit=None), None, iterations
+    )
+    if fit.exact:
+        return fit
+    text = (
+        f"Under {_FEWEST_FOR_A_SPREAD} tags cannot show how fish differ, so this is least squares, "
+        "which takes each length at release as exact and tends to put K too low."
+    )
+    return replace(fit, findings=(*fit.findings, Finding("warning", text))) if few else None
+
+
+def _units_to_try(
+    term: str, spec: Specification, tagged: Tagged, units: dict[str, float]
+) -> Iterator[tuple[str | None, float]]:
+    """Yield the units of time in which the tags could show a term, with the doubt of each."""
+    tagging = spec.options.tagging
+    assert tagging is not None
+    has_a_season, has_dates = "season" in (tagging.terms or ()), len(tagged.sample.also) == 2
+    if term == CV_K:
+        yield tagging.time_unit, 0.0
+    elif not (term == "season2" and not has_a_season) and not (term == SD_SEASON and has_dates):
+        for unit, doubt in ({tagging.time_unit: 0.0} if tagging.time_unit else units).items():
+            season = Season(YEARS[unit], 1 + (term == "season2"))
+            if _can_show(season, *tagged.sample.places.extra):
+                yield unit, doubt
+
+
+def _peak(spec: Specification, start: Array | None, iterations: int) -> Peak:
+    estimator = Estimator(spec, iterations)
+    peaks = [estimator.peak_of_tags(estimator.starts())]
+    if start is not None and np.isfinite(spec.problem.ssr(start[None])[0]):
+        peaks.append(estimator.peak_of_tags(start[None]))
+    return max(peaks, key=lambda peak: peak.llf)
+
+
+def _examined(peak: Peak, iterations: int) -> Fit:
+    """Return the fit at a peak, or that of a wider search if the peak is no optimum."""
+    fit = Estimator(peak.spec, iterations).jointly(peak.params[None])[0]
+    return fit if fit.converged else estimate(peak.spec, peak.params, iterations)
+
+
+def _can_show(season: Season, time: Array, released: Array) -> bool:
+    """Tell whether the times vary enough, as whole years or a few fixed dates do not."""
+    waves = np.column_stack(season.waves(time, released))
+    distinct = len(np.unique((np.column_stack([time, waves]) / season.year).round(2), axis=0))
+    return (
+        distinct > 1 + len(season.coefficients) and np.abs(waves).max() > _LEAST_WAVE * season.year
+    )
+
+
+def _with_term(
+    peak: Peak, term: str, unit: str | None, needed: float, iterations: int
+) -> Peak | None:
+    """Return the peak with one more term, if its likelihood ratio is as `needed`."""
+    spec, tagging, tagged = peak.spec, peak.spec.options.tagging, peak.spec.tagged
+    assert tagging is not None
+    assert tagged is not None
+    wider = spec.with_terms((*(tagging.terms or ()), term), unit)
+    added, usual = np.isin(wider.layout.names, TERMS[term]), tagged.usual_sds.get(term, 0.0)
+    start = np.zeros(len(added))
+    start[~added] = peak.params
+    if _score_test(wider.refined(tagged.fineness), start + _SLIGHT * usual * added, added) < (
+        _WORTH_A_FIT * needed
+    ):
+        return None
+    # A season may move the curve far, so it gets new starts.
+    other = _peak(wider, None, iterations) if term == "season" else None
+    if other is None or other.llf < peak.llf:
+        other = Estimator(wider, iterations).peak_of_tags((start + usual * added)[None])
+    if usual and np.abs(other.params[added]).max() < _SLIGHT * usual:  # any gain is the curve's
+        other = Estimator(spec, iterations).peak_of_tags(other.params[None, ~added])
+    return other if 2 * (other.llf - peak.llf) > needed else None
+
+
+def _score_test(spec: Specification, point: Array, added: Array) -> float:
+    """Return Rao's statistic for the `added` coefficients; zero for an SD that would shrink."""
+    problem = spec.problem
+    assert isinstance(problem, JointProblem)
+    residuals, ssr, jacobian = (each[0] for each in problem.linearise(point[None]))
+    fish = slice(len(residuals) - len(problem.between))  # the rest only steers a descent
+    scores = jacobian[:, fish].T / np.linalg.norm(jacobian[:, fish], axis=1).clip(1e-300)
+    if not np.isfinite(scores).all():
+        return np.inf
+    whole, own = (
+        np.linalg.lstsq(each, residuals[fish], rcond=None)[0]
+        for each in (scores, scores[:, ~added])
+    )
+    if (whole * point)[added].sum() < 0:
+        return 0.0
+    return float(residuals[fish] @ (scores @ whole - scores[:, ~added] @ own) / (ssr / spec.nobs))
