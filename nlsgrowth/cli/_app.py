@@ -93,6 +93,7 @@ def fit(
     tag_formula: flags.TagFormula = None,
     tag_sheet: flags.TagSheet = None,
     release_ages: flags.ReleaseAges = None,
+    tag_terms: flags.TagTerms = None,
     each: Annotated[
         flags.Texts, Option(metavar="COLUMN", help="Fit every group of these columns by itself.")
     ] = None,
@@ -163,6 +164,9 @@ def fit(
             help="With --random, predict for each unit, a new one or the population: unit, new or "
             "population. By default unit, or population with --at."
         ),
+    ] = None,
+    ages_at_release: Annotated[
+        flags.Target, Option(metavar="FILE", help="Write each tagged fish's likeliest age as CSV.")
     ] = None,
     effects: Annotated[
         flags.Target,
@@ -256,6 +260,7 @@ def compare(
     tag_formula: flags.TagFormula = None,
     tag_sheet: flags.TagSheet = None,
     release_ages: flags.ReleaseAges = None,
+    tag_terms: flags.TagTerms = None,
     annuli: flags.Annuli = None,
     radius: flags.Radius = None,
     increments: flags.Increments = None,

@@ -104,7 +104,19 @@ TagFormula = Annotated[
 ]
 TagSheet = Annotated[Text, Option(help="For --tags: the sheet, if the file has several.")]
 ReleaseAges = Annotated[
-    Text, Option(help="flexible (the default with --tags), lognormal or estimated.")
+    Text,
+    Option(
+        help="flexible (the default), lognormal or estimated; for tags alone also ignored, which "
+        "is least squares."
+    ),
+]
+TagTerms = Annotated[
+    Text,
+    Option(
+        metavar="NAMES",
+        help="What the tags' likelihood adds, of season, season2, sd_season and cv_K; or none. By "
+        "default the data choose.",
+    ),
 ]
 
 Random = Annotated[

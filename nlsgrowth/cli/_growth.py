@@ -26,7 +26,7 @@ from nlsgrowth.text._tabulated import Tabulated
 
 _METHODS = {True: "profile", False: "wald", None: None}  # by --profile and --wald
 _OF_A_SINGLE_FIT = (
-    *("check_r", "predict", "at", "level", "effects", "profile", "replicates"),
+    *("check_r", "predict", "at", "level", "effects", "ages_at_release", "profile", "replicates"),
     *("robust_profile", "mortality"),
 )
 
@@ -82,7 +82,7 @@ def run_fit(given: SimpleNamespace) -> None:
     with output_of(given) as output:
         sort_out_tag_flags(given)
         check_mortality_flags(given)
-        curve = curve_named(given.curve or ("fabens" if given.tagged else "vb"))
+        curve = curve_named(given.curve or "vb")
         priors = read_priors(given)
         frame, options = prepare(given, output, given.cluster, *(given.each or ()))
         if priors is not None:
@@ -118,6 +118,7 @@ def run_fit(given: SimpleNamespace) -> None:
                 "conf_int": ends_by_name(drawn.conf_int(given.alpha)),
             }
         add_predictions(fit, given, output)
+        output.write(given.ages_at_release, lambda: as_csv(fit.ages_at_release()))
         estimates = table_of_estimates(fit, interval).assign(robust_std_err=fit.robust_bse)
         output.write(given.table, lambda: as_csv(estimates))
         output.figure_and_report(
@@ -148,7 +149,7 @@ def run_compare(given: SimpleNamespace) -> None:
         elif len(curves) > 1:
             raise DataError("--groups tests one curve; give --curve once.")
         else:
-            curve = curves[0] if curves else ng.Fabens if given.time else ng.VonBertalanffy
+            curve = curves[0] if curves else ng.VonBertalanffy
             result = ng.compare_groups(curve, given.formula, frame, given.groups, **options)
             output.record["ladder"] = result.ladder
         best = leading_fit(result)

@@ -36,6 +36,7 @@ _TARGETS = (
     "predict",
     "table",
     "effects",
+    "ages_at_release",
     "save_lengths",
     "save_draws",
 )

@@ -47,6 +47,7 @@ def _of_tags(fit: Fit) -> dict[str, Any]:
     if (tagged := fit.spec.tagged) is None:
         return {}
     record: dict[str, Any] = {"release_ages": tagged.treatment}
+    record |= {name: fit.spec.saved_options().get(name) for name in ("tag_terms", "time_unit")}
     if tagged.aged is not None:
         test = agreement(fit)
         record["tags"] = {

@@ -22,7 +22,7 @@ def sort_out_tag_flags(given: SimpleNamespace) -> None:
     if given.tags is None:
         refuse_without(given, "--tags, with the file of recaptures", "tag_formula", "tag_sheet")
         if not (given.time or given.captures):
-            refuse_without(given, "--tags, or for tags alone --time", "release_ages")
+            refuse_without(given, "--tags, or for tags alone --time", "release_ages", "tag_terms")
     elif not (given.tag_formula and (given.time or given.captures)):
         raise DataError(
             '--tags needs its columns, as in --tag-formula "L2 ~ L1" --time dt; or for a row per '
@@ -52,10 +52,17 @@ def pair_main_file(given: SimpleNamespace, frame: pd.DataFrame, output: Output) 
     return pairs
 
 
+def _terms(given: SimpleNamespace) -> dict[str, Any]:
+    if (text := vars(given).get("tag_terms")) is None:
+        return {}
+    return {"tag_terms": [name.strip() for name in text.split(",") if name.strip() != "none"]}
+
+
 def tag_options(given: SimpleNamespace, output: Output, labels: list[str]) -> dict[str, Any]:
     """Read the file of --tags, and --release-ages."""
     if given.tags is None:
-        return {} if given.release_ages is None else {"release_ages": given.release_ages}
+        asked = {} if given.release_ages is None else {"release_ages": given.release_ages}
+        return asked | _terms(given)
     output.protect(given.tags)
     formula, time = given.tag_formula, given.tag_time
     own = {"file": given.tags, "sheet": given.tag_sheet, "header": None}
@@ -69,7 +76,8 @@ def tag_options(given: SimpleNamespace, output: Output, labels: list[str]) -> di
         if given.captures:
             frame, formula, time = _paired(frame, formula, given.captures, output), _PAIRED, "dt"
         return {
-            "tags": ng.Tags(formula, frame, time, given.release_ages or "flexible", eval_env=-1)
+            "tags": ng.Tags(formula, frame, time, given.release_ages or "flexible", eval_env=-1),
+            **_terms(given),
         }
     except DataError as error:
         raise among_the_tags(error) from None

@@ -28,6 +28,7 @@ from nlsgrowth.model._fit_figures import FitFigures
 from nlsgrowth.model._result import Result
 from nlsgrowth.model._saved_fit import describe_fit, rebuild_fit, rebuild_model
 from nlsgrowth.model._summary import summarise
+from nlsgrowth.model._tag_results import TagResults
 from nlsgrowth.model._uncertainty import Uncertainty
 from nlsgrowth.model._unit_results import UnitResults
 from nlsgrowth.model._wald import WaldTests
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
     from nlsgrowth.r._check import RCheck
 
 
-class GrowthResults(Result, Uncertainty, FitFigures, UnitResults, WaldTests):
+class GrowthResults(Result, Uncertainty, FitFigures, TagResults, UnitResults, WaldTests):
     """A fitted growth curve, as `GrowthModel.fit` returns it.
 
     Attributes

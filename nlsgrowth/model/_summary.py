@@ -10,13 +10,18 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth._typing import Constants
 from nlsgrowth.analysis._few_units import allowance_of
-from nlsgrowth.analysis._profile import METHODS, confidence_intervals, profile_tests, wald_tests
+from nlsgrowth.analysis._profile import (
+    METHODS,
+    confidence_intervals,
+    profile_tests,
+    sds_between_units,
+    wald_tests,
+)
 from nlsgrowth.analysis._special_cases import special_case_tests
 from nlsgrowth.fitting._covariance import DESCRIPTIONS
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.likelihoods._pairs import SD_LINF
 from nlsgrowth.model._random_wording import factor_lines, notes_on_effects
 from nlsgrowth.model._sampling_wording import sampling_lines, sampling_notes, stratified_tables
 from nlsgrowth.model._tag_wording import sources_table, tag_lines, tag_notes
@@ -194,8 +199,8 @@ def _estimates(
     labels = dict(zip(layout.names, layout.names if xname is None else xname, strict=True))
     estimates, errors = fit.estimates, pd.Series(fit.errors, fit.names)
     held = _held_by_bounds(fit)
-    if fit.spec.tagged is not None and estimates.get(SD_LINF) == 0:
-        held.add(SD_LINF)
+    zeros = {name for name in sds_between_units(fit) if fit.spec.tagged and estimates[name] == 0}
+    held |= zeros
     rows, shown = [], partial(figure, digits=digits)
     for name in layout.all_names:
         if name in layout.fixed:
@@ -206,7 +211,7 @@ def _estimates(
             rows.append([row[0], "undefined", "", "", "", "", ""])
             continue
         if name in held:
-            has_ends = isinstance(fit, MixedFit) or (name == SD_LINF and intervals.loc[name, 1] > 0)
+            has_ends = isinstance(fit, MixedFit) or (name in zeros and intervals.loc[name, 1] > 0)
             ends = map(shown, intervals.loc[name]) if has_ends else ("", "")
             rows.append([*row, "at bound", "", "", *ends])
             continue

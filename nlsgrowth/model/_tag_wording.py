@@ -1,7 +1,12 @@
 """What a summary and a report say of tagged fish whose ages at release are unknown."""
 
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.data._liberty import has_dates, is_in_years
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._sources import agreement, log_likelihoods
+from nlsgrowth.likelihoods._season import YEARS
 from nlsgrowth.likelihoods._tagged import Tagged
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.specification._tagging import has_asymptote
@@ -23,7 +28,37 @@ def tag_lines(spec: Specification, tagged: Tagged) -> list[str]:
             "Each fish's curve was the population's times a factor of its own, with SD = sd_Linf "
             f"at {where}"
         )
+    if tagged.density.birth is not None:
+        lines.append("Fish also differed in how fast they went along their curves, by cv_K")
+    return lines + _season_lines(tagged)
+
+
+def _season_lines(tagged: Tagged) -> list[str]:
+    if (season := tagged.density.season) is None:
+        return []
+    unit = next(name for name, year in YEARS.items() if year == season.year)
+    is_dated, lines = len(tagged.sample.also) == 2, []
+    if season.harmonics:
+        waves = "a yearly wave" if season.harmonics == 1 else "a yearly and a half-yearly wave"
+        clock = "the date" if is_dated else "the time since release"
+        lines.append(f"The tagged fish's pace of growth followed {waves} in {clock}")
+    if season.scatters:
+        lines.append("Their growing time varied with their unknown season of release, by sd_season")
+    if not is_in_years(tagged.sample):
+        lines[0] += f", with the times taken as {unit}s"
     return lines
+
+
+def _season_note(fit: Fit, tagged: Tagged) -> list[str]:
+    """Say when growth is fastest, which the coefficients of the waves do not show at a glance."""
+    season, values = tagged.density.season, {**fit.spec.layout.fixed, **fit.estimates}
+    if season is None or not season.harmonics or not {*season.coefficients} <= values.keys():
+        return []
+    if not (fit.converged and has_dates(tagged.sample)):
+        return []
+    months = season(values, np.full(12, 1 / 12), np.arange(12) / 12)
+    month = pd.Timestamp(2001, int(months.argmax()) + 1, 1).month_name()
+    return [f"The tagged fish grow fastest in {month}. The curve is that of whole years."]
 
 
 def sources_table(fit: Fit, tagged: Tagged) -> Table:
@@ -41,7 +76,7 @@ def sources_table(fit: Fit, tagged: Tagged) -> Table:
 
 def tag_notes(fit: Fit, tagged: Tagged) -> list[str]:
     """Give the test between the sources, and say what the criteria count."""
-    notes = []
+    notes = _season_note(fit, tagged)
     if (test := agreement(fit)) is not None:
         notes.append(
             "Score test that the tags and the aged fish agree on one curve: chi-squared "

@@ -41,6 +41,7 @@ def describe(fit: Fit) -> tuple[Description, list[str]]:
     model: Description = {
         "curve": equation.curve,
         "spread": equation.spread,
+        "clock": equation.clock or None,
         "parameters": parameters,
         "distribution": spec.options.distribution,
         "outliers": spec.form.outliers,
@@ -147,6 +148,10 @@ def _tags(fit: Fit, tagged: Tagged, own: RTable, names: Names) -> Description:
     if tagged.aged is None:  # the curve is one of increments, from this length at this age
         length = 0.0 if tagged.treatment == "lognormal" else float(tagged.sample.age.min())
         described["origin"] = {"length": length, "age": float(tagged.pilot.age(length))}
+    density = tagged.density
+    described |= {"birth": density.birth, "step": density.step, "year": density.year}
+    if density.season is not None:
+        described["season"] = vars(density.season)
     if isinstance(release, EstimatedAges):
         described["grid"] = release.grid
     if isinstance(release, FlexibleAges):

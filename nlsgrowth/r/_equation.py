@@ -27,6 +27,7 @@ class REquation:
     curve: str
     spread: str
     parameters: dict[str, str]
+    clock: str = ""  # the growing time of seasonal increments
 
     @classmethod
     def of(cls, spec: Specification) -> "REquation":
@@ -52,7 +53,8 @@ class REquation:
 
         spread = "" if spec.least_squares else likelihood.variance.text
         spread = spread.replace(_SHARE_OF_THE_AGES, f"pmin(pmax({_SHARE_OF_THE_AGES}, 0), 1)")
-        return cls(for_r(_curve_text(spec)), for_r(spread, "t"), parameters)
+        clock = "" if spec.form.season is None else for_r(spec.form.season.text)
+        return cls(for_r(_curve_text(spec)), for_r(spread, "t"), parameters, clock)
 
 
 def _curve_text(spec: Specification) -> str:

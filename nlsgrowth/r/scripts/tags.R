@@ -4,6 +4,7 @@ size_at_age <- function(model, at, age) {
   origin <- model$tags$origin
   inputs <- if (is.null(origin)) list(t = age) else list(L = origin$length, dt = age - origin$age, t1 = 0)
   at[names(inputs)] <- inputs
+  if (!is.null(model$clock)) at$C <- 0  # the season of increments is in their growing time
   curve_at(model, at)
 }
 
@@ -14,19 +15,44 @@ between_fish <- function(model, at) {
   at$sd_Linf / if (is.numeric(top)) top else if (top == "curve") size_at_age(model, at, 1e9) else at[[top]]
 }
 
-# For a row of ages for each fish. The two lengths share the fish's own asymptote.
+growth_rate <- function(model, at, age, step = model$tags$step) {
+  (size_at_age(model, at, age + step) - size_at_age(model, at, age - step)) / (2 * step)
+}
+
+# The time at liberty, with each part of the year counted by the pace of growth in it.
+growing_time <- function(model, at) {
+  if (!is.null(model$clock)) return(eval(str2lang(model$clock), at))
+  season <- model$tags$season
+  time <- at$dt
+  start <- if (is.null(at[["t1"]])) 0 else at[["t1"]]
+  for (harmonic in seq_len(if (is.null(season)) 0 else season$harmonics)) {
+    speed <- 2 * pi * harmonic / season$year
+    of <- function(name) at[[paste0(name, if (harmonic > 1) harmonic)]]
+    wave <- function(t) (of("season_cos") * sin(speed * t) - of("season_sin") * cos(speed * t)) / speed
+    time <- time + wave(start + at$dt) - wave(start)
+  }
+  time
+}
+
+# For a row of ages for each fish. The two lengths share the fish's own asymptote, and any own K.
 pair_logs <- function(model, at, ages) {
+  tags <- model$tags
   cv <- between_fish(model, at)
-  one <- function(length, age) {
+  one <- function(length, age, sd_time = NULL) {
     at$t <- age
     scatter <- scatter_at(model, at, size_at_age(model, at, age))
-    shared <- if (model$logarithmic) cv else cv * scatter$size
-    off <- (if (model$logarithmic) log(length) else length) - scatter$centre
-    list(off = off, shared = shared, variance = scatter$sd^2 + shared^2, df = scatter$df)
+    unit <- if (model$logarithmic) scatter$size else 1
+    shared <- cv * scatter$size / unit
+    step <- if (is.null(tags$year)) tags$step else tags$year / 2
+    paced <- if (is.null(tags$birth)) 0 else at$cv_K * growth_rate(model, at, age, step) * (age - tags$birth) / unit
+    timed <- if (is.null(sd_time)) 0 else sd_time * growth_rate(model, at, age) / unit
+    list(off = (if (model$logarithmic) log(length) else length) - scatter$centre, shared = shared, paced = paced,
+         variance = scatter$sd^2 + shared^2 + paced^2 + timed^2, df = scatter$df)
   }
+  sd_time <- if (isTRUE(tags$season$scatters)) at$sd_season * tags$season$year * sin(pi * at$dt / tags$season$year)
   a <- one(at$L, ages)
-  b <- one(at$y, ages + at$dt)
-  covariance <- a$shared * b$shared
+  b <- one(at$y, ages + growing_time(model, at), sd_time)
+  covariance <- a$shared * b$shared + a$paced * b$paced
   determinant <- a$variance * b$variance - covariance^2
   squares <- (a$off^2 * b$variance - 2 * a$off * b$off * covariance + b$off^2 * a$variance) / determinant
   kernel <- if (is.null(a$df)) -squares / 2 else -(a$df / 2 + 1) * log1p(squares / a$df)
