@@ -34,7 +34,7 @@ def scored(lfq: ng.LengthFrequency, truth: FishedStock) -> dict[str, float]:
         elefan = ng.Elefan(lfq, seasonal=truth.C > 0).fit()
         by_catch_curve = np.nan
         with suppress(ng.DataError):  # too few classes
-            by_catch_curve = ng.catch_curve(lfq, fit, M=truth.M).params["Z"]
+            by_catch_curve = ng.catch_curve(lfq, fit, M=truth.M, check_samples=False).params["Z"]
     limits = fit.conf_int()
     return {
         "Linf": 100 * (fit.params["Linf"] / truth.Linf - 1),

@@ -14,8 +14,7 @@ from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.frequencies import _cohorts
 from nlsgrowth.frequencies._data_warnings import coverage_warnings
 from nlsgrowth.frequencies._elefan_bounds import Bounds, on_bounds
-from nlsgrowth.frequencies._elefan_refits import ElefanBootstrap as ElefanBootstrap
-from nlsgrowth.frequencies._elefan_refits import ElefanJackknife
+from nlsgrowth.frequencies._elefan_refits import ElefanBootstrap, ElefanJackknife
 from nlsgrowth.frequencies._elefan_scores import ElefanScores, scorer_of
 from nlsgrowth.frequencies._length_frequency import counts_of
 from nlsgrowth.frequencies._powell_wetherall import largest_length

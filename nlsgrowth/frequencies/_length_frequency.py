@@ -7,7 +7,14 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, rows_text, warn
 from nlsgrowth._typing import Array
-from nlsgrowth.data._columns import aligned, as_frame, as_numbers, column, refuse_rows
+from nlsgrowth.data._columns import (
+    aligned,
+    as_frame,
+    as_numbers,
+    column,
+    matching_name,
+    refuse_rows,
+)
 from nlsgrowth.data._open_lengths import open_lengths
 from nlsgrowth.frequencies._count_table import Screened, read_counts, read_long_counts
 from nlsgrowth.frequencies._counts import Counts, SingleFish
@@ -99,7 +106,9 @@ class LengthFrequency(Saved):
         lengths, dayfirst, open_last : optional
             As for the class itself.
         """
-        read = read_long_counts(as_frame(data), (length, date, count), _kind(lengths), dayfirst)
+        frame = as_frame(data)
+        length = matching_name(length, frame.columns) or length  # which may state the unit
+        read = read_long_counts(frame, (length, date, count), _kind(lengths), dayfirst)
         return length_frequency_of(_screened(read, _kind(lengths), open_last), cls)
 
     @classmethod
@@ -144,7 +153,11 @@ class LengthFrequency(Saved):
                 else aligned(given, frame.index, name)
             )
 
-        written = read(length, "length")
+        # The header is kept as the table spells it, since it may state the unit.
+        written = read(
+            matching_name(length, frame.columns) or length if isinstance(length, str) else length,
+            "length",
+        )
         is_open = ~np.isnan(at_least := open_lengths(written))
         lengths = as_numbers(
             written.astype(object).mask(is_open, at_least) if is_open.any() else written
@@ -222,7 +235,9 @@ class LengthFrequency(Saved):
 
     def restructured(self, moving_average: int = 5) -> pd.DataFrame:
         """Return ELEFAN's restructured counts, which are positive on peaks."""
-        return self._counts.table(restructure(self._counts.values, moving_average))
+        return self._counts.table(
+            restructure(self._counts.values, moving_average, open_last=self.open_last)
+        )
 
     def plot(
         self, ax: Axes | None = None, restructured: bool = False, moving_average: int = 5

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import listing
+from nlsgrowth.frequencies._elefan_refits import ElefanJackknife
 from nlsgrowth.frequencies._elefan_results import ElefanResults
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
 from nlsgrowth.frequencies._search import NEAR
@@ -132,6 +133,7 @@ def _scores(results: ElefanResults) -> list[Block]:
 def elefan_draft(results: ElefanResults, request: Request) -> Draft:
     """Return the parts of ELEFAN's report."""
     model, bootstrap = results.model, request.bootstrap
+    kind = "jackknife" if isinstance(bootstrap, ElefanJackknife) else "bootstrap"
     draft = _draft(results, request, elefan_code(results, bootstrap))
     table = pd.Series({**results.params, "phi_prime": results.phi_prime}).to_frame("estimate")
     if bootstrap is None:
@@ -142,20 +144,21 @@ def elefan_draft(results: ElefanResults, request: Request) -> Draft:
         )
     else:
         ends, name = bootstrap.conf_int(request.alpha), f"{request.level} interval"
-        intervals = f"{request.level} bootstrap confidence intervals"
+        intervals = f"{request.level} {kind} confidence intervals"
         draft.doubts.append("the intervals leave out ELEFAN's own bias, which can be large")
     table = table.join(ends.set_axis(["lower", "upper"], axis=1))
     draft.findings.append(_finding(results, table, draft.words, name))
     caption = "The cohorts of the best curve. They should pass through the samples' peaks."
     draft.lead = [Figure(caption, results.plot), _estimates(table, draft.words, intervals)]
     draft.data.append(Figure("The samples, each scaled to the room that it has.", model.lfq.plot))
+    oldest = f" and a maximum age of {model.max_age:g}" if model.max_age else ""
     searched = ", ".join(f"{symbol(n)} {a:g} to {b:g}" for n, (a, b) in results.bounds.items())
     draft.methods.append(
         f"A {'seasonal ' * model.seasonal}von Bertalanffy curve{_source(model.seasonal)} was "
         f"fitted to {_sampling(model.lfq)}, by electronic length frequency analysis (ELEFAN; Pauly "
-        f"and David 1981) with a moving average of {model.moving_average} classes. Its score Rn, "
-        "which rises with the peaks that the curve hits, was maximised by a deterministic search "
-        f"({searched})."
+        f"and David 1981) with a moving average of {model.moving_average} classes{oldest}. Its "
+        "score Rn, which rises with the peaks that the curve hits, was maximised by a "
+        f"deterministic search ({searched})."
     )
     if model.square_root:
         draft.methods.append(
@@ -166,12 +169,15 @@ def elefan_draft(results: ElefanResults, request: Request) -> Draft:
     draft.appendices = [Section("Scores", [*blocks, *_scores(results)])]
     if bootstrap is not None:
         draft.methods.append(
-            f"Percentile intervals are from {bootstrap.nrep:,} bootstrap replicates of the fish "
-            f"within each sample (seed {bootstrap.seed})."
+            f"Intervals are from a jackknife, which left out each of the {len(model.lfq.dates):,} "
+            "samples in turn."
+            if kind == "jackknife"
+            else f"Percentile intervals are from {bootstrap.nrep:,} bootstrap replicates of the "
+            f"fish within each sample (seed {bootstrap.seed})."
         )
-        drawn = Figure("The bootstrap's replicates.", bootstrap.plot)
+        drawn = Figure(f"The {kind}'s replicates.", bootstrap.plot)
         draft.appendices.append(
-            Section("Bootstrap", [paragraph(bootstrap.notes, draft.words), drawn])
+            Section(kind.capitalize(), [paragraph(bootstrap.notes, draft.words), drawn])
         )
     draft.r = tropfishr_code(results)
     return draft

@@ -8,7 +8,8 @@ import numpy as np
 
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._classes import halfway_limits
-from nlsgrowth.frequencies._elefan_results import ElefanBootstrap, ElefanResults, effort_of
+from nlsgrowth.frequencies._elefan_refits import ElefanBootstrap, ElefanRefits
+from nlsgrowth.frequencies._elefan_results import ElefanResults, effort_of
 from nlsgrowth.frequencies._elefan_scores import options_of
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
 from nlsgrowth.frequencies._open_class import piles_up
@@ -52,6 +53,11 @@ def _why_rn_differs(results: ElefanResults) -> list[str]:
             "The classes are of uneven width, and TropFishR puts their limits halfway between "
             f"the mid-lengths, so its Rn can differ from the {results.rn:.4f} of this report."
         )
+    if lfq.open_last:
+        reasons.append(
+            "The last class is open, and TropFishR takes its fish for a peak, so its Rn can differ "
+            f"from the {results.rn:.4f} of this report."
+        )
     if model.restructured.iat[0, 0] > 0:
         reasons.append(
             "The first sample has a peak in its first class. TropFishR then sums that sample's "
@@ -88,8 +94,8 @@ def tropfishr_code(results: ElefanResults) -> Code:
     return Code("\n".join(["library(TropFishR)", *remarks, ""]), data, "\n".join(lines), reading)
 
 
-def elefan_code(results: ElefanResults, bootstrap: ElefanBootstrap | None) -> Code:
-    """Return the Python that repeats ELEFAN's search, and any bootstrap."""
+def elefan_code(results: ElefanResults, bootstrap: ElefanRefits | None) -> Code:
+    """Return the Python that repeats ELEFAN's search, and any bootstrap or jackknife."""
     model, space = results.model, Workspace()
     space.steps += [
         "model = " + call("ng.Elefan", "lfq", **options_of(model)),
@@ -97,7 +103,9 @@ def elefan_code(results: ElefanResults, bootstrap: ElefanBootstrap | None) -> Co
         "print(res.summary())",
     ]
     if bootstrap is not None:
-        drawn = call("res.bootstrap", nrep=bootstrap.nrep, seed=bootstrap.seed)
+        drawn = "res.jackknife()"
+        if isinstance(bootstrap, ElefanBootstrap):
+            drawn = call("res.bootstrap", nrep=bootstrap.nrep, seed=bootstrap.seed)
         space.steps += [f"boot = {drawn}", "print(boot)"]
     return _python(model.lfq, counts_of(model.lfq).values, space)
 

@@ -9,11 +9,12 @@ _OPTIONS = (
     *("na_values", "cov_type", "kind", "method", "period", "time", "seasonal", "cohorts", "shares"),
     *("cohorts_per_year", "spread", "effort", "aged", "draws", "temperature", "length_unit"),
     *("lengths", "labels", "sheet", "header", "encoding", "dayfirst", "increments", "intercept"),
+    *("time_unit", "moving_average", "check_samples"),
     *("goes_up", "count", "smallest", "known", "open_last"),
 )
 _CODE = re.compile(
     rf"\b({'|'.join(_OPTIONS)})=|\w\(\)|\b[CI]\(|(?<!\w)--[a-z]"
-    r"|\b(wald_test|compare_[a-z]+|from_counts|start_params)\b|\s\.suspects"
+    r"|\b(CohortMixture|wald_test|compare_[a-z]+|from_counts|start_params)\b|\s\.suspects"
 )
 # Where the option is part of the finding, or the sentence is whole without it.
 _IN_WORDS = [

@@ -23,7 +23,7 @@ from nlsgrowth.comparison._models import ModelComparison
 from nlsgrowth.comparison._posteriors import PosteriorComparison
 from nlsgrowth.comparison._ranking import leading_fit
 from nlsgrowth.frequencies._catch_curve import CatchCurve
-from nlsgrowth.frequencies._elefan_refits import ElefanBootstrap, redrawn_fit
+from nlsgrowth.frequencies._elefan_refits import ElefanRefits, redrawn_fit
 from nlsgrowth.frequencies._elefan_results import ElefanResults
 from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.model._curve_likelihood import specification_of
@@ -89,7 +89,7 @@ def _check_request(subject: object, request: Request) -> None:
         raise DataError("A posterior has credible intervals, so it takes no limits or bootstrap.")
     if isinstance(bootstrap, Bootstrap) and isinstance(subject, GrowthResults):
         belongs = drawn_from(bootstrap)[0] is fit_of(subject)
-    elif isinstance(bootstrap, ElefanBootstrap):
+    elif isinstance(bootstrap, ElefanRefits):
         belongs = redrawn_fit(bootstrap) is subject
     else:
         belongs = bootstrap is None
@@ -200,7 +200,7 @@ def _code(draft: Draft, more: list[Code], request: Request) -> list[Section]:
     others = ("statsmodels", "numpy", "scipy", "pandas", "matplotlib")
     versions = [f"nlsgrowth {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{package} {metadata.version(package)}" for package in others]
-    seed = draft.seed if request.bootstrap is None else request.bootstrap.seed
+    seed = getattr(request.bootstrap, "seed", draft.seed)  # a jackknife has none
     said = "No random numbers were used." if seed is None else f"The seed was {seed}."
     in_python, in_r = ([s for s in scripts if s.language == each] for each in ("python", "r"))
     return [

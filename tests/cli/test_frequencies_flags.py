@@ -144,3 +144,17 @@ def test_a_users_own_text_is_not_put_in_flags(text):
     assert in_flags(f"{text} The fish's spread: try variance='cv'.") == (
         f"{text} The fish's spread: try --variance 'cv'."
     )
+
+
+@pytest.mark.grid(0)
+def test_the_report_of_a_jackknife_and_the_unit_of_a_header(run, lfq):
+    lfq.counts.rename_axis("Length (cm)").stack().rename("count").to_csv("long.csv")
+    run(
+        "frequencies",
+        "long.csv",
+        *["--jackknife", "--effort", "0.05", "--mortality", "--report", "r.html"],
+    )
+    page = Path("r.html").read_text()
+    assert "left out each of the 4 samples" in page
+    assert "boot.natural_mortality" in code_on(page, "python")
+    assert "No random numbers" in page

@@ -253,7 +253,8 @@ class MixtureResults(Result, HasLinfAndK, GenericLikelihoodModelResults):
         held = [name for name in names if not covariance.at[name, name]]
         remark = f"The intervals take {listing(held)} as exact." if held else ""
         of_logs = covariance.to_numpy() / np.outer(values, values)
-        return LinfAndK.of_one_curve(values[0], values[1], of_logs, remark)
+        header = counts_of(self.model.lfq).name
+        return LinfAndK.of_one_curve(values[0], values[1], of_logs, remark, header)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the fit as tables and notes, for printing."""
