@@ -122,15 +122,22 @@ class Placing:
             return part.given(effects), log_weights
         across = self._axes[:, -1]
         source = part if self._scale_row is None else Lines(part, effects, self._scale_row)
-        effects, width = _on_the_ridge(source, effects, across)
-        line, line_weights = grid(rule.across, 1)
-        effects = effects[:, :, None] + np.multiply.outer(across, width[:, None] * line.T)
-        log_weights = (log_weights + np.log(width))[:, None] + line_weights[:, None]
-        given = source.given(effects.reshape(len(effects), len(units), -1))
-        return given, log_weights.reshape(len(units), -1)
+        effects, width = on_the_ridge(source, effects, across)
+        given, of_lines = across_the_ridge(source, effects, width, across, rule.across)
+        return given, (log_weights[:, None] + of_lines).reshape(len(units), -1)
 
 
-def _on_the_ridge(part: Conditional | Lines, effects: Array, across: Array) -> tuple[Array, Array]:
+def across_the_ridge(
+    part: Conditional | Lines, crests: Array, width: Array, across: Array, nodes: int
+) -> tuple[Given | OnLines, Array]:
+    """Return the units on a line through each crest, and the log weights by unit, node and line."""
+    line, line_weights = grid(nodes, 1)
+    effects = crests[:, :, None] + np.multiply.outer(across, width[:, None] * line.T)
+    given = part.given(effects.reshape(*crests.shape[:2], -1))
+    return given, np.log(width)[:, None] + line_weights[:, None]
+
+
+def on_the_ridge(part: Conditional | Lines, effects: Array, across: Array) -> tuple[Array, Array]:
     """Move each point across the ridge to its crest, and return the ridge's width there."""
     for turn, longest in enumerate(_LONGEST_STEPS):
         slope, information = part.given(effects).along(across)

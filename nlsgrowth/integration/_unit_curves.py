@@ -33,12 +33,20 @@ class UnitParameters(Parameters):
         return [each * self.ratios.get(at, 1) + self.additions.get(at, 0) for at, each in pairs]
 
     @property
-    def curve(self) -> Curve:
-        def size(age: Numeric, *values: Numeric) -> Numeric:
-            return self.equation.function(age, *self.moved(values))
+    def unmoved(self) -> Curve:
+        """The population's curve."""
+        return Parameters(
+            self.equation, self.names, self.curve_count, self.predictors, self.clock
+        ).curve
 
-        equation = Equation(size, analytic=self.equation.analytic)
-        return Curve(equation, self.predictors[: self.curve_count])
+    @property
+    def curve(self) -> Curve:
+        unmoved = self.unmoved
+
+        def size(age: Numeric, *values: Numeric) -> Numeric:
+            return unmoved.equation.function(age, *self.moved(values))
+
+        return Curve(Equation(size, analytic=self.equation.analytic), unmoved.predictors)
 
     def conditions(self, age: Numeric, *arguments: Numeric, weight: Numeric = 1.0) -> Conditions:
         return super().conditions(age, *self.moved(arguments), weight=weight)
@@ -97,7 +105,7 @@ class UnitCurves:
         """Return each row's derivatives of size in the coefficients, and in its effects."""
         point, curve = self._params[None], parameters.curve
         values = parameters.moved(curve.parameters(point, at))
-        partials = parameters.equation.partials(at.age, values, self._varying)
+        partials = parameters.unmoved.equation.partials(at.age, values, self._varying)
         in_shifts = [
             np.broadcast_to(partial * values[position] if multiplied else partial, (1, len(at)))[0]
             for partial, position, multiplied in zip(
