@@ -28,7 +28,7 @@ def usual_kind(fit: Fit, groups: object, within: object) -> str:
     """Choose the bootstrap that allows for what the fit's own intervals do."""
     spec, options = fit.spec, allowance_of(fit).options
     if spec.options.random is not None:
-        return "parametric"
+        return "parametric" if spec.histories is None else "case"
     if spec.options.tagging or within is not None:
         return "case"
     if options.cluster is not None or groups is not None:
@@ -46,7 +46,7 @@ def valid_kind(fit: Fit, asked: str | None, usual: str) -> str:
     if mixed and kind != usual:
         raise DataError(
             f"kind={kind!r} cannot go with random=, where units must be drawn with their effects. "
-            "Use kind='parametric'."
+            f"Use kind={usual!r}."
         )
     if tagging is not None and kind != usual:
         raise DataError(

@@ -1,6 +1,10 @@
-"""The parametric bootstrap of a fit with random effects: new units, new errors, and a refit."""
+"""The parametric bootstrap of a fit with random effects: new units, new errors, and a refit.
+
+The histories of tagged animals are drawn whole instead, since their ages are unknown.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -53,25 +57,45 @@ class _Simulation:
         model = spec.family, sample.formula, table, scope.borrowed, scope.reference, options
         return cls(*model, spec.equation.analytic, fit.params, fit.effects, seed)
 
-    def _specification(self) -> Specification:
-        scope = Scope(self.table, self.variables, self.reference)
+    def _specification(self, table: pd.DataFrame) -> Specification:
+        scope = Scope(table, self.variables, self.reference)
         return specify(self.family, self.formula, scope, self.options, analytic=self.analytic)
+
+    def _simulated(
+        self, spec: Specification, generator: np.random.Generator
+    ) -> Specification | None:
+        curves, sample = UnitCurves(spec, self.params, self.effects), spec.sample
+        effects = generator.normal(size=curves.index.length)[curves.fitted_places]
+        at = curves.parameters(effects).at(self.params, sample.places, sample.weights)
+        if not np.isfinite(spec.likelihood.centre(at) + spec.likelihood.sd(at)).all():
+            return None  # some unit's curve gives no size at one of its ages
+        return replace(spec, response=spec.likelihood.simulate(generator, sample.size.shape, at))
+
+    def _resampled(
+        self, spec: Specification, generator: np.random.Generator
+    ) -> Specification | None:
+        name, animals = next(iter(spec.sample.units.items()))
+        rows = list(self.table.groupby(animals.of_row).indices.values())
+        drawn = [rows[each] for each in generator.integers(len(rows), size=len(rows))]
+        labels = np.repeat(np.arange(len(drawn)), list(map(len, drawn)))
+        table = self.table.iloc[np.concatenate(drawn)].assign(**{name: labels})
+        with suppress(DataError):  # a small group may lack enough animals, or all
+            if (other := self._specification(table)).layout.names == spec.layout.names:
+                return other
+        return None
 
     def __call__(self, piece: tuple[int, int]) -> tuple[Array, Array]:
         """Return some replicates' coefficients, and which of them are at a maximum."""
         number, count = piece
-        spec, generator = self._specification(), generator_for(self.seed, number)
-        curves, sample = UnitCurves(spec, self.params, self.effects), spec.sample
+        spec, generator = self._specification(self.table), generator_for(self.seed, number)
+        draw = self._simulated if spec.histories is None else self._resampled
         points, settled = np.full((count, len(self.params)), np.nan), np.zeros(count, dtype=bool)
         curvature = None
         for replicate in range(count):
-            effects = generator.normal(size=curves.index.length)[curves.fitted_places]
             with np.errstate(all="ignore"):
-                at = curves.parameters(effects).at(self.params, sample.places, sample.weights)
-                if not np.isfinite(spec.likelihood.centre(at) + spec.likelihood.sd(at)).all():
-                    continue  # some unit's curve gives no size at one of its ages
-                response = spec.likelihood.simulate(generator, sample.size.shape, at)
-                marginal = Marginal(replace(spec, response=response), self.params)
+                if (drawn := draw(spec, generator)) is None:
+                    continue
+                marginal = Marginal(drawn, self.params)
                 start = start_near(marginal, self.params)
                 summit = ascend(marginal, start, curvature, tolerance=_TOLERANCE)
                 if not summit.settled:

@@ -1,6 +1,7 @@
 """Whether one fit is a special case of another, and the tests between them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +15,7 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.likelihoods._sampling import Sampling
+from nlsgrowth.likelihoods._season import WAVES
 from nlsgrowth.solver._cells import numbered
 from nlsgrowth.specification._simpler import without_random_effects
 from nlsgrowth.specification._specification import Specification
@@ -83,7 +85,7 @@ def _require_same_tags(fits: Sequence[Fit]) -> None:
         tags = None if tagged is None else tagged.sample
         lengths = np.empty(0) if tags is None else np.sort([tags.age, tags.size, tags.counts])
         kinds.add((tagged and tagged.treatment, lengths.tobytes()))
-    if len(kinds) > 1:
+    if len(kinds) > 1 or len({fit.spec.histories is None for fit in fits}) > 1:
         raise DataError(
             "The fits' likelihoods are not of the same data, so they cannot be compared: give all "
             "the same tags, and the same release_ages."
@@ -94,6 +96,7 @@ def _count_of_shares(spec: Specification) -> tuple[int, int]:
     """Return what tells whether two models estimate their ages' shares in the same groups."""
     flexible = spec.tagged is not None and spec.tagged.treatment == "flexible"
     strata = spec.tagged.stratum.max() if spec.tagged and flexible else 0
+    strata = strata if spec.histories is None else spec.histories.stratum.max()
     return 0 if spec.sampled is None else spec.sampled.share_count, int(strata)
 
 
@@ -170,6 +173,10 @@ def _spread_is_nested(smaller: Fit, larger: Fit) -> bool:
 def _same_curve(smaller: Fit, larger: Fit) -> Fit | None:
     """Return the larger model's fit to the smaller one's very curve, if it can take that."""
     inner, outer = smaller.spec, larger.spec
+    if inner.histories is not None:  # whose season is none of the curve's
+        if not set(inner.layout.spread_parameters) & set(WAVES) <= set(outer.layout.parameters):
+            return None
+        inner = replace(inner, season=None)
     curve = inner.fitted(smaller.params) if isinstance(smaller, MixedFit) else smaller.fitted
     curve = curve[_paired(smaller, larger)]
     outer = without_random_effects(outer) if isinstance(larger, MixedFit) else outer

@@ -123,12 +123,13 @@ def _increments(
     if split:
         classes = np.unique(np.quantile(other, [1 / 3, 2 / 3])).searchsorted(other)
     columns = ["mean", *(f"{band}_{side}" for band in bands for side in ("lower", "upper"))]
-    series = []
+    # Each point of a fit with random effects takes thousands of draws.
+    series, points = [], _POINTS // (6 if isinstance(fit, MixedFit) else 1)
     for number in np.unique(classes[classes >= 0]):
         rows = classes == number
         level = np.median(other[rows] if split else other)
-        at = np.tile(np.median(inputs[:, rows], axis=1)[:, None], _POINTS)
-        at[along], at[1 - along] = np.linspace(x[rows].min(), x[rows].max(), _POINTS), level
+        at = np.tile(np.median(inputs[:, rows], axis=1)[:, None], points)
+        at[along], at[1 - along] = np.linspace(x[rows].min(), x[rows].max(), points), level
         new = groups.along(0 if split else number, at[0], at[1:])
         with np.errstate(all="ignore"):
             table = predictor(new, which="increment").summary_frame(alpha)[columns]

@@ -48,16 +48,17 @@ class RepeatedFish:
     reused: bool = False
     copies: bool = False
 
-    def warning(self, parameter: str, has_random: bool) -> str:
+    def warning(self, parameter: str, has_random: bool, tagged: bool = False) -> str:
         """Say what is wrong, and offer to let this parameter vary between the fish."""
         column = "fish_id" if self.reused else self.column
         random = f"random={ ({column: [parameter]})!r}"
-        remedy = (
-            f"Let the fish differ, with {random}, or allow for them in the errors alone, with "
-            f"fit(cov_type='cluster', cov_kwds={{'groups': {column!r}}})."
-        )
+        clustered = f"fit(cov_type='cluster', cov_kwds={{'groups': {column!r}}})"
+        alone = f"allow for them in the errors alone, with {clustered}."
+        remedy = f"Let the fish differ, with {random}, or {alone}"
         if has_random:
             remedy = f"Add the fish, as in {random}."
+        if tagged:
+            remedy = f"{whole_histories(column)} Or {alone}"
         if self.reused:
             remedy = f"Some fish share an id, so give each its own in a column {column!r}. {remedy}"
         if self.copies:
@@ -67,6 +68,14 @@ class RepeatedFish:
             f"{self.rows:,} rows. {_CONSEQUENCE}, so the ordinary standard errors are too small "
             f"and the curve may be biased. {remedy}"
         )
+
+
+def whole_histories(column: str) -> str:
+    """Offer the fit that suits pairs whose lengths are shared."""
+    return (
+        "Fit whole histories: use a curve of age such as VonBertalanffy, the two dates as time=, "
+        f"and random={ ({column: ['Linf', 'K']})!r}."
+    )
 
 
 def is_repeats_warning(text: str) -> bool:
@@ -119,14 +128,15 @@ def _counted(fish: Array) -> tuple[int, int]:
     return int(np.count_nonzero(rows_of_fish)), int(rows_of_fish.sum())
 
 
-def _repeat_often(fish: Array) -> bool:
+def repeat_often(fish: Array) -> bool:
+    """Tell whether enough rows are a fish's second or later to matter."""
     count, rows = _counted(fish)
     return rows - count >= max(_FEWEST_REPEATS, len(fish) / 10)
 
 
 def _are_copies(fish: Array, size: Array) -> bool:
     """Tell whether the rows of an id have one size, which those of the next id seldom share."""
-    if not _repeat_often(fish):
+    if not repeat_often(fish):
         return False
     order = np.argsort(fish, kind="stable")[np.count_nonzero(fish < 0) :]
     same_fish, same_size = np.diff(fish[order]) == 0, np.diff(size[order]) == 0
@@ -137,10 +147,10 @@ def _are_copies(fish: Array, size: Array) -> bool:
 
 def _are_repeats(sample: Sample, fish: Array) -> bool:
     """Tell whether enough rows share an id, and whether those behave as one fish does."""
-    if not _repeat_often(fish):
+    if not repeat_often(fish):
         return False
     judged = np.isin(fish, np.flatnonzero(np.bincount(fish[fish >= 0]) > 1)[:_MOST_JUDGED])
-    behaves = _grows_as_one if sample.inputs is None else _is_recaptured
+    behaves = _grows_as_one if sample.inputs is None else is_recaptured
     return behaves(fish[judged], sample.age[judged], sample.size[judged])
 
 
@@ -221,7 +231,7 @@ def _rank_for_age(age: Array, size: Array) -> Array:
     return np.asarray((ranks - 0.5) / rows - 0.5)
 
 
-def _is_recaptured(fish: Array, release: Array, recapture: Array) -> bool:
+def is_recaptured(fish: Array, release: Array, recapture: Array) -> bool:
     """Tell whether a tag's rows share lengths, as when one starts where the last one ended."""
     repeats = len(fish) - len(np.unique(fish))
     lengths = np.unique([*release, *recapture], return_inverse=True)[1]

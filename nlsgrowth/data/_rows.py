@@ -100,7 +100,7 @@ class MayLack:
     """What a row may lack and still be used: its age, its group, or a value in further columns.
 
     Those include any further `readers`. `plus_group` is None unless the formula's right side is an
-    age.
+    age. The units of a random factor may lack `repeats` where one row is already two lengths.
     """
 
     age: bool = False
@@ -108,6 +108,7 @@ class MayLack:
     columns: Sequence[str] = ()
     readers: Sequence[str] = ()
     plus_group: PlusGroup | None = None
+    repeats: bool = False
 
 
 NOTHING = MayLack()

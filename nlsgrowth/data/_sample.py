@@ -104,7 +104,7 @@ class Sample:
             factor: Units.of([self.columns[name] for name in names])
             for factor, names in unit_columns.items()
         }
-        check_units(self.units)
+        check_units(self.units, may_lack.repeats)
 
     @property
     def fish(self) -> Array | slice:

@@ -56,7 +56,7 @@ def _like(values: pd.Series, labels: pd.Index) -> pd.Series:
     return spelt_as(values, labels).astype(object)
 
 
-def check_units(factors: Mapping[str, Units]) -> None:
+def check_units(factors: Mapping[str, Units], may_lack_repeats: bool) -> None:
     """Refuse factors whose variation cannot be told from the curve, the errors or each other."""
     for name, units in factors.items():
         if len(units) == 1:
@@ -65,7 +65,7 @@ def check_units(factors: Mapping[str, Units]) -> None:
                 "shows how units vary. Leave it out of random=.",
                 name,
             )
-        if len(units) == len(units.of_row):
+        if len(units) == len(units.of_row) and not may_lack_repeats:
             raise DataError(
                 f"Each {name} has only one row, so its effects cannot be told from the errors. "
                 "Random effects need repeated measures, or a factor with several fish to a unit, "

@@ -10,8 +10,9 @@ import numpy as np
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import is_number
+from nlsgrowth.data._histories import is_one_animal
 from nlsgrowth.data._r_habits import logged
-from nlsgrowth.data._repeats import is_repeats_warning, repeated_fish
+from nlsgrowth.data._repeats import is_repeats_warning, repeated_fish, whole_histories
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._unit_labels import coded_labels, restarted_labels, reused_labels
 from nlsgrowth.fitting._covariance import CovarianceOptions
@@ -94,7 +95,18 @@ def _repeats_as_independent(spec: Specification) -> Iterator[str]:
     if (repeats := repeated_fish(spec.sample)) is not None:
         names = spec.form.parameters
         free = [name for name in names if name not in spec.options.fixed] or names
-        yield repeats.warning(free[0], has_random=bool(spec.sample.units))
+        yield repeats.warning(free[0], bool(spec.sample.units), spec.sample.inputs is not None)
+
+
+def _histories_as_pairs(spec: Specification) -> Iterator[str]:
+    """Warn of random effects of an animal in least squares, which R's users may ask for."""
+    sample = spec.sample
+    for name in sample.units if sample.inputs and spec.histories is None else ():
+        if is_one_animal(sample, name):
+            yield (
+                f"The rows of one {name} share their lengths, which least squares takes as exact "
+                f"at release. That biases K, and the SDs of the effects. {whole_histories(name)}"
+            )
 
 
 def with_chosen_covariance(fit: Fit, options: CovarianceOptions) -> Fit:
@@ -132,7 +144,9 @@ def _with_doubts_of_the_call(fit: Fit) -> Fit:
     if units := spec.sample.units:
         ages = spec.sample.age
         texts += coded_labels(units)
-        texts += [*reused_labels(units, ages)] or restarted_labels(units, ages)
+        if spec.histories is None:
+            texts += [*reused_labels(units, ages)] or restarted_labels(units, ages)
+        texts += _histories_as_pairs(spec)
     if not spec.likelihood.normal:
         with np.errstate(all="ignore"):
             doubt = spec.likelihood.doubt(spec.sample, spec.conditions(fit.params))

@@ -53,7 +53,9 @@ def _trusted_height(summit: Summit) -> float:
     return summit.integral.llf - summit.integral.error
 
 
-def _audition_units(spec: Specification) -> int:
+def _audition_units(spec: Specification) -> int | None:
+    if spec.histories is not None:
+        return None
     if len(spec.sample.units) > 1:
         return _AUDITION_UNITS
     return min(_AUDITION_UNITS, _UNITS_A_COEFFICIENT * max(spec.layout.curve_count, 3))

@@ -12,7 +12,7 @@ from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._equation import complex_gradient
-from nlsgrowth.specification._family import Evidence
+from nlsgrowth.specification._family import Evidence, Kind
 from nlsgrowth.specification._random import RandomFactor
 
 QUADRATURE_LIMIT, LAPLACE_LIMIT = 0.2, 2.0  # the errors in log-likelihood that pass in silence
@@ -33,12 +33,15 @@ def findings_of(fit: MixedFit, loose: Array) -> list[Finding]:
     own = [name for name in fit.random.ranges if name not in fit.spec.options.bounds]
     if _tails_defeat_laplace(fit):  # that they look light is then no finding
         own += [name for name in fit.spec.likelihood.shape if name not in fit.spec.options.bounds]
-    warnings = [text for factor in fit.random.factors for text in _boundaries(fit, factor)]
+    boundaries = [text for factor in fit.random.factors for text in _boundaries(fit, factor)]
+    # Histories have their effects by default, so that a needless one is no fault of the call.
+    kind: Kind = "warning" if fit.spec.histories is None else "note"
     return [
         *doubts,
         *remarks,
         *examiner.bounds_reached(fit.params, ignored=own),
-        *(Finding("warning", text) for text in [*warnings, *_few_units(fit)]),
+        *(Finding(kind, text) for text in boundaries),
+        *(Finding("warning", text) for text in _few_units(fit)),
     ]
 
 

@@ -14,6 +14,7 @@ from nlsgrowth.specification._specification import Specification
 
 _MODERATE = 2.0  # an asymptote, in times the largest fish
 _LARGEST_LOG_SD = 0.6
+_USUAL_SHARE = 0.25  # of that, for whole histories
 _BETWEEN_UNITS = 0.7  # the share of the variance that the effects start with
 
 
@@ -72,16 +73,19 @@ def _patterns(spec: Specification, plain: Fit) -> Iterator[Array]:
     patterns = [(each, 0.0) for each in shares[: 1 if count == 1 else 5]]
     # Large effects may offset each other, as Linf and K mostly do.
     patterns.append((np.full(count, 2.0), -0.8) if count > 1 else (np.array([0.05]), 0.0))
+    if spec.histories is not None:  # whose search is dear, and has shown no second peaks
+        patterns = patterns[:1]
     typical = np.abs(spec.sample.size).mean()
     for share, first_correlation in patterns:
         given: dict[str, Numeric] = dict.fromkeys(layout.parameters, 0.0)
         for (name, sd_name), part in zip(effects, share, strict=True):
             most = _LARGEST_LOG_SD if name in random.multiplied else np.inf
+            most = most if spec.histories is None else _USUAL_SHARE * most
             given[sd_name] = min(np.sqrt(part) * alone[name], most)
         for factor in random.factors:
             given |= dict.fromkeys(list(factor.correlations)[:1], first_correlation)
         within = scatter * np.sqrt(max(1 - share.sum(), 1 - _BETWEEN_UNITS))
         spread = spec.likelihood.start(within, typical)
-        given |= dict(zip(layout.spread_parameters, spread, strict=True))
+        given |= dict(zip(spec.likelihood.parameters, spread, strict=True))
         rest = layout.coefficients_of(list(given.values()))[0]
         yield np.concatenate([curve, rest[len(curve) :]])

@@ -4,6 +4,7 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._history_season import with_chosen_season
 from nlsgrowth.fitting._mixed_estimation import estimate_mixed
 from nlsgrowth.fitting._tag_terms import with_chosen_terms
 from nlsgrowth.solver._descent import MAX_ITERATIONS
@@ -19,4 +20,4 @@ def best_fit(
         return search(spec, start, iterations)
     if iterations < MAX_ITERATIONS:
         raise DataError("maxiter cannot go with random=, whose search sets its own limits.")
-    return estimate_mixed(spec, start)
+    return estimate_mixed(*with_chosen_season(spec, start))

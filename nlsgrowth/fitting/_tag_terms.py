@@ -41,7 +41,10 @@ def with_chosen_terms(spec: Specification, start: Array | None, iterations: int)
         return plain
     if tagging.terms is not None:
         return estimate(spec, start, iterations)
-    spec, units = spec.with_terms((), tagging.time_unit), time_units(tagging, tagged)
+    spec, units = (
+        spec.with_terms((), tagging.time_unit),
+        time_units(tagging.time_unit, tagged.sample),
+    )
     wanted = possible_terms(tagging.treatment, spec.form)
     if not wanted or tagged.sample.nobs < _FEWEST_FOR_TERMS:
         return estimate(spec, start, iterations)
@@ -91,7 +94,7 @@ def _units_to_try(
     elif not (term == "season2" and not has_a_season) and not (term == SD_SEASON and has_dates):
         for unit, doubt in ({tagging.time_unit: 0.0} if tagging.time_unit else units).items():
             season = Season(YEARS[unit], 1 + (term == "season2"))
-            if _can_show(season, *tagged.sample.places.extra):
+            if can_show(season, *tagged.sample.places.extra):
                 yield unit, doubt
 
 
@@ -109,7 +112,7 @@ def _examined(peak: Peak, iterations: int) -> Fit:
     return fit if fit.converged else estimate(peak.spec, peak.params, iterations)
 
 
-def _can_show(season: Season, time: Array, released: Array) -> bool:
+def can_show(season: Season, time: Array, released: Array) -> bool:
     """Tell whether the times vary enough, as whole years or a few fixed dates do not."""
     waves = np.column_stack(season.waves(time, released))
     distinct = len(np.unique((np.column_stack([time, waves]) / season.year).round(2), axis=0))

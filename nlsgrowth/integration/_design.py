@@ -56,7 +56,7 @@ class Design:
     def __init__(self, spec: Specification, most_units: int | None = None) -> None:
         sample, random = spec.sample, spec.options.random
         assert random is not None
-        self.scatter = scatter_of(spec)
+        self.scatter, self.histories = scatter_of(spec), spec.histories
         units = np.array([each.of_row for each in sample.units.values()])
         sizes = [len(factor.parameters) for factor in random.factors]
         self.moved = [[*map(random.varying.index, each.parameters)] for each in random.factors]

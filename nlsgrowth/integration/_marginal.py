@@ -5,6 +5,7 @@ import numpy as np
 from nlsgrowth._typing import Array
 from nlsgrowth.integration._coordinates import Coordinates
 from nlsgrowth.integration._design import Design
+from nlsgrowth.integration._first_ages import FirstAges
 from nlsgrowth.integration._integral import Integral, Integrator
 from nlsgrowth.integration._laplace import Laplace
 from nlsgrowth.integration._quadrature import Quadrature
@@ -14,8 +15,8 @@ from nlsgrowth.specification._specification import Specification
 def size_slopes(spec: Specification, params: Array) -> tuple[Array, Array]:
     """Return the population's size in each cell, and its derivative in each of its parameters."""
     cells, curve = spec.cells, spec.problem.curve
-    values, count = curve.parameters(params[None], cells), len(curve.predictors)
-    slopes = spec.equation.partials(cells.age, values, range(count))
+    values, count = curve.parameters(params[None], cells), len(spec.layout.curve_parameters)
+    slopes = curve.equation.partials(cells.age, values, range(count))
     size = curve.sizes(params[None], cells)
     return size[0], np.array([np.broadcast_to(each, size.shape)[0] for each in slopes])
 
@@ -40,6 +41,8 @@ def natural_units(spec: Specification, params: Array) -> Array:
 
 def integrator_for(design: Design) -> Integrator:
     """Return quadrature for one factor, and Laplace's method for more."""
+    if design.histories is not None:
+        return FirstAges(design, design.histories)
     return Laplace(design) if len(design.units) > 1 else Quadrature(design)
 
 

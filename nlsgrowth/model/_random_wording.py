@@ -2,6 +2,7 @@
 
 from nlsgrowth._errors import listing
 from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.likelihoods._season import YEARS
 
 
 def factor_lines(fit: MixedFit) -> list[str]:
@@ -17,10 +18,36 @@ def factor_lines(fit: MixedFit) -> list[str]:
     return lines
 
 
+def history_sentences(fit: MixedFit) -> list[str]:
+    """Say that the rows were whole histories, and whether growth had a season."""
+    if (histories := fit.spec.histories) is None:
+        return []
+    counts = histories.captures.counts
+    span = " to ".join(map(str, dict.fromkeys([counts.min(), counts.max()])))
+    sentences = [
+        f"The whole histories of {len(counts):,} animals, each caught {span} times, were fitted "
+        f"with an error on every one of their {counts.sum():,} lengths. Any that were caught "
+        "once were not used."
+    ]
+    if (season := histories.season) is not None:
+        unit = next(name for name, year in YEARS.items() if year == season.year)
+        sentences.append(
+            f"Growth had a season, whose waves ({listing(season.coefficients)}) turn the time at "
+            f"liberty, in {unit}s, into the growing time that the equation takes."
+        )
+    return sentences
+
+
 def integration(fit: MixedFit) -> str:
     """Say how the effects were integrated out, and how exact that is."""
     integral = fit.integral
     error = "under 0.001" if integral.error < 1e-3 else f"about {float(f'{integral.error:.1g}'):g}"
+    if fit.spec.histories is not None:
+        return (
+            "Each animal's effects, and its age at first capture, were integrated out on a grid; "
+            "those ages had a smooth distribution of any shape. The error in the log-likelihood is "
+            f"{error}."
+        )
     if len(fit.random.factors) > 1:
         return (
             "The random effects were integrated out by Laplace's approximation. Quadrature over "
@@ -36,10 +63,15 @@ def integration(fit: MixedFit) -> str:
 def notes_on_effects(fit: MixedFit) -> list[str]:
     """Return the summary's notes on the integral, and on how to read the figures."""
     reading = "R-squared, the sum of squares and RMSE are about the units' own curves."
+    if fit.spec.histories is not None:
+        reading = (
+            "An observation is a recapture, and its fitted length is where the animal's own curve "
+            "goes on to from the length at release."
+        )
     if multiplied := [name for name in fit.random.varying if name in fit.random.multiplied]:
         are, their = ("are", "their SDs are") if len(multiplied) > 1 else ("is", "its SD is")
         reading = (
             f"{listing(multiplied)} {are} the median unit's, and {their} of the logarithm, so "
             f"about a CV. {reading}"
         )
-    return [integration(fit), reading]
+    return [*history_sentences(fit), integration(fit), reading]

@@ -38,6 +38,8 @@ def describe(fit: Fit) -> tuple[Description, list[str]]:
         for name, coefficients in layout.coefficients.items()
     }
     likelihood = spec.likelihood
+    if spec.histories is not None:
+        raise DataError("There is no check against R for a fit of whole histories of captures.")
     model: Description = {
         "curve": equation.curve,
         "spread": equation.spread,

@@ -62,7 +62,13 @@ def data_blocks(fit: Fit, request: Request, words: Wording) -> list[Block]:
     sample, tags = fit.spec.sample, fit.spec.tags
     blocks: list[Block] = [_of_the_tagged(sample) if sample.inputs else _of_the_aged(fit, words)]
     blocks += [] if tags is None else [_of_the_tagged(tags)]
-    left_out = str(sample.left_out) or "No row of the table was left out."
+    # Captures that were left out before they were paired are no rows of the fit.
+    is_whole = fit.spec.histories is None and not sample.left_out.codes
+    left_out = str(sample.left_out) or (
+        "No row of the table was left out."
+        if is_whole
+        else "Every recapture of a known animal was used."
+    )
     if 6 < len(missing := sample.left_out.missing) <= 100:
         left_out += f" The rows with missing values are {listing(missing, 100)}."
     if tags is not None and str(tags.left_out):

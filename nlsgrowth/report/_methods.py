@@ -9,7 +9,7 @@ from nlsgrowth.analysis._bootstrap import Bootstrap
 from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.model._random_wording import integration
+from nlsgrowth.model._random_wording import history_sentences, integration
 from nlsgrowth.model._sampling_wording import sampling_lines
 from nlsgrowth.model._tag_wording import tag_lines
 from nlsgrowth.report._document import Block, Equation
@@ -129,7 +129,11 @@ def _random_effects(fit: MixedFit, words: Wording) -> list[str]:
         parts.append(
             f"{kind}normal random effects of {units} ({count:,} units) on {listing(names)}"
         )
-    return [f"The model had {listing(parts)} (Pinheiro and Bates 2000).", integration(fit)]
+    return [
+        f"The model had {listing(parts)} (Pinheiro and Bates 2000).",
+        *history_sentences(fit),
+        integration(fit),
+    ]
 
 
 def model_sentences(
@@ -235,7 +239,10 @@ def inference_sentences(
     ]
     if bootstrap is not None:
         expanded = ", widened for the size of the sample" * (bootstrap.method == "expanded")
-        drawn = "units and " * isinstance(fit, MixedFit) + _RESAMPLED[bootstrap.kind]
+        drawn = (
+            "units and " * (isinstance(fit, MixedFit) and bootstrap.kind == "parametric")
+            + _RESAMPLED[bootstrap.kind]
+        )
         sentences.append(
             f"Percentile intervals are from {bootstrap.nrep:,} bootstrap replicates of "
             f"{drawn} (seed {bootstrap.seed}){expanded}."

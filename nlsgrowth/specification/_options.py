@@ -30,6 +30,12 @@ from nlsgrowth.likelihoods._sampling import (
     read_sampling,
 )
 from nlsgrowth.specification._family import Family, Form
+from nlsgrowth.specification._histories import (
+    Captured,
+    read_captures,
+    refuse_with_histories,
+    with_usual_effects,
+)
 from nlsgrowth.specification._random import RANDOM_OPTIONS, RandomEffects, read_random
 from nlsgrowth.specification._tag_options import (
     IGNORED,
@@ -56,6 +62,7 @@ COMMON = (
     *RANDOM_OPTIONS,
     *SAMPLING_OPTIONS,
     *TAG_OPTIONS,
+    "captures",
 )
 MAY_BE_CONSTANTS = (
     "distribution",
@@ -65,6 +72,7 @@ MAY_BE_CONSTANTS = (
     *RANDOM_OPTIONS,
     *SAMPLING_OPTIONS,
     *TAG_OPTIONS,
+    "captures",
 )
 _POSITIVE = ("period",)
 
@@ -89,6 +97,7 @@ class Options:
     random: RandomEffects | None = None
     sampling: Sampling | None = None
     tagging: Tagging | None = None
+    captured: Captured | None = None
     keep_suspects: bool = False
     plus_group: PlusGroup | None = None  # None for tagged fish, which have no ages
     least_squares_for: str | None = None  # the option that kept tags from their usual likelihood
@@ -97,14 +106,14 @@ class Options:
     def may_lack(self) -> MayLack:
         """What a row need not have."""
         if self.sampling is None:
-            return MayLack(plus_group=self.plus_group)
+            return MayLack(plus_group=self.plus_group, repeats=self.captured is not None)
         readers = self.sampling.readers
         return replace(self.sampling.may_lack, readers=readers, plus_group=self.plus_group)
 
     @property
     def spread_parameters(self) -> tuple[str, ...]:
         """The parameters of the likelihood, the sampling and any tags."""
-        return _spread_parameters(self.likelihood, self.sampling, self.tagging)
+        return _spread_parameters(self.likelihood, self.sampling, self.tagging or self.captured)
 
     def saved(self) -> dict[str, Any]:
         """Return the keywords that give these, less the curve's constants and the sampling."""
@@ -123,6 +132,7 @@ class Options:
             **({} if self.random is None else deepcopy(self.random.options)),
             **({} if self.time is None else {"release_ages": IGNORED}),
             **({} if self.tagging is None else self.tagging.options),
+            **({} if self.captured is None else self.captured.options),
             **({"suspects": "keep"} if self.keep_suspects else {}),
             **({} if plus_group is None else {"plus_group": plus_group}),
         }
@@ -134,7 +144,7 @@ class Options:
 
 
 def _spread_parameters(
-    likelihood: Likelihood, sampling: Sampling | None, tagging: Tagging | None
+    likelihood: Likelihood, sampling: Sampling | None, tagging: Tagging | Captured | None
 ) -> tuple[str, ...]:
     of_sampling = sampling.starts if sampling else ()
     return (*likelihood.parameters, *of_sampling, *(tagging.parameters if tagging else ()))
@@ -172,13 +182,17 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     if variance is None and form.variance is None:
         variance = default_variance(given, scope)
     variance_model = form.variance if variance is None else VARIANCE_MODELS[variance]
-    random = read_random(given, family, form, scope)
+    captured = read_captures(given, family, form)
+    effects = given if captured is None else with_usual_effects(given, captured, form)
+    random = read_random(effects, family, form, scope)
     likelihood = likelihood_for(distribution, error, variance_model, form.outliers)
-    tagging, least_squares_for = read_tagging(given, family, form, likelihood)
+    tagging, least_squares_for = (
+        (None, None) if captured else read_tagging(given, family, form, likelihood)
+    )
     sampling, of_a_random_sample = read_sampling(given, scope), likelihood
     if (random or sampling or tagging) and likelihood.least_squares:
         likelihood = Normal.with_sigma(likelihood.logarithmic)
-    spread = _spread_parameters(likelihood, sampling, tagging)
+    spread = _spread_parameters(likelihood, sampling, tagging or captured)
     by = given.get("by")
     for option, names in [
         ("fixed", fixed),
@@ -200,12 +214,16 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         if not variance and distribution == "normal":
             option = sampling.named if sampling else tagging.named if tagging else "random="
         raise DataError(f"{option} and the curve both name {taken.pop()}.")
+    time = None if family.inputs is None else family.inputs.columns(time, scope, constants)
+    if captured is not None and random is not None:
+        refuse_with_histories(given, captured, random, likelihood, time or [])
     return Options(
         form=form,
         likelihood=likelihood,
         variance=variance,
         random=random,
-        time=None if family.inputs is None else family.inputs.columns(time, scope, constants),
+        time=time,
+        captured=captured,
         sampling=sampling,
         tagging=tagging,
         by=by,

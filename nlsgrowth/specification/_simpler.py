@@ -8,6 +8,7 @@ from typing import Any
 from nlsgrowth._typing import Array
 from nlsgrowth.specification._random import RANDOM_OPTIONS
 from nlsgrowth.specification._specification import Specification
+from nlsgrowth.specification._tag_options import IGNORED
 
 
 def without_rows(spec: Specification, rows: Array, same_constants: bool) -> Specification:
@@ -21,7 +22,11 @@ def without_random_effects(spec: Specification) -> Specification:
     gone = set(spec.layout.random_parameters)
     if spec.options.variance is None and spec.likelihood.normal and spec.form.variance is None:
         gone.add("sigma")  # least squares has none
-    return without_parameters(spec, gone, **dict.fromkeys(RANDOM_OPTIONS))
+    changes: dict[str, Any] = dict.fromkeys(RANDOM_OPTIONS)
+    if (captured := spec.options.captured) is not None:
+        gone.update(captured.parameters)
+        changes |= {"captures": None, "tag_terms": None, "time_unit": None, "release_ages": IGNORED}
+    return without_parameters(spec, gone, **changes)
 
 
 def sharing(spec: Specification, shared: Sequence[str]) -> Specification:
@@ -33,7 +38,9 @@ def sharing(spec: Specification, shared: Sequence[str]) -> Specification:
 def _sharing(spec: Specification, shared: Sequence[str]) -> Specification:
     options = spec.options
     by = {name: code for name, code in options.by.items() if name not in shared}
-    has_hidden_ages = (options.sampling and options.sampling.hidden_ages) or spec.tagged
+    has_hidden_ages = (
+        (options.sampling and options.sampling.hidden_ages) or spec.tagged or spec.histories
+    )
     if not has_hidden_ages or by.keys() & set(spec.form.parameters):
         return spec.with_options(by=by)
     # One curve for all groups, which keep their own age compositions as in the larger model.

@@ -17,6 +17,7 @@ from nlsgrowth.inference._covariance import inverse_gram, leverages, observed_br
 from nlsgrowth.likelihoods._conditions import Conditions, Parameters
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._normal import LeastSquares
+from nlsgrowth.likelihoods._pairs import PairDensity
 from nlsgrowth.likelihoods._sampled import Sampled
 from nlsgrowth.likelihoods._season import WAVES, Season
 from nlsgrowth.likelihoods._tag_problem import JointProblem
@@ -27,6 +28,7 @@ from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._problem import Predictor, Problem
 from nlsgrowth.specification._derivatives import trusted
 from nlsgrowth.specification._family import Family, Form, Shape
+from nlsgrowth.specification._histories import Histories, histories_or_pairs
 from nlsgrowth.specification._layout import Bound, Layout
 from nlsgrowth.specification._options import (
     Options,
@@ -79,8 +81,12 @@ def specify(
 
     use = partial(_assembled, family, options, analytic)
     if options.keep_suspects:
-        return use(read(scope))
-    return read_past_codes(read, use, scope, options.time or (), options.drop_missing)
+        spec = use(read(scope))
+    else:
+        spec = read_past_codes(read, use, scope, options.time or (), options.drop_missing)
+    if changes := histories_or_pairs(given, family, spec.sample):
+        return specify(family, formula, scope, {**given, **changes}, left_out, analytic)
+    return spec
 
 
 def _assembled(family: Family, options: Options, analytic: bool, sample: Sample) -> "Specification":
@@ -101,6 +107,10 @@ def _assembled(family: Family, options: Options, analytic: bool, sample: Sample)
     constants = fill_constants(form, options.constants, ages_of_all(sample, tagged))
     if tagging is not None and tagged is not None:
         tagged, likelihood = with_own_curves(tagging, tagged, family, form, constants)
+    histories, season = None, tagged.density.season if tagged and tagged.aged is None else None
+    if options.captured is not None:
+        histories = Histories.of(sample, options.captured, likelihood, family, form, constants)
+        likelihood, season = PairDensity(likelihood).given_the_release(), histories.season
     sampled = Sampled(options.sampling, likelihood, sample) if options.sampling else None
     layout = Layout(options, sample, constants)
     layout.check_estimable(None if tagged and tagged.aged else cells)  # tags make up for few ages
@@ -119,7 +129,8 @@ def _assembled(family: Family, options: Options, analytic: bool, sample: Sample)
         cell_of_row,
         sampled,
         tagged,
-        tagged.density.season if tagged and tagged.aged is None else None,
+        season,
+        histories,
     )
 
 
@@ -164,6 +175,7 @@ class Specification:
     sampled: Sampled | None = None
     tagged: Tagged | None = None
     season: Season | None = None  # of tags alone; where the fish were aged, theirs is not known
+    histories: Histories | None = None
     settled: bool = False
     _last_tangent: dict[bytes, Tangent] = field(default_factory=dict, init=False, repr=False)
     _last_hessian: dict[bytes, Array] = field(default_factory=dict, init=False, repr=False)

@@ -79,7 +79,7 @@ def read_tagging(
         return None, None
     unit = None if unit is None else choose("time_unit", unit, YEARS)
     tagging = Tagging(
-        treatment, table, None if terms is None else _terms(terms, treatment, form), unit
+        treatment, table, None if terms is None else read_terms(terms, treatment, form), unit
     )
     if (obstacle := _obstacle(given, family, form, likelihood, table is None)) is None:
         return replace(tagging, by_default=table is None and not (asked or terms)), None
@@ -98,7 +98,7 @@ def possible_terms(treatment: str, form: Form) -> list[str]:
     return [CV_K] if has_a_season else list(TERMS)
 
 
-def _terms(given: object, treatment: str, form: Form) -> tuple[str, ...]:
+def read_terms(given: object, treatment: str, form: Form) -> tuple[str, ...]:
     """Check ``tag_terms``."""
     names = [given] if isinstance(given, str) else given
     if not isinstance(names, Iterable):

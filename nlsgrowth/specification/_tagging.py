@@ -16,6 +16,7 @@ from nlsgrowth.data._tags import among_the_tags
 from nlsgrowth.likelihoods._conditions import Conditions
 from nlsgrowth.likelihoods._likelihood import Likelihood
 from nlsgrowth.likelihoods._pairs import CV_K, SD_LINF, PairDensity
+from nlsgrowth.likelihoods._pilot import Recaptures
 from nlsgrowth.likelihoods._season import SD_SEASON, YEARS, Season, possible_units
 from nlsgrowth.likelihoods._tagged import RELEASE_PARAMETERS, Tagged
 from nlsgrowth.specification._family import Family, Form, asymptote_of
@@ -97,15 +98,13 @@ def ages_of_all(sample: Sample, tagged: Tagged | None) -> Array:
     return ages if tagged is None or tagged.aged is None else np.append(ages, tagged.ages)
 
 
-def time_units(tagging: Tagging, tagged: Tagged) -> dict[str, float]:
+def time_units(given: str | None, tags: Sample) -> dict[str, float]:
     """Return the unit of the times at liberty, or else those that they may have, with its doubt."""
-    if is_in_years(tagged.sample):
-        if tagging.time_unit not in (None, "year"):
-            raise DataError(
-                f"Dates give times in years, so time_unit={tagging.time_unit!r} is wrong."
-            )
+    if is_in_years(tags):
+        if given not in (None, "year"):
+            raise DataError(f"Dates give times in years, so time_unit={given!r} is wrong.")
         return {"year": 0.0}
-    return {tagging.time_unit: 0.0} if tagging.time_unit else possible_units(tagged.recaptures)
+    return {given: 0.0} if given else possible_units(Recaptures.of(tags))
 
 
 def with_own_curves(
@@ -120,7 +119,9 @@ def with_own_curves(
     if {"season", SD_SEASON} & set(terms):
         harmonics = ("season" in terms) + ("season2" in terms)
         waves = Season(
-            YEARS[next(iter(time_units(tagging, tagged)))], harmonics, SD_SEASON in terms
+            YEARS[next(iter(time_units(tagging.time_unit, tagged.sample)))],
+            harmonics,
+            SD_SEASON in terms,
         )
         density = replace(density, clock=waves, season=waves)
     if CV_K in terms:

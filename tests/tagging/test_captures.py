@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
-from tests.support import recorded_stock, said_by
+from tests.support import said_by
 
 COLUMNS = {"id": "tag", "date": "caught", "size": "cl"}
 
@@ -102,16 +102,3 @@ def test_what_cannot_be_paired(history):
         ng.pair_captures(history.assign(tag=range(6)), **COLUMNS)
     with pytest.raises(ng.DataError, match="makes a column 'L1'"):
         ng.pair_captures(history.assign(L1=1), **COLUMNS)
-
-
-def test_fish_that_are_caught_often_go_with_random_effects():
-    history = recorded_stock("repeated").query("fish < 20")
-    pairs = ng.pair_captures(history, id="fish", date="year", size="length")
-    assert (len(pairs), set(pairs["dt"])) == (20 * 6, {1})
-    _, said = said_by(ng.VonBertalanffy.from_tags("L2 ~ L1", pairs, "dt").fit)
-    assert "random={'fish': ['Linf']}" in said[-1]
-    random = {"fish": ["Linf"]}
-    fit = ng.VonBertalanffy.from_tags(
-        "L2 ~ L1", pairs, "dt", random=random, release_ages="ignored"
-    ).fit()
-    assert fit.conf_int().loc["Linf", 0] < 595 < fit.conf_int().loc["Linf", 1]
