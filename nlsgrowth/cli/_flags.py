@@ -93,7 +93,8 @@ Captures = Annotated[
     Text,
     Option(
         metavar="COLUMN",
-        help='For tags with a row per capture: the tag\'s column. The formula is "length ~ date".',
+        help='For tags with a row per capture: the tag\'s column. The formula is "length ~ date". '
+        "Each animal's whole history is fitted.",
     ),
 ]
 Tags = Annotated[

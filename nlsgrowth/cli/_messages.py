@@ -98,6 +98,7 @@ _AS_FLAGS: list[Rule] = [
     (r"pass labels='(.*?)'", r"write C(\1)"),
     (r"use from_counts\(count=(.*)\)", r"use --count \1"),
     (r"use from_counts", "use --count"),
+    (r"use from_captures\(\)", "use --captures"),
     (r"with posterior\(\)", "with --prior"),
     (r"\bwith draws=", "with --draws"),
     (r"Raise nrep", "Raise --bootstrap"),

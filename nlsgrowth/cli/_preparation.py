@@ -114,7 +114,8 @@ def prepare(
     given: SimpleNamespace, output: Output, *groups: str | None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Read the file and the model's flags."""
-    if not given.random:
+    is_history = given.tagged and given.captures
+    if not (given.random or is_history):
         needed = "--random, such as --random fish=Linf,K"
         refuse_without(given, needed, "uncorrelated", "random_scale", "level", "effects")
     groups = (*groups, *unit_columns(given))
@@ -142,13 +143,14 @@ def prepare(
         *reader_columns(given),
     ]
     output.notes += [*table.notes, *table.cautions, *table.remarks_on(mentioned(table, texts))]
-    if given.tagged and given.captures:
+    if is_history:
         table = replace(table, frame=pair_main_file(given, table.frame, output))
     if given.annuli is not None or given.length_columns is not None:
         table = replace(table, frame=rows_of_each_age(given, output, table))
     options = {**model_options(given, table.frame.columns), "eval_env": -1}
     options |= sampling_options(given, table.frame, output)
     options |= tag_options(given, output, labels)
+    options |= {"captures": given.captures} if is_history else {}
     if not given.time and is_age_length_key(table.frame, size, age):
         options["freq_weights"] = count = given.freq_weights or "number of fish"
         rows = ng.age_length_key(table.frame, size, age, count=count, lengths=given.lengths)

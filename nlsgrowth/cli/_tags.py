@@ -9,9 +9,8 @@ import nlsgrowth as ng
 from nlsgrowth._errors import DataError
 from nlsgrowth.cli._input import mentioned, read, refuse_without
 from nlsgrowth.cli._output import Output
+from nlsgrowth.data._captures import DATES, PAIRS
 from nlsgrowth.data._tags import among_the_tags
-
-_PAIRED = "L2 ~ L1"
 
 
 def sort_out_tag_flags(given: SimpleNamespace) -> None:
@@ -45,10 +44,20 @@ def _paired(frame: pd.DataFrame, formula: str, tag: str, output: Output) -> pd.D
     return pairs
 
 
+def _first_to_last(pairs: pd.DataFrame, tag: str, output: Output) -> pd.DataFrame:
+    """Keep one pair of each fish, since the tags that join other data count as so many fish."""
+    if pairs[tag].is_unique:
+        return pairs
+    output.notes.append("Of those, each fish's first and last capture were used.")
+    first, last = (pairs[~pairs[tag].duplicated(end).to_numpy()] for end in ("first", "last"))
+    ends = {name: last[name].array for name in ("L2", "date2")}
+    return first.drop(columns="dt").assign(**ends).set_axis(last.index)
+
+
 def pair_main_file(given: SimpleNamespace, frame: pd.DataFrame, output: Output) -> pd.DataFrame:
     """Turn a history of captures into recaptures, and the flags into those of such a file."""
     pairs = _paired(frame, given.formula, given.captures, output)
-    given.formula, given.time = _PAIRED, ["date1", "date2"]
+    given.formula, given.time = PAIRS, list(DATES)
     return pairs
 
 
@@ -74,7 +83,8 @@ def tag_options(given: SimpleNamespace, output: Output, labels: list[str]) -> di
         output.notes += [f"In the tags: {note}" for note in notes]
         frame = table.frame
         if given.captures:
-            frame, formula, time = _paired(frame, formula, given.captures, output), _PAIRED, "dt"
+            pairs = _paired(frame, formula, given.captures, output)
+            frame, formula, time = _first_to_last(pairs, given.captures, output), PAIRS, DATES
         return {
             "tags": ng.Tags(formula, frame, time, given.release_ages or "flexible", eval_env=-1),
             **_terms(given),

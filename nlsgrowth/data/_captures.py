@@ -14,6 +14,7 @@ from nlsgrowth.data._liberty import Liberty
 from nlsgrowth.data._unit_labels import unknown_labels
 from nlsgrowth.screening._codes import isolated_codes
 
+PAIRS, DATES = "L2 ~ L1", ("date1", "date2")  # the formula and the time of a fit
 _MADE = ("date1", "date2", "dt", "L1", "L2")
 _LEAST_JUMP = 0.1  # of the size
 _JUMP = 4  # times the larger of the falls that the other animals show
@@ -35,7 +36,7 @@ def pair_captures(history: Any, id: str, date: str, size: str) -> pd.DataFrame:
         A row for each recapture, under its label in `history`: the id, ``date1`` and ``date2``,
         the time at liberty ``dt`` (in years, if from dates), the sizes ``L1`` and ``L2``, and the
         other columns as they were at the earlier capture. A fish that was caught once has no row.
-        For fish with several rows, fit with ``random={id: ["Linf"]}``.
+        `GrowthModel.from_captures` fits each fish's pairs as one history.
 
     Warns
     -----
@@ -113,7 +114,12 @@ def _in_order(captures: pd.DataFrame) -> pd.DataFrame:
 
 def _without_a_tag(captures: pd.DataFrame) -> Array:
     number, labels = pd.factorize(captures["fish"])
-    return unknown_labels(pd.Index(labels.tolist()))[number] if len(number) else number > 0
+    if not len(number):
+        return number > 0
+    # A label that occurs once gives no pair, whatever it means.
+    return np.asarray(
+        (unknown_labels(pd.Index(labels.tolist())) & (np.bincount(number) > 1))[number]
+    )
 
 
 def _jumping_about(captures: pd.DataFrame) -> Array:

@@ -1,6 +1,7 @@
 """The statsmodels model that every growth curve is."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,8 +10,9 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing, refuse_unknown
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.analysis._prediction import Predictions
-from nlsgrowth.data._columns import aligned, as_vector
-from nlsgrowth.data._terms import Scope, caller_scope
+from nlsgrowth.data._captures import DATES, PAIRS, paired
+from nlsgrowth.data._columns import aligned, as_frame, as_vector, chosen_rows
+from nlsgrowth.data._terms import Scope, caller_scope, split_formula
 from nlsgrowth.fitting._advice import examined_fit, with_chosen_covariance, with_tried_remedies
 from nlsgrowth.fitting._covariance import read_covariance_options
 from nlsgrowth.fitting._findings import give_warnings
@@ -253,6 +255,61 @@ class GrowthModel(CurveLikelihood):
         return model_of(
             cls, specify(family_of(cls, options), formula, caller_scope(data, eval_env), options)
         )
+
+    @classmethod
+    def from_captures(
+        cls,
+        formula: str,
+        data: Any,
+        id: str,
+        subset: Any = None,
+        *,
+        eval_env: Any = 0,
+        **options: Any,
+    ) -> Self:
+        """Build the model of animals' whole histories, from a row for each capture.
+
+        An animal's lengths lie, each with its error, about a curve of its own. Its age at first
+        capture is integrated out over a smooth distribution of any shape, so there is no t0. The
+        model's rows, and those of predictions, are as `pair_captures` makes them. If hardly any
+        animal was caught three times, the model is by default that of `from_tags`.
+
+        Parameters
+        ----------
+        formula : str
+            ``"length ~ date"``, two columns. Dates give years, and may be numbers in any unit.
+        data : DataFrame or dict
+            The captures, in any order. Animals that were caught once show no growth, and are not
+            used. Labels that mean no tag are left out and counted.
+        id : str
+            The column of the animals' tags.
+        subset : array_like, optional
+            A mask, or index labels, of the captures to use.
+        eval_env, **options
+            As in `from_tags`. By default ``random={id: ["Linf", "K"]}`` with ``correlated=False``.
+            With ``release_ages="ignored"``, or a class such as `Fabens`, the fit is least squares
+            on the pairs.
+
+        Returns
+        -------
+        GrowthModel
+
+        Examples
+        --------
+        >>> VonBertalanffy.from_captures("length ~ date", history, id="tag")  # doctest: +SKIP
+        """
+        if "time" in options:
+            raise DataError("from_captures() finds the time at liberty itself; leave time= out.")
+        frame = as_frame(data)
+        frame = frame if subset is None else frame[chosen_rows(subset, frame.index)]
+        size, date = split_formula(formula, Scope(frame, {}))
+        pairs, said = paired(frame, id, date, size)
+        options |= {"time": DATES, "captures": id}
+        spec = specify(family_of(cls, options), PAIRS, caller_scope(pairs, eval_env), options)
+        # As those on codes, these warnings are given by the fit and saved with it.
+        left_out = spec.sample.left_out
+        spec.sample.left_out = replace(left_out, codes=[*said, *left_out.codes])
+        return model_of(cls, spec)
 
     def fit(
         self,

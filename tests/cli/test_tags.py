@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import nlsgrowth as ng
 from tests.support import quietly
 from tests.tagged import known_joint, otoliths, recaptures
+from validation.capture_stocks import Stock
 
 BOTH = ("otoliths.csv", "length ~ age", "--tags", "tags.csv")
 PAIRS = ("--tag-formula", "L2 ~ L1", "--time", "dt")
@@ -17,11 +18,12 @@ def write_both():
     recaptures().to_csv("tags.csv", index=False, sep=";", decimal=",")
 
 
-def write_history(name):
+def write_history(name, thrice=False):
     tags = recaptures()
     first = pd.DataFrame({"tag": tags.index, "when": 2000.0, "fl": tags["L1"]})
     later = first.assign(when=2000 + tags["dt"], fl=tags["L2"])
-    pd.concat([later, first]).to_csv(name, index=False)
+    between = first.assign(when=2000 + tags["dt"] / 2, fl=(tags["L1"] + tags["L2"]) / 2)
+    pd.concat([later, first, between[:2] if thrice else None]).to_csv(name, index=False)
 
 
 def assert_same(record, fit):
@@ -40,13 +42,23 @@ def test_the_second_file(run):
 
 def test_a_history_as_either_file(run):
     write_both()
-    write_history("tags.csv")
+    write_history("tags.csv", thrice=True)
     record = run("fit", *BOTH, "--tag-formula", "fl ~ when", "--captures", "tag", "--json")
     assert_same(record, known_joint("flexible"))
+    write_history("tags.csv")
     record = run(
         "fit", "tags.csv", "fl ~ when", "--captures", "tag", "--curve", "logistic", "--json"
     )
     assert_same(record, quietly(ng.Logistic, recaptures(), "L2 ~ L1", time="dt"))
+
+
+def test_whole_histories_and_least_squares_on_their_pairs(run):
+    Stock(count=15, cv_K=0).history(0).to_csv("captures.csv", index=False)
+    command = "fit", "captures.csv", "length ~ date", "--captures", "tag", "--json"
+    record = run(*command, "--random", "tag=Linf")
+    assert (record["captures"], list(record["params"])[2]) == ("tag", "sd_Linf[tag]")
+    assert record["conf_int"]["K"][0] < 0.3 < record["conf_int"]["K"][1]
+    assert list(run(*command, "--release-ages", "ignored")["params"]) == ["Linf", "K"]
 
 
 def test_wrong_flags(run):
