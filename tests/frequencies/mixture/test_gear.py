@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import nlsgrowth as ng
+from tests.model.test_saving import opened
 from tests.support import said_by, words
 
 TRUTH = pd.Series({"Linf": 60.0, "K": 0.5, "Z": 0.9})
@@ -62,6 +63,7 @@ def test_an_unknown_gear_allows_for_a_dome():
     assert ((inner[0] >= limits[0]) & (inner[1] <= limits[1])).all()
 
 
+@pytest.mark.grid(0)
 def test_a_known_retention():
     fit = fitted(expected_counts(net, 20_000), net)
     assert_allclose(fit.params[TRUTH.index], TRUTH, rtol=0.015)
@@ -106,3 +108,13 @@ def test_an_open_last_class():
 def test_a_gear_that_cannot_be(options, message):
     with pytest.raises(ng.DataError, match=message):
         ng.CohortMixture(expected_counts(net), **options)
+
+
+def test_a_file_of_format_10():
+    """It holds an open class with a gear that is not known, a dome, and a known retention."""
+    saved = opened("saved_format_10_mixture.pickle")
+    assert saved[0][0].model.lfq.open_last
+    assert saved[0][0].dome_params is not None
+    for fit, then in saved:
+        assert (fit.llf, fit.warnings) == (pytest.approx(then["llf"]), then["warnings"])
+        assert_allclose(fit.conf_int(), then["limits"], rtol=1e-4, atol=1e-6)
