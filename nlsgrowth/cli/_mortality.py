@@ -10,7 +10,7 @@ from nlsgrowth.cli._output import Output, with_index
 from nlsgrowth.data._header_units import LENGTH, TIME
 from nlsgrowth.text._tabulated import Tabulated
 
-_OF_NATURAL_MORTALITY = ("temperature", "length_unit", "time_unit", "at_length")
+_OF_NATURAL_MORTALITY = ("temperature", "length_unit", "at_length")
 _OF_THE_CATCH_CURVE = ("catch_range", "natural_mortality", "catch_plot", "no_check_samples")
 
 
@@ -18,6 +18,8 @@ def check_mortality_flags(given: SimpleNamespace) -> None:
     """Refuse the flags that mean nothing without --mortality."""
     if not given.mortality:
         refuse_without(given, "--mortality", *_OF_NATURAL_MORTALITY, *_OF_THE_CATCH_CURVE)
+        if not (given.time or given.tags or given.captures):  # whose season needs it too
+            refuse_without(given, "--mortality", "time_unit")
 
 
 def _conditions(given: SimpleNamespace) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from nlsgrowth._dates import holds_dates
+from nlsgrowth.data._liberty import is_in_years
 from nlsgrowth.data._sample import Sample
 
 _ARITHMETIC = re.compile(
@@ -109,9 +109,7 @@ TIME = Dimension(
 
 def is_dated(sample: Sample) -> bool:
     """Tell whether times at liberty are from dates or durations, and so in years."""
-    times = [sample.columns[name] for name in sample.also if sample.inputs is not None]
-    from_dates = len(times) == 2 and any(map(holds_dates, times))
-    return from_dates or any(each.dtype.kind == "m" for each in times)
+    return sample.inputs is not None and is_in_years(sample)
 
 
 def units_of(sample: Sample) -> tuple[str | None, str | None]:

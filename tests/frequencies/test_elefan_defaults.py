@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
+from tests.model.test_saving import opened
 from tests.support import said_by, words
 
 STOCK = ng.Stock(Linf=60, K=0.6, M=0.7, F=0.4, gear_min=(14, 2))
@@ -50,7 +51,7 @@ def test_the_score_and_given_options_are_tropfishrs(narrow):
 
 
 def test_the_chosen_settings_are_told_saved_and_repeat_the_fit(narrow):
-    fit = quick(pickle.loads(pickle.dumps(ng.Elefan(narrow))).lfq)
+    fit = quick(narrow)
     model = ng.Elefan(narrow, fit.model.moving_average, max_age=fit.model.max_age)
     again = said_by(lambda: model.fit(fit.bounds, effort=0.1))[0]
     assert again.params.equals(fit.params)
@@ -102,3 +103,12 @@ def test_the_jackknife_refits_without_each_sample(narrow):
     assert mortality.at["jensen", "sd_fit"] == pytest.approx(pseudo.sem())
     with pytest.raises(ng.DataError, match="three samples"):
         quick(lfq.counts.iloc[:, :2]).jackknife()
+
+
+def test_a_file_of_format_10():
+    """It holds a model that chooses its settings, and its fit to counts with an open class."""
+    model, fit, then = opened("saved_format_10_elefan.pickle")
+    assert (fit.params.to_dict(), fit.warnings) == (then["params"], then["warnings"])
+    assert fit.model.score(**fit.params) == pytest.approx(then["rn"])
+    assert "were chosen" in words(fit.summary())
+    assert said_by(lambda: model.fit(effort=0.1))[0].model.max_age is not None
