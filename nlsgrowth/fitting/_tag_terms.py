@@ -24,7 +24,7 @@ from nlsgrowth.specification._tag_options import IGNORED, TERMS, possible_terms
 from nlsgrowth.specification._tagging import time_units
 
 # The likelihood ratio that a term needs: that of the 5% level, an SD being tested on its bound.
-_NEEDED = {"season": 6.0, "season2": 6.0, SD_SEASON: 2.7, CV_K: 2.7}
+_NEEDED = {"season": 6.0, "season2": 13.8, SD_SEASON: 2.7, CV_K: 2.7}
 _WORTH_A_FIT = 0.5  # of that, for the score test
 _STRONG = 10  # a gain in log-likelihood
 _SLIGHT = 0.2  # of an SD's usual size; at zero it has no slope
