@@ -8,6 +8,7 @@ import numpy as np
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.fitting._estimation import estimate
+from nlsgrowth.fitting._tag_terms import highest_peak_of
 from nlsgrowth.inference._profile import FOUND, OPEN, Profiler
 from nlsgrowth.specification._specification import Specification
 
@@ -29,7 +30,8 @@ class HeldSearch:
         layout = self.spec.layout
         value = layout.basis[self.position] @ point
         try:
-            found = estimate(self.spec.holding(layout.names[self.position], value))
+            held = self.spec.holding(layout.names[self.position], value)
+            found = estimate(held) if held.tagged is None else highest_peak_of(held)
         except DataError:
             return point, np.inf
         params = np.insert(found.params, self.position, value)

@@ -24,6 +24,7 @@ _NO_ASYMPTOTE = 1e4  # times the largest fish
 _OVERFLOWING = 1e12
 _BROKEN = 100
 _REFITS = 4
+_NEAR_WALDS = 0.3  # of the distance to Wald's limit
 _FAR_FROM_ZERO = 8  # standard errors
 _STEPS = 16
 _MOST_CORNERED = 12  # coefficients; each end is sought from all the others
@@ -155,7 +156,7 @@ class ProfileSearch:
                 if len(todo):
                     points[todo], outcome[todo] = self._walk(todo, points[todo], cutoff)
                 settled |= turn == _REFITS
-                doubted = every[~settled & (outcome == FOUND)]
+                doubted = every[~settled & (outcome == FOUND) & self._worth_a_search]
                 lower = self._lower_valleys(doubted, points, outcome, cutoff)
                 todo = np.array(list(lower), dtype=int)
                 settled[:] = True
@@ -166,6 +167,13 @@ class ProfileSearch:
                 escaped = partial(self.escaped, pushes=np.array([push]))
                 points[push], outcome[push] = self._held(push).onward(points[push], cutoff, escaped)
         return points, outcome
+
+    @property
+    def _worth_a_search(self) -> Array:
+        """Mark the pushes whose ends must be in the lowest valley: with tags, only the curve's."""
+        return np.asarray(
+            (self.positions < self.spec.layout.curve_count) | (self.spec.tagged is None)
+        )
 
     def _shoot_from_other_ends(self, points: Array, quick: Array, cutoff: float) -> None:
         """Try again, in place, each push that failed, from the end that has gone furthest."""
@@ -194,13 +202,19 @@ class ProfileSearch:
             points[push], zero[push] = found[0], ssr[0] < cutoff
         return points, zero
 
-    def _trusted(self, points: Array, cutoff: float) -> bool:
-        """Tell whether limits that came easily can do without a search for a lower valley."""
+    def _trusted(self, points: Array, cutoff: float) -> Array | bool:
+        """Tell which limits that came easily can do without a search for a lower valley."""
         if self.spec.family.one_valley:
             return True
         gone = np.einsum("bp,bp->b", points - self.profiler.point, self.functions)
-        bowl = np.abs(gone / self.profiler.wald_moves(self.functions, cutoff)[0] - 1).max() < 0.1
-        return bool(bowl) and len(self.names) == len(self.params) and not self.spec.form.canonical
+        skew = np.abs(gone / self.profiler.wald_moves(self.functions, cutoff)[0] - 1)
+        if self.spec.tagged is not None:  # where each search takes as long as the fit
+            return skew < _NEAR_WALDS
+        return (
+            bool(skew.max() < 0.1)
+            and len(self.names) == len(self.params)
+            and not self.spec.form.canonical
+        )
 
     def _walk(self, pushes: Array, bases: Array, cutoff: float) -> tuple[Array, Array]:
         return self.profiler.walk(

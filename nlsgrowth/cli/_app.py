@@ -142,7 +142,7 @@ def fit(
     length_unit: flags.LengthUnit = None,
     time_unit: Annotated[
         flags.Text,
-        Option(help="For --mortality, unless the header says: year, month, week or day."),
+        Option(help="For --mortality or a season of tags: year, month, week or day."),
     ] = None,
     at_length: flags.AtLength = None,
     predict: Annotated[

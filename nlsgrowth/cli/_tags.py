@@ -62,9 +62,13 @@ def pair_main_file(given: SimpleNamespace, frame: pd.DataFrame, output: Output) 
 
 
 def _terms(given: SimpleNamespace) -> dict[str, Any]:
-    if (text := vars(given).get("tag_terms")) is None:
-        return {}
-    return {"tag_terms": [name.strip() for name in text.split(",") if name.strip() != "none"]}
+    options: dict[str, Any] = {}
+    text = vars(given).get("tag_terms")
+    if text is not None:
+        options["tag_terms"] = [name.strip() for name in text.split(",") if name.strip() != "none"]
+    if (unit := vars(given).get("time_unit")) and (given.time or given.tags or given.captures):
+        options["time_unit"] = unit
+    return options
 
 
 def tag_options(given: SimpleNamespace, output: Output, labels: list[str]) -> dict[str, Any]:

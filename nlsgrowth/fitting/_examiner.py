@@ -161,7 +161,7 @@ class Examiner:
         """Say that the data do not hold some parameters."""
         if self.iterations < MAX_ITERATIONS:
             return f"No optimum was reached in {self.iterations} iterations. Leave maxiter out."
-        if self.spec.family.inputs and (cause := _no_growth(self.spec.sample)):
+        if self.spec.family.inputs and (cause := no_growth(self.spec.sample)):
             return cause
         if set(names) <= set(self.spec.layout.spread_parameters):
             return (
@@ -181,7 +181,7 @@ class Examiner:
         )
 
 
-def _no_growth(tags: Sample) -> str | None:
+def no_growth(tags: Sample) -> str | None:
     """Say so if tagged animals are no longer at recapture, as adults that have stopped growing."""
     grown = tags.size - tags.age
     mean = tags.mean(grown)
@@ -189,6 +189,6 @@ def _no_growth(tags: Sample) -> str | None:
         return None
     return (
         f"The tagged fish show no growth: their lengths change by {mean:.2g} on average, which "
-        "errors of measurement explain. So there is no K. Add smaller fish, or longer times at "
-        "liberty."
+        "errors of measurement explain. So they say next to nothing of K. Add smaller fish, or "
+        "longer times at liberty."
     )

@@ -11,6 +11,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.data._repeats import repeated_fish
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.fitting._estimation import estimate
+from nlsgrowth.fitting._examiner import no_growth
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._sources import agreement, tag_rows
@@ -56,6 +57,7 @@ def tag_findings(fit: Fit) -> list[Finding]:
         if tagged is not None and fit.converged:
             own = [] if texts else [*_outliers(fit, tags), *_disagreement(fit)]
             own += [*_not_lognormal(fit, tagged), *_on_a_spike(fit, tagged)]
+            own += filter(None, [no_growth(tags)] if spec.tags is None else [])
             own += doubt_of_the_integral(fit)
             found += [Finding("warning", text) for text in own]
             found += [Finding("note", text) for text in _notes(fit, tagged)]

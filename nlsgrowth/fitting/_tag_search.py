@@ -99,9 +99,11 @@ class Peak(NamedTuple):
         return self.spec.loglike(self.ssr[0])
 
 
-def _descended(spec: Specification, starts: Array, iterations: int) -> Peak:
+def _descended(spec: Specification, starts: Array, iterations: int, within: float = _EXACT) -> Peak:
+    """Descend; where the log-likelihood need only be `within` some error, stop sooner."""
+    tolerance = _TOLERANCE if within <= _EXACT else 1e-3 * within / spec.nobs
     iterations = min(iterations, _MOST_ITERATIONS)
-    points, ssr = descend(spec.working, starts, iterations, rivals=True, tolerance=_TOLERANCE)
+    points, ssr = descend(spec.working, starts, iterations, rivals=True, tolerance=tolerance)
     return Peak(spec, points[np.argsort(ssr, kind="stable")], np.sort(ssr))
 
 
@@ -115,9 +117,9 @@ def _in_order(spec: Specification, starts: Array) -> tuple[Array, Array]:
 def climb(spec: Specification, starts: Array, iterations: int, within: float = _EXACT) -> Peak:
     """Go from the likeliest starts to the higher peak, with the integral `within` some error."""
     first, others = _in_order(spec, starts)
-    peak = _descended(spec, first, iterations)
+    peak = _descended(spec, first, iterations, within)
     if len(others) and len(second := _among_unlike_fish(spec, peak.points[0], starts)):
-        peak = _descended(spec, np.vstack([peak.points[0], second]), iterations)
+        peak = _descended(spec, np.vstack([peak.points[0], second]), iterations, within)
     return _integrated_exactly(peak, iterations, within)
 
 
@@ -134,6 +136,15 @@ def search_tagged(
     return peak.spec, _judged(peak, iterations)
 
 
+def _runs_off(spec: Specification, params: Array, times: float = 10) -> Array:
+    """Mark the sets of coefficients whose asymptote is that many `times` the largest size."""
+    if (limit := asymptote_of(spec.shapes(params))) is None:
+        return np.zeros(len(params), dtype=bool)
+    return ~(np.abs(np.atleast_2d(limit)) < times * spec.largest).all(axis=1) | np.zeros(
+        len(params), bool
+    )
+
+
 def _among_unlike_fish(spec: Specification, found: Array, starts: Array) -> Array:
     """Return a start for the second peak that there may be, where errors explain the `found` one.
 
@@ -145,9 +156,10 @@ def _among_unlike_fish(spec: Specification, found: Array, starts: Array) -> Arra
     if SD_LINF not in layout.names or tagged.aged is not None:
         return starts[:0]
     at = layout.names.index(SD_LINF)
-    if abs(found[at]) > _UNLIKE * tagged.pilot.sd:
+    is_lost = _runs_off(spec, (layout.basis @ found)[None])[0]
+    starts = starts[~_runs_off(spec, starts @ layout.basis.T, times=2)]
+    if not len(starts) or (abs(found[at]) > _UNLIKE * tagged.pilot.sd and not is_lost):
         return starts[:0]
-    starts = starts.copy()
     starts[:, at] = _WIDE * np.quantile(tagged.recaptures.second, 0.9)
     starts[:, layout.predictors[layout.parameters.index(spec.likelihood.parameters[0])].span] /= 3
     return starts[[np.argmin(spec.working.ssr(starts))]]
@@ -187,8 +199,7 @@ def _integrated_exactly(peak: Peak, iterations: int, within: float = _EXACT) -> 
     """Halve the steps of the integral over the ages until that changes nothing."""
     while (tagged := peak.spec.tagged) is not None and tagged.fineness < _FINEST:
         # No finer integral would bring back an asymptote that is lost.
-        limit = asymptote_of(peak.spec.shape(peak.params))
-        if limit is not None and not np.all(np.abs(limit) < 10 * peak.spec.largest):
+        if _runs_off(peak.spec, peak.params[None])[0]:
             break
         # Once it is blurred the integral has no spikes, and a smooth error hardly moves a peak.
         error = _error_of_the_integral(peak.spec, peak.params, peak.llf)
@@ -197,7 +208,7 @@ def _integrated_exactly(peak: Peak, iterations: int, within: float = _EXACT) -> 
         fineness = min(
             tagged.fineness * (4 if error > _SPIKY and tagged.fineness == 1 else 2), _FINEST
         )
-        peak = _descended(peak.spec.refined(fineness), peak.points[:1], iterations)
+        peak = _descended(peak.spec.refined(fineness), peak.points[:1], iterations, within)
     return peak
 
 

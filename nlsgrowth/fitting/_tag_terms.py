@@ -19,6 +19,7 @@ from nlsgrowth.likelihoods._pairs import CV_K
 from nlsgrowth.likelihoods._season import SD_SEASON, YEARS, Season
 from nlsgrowth.likelihoods._tag_problem import JointProblem
 from nlsgrowth.likelihoods._tagged import Tagged
+from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.specification._tag_options import IGNORED, TERMS, possible_terms
 from nlsgrowth.specification._tagging import time_units
@@ -26,7 +27,7 @@ from nlsgrowth.specification._tagging import time_units
 # The likelihood ratio that a term needs: that of the 5% level, an SD being tested on its bound.
 _NEEDED = {"season": 6.0, "season2": 13.8, SD_SEASON: 2.7, CV_K: 2.7}
 _WORTH_A_FIT = 0.5  # of that, for the score test
-_STRONG = 10  # a gain in log-likelihood
+_SAME, _STRONG = 1e-3, 10  # gains in log-likelihood
 _SLIGHT = 0.2  # of an SD's usual size; at zero it has no slope
 _LEAST_WAVE = 0.01  # years of growing time that a season must be able to add
 _FEWEST_FOR_A_SPREAD, _FEWEST_FOR_TERMS = 10, 15  # tags
@@ -49,7 +50,7 @@ def with_chosen_terms(spec: Specification, start: Array | None, iterations: int)
     if not wanted or tagged.sample.nobs < _FEWEST_FOR_TERMS:
         return estimate(spec, start, iterations)
     with np.errstate(all="ignore"):
-        peaks = [_peak(spec, start, iterations)]  # each with a term more than the one before
+        peaks = [highest_peak_of(spec, start, iterations)]  # each with one term more
         for term in wanted:
             for unit, doubt in _units_to_try(term, peaks[-1].spec, tagged, units):
                 if wider := _with_term(peaks[-1], term, unit, _NEEDED[term] + doubt, iterations):
@@ -98,18 +99,25 @@ def _units_to_try(
                 yield unit, doubt
 
 
-def _peak(spec: Specification, start: Array | None, iterations: int) -> Peak:
+def highest_peak_of(
+    spec: Specification, start: Array | None = None, iterations: int = MAX_ITERATIONS
+) -> Peak:
+    """Search a model with tags from its own starts, and from any other."""
     estimator = Estimator(spec, iterations)
-    peaks = [estimator.peak_of_tags(estimator.starts())]
-    if start is not None and np.isfinite(spec.problem.ssr(start[None])[0]):
-        peaks.append(estimator.peak_of_tags(start[None]))
+    with np.errstate(all="ignore"):
+        peaks = [estimator.peak_of_tags(estimator.starts())]
+        if start is not None and np.isfinite(spec.problem.ssr(start[None])[0]):
+            peaks.append(estimator.peak_of_tags(start[None]))
     return max(peaks, key=lambda peak: peak.llf)
 
 
 def _examined(peak: Peak, iterations: int) -> Fit:
     """Return the fit at a peak, or that of a wider search if the peak is no optimum."""
     fit = Estimator(peak.spec, iterations).jointly(peak.params[None])[0]
-    return fit if fit.converged else estimate(peak.spec, peak.params, iterations)
+    if fit.converged:
+        return fit
+    other = estimate(peak.spec, None, iterations)
+    return fit if other.llf < fit.llf - _SAME else other
 
 
 def can_show(season: Season, time: Array, released: Array) -> bool:
@@ -137,7 +145,7 @@ def _with_term(
     ):
         return None
     # A season may move the curve far, so it gets new starts.
-    other = _peak(wider, None, iterations) if term == "season" else None
+    other = highest_peak_of(wider, None, iterations) if term == "season" else None
     if other is None or other.llf < peak.llf:
         other = Estimator(wider, iterations).peak_of_tags((start + usual * added)[None])
     if usual and np.abs(other.params[added]).max() < _SLIGHT * usual:  # any gain is the curve's

@@ -70,10 +70,12 @@ def read_tagging(
     elif asked is not None:
         treatment = choose("release_ages", asked, [*RELEASE_AGES, IGNORED])
     terms, unit = given.get("tag_terms"), given.get("time_unit")
+    if unit and family.inputs is None and table is None:
+        raise DataError("time_unit= is for the times at liberty of tagged fish.")
     if treatment == IGNORED:
-        if terms or unit:
+        if terms:
             raise DataError(
-                f"{'tag_terms' if terms else 'time_unit'}= is for the likelihood of tags, as in "
+                "tag_terms= is for the likelihood of tags, as in "
                 "VonBertalanffy.from_tags() or with tags=. It cannot go with least squares."
             )
         return None, None

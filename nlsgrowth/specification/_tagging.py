@@ -10,6 +10,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Constants, Numeric
+from nlsgrowth.data._header_units import units_of
 from nlsgrowth.data._liberty import is_in_years
 from nlsgrowth.data._sample import Sample, distinct_rows
 from nlsgrowth.data._tags import among_the_tags
@@ -104,7 +105,8 @@ def time_units(given: str | None, tags: Sample) -> dict[str, float]:
         if given not in (None, "year"):
             raise DataError(f"Dates give times in years, so time_unit={given!r} is wrong.")
         return {"year": 0.0}
-    return {given: 0.0} if given else possible_units(Recaptures.of(tags))
+    unit = given or units_of(tags)[1]
+    return {unit: 0.0} if unit else possible_units(Recaptures.of(tags))
 
 
 def with_own_curves(
