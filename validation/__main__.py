@@ -14,10 +14,12 @@ from validation import live
 from validation.back_calculation import check_back_calculation
 from validation.benchmark import check_speed
 from validation.calibration import check_calibration
+from validation.catch_curve_study import check_catch_curve_study
 from validation.coverage import check_coverage
 from validation.cycles import check_cycles
 from validation.default_sampling import check_default_sampling
 from validation.defaults import check_defaults
+from validation.elefan_study import check_elefan_study
 from validation.faults import check_faults
 from validation.fished_study import check_fished_study
 from validation.frequencies import check_frequencies, check_sardine
@@ -44,8 +46,10 @@ from validation.short_searches import check_short_searches
 from validation.side_by_side import compare_with_r
 from validation.tag_answers import check_tag_answers
 from validation.tag_study import check_tag_study
+from validation.tags_alone import check_tags_alone
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+Only = Annotated[str, typer.Option(help="A part of some designs' names.")]
 
 
 @contextmanager
@@ -144,7 +148,7 @@ def coverage(stocks: int = 1000, jobs: int = -1) -> None:
 def defaults(
     stocks: int = 1000,
     jobs: int = -1,
-    only: Annotated[str, typer.Option(help="A part of some designs' names.")] = "",
+    only: Only = "",
 ) -> None:
     """Measure the level of the default calls, with unequal spread, hauls and few fish or units."""
     _run(lambda report: check_defaults(report, stocks, jobs, only))
@@ -154,7 +158,7 @@ def defaults(
 def default_sampling(
     stocks: int = 400,
     jobs: int = -1,
-    only: Annotated[str, typer.Option(help="A part of some designs' names.")] = "",
+    only: Only = "",
 ) -> None:
     """Measure the same for the corrections for sampling, and with a covariate."""
     _run(lambda report: check_default_sampling(report, stocks, jobs, only))
@@ -194,7 +198,7 @@ def sampling() -> None:
 def sampling_study(
     stocks: int = 500,
     jobs: int = -1,
-    only: Annotated[str, typer.Option(help="A part of some designs' names.")] = "",
+    only: Only = "",
 ) -> None:
     """Measure bias and coverage in simulated samples that are not random."""
     _run(lambda report: check_sampling_study(report, stocks, jobs, only))
@@ -210,10 +214,28 @@ def tags() -> None:
 def tag_study(
     stocks: int = 400,
     jobs: int = -1,
-    only: Annotated[str, typer.Option(help="A part of some designs' names.")] = "",
+    only: Only = "",
 ) -> None:
     """Measure bias and coverage in simulated otoliths and tags."""
     _run(lambda report: check_tag_study(report, stocks, jobs, only))
+
+
+@app.command()
+def tags_alone(stocks: int = 200, jobs: int = -1, only: Only = "") -> None:
+    """Measure bias and coverage in simulated tags, of fish that differ or grow in summer only."""
+    _run(lambda report: check_tags_alone(report, stocks, jobs, only))
+
+
+@app.command()
+def elefan_study(stocks: int = 5, jobs: int = -1) -> None:
+    """Measure ELEFAN's default K in wide and narrow classes, on 48 designs of simulated stocks."""
+    _run(lambda report: check_elefan_study(report, stocks, jobs))
+
+
+@app.command()
+def catch_curve_study(stocks: int = 150, jobs: int = -1) -> None:
+    """Count the catch curves that are wrong, refused or warned of, by sampling design."""
+    _run(lambda report: check_catch_curve_study(report, stocks, jobs))
 
 
 @app.command()
@@ -226,7 +248,7 @@ def posteriors() -> None:
 def calibration(
     stocks: int = 1000,
     jobs: int = -1,
-    only: Annotated[str, typer.Option(help="A part of some designs' names.")] = "",
+    only: Only = "",
 ) -> None:
     """Test that simulated truths have uniform ranks among their posteriors' draws."""
     _run(lambda report: check_calibration(report, stocks, jobs, only))

@@ -48,7 +48,7 @@ DESIGNS = {
     "further: cohorts, 0": Design(5, draw.cohorts, 0, further=True),
     "further: cohorts, 5": Design(6, draw.cohorts, 5, further=True),
     "further: old fish, 5": Design(7, draw.old_fish, 5, further=True),
-    "further: K varies": Design(8, draw.lognormal, 0, {"cv_K": 0.15}, further=True),
+    "K varies": Design(8, draw.lognormal, 0, {"cv_K": 0.15}),
     "further: the young stay longer": Design(9, draw.young_stay_longer, 5, further=True),
     "further: tags slow growth": Design(10, draw.old_fish, 5, {"pace": 0.7}, further=True),
 }
@@ -57,10 +57,9 @@ DESIGNS = {
 def _scored(aged: pd.DataFrame, tags: pd.DataFrame, treatment: str) -> pd.DataFrame:
     """Return each estimate's error in %, and whether its intervals hold the truth."""
     both = ng.Tags("L2 ~ L1", tags, "dt", treatment)
-    fit, truth = (
-        ng.VonBertalanffy.from_formula("length ~ age", aged, tags=both).fit(),
-        draw.TRUTH[_NAMES],
-    )
+    terms = None if treatment == "flexible" else []  # the others are the published models
+    fit = ng.VonBertalanffy.from_formula("length ~ age", aged, tags=both, tag_terms=terms).fit()
+    truth = draw.TRUTH[_NAMES]
     error = 100 * (fit.params[_NAMES] / truth - 1)
     test = agreement(fit_of(fit))
     scores = {"error": error if fit.converged else error * np.nan, "warned": bool(fit.warnings)}
@@ -90,7 +89,8 @@ def _summary(stocks: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return errors.join(shares).assign(not_converged=errors["stocks"] - each["error"].count())
 
 
-def _misses(table: pd.DataFrame) -> list[str]:
+def misses(table: pd.DataFrame) -> list[str]:
+    """Name the parameters (rows) with too much bias, or too little coverage."""
     faults = []
     for name, row in table.iterrows():
         if not abs(row["bias"]) < _MOST_BIAS[name]:
@@ -112,6 +112,6 @@ def check_tag_study(report: Report, stocks: int, jobs: int, only: str = "") -> N
         count, others = (few, 0) if design.further else (stocks, few)
         table = _summary(run(partial(_one_stock, name, others), range(count), jobs, name))
         if not design.further:
-            report.check(name, _misses(table.loc["flexible"]))
+            report.check(name, misses(table.loc["flexible"]))
         title = f"Bias and coverage in simulated stocks, %: {name}"
         report.section(title, table.to_string(float_format="{:.1f}".format))
