@@ -57,7 +57,9 @@ DESIGNS = {
 def _scored(aged: pd.DataFrame, tags: pd.DataFrame, treatment: str) -> pd.DataFrame:
     """Return each estimate's error in %, and whether its intervals hold the truth."""
     both = ng.Tags("L2 ~ L1", tags, "dt", treatment)
-    terms = None if treatment == "flexible" else []  # the others are the published models
+    terms: list[str] | None = (
+        None if treatment == "flexible" else []
+    )  # the others are the published models
     fit = ng.VonBertalanffy.from_formula("length ~ age", aged, tags=both, tag_terms=terms).fit()
     truth = draw.TRUTH[_NAMES]
     error = 100 * (fit.params[_NAMES] / truth - 1)

@@ -24,8 +24,8 @@ from nlsgrowth.specification._specification import Specification
 from nlsgrowth.specification._tag_options import IGNORED, TERMS, possible_terms
 from nlsgrowth.specification._tagging import time_units
 
-# The likelihood ratio that a term needs: that of the 5% level, an SD being tested on its bound.
-_NEEDED = {"season": 6.0, "season2": 13.8, SD_SEASON: 2.7, CV_K: 2.7}
+# The likelihood ratio that a term needs. The levels are 5%, and 0.1 and 1% for the rarer two.
+_NEEDED = {"season": 6.0, "season2": 13.8, CV_K: 2.7, SD_SEASON: 5.4}
 _WORTH_A_FIT = 0.5  # of that, for the score test
 _SAME, _STRONG = 1e-3, 10  # gains in log-likelihood
 _SLIGHT = 0.2  # of an SD's usual size; at zero it has no slope
@@ -56,7 +56,7 @@ def with_chosen_terms(spec: Specification, start: Array | None, iterations: int)
                 if wider := _with_term(peaks[-1], term, unit, _NEEDED[term] + doubt, iterations):
                     peaks.append(wider)
                     break
-        fit = _examined(best := peaks.pop(), iterations)
+        fit = _examined(best := _pruned(peaks.pop(), iterations), iterations)
         # A weak term is not worth the loss of all estimates.
         while not fit.converged and peaks and best.llf - peaks[-1].llf < _STRONG:
             fit = _examined(peaks.pop(), iterations)
@@ -89,7 +89,7 @@ def _units_to_try(
     """Yield the units of time in which the tags could show a term, with the doubt of each."""
     tagging = spec.options.tagging
     assert tagging is not None
-    has_a_season, has_dates = "season" in (tagging.terms or ()), len(tagged.sample.also) == 2
+    has_a_season, has_dates = "season" in _terms_of(spec), len(tagged.sample.also) == 2
     if term == CV_K:
         yield tagging.time_unit, 0.0
     elif not (term == "season2" and not has_a_season) and not (term == SD_SEASON and has_dates):
@@ -133,10 +133,9 @@ def _with_term(
     peak: Peak, term: str, unit: str | None, needed: float, iterations: int
 ) -> Peak | None:
     """Return the peak with one more term, if its likelihood ratio is as `needed`."""
-    spec, tagging, tagged = peak.spec, peak.spec.options.tagging, peak.spec.tagged
-    assert tagging is not None
+    spec, tagged = peak.spec, peak.spec.tagged
     assert tagged is not None
-    wider = spec.with_terms((*(tagging.terms or ()), term), unit)
+    wider = spec.with_terms((*_terms_of(spec), term), unit)
     added, usual = np.isin(wider.layout.names, TERMS[term]), tagged.usual_sds.get(term, 0.0)
     start = np.zeros(len(added))
     start[~added] = peak.params
@@ -151,6 +150,24 @@ def _with_term(
     if usual and np.abs(other.params[added]).max() < _SLIGHT * usual:  # any gain is the curve's
         other = Estimator(spec, iterations).peak_of_tags(other.params[None, ~added])
     return other if 2 * (other.llf - peak.llf) > needed else None
+
+
+def _terms_of(spec: Specification) -> tuple[str, ...]:
+    return (spec.options.tagging and spec.options.tagging.terms) or ()
+
+
+def _pruned(peak: Peak, iterations: int) -> Peak:
+    """Drop the terms that only stood in for a difference between fish, which was added later."""
+    terms, tagging = _terms_of(peak.spec), peak.spec.options.tagging
+    for term in terms[-2::-1] if tagging and {CV_K, SD_SEASON} & set(terms) else ():
+        rest = [each for each in _terms_of(peak.spec) if each != term]
+        if "season2" in rest and "season" not in rest:
+            continue
+        narrower = peak.spec.with_terms(rest, tagging and tagging.time_unit)
+        start = peak.params[None, ~np.isin(peak.spec.layout.names, TERMS[term])]
+        other = Estimator(narrower, iterations).peak_of_tags(start)
+        peak = other if 2 * (peak.llf - other.llf) < _NEEDED[term] else peak
+    return peak
 
 
 def _score_test(spec: Specification, point: Array, added: Array) -> float:
