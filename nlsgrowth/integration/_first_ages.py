@@ -170,7 +170,9 @@ class FirstAges:
 
     def refine(self, population: Population, rough: bool = False) -> Integral:
         """Take more ages and a finer grid in turn, until neither changes the integral."""
-        count, rungs = len(population.loadings) - 1, (0, 0)
+        # Two rules may agree by chance, so a search never goes back to a coarser one.
+        count = len(population.loadings) - 1
+        rungs = (0, 0) if rough else (self._rungs[0], max(self._rungs[1], 1))
         weighed, changes = self._by_rule(population, rungs), [0.0, 0.0]
         axes = [0, 1][: 0 if rough else 1 + bool(count)]
         untried = list(axes)

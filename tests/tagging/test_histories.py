@@ -2,6 +2,7 @@
 
 import pickle
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -105,6 +106,13 @@ def test_labels_that_were_left_out_are_saved_with_the_fit():
 def test_a_saved_fit_is_the_same():
     again = pickle.loads(pickle.dumps(fitted()))
     assert str(again.summary()) == str(fitted().summary())
+
+
+def test_a_file_of_format_10_opens_with_its_numbers():
+    fit = ng.load(Path(__file__).parents[1] / "data/saved_format_10_histories.pickle")
+    assert_allclose(fit.params[:2], [87.12015, 0.31013], rtol=1e-4)
+    assert_allclose(fit.predict({"L1": 30, "time": 0.5, "tag": 3}), 35.4817, rtol=1e-5)
+    assert "whole histories of 12 animals" in " ".join(str(fit.summary()).split())
 
 
 def test_the_bootstrap_draws_whole_animals():
