@@ -163,7 +163,7 @@ def _pruned(peak: Peak, iterations: int) -> Peak:
         rest = [each for each in _terms_of(peak.spec) if each != term]
         if "season2" in rest and "season" not in rest:
             continue
-        narrower = peak.spec.with_terms(rest, tagging and tagging.time_unit)
+        narrower = peak.spec.with_terms(rest, tagging.time_unit if tagging else None)
         start = peak.params[None, ~np.isin(peak.spec.layout.names, TERMS[term])]
         other = Estimator(narrower, iterations).peak_of_tags(start)
         peak = other if 2 * (peak.llf - other.llf) < _NEEDED[term] else peak

@@ -72,3 +72,15 @@ def test_wrong_flags(run):
     ]:
         assert message in run("fit", *arguments, status=1)[1]
     assert len(pd.read_csv("tags.csv")) == 120
+
+
+def test_tags_alone_have_the_likelihood_and_a_table_of_ages(run):
+    recaptures()[:40].to_csv("few.csv", index=False)
+    alone = ("fit", "few.csv", "L2 ~ L1", "--time", "dt", "--json")
+    record = run(*alone, "--tag-terms", "none", "--wald", "--ages-at-release", "ages.csv")
+    fit = quietly(ng.VonBertalanffy, recaptures()[:40], "L2 ~ L1", time="dt", tag_terms=[])
+    assert_same(record, fit)
+    assert (record["release_ages"], record["tag_terms"]) == ("flexible", [])
+    assert_allclose(pd.read_csv("ages.csv").iloc[:, 1:], fit.ages_at_release(), rtol=1e-4)
+    plain = quietly(ng.Fabens, recaptures()[:40], "L2 ~ L1", time="dt")
+    assert_same(run(*alone, "--release-ages", "ignored"), plain)

@@ -15,6 +15,7 @@ from nlsgrowth.r import _session
 from nlsgrowth.r._script import r_script
 from tests import sampled, tagged
 from tests.support import fitted, quietly, recorded_stock
+from validation.tags_alone import Tagging
 
 VB = ng.VonBertalanffy
 NASTY = """x"); stop('run') #\\\nquit() \u00e9\U0001f41f"""
@@ -141,6 +142,12 @@ def with_ordered_groups():
     return quietly(VB, fish, by={"Linf": "sex", "K": "big"})
 
 
+def of_tags(time, curve=VB, **options):
+    stock = Tagging(0, cv_Linf=0.05, cv_K=0.2, sigma=2, summer=0.5, tags=120)
+    tags = stock.recaptures(np.random.default_rng(0))
+    return lambda: quietly(curve, tags, "L2 ~ L1", time=time, **options)
+
+
 FRANCIS = dict.fromkeys(["variability", "seasonal", "bias", "outliers"], True)
 FITS = {
     "exact": exact,
@@ -157,6 +164,11 @@ FITS = {
     "student": of("heavy tails", distribution="student", fixed={"df": 4}),
     "francis": of("tags with outliers", ng.Francis, "L2 ~ L1", time=("T1", "T2"), **FRANCIS),
     **{way: lambda way=way: sampled.known_fit(way) for way in sampled.WAYS},
+    "tags with every term": of_tags("dt", tag_terms=["season2", "cv_K", "sd_season"]),
+    "tags with dates and a season": of_tags(
+        ("out", "back"), tag_terms="season", error="multiplicative"
+    ),
+    "seasonal tags": of_tags(("out", "back"), ng.SeasonalVonBertalanffy, tag_terms="cv_K"),
     "stratified sexes": lambda: sampled.fit_of_way("stratified", by="sex", error="multiplicative"),
     "stratified, by depth": lambda: sampled.fit_of_way(
         "stratified", sampled.by_depth("stratified", 300), by={"Linf": "depth"}
