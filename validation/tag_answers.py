@@ -46,18 +46,22 @@ def _known_fits(folder: Path) -> dict[str, dict[str, float]]:
         )
     separate, lognormal = answers["separate_program"], ng.Tags("L2 ~ L1", tags, "dt", "lognormal")
     for name, fixed in (("integrated", {"sd_Linf": 0}), ("lep", {})):
-        fit = _VB.from_formula("length ~ age", aged, tags=lognormal, fixed=fixed).fit()
+        fit = _VB.from_formula(
+            "length ~ age", aged, tags=lognormal, fixed=fixed, tag_terms=[]
+        ).fit()
         rows[f"skipjack, {name}"] = _integrated(fit, separate["skipjack"][name])
     lepdata = pd.read_csv(folder / "lepdata.csv")
-    fit = _VB.from_tags("l2 ~ l1", lepdata, "dt", release_ages="lognormal").fit()
+    fit = _VB.from_tags("l2 ~ l1", lepdata, "dt", release_ages="lognormal", tag_terms=[]).fit()
     return rows | {"lepdata": _integrated(fit, separate["lepdata"]["lep_exact"])}
 
 
 def _toads(folder: Path) -> dict[str, tuple[float, float, float]]:
     """Return our figure, the published one, and the unit of its last digit."""
     toads = pd.read_csv(folder / "toad_recaptures.csv")
-    logistic = ng.Logistic.from_tags("svl2 ~ svl1", toads, toads["d"] / 365.25).fit()
-    days = {"time": ("t1", "t2"), "period": 365.25}
+    logistic = ng.Logistic.from_tags(
+        "svl2 ~ svl1", toads, toads["d"] / 365.25, release_ages="ignored"
+    ).fit()
+    days = {"time": ("t1", "t2"), "period": 365.25, "release_ages": "ignored"}
     francis = ng.Francis.from_tags("svl2 ~ svl1", toads, seasonal=True, **days).fit()
     somers = ng.SeasonalVonBertalanffy.from_tags("svl2 ~ svl1", toads, **days).fit()
     return {
@@ -70,6 +74,40 @@ def _toads(folder: Path) -> dict[str, tuple[float, float, float]]:
     }
 
 
+def _summer_growth(report: Report, folder: Path) -> None:
+    """Hold two small simulated stocks to a separate program's fits, with a season and without."""
+    cases: list[tuple[str, dict[str, Any], dict[str, float]]] = [
+        ("summer_growth", {}, {"Linf": 197.0, "K": 0.511}),
+        ("local_optimum", {}, {"Linf": 201.9, "K": 0.446}),
+        ("local_optimum", {"tag_terms": []}, {"llf": -464.02, "K": 1.68}),
+    ]
+    for name, options, known in cases:
+        tags = pd.read_csv(folder / f"tags_{name}.csv")
+        fit = _VB.from_tags("L2 ~ L1", tags, "dt", release_ages="lognormal", **options).fit()
+        ours = {**fit.params, "llf": fit.llf}
+        within = {**(0.05 * fit.bse), "llf": 0.01}
+        wrong = [n for n, value in known.items() if not abs(ours[n] - value) < within[n]]
+        report.check(f"{name} {options}", [f"{n} is {ours[n]:g}, not {known[n]}" for n in wrong])
+
+
+def _beside_fabens(folder: Path) -> str:
+    """Return the default's Linf and K on real tags, and those of least squares."""
+    toads = ng.read_table(folder / "toad_recaptures.csv", dayfirst=True)
+    turtles = pd.read_csv(folder / "turtle_history.csv")
+    stocks = {
+        "trout": ("L2 ~ L1", pd.read_csv(folder / "trout.csv"), "dt"),
+        "bonito": ("L2 ~ L1", pd.read_csv(folder / "bonito.csv"), ("T1", "T2")),
+        "toads": ("svl2 ~ svl1", toads, ("date1", "date2")),
+        "turtles": ("L2 ~ L1", ng.pair_captures(turtles, id="id", date="date", size="CL"), "dt"),
+    }
+    rows = {}
+    for name, stock in stocks.items():
+        for curve in (_VB, ng.Fabens):
+            fit = curve.from_tags(*stock).fit()
+            rows[name, curve.__name__] = {"converged": fit.converged, **fit.params}
+    return str(pd.DataFrame(rows).T.to_string(float_format="{:.3g}".format, na_rep=""))
+
+
 def check_tag_answers(report: Report) -> None:
     """Refit skipjack, lepdata and the toads without starting values."""
     if (folder := data_folder()) is None:
@@ -77,6 +115,8 @@ def check_tag_answers(report: Report) -> None:
         return
     with warnings.catch_warnings(action="ignore", category=ng.GrowthWarning):
         rows, toads = _known_fits(folder / "tagging"), _toads(folder / "tagging")
+        _summer_growth(report, folder / "failing")
+        report.section("Real tags", _beside_fabens(folder / "tagging"))
     for name, row in rows.items():
         report.check(name, beyond(row))
     table = table_of_largest({name: [row] for name, row in rows.items()})
