@@ -93,8 +93,8 @@ class FirstAges:
         cells, count = self._cells, len(population.loadings)
         values = [v[cells.group] if len(v) > 1 else v for v in self._of_groups(population)]
         values.insert(self._age, np.zeros((1, 1)))
-        # In these axes the last effect moves the ridge's parameter alone.
-        rolled = np.roll(population.loadings, -1 - self._ridge, axis=0)
+        # In these axes the last effect moves the ridge's parameter alone, even where an SD is zero.
+        rolled = np.roll(population.loadings + 1e-12 * np.eye(count), -1 - self._ridge, axis=0)
         self._axes = np.eye(count + 1)
         self._axes[:count, :count] = np.linalg.qr(rolled.T)[0]
         loadings = _FLAT * np.eye(count + 1)

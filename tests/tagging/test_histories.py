@@ -60,6 +60,14 @@ def test_the_score_is_the_slope_of_the_likelihood(options):
     assert_allclose(2 * own.score(point) @ step, rise, rtol=0.01)
 
 
+def test_an_effect_that_does_not_vary_changes_nothing():
+    both, one = (
+        model().loglike([88, 0.3, 0.1, 0, 2]),
+        model(tag_terms=[]).loglike([88, 0.3, 0.1, 2]),
+    )
+    assert_allclose(both, one, atol=1e-6)
+
+
 def test_two_captures_have_the_likelihood_of_a_pair():
     twice = Stock(count=40, cv_K=0, captures=(2,)).history(2)
     pairs = model(twice, tag_terms=[])
