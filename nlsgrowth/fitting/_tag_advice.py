@@ -54,10 +54,12 @@ def tag_findings(fit: Fit) -> list[Finding]:
         found = [Finding("input", text) for text in (*texts, *_repeats(spec.tags))]
         found += [Finding("input" if tagged else "note", text) for text in _no_time(tags)]
         found += [Finding("warning", text) for text in _least_squares_unasked(spec)]
-        if tagged is not None and fit.converged:
+        is_unaided = spec.tags is None and spec.layout.curve_count >= len(spec.form.parameters)
+        if tagged is not None and fit.converged and is_unaided and (cause := no_growth(tags)):
+            found.append(Finding("fault", cause))  # whose peak rests on a fish or two
+        elif tagged is not None and fit.converged:
             own = [] if texts else [*_outliers(fit, tags), *_disagreement(fit)]
             own += [*_not_lognormal(fit, tagged), *_on_a_spike(fit, tagged)]
-            own += filter(None, [no_growth(tags)] if spec.tags is None else [])
             own += doubt_of_the_integral(fit)
             found += [Finding("warning", text) for text in own]
             found += [Finding("note", text) for text in _notes(fit, tagged)]
