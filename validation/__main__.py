@@ -14,6 +14,7 @@ from validation import live
 from validation.back_calculation import check_back_calculation
 from validation.benchmark import check_speed
 from validation.calibration import check_calibration
+from validation.capture_study import check_captures, study_of_histories
 from validation.catch_curve_study import check_catch_curve_study
 from validation.coverage import check_coverage
 from validation.cycles import check_cycles
@@ -79,6 +80,7 @@ def everything(context: typer.Context) -> None:
             check_sampling_answers,
             check_sampling_peers,
             check_tag_answers,
+            check_captures,
             check_posterior_answers,
         )
 
@@ -224,6 +226,12 @@ def tag_study(
 def tags_alone(stocks: int = 200, jobs: int = -1, only: Only = "") -> None:
     """Measure bias and coverage in simulated tags, of fish that differ or grow in summer only."""
     _run(lambda report: check_tags_alone(report, stocks, jobs, only))
+
+
+@app.command()
+def capture_study(stocks: int = 90) -> None:
+    """Measure bias and coverage in simulated animals that were caught often."""
+    _run(lambda report: study_of_histories(report, stocks))
 
 
 @app.command()

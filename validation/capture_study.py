@@ -1,6 +1,5 @@
 """Bias and coverage of the fit of whole histories: ``python -m validation.capture_study``."""
 
-import argparse
 import sys
 import time
 import warnings
@@ -83,17 +82,3 @@ def check_captures(report: Report) -> None:
     }.items():
         ours = fit(ng.Fabens, name).params.to_numpy()
         report.check(f"captures_{name}", [] if np.allclose(ours, known, 2e-4) else [f"got {ours}"])
-
-
-def main() -> int:
-    """Run the study, and return the exit status."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--stocks", type=int, default=90)
-    report = Report()
-    study_of_histories(report, parser.parse_args().stocks)
-    check_captures(report)
-    return report.close()
-
-
-if __name__ == "__main__":
-    sys.exit(main())
