@@ -24,8 +24,8 @@ from nlsgrowth.specification._specification import Specification
 from nlsgrowth.specification._tag_options import IGNORED, TERMS, possible_terms
 from nlsgrowth.specification._tagging import time_units
 
-# The likelihood ratio that a term needs. The levels are 5%, and 0.1 and 1% for the rarer two.
-_NEEDED = {"season": 6.0, "season2": 13.8, CV_K: 2.7, SD_SEASON: 5.4}
+# The likelihood ratio that a term needs. The levels are 2, 0.1, 5 and 1%.
+_NEEDED = {"season": 7.8, "season2": 13.8, CV_K: 2.7, SD_SEASON: 5.4}
 _WORTH_A_FIT = 0.5  # of that, for the score test
 _SAME, _STRONG = 1e-3, 10  # gains in log-likelihood
 _SLIGHT = 0.2  # of an SD's usual size; at zero it has no slope

@@ -97,7 +97,7 @@ def _step(
     return np.zeros(len(point))
 
 
-def _updated(curvature: Array, step: Array, change: Array) -> Array:
+def bfgs_update(curvature: Array, step: Array, change: Array) -> Array:
     """Update by BFGS, with Powell's damping so that the estimate stays definite."""
     values, vectors = _axes(curvature)
     curvature = (vectors * values) @ vectors.T
@@ -140,7 +140,7 @@ def climb(
         new_value, new_slope = objective(point + step)
         gain, by_slopes = new_value - value, (slope + new_slope) @ step / 2
         if gain > 0 or (gain > -max(noise, _LEAST_NOISE) and by_slopes > 0):
-            curvature = _updated(curvature, step, slope - new_slope)
+            curvature = bfgs_update(curvature, step, slope - new_slope)
             point, value, slope, failures = point + step, new_value, new_slope, 0
             radius = min(2 * radius, 1.0)
             continue
@@ -150,5 +150,5 @@ def climb(
         elif failures > 7:
             break
         elif gain > -10 * (slope @ step):
-            curvature = _updated(curvature, step, slope - new_slope)
+            curvature = bfgs_update(curvature, step, slope - new_slope)
     return Climb(point, value - first, curvature, False)
