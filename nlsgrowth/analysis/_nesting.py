@@ -57,9 +57,16 @@ def _within(largest: Fit, fit: Fit) -> Fit:
     """Refit a model as the largest with some coefficients at zero, if `by` changed its likelihood.
 
     That happens with a correction for sampling: a numeric column lets the shares of unknown ages
-    change, and a column with unassigned fish brings the correction and its spread.
+    change, and a column with unassigned fish brings the correction and its spread. Tags likewise
+    get the largest model's terms, since the data may have chosen others for a smaller one.
     """
     own, wide = fit.spec.options, largest.spec.options
+    if own.tagging and wide.tagging and fit.curve_count < largest.curve_count:
+        terms, unit = wide.tagging.terms or (), wide.tagging.time_unit
+        if {*terms} != {
+            *(own.tagging.terms or ())
+        } and own.tagging.treatment == wide.tagging.treatment:
+            fit = best_fit(fit.spec.with_terms(terms, unit))
     is_uncorrected = own.sampling is None and own.variance is None
     if wide.sampling is None or fit.curve_count >= largest.curve_count:
         return fit

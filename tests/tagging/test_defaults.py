@@ -131,6 +131,14 @@ def test_the_likelihood_with_every_term_is_that_written_out():
     assert model.loglike([values[n] for n in model.exog_names]) == pytest.approx(expected, abs=0.01)
 
 
+def test_anova_tests_the_curve_alone_although_the_fits_terms_differ():
+    tags = table("unlike")[:60]
+    smaller = from_tags(tags, fixed={"K": 0.3}, tag_terms=[])
+    larger, alike = (from_tags(tags, tag_terms="season", fixed=held) for held in ({}, {"K": 0.3}))
+    tested = ng.anova(smaller, larger).iloc[1]
+    assert (tested["df"], tested["chi2"]) == pytest.approx((1, 2 * (larger.llf - alike.llf)), 1e-3)
+
+
 def test_lengths_without_error_give_a_fit_and_no_spike():
     stock = Tagging(1, cv_Linf=0.1, sigma=0, tags=40)
     tags = stock.recaptures(np.random.default_rng(2))
