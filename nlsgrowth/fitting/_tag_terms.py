@@ -24,8 +24,9 @@ from nlsgrowth.specification._specification import Specification
 from nlsgrowth.specification._tag_options import IGNORED, TERMS, possible_terms
 from nlsgrowth.specification._tagging import time_units
 
-# The likelihood ratio that a term needs. The levels are 2, 0.1, 5 and 1%.
-_NEEDED = {"season": 7.8, "season2": 13.8, CV_K: 2.7, SD_SEASON: 5.4}
+# The likelihood ratio that a term needs. The levels are 2, 14, 5 and 1%: where there is a
+# season it is seldom a pure wave, and leaving its second harmonic out put K 4% too low.
+_NEEDED = {"season": 7.8, "season2": 4.0, CV_K: 2.7, SD_SEASON: 5.4}
 _WORTH_A_FIT = 0.5  # of that, for the score test
 _SAME, _STRONG = 1e-3, 10  # gains in log-likelihood
 _SLIGHT = 0.2  # of an SD's usual size; at zero it has no slope
@@ -139,9 +140,8 @@ def _with_term(
     added, usual = np.isin(wider.layout.names, TERMS[term]), tagged.usual_sds.get(term, 0.0)
     start = np.zeros(len(added))
     start[~added] = peak.params
-    if _score_test(wider.refined(tagged.fineness), start + _SLIGHT * usual * added, added) < (
-        _WORTH_A_FIT * needed
-    ):
+    statistic = _score_test(wider.refined(tagged.fineness), start + _SLIGHT * usual * added, added)
+    if statistic < _WORTH_A_FIT * needed and not (term == "season" and _may_be_misled(peak)):
         return None
     # A season may move the curve far, so it gets new starts.
     other = highest_peak_of(wider, None, iterations) if term == "season" else None
@@ -150,6 +150,13 @@ def _with_term(
     if usual and np.abs(other.params[added]).max() < _SLIGHT * usual:  # any gain is the curve's
         other = Estimator(spec, iterations).peak_of_tags(other.params[None, ~added])
     return other if 2 * (other.llf - peak.llf) > needed else None
+
+
+def _may_be_misled(peak: Peak) -> bool:
+    """Tell a curve that may have bent to mimic a season, which a score test there would miss."""
+    assert peak.spec.tagged is not None
+    K = getattr(peak.spec.shape(peak.params), "K", np.inf)
+    return not np.max(K) < 2 * peak.spec.tagged.pilot.K
 
 
 def _terms_of(spec: Specification) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import nlsgrowth as ng
+from nlsgrowth._parallel import generator_for
 from tests.model.test_saving import opened
 from tests.support import quietly, words
 from validation.tags_alone import STONECAT, Tagging
@@ -64,6 +65,12 @@ def test_a_season_is_found_with_or_without_dates(time):
     assert holds_the_truth(fit, "summer")
     assert list(fit.model.exog_names) == list(fit.params.index)
     assert "yearly wave in the" in words(fit.summary(method="wald"))
+
+
+@pytest.mark.grid(0)
+def test_a_season_is_found_although_the_misled_peak_shows_no_sign_of_it():
+    fit = STONECAT.model(generator_for(3, 52)).fit()
+    assert holds_the_truth(fit, "summer")
 
 
 def test_without_its_season_the_search_reaches_the_higher_and_misled_peak():
@@ -131,6 +138,7 @@ def test_the_likelihood_with_every_term_is_that_written_out():
     assert model.loglike([values[n] for n in model.exog_names]) == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.grid(0)
 def test_anova_tests_the_curve_alone_although_the_fits_terms_differ():
     tags = table("unlike")[:60]
     smaller = from_tags(tags, fixed={"K": 0.3}, tag_terms=[])
