@@ -19,6 +19,7 @@ _EXPECTED = [
     "fish shrink",
     "far from the other",
     "again and again",
+    "share their lengths",
     "makes the tails of Student",
 ]
 

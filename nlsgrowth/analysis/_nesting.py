@@ -62,11 +62,9 @@ def _within(largest: Fit, fit: Fit) -> Fit:
     """
     own, wide = fit.spec.options, largest.spec.options
     if own.tagging and wide.tagging and fit.curve_count < largest.curve_count:
-        terms, unit = wide.tagging.terms or (), wide.tagging.time_unit
-        if {*terms} != {
-            *(own.tagging.terms or ())
-        } and own.tagging.treatment == wide.tagging.treatment:
-            fit = best_fit(fit.spec.with_terms(terms, unit))
+        terms, same = wide.tagging.terms or (), own.tagging.treatment == wide.tagging.treatment
+        if same and terms != own.tagging.terms:
+            fit = best_fit(fit.spec.with_terms(terms, wide.tagging.time_unit))
     is_uncorrected = own.sampling is None and own.variance is None
     if wide.sampling is None or fit.curve_count >= largest.curve_count:
         return fit

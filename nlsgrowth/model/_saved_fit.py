@@ -87,7 +87,7 @@ def rebuild_model(saved: Description) -> tuple[type, Specification]:
     if "tags" in options:
         options["tags"] = _rebuild_tags(options["tags"])
     options |= options.pop("constants")
-    if saved.get("format", 9) < 9 and "fit" in saved and _kept_suspects(saved["fit"]["findings"]):
+    if saved["format"] < 9 and "fit" in saved and _kept_suspects(saved["fit"]["findings"]):
         options.setdefault("suspects", "keep")  # so that a report's code repeats the fit
     if saved["format"] < 10:  # when tags had least squares unless asked, and no further terms
         if "time" in options and "time" not in saved["options"]["constants"]:

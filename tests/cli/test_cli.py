@@ -166,6 +166,7 @@ def test_a_name_must_not_promise_another_format(run, flag, name):
     assert not Path(name).exists()
 
 
+@pytest.mark.grid(0)
 def test_a_long_table_of_counts_is_the_wide_one(run):
     wide = ng.LengthFrequency(recorded_stock("sardine")).counts
     wide.stack().rename("count").reset_index().to_csv("long.csv", index=False)

@@ -40,6 +40,7 @@ def test_the_second_file(run):
     assert_same(run("compare", *BOTH, *PAIRS, *flags, "--json"), known_joint("estimated"))
 
 
+@pytest.mark.grid(0)
 def test_a_history_as_either_file(run):
     write_both()
     write_history("tags.csv", thrice=True)

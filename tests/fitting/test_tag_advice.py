@@ -66,6 +66,7 @@ def test_a_code_among_the_tags():
     assert f"Linf is {joint('estimated', table=table.drop([3, 9])).params['Linf']:.4g}" in first
 
 
+@pytest.mark.grid(0)
 def test_tags_that_grow_more_slowly_than_the_ages_imply():
     generator = np.random.default_rng(1)
     fit = joint("flexible", *draw.both(generator, draw.old_fish(generator, 100, 150), 5, pace=0.6))
@@ -137,6 +138,7 @@ def test_what_tags_refuse():
             call()
 
 
+@pytest.mark.grid(0)
 def test_a_lone_fish_at_the_asymptote_makes_walds_interval_too_narrow():
     generator = np.random.default_rng(1)
     plan = draw.Plan(np.ones(1), generator.uniform(0, 2, 60), generator.uniform(0.2, 0.6, 60))

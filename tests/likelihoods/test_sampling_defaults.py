@@ -79,7 +79,7 @@ def test_ten_fish_get_a_curve():
 
 def reopened(fit, **options):
     """The fit as an earlier release saved it, with these options; `...` leaves one out."""
-    saved = describe_fit(VB, fit_of(fit))
+    saved = {"format": 8, **describe_fit(VB, fit_of(fit))}
     saved["options"] = {n: v for n, v in (saved["options"] | options).items() if v is not ...}
     return rebuild_fit(rebuild_model(saved)[1], saved["fit"])
 
@@ -168,6 +168,7 @@ def test_no_held_fit_beats_the_one_with_unassigned_fish(seed):
     assert quietly(VB, fish, **options).llf >= max(each.llf for each in held)
 
 
+@pytest.mark.grid(0)
 def test_anova_holds_the_slope_at_zero_and_a_ranking_says_to():
     without = fit_of_way("stratified", by_depth("stratified"))
     held = fit_of_way(
@@ -180,6 +181,7 @@ def test_anova_holds_the_slope_at_zero_and_a_ranking_says_to():
         ng.compare_models([without, fit_by_depth()])
 
 
+@pytest.mark.grid(0)
 def test_anova_of_unassigned_fish_tests_the_groups_and_not_the_spread():
     fish, options = sample("unsexed"), {"unassigned": {"sex": "U"}}
     test = ng.anova(quietly(VB, fish), quietly(VB, fish, by="sex", **options)).loc[2]

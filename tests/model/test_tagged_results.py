@@ -55,6 +55,7 @@ def test_profile_limits_are_where_a_refit_reaches_the_cutoff(treatment):
             )
 
 
+@pytest.mark.grid(0)
 def test_fish_that_do_not_differ():
     generator, table = np.random.default_rng(4), recaptures()
     age = generator.uniform(0.5, 6, 120)

@@ -104,6 +104,7 @@ def test_a_comparison_of_curves_leads_with_its_ranking(fish, tmp_path):
     pd.testing.assert_frame_equal(variables_of(page)["comparison"].table, compared.table)
 
 
+@pytest.mark.grid(0)
 def test_a_comparison_of_groups(fish, tmp_path):
     compared = ng.compare_groups(VB, "length ~ age", fish, "sex", fixed={"t0": 0}, weights="n")
     page = page_of(compared, tmp_path)
@@ -226,6 +227,7 @@ def test_every_kind_reads_as_words_and_its_code_runs(kind, tmp_path):
             assert_allclose(again.table["aic"], result.table["aic"], rtol=1e-6)
 
 
+@pytest.mark.grid(0)
 def test_the_variation_between_fish_is_a_lognormals_cv(tmp_path):
     fit = mixed(repeated(sd_linf=0.6), random={"fish": "Linf"})
     cv = stats.lognorm(fit.params["sd_Linf[fish]"])
