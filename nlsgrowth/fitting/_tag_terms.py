@@ -24,9 +24,9 @@ from nlsgrowth.specification._specification import Specification
 from nlsgrowth.specification._tag_options import IGNORED, TERMS, possible_terms
 from nlsgrowth.specification._tagging import time_units
 
-# The likelihood ratio that a term needs. The levels are 2, 14, 5 and 1%: where there is a
-# season it is seldom a pure wave, and leaving its second harmonic out put K 4% too low.
-_NEEDED = {"season": 7.8, "season2": 4.0, CV_K: 2.7, SD_SEASON: 5.4}
+# The likelihood ratio that each term needs, in the order of asking. The levels are 2, 5, 1 and 14%:
+# a season is seldom a pure wave, and leaving its second harmonic out put K 4% too low.
+_NEEDED = {"season": 7.8, CV_K: 2.7, SD_SEASON: 5.4, "season2": 4.0}
 _WORTH_A_FIT = 0.5  # of that, for the score test
 _SAME, _STRONG = 1e-3, 10  # gains in log-likelihood
 _SLIGHT = 0.2  # of an SD's usual size; at zero it has no slope
@@ -52,7 +52,7 @@ def with_chosen_terms(spec: Specification, start: Array | None, iterations: int)
         return estimate(spec, start, iterations)
     with np.errstate(all="ignore"):
         peaks = [highest_peak_of(spec, start, iterations)]  # each with one term more
-        for term in wanted:
+        for term in (each for each in _NEEDED if each in wanted):
             for unit, doubt in _units_to_try(term, peaks[-1].spec, tagged, units):
                 if wider := _with_term(peaks[-1], term, unit, _NEEDED[term] + doubt, iterations):
                     peaks.append(wider)
@@ -136,7 +136,7 @@ def _with_term(
     """Return the peak with one more term, if its likelihood ratio is as `needed`."""
     spec, tagged = peak.spec, peak.spec.tagged
     assert tagged is not None
-    wider = spec.with_terms((*_terms_of(spec), term), unit)
+    wider = spec.with_terms([n for n in TERMS if n in (*_terms_of(spec), term)], unit)
     added, usual = np.isin(wider.layout.names, TERMS[term]), tagged.usual_sds.get(term, 0.0)
     start = np.zeros(len(added))
     start[~added] = peak.params
@@ -164,9 +164,9 @@ def _terms_of(spec: Specification) -> tuple[str, ...]:
 
 
 def _pruned(peak: Peak, iterations: int) -> Peak:
-    """Drop the terms that only stood in for a difference between fish, which was added later."""
-    terms, tagging = _terms_of(peak.spec), peak.spec.options.tagging
-    for term in terms[-2::-1] if tagging and {CV_K, SD_SEASON} & set(terms) else ():
+    """Drop the terms that only stood in for one that was added later."""
+    tagging = peak.spec.options.tagging
+    for term in [each for each in _NEEDED if each in _terms_of(peak.spec)][-2::-1]:
         rest = [each for each in _terms_of(peak.spec) if each != term]
         if "season2" in rest and "season" not in rest:
             continue

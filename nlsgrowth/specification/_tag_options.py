@@ -14,7 +14,7 @@ from nlsgrowth.specification._family import Family, Form
 
 TAG_OPTIONS = ("tags", "release_ages", "tag_terms", "time_unit")
 IGNORED = "ignored"
-# What the likelihood may add, in the order in which the data are asked, and its parameters.
+# What the likelihood may add, and its parameters.
 TERMS = {"season": WAVES[:2], "season2": WAVES[2:], CV_K: (CV_K,), SD_SEASON: (SD_SEASON,)}
 _OF_AGED_FISH = ("weights", "size_limits", "selectivity", "unassigned")
 
