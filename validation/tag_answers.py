@@ -77,8 +77,8 @@ def _toads(folder: Path) -> dict[str, tuple[float, float, float]]:
 def _summer_growth(report: Report, folder: Path) -> None:
     """Hold two small simulated stocks to a separate program's fits, with a season and without."""
     cases: list[tuple[str, dict[str, Any], dict[str, float]]] = [
-        ("summer_growth", {}, {"Linf": 197.0, "K": 0.511}),
-        ("local_optimum", {}, {"Linf": 201.9, "K": 0.446}),
+        ("summer_growth", {"tag_terms": ["season"]}, {"Linf": 197.0, "K": 0.511}),
+        ("local_optimum", {"tag_terms": ["season"]}, {"Linf": 201.9, "K": 0.446}),
         ("local_optimum", {"tag_terms": []}, {"llf": -464.02, "K": 1.68}),
     ]
     for name, options, known in cases:

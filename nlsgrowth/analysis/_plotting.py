@@ -133,6 +133,10 @@ def _increments(
         new = groups.along(0 if split else number, at[0], at[1:])
         with np.errstate(all="ignore"):
             table = predictor(new, which="increment").summary_frame(alpha)[columns]
+        if along and (season := fit.spec.season) is not None and len(sample.also) == 1:
+            # Without dates, a season is known only at the times at liberty that there are.
+            gaps = np.abs(at[1][:, None] - np.unique(x)).min(axis=1)
+            table = table.mask(np.tile(gaps[:, None] > season.year / 24, len(columns)))
         label = f"{level:.3g} ({other[rows].min():.3g} to {other[rows].max():.3g})"
         if not split:
             label = groups.labels[number]

@@ -38,6 +38,7 @@ _TIME_UNITS = {12: "months and years", 52.18: "weeks and years", 365.25: "days a
 _FEWEST_TAGS = 8
 _BLAMED = ("In the tags:", "The two sources seem")
 _SPIKE = 0.6  # of the standard errors that the scores give
+_LONE = 0.1  # the gap below the largest fish, over the range of the lengths
 _FAR = 5  # standard deviations
 _NOT_LOGNORMAL = 12  # of log-likelihood
 
@@ -244,7 +245,9 @@ def _on_a_spike(fit: Fit, tagged: Tagged) -> Iterator[str]:
 
     A lone large fish does that, since free shares can put it exactly at the asymptote.
     """
-    if tagged.treatment != "flexible" or fit.on_a_bound:
+    lengths = np.sort(tagged.sample.age)
+    is_lone = np.ptp(lengths[-2:]) > _LONE * np.ptp(lengths)
+    if tagged.treatment != "flexible" or fit.on_a_bound or not is_lone:
         return
     count = fit.curve_count
     ratios = np.sqrt(fit.bread.diagonal() / fit.spec.tangent(fit.params).bread.diagonal())[:count]

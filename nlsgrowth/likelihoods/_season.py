@@ -58,11 +58,12 @@ class Season:
     def possible(self, values: Mapping[str, Numeric], time: Array, released: Array) -> Numeric:
         """Return the same for predictions, within the whole years on either side of the time.
 
-        No season can pass those, but the waves can in a part of the year that no tag shows.
+        No season can pass those, but the waves can in a part of the year that no tag shows. The
+        derivatives stay those of the waves, so that the intervals show how little is known there.
         """
         grown = self(values, time, released)
         least, most = (self.year * end(time / self.year) for end in (np.floor, np.ceil))
-        return np.where(np.real(grown) < least, least, np.where(np.real(grown) > most, most, grown))
+        return grown + (np.clip(np.real(grown), least, most) - np.real(grown))
 
 
 def possible_units(tags: Recaptures) -> dict[str, float]:

@@ -101,6 +101,14 @@ def test_predictions_follow_the_season_of_real_dates():
     assert f"grow fastest in {fastest.month_name()}" in words(fit.summary(method="wald"))
 
 
+def test_a_time_that_no_tag_has_gets_a_possible_growth_and_a_wide_interval():
+    fit = from_tags(table("summer"), tag_terms="season2")
+    new = {"L1": 120, "time": [0.1, 0.5, 0.55, 0.6, 1]}
+    grown = fit.get_prediction(new, which="increment").summary_frame()
+    assert grown["mean"].between(-1e-9, grown["mean"].iloc[-1] + 1e-9).all()
+    assert (grown["mean_se"].iloc[1:4] > 3 * grown["mean_se"].iloc[0]).all()
+
+
 def test_a_season_beside_otoliths():
     stock = STOCKS["summer"]._replace(otoliths=20)
     fit = stock.model(np.random.default_rng(0)).fit()
