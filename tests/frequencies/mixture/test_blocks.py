@@ -41,7 +41,7 @@ def aged(fish):
 @pytest.mark.grid(0)
 def test_the_likelihoods_add(lfq):
     fish, tags = otoliths(), recaptures()
-    fabens = VB.from_tags("L2 ~ L1", tags, "dt")
+    fabens = ng.Fabens.from_tags("L2 ~ L1", tags, "dt")
     fit = ng.CohortMixture(lfq, aged=aged(fish), tags=fabens, **KNOWN).fit()
     (Linf, K), t0 = fit.params[["Linf", "K"]], fit.block_params.loc[("aged", "t0"), "estimate"]
     of_aged = fish["length"] - Linf * (1 - np.exp(-K * (fish["age"] - t0)))

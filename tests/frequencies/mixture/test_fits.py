@@ -104,7 +104,8 @@ def test_other_units_and_years_give_the_same_curve():
 
 @pytest.mark.grid(0)
 def test_rivals_widen_the_limits_by_their_weighted_distance():
-    fit = ng.CohortMixture(catch_of("fast"), shares="mortality", **ONE_STEADY).fit()
+    known = {"shares": "mortality", "selectivity": "logistic"}
+    fit = ng.CohortMixture(catch_of("fast"), **known, **ONE_STEADY).fit()
     saved = pickle.loads(pickle.dumps(fit.model))
     found = saved._setup.found
     chosen = found.rivals[0]._replace(weight=0.75)
