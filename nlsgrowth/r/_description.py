@@ -11,7 +11,7 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.likelihoods._alternatives import stratum_columns
 from nlsgrowth.likelihoods._flexible_ages import FlexibleAges
-from nlsgrowth.likelihoods._release_ages import EstimatedAges
+from nlsgrowth.likelihoods._release_ages import EstimatedAges, blur_in_steps
 from nlsgrowth.likelihoods._sampled import Sampled
 from nlsgrowth.likelihoods._tagged import Tagged
 from nlsgrowth.r._equation import REquation, box_of
@@ -159,5 +159,6 @@ def _tags(fit: Fit, tagged: Tagged, own: RTable, names: Names) -> Description:
     if isinstance(release, FlexibleAges):
         nodes = np.linspace(*release.ends, release.steps * tagged.fineness + 1)
         described |= {"nodes": nodes, "ramp": release.ramp, "middle": release.middle}
+        described["blur"] = blur_in_steps(tagged.fineness)
         described |= {"bumps": release.bumps, "span": float(np.ptp(tagged.ages))}
     return described

@@ -38,6 +38,8 @@ growing_time <- function(model, at) {
 pair_logs <- function(model, at, ages) {
   tags <- model$tags
   cv <- between_fish(model, at)
+  # On fine steps each node stands for a small normal distribution of ages.
+  sd_age <- if (isTRUE(tags$blur > 0)) tags$blur * diff(tags$nodes[1:2]) / (growth_rate(model, at, ages) + tags$ramp)
   one <- function(length, age, sd_time = NULL) {
     at$t <- age
     scatter <- scatter_at(model, at, size_at_age(model, at, age))
@@ -46,13 +48,14 @@ pair_logs <- function(model, at, ages) {
     step <- if (is.null(tags$year)) tags$step else tags$year / 2
     paced <- if (is.null(tags$birth)) 0 else at$cv_K * growth_rate(model, at, age, step) * (age - tags$birth) / unit
     timed <- if (is.null(sd_time)) 0 else sd_time * growth_rate(model, at, age) / unit
+    blurred <- if (is.null(sd_age)) 0 else sd_age * growth_rate(model, at, age) / unit
     list(off = (if (model$logarithmic) log(length) else length) - scatter$centre, shared = shared, paced = paced,
-         variance = scatter$sd^2 + shared^2 + paced^2 + timed^2, df = scatter$df)
+         blurred = blurred, variance = scatter$sd^2 + shared^2 + paced^2 + timed^2 + blurred^2, df = scatter$df)
   }
   sd_time <- if (isTRUE(tags$season$scatters)) at$sd_season * tags$season$year * sin(pi * at$dt / tags$season$year)
   a <- one(at$L, ages)
   b <- one(at$y, ages + growing_time(model, at), sd_time)
-  covariance <- a$shared * b$shared + a$paced * b$paced
+  covariance <- a$shared * b$shared + a$paced * b$paced + a$blurred * b$blurred
   determinant <- a$variance * b$variance - covariance^2
   squares <- (a$off^2 * b$variance - 2 * a$off * b$off * covariance + b$off^2 * a$variance) / determinant
   kernel <- if (is.null(a$df)) -squares / 2 else -(a$df / 2 + 1) * log1p(squares / a$df)
@@ -98,7 +101,8 @@ ages_of_nodes <- function(model, at) {
 # A mixture of normal bumps along the nodes, whose shares are free.
 flexible_ages <- function(model, fish, data) {
   tags <- model$tags
-  bumps <- dnorm(outer(seq(1, tags$bumps, length.out = length(tags$nodes)), seq_len(tags$bumps), "-"))
+  bumps <- dnorm(outer(seq(1, tags$bumps, length.out = length(tags$nodes)), seq_len(tags$bumps), "-"),
+                 sd = sqrt(1 - (tags$blur * (tags$bumps - 1) / (length(tags$nodes) - 1))^2))
   bumps[c(1, nrow(bumps)), ] <- bumps[c(1, nrow(bumps)), ] / 2
   mixture <- mixture_likelihood(numbered(fish[tags$strata], nrow(fish)), rep(1, nrow(fish)))
   group <- numbered(model$designs_of(fish), nrow(fish))
