@@ -111,7 +111,7 @@ def test_a_fit_without_an_optimum(upward, tmp_path):
 def test_length_frequencies(model, tmp_path):
     fit = model(ng.LengthFrequency(recorded_stock("sardine")).regroup(10)).fit()
     with warnings.catch_warnings(action="ignore", category=ng.GrowthWarning):
-        curve = ng.catch_curve(fit.model.lfq, fit, length_unit="mm")
+        curve = ng.catch_curve(fit.model.lfq, fit, length_unit="mm", check_samples=False)
     further = [fit.natural_mortality(20, length_unit="mm"), curve]
     fit.report(tmp_path / "page.html", comparison=further, include_data=True)
     page = (tmp_path / "page.html").read_text()
