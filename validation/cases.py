@@ -41,7 +41,8 @@ class Case:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", f".*({'|'.join(_EXPECTED)})", ng.GrowthWarning)
             formula = "L2 ~ L1" if "time" in self.options else "length ~ age"
-            return self.curve.from_formula(formula, data, **self.options).fit(cov_type=cov_type)
+            options = self.options | ({"release_ages": "ignored"} if "time" in self.options else {})
+            return self.curve.from_formula(formula, data, **options).fit(cov_type=cov_type)
 
 
 @dataclass(frozen=True)

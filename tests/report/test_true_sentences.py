@@ -1,6 +1,7 @@
 """A report's sentences hold for the fit that it is of, however that was specified."""
 
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -180,7 +181,9 @@ def test_the_script_repeats_only_a_catch_curve_of_its_own_curve_and_counts():
     fit = ng.Elefan(lfq).fit(fixed={"Linf": 221, "K": 0.75})
     fewer = ng.LengthFrequency(lfq.counts.iloc[:, 1:])
     given = [(lfq, fit), (fewer, fit), (lfq, {"Linf": 250, "K": 0.5})]
-    curves = [ng.catch_curve(*each, smallest=125, length_unit="mm") for each in given]
+    options = {"smallest": 125, "length_unit": "mm", "check_samples": False}
+    with warnings.catch_warnings(action="ignore", category=ng.GrowthWarning):
+        curves = [ng.catch_curve(*each, **options) for each in given]
     assert script_of(fit, further=curves).count("ng.catch_curve") == 1
     assert re.findall("given separately: (.*?);", text_of(fit, further=curves)) == ["L∞ = 250"]
 
