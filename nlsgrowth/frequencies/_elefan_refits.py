@@ -185,7 +185,7 @@ class ElefanJackknife(ElefanRefits):
             elif name in TIMES_OF_YEAR:
                 limits[name] = estimate + np.clip(signed * self.bse[name], -0.5, 0.5)
             else:
-                limits[name] = np.clip(
-                    estimate + signed * self.bse[name], 0 if name == "C" else None, None
+                limits[name] = np.maximum(
+                    estimate + signed * self.bse[name], 0 if name == "C" else -np.inf
                 )
         return pd.DataFrame(limits).T

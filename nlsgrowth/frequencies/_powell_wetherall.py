@@ -73,7 +73,7 @@ def _regression(lfq: LengthFrequency, smallest: float | None) -> Line:
     # line's own value there, so it is one more term that is linear in the intercept and slope.
     of_the_open = np.outer(counts[~closed].sum() / above[used], [1, lower[-1]])
     design = np.column_stack([np.ones(len(x)), x]) - of_the_open
-    intercept, slope = np.linalg.lstsq(design * weights[:, None], y * weights)[0]
+    intercept, slope = np.linalg.lstsq(design * weights[:, None], y * weights, rcond=None)[0]
     if not -1 < slope < 0:
         raise DataError("The mean length does not close in on the cut-off, so there is no Linf.")
     points = np.column_stack([x, y + of_the_open @ [intercept, slope]])
