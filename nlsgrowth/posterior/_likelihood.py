@@ -62,6 +62,20 @@ def _sums_of_squares(problem: Problem, params: Array) -> Array:
     return np.concatenate([np.empty(0), *parts])
 
 
+def _equivalent_sums(spec: Specification, params: Array) -> Array:
+    """Return the problem's sums of squares. With one sigma they follow from the plain ones."""
+    layout, problem = spec.layout, spec.problem
+    is_plain = spec.normal and spec.tagged is None and not spec.form.outliers
+    has_one_sigma = layout.names[layout.curve_count :] == ["sigma"]
+    if not (is_plain and has_one_sigma and spec.likelihood.variance.name == "constant"):
+        return _sums_of_squares(problem, params)
+    if spec.logarithmic:  # where that sigma is not the SD of the response
+        return _sums_of_squares(problem, params)
+    plain = _sums_of_squares(Problem(problem.curve, problem.cells, False), params)
+    sigma, count = np.where(params[:, -1] > 0, params[:, -1], np.nan), problem.cells.count.sum()
+    return np.asarray(count * sigma**2 * np.exp(plain / (count * sigma**2) - 1))
+
+
 class LogLikelihood:
     """That of a model without random effects."""
 
@@ -83,7 +97,7 @@ class LogLikelihood:
 
     def __call__(self, params: Array) -> Array:
         """Return it for each row of coefficients; minus infinity where there is none."""
-        ssr = _sums_of_squares(self.spec.problem, params)
+        ssr = _equivalent_sums(self.spec, params)
         logs = self.spec.loglike(1.0) - self.spec.nobs / 2 * np.log(ssr)
         return np.where(np.isfinite(logs), logs, -np.inf)
 
