@@ -18,6 +18,20 @@ _MOST_ANNULI = 1_000
 _NAMES_THE_ANNULUS = re.compile(r"ann|anu|age|ring|mark|inc|band", re.IGNORECASE)
 
 
+class InconsistentFishError(DataError):
+    """Some fish's annuli contradict each other, or what was recorded at capture.
+
+    `owner` numbers the fish of each of the table's rows. Of those, the fish that are `faulty` are
+    a part of the `able`, which could have shown the fault.
+    """
+
+    def __init__(self, error: DataError, owner: Array, faulty: Array, able: int | None = None):
+        super().__init__(str(error), error.column, error.rows)
+        self.marked = np.isin(owner, faulty)
+        self.first = np.flatnonzero(self.marked & ~pd.Index(owner).duplicated())
+        self.able = len(np.unique(owner)) if able is None else able
+
+
 @dataclass(frozen=True)
 class Annuli:
     """Marks with a row for each fish and a column for each annulus, and where each one stood."""
@@ -25,6 +39,7 @@ class Annuli:
     marks: Array
     positions: Array  # of each mark's row in the table
     first: Array  # the position of each fish's first row
+    owner: Array  # the fish of each row
     columns: list[Any]  # of the table, for each annulus
     index: pd.Index
     wide: bool
@@ -36,7 +51,8 @@ class Annuli:
 
 
 def read_annuli(frame: pd.DataFrame, annuli: Any, capture: pd.DataFrame) -> Annuli:
-    """Find the marks; `capture` has each row's length, radius and age at capture."""
+    """Find the marks; `capture` has each row's length, radius and any age at capture."""
+    age = capture.iloc[:, 2].to_numpy() if capture.shape[1] > 2 else np.full(len(frame), np.nan)
     others = frame.columns.difference(capture.columns, sort=False)
     if pd.api.types.is_list_like(annuli):
         columns = listed(frame, list(annuli), "annuli")
@@ -47,12 +63,12 @@ def read_annuli(frame: pd.DataFrame, annuli: Any, capture: pd.DataFrame) -> Annu
     else:
         columns, single = with_prefix(others, annuli), matching_name(annuli, others)
         if single is not None and len(columns) < 2:
-            return _from_long(frame, single, capture)
+            return _from_long(frame, single, capture, age)
         if not columns:
             raise no_such_prefix(frame, annuli, "annuli")
     for name in capture.columns.intersection(list(columns)):
         raise DataError(f"Column {name!r} was measured at capture, so it is no annulus.", name)
-    return _from_wide(frame, columns, capture.iloc[:, -1].to_numpy())
+    return _from_wide(frame, columns, age)
 
 
 def _counts_from_zero(marks: Array, age: Array) -> bool:
@@ -78,23 +94,25 @@ def _from_wide(frame: pd.DataFrame, columns: Numbered, age: Array) -> Annuli:
     rows, later = np.arange(len(frame)), marks[:, 1:]
     in_order = [names.get(number) for number in range(1, marks.shape[1])]
     positions = np.broadcast_to(rows[:, None], later.shape)
-    return Annuli(later, positions, rows, in_order, frame.index, True, marks[:, 0])
+    return Annuli(later, positions, rows, rows, in_order, frame.index, True, marks[:, 0])
 
 
-def _from_long(frame: pd.DataFrame, name: Any, capture: pd.DataFrame) -> Annuli:
-    values, age = as_numbers(column(frame, name)).to_numpy(), capture.iloc[:, -1].to_numpy()
+def _from_long(frame: pd.DataFrame, name: Any, capture: pd.DataFrame, age: Array) -> Annuli:
+    values = as_numbers(column(frame, name)).to_numpy()
     others = [each for header, each in frame.items() if header not in (name, *capture.columns)]
     # An id that every row has to itself is the row's, and not the fish's.
     ids = [each for each in others if names_a_fish(each.name) and not each.is_unique]
     fish = _combinations([*(each for _, each in capture.items()), *ids])
-    number = _annulus_numbers(others, fish, age, measured=values > 0)
+    years = age if capture.shape[1] > 2 else np.bincount(fish)[fish]
+    number = _annulus_numbers(others, fish, years, measured=values > 0)
     if ids and number is not None:
         _refuse_slips(capture, _combinations(ids), number)
-    fish = _told_apart(fish, others, number, age)
+    fish = _told_apart(fish, others, number, years)
+    complete = capture.notna().all(axis=1).to_numpy()
     if number is None:
-        number = _in_order_of_rows(fish, age, frame.index, capture.notna().all(axis=1).to_numpy())
-    usable = np.isfinite(values) & capture.notna().all(axis=1).to_numpy()
-    _refuse_numbers(frame.index[usable], fish[usable], number[usable])
+        number = _in_order_of_rows(fish, age, frame.index, complete)
+    usable = np.isfinite(values) & complete
+    _refuse_numbers(frame.index, fish, number, usable)
     first = np.unique(fish, return_index=True)[1]
     marks = np.full((len(first), int(number[usable].max(initial=1)) + 1), np.nan)
     positions = np.repeat(first[:, None], marks.shape[1], axis=1)
@@ -105,7 +123,8 @@ def _from_long(frame: pd.DataFrame, name: Any, capture: pd.DataFrame) -> Annuli:
         message = f"Annuli are numbered from 1, but the first is numbered 0 in {rows_text(rows)}."
         raise DataError(f"{message} Add 1 to the numbers; 0 is the radius at hatching.", rows=rows)
     columns = [name] * (marks.shape[1] - 1)
-    return Annuli(marks[:, 1:], positions[:, 1:], first, columns, frame.index, False, marks[:, 0])
+    later = marks[:, 1:], positions[:, 1:]
+    return Annuli(*later, first, fish, columns, frame.index, False, marks[:, 0])
 
 
 def _combinations(columns: list[Any]) -> Array:
@@ -163,9 +182,9 @@ def _refuse_slips(capture: pd.DataFrame, ids: Array, number: Array) -> None:
     differs = capture.groupby(ids).nunique() > 1
     slipped = one_fish & (differs.sum(axis=1) == 1).to_numpy()
     for name, in_column in differs.items():
-        if rows := capture.index[(slipped & in_column.to_numpy())[ids]].tolist():
-            message = f"Column {name!r} differs among the annuli of one fish, in {rows_text(rows)}."
-            raise DataError(f"{message} It is measured once, at capture.", str(name), rows)
+        message = f"Column {name!r} differs among the annuli of one fish"
+        bad = (slipped & in_column.to_numpy())[ids]
+        refuse_fish(capture.index, ids, bad, message, "It is measured once, at capture.", name)
 
 
 def _told_apart(fish: Array, others: list[pd.Series], number: Array | None, age: Array) -> Array:
@@ -191,23 +210,34 @@ def _told_apart(fish: Array, others: list[pd.Series], number: Array | None, age:
 def _in_order_of_rows(fish: Array, age: Array, index: pd.Index, complete: Array) -> Array:
     """Number each fish's marks as they come, if there is one for each year and perhaps the edge."""
     extra = np.bincount(fish)[fish] - np.floor(age)
-    if rows := index[complete & ((extra < 0) | (extra > 1))].tolist():
-        raise DataError(
-            f"The fish in {rows_text(rows)} do not have one row for each year of their age, so it "
-            "is not clear which annulus each row is. Add a column 'annulus' that numbers them "
-            "from 1, and a column 'id' for the fish.",
-            rows=rows,
-        )
+    refuse_fish(
+        index,
+        fish,
+        complete & ((extra < 0) | (extra > 1)),
+        "A fish does not have one row for each year of its age, so it is not clear which annulus "
+        "each is",
+        "Add a column 'annulus' that numbers them from 1, and a column 'id' for the fish.",
+    )
     return np.asarray(pd.Series(fish).groupby(fish).cumcount() + 1.0)
 
 
-def _refuse_numbers(index: pd.Index, fish: Array, number: Array) -> None:
-    if rows := index[np.isnan(number)].tolist():
-        raise DataError(f"The number of the annulus is missing in {rows_text(rows)}.", rows=rows)
-    twice = pd.Series(_combinations([fish, number])).duplicated(keep=False).to_numpy()
-    if rows := index[twice].tolist():
-        raise DataError(
-            f"The same annulus of one fish stands more than once, in {rows_text(rows)}. Remove the "
-            "copies or, if these are different fish, tell them apart in a column 'id'.",
-            rows=rows,
-        )
+def _refuse_numbers(index: pd.Index, fish: Array, number: Array, usable: Array) -> None:
+    unnumbered = usable & np.isnan(number)
+    refuse_fish(index, fish, unnumbered, "The number of the annulus is missing", "Fill it in.")
+    cells = pd.Series(_combinations([fish, number, usable]))
+    refuse_fish(
+        index,
+        fish,
+        usable & cells.duplicated(keep=False).to_numpy(),
+        "The same annulus of one fish stands more than once",
+        "Remove the copies or, if these are different fish, tell them apart in a column 'id'.",
+    )
+
+
+def refuse_fish(
+    index: pd.Index, fish: Array, bad: Array, fault: str, remedy: str, name: Any = None
+) -> None:
+    """Raise for the fish of any `bad` rows."""
+    if rows := index[bad].tolist():
+        error = DataError(f"{fault}, in {rows_text(rows)}. {remedy}", name, rows)
+        raise InconsistentFishError(error, fish, fish[bad])

@@ -1,5 +1,6 @@
 """Lengths at earlier ages, from the annuli of scales, otoliths or spines."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,15 +9,22 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing, rows_text, warn
 from nlsgrowth._typing import Array
-from nlsgrowth.classical._annuli import Annuli, read_annuli
+from nlsgrowth.classical._annuli import Annuli, InconsistentFishError, read_annuli
 from nlsgrowth.classical._back_lines import fit_relations
 from nlsgrowth.classical._back_methods import METHODS, Method, read_method, require_constants
 from nlsgrowth.classical._long_table import fish_labels, long_table
 from nlsgrowth.classical._numbered_columns import header_of
-from nlsgrowth.classical._radii import checked_radii, named_as_increments
+from nlsgrowth.classical._radii import checked_radii, counted_ages, named_as_increments
 from nlsgrowth.data._columns import as_frame, as_numbers, column, refuse_rows
 from nlsgrowth.data._plus_group import split_ages
+from nlsgrowth.data._repeats import names_a_fish
 from nlsgrowth.screening._codes import isolated_codes, usual_codes
+
+_NAMES_AN_AGE = re.compile(
+    r"(?<![a-z])(age|[aå]lder|alter|edad|idade|âge)|(fish|oto|scale|final)age", re.IGNORECASE
+)
+_MOST_INCONSISTENT = 0.1  # of the fish; more show that the table is misread
+_FEWEST_OTHERS = 4  # consistent fish, beside which one may be left out
 
 
 def back_calculate(
@@ -24,7 +32,7 @@ def back_calculate(
     length: str = "lencap",
     radius: str = "radcap",
     annuli: str | Sequence[str] = "rad",
-    age: str = "agecap",
+    age: str | None = "agecap",
     method: str | None = None,
     *,
     increments: bool | None = None,
@@ -42,7 +50,8 @@ def back_calculate(
         Wide, with a row for each fish, or long, with a row for each annulus. It is never changed.
     length, radius, age : str, optional
         The columns of the fish's length, the structure's radius and the age, all at capture.
-        Marks beyond that age are growth past the last annulus, and give no row.
+        Marks beyond that age are growth past the last annulus, and give no row. With
+        ``age=None``, or if the table has no column of ages, the age is the number of annuli.
     annuli : str or list of str, optional
         For a wide table, the columns or their prefix: "rad" finds rad1, rad2 and so on. For a long
         table, the one column; another may number the annuli from 1, or else each fish's rows are
@@ -73,17 +82,19 @@ def back_calculate(
         A row for each annulus, with the table's other columns and ``fish``, ``age`` and
         ``length``. ``fish`` is unique to each fish even where ids repeat. The table's own columns
         of those names are kept, as ``age_at_capture``, ``length_at_capture`` or ``fish_original``.
-        ``attrs["notes"]`` says what was done, the method and its constants first.
+        ``attrs["notes"]`` says what was done, the method and its constants first, and
+        ``attrs["left_out"]`` has the table's rows of any inconsistent fish.
 
     Raises
     ------
     DataError
-        If radii shrink or pass the edge, or a value is text, a code or impossible.
+        If a value is text, a code or impossible, or over a tenth of the fish are inconsistent.
 
     Warns
     -----
     GrowthWarning
-        If fish or annuli are missing, the fish determine no line, or a length comes out impossible.
+        If a few fish are inconsistent, as when radii shrink or pass the edge, and are left out. If
+        fish or annuli are missing, the fish determine no line, or a length comes out impossible.
 
     Examples
     --------
@@ -97,15 +108,29 @@ def back_calculate(
     if by is not None and chosen.fits is None:
         raise DataError("by= gives each group its own line, but this method fits none.")
     frame = as_frame(table)
-    capture = _at_capture(frame, {"length": length, "radius": radius, "age": age})
-    _refuse_smaller_than(constants, capture)
-    marks = read_annuli(frame, annuli, capture)
-    increments = named_as_increments(marks) if increments is None else bool(increments)
+    counted = age is None or (age == "agecap" and has_no_ages(frame))
+    names = {"length": length, "radius": radius} | ({} if counted else {"age": age})
+    capture = _at_capture(frame, names)
+    faults: list[InconsistentFishError] = []
+    left_out, said = [], []
+    while True:
+        try:
+            marks = read_annuli(frame, annuli, capture)
+            increments = named_as_increments(marks) if increments is None else bool(increments)
+            Lc, Rc, *given = capture.iloc[marks.first].to_numpy().T
+            years = given[0] if given else counted_ages(marks, Rc, increments)
+            complete = np.isfinite(Lc + Rc + years)
+            radii = checked_radii(marks, Rc, np.where(complete, years, np.nan), increments)
+            break
+        except InconsistentFishError as error:
+            _require_few([*faults, error])
+            faults.append(error)
+            left_out += frame.index[error.marked].tolist()
+            said.append(_left_out_text(frame, error))
+            frame, capture = frame[~error.marked], capture[~error.marked]
+    _refuse_smaller_than(constants, capture, years[marks.owner])
 
-    fish, at_capture = frame.iloc[marks.first], capture.iloc[marks.first]
-    Lc, Rc, years = at_capture.to_numpy().T
-    complete = at_capture.notna().all(axis=1).to_numpy()
-    radii = checked_radii(marks, Rc, np.where(complete, years, 0), increments)
+    fish = frame.iloc[marks.first]
     owner, annulus = np.nonzero(np.isfinite(radii))
     if not len(owner):
         raise DataError("No fish has an annulus with a length, a radius and an age at capture.")
@@ -126,14 +151,21 @@ def back_calculate(
     _warn_of_rows(capture, frame.index[np.unique(positions[~possible])].tolist())
     others = frame.drop(columns=[n for n in marks.columns if marks.wide and n is not None])
     labels, of_labels = fish_labels(fish)
-    renamed = {capture.columns[0]: "length_at_capture", capture.columns[2]: "age_at_capture"}
+    renamed = dict(zip(capture.columns[::2], ["length_at_capture", "age_at_capture"], strict=False))
     result, of_names = long_table(
         others.iloc[positions], labels.iloc[owner], annulus + 1, lengths, renamed
     )
+    for text in said:
+        warn(text)
+    count = sum(len(each.first) for each in faults)
+    result.attrs["left_out"] = left_out
     result.attrs["notes"] = [
         f"The {len(owner):,} lengths at age of {len(np.unique(owner)):,} fish were back-calculated "
         f"from the {'increments between' if increments else 'radii of'} their annuli by "
-        f"{chosen.title}{', with ' * bool(how)}{listing(how)}.",
+        f"{chosen.title}{', with ' * bool(how)}{listing(how)}."
+        + " Each fish's age was taken as its number of annuli." * counted
+        + f" Fish with inconsistent annuli ({count:,}) were left out." * bool(count),
+        *said,
         *of_lines,
         *_marks_unused(marks, radii, years, complete),
         *of_labels,
@@ -143,15 +175,39 @@ def back_calculate(
     return result
 
 
-def _at_capture(frame: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
-    """Return the checked length, radius and age of each row, under the table's names."""
+def has_no_ages(frame: pd.DataFrame) -> bool:
+    """Tell a table in which no column seems to hold the age at capture."""
+    return not any(_NAMES_AN_AGE.search(n) and not re.search(r"\d", n) for n in map(str, frame))
+
+
+def _require_few(faults: list[InconsistentFishError]) -> None:
+    """Raise the last fault, unless so few fish have one that the table is surely read aright."""
+    *earlier, last = faults
+    count = sum(len(each.first) for each in faults)
+    able = last.able + sum(len(each.first) for each in earlier)
+    if count > max(_MOST_INCONSISTENT * able, able > _FEWEST_OTHERS):
+        share = f" Inconsistent fish are too many to leave out: {count:,} of {able:,}."
+        message = " ".join(map(str, faults[::-1])) + share
+        raise DataError(message, last.column, last.rows) from None
+
+
+def _left_out_text(frame: pd.DataFrame, error: InconsistentFishError) -> str:
+    ids = next((values for name, values in frame.items() if names_a_fish(name)), None)
+    names = "" if ids is None else f" ({ids.name} {listing(ids.iloc[error.first], most=20)})"
+    count = len(error.first)
+    return f"{count:,} inconsistent fish{names} {'was' if count == 1 else 'were'} left out. {error}"
+
+
+def _at_capture(frame: pd.DataFrame, names: dict[str, Any]) -> pd.DataFrame:
+    """Return the checked length, radius and any age of each row, under the table's names."""
     headers = [header_of(frame, name, option) for option, name in names.items()]
     if len(set(headers)) < len(headers):
         raise DataError("The length, the radius and the age at capture must be different columns.")
     if not len(frame):
         raise DataError("The table has no rows.")
     given = dict(zip(names, (column(frame, header) for header in headers), strict=True))
-    given["age"] = split_ages(given["age"])[0]  # the annuli that were measured have exact ages
+    if "age" in given:
+        given["age"] = split_ages(given["age"])[0]  # the annuli that were measured have exact ages
     columns = dict(zip(headers, map(as_numbers, given.values()), strict=True))
     for option, values in zip(names, columns.values(), strict=True):
         numbers, known = values.to_numpy(), values.notna().to_numpy()
@@ -165,9 +221,9 @@ def _at_capture(frame: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
     return pd.DataFrame({name: each.to_numpy() for name, each in columns.items()}, frame.index)
 
 
-def _refuse_smaller_than(constants: dict[str, float], capture: pd.DataFrame) -> None:
+def _refuse_smaller_than(constants: dict[str, float], capture: pd.DataFrame, ages: Array) -> None:
     """Refuse fish with annuli that have not outgrown the point from which the method starts."""
-    lengths, radii, ages = (values for _, values in capture.items())
+    lengths, radii, *_ = (values for _, values in capture.items())
     for name, values in {"intercept": lengths, "L0": lengths, "R0": radii}.items():
         if name in constants:
             small = ((values <= constants[name]) & (ages >= 1)).to_numpy()

@@ -7,7 +7,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, declaration, rows_text, warn
 from nlsgrowth._typing import Array
-from nlsgrowth.classical._annuli import Annuli
+from nlsgrowth.classical._annuli import Annuli, InconsistentFishError, refuse_fish
 from nlsgrowth.screening._codes import usual_codes
 
 # How far the last annulus may pass the edge: increments were each rounded before they are added.
@@ -21,6 +21,25 @@ def named_as_increments(annuli: Annuli) -> bool:
     return bool(re.search(r"(?<![a-z])inc(r|rements?)?(?![a-z])", name, re.IGNORECASE))
 
 
+def _inside(annuli: Annuli, edge: Array, increments: bool) -> Array:
+    """Tell the marks that lie short of the edge."""
+    radii, slack = annuli.marks, _SLACK_OF_RADII
+    if increments:
+        radii = np.nancumsum(np.column_stack([annuli.cores, radii]), axis=1)[:, 1:]
+        slack = _SLACK_OF_INCREMENTS / 2
+    return np.asarray((annuli.marks > 0) & (radii < edge[:, None] * (1 - slack)))
+
+
+def counted_ages(annuli: Annuli, edge: Array, increments: bool) -> Array:
+    """Return the number of each fish's last annulus; a mark that most have at the edge is none."""
+    numbers, marked = np.arange(1, annuli.marks.shape[1] + 1), annuli.marks > 0
+    last, inner = (
+        (each * numbers).max(axis=1) for each in (marked, _inside(annuli, edge, increments))
+    )
+    at_edge = last > inner
+    return np.asarray(last - at_edge * (2 * at_edge.sum() > np.count_nonzero(last)), dtype=float)
+
+
 def checked_radii(annuli: Annuli, edge: Array, age: Array, increments: bool) -> Array:
     """Return the radius of each annulus up to each fish's age, and NaN for all other marks."""
     formed = np.arange(1, annuli.marks.shape[1] + 1) <= age[:, None]
@@ -31,25 +50,43 @@ def checked_radii(annuli: Annuli, edge: Array, age: Array, increments: bool) -> 
     gaps = ~measured & np.logical_or.accumulate(measured[:, ::-1], axis=1)[:, ::-1]
     if increments:
         radii = np.cumsum(marks, axis=1) + np.nan_to_num(annuli.cores)[:, None]
-        _check_increments(annuli, marks, gaps)
+        remedy = "The later annuli then have no radius. Fill it in, or make those missing too."
+        _refuse(annuli, gaps, "An increment is missing before a later one", remedy)
     else:
         radii = marks
         _refuse_shrinking(annuli, marks, edge)
     _refuse_beyond_edge(annuli, marks, radii, edge, increments)
+    # One annulus more than the age may have formed before the birthday, but not two.
+    spare = ~formed & _inside(annuli, edge, increments) & (age >= 0)[:, None]
+    fault, remedy = "A fish has more annuli than its age allows", "Check the age at capture."
+    _refuse(annuli, spare & (spare.cumsum(axis=1) > 1), fault, remedy)
+    if not increments:
+        _warn_of_widths(annuli, edge)
+    elif rows := annuli.rows(marks == 0):
+        warn(
+            f"An increment of 0 was taken as a year without growth, in {rows_text(rows)}. If it "
+            "stands for one that was not measured, make it a missing value."
+        )
     if rows := annuli.rows(gaps):
         warn(f"An annulus is missing before a later one in {rows_text(rows)}; it gives no length.")
     _warn_of_other_units(radii, edge, age)
     return np.asarray(np.minimum(radii, edge[:, None]))
 
 
-def _refuse(annuli: Annuli, bad: Array, fault: str, remedy: str) -> None:
-    """Raise for the marked cells, if there are any, quoting the first."""
-    if rows := annuli.rows(bad):
-        fish, annulus = np.argwhere(bad)[0]
-        name, value = annuli.columns[annulus], annuli.marks[fish, annulus]
-        example = f"annulus {annulus + 1}" if name is None else repr(name)
-        example += " is missing" if np.isnan(value) else f" is {value:g}"
-        raise DataError(f"{fault} in {rows_text(rows)} ({example}). {remedy}", name, rows)
+def _error(annuli: Annuli, bad: Array, fault: str, remedy: str) -> DataError:
+    """Describe the marked cells, quoting the first."""
+    rows, (fish, annulus) = annuli.rows(bad), np.argwhere(bad)[0]
+    name, value = annuli.columns[annulus], annuli.marks[fish, annulus]
+    example = f"annulus {annulus + 1}" if name is None else repr(name)
+    example += " is missing" if np.isnan(value) else f" is {value:g}"
+    return DataError(f"{fault} in {rows_text(rows)} ({example}). {remedy}", name, rows)
+
+
+def _refuse(annuli: Annuli, bad: Array, fault: str, remedy: str, able: int | None = None) -> None:
+    """Raise for the fish of the marked cells, if there are any."""
+    if bad.any():
+        error = _error(annuli, bad, fault, remedy)
+        raise InconsistentFishError(error, annuli.owner, np.nonzero(bad)[0], able)
 
 
 def _refuse_codes(annuli: Annuli, marks: Array, edge: Array, increments: bool) -> None:
@@ -62,27 +99,16 @@ def _refuse_codes(annuli: Annuli, marks: Array, edge: Array, increments: bool) -
         cells = pd.Series(marks[coded], [annuli.columns[at] for at in np.nonzero(coded)[1]])
         codes = {str(n): each.unique().tolist() for n, each in cells.groupby(level=0, sort=False)}
         remedy = f"If it is a code for a missing value, {declaration(codes)}."
-    _refuse(annuli, coded, "A mark is zero, negative or a code", remedy)
+    if coded.any():
+        raise _error(annuli, coded, "A mark is zero, negative or a code", remedy)
 
 
 def _refuse_cores(annuli: Annuli, outside: Array) -> None:
-    bad = (annuli.cores < 0) | (annuli.cores >= outside)
-    if rows := annuli.index[annuli.first[bad]].tolist():
-        raise DataError(
-            f"The radius at age 0 ({annuli.cores[bad][0]:g}) is negative, or not within the later "
-            f"marks, for the fish of {rows_text(rows)}. Correct it, or make it a missing value.",
-            rows=rows,
-        )
-
-
-def _check_increments(annuli: Annuli, marks: Array, gaps: Array) -> None:
-    remedy = "The later annuli then have no radius. Fill it in, or make the later ones missing too."
-    _refuse(annuli, gaps, "An increment is missing before a later one", remedy)
-    if rows := annuli.rows(marks == 0):
-        warn(
-            f"An increment of 0 was taken as a year without growth, in {rows_text(rows)}. If it "
-            "stands for one that was not measured, make it a missing value."
-        )
+    bad = np.zeros(len(annuli.index), dtype=bool)
+    bad[annuli.first] = (annuli.cores < 0) | (annuli.cores >= outside)
+    core = next(iter(annuli.cores[bad[annuli.first]]), np.nan)
+    fault = f"The radius at age 0 ({core:g}) is negative, or not within the fish's later marks"
+    refuse_fish(annuli.index, annuli.owner, bad, fault, "Correct it, or make it a missing value.")
 
 
 def _shrinking(marks: Array) -> Array:
@@ -98,8 +124,12 @@ def _refuse_shrinking(annuli: Annuli, marks: Array, edge: Array) -> None:
         add_up = np.nansum(marks, axis=1) <= edge * (1 + _SLACK_OF_INCREMENTS)
         if add_up[several].mean() > 0.9:
             remedy = "They look like the widths between annuli; if so, pass increments=True."
-    _refuse(annuli, shrinking, "The radii shrink", remedy)
-    # The increments of young fish may all rise, and then only their sum gives them away.
+            raise _error(annuli, shrinking, "The radii shrink", remedy)
+    _refuse(annuli, shrinking, "The radii shrink", remedy, several.sum())
+
+
+def _warn_of_widths(annuli: Annuli, edge: Array) -> None:
+    """Warn of young fish's increments, which may all rise; only their sum gives them away."""
     fill = np.isclose(np.nansum(annuli.marks, axis=1), edge, rtol=_SLACK_OF_INCREMENTS / 2)
     several = (annuli.marks > 0).sum(axis=1) > 1
     if several.sum() >= _FEWEST_FISH and fill[several].mean() > 0.9:
@@ -118,8 +148,11 @@ def _refuse_beyond_edge(
     remedy = "Check both, and that they are in one unit."
     if increments:
         fault = "The increments add up to more than the radius at capture"
-        if not _shrinking(marks).any() and not (marks > edge[:, None] * (1 + slack)).any():
+        unlike_radii = _shrinking(marks) | (marks > edge[:, None] * (1 + slack))
+        several = np.isfinite(marks).sum(axis=1) > 1
+        if (beyond.any(axis=1) & ~unlike_radii.any(axis=1)).sum() > several.sum() / 2:
             remedy = "They look like radii from the centre; if so, pass increments=False."
+            raise _error(annuli, beyond, fault, remedy)
     _refuse(annuli, beyond, fault, remedy)
 
 

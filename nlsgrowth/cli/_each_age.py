@@ -11,6 +11,7 @@ import pandas as pd
 
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError, GrowthWarning, choose, listing
+from nlsgrowth.classical._back_calculation import has_no_ages
 from nlsgrowth.classical._back_methods import METHODS, read_method
 from nlsgrowth.classical._numbered_columns import prefix_of, series_of_columns, with_prefix
 from nlsgrowth.cli._flags import flags_used
@@ -125,6 +126,8 @@ def _at_capture(given: SimpleNamespace, frame: pd.DataFrame) -> dict[str, str]:
             headers[name], sides[name] = own, name
         elif _reads(side, name) and (usual := usual or matching_name(name, frame.columns)):
             headers[name] = usual
+        elif name == "age" and _reads(side, "age(cap)?") and has_no_ages(frame):
+            sides[name] = re.sub("(?i)agecap", "age", side)
         else:
             raise DataError(
                 "With --annuli, the formula names the columns of the length and the age at "
@@ -146,7 +149,7 @@ def _from_annuli(given: SimpleNamespace, output: Output, table: FileTable) -> pd
         for name, text in pairs_of("--back-set", given.back_set, "intercept=35").items()
     }
     headers = _at_capture(given, table.frame)
-    output.renamed |= {headers[name]: name for name in ("length", "age")}
+    output.renamed |= {headers[name]: name for name in ("length", "age") if name in headers}
     annuli = _columns_named(given.annuli, output, table, *headers.values(), *(given.back_by or ()))
     fits_a_line = read_method(method, constants)[0].fits is not None
     groups = given.back_by or (_groups_of_the_model(given, table.frame) if fits_a_line else None)
@@ -155,7 +158,7 @@ def _from_annuli(given: SimpleNamespace, output: Output, table: FileTable) -> pd
         headers["length"],
         headers["radius"],
         annuli,
-        headers["age"],
+        headers.get("age"),
         method,
         increments=given.increments,
         by=groups or None,

@@ -19,8 +19,6 @@ def changed(name, value, table=None):
 @pytest.mark.parametrize(
     ("name", "value", "message"),
     [
-        ("rad3", 0.5, r"The radii shrink in row 0 \('rad3' is 0.5\). Each is measured"),
-        ("rad11", 20, "beyond the radius at capture in row 0"),
         ("rad3", -9, r"na_values=\{'rad3': \[-9\]\}"),
         ("rad3", 999, r"na_values=\{'rad3': \[999\]\}"),
         ("rad3", "worn", r"text among numbers \('worn'\) in row 0"),
@@ -73,10 +71,82 @@ def test_gaps():
     result, said = said_by(lambda: ng.back_calculate(changed("rad2", np.nan)))
     pd.testing.assert_frame_equal(result, whole.drop(index=1).reset_index(drop=True))
     assert said == ["An annulus is missing before a later one in row 0; it gives no length."]
-    with pytest.raises(ng.DataError, match="increment is missing before a later one in row 0"):
-        ng.back_calculate(changed("rad2", np.nan, as_increments(scales())), increments=True)
     with pytest.warns(ng.GrowthWarning, match="for row 0, where 'lencap' is missing"):
         assert len(ng.back_calculate(changed("lencap", np.nan))) == len(whole) - len(RADII)
+
+
+def in_wide(name, value, made=lambda table: table):
+    def spoil(wide, bad):
+        table = made(wide)
+        return table.assign(**{name: table[name].mask(wide["id"].isin(bad), value)})
+
+    return spoil
+
+
+def in_long(change):
+    def spoil(wide, bad):
+        long = as_long(wide)
+        return change(long, long["id"].isin(bad) & (long["ann"] == 2))
+
+    return spoil
+
+
+def with_widths(wide):
+    return as_increments(wide).rename(columns={name: f"inc{name[3:]}" for name in RADII})
+
+
+@pytest.mark.parametrize(
+    ("spoil", "annuli", "cause"),
+    [
+        (in_wide("rad3", 0.5), "rad", "The radii shrink"),
+        (in_wide("radcap", 2.0), "rad", "beyond the radius at capture"),
+        (in_wide("agecap", 1), "rad", "more annuli than its age allows"),
+        (in_wide("inc2", np.nan, with_widths), "inc", "increment is missing before a later"),
+        (in_long(lambda t, at: pd.concat([t, t[at]])), "rad", "more than once"),
+        (in_long(lambda t, at: t[~at].drop(columns="ann")), "rad", "not clear which annulus"),
+        (in_long(lambda t, at: t.assign(agecap=t["agecap"] + at)), "rad", "'agecap' differs"),
+    ],
+)
+def test_a_few_inconsistent_fish_are_left_out_and_many_are_refused(spoil, annuli, cause):
+    wide = scales()
+    old = wide["id"][wide["agecap"] > 3].tolist()
+    table = spoil(wide, old[:2])
+    result, said = said_by(lambda: ng.back_calculate(table, annuli=annuli))
+    others = ng.back_calculate(table[~table["id"].isin(old[:2])], annuli=annuli)
+    pd.testing.assert_frame_equal(result, others)
+    assert result.attrs["left_out"] == table.index[table["id"].isin(old[:2])].tolist()
+    assert "inconsistent annuli (2) were left out" in result.attrs["method"]
+    (warning,) = said
+    assert all(part in warning for part in (cause, str(old[0]), str(old[1])))
+    with pytest.raises(ng.DataError, match=f"{cause}.* too many to leave out: 5 of"):
+        ng.back_calculate(spoil(wide, old[:5]), annuli=annuli)
+
+
+@pytest.mark.parametrize(
+    ("layout", "annuli"),
+    [
+        (lambda wide: wide, "rad"),
+        (with_widths, "inc"),
+        (as_long, "rad"),
+        (lambda wide: as_long(wide).drop(columns="ann"), "rad"),
+    ],
+)
+@pytest.mark.parametrize("with_edge", [False, True])
+def test_without_ages_the_annuli_are_counted(layout, annuli, with_edge):
+    wide = scales().query("agecap < 11")
+    table = wide.copy()
+    for age, name in enumerate(RADII * with_edge):
+        table[name] = wide[name].mask(wide["agecap"] == age, wide["radcap"])
+    results = [
+        ng.back_calculate(each, annuli=annuli)[["fish", "age", "length"]]
+        for each in (layout(table).drop(columns="agecap"), layout(wide))
+    ]
+    pd.testing.assert_frame_equal(*results)
+
+
+def test_ages_under_another_name_are_not_passed_over():
+    with pytest.raises(ng.DataError, match="no column 'agecap'"):
+        ng.back_calculate(scales().rename(columns={"agecap": "Edad"}))
 
 
 def test_doubtful_results_warn():
@@ -89,13 +159,6 @@ def test_doubtful_results_warn():
 
 def test_long_tables_whose_annuli_are_unclear():
     long = as_long(scales())
-    last = len(long) - 1
-    with pytest.raises(ng.DataError, match=f"more than once, in rows {last} and {last + 1}"):
-        ng.back_calculate(pd.concat([long, long.tail(1)], ignore_index=True))
-    with pytest.raises(ng.DataError, match="not clear which annulus"):
-        ng.back_calculate(long.drop(columns="ann", index=last))
-    with pytest.raises(ng.DataError, match="'radcap' differs among the annuli of one fish"):
-        ng.back_calculate(long.assign(radcap=long["radcap"] + (long.index == last)))
     with pytest.raises(ng.DataError, match="numbered from 1"):
         ng.back_calculate(long.assign(ann=long["ann"] - 1))
     with pytest.raises(ng.DataError, match="rows must be in order"):

@@ -26,6 +26,7 @@ def fit(run, table, flags, formula="length ~ age", **expected):
     ("table", "formula", "flags"),
     [
         (WIDE, "lencap ~ agecap", f"--annuli rad {KNOWN}"),
+        (WIDE.drop(columns="agecap"), "length ~ age", f"--annuli rad {KNOWN}"),
         (WIDE, "I(length / 10) ~ age", f"--annuli {','.join(RADII)} {KNOWN}"),
         (as_long(WIDE).rename(columns={"ann": "age"}), "length ~ age", f"--annuli rad {KNOWN}"),
         (
@@ -63,7 +64,7 @@ def test_the_report_says_how_the_lengths_came_about(run):
     [
         (WIDE, "", "are annuli, add --annuli rad;"),
         (LENGTHS, "", "lengths at age, add --length-columns L;"),
-        (WIDE.assign(rad2=WIDE["rad2"].mask(WIDE.index == 0, 0.1)), "--annuli rad", "in row 2 ("),
+        (WIDE.assign(rad2=WIDE["rad2"] * 0.1), "--annuli rad", "shrink in rows 2, "),
         (as_increments(WIDE), "--annuli rad", "pass --increments."),
         (WIDE, "--annuli rad --increments", "pass --radii."),
         (WIDE, "--annuli anu", "Write --annuli 'rad'"),
