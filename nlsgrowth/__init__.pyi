@@ -16,7 +16,6 @@ from .analysis._reader_columns import reader_agreement as reader_agreement
 from .classical._age_correction import correct_age as correct_age
 from .classical._back_calculation import back_calculate as back_calculate
 from .classical._by_group import ByGroup as ByGroup
-from .classical._lengths_at_age import lengths_at_age as lengths_at_age
 from .classical._linear_estimates import ClassicalEstimates as ClassicalEstimates
 from .classical._linear_estimates import classical_estimates as classical_estimates
 from .classical._linear_estimates import ford_walford as ford_walford
@@ -56,6 +55,7 @@ from .curves._seasonal import SeasonalVonBertalanffy as SeasonalVonBertalanffy
 from .curves._two_phase import TwoPhaseVonBertalanffy as TwoPhaseVonBertalanffy
 from .curves._von_bertalanffy import VonBertalanffy as VonBertalanffy
 from .data._captures import pair_captures as pair_captures
+from .data._lengths_at_age import lengths_at_age as lengths_at_age
 from .data._tags import Tags as Tags
 from .frequencies._age_length_key import age_length_key as age_length_key
 from .frequencies._catch_curve import CatchCurve as CatchCurve

@@ -10,8 +10,8 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
-from nlsgrowth.classical._numbered_columns import Numbered, listed, no_such_prefix, with_prefix
 from nlsgrowth.data._columns import as_numbers, column, matching_name
+from nlsgrowth.data._numbered_columns import Numbered, listed, no_such_prefix, with_prefix
 from nlsgrowth.data._repeats import names_a_fish
 
 _MOST_ANNULI = 1_000
@@ -53,7 +53,7 @@ class Annuli:
 def read_annuli(frame: pd.DataFrame, annuli: Any, capture: pd.DataFrame) -> Annuli:
     """Find the marks; `capture` has each row's length, radius and any age at capture."""
     age = capture.iloc[:, 2].to_numpy() if capture.shape[1] > 2 else np.full(len(frame), np.nan)
-    others = frame.columns.difference(capture.columns, sort=False)
+    others = frame.drop(columns=capture.columns)
     if pd.api.types.is_list_like(annuli):
         columns = listed(frame, list(annuli), "annuli")
         if min(columns.values()) < 1 or max(columns.values()) > _MOST_ANNULI:

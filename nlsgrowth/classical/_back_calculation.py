@@ -12,10 +12,10 @@ from nlsgrowth._typing import Array
 from nlsgrowth.classical._annuli import Annuli, InconsistentFishError, read_annuli
 from nlsgrowth.classical._back_lines import fit_relations
 from nlsgrowth.classical._back_methods import METHODS, Method, read_method, require_constants
-from nlsgrowth.classical._long_table import fish_labels, long_table
-from nlsgrowth.classical._numbered_columns import header_of
 from nlsgrowth.classical._radii import checked_radii, counted_ages, named_as_increments
 from nlsgrowth.data._columns import as_frame, as_numbers, column, refuse_rows
+from nlsgrowth.data._long_table import fish_labels, long_table
+from nlsgrowth.data._numbered_columns import header_of
 from nlsgrowth.data._plus_group import split_ages
 from nlsgrowth.data._repeats import names_a_fish
 from nlsgrowth.screening._codes import isolated_codes, usual_codes

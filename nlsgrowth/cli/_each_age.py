@@ -13,12 +13,13 @@ import nlsgrowth as ng
 from nlsgrowth._errors import DataError, GrowthWarning, choose, listing
 from nlsgrowth.classical._back_calculation import has_no_ages
 from nlsgrowth.classical._back_methods import METHODS, read_method
-from nlsgrowth.classical._numbered_columns import prefix_of, series_of_columns, with_prefix
 from nlsgrowth.cli._flags import flags_used
 from nlsgrowth.cli._input import model_options, number, pairs_of, refuse_without
 from nlsgrowth.cli._messages import Rule, reworded
 from nlsgrowth.cli._output import Output, as_csv
 from nlsgrowth.data._columns import column, is_number, matching_name, missing_column
+from nlsgrowth.data._lengths_at_age import columns_for
+from nlsgrowth.data._numbered_columns import prefix_of, series_of_columns, with_prefix
 from nlsgrowth.data._repeats import names_a_fish
 from nlsgrowth.data._terms import Scope, Term
 from nlsgrowth.io._table import FileTable
@@ -53,6 +54,14 @@ def check_flags(given: SimpleNamespace) -> None:
     flag = "--length-columns" if given.annuli is None else "--annuli"
     for other in flags_used(given, ("time", "correct_age", "lengths")):
         raise DataError(f"{other} cannot go with {flag}, which gives each length its age.")
+
+
+def is_wide_table(given: SimpleNamespace, frame: pd.DataFrame) -> bool:
+    """Tell a table with several ages of each fish, by its flag or else by its columns."""
+    if given.annuli is given.length_columns is None and not (given.time or given.lengths):
+        given.length_columns = columns_for(given.formula, frame)
+        check_flags(given)
+    return given.annuli is not None or given.length_columns is not None
 
 
 def refuse_wide_table(frame: pd.DataFrame, size: str, age: str) -> None:
@@ -93,7 +102,7 @@ def _columns_named(text: str, output: Output, table: FileTable, *others: str) ->
     columns = table.frame.columns
     listed = "," in text and matching_name(text, columns) is None
     names = [name.strip() for name in text.split(",")]
-    used = [*(names if listed else [text, *with_prefix(columns, text)]), *others]
+    used = [*(names if listed else [text, *with_prefix(table.frame, text)]), *others]
     remarks = table.remarks_on([*used, *filter(names_a_fish, columns)])
     output.notes += [note for note in remarks if note not in output.notes]
     return names if listed else text

@@ -13,7 +13,7 @@ import pandas as pd
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.cli._each_age import check_flags, refuse_wide_table, rows_of_each_age
+from nlsgrowth.cli._each_age import check_flags, is_wide_table, refuse_wide_table, rows_of_each_age
 from nlsgrowth.cli._input import (
     mentioned,
     model_options,
@@ -145,7 +145,7 @@ def prepare(
     output.notes += [*table.notes, *table.cautions, *table.remarks_on(mentioned(table, texts))]
     if is_history:
         table = replace(table, frame=pair_main_file(given, table.frame, output))
-    if given.annuli is not None or given.length_columns is not None:
+    if is_wide_table(given, table.frame):
         table = replace(table, frame=rows_of_each_age(given, output, table))
     options = {**model_options(given, table.frame.columns), "eval_env": -1}
     options |= sampling_options(given, table.frame, output)

@@ -47,6 +47,10 @@ def test_each_layout_gives_the_true_lengths(run, table, formula, flags):
     assert "again and again" in record["warnings"][0]
 
 
+def test_a_plain_wide_table_needs_no_flag(run):
+    assert fit(run, LENGTHS, "--json")["nobs"] == np.isfinite(TRUTH).sum()
+
+
 def test_annuli_reach_a_mixed_fit_in_one_command(run):
     record = fit(run, WIDE, f"--annuli rad {KNOWN} --random fish=Linf --json")
     assert (record["converged"], record["warnings"]) == (True, [])
@@ -63,7 +67,7 @@ def test_the_report_says_how_the_lengths_came_about(run):
     ("table", "flags", "message"),
     [
         (WIDE, "", "are annuli, add --annuli rad;"),
-        (LENGTHS, "", "lengths at age, add --length-columns L;"),
+        (LENGTHS.assign(radius=1), "", "lengths at age, add --length-columns L;"),
         (WIDE.assign(rad2=WIDE["rad2"] * 0.1), "--annuli rad", "shrink in rows 2, "),
         (as_increments(WIDE), "--annuli rad", "pass --increments."),
         (WIDE, "--annuli rad --increments", "pass --radii."),

@@ -21,6 +21,8 @@ def wide(names, cells=CELLS, **others):
         (["Age 0.5", "Age 1", "Age 1.5"], "age", [0.5, 1, 1.5]),
         (["L1", "L2", "L10"], ["L10", "L1", "L2"], [1, 2, 10]),
         (["one", "two", "three"], ["one", "two", "three"], [1, 2, 3]),
+        (["0 days", "2 days", "4 days"], None, [0, 2, 4]),
+        (["at 0 h", "at 2 h", "at 4 h"], ["at 0 h", "at 2 h", "at 4 h"], [0, 2, 4]),
     ],
 )
 def test_each_length_gets_a_row(names, columns, ages):
@@ -32,6 +34,32 @@ def test_each_length_gets_a_row(names, columns, ages):
         "length": [70, 120, 300, 60, 280, 80],
         "length_original": [310, 310, 310, 290, 290, 95],
     }
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Growth in year 1 (mm)", "Yr2", "Yr3"],
+        ["first year", "Yr2", "Yr3"],
+        ["Yr1", "Year 2", "Yr3"],
+        ["Yr1", "Yr2", "Year 3, the last"],
+    ],
+)
+def test_a_column_named_apart_is_found(names):
+    result = ng.lengths_at_age(wide(names).assign(**{"Zone 4": 7}), "Yr")
+    assert result["age"].tolist() == [1, 2, 3, 1, 3, 1]
+
+
+def test_another_measure_is_not_taken_for_the_first_age():
+    table = wide(["W1", "L2", "L3"], W2=5)
+    with pytest.warns(ng.GrowthWarning, match="No column of age 1"):
+        assert ng.lengths_at_age(table, "L")["age"].tolist() == [2, 3, 3]
+
+
+def test_a_length_at_capture_is_no_length_at_the_next_age():
+    table = wide(["L1", "L2", "L3"], tl=[300, 280, 80], rings=[2, 3, 0])
+    with pytest.warns(ng.GrowthWarning, match="last length of 2 fish is that at capture"):
+        assert ng.lengths_at_age(table)["length"].tolist() == [70, 120, 60, 280]
 
 
 @pytest.mark.parametrize(

@@ -2,17 +2,24 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, listing
-from nlsgrowth.data._columns import matching_name, missing_column
+from nlsgrowth.data._columns import column, matching_name, missing_column
 
-# Such as 3, rad3, L_3, Age 0.5, Radius (3) and L3 (mm).
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_UNIT = r"[cm\u00b5u]m|k?g|d|days?|wks?|weeks?|months?|y|yrs?|years?"
+# Such as 3, rad3, L_3, Age 0.5, Radius (3), L3 (mm) and 3 days.
 _NUMBERED = re.compile(
-    r"(?P<prefix>.*?)[\s._(-]*(?P<number>\d+(?:[.,]\d+)?)\)?(?:[\s_]*[(\[]?[cm\u00b5u]m[)\]]?)?",
+    rf"(?P<prefix>.*?)[\s._(-]*(?P<number>{_NUMBER})\)?(?:[\s_]*[(\[]?(?:{_UNIT})[)\]]?)?",
     re.IGNORECASE | re.DOTALL,
+)
+_FIRST = re.compile(
+    r"(?<![a-z])(first|one(?![a-z])|f[öø]rst|erste|premi[eè]r|prime?i?r)", re.IGNORECASE
 )
 Numbered = dict[Any, float]  # each column's number, in rising order
 
@@ -50,9 +57,39 @@ def prefix_of(columns: Numbered) -> str:
     return found["prefix"] if found else ""
 
 
-def with_prefix(names: Iterable[Any], prefix: str) -> Numbered:
-    """Return the columns that are named by the prefix and a number, which radcap is not."""
-    return _distinct(series_of_columns(names).get(_folded(prefix), {}))
+def with_prefix(frame: pd.DataFrame, prefix: str) -> Numbered:
+    """Return the columns that are named by the prefix and a number, which radcap is not.
+
+    A column that is named apart, as the first often is, counts too if it has the next number and
+    stands next to them.
+    """
+    series = series_of_columns(frame.columns)
+    columns = _distinct(series.pop(_folded(prefix), {}))
+    numbers, names = set(columns.values()), list(frame.columns)
+    # Another measure of the same ages, such as W1 and W2, is a series of its own.
+    rivals = {name for each in series.values() if numbers & {*each.values()} for name in each}
+    step = min(np.diff(sorted(numbers)), default=1.0)
+    for way in (-1, 1):
+        for member, name in pairwise(names[::way]):
+            if member not in columns or name in columns or name in rivals:
+                continue
+            number = _number_in(name)
+            is_next = way * (number - columns[member]) in (1, step) and number not in numbers
+            if is_next and (0 < number < max(numbers) or _rise(frame, *[member, name][::way])):
+                columns[name] = number
+    return _distinct(dict(sorted(columns.items(), key=lambda each: each[1])))
+
+
+def _number_in(name: Any) -> float:
+    """Return a name's one number, wherever in it that stands, or NaN."""
+    found = re.findall(_NUMBER, str(name)) or ["1"] * bool(_FIRST.search(str(name)))
+    return float(found[0].replace(",", ".")) if len(found) == 1 else np.nan
+
+
+def _rise(frame: pd.DataFrame, earlier: Any, later: Any) -> bool:
+    """Tell whether two columns could be the same fish's sizes, one after the other."""
+    before, after = (pd.to_numeric(column(frame, n), errors="coerce") for n in (earlier, later))
+    return bool((after / before).dropna().between(1, 5).mean() > 0.9)
 
 
 def listed(frame: pd.DataFrame, names: Sequence[Any], option: str) -> Numbered:
@@ -63,7 +100,10 @@ def listed(frame: pd.DataFrame, names: Sequence[Any], option: str) -> Numbered:
     for columns in series_of_columns(headers).values():
         if len(columns) == len(headers):
             return _distinct(columns)
-    return {header: float(number) for number, header in enumerate(headers, 1)}
+    numbers = np.array([*map(_number_in, headers)], dtype=float)
+    if np.isnan(numbers).any() or (np.diff(numbers) <= 0).any():
+        numbers = np.arange(1.0, len(headers) + 1)
+    return dict(zip(headers, numbers.tolist(), strict=True))
 
 
 def _distinct(columns: Numbered) -> Numbered:

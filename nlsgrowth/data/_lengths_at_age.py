@@ -1,15 +1,18 @@
 """A wide table of lengths, with a row for each fish and a column for each age."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, declaration, listing, rows_text
+from nlsgrowth._errors import DataError, declaration, listing, rows_text, warn
 from nlsgrowth._typing import Array
-from nlsgrowth.classical._long_table import fish_labels, long_table
-from nlsgrowth.classical._numbered_columns import (
+from nlsgrowth.data._columns import as_frame, as_numbers, column, matching_name
+from nlsgrowth.data._long_table import fish_labels, long_table
+from nlsgrowth.data._numbered_columns import (
     Numbered,
     listed,
     no_such_prefix,
@@ -17,13 +20,20 @@ from nlsgrowth.classical._numbered_columns import (
     series_of_columns,
     with_prefix,
 )
-from nlsgrowth.data._columns import as_frame, as_numbers, column
+from nlsgrowth.data._plus_group import split_ages
+from nlsgrowth.data._terms import Scope
+
+_OF_LENGTHS = re.compile(
+    r"|x|ages?|days?|weeks?|months?|y|yrs?|years?|(bc)?([tfs]?l|len|length)(at)?(age)?"
+)
+_NAMES_A_RADIUS = re.compile(r"(?<![a-z])rad(ius|cap)?(?![a-z])|^r_?c(ap|pt)?$", re.IGNORECASE)
 
 
 def lengths_at_age(table: Any, columns: str | Sequence[str] | None = None) -> pd.DataFrame:
     """Turn a row for each fish and a column for each age into a table ready for ``random=``.
 
-    For counts of fish by length and age, see `age_length_key`.
+    The formula ``"length ~ age"`` does this itself if the table has neither column, and has columns
+    such as 0, 2, 4 or L1, L2, L3. For counts of fish by length and age, see `age_length_key`.
 
     Parameters
     ----------
@@ -51,7 +61,34 @@ def lengths_at_age(table: Any, columns: str | Sequence[str] | None = None) -> pd
     >>> lengths_at_age(table)[["fish", "age", "length"]].to_numpy().tolist()
     [['a', 1, 71.0], ['a', 2, 118.0], ['b', 1, 64.0]]
     """
-    frame = as_frame(table)
+    return _lengths(as_frame(table), columns).reset_index(drop=True)
+
+
+def columns_for(formula: object, frame: pd.DataFrame) -> str | None:
+    """Return the prefix of the columns that ``length ~ age`` must mean, if the table is wide."""
+    sides = dict(zip(("length", "age"), str(formula).split("~"), strict=False))
+    if len(sides) < 2 or not all(
+        re.search(rf"\b{name}\b", side) and matching_name(name, frame.columns) is None
+        for name, side in sides.items()
+    ):
+        return None
+    series = [(p, each) for p, each in series_of_columns(frame.columns).items() if len(each) > 2]
+    if len(series) != 1 or any(_NAMES_A_RADIUS.search(str(name)) for name in frame):
+        return None
+    return prefix_of(series[0][1]) if _OF_LENGTHS.fullmatch(series[0][0]) else None
+
+
+def with_each_age(formula: object, scope: Scope) -> Scope:
+    """Give a wide table a row for each length, which keeps the label of its fish's row."""
+    if (prefix := columns_for(formula, scope.frame)) is not None:
+        with suppress(DataError):  # unless the formula means the caller's own variables
+            scope.reads_column("length", called=False, alone=True)
+            return scope
+        scope.frame = _lengths(scope.frame, prefix)
+    return scope
+
+
+def _lengths(frame: pd.DataFrame, columns: Any) -> pd.DataFrame:
     numbered = _columns_of_ages(frame, columns)
     ages = np.array(list(numbered.values()))
     if ((ages >= 1800) & (ages <= 2200)).all():
@@ -59,8 +96,18 @@ def lengths_at_age(table: Any, columns: str | Sequence[str] | None = None) -> pd
     cells = np.column_stack([as_numbers(column(frame, name)) for name in numbered])
     _refuse_other_tables(cells)
     _refuse_impossible(cells, list(numbered), frame.index)
+    others, said = frame.drop(columns=list(numbered)), []
+    if (early := _caught_before(cells, ages, others)).any():
+        cells = np.where(early, np.nan, cells)
+        said.append(
+            f"The last length of {early.sum():,} fish is that at capture, and stands under an age "
+            "that they had not reached. Those were left out."
+        )
+    if isinstance(columns, str | None) and ages[:2].tolist() == [2, 3]:
+        said.append("No column of age 1 was found. If there is one, list them all in columns=.")
+    for text in said:
+        warn(text)
     owner, at = np.nonzero(np.isfinite(cells))
-    others = frame.drop(columns=list(numbered))
     labels, of_labels = fish_labels(others)
     ages = ages if (ages % 1).any() else ages.astype(int)
     result, of_names = long_table(
@@ -70,10 +117,36 @@ def lengths_at_age(table: Any, columns: str | Sequence[str] | None = None) -> pd
         f"The {len(owner):,} lengths at age of {len(np.unique(owner)):,} fish were read from a "
         f"table with a row for each fish and a column for each age, from {ages[0]:g} to "
         f"{ages[-1]:g}.",
+        *said,
         *of_labels,
         *of_names,
     ]
-    return result
+    return result.set_axis(frame.index[owner])
+
+
+def _caught_before(cells: Array, ages: Array, others: pd.DataFrame) -> Array:
+    """Mark the lengths at capture that stand under the age after the fish's own.
+
+    Two other columns show that: one repeats those lengths, and one holds each fish's age.
+    """
+    known = np.isfinite(cells)
+    is_last = known & (known[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
+    rows, at = np.nonzero(is_last)
+    numbers = [
+        pd.to_numeric(split_ages(values)[0].iloc[rows].astype(object), errors="coerce").to_numpy(
+            float
+        )
+        for _, values in others.items()
+    ]
+    repeats = (np.isclose(each, cells[rows, at], rtol=0.005) for each in numbers)
+    at_capture = max(repeats, key=np.sum, default=False)
+    for age in numbers:
+        ahead = ages[at] - np.floor(age)
+        is_age = np.isin(ahead, (0, 1)).sum() > 0.9 * np.isfinite(age).sum() and len(set(age)) > 1
+        if is_age and 2 * (at_capture & (ahead == 1)).sum() > (ahead == 1).sum():
+            is_last[rows, at] = ahead == 1
+            return np.asarray(is_last)
+    return np.zeros_like(known)
 
 
 def _columns_of_ages(frame: pd.DataFrame, columns: Any) -> Numbered:
@@ -91,7 +164,7 @@ def _columns_of_ages(frame: pd.DataFrame, columns: Any) -> Numbered:
         (columns,) = series
     if not isinstance(columns, str):
         raise DataError(f"columns= takes a prefix or a list of columns, not {columns!r}.")
-    if not (numbered := with_prefix(frame.columns, columns)):
+    if not (numbered := with_prefix(frame, columns)):
         raise no_such_prefix(frame, columns, "columns")
     return numbered
 
