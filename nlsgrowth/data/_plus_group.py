@@ -10,22 +10,16 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
+from nlsgrowth.data._open_lengths import open_label
 
-_OPEN_AGE = re.compile(
-    r"(?P<before>>=|=>|\u2265|\u2a7e|>)?\s*(?P<age>\d+(?:[.,]\d+)?)\s*"
-    r"(?P<after>\+{1,2}|[_-]?plus|(?:and|or|&)\s*(?:over|older|up|above|more))?",
-    re.IGNORECASE,
-)
 _NAMES_AN_AGE = re.compile("age|ring|annul", re.IGNORECASE)
 
 
 def marked_age(label: object) -> tuple[float, bool] | None:
     """Read a text such as ``10+`` or ``>=10``: its age, and whether its mark is a mere plus."""
-    found = _OPEN_AGE.fullmatch(label.strip()) if isinstance(label, str) else None
-    if not found or not (found["before"] or found["after"]):
+    if (found := open_label(label)) is None or found.mark == "-":  # 2- is just short of 2
         return None
-    age = float(found["age"].replace(",", "."))
-    return age + (found["before"] == ">"), not found["before"] and "+" in found["after"]
+    return found.number + (found.mark == ">"), found.mark == "+"
 
 
 def open_ended(ages: Array, marked: Array, mere_plus: Array) -> Array:

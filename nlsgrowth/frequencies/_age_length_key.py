@@ -8,14 +8,13 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, warn
 from nlsgrowth.data._columns import as_frame, as_numbers, is_number, matching_name, refuse_rows
-from nlsgrowth.data._plus_group import open_ended, with_plus_groups
+from nlsgrowth.data._plus_group import marked_age, split_ages, with_plus_groups
 from nlsgrowth.frequencies._classes import read_closed_classes
-from nlsgrowth.frequencies._count_table import TOTAL
+from nlsgrowth.frequencies._totals import is_total
 
-# Such as 3, Age 3, age_3, 10+ or >=10; R writes X3 and X10.
-_AGE = re.compile(
-    r"(?:(?:ages?|x|a)[\s._-]*)?(?P<from>>=|\u2265)?\s*"
-    r"(?P<age>\d+(?:[.,]\d+)?)\s*(?P<plus>\+|\.|plus)?",
+# What may stand about the age in Age 3, age_10+ or 3 years; R writes X3.
+_ABOUT_AN_AGE = re.compile(
+    r"^(ages?|x|a|edad|idade|alter|[aå]lder|âge)[\s._-]*(?![a-z])|[\s_]*(y|yrs?|years?)$",
     re.IGNORECASE,
 )
 _UNAGED = re.compile(r"(un|not?[\s._-]?)(aged?|read)", re.IGNORECASE)
@@ -113,8 +112,8 @@ def is_age_length_key(frame: pd.DataFrame, length: str, age: str) -> bool:
     """Tell a key from other wide tables, such as lengths at each age with a row for each fish."""
     if sum(matching_name(name, frame.columns) is not None for name in (length, age)) != 1:
         return False
-    pattern = _AGE if matching_name(age, frame.columns) is None else _LENGTH
-    if sum(bool(pattern.fullmatch(str(name).strip())) for name in frame) < _FEWEST_COLUMNS:
+    is_label = _age_in if matching_name(age, frame.columns) is None else _LENGTH.fullmatch
+    if sum(bool(is_label(str(name).strip())) for name in frame) < _FEWEST_COLUMNS:
         return False
     labels, _, others, ages_in_rows = _parts(frame, length, age)
     # Each class stands once in each group, and few of an even series are absent.
@@ -134,7 +133,7 @@ def _parts(
 ) -> tuple[pd.Series, pd.DataFrame, pd.DataFrame, bool]:
     """Return the rows' labels, the counts, the other columns, and whether the rows are ages."""
     if not any(matching_name(name, frame.columns) is not None for name in (length, age)):
-        first_is_age = bool(frame.shape[1]) and _AGE.fullmatch(str(frame.columns[0]).strip())
+        first_is_age = bool(frame.shape[1]) and _age_in(frame.columns[0])
         if any(frame.index.names) or (first_is_age and not isinstance(frame.index, pd.RangeIndex)):
             frame = frame.rename_axis([name or length for name in frame.index.names]).reset_index()
     by_length, by_age = (matching_name(name, frame.columns) for name in (length, age))
@@ -146,16 +145,14 @@ def _parts(
             )
         by_length = frame.columns[0]
     ages_in_rows = by_length is None
-    pattern = _LENGTH if ages_in_rows else _AGE
+    is_label = _LENGTH.fullmatch if ages_in_rows else _age_in
     names = {name: str(name).strip() for name in frame.columns}
     counted = [
         name
         for name, text in names.items()
-        if pattern.fullmatch(text) or (_UNAGED.fullmatch(text) and not ages_in_rows)
+        if is_label(text) or (_UNAGED.fullmatch(text) and not ages_in_rows)
     ]
-    rest = [
-        name for name, text in names.items() if name not in counted and not TOTAL.fullmatch(text)
-    ]
+    rest = [name for name, text in names.items() if name not in counted and not is_total(text)]
     if len(counted) < _FEWEST_COLUMNS or not rest or (by_length is not None and by_age is not None):
         raise DataError(
             f"An age-length key needs a column {length!r} and a column of counts for each of three "
@@ -163,9 +160,9 @@ def _parts(
         )
     label = by_age if ages_in_rows else by_length
     others = [name for name in rest if name != label]
-    total = frame[label].astype(str).str.strip().str.fullmatch(TOTAL.pattern, case=False)
+    total = np.array([is_total(each) for each in frame[label]], dtype=bool)
     blank = frame[[label, *counted]].isna().all(axis=1)
-    frame = frame[~(total.fillna(False).to_numpy(bool) | blank.to_numpy())]
+    frame = frame[~(total | blank.to_numpy())]
     others = [name for name in others if frame[name].notna().any()]
     for name in others:
         if frame[label].duplicated().any():
@@ -196,14 +193,17 @@ def _counts(values: pd.Series) -> np.ndarray:
 
 def _ages(labels: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """Return the labels' ages, NaN for the unaged, and mark the plus groups."""
-    texts = [str(label).strip() for label in labels]
-    found = [_AGE.fullmatch(text) for text in texts]
-    aged = np.array([each is not None for each in found])
-    unaged = np.array([bool(_UNAGED.fullmatch(text)) for text in texts])
-    refuse_rows(labels, ~aged & ~unaged, "a label that is no age")
-    ages = np.array([float(each["age"].replace(",", ".")) if each else np.nan for each in found])
-    begins, plus = (np.array([bool(e and e[mark]) for e in found]) for mark in ("from", "plus"))
-    return ages, open_ended(ages, begins | plus, plus)
+    texts = pd.Series([_age_in(label) for label in labels], dtype=object)
+    unaged = np.array([bool(_UNAGED.fullmatch(str(label).strip())) for label in labels])
+    refuse_rows(labels, texts.isna().to_numpy() & ~unaged, "a label that is no age")
+    ages, is_open = split_ages(texts)
+    return ages.to_numpy(float, na_value=np.nan), is_open
+
+
+def _age_in(label: object) -> str | None:
+    """Return a label's age as 3 or 10+, which R writes as X10., or None if it has none."""
+    text = re.sub(r"\.$", "+", _ABOUT_AN_AGE.sub("", str(label).strip()).replace(",", "."))
+    return text if re.fullmatch(r"\d+(\.\d+)?", text) or marked_age(text) else None
 
 
 def _refuse_ambiguous(labels: pd.Series, name: str) -> None:

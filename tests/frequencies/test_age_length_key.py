@@ -26,6 +26,8 @@ LAYOUTS = {
     "blanks": lambda key: key.where(key > 0).reset_index().rename(columns=str),
     "ages in rows": lambda key: key.T.reset_index(),
     "words": lambda key: key.add_prefix("Age ").rename_axis("Length (mm)").reset_index(),
+    "years": lambda key: key.add_suffix(" yr").assign(**{"Total general": key.sum(axis=1)}),
+    "notation": lambda key: key.add_prefix("Edad ").add_suffix("+"),
     "unnamed": lambda key: key.add_prefix("X").rename_axis(None),
     "ranges": lambda key: key.rename(index=lambda mid: f"{mid - 10:.0f}-{mid + 9:.0f}"),
     "totals": lambda key: (
