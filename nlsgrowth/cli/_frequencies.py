@@ -14,6 +14,7 @@ from nlsgrowth.cli._tags import sort_out_tag_flags, tag_options
 from nlsgrowth.data._columns import matching_name
 from nlsgrowth.frequencies._count_table import COUNT, is_wide, lacks_lengths
 from nlsgrowth.frequencies._length_frequency import counts_of
+from nlsgrowth.frequencies._sample_dates import date_columns
 from nlsgrowth.frequencies.mixture._gear import gear_name
 from nlsgrowth.io._sampling_tables import read_retention
 
@@ -36,7 +37,7 @@ def _frequencies(given: SimpleNamespace, output: Output) -> ng.LengthFrequency:
         lfq = ng.LengthFrequency(frame, given.lengths, given.dayfirst, open_last=given.open_last)
         return lfq if given.width is None else lfq.regroup(given.width)
     length, date = given.length or "length", given.date or "date"
-    if not long and matching_name(date, frame.columns) is None:
+    if not long and matching_name(date, frame.columns) is None and len(date_columns(frame)) < 2:
         raise DataError(
             f"The columns ({listing(map(repr, frame.columns), 4)}) are not named by dates such as "
             "2024-06-15. For a row per fish, give --length, --date and --width."

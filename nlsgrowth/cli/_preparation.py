@@ -32,13 +32,8 @@ from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
 from nlsgrowth.fitting._suspects import find_suspects, rows_of
 from nlsgrowth.frequencies._age_length_key import is_age_length_key
+from nlsgrowth.frequencies._sample_dates import DATE_PARTS
 from nlsgrowth.likelihoods._sampling import is_stratified
-
-_DATE_PARTS = {
-    "month": r"month|monat|mois|^m(m|o|on|es)?$",
-    "day": r"day|^(dd?|tag|jour|d[i\u00ed]a)$",
-    "year": r"year|jahr|^(y+|yr|a[n\u00f1]o|ann\u00e9e)$",
-}
 
 
 def _roles(parts: list[pd.Series]) -> list[str]:
@@ -46,10 +41,10 @@ def _roles(parts: list[pd.Series]) -> list[str]:
     if len(parts) == 1:
         return ["month" if is_number(parts[0]) and parts[0].max() <= 12 else "sampled"]
     roles = [
-        next((role for role, words in _DATE_PARTS.items() if re.search(words, name)), None)
+        next((role for role, words in DATE_PARTS.items() if re.search(words, name)), None)
         for name in (str(part.name).casefold() for part in parts)
     ]
-    rest = iter([role for role in _DATE_PARTS if role not in roles])
+    rest = iter([role for role in DATE_PARTS if role not in roles])
     named = [role or next(rest, "") for role in roles]
     if len(set(named) - {""}) < len(parts) or "month" not in named:
         raise DataError("--correct-age takes a column of dates, or those of month,day[,year].")

@@ -9,14 +9,14 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing, rows_text, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import as_numbers, column, is_number, refuse_rows
-from nlsgrowth.data._open_lengths import open_length
 from nlsgrowth.frequencies._classes import read_classes
 from nlsgrowth.frequencies._open_class import refuse_open_below_others
-from nlsgrowth.frequencies._sample_dates import are_years, is_date, sample_dates
+from nlsgrowth.frequencies._sample_dates import are_years, dates_in, is_date, sample_dates
+from nlsgrowth.frequencies._sample_rows import class_columns, turned
 from nlsgrowth.frequencies._suspects import Doubt, in_rows, in_table
+from nlsgrowth.frequencies._totals import is_total
 
 COUNT = re.compile(r"counts?|freq|frequency", re.IGNORECASE)
-TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
 
 
 class TableOfCounts(NamedTuple):
@@ -43,20 +43,14 @@ class Screened(NamedTuple):
 
 def _names_samples(labels: Any) -> bool:
     """Tell labels that are dates or years, totals apart."""
+    labels = [each for each in labels if not is_total(each)]
     numbers = [each for each in labels if re.match(r"X?\d", str(each))]
     return any(map(is_date, labels)) or (are_years(numbers) and len(numbers) >= len(labels) - 1)
 
 
-def dates_in_rows(table: pd.DataFrame) -> bool:
-    """Tell a table that has a row for each date and a column for each class."""
-    classes = [bool(re.match(r"[\[(]?\d", str(name))) and not is_date(name) for name in table]
-    classes = [is_one or open_length(name) > 0 for is_one, name in zip(classes, table, strict=True)]
-    return sum(classes) > 2 and all(classes[1:-1])
-
-
 def is_wide(table: pd.DataFrame) -> bool:
     """Tell a table of counts from one with a row for each fish, or for each class and date."""
-    return _names_samples(table.columns[1:]) or dates_in_rows(table)
+    return _names_samples(table.columns[1:]) or bool(class_columns(table))
 
 
 def lacks_lengths(table: pd.DataFrame) -> bool:
@@ -66,14 +60,6 @@ def lacks_lengths(table: pd.DataFrame) -> bool:
 
 def _split(table: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame]:
     """Return the labels of the classes, and the columns of counts."""
-    if dates_in_rows(table) and len(table):
-        first = table.iloc[:, 0]
-        dated = is_date(first.iloc[0]) or (
-            are_years(first.iloc[:-1]) and not are_years(table.columns[1:3])
-        )
-        turned = table.set_index(table.columns[0]) if dated else table
-        if dated or is_date(turned.index[0]) or are_years(turned.index):
-            return turned.columns.rename("length"), turned.T
     index = table.index
     if lacks_lengths(table):
         if isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1:
@@ -93,7 +79,7 @@ def _split(table: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame]:
 
 def _totals(labels: pd.Index, lines: pd.DataFrame, unnamed: Array) -> Array:
     """Mark the columns of totals: by their label, or if `unnamed` by their values."""
-    named = np.array([bool(TOTAL.fullmatch(str(name).strip())) for name in labels], dtype=bool)
+    named = np.array([is_total(name) for name in labels], dtype=bool)
     if named.any() or unnamed.sum() != 1 or len(labels) < 3:
         return named
     values = lines.apply(pd.to_numeric, errors="coerce").astype(float).fillna(0).to_numpy()
@@ -105,12 +91,15 @@ def _totals(labels: pd.Index, lines: pd.DataFrame, unnamed: Array) -> Array:
 
 def read_counts(table: pd.DataFrame, kind: str | None, dayfirst: bool | None) -> Screened:
     """Read a table with a row for each class and a column for each date, or the other way round."""
+    of_rows: list[str] = []
+    if class_columns(table) and len(table) and not any(map(is_date, table.columns)):
+        table, of_rows = turned(table, dayfirst)
     labels, table = _split(table)
     filled = ~(np.asarray(labels.isna()) & table.isna().all(axis=1).to_numpy())
     labels, table = labels[filled], table.loc[filled]
-    years = _names_samples(table.columns) and not any(map(is_date, table.columns))
+    years = not any(map(is_date, table.columns))
     dated = np.array([are_years([n]) if years else is_date(n) for n in table.columns], dtype=bool)
-    rows = ~_totals(labels, table.T, np.asarray(labels.isna()))
+    rows = ~_totals(labels, table.T, np.array([not re.search(r"\d", str(n)) for n in labels], bool))
     columns = ~_totals(table.columns, table.loc[rows], ~dated)
     if undated := [repr(name) for name in table.columns[columns & ~dated]]:
         raise DataError(
@@ -124,7 +113,7 @@ def read_counts(table: pd.DataFrame, kind: str | None, dayfirst: bool | None) ->
     notes += ["The column of totals was left out."] * (not columns.all())
     notes += ["The row of totals was left out."] * (not rows.all())
     header = pd.Series(
-        table.columns, [f"of names, column {at + 1}" for at in range(table.shape[1])]
+        table.columns.array, [f"of names, column {at + 1}" for at in range(table.shape[1])]
     )
     dates, of_dates = sample_dates(header.rename("dates"), dayfirst)
     samples = [as_numbers(sample) for _, sample in table.items()]
@@ -137,7 +126,7 @@ def read_counts(table: pd.DataFrame, kind: str | None, dayfirst: bool | None) ->
     name = str(labels.name or "length")
     written = pd.Series(labels.array, table.index, name=name)
     refuse_open_below_others(written.iloc[row], of_row[row], is_open[row], sample_of)
-    notes += of_dates
+    notes += [*of_rows, *of_dates]
     if blank := int(numbers.isna().to_numpy().sum()):
         notes.append(f"{blank:,} blank cells count as zero.")
     if not dates.is_monotonic_increasing:
@@ -163,8 +152,8 @@ def read_long_counts(
     frame: pd.DataFrame, names: tuple[str, str, str], kind: str | None, dayfirst: bool | None
 ) -> Screened:
     """Read a row for each class and date; `names` are the columns of length, date and count."""
-    classes, days, counts = (column(frame, name) for name in names)
-    counts, (dates, notes) = as_numbers(counts), sample_dates(days, dayfirst)
+    classes, (dates, notes) = column(frame, names[0]), dates_in(frame, names[1], dayfirst)
+    counts = as_numbers(column(frame, names[2]))
     refuse_rows(counts, counts.to_numpy() < 0, "a negative count", codes=True)
     known = classes.notna().to_numpy() & dates.notna().to_numpy() & counts.notna().to_numpy()
     if rows := frame.index[~known].tolist():

@@ -23,7 +23,7 @@ from nlsgrowth.frequencies._open_class import (
     refuse_open_below_others,
 )
 from nlsgrowth.frequencies._restructuring import restructure
-from nlsgrowth.frequencies._sample_dates import sample_dates
+from nlsgrowth.frequencies._sample_dates import dates_in, sample_dates
 from nlsgrowth.frequencies._suspects import in_rows
 from nlsgrowth.frequencies._unused_counts import unused_counts
 from nlsgrowth.model._saving import Description, Saved
@@ -45,7 +45,8 @@ class LengthFrequency(Saved):
     counts : DataFrame
         A row for each class and a column for each date. The classes are the index, or else the
         first column; labels such as ``10-15`` are read too, and so are columns "lower" and
-        "upper", and a table with its dates in the rows. A year alone stands for its 1 July.
+        "upper". Or a row for each sample, dated by one column or by those of year, month and day;
+        further columns are passed over. A year alone stands for its 1 July.
     lengths : {"mid", "lower"}, optional
         Whether numbers that label the classes are mid-lengths (the default) or lower limits.
     dayfirst : bool, optional
@@ -162,7 +163,11 @@ class LengthFrequency(Saved):
         lengths = as_numbers(
             written.astype(object).mask(is_open, at_least) if is_open.any() else written
         )
-        dates, notes = sample_dates(read(date, "date"), dayfirst)
+        dates, notes = (
+            dates_in(frame, date, dayfirst)
+            if isinstance(date, str)
+            else sample_dates(read(date, "date"), dayfirst)
+        )
         raised = as_numbers(read(np.ones(len(frame)) if raising is None else raising, "raising"))
         refuse_rows(lengths, lengths.to_numpy() <= 0, "a length of zero or less", codes=True)
         refuse_rows(raised, raised.to_numpy() < 0, "a negative raising factor", codes=True)

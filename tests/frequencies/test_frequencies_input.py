@@ -101,6 +101,44 @@ def test_totals_without_a_name_are_told_by_their_values():
         ng.LengthFrequency(table.iloc[:-1])
 
 
+@pytest.mark.parametrize("label", ["Total general", "Gesamtergebnis", "2001 Total", "Итого", "N"])
+def test_totals_in_other_languages_and_places(label):
+    table = WIDE.set_axis(DATES.strftime("%Y-%m-%d"), axis=1)
+    table.insert(2, label, WIDE.sum(axis=1))
+    table = pd.concat([table.sum().to_frame(label).T, table]).rename_axis("length")
+    np.testing.assert_array_equal(ng.LengthFrequency(table).counts, WIDE)
+
+
+@pytest.mark.parametrize(
+    ("dates", "classes"),
+    [
+        ({"AÑO": 2001, "MES": DATES.month, "DIA": DATES.day}, "{:g}"),
+        ({"day": DATES.day, "month": DATES.month_name(), "year": 2001}, "X{:g}"),
+        ({"landed": DATES.strftime("%d/%m/%Y")}, "{:g} mm"),
+    ],
+)
+def test_a_row_for_each_sample_with_further_columns(dates, classes):
+    counts = WIDE.T.rename(columns=classes.format).reset_index(drop=True)
+    parts = {"A": counts // 3, "B": counts - counts // 3, "Total": counts}
+    others = pd.DataFrame({"kg": 20_000, **dates})
+    table = pd.concat(
+        pd.concat([others, part], axis=1).assign(port=port, n=1) for port, part in parts.items()
+    )
+    lfq = ng.LengthFrequency(table)
+    np.testing.assert_array_equal(lfq.counts, WIDE)
+    assert lfq.dates.tolist() == DATES.tolist()
+    assert "without regard to 'kg', 'port' and 'n'" in repr(lfq)
+    with pytest.raises(ng.DataError, match="has no dates"):
+        ng.LengthFrequency(table.drop(columns=list(dates)))
+
+
+def test_rows_of_fish_dated_by_year_and_month_or_by_a_column_beside_another():
+    fish = FISH.drop(columns="date").assign(year=2001, month=FISH["date"].dt.month)
+    assert of_fish(fish).dates.tolist() == [date.replace(day=15) for date in DATES]
+    fish = FISH.assign(date=FISH["date"].dt.strftime("%m/02/%Y"), entered="12/25/2001")
+    assert of_fish(fish).dates.tolist() == [date.replace(day=2) for date in DATES]
+
+
 def test_a_row_of_dashes_is_no_class():
     header, rows = WIDE.to_csv().split("\n", 1)
     lfq = ng.LengthFrequency(read(f"{header}\n{','.join('-' * 7)}\n{rows}"))

@@ -1,0 +1,87 @@
+"""A table of counts with a row for each sample, and a column for each class."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import DataError, listing, rows_text, warn
+from nlsgrowth.data._columns import as_numbers, matching_name, refuse_rows
+from nlsgrowth.data._open_lengths import open_length
+from nlsgrowth.frequencies._sample_dates import are_years, date_columns, dates_of_rows, is_date
+from nlsgrowth.frequencies._totals import is_total
+
+# Such as X10 from R, L_10 and 10 cm.
+_DRESSED = re.compile(
+    r"(?:(?:x|[tfs]?l|len|length|size|talla|[cm]m)[\s._]*)?(\d[\d\s.,+-]*?)\s*(?:[cm]m)?",
+    re.IGNORECASE,
+)
+_NAMES_SPECIES = re.compile(r"spec|esp[eè]c|taxon|^(sp|spp|art)$", re.IGNORECASE)
+
+
+def _label(name: Any) -> Any:
+    found = _DRESSED.fullmatch(name.strip()) if isinstance(name, str) else None
+    return found[1] if found else name
+
+
+def class_columns(table: pd.DataFrame) -> range:
+    """Return the positions from the first column that is named by a length to the last."""
+    at = [
+        position
+        for position, label in enumerate(map(_label, table.columns))
+        if (re.match(r"[<\u2264\[(]?\s*\d", str(label)) and not is_date(label))
+        or open_length(label) > 0
+    ]
+    if len(at) < 3 or are_years(table.columns[at]):
+        return range(0)
+    # L1, L2 and so on are a fish's lengths at age, as are numbered columns beside its length.
+    of_fish = re.fullmatch(r"[tfs]?l\D*1", str(table.columns[at[0]]), re.IGNORECASE)
+    return range(0) if of_fish or matching_name("length", table) else range(at[0], at[-1] + 1)
+
+
+def turned(table: pd.DataFrame, dayfirst: bool | None) -> tuple[pd.DataFrame, list[str]]:
+    """Return the counts with a row for each class and a column for each sample, and notes."""
+    is_class = np.isin(np.arange(table.shape[1]), class_columns(table))
+    counts, others = table.loc[:, is_class], table.loc[:, ~is_class]
+    if not (names := date_columns(others)):
+        index = table.index.to_frame()
+        names, others = (
+            date_columns(index),
+            index.assign(**{str(n): v.array for n, v in others.items()}),
+        )
+    if not names:
+        raise DataError(
+            f"The table has no dates. If {listing(map(repr, counts), 2)} are lengths, add a column "
+            "'date', or 'year' and 'month'. If they are samples, name them as 2024-06-15."
+        )
+    labelled = others.map(is_total)
+    kept = ~labelled[list(names.values())].any(axis=1).to_numpy()
+    dates, notes = dates_of_rows(others[kept], names, dayfirst)
+    counts = counts[kept].apply(as_numbers)
+    for _, values in counts.items():
+        refuse_rows(values, values.to_numpy() < 0, "a negative count", codes=True)
+    # Beside a date, 'all' or 'total' may describe a sample; a total is half of that date's fish.
+    fish = counts.sum(axis=1).to_numpy()
+    of_date = pd.Series(fish).groupby(dates.to_numpy()).transform("sum").to_numpy()
+    totals = labelled[kept].any(axis=1).to_numpy() & np.isclose(2 * fish, of_date, rtol=0.005)
+    notes += ["The rows of totals were left out."] * bool(totals.any() or not kept.all())
+    if rows := counts.index[dates.isna().to_numpy() & (fish > 0)].tolist():
+        if 2 * len(rows) > len(counts):
+            raise DataError(f"There is no date in {rows_text(rows)}. Fill it in.", rows=rows)
+        notes.append(f"Samples without a date were left out: {rows_text(rows)}.")
+        warn(notes[-1])
+    used = dates.notna().to_numpy() & ~totals
+    notes += _unused(others[kept][used].drop(columns=list(names.values())))
+    counts = counts[used].set_axis(pd.DatetimeIndex(dates[used])).rename(columns=_label)
+    return counts.T.rename_axis("length"), notes
+
+
+def _unused(others: pd.DataFrame) -> list[str]:
+    """Name the further columns, and warn if they show that species were added together."""
+    for name, values in others.items():
+        if _NAMES_SPECIES.search(str(name)) and values.dtype.kind == "O" and values.nunique() > 1:
+            kinds = listing(map(repr, values.dropna().unique()), 3)
+            warn(f"The rows of all {name!r} ({kinds}) were used. Keep those of one species.")
+    names = listing(map(repr, others.columns), 12)
+    return [f"Each row was taken as a sample, without regard to {names}."] * bool(names)
