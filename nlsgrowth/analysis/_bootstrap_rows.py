@@ -11,6 +11,7 @@ from nlsgrowth._errors import DataError, choose, listing, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._alike_rows import between_units
 from nlsgrowth.analysis._few_units import allowance_of
+from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._rows import MOST_REPEATED
 from nlsgrowth.fitting._covariance import cluster_numbers
 from nlsgrowth.fitting._fit import Fit
@@ -93,7 +94,8 @@ def resampling_units(fit: Fit, kind: str, groups: Any, within: Any) -> Array | N
         if isinstance(each, str) and each in built_in and each not in sample.frame:
             keys.append(measured.among_all(built_in[each], -1))
         else:
-            keys.append(pd.factorize(measured.rows.of_table(sample.frame, each, "within"))[0])
+            labels = measured.rows.of_table(sample.frame, each, "within")
+            keys.append(pd.factorize(one_spelling(labels, warn))[0])
         if set(keys[-1][~measured.aged]) == {-1}:
             raise DataError(
                 "within= needs a class for every fish, and the unaged have none in this one. "

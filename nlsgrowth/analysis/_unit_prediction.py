@@ -80,14 +80,16 @@ def units_at_level(sample: Sample, rows: NewRows, level: str | None) -> dict[str
     if level in ("new", "population"):
         unseen = np.full(len(rows.places), UNSEEN)
         return dict.fromkeys(sample.units if level == "new" else (), unseen)
+    if rows.unseen is not None:
+        raise rows.unseen
     return rows.units
 
 
 class UnitPredictions(Predictions):
     """Each row's curve, with the effects of those of its units that the fit has seen.
 
-    A factor that a row does not name has no effects. One that it names, but with a label that the
-    fit has not seen, has those of a new unit.
+    A factor that a row does not name has no effects. One whose label is missing has those of a
+    new unit.
     """
 
     def __init__(self, fit: MixedFit, data: object, level: str | None) -> None:

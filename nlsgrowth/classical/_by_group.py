@@ -8,6 +8,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, suggestion, warn, warn_and_note
 from nlsgrowth.data._codes import without_sure_codes
+from nlsgrowth.data._labels import group_spelt_as
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
 from nlsgrowth.fitting._suspects import left_out_warnings
@@ -47,6 +48,7 @@ class ByGroup(Tabulated):
         keys = [sample.columns[name].reset_index(drop=True) for name in sample.also]
         grouped = keys[0].groupby(keys, observed=True)
         self._group, index = grouped.ngroup().to_numpy(), grouped.size().index
+        self._index = index
         self.fits: dict[Hashable, Any] = {}
         self._refusals: dict[Hashable, str] = {}
         fish, left_out = np.bincount(self._group, sample.counts).astype(int), sample.left_out
@@ -97,6 +99,7 @@ class ByGroup(Tabulated):
         return iter(self.fits)
 
     def __getitem__(self, group: Hashable) -> Any:
+        group = group_spelt_as(group, self._index)
         if group not in self.fits:
             unknown = f"There is no group {group!r}. {suggestion(group, self.fits)}"
             raise DataError(self._refusals.get(group, unknown))

@@ -13,6 +13,7 @@ from nlsgrowth.comparison._batches import in_batches
 from nlsgrowth.comparison._recipe import Recipe
 from nlsgrowth.comparison._settings import with_settings
 from nlsgrowth.data import _columns
+from nlsgrowth.data._labels import group_spelt_as
 from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.model._curve_likelihood import family_of, model_of
 from nlsgrowth.model._growth_model import GrowthModel
@@ -76,7 +77,7 @@ class ManyFits(Tabulated, Reportable):
         return iter(self.table.index)
 
     def __getitem__(self, group: object) -> GrowthResults:
-        index = self.table.index
+        group = group_spelt_as(group, index := self.table.index)
         if group not in index or not isinstance(position := index.get_loc(group), int | np.integer):
             raise DataError(f"There is no group {group!r}. {suggestion(group, index[:1000])}")
         spec = self._recipe.specification(self._frame[self._group == position])
@@ -152,7 +153,7 @@ def fit_many(
         raise DataError("No rows are left to fit.")
     recipe.learn_on(frame)
     recipe.groups = names
-    keys = [_columns.one_spelling(frame[name]).reset_index(drop=True) for name in names]
+    keys = [frame[name].reset_index(drop=True) for name in names]
     grouped = keys[0].groupby(keys, observed=True, dropna=False)
     group, index = grouped.ngroup().to_numpy(), grouped.size().index
 
@@ -169,6 +170,7 @@ def fit_many(
     table = pd.concat([part for part in (quick, slow) if not part.empty]).sort_index()
     suspect = table.pop("suspect").dropna() if "suspect" in table else pd.Series()
     table, said = with_settings(table, recipe.chosen)
+    said = [*scope.merged, *said]
     others = [
         name for name in table if name not in ("n", "converged", "ssr", "aic", "reason", "refused")
     ]

@@ -9,7 +9,8 @@ import pandas as pd
 from nlsgrowth._dates import as_dates, holds_dates
 from nlsgrowth._errors import DataError, listing, rows_text, warn
 from nlsgrowth._typing import Array
-from nlsgrowth.data._columns import as_frame, as_numbers, column, matching_name, one_spelling
+from nlsgrowth.data._columns import as_frame, as_numbers, column, matching_name
+from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._liberty import Liberty
 from nlsgrowth.data._unit_labels import unknown_labels
 from nlsgrowth.screening._codes import isolated_codes
@@ -41,8 +42,8 @@ def pair_captures(history: Any, id: str, date: str, size: str) -> pd.DataFrame:
     Warns
     -----
     GrowthWarning
-        If captures lack a value or have a label that means no tag, and are left out; or if a fish
-        has two on one day, which count as one of their mean size.
+        If captures lack a value or have a label that means no tag, and are left out; if a fish
+        has two on one day, which count as one of their mean size; or if a tag is spelt in two ways.
 
     Examples
     --------
@@ -59,14 +60,15 @@ def pair_captures(history: Any, id: str, date: str, size: str) -> pd.DataFrame:
 def paired(frame: pd.DataFrame, id: str, date: str, size: str) -> tuple[pd.DataFrame, list[str]]:
     """Return the table of `pair_captures`, and its warnings."""
     fish, when, sizes = (column(frame, name) for name in (id, date, size))
+    said: list[str] = []
+    fish = one_spelling(fish, said.append)
     captures = pd.DataFrame(
         {
-            "fish": _labels(fish).array,
+            "fish": fish.mask(fish.astype(str).str.strip() == "").array,
             "date": (as_dates(when) if holds_dates(when) else as_numbers(when)).array,
             "size": as_numbers(sizes).array,
         }
     )
-    said = []
     if not (complete := captures.notna().all(axis=1).to_numpy()).all():
         said.append(
             f"{listing(map(repr, (id, date, size)), last='or')} is missing in "
@@ -96,12 +98,6 @@ def paired(frame: pd.DataFrame, id: str, date: str, size: str) -> tuple[pd.DataF
     pairs = pairs.assign(**{n: np.asarray(v) for n, v in zip(_MADE, made, strict=True)})
     others = _other_columns(frame, (id, date, size)).iloc[before.index].reset_index(drop=True)
     return pd.concat([pairs, others], axis=1).set_axis(frame.index[after.index]), said
-
-
-def _labels(ids: pd.Series) -> pd.Series:
-    """Spell each tag in one way, and take a blank one as missing."""
-    ids = one_spelling(ids)
-    return ids.mask(ids.astype(str).str.strip() == "")
 
 
 def _in_order(captures: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._typing import Array
-from nlsgrowth.data._columns import one_spelling
+from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._repeats import NUMBER, letters, may_name_a_fish, names_a_fish
 
 _CATCH = (

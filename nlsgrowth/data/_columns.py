@@ -171,38 +171,14 @@ def as_covariate(values: pd.Series, labels: bool) -> pd.Series:
 def without_gaps(values: pd.Series) -> pd.Series:
     """Give a column that has no missing values a type that patsy reads, and reads quickly."""
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return one_spelling(values).cat.remove_unused_categories()
+        return values.cat.remove_unused_categories()
     if values.dtype.kind in "biuf":
         # Narrow integers would wrap around in a formula's arithmetic.
         wide = np.dtype({"b": bool, "f": float}.get(values.dtype.kind, np.int64))
         return values if values.dtype == wide else values.astype(wide)
     if values.dtype.kind in "mM":
         return values
-    return one_spelling(values.astype(object).astype("category"))
-
-
-def _composed(label: object) -> Any:
-    return unicodedata.normalize("NFC", label) if isinstance(label, str) else label
-
-
-def one_spelling(values: pd.Series) -> pd.Series:
-    """Join labels that differ only in how Unicode stores an accent, as macOS and Windows do."""
-    if values.dtype.kind != "O" and not types.is_string_dtype(values.dtype):
-        return values
-    is_category = isinstance(values.dtype, pd.CategoricalDtype)
-    labels = list(values.cat.categories if is_category else values.dropna().unique())
-    if len(composed := dict.fromkeys(map(_composed, labels))) == len(labels):
-        return values
-    joined = values.astype(object).map(_composed)
-    return joined.astype(pd.CategoricalDtype(list(composed))) if is_category else joined
-
-
-def spelt_as(values: pd.Series, labels: Iterable[object]) -> pd.Series:
-    """Store the accents of new rows' labels as those of the fit's `labels` are stored."""
-    if values.isin(labels).all():
-        return values
-    known = {_composed(label): label for label in labels}
-    return values.astype(object).map(lambda label: known.get(_composed(label), label))
+    return values.astype(object).astype("category")
 
 
 def aligned(values: Any, index: pd.Index, name: str) -> pd.Series:

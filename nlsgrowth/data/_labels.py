@@ -2,8 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cache
 from string import ascii_lowercase, ascii_uppercase
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._errors import listing
 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _IDLE_SPACE = re.compile(r"(?<!\d) | (?!\d)")  # between digits, a space parts two numbers
@@ -23,17 +31,99 @@ def label_key(text: str) -> str:
     return text if _GENOTYPE.fullmatch(text) else text.casefold()
 
 
+def _key_among(texts: Collection[str]) -> Callable[[str], str]:
+    """Return `label_key`, but for codes that have used up one alphabet and go on in the other."""
+    if any(all(letter in texts for letter in each) for each in (ascii_lowercase, ascii_uppercase)):
+        return lambda text: text.strip() if len(text.strip()) == 1 else label_key(text)
+    return label_key
+
+
 def usual_spellings(counts: Mapping[str, int]) -> dict[str, str]:
     """Map each spelling that should be respelt to the commonest one of its label."""
-    # Codes that have used up one alphabet go on in the other: A to Z, then a, b, c.
-    lettered = any(counts.keys() >= set(each) for each in (ascii_lowercase, ascii_uppercase))
+    key = _key_among(counts)
     alike: dict[str, list[str]] = {}
     for text in counts:
-        key = text.strip() if lettered and len(text.strip()) == 1 else label_key(text)
-        alike.setdefault(key, []).append(text)
+        alike.setdefault(key(text), []).append(text)
     respelt: dict[str, str] = {}
     for spellings in (each for each in alike.values() if len(each) > 1):
         usual = min(spellings, key=lambda text: (-counts[text], text != text.strip(), text))
         usual = unicodedata.normalize("NFC", usual)
         respelt |= {text: usual for text in spellings if text != usual}
     return respelt
+
+
+def _as_text(label: Any) -> str:
+    """Write 17 and 17.0 as "17", since a spreadsheet's column may hold all three."""
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+
+
+def one_spelling(values: pd.Series, tell: Callable[[str], object] | None = None) -> pd.Series:
+    """Give each label of a column its commonest spelling, and `tell` what was merged."""
+    if values.dtype.kind not in "OU":
+        return values
+    try:
+        codes, distinct = pd.factorize(values)
+    except TypeError:  # cells such as lists are no labels
+        return values
+    labels = distinct.tolist()
+    if not any(isinstance(label, str) for label in labels):
+        return values
+    texts, counts = list(map(_as_text, labels)), Counter[str]()
+    for text, count in zip(texts, np.bincount(codes[codes >= 0]).tolist(), strict=True):
+        counts[text] += count
+    respelt = usual_spellings(counts)
+    if not respelt and len(counts) == len(labels):
+        return values
+    visible = [
+        f"{a!r} as {b!r}" for a, b in respelt.items() if unicodedata.normalize("NFC", a) != b
+    ]
+    if visible and tell is not None:
+        tell(
+            f"In {values.name!r}, labels were merged: {listing(visible)}. If they differ, let "
+            "their names differ in more than case, spaces or a stop at the end."
+        )
+    usual = {label: respelt.get(text, text) for label, text in zip(labels, texts, strict=True)}
+    joined = values.astype(object).map(usual)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        # Each label stands where its usual spelling did, since the first is the reference.
+        kept = dict.fromkeys(usual.values())
+        order = [text for text in map(_as_text, values.cat.categories) if text in kept]
+        return joined.astype(
+            pd.CategoricalDtype(list(dict.fromkeys([*order, *kept])), values.cat.ordered)
+        )
+    return joined
+
+
+def spelling_among(labels: Iterable[Any]) -> Callable[[Any], Any]:
+    """Return a function that spells a label as one of these, or else leaves it as it is.
+
+    An exact match comes first, since a saved fit may have both "f" and "F".
+    """
+    texts = {label: _as_text(label) for label in labels}
+    key = _key_among(set(texts.values()))
+    alike: dict[str, list[Any]] = {}
+    for label, text in texts.items():
+        alike.setdefault(key(text), []).append(label)
+
+    def spelt(label: Any) -> Any:
+        found = [] if label in texts or pd.isna(label) else alike.get(key(_as_text(label)), [])
+        return found[0] if len(found) == 1 else label
+
+    return spelt
+
+
+def spelt_as(values: pd.Series, labels: Collection[Any]) -> pd.Series:
+    """Spell new rows' labels as the fit's `labels` are spelt."""
+    if values.isin(labels).all():
+        return values
+    return values.astype(object).map(cache(spelling_among(labels)))
+
+
+def group_spelt_as(group: Any, groups: pd.Index) -> Any:
+    """Spell a label, or a tuple with one for each level, as an index of groups does."""
+    if group in groups:
+        return group
+    levels = [spelling_among(groups.unique(level=at)) for at in range(groups.nlevels)]
+    if isinstance(group, tuple) and len(group) == len(levels):
+        return tuple(spelt(label) for spelt, label in zip(levels, group, strict=True))
+    return levels[0](group)

@@ -10,6 +10,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
 from nlsgrowth.data import _columns
+from nlsgrowth.data._labels import spelt_as
 from nlsgrowth.data._terms import refuse_unseen
 from nlsgrowth.solver._cells import Places
 
@@ -23,6 +24,7 @@ class NewRows:
     places: Places
     designs: dict[str, Array]
     units: dict[str, Array] = field(default_factory=dict)  # for each random factor that they name
+    unseen: DataError | None = None  # for labels that are none of the fit's units
 
 
 def new_frame(data: Any, needed: list[str]) -> pd.DataFrame:
@@ -50,6 +52,6 @@ def like_fitted(values: pd.Series, fitted: Any) -> pd.Series:
         binned = pd.cut(values, classes)
         values = binned.astype(object).where(binned.notna(), values)
     elif classes is not None:
-        values = _columns.spelt_as(values, classes)
+        values = spelt_as(values, classes)
     refuse_unseen(values, [False, True] if fitted.kind == "b" else fitted.categories.tolist())
     return values.astype(object).astype(fitted)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._typing import Array
+from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._sample import Sample
 
 _INDIVIDUAL = (
@@ -160,9 +161,9 @@ def _fish_of_rows(ids: pd.Series, used: Array) -> Array | None:
         if len(ids) > _MANY_ROWS:
             # Were a tenth of the rows repeats, so many would hold some 80 pairs.
             drawn = np.random.default_rng(0).integers(len(ids), size=int(30 * len(ids) ** 0.5))
-            if ids.iloc[np.unique(drawn)].dropna().is_unique:
+            if one_spelling(ids.iloc[np.unique(drawn)]).dropna().is_unique:
                 return None
-        elif ids.is_unique:
+        if (ids := one_spelling(ids)).is_unique:
             return None
         fish, labels = pd.factorize(ids.iloc[used], sort=True)
     except TypeError:  # cells such as lists are no ids

@@ -276,9 +276,11 @@ class Sample:
         age = self.age_term.matrix(columns, index)[:, 0]
         extra = self._extra({n: v[complete] for n, v in later.items()}, times, len(age))
         places = Places(age, np.arange(len(age)), extra)
-        found = {factor: each.find(frame) for factor, each in self.units.items()}
-        units = {factor: each[complete] for factor, each in found.items() if each is not None}
-        return NewRows(frame.index, complete, places, designs, units)
+        units, unseen = {}, None
+        for factor, each in self.units.items():
+            if (found := each.find(frame)) is not None:
+                units[factor], unseen = found[complete], unseen or each.unseen(frame, found)
+        return NewRows(frame.index, complete, places, designs, units, unseen)
 
     def own_rows(self) -> NewRows:
         """Return the rows of the fit, as rows to predict."""

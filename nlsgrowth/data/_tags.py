@@ -11,7 +11,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose
 from nlsgrowth._typing import Array
 from nlsgrowth.data._codes import read_past_codes, without_sure_codes
-from nlsgrowth.data._columns import column, one_spelling
+from nlsgrowth.data._labels import spelt_as
 from nlsgrowth.data._liberty import Liberty
 from nlsgrowth.data._rows import LeftOut
 from nlsgrowth.data._sample import Sample
@@ -40,8 +40,7 @@ class TagTable:
         drop_codes: bool,
     ) -> Sample:
         """Read the rows that have all that is needed; `by` may use the aged fish's `variables`."""
-        scope = Scope(self.scope.frame, {**variables, **self.scope.borrowed})
-        scope.vectors = dict(self.scope.vectors)
+        scope = self.scope.again(variables)
 
         def screened(tags: Sample) -> Sample:
             # A saved table was screened before, or else is meant to stay as it is.
@@ -66,16 +65,15 @@ class TagTable:
 
     def like(self, labels: Mapping[str, pd.Series]) -> "TagTable":
         """Return the tags that have some columns' labels, each given as a Series of one."""
-        frame = self.scope.frame
-        subset = np.ones(len(frame), dtype=bool)
+        subset = np.ones(len(self.scope.frame), dtype=bool)
         for name, label in labels.items():
             try:
-                both = one_spelling(
-                    pd.concat([label.astype(object), column(frame, name).astype(object)])
-                )
+                own = self.scope.keep(name).astype(object)
             except DataError as error:
                 raise among_the_tags(error) from None
-            numbers = pd.factorize(both)[0]
+            numbers = pd.factorize(pd.concat([spelt_as(label, own.unique()).astype(object), own]))[
+                0
+            ]
             subset &= numbers[1:] == numbers[0]
         if not subset.any():
             raise DataError("No tags are of this group.")

@@ -29,6 +29,7 @@ from nlsgrowth.data._columns import (
 )
 from nlsgrowth.data._factors import HELPERS, Factor
 from nlsgrowth.data._known_parts import is_trusted, require_known_parts
+from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._r_habits import our_spelling, random_effect
 
 Columns = Mapping[str, pd.Series]
@@ -43,29 +44,41 @@ class Scope:
 
     It remembers what was found outside the table, so that nothing else of the caller's is kept.
     Where the table is one group of many, `reference` has the columns of them all, on which
-    transformations such as ``center`` are learned.
+    transformations such as ``center`` are learned. A user's own table `respells` its labels,
+    and `merged` then has the warnings; a saved fit's keeps the groups that it had.
     """
 
     def __init__(
-        self, frame: pd.DataFrame, variables: Mapping[str, Any], reference: Columns | None = None
+        self,
+        frame: pd.DataFrame,
+        variables: Mapping[str, Any],
+        reference: Columns | None = None,
+        respells: bool = False,
     ) -> None:
         self.frame, self.reference = frame.copy(deep=False), reference
         self._variables = variables
         self.vectors: dict[str, pd.Series] = {}
         self.borrowed: dict[str, Any] = {}
+        self.respells, self.merged = respells, list[str]()
         self.is_new = False  # a model that was saved must open, whatever is refused today
 
-    def again(self) -> "Scope":
+    def again(self, variables: Mapping[str, Any] | None = None) -> "Scope":
         """Return a scope for another model of the same data, as they were when first read."""
-        scope = Scope(self.frame, self.borrowed, self.reference)
-        scope.vectors = dict(self.vectors)
+        scope = Scope(
+            self.frame, {**(variables or {}), **self.borrowed}, self.reference, self.respells
+        )
+        scope.vectors, scope.merged = dict(self.vectors), list(self.merged)
         return scope
 
     def keep(self, name: str) -> pd.Series:
         """Return a column as a copy that later changes to the caller's table cannot reach."""
         if name not in self.vectors:
-            self.vectors[name] = column(self.frame, name).copy()
+            self._take(name, column(self.frame, name))
         return self.vectors[name]
+
+    def _take(self, name: str, values: pd.Series) -> None:
+        values = one_spelling(values, self.merged.append) if self.respells else values
+        self.vectors[name] = values.copy()
 
     def close(self) -> None:
         """Let go of the caller's variables."""
@@ -95,10 +108,11 @@ class Scope:
         name = values.name if isinstance(getattr(values, "name", None), str) else fallback
         vector = aligned(values, self.frame.index, name)
         while self._has_exactly(name):
-            if vector.equals(self.vectors.get(name, self.frame.get(name))):
+            known = self.vectors.get(name, self.frame.get(name))
+            if vector.equals(known) or (self.respells and one_spelling(vector).equals(known)):
                 return name
             name += "_"
-        self.vectors[name] = vector.rename(name).copy()
+        self._take(name, vector.rename(name))
         return name
 
     def reads_column(self, name: str, called: bool, alone: bool) -> bool:
@@ -109,7 +123,7 @@ class Scope:
             value = self._variables[name]
             is_vector = isinstance(value, pd.Series | np.ndarray | list) and np.ndim(value) == 1
             if is_vector and len(value) == len(self.frame):
-                self.vectors[name] = aligned(value, self.frame.index, name).copy()
+                self._take(name, aligned(value, self.frame.index, name))
                 return True
             if not alone:
                 self.borrowed[name] = copy(value) if isinstance(value, _CHANGEABLE) else value
@@ -131,7 +145,7 @@ def caller_scope(data: object, eval_env: object) -> Scope:
     names = {}
     if eval_env != -1 and has_caller:
         names = patsy.EvalEnvironment.capture(eval_env, reference=2).namespace
-    scope = Scope(as_frame(data), names)
+    scope = Scope(as_frame(data), names, respells=True)
     scope.is_new = True
     return scope
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
-from nlsgrowth.data._columns import spelt_as, without_gaps
+from nlsgrowth.data._columns import without_gaps
 from nlsgrowth.data._terms import Columns, Term
 
 Labels = Mapping[str, Sequence[Hashable]]  # of the unassigned, by column; None is a missing value
@@ -18,7 +18,7 @@ def has_label(values: pd.Series, labels: Sequence[Hashable]) -> Array:
     """Mark the values that are among the labels."""
     codes, distinct = pd.factorize(values)
     named = [label for label in labels if label is not None]
-    marked = spelt_as(pd.Series(list(distinct), dtype=object), named).isin(named)
+    marked = pd.Series(list(distinct), dtype=object).isin(named)
     return np.append(marked, None in labels)[codes]
 
 

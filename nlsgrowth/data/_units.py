@@ -7,9 +7,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError
+from nlsgrowth._errors import DataError, listing, rows_text, suggestion
 from nlsgrowth._typing import Array
-from nlsgrowth.data._columns import column, is_number, matching_name, spelt_as
+from nlsgrowth.data._columns import column, matching_name
+from nlsgrowth.data._labels import spelt_as
 
 UNSEEN = -1  # the unit of a row that names none of the fit's
 
@@ -46,14 +47,29 @@ class Units:
         wanted = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else pd.Index(levels[0])
         return np.asarray(self.labels.get_indexer(wanted))
 
+    def unseen(self, frame: pd.DataFrame, found: Array) -> DataError | None:
+        """Describe the new rows that name a unit, which was not `found`. A blank names none."""
+        if not (rows := found == UNSEEN).any():
+            return None
+        given = pd.DataFrame({name: column(frame, name)[rows].array for name in self.labels.names})
+        named = given.notna().all(axis=1).to_numpy()
+        if not named.any():
+            return None
+        labels = given[named].set_index(list(given)).index.unique().tolist()
+        name, where = "/".join(given), frame.index[rows][named].tolist()
+        return DataError(
+            f"The fit has not seen the {name} {listing(map(repr, labels), 4, 'or')} "
+            f"({rows_text(where)}). {suggestion(labels[0], self.labels.tolist())} To predict for "
+            "a new unit, pass level='new', or make its label missing in those rows.",
+            self.labels.names[-1],
+            where,
+        )
+
 
 def _like(values: pd.Series, labels: pd.Index) -> pd.Series:
-    """Let "17" find the unit 17, and the other way round."""
-    if labels.dtype.kind in "iuf":
-        return pd.to_numeric(values.astype(object), errors="coerce")
-    if is_number(values) and not values.isin(labels).any():
-        return values.astype(object).map(lambda number: f"{number:.15g}")
-    return spelt_as(values, labels).astype(object)
+    """Let "017" find the unit 17, and "lake 7 " the unit "Lake 7"."""
+    values = spelt_as(values, labels).astype(object)
+    return pd.to_numeric(values, errors="coerce") if labels.dtype.kind in "iuf" else values
 
 
 def check_units(factors: Mapping[str, Units], may_lack_repeats: bool) -> None:

@@ -22,6 +22,7 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._sampling_advice import sampling_findings
 from nlsgrowth.fitting._screening import screened
 from nlsgrowth.fitting._search import best_fit
+from nlsgrowth.fitting._small_groups import small_groups
 from nlsgrowth.fitting._tag_advice import tag_findings, with_the_tags_to_blame
 from nlsgrowth.solver._cells import numbered
 from nlsgrowth.solver._descent import MAX_ITERATIONS
@@ -141,6 +142,7 @@ def _with_doubts_of_the_call(fit: Fit) -> Fit:
     """Add warnings on formulas and times that fit, but hardly as they were meant."""
     spec = fit.spec
     texts, findings = [*_of_the_formulas(spec.sample), *_means_as_fish(spec)], fit.findings
+    texts += small_groups(spec)
     if units := spec.sample.units:
         ages = spec.sample.age
         texts += coded_labels(units)

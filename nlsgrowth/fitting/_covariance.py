@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, choose, refuse_unknown
+from nlsgrowth._errors import DataError, choose, refuse_unknown, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.data._clusters import cluster_columns
-from nlsgrowth.data._columns import one_spelling, refuse_rows
+from nlsgrowth.data._columns import refuse_rows
+from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.inference import _covariance
 from nlsgrowth.inference._clusters import BiasReduced
@@ -108,7 +109,7 @@ def cluster_numbers(sample: Sample, groups: object) -> Array:
     """Give each row used, aged or not, the number of its cluster."""
     labels = sample.measured.rows.of_table(sample.frame, groups, "groups")
     refuse_rows(labels, labels.isna().to_numpy(), "no cluster")
-    numbers, distinct = pd.factorize(one_spelling(labels))
+    numbers, distinct = pd.factorize(one_spelling(labels, warn))
     if len(distinct) < 2:
         raise DataError(
             f"Column {labels.name!r} has one cluster; at least two are needed.", labels.name

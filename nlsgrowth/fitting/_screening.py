@@ -90,7 +90,7 @@ def screened(fit: Fit) -> Fit:
     fit = _screened(fit)
     texts = left_out_warnings(fit.spec.sample)
     if (tags := fit.spec.tags) is not None:
-        texts = [*texts, *(f"In the tags: {text}" for text in tags.left_out.codes)]
+        texts = [*texts, *(f"In the tags: {text}" for text in left_out_warnings(tags))]
     said = (Finding("input", text) for text in texts)
     return replace(fit, findings=(*said, *fit.findings)) if texts else fit
 

@@ -101,12 +101,13 @@ def rows_of(suspects: list[Suspects], sample: Sample) -> Array:
 
 
 def left_out_warnings(sample: Sample) -> list[str]:
-    """Warn of the rows that were left out without the user's word."""
+    """Warn of the labels that were merged, and rows that were left out, without the user's word."""
     left_out, plus_group = sample.left_out, sample.may_lack.plus_group
+    said = [*sample.scope.merged, *left_out.codes]
     if not left_out.plus_group or (plus_group and plus_group.option):
-        return left_out.codes
+        return said
     return [
-        *left_out.codes,
+        *said,
         f"A plus group is no exact age, so {left_out.of_the_plus_group} were left out of the curve "
         f"({rows_text(left_out.plus_group)}). If the + is only notation, pass plus_group=False.",
     ]

@@ -10,6 +10,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose, listing, suggestion
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import chosen_rows
+from nlsgrowth.data._labels import spelling_among
 from nlsgrowth.data._packing import pack_label
 from nlsgrowth.data._rows import MayLack
 from nlsgrowth.data._terms import Scope, Term
@@ -178,7 +179,8 @@ def _read_unassigned(given: object, scope: Scope) -> dict[str, list[Hashable]]:
     labels = {}
     for name, asked in given.items():
         several = asked if isinstance(asked, list | tuple | set) else [asked]
-        own = [None if pd.isna(label) else pack_label(label) for label in several]
+        spelt = spelling_among(scope.keep(name).unique() if scope.has_column(name) else ())
+        own = [None if pd.isna(label) else pack_label(spelt(label)) for label in several]
         if scope.is_new:  # a part of the table, or a saved one, need not have such fish
             _refuse_unknown_labels(scope.keep(name), own)
         if own:

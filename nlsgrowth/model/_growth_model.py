@@ -103,7 +103,8 @@ class GrowthModel(CurveLikelihood):
             size = size.set_axis(as_vector(exog, age_name).index)
         frame = pd.DataFrame({size.name: size, age_name: aligned(exog, size.index, age_name)})
         formula = f"{size.name} ~ {age_name}"
-        self._set_up(specify(family_of(type(self), options), formula, Scope(frame, {}), options))
+        scope = Scope(frame, {}, respells=True)
+        self._set_up(specify(family_of(type(self), options), formula, scope, options))
 
     @classmethod
     def from_formula(

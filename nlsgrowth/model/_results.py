@@ -132,8 +132,8 @@ class GrowthResults(Result, Uncertainty, FitFigures, TagResults, UnitResults, Wa
         level : {"unit", "new", "population"}, optional
             With random effects: the curve of the row's own unit, that of a unit not yet seen, or
             the population's. The last two differ only in their intervals. By default a row gets
-            its own unit's curve, a new unit's if the fit has not seen its label, and the
-            population's if `exog` lacks the factor's column.
+            its own unit's curve, a new unit's if its label is missing, and the population's if
+            `exog` lacks the factor's column. A label that the fit has not seen needs "new".
 
         Returns
         -------

@@ -10,7 +10,7 @@ import pandas as pd
 from nlsgrowth._dates import as_dates, holds_dates
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.data._columns import is_number, one_spelling
+from nlsgrowth.data._columns import is_number
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Term
 from nlsgrowth.r._formulas import UntranslatableError, r_formula, r_side
@@ -71,7 +71,7 @@ class RTable:
             values = ages[name] if first is None else ages[name].mask(~np.isnan(first))
         if is_number(used) and not is_number(values):
             values = pd.to_numeric(values.astype(object), errors="coerce")
-        return self._put(name, one_spelling(values))
+        return self._put(name, values)
 
     def _put(self, name: str, values: pd.Series) -> str:
         self.columns[self._names(name)] = values

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nlsgrowth._errors import DataError, listing, suggestion
+from nlsgrowth._errors import DataError, listing, rows_text, suggestion
 from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.solver._cells import Cells, numbered
@@ -245,21 +245,21 @@ class Layout:
         sample = self._sample
         column = sample.age_term.columns[0]
         ages = np.unique(cells.age[np.isin(cells.group, groups)])
-        if sample.inputs is not None:
-            where = f" for {sample.groups_text(groups)}" if sample.group_count > 1 else ""
-            message = f"There are fewer distinct lengths and times{where} than parameters."
-            return DataError(message, column, sample.index[np.isin(sample.group, groups)].tolist())
-        count = "there is one age, which is" if len(ages) == 1 else "only"
-        where, remedy = "", "fix a parameter, as in fixed={'t0': 0}"
+        rows, where = sample.index[np.isin(sample.group, groups)].tolist(), ""
+        remedy = "fix a parameter, as in fixed={'t0': 0}"
         if sample.group_count > 1:
-            where = f" for {sample.groups_text(groups)}"
+            where = f" for {sample.groups_text(groups)} ({rows_text(rows)})"
             remedy = "leave such a group out, or let it share parameters, as in by={'Linf': ...}"
+        if sample.inputs is not None:
+            message = f"There are fewer distinct lengths and times{where} than parameters."
+            return DataError(message, column, rows)
+        count = "there is one age, which is" if len(ages) == 1 else "only"
         return DataError(
             f"Too few distinct ages in column {column!r}{where}: {count} "
             f"{listing(f'{age:g}' for age in ages)}. A curve needs a distinct age for each "
             f"parameter that it estimates. Add ages, or {remedy}.",
             column,
-            sample.index[np.isin(sample.group, groups)].tolist(),
+            rows,
         )
 
 
