@@ -161,10 +161,10 @@ def log_mortality(
 class FromGrowth(Tabulated):
     """A result that follows from some Linf and K."""
 
-    _growth: LinfAndK | None = None  # for a table that was pickled without it
+    _growth: LinfAndK
 
 
-def growth_behind(result: FromGrowth) -> LinfAndK | None:
+def growth_behind(result: FromGrowth) -> LinfAndK:
     """Return the Linf and K from which a result follows."""
     return result._growth  # noqa: SLF001
 

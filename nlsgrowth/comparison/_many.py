@@ -1,6 +1,6 @@
 """One model fitted to every group of a long table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,8 +42,6 @@ class ManyFits(Tabulated, Reportable):
         Reference ages or lengths that came from each group's own rows
         have a column, such as ``t1``; so has the first level of a factor in ``by``, if it differs.
     """
-
-    _said: Sequence[str] = ()  # for a table that was pickled without it
 
     def __init__(
         self,

@@ -173,7 +173,7 @@ def family_of(curve: object, options: Mapping[str, Any] | None = None) -> Family
         )
     family = curve._family  # noqa: SLF001
     family = family if curve.start is None else replace(family, start=curve.start)
-    timed = (options or {}).get("time") is not None and "time" not in family.forms[0].constants
+    timed = (options or {}).get("time") is not None
     return increments_of(family) if timed and family.inputs is None else family
 
 

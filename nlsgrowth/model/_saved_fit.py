@@ -90,7 +90,7 @@ def rebuild_model(saved: Description) -> tuple[type, Specification]:
     if saved["format"] < 9 and "fit" in saved and _kept_suspects(saved["fit"]["findings"]):
         options.setdefault("suspects", "keep")  # so that a report's code repeats the fit
     if saved["format"] < 10:  # when tags had least squares unless asked, and no further terms
-        if "time" in options and "time" not in saved["options"]["constants"]:
+        if "time" in options:
             options.setdefault("release_ages", IGNORED)
         if "tags" in options or options.get("release_ages", IGNORED) != IGNORED:
             options["tag_terms"] = []

@@ -210,7 +210,7 @@ def _mixture_methods(results: MixtureResults, level: str) -> list[str]:
         return [*sentences, "The data did not determine the parameters."]
     errors = "allow for overdispersion within and between samples"
     errors = errors if results.cov_type == "cluster" else "take the fish as independent"
-    if len(setup.found.rivals) > 1 and not setup.found.is_before_format_8:
+    if setup.found.weighs_rivals:
         errors += ", and carry the differences between rival models (Buckland and others 1997)"
     sentences.append(f"The {level} Wald confidence intervals {errors}.")
     if results.dome_params is not None:

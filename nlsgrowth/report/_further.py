@@ -57,16 +57,14 @@ def _source(result: FromGrowth, in_script: Mapping[str, object]) -> str | None:
     growth = growth_behind(result)
     for name, each in in_script.items():
         with suppress(DataError):  # it has no Linf and K
-            if growth and isinstance(each, HasLinfAndK) and growth.is_same(linf_and_k_of(each)):
+            if isinstance(each, HasLinfAndK) and growth.is_same(linf_and_k_of(each)):
                 return name
     return None
 
 
 def _of_another_curve(result: FromGrowth) -> str:
     """Say what a result rests on, if that is not the report's own curve."""
-    text = " It rests on growth estimates that were given separately"
-    if (growth := growth_behind(result)) is None:
-        return f"{text}."
+    text, growth = " It rests on growth estimates that were given separately", growth_behind(result)
     Linf, K = (listing(significant(v, 4) for v in values) for values in np.exp(growth.logs).T)
     return f"{text}: {symbol('Linf')} = {Linf}; K = {K}."
 

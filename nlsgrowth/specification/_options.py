@@ -64,16 +64,6 @@ COMMON = (
     *TAG_OPTIONS,
     "captures",
 )
-MAY_BE_CONSTANTS = (
-    "distribution",
-    "freq_weights",
-    "suspects",
-    "plus_group",
-    *RANDOM_OPTIONS,
-    *SAMPLING_OPTIONS,
-    *TAG_OPTIONS,
-    "captures",
-)
 _POSITIVE = ("period",)
 
 
@@ -152,10 +142,7 @@ def _spread_parameters(
 
 def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Options:
     """Check the keywords of a model. Arrays among them become columns of the scope."""
-    # A user's curve keeps a constant whose name has since become an option.
-    common = set(COMMON) - set(family.forms[0].constants)
-    extra = {name: value for name, value in given.items() if name not in common}
-    given = {name: value for name, value in given.items() if name in common}
+    extra = {name: value for name, value in given.items() if name not in COMMON}
     time = None if family.inputs is None else extra.pop("time", None)
     fixed = as_mapping("fixed", given.get("fixed"), "{'t0': 0}")
     form = choose_form(family, given.get("form"), extra, fixed)

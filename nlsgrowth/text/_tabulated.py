@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
-from types import MappingProxyType
 from typing import Any
 
 import pandas as pd
@@ -68,10 +67,6 @@ class Tabulated:
     notes : list of str
         What they mean, and any cautions.
     """
-
-    # The defaults are for a table that was pickled without them.
-    _digits = 5
-    _asked: Mapping[str, object] = MappingProxyType({})
 
     def __init__(
         self,

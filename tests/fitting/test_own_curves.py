@@ -135,11 +135,8 @@ def test_the_base_class_has_no_curve(fish):
         fitted(ng.GrowthModel, fish)
 
 
-def test_a_constant_may_have_the_name_of_a_newer_option(fish):
-    class Shifted(ng.GrowthModel):
-        parameters = ("a", "b")
-        constants = {"distribution": 0.0}  # noqa: RUF012
-        equation = staticmethod(lambda t, a, b, distribution: a + b * (t - distribution))
-
-    fit = Shifted.from_formula("length ~ age", fish, distribution=5).fit()
-    assert_allclose(fit.params[::-1], np.polyfit(fish["age"] - 5, fish["length"], 1))
+@pytest.mark.parametrize("name", ["distribution", "time", "a"])
+def test_a_constant_cannot_have_the_name_of_an_option_or_a_parameter(name):
+    own = {"parameters": ("a", "b"), "constants": {name: 0.0}, "equation": staticmethod(max)}
+    with pytest.raises(TypeError, match=f"constant named {name},"):
+        type("Shifted", (ng.GrowthModel,), own)

@@ -203,7 +203,8 @@ def test_a_file_of_format_4():
         assert (fit.nobs, fit.warnings) == (then["nobs"], then["warnings"])
         assert_allclose([*fit.params, fit.llf], [*then["params"], then["llf"]], rtol=1e-10)
         assert_allclose(fit.bse, then["bse"], rtol=1e-10)
-        assert_allclose(fit.predict(then["new"]), then["predicted"], rtol=1e-8)
+        new = pd.DataFrame(then["new"]).replace(999, np.nan)  # a unit that the fit has not seen
+        assert_allclose(fit.predict(new), then["predicted"], rtol=1e-8)
         assert list(fit.random_effects) == list(then["effects"])
         for factor, table in fit.random_effects.items():
             assert_allclose(table, then["effects"][factor], rtol=1e-6, atol=1e-10)
@@ -252,7 +253,7 @@ def test_round_trip_of_a_posterior(tmp_path):
 
 
 def test_round_trip_with_random_effects():
-    assert_same(reopened(linf_and_k()), linf_and_k(), {"age": [2, 3], "fish": [101, 999]})
+    assert_same(reopened(linf_and_k()), linf_and_k(), {"age": [2, 3], "fish": [101, None]})
 
 
 @pytest.mark.parametrize(

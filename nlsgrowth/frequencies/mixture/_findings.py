@@ -36,8 +36,6 @@ def _range(values: Sequence[float], digits: int) -> str:
 
 
 def _remedy(setup: MixtureSetup) -> str:
-    if setup.found.is_before_format_8:
-        return "Sample for longer or in narrower classes, or use fixed=."
     usual = float(f"{largest_length(setup.lfq) / 0.95:.3g}")
     if "K" in setup.names and not setup.best.shows_growth:
         return "Add aged fish or tags (aged=, tags=)."
@@ -51,20 +49,19 @@ def _remedy(setup: MixtureSetup) -> str:
 
 
 def _doubts(setup: MixtureSetup, fit: Candidate, uncertainty: Uncertainty) -> list[str]:
-    is_early = setup.found.is_before_format_8  # such a fit keeps the warnings that it gave
-    on_dates = coverage_warnings(setup.lfq, "C" in setup.names and not is_early)
-    if not on_dates and times_of_year(setup.lfq) == 1 and not is_early:
+    on_dates = coverage_warnings(setup.lfq, "C" in setup.names)
+    if not on_dates and times_of_year(setup.lfq) == 1:
         on_dates = [
             "The samples are all from one time of year, so no cohort is seen to grow within a "
             "year. K rests on the guess that the peaks are one year apart."
         ]
     if uncertainty.fault:
-        parts = uncertainty.fault, setup.found.remedy, _remedy(setup)
+        parts = uncertainty.fault, setup.found.remedy, setup.found.advice.get("no_optimum", _remedy(setup))
         return [" ".join(filter(None, parts)), *on_dates]
     errors = dict(zip(setup.names, np.sqrt(np.diag(uncertainty.covariance)), strict=False))
     if vague := [name for name in GROWTH if errors.get(name, 0) > fit.values[name] / 2]:
         text = f"The counts hardly determine {listing(vague)}: the error is over half the value."
-        return [*on_dates, text if is_early else f"{text} {_remedy(setup)}"]
+        return [*on_dates, f"{text} {_remedy(setup)}"]
     return on_dates
 
 
@@ -99,12 +96,11 @@ def _poor_fit(setup: MixtureSetup, fit: Candidate) -> list[str]:
         return []
     share = f"{fit.misplaced:.0%} of the fish"
     text = f"The mixture fits poorly: {share} are in other classes than expected"
-    if setup.found.is_before_format_8:
-        return [f"{text}. It assumes one cohort a year; see plot(), and try seasonal=True."]
-    return [
-        f"{text}; see plot(). Such a likelihood has many peaks, and this may not be the highest; "
+    usual = (
+        "; see plot(). Such a likelihood has many peaks, and this may not be the highest; "
         "effort=5 searches longer."
-    ]
+    )
+    return [text + setup.found.advice.get("poor_fit", usual)]
 
 
 def findings(setup: MixtureSetup, fit: Candidate, uncertainty: Uncertainty) -> list[Finding]:

@@ -1,7 +1,7 @@
 """The outcome of a mixture's search, in the built-in types in which it is saved."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -103,6 +103,9 @@ class Found:
     cautions: list[str]
     remedy: str  # for a fit that runs away, if one was found
     dome: "Found | None" = None  # the same structure with a dome, if the gear is not known
+    symmetric: bool = False  # whether all limits are, in place of those on the log scale
+    by_slope: bool = False  # whether the slope alone tells if it is an optimum
+    advice: dict[str, str] = field(default_factory=dict)  # by finding, in place of the usual
 
     @classmethod
     def of(cls, fit: Candidate, rivals: list[Rival], cautions: list[str], remedy: str) -> Self:
@@ -113,9 +116,9 @@ class Found:
         return cls(fit.structure, *place, *weights, rivals, cautions, remedy)
 
     @property
-    def is_before_format_8(self) -> bool:
-        """Whether it was saved without the weights of its rivals."""
-        return bool(np.isnan(self.rivals[0].weight))
+    def weighs_rivals(self) -> bool:
+        """Whether other fits have weights, by which they enter the intervals."""
+        return any(np.isfinite(each.weight) for each in self.rivals[1:])
 
     def candidate(self, grid: Grid, blocks: Sequence[Block]) -> Candidate:
         """Return the fit itself."""
@@ -131,7 +134,10 @@ class Found:
     def saved(self) -> dict[str, Any]:
         """Return what `from_saved` reads."""
         rivals = [{**each._asdict(), "structure": asdict(each.structure)} for each in self.rivals]
-        return {**asdict(self), "rivals": rivals, "dome": self.dome and self.dome.saved()}
+        own = {
+            n: v for n, v in asdict(self).items() if n not in ("symmetric", "by_slope", "advice")
+        }
+        return {**own, "rivals": rivals, "dome": self.dome and self.dome.saved()}
 
     @classmethod
     def from_saved(cls, saved: dict[str, Any]) -> Self:
@@ -140,14 +146,3 @@ class Found:
         dome = saved.get("dome") and cls.from_saved(saved["dome"])
         structure = Structure(**saved["structure"])
         return cls(**{**saved, "structure": structure, "rivals": rivals, "dome": dome})
-
-    @classmethod
-    def before_format_8(cls, saved: dict[str, Any], assumed: Structure, box: Bounds) -> Self:
-        """Read a fit that chose only its age groups, and kept only the QAIC of each number."""
-        structure, tried = replace(assumed, ages=saved["cohorts"]), saved["tried"]
-        rivals = [
-            Rival(replace(assumed, ages=ages), np.nan, np.nan, qaic - min(tried.values()), np.nan)
-            for ages, qaic in sorted(tried.items(), key=lambda item: item[0] != structure.ages)
-        ]
-        pin = saved["pinned"] + np.round(np.mean(box["t_anchor"]) - saved["pinned"])
-        return cls(structure, box, [float(pin)], saved["point"], 1.0, 1.0, rivals, [], "")

@@ -12,13 +12,12 @@ from nlsgrowth.frequencies._data_warnings import input_warnings
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency, counts_of
 from nlsgrowth.frequencies.mixture._found import Found
 from nlsgrowth.frequencies.mixture._gear import read_gear
+from nlsgrowth.frequencies.mixture._migration import migrated_found, migrated_options
 from nlsgrowth.frequencies.mixture._options import Bounds, Options
 from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.frequencies.mixture._setup import MixtureSetup, in_order, setup_of
 from nlsgrowth.model._result import warn_of
 from nlsgrowth.model._saving import Description, Saved
-
-_BEFORE_FORMAT_8: dict[str, Any] = {"spread": "linear", "shares": "free", "cohorts_per_year": 1}
 
 
 class CohortMixture(Saved, GenericLikelihoodModel):
@@ -250,14 +249,9 @@ class CohortMixture(Saved, GenericLikelihoodModel):
 
     @classmethod
     def _rebuild(cls, saved: Description) -> "CohortMixture":
-        early = saved["format"] < 8
-        model = cls(saved["lfq"], **saved["options"], **(_BEFORE_FORMAT_8 if early else {}))
+        model = cls(saved["lfq"], **migrated_options(saved))
         if found := saved["found"]:
             setup = setup_of(model)
             setup.on_input = saved.get("on_input", [])
-            setup.found = (
-                Found.before_format_8(found, setup.menu.simplest, setup.box)
-                if early
-                else Found.from_saved(found)
-            )
+            setup.found = Found.from_saved(migrated_found(found, setup))
         return model

@@ -183,7 +183,7 @@ class MixtureResults(Result, HasLinfAndK, GenericLikelihoodModelResults):
         )
         reach = critical * errors
         limits = pd.DataFrame({0: self.params - reach, 1: self.params + reach})
-        for name in () if self._setup.found.is_before_format_8 else limits.index:
+        for name in () if self._setup.found.symmetric else limits.index:
             if name in RATES_AND_SIZE:
                 with np.errstate(over="ignore"):
                     limits.loc[name] = np.exp(limits.loc[name] / self.params[name] - 1)

@@ -93,11 +93,10 @@ def _rivals(setup: MixtureSetup) -> Table:
         is_repeat = any(each.structure == rival.structure for each in found.rivals[:at])
         model = rival.structure.describe() + (" +" if is_repeat else "" if at else " *")
         curve = [figure(rival.Linf, 4), figure(rival.K, 3)]
-        if found.is_before_format_8:
-            rows.append([model, "", "", f"{rival.excess:.0f}", ""])
-        else:
-            curve = curve if np.isfinite(rival.Linf) else ["none", "none"]
-            rows.append([model, *curve, f"{rival.excess:.0f}", f"{rival.weight:.2f}"])
+        curve = curve if np.isfinite(rival.Linf) else ["none" * found.weighs_rivals] * 2
+        rows.append(
+            [model, *curve, f"{rival.excess:.0f}", f"{rival.weight:.2f}" * found.weighs_rivals]
+        )
     header = ["model (* chosen, + another peak)", "Linf", "K", "dQAIC", "weight"]
     return Table(rows, "lrrrr", header)
 
@@ -117,10 +116,8 @@ def chosen_options(setup: MixtureSetup) -> list[str]:
 
 def _on_the_choice(setup: MixtureSetup, converged: bool) -> list[str]:
     sentences = [f"The data chose {listing(chosen)}."] if (chosen := chosen_options(setup)) else []
-    if len(setup.found.rivals) == 1:
+    if not setup.found.weighs_rivals:
         return sentences
-    if setup.found.is_before_format_8:
-        return [" ".join([*sentences, "The intervals take the model as known."])]
     if len(close := close_rivals(setup)) > 1:
         allowed = "; the intervals allow for that" if converged else ""
         sentences.append(f"Close rivals give {ranges_text(close)}{allowed}.")

@@ -88,7 +88,7 @@ class Uncertainty:
         # The likelihood also has kinks, where a share or a length reaches zero; so try the steps.
         ways = np.zeros((1 + len(step), len(free)))
         ways[:, free] = np.vstack([step, np.eye(len(step))]) / scale
-        return not self._found.is_before_format_8 and self._gain_along(ways) < 0.02 * fit.dispersion
+        return not self._found.by_slope and self._gain_along(ways) < 0.02 * fit.dispersion
 
     def _gain_along(self, ways: Array) -> float:
         """Return the most that the misfit falls along some ways, within the bounds."""
@@ -113,7 +113,7 @@ class Uncertainty:
             return "The counts cannot separate the parameters."
         if not self._is_stationary():
             return "No optimum was reached: the cohorts are not distinct enough."
-        return "" if self._found.is_before_format_8 else self._why_the_peak_is_not_trusted()
+        return "" if self._found.by_slope else self._why_the_peak_is_not_trusted()
 
     def _why_the_peak_is_not_trusted(self) -> str:
         fit, problem = self._fit, self._fit.problem
