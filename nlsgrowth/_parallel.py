@@ -42,14 +42,16 @@ def run(
     results: Iterable[Result] = map(work, pieces)
     # Nothing can have configured joblib unless it is imported.
     if len(pieces) > 1 and n_jobs != 1 and (n_jobs is not None or "joblib" in sys.modules):
-        from joblib import Parallel, delayed
+        from joblib import Parallel, delayed, wrap_non_picklable_objects
 
         try:
             pool = Parallel(n_jobs=n_jobs, return_as="generator")
         except ValueError:  # the multiprocessing backend gives its results only all at once
             pool = Parallel(n_jobs=n_jobs)
+        # Curves hold lambdas, which the multiprocessing backend's plain pickle refuses.
+        portable = wrap_non_picklable_objects(work, keep_wrapper=False)
         # On Dask, joblib waits for ever if it cannot hash the work; any partial can be hashed.
-        results = pool(map(delayed(partial(work)), pieces))
+        results = pool(map(delayed(partial(portable)), pieces))
     return list(_watched(results, len(pieces), label))
 
 

@@ -52,7 +52,21 @@ def test_the_multiprocessing_backend():
     fit = ng.VonBertalanffy.from_formula("tl ~ age", simulated(3000, 1, False)).fit()
     with parallel_config(backend="multiprocessing"):
         params = fit.bootstrap(150, seed=1, n_jobs=2).params
+        assert _parallel.run(lambda x: 2 * x, [1, 3], 2, "pieces") == [2, 6]
     assert params.equals(fit.bootstrap(150, seed=1, n_jobs=1).params)
+
+
+@pytest.mark.grid(0)
+@pytest.mark.parametrize("name", STOCKS)
+def test_each_likelihood_on_the_multiprocessing_backend(name, monkeypatch):
+    monkeypatch.setattr(_replicates, "_MOST_CELL_VALUES", 1)
+    monkeypatch.setattr(_mixed_replicates, "_IN_A_PIECE", 2)
+    monkeypatch.setattr(_tag_replicates, "_IN_A_PIECE", 2)
+    fish, options = STOCKS[name](np.random.default_rng(1), 300)
+    fit = quietly(ng.VonBertalanffy, fish, **options)
+    with parallel_config(backend="multiprocessing"):
+        one, two = (said_by(lambda n=n: fit.bootstrap(10, seed=1, n_jobs=n).params) for n in (1, 2))
+    pd.testing.assert_frame_equal(two[0], one[0], check_exact=True)
 
 
 def dies_once(age, marker):
