@@ -12,7 +12,7 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.r._description import Description, describe
 from nlsgrowth.r._fsa import fsa_function
-from nlsgrowth.r._session import RError, Session, session
+from nlsgrowth.r._session import RError, RUnavailableError, Session, session
 from nlsgrowth.text._rendering import Summary, Table, figure
 from nlsgrowth.text._tabulated import Tabulated
 
@@ -68,6 +68,11 @@ class RCheck(Tabulated):
         fit, r = fit.original, session()
         if not fit.converged:
             raise DataError(f"There is no optimum for R to confirm. {' '.join(fit.own_warnings)}")
+        if isinstance(fit, MixedFit) and r.version("Matrix") is None:
+            raise RUnavailableError(
+                "The check of random effects needs R's package Matrix, which is not installed. In "
+                'R, run: install.packages("Matrix")'
+            )
         model, computed = describe(fit)
         self._estimates, self._tolerance = fit.params.copy(), _tolerance(fit)
         rows = [*fit.names, *(f"std err of {name}" for name in fit.names), LOGLIK, FISH]

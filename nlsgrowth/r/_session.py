@@ -8,7 +8,7 @@ import numpy as np
 
 
 class RUnavailableError(ImportError, RuntimeError):
-    """R or rpy2 is not installed."""
+    """R, rpy2 or a package of R's is not installed."""
 
 
 class RError(RuntimeError):
@@ -27,7 +27,9 @@ class Session:
         except Exception as error:  # rpy2 raises all sorts when R itself is missing
             raise RUnavailableError(
                 "The check against R needs R and rpy2. Install R from r-project.org, and then "
-                f'run: pip install "nlsgrowth[r]". R could not be reached: {error}'
+                'run: pip install "nlsgrowth[r]". A recent R, such as 4.6, needs the latest rpy2 '
+                '(pip install -U rpy2), and R 4.2 an older one (pip install "rpy2<3.6"). '
+                f"R could not be reached: {error}"
             ) from error
         self._r = robjects
         self._functions = robjects.r("new.env(parent = asNamespace('stats'))")

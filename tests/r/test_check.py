@@ -14,7 +14,9 @@ from nlsgrowth.model._results import fit_of
 from nlsgrowth.r import _session
 from nlsgrowth.r._script import r_script
 from tests import sampled, tagged
+from tests.mixed import added_linf
 from tests.support import fitted, quietly, recorded_stock
+from validation import sampling_stocks as draw
 from validation.tags_alone import Tagging
 
 VB = ng.VonBertalanffy
@@ -34,8 +36,26 @@ def r():
 def test_without_rpy2_it_says_what_to_install(fit, monkeypatch):
     monkeypatch.setitem(sys.modules, "rpy2", None)
     monkeypatch.setattr("nlsgrowth.r._check.session", _session.Session)
-    with pytest.raises(ImportError, match=r'Install R .* pip install "nlsgrowth\[r\]"'):
+    with pytest.raises(ImportError, match=r'Install R .* pip install "nlsgrowth\[r\]".*rpy2<3.6'):
         fit.check_with_r()
+
+
+def test_without_matrix_a_mixed_fit_says_what_to_install(r, monkeypatch):
+    monkeypatch.setattr(_session.Session, "version", lambda self, package: None)
+    with pytest.raises(ImportError, match=r'install.packages\("Matrix"\)'):
+        added_linf().check_with_r()
+
+
+@pytest.mark.grid(2)
+@pytest.mark.parametrize("in_classes", [False, True])
+def test_the_corners_of_a_gear_s_table_leave_r_s_errors_alone(r, in_classes):
+    edges = np.arange(0, 901, 50)
+    index = pd.IntervalIndex.from_breaks(edges, "left") if in_classes else edges[1:] - 25
+    gear = pd.Series(draw.dome(edges[1:] - 25) + 1e-3, index)
+    fish = draw.caught(np.random.default_rng(0), 300, draw.dome)
+    check = fitted(VB, fish, selectivity=gear).check_with_r()
+    assert check.agrees
+    assert check.table["difference"].filter(like="std err").abs().max() < 0.005
 
 
 def test_r_chooses_its_own_rows_and_groups(r, fish):

@@ -56,7 +56,11 @@ def _doubts(setup: MixtureSetup, fit: Candidate, uncertainty: Uncertainty) -> li
             "year. K rests on the guess that the peaks are one year apart."
         ]
     if uncertainty.fault:
-        parts = uncertainty.fault, setup.found.remedy, setup.found.advice.get("no_optimum", _remedy(setup))
+        parts = (
+            uncertainty.fault,
+            setup.found.remedy,
+            setup.found.advice.get("no_optimum", _remedy(setup)),
+        )
         return [" ".join(filter(None, parts)), *on_dates]
     errors = dict(zip(setup.names, np.sqrt(np.diag(uncertainty.covariance)), strict=False))
     if vague := [name for name in GROWTH if errors.get(name, 0) > fit.values[name] / 2]:

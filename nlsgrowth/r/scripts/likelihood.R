@@ -73,7 +73,7 @@ maximised <- function(model, loglik) {
   while (fall(start) > 3) start <- start / 2
   found <- optim(start, fall, method = "BFGS", control = list(reltol = 1e-9, maxit = 200))
   # Short steps follow a bent ridge, and longer ones step over the noise of a numerical integral.
-  step <- if (is.null(model$random) && is.null(model$sampling$gear)) 5e-4 else 4e-3
+  step <- if (is.null(model$random)) 5e-4 else 4e-3
   hessian <- second_differences(fall, found$par, step)
   inverse <- tryCatch(solve(hessian), error = function(e) NaN * hessian)
   list(

@@ -21,17 +21,26 @@ retention <- function(gear, sizes) {
   if (is.null(gear)) 1 else approx(gear$sizes, gear$values, sizes, rule = 2)$y
 }
 
-# The chance that a fish lies between two sizes and is kept by the gear.
+# The area under the gear's table, from its first size to each of some others.
+area_retained <- function(gear, sizes) {
+  areas <- cumsum(c(0, diff(gear$sizes) * (gear$values[-1] + gear$values[-length(gear$values)]) / 2))
+  below <- pmax(findInterval(sizes, gear$sizes), 1)
+  areas[below] + (sizes - gear$sizes[below]) * (gear$values[below] + retention(gear, sizes)) / 2
+}
+
+# The chance that a fish lies between two sizes and is kept by the gear. The steps must not move with
+# the curve: each that passed a corner of the table would put a kink into the likelihood.
 chance_caught <- function(model, least, most, scatter, steps) {
   gear <- model$sampling$gear
   if (is.null(gear)) return(c(chances_between(model, cbind(least, most), scatter)))
-  reach <- 8 * scatter$sd * if (model$logarithmic) scatter$size else 1
-  sizes <- range(model$data$y)
-  from <- pmin(pmax(least, pmin(scatter$size - reach, sizes[1])), most)
-  to <- pmax(pmin(most, pmax(scatter$size + reach, sizes[2])), from)
+  span <- range(model$data$y) + c(-1, 1) * diff(range(model$data$y)) / 2
+  from <- pmin(pmax(least, span[1]), most)
+  to <- pmax(pmin(most, span[2]), from)
   inner <- from + outer(to - from, 0:steps / steps)
-  middles <- cbind(from, (inner[, -1, drop = FALSE] + inner[, -(steps + 1)]) / 2, to)
-  rowSums(chances_between(model, cbind(least, inner, most), scatter) * retention(gear, middles))
+  areas <- matrix(area_retained(gear, inner), ncol = steps + 1)
+  means <- (areas[, -1, drop = FALSE] - areas[, -(steps + 1)]) / pmax((to - from) / steps, 1e-300)
+  levels <- cbind(retention(gear, from), means, retention(gear, to))
+  rowSums(chances_between(model, cbind(least, inner, most), scatter) * levels)
 }
 
 # The chance of a fish's readings (columns), if its true age is `whole` years and `age` exactly.
