@@ -246,18 +246,19 @@ class Layout:
         column = sample.age_term.columns[0]
         ages = np.unique(cells.age[np.isin(cells.group, groups)])
         rows, where = sample.index[np.isin(sample.group, groups)].tolist(), ""
+        in_rows = f", in {rows_text(rows)}" * (sample.group_count > 1)
         remedy = "fix a parameter, as in fixed={'t0': 0}"
         if sample.group_count > 1:
-            where = f" for {sample.groups_text(groups)} ({rows_text(rows)})"
+            where = f" for {sample.groups_text(groups)}"
             remedy = "leave such a group out, or let it share parameters, as in by={'Linf': ...}"
         if sample.inputs is not None:
-            message = f"There are fewer distinct lengths and times{where} than parameters."
+            message = f"There are fewer distinct lengths and times{where} than parameters{in_rows}."
             return DataError(message, column, rows)
         count = "there is one age, which is" if len(ages) == 1 else "only"
         return DataError(
             f"Too few distinct ages in column {column!r}{where}: {count} "
-            f"{listing(f'{age:g}' for age in ages)}. A curve needs a distinct age for each "
-            f"parameter that it estimates. Add ages, or {remedy}.",
+            f"{listing(f'{age:g}' for age in ages)}{in_rows}. A curve needs a distinct age for "
+            f"each parameter that it estimates. Add ages, or {remedy}.",
             column,
             rows,
         )

@@ -61,7 +61,7 @@ def test_own_parameters_include_the_enclosing_units():
 def test_the_level_follows_from_the_row():
     fit = linf_and_k()
     own = fit.random_effects["fish"].loc[105, ["own_Linf", "own_K", "own_t0"]]
-    known, unseen = ({"age": AGES, "fish": label} for label in (105, 999))
+    known, unseen = ({"age": AGES, "fish": label} for label in (105, None))
     assert_allclose(fit.predict(known), von_bertalanffy(AGES, *own))
     assert_allclose(fit.predict(repeated()), fit.fittedvalues)
     assert_allclose(fit.predict(), fit.fittedvalues)
@@ -120,7 +120,7 @@ def test_prediction_intervals_hold_new_simulated_fish():
 
 
 def test_missing_rows_and_pickling():
-    rows = pd.DataFrame({"age": [2, np.nan, 3], "fish": [999, 101, 101]}, list("abc"))
+    rows = pd.DataFrame({"age": [2, np.nan, 3], "fish": [None, 101, 101]}, list("abc"))
     prediction = linf_and_k().get_prediction(rows)
     table = prediction.summary_frame()
     assert table.isna().all(axis=1).tolist() == [False, True, False]

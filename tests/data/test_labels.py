@@ -137,5 +137,5 @@ def test_a_slip_that_makes_a_group_is_named(clean, by, rows, said):
     fish = clean.assign(sex=clean["sex"].mask(clean.index.isin(rows), "Femal"))
     with pytest.warns(ng.GrowthWarning, match=said):
         VB.from_formula("tl ~ age", fish, by=by).fit()
-    with pytest.raises(ng.DataError, match=r"sex = 'Femal' \(row"):
+    with pytest.raises(ng.DataError, match=r"sex = 'Femal': .*, in row \d"):
         VB.from_formula("tl ~ age", fish.drop(rows[1:]), by="sex")
