@@ -11,6 +11,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import as_numbers, column, matching_name
+from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._numbered_columns import Numbered, listed, no_such_prefix, with_prefix
 from nlsgrowth.data._repeats import names_a_fish
 
@@ -101,7 +102,7 @@ def _from_long(frame: pd.DataFrame, name: Any, capture: pd.DataFrame, age: Array
     values = as_numbers(column(frame, name)).to_numpy()
     others = [each for header, each in frame.items() if header not in (name, *capture.columns)]
     # An id that every row has to itself is the row's, and not the fish's.
-    ids = [each for each in others if names_a_fish(each.name) and not each.is_unique]
+    ids = [one_spelling(each) for each in others if names_a_fish(each.name) and not each.is_unique]
     fish = _combinations([*(each for _, each in capture.items()), *ids])
     years = age if capture.shape[1] > 2 else np.bincount(fish)[fish]
     number = _annulus_numbers(others, fish, years, measured=values > 0)

@@ -14,6 +14,7 @@ from nlsgrowth.classical._back_lines import fit_relations
 from nlsgrowth.classical._back_methods import METHODS, Method, read_method, require_constants
 from nlsgrowth.classical._radii import checked_radii, counted_ages, named_as_increments
 from nlsgrowth.data._columns import as_frame, as_numbers, column, refuse_rows
+from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._long_table import fish_labels, long_table
 from nlsgrowth.data._numbered_columns import header_of
 from nlsgrowth.data._plus_group import split_ages
@@ -242,7 +243,7 @@ def _with_own_R0(constants: dict[str, float], method: Method, cores: Array) -> p
 def _groups(fish: pd.DataFrame, by: str | Sequence[str] | None) -> dict[str, Array]:
     """Return the positions of each group's fish, under words that name the group."""
     names = [] if by is None else [by] if isinstance(by, str) else list(by)
-    columns = [column(fish, header_of(fish, name, "by")) for name in names]
+    columns = [one_spelling(column(fish, header_of(fish, name, "by")), warn) for name in names]
     if not columns:
         return {"": np.arange(len(fish))}
     labels = [
