@@ -272,8 +272,10 @@ class Derived(HasLinfAndK):
         shared = (of_sum - of_Linf - of_K) / 2
         covariance = np.array([[of_Linf, shared], [shared, of_K]]).transpose(2, 0, 1)
         logs = table["estimate"].to_numpy().reshape(-1, 3)[:, :2]
-        groups, sample = Groups.of(self._fit.spec).index, self._fit.spec.sample
-        return LinfAndK(groups, logs, covariance, "", is_dated(sample), *units_of(sample))
+        spec = self._fit.spec
+        length, time = units_of(*filter(None, [spec.sample, spec.tags]))
+        groups, time = Groups.of(spec).index, spec.options.time_unit or time
+        return LinfAndK(groups, logs, covariance, "", is_dated(spec.sample), length, time)
 
     def derive(self, function: Callable[[pd.Series], Any], **options: Any) -> pd.DataFrame:
         """Return any function of the parameters, with its interval.

@@ -256,7 +256,8 @@ class HasLinfAndK:
             states it, as ``length_mm`` and ``TL (cm)`` do.
         time_unit : {"year", "month", "week", "day"}, optional
             That of the fit's ages, or times at liberty. It is needed unless they are from dates,
-            or the header states it, as ``age_days`` does. M is always for a year.
+            the model was given it, or a header such as ``age_days`` states it. M is always for a
+            year.
         length : float or list of float, optional
             The lengths for Gislason's formula, in the fit's unit; by default two thirds of Linf.
         alpha : float, optional

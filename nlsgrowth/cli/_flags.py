@@ -87,7 +87,8 @@ Set = Annotated[
     Option("--set", metavar="NAME=VALUE", help="A curve's own option, such as period=estimate."),
 ]
 Time = Annotated[
-    Texts, Option(help="For tags: the column of time at liberty, or twice for the two dates.")
+    Texts,
+    Option(help="For tags: the time at liberty, as dt or days/365.25, or twice for two dates."),
 ]
 Captures = Annotated[
     Text,

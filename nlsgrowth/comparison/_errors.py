@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, warn_and_note
+from nlsgrowth.data._lengths_at_age import with_each_age
 from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
@@ -92,7 +93,7 @@ def compare_errors(
     family = family_of(curve, options)
     if "error" in options:
         raise DataError("compare_errors fits both errors, so it takes no error=.")
-    scope = caller_scope(data, eval_env)
+    scope = with_each_age(formula, caller_scope(data, eval_env))
     specs = {
         error: specify(family, formula, copy(scope), {**options, "error": error})
         for error in ("additive", "multiplicative")

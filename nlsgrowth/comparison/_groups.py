@@ -14,6 +14,7 @@ from nlsgrowth.analysis._group_tests import shared_by_all
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._likelihood_ratio import doubts_of_the_test, nested_test
 from nlsgrowth.comparison._ranking import ON_CLUSTERS, averaged, ranked
+from nlsgrowth.data._lengths_at_age import with_each_age
 from nlsgrowth.data._terms import caller_scope, group_code
 from nlsgrowth.fitting._advice import examined_fit, with_chosen_covariance
 from nlsgrowth.fitting._covariance import taken_covariance
@@ -213,7 +214,7 @@ def compare_groups(
         raise DataError(
             "In compare_groups, fix or bound whole parameters; coefficients come and go."
         )
-    scope = caller_scope(data, eval_env)
+    scope = with_each_age(formula, caller_scope(data, eval_env))
     name = group if isinstance(group, str) else scope.add_vector(group, "group")
     general = specify(family, formula, scope, {**options, "by": group_code(name, scope)})
     if general.sample.columns[name].nunique() < 2:

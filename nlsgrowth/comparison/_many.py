@@ -14,6 +14,7 @@ from nlsgrowth.comparison._recipe import Recipe
 from nlsgrowth.comparison._settings import with_settings
 from nlsgrowth.data import _columns
 from nlsgrowth.data._labels import group_spelt_as
+from nlsgrowth.data._lengths_at_age import with_each_age
 from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.model._curve_likelihood import family_of, model_of
 from nlsgrowth.model._growth_model import GrowthModel
@@ -137,7 +138,10 @@ def fit_many(
     GrowthWarning
         Once each, if groups have suspect rows, did not converge, or do not compare.
     """
-    scope, subset = caller_scope(data, eval_env), options.pop("subset", None)
+    scope, subset = (
+        with_each_age(formula, caller_scope(data, eval_env)),
+        options.pop("subset", None),
+    )
     recipe = Recipe(curve, formula, scope, options)
     names: list[Any] = [groups] if isinstance(groups, str | pd.Series) else list(groups)
     if not names or not all(isinstance(name, str) for name in names):

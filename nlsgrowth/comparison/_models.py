@@ -21,6 +21,7 @@ from nlsgrowth.curves._logistic import Logistic
 from nlsgrowth.curves._richards import Richards
 from nlsgrowth.curves._schnute import Schnute
 from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
+from nlsgrowth.data._lengths_at_age import with_each_age
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.fitting._covariance import taken_covariance
@@ -319,7 +320,10 @@ def compare_models(
     errors = [
         choose("errors", e, _ERRORS) for e in ([errors] if isinstance(errors, str) else errors)
     ]
-    scope, covariance = caller_scope(data, eval_env), taken_covariance(options)
+    scope, covariance = (
+        with_each_age(formula, caller_scope(data, eval_env)),
+        taken_covariance(options),
+    )
     fits: dict[str, GrowthResults | str] = {}
     specs, kinds, refusals = {}, {}, []
     chosen: Any = [curves] if isinstance(curves, type | str) else curves

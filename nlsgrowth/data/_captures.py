@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._dates import as_dates, holds_dates
+from nlsgrowth._dates import holds_dates
 from nlsgrowth._errors import DataError, listing, rows_text, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import as_frame, as_numbers, column, matching_name
 from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._liberty import Liberty
+from nlsgrowth.data._table_dates import table_dates
 from nlsgrowth.data._unit_labels import unknown_labels
 from nlsgrowth.screening._codes import isolated_codes
 
@@ -65,7 +66,7 @@ def paired(frame: pd.DataFrame, id: str, date: str, size: str) -> tuple[pd.DataF
     captures = pd.DataFrame(
         {
             "fish": fish.mask(fish.astype(str).str.strip() == "").array,
-            "date": (as_dates(when) if holds_dates(when) else as_numbers(when)).array,
+            "date": (table_dates(when, frame) if holds_dates(when) else as_numbers(when)).array,
             "size": as_numbers(sizes).array,
         }
     )

@@ -12,9 +12,10 @@ from nlsgrowth._dates import as_dates, holds_dates
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import ImpossibleValueError, as_numbers, is_number
+from nlsgrowth.data._liberty import has_dates
 from nlsgrowth.data._rows import LeftOut
 from nlsgrowth.data._sample import Sample
-from nlsgrowth.data._terms import Scope
+from nlsgrowth.data._terms import Scope, Term
 from nlsgrowth.screening import _certainty, _wording
 from nlsgrowth.screening._codes import (
     Role,
@@ -74,18 +75,22 @@ class Marked(NamedTuple):
     sure: Array
 
 
+def _is_a_count_of_time(values: pd.Series) -> bool:
+    return is_number(values) or not (values.dtype.kind == "m" or holds_dates(values))
+
+
 def marked_columns(sample: Sample, fish: Fish) -> dict[str, Marked]:
     """Look for codes and impossible values in every column that the sample reads."""
     columns = {n: v.rename(sample.scope.header(n)) for n, v in sample.columns.items()}
-    times, marked = sample.also if sample.inputs else [], {}
-    if len(times) == 2 and any(holds_dates(columns[name]) for name in times):
+    times, marked = sample.time_columns, {}
+    if has_dates(sample) and times == sample.also:
         dates = [as_dates(columns[name]) for name in times]
         stray = [stray_dates(each.to_numpy()) for each in dates]
         sure = _certainty.sure_dates([each.to_numpy() for each in dates], stray)
         marked, times = dict(zip(times, map(Marked, dates, stray, sure), strict=True)), []
     names = dict.fromkeys([*sample.size_term.columns, *sample.age_term.columns])
     main = {name: columns[name] for name in names if is_number(columns[name])}
-    main |= {n: as_numbers(columns[n]) for n in times if columns[n].dtype.kind != "m"}
+    main |= {n: as_numbers(columns[n]) for n in times if _is_a_count_of_time(columns[n])}
     for name in (each for each in _side_columns(sample) if each not in names):
         values = columns[name].to_numpy(float)
         marked[name] = Marked(columns[name], isolated_codes(values), _certainty.far_codes(values))
@@ -121,9 +126,12 @@ def sure_codes(sample: Sample) -> Cells:
 def _refused_codes(error: DataError, scope: Scope, times: Sequence[str]) -> Cells:
     """Find the codes among the values that were refused."""
     refused, cells = scope.frame.index.isin(error.rows), {}
-    if error.column not in scope.vectors or 2 * refused.sum() >= len(refused):
+    names = [str(error.column)]
+    if error.column in times:  # which may be an expression, such as I(days / 365.25)
+        names = [name for code in times for name in Term(code, scope, single=True).columns]
+    if not scope.vectors.keys() >= {*names} or 2 * refused.sum() >= len(refused):
         return {}
-    for name in times if error.column in times else [error.column]:
+    for name in names:
         values = scope.keep(name)
         known, coded = values.notna().to_numpy(), np.zeros(len(values), dtype=bool)
         if is_number(values):

@@ -68,6 +68,8 @@ class Dimension:
             case ast.Name(name) | ast.Call(ast.Name("Q"), [ast.Constant(str(name))]):
                 unit = None if _ARITHMETIC.search(header(name)) else self._stated(header(name))
                 return self.sizes.get(unit or "", math.nan)
+            case ast.Attribute(attr="days"):  # of a difference of dates
+                return self.sizes.get("day", math.nan)
             case ast.Call(ast.Name("I"), [inner]):
                 return self._size(inner, header)
             case ast.BinOp(inner, ast.Div(), ast.Constant(int(by) | float(by))):
@@ -112,8 +114,13 @@ def is_dated(sample: Sample) -> bool:
     return sample.inputs is not None and is_in_years(sample)
 
 
-def units_of(sample: Sample) -> tuple[str | None, str | None]:
-    """Return the units of length and of time that a model's columns state and agree on."""
+def units_of(*samples: Sample) -> tuple[str | None, str | None]:
+    """Return the units of length and of time that a model's tables state and agree on."""
+    lengths, times = (set(each) - {None} for each in zip(*map(_units, samples), strict=True))
+    return lengths.pop() if len(lengths) == 1 else None, times.pop() if len(times) == 1 else None
+
+
+def _units(sample: Sample) -> tuple[str | None, str | None]:
     lengths, times = [sample.size_term.code], [sample.age_term.code]
     if sample.inputs is not None:  # the formula is of two lengths
         lengths, times = lengths + times, sample.also

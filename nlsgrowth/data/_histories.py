@@ -17,7 +17,7 @@ def _both_ends(sample: Sample, unit: Array) -> pd.DataFrame:
     dated = len(sample.also) == 2
     ends = [
         pd.DataFrame({"unit": unit, "size": size, "row": np.arange(len(unit))}).assign(
-            date=sample.columns[sample.also[side]].array if dated else 0
+            date=sample.times[side].array if dated else 0
         )
         for side, size in enumerate((sample.age, sample.size))
     ]

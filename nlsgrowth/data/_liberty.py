@@ -1,6 +1,8 @@
 """The option `time`: how long each tagged fish was at liberty, and from when."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +13,7 @@ from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array, Constants
 from nlsgrowth.data._columns import as_numbers, refuse_rows
 from nlsgrowth.data._sample import Sample
+from nlsgrowth.data._table_dates import table_dates
 from nlsgrowth.data._terms import Scope
 
 _YEAR = pd.Timedelta(days=365.25)
@@ -19,12 +22,22 @@ _MOST_YEARS = 30  # at liberty, for the typical fish
 
 def has_dates(sample: Sample) -> bool:
     """Tell whether tagged fish's times are from two columns of dates."""
-    return len(sample.also) == 2 and any(holds_dates(sample.columns[name]) for name in sample.also)
+    return len(sample.times) == 2 and any(map(holds_dates, sample.times))
 
 
 def is_in_years(sample: Sample) -> bool:
     """Tell whether their times are known to be years, as those from dates and durations are."""
-    return has_dates(sample) or any(sample.columns[name].dtype.kind == "m" for name in sample.also)
+    return has_dates(sample) or any(each.dtype.kind == "m" for each in sample.times)
+
+
+def _read_dates(names: list[str], scope: Scope) -> None:
+    """Read dates held as text while the table is whole, since any row may show their order."""
+    given = {name: scope.keep(name) for name in names}
+    frame = scope.frame.assign(**{f"\0{name}": values.array for name, values in given.items()})
+    for name, values in given.items():
+        if values.dtype.kind == "O" and holds_dates(values):
+            with suppress(DataError):  # it is said again if those rows are used
+                scope.vectors[name] = table_dates(values, frame)
 
 
 @dataclass(frozen=True)
@@ -39,11 +52,17 @@ class Liberty:
     seasonal: bool = False
 
     def columns(self, given: object, scope: Scope, constants: Constants) -> list[str]:
-        """Return the column of times, or the two of release and recapture."""
+        """Return the column or expression of times, or the two of release and recapture."""
         if not isinstance(given, list | tuple) or (
             len(given) and np.ndim(given[0]) == 0 and not isinstance(given[0], str)
         ):
             given = [] if given is None else [given]
+        if len(given) == 1 and isinstance(given[0], str) and not scope.has_column(given[0]):
+            ends = re.fullmatch(r"(?:I\()?\s*(\w+)\s*-\s*(\w+)\s*\)?", given[0])
+            if ends and all(
+                scope.has_column(n) and holds_dates(scope.keep(n)) for n in ends.groups()
+            ):
+                given = [ends[2], ends[1]]
         if len(given) > 2 or (not given and not self.optional):
             raise DataError(
                 "A tagging model needs time=: the column of time at liberty, or the columns of "
@@ -51,7 +70,12 @@ class Liberty:
             )
         if (self.seasonal or constants.get("seasonal")) and len(given) != 2:
             raise DataError("A season needs the dates: time=('tagged', 'recaptured').")
-        return [each if isinstance(each, str) else scope.add_vector(each, "time") for each in given]
+        names = [n if isinstance(n, str) else scope.add_vector(n, "time") for n in given]
+        if len(names) == 2 and all(map(scope.has_column, names)):
+            _read_dates(names, scope)
+        # Unlike a formula's side, a time needs no I() about its arithmetic.
+        is_plain = re.compile(r"[^-+*/]*|[\w.]+\([^()]*(\([^()]*\)[^()]*)*\)").fullmatch
+        return [n if scope.has_column(n) or is_plain(n) else f"I({n})" for n in names]
 
     def read(self, columns: Sequence[pd.Series], count: int) -> Array:
         """Return the times; from dates and durations they are in years."""
@@ -67,7 +91,8 @@ class Liberty:
             released = as_numbers(columns[0]).to_numpy()
             time = as_numbers(last).to_numpy() - released
         remedy = "Correct it, or leave it out."
-        refuse_rows(last, time < 0, "a recapture before its release", remedy, codes=True)
+        is_column = not str(last.name).startswith("I(")
+        refuse_rows(last, time < 0, "a recapture before its release", remedy, codes=is_column)
         return np.array([time, released])
 
     def doubt(self, sample: Sample, constants: Constants) -> str | None:

@@ -69,15 +69,25 @@ class Sample:
         self.size_term, self.age_term = formula_terms(formula, scope)
         shared = {code: Term(code, scope, single=False) for code in by.values()}
         self.by_terms = {name: shared[code] for name, code in by.items()}
+        self.time_terms = [Term(code, scope, single=True) for code in also] if inputs else []
         self.covariates = list(dict.fromkeys(n for t in shared.values() for n in t.columns))
 
         scope.close()
         self.scope, self.frame = scope, scope.frame
         terms = self.size_term, self.age_term
         self._unit_columns = unit_columns = unit_columns or {}
-        also = [*also, *(name for names in unit_columns.values() for name in names)]
+        computed = [term for term in self.time_terms if not term.is_column]
+        also = [name for name in also if name not in (term.code for term in computed)]
+        also += [name for names in unit_columns.values() for name in names]
         reader = RowReader(
-            scope, terms, list(shared.values()), weights, counts, also, drop_missing, may_lack
+            scope,
+            [*terms, *computed],
+            list(shared.values()),
+            weights,
+            counts,
+            also,
+            drop_missing,
+            may_lack,
         )
         self.subset = None
         if subset is not None:
@@ -95,9 +105,10 @@ class Sample:
         if may_lack.groups:
             self.memberships = Memberships(may_lack.groups, self.columns, self.counts)
         self._find_groups(list(shared.values()))
-        self.places = Places(
-            self.age, self.group, self._extra(self.columns, self.also, len(self.age))
-        )
+        for term in computed:
+            term.learn(self.columns)
+        self.times = [term.values(self.columns, self.index) for term in self.time_terms]
+        self.places = Places(self.age, self.group, self._extra(self.times, len(self.age)))
         if inputs is not None:
             inputs.check(self)
         self.units = {
@@ -152,10 +163,8 @@ class Sample:
         fault, codes = "a size of zero or less", self.size_term.is_column
         _columns.refuse_rows(sizes, measured.size <= 0, fault, remedy, codes)
 
-    def _extra(self, columns: Columns, names: Sequence[str], count: int) -> Array:
-        if self.inputs is None:
-            return np.empty((0, count))
-        return self.inputs.read([columns[name] for name in names], count)
+    def _extra(self, times: Sequence[pd.Series], count: int) -> Array:
+        return np.empty((0, count)) if self.inputs is None else self.inputs.read(times, count)
 
     def _find_groups(self, terms: list[Term]) -> None:
         self.group = np.zeros(len(self.index), dtype=int)
@@ -244,17 +253,21 @@ class Sample:
     @property
     def needed(self) -> list[str]:
         """The columns that a prediction reads."""
-        times = self.also if self.inputs else []
-        return list(dict.fromkeys([*self.age_term.columns, *self.covariates, *times]))
+        return list(dict.fromkeys([*self.age_term.columns, *self.covariates, *self.time_columns]))
+
+    @property
+    def time_columns(self) -> list[str]:
+        """The columns from which tagged fish's times are read."""
+        return [name for term in self.time_terms for name in term.columns]
 
     def new_rows(self, data: object) -> NewRows:
         """Read the ages and covariates of rows to predict, as those of the fit were read."""
         if isinstance(data, NewRows):
             return data
         frame = new_frame(data, self.needed)
-        times = self.also if self.inputs else []
-        if times and "time" in frame and not set(times) <= set(frame):
-            times = ["time"]
+        times = self.time_terms
+        if times and "time" in frame and not set(self.time_columns) <= set(frame):
+            times = [Term("time", Scope(frame, {}), single=True)]
         needed = list(dict.fromkeys([*self.age_term.columns, *self.covariates]))
         if self.row_dependent_term is not None:
             raise DataError(
@@ -268,13 +281,14 @@ class Sample:
         for name, values in columns.items():
             if _columns.is_number(self.columns[name]):
                 columns[name] = _columns.as_numbers(values)
-        later = {name: _columns.column(frame, name) for name in times}
+        later = {name: _columns.column(frame, name) for term in times for name in term.columns}
         complete = np.all([v.notna().to_numpy() for v in {**columns, **later}.values()], axis=0)
         index = frame.index[complete]
         columns = {n: like_fitted(v[complete], self.columns[n].dtype) for n, v in columns.items()}
         designs = {name: self._design(term, columns, index) for name, term in self.by_terms.items()}
         age = self.age_term.matrix(columns, index)[:, 0]
-        extra = self._extra({n: v[complete] for n, v in later.items()}, times, len(age))
+        later = {name: values[complete] for name, values in later.items()}
+        extra = self._extra([term.values(later, index) for term in times], len(age))
         places = Places(age, np.arange(len(age)), extra)
         units, unseen = {}, None
         for factor, each in self.units.items():

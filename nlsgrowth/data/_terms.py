@@ -287,6 +287,9 @@ class Term:
             with suppress(patsy.PatsyError):
                 self._refuse_unseen_levels(self.info, columns, index)
             raise self._failure(error) from error
+        except TypeError as error:
+            message = f"{self.code!r} must give numbers. For two dates write (b - a).dt.days."
+            raise DataError(message) from error
         matrix = np.asarray(built)
         if len(rows := index[~np.isfinite(matrix).all(axis=1)].tolist()):
             source = listing(map(repr, self.columns))
@@ -295,6 +298,12 @@ class Term:
             )
             raise DataError(message, self.columns[0], rows)
         return matrix
+
+    def values(self, columns: Columns, index: pd.Index) -> pd.Series:
+        """Return a column as it is, and an expression's numbers under its code."""
+        if self.is_column:
+            return columns[self.code]
+        return pd.Series(self.matrix(columns, index)[:, 0], index, name=self.code)
 
     def _data(self, columns: Columns) -> dict[str, pd.Series]:
         data = {name: columns[name] for name in self.columns}

@@ -57,6 +57,8 @@ def with_chosen_season(
         return spec, start
     with np.errstate(all="ignore"):
         terms = _terms_shown(spec.sample, histories.pilot, captured.time_unit)
-    chosen = replace(spec.with_options(**terms), settled=spec.settled)
+    chosen = spec.with_options(**terms)
+    options = replace(chosen.options, time_unit=spec.options.time_unit)
+    chosen = replace(chosen, options=options, settled=spec.settled)
     added = np.zeros(len(chosen.layout.names) - len(spec.layout.names))
     return chosen, None if start is None else np.append(start, added)

@@ -72,9 +72,7 @@ def _where_least_squares_must_do(spec: Specification, iterations: int) -> Fit | 
     is_rounded = np.allclose(spec.sample.size, spec.sample.size.round(3), rtol=1e-12, atol=0)
     if not said.isdisjoint(options.spread_parameters) or (is_rounded and not few):
         return None
-    fit = estimate(
-        spec.with_options(release_ages=IGNORED, tag_terms=None, time_unit=None), None, iterations
-    )
+    fit = estimate(spec.with_options(release_ages=IGNORED, tag_terms=None), None, iterations)
     if fit.exact:
         return fit
     text = (

@@ -11,7 +11,9 @@ from nlsgrowth._errors import DataError, listing, refuse_unknown
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.analysis._prediction import Predictions
 from nlsgrowth.data._captures import DATES, PAIRS, paired
-from nlsgrowth.data._columns import aligned, as_frame, as_vector, chosen_rows
+from nlsgrowth.data._columns import aligned, as_frame, as_vector, chosen_rows, is_number
+from nlsgrowth.data._header_units import TIME
+from nlsgrowth.data._lengths_at_age import with_each_age
 from nlsgrowth.data._terms import Scope, caller_scope, split_formula
 from nlsgrowth.fitting._advice import examined_fit, with_chosen_covariance, with_tried_remedies
 from nlsgrowth.fitting._covariance import read_covariance_options
@@ -184,7 +186,8 @@ class GrowthModel(CurveLikelihood):
             scatter "sd_season" where there are no dates, and "cv_K" for fish that differ in K. By
             default, those that the data ask for.
         time_unit : {"year", "month", "week", "day"}, optional
-            The unit of the times at liberty, for the season. By default the data show it.
+            The unit of the times at liberty, for the season and for mortality. By default the data
+            show it.
         weights : str or array_like, optional
             Precision weights, as in R's ``nls``. Rows of weight zero are left out.
         freq_weights : str or array_like, optional
@@ -218,7 +221,7 @@ class GrowthModel(CurveLikelihood):
         """
         if options.get("tags") is not None and (data is None or not len(data)):
             raise DataError("There are no aged fish. For tags alone use from_tags().")
-        scope = caller_scope(data, eval_env)
+        scope = with_each_age(formula, caller_scope(data, eval_env))
         spec = specify(family_of(cls, options), formula, scope, {**options, "subset": subset})
         if drop_cols is not None:
             dropped = dict.fromkeys(spec.layout.coefficients_of_columns(drop_cols), 0.0)
@@ -242,8 +245,9 @@ class GrowthModel(CurveLikelihood):
         data : DataFrame or dict
             A row for each recapture; see `pair_captures`.
         time : str or tuple of str
-            The column of time at liberty, or the two of release and recapture. Dates give years.
-            A seasonal curve needs the two, and its phase is counted from New Year.
+            The column of time at liberty, an expression such as ``"days / 365.25"``, or the two
+            columns of release and recapture. Dates give years. A seasonal curve needs the two, and
+            its phase is counted from New Year.
         eval_env, **options
             As in `from_formula`, and ``release_ages`` as in `Tags`. "lognormal" gives Laslett,
             Eveson and Polacheck's (2002) model, and "ignored" least squares on the increments.
@@ -306,6 +310,8 @@ class GrowthModel(CurveLikelihood):
         size, date = split_formula(formula, Scope(frame, {}))
         pairs, said = paired(frame, id, date, size)
         options |= {"time": DATES, "captures": id}
+        if is_number(pairs[DATES[0]]) and (unit := TIME.unit_in(Scope(frame, {}).header(date))):
+            options["time_unit"] = options.get("time_unit") or unit
         spec = specify(family_of(cls, options), PAIRS, caller_scope(pairs, eval_env), options)
         # As those on codes, these warnings are given by the fit and saved with it.
         left_out = spec.sample.left_out

@@ -118,8 +118,12 @@ class RTable:
         sample = self.sample
         if not sample.also:
             return "1", "0"
+        used = sample.times
+        if not all(term.is_column for term in sample.time_terms):
+            sides = zip(sample.time_terms, used, strict=True)
+            *start, last = (f"({self._side(term, each.to_numpy())})" for term, each in sides)
+            return (f"{last} - {start[0]}", start[0]) if start else (last, "0")
         given = {name: sample.scope.keep(name) for name in sample.also}
-        used = [sample.columns[name] for name in sample.also]
         if len(used) == 1 and used[0].dtype.kind == "m":
             return f"{self._put(sample.also[0], given[sample.also[0]] / _DAY)} / 365.25", "0"
         if len(used) == 2 and any(map(holds_dates, used)):

@@ -7,6 +7,7 @@ from typing import Any
 
 from nlsgrowth._errors import DataError, listing, suggestion
 from nlsgrowth.data._columns import UNIT, matching_name
+from nlsgrowth.data._header_units import units_of
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Term
 from nlsgrowth.plots._style import Labels
@@ -104,9 +105,11 @@ class Wording:
         self.size, self.age = (self.name(each) for each in sample.labels[::-1])
         time = self.unit(self.age)
         if sample.inputs is not None:
-            times = [sample.columns[name] for name in sample.also]
+            times = sample.times
             is_dated = any(each.dtype.kind not in "iuf" for each in times)
             time = "years" if is_dated else self.unit(self.name(sample.also[-1])) if times else ""
+            if not all(term.is_column for term in sample.time_terms):
+                time = f"{unit}s" if (unit := units_of(sample)[1]) else ""
         for name in (*spec.layout.curve_parameters, *spec.layout.spread_parameters):
             self._units[name] = unit_of(spec, name, self.unit(self.size), time)
 

@@ -29,6 +29,7 @@ from nlsgrowth.likelihoods._sampling import (
     default_variance,
     read_sampling,
 )
+from nlsgrowth.likelihoods._season import YEARS
 from nlsgrowth.specification._family import Family, Form
 from nlsgrowth.specification._histories import (
     Captured,
@@ -84,6 +85,7 @@ class Options:
     drop_missing: bool
     variance: str | None = None
     time: list[str] | None = None
+    time_unit: str | None = None  # as it was given; the season of tags may have tried another
     random: RandomEffects | None = None
     sampling: Sampling | None = None
     tagging: Tagging | None = None
@@ -119,6 +121,7 @@ class Options:
             "fixed": dict(self.fixed),
             "bounds": dict(self.bounds),
             **({} if self.time is None else {"time": list(self.time)}),
+            **({} if self.time_unit is None else {"time_unit": self.time_unit}),
             **({} if self.random is None else deepcopy(self.random.options)),
             **({} if self.time is None else {"release_ages": IGNORED}),
             **({} if self.tagging is None else self.tagging.options),
@@ -210,6 +213,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         variance=variance,
         random=random,
         time=time,
+        time_unit=(unit := given.get("time_unit")) and choose("time_unit", unit, YEARS),
         captured=captured,
         sampling=sampling,
         tagging=tagging,

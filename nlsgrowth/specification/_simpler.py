@@ -25,7 +25,7 @@ def without_random_effects(spec: Specification) -> Specification:
     changes: dict[str, Any] = dict.fromkeys(RANDOM_OPTIONS)
     if (captured := spec.options.captured) is not None:
         gone.update(captured.parameters)
-        changes |= {"captures": None, "tag_terms": None, "time_unit": None, "release_ages": IGNORED}
+        changes |= {"captures": None, "tag_terms": None, "release_ages": IGNORED}
     return without_parameters(spec, gone, **changes)
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import nlsgrowth as ng
+from tests.support import quietly
 
 CELLS = [[70, 120, 300], [60, np.nan, 280], [80, np.nan, np.nan]]
 
@@ -76,3 +77,14 @@ def test_a_length_at_capture_is_no_length_at_the_next_age():
 def test_other_tables_are_refused(table, message):
     with pytest.raises(ng.DataError, match=message):
         ng.lengths_at_age(table)
+
+
+def test_a_formula_reads_a_wide_table_unless_the_caller_has_its_variables():
+    ages = np.arange(0, 10, 2)
+    cells = 20 / (1 + np.exp(-0.5 * (ages - 5))) + np.array([[-0.1], [0.1]])
+    table = wide(list(map(str, ages)), cells)
+    fit = quietly(ng.Logistic, table)
+    np.testing.assert_allclose([fit.nobs, *fit.params], [10, 20, 0.5, 5], rtol=1e-6)
+    table = pd.concat([table] * 3)
+    length, age = [3, 5, 9, 12, 13, 14], [1, 2, 3, 4, 5, 6]
+    assert ng.Logistic.from_formula("length ~ age", table).fit().nobs == len(length) == len(age)
