@@ -8,6 +8,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, warn
 from nlsgrowth.data._columns import as_frame, as_numbers, is_number, matching_name, refuse_rows
+from nlsgrowth.data._open_lengths import open_lengths
 from nlsgrowth.data._plus_group import marked_age, split_ages, with_plus_groups
 from nlsgrowth.frequencies._classes import read_closed_classes
 from nlsgrowth.frequencies._totals import is_total
@@ -163,7 +164,8 @@ def _parts(
     total = np.array([is_total(each) for each in frame[label]], dtype=bool)
     blank = frame[[label, *counted]].isna().all(axis=1)
     frame = frame[~(total | blank.to_numpy())]
-    others = [name for name in others if frame[name].notna().any()]
+    sums = frame[counted].apply(pd.to_numeric, errors="coerce").sum(axis=1)
+    others = [n for n in others if frame[n].notna().any() and not frame[n].eq(sums)[sums > 0].all()]
     for name in others:
         if frame[label].duplicated().any():
             gaps = frame[name].isna().to_numpy()
@@ -223,6 +225,8 @@ def _refuse_ambiguous(labels: pd.Series, name: str) -> None:
 
 def _midlengths(labels: pd.Series, kind: str | None) -> tuple[np.ndarray, list[str]]:
     refuse_rows(labels, labels.isna().to_numpy(), "a missing length")
+    remedy = "Its fish have no mid-length. Give their classes, or leave out the ages that have any."
+    refuse_rows(labels, ~np.isnan(open_lengths(labels)), "an open class", remedy)
     codes, distinct = pd.factorize(labels)
     first = np.unique(codes, return_index=True)[1]
     classes = read_closed_classes(

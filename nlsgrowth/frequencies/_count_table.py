@@ -1,6 +1,7 @@
 """A user's table of counts, in the layouts that people use."""
 
 import re
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from nlsgrowth.frequencies._suspects import Doubt, in_rows, in_table
 from nlsgrowth.frequencies._totals import is_total
 
 COUNT = re.compile(r"counts?|freq|frequency", re.IGNORECASE)
+_NAMES_LENGTH = re.compile(r"^(length|size|talla|mid|lower|[tfs]l\b)", re.IGNORECASE)
 
 
 class TableOfCounts(NamedTuple):
@@ -67,7 +69,10 @@ def _split(table: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame]:
         return index, table
     if index.name is not None and not isinstance(index, pd.RangeIndex):
         return index, table
-    first, rest = table.iloc[:, 0], table.iloc[:, 1:]
+    # Columns such as the species may stand before the lengths.
+    leading = takewhile(lambda name: not (is_date(name) or are_years([name])), table.columns)
+    at = next((at for at, name in enumerate(leading) if _NAMES_LENGTH.search(str(name))), 0)
+    first, rest = table.iloc[:, at], table.iloc[:, at + 1 :]
     if rest.shape[1] > 1 and re.search(r"upper|max|\bto\b", str(rest.columns[0]), re.IGNORECASE):
         upper = pd.to_numeric(rest.iloc[:, 0], errors="coerce")
         if is_number(first):  # the last class is open if it has no upper limit

@@ -41,7 +41,11 @@ def date_columns(frame: pd.DataFrame) -> dict[str, Any]:
     for at, (name, values) in enumerate(frame.items()):
         some = [each for each in values.dropna().drop_duplicates()[:20] if not is_total(each)]
         named = _NAMES_A_DATE.search(str(name))
-        if are_years(some):
+        if _names(DATE_PARTS["year"], [name]) and all(
+            re.fullmatch(r"\d\d?(\.0)?", str(n)) for n in some
+        ):
+            years += [name] * bool(some and _names(DATE_PARTS["month"], frame.columns))
+        elif are_years(some):
             years += [name] * bool(not at or named or _names(DATE_PARTS["year"], [name]))
         elif 2 * sum(map(is_date, some)) > len(some):  # a weight, too, may look like a serial
             dates += [name] * bool(named or frame.shape[1] == 1 or not is_number(values))
@@ -82,6 +86,9 @@ def dates_of_rows(
     parts["month"] = months.map(lambda each: month_named(str(each).lower().strip(" .")) or each)
     numbers = pd.DataFrame({part: as_numbers(values).array for part, values in parts.items()})
     numbers["day"] = numbers["day"].fillna(15) if "day" in parts else 15
+    numbers["year"] = numbers["year"].mask(
+        numbers["year"] < 100, 1950 + (numbers["year"] - 50) % 100
+    )
     known = numbers.dropna()
     written = pd.Series(
         [f"{y:g}-{m:g}-{d:g}" for y, m, d in known[["year", "month", "day"]].to_numpy()],

@@ -1,6 +1,7 @@
 """A table of counts with a row for each sample, and a column for each class."""
 
 import re
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from nlsgrowth.frequencies._totals import is_total
 
 # Such as X10 from R, L_10 and 10 cm.
 _DRESSED = re.compile(
-    r"(?:(?:x|[tfs]?l|len|length|size|talla|[cm]m)[\s._]*)?(\d[\d\s.,+-]*?)\s*(?:[cm]m)?",
+    r"((?:x|[tfs]?l|len|length|size|talla|[cm]m)[\s._]*)?(\d[\d\s.,+-]*?)\s*(?:[cm]m)?",
     re.IGNORECASE,
 )
 _NAMES_SPECIES = re.compile(r"spec|esp[eè]c|taxon|^(sp|spp|art)$", re.IGNORECASE)
@@ -22,7 +23,12 @@ _NAMES_SPECIES = re.compile(r"spec|esp[eè]c|taxon|^(sp|spp|art)$", re.IGNORECAS
 
 def _label(name: Any) -> Any:
     found = _DRESSED.fullmatch(name.strip()) if isinstance(name, str) else None
-    return found[1] if found else name
+    return re.sub(r"^(\d+),(\d+)$", r"\1.\2", found[2]) if found else name
+
+
+def _prefix(name: Any) -> str | None:
+    found = _DRESSED.fullmatch(str(name).strip())
+    return found and found[1]
 
 
 def class_columns(table: pd.DataFrame) -> range:
@@ -33,6 +39,9 @@ def class_columns(table: pd.DataFrame) -> range:
         if (re.match(r"[<\u2264\[(]?\s*\d", str(label)) and not is_date(label))
         or open_length(label) > 0
     ]
+    # L50 beside 10, 12 and 14 is no class.
+    usual = mode([_prefix(table.columns[each]) for each in at] or [None])
+    at = [each for each in at if _prefix(table.columns[each]) in (usual, None)]
     if len(at) < 3 or are_years(table.columns[at]):
         return range(0)
     # L1, L2 and so on are a fish's lengths at age, as are numbered columns beside its length.
@@ -74,6 +83,15 @@ def turned(table: pd.DataFrame, dayfirst: bool | None) -> tuple[pd.DataFrame, li
     used = dates.notna().to_numpy() & ~totals
     notes += _unused(others[kept][used].drop(columns=list(names.values())))
     counts = counts[used].set_axis(pd.DatetimeIndex(dates[used])).rename(columns=_label)
+    lengths = pd.to_numeric(counts.columns.astype(str), errors="coerce")
+    if (
+        len(again := np.flatnonzero(np.diff(lengths) < 0)) == 1
+        and lengths[-1] > lengths[again[0] + 1] <= lengths[1]
+    ):
+        raise DataError(
+            f"The classes begin again after {counts.columns[again[0]]!r}, as for a second sex. "
+            "Keep one set of columns, or add them together."
+        )
     return counts.T.rename_axis("length"), notes
 
 

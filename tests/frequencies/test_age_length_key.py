@@ -27,6 +27,7 @@ LAYOUTS = {
     "ages in rows": lambda key: key.T.reset_index(),
     "words": lambda key: key.add_prefix("Age ").rename_axis("Length (mm)").reset_index(),
     "years": lambda key: key.add_suffix(" yr").assign(**{"Total general": key.sum(axis=1)}),
+    "sums": lambda key: key.assign(N=key.sum(axis=1)),
     "notation": lambda key: key.add_prefix("Edad ").add_suffix("+"),
     "unnamed": lambda key: key.add_prefix("X").rename_axis(None),
     "ranges": lambda key: key.rename(index=lambda mid: f"{mid - 10:.0f}-{mid + 9:.0f}"),
@@ -114,7 +115,7 @@ def test_years_are_groups(classes):
         (lambda key: key.rename(columns=lambda age: age + 2010), "its ages would be years"),
         (lambda key: key * 0 + np.arange(key.shape[1])[::-1] + 100, "would not rise with age"),
         (lambda key: key.T.rename_axis("Rings"), "with length='Rings' or age='Rings'"),
-        (lambda key: key.rename(index={key.index[-1]: "700+"}), "text among numbers"),
+        (lambda key: key.rename(index={key.index[-1]: "700+"}), "an open class"),
         (
             lambda key: pd.concat([key, key]).assign(sex=["F", *[None] * (2 * len(key) - 1)]),
             "no group",

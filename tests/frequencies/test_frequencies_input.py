@@ -113,8 +113,8 @@ def test_totals_in_other_languages_and_places(label):
     ("dates", "classes"),
     [
         ({"AÑO": 2001, "MES": DATES.month, "DIA": DATES.day}, "{:g}"),
-        ({"day": DATES.day, "month": DATES.month_name(), "year": 2001}, "X{:g}"),
-        ({"landed": DATES.strftime("%d/%m/%Y")}, "{:g} mm"),
+        ({"day": DATES.day, "month": DATES.month_name(), "year": 1}, "X{:g}"),
+        ({"landed": DATES.strftime("%d/%m/%Y")}, "{:g},0 mm"),
     ],
 )
 def test_a_row_for_each_sample_with_further_columns(dates, classes):
@@ -122,14 +122,23 @@ def test_a_row_for_each_sample_with_further_columns(dates, classes):
     parts = {"A": counts // 3, "B": counts - counts // 3, "Total": counts}
     others = pd.DataFrame({"kg": 20_000, **dates})
     table = pd.concat(
-        pd.concat([others, part], axis=1).assign(port=port, n=1) for port, part in parts.items()
+        pd.concat([others, part], axis=1).assign(port=port, L50=1) for port, part in parts.items()
     )
     lfq = ng.LengthFrequency(table)
     np.testing.assert_array_equal(lfq.counts, WIDE)
     assert lfq.dates.tolist() == DATES.tolist()
-    assert "without regard to 'kg', 'port' and 'n'" in repr(lfq)
+    assert "without regard to 'kg', 'port' and 'L50'" in repr(lfq)
     with pytest.raises(ng.DataError, match="has no dates"):
         ng.LengthFrequency(table.drop(columns=list(dates)))
+
+
+def test_columns_before_the_lengths_and_a_second_set_of_classes():
+    table = WIDE.reset_index()
+    table.insert(0, "species", "cod")
+    np.testing.assert_array_equal(ng.LengthFrequency(table).counts, WIDE)
+    counts = WIDE.T.rename(columns="{:g}".format)
+    with pytest.raises(ng.DataError, match="classes begin again after '295'"):
+        ng.LengthFrequency(counts.join(counts.add_suffix(".1")))
 
 
 def test_rows_of_fish_dated_by_year_and_month_or_by_a_column_beside_another():
