@@ -22,7 +22,7 @@ from nlsgrowth.data._repeats import names_a_fish
 from nlsgrowth.screening._codes import isolated_codes, usual_codes
 
 _NAMES_AN_AGE = re.compile(
-    r"(?<![a-z])(age|[aå]lder|alter|edad|idade|âge)|(fish|oto|scale|final)age", re.IGNORECASE
+    r"(?<![a-z])(age(?!i$)|[aå]lder|alter|edad|idade|âge)|(fish|oto|scale|final)age", re.IGNORECASE
 )
 _MOST_INCONSISTENT = 0.1  # of the fish; more show that the table is misread
 _FEWEST_OTHERS = 4  # consistent fish, beside which one may be left out

@@ -21,23 +21,22 @@ def named_as_increments(annuli: Annuli) -> bool:
     return bool(re.search(r"(?<![a-z])inc(r|rements?)?(?![a-z])", name, re.IGNORECASE))
 
 
-def _inside(annuli: Annuli, edge: Array, increments: bool) -> Array:
-    """Tell the marks that lie short of the edge."""
+def _against_edge(annuli: Annuli, edge: Array, increments: bool) -> Array:
+    """Return -1, 0 or 1 for a mark within, at or beyond the edge, and NaN for none."""
     radii, slack = annuli.marks, _SLACK_OF_RADII
     if increments:
         radii = np.nancumsum(np.column_stack([annuli.cores, radii]), axis=1)[:, 1:]
         slack = _SLACK_OF_INCREMENTS / 2
-    return np.asarray((annuli.marks > 0) & (radii < edge[:, None] * (1 - slack)))
+    gap = np.where(annuli.marks > 0, radii / edge[:, None] - 1, np.nan)
+    return np.asarray(np.sign(gap) * (np.abs(gap) > slack))
 
 
 def counted_ages(annuli: Annuli, edge: Array, increments: bool) -> Array:
     """Return the number of each fish's last annulus; a mark that most have at the edge is none."""
-    numbers, marked = np.arange(1, annuli.marks.shape[1] + 1), annuli.marks > 0
-    last, inner = (
-        (each * numbers).max(axis=1) for each in (marked, _inside(annuli, edge, increments))
-    )
-    at_edge = last > inner
-    return np.asarray(last - at_edge * (2 * at_edge.sum() > np.count_nonzero(last)), dtype=float)
+    marked, at_edge = annuli.marks > 0, _against_edge(annuli, edge, increments) == 0
+    if 2 * at_edge.any(axis=1).sum() > marked.any(axis=1).sum():
+        marked &= ~at_edge
+    return np.asarray((marked * np.arange(1.0, marked.shape[1] + 1)).max(axis=1))
 
 
 def checked_radii(annuli: Annuli, edge: Array, age: Array, increments: bool) -> Array:
@@ -57,7 +56,7 @@ def checked_radii(annuli: Annuli, edge: Array, age: Array, increments: bool) -> 
         _refuse_shrinking(annuli, marks, edge)
     _refuse_beyond_edge(annuli, marks, radii, edge, increments)
     # One annulus more than the age may have formed before the birthday, but not two.
-    spare = ~formed & _inside(annuli, edge, increments) & (age >= 0)[:, None]
+    spare = ~formed & (_against_edge(annuli, edge, increments) < 0) & (age >= 0)[:, None]
     fault, remedy = "A fish has more annuli than its age allows", "Check the age at capture."
     _refuse(annuli, spare & (spare.cumsum(axis=1) > 1), fault, remedy)
     if not increments:

@@ -12,7 +12,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import as_frame, as_numbers, column, matching_name
 from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._liberty import Liberty
-from nlsgrowth.data._table_dates import table_dates
+from nlsgrowth.data._table_dates import refuse_packed_dates, table_dates
 from nlsgrowth.data._unit_labels import unknown_labels
 from nlsgrowth.screening._codes import isolated_codes
 
@@ -61,6 +61,7 @@ def pair_captures(history: Any, id: str, date: str, size: str) -> pd.DataFrame:
 def paired(frame: pd.DataFrame, id: str, date: str, size: str) -> tuple[pd.DataFrame, list[str]]:
     """Return the table of `pair_captures`, and its warnings."""
     fish, when, sizes = (column(frame, name) for name in (id, date, size))
+    refuse_packed_dates(when)
     said: list[str] = []
     fish = one_spelling(fish, said.append)
     captures = pd.DataFrame(

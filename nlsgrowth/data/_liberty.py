@@ -13,7 +13,7 @@ from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array, Constants
 from nlsgrowth.data._columns import as_numbers, refuse_rows
 from nlsgrowth.data._sample import Sample
-from nlsgrowth.data._table_dates import table_dates
+from nlsgrowth.data._table_dates import refuse_packed_dates, table_dates
 from nlsgrowth.data._terms import Scope
 
 _YEAR = pd.Timedelta(days=365.25)
@@ -35,6 +35,8 @@ def _read_dates(names: list[str], scope: Scope) -> None:
     given = {name: scope.keep(name) for name in names}
     frame = scope.frame.assign(**{f"\0{name}": values.array for name, values in given.items()})
     for name, values in given.items():
+        if scope.is_new:
+            refuse_packed_dates(values)
         if values.dtype.kind == "O" and holds_dates(values):
             with suppress(DataError):  # it is said again if those rows are used
                 scope.vectors[name] = table_dates(values, frame)
@@ -91,6 +93,9 @@ class Liberty:
             released = as_numbers(columns[0]).to_numpy()
             time = as_numbers(last).to_numpy() - released
         remedy = "Correct it, or leave it out."
+        if len(columns) == 2 and count > 1 and (time < 0).all():
+            names = listing(repr(each.name) for each in columns)
+            raise DataError(f"Every recapture is before its release. Swap {names} in time=.")
         is_column = not str(last.name).startswith("I(")
         refuse_rows(last, time < 0, "a recapture before its release", remedy, codes=is_column)
         return np.array([time, released])

@@ -1,12 +1,23 @@
-"""Dates held as text, whose order of day and month another column of the table may show."""
+"""Dates that reach a model as text or as digits, and what the rest of their table shows."""
 
 import re
 from contextlib import suppress
 
 import pandas as pd
 
-from nlsgrowth._dates import AmbiguousDatesError, as_dates
+from nlsgrowth._dates import AmbiguousDatesError, as_dates, holds_dates
 from nlsgrowth._errors import DataError
+
+_PACKED = {
+    "yyyymm": "%Y%m",
+    "yyyyddd": "%Y%j",
+    "yymmdd": "%y%m%d",
+    "ddmmyy": "%d%m%y",
+    "mmddyy": "%m%d%y",
+    "ddmmyyyy": "%d%m%Y",
+    "mmddyyyy": "%m%d%Y",
+}
+_FEWEST_PACKED = 8  # distinct numbers, which would hardly all spell dates by chance
 
 
 def table_dates(
@@ -25,6 +36,22 @@ def table_dates(
         if len(shown) != 1 or len(_orders(values)) < 2:
             raise
         return as_dates(values, shown.pop(), remedy)
+
+
+def refuse_packed_dates(values: pd.Series) -> None:
+    """Refuse dates such as 150301, whose differences are no times."""
+    if values.dtype.kind not in "iuf" or not (values > 1e5).any() or holds_dates(values):
+        return
+    numbers = values.dropna().drop_duplicates()
+    for spelling, code in _PACKED.items() if len(numbers) >= _FEWEST_PACKED else ():
+        texts = numbers.map(f"{{:0{len(spelling)}.10g}}".format)
+        dates = pd.to_datetime(texts, format=code, errors="coerce")
+        if (dates.dt.year.between(1900, 2100) & (dates.dt.strftime(code) == texts)).mean() > 0.9:
+            raise DataError(
+                f"The numbers in {values.name!r}, such as {texts.iloc[0]}, look like dates written "
+                f"as {spelling}. Write dates as 2024-06-15.",
+                str(values.name),
+            )
 
 
 def _pattern(values: pd.Series) -> list[str]:

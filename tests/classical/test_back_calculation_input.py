@@ -136,7 +136,7 @@ def test_without_ages_the_annuli_are_counted(layout, annuli, with_edge):
     wide = scales().query("agecap < 11")
     table = wide.copy()
     for age, name in enumerate(RADII * with_edge):
-        table[name] = wide[name].mask(wide["agecap"] == age, wide["radcap"])
+        table[name] = wide[name].mask(wide["agecap"] <= age, wide["radcap"])
     results = [
         ng.back_calculate(each, annuli=annuli)[["fish", "age", "length"]]
         for each in (layout(table).drop(columns="agecap"), layout(wide))

@@ -63,6 +63,19 @@ def test_rows_outside_the_subset_show_the_order_of_day_and_month():
         ng.Fabens.from_tags("L2 ~ L1", AS_TEXT[unclear], time=("out", "back"))
 
 
+@pytest.mark.parametrize("code", ["%y%m%d", "%d%m%Y", "%Y%m", "%Y%j"])
+def test_dates_in_digits_are_not_subtracted(code):
+    table = TAGS.assign(**{n: TAGS[n].dt.strftime(code).astype(int) for n in ("out", "back")})
+    table["back"] += 100_000 * (code == "%y%m%d")  # ten years on, beyond a spreadsheet's serials
+    with pytest.raises(ng.DataError, match=r"'back'.* look like dates written as"):
+        ng.Fabens.from_tags("L2 ~ L1", table, time=("out", "back"))
+
+
+def test_swapped_dates_are_named():
+    with pytest.raises(ng.DataError, match="Swap 'back' and 'out'"):
+        ng.Fabens.from_tags("L2 ~ L1", TAGS, time=("back", "out"))
+
+
 def test_mortality_takes_the_unit_that_the_model_was_given():
     table = TAGS.rename(columns={"days": "dt"})
     fit = ng.Fabens.from_tags("L2 ~ L1", table, time="dt", time_unit="day").fit()
