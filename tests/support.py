@@ -19,7 +19,7 @@ ERRORS = ["additive", "multiplicative"]
 
 @cache
 def recorded():
-    return json.loads(RECORD.read_text())
+    return json.loads(RECORD.read_text(encoding="utf-8"))
 
 
 def recorded_stock(name):

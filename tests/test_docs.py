@@ -16,25 +16,27 @@ EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOT
 
 
 def test_the_readmes_example(capsys):
-    ((code, shown),) = EXAMPLE.findall((ROOT / "README.md").read_text())
+    ((code, shown),) = EXAMPLE.findall((ROOT / "README.md").read_text(encoding="utf-8"))
     exec(code, {})
     assert capsys.readouterr().out.split() == shown.split()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
 def test_public_names_are_in_the_reference():
-    listed = re.findall(r":: nlsgrowth\.(\w+)", (ROOT / "docs" / "reference.md").read_text())
+    listed = re.findall(
+        r":: nlsgrowth\.(\w+)", (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    )
     assert sorted(listed) == sorted(set(ng.__all__) - {"__version__"})
     assert all(getattr(ng, name).__doc__ for name in listed)
 
 
 def test_cited_works_are_in_the_bibliography():
-    pages = (page.read_text() for page in PAGES if page.name != "bibliography.md")
+    pages = (page.read_text(encoding="utf-8") for page in PAGES if page.name != "bibliography.md")
     text = re.sub(r"('s)?\s\(?(?=(1[89]|20)\d\d\))", " ", " ".join(" ".join(pages).split()))
     cited = set(re.findall(r"[A-Z][a-z]+(?: and [A-Za-z]+)? \d{4}(?=\))", text))
     assert len(cited) > 10

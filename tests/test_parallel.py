@@ -72,8 +72,8 @@ def test_each_likelihood_on_the_multiprocessing_backend(name, monkeypatch):
 def dies_once(age, marker):
     """Kill the first worker that gets here after some groups are done."""
     folder = Path(marker)
-    if os.getpid() != int((folder / "parent").read_text()):
-        with open(folder / "calls", "a") as calls:
+    if os.getpid() != int((folder / "parent").read_text(encoding="utf-8")):
+        with open(folder / "calls", "a", encoding="utf-8") as calls:
             calls.write(".")
         if (folder / "calls").stat().st_size > 40:
             try:
@@ -97,7 +97,7 @@ def dask_client(folder, workers, threads):
 
 @pytest.mark.grid(0)
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
-    (tmp_path / "parent").write_text(str(os.getpid()))
+    (tmp_path / "parent").write_text(str(os.getpid()), encoding="utf-8")
     marker, survey = str(tmp_path), simulated(6400, 64)
 
     def many(n_jobs):

@@ -26,7 +26,9 @@ _PAPER = pd.DataFrame(
 
 def public_cases(folder: Path) -> Iterator[tuple[str, ng.Elefan, dict[str, Any]]]:
     """Yield each case's name and model, with TropFishR's settings and answers."""
-    for name, known in json.loads((folder / "length_frequency/tropfishr.json").read_text()).items():
+    for name, known in json.loads(
+        (folder / "length_frequency/tropfishr.json").read_text(encoding="utf-8")
+    ).items():
         lfq = ng.LengthFrequency(pd.read_csv(folder / f"length_frequency/{name}.csv"))
         yield name, ng.Elefan(lfq, known["moving_average"], known["seasonal"]), known
 

@@ -70,7 +70,7 @@ def record(only: Sequence[str] = ()) -> str:
             f"R lacks {', '.join(absent)}. Install it from CRAN, or name the peers to record."
         )
     data = stocks()
-    earlier = json.loads(RECORD.read_text()) if only else {}
+    earlier = json.loads(RECORD.read_text(encoding="utf-8")) if only else {}
     entries = {"versions": earlier.get("versions", {}) | versions}
     entries |= {f"stock: {name}": frame.to_dict("list") for name, frame in data.items()}
     for peer in PEERS:
@@ -90,5 +90,5 @@ def record(only: Sequence[str] = ()) -> str:
         f"{json.dumps(key)}: {json.dumps(value, separators=(',', ':'))}"
         for key, value in entries.items()
     )
-    RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
     return f"Recorded {sum(len(list(peer.cases())) for peer in asked)} answers in {RECORD}."

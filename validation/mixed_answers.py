@@ -33,7 +33,7 @@ def check_mixed_answers(report: Report) -> None:
         report.skip("the known answers with random effects", "NLSGROWTH_DATA is not set.")
         return
     files, rows = Path(folder, "random_effects"), {}
-    for name, known in json.loads((files / "answers.json").read_text()).items():
+    for name, known in json.loads((files / "answers.json").read_text(encoding="utf-8")).items():
         table, errors = pd.read_csv(files / known["file"]), pd.Series(known["bse"])
         model = getattr(ng, known["curve"]).from_formula("size ~ age", table, **known["options"])
         fit, targets = fit_noting_warnings(model)[0], _TARGETS[known["reference"]]

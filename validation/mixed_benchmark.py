@@ -43,7 +43,7 @@ def _timed(fish: int) -> _Run:
     errors, seconds = fit.bse[TRUTH.index], time.process_time() - started
     megabytes = np.nan
     if (status := Path("/proc/self/status")).exists():
-        megabytes = int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
+        megabytes = int(status.read_text(encoding="utf-8").split("VmHWM:")[1].split()[0]) / 1024
     return _Run(seconds, megabytes, fit.params[TRUTH.index], errors)
 
 

@@ -63,7 +63,7 @@ def check_readers(report: Report) -> None:
         report.skip("the readers of blacktip sharks", "NLSGROWTH_DATA is not set.")
         return
     fish, readers = pd.read_csv(folder / "sampling/blacktip_two_readers.csv"), ["bands1", "bands2"]
-    answers = json.loads((folder / "sampling/answers.json").read_text())
+    answers = json.loads((folder / "sampling/answers.json").read_text(encoding="utf-8"))
     known = answers["ageing_error"]["separate_program"]["blacktip"]
     # The known CV is of ages with their fraction of a year, which only the class itself keeps.
     ages = fish[readers].add(fish["year_fraction"], axis=0)

@@ -69,7 +69,12 @@ def check_posterior_answers(report: Report) -> None:
     if (folder := data_folder()) is None:
         report.skip("posteriors of public data", "NLSGROWTH_DATA is not set.")
         return
-    answers, rows = json.loads((folder / "priors/answers.json").read_text())["separate_program"], {}
+    answers, rows = (
+        json.loads((folder / "priors/answers.json").read_text(encoding="utf-8"))[
+            "separate_program"
+        ],
+        {},
+    )
     for name, fish in _tables(folder).items():
         priors = _priors_of(answers[name]["priors"])
         known = pd.DataFrame({each: answers[name][each] for each in priors}).T

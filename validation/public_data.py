@@ -106,7 +106,7 @@ def check_nist(report: Report, folder: Path) -> None:
     }
     digits = {}
     for name, (curve, options, theirs) in problems.items():
-        text = (folder / f"nist/{name}.dat").read_text()
+        text = (folder / f"nist/{name}.dat").read_text(encoding="utf-8")
         certified = np.array(
             re.findall(r"b\d =.* (\S+) +(\S+) *$", text, re.MULTILINE), dtype=float
         )

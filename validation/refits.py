@@ -40,7 +40,9 @@ def _models(folder: Path) -> Iterator[tuple[str, ng.GrowthModel]]:
     yield "toads", ng.Francis.from_formula("svl2 ~ svl1", toads, time=dates, seasonal=True)
     tags = ng.Tags("lenRec ~ lenRel", table("tagging/skipjack_tags"), "liberty")
     yield "skipjack", VB.from_formula("len ~ age", table("tagging/skipjack_otoliths"), tags=tags)
-    for name, known in json.loads((folder / "random_effects/answers.json").read_text()).items():
+    for name, known in json.loads(
+        (folder / "random_effects/answers.json").read_text(encoding="utf-8")
+    ).items():
         fish = pd.read_csv(folder / "random_effects" / known["file"])
         yield name, getattr(ng, known["curve"]).from_formula("size ~ age", fish, **known["options"])
 

@@ -24,7 +24,7 @@ def check_reticulate(report: Report) -> None:
         return report.skip(_WORK, "R lacks reticulate; install it from CRAN.")
     (script,) = re.findall(r"^```r\n(.*?)^```", _PAGE.read_text("utf-8"), re.DOTALL | re.MULTILINE)
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "script.R").write_text(script)
+        Path(folder, "script.R").write_text(script, encoding="utf-8")
         done = subprocess.run(
             ["Rscript", "script.R"],
             cwd=folder,

@@ -122,7 +122,7 @@ def check_sampling_answers(report: Report) -> None:
         report.skip("the known answers for biased samples", "NLSGROWTH_DATA is not set.")
         return
     files, rows = folder / "sampling", {}
-    answers = json.loads((files / "answers.json").read_text())
+    answers = json.loads((files / "answers.json").read_text(encoding="utf-8"))
     targets = _TARGETS | {"EP estimates": TOLERANCES["EP estimates"]}
     for known in [
         *_stratified(files, answers["stratified"]),

@@ -37,7 +37,10 @@ def _integrated(fit: ng.GrowthResults, known: dict[str, Any]) -> dict[str, float
 
 
 def _known_fits(folder: Path) -> dict[str, dict[str, float]]:
-    answers, (aged, tags) = json.loads((folder / "answers.json").read_text()), _skipjack(folder)
+    answers, (aged, tags) = (
+        json.loads((folder / "answers.json").read_text(encoding="utf-8")),
+        _skipjack(folder),
+    )
     rows = {}
     for name, known in answers["peer_fishgrowth"]["skj"].items():
         answer = _as_answer(list(known["est_se"].values()), known["nll"])

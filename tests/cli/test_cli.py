@@ -131,7 +131,9 @@ def test_an_error_is_one_line_and_leaves_nothing(run, tmp_path, arguments, statu
 
 
 def test_rows_are_counted_as_in_the_file(run, tmp_path):
-    (tmp_path / "typo.csv").write_text("Title\n\nAge,Length\n1,76\n2,12O\n3,160\n4,190")
+    (tmp_path / "typo.csv").write_text(
+        "Title\n\nAge,Length\n1,76\n2,12O\n3,160\n4,190", encoding="utf-8"
+    )
     assert "('12O') in row 5" in run("fit", "typo.csv", FORMULA, status=1)[1]
 
 
@@ -151,7 +153,10 @@ def test_the_parts_of_a_date_go_by_their_names(run, fish):
     record = run("fit", "dated.csv", FORMULA, *flags)
     expected = ng.VonBertalanffy(fish["length"], ages).fit().params
     assert_allclose(list(record["params"].values()), expected)
-    assert "ages were corrected" in Path("r.html").read_text().partition("<h2>Methods")[2]
+    assert (
+        "ages were corrected"
+        in Path("r.html").read_text(encoding="utf-8").partition("<h2>Methods")[2]
+    )
 
 
 def test_codes_are_groups(run, fish):

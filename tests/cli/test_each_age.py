@@ -60,7 +60,10 @@ def test_annuli_reach_a_mixed_fit_in_one_command(run):
 
 def test_the_report_says_how_the_lengths_came_about(run):
     fit(run, WIDE, "--annuli rad --back-method bph --report r.html")
-    assert "body-proportional" in Path("r.html").read_text().partition("<h2>Methods")[2]
+    assert (
+        "body-proportional"
+        in Path("r.html").read_text(encoding="utf-8").partition("<h2>Methods")[2]
+    )
 
 
 @pytest.mark.parametrize(

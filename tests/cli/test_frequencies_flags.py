@@ -60,7 +60,9 @@ def test_aged_fish_and_tags(run, lfq):
     record = run(*MIXTURE, *flags.split(), "--include-data")
     tags = ng.Tags("L2 ~ L1", recaptures(), time="dt")
     fit, _ = said_by(ng.CohortMixture(lfq, aged=aged(otoliths()), tags=tags, **KNOWN).fit)
-    again, _ = said_by(lambda: run_python(code_on(Path("page.html").read_text(), "python")))
+    again, _ = said_by(
+        lambda: run_python(code_on(Path("page.html").read_text(encoding="utf-8"), "python"))
+    )
     for other in (record["params"], again.params):
         assert [other["Linf"], other["K"]] == pytest.approx(list(fit.params[:2]), rel=1e-4)
 
@@ -76,7 +78,7 @@ def test_mortality_of_length_frequencies(run, lfq):
     assert record["catch_curve"]["F"] == pytest.approx(curve.table.loc["F"].to_dict())
     assert record["natural_mortality"][1]["M"] == pytest.approx(curve.params["M"])
     assert Path("z.png").read_bytes().startswith(b"\x89PNG")
-    assert "Length-converted catch curve" in Path("page.html").read_text()
+    assert "Length-converted catch curve" in Path("page.html").read_text(encoding="utf-8")
 
 
 def test_mortality_of_aged_fish(run, sexes):
@@ -154,7 +156,7 @@ def test_the_report_of_a_jackknife_and_the_unit_of_a_header(run, lfq):
         "long.csv",
         *["--jackknife", "--effort", "0.05", "--mortality", "--report", "r.html"],
     )
-    page = Path("r.html").read_text()
+    page = Path("r.html").read_text(encoding="utf-8")
     assert "left out each of the 4 samples" in page
     assert "boot.natural_mortality" in code_on(page, "python")
     assert "No random numbers" in page

@@ -9,7 +9,7 @@ ROWS = "Reader 1;Reader 2;third;n\n1;1;1;3\n2;3;2;1\n3;3;;4\n4;{};4;2\n"
 
 
 def readers(run, *flags, last="4", **expected):
-    Path("ages.csv").write_text(ROWS.format(last))
+    Path("ages.csv").write_text(ROWS.format(last), encoding="utf-8")
     return run("readers", "ages.csv", "reader1", *flags, **expected)
 
 
@@ -19,7 +19,7 @@ def test_text_table_and_figure(run):
     assert not err
     table = pd.read_csv("out.csv", index_col="reader")["agreement_percent"]
     assert table.to_dict() == pytest.approx({"Reader 2": 75, "third": 100, "all readers": 200 / 3})
-    assert "<svg" in Path("bias.svg").read_text()
+    assert "<svg" in Path("bias.svg").read_text(encoding="utf-8")
 
 
 def test_json_with_counts_and_a_plus_age(run):

@@ -25,7 +25,9 @@ def test_a_word_file_with_labels_and_a_journals_figure(run):
     assert [cell.text for cell in file.tables[0].columns[0].cells] == ["sex", "F", "males"]
     # matplotlib notes each text that it draws.
     texts = [
-        line.strip()[5:-4] for line in Path("f.svg").read_text().splitlines() if "<!--" in line
+        line.strip()[5:-4]
+        for line in Path("f.svg").read_text(encoding="utf-8").splitlines()
+        if "<!--" in line
     ]
     words = [text for text in texts if not text.isdigit()]
     assert words == ["age", "Length, n=1 (mm)", "sex", "F", "males", "95% confidence interval"]
@@ -34,7 +36,7 @@ def test_a_word_file_with_labels_and_a_journals_figure(run):
 @pytest.mark.grid(0)
 def test_each_has_a_report_and_a_figure(run):
     run(*FIT, "--each", "sex", "--report", "r.html", "--plot", "f.pdf")
-    assert "each of 2 groups by sex" in Path("r.html").read_text()
+    assert "each of 2 groups by sex" in Path("r.html").read_text(encoding="utf-8")
     assert Path("f.pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -63,7 +65,7 @@ def test_check_r_reaches_the_record_and_the_report(run):
     pytest.importorskip("rpy2")
     record = run(*FIT, "--by", "sex", "--check-r", "--json", "--report", "r.html")
     assert record["check_with_r"]["agrees"]
-    page = Path("r.html").read_text()
+    page = Path("r.html").read_text(encoding="utf-8")
     assert "Check against R</h2>" in page
     assert "gave the same answer" in page
 
@@ -72,7 +74,7 @@ def test_check_r_reaches_the_record_and_the_report(run):
 def test_the_code_of_a_report_on_counts_refuses_classes_that_are_read_otherwise(run):
     flags = "--effort 0.1 --mortality --length-unit mm --report r.html"
     record = run("frequencies", "sardine.csv", *flags.split(), "--json")
-    page = Path("r.html").read_text()
+    page = Path("r.html").read_text(encoding="utf-8")
     assert "L∞ (mm)" in client_text(page)
     counts = ng.LengthFrequency(recorded_stock("sardine")).counts
     counts.to_csv("counts.csv")
@@ -90,7 +92,7 @@ def test_the_code_reads_the_users_file_unless_the_rows_are_asked_for(run, fish, 
     fish.to_csv("survey 'a'.csv", sep=";", decimal=",", index=False)
     reading = "survey 'a'.csv", "length ~ age", "--na", "age=7.5", "--cluster", "haul"
     record = run("fit", *reading, "--report", "r.html", "--json", *flags)
-    page = Path("r.html").read_text()
+    page = Path("r.html").read_text(encoding="utf-8")
     assert ("pd.DataFrame" in page) == ("image/svg" in page) == bool(flags)
     again = variables_of(page)["res"]
     assert again.nobs == len(fish) - 1

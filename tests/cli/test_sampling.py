@@ -59,9 +59,9 @@ def test_a_file_of_retention(run, layout):
     written.to_csv("gear.csv", index=layout == "numbered", **marks)
     record = run(*FIT, "--selectivity", "gear.csv", "--json")
     assert_same(record, fit_of_way("gear", selectivity=gear.set_index("mm")["kept"]))
-    before = Path("gear.csv").read_text()
+    before = Path("gear.csv").read_text(encoding="utf-8")
     _, err = run(*FIT, "--selectivity", "gear.csv", "--table", "gear.csv", status=1)
-    assert ("overwrite" in err, Path("gear.csv").read_text()) == (True, before)
+    assert ("overwrite" in err, Path("gear.csv").read_text(encoding="utf-8")) == (True, before)
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,9 @@ def test_remedies_are_flags():
 
 
 def test_a_small_matrix_as_r_writes_it(tmp_path):
-    (path := tmp_path / "matrix.csv").write_text('"","2","3"\n"2",.9,.1\n"3",.2,.8\n')
+    (path := tmp_path / "matrix.csv").write_text(
+        '"","2","3"\n"2",.9,.1\n"3",.2,.8\n', encoding="utf-8"
+    )
     matrix, _ = read_error_matrix(path, None)
     assert ErrorMatrix.read(matrix).option == {2: {2: 0.9, 3: 0.2}, 3: {2: 0.1, 3: 0.8}}
 
@@ -146,6 +148,6 @@ def test_a_small_matrix_as_r_writes_it(tmp_path):
     ],
 )
 def test_the_ages_of_a_matrix_are_never_guessed(tmp_path, text):
-    (path := tmp_path / "matrix.csv").write_text(text)
+    (path := tmp_path / "matrix.csv").write_text(text, encoding="utf-8")
     with pytest.raises(ng.DataError, match="must have the true ages in its first column"):
         read_error_matrix(path, None)

@@ -57,7 +57,7 @@ def refusal(tmp_path, monkeypatch):
     """Return why a file is refused, once sure that it ran nothing."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    (tmp_path / "foreign.py").write_text(f"{MARK}\nclass Curve: ...")
+    (tmp_path / "foreign.py").write_text(f"{MARK}\nclass Curve: ...", encoding="utf-8")
 
     def refusal(content):
         for load in (ng.GrowthResults.load, ng.load):

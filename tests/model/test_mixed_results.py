@@ -107,7 +107,7 @@ def test_the_report_and_its_python(tmp_path):
     table = repeated(8).assign(fish=lambda t: t["fish"].astype(str).replace("101", "<b>$x$"))
     fit = mixed(table, **ADDED_LINF)
     fit.report(tmp_path / "page.html", include_data=True)
-    page = (tmp_path / "page.html").read_text()
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "Random effects</h2>" in page
     assert "&lt;b&gt;$x$" in page
     assert "<b>" not in page

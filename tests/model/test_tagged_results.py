@@ -140,7 +140,7 @@ def test_a_saved_fit_and_the_reports_code_give_it_again(tmp_path):
     exec(str(python_code(fit_of(fit), VB, "wald", 0.05, None)), names)
     assert_allclose(names["res"].params, fit.params, rtol=1e-6)
     fit.report(tmp_path / "joint.html", limits="wald")
-    assert "and 119 tagged fish" in (tmp_path / "joint.html").read_text()
+    assert "and 119 tagged fish" in (tmp_path / "joint.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.grid(4)
@@ -149,7 +149,10 @@ def test_reports_of_tags_alone_never_speak_of_ages(curve, tmp_path):
     fit = quietly(curve, recorded_stock("tags"), "L2 ~ L1", time="dt", release_ages="ignored")
     fit.report(tmp_path / "tags.html", limits="wald")
     page = re.sub(
-        r"<style.*?</style>|<[^>]*>", " ", (tmp_path / "tags.html").read_text(), flags=re.S
+        r"<style.*?</style>|<[^>]*>",
+        " ",
+        (tmp_path / "tags.html").read_text(encoding="utf-8"),
+        flags=re.S,
     )
     labels = [ax.get_xlabel() for ax in fit.plot_residuals()]
     assert labels[:2] == ["length at release (L1)", "time at liberty"]

@@ -201,4 +201,4 @@ def test_an_untrustworthy_posterior_is_like_a_failed_fit(monkeypatch, fish, tmp_
         with pytest.raises(ng.DataError, match="needs a posterior that can be trusted"):
             question()
     posterior.report(tmp_path / "page.html")
-    assert "no estimate is reported" in (tmp_path / "page.html").read_text()
+    assert "no estimate is reported" in (tmp_path / "page.html").read_text(encoding="utf-8")

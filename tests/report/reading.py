@@ -36,7 +36,7 @@ def numbers_in(text):
 def page_of(result, folder, **options):
     """The page, by default with the rows, so that its code runs."""
     result.report(folder / "report.html", **{"include_data": True, **options})
-    return (folder / "report.html").read_text()
+    return (folder / "report.html").read_text(encoding="utf-8")
 
 
 def variables_of(page):

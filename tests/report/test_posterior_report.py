@@ -17,7 +17,7 @@ def test_the_page_says_it_all_and_its_code_gives_the_same_draws(fish, tmp_path):
     priors = {"Linf": "normal(590, 50)", "sigma": "uniform(5, 90)"}
     posterior = posterior_of(priors, fish, seed=7, draws=1000, by={"Linf": "sex"})
     posterior.report(tmp_path / "page.html", include_data=True)
-    page = (tmp_path / "page.html").read_text()
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
     wanted = {"Findings", "Groups", "Size at age", "Appendix B. Priors", "Methods"}
     assert wanted <= set(re.findall("<h2>(.*?)</h2>", page))
     for text in ("The seed was 7", "L∞ ~ normal(590, 50)", "Bayesian", "credible intervals"):

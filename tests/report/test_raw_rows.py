@@ -30,7 +30,7 @@ def text_of(path):
     if path.suffix == ".docx":
         with zipfile.ZipFile(path) as archive:
             return archive.read("word/document.xml").decode()
-    return re.sub(r'src="data:image/png.*?"', "", path.read_text())
+    return re.sub(r'src="data:image/png.*?"', "", path.read_text(encoding="utf-8"))
 
 
 @pytest.mark.grid(14)

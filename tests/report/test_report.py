@@ -47,7 +47,7 @@ def report(tmp_path_factory):
 
 def test_the_page_says_it_all(report):
     fit, path = report
-    page = path.read_text()
+    page = path.read_text(encoding="utf-8")
     assert re.findall("<h2>(.*?)</h2>", page) == [
         "Findings",
         "Growth compared by sex",
@@ -72,7 +72,9 @@ def test_the_page_says_it_all(report):
 
 def test_the_python_on_the_page_repeats_the_fit(report):
     fit, path = report
-    assert_allclose(run_python(code_on(path.read_text(), "python")).params, fit.params)
+    assert_allclose(
+        run_python(code_on(path.read_text(encoding="utf-8"), "python")).params, fit.params
+    )
 
 
 def test_python_for_every_option(fish):
@@ -98,7 +100,7 @@ def test_python_for_every_option(fish):
 
 def test_a_fit_without_an_optimum(upward, tmp_path):
     quietly(VB, upward).report(tmp_path / "page.html")
-    page = (tmp_path / "page.html").read_text()
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert page.index("The data curve upward") < page.index("<figure>")
     assert not re.search(CODE, client_text(page))
     assert "did not determine the parameters" in page
@@ -114,7 +116,7 @@ def test_length_frequencies(model, tmp_path):
         curve = ng.catch_curve(fit.model.lfq, fit, length_unit="mm", check_samples=False)
     further = [fit.natural_mortality(20, length_unit="mm"), curve]
     fit.report(tmp_path / "page.html", comparison=further, include_data=True)
-    page = (tmp_path / "page.html").read_text()
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "length-converted catch curve (Pauly 1983)" in page
     assert page.count("<img") >= 2
     assert not re.search(CODE, client_text(page))
@@ -138,7 +140,7 @@ def test_in_a_browser(report, tmp_path):
     if browser is None:
         pytest.skip("needs Chromium")
     path = report[1]
-    path.with_name("probe.html").write_text(PROBE)
+    path.with_name("probe.html").write_text(PROBE, encoding="utf-8")
     flags = [
         "--headless",
         "--disable-gpu",
@@ -159,13 +161,15 @@ def test_in_a_browser(report, tmp_path):
         "--host-resolver-rules=MAP * ~NOTFOUND",
         path.with_name("probe.html").as_uri(),
     ]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
     inked = json.loads(re.findall(r"INK(\[.*?\])", done.stdout)[-1])
-    assert len(inked) == path.read_text().count("<img") == 4
+    assert len(inked) == path.read_text(encoding="utf-8").count("<img") == 4
     assert min(inked) > 500
     assert "CONSOLE" not in done.stderr
     # The browser's own requests have no initiator; those of a local page have the origin null.
-    initiators = set(re.findall(r'"initiator":"(.*?)"', (tmp_path / "net.json").read_text()))
+    initiators = set(
+        re.findall(r'"initiator":"(.*?)"', (tmp_path / "net.json").read_text(encoding="utf-8"))
+    )
     assert not initiators & {"null", "file://"}
 
 
@@ -174,7 +178,7 @@ def test_in_a_browser(report, tmp_path):
 def test_the_report_of_a_sample_that_is_not_random(way, tmp_path):
     fit = known_fit(way)
     fit.report(tmp_path / "report.html", limits="wald", include_data=True)
-    page = (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "The likelihood allowed for this" in page
     assert not re.search(CODE, client_text(page))
     assert ("Agreement between readers" in page) == (way == "readers")

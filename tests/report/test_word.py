@@ -57,7 +57,7 @@ def test_libreoffice_opens_it(reports, tmp_path):
         convert, env={"PATH": "/usr/bin:/bin", "HOME": tmp_path}, check=True, timeout=200
     )
     text = subprocess.check_output(
-        ["pdftotext", "-l", "1", tmp_path / "report.pdf", "-"], text=True
+        ["pdftotext", "-l", "1", tmp_path / "report.pdf", "-"], encoding="utf-8"
     )
     assert all(part in text for part in ("Findings", "Figure 1.", "Table 1."))
 
