@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import DataError, suggestion, warn
+from nlsgrowth._errors import DataError, listing, suggestion, warn
 from nlsgrowth._parallel import run
 from nlsgrowth._typing import Array
 from nlsgrowth.comparison._batches import in_batches
@@ -186,7 +186,8 @@ def fit_many(
         )
     if failed := int((~table["converged"]).sum()):
         warn(
-            f"{failed:,} of {len(table):,} groups have no estimates; the column 'reason' says why."
+            f"{failed:,} of {len(table):,} groups have no estimates; the column 'reason' says why. "
+            f"See {listing(map(repr, index[~table['converged'].to_numpy(bool)].tolist()), 4)}."
         )
     for text in said:
         warn(text)

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cache
 from string import ascii_lowercase, ascii_uppercase
@@ -26,8 +25,9 @@ def label_key(text: str) -> str:
     """
     if not text.isascii():
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
-    text = _IDLE_SPACE.sub("", " ".join(text.split()))
-    text = text.rstrip(".,;:") or text
+    if not text.isalnum():
+        text = _IDLE_SPACE.sub("", " ".join(text.split()))
+        text = text.rstrip(".,;:") or text
     return text if _GENOTYPE.fullmatch(text) else text.casefold()
 
 
@@ -41,9 +41,12 @@ def _key_among(texts: Collection[str]) -> Callable[[str], str]:
 def usual_spellings(counts: Mapping[str, int]) -> dict[str, str]:
     """Map each spelling that should be respelt to the commonest one of its label."""
     key = _key_among(counts)
+    keys = list(map(key, counts))
+    if len(set(keys)) == len(keys):
+        return {}
     alike: dict[str, list[str]] = {}
-    for text in counts:
-        alike.setdefault(key(text), []).append(text)
+    for text, shared in zip(counts, keys, strict=True):
+        alike.setdefault(shared, []).append(text)
     respelt: dict[str, str] = {}
     for spellings in (each for each in alike.values() if len(each) > 1):
         usual = min(spellings, key=lambda text: (-counts[text], text != text.strip(), text))
@@ -68,9 +71,8 @@ def one_spelling(values: pd.Series, tell: Callable[[str], object] | None = None)
     labels = distinct.tolist()
     if not any(isinstance(label, str) for label in labels):
         return values
-    texts, counts = list(map(_as_text, labels)), Counter[str]()
-    for text, count in zip(texts, np.bincount(codes[codes >= 0]).tolist(), strict=True):
-        counts[text] += count
+    texts = [label if isinstance(label, str) else _as_text(label) for label in labels]
+    counts = dict(zip(texts, np.bincount(codes[codes >= 0]).tolist(), strict=True))
     respelt = usual_spellings(counts)
     if not respelt and len(counts) == len(labels):
         return values

@@ -134,6 +134,7 @@ class Sample:
     def ungrouped(self, subset: Array) -> "Sample":
         """Return the sizes, ages, weights and counts of some rows of the table."""
         scope, weights, counts = self.scope.again(), self.weights_column, self.counts_column
+        scope.merged = []  # which is said once, of all rows
         ages = MayLack(plus_group=self.may_lack.plus_group)
         return Sample(self.formula, scope, {}, weights, subset, True, counts=counts, may_lack=ages)
 

@@ -246,7 +246,7 @@ class Layout:
         column = sample.age_term.columns[0]
         ages = np.unique(cells.age[np.isin(cells.group, groups)])
         rows, where = sample.index[np.isin(sample.group, groups)].tolist(), ""
-        in_rows = f", in {rows_text(rows)}" * (sample.group_count > 1)
+        in_rows = f", in {rows_text(rows)}" * (sample.group_count > 1 or len(rows) < 4)
         remedy = "fix a parameter, as in fixed={'t0': 0}"
         if sample.group_count > 1:
             where = f" for {sample.groups_text(groups)}"

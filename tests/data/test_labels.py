@@ -79,14 +79,20 @@ CALLS = {
         ng.fit_many(VB, "tl ~ age", fish, ["lake", "sex"])["LAKE 7", "female"].params
     ),
     "classical": lambda fish: ng.ford_walford("tl ~ age", fish, by="sex")["male"].params,
+    "weights": lambda fish: (
+        ng.length_weight("I(tl**3 * (9 + age % 2)) ~ tl", fish, by="sex")["male"].params
+    ),
     "captures": lambda fish: ng.pair_captures(fish[84:90], "lake", "age", "tl")["L2"],
 }
 
 
 @pytest.mark.parametrize("call", CALLS)
 def test_untidy_labels_give_the_clean_answer_and_a_warning(call, clean, untidy):
-    with pytest.warns(ng.GrowthWarning, match="merged: '(Female.|lake 7 )' as '(Female|Lake 7)'"):
+    with pytest.warns(
+        ng.GrowthWarning, match="merged: '(Female.|lake 7 )' as '(Female|Lake 7)'"
+    ) as said:
         found = CALLS[call](untidy)
+    assert len({str(each.message) for each in said}) == len(said)
     pd.testing.assert_series_equal(found, CALLS[call](clean))
     assert untidy["sex"][1] == "Female."
 
