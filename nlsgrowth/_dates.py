@@ -3,8 +3,7 @@
 import calendar
 import datetime
 import re
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -20,11 +19,17 @@ _TIME = re.compile(
     re.IGNORECASE,
 )
 _NUMERIC = re.compile(r"X?(\d{1,4})([-/._ ])\s?(\d{1,2})\2\s?(\d{1,4})\.?")
+_PLAIN = re.compile(
+    r"(?=.*\d{4})(?P<first>\d+)(?P<mark>[-/.])\d\d?(?P=mark)\d+"
+    r"(?:(?P<gap>[ T])\d\d?:\d\d(?P<seconds>:\d\d)?)?"
+)
+_FEW = 100  # dates, which are quicker read one by one
 _SHORT_YEAR = re.compile(r"(\d\d)([-/.])(\d\d)\2(\d\d)(?!\d)")
 _LONGEST = 48  # letters
 _YEARS = range(1701, 2200)
 NO_DATE = np.datetime64("NaT", "us")
 _SERIAL_ORIGIN = datetime.datetime(1899, 12, 30)
+DAYS_TO_1904 = 1_462  # from that origin to the one of old Macs' workbooks
 _SERIALS = (10_000, 55_000)  # 1927 to 2050; smaller numbers are more likely years or days
 
 
@@ -60,8 +65,13 @@ def is_year(value: object) -> bool:
     return re.fullmatch(r"X?(1[89]|20)\d\d(\.\d+)?", str(value).strip()) is not None
 
 
+def is_serial(numbers: Any) -> Any:
+    """Tell numbers that could be a spreadsheet's count of days."""
+    return (numbers >= _SERIALS[0]) & (numbers <= _SERIALS[1])
+
+
 def _numbered(value: float) -> datetime.datetime | None:
-    if _SERIALS[0] <= value <= _SERIALS[1]:
+    if is_serial(value):
         return _SERIAL_ORIGIN + datetime.timedelta(seconds=round(value * 86_400))
     if 18_000_000 < value < 22_000_000 and value.is_integer():
         return _date(f"{value:.0f}"[:4], int(value) // 100 % 100, int(value) % 100)
@@ -87,46 +97,21 @@ def _spelt(text: str) -> Readings:
     return Readings(*(date and date + time for date in dates))
 
 
-def readings_alike(pattern: str, number: Callable[[int, int], Array]) -> Array | None:
-    """Return `both_readings` of texts that differ from a tidy pattern only in their digits.
-
-    `number` gives each text's number in a span. The result is None unless the pattern has a year,
-    month and day in digits; this does for arrays what `_spelt` does for those.
-    """
-    clock = _TIME.search(pattern)
-    found = _NUMERIC.fullmatch(pattern[: clock.start()] if clock else pattern)
-    if not found or len(pattern) > _LONGEST or not pattern.isascii():
-        return None
-    time: Array | int = 0
-    if clock:
-        hour, minute, seconds = (number(*clock.span(at)) for at in (1, 2, 3))
-        hour = hour % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else hour
-        time = 3_600 * hour + 60 * minute + seconds
-    first, second, third = (number(*found.span(at)) for at in (1, 3, 4))
-    if len(found[1]) > 2:
-        return np.broadcast_to(_dates(first, len(found[1]), second, third, time), (2, len(first)))
-    orders = (second, first), (first, second)
-    return np.stack([_dates(third, len(found[4]), month, day, time) for month, day in orders])
-
-
-@cache
-def _calendar() -> tuple[Array, Array]:
-    """Return the days from 1970 to the start of every month in range, and those in the month."""
-    months = np.arange(f"{_YEARS.start}-01", f"{_YEARS.stop}-02", dtype="datetime64[M]")
-    starts = months.astype("datetime64[D]").astype(np.int64)
-    return starts, np.diff(starts).astype(np.int32)
-
-
-def _dates(year: Array, digits: int, month: Array, day: Array, seconds: Array | int) -> Array:
-    if digits not in (2, 4):
-        return np.full(len(year), NO_DATE)
-    full = year if digits == 4 else 1950 + (year - 50) % 100
-    known = (full >= _YEARS.start) & (full < _YEARS.stop) & (month >= 1) & (month <= 12)
-    (starts, lengths), at = _calendar(), (12 * (full - _YEARS.start) + month - 1) * known
-    microseconds: Array = ((starts.take(at) + (day - 1)) * 86_400 + seconds) * 1_000_000
-    dates = microseconds.view(NO_DATE.dtype)
-    dates[~known | (day < 1) | (day > lengths.take(at))] = NO_DATE
-    return dates
+def many_readings(values: Any) -> Array:
+    """Return `both_readings`, leaving to pandas all texts that are written as the first is."""
+    both = np.full((2, len(values)), NO_DATE)
+    if len(values) > _FEW and (found := _PLAIN.fullmatch(str(values[0]))):
+        clock = f"{found['gap']}%H:%M{':%S' * bool(found['seconds'])}" if found["gap"] else ""
+        orders = ("Ymd",) if len(found["first"]) == 4 else ("dmY", "mdY")
+        formats = [found["mark"].join(f"%{part}" for part in order) + clock for order in orders]
+        dates = [pd.to_datetime(values, format=f, errors="coerce", cache=False) for f in formats]
+        both[:] = [each.to_numpy(NO_DATE.dtype) for each in dates]
+        both[
+            (both < np.datetime64(f"{_YEARS.start}")) | (both >= np.datetime64(f"{_YEARS.stop}"))
+        ] = NO_DATE
+    others = np.isnat(both).all(axis=0)
+    both[:, others] = both_readings(values[others].tolist())
+    return both
 
 
 def _with_month_name(text: str) -> datetime.datetime | None:
@@ -222,7 +207,7 @@ def no_date_error(name: str, spelt: list[Any], rows: list[Any]) -> DataError:
 
 
 def chosen_dates(
-    both: Array, spelt: Sequence[object], name: str, dayfirst: bool | None, remedy: str
+    both: Array, spelt: Sequence[object] | Array, name: str, dayfirst: bool | None, remedy: str
 ) -> Array:
     """Choose one of `both_readings` of some values, by the dates themselves unless it is given."""
     if dayfirst is None:
@@ -231,7 +216,13 @@ def chosen_dates(
     return np.asarray(both[0 if dayfirst else 1])
 
 
-def _is_day_first(both: Array, spelt: Sequence[object], name: str, remedy: str) -> bool:
+def orders_shown(both: Array) -> set[bool]:
+    """Return each value of `dayfirst` that one of `both_readings` is only possible with."""
+    by_day, by_month = ~np.isnat(both)
+    return set(by_day[by_day != by_month].tolist())
+
+
+def _is_day_first(both: Array, spelt: Sequence[object] | Array, name: str, remedy: str) -> bool:
     by_day, by_month = ~np.isnat(both)
     day, month = np.flatnonzero(by_day & ~by_month), np.flatnonzero(by_month & ~by_day)
     if len(day) and len(month):
@@ -251,7 +242,7 @@ def _is_day_first(both: Array, spelt: Sequence[object], name: str, remedy: str) 
     return not len(month)
 
 
-def _refuse_year_first(spelt: Sequence[object], name: str, remedy: str) -> None:
+def _refuse_year_first(spelt: Sequence[object] | Array, name: str, remedy: str) -> None:
     """Stop at dates such as 21-03-15 whose first number is as steady as a year.
 
     Dashes come with either order; other marks seldom follow a year, so they need more evidence.

@@ -186,6 +186,8 @@ def fit(
     decimal: flags.Decimal = None,
     dayfirst: flags.DayFirst = None,
     header: flags.Header = None,
+    names: flags.Names = None,
+    widths: flags.Widths = None,
     na: flags.Na = None,
 ) -> None:
     """Fit a growth curve to ages and sizes, or to tagged fish.
@@ -294,6 +296,8 @@ def compare(
     decimal: flags.Decimal = None,
     dayfirst: flags.DayFirst = None,
     header: flags.Header = None,
+    names: flags.Names = None,
+    widths: flags.Widths = None,
     na: flags.Na = None,
 ) -> None:
     """Rank curves by AICc (with priors, by leave-one-out), or test whether groups share a curve.
@@ -331,6 +335,8 @@ def readers(
     decimal: flags.Decimal = None,
     dayfirst: flags.DayFirst = None,
     header: flags.Header = None,
+    names: flags.Names = None,
+    widths: flags.Widths = None,
     na: flags.Na = None,
 ) -> None:
     """Measure the agreement between readers of ages, and test for bias.

@@ -44,6 +44,8 @@ Sep = Annotated[Text, Option(help="A text file's separator: a character, tab or 
 Decimal = Annotated[Text, Option(help="The decimal mark, . or , where 1,234 could be either.")]
 DayFirst = Annotated[bool | None, Option("--dayfirst/--monthfirst", help="How to read 01/02/2020.")]
 Header = Annotated[int | None, Option(help="The row of the column names, counted from 1.")]
+Names = Annotated[Text, Option(help="The columns of a file without a header, such as age,tl.")]
+Widths = Annotated[Text, Option(help="The widths of fixed columns that touch, such as 2,4.")]
 Na = Annotated[
     Texts,
     Option(

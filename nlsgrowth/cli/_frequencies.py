@@ -7,7 +7,7 @@ from typing import Any
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth.cli._flags import flags_used
-from nlsgrowth.cli._input import fixed_and_bounds, mentioned, read, refuse_without
+from nlsgrowth.cli._input import fixed_and_bounds, for_another_file, mentioned, read, refuse_without
 from nlsgrowth.cli._mortality import add_catch_curve, add_natural_mortality, check_mortality_flags
 from nlsgrowth.cli._output import Output, ends_by_name, output_of
 from nlsgrowth.cli._tags import sort_out_tag_flags, tag_options
@@ -26,7 +26,7 @@ _OF_THE_MIXTURE = (
 
 
 def _frequencies(given: SimpleNamespace, output: Output) -> ng.LengthFrequency:
-    table = read(given)
+    table = read(given, whole=not (given.length and given.date))
     frame = table.frame
     output.notes += [*table.notes, *table.cautions]
     long = given.length or given.date or given.raising or given.count
@@ -117,9 +117,13 @@ def _check_flags(given: SimpleNamespace) -> None:
 def _aged(given: SimpleNamespace, output: Output) -> ng.GrowthModel:
     output.protect(given.aged)
     formula = given.aged_formula or "length ~ age"
-    own = {"file": given.aged, "sheet": given.aged_sheet, "header": None}
     try:
-        table = read(SimpleNamespace(**vars(given) | own), formula.partition("~")[2].strip())
+        table = read(
+            for_another_file(given, given.aged, given.aged_sheet),
+            [formula.partition("~")[2].strip()],
+            plus_groups=True,
+            whole=True,
+        )
         remarks = table.remarks_on(mentioned(table, [*formula.split("~")]))
         output.notes.append(f"The aged fish are from {given.aged.name}.")
         output.notes += [

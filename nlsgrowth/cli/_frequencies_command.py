@@ -127,6 +127,8 @@ def frequencies(
     decimal: flags.Decimal = None,
     dayfirst: flags.DayFirst = None,
     header: flags.Header = None,
+    names: flags.Names = None,
+    widths: flags.Widths = None,
     na: flags.Na = None,
 ) -> None:
     """Estimate growth from length frequencies.

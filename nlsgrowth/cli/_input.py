@@ -2,8 +2,9 @@
 
 import re
 import shlex
-from collections.abc import Collection, Container, Iterable
+from collections.abc import Collection, Container, Iterable, Sequence
 from contextlib import suppress
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,6 +12,9 @@ import nlsgrowth as ng
 from nlsgrowth._errors import DataError, suggestion
 from nlsgrowth.cli._flags import CURVES
 from nlsgrowth.data._columns import matching_name
+from nlsgrowth.fitting._advice import is_looked_at
+from nlsgrowth.io._missing import Declared
+from nlsgrowth.io._request import Request
 from nlsgrowth.io._table import FileTable, read_file
 
 _PARAMETERS = r"(([LW]inf|K|t0|L0)[\s,+]*)+"  # the commonest, to tell --random written as --by is
@@ -25,35 +29,72 @@ def missing_codes(texts: list[str] | None) -> dict[str | None, list[str]]:
     return codes
 
 
+def reading_options(given: SimpleNamespace) -> dict[str, Any]:
+    """Return the flags that say how the file is written, as `read_table` takes them."""
+    as_given = ("sheet", "encoding", "sep", "decimal", "dayfirst", "header")
+    names, widths = given.names, given.widths
+    return {name: getattr(given, name) for name in as_given} | {
+        "names": names and [name.strip() for name in names.split(",")],
+        "widths": widths and [int(number("--widths", width)) for width in widths.split(",")],
+    }
+
+
 def read(
     given: SimpleNamespace,
-    ages: str | list[str] | None = None,
-    labels: Iterable[str] = (),
+    ages: Sequence[str] = (),
+    labels: Sequence[str] = (),
     plus_groups: bool = False,
+    whole: bool = False,
 ) -> FileTable:
-    """Read the file, with its rows labelled as a spreadsheet numbers them."""
-    options = {
-        n: getattr(given, n) for n in ("sheet", "encoding", "sep", "decimal", "dayfirst", "header")
-    }
-    options |= {"na_values": missing_codes(given.na), "plus_groups": plus_groups}
-    table = read_file(given.file, ages=ages, labels=labels, **options)
+    """Read the file, with its rows labelled as a spreadsheet numbers them.
+
+    Unless it is wanted `whole`, a large file gives only the columns that some flag may name, and
+    those that a fit looks at unasked; and any numbered ones, if the formula names no column.
+    """
+    flags = [each if isinstance(each, list) else [each] for each in vars(given).values()]
+    texts = [text for each in flags for text in each if isinstance(text, str)]
+
+    def needs(names: list[str]) -> list[str]:
+        sides = filter(None, vars(given).get("formula", "").split("~"))
+        may_be_wide = not all(_named_in([side], names) for side in sides)
+        numbered = [name for name in names if may_be_wide and re.search(r"\d", name)]
+        return [*_named_in(texts, names), *filter(is_looked_at, names), *numbered]
+
+    request = Request(
+        **reading_options(given),
+        ages=ages,
+        labels=labels,
+        missing=Declared(missing_codes(given.na)),
+        plus_groups=plus_groups,
+        needs=None if whole else needs,
+    )
+    table = read_file(given.file, request)
     table.frame.index = table.rows
     return table
 
 
-def mentioned(table: FileTable, texts: list[str | None]) -> list[str]:
-    """Return the columns that the formula and the flags may name, whole or within expressions."""
+def _named_in(texts: Sequence[str | None], columns: Collection[str]) -> list[str]:
     words = [
-        w
-        for text in texts
-        if text
-        for w in (text.strip(), *re.findall(r"\w+|(?<=['\"])[^'\"]+", text))
+        word
+        for text in filter(None, texts)
+        for word in (text, *re.split("[=,+~/]", text), *re.findall(r"\w+|(?<=['\"])[^'\"]+", text))
     ]
     names = []
     for word in words:
         with suppress(DataError):
-            names.append(matching_name(word, table.frame.columns))
+            names.append(matching_name(word.strip(), columns))
     return [name for name in names if name is not None]
+
+
+def mentioned(table: FileTable, texts: Sequence[str | None]) -> list[str]:
+    """Return the columns that the formula and the flags may name, whole or within expressions."""
+    return _named_in(texts, table.frame.columns)
+
+
+def for_another_file(given: SimpleNamespace, file: Path, sheet: str | None) -> SimpleNamespace:
+    """Return the flags for a second file, without those that describe the first one's layout."""
+    own = {"file": file, "sheet": sheet, "header": None, "names": None, "widths": None}
+    return SimpleNamespace(**vars(given) | own)
 
 
 def curve_named(name: str) -> "type[ng.GrowthModel]":

@@ -127,7 +127,7 @@ _AS_FLAGS: list[Rule] = [
         r"\b(decimal|sheet|encoding|error|distribution|variance|weights|lengths|by|sep|header|form)=(?=['\"\d])",
         r"--\1 ",
     ),
-    (r"\b(sheet|encoding|time|by|variance|header)=(?![\w{])", r"--\1"),
+    (r"\b(sheet|encoding|time|by|variance|header|names|widths)=(?![\w{])", r"--\1"),
 ]
 
 

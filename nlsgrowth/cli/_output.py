@@ -19,7 +19,7 @@ import typer
 
 from nlsgrowth._errors import DataError, GrowthWarning
 from nlsgrowth._files import check_replaceable, check_report_suffix, check_suffix, write_all
-from nlsgrowth.cli._input import missing_codes, pairs_of, refuse_without
+from nlsgrowth.cli._input import missing_codes, pairs_of, reading_options, refuse_without
 from nlsgrowth.cli._messages import in_flags
 from nlsgrowth.data._columns import matching_name
 from nlsgrowth.plots._style import rendered
@@ -27,7 +27,6 @@ from nlsgrowth.text._rendering import Summary, contents_of, spreadsheet_text
 from nlsgrowth.text._tabulated import Tabulated
 
 _FIGURES = ("png", "pdf", "svg", "eps", "tif", "tiff", "jpg", "jpeg")
-_READING = ("sheet", "encoding", "sep", "decimal", "dayfirst", "header")
 _RESHAPING = ("captures", "annuli", "length_columns", "lengths")
 _TARGETS = (
     "report",
@@ -107,7 +106,7 @@ def _source(given: SimpleNamespace) -> str | None:
     flags = vars(given)
     if "formula" not in flags or any(flags.get(name) is not None for name in _RESHAPING):
         return None
-    options = {name: flags[name] for name in _READING} | {"na_values": missing_codes(given.na)}
+    options = reading_options(given) | {"na_values": missing_codes(given.na)}
     # The command, too, minds faults only in the columns that it uses.
     return call("ng.read_table", literal(given.file.name), **options, strict=False)
 

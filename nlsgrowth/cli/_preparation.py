@@ -118,12 +118,6 @@ def prepare(
     as_groups = [name for text in given.by or () for name in re.findall(r"\bC\((\w+)", text)]
     labels = list(filter(None, [*as_groups, given.variance, *groups, given.captures]))
     check_flags(given)
-    table = read(
-        given,
-        None if given.tagged else [age, *reader_columns(given)],
-        labels,
-        plus_group_of(given) is not False,
-    )
     texts = [
         size,
         age,
@@ -137,6 +131,9 @@ def prepare(
         *limit_columns(given),
         *reader_columns(given),
     ]
+    whole = given.annuli is not None or given.length_columns is not None
+    aged = [] if given.tagged else [age, *reader_columns(given)]
+    table = read(given, aged, labels, plus_group_of(given) is not False, whole)
     output.notes += [*table.notes, *table.cautions, *table.remarks_on(mentioned(table, texts))]
     if is_history:
         table = replace(table, frame=pair_main_file(given, table.frame, output))
@@ -163,7 +160,7 @@ def prepare(
         readers = options.get("ageing_error")
         readers = readers if isinstance(readers, list) else []
         output.methods.append(_corrected(given, table.frame, age, readers))
-        output.notes += output.methods
+        output.notes.append(output.methods[-1])
     elif given.birthday:
         raise DataError("--birthday needs --correct-age, with the column of the dates of capture.")
     return table.frame, options

@@ -7,7 +7,7 @@ import pandas as pd
 
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError
-from nlsgrowth.cli._input import mentioned, read, refuse_without
+from nlsgrowth.cli._input import for_another_file, mentioned, read, refuse_without
 from nlsgrowth.cli._output import Output
 from nlsgrowth.data._captures import DATES, PAIRS
 from nlsgrowth.data._tags import among_the_tags
@@ -78,9 +78,10 @@ def tag_options(given: SimpleNamespace, output: Output, labels: list[str]) -> di
         return asked | _terms(given)
     output.protect(given.tags)
     formula, time = given.tag_formula, given.tag_time
-    own = {"file": given.tags, "sheet": given.tag_sheet, "header": None}
     try:
-        table = read(SimpleNamespace(**vars(given) | own), None, labels)
+        table = read(
+            for_another_file(given, given.tags, given.tag_sheet), labels=labels, whole=True
+        )
         texts = [*formula.split("~"), *(time or ()), *(vars(given).get("by") or ()), given.captures]
         notes = [*table.notes, *table.cautions, *table.remarks_on(mentioned(table, texts))]
         output.notes.append(f"The tags are from {given.tags.name}.")

@@ -39,6 +39,7 @@ def as_frame(data: object) -> pd.DataFrame:
 
 def missing_column(name: str, frame: pd.DataFrame) -> DataError:
     """Describe a column that the table lacks, and where else in its file one of that name is."""
+    hint = suggestion(name, [*frame.columns, *frame.attrs.get("unread", ())])
     if (file := frame.attrs.get("tables")) and isinstance(file, dict):
         for option, names in file["others"].items():
             with suppress(DataError):
@@ -46,8 +47,7 @@ def missing_column(name: str, frame: pd.DataFrame) -> DataError:
                     message = f"There is no column {name!r} in {file['read']}, which was read."
                     return DataError(f"{message} Choose the table that has it: {option}.", name)
         message = f"There is no column {name!r} in {file['read']}, nor in the file's other tables."
-        return DataError(f"{message} {suggestion(name, frame.columns)}", name)
-    hint = suggestion(name, frame.columns)
+        return DataError(f"{message} {hint}", name)
     if sum(bool(re.fullmatch(r"\d{1,3}(\.0)?\+?", str(each))) for each in frame.columns) > 2:
         hint += (
             " An age-length key has one row for each length class, and in Python goes through "

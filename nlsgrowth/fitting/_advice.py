@@ -9,6 +9,7 @@ import numpy as np
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
+from nlsgrowth.data._clusters import names_a_cluster
 from nlsgrowth.data._columns import is_number
 from nlsgrowth.data._histories import is_one_animal
 from nlsgrowth.data._r_habits import logged
@@ -23,6 +24,7 @@ from nlsgrowth.fitting._sampling_advice import sampling_findings
 from nlsgrowth.fitting._screening import screened
 from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.fitting._small_groups import small_groups
+from nlsgrowth.fitting._suspects import NAMES_A_KIND
 from nlsgrowth.fitting._tag_advice import tag_findings, with_the_tags_to_blame
 from nlsgrowth.solver._cells import numbered
 from nlsgrowth.solver._descent import MAX_ITERATIONS
@@ -30,8 +32,14 @@ from nlsgrowth.specification._family import MULTIPLICATIVE
 from nlsgrowth.specification._specification import Specification
 
 _MOST_CODES = 30
-_NAMES_A_COUNT = re.compile(r"n|counts?|freq|frequency|number|(ca|hl)noatlngt", re.IGNORECASE)
+_NAMES_A_COUNT = re.compile(r"n|counts?|freq|frequency|number|hlnoatlngt", re.IGNORECASE)
 _NAMES_A_GROUP = re.compile(r"year|cohort|site|station|lake|area|id|code", re.IGNORECASE)
+
+
+def is_looked_at(name: str) -> bool:
+    """Tell a column that a fit reads unasked, for its hauls, ids, kinds of fish or counts."""
+    found = NAMES_A_KIND.search(name) or _NAMES_A_COUNT.fullmatch(name)
+    return bool(found) or names_a_cluster(name)
 
 
 def _codes_as_slopes(sample: Sample) -> Iterator[str]:

@@ -16,7 +16,7 @@ from nlsgrowth.screening._trend import FEWEST_ROWS, Fish
 from nlsgrowth.screening._wording import Suspects
 
 _MOST_UNITS = 3  # beside the usual one
-_NAMES_A_KIND = re.compile("sex|gender|spec|taxon|morph|stage|form|type", re.IGNORECASE)
+NAMES_A_KIND = re.compile("sex|gender|spec|taxon|morph|stage|form|type", re.IGNORECASE)
 
 Estimates = Mapping[str, float] | None
 
@@ -47,7 +47,7 @@ def _other_units(sample: Sample, fish: Fish, usable: Array) -> Iterator[Suspects
             rows[usable] = found.rows
             usable = usable & ~rows
             parting = _columns_that_part(sample, rows)
-            kinds = list(filter(_NAMES_A_KIND.search, parting))
+            kinds = list(filter(NAMES_A_KIND.search, parting))
             found = found._replace(rows=rows, sure=found.sure and not kinds)
             more = ""
             if values is age and fish.time is not None:

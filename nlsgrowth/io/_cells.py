@@ -1,27 +1,36 @@
-"""What a single cell holds: nothing, a mark for missing, a number, or text."""
+"""What cells hold: nothing, a mark for missing, a number, or text."""
 
 import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._typing import Array
 
 EMPTY, MISSING, NUMBER, TEXT = range(4)
 _MISSING = {"na", "n/a", "#n/a", "<na>", "n.a.", "nan", "null", "-", "--", ".", "\u2013", "\u2014"}
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its value
 _ERROR = re.compile(r"#[\u00a1\u00bf]?[^\W\d]+(/0)?[!?]|#N/[AD]|#NV|Err:5\d\d")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
-_ONE_MARK = re.compile(r"[-+]?(?:\d{1,15}|(\d*)([.,])(\d*))(?:[eE][-+]?\d{1,3})?", re.ASCII)
-_GROUPED = re.compile(
-    r"([-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\2\d{3})*)(?:([.,])(\d+))?", re.ASCII
-)
+# Ids and dates: tidy texts whose last word has a digit, unless they are numbers or errors.
+_WITH_A_DIGIT = r"(?:[!-~]+ )*[!-~]*[0-9][0-9A-Za-z]*"
+_NOT_PLAIN = r"[-+]?[0-9.,' ]*(?:[eE][-+]?[0-9]+)?|Err:[0-9]+"
 
-
-class Number(NamedTuple):
-    """A cell's value if the decimal mark is a point, and if it is a comma; None if it cannot be.
-
-    Where both are given and differ, as for 1,234, the cell does not tell which.
-    """
-
-    point: float | None
-    comma: float | None
+# For each decimal mark: what may part thousands, a number's spelling, and how float() needs it.
+_THOUSANDS = {".": ", '\u2019", ",": ". '\u2019"}
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+\u2212]?(?:(?:\d{{1,15}}|\d+\{mark}\d*|\{mark}\d+)(?:[eE][-+\u2212]?\d{{1,3}})?"
+        rf"|[1-9]\d{{0,2}}([{parting}])\d{{3}}(?:\1\d{{3}})*(?:\{mark}\d+)?)",
+        re.ASCII,
+    )
+    for mark, parting in _THOUSANDS.items()
+}
+_PLAIN = {mark: str.maketrans(f"{mark}\u2212", ".-", each) for mark, each in _THOUSANDS.items()}
 
 
 def tidy(cell: object) -> Any:
@@ -36,42 +45,32 @@ def spelling(cell: object) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
 
-def number_in(cell: object) -> Number | None:
-    """Read a tidy cell as a number."""
-    if not isinstance(cell, str):
-        return Number(float(cell), float(cell)) if isinstance(cell, int | float) else None
-    text = cell.replace("\u2212", "-")
-    if number := _ONE_MARK.fullmatch(text):
-        whole, mark, part = number.groups()
-        if mark and not (whole or part):
-            return None
-        value = float(text.replace(",", "."))
-        if not mark:
-            return Number(value, value)
-        other = (
-            float(text.replace(mark, "")) if len(part) == 3 and _GROUPED.fullmatch(text) else None
-        )
-        return Number(value, other) if mark == "." else Number(other, value)
-    if (grouped := _GROUPED.fullmatch(text)) and grouped[2] != grouped[3]:
-        value = float(f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}")
-        point, comma = (
-            grouped[2] != "." and grouped[3] != ",",
-            grouped[2] != "," and grouped[3] != ".",
-        )
-        return Number(value if point else None, value if comma else None)
-    return None
-
-
 def is_spreadsheet_error(cell: object) -> bool:
     """Tell what a spreadsheet shows for a formula that fails, such as #DIV/0!, in any language."""
     return isinstance(cell, str) and _ERROR.fullmatch(cell) is not None
 
 
-def kind_of(cell: object) -> int:
-    """Classify a tidy cell."""
-    if isinstance(cell, str) and (cell.casefold() in _MISSING or is_spreadsheet_error(cell)):
-        return MISSING
-    return EMPTY if cell == "" else TEXT if number_in(cell) is None else NUMBER
+class Reading(NamedTuple):
+    """A tidy cell, its kind, and its value with a decimal point and with a comma, or else NaN."""
+
+    cell: Any
+    kind: int
+    point: float = np.nan
+    comma: float = np.nan
+
+
+@lru_cache(maxsize=10_000, typed=True)
+def reading(cell: object) -> Reading:
+    """Read a text, a float or a date."""
+    if not isinstance(cell, str):
+        return Reading(cell, NUMBER, cell, cell) if isinstance(cell, float) else Reading(cell, TEXT)
+    text = tidy(cell)
+    point = float(text.translate(_PLAIN["."])) if _NUMBER["."].fullmatch(text) else np.nan
+    comma = float(text.translate(_PLAIN[","])) if _NUMBER[","].fullmatch(text) else np.nan
+    if point == point or comma == comma:  # not both NaN
+        return Reading(text, NUMBER, point, comma)
+    missing = text.casefold() in _MISSING or is_spreadsheet_error(text)
+    return Reading(text, MISSING if missing else TEXT if text else EMPTY)
 
 
 def roman_or_plus(cell: object) -> float | None:
@@ -87,3 +86,109 @@ def roman_or_plus(cell: object) -> float | None:
     return float(
         sum(-d if d < after else d for d, after in zip(digits, [*digits[1:], 0], strict=True))
     )
+
+
+def _factorized(values: Any) -> tuple[Array, Any]:
+    """Number the distinct values, or simply each one where a sample shows that few repeat."""
+    sample = values[: max(len(values) // 20, 200)].tolist()
+    if len(set(sample)) < 0.9 * len(sample):
+        return pd.factorize(values)
+    present = np.asarray(pd.notna(values))
+    return np.where(present, present.cumsum() - 1, -1), values[present]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A column as its cells without most repeats, and in `codes` the position of each row's.
+
+    The cells are those in `spelt`, followed by the numbers that pandas has read. `point` and
+    `comma` are their values with that decimal mark; where these differ, as for 1,234, the cell does
+    not tell which is meant. `plain` marks those that need no closer look.
+    """
+
+    codes: Array
+    spelt: Any  # an array of NumPy's objects or of pandas' texts
+    kinds: Array
+    point: Array
+    comma: Array
+    plain: Array
+
+    @classmethod
+    def of(cls, values: Any) -> "Cells":
+        """Gather texts, floats and dates. The first cell is the empty one, as NaN is."""
+        if isinstance(values, pd.Series):
+            codes, distinct = _factorized(pd.concat([pd.Series([""], dtype=values.dtype), values]))
+            distinct = pd.Index(distinct)
+            plain = distinct.str.fullmatch(_WITH_A_DIGIT) & ~distinct.str.fullmatch(_NOT_PLAIN)
+            spelt = distinct.to_numpy() if distinct.dtype == object else distinct.array
+        else:
+            codes, spelt = pd.factorize(np.concatenate([np.array([""], object), values]))
+            plain = np.zeros(len(spelt), dtype=bool)
+        kinds, (point, comma) = np.full(len(spelt), TEXT, np.int8), np.full((2, len(spelt)), np.nan)
+        others = spelt[closer := ~plain].tolist()
+        tidied, kinds[closer], point[closer], comma[closer] = zip(
+            *map(reading, others), strict=True
+        )
+        if list(tidied) != others:
+            spelt = spelt.copy()
+            spelt[closer] = tidied
+        return cls(codes[1:].clip(0).astype(np.int32), spelt, kinds, point, comma, plain)
+
+    def with_numbers(self, values: Array, decimal: str) -> "Cells":
+        """Append rows of numbers that pandas has read with this decimal mark."""
+        codes, point = _factorized(values)
+        point = comma = point.astype(float)
+        if decimal == "." and values.dtype.kind == "f":
+            # The spelling is lost, so 1.2 may have been 1.200, which can be over a thousand.
+            either = (np.abs(point) >= 1) & (np.abs(point) < 1_000) & (point.round(3) == point)
+            thousands = np.where(either, (1_000 * point).round(), np.nan)
+            comma = np.where(point.round() == point, point, thousands)
+        codes = np.where(codes < 0, 0, codes + len(self.kinds))
+        return Cells(
+            np.concatenate([self.codes, codes], dtype=np.int32),
+            self.spelt,
+            np.concatenate([self.kinds, np.full(len(point), NUMBER, np.int8)]),
+            np.concatenate([self.point, point]),
+            np.concatenate([self.comma, comma]),
+            np.concatenate([self.plain, np.ones(len(point), dtype=bool)]),
+        )
+
+    def __getitem__(self, at: int) -> Any:
+        return self.spelt[at] if at < len(self.spelt) else float(self.point[at])
+
+    def among(self, marked: Array, most: int | None = None) -> list[Any]:
+        """Return the distinct cells that are marked, or the first of them."""
+        at = np.flatnonzero(marked)[:most]
+        spelt = at < len(self.spelt)
+        return [*self.spelt[at[spelt]].tolist(), *self.point[at[~spelt]].tolist()]
+
+    def of_rows(self, rows: Array) -> "Cells":
+        """Return these rows, with only the distinct cells that they have."""
+        used = np.zeros(len(self.kinds), dtype=bool)
+        used[codes := self.codes[rows]] = True
+        codes, spelt = (used.cumsum(dtype=np.int32) - 1)[codes], self.spelt[used[: len(self.spelt)]]
+        arrays = self.kinds, self.point, self.comma, self.plain
+        return Cells(codes, spelt, *(each[used] for each in arrays))
+
+    def where(self, test: Callable[[str], object]) -> Array:
+        """Mark the words that pass a test; numbers, ids and dates are not tried."""
+        marked = ~self.plain & (self.kinds != NUMBER)
+        words = self.spelt[marked[: len(self.spelt)]].tolist()
+        marked[marked] = [isinstance(cell, str) and bool(test(cell)) for cell in words]
+        return marked
+
+    @property
+    def marks(self) -> set[str]:
+        """The decimal marks that some cell can only be read with."""
+        point, comma = ~np.isnan(self.point), ~np.isnan(self.comma)
+        return {mark for mark, only in ((".", point > comma), (",", comma > point)) if only.any()}
+
+    def all_differ(self, rows: Array) -> bool:
+        """Tell whether these rows each have a cell of their own."""
+        own = self.of_rows(rows)
+        keys = (
+            np.fmin(own.point, own.comma)
+            if (own.kinds == NUMBER).all()
+            else own.among(own.kinds >= EMPTY)
+        )
+        return len(own.kinds) == len(rows) and pd.Index(keys).is_unique

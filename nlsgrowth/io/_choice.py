@@ -7,10 +7,9 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, listing, suggestion
 from nlsgrowth.io._cells import NUMBER
-from nlsgrowth.io._grid import Grid, Part, check_size
-from nlsgrowth.io._header import NoTableError
-from nlsgrowth.io._layout import Layout, find_layout
-from nlsgrowth.io._missing import Codes
+from nlsgrowth.io._grid import Grid, check_size
+from nlsgrowth.io._layout import Layout, NoTableError, fill_merged_cells, find_layout
+from nlsgrowth.io._request import Part, Request
 from nlsgrowth.io._sources import is_about_data
 
 
@@ -30,7 +29,7 @@ class Found(NamedTuple):
     def is_doubtful(self) -> bool:
         """Whether this looks like a page of remarks, not like data."""
         if isinstance(self.cells, Grid):
-            numeric = any((column.kinds == NUMBER).any() for column in self.cells.classified)
+            numeric = any((column.kinds == NUMBER).any() for column in self.cells.columns)
         else:
             numeric = any(dtype.kind in "iuf" for dtype in self.cells.dtypes)
         return not numeric or len(self.names) < 2 or _tells_about_data(self.part)
@@ -67,11 +66,13 @@ def _asked_for(parts: list[Part], sheet: str | int) -> Part:
     raise DataError(f"There is no {parts[0].kind} {sheet!r}. {suggestion(sheet, names)}")
 
 
-def _table_in(part: Part, header: int | None, missing: Codes) -> Found:
+def _table_in(part: Part, request: Request) -> Found:
     if isinstance(cells := part.load(), Grid):
-        return Found(part, cells, find_layout(cells, header, missing))
-    if header is not None:
-        raise DataError(f"header={header} was given, but the file has its columns' names itself.")
+        fill_merged_cells(cells, layout := find_layout(cells, request))
+        return Found(part, cells, layout)
+    if request.header or request.names:
+        option = f"header={request.header}" if request.header else "names="
+        raise DataError(f"{option} was given, but the file has its columns' names itself.")
     if cells.empty:
         raise NoTableError("The table is empty.")
     check_size(*cells.shape)
@@ -79,16 +80,16 @@ def _table_in(part: Part, header: int | None, missing: Codes) -> Found:
     return Found(part, cells, Layout(0, names, rows, [], cells.attrs.pop("notes", [])))
 
 
-def choose_table(
-    parts: list[Part], sheet: str | int | None, header: int | None, missing: Codes
-) -> Choice:
+def choose_table(parts: list[Part], request: Request) -> Choice:
     """Take the part that is asked for, or else the first that holds numbers under a header."""
     if not parts:
         raise DataError("The file holds no table.")
-    best, others, refused = None, {}, []
-    for part in parts if sheet is None else [_asked_for(parts, sheet)]:
+    best, others, refused, several = None, {}, [], len(parts) > 1
+    visible_first = sorted(parts, key=lambda part: part.hidden)
+    parts = visible_first if request.sheet is None else [_asked_for(parts, request.sheet)]
+    for part in parts:
         try:
-            found = _table_in(part, header, missing)
+            found = _table_in(part, request)
         except DataError as error:
             refused.append((part, error))
             continue
@@ -103,13 +104,15 @@ def choose_table(
     ]
     if best is None or (best.is_doubtful and faulty):
         part, refusal = (faulty or refused)[0]
-        if part.name and (len(parts) > 1 or part.kind == "file"):
+        if part.name and (several or part.kind == "file"):
             refusal.args = (f"In {part}: {refusal}",)
         raise refusal
     choice, read = Choice(best, others, [], []), f"{best.part.kind.title()} {best.part.name!r}"
     if others:
         names = listing(map(repr, others), last="or")
         choice.cautions.append(f"{read} was read; choose {names} with sheet=.")
+    elif best.part.hidden:
+        choice.cautions.append(f"{read} was read, which is hidden.")
     elif best.part.name and best.part.kind != "sheet":
         choice.notes.append(f"{read} was read.")
     for part, refusal in faulty[:3]:

@@ -1,24 +1,16 @@
 """A column's cells as numbers, dates or the names of groups."""
 
 import re
-import unicodedata
-from dataclasses import replace
-from itertools import compress
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from nlsgrowth._dates import (
-    NO_DATE,
-    AmbiguousDatesError,
-    both_readings,
-    chosen_dates,
-    no_date_error,
-    readings,
-    readings_alike,
-)
+from nlsgrowth import _dates
 from nlsgrowth._errors import DataError, declaration, listing, rows_text
 from nlsgrowth._typing import Array
+from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._open_lengths import open_length
 from nlsgrowth.data._plus_group import marked_age, open_ended, with_plus_groups
 from nlsgrowth.io._cells import (
@@ -26,20 +18,24 @@ from nlsgrowth.io._cells import (
     NUMBER,
     TEXT,
     UNCALCULATED,
+    Cells,
     is_spreadsheet_error,
     roman_or_plus,
     spelling,
 )
 from nlsgrowth.io._grid import Grid
 from nlsgrowth.io._missing import Codes
-from nlsgrowth.io._patterns import Cells
+from nlsgrowth.io._request import Request
 
 _WORD = r"(?<![^\W\d_])({})(?![^\W\d_])"
 _AGE = re.compile(
     _WORD.format(r"(oto|scale|fish|est)?ages?|\u00e2ge|alter|edad|idade|annuli"), re.IGNORECASE
 )
 _LENGTH = re.compile(_WORD.format("(total|fork|standard)?length|len|[tfs]l|l[12]"), re.IGNORECASE)
-_NO_MEASURE = re.compile("method|type|unit|reader|note|comment|class|group|source", re.IGNORECASE)
+_CODE = re.compile("code|c[o\u00f3]digo|kode|flag", re.IGNORECASE)
+_NO_MEASURE = re.compile(
+    f"method|type|unit|reader|note|comment|class|group|source|{_CODE.pattern}", re.IGNORECASE
+)
 _DATE = re.compile("date|datum|fecha", re.IGNORECASE)
 _DAY_ORDER = "Say which with dayfirst=True or dayfirst=False."
 _RECTANGLE = re.compile(r"\d\dE\d")  # of the ICES grid, and no power of ten
@@ -54,293 +50,254 @@ def names_a_measure(name: str) -> bool:
     return bool(_AGE.search(name) or _LENGTH.search(name)) and not _NO_MEASURE.search(name)
 
 
-def _are_ids(cells: list[Any]) -> bool:
-    """Tell Set-01, Set-02 and the like, whose one word is a month only in another language."""
-    words = {re.sub(r"[\W\d]", "", str(cell)).casefold() for cell in cells}
-    return len(words) == 1 and words <= {"set", "out", "gen", "mag", "lip", "mars", "marc", "lis"}
+def with_one_spelling(values: pd.Series, distinct: int, notes: list[str]) -> pd.Series:
+    """Merge the spellings of each label, unless so many differ that they are remarks or ids."""
+    is_labels = distinct <= max(_MOST_GROUPS, len(values) / 2)
+    return one_spelling(values, notes.append).astype(values.dtype.name) if is_labels else values
 
 
-def _folded(name: object) -> str:
-    return unicodedata.normalize("NFC", str(name)).casefold().replace(" ", "")
-
-
-def _date_readings(cells: Cells) -> Array:
-    both, left = np.full((2, len(cells)), NO_DATE), np.ones(len(cells), dtype=bool)
-    for alike in cells.alike():
-        if (dates := readings_alike(alike.pattern, alike.number)) is not None:
-            (both[0][alike.at], both[1][alike.at]), left[alike.at] = dates, False
-    both[:, np.flatnonzero(left)] = both_readings(cells.only(left))
-    return both
+def _are_dates(texts: list[Any]) -> bool:
+    """Tell dates, but not Set-01, Set-02 and so on, whose word is a month in another language."""
+    words = {re.sub(r"[\W\d]", "", str(cell)).casefold() for cell in texts}
+    ids = len(words) == 1 and words <= {"set", "out", "gen", "mag", "lip", "mars", "marc", "lis"}
+    return not ids and 2 * sum(any(_dates.readings(each)) for each in texts) > len(texts)
 
 
 class Column:
-    """The distinct cells of a column, and which each row has. `rows` are the file's own numbers."""
+    """One column of a table, and what is noticed in converting it.
 
-    def __init__(self, name: str, grid: Grid, position: int, rows: Array, missing: Codes) -> None:
-        self.name, self.rows = name, rows + 1
-        known, codes = grid.classified[position], grid.codes[position][rows]
-        counts = np.bincount(codes, minlength=len(known.cells))
-        used = counts > 0
-        self.codes, self.counts = (np.cumsum(used, dtype=np.int32) - 1).take(codes), counts[used]
-        self.raw = grid.values[position].only(used)
-        self.cells = replace(self.raw, patterns=known.cells.patterns)
-        self.kinds, self.point, self.comma = known.kinds[used], known.point[used], known.comma[used]
+    `rows` are the file's own numbers. A `fault` is that the column can be read two ways. If it
+    holds dates, `date_style` is how they are written, and `dayfirst` the order that they show.
+    """
+
+    def __init__(self, name: str, cells: Cells, rows: Array, missing: Codes) -> None:
+        self.name, self.cells, self.rows, self._missing = name, cells, rows, missing
+        self.kinds, self.counts = cells.kinds, np.bincount(cells.codes)
         self.notes: list[str] = []
         self.fault: DataError | None = None
         self.stray_text: DataError | None = None
-        self._missing = missing
+        self.date_style, self.dayfirst = "", set[bool]()
         self.declared_count, self.declared_numbers = 0, np.empty(0)
+        self._keep_signs()
         # A code such as -9.9 must not count as evidence of the decimal mark.
-        coded, point, comma = missing.among_cells(self.cells), self.point, self.comma
-        if missing.numbers:
+        if missing.words or missing.numbers:
+            point, comma = cells.point, cells.comma
             certain = np.where(np.isnan(point), comma, np.where(np.isnan(comma), point, np.nan))
-            coded |= missing.among_numbers(certain)
-        if coded.any():
-            self._declare(coded, np.fmin(point, comma))
-        self._note_errors(~coded & (self.kinds == MISSING), in_text=grid.separator is not None)
+            self._declare(missing.among_cells(cells) | missing.among_numbers(certain), certain)
+        mostly_text = self._count(TEXT) > self._count(NUMBER)
+        self.marks = set() if mostly_text else cells.marks  # the decimal marks that it shows
 
-    def _note_errors(self, missing: Array, in_text: bool) -> None:
-        """Say which missing cells are failed formulas. In a text file, #N/A is a usual mark."""
-        errors = np.zeros(len(self.cells), dtype=bool)
-        for at in np.flatnonzero(missing).tolist():
-            if (cell := self.cells[at]) == UNCALCULATED:
-                self.notes.append(
-                    f"In {self.name!r}, formulas saved without a value were read as missing, in "
-                    f"{rows_text(self.rows[self.codes == at].tolist())}. Open the workbook in a "
-                    "spreadsheet program and save it again."
-                )
-            else:
-                errors[at] = is_spreadsheet_error(cell) and not (in_text and cell == "#N/A")
-        if errors.any():
-            where = self._where(errors)[0]
-            self.notes.append(f"In {self.name!r}, error cells were read as missing: {where}.")
+    def _keep_signs(self) -> None:
+        """Take a dot or a dash as a value in a column of codes, and a minus beside a plus."""
+        if not (missing := self.kinds == MISSING).any():
+            return
+        if _CODE.search(self.name) or "+" in self.cells.among(self.kinds == TEXT, 3):
+            self.kinds[missing & self.cells.where(lambda cell: cell in (".", "-"))] = TEXT
 
     def _declare(self, coded: Array, numbers: Array) -> None:
         """Make some distinct cells missing; `numbers` are the values of all."""
-        coded = coded & (self.kinds >= NUMBER)
-        self.declared_count += int(self.counts[coded].sum())
-        self.declared_numbers = np.union1d(self.declared_numbers, numbers[coded])
-        self.kinds[coded] = MISSING
-        self.point[coded] = self.comma[coded] = numbers[coded] = np.nan
+        if (coded := coded & (self.kinds >= NUMBER)).any():
+            self.declared_count += int(self.counts[coded].sum())
+            self.declared_numbers = np.union1d(self.declared_numbers, numbers[coded])
+            self.kinds[coded] = MISSING
+            self.cells.point[coded] = self.cells.comma[coded] = numbers[coded] = np.nan
 
-    @property
-    def marks(self) -> set[str]:
-        """The decimal marks that some cell can only be read with."""
-        if self.counts @ (self.kinds == TEXT) > self.counts @ (self.kinds == NUMBER):
-            return set()
-        point, comma = ~np.isnan(self.point), ~np.isnan(self.comma)
-        return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+    def _note_errors(self, in_text: bool) -> None:
+        """Say which missing cells are failed formulas. In a text file, #N/A is a usual mark."""
+        if not (self.kinds == MISSING).any():
+            return
+        errors = self.cells.where(is_spreadsheet_error) & ~self._missing.among_cells(self.cells)
+        if (unsaved := self.cells.where(UNCALCULATED.__eq__)).any():
+            self.notes.append(
+                f"In {self.name!r}, formulas saved without a value were read as missing, in "
+                f"{rows_text(self._where(unsaved)[1])}. Open the workbook in a spreadsheet "
+                "program and save it again."
+            )
+        if (errors := errors & ~unsaved & ~(in_text & self.cells.where("#N/A".__eq__))).any():
+            where = self._where(errors)[0]
+            self.notes.append(f"In {self.name!r}, error cells were read as missing: {where}.")
 
-    @property
-    def is_measure(self) -> bool:
-        """Whether the name says that this is an age or a length."""
-        return names_a_measure(self.name)
+    def _count(self, kind: int) -> int:
+        return int(self.counts @ (self.kinds == kind))
 
-    def as_text(self) -> list[str | None]:
-        """Return the rows' cells as they are spelt."""
-        given = zip(self.cells, self.kinds >= NUMBER, strict=True)
-        spelt = [str(cell) if present else None for cell, present in given]
-        return [spelt[code] for code in self.codes]
+    def as_text(self, respelt: Mapping[int, str] = {}) -> pd.Series:
+        """Return the rows' cells as they are spelt, or `respelt`."""
+        cells, texts = self.cells, self.cells.spelt
+        if isinstance(texts, np.ndarray) or len(texts) < len(self.kinds) or respelt:
+            every = enumerate(cells.among(self.kinds >= 0))
+            texts = pd.Series([respelt.get(at) or spelling(cell) for at, cell in every]).array
+        codes = np.where(self.kinds[cells.codes] < NUMBER, -1, cells.codes)
+        return pd.Series(texts.take(codes, allow_fill=True), name=self.name)
 
     def _where(self, marked: Array) -> tuple[str, list[int]]:
-        rows = self.rows[marked[self.codes]].tolist()
-        cells = np.flatnonzero(marked).tolist()
-        quoted = listing([*(repr(str(self.cells[at])[:40]) for at in cells[:3]), *cells[3:]], 3)
+        rows, cells = self.rows[marked[self.cells.codes]].tolist(), self.cells.among(marked)
+        quoted = listing([*(repr(spelling(cell)[:40]) for cell in cells[:3]), *cells[3:]], 3)
         return f"{quoted} in {rows_text(rows)}", rows
 
     def _numbers(self, decimal: str | None, elsewhere: set[str], separator: str | None) -> Array:
-        point, comma = self.point, self.comma
-        either = np.isfinite(point + comma) & (point != comma)
+        point, comma = self.cells.point, self.cells.comma
         if decimal is not None:
             self.kinds[(self.kinds == NUMBER) & np.isnan(point if decimal == "." else comma)] = TEXT
             return np.array(point if decimal == "." else comma)
-        marks = self.marks or elsewhere
-        only_points = not self.cells.where(lambda cell: "," in cell, either).any()
-        if only_points and separator != ";" and "," not in marks and not self._dwarfed(either):
-            marks = {"."}
-        if either.any() and len(marks) != 1:
-            where, rows = self._where(either)
-            at = either.argmax()
+        either = np.isfinite(point) & np.isfinite(comma) & (point != comma)
+        if not either.any():
+            return np.asarray(np.fmin(point, comma))
+        if not (marks := self.marks):
+            marks, others = elsewhere, point[np.isfinite(point) & ~either]
+            only_points = bool((np.abs(point) < np.abs(comma))[either].all())
+            dwarfed = len(others) and np.median(others) > 10 * np.median(point[either])  # by 850
+            if only_points and separator != ";" and "," not in marks and not dwarfed:
+                marks = {"."}
+            if len(marks) == 1 and only_points == (marks == {","}):
+                where = self._where(either)[0]
+                self.notes.append(f"In {self.name!r}, {where} were read as thousands.")
+        if len(marks) != 1:
+            (where, rows), at = self._where(either), either.argmax()
             self.fault = DataError(
                 f"Column {self.name!r} can be read two ways ({where}): the first is {point[at]:g} "
                 f"or {comma[at]:g}. Name the decimal mark with decimal='.' or decimal=','.",
                 self.name,
                 rows,
             )
-        elif either.any() and not self.marks and only_points == (marks == {","}):
-            self.notes.append(f"In {self.name!r}, {self._where(either)[0]} were read as thousands.")
         first, second = (comma, point) if marks == {","} else (point, comma)
         return np.asarray(np.where(np.isnan(first), second, first))
-
-    def _dwarfed(self, either: Array) -> bool:
-        """Tell whether numbers such as 1.200 stand among far larger ones, such as 850."""
-        if not either.any():
-            return False
-        others = self.point[np.isfinite(self.point) & ~either]
-        return bool(len(others) and np.median(others) > 10 * np.median(self.point[either]))
 
     def _read_ages(self, numbers: Array, plus_groups: bool) -> Array:
         """Read marked ages and Roman numerals into `numbers`, and mark any cells of plus groups."""
         marked, mere_plus = np.zeros((2, len(numbers)), dtype=bool)
-        if not len(texts := np.flatnonzero(self.kinds == TEXT)):
+        cells, texts = self.cells, self.kinds == TEXT
+        if not texts.any():
             return marked
-        for at in texts.tolist():
-            if (age := roman_or_plus(cell := self.cells[at])) is not None:
-                numbers[at], marked[at], mere_plus[at] = age, "+" in str(cell), "+" in str(cell)
-            elif found := marked_age(cell):
+        # With no other Roman numeral, an X is more likely an age that could not be read.
+        numerals = self.cells.where(lambda s: roman_or_plus(s) and re.search("[IV]", s.upper()))
+        for at in np.flatnonzero(texts).tolist():
+            if found := marked_age(cells[at]):
                 (numbers[at], mere_plus[at]), marked[at] = found, True
-        read = (self.kinds == TEXT) & np.isfinite(numbers)
-        letters = np.array([read[at] and str(c)[0].isalpha() for at, c in enumerate(self.cells)])
-        if not any(re.search("[IV]", str(c).upper()) for c in compress(self.cells, letters)):
-            # With no other Roman numeral, an X is more likely an age that could not be read.
-            numbers[letters], read = np.nan, read & ~letters
-        if self.counts[np.isfinite(numbers)].sum() <= self.counts[texts].sum() / 2:
+            elif numerals.any() and (age := roman_or_plus(cells[at])) is not None:
+                numbers[at], marked[at], mere_plus[at] = age, "+" in cells[at], "+" in cells[at]
+        read = texts & np.isfinite(numbers)
+        if not read.any() or self.counts[np.isfinite(numbers)].sum() <= self._count(TEXT) / 2:
             return np.zeros_like(marked)
         self.kinds[read] = NUMBER
-        is_open = open_ended(numbers, marked & read & plus_groups, mere_plus)
+        is_open = open_ended(numbers, marked & plus_groups, mere_plus)
         if (read := read & ~is_open).any():
             pairs = listing(
-                (f"{self.cells[at]!r} as {numbers[at]:g}" for at in np.flatnonzero(read)), 4
+                (f"{cells[at]!r} as {numbers[at]:g}" for at in np.flatnonzero(read).tolist()), 4
             )
-            self.notes.append(
-                f"In {self.name!r}, ages were read ({self.counts[read].sum():,}): {pairs}."
-            )
+            count = self.counts[read].sum()
+            self.notes.append(f"In {self.name!r}, ages were read ({count:,}): {pairs}.")
         return is_open
 
-    def _dates(self, cells: Cells, dayfirst: bool | None) -> Any:
-        """Return the rows' dates, from the distinct cells or their numbers, or note a fault."""
-        given = self.kinds >= NUMBER
-        spelt, dates = cells.only(given), np.full(len(cells), NO_DATE)
+    def _dates(self, numbers: Array, dayfirst: bool | None) -> Any:
+        """Return the rows' dates, from the distinct texts and `numbers`, or note a fault."""
+        cells, given = self.cells, self.kinds >= NUMBER
+        both, number = np.full((2, len(given)), _dates.NO_DATE), self.kinds == NUMBER
+        both[:, number] = _dates.both_readings(numbers[number])
+        texts = self.kinds == TEXT
+        both[:, texts] = _dates.many_readings(cells.spelt[texts[: len(cells.spelt)]])
+        whole = len(cells.spelt) == len(given)
+        spelt = cells.spelt[given] if whole else cells.among(given)
+        dates = np.full(len(given), _dates.NO_DATE)
+        self.date_style = re.sub(r"\b\d\d?\b", "d", re.sub(r"\d{4}| \d+:.*", "", str(spelt[0])))
+        self.dayfirst = _dates.orders_shown(both)
         try:
-            both = _date_readings(spelt)
-            dates[given] = chosen_dates(both, spelt, self.name, dayfirst, _DAY_ORDER)
-        except AmbiguousDatesError as error:
+            dates[given] = _dates.chosen_dates(
+                both[:, given], spelt, self.name, dayfirst, _DAY_ORDER
+            )
+        except _dates.AmbiguousDatesError as error:
             self.fault = error
             return None
         if (bad := given & np.isnat(dates)).any():
-            first_rows = np.empty(len(cells), dtype=int)
-            first_rows[self.codes[::-1]] = self.rows[::-1]
-            refused = list(dict.fromkeys(cells.only(bad)))
-            self.stray_text = no_date_error(self.name, refused, first_rows[bad].tolist())
+            rows = self._where(bad)[1]
+            self.stray_text = _dates.no_date_error(self.name, cells.among(bad), rows)
             return None
         coded = self._missing.among_dates(dates)
         self.declared_count += int(self.counts[coded].sum())
-        dates[coded] = NO_DATE
-        return dates.take(self.codes)
+        dates[coded] = _dates.NO_DATE
+        return dates[cells.codes]
 
     def _are_codes(self, numbers: Array, labels: bool) -> bool:
         """Tell whether cells that read as numbers must keep their spelling, and note a doubt."""
-        if not labels and (self.is_measure or len(self.cells) > _MOST_CODES):
+        many = len(numbers) > min(_MOST_CODES, len(self.cells.spelt))  # or pandas has read them
+        if not labels and (many or names_a_measure(self.name)):
             return False
         number = self.kinds == NUMBER
-        spelt = dict(zip(map(spelling, self.cells.only(number)), numbers[number], strict=True))
+        spelt = dict(
+            zip(map(spelling, self.cells.among(number)), numbers[number].tolist(), strict=True)
+        )
         if labels:
             return any(text != f"{value:.15g}" for text, value in spelt.items())
-        if spelt and all(_RECTANGLE.fullmatch(text) for text in spelt):
+        if spelt and all(map(_RECTANGLE.fullmatch, spelt)):
             return True
         if _DATE.search(self.name) and any(re.fullmatch(r"0\d{5,7}", text) for text in spelt):
             return True
         first: dict[float, str] = {}
         same = [(first[n], text) for text, n in spelt.items() if first.setdefault(n, text) != text]
-        if same and 2 * len(spelt) <= len(self.codes):
+        if same and 2 * len(spelt) <= len(self.rows):
             self.notes.append(
                 f"In {self.name!r}, {same[0][0]!r} and {same[0][1]!r} were read as one number. If "
                 f"they name different groups, pass labels={self.name!r}."
             )
         return False
 
-    def _has_open_lengths(self, numbers: Array) -> bool:
-        """Tell lengths whose only text is like ``33+``, the last class of length frequencies."""
-        middle = np.median(numbers[self.kinds == NUMBER]) if (self.kinds == NUMBER).any() else 0
-        texts = self.cells.only(self.kinds == TEXT)
-        return not _AGE.search(self.name) and all(open_length(each) > middle for each in texts)
+    def _among_numbers(self, numbers: Array) -> None:
+        """Note the error of texts among numbers, unless they are open lengths such as ``33+``."""
+        texts = self.cells.among(text := self.kinds == TEXT)
+        middle = np.median(numbers[self.kinds == NUMBER])
+        if not _AGE.search(self.name) and all(open_length(each) > middle for each in texts):
+            return
+        where, rows = self._where(text)
+        remedy = "Correct it, or write NA."
+        if len(texts) <= _MOST_OFFERED:
+            offer = declaration({self.name: list(map(spelling, texts))})
+            remedy = f"Correct it or, if it means that the value is missing, {offer}."
+        message = f"Column {self.name!r} has text among numbers: {where}."
+        self.stray_text = DataError(f"{message} {remedy}", self.name, rows)
 
-    def _groups(self) -> dict[int, str]:
-        """Give names that differ only in case or spaces their commonest spelling, by position."""
-        text = self.kinds == TEXT
-        compared = text & self.cells.may_coincide(_folded)
-        cells = map(spelling, self.cells.only(compared))
-        names = dict(zip(np.flatnonzero(compared).tolist(), cells, strict=True))
-        alike: dict[str, list[int]] = {}
-        for at, name in names.items():
-            alike.setdefault(_folded(name), []).append(at)
-        if len(alike) + (text & ~compared).sum() > max(_MOST_GROUPS, len(self.codes) / 2):
-            return {}  # remarks or identifiers
-        merged: list[str] = []
-        respelt: dict[int, str] = {}
-        for same in (each for each in alike.values() if len(each) > 1):
-            totals = {
-                names[at]: sum(self.counts[o] for o in same if names[o] == names[at]) for at in same
-            }
-            usual = min(totals, key=lambda name: (-totals[name], name))
-            usual = unicodedata.normalize("NFC", usual)
-            merged += [
-                f"{self.raw[at]!r} as {usual!r}"
-                for at in same
-                if unicodedata.normalize("NFC", str(self.raw[at])) != usual
-            ]
-            respelt |= dict.fromkeys(same, usual)
-        if merged:
-            self.notes.append(f"In {self.name!r}, groups were merged: {listing(merged)}.")
-        return respelt
-
-    def convert(
-        self,
-        decimal: str | None,
-        elsewhere: set[str],
-        separator: str | None,
-        dayfirst: bool | None,
-        ages: bool,
-        labels: bool,
-        plus_groups: bool,
-    ) -> Any:
-        """Return the rows' values. `elsewhere` has the decimal marks of the other columns.
-
-        With `plus_groups`, an age such as 10+ stays text.
-        """
-        numbers = self._numbers(decimal, elsewhere, separator)
-        is_open = np.zeros(len(numbers), dtype=bool)
-        if ages or _AGE.search(self.name):
-            is_open = self._read_ages(numbers, plus_groups)
-        self._declare(self._missing.among_numbers(numbers), numbers)
+    def convert(self, grid: Grid, elsewhere: set[str], request: Request) -> Any:
+        """Return the rows' values. `elsewhere` has the decimal marks of the other columns."""
+        self._note_errors(in_text=grid.separator is not None)
+        numbers = self._numbers(request.decimal, elsewhere, grid.separator)
+        is_open, labels = np.zeros(len(numbers), dtype=bool), self.name in request.labels
+        if self.name in request.ages or _AGE.search(self.name):
+            is_open = self._read_ages(numbers, request.plus_groups)
+        if self._missing.numbers:
+            self._declare(self._missing.among_numbers(numbers), numbers)
         text, number = self.kinds == TEXT, self.kinds == NUMBER
         codes = (labels or not text.any()) and self._are_codes(numbers, labels)
+        named_date = _DATE.search(self.name) and not codes
+        days = (
+            numbers + _dates.DAYS_TO_1904 * _dates.is_serial(numbers) if grid.from_1904 else numbers
+        )
         if not text.any() and not codes:
             if (is_open & number).any():
-                return with_plus_groups(numbers, is_open).take(self.codes)
-            if (
-                _DATE.search(self.name)
-                and number.any()
-                and all(any(readings(v)) for v in numbers[number])
-            ):
+                return with_plus_groups(numbers, is_open).take(self.cells.codes)
+            if named_date and number.any() and all(any(_dates.readings(n)) for n in days[number]):
                 self.notes.append(f"The numbers in {self.name!r} were read as dates.")
-                return self._dates(Cells.of(numbers.tolist()), dayfirst)
-            whole = number.all() and (numbers % 1 == 0).all() and np.abs(numbers).max() < 2**53
-            return (numbers.astype(np.int64) if whole else numbers).take(self.codes)
-        sample = np.flatnonzero(text)[:200]
-        spelt = [self.cells[at] for at in sample]
-        if 2 * sum(any(readings(each)) for each in spelt) > len(spelt) and not _are_ids(spelt):
-            few_numbers = self.counts[text].sum() > self.counts[number].sum()
-            if (few_numbers or _DATE.search(self.name)) and (
-                dates := self._dates(self.cells, dayfirst)
-            ) is not None:
-                return dates
-        absent = np.flatnonzero(~(text | number)).tolist()
-        respelt: dict[int, str | float] = dict.fromkeys(absent, np.nan)
-        if not (codes or labels) and self.counts[number].sum() >= self.counts[text].sum():
-            where, rows = self._where(text)
-            message = f"Column {self.name!r} has text among numbers: {where}."
-            remedy = "Correct it, or write NA."
-            if text.sum() <= _MOST_OFFERED:
-                offer = declaration({self.name: list(map(spelling, self.cells.only(text)))})
-                remedy = f"Correct it or, if it means that the value is missing, {offer}."
-            if not self._has_open_lengths(numbers):
-                self.stray_text = DataError(f"{message} {remedy}", self.name, rows)
+                return self._dates(days, request.dayfirst)
+            if grid.from_1904 and number.any() and (days != numbers)[number].all():
+                self.notes.append(
+                    f"The workbook counts its days from 1904. If {self.name!r} holds dates, format "
+                    "them as dates; as numbers they are four years early."
+                )
+            whole = (
+                number.all()
+                and np.abs(numbers).max() < 2**53
+                and (numbers.round() == numbers).all()
+            )
+            return (numbers.astype(np.int64) if whole else numbers)[self.cells.codes]
+        mostly_text = self._count(TEXT) > self._count(NUMBER)
+        are_dates = (mostly_text or named_date) and _are_dates(self.cells.among(text, 50))
+        if are_dates and (dates := self._dates(days, request.dayfirst)) is not None:
+            return dates
+        respelt = {}
+        if not (codes or labels or mostly_text or _CODE.search(self.name)):
+            self._among_numbers(numbers)
             # Codes keep their spelling; 76,5 must not, or it would later be blamed as text.
-            names = map(spelling, self.cells.only(number))
-            for at, name in zip(np.flatnonzero(number).tolist(), names, strict=True):
-                if self.point[at] != numbers[at] or _MARKED.search(name):
+            for at in np.flatnonzero(number).tolist():
+                cell = spelling(self.cells[at])
+                if self.cells.point[at] != numbers[at] or _MARKED.search(cell):
                     respelt[at] = f"{numbers[at]:.15g}{'+' * int(is_open[at])}"
-        else:
-            self.fault = self.fault if isinstance(self.fault, AmbiguousDatesError) else None
-        return self.cells.as_column(self.codes, respelt | self._groups())
+        elif not isinstance(self.fault, _dates.AmbiguousDatesError):
+            self.fault = None
+        return with_one_spelling(self.as_text(respelt), int(text.sum()), self.notes).array

@@ -1,26 +1,23 @@
 """A file's cells before anything is known of them, and the limits on their number."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import chain, count, islice, repeat, zip_longest
-from typing import Any, NamedTuple, NoReturn
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.io._classified import Classified, classify
-from nlsgrowth.io._patterns import Cells
+from nlsgrowth.io._cells import Cells, spelling
 
 MOST_ROWS = 10_000_000
 MOST_COLUMNS = 5_000
 MOST_CELLS = 200_000_000
 MOST_BYTES = 1_000_000_000  # of a file, or of what it unpacks to
 _SPARE_ROWS = 1_000  # for a header and notes
-_CHUNK = 2_000
 
 
 def check_size(rows: int = 0, columns: int = 0, size: int = 0, what: str = "The file") -> None:
@@ -50,83 +47,72 @@ class Span(NamedTuple):
         return f"{letters(self.left)}{self.top + 1}:{letters(self.right)}{self.bottom + 1}"
 
 
+class Block(NamedTuple):
+    """Consecutive rows: the number of cells in each, and the columns by their positions."""
+
+    fields: Array
+    columns: dict[int, Any]  # arrays of objects or of numbers, or Series of texts
+
+    @classmethod
+    def of(cls, rows: Sequence[Sequence[Any]], skipped: Collection[int] = ()) -> "Block":
+        """Turn rows into columns, and pad those that end early."""
+        fields = np.fromiter(map(len, rows), np.int32)
+        check_size(len(rows), fields.max(initial=0))
+        columns, skipped = enumerate(zip_longest(*rows, fillvalue="")), set(skipped)
+        return cls(fields, {at: np.array(c, object) for at, c in columns if at not in skipped})
+
+
+def _joined(pieces: dict[int, Any], rows: int, decimal: str) -> Cells:
+    """Make one column of its pieces, which are given by their first rows."""
+    spelt = {top: values for top, values in pieces.items() if values.dtype.kind not in "if"}
+    parsed = {top: values for top, values in pieces.items() if top not in spelt}
+    if texts := [values for values in spelt.values() if isinstance(values, pd.Series)]:
+        cells = Cells.of(pd.concat([pd.Series(v, dtype=texts[0].dtype) for v in spelt.values()]))
+    else:
+        cells = Cells.of(np.concatenate([np.empty(0, object), *spelt.values()]))
+    if parsed:
+        cells = cells.with_numbers(np.concatenate(list(parsed.values())), decimal)
+    codes, done = np.zeros(rows, np.int32), 0
+    for top, values in (spelt | parsed).items():
+        codes[top : top + len(values)] = cells.codes[done : (done := done + len(values))]
+    return replace(cells, codes=codes)
+
+
 @dataclass
 class Grid:
-    """Each column as its distinct values, the first being "", and each row's position among them.
+    """Columns of cells. `fields` is the number of cells in each row of a text file."""
 
-    `fields` is the number of fields in each row of a text file, whose `separator` is given.
-    """
-
-    values: list[Cells]
-    codes: list[Array]
+    columns: list[Cells]
     fields: Array
     separator: str | None = None
     quotes: bool = False  # whether the text begins with a quotation mark
     notes: list[str] = field(default_factory=list)
     merged: list[Span] = field(default_factory=list)
+    unread: Collection[int] = ()  # columns of which only the first rows were read
+    from_1904: bool = False  # whether a workbook counts its days as old Macs did
 
-    @cached_property
-    def classified(self) -> list[Classified]:
-        """What each column's distinct values are."""
-        return [classify(values) for values in self.values]
+    @classmethod
+    def of(cls, blocks: Iterable[Block], decimal: str = ".", **facts: Any) -> "Grid":
+        """Join blocks. A column is empty in the rows of a block that lacks it."""
+        fields, pieces, rows = [], defaultdict[int, dict[int, Any]](dict), 0
+        for block in blocks:
+            for at, values in block.columns.items():
+                pieces[at][rows] = values
+            fields.append(block.fields)
+            rows += len(block.fields)
+            check_size(rows, len(pieces))
+        columns = [_joined(pieces.pop(at), rows, decimal) for at in range(len(pieces))]
+        return cls(columns, np.concatenate(fields), **facts)
 
     def row(self, number: int) -> list[Any]:
-        """Return a row's cells."""
-        return [
-            values[codes[number]] for values, codes in zip(self.values, self.codes, strict=True)
-        ]
+        """Return a row's cells, without stray spaces."""
+        return [column[column.codes[number]] for column in self.columns]
 
-    def all_differ(self, position: int, rows: Array) -> bool:
-        """Tell whether these rows each have a cell of their own in a column."""
-        return bool(np.bincount(self.codes[position][rows], minlength=1).max() <= 1)
+    def only_rows(self, kept: Array) -> "Grid":
+        """Return the grid with all other rows blank, so that each row keeps its number."""
+        return replace(self, columns=[replace(c, codes=c.codes * kept) for c in self.columns])
 
     def quoted(self, number: int) -> str:
         """Return the start of a row's text, for a message."""
-        text = " ".join(" ".join(str(cell) for cell in self.row(number)).split())
+        text = " ".join(" ".join(map(spelling, self.row(number))).split())
         return repr(text if len(text) <= 40 else f"{text[:37]}...")
-
-
-@dataclass(frozen=True)
-class Part:
-    """A sheet, a file in an archive or an R object; a plain file is one part with no name."""
-
-    kind: str
-    name: str
-    load: Callable[[], Grid | pd.DataFrame]
-
-    def __str__(self) -> str:
-        return f"{self.kind} {self.name!r}"
-
-
-def refusing(error: DataError) -> Callable[[], NoReturn]:
-    """Return the `load` of a part that cannot be read, so that others still can be."""
-
-    def load() -> NoReturn:
-        raise error
-
-    return load
-
-
-def numbering(empty: object) -> dict[Any, int]:
-    """Return a dict that numbers its keys as they come, after the empty cell."""
-    return defaultdict(count(1).__next__, {empty: 0})
-
-
-def grid_of(rows: Iterable[Sequence[Any]], separator: str | None = None) -> Grid:
-    """Gather rows a few at a time, so that memory holds each distinct value once."""
-    rows, known = iter(rows), list[dict[Any, int]]()
-    parts: list[list[Array]] = []
-    fields, done = [np.empty(0, dtype=np.int32)], 0
-    while chunk := list(islice(rows, _CHUNK)):
-        fields.append(np.fromiter(map(len, chunk), np.int32))
-        check_size(done + len(chunk), max(int(fields[-1].max()), len(known)))
-        while len(known) < fields[-1].max():
-            known.append(numbering(""))
-            parts.append([np.zeros(done, dtype=np.int32)])
-        columns = chain(zip_longest(*chunk, fillvalue=""), repeat([""] * len(chunk)))
-        for numbers, part, cells in zip(known, parts, columns, strict=False):
-            part.append(np.fromiter(map(numbers.__getitem__, cells), np.int32))
-        done += len(chunk)
-    codes = [np.concatenate(part) for part in parts]
-    values = [Cells.of(list(numbers)) for numbers in known]
-    return Grid(values, codes, np.concatenate(fields), separator)

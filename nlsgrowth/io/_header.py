@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsgrowth._dates import readings
-from nlsgrowth._errors import DataError
+from nlsgrowth._dates import DAYS_TO_1904, is_serial, readings
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import UNIT
-from nlsgrowth.io._cells import EMPTY, NUMBER, TEXT, tidy
+from nlsgrowth.io._cells import EMPTY, NUMBER, TEXT
 from nlsgrowth.io._column_types import names_a_measure
 from nlsgrowth.io._grid import Grid
 from nlsgrowth.io._tally import Tally
@@ -18,15 +17,10 @@ from nlsgrowth.io._tally import Tally
 _MOST_TITLE_ROWS = 200
 _MOST_JOINED = 2  # rows on each side of the main one
 _UNIT = re.compile(rf"[(\[].*[)\]]|{UNIT.pattern}", re.IGNORECASE)
-_LENGTH_CLASS = re.compile(r"[\d.,]+\s*[-\u2013]\s*[\d.,]+")
 _TYPE = re.compile(
     r"<[a-z]{3,4}>|num(eric)?|char(acter)?|chr|int(eger)?|dbl|double|float|real|string|text|factor",
     re.IGNORECASE,
 )
-
-
-class NoTableError(DataError):
-    """There is nothing like a table, as on a sheet of remarks."""
 
 
 class Header(NamedTuple):
@@ -39,7 +33,7 @@ class Header(NamedTuple):
 
 def _is_units(grid: Grid, tally: Tally, row: int) -> bool:
     """Tell a row of units, which may have codes such as M/F in the columns of groups."""
-    cells = [str(tidy(cell)) for cell in grid.row(row)]
+    cells = list(map(str, grid.row(row)))
     if row and tally.texts[row - 1] == len(tally.numeric) and tally.texts[row]:
         cells = [cells[at] for at in tally.numeric]
     return all(_UNIT.fullmatch(cell) or _TYPE.fullmatch(cell) for cell in cells if cell)
@@ -47,34 +41,34 @@ def _is_units(grid: Grid, tally: Tally, row: int) -> bool:
 
 def _name_count(grid: Grid, tally: Tally, row: int, body: slice) -> int:
     """Count a row's different cells that could name the column of data below them."""
-    names = set()
-    for at, cell in enumerate(map(tidy, grid.row(row))):
-        if tally.kinds[at][row] == TEXT and (tally.kinds[at][body] != EMPTY).any():
-            group = at not in tally.numeric and grid.codes[at][row] in grid.codes[at][body]
+    names, numeric = set(), set(tally.numeric)
+    for at, cell in enumerate(grid.row(row)):
+        if tally.kinds[at][row] == TEXT and tally.kinds[at][body].any():
+            codes = grid.columns[at].codes
+            group = at not in numeric and codes[row] in codes[body]
             if re.search(r"\w", str(cell)) and not group and not str(cell).endswith(":"):
                 names.add(cell)
     return len(names)
 
 
-def _numbered_header(grid: Grid, tally: Tally) -> int:
-    """Find a header of rising numbers beside a corner: length classes, or dates as serials."""
+def _numbered_header(grid: Grid, tally: Tally) -> int | None:
+    """Find a header of rising numbers beside a corner: ages, length classes, or dates."""
     row = int(np.argmax(tally.numbers > 0))
-    used = [at for at, kinds in enumerate(tally.kinds) if (kinds[row + 1 :] != EMPTY).any()]
-    cells = [(grid.classified[at], grid.codes[at][row]) for at in used]
-    numbers = [np.fmax(column.point[code], column.comma[code]) for column, code in cells]
-    corner = (
-        used and tally.kinds[used[0]][row] != NUMBER and not any(readings(grid.row(row)[used[0]]))
-    )
-    if len(used) > 3 and corner and (np.diff(numbers[1:]) > 0).all():
-        # The first of many fish that each have a name is no header.
-        below = tidy(grid.row(min(row + 1, len(grid.fields) - 1))[used[0]])
-        labelled = any(readings(below)) or _LENGTH_CLASS.fullmatch(str(below))
-        if tally.kinds[used[0]][row] == EMPTY or labelled:
-            return row
-    raise NoTableError("No header was found: the table needs a row of names above its numbers.")
+    used = [c for c, kinds in zip(grid.columns, tally.kinds, strict=True) if kinds[row + 1 :].any()]
+    numbers = np.array([np.fmax(c.point[c.codes[row]], c.comma[c.codes[row]]) for c in used])
+    count = int(np.argmax(~np.isnan(numbers))) if used else 0  # of the cells in the corner
+    corner = [c[c.codes[row]] for c in used[:count]]
+    steps = np.diff(numbers[count:][~np.isnan(numbers[count:])])
+    if not corner or len(steps) < 2 or (steps <= 0).any() or any(readings(corner[0])):
+        return None
+    # The lengths of a first fish rise too, but unevenly, and its name is like those below it.
+    codes = used[0].codes[row:]
+    digits = [bool(re.search(r"\d", str(used[0][code]))) for code in codes[:2]]
+    named = codes[0] not in codes[1:] and (digits == [False, True] or np.allclose(steps, steps[0]))
+    return row if named or not corner[0] else None
 
 
-def header_row(grid: Grid, tally: Tally) -> int:
+def header_row(grid: Grid, tally: Tally) -> int | None:
     """Find the row with the most labels above the numbers, before the first row of plain data."""
     if not (count := len(tally.numeric)):
         return int(np.argmax(tally.filled > tally.filled.max() / 2))
@@ -97,15 +91,17 @@ def header_row(grid: Grid, tally: Tally) -> int:
     return max(named or rows, key=score)
 
 
-def _name(cell: object) -> str:
+def _name(cell: object, from_1904: bool) -> str:
+    if from_1904 and isinstance(cell, float) and is_serial(cell):
+        cell += DAYS_TO_1904
     if isinstance(cell, datetime.date):
         return f"{cell:%Y-%m-%d}"
-    return f"{cell:.12g}" if isinstance(cell, float) else str(tidy(cell))
+    return f"{cell:.12g}" if isinstance(cell, float) else str(cell)
 
 
 def spelt_row(grid: Grid, row: int) -> list[str]:
     """Return a row's cells as they would name columns."""
-    return [_name(cell) for cell in grid.row(row)]
+    return [_name(cell, grid.from_1904) for cell in grid.row(row)]
 
 
 def _continues_below(grid: Grid, tally: Tally, row: int, body: Array) -> bool:
@@ -114,7 +110,8 @@ def _continues_below(grid: Grid, tally: Tally, row: int, body: Array) -> bool:
         return False
     if _is_units(grid, tally, row):
         return True
-    for kinds, codes, cell in zip(tally.kinds, grid.codes, grid.row(row), strict=True):
+    for kinds, column, cell in zip(tally.kinds, grid.columns, grid.row(row), strict=True):
+        codes = column.codes
         if kinds[row] == NUMBER:
             return False
         if kinds[row] == TEXT and (
@@ -132,7 +129,7 @@ def _continues_above(grid: Grid, tally: Tally, row: int, names: list[str], body:
     used = [at for at, kinds in enumerate(tally.kinds) if (kinds[body] != EMPTY).any()]
     if not used or not any(upper[at] for at in used[1:]) or any(c.endswith(":") for c in upper):
         return False
-    row_names = grid.all_differ(used[0], body)
+    row_names = grid.columns[used[0]].all_differ(body)
     if any(upper[at] and not names[at] for at in used[row_names:]):
         return True
     described = sum(len(names[at].split()) > 2 for at in used) > len(used) / 2

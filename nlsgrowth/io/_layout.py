@@ -1,6 +1,7 @@
 """Where in a grid the table is: its header, its columns, and the rows that are data."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,14 +9,18 @@ import numpy as np
 from nlsgrowth._dates import is_year, readings
 from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
-from nlsgrowth.io._cells import EMPTY
+from nlsgrowth.io._cells import EMPTY, spelling
+from nlsgrowth.io._dialect import skips_empty_cells
 from nlsgrowth.io._grid import Grid
-from nlsgrowth.io._header import NoTableError, header_row, spelt_row, whole_header
-from nlsgrowth.io._missing import Codes
+from nlsgrowth.io._header import Header, header_row, spelt_row, whole_header
 from nlsgrowth.io._notes import Notes
-from nlsgrowth.io._separators import skips_empty_cells
-from nlsgrowth.io._stacked import find_stack, only_rows
+from nlsgrowth.io._request import Request
+from nlsgrowth.io._stacked import find_stack
 from nlsgrowth.io._tally import Tally
+
+
+class NoTableError(DataError):
+    """There is nothing like a table, as on a sheet of remarks."""
 
 
 @dataclass(frozen=True)
@@ -40,16 +45,13 @@ def _names(
     if len(used) > 1 and not cells[used[0]]:
         if all(any(readings(cells[at])) or is_year(cells[at]) for at in used[1:3]):
             cells[used[0]] = "length"
-        elif grid.all_differ(used[0], rows):
+        elif grid.columns[used[0]].all_differ(rows):
             notes.append("The first column has no name, and was left out as row names.")
             used = used[1:]
-    names: dict[int, str] = {}
-    for at in used:
-        name = cells[at] or f"column {at + 1}"
-        # A column with no data, as under a stray cell, must not make a name ambiguous.
-        if name not in names.values() or (tally.kinds[at][rows] != EMPTY).any():
-            names[at] = name
-    return names
+    # A column with no data, as under a stray cell, must not make a name ambiguous.
+    first = {cells[at]: at for at in reversed(used)}
+    kept = [at for at in used if first[cells[at]] == at or tally.kinds[at][rows].any()]
+    return {at: cells[at] or f"column {at + 1}" for at in kept}
 
 
 def _check_widths(grid: Grid, tally: Tally, width: int, rows: Array) -> None:
@@ -58,7 +60,7 @@ def _check_widths(grid: Grid, tally: Tally, width: int, rows: Array) -> None:
     for kinds in tally.kinds[width:]:
         wrong |= kinds[rows] != EMPTY
     cause = "A decimal comma or a separator within a cell does that; put such cells in quotes."
-    if skips_empty_cells(grid.separator or ""):
+    if skips_empty_cells(grid.separator):
         wrong |= grid.fields[rows] != width
         cause = "With spaces as separators, write NA in empty cells and quote those with spaces."
     if wrong.any():
@@ -86,25 +88,47 @@ def _quoting(grid: Grid, rows: Array, word: str = "") -> str:
     return listing([*shown, *rows[3:]], most=3)
 
 
-def find_layout(grid: Grid, header: int | None, missing: Codes) -> Layout:
-    """Find the table; `header` is its row, counted from 1, if the user has given it."""
+def _without_header(grid: Grid, tally: Tally, names: Sequence[str] | None) -> Layout:
+    """Lay out a table under the names that are given or, as in R's read.table, V1, V2 and so on."""
+    if names is None and not skips_empty_cells(grid.separator):
+        raise NoTableError(
+            "No header was found: the table needs a row of names above its numbers. If it has "
+            "none, list the columns with names=."
+        )
+    first = int(np.argmax(tally.numbers > 0))
+    width = int(np.median(grid.fields[first:][tally.filled[first:] > 0]))
+    if names is not None and len(names) != width:
+        raise NoTableError(f"names= lists {len(names)} columns, but the rows have {width}.")
+    cells = list(names or (f"V{at + 1}" for at in range(width)))
+    header = Header(first, first - 1, cells + [""] * (len(grid.columns) - width))
+    layout = _single_table(grid, tally, first, header)
+    if names is None:
+        named = f"the columns were named V1 to V{width}. Name them with names=."
+        layout.cautions.append(f"No header was found, so {named}")
+    return layout
+
+
+def find_layout(grid: Grid, request: Request) -> Layout:
+    """Find the table."""
+    header, missing = request.header, request.missing.anywhere
     tally = Tally(grid, missing)
     if not tally.filled.any():
         raise NoTableError("The file is empty.")
     if header is not None and not 1 <= header <= len(tally.filled):
         raise NoTableError(f"header={header} is no row of the file; rows are counted from 1.")
-    top = header_row(grid, tally) if header is None else header - 1
+    if request.names or (top := header - 1 if header else header_row(grid, tally)) is None:
+        return _without_header(grid, tally, request.names)
     stack = find_stack(grid, tally, top)
     if stack == ([top], []):
-        return _single_table(grid, tally, top, header is not None)
+        return _single_table(grid, tally, top, whole_header(grid, tally, top, bool(header)))
 
     position = 0 if header is None else stack.headers.index(top)
     top, end = [*stack.headers, len(tally.filled)][position : position + 2]
     repeats = [row for row in stack.repeats if top < row < end]
     kept = np.zeros(len(tally.filled), dtype=bool)
     kept[top if position else 0 : end], kept[repeats] = True, False
-    own = only_rows(grid, kept)
-    layout = _single_table(own, Tally(own, missing), top, header is not None)
+    own_tally = Tally(own := grid.only_rows(kept), missing)
+    layout = _single_table(own, own_tally, top, whole_header(own, own_tally, top, bool(header)))
     if repeats:
         where = rows_text([row + 1 for row in repeats])
         layout.cautions.append(
@@ -120,14 +144,14 @@ def find_layout(grid: Grid, header: int | None, missing: Codes) -> Layout:
     return layout
 
 
-def _single_table(grid: Grid, tally: Tally, top: int, given: bool) -> Layout:
-    first, last, cells = whole_header(grid, tally, top, given)
+def _single_table(grid: Grid, tally: Tally, top: int, header: Header) -> Layout:
+    first, last, cells = header
     filled = np.flatnonzero(tally.filled)
     rows, notes, cautions = filled[filled > last], list[str](), list[str]()
     if len(above := filled[filled < first]):
         texts = _quoting(grid, above)
         said = cautions if tally.numbers[above].any() else notes
-        said.append(f"The header is row {first + 1}; rows above it were left out: {texts}.")
+        said.append(f"The table begins in row {first + 1}; rows above it were left out: {texts}.")
     if first < last:
         notes.append(f"Rows {first + 1} to {last + 1} were joined as the header.")
 
@@ -146,36 +170,38 @@ def _single_table(grid: Grid, tally: Tally, top: int, given: bool) -> Layout:
         )
 
     if grid.separator is not None:
-        width = int(grid.fields[first : last + 1].max())
+        width = int(max(grid.fields[first : last + 1], default=np.count_nonzero(cells)))
         if _has_row_names(grid, tally, width, rows):
             cells, width = ["", *cells[:-1]], width + 1
         _check_widths(grid, tally, width, rows)
         cautions += _short_rows(grid, rows)
-    layout = Layout(top + 1, _names(grid, tally, cells, rows, notes), rows, notes, cautions)
-    _note_merged_cells(grid, layout, first)
-    return layout
+    return Layout(top + 1, _names(grid, tally, cells, rows, notes), rows, notes, cautions)
 
 
-def _note_merged_cells(grid: Grid, layout: Layout, first: int) -> None:
-    spans = [s for s in grid.merged if any(s.left <= at <= s.right for at in layout.names)]
-    rows = layout.rows
-    if data := [s for s in spans if rows.searchsorted(s.top) < rows.searchsorted(s.bottom + 1)]:
+def fill_merged_cells(grid: Grid, layout: Layout) -> None:
+    """Give a merged cell's value to all its rows of data, as the sheet shows it."""
+    spans = [s for s in sorted(grid.merged) if s.left in layout.names and s.top in layout.rows]
+    for span in spans[::-1]:  # a faulty span can reach over the next one
+        column = grid.columns[span.left]
+        codes = column.codes[span.top : span.bottom + 1]
+        codes[column.kinds[codes] == EMPTY] = codes[0]
+    if down := [span for span in spans if span.bottom > span.top]:
+        layout.cautions.append(f"Cells are merged in {listing(down)}; each row got the value.")
+    if across := [span for span in spans if span.right > span.left]:
         layout.cautions.append(
-            f"Cells are merged in {listing(data)}. Only the first of each has the value, and the "
-            "others were read as missing; if it holds for all, unmerge and fill them."
+            f"Cells are merged across columns in {listing(across)}. The first column has the "
+            "value, and the others were read as missing."
         )
-    if above := [span for span in spans if first <= span.bottom < rows[0]]:
-        layout.notes.append(f"Cells of the header are merged in {listing(above)}.")
 
 
 def _has_row_names(grid: Grid, tally: Tally, width: int, rows: Array) -> bool:
     """Tell R's habit of a header that is one cell short, from rows that are one too long."""
     if not (grid.fields[rows] == width + 1).all() or (tally.kinds[width][rows] == EMPTY).all():
         return False
-    if not grid.all_differ(0, rows):
+    if not grid.columns[0].all_differ(rows):
         return False
     # Ages 1, 2, 3 and a length with a decimal comma look the same, unless R quoted the names.
-    last = {str(grid.values[width][code]) for code in grid.codes[width][rows[:200]]}
+    last = {spelling(grid.columns[width][code]) for code in grid.columns[width].codes[rows[:200]]}
     return (
         grid.separator != ","
         or grid.quotes

@@ -1,9 +1,11 @@
 """The codes that a user declares as missing values."""
 
 import datetime
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from numbers import Real
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,7 @@ from nlsgrowth._dates import readings
 from nlsgrowth._errors import DataError, listing, suggestion
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import matching_name
-from nlsgrowth.io._cells import number_in, tidy
-from nlsgrowth.io._patterns import Cells, pattern_of
+from nlsgrowth.io._cells import NUMBER, Cells, reading, tidy
 
 Code = str | float | datetime.date
 NaValues = Code | Iterable[Code] | Mapping[str | None, Code | Iterable[Code]] | None
@@ -40,30 +41,23 @@ class Codes:
                 )
             if isinstance(code, str):
                 words.add(tidy(code).casefold())
-            if number := number_in(float(code) if isinstance(code, Real) else tidy(code)):
-                numbers.add(number.comma if number.point is None else number.point)
+            read = reading(float(code) if isinstance(code, Real) else code)
+            if read.kind == NUMBER:
+                numbers.add(read.comma if np.isnan(read.point) else read.point)
             elif not pd.isna(code):
                 days |= {date.date() for date in readings(code) if date is not None}
-        return cls(
-            frozenset(words), frozenset(n for n in numbers if n is not None), frozenset(days)
-        )
+        return cls(frozenset(words), frozenset(numbers), frozenset(days))
 
     def __or__(self, other: "Codes") -> "Codes":
         return Codes(self.words | other.words, self.numbers | other.numbers, self.days | other.days)
 
-    def among_words(self, cells: Sequence[object]) -> Array:
-        """Mark the tidy cells that are spelt as a code, in any letter case."""
-        if not self.words:
-            return np.zeros(len(cells), dtype=bool)
-        return np.array([isinstance(c, str) and c.casefold() in self.words for c in cells], bool)
-
     def among_cells(self, cells: Cells) -> Array:
-        """Do the same for a column, of which only the cells of a code's pattern are looked at."""
-        if not self.words:
-            return np.zeros(len(cells), dtype=bool)
-        patterns = set(map(pattern_of, self.words))
-        marked = cells.where(lambda cell: pattern_of(str(cell).casefold()) in patterns)
-        marked[marked] = self.among_words(list(cells.only(marked)))
+        """Mark the distinct cells that are spelt as a code, in any letter case."""
+        marked = np.zeros(len(cells.kinds), dtype=bool)
+        if self.words:
+            marked[: len(cells.spelt)] = [
+                str(c).casefold() in self.words for c in cells.spelt.tolist()
+            ]
         return marked
 
     def among_numbers(self, numbers: Array) -> Array:
@@ -81,7 +75,7 @@ class Codes:
 class Declared:
     """What ``na_values=`` says. In a mapping, the key None stands for every column."""
 
-    def __init__(self, na_values: NaValues) -> None:
+    def __init__(self, na_values: NaValues = None) -> None:
         given = na_values if isinstance(na_values, Mapping) else {None: na_values}
         self._named = {name: Codes.of(codes) for name, codes in given.items() if codes is not None}
         self.everywhere = self._named.pop(None, Codes())
@@ -89,10 +83,7 @@ class Declared:
     @property
     def anywhere(self) -> Codes:
         """All codes, of whichever column."""
-        codes = self.everywhere
-        for each in self._named.values():
-            codes |= each
-        return codes
+        return reduce(or_, self._named.values(), self.everywhere)
 
     def by_column(self, names: Iterable[str]) -> dict[str, Codes]:
         """Return the codes of each of a table's columns."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nlsgrowth._typing import Array
-from nlsgrowth.io._cells import NUMBER, TEXT, tidy
+from nlsgrowth.io._cells import MISSING, NUMBER, TEXT, spelling
 from nlsgrowth.io._grid import Grid
 from nlsgrowth.io._tally import Tally
 
@@ -50,8 +50,9 @@ class Notes:
             if not (self.left_out[at] or self._is_note(rows[at], at >= self._apart_from)):
                 break
             self.left_out[at] = True
+        margin = grid.columns[0]
         for at in np.flatnonzero((tally.numbers[rows] == 0) & ~self.left_out).tolist():
-            self.left_out[at] = str(tidy(grid.values[0][grid.codes[0][rows[at]]])).startswith("# ")
+            self.left_out[at] = str(margin[margin.codes[rows[at]]]).startswith("# ")
 
     @property
     def apart(self) -> Array:
@@ -60,20 +61,18 @@ class Notes:
         return kept if len(kept) <= min(MOST_FOOT_ROWS, self._apart_from / 5) else kept[:0]
 
     def _cells(self, row: int) -> list[str]:
-        return [str(cell) for cell in map(tidy, self._grid.row(row)) if cell != ""]
+        return [str(cell) for cell in self._grid.row(row) if cell != ""]
 
     def _subtotals(self) -> Array:
         """Mark rows anywhere that are labelled as 'Mean', or as 'F Total' is for the group F."""
         grid, tally, rows = self._grid, self._tally, self._rows
         marked = np.zeros(len(rows), dtype=bool)
-        for column, codes in zip(grid.classified, grid.codes, strict=True):
-            cells = column.cells
-            found = cells.where(lambda cell: _SUMMARY.fullmatch(str(cell)), column.kinds == TEXT)
-            texts = np.flatnonzero(found).tolist()
-            labels = {at: f for at in texts if (f := _SUMMARY.fullmatch(str(cells[at])))}
-            groups = {f"{c:.15g}" if isinstance(c, float) else c for c in labels and cells}
+        for column in grid.columns:
+            found = np.flatnonzero(column.where(_SUMMARY.fullmatch)).tolist()
+            labels = {at: label for at in found if (label := _SUMMARY.fullmatch(column[at]))}
+            groups = set(map(spelling, column.among(column.kinds > MISSING))) if labels else set()
             for code, label in labels.items():
-                own = codes[rows] == code
+                own = column.codes[rows] == code
                 # A fish's row may say 'total', of its length; that row is as full as the others.
                 odd = (tally.filled[rows[own]] < self._usual) | (tally.texts[rows[own]] > 0)
                 if label[1] in groups if label[1] else odd.all():
@@ -100,7 +99,8 @@ class Notes:
         return self._equals(np.sum, row, row) or self._equals(np.mean, row, row, decimals)
 
     def _numbers_in(self, position: int, rows: Array | int) -> Any:
-        column, codes = self._grid.classified[position], self._grid.codes[position][rows]
+        column = self._grid.columns[position]
+        codes = column.codes[rows]
         point = column.point.take(codes)
         return np.where(np.isnan(point), column.comma.take(codes), point)[()]
 
@@ -136,8 +136,8 @@ class Notes:
 
     def _of_known_groups(self, row: int) -> bool:
         return not self._tally.texts[row] and all(
-            (codes[:row] == codes[row]).any()
-            for codes, kinds in zip(self._grid.codes, self._tally.kinds, strict=True)
+            (column.codes[:row] == column.codes[row]).any()
+            for column, kinds in zip(self._grid.columns, self._tally.kinds, strict=True)
             if kinds[row] == TEXT
         )
 

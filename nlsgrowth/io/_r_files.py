@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, cause_of, listing
-from nlsgrowth.io._grid import Part, check_size, refusing
+from nlsgrowth.io._grid import check_size
+from nlsgrowth.io._request import Part, refusing
 
 _MARK = re.compile(rb"RD[ABX][23]\r?\n|[XB]\n\x00\x00\x00[23\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n")
 _DATA = {"LGL", "INT", "REAL", "CPLX", "STR", "VEC", "LIST", "SYM"}

@@ -6,6 +6,7 @@ import io
 import lzma
 import os
 import re
+import sys
 import zipfile
 import zlib
 from dataclasses import replace
@@ -14,18 +15,29 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from nlsgrowth._errors import DataError, cause_of, listing
-from nlsgrowth.io._grid import MOST_BYTES, Part, check_size, refusing
+from nlsgrowth.io._grid import MOST_BYTES, check_size
 from nlsgrowth.io._r_files import is_r_file, r_tables
+from nlsgrowth.io._request import Part, Request, refusing
 from nlsgrowth.io._stored import is_parquet, read_parquet
 from nlsgrowth.io._text import read_text
 from nlsgrowth.io._workbook import is_workbook, sheets_of
 
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 
-_PACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ\x00": lzma}
+_PACKERS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip,
+    rb"BZh\d1AY&SY": bz2,
+    rb"\xfd7zXZ\x00": lzma,
+    rb"\x28\xb5\x2f\xfd": zstd,
+}
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_TABLES = r"\.(csv|tsv|tab|dat|txt|prn|xls[xmb]?|ods|rds|rda|rdata|parquet)(\.(gz|bz2|xz))?$"
+_DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zstd.ZstdError)
+_TABLES = r"\.(csv|tsv|tab|dat|txt|prn|xls[xmb]?|ods|rds|rda|rdata|parquet)(\.(gz|bz2|xz|zst))?$"
 _ABOUT = re.compile(
     r"read.?me|disclaimer|licen[cs]e|citation|terms|manifest|metadata", re.IGNORECASE
 )
@@ -73,16 +85,16 @@ def _content(source: Source) -> bytes:
         return _Unpacker().read(file, size)
 
 
-def _parts(content: bytes, encoding: str | None, sep: str | None) -> list[Part]:
+def _parts(content: bytes, request: Request) -> list[Part]:
     if is_workbook(content):
         return sheets_of(content)
     if is_r_file(content):
-        return r_tables(content, encoding)
+        return r_tables(content, request.encoding)
     if is_parquet(content):
         return [Part("file", "", partial(read_parquet, content))]
     if content.startswith(_ZIP):
         raise DataError("It is an archive within the archive; unpack it first.")
-    return [Part("file", "", partial(read_text, content, encoding, sep))]
+    return [Part("file", "", partial(read_text, content, request))]
 
 
 def _likely_tables(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
@@ -103,7 +115,7 @@ def is_about_data(name: str) -> bool:
     return _ABOUT.search(PurePosixPath(name).name) is not None
 
 
-def _members(content: bytes, encoding: str | None, sep: str | None) -> list[Part]:
+def _members(content: bytes, request: Request) -> list[Part]:
     parts, unpacker = [], _Unpacker()
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if not 0 < len(members := _likely_tables(archive)) <= _MOST_MEMBERS:
@@ -115,7 +127,7 @@ def _members(content: bytes, encoding: str | None, sep: str | None) -> list[Part
             with archive.open(each) as member:
                 packed = unpacker.read(member)
             try:
-                inner = _parts(unpacker.unpacked(packed), encoding, sep)
+                inner = _parts(unpacker.unpacked(packed), request)
             except DataError as error:
                 inner = [Part("file", "", refusing(error))]
             if len(inner) == 1:
@@ -125,14 +137,14 @@ def _members(content: bytes, encoding: str | None, sep: str | None) -> list[Part
     return parts
 
 
-def parts_of(source: Source, encoding: str | None, sep: str | None) -> list[Part]:
+def parts_of(source: Source, request: Request) -> list[Part]:
     """Return a file's sheets, members or objects, or else the file itself, with no name."""
     content = _Unpacker().unpacked(_content(source))
     if is_workbook(content) or not content.startswith(_ZIP):
-        return _parts(content, encoding, sep)
+        return _parts(content, request)
     try:
-        return _members(content, encoding, sep)
+        return _members(content, request)
     except DataError:
         raise
-    except (*_DAMAGE, RuntimeError) as error:
+    except (*_DAMAGE, zipfile.BadZipFile, RuntimeError) as error:
         raise DataError(f"The zip archive or workbook is damaged ({cause_of(error)}).") from None

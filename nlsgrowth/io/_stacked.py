@@ -1,6 +1,5 @@
 """Several tables in one file or sheet, each under a header of its own."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -81,15 +80,7 @@ def find_stack(grid: Grid, tally: Tally, top: int) -> Stack:
 
 def _all_new(grid: Grid, tally: Tally, row: int, over_numbers: int) -> bool:
     """Tell whether a row's words could be names: they differ, and no other row has them."""
-    words = [at for at, kinds in enumerate(tally.kinds) if kinds[row] == TEXT]
-    if len({grid.values[at][grid.codes[at][row]] for at in words}) < len(words):
-        return False
-    once = [np.count_nonzero(grid.codes[at] == grid.codes[at][row]) == 1 for at in words]
-    return over_numbers > 1 and all(once)
-
-
-def only_rows(grid: Grid, kept: Array) -> Grid:
-    """Return the grid with all other rows blank, so that each row keeps its number."""
-    other = replace(grid, codes=[codes * kept for codes in grid.codes])
-    other.classified = grid.classified
-    return other
+    words = [c for c, kinds in zip(grid.columns, tally.kinds, strict=True) if kinds[row] == TEXT]
+    differ = len({column[column.codes[row]] for column in words}) == len(words)
+    once = all(np.count_nonzero(column.codes == column.codes[row]) == 1 for column in words)
+    return over_numbers > 1 and differ and once

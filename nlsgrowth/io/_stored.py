@@ -1,13 +1,14 @@
 """Tables that were stored with their columns' types, as Parquet's and R's are."""
 
-import unicodedata
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nlsgrowth._dates import as_time_column
 from nlsgrowth._errors import DataError, cause_of
-from nlsgrowth.io._cells import tidy
+from nlsgrowth.io._cells import Cells
+from nlsgrowth.io._column_types import with_one_spelling
 from nlsgrowth.io._grid import check_size
 from nlsgrowth.io._missing import Codes
 
@@ -61,30 +62,29 @@ def holds_text(values: pd.Series) -> bool:
     )
 
 
-def _texts(values: pd.Series, missing: Codes) -> tuple[pd.Series, int]:
-    """Give each text one spelling of its accents, and make blanks and codes missing."""
-    factor = values.astype("category")
-    levels = pd.Index([unicodedata.normalize("NFC", each) for each in factor.cat.categories])
-    tidied = [tidy(each) for each in levels]
-    coded = missing.among_words(tidied)
-    kept = levels[~coded & (np.array(tidied) != "")].unique()
-    codes = np.append(kept.get_indexer(levels), -1)[factor.cat.codes]
-    texts = pd.Series(pd.Categorical.from_codes(codes, kept, factor.cat.ordered), values.index)
-    count = int(np.append(coded, False)[factor.cat.codes].sum())
-    is_factor = isinstance(values.dtype, pd.CategoricalDtype)
-    return (texts if is_factor else texts.astype(kept.dtype)), count
+def _texts(values: pd.Series, missing: Codes, notes: list[str]) -> tuple[Any, int]:
+    """Tidy and merge labels as those of any file are, and make blanks and codes missing."""
+    factor = values.astype("category").cat
+    levels = Cells.of(factor.categories.to_numpy(object))
+    names, coded = levels.spelt[levels.codes], missing.among_cells(levels)[levels.codes]
+    kept = pd.Index(names[~coded & (names != "")].tolist()).unique()
+    codes = np.append(kept.get_indexer(names), -1)[factor.codes]
+    texts = pd.Series(pd.Categorical.from_codes(codes, kept, factor.ordered), name=values.name)
+    texts = texts if isinstance(values.dtype, pd.CategoricalDtype) else texts.astype(kept.dtype)
+    count = int(np.append(coded, False)[factor.codes].sum())
+    return with_one_spelling(texts, len(kept), notes).array, count
 
 
-def without_codes(values: pd.Series, missing: Codes) -> tuple[pd.Series, int]:
-    """Return a column with its declared codes made missing, and how many there were."""
+def stored_column(values: pd.Series, missing: Codes, notes: list[str]) -> tuple[Any, int]:
+    """Return a column's values with its declared codes made missing, and how many there were."""
     values = as_time_column(values)
     if holds_text(values):
-        return _texts(values, missing)
+        return _texts(values, missing, notes)
     if values.dtype.kind == "M":
         coded = missing.among_dates(values.dt.tz_localize(None).to_numpy())
     elif values.dtype.kind in "iuf":
         kind = np.float32 if str(values.dtype).lower() == "float32" else float
         coded = missing.among_numbers(values.to_numpy(kind, na_value=np.nan))
     else:
-        return values, 0
-    return (values.mask(coded) if coded.any() else values), int(coded.sum())
+        return values.array, 0
+    return (values.mask(coded) if coded.any() else values).array, int(coded.sum())

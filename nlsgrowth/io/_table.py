@@ -1,22 +1,26 @@
 """A user's file as a table."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth._errors import choose, warn
+from nlsgrowth._errors import DataError, choose, warn
 from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import matching_name, missing_column
+from nlsgrowth.io._cells import Cells
 from nlsgrowth.io._choice import Choice, choose_table
 from nlsgrowth.io._column_types import Column, names_a_measure
-from nlsgrowth.io._grid import Grid, grid_of
+from nlsgrowth.io._grid import Grid
+from nlsgrowth.io._layout import Layout
 from nlsgrowth.io._missing import Codes, Declared, NaValues, declared_note, doubt_of_codes
+from nlsgrowth.io._request import Request
 from nlsgrowth.io._sources import Source, parts_of
-from nlsgrowth.io._stored import holds_text, without_codes
+from nlsgrowth.io._stored import holds_text, stored_column
 
 
 @dataclass(frozen=True)
@@ -51,82 +55,86 @@ def _other_tables(choice: Choice) -> dict[str, Any]:
     return {"tables": {"read": " of ".join(read), "others": others}} if others else {}
 
 
-def _stored_columns(
-    frame: pd.DataFrame, codes: dict[str, Codes], ages: set[str]
-) -> tuple[dict[int, Column], dict[int, tuple[pd.Series, int]]]:
-    """Part ages and lengths held as text, which are read as a CSV's are, from the other columns."""
-    spelt, stored = {}, {}
-    for at, (name, values) in enumerate(frame.items()):
-        if (name in ages or names_a_measure(name)) and holds_text(values):
-            grid = grid_of([cell] for cell in values.astype(object).where(values.notna(), ""))
-            spelt[at] = Column(name, grid, 0, np.arange(len(frame)), codes[name])
-        else:
-            stored[at] = without_codes(values, codes[name])
-    return spelt, stored
-
-
 def _doubt_shared_codes(columns: dict[int, Column], values: dict[int, Any], shared: Codes) -> None:
+    columns_with = Counter(n for column in columns.values() for n in column.declared_numbers)
     for at, column in columns.items():
-        elsewhere = [n for to, other in columns.items() if to != at for n in other.declared_numbers]
-        lost = np.intersect1d(column.declared_numbers, elsewhere)
-        if column.is_measure and len(lost) and values[at].dtype.kind == "f":
-            column.notes += doubt_of_codes(
-                column.name, lost[shared.among_numbers(lost)], values[at]
-            )
+        lost = np.array([n for n in column.declared_numbers if columns_with[n] > 1])
+        if len(lost) and names_a_measure(column.name) and values[at].dtype.kind == "f":
+            lost = lost[shared.among_numbers(lost)]
+            column.notes += doubt_of_codes(column.name, lost, values[at])
 
 
-def read_file(
-    source: Source,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    sep: str | None = None,
-    decimal: str | None = None,
-    dayfirst: bool | None = None,
-    header: int | None = None,
-    ages: str | list[str] | None = None,
-    labels: Iterable[str] = (),
-    na_values: NaValues = None,
-    plus_groups: bool = False,
-) -> FileTable:
-    """Read a file as `read_table` does, but leave each column's faults until it is used.
+def _order_elsewhere(column: Column, columns: Iterable[Column]) -> tuple[bool, str] | None:
+    """For dates of two readings, find the one order that others written alike show, and where."""
+    if not (column.fault and column.date_style) or column.dayfirst:
+        return None
+    alike = [other for other in columns if other.date_style == column.date_style]
+    shown = {order: other.name for other in alike for order in other.dayfirst}
+    return shown.popitem() if len(shown) == 1 else None
 
-    Without `plus_groups`, an age of 10+ is read as 10.
-    """
-    decimal = None if decimal is None else choose("decimal", decimal, ".,")
-    header = None if header is None else whole_number("header", header, 1)
-    declared = Declared(na_values)
-    choice = choose_table(parts_of(source, encoding, sep), sheet, header, declared.anywhere)
-    _, cells, layout = choice.found
-    names = list(layout.names.values())
-    codes = declared.by_column(names)
-    aged = {matching_name(n, names) for n in (ages if isinstance(ages, list) else [ages]) if n}
-    coded = {matching_name(name, names) for name in labels}
-    stored: dict[int, tuple[pd.Series, int]] = {}
-    if isinstance(cells, Grid):
-        grid = cells
-        columns = {
-            at: Column(name, grid, at, layout.rows, codes[name])
-            for at, name in layout.names.items()
-        }
-    else:
-        grid, (columns, stored) = grid_of([]), _stored_columns(cells, codes, aged)
+
+def _converted(
+    cells: dict[int, Cells], grid: Grid, layout: Layout, codes: dict[str, Codes], request: Request
+) -> tuple[dict[int, Column], dict[int, Any]]:
+    """Convert columns together, since one can show the decimal mark or date order of another."""
+
+    def column_at(at: int) -> Column:
+        name = layout.names[at]
+        return Column(name, cells[at].of_rows(layout.rows), layout.rows + 1, codes[name])
+
+    columns = {at: column_at(at) for at in cells}
     marks = set().union(*(column.marks for column in columns.values()))
-    spelling = decimal, marks, grid.separator, dayfirst
-    values = {at: kept.array for at, (kept, _) in stored.items()} | {
-        at: c.convert(*spelling, c.name in aged, c.name in coded, plus_groups)
-        for at, c in columns.items()
-    }
-    frame = pd.DataFrame({at: values[at] for at in layout.names}).set_axis(names, axis=1)
-    frame.attrs |= _other_tables(choice)
-    if dayfirst is not None:
-        frame.attrs["dayfirst"] = dayfirst  # for dates that name columns
-    _doubt_shared_codes(columns, values, declared.everywhere)
-    counts = [
-        (name, columns[at].declared_count if at in columns else stored[at][1])
-        for at, name in layout.names.items()
-    ]
-    notes = [*choice.notes, *layout.notes, *declared_note(counts)]
+    values = {at: column.convert(grid, marks, request) for at, column in columns.items()}
+    for at in columns:
+        if clue := _order_elsewhere(columns[at], columns.values()):
+            columns[at], first = column_at(at), "day" if clue[0] else "month"
+            values[at] = columns[at].convert(grid, marks, replace(request, dayfirst=clue[0]))
+            layout.notes.append(f"In {layout.names[at]!r} the {first} is first, as in {clue[1]!r}.")
+    _doubt_shared_codes(columns, values, request.missing.everywhere)
+    return columns, values
+
+
+def _checked(request: Request) -> Request:
+    if request.decimal is not None:
+        choose("decimal", request.decimal, ".,")
+    if request.header is not None:
+        whole_number("header", request.header, 1)
+        if request.names:
+            raise DataError("names= is for a file without a header, so it cannot go with header=.")
+    for width in request.widths or ():
+        whole_number("widths", width, 1)
+    return request
+
+
+def read_file(source: Source, request: Request) -> FileTable:
+    """Read a file as `read_table` does, but leave each column's faults until it is used."""
+    choice = choose_table(parts_of(source, _checked(request)), request)
+    _, table, layout = choice.found
+    names = list(layout.names.values())
+    ages, labels = ([matching_name(n, names) for n in of] for of in (request.ages, request.labels))
+    request, codes = replace(request, ages=ages, labels=labels), request.missing.by_column(names)
+    grid = table if isinstance(table, Grid) else Grid([], np.empty(0))
+    unread = [layout.names.pop(at) for at in grid.unread if at in layout.names]
     cautions = [*choice.cautions, *grid.notes, *layout.cautions]
+
+    cells, stored, counts = {}, {}, {}
+    for at, name in layout.names.items():
+        if isinstance(table, Grid):
+            cells[at] = table.columns[at]
+        elif (name in ages or names_a_measure(name)) and holds_text(table.iloc[:, at]):
+            cells[at] = Cells.of(table.iloc[:, at].to_numpy(object))  # read as a CSV's are
+        else:
+            stored[at], counts[at] = stored_column(table.iloc[:, at], codes[name], cautions)
+    columns, values = _converted(cells, grid, layout, codes, request)
+    counts |= {at: column.declared_count for at, column in columns.items()}
+
+    frame = pd.DataFrame(dict(sorted((values | stored).items())))
+    frame.columns = list(layout.names.values())
+    frame.attrs |= _other_tables(choice) | ({"unread": unread} if unread else {})
+    if request.dayfirst is not None:
+        frame.attrs["dayfirst"] = request.dayfirst  # for dates that name columns
+    notes = [*choice.notes, *layout.notes]
+    notes += declared_note((name, counts[at]) for at, name in layout.names.items())
     by_position = {place: columns[at] for place, at in enumerate(layout.names) if at in columns}
     return FileTable(frame, layout.rows + 1, by_position, notes, cautions)
 
@@ -140,6 +148,8 @@ def read_table(
     decimal: str | None = None,
     dayfirst: bool | None = None,
     header: int | None = None,
+    names: Sequence[str] | None = None,
+    widths: Sequence[int] | None = None,
     ages: str | None = None,
     labels: str | Iterable[str] = (),
     na_values: NaValues = None,
@@ -156,7 +166,7 @@ def read_table(
     source : path or file
     sheet : str or int, optional
         A sheet, a file in a zip archive or an R object, by name or by position from 0; by default
-        the first that holds a table.
+        the first that holds a table, and a visible sheet before a hidden one.
     encoding, sep : str, optional
         A text file's encoding and separator.
     decimal : {".", ","}, optional
@@ -165,6 +175,10 @@ def read_table(
         For dates such as 01/02/2020 that can be read two ways.
     header : int, optional
         The row of the names, counted from 1; it also chooses among tables that are stacked.
+    names : list of str, optional
+        The columns' names, for a file without a header.
+    widths : list of int, optional
+        The columns' widths in letters, for a fixed-width file in which they touch.
     ages : str, optional
         A column in which to read ``3+`` and Roman numerals, beside those with "age" in the name.
     labels : str or list of str, optional
@@ -192,26 +206,18 @@ def read_table(
     GrowthWarning
         For each change of values, and for rows that are left out as notes.
     """
-    labels = [labels] if isinstance(labels, str) else list(labels)
+    labels, aged = [labels] if isinstance(labels, str) else list(labels), [ages] if ages else []
+    names = names.split(",") if isinstance(names, str) else names and list(map(str, names))
+    reading = sheet, encoding, sep, decimal, dayfirst, header, names, widths
     table = read_file(
-        source,
-        sheet,
-        encoding,
-        sep,
-        decimal,
-        dayfirst,
-        header,
-        ages,
-        labels,
-        na_values,
-        plus_groups=True,
+        source, Request(*reading, aged, labels, Declared(na_values), plus_groups=True)
     )
     cautions, frame = list(table.cautions), table.frame
-    for name in [*labels, *filter(None, [ages])]:
+    for name in [*labels, *aged]:
         if matching_name(name, frame.columns) is None:
             raise missing_column(name, frame)
     for position, column in table.columns.items():
-        fault = column.fault or (column.stray_text if column.is_measure else None)
+        fault = column.fault or (column.stray_text if names_a_measure(column.name) else None)
         if fault is not None and strict:
             raise fault
         if column.fault is not None:

@@ -15,9 +15,9 @@ class Tally:
 
     def __init__(self, grid: Grid, missing: Codes) -> None:
         self.kinds = []
-        for column, codes in zip(grid.classified, grid.codes, strict=True):
-            coded = (column.kinds == TEXT) & missing.among_cells(column.cells)
-            self.kinds.append(np.where(coded, np.int8(MISSING), column.kinds).take(codes))
+        for column in grid.columns:
+            coded = (column.kinds == TEXT) & missing.among_cells(column)
+            self.kinds.append(np.where(coded, np.int8(MISSING), column.kinds).take(column.codes))
         self.filled, self.numbers, self.texts, self.words = np.zeros(
             (4, len(grid.fields)), np.int32
         )

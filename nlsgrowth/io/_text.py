@@ -1,145 +1,209 @@
-"""Text files: their encoding and their separator."""
+"""Text files. Their first lines give the dialect and the header, and pandas parses the rest."""
 
-import codecs
 import csv
+import io
 import re
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Collection, Iterator
+from itertools import chain, islice
+from math import isnan
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from nlsgrowth._errors import DataError
-from nlsgrowth.io._cells import NUMBER, kind_of, tidy
-from nlsgrowth.io._grid import Grid, check_size
-from nlsgrowth.io._separators import ALIGNED, column_spans, records, separator_of
-from nlsgrowth.io._splitting import grid_from, lines_of
+from nlsgrowth.data._columns import matching_name
+from nlsgrowth.io._cells import NUMBER, TEXT, reading
+from nlsgrowth.io._dialect import Dialect, dialect_of
+from nlsgrowth.io._grid import MOST_COLUMNS, Block, Grid, check_size
+from nlsgrowth.io._layout import find_layout
+from nlsgrowth.io._request import Request
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_CODE_PAGES = [
-    f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 949, 950)
-]
-_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_SAMPLE_LINES = 300
-_LETTERS_BEFORE, _STRIDE = 20, 1_000
-_ACCENTED = re.compile(rb"[A-Za-z ]{0,%d}[\x80-\xff][A-Za-z \x80-\xff]{0,60}" % _LETTERS_BEFORE)
+# Given more code pages, the detector takes Spanish and Portuguese for other languages.
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+_HEAD, _BLOCK = 30_000, 2_000_000  # letters
+_FEWEST_IN_HEAD, _SAMPLE = 8, 300  # lines
+_LONGEST_SAMPLE = 20_000  # letters of a line
+_MARKUP = re.compile(r"\s*(%PDF|<\?xml|<!DOCTYPE|<html|<table|\{\\rtf)", re.IGNORECASE)
+_NO_TEXT = "The file is neither a text table nor a workbook. Save it as CSV or xlsx."
 
 
-def _accented_words(content: bytes) -> Iterator[bytes]:
-    """Yield the bytes beyond ASCII with the letters about them, passing quickly over the rest."""
-    end = place = 0
-    while place < len(content):
-        if content[place : place + _STRIDE].isascii():
-            place += _STRIDE
-        elif word := _ACCENTED.search(content, max(end, place - _LETTERS_BEFORE)):
-            end = place = word.end()
-            yield word[0]
+class _Plan(NamedTuple):
+    """The decimal mark, and the columns of words, of numbers to keep as text, and to pass over."""
+
+    decimal: str = "."
+    words: Collection[int] = ()
+    spelt: Collection[int] = ()
+    skipped: Collection[int] = ()
 
 
-def _encoding_of(content: bytes) -> tuple[str, bool]:
-    """Return the encoding, and whether it is a guess."""
-    for mark, name in _MARKS:
-        if content.startswith(mark):
-            return name, False
-    head = content[:4_000]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 5 and min(even, odd) < len(head) / 50:
-        return "utf-16-be" if even > odd else "utf-16-le", False
+def read_text(content: bytes, request: Request) -> Grid:
+    """Split a text file into cells."""
+    import chardet
+
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\r\n")  # as a careless writer ends lines on Windows
+    check_size(rows=(lines := content.count(b"\n") or content.count(b"\r")))
+    encoding = request.encoding or chardet.detect(
+        content, include_encodings=_ENCODINGS, max_bytes=len(content) + 1
+    )["encoding"]  # fmt: skip
+    if encoding is None:
+        raise DataError(_NO_TEXT)
+    errors = "strict" if request.encoding else "backslashreplace"
     try:
-        if not content.isascii():
-            content.decode("utf-8")
-    except UnicodeDecodeError as error:
-        kept = content[:2_000_000].decode("utf-8", "replace")
-        if len(re.findall("[\x80-\ufffc]", kept)) > kept.count("\ufffd"):
-            row = content.count(b"\n", 0, error.start) + 1
-            message = f"The file is in UTF-8, but line {row} has a byte of another encoding."
-            raise DataError(f"{message} Retype that cell.", rows=[row]) from None
-        from charset_normalizer import from_bytes
-
-        sample = b" ".join(dict.fromkeys(islice(_accented_words(content), 2_000)))
-        # A few accents among Latin letters are no ground for guessing another script.
-        if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9][a-z]", sample):
-            best = from_bytes(sample, cp_isolation=[*_CODE_PAGES, "gbk"], threshold=0.5).best()
-            return (best.encoding if best else "latin-1"), True
-        return "cp1252", True
-    return "utf-8", False
-
-
-def _decoded(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
-    name, guessed = (encoding, False) if encoding else _encoding_of(content)
-    try:
-        text = content.decode(name)
+        file = io.TextIOWrapper(io.BytesIO(content), encoding, errors)
     except LookupError:
         raise DataError(f"encoding={encoding!r} is not known; try 'utf-8' or 'cp1252'.") from None
-    except UnicodeError as error:
-        raise DataError(
-            f"The file is not in {name} ({error}). Name its encoding with encoding=."
-        ) from None
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if "\x00" in text and text.count("\x00") < 10:
-        row = text.count("\n", 0, text.index("\x00")) + 1
-        raise DataError(f"Line {row} has a NUL character, so the file may be damaged.", rows=[row])
-    if "\x00" in text or re.match(
-        r"\s*(%PDF|<\?xml|<!DOCTYPE|<html|<table|\{\\rtf)", text, re.IGNORECASE
-    ):
-        raise DataError("The file is neither a text table nor a workbook. Save it as CSV or xlsx.")
-    note = f"The text was read as {name}; if letters look wrong, name another with encoding=."
-    return text, [note] * guessed
-
-
-def _count(byte: int, content: bytes) -> int:
-    """Count a byte, several times faster than `bytes.count` does."""
-    if byte not in content:
-        return 0
-    blocks = np.array_split(np.frombuffer(content, np.uint8), len(content) // 250_000 + 1)
-    return sum(int(np.count_nonzero(block == byte)) for block in blocks)
-
-
-def read_text(content: bytes, encoding: str | None, separator: str | None) -> Grid:
-    """Split a text file into cells."""
-    check_size(rows=max(_count(end, content) for end in b"\n\r"))
-    text, notes = _decoded(content, encoding)
-    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
-        text, separator = text[declared.end() :], separator or declared[1]
-    spans = []
-    if separator is None:
-        sample = [line[:20_000] for line in islice(lines_of(text), _SAMPLE_LINES)]
-        separator = separator_of(sample)
-        if spans := column_spans(sample, separator):
-            separator = ALIGNED
-            notes.append(
-                "The columns were told by their places on the line, and a blank was read as "
-                "missing; check that no value has slipped into another column."
-            )
-    elif len(separator := _SEPARATOR_NAMES.get(separator, separator)) != 1 or separator in '"\r\n':
-        raise DataError(f"sep must be one character, or 'tab' or 'space'; got {separator!r}.")
     try:
-        grid = grid_from(text, separator, spans)
+        grid = _grid(file, lines, request)
+    except UnicodeError as error:
+        message = f"The file is not in {encoding} ({error})."
+        raise DataError(f"{message} Name its encoding with encoding=.") from None
     except csv.Error as error:
-        raise DataError(
-            f"The file cannot be split into cells ({error}). Is a quote unclosed?"
-        ) from None
-    _refuse_swallowed_rows(grid)
-    grid.notes, grid.quotes = notes, text.startswith('"')
+        message = f"The file cannot be split into cells ({error})."
+        raise DataError(f"{message} Is a quote unclosed?") from None
+    if not request.encoding and encoding.endswith("1252") and not content.isascii():
+        note = "The text was read as cp1252; if letters look wrong, name another with encoding=."
+        grid.notes.insert(0, note)
     return grid
 
 
-def _refuse_swallowed_rows(grid: Grid) -> None:
+def _grid(file: io.TextIOWrapper, lines: int, request: Request) -> Grid:
+    head = "".join(file.readline() for _ in range(_FEWEST_IN_HEAD)) + _next_lines(file, _HEAD)
+    head, separator = _sound(head.lstrip("\ufeff"), 0), request.sep
+    if _MARKUP.match(head):
+        raise DataError(_NO_TEXT)
+    if declared := re.match(r'"?sep=(.)"?(?=\n)', head):
+        head, separator = head[declared.end() :], separator or declared[1]
+    sample = [line[:_LONGEST_SAMPLE] for line in islice(io.StringIO(head), _SAMPLE)]
+    dialect = dialect_of(sample, separator, request.widths)
+    check_size(lines, max(map(len, dialect.records(sample)), default=0))
+    facts: dict[str, Any] = {"separator": dialect.separator, "quotes": head.startswith('"')}
+    first = _split(head, file, dialect, (), 0)
+    text = _next_lines(file, _BLOCK)
+    plan = _plan(first, facts, request, len(text) > _BLOCK) if text else _Plan()
+    blocks = chain([first], _body(text, file, dialect, plan, len(first.fields)))
+    grid = Grid.of(blocks, plan.decimal, unread=plan.skipped, **facts)
+    if dialect.spans and not request.widths:
+        grid.notes.append(
+            "The columns were told by their places on the line, and a blank was read as missing; "
+            "check that no value has slipped into another column."
+        )
+    return grid
+
+
+def _next_lines(file: io.TextIOWrapper, letters: int) -> str:
+    return file.read(letters) + file.readline()
+
+
+def _sound(text: str, rows_before: int) -> str:
+    """Drop the padding that old programs end a file with, and refuse any other NUL."""
+    if "\0" not in (text := text.rstrip("\x1a\0")):
+        return text
+    row = rows_before + text.count("\n", 0, text.index("\0")) + 1
+    raise DataError(f"Line {row} has a NUL character, so the file may be damaged.", rows=[row])
+
+
+def _named_columns(head: Grid, request: Request) -> tuple[set[int], set[int]]:
+    """Find the columns of labels, and those that will not be used."""
+    try:
+        at_names = find_layout(head, request).names
+    except DataError:  # the table begins further down, so any column may be one of labels
+        return set(range(MOST_COLUMNS)) if request.labels else set(), set()
+    names = list(at_names.values())
+    labels = {matching_name(name, names) for name in request.labels}
+    unused = {*names} - {*(request.needs or list)(names)}
+    positions = [{at for at, name in at_names.items() if name in each} for each in (labels, unused)]
+    return positions[0], positions[1]
+
+
+def _plan(head: Block, facts: dict[str, Any], request: Request, is_large: bool) -> _Plan:
+    """Decide how to read each column from the later half of the head, which is below any header."""
+    labels, unused = set[int](), set[int]()
+    if request.labels or (is_large and request.needs):
+        labels, unused = _named_columns(Grid.of([head], **facts), request)
+    words, spelt, skipped, marks = set(), set(), set(), set()
+    for at, column in head.columns.items():
+        sample = column[len(column) // 2 :].tolist()
+        cells = list(map(reading, {*sample}))
+        numbers = [each for each in cells if each.kind == NUMBER]
+        has_text, repeats = any(each.kind == TEXT for each in cells), 2 * len(cells) <= len(sample)
+        # Numbers such as 04, 31E5, or a recurring 4.10, may be codes.
+        codes = re.compile(r"0\d.*|.*E\d|.*[.,]\d+0" if repeats else r"0\d.*|.*E\d")
+        # Groups are always read, since a subtotal's label stands among them.
+        if is_large and at in unused and not (has_text and repeats):
+            skipped.add(at)
+        elif has_text and not numbers:
+            words.add(at)
+        elif has_text or at in labels or any(codes.fullmatch(each.cell) for each in numbers):
+            spelt.add(at)
+        marks |= {"." if isnan(n.comma) else "," for n in numbers if isnan(n.point + n.comma)}
+    return _Plan(request.decimal or ("," if marks == {","} else "."), words, spelt, skipped)
+
+
+def _body(
+    text: str, file: io.TextIOWrapper, dialect: Dialect, plan: _Plan, rows: int
+) -> Iterator[Block]:
+    while text := _sound(text, rows):
+        block = _parsed(text, dialect, plan) or _split(text, file, dialect, plan.skipped, rows)
+        yield block
+        text, rows = _next_lines(file, _BLOCK), rows + len(block.fields)
+
+
+def _parsed(text: str, dialect: Dialect, plan: _Plan) -> Block | None:
+    """Parse lines with pandas, unless that would hide a row of another width or a spelling."""
+    lines = text.removesuffix("\n").encode() + b"\n"
+    rows, width = dialect.regular_shape(lines)
+    if not rows:
+        return None
+    check_size(columns=width)
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(lines),
+            sep=r"\s+" if dialect.separator == " " else dialect.separator,
+            header=None,
+            usecols=sorted({*range(width)} - {*plan.skipped}),
+            dtype=dict.fromkeys(plan.spelt, str) or None,
+            decimal=plan.decimal,
+            skipinitialspace=True,
+            keep_default_na=False,
+            na_values=["", "NA"],
+            low_memory=False,
+        )
+    except ValueError:
+        return None
+    columns: dict[int, Any] = {}
+    for at, values in frame.items():
+        numbers = values.to_numpy() if values.dtype.kind in "if" else None
+        if numbers is None and pd.api.types.infer_dtype(values) in ("string", "empty"):
+            columns[at] = values
+        elif numbers is None or (np.abs(numbers) >= (0 if at in plan.words else 1e15)).any():
+            return None  # words or long ids were taken for numbers, or for true and false
+        else:
+            columns[at] = numbers
+    # With fewer rows than lines, a quoted cell has a line break.
+    return Block(np.full(rows, width, np.int32), columns) if len(frame) == rows else None
+
+
+def _split(
+    text: str, file: io.TextIOWrapper, dialect: Dialect, skipped: Collection[int], before: int
+) -> Block:
+    """Split lines one by one, and read on in the file if the last ends within quotes."""
+    lines, rows = io.StringIO(text), list[list[str]]()
+    records = dialect.records(chain(lines, file))
+    while lines.tell() < len(text):
+        rows.append(row := next(records))
+        if "\n" in "".join(row):
+            _refuse_swallowed_rows(row, dialect, before + len(rows))
+    return Block.of(rows, skipped)
+
+
+def _refuse_swallowed_rows(cells: list[str], dialect: Dialect, row: int) -> None:
     """Refuse a quotation mark that has made one cell of the rows after it."""
-    for values, codes in zip(grid.values, grid.codes, strict=True):
-        for code in np.flatnonzero(values.where(lambda cell: "\n" in cell)).tolist():
-            later = records(values[code].split("\n")[1:], grid.separator or ",")
-            if any(
-                len(row) > 1 and NUMBER in [kind_of(tidy(cell)) for cell in row] for row in later
-            ):
-                row = int((codes == code).argmax()) + 1
-                raise DataError(
-                    f"A quotation mark in row {row} is not closed, so the rows after it would "
-                    "become one cell. Remove or close it.",
-                    rows=[row],
-                )
+    for later in chain.from_iterable(dialect.records(cell.split("\n")[1:]) for cell in cells):
+        if len(later) > 1 and any(reading(cell).kind == NUMBER for cell in later):
+            raise DataError(
+                f"A quotation mark in row {row} is not closed, so the rows after it would become "
+                "one cell. Remove or close it.",
+                rows=[row],
+            )

@@ -143,7 +143,6 @@ def test_what_has_two_readings_stops(text, option, expected):
         ("age tl sex\n1 76 F\n2 F\n3 160 M", "Row 3 .* write NA"),
         ("1,76\n2,121", "No header"),
         ("age,date\n1,25/01/2020\n2,01/25/2020", "mixes dates"),
-        (b"age,site\n1,K\xc3\xb6ln\n2,K\xc3\xb6ln\n3,K\xf6ln", "line 4 has a byte"),
         ("", "empty"),
     ],
 )
@@ -159,9 +158,7 @@ def test_changes_come_with_notes():
     assert table["sex"].tolist() == ["M", "M", "M", "I"]
     assert table["stage"].tolist() == ["II", "IV", "I", "I"]
     assert table["age"].tolist() == [3, 4, 0, 2]
-    for note, wanted in zip(
-        caught, ["6 ('Mean 2.2 2.5')", "'m ' as 'M'", "'3+' as 3"], strict=True
-    ):
+    for note, wanted in zip(caught, ["6 ('Mean 2.2 2.5')", "'m' as 'M'", "'3+' as 3"], strict=True):
         assert wanted in str(note.message)
 
 

@@ -7,13 +7,15 @@ import lzma
 import re
 import zipfile
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 import xlwt
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import nlsgrowth as ng
-from nlsgrowth.io import _grid
+from nlsgrowth.io import _grid, _sources
 from tests.io.test_files import read
 from tests.io.test_files_layouts import FISH, TEXT
 
@@ -50,7 +52,7 @@ def notes_of(content, **options):
     return " ".join(read(content, **options).attrs["notes"])
 
 
-@pytest.mark.parametrize("packer", [gzip, bz2, lzma])
+@pytest.mark.parametrize("packer", [gzip, bz2, lzma, _sources.zstd])
 def test_compressed_files(packer):
     pd.testing.assert_frame_equal(read(packer.compress(TEXT.encode())), FISH)
     with pytest.raises(ng.DataError, match="damaged"):
@@ -142,6 +144,7 @@ def test_cells_without_a_value_in_xlsx():
     assert table.index[table["tl"].isna()].tolist() == [1, 2, 39]
     merged, uncalculated, errors = table.attrs["notes"]
     assert "merged in B5:B8" in merged
+    assert table["sex"].tolist() == FISH["sex"].tolist()
     assert "without a value were read as missing, in row 41" in uncalculated
     assert "'#DIV/0!' and '#N/A' in rows 3 and 4" in errors
     calculated = replaced(content.getvalue(), b"<f>B2*2</f>", b"<f>B2*2</f><v>152</v>")
@@ -171,7 +174,58 @@ def test_cells_without_a_value_in_xls():
     sheet.write_merge(1, 3, 2, 2, "F")
     book.save(content := io.BytesIO())
     assert "'#REF!' in row 3" in notes_of(content.getvalue())
-    assert "merged in C2:C4" in notes_of(content.getvalue())
+    assert read(content.getvalue()).iloc[:, 2].tolist() == ["F"] * 3
+
+
+def saved_as(engine, rows, merged=(), from_1904=False):
+    """Write rows of cells, with some of the first column's merged from one row to another."""
+    content = io.BytesIO()
+    if engine == "xlwt":
+        sheet = (book := xlwt.Workbook()).add_sheet("fish", cell_overwrite_ok=True)
+        book.dates_1904 = from_1904
+        for (row, column), cell in np.ndenumerate(np.array(rows, object)):
+            sheet.write(row, column, cell)
+        for top, bottom in merged:
+            sheet.write_merge(top, bottom, 0, 0, rows[top][0])
+    else:
+        book = openpyxl.Workbook()
+        book.epoch = CALENDAR_MAC_1904 if from_1904 else book.epoch
+        for row in rows:
+            book.active.append(row)
+        for top, bottom in merged:
+            book.active.merge_cells(f"A{top + 1}:A{bottom + 1}")
+    book.save(content)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize("engine", ["openpyxl", "xlwt"])
+def test_a_merged_cell_holds_for_all_its_rows(engine):
+    rows = [("age", "tl"), (1, 76), (1, 80), (1, 71), ("", 99), (2, 121), (2, 130)]
+    table = read(saved_as(engine, rows, merged=[(1, 3), (5, 6)]))
+    np.testing.assert_array_equal(table["age"], [1, 1, 1, np.nan, 2, 2])
+
+
+def test_so_it_does_in_ods():
+    fish = FISH.sort_values("age").set_index(["age", "id"])
+    fish.to_excel(content := io.BytesIO(), engine="odf")  # which merges the repeats in an index
+    pd.testing.assert_frame_equal(read(content.getvalue()), fish.reset_index())
+
+
+@pytest.mark.parametrize("engine", ["openpyxl", "xlwt"])
+@pytest.mark.parametrize(("from_1904", "date"), [(False, "2011-03-06"), (True, "2015-03-07")])
+def test_serials_count_from_the_workbooks_own_origin(engine, from_1904, date):
+    table = read(saved_as(engine, [("date", "tl"), (40608, 76)], from_1904=from_1904))
+    assert table["date"].tolist() == [pd.Timestamp(date)]
+    counts = [("", 40608, 40638, 40668), (10, 1, 2, 3), (12, 3, 4, 1), (14, 0, 1, 2)]
+    lfq = ng.LengthFrequency(read(saved_as(engine, counts, from_1904=from_1904)))
+    assert lfq.dates[0] == pd.Timestamp(date)
+
+
+def test_a_visible_sheet_is_read_before_a_hidden_one():
+    book = openpyxl.load_workbook(io.BytesIO(workbook({"old": FISH[:5], "new": FISH})))
+    book["old"].sheet_state, book.active = "hidden", 1
+    book.save(content := io.BytesIO())
+    assert [len(read(content.getvalue(), sheet=each)) for each in (None, 0, "old")] == [40, 5, 5]
 
 
 @pytest.mark.parametrize("error", ["#DIV/0!", "#VALUE!", "#¡VALOR!", "#NAME?", "Err:502"])

@@ -78,7 +78,7 @@ def test_a_lost_fish_is_no_header(gap):
 
 
 def test_a_missing_column_points_to_the_table_that_has_it(run):
-    with open("stacked.csv", "w") as file:
+    with open("stacked.csv", "w", encoding="utf-8") as file:
         file.write(HAULS + TEXT)
     said = run("fit", "stacked.csv", "tl ~ age", status=1)[1]
     assert "in the table in row 1, which was read. Choose the table that has it: --header 4" in said
@@ -94,3 +94,18 @@ def test_aligned_cells_may_hold_spaces():
     rows = "".join(f"Gadus morhua   {age}     {100 * age}\n" for age in range(1, 6))
     table = read(f"Species        Age   Total length\n{rows}")
     assert list(table) == ["Species", "Age", "Total length"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "chick,0,2,4\nC1,1.4,2.8,8.0\nC2,1.1,3.6,6.9",
+        "fish,sex,1,2,5\n17,F,76,121,230\n18,M,70,130,241",
+        "lake,1,2,3\nErie,76,121,160\nHuron,70,130,171",
+    ],
+)
+def test_ages_can_be_the_header(text):
+    header, body = text.split("\n", 1)
+    assert list(read(text)) == header.split(",")
+    with pytest.raises(ng.DataError, match="No header"):
+        read(body)

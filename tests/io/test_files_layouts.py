@@ -186,7 +186,7 @@ def test_an_empty_cell_between_tabs_stays_empty(text):
 def test_aligned_columns_with_blanks():
     table = FISH.astype({"age": "Int64"}).assign(site=np.resize(["Red Lake", "Ontario"], 40))
     table.loc[[0, 7], "age"] = None
-    text = table.astype(object).fillna("").to_string(index=False)
+    text = table.astype("string").fillna("").to_string(index=False)
     with pytest.warns(ng.GrowthWarning, match="places on the line"):
         found = ng.read_table(io.StringIO(text))
     pd.testing.assert_frame_equal(found, table.astype({"age": float}))

@@ -3,35 +3,81 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, partial
-from itertools import zip_longest
+from itertools import accumulate, pairwise, zip_longest
+from typing import NamedTuple
 
-from nlsgrowth.io._cells import NUMBER, TEXT, kind_of, tidy
+from nlsgrowth._errors import DataError
+from nlsgrowth.io._cells import NUMBER, TEXT, reading
 
 ALIGNED = "  "  # columns that are two or more spaces apart, so that a cell may hold one
 TABS = "\t\t"  # any run of tabs
-Span = tuple[int, int]
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+Place = tuple[int, int]
 
 
-def skips_empty_cells(separator: str) -> bool:
+def skips_empty_cells(separator: str | None) -> bool:
     """Tell a separator that can be repeated, so that an empty cell leaves no trace."""
     return separator in (" ", ALIGNED, TABS)
 
 
-def records(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    """Split each line."""
-    if separator in (ALIGNED, TABS):
-        gap = re.compile(r"\s{2,}|\t" if separator == ALIGNED else r"\t\s*")
-        return (gap.split(line.strip()) if line.strip() else [] for line in lines)
-    if separator == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+class Dialect(NamedTuple):
+    """A separator, or else the `spans` of the columns on a line, which may `touch`."""
+
+    separator: str
+    spans: Sequence[Place] = ()
+    touch: bool = False
+
+    def records(self, lines: Iterable[str]) -> Iterator[list[str]]:
+        """Split each line."""
+        if self.spans:
+            return map(self._cut, lines)
+        if self.separator in (ALIGNED, TABS):
+            gap = re.compile(r"\s{2,}|\t" if self.separator == ALIGNED else r"\t\s*")
+            return (gap.split(line.strip()) if line.strip() else [] for line in lines)
+        if self.separator == " ":
+            lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+        return csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
+
+    def _cut(self, line: str) -> list[str]:
+        """Cut a line into its columns; one that strays out of them is split at its spaces."""
+        cells = [line[start:end].strip() for start, end in self.spans]
+        return cells if self.touch or " ".join(cells).split() == line.split() else line.split()
+
+    def regular_shape(self, lines: bytes) -> tuple[int, int]:
+        """Count the rows and columns, if a plain separator gives all lines one width; else 0, 0."""
+        if len(self.separator) > 1 or not self.separator.isascii():
+            return 0, 0
+        width = len(next(self.records([lines[: lines.index(b"\n")].decode()])))
+        if self.separator == " ":
+            widths = [len(line.split()) for line in lines.splitlines()]
+            return (len(widths), width) if {*widths} == {width} else (0, 0)
+        row = self.separator.encode() * (width - 1) + b"\n"
+        marks = lines.translate(None, bytes({*range(256)} - {*self.separator.encode(), *b"\n"}))
+        rows = len(marks) // len(row)
+        return (rows, width) if marks == row * rows else (0, 0)
+
+
+def dialect_of(lines: list[str], separator: str | None, widths: Sequence[int] | None) -> Dialect:
+    """Take the dialect that is given, or find it from a file's first lines."""
+    if widths:
+        return Dialect(ALIGNED, list(pairwise(accumulate(widths, initial=0))), touch=True)
+    if separator is None:
+        spans = _column_spans(lines, separator := _separator_of(lines))
+        return Dialect(ALIGNED if spans else separator, spans)
+    if len(separator := _SEPARATOR_NAMES.get(separator, separator)) != 1 or separator in '"\r\n':
+        raise DataError(f"sep must be one character, or 'tab' or 'space'; got {separator!r}.")
+    return Dialect(separator)
+
+
+def _kind(cell: str) -> int:
+    return reading(cell).kind
 
 
 def _kinds(lines: list[str], separator: str) -> list[list[int]]:
     try:
-        return [[kind_of(tidy(cell)) for cell in row] for row in records(lines, separator)]
+        return [list(map(_kind, row)) for row in Dialect(separator).records(lines)]
     except csv.Error:
         return []
 
@@ -55,14 +101,14 @@ def _fitness(lines: list[str], separator: str) -> tuple[bool, int]:
 
 
 def _table_lines(lines: list[str]) -> list[str]:
-    """Return the lines from the header to the last row of numbers, where spaces part the cells."""
+    """Return the lines from any header to the last row of numbers, where spaces part the cells."""
     lines = [line for line in lines if line.strip()]
-    numbers = [sum(kind_of(word) == NUMBER for word in line.split()) for line in lines]
+    numbers = [list(map(_kind, line.split())).count(NUMBER) for line in lines]
     data = [at for at, count in enumerate(numbers) if count > 1]
     # A first row with blanks may have one number only.
     while data and data[0] > 1 and numbers[data[0] - 1]:
         data.insert(0, data[0] - 1)
-    return lines[data[0] - 1 : data[-1] + 1] if data and data[0] else []
+    return lines[max(data[0] - 1, 0) : data[-1] + 1] if data else []
 
 
 def _padding(lines: list[str]) -> str | None:
@@ -99,8 +145,7 @@ def _spaces_within_cells(lines: list[str]) -> bool:
     return len(set(map(len, rows))) == 1 and words and not named_alike
 
 
-def separator_of(lines: list[str]) -> str:
-    """Find the separator from a file's first lines."""
+def _separator_of(lines: list[str]) -> str:
     fitness = cache(partial(_fitness, lines))
     for choices in ("\t;|,", (" ", ALIGNED)):
         if headed := [each for each in choices if fitness(each)[0]]:
@@ -108,6 +153,8 @@ def separator_of(lines: list[str]) -> str:
             break
     else:
         best = max(",\t;|", key=lambda each: (fitness(each)[1], sum(each in s for s in lines)))
+        mostly_data = 2 * sum(row.count(NUMBER) > 1 for row in _kinds(lines, " ")) > len(lines)
+        best = " " if mostly_data and fitness(" ")[1] > fitness(best)[1] else best
     if best == " " and fitness(ALIGNED)[0] and _spaces_within_cells(lines):
         return ALIGNED
     if best == "\t" or not fitness(best)[1]:
@@ -115,10 +162,8 @@ def separator_of(lines: list[str]) -> str:
     return best
 
 
-def column_spans(lines: list[str], separator: str) -> list[Span]:
+def _column_spans(lines: list[str], separator: str) -> list[Place]:
     """Return where each column stands, if spaces align them and some cells are blank."""
-    if not any("  " in line for line in lines):
-        return []
     if not skips_empty_cells(separator) and _fitness(lines, separator)[1]:
         return []
     lines = [line.rstrip() for line in _table_lines(lines)]
@@ -128,20 +173,14 @@ def column_spans(lines: list[str], separator: str) -> list[Span]:
         return []
     columns = zip_longest(*lines, fillvalue=" ")
     inked = "".join(" " if set(each) == {" "} else "x" for each in columns)
-    spans: list[Span] = []
+    spans: list[Place] = []
     for start, end in (found.span() for found in re.finditer("x+", inked)):
         if spans and not any(line[start:end].strip() for line in lines[1:]):
             spans[-1] = spans[-1][0], end  # the second word of a name
         else:
             spans.append((start, end))
-    header, *body = cut_at(lines, spans)
+    header, *body = Dialect(ALIGNED, spans).records(lines) if spans else [[]]
     crowded = any(re.search(r"\d\s+[-+.]?\d", cell) for row in body for cell in row)
-    blanks = not all(map(all, body))
-    return spans if len(spans) > 1 and all(header) and blanks and not crowded else []
-
-
-def cut_at(lines: Iterable[str], spans: list[Span]) -> Iterator[list[str]]:
-    """Cut each line into its columns; one that strays out of them is split at its spaces."""
-    for line in lines:
-        cells = [line[start:end].strip() for start, end in spans]
-        yield cells if " ".join(cells).split() == line.split() else line.split()
+    blanks = not all(map(all, [header, *body]))
+    sound = all(header) or NUMBER in map(_kind, header)  # which is then the first fish
+    return spans if len(spans) > 1 and sound and blanks and not crowded else []
