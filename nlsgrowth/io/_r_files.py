@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -55,11 +56,35 @@ def _dates(days: object, attributes: Attributes) -> Any:
     return np.datetime64(0, "us") + _durations(_floats(days) * _SECONDS["days"])
 
 
-def _times(seconds: object, attributes: Attributes) -> Any:
-    """Return times by the clock of their zone; UTC if they have none."""
-    zone = str(next(iter(attributes.get("tzone", [])), "") or "UTC")
+def _times(seconds: object, attributes: Attributes) -> pd.DatetimeIndex:
+    """Return times by the clock of their zone or, if none was saved, in UTC and marked as such."""
+    zone = str(next(iter(attributes.get("tzone", [])), ""))
     times = pd.DatetimeIndex(np.datetime64(0, "us") + _durations(_floats(seconds)), tz="UTC")
-    return times.tz_convert(zone).tz_localize(None).to_numpy()
+    if zone in available_timezones():
+        return times.tz_convert(zone).tz_localize(None)
+    # Such as AEST-10, whose sign is west of Greenwich. R keeps a bare AEST by the clock of UTC.
+    west = re.fullmatch(r"[A-Za-z]{3,}([-+]?\d\d?)", zone)
+    return (
+        times.tz_localize(None) - pd.Timedelta(hours=int(west[1]) if west else 0) if zone else times
+    )
+
+
+def _on_the_savers_clock(name: str, times: pd.DatetimeIndex, notes: list[str]) -> Any:
+    """Recover dates that were saved as midnights of an unnamed zone, and say what was assumed."""
+    times = times.tz_localize(None)
+    hours = ((times - times.normalize()) / pd.Timedelta(hours=1)).dropna().unique()
+    if not hours.any():
+        return times
+    # Midnight falls on one quarter of an hour in UTC, or on two with summer time.
+    steady = len(hours) <= 2 and not (hours % 0.25).any() and np.ptp(hours) in (0, 1, 23)
+    if steady and list(hours) != [12]:  # which may be noon
+        notes.append(f"{name!r} was saved without a time zone, and read as local midnights.")
+        return (times + pd.Timedelta(hours=13)).normalize()  # zones reach from -10 to +13
+    notes.append(
+        f"{name!r} was saved without a time zone, so its times are in UTC and a date may be a day "
+        'off. In R, name the zone with attr(x, "tzone") <- Sys.timezone(), and save it again.'
+    )
+    return times
 
 
 def _clock_times(fields: Mapping[str, Any], attributes: Attributes) -> Any:
@@ -92,7 +117,7 @@ def _vector(values: Any) -> Any:
     values = values.to_numpy() if hasattr(values, "coords") else values  # one with names
     if isinstance(values, np.ndarray) and values.shape[1:] == (1,):
         values = values[:, 0]  # as scale() leaves it
-    if not isinstance(values, np.ndarray | pd.Categorical) or values.ndim != 1:
+    if not isinstance(values, np.ndarray | pd.Categorical | pd.Index) or values.ndim != 1:
         return None
     return _floats(values) if np.ma.is_masked(values) else getattr(values, "filled", values.copy)()
 
@@ -103,18 +128,30 @@ def _frame(table: _Table) -> pd.DataFrame:
     if not isinstance(table.columns, Mapping):
         raise DataError("The data frame's columns have no names.")
     vectors = {str(name): _vector(values) for name, values in table.columns.items()}
-    frame = pd.DataFrame({name: each for name, each in vectors.items() if each is not None})
+    notes = []
     if nested := [repr(name) for name, each in vectors.items() if each is None]:
-        frame.attrs["notes"] = [f"Columns of lists or matrices were left out: {listing(nested)}."]
+        notes.append(f"Columns of lists or matrices were left out: {listing(nested)}.")
+    frame = pd.DataFrame(
+        {
+            name: _on_the_savers_clock(name, each, notes) if getattr(each, "tz", None) else each
+            for name, each in vectors.items()
+            if each is not None
+        }
+    )
+    frame.attrs["notes"] = notes
     return frame
 
 
 def _length_frequency(lfq: Mapping[str, Any]) -> pd.DataFrame:
     """Lay out TropFishR's list with a row for each class and a column for each date."""
-    dates, counts = np.asarray(lfq["dates"]), _floats(lfq["catch"])
+    dates, counts, notes = lfq["dates"], _floats(lfq["catch"]), list[str]()
+    dates = np.asarray(
+        _on_the_savers_clock("dates", dates, notes) if getattr(dates, "tz", None) else dates
+    )
     names = np.datetime_as_string(dates, "D") if dates.dtype.kind == "M" else dates.astype(str)
     table = pd.DataFrame(counts.reshape(len(counts), -1), columns=names)
     table.insert(0, "midLengths", _floats(lfq["midLengths"]))
+    table.attrs["notes"] = notes
     return table
 
 

@@ -1,4 +1,4 @@
-# Writes the invented tables that tests/test_files_stored.py reads.
+# Writes the invented tables that tests/io/test_files_stored.py reads.
 fish <- data.frame(
   id = 1:4, age = c(1L, NA, 3L, -9L), tl = c(76.5, 121.25, NA, 200),
   sex = factor(c("M", "F", NA, "M"), levels = c("M", "F")),
@@ -22,3 +22,11 @@ crossed <- table(c(10, 20, 20), c(1, 1, 2))
 timed <- data.frame(id = 1:2)
 timed$seen <- strptime(c("2020-07-01 00:30", NA), "%Y-%m-%d %H:%M", tz = "UTC")
 save(crossed, timed, file = "more.rda")
+days <- c("2020-01-01", "2020-07-01")
+unnamed <- function(times, zone) structure(as.POSIXct(times, tz = zone), tzone = "")
+saveRDS(data.frame(
+  oslo = unnamed(days, "Europe/Oslo"), london = unnamed(days, "Europe/London"),
+  auckland = unnamed(days, "Pacific/Auckland"), hawaii = unnamed(days, "Pacific/Honolulu"),
+  bare = as.POSIXct(days, tz = "AEST"), posix = as.POSIXct(days, tz = "AEST-10"),
+  clock = unnamed(paste(days, c("00:10", "07:20")), "Europe/Oslo"), sex = factor(c("F", "f "))
+), "zones.rds")

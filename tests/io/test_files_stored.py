@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import nlsgrowth as ng
+from nlsgrowth.io import _sources
 from tests.io.test_files import read
 
 DATA = Path(__file__).parent.parent / "data"
@@ -96,3 +97,12 @@ def test_rs_cross_tables_and_clock_times():
 def test_names_of_two_levels_are_joined():
     table = read(FISH.groupby("id").agg({"tl": ["mean", "count"]}).to_parquet())
     assert list(table) == ["id", "tl (mean)", "tl (count)"]
+
+
+def test_dates_are_those_that_were_saved_in_any_zone():
+    content = gzip.decompress((DATA / "zones.rds").read_bytes())
+    table = read(_sources.zstd.compress(content))  # as compress = "zstd" does in R 4.5
+    for name in table.columns[:6]:
+        assert table[name].tolist() == [pd.Timestamp("2020-01-01"), pd.Timestamp("2020-07-01")]
+    assert any("'clock' was saved without a time zone, so" in n for n in table.attrs["notes"])
+    assert table["sex"].cat.categories.tolist() == ["F"]
