@@ -26,6 +26,7 @@ from nlsgrowth.cli._output import Output
 from nlsgrowth.cli._sampling import limit_columns, reader_columns, sampling_options
 from nlsgrowth.cli._tags import pair_main_file, tag_options
 from nlsgrowth.data._columns import as_numbers, column, is_number, matching_name, refuse_rows
+from nlsgrowth.data._ices import count_column, lengths_in_centimetres
 from nlsgrowth.data._plus_group import PlusGroup, with_plus_groups
 from nlsgrowth.data._rows import MayLack
 from nlsgrowth.data._sample import Sample
@@ -105,6 +106,15 @@ def _corrected(given: SimpleNamespace, frame: pd.DataFrame, age: str, readers: l
     )
 
 
+def _as_ices_defines(given: SimpleNamespace, frame: pd.DataFrame, output: Output) -> None:
+    """Give the lengths of a survey's exchange file one unit, and count its rows' fish."""
+    output.methods += (converted := lengths_in_centimetres(frame))
+    output.notes += converted
+    if (count := count_column(frame)) and not (given.freq_weights or given.weights):
+        given.freq_weights = count
+        output.notes.append(f"Each row stands for as many fish as {count!r} says.")
+
+
 def prepare(
     given: SimpleNamespace, output: Output, *groups: str | None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -135,6 +145,7 @@ def prepare(
     aged = [] if given.tagged else [age, *reader_columns(given)]
     table = read(given, aged, labels, plus_group_of(given) is not False, whole)
     output.notes += [*table.notes, *table.cautions, *table.remarks_on(mentioned(table, texts))]
+    _as_ices_defines(given, table.frame, output)
     if is_history:
         table = replace(table, frame=pair_main_file(given, table.frame, output))
     if is_wide_table(given, table.frame):

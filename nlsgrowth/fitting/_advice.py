@@ -12,6 +12,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.data._clusters import names_a_cluster
 from nlsgrowth.data._columns import is_number
 from nlsgrowth.data._histories import is_one_animal
+from nlsgrowth.data._ices import count_column, is_ices_column
 from nlsgrowth.data._r_habits import logged
 from nlsgrowth.data._repeats import is_repeats_warning, repeated_fish, whole_histories
 from nlsgrowth.data._sample import Sample
@@ -39,7 +40,7 @@ _NAMES_A_GROUP = re.compile(r"year|cohort|site|station|lake|area|id|code", re.IG
 def is_looked_at(name: str) -> bool:
     """Tell a column that a fit reads unasked, for its hauls, ids, kinds of fish or counts."""
     found = NAMES_A_KIND.search(name) or _NAMES_A_COUNT.fullmatch(name)
-    return bool(found) or names_a_cluster(name)
+    return bool(found) or names_a_cluster(name) or is_ices_column(name)
 
 
 def _codes_as_slopes(sample: Sample) -> Iterator[str]:
@@ -64,6 +65,10 @@ def _codes_as_slopes(sample: Sample) -> Iterator[str]:
 def _unused_counts(sample: Sample) -> Iterator[Finding]:
     """Note a column that seems to count the fish of each row, where none was said to."""
     if sample.counts_column is not None:
+        return
+    if name := count_column(sample.frame):
+        defined = f"ICES defines {name!r} as the number of fish in a row"
+        yield Finding("input", f"{defined}, but each was taken as one. Pass freq_weights={name!r}.")
         return
     for name in sample.frame.columns.tolist():
         if not (isinstance(name, str) and _NAMES_A_COUNT.fullmatch(name)):

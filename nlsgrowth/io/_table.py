@@ -12,6 +12,7 @@ from nlsgrowth._errors import DataError, choose, warn
 from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import matching_name, missing_column
+from nlsgrowth.data._ices import mark_plus_groups
 from nlsgrowth.io._cells import Cells
 from nlsgrowth.io._choice import Choice, choose_table
 from nlsgrowth.io._column_types import Column, names_a_measure
@@ -134,6 +135,7 @@ def read_file(source: Source, request: Request) -> FileTable:
     if request.dayfirst is not None:
         frame.attrs["dayfirst"] = request.dayfirst  # for dates that name columns
     notes = [*choice.notes, *layout.notes]
+    notes += mark_plus_groups(frame) if request.plus_groups else []
     notes += declared_note((name, counts[at]) for at, name in layout.names.items())
     by_position = {place: columns[at] for place, at in enumerate(layout.names) if at in columns}
     return FileTable(frame, layout.rows + 1, by_position, notes, cautions)
