@@ -75,7 +75,15 @@ def columns_for(formula: object, frame: pd.DataFrame) -> str | None:
     series = [(p, each) for p, each in series_of_columns(frame.columns).items() if len(each) > 2]
     if len(series) != 1 or any(_NAMES_A_RADIUS.search(str(name)) for name in frame):
         return None
-    return prefix_of(series[0][1]) if _OF_LENGTHS.fullmatch(series[0][0]) else None
+    prefix, columns = series[0]
+    # A key of shares has such columns too. Nobody has vouched for these, so nearly all must rise.
+    cells = (
+        frame[list(columns)].apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+    )
+    cells = pd.DataFrame(np.where(cells > 0, cells, np.nan))
+    steps = (cells / cells.ffill(axis=1).shift(axis=1)).to_numpy()
+    rise = (steps > 0.9).sum() > 0.95 * np.isfinite(steps).sum() and np.nanmedian(steps) > 1
+    return prefix_of(columns) if rise and _OF_LENGTHS.fullmatch(prefix) else None
 
 
 def with_each_age(formula: object, scope: Scope) -> Scope:

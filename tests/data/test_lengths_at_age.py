@@ -88,3 +88,9 @@ def test_a_formula_reads_a_wide_table_unless_the_caller_has_its_variables():
     table = pd.concat([table] * 3)
     length, age = [3, 5, 9, 12, 13, 14], [1, 2, 3, 4, 5, 6]
     assert ng.Logistic.from_formula("length ~ age", table).fit().nobs == len(length) == len(age)
+
+
+def test_a_formula_does_not_take_a_key_of_shares_for_lengths():
+    shares = [[0.4, 0.6, np.nan], [0.1, 0.7, 0.2], [np.nan, 0.3, 0.7]]
+    with pytest.raises(ng.DataError, match="age_length_key"):
+        ng.Logistic.from_formula("length ~ age", wide(["1", "2", "3"], shares, lcat=[10, 20, 30]))
