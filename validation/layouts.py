@@ -23,7 +23,7 @@ _FITS: dict[str, dict[str, Any]] = {
         "Linf": 278.81,
         "K": 0.2771,
     },
-    'wide_ages_as_headers.csv "length ~ age" --curve logistic --header 1': {
+    'wide_ages_as_headers.csv "length ~ age" --curve logistic': {
         "Linf": 18.3085,
         "K": 0.4913,
     },
