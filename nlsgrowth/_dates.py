@@ -100,7 +100,7 @@ def _spelt(text: str) -> Readings:
 def many_readings(values: Any) -> Array:
     """Return `both_readings`, leaving to pandas all texts that are written as the first is."""
     both = np.full((2, len(values)), NO_DATE)
-    if len(values) > _FEW and (found := _PLAIN.fullmatch(str(values[0]))):
+    if len(values) > _FEW and isinstance(values[0], str) and (found := _PLAIN.fullmatch(values[0])):
         clock = f"{found['gap']}%H:%M{':%S' * bool(found['seconds'])}" if found["gap"] else ""
         orders = ("Ymd",) if len(found["first"]) == 4 else ("dmY", "mdY")
         formats = [found["mark"].join(f"%{part}" for part in order) + clock for order in orders]
@@ -186,7 +186,9 @@ def as_dates(values: pd.Series, dayfirst: bool | None = None, remedy: str = "") 
         return with_numpy_times(values).dt.tz_localize(None)
     codes, distinct = pd.factorize(values)
     name = str(values.name)
-    dates = chosen_dates(both_readings(distinct), list(distinct), name, dayfirst, remedy)
+    dates = chosen_dates(
+        many_readings(np.asarray(distinct, object)), list(distinct), name, dayfirst, remedy
+    )
     if len(bad := np.flatnonzero(np.isnat(dates))):
         rows = values.index[np.isin(codes, bad)].tolist()
         raise no_date_error(name, pd.Index(distinct)[bad].tolist(), rows)
@@ -214,12 +216,6 @@ def chosen_dates(
         _refuse_year_first(spelt, name, remedy)
         dayfirst = _is_day_first(both, spelt, name, remedy)
     return np.asarray(both[0 if dayfirst else 1])
-
-
-def orders_shown(both: Array) -> set[bool]:
-    """Return each value of `dayfirst` that one of `both_readings` is only possible with."""
-    by_day, by_month = ~np.isnat(both)
-    return set(by_day[by_day != by_month].tolist())
 
 
 def _is_day_first(both: Array, spelt: Sequence[object] | Array, name: str, remedy: str) -> bool:

@@ -24,6 +24,7 @@ from validation.elefan_study import check_elefan_study
 from validation.faults import check_faults
 from validation.fished_study import check_fished_study
 from validation.frequencies import check_frequencies, check_sardine
+from validation.layouts import check_layouts
 from validation.likelihoods import check_likelihoods
 from validation.mixed_answers import check_mixed_answers
 from validation.mixed_coverage import check_mixed_coverage
@@ -72,6 +73,7 @@ def everything(context: typer.Context) -> None:
             check_papers,
             check_public_data,
             check_faults,
+            check_layouts,
             check_frequencies,
             check_mixture_answers,
             check_back_calculation,
@@ -119,7 +121,7 @@ def reticulate() -> None:
 @app.command()
 def faults() -> None:
     """Check what is said of faulty files, and that clean cases pass quietly."""
-    _run(check_faults)
+    _run(check_faults, check_layouts)
 
 
 @app.command()

@@ -58,6 +58,7 @@ _FIGURES: list[tuple[str, dict[str, Any], dict[str, Any]]] = [
     ("../failing/key_lower_limits.csv", {**_KEY, "lengths": "lower"}, {"Linf": 20.21}),
     ("counts_per_row.csv", {"freq_weights": "n"}, {"nobs": 120, "SE of Linf": "7.50"}),
     ("age_length_key.csv", {**_KEY, "lengths": "mid"}, {"nobs": 120, "SE of Linf": "7.50"}),
+    ("../failing/merged_ages.xlsx", {}, {"nobs": 60, "Linf": 615.16}),
     ("far_cell_other_sheet.xlsx", {}, {"nobs": 10}),
     ("shark.csv", {**_SHARK, "error": "multiplicative"}, {"Linf": 2302.03, "t0": -2.1355}),
     ("shark.csv", {**_SHARK, "form": "L0", "fixed": {"L0": 600}}, {"Linf": 2349.99, "K": 0.14362}),
@@ -115,6 +116,22 @@ def _faulty_files(report: Report, folder: Path) -> None:
     report.section("Faulty files", "\n".join(lines))
 
 
+def _stored_values(report: Report, folder: Path) -> None:
+    """Read files whose cells need their column, workbook or zone to be understood."""
+    with warnings.catch_warnings(action="ignore"):
+        ices, mac, oslo = (
+            ng.read_table(folder / name)
+            for name in ("datras_length_code.csv", "serials_1904.xlsx", "oslo_times.rds")
+        )
+    for name, found, known in [
+        ("lengths with ICES's code '.'", (ices["LngtCode"] == ".").sum(), 10),
+        ("the year of the first release", mac["release_date"].min().year, 2015),
+        ("a date saved in Oslo", str(oslo["date"][0]), "2020-01-01 00:00:00"),
+        ("the sexes in an R file", set(oslo["sex"]), {"F", "M"}),
+    ]:
+        report.check(name, [] if found == known else [f"{found}, not {known}"])
+
+
 def _grams_among_kilograms(report: Report, file: Path) -> None:
     fish, rows = ng.read_table(file), []
     try:
@@ -152,4 +169,5 @@ def check_faults(report: Report) -> None:
         return
     _faulty_files(report, folder / "faults")
     _grams_among_kilograms(report, folder / "failing" / "weights_g_among_kg.csv")
+    _stored_values(report, folder / "failing")
     _clean_cases(report, folder)

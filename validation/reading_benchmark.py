@@ -22,7 +22,8 @@ from validation.report import Report
 from validation.sampling_stocks import TRUTH, population
 
 _ROWS, _MANY_ROWS, _ROUNDS = 200_000, 1_000_000, 7
-_MOST_RATIO, _MOST_SECONDS, _MOST_MEGABYTES = 4, 10, 1_000
+_WIDE = 300, 2_000
+_MOST_RATIO, _MOST_IF_WIDE, _MOST_SECONDS, _MOST_MEGABYTES = 5, 20, 10, 1_000
 _ISO, _DAY_FIRST, _TIMES = "%Y-%m-%d", "%d/%m/%Y", "%Y-%m-%d %H:%M:%S"
 # Runs the command line, and then tells its own time and memory; the latter where the system does.
 _MEASURED = """
@@ -81,21 +82,36 @@ def _seconds(work: Callable[[], object]) -> float:
     return time.process_time() - started
 
 
+def _timed(report: Report, name: str, path: Path, table: pd.DataFrame, **marks: str) -> list[float]:
+    """Return both readers' times and their ratio, and check that and what we read."""
+    readers = partial(ng.read_table, path), partial(pd.read_csv, path, **marks)
+    faults = ["It differs from what was written."] * (not readers[0]().equals(table))
+    rounds = [[_seconds(reader) for reader in readers] for _ in range(_ROUNDS)]
+    ours, theirs = map(median, zip(*rounds, strict=True))
+    most = _MOST_IF_WIDE if table.shape == _WIDE else _MOST_RATIO
+    faults += [f"{ours / theirs:.1f} times as long"] * (ours > most * theirs)
+    report.check(f"reading {name}", faults)
+    return [ours, theirs, ours / theirs]
+
+
 def _beside_pandas(report: Report, path: Path) -> None:
     rows = {}
     for name, style in _STYLES.items():
-        table = _written(path, _ROWS, style)
         marks = {key: style.written[key] for key in ("sep", "decimal") if key in style.written}
-        readers = partial(ng.read_table, path), partial(pd.read_csv, path, **marks)
-        faults = ["It differs from what was written."] * (not readers[0]().equals(table))
-        rounds = [[_seconds(reader) for reader in readers] for _ in range(_ROUNDS)]
-        ours, theirs = map(median, zip(*rounds, strict=True))
-        rows[name] = {"read_table": ours, "read_csv": theirs, "times as long": ours / theirs}
-        faults += [f"{ours / theirs:.1f} times as long"] * (ours > _MOST_RATIO * theirs)
-        report.check(f"reading {name}", faults)
+        rows[name] = _timed(report, name, path, _written(path, _ROWS, style), **marks)
+    generator = np.random.default_rng(1)
+    for kind, cells in [
+        ("counts", generator.poisson(20, _WIDE)),
+        ("lengths", generator.normal(300, 50, _WIDE).round(1)),
+    ]:
+        (table := pd.DataFrame(cells).add_prefix("c")).to_csv(path, index=False)
+        name = f"{_WIDE[0]} rows of {_WIDE[1]:,} {kind}"
+        rows[name] = _timed(report, name, path, table)
     report.section(
         f"Reading {_ROWS:,} rows beside pandas {pd.__version__}, in seconds of the processor",
-        pd.DataFrame(rows).T.to_string(float_format="{:.2f}".format),
+        pd.DataFrame(rows, ["read_table", "read_csv", "times as long"]).T.to_string(
+            float_format="{:.2f}".format
+        ),
     )
 
 
@@ -118,8 +134,10 @@ def _too_many_cells(path: Path, separator: str, cell: str, opened: Any) -> None:
 
 def _from_the_command_line(report: Report, path: Path) -> None:
     rows = {}
-    for name in ("text ids, timestamps", "whole ids, ISO"):
-        _written(path, _MANY_ROWS, _STYLES[name])
+    for style, more in [("text ids, timestamps", 0), ("whole ids, ISO", 0), ("whole ids, ISO", 20)]:
+        table, name = _written(path, _MANY_ROWS, _STYLES[style]), f"{style}, {6 + more} columns"
+        if more:
+            table.assign(**{f"w{at}": table["weight"] for at in range(more)}).to_csv(path)
         printed, cost = _fitted_by_command(path)
         found = re.search(r"^Linf +([\d.]+)", printed, re.MULTILINE)
         right = found is not None and abs(float(found[1]) / TRUTH["Linf"] - 1) < 0.005

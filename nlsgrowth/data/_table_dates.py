@@ -27,15 +27,23 @@ def table_dates(
     try:
         return as_dates(values, dayfirst, remedy)
     except AmbiguousDatesError:
-        shown = set()
-        for _, other in frame.items():
-            if _pattern(other) == _pattern(values):
-                with suppress(DataError):
-                    as_dates(other)  # a column that is itself in doubt shows nothing
-                    shown |= orders if len(orders := _orders(other)) == 1 else set()
-        if len(shown) != 1 or len(_orders(values)) < 2:
+        if (shown := order_elsewhere(values, frame)) is None:
             raise
-        return as_dates(values, shown.pop(), remedy)
+        return as_dates(values, shown[0], remedy)
+
+
+def order_elsewhere(values: pd.Series, frame: pd.DataFrame) -> tuple[bool, str] | None:
+    """For dates of two readings, find the one ``dayfirst`` that columns written alike show.
+
+    It comes with the name of such a column.
+    """
+    shown = {}
+    for name, other in frame.items():
+        if _pattern(other) == _pattern(values) and len(orders := _orders(other)) == 1:
+            with suppress(DataError):
+                as_dates(other)  # a column that is itself in doubt shows nothing
+                shown[orders.pop()] = str(name)
+    return shown.popitem() if len(shown) == 1 and len(_orders(values)) == 2 else None
 
 
 def refuse_packed_dates(values: pd.Series) -> None:

@@ -73,15 +73,11 @@ def reading(cell: object) -> Reading:
     return Reading(text, MISSING if missing else TEXT if text else EMPTY)
 
 
-def roman_or_plus(cell: object) -> float | None:
-    """Read an age such as ``3+``, ``IV`` or ``iv+``."""
-    found = re.fullmatch(
-        r"(\d{1,3}|(X[CL]|L?X{0,3})(I[XV]|V?I{0,3})) ?\+{0,2}", str(cell).upper(), re.ASCII
-    )
+def roman(cell: object) -> float | None:
+    """Read an age such as ``IV`` or ``iv+``."""
+    found = re.fullmatch(r"((X[CL]|L?X{0,3})(I[XV]|V?I{0,3})) ?\+{0,2}", str(cell).upper())
     if not found or not found[1]:
         return None
-    if found[1].isdigit():
-        return float(found[1])
     digits = [{"I": 1, "V": 5, "X": 10, "L": 50, "C": 100}[letter] for letter in found[1]]
     return float(
         sum(-d if d < after else d for d, after in zip(digits, [*digits[1:], 0], strict=True))

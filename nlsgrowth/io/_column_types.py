@@ -20,7 +20,7 @@ from nlsgrowth.io._cells import (
     UNCALCULATED,
     Cells,
     is_spreadsheet_error,
-    roman_or_plus,
+    roman,
     spelling,
 )
 from nlsgrowth.io._grid import Grid
@@ -66,8 +66,7 @@ def _are_dates(texts: list[Any]) -> bool:
 class Column:
     """One column of a table, and what is noticed in converting it.
 
-    `rows` are the file's own numbers. A `fault` is that the column can be read two ways. If it
-    holds dates, `date_style` is how they are written, and `dayfirst` the order that they show.
+    `rows` are the file's own numbers. A `fault` is that the column can be read two ways.
     """
 
     def __init__(self, name: str, cells: Cells, rows: Array, missing: Codes) -> None:
@@ -76,7 +75,7 @@ class Column:
         self.notes: list[str] = []
         self.fault: DataError | None = None
         self.stray_text: DataError | None = None
-        self.date_style, self.dayfirst = "", set[bool]()
+        self.has_dates = False
         self.declared_count, self.declared_numbers = 0, np.empty(0)
         self._keep_signs()
         # A code such as -9.9 must not count as evidence of the decimal mark.
@@ -169,11 +168,11 @@ class Column:
         if not texts.any():
             return marked
         # With no other Roman numeral, an X is more likely an age that could not be read.
-        numerals = self.cells.where(lambda s: roman_or_plus(s) and re.search("[IV]", s.upper()))
+        numerals = self.cells.where(lambda s: roman(s) and re.search("[IV]", s.upper()))
         for at in np.flatnonzero(texts).tolist():
             if found := marked_age(cells[at]):
                 (numbers[at], mere_plus[at]), marked[at] = found, True
-            elif numerals.any() and (age := roman_or_plus(cells[at])) is not None:
+            elif numerals.any() and (age := roman(cells[at])) is not None:
                 numbers[at], marked[at], mere_plus[at] = age, "+" in cells[at], "+" in cells[at]
         read = texts & np.isfinite(numbers)
         if not read.any() or self.counts[np.isfinite(numbers)].sum() <= self._count(TEXT) / 2:
@@ -197,9 +196,7 @@ class Column:
         both[:, texts] = _dates.many_readings(cells.spelt[texts[: len(cells.spelt)]])
         whole = len(cells.spelt) == len(given)
         spelt = cells.spelt[given] if whole else cells.among(given)
-        dates = np.full(len(given), _dates.NO_DATE)
-        self.date_style = re.sub(r"\b\d\d?\b", "d", re.sub(r"\d{4}| \d+:.*", "", str(spelt[0])))
-        self.dayfirst = _dates.orders_shown(both)
+        dates, self.has_dates = np.full(len(given), _dates.NO_DATE), True
         try:
             dates[given] = _dates.chosen_dates(
                 both[:, given], spelt, self.name, dayfirst, _DAY_ORDER

@@ -13,6 +13,7 @@ from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import matching_name, missing_column
 from nlsgrowth.data._ices import mark_plus_groups
+from nlsgrowth.data._table_dates import order_elsewhere
 from nlsgrowth.io._cells import Cells
 from nlsgrowth.io._choice import Choice, choose_table
 from nlsgrowth.io._column_types import Column, names_a_measure
@@ -65,15 +66,6 @@ def _doubt_shared_codes(columns: dict[int, Column], values: dict[int, Any], shar
             column.notes += doubt_of_codes(column.name, lost, values[at])
 
 
-def _order_elsewhere(column: Column, columns: Iterable[Column]) -> tuple[bool, str] | None:
-    """For dates of two readings, find the one order that others written alike show, and where."""
-    if not (column.fault and column.date_style) or column.dayfirst:
-        return None
-    alike = [other for other in columns if other.date_style == column.date_style]
-    shown = {order: other.name for other in alike for order in other.dayfirst}
-    return shown.popitem() if len(shown) == 1 else None
-
-
 def _converted(
     cells: dict[int, Cells], grid: Grid, layout: Layout, codes: dict[str, Codes], request: Request
 ) -> tuple[dict[int, Column], dict[int, Any]]:
@@ -86,8 +78,10 @@ def _converted(
     columns = {at: column_at(at) for at in cells}
     marks = set().union(*(column.marks for column in columns.values()))
     values = {at: column.convert(grid, marks, request) for at, column in columns.items()}
-    for at in columns:
-        if clue := _order_elsewhere(columns[at], columns.values()):
+    doubtful = [at for at, column in columns.items() if column.has_dates and column.fault]
+    dated = {c.name: c.as_text() for c in columns.values() if doubtful and c.has_dates}
+    for at in doubtful:
+        if clue := order_elsewhere(dated[layout.names[at]], pd.DataFrame(dated)):
             columns[at], first = column_at(at), "day" if clue[0] else "month"
             values[at] = columns[at].convert(grid, marks, replace(request, dayfirst=clue[0]))
             layout.notes.append(f"In {layout.names[at]!r} the {first} is first, as in {clue[1]!r}.")
