@@ -1,6 +1,7 @@
 """What cells hold: nothing, a mark for missing, a number, or text."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,17 +17,21 @@ _MISSING = {"na", "n/a", "#n/a", "<na>", "n.a.", "nan", "null", "-", "--", ".", 
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its value
 _ERROR = re.compile(r"#[\u00a1\u00bf]?[^\W\d]+(/0)?[!?]|#N/[AD]|#NV|Err:5\d\d")
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
-# Ids and dates: tidy texts whose last word has a digit, unless they are numbers or errors.
-_WITH_A_DIGIT = r"(?:[!-~]+ )*[!-~]*[0-9][0-9A-Za-z]*"
-_NOT_PLAIN = r"[-+]?[0-9.,' ]*(?:[eE][-+]?[0-9]+)?|Err:[0-9]+"
+# Ids and dates such as F001, Tag 17, 3D9.1B or 2020-01-15 10:30, which can only be tidy texts.
+_ID_OR_DATE = (
+    r"[A-Za-z][\w./#-]*(?: [0-9]+|[0-9][A-Za-z]*)"
+    r"|[0-9]+(?:[-/_A-DF-Za-df-z]|\.[0-9]+\.[0-9]{4})[\w./:-]*(?: [0-9:.]+)?"
+)
+_FEW = 1_000  # texts, which are quicker read one by one
 
 # For each decimal mark: what may part thousands, a number's spelling, and how float() needs it.
 _THOUSANDS = {".": ", '\u2019", ",": ". '\u2019"}
 _NUMBER = {
     mark: re.compile(
-        rf"[-+\u2212]?(?:(?:\d{{1,15}}|\d+\{mark}\d*|\{mark}\d+)(?:[eE][-+\u2212]?\d{{1,3}})?"
-        rf"|[1-9]\d{{0,2}}([{parting}])\d{{3}}(?:\1\d{{3}})*(?:\{mark}\d+)?)",
-        re.ASCII,
+        f"[-+\u2212]?(?:(?:[0-9]{{1,15}}|[0-9]+[{mark}][0-9]*|[{mark}][0-9]+)"
+        "(?:[eE][-+\u2212]?[0-9]{1,3})?|[1-9][0-9]{0,2}(?:"
+        + "|".join(f"(?:[{each}][0-9]{{3}})+" for each in parting)
+        + f")(?:[{mark}][0-9]+)?)"
     )
     for mark, parting in _THOUSANDS.items()
 }
@@ -34,10 +39,11 @@ _PLAIN = {mark: str.maketrans(f"{mark}\u2212", ".-", each) for mark, each in _TH
 
 
 def tidy(cell: object) -> Any:
-    """Take stray and invisible spaces off a text."""
+    """Take stray and invisible spaces off a text, and store its accents in one way."""
     if not isinstance(cell, str):
         return cell
-    return " ".join((cell if cell.isascii() else _INVISIBLE.sub("", cell)).split())
+    visible = cell if cell.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
+    return " ".join(visible.split())
 
 
 def spelling(cell: object) -> str:
@@ -93,6 +99,16 @@ def _factorized(values: Any) -> tuple[Array, Any]:
     return np.where(present, present.cumsum() - 1, -1), values[present]
 
 
+def _at_once(texts: pd.Index) -> tuple[Any, Array, Array, Array]:
+    """Return many texts as an array, mark the ids and dates, and read the numbers both ways."""
+    plain = np.asarray(texts.str.fullmatch(f"(?:{_ID_OR_DATE})"))
+    values, others = np.full((2, len(texts)), np.nan), np.flatnonzero(~plain)
+    for numbers, mark in zip(values, ".," * (len(others) > _FEW), strict=False):
+        at = others[texts[others].str.fullmatch(_NUMBER[mark].pattern)]
+        numbers[at] = np.array("\n".join(texts[at].tolist()).translate(_PLAIN[mark]).split(), float)
+    return texts.to_numpy() if texts.dtype == object else texts.array, plain, values[0], values[1]
+
+
 @dataclass(frozen=True)
 class Cells:
     """A column as its cells without most repeats, and in `codes` the position of each row's.
@@ -112,16 +128,14 @@ class Cells:
     @classmethod
     def of(cls, values: Any) -> "Cells":
         """Gather texts, floats and dates. The first cell is the empty one, as NaN is."""
-        if isinstance(values, pd.Series):
-            codes, distinct = _factorized(pd.concat([pd.Series([""], dtype=values.dtype), values]))
-            distinct = pd.Index(distinct)
-            plain = distinct.str.fullmatch(_WITH_A_DIGIT) & ~distinct.str.fullmatch(_NOT_PLAIN)
-            spelt = distinct.to_numpy() if distinct.dtype == object else distinct.array
+        if len(values) > _FEW and pd.api.types.infer_dtype(values) == "string":
+            codes, texts = _factorized(pd.concat([pd.Series([""]), pd.Series(values)]))
+            spelt, plain, point, comma = _at_once(pd.Index(texts))
         else:
             codes, spelt = pd.factorize(np.concatenate([np.array([""], object), values]))
-            plain = np.zeros(len(spelt), dtype=bool)
-        kinds, (point, comma) = np.full(len(spelt), TEXT, np.int8), np.full((2, len(spelt)), np.nan)
-        others = spelt[closer := ~plain].tolist()
+            plain, (point, comma) = np.zeros(len(spelt), bool), np.full((2, len(spelt)), np.nan)
+        kinds = np.where(np.isnan(point) & np.isnan(comma), TEXT, NUMBER).astype(np.int8)
+        others = spelt[closer := ~plain & (kinds == TEXT)].tolist()
         tidied, kinds[closer], point[closer], comma[closer] = zip(
             *map(reading, others), strict=True
         )

@@ -14,6 +14,7 @@ from nlsgrowth.io._cells import NUMBER, TEXT, reading
 ALIGNED = "  "  # columns that are two or more spaces apart, so that a cell may hold one
 TABS = "\t\t"  # any run of tabs
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_QUOTED = re.compile(rb'"[^"\n]*"')
 Place = tuple[int, int]
 
 
@@ -45,18 +46,17 @@ class Dialect(NamedTuple):
         cells = [line[start:end].strip() for start, end in self.spans]
         return cells if self.touch or " ".join(cells).split() == line.split() else line.split()
 
-    def regular_shape(self, lines: bytes) -> tuple[int, int]:
-        """Count the rows and columns, if a plain separator gives all lines one width; else 0, 0."""
+    def common_width(self, lines: bytes) -> int:
+        """Return the number of cells that a plain separator gives every line, or else 0."""
         if len(self.separator) > 1 or not self.separator.isascii():
-            return 0, 0
-        width = len(next(self.records([lines[: lines.index(b"\n")].decode()])))
+            return 0
         if self.separator == " ":
-            widths = [len(line.split()) for line in lines.splitlines()]
-            return (len(widths), width) if {*widths} == {width} else (0, 0)
-        row = self.separator.encode() * (width - 1) + b"\n"
-        marks = lines.translate(None, bytes({*range(256)} - {*self.separator.encode(), *b"\n"}))
-        rows = len(marks) // len(row)
-        return (rows, width) if marks == row * rows else (0, 0)
+            widths = {len(line.split()) for line in _QUOTED.sub(b"x", lines).splitlines()}
+            return widths.pop() if len(widths) == 1 and lines.count(b'"') % 2 == 0 else 0
+        marks = lines.translate(None, bytes({*range(256)} - {*self.separator.encode(), *b'"\n'}))
+        marks = _QUOTED.sub(b"", marks.replace(b'""', b""))
+        row = marks[: marks.index(b"\n") + 1]
+        return len(row) if marks == row * (len(marks) // len(row)) and b'"' not in row else 0
 
 
 def dialect_of(lines: list[str], separator: str | None, widths: Sequence[int] | None) -> Dialect:

@@ -66,10 +66,10 @@ def _joined(pieces: dict[int, Any], rows: int, decimal: str) -> Cells:
     """Make one column of its pieces, which are given by their first rows."""
     spelt = {top: values for top, values in pieces.items() if values.dtype.kind not in "if"}
     parsed = {top: values for top, values in pieces.items() if top not in spelt}
-    if texts := [values for values in spelt.values() if isinstance(values, pd.Series)]:
-        cells = Cells.of(pd.concat([pd.Series(v, dtype=texts[0].dtype) for v in spelt.values()]))
+    if len(spelt) > 1:
+        cells = Cells.of(pd.concat(map(pd.Series, spelt.values())))
     else:
-        cells = Cells.of(np.concatenate([np.empty(0, object), *spelt.values()]))
+        cells = Cells.of(next(iter(spelt.values()), np.empty(0, object)))
     if parsed:
         cells = cells.with_numbers(np.concatenate(list(parsed.values())), decimal)
     codes, done = np.zeros(rows, np.int32), 0

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice
 from math import isnan
 from typing import Any, NamedTuple
@@ -21,7 +21,8 @@ from nlsgrowth.io._request import Request
 
 # Given more code pages, the detector takes Spanish and Portuguese for other languages.
 _ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-_HEAD, _BLOCK = 30_000, 2_000_000  # letters
+_HEAD, _PIECE, _BLOCK = 20_000, 50_000, 4_000_000  # letters
+_LARGE = 2_000_000  # bytes, of a file in which columns are passed over
 _FEWEST_IN_HEAD, _SAMPLE = 8, 300  # lines
 _LONGEST_SAMPLE = 20_000  # letters of a line
 _MARKUP = re.compile(r"\s*(%PDF|<\?xml|<!DOCTYPE|<html|<table|\{\\rtf)", re.IGNORECASE)
@@ -55,7 +56,7 @@ def read_text(content: bytes, request: Request) -> Grid:
     except LookupError:
         raise DataError(f"encoding={encoding!r} is not known; try 'utf-8' or 'cp1252'.") from None
     try:
-        grid = _grid(file, lines, request)
+        grid = _grid(file, lines, len(content), request)
     except UnicodeError as error:
         message = f"The file is not in {encoding} ({error})."
         raise DataError(f"{message} Name its encoding with encoding=.") from None
@@ -68,9 +69,9 @@ def read_text(content: bytes, request: Request) -> Grid:
     return grid
 
 
-def _grid(file: io.TextIOWrapper, lines: int, request: Request) -> Grid:
+def _grid(file: io.TextIOWrapper, lines: int, size: int, request: Request) -> Grid:
     head = "".join(file.readline() for _ in range(_FEWEST_IN_HEAD)) + _next_lines(file, _HEAD)
-    head, separator = _sound(head.lstrip("\ufeff"), 0), request.sep
+    head, separator = _sound(head.lstrip("\ufeff")), request.sep
     if _MARKUP.match(head):
         raise DataError(_NO_TEXT)
     if declared := re.match(r'"?sep=(.)"?(?=\n)', head):
@@ -80,9 +81,8 @@ def _grid(file: io.TextIOWrapper, lines: int, request: Request) -> Grid:
     check_size(lines, max(map(len, dialect.records(sample)), default=0))
     facts: dict[str, Any] = {"separator": dialect.separator, "quotes": head.startswith('"')}
     first = _split(head, file, dialect, (), 0)
-    text = _next_lines(file, _BLOCK)
-    plan = _plan(first, facts, request, len(text) > _BLOCK) if text else _Plan()
-    blocks = chain([first], _body(text, file, dialect, plan, len(first.fields)))
+    plan = _plan(first, facts, request, size > _LARGE) if size > _HEAD else _Plan()
+    blocks = chain([first], _body(file, dialect, plan, len(first.fields)))
     grid = Grid.of(blocks, plan.decimal, unread=plan.skipped, **facts)
     if dialect.spans and not request.widths:
         grid.notes.append(
@@ -96,11 +96,14 @@ def _next_lines(file: io.TextIOWrapper, letters: int) -> str:
     return file.read(letters) + file.readline()
 
 
-def _sound(text: str, rows_before: int) -> str:
-    """Drop the padding that old programs end a file with, and refuse any other NUL."""
+def _sound(text: str, rows: int = 0, run: Iterable[bytes] = ()) -> str:
+    """Drop the padding that old programs end a file with, and refuse any other NUL.
+
+    The text follows so many `rows`, and then the lines of the `run`.
+    """
     if "\0" not in (text := text.rstrip("\x1a\0")):
         return text
-    row = rows_before + text.count("\n", 0, text.index("\0")) + 1
+    row = rows + b"".join(run).count(b"\n") + text.count("\n", 0, text.index("\0")) + 1
     raise DataError(f"Line {row} has a NUL character, so the file may be damaged.", rows=[row])
 
 
@@ -141,21 +144,26 @@ def _plan(head: Block, facts: dict[str, Any], request: Request, is_large: bool) 
     return _Plan(request.decimal or ("," if marks == {","} else "."), words, spelt, skipped)
 
 
-def _body(
-    text: str, file: io.TextIOWrapper, dialect: Dialect, plan: _Plan, rows: int
-) -> Iterator[Block]:
-    while text := _sound(text, rows):
-        block = _parsed(text, dialect, plan) or _split(text, file, dialect, plan.skipped, rows)
-        yield block
-        text, rows = _next_lines(file, _BLOCK), rows + len(block.fields)
+def _body(file: io.TextIOWrapper, dialect: Dialect, plan: _Plan, rows: int) -> Iterator[Block]:
+    """Give pandas the runs of lines that have one width, as it would hide a short or long row."""
+    run, run_width = list[bytes](), 0
+    while (text := _sound(_next_lines(file, _PIECE), rows, run)) or run:
+        lines = text.removesuffix("\n").encode() + b"\n"
+        width = dialect.common_width(lines) if text else 0
+        if run and (width != run_width or len(run) * _PIECE >= _BLOCK):
+            whole, run = b"".join(run), []
+            block = _parsed(whole, run_width, dialect, plan)
+            yield (block := block or _split(whole.decode(), (), dialect, plan.skipped, rows))
+            rows += len(block.fields)
+        if width:
+            run, run_width = [*run, lines], width
+        elif text:
+            yield (block := _split(text, file, dialect, plan.skipped, rows))
+            rows += len(block.fields)
 
 
-def _parsed(text: str, dialect: Dialect, plan: _Plan) -> Block | None:
-    """Parse lines with pandas, unless that would hide a row of another width or a spelling."""
-    lines = text.removesuffix("\n").encode() + b"\n"
-    rows, width = dialect.regular_shape(lines)
-    if not rows:
-        return None
+def _parsed(lines: bytes, width: int, dialect: Dialect, plan: _Plan) -> Block | None:
+    """Parse lines with pandas, unless that would lose a row or a spelling."""
     check_size(columns=width)
     try:
         frame = pd.read_csv(
@@ -181,12 +189,12 @@ def _parsed(text: str, dialect: Dialect, plan: _Plan) -> Block | None:
             return None  # words or long ids were taken for numbers, or for true and false
         else:
             columns[at] = numbers
-    # With fewer rows than lines, a quoted cell has a line break.
+    rows = lines.count(b"\n")
     return Block(np.full(rows, width, np.int32), columns) if len(frame) == rows else None
 
 
 def _split(
-    text: str, file: io.TextIOWrapper, dialect: Dialect, skipped: Collection[int], before: int
+    text: str, file: Iterable[str], dialect: Dialect, skipped: Collection[int], before: int
 ) -> Block:
     """Split lines one by one, and read on in the file if the last ends within quotes."""
     lines, rows = io.StringIO(text), list[list[str]]()

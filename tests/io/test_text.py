@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import nlsgrowth as ng
-from nlsgrowth.io import _text
+from nlsgrowth.io import _cells, _text
 from nlsgrowth.io._request import Request
 from nlsgrowth.io._table import read_file
 from tests.io.test_files import read
@@ -83,8 +83,9 @@ def survey(rows=400):
 
 @pytest.fixture
 def short_blocks(monkeypatch):
-    monkeypatch.setattr(_text, "_HEAD", 1_000)
-    monkeypatch.setattr(_text, "_BLOCK", 4_000)
+    for name, letters in {"_HEAD": 1_000, "_PIECE": 1_500, "_BLOCK": 4_000, "_LARGE": 0}.items():
+        monkeypatch.setattr(_text, name, letters)
+    monkeypatch.setattr(_cells, "_FEW", 100)
 
 
 @pytest.mark.usefixtures("short_blocks")
@@ -120,19 +121,21 @@ def outcome(text, **options):
         'F1,2012-01-01,"F\nripe",3,200.5,1',
         'F1,2012-01-01,"F, ripe",3,200.5,1',
         "F1,2012-01-01,f ,III,#DIV/0!,1",
-        "F1,2012-13-01,TRUE,3,2OO,12345678901234567890",
+        "F1,2012-13-01,TRUE,2OO,3.5,12345678901234567890",
         ",,Total,2400,250000,",
         ",,,,,",
         "id,date,sex,age,tl,haul",
     ],
 )
+@pytest.mark.usefixtures("short_blocks")
 def test_a_row_far_down_is_read_as_one_in_the_head_is(late, monkeypatch):
     lines = survey().to_csv(index=False).splitlines()
     text = "\n".join([*lines[:300], late, *lines[300:]])
     for options in ({}, {"labels": "haul", "strict": False}):
-        monkeypatch.setattr(_text, "_HEAD", len(text))
-        wanted = outcome(text, **options)
-        monkeypatch.setattr(_text, "_HEAD", 1_000)
+        with monkeypatch.context() as whole:
+            whole.setattr(_text, "_HEAD", len(text))
+            whole.setattr(_cells, "_FEW", len(text))
+            wanted = outcome(text, **options)
         assert outcome(text, **options) == wanted
 
 
