@@ -29,7 +29,7 @@ from nlsgrowth.model._saved_fit import describe_model
 from nlsgrowth.posterior._sampling import sample_posterior
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.specification._family import Family, Form
-from nlsgrowth.specification._options import COMMON, number, unknown_parameter
+from nlsgrowth.specification._options import COMMON, RESERVED, number, unknown_parameter
 from nlsgrowth.specification._specification import Specification, specify
 
 # They steer what statsmodels' optimisers print and keep, so they change nothing here.
@@ -494,7 +494,7 @@ def _own_family(cls: type[GrowthModel]) -> Family:
     names = getattr(cls, "parameters", ())
     if isinstance(names, str) or not names or len(set(names)) < len(names):
         raise TypeError(f"{cls.__name__}.parameters must be distinct names, such as ('Linf', 'K').")
-    if taken := set(cls.constants) & {*COMMON, "time", *names}:
+    if taken := set(cls.constants) & {*RESERVED, *names}:
         raise TypeError(
             f"{cls.__name__} cannot have a constant named {listing(sorted(taken))}, which is the "
             "name of an option or a parameter. Rename it."

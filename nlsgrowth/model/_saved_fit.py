@@ -20,6 +20,7 @@ from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.integration._integral import Integral
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._saving import Description, public
+from nlsgrowth.specification._options import RESERVED
 from nlsgrowth.specification._specification import Specification, specify
 from nlsgrowth.specification._tag_options import IGNORED
 
@@ -86,7 +87,8 @@ def rebuild_model(saved: Description) -> tuple[type, Specification]:
     options = dict(saved["options"])
     if "tags" in options:
         options["tags"] = _rebuild_tags(options["tags"])
-    options |= options.pop("constants")
+    curve = public(saved["curve"]) if isinstance(saved["curve"], str) else saved["curve"]
+    constants = options.pop("constants")
     if saved["format"] < 9 and "fit" in saved and _kept_suspects(saved["fit"]["findings"]):
         options.setdefault("suspects", "keep")  # so that a report's code repeats the fit
     if saved["format"] < 10:  # when tags had least squares unless asked, and no further terms
@@ -94,7 +96,9 @@ def rebuild_model(saved: Description) -> tuple[type, Specification]:
             options.setdefault("release_ages", IGNORED)
         if "tags" in options or options.get("release_ages", IGNORED) != IGNORED:
             options["tag_terms"] = []
-    curve = public(saved["curve"]) if isinstance(saved["curve"], str) else saved["curve"]
+    # A user's curve has had to rename any constant whose name has since become an option's.
+    new_names = (name for name in curve.constants if name not in constants)
+    options |= {next(new_names, n) if n in RESERVED else n: v for n, v in constants.items()}
     family, left_out, scope = (
         family_of(curve, options),
         LeftOut(**saved["left_out"]),

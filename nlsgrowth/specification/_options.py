@@ -65,6 +65,7 @@ COMMON = (
     *TAG_OPTIONS,
     "captures",
 )
+RESERVED = (*COMMON, "time")  # names that no constant of a curve may have
 _POSITIVE = ("period",)
 
 

@@ -293,3 +293,16 @@ def test_a_file_of_format_9():
         assert_allclose(
             fit.get_prediction(then["new"]).summary_frame(), then["predicted"], rtol=1e-5
         )
+
+
+def test_a_constant_that_was_saved_under_an_options_name_opens_under_its_new_one(fish):
+    class Shifted(ng.GrowthModel):
+        parameters = ("a", "b")
+        constants = {"lift": 0.0, "shift": 0.0}  # noqa: RUF012
+        equation = staticmethod(lambda t, a, b, lift, shift: lift + a + b * (t - shift))
+
+    rebuild, (saved,) = fitted(Shifted, fish, lift=2, shift=5).__reduce__()
+    saved["options"]["constants"] = {"lift": 2, "selectivity": 5}
+    fit = rebuild(saved)
+    line = np.polyfit(fish["age"], fish["length"], 1)
+    assert_allclose(fit.predict({"age": [1, 4]}), np.polyval(line, [1, 4]))
