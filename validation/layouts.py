@@ -37,7 +37,7 @@ _FITS: dict[str, dict[str, Any]] = {
         "Linf": 305.33,
         "K": 0.3287,
     },
-    # The known answer is that of the model in which fish differ in Linf alone.
+    # The known answer is that of the model in which both sources scatter alike.
     f'tags_days_otoliths.csv "length ~ age" {_WITH_TAGS} --tag-terms none': {
         "Linf": 196.89,
         "K": "0.500",

@@ -46,9 +46,17 @@ def old_fish(generator: Generator, aged: int = 100, tagged: int = 300) -> Plan:
 
 
 def both(
-    generator: Generator, plan: Plan, sd_Linf: float, cv_K: float = 0.0, pace: float = 1.0
+    generator: Generator,
+    plan: Plan,
+    sd_Linf: float,
+    cv_K: float = 0.0,
+    pace: float = 1.0,
+    cv_age: float = 0.0,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the otoliths and the tags; tagged fish grow at a `pace` once they are released."""
+    """Return the otoliths and the tags; tagged fish grow at a `pace` once they are released.
+
+    An aged fish's true age differs from the one that was read, with the CV `cv_age`.
+    """
 
     def lengths(*ages: Array) -> Array:
         Linf = generator.normal(TRUTH["Linf"], sd_Linf, len(ages[0]))
@@ -56,7 +64,8 @@ def both(
         means = Linf * -np.expm1(-K * (np.array(ages) - TRUTH["t0"]))
         return np.asarray(generator.normal(means, SIGMA).round(1))
 
-    aged = pd.DataFrame({"age": plan.aged, "length": lengths(plan.aged)[0]})
+    misread = generator.normal(1, cv_age, len(plan.aged)) if cv_age else 1
+    aged = pd.DataFrame({"age": plan.aged, "length": lengths(misread * plan.aged)[0]})
     first, second = lengths(plan.released, plan.released + pace * plan.time)
     return aged, pd.DataFrame({"L1": first, "L2": second, "dt": plan.time})
 

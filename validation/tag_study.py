@@ -49,6 +49,7 @@ DESIGNS = {
     "further: cohorts, 5": Design(6, draw.cohorts, 5, further=True),
     "further: old fish, 5": Design(7, draw.old_fish, 5, further=True),
     "K varies": Design(8, draw.lognormal, 0, {"cv_K": 0.15}),
+    "ages are misread": Design(11, partial(draw.old_fish, aged=60, tagged=80), 2, {"cv_age": 0.25}),
     "further: the young stay longer": Design(9, draw.young_stay_longer, 5, further=True),
     "further: tags slow growth": Design(10, draw.old_fish, 5, {"pace": 0.7}, further=True),
 }

@@ -118,8 +118,8 @@ TagTerms = Annotated[
     Text,
     Option(
         metavar="NAMES",
-        help="What the tags' likelihood adds, of season, season2, sd_season and cv_K; or none. By "
-        "default the data choose.",
+        help="What the tags' likelihood adds, of season, season2, sd_season, cv_K and sd_aged; or "
+        "none. By default the data choose.",
     ),
 ]
 

@@ -1,7 +1,8 @@
-"""Whether tagged fish have a season, and whether they differ in K: the data choose.
+"""Which further terms the likelihood of tags needs: the data choose.
 
 The likelihood learns K from how growth bends with the time at liberty, so a season that is left
 out can treble it. Fish that differ in K look as if they differed in Linf, which puts K 10% off.
+Aged fish that scatter more than the tags do the same, and drive the error of measurement to zero.
 A score test, which needs no further fit, says which terms are worth a likelihood-ratio test.
 """
 
@@ -15,7 +16,7 @@ from nlsgrowth.fitting._estimation import Estimator, estimate
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._tag_search import Peak
-from nlsgrowth.likelihoods._pairs import CV_K
+from nlsgrowth.likelihoods._pairs import CV_K, SD_AGED
 from nlsgrowth.likelihoods._season import SD_SEASON, YEARS, Season
 from nlsgrowth.likelihoods._tag_problem import JointProblem
 from nlsgrowth.likelihoods._tagged import Tagged
@@ -24,9 +25,9 @@ from nlsgrowth.specification._specification import Specification
 from nlsgrowth.specification._tag_options import IGNORED, TERMS, possible_terms
 from nlsgrowth.specification._tagging import time_units
 
-# The likelihood ratio that each term needs, in the order of asking. The levels are 2, 5, 1 and 14%:
-# a season is seldom a pure wave, and leaving its second harmonic out put K 4% too low.
-_NEEDED = {"season": 7.8, CV_K: 2.7, SD_SEASON: 5.4, "season2": 4.0}
+# The likelihood ratio that each term needs, in the order of asking. The levels are 5, 2, 5, 1 and
+# 14%: a season is seldom a pure wave, and leaving its second harmonic out put K 4% too low.
+_NEEDED = {SD_AGED: 2.7, "season": 7.8, CV_K: 2.7, SD_SEASON: 5.4, "season2": 4.0}
 _WORTH_A_FIT = 0.5  # of that, for the score test
 _SAME, _STRONG = 1e-3, 10  # gains in log-likelihood
 _SLIGHT = 0.2  # of an SD's usual size; at zero it has no slope
@@ -47,7 +48,7 @@ def with_chosen_terms(spec: Specification, start: Array | None, iterations: int)
         spec.with_terms((), tagging.time_unit),
         time_units(tagging.time_unit, tagged.sample),
     )
-    wanted = possible_terms(tagging.treatment, spec.form)
+    wanted = possible_terms(tagging.treatment, spec.form, tagged.aged is not None)
     if not wanted or tagged.sample.nobs < _FEWEST_FOR_TERMS:
         return estimate(spec, start, iterations)
     with np.errstate(all="ignore"):
@@ -89,7 +90,7 @@ def _units_to_try(
     tagging = spec.options.tagging
     assert tagging is not None
     has_a_season, has_dates = "season" in _terms_of(spec), len(tagged.sample.also) == 2
-    if term == CV_K:
+    if term in (CV_K, SD_AGED):
         yield tagging.time_unit, 0.0
     elif not (term == "season2" and not has_a_season) and not (term == SD_SEASON and has_dates):
         for unit, doubt in ({tagging.time_unit: 0.0} if tagging.time_unit else units).items():
@@ -141,8 +142,8 @@ def _with_term(
     statistic = _score_test(wider.refined(tagged.fineness), start + _SLIGHT * usual * added, added)
     if statistic < _WORTH_A_FIT * needed and not (term == "season" and _may_be_misled(peak)):
         return None
-    # A season may move the curve far, so it gets new starts.
-    other = highest_peak_of(wider, None, iterations) if term == "season" else None
+    # Without one of these the peak may lie far off, so they get new starts.
+    other = highest_peak_of(wider, None, iterations) if term in ("season", SD_AGED) else None
     if other is None or other.llf < peak.llf:
         other = Estimator(wider, iterations).peak_of_tags((start + usual * added)[None])
     if usual and np.abs(other.params[added]).max() < _SLIGHT * usual:  # any gain is the curve's

@@ -4,6 +4,9 @@ A fish's whole curve is the population's times a factor of its own, so its two l
 covariance ``sd_Linf**2 * g g' + diag(sd**2)``, where g is the curve over Linf. If fish also go
 along the curve at a pace of their own, ``cv_K**2 * h h'`` is added, where h is the growth rate
 times the time lived: to first order, the change of length with log K.
+
+An aged fish has the same variance, and may have ``sd_aged**2`` more: its age is read with error or
+in whole years, and it often comes from other samples than the tags.
 """
 
 from collections.abc import Callable
@@ -22,7 +25,7 @@ from nlsgrowth.likelihoods._season import SD_SEASON, WAVES, Season
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._equation import Equation
 
-SD_LINF, CV_K = "sd_Linf", "cv_K"
+SD_LINF, CV_K, SD_AGED = "sd_Linf", "cv_K", "sd_aged"
 _NEGLIGIBLE = 1e-10  # an age's chance
 
 
@@ -118,7 +121,9 @@ class PairDensity:
 
     def of_any_fish(self) -> Likelihood:
         """Return the likelihood of one size at a known age, whose fish's factor is unknown."""
-        return self._widened(lambda at, sd: sum(load**2 for load in self._loads(at)))
+        return self._widened(
+            lambda at, _: sum(sd**2 for sd in [*self._loads(at), at.values.get(SD_AGED, 0)])
+        )
 
     def given_the_release(self) -> Likelihood:
         """Return about that of a length at recapture, where the curve is one of increments."""

@@ -10,7 +10,7 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.likelihoods._conditions import Parameters
 from nlsgrowth.likelihoods._flexible_ages import FlexibleAges
-from nlsgrowth.likelihoods._pairs import CV_K, SD_LINF, PairDensity
+from nlsgrowth.likelihoods._pairs import CV_K, SD_AGED, SD_LINF, PairDensity
 from nlsgrowth.likelihoods._pilot import Pilot, Recaptures
 from nlsgrowth.likelihoods._release_ages import (
     EstimatedAges,
@@ -27,7 +27,8 @@ from nlsgrowth.solver._likelihood import LikelihoodProblem
 from nlsgrowth.solver._problem import Problem
 
 _SITES = 16
-SIGNLESS = (SD_LINF, CV_K, SD_SEASON, "sd_log_age")  # the likelihood is the same for either sign
+# The likelihood is the same for either sign of these.
+SIGNLESS = (SD_LINF, CV_K, SD_AGED, SD_SEASON, "sd_log_age")
 # The parameters that each treatment of the ages at release adds.
 RELEASE_PARAMETERS = {
     "flexible": (SD_LINF,),
@@ -98,7 +99,7 @@ class Tagged:
     @property
     def usual_sds(self) -> dict[str, float]:
         """About the size of each SD between fish, where they differ."""
-        return {SD_LINF: self.pilot.sd, CV_K: 0.1, SD_SEASON: 0.15}
+        return {SD_LINF: self.pilot.sd, SD_AGED: self.pilot.sd, CV_K: 0.1, SD_SEASON: 0.15}
 
     @property
     def _scatter(self) -> float:
@@ -161,9 +162,8 @@ class Tagged:
             fineness=self.fineness,
             unit=self._scatter,
         )
-        usual = self.usual_sds
-        if self.aged is None:  # then the error too may be all but zero
-            usual |= dict.fromkeys({"sigma", "cv"} & {*likelihood.parameters}, 1e-3 * self._scatter)
+        errors = {"sigma", "cv"} & {*likelihood.parameters}  # which too may be all but zero
+        usual = self.usual_sds | dict.fromkeys(errors, 1e-3 * self._scatter)
         between = {
             each.span.start: usual[name]
             for name, each in zip(parameters.names, parameters.predictors, strict=True)

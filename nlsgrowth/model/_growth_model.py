@@ -183,8 +183,9 @@ class GrowthModel(CurveLikelihood):
             ``sd_Linf``. Weights, ``subset`` and the options of sampling are of the aged fish.
         tag_terms : list of str, optional
             What the likelihood of tags adds: a "season", its second harmonic "season2", its
-            scatter "sd_season" where there are no dates, and "cv_K" for fish that differ in K. By
-            default, those that the data ask for.
+            scatter "sd_season" where there are no dates, "cv_K" for fish that differ in K, and
+            "sd_aged" for aged fish that scatter more than tags. By default, those that the data
+            ask for.
         time_unit : {"year", "month", "week", "day"}, optional
             The unit of the times at liberty, for the season and for mortality. By default the data
             show it.

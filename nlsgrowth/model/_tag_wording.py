@@ -6,6 +6,7 @@ import pandas as pd
 from nlsgrowth.data._liberty import has_dates, is_in_years
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._sources import agreement, log_likelihoods
+from nlsgrowth.likelihoods._pairs import SD_AGED
 from nlsgrowth.likelihoods._season import YEARS
 from nlsgrowth.likelihoods._tagged import Tagged
 from nlsgrowth.specification._specification import Specification
@@ -30,6 +31,8 @@ def tag_lines(spec: Specification, tagged: Tagged) -> list[str]:
         )
     if tagged.density.birth is not None:
         lines.append("Fish also differed in how fast they went along their curves, by cv_K")
+    if SD_AGED in spec.layout.parameters:
+        lines.append("The aged fish scattered more than the tagged ones, by a further SD, sd_aged")
     return lines + _season_lines(tagged)
 
 

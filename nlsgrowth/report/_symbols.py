@@ -23,6 +23,7 @@ _IN_WORDS = {
     "period": "P",
     "df": "degrees of freedom",
     "sd_Linf": "SD of L∞",
+    "sd_aged": "further SD of aged fish",
     "cv_K": "CV of K",
     "cv_age": "CV of a reading",
     "season_cos": "cosine of the season",

@@ -32,7 +32,9 @@ class Bound:
 class Layout:
     """The coefficients of a model: their names, designs, fixed values and bounds."""
 
-    def __init__(self, options: Options, sample: Sample, constants: Constants) -> None:
+    def __init__(
+        self, options: Options, sample: Sample, constants: Constants, tags: Sample | None = None
+    ) -> None:
         self.curve_parameters = options.form.parameters
         self.spread_parameters = options.spread_parameters
         of_effects = {} if options.random is None else options.random.ranges
@@ -41,8 +43,7 @@ class Layout:
         self.fixed = options.fixed
         self.ranges = dict(options.bounds)
         ranges = {**options.form.bounds(**constants), **of_effects, **options.likelihood.bounds}
-        of_tags_alone = options.tagging is not None and options.tagging.table is None
-        self.error_floor = _error_floor(options, sample) if of_tags_alone else {}
+        self.error_floor = {} if tags is None else _error_floor(options, tags)
         ranges |= {name: (least, np.inf) for name, least in self.error_floor.items()}
         for name, (lower, upper) in ranges.items():
             asked = self.ranges.get(name, (lower, upper))

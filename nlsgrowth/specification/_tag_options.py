@@ -7,7 +7,7 @@ from typing import Any
 from nlsgrowth._errors import DataError, choose
 from nlsgrowth.data._tags import RELEASE_AGES, TagTable, tag_table_of
 from nlsgrowth.likelihoods._likelihood import Likelihood
-from nlsgrowth.likelihoods._pairs import CV_K, SD_LINF
+from nlsgrowth.likelihoods._pairs import CV_K, SD_AGED, SD_LINF
 from nlsgrowth.likelihoods._season import SD_SEASON, WAVES, YEARS
 from nlsgrowth.likelihoods._tagged import RELEASE_PARAMETERS
 from nlsgrowth.specification._family import Family, Form
@@ -15,7 +15,7 @@ from nlsgrowth.specification._family import Family, Form
 TAG_OPTIONS = ("tags", "release_ages", "tag_terms", "time_unit")
 IGNORED = "ignored"
 # What the likelihood may add, and its parameters.
-TERMS = {"season": WAVES[:2], "season2": WAVES[2:], CV_K: (CV_K,), SD_SEASON: (SD_SEASON,)}
+TERMS = {"season": WAVES[:2], "season2": WAVES[2:], **{n: (n,) for n in (CV_K, SD_SEASON, SD_AGED)}}
 _OF_AGED_FISH = ("weights", "size_limits", "selectivity", "unassigned")
 
 
@@ -80,9 +80,8 @@ def read_tagging(
             )
         return None, None
     unit = None if unit is None else choose("time_unit", unit, YEARS)
-    tagging = Tagging(
-        treatment, table, None if terms is None else read_terms(terms, treatment, form), unit
-    )
+    terms = None if terms is None else read_terms(terms, treatment, form, table is not None)
+    tagging = Tagging(treatment, table, terms, unit)
     if (obstacle := _obstacle(given, family, form, likelihood, table is None)) is None:
         return replace(tagging, by_default=table is None and not (asked or terms)), None
     if table is None and asked is None and not terms:
@@ -92,22 +91,26 @@ def read_tagging(
     )
 
 
-def possible_terms(treatment: str, form: Form) -> list[str]:
+def possible_terms(treatment: str, form: Form, has_aged_fish: bool) -> list[str]:
     """Name the terms that a model may have."""
     if treatment == "estimated":  # which is there to repeat fishgrowth's model
         return []
     has_a_season = "period" in form.constants or form.season is not None
-    return [CV_K] if has_a_season else list(TERMS)
+    of_tags = [CV_K] if has_a_season else [term for term in TERMS if term != SD_AGED]
+    return of_tags + [SD_AGED] * has_aged_fish
 
 
-def read_terms(given: object, treatment: str, form: Form) -> tuple[str, ...]:
+def read_terms(
+    given: object, treatment: str, form: Form, has_aged_fish: bool = False
+) -> tuple[str, ...]:
     """Check ``tag_terms``."""
     names = [given] if isinstance(given, str) else given
     if not isinstance(names, Iterable):
         raise DataError(f"tag_terms must be a list, such as ['season'] or []; got {given!r}.")
     terms = {choose("tag_terms", name, TERMS) for name in names}
-    for term in terms.difference(possible_terms(treatment, form)):
-        other = "release_ages='estimated'" if treatment == "estimated" else "a seasonal curve"
+    for term in terms.difference(possible_terms(treatment, form, has_aged_fish)):
+        other = "tags alone" if term == SD_AGED else "a seasonal curve"
+        other = "release_ages='estimated'" if treatment == "estimated" else other
         raise DataError(f"tag_terms={term!r} cannot go with {other}.")
     terms |= {"season"} if "season2" in terms else set()
     return tuple(term for term in TERMS if term in terms)
@@ -141,5 +144,5 @@ def _obstacle(
 
 def refuse_groups_of_the_spread(by: Mapping[str, str]) -> None:
     """Refuse an SD between fish for each group."""
-    for name in {SD_LINF, CV_K, SD_SEASON} & by.keys():
+    for name in {SD_LINF, CV_K, SD_AGED, SD_SEASON} & by.keys():
         raise DataError(f"by cannot name {name}: all groups share the spread of the fish.")

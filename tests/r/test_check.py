@@ -16,6 +16,7 @@ from nlsgrowth.r._script import r_script
 from tests import sampled, tagged
 from tests.mixed import added_linf
 from tests.support import fitted, quietly, recorded_stock
+from tests.tagging.test_defaults import beside_scattered_otoliths
 from validation import sampling_stocks as draw
 from validation.tags_alone import Tagging
 
@@ -188,6 +189,7 @@ FITS = {
     "tags with dates and a season": of_tags(
         ("out", "back"), tag_terms="season", error="multiplicative"
     ),
+    "otoliths beside tags": lambda: beside_scattered_otoliths(0, tag_terms=["cv_K", "sd_aged"]),
     "seasonal tags": of_tags(("out", "back"), ng.SeasonalVonBertalanffy, tag_terms="cv_K"),
     "stratified sexes": lambda: sampled.fit_of_way("stratified", by="sex", error="multiplicative"),
     "stratified, by depth": lambda: sampled.fit_of_way(

@@ -17,6 +17,7 @@ from validation.tags_alone import STONECAT, Tagging
 
 VB = ng.VonBertalanffy
 DATES = ("out", "back")
+FEW_TAGS = Tagging(0, cv_Linf=0.03, sigma=1, tags=40)
 STOCKS = {
     "unlike": Tagging(1, cv_Linf=0.1, sigma=2, tags=150),
     "summer": STONECAT._replace(seed=0, tags=70, sigma=2),
@@ -124,6 +125,35 @@ def test_each_difference_between_fish_gets_its_own_term_and_no_other(name, term)
     assert holds_the_truth(fit, name)
 
 
+def beside_scattered_otoliths(seed, **options):
+    """Aged fish have a further SD of 11, beside a Linf of 90 with an SD of 2.7, and errors of 1."""
+    rng, stock = np.random.default_rng(seed), FEW_TAGS
+    tags, age = ng.Tags("L2 ~ L1", stock.recaptures(rng), "dt"), rng.integers(3, 9, 40)
+    aged = pd.DataFrame({"age": age, "length": rng.normal(stock.lengths(rng, age)[0], 11)})
+    return quietly(VB, aged, tags=tags, **options)
+
+
+@pytest.mark.grid(1)
+@pytest.mark.parametrize("seed", range(5))
+def test_the_scatter_of_aged_fish_is_not_taken_for_fish_that_differ(seed):
+    fit = beside_scattered_otoliths(seed)
+    assert fit.converged
+    assert "cv_K" not in fit.params
+    assert abs(fit.params["sd_aged"] - 11) < 3 * fit.bse["sd_aged"]
+    # Such otoliths say little, so the tags' own answer must stand.
+    alone = from_tags(FEW_TAGS.recaptures(np.random.default_rng(seed)))
+    for name in ("Linf", "K", "sd_Linf"):
+        assert abs(fit.params[name] - alone.params[name]) < alone.bse[name]
+
+
+@pytest.mark.grid(1)
+@pytest.mark.parametrize("seed", range(5))
+def test_the_error_of_tags_beside_otoliths_stays_above_that_of_rounding(seed):
+    fit = beside_scattered_otoliths(seed, tag_terms=[])
+    assert fit.converged
+    assert fit.params["sigma"] >= 0.1 / np.sqrt(12)
+
+
 def test_the_likelihood_with_every_term_is_that_written_out():
     tags, terms = table("own K")[:12], ["season", "cv_K", "sd_season"]
     model = VB.from_tags("L2 ~ L1", tags, "dt", release_ages="lognormal", tag_terms=terms)
@@ -187,9 +217,9 @@ def test_a_saved_fit_keeps_its_terms():
 
 
 def test_fits_that_were_saved_in_format_10():
-    """A season from dates, every term without dates, cv_K beside otoliths, and least squares."""
-    saved = opened("saved_format_10_tags.pickle")
-    assert len(saved) == 4
+    """A dated season, every undated term, cv_K beside otoliths, least squares, and sd_aged."""
+    saved = opened("saved_format_10_tags.pickle") + opened("saved_format_10_aged.pickle")
+    assert len(saved) == 5
     for fit, then in saved:
         assert fit.params.to_dict() == then["params"]
         assert_allclose([fit.llf, *fit.bse], then["llf and bse"], rtol=1e-4)
@@ -222,6 +252,7 @@ def test_adults_that_do_not_grow_are_said_to():
     ("options", "message"),
     [
         ({"tag_terms": ["seson"]}, "season"),
+        ({"tag_terms": "sd_aged"}, "cannot go with tags alone"),
         ({"tag_terms": True}, "must be a list"),
         ({"time_unit": "fortnight"}, "time_unit"),
         ({"tag_terms": "season", "release_ages": "ignored"}, "cannot go with least squares"),

@@ -8,12 +8,12 @@ with_parameters <- function(model, data, coefficients) {
 
 curve_at <- function(model, at) eval(str2lang(model$curve), at)
 
-# The curve's size, and the centre and spread of the sizes or their logarithms. `between` is the CV
-# of fish that each have an asymptote of their own.
-scatter_at <- function(model, at, size = curve_at(model, at), between = 0) {
+# The curve's size, and the centre and spread of the sizes or their logarithms. Beside tags, fish
+# that are `aged` have a further variance.
+scatter_at <- function(model, at, size = curve_at(model, at), aged = FALSE) {
   sd <- eval(str2lang(model$spread), c(at, list(size = size)))
   sd[!(sd > 0)] <- NaN
-  sd <- sqrt((sd^2 + (between * size)^2) / at$w)
+  sd <- sqrt((sd^2 + if (aged) further_variance(model, at, size) else 0) / at$w)
   list(
     size = size, df = if (model$distribution == "student") at[[model$shape$df]],
     centre = if (model$logarithmic) log(size) else size, sd = if (model$logarithmic) sd / size else sd
@@ -31,8 +31,8 @@ log_density <- function(model, y, scatter) {
 }
 
 # Each fish's log density. Francis's outliers are uniform over the range of the increments.
-fish_logs <- function(model, at, between = 0) {
-  logs <- log_density(model, at$y, scatter_at(model, at, between = between))
+fish_logs <- function(model, at) {
+  logs <- log_density(model, at$y, scatter_at(model, at, aged = TRUE))
   if (!model$outliers) return(logs)
   share <- at[[model$shape$p]]
   log((1 - share) * exp(logs) + share / diff(range(at$y - at$L)))
@@ -43,8 +43,7 @@ own_likelihood <- function(model) {
   if (!is.null(model$random)) return(mixed_likelihood(model))
   if (!is.null(model$sampling)) return(sampled_likelihood(model))
   function(coefficients) {
-    at <- with_parameters(model, model$data, coefficients)
-    sum(fish_logs(model, at, between_fish(model, at)))
+    sum(fish_logs(model, with_parameters(model, model$data, coefficients)))
   }
 }
 

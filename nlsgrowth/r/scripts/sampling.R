@@ -130,7 +130,7 @@ sampled_likelihood <- function(model) {
 
   function(coefficients) {
     at <- with_parameters(model, data, coefficients)
-    scatter <- scatter_at(model, at, between = between_fish(model, at))
+    scatter <- scatter_at(model, at, aged = TRUE)
     density <- exp(log_density(model, data$y, scatter)) * kept
     if (any(rows <- data$in_class)) {
       least <- pmax(data$y - sampling$class_width / 2, data$least)[rows]

@@ -19,6 +19,19 @@ growth_rate <- function(model, at, age, step = model$tags$step) {
   (size_at_age(model, at, age + step) - size_at_age(model, at, age - step)) / (2 * step)
 }
 
+# The SD of size between fish that go along the curve at a pace of their own.
+by_pace <- function(model, at, age) {
+  tags <- model$tags
+  if (is.null(tags$birth)) return(0)
+  at$cv_K * growth_rate(model, at, age, if (is.null(tags$year)) tags$step else tags$year / 2) * (age - tags$birth)
+}
+
+further_variance <- function(model, at, size) {
+  if (is.null(model$tags)) return(0)
+  own <- if (is.null(at[["sd_aged"]])) 0 else at[["sd_aged"]]
+  (between_fish(model, at) * size)^2 + by_pace(model, at, at[["t"]])^2 + own^2
+}
+
 # The time at liberty, with each part of the year counted by the pace of growth in it.
 growing_time <- function(model, at) {
   if (!is.null(model$clock)) return(eval(str2lang(model$clock), at))
@@ -45,8 +58,7 @@ pair_logs <- function(model, at, ages) {
     scatter <- scatter_at(model, at, size_at_age(model, at, age))
     unit <- if (model$logarithmic) scatter$size else 1
     shared <- cv * scatter$size / unit
-    step <- if (is.null(tags$year)) tags$step else tags$year / 2
-    paced <- if (is.null(tags$birth)) 0 else at$cv_K * growth_rate(model, at, age, step) * (age - tags$birth) / unit
+    paced <- by_pace(model, at, age) / unit
     timed <- if (is.null(sd_time)) 0 else sd_time * growth_rate(model, at, age) / unit
     blurred <- if (is.null(sd_age)) 0 else sd_age * growth_rate(model, at, age) / unit
     list(off = (if (model$logarithmic) log(length) else length) - scatter$centre, shared = shared, paced = paced,
