@@ -12,10 +12,16 @@ import pandas as pd
 
 from nlsgrowth._errors import listing
 
+# Not the joiners, which are part of the spelling in Persian and in Indian scripts.
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _IDLE_SPACE = re.compile(r"(?<!\d) | (?!\d)")  # between digits, a space parts two numbers
 # AA, Aa, A/a or AaBb, where the case is the meaning; but ii is a stage of maturity.
 _GENOTYPE = re.compile(r"(?!ii$)(?:([a-z])/?\1)+", re.IGNORECASE)
+
+
+def visible(text: str) -> str:
+    """Take invisible marks out of a text, and store its accents in one way."""
+    return text if text.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 
 def label_key(text: str) -> str:
@@ -23,9 +29,7 @@ def label_key(text: str) -> str:
 
     It ignores case, spaces, how accents are stored, and a stop or comma at the end.
     """
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
-    if not text.isalnum():
+    if not (text := visible(text)).isalnum():
         text = _IDLE_SPACE.sub("", " ".join(text.split()))
         text = text.rstrip(".,;:") or text
     return text if _GENOTYPE.fullmatch(text) else text.casefold()
@@ -76,12 +80,10 @@ def one_spelling(values: pd.Series, tell: Callable[[str], object] | None = None)
     respelt = usual_spellings(counts)
     if not respelt and len(counts) == len(labels):
         return values
-    visible = [
-        f"{a!r} as {b!r}" for a, b in respelt.items() if unicodedata.normalize("NFC", a) != b
-    ]
-    if visible and tell is not None:
+    told = [f"{a!r} as {b!r}" for a, b in respelt.items() if unicodedata.normalize("NFC", a) != b]
+    if told and tell is not None:
         tell(
-            f"In {values.name!r}, labels were merged: {listing(visible)}. If they differ, let "
+            f"In {values.name!r}, labels were merged: {listing(told)}. If they differ, let "
             "their names differ in more than case, spaces or a stop at the end."
         )
     usual = {label: respelt.get(text, text) for label, text in zip(labels, texts, strict=True)}

@@ -1,7 +1,6 @@
 """What cells hold: nothing, a mark for missing, a number, or text."""
 
 import re
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._typing import Array
+from nlsgrowth.data._labels import visible
 
 EMPTY, MISSING, NUMBER, TEXT = range(4)
 _MISSING = {"na", "n/a", "#n/a", "<na>", "n.a.", "nan", "null", "-", "--", ".", "\u2013", "\u2014"}
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that was saved without its value
 _ERROR = re.compile(r"#[\u00a1\u00bf]?[^\W\d]+(/0)?[!?]|#N/[AD]|#NV|Err:5\d\d")
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 # Ids and dates such as F001, Tag 17, 3D9.1B or 2020-01-15 10:30, which can only be tidy texts.
 _ID_OR_DATE = (
     r"[A-Za-z][\w./#-]*(?: [0-9]+|[0-9][A-Za-z]*)"
@@ -40,10 +39,7 @@ _PLAIN = {mark: str.maketrans(f"{mark}\u2212", ".-", each) for mark, each in _TH
 
 def tidy(cell: object) -> Any:
     """Take stray and invisible spaces off a text, and store its accents in one way."""
-    if not isinstance(cell, str):
-        return cell
-    visible = cell if cell.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
-    return " ".join(visible.split())
+    return " ".join(visible(cell).split()) if isinstance(cell, str) else cell
 
 
 def spelling(cell: object) -> str:

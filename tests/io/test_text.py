@@ -23,6 +23,11 @@ def test_unicode_and_western_european_letters(encoding):
         assert read(f"age,site\n1,{word}".encode(encoding))["site"].tolist() == [word]
 
 
+def test_a_joiner_is_part_of_a_word():
+    word = "\u0645\u0627\u0647\u06cc\u200c\u0647\u0627"  # Persian for fishes
+    assert read(f"age,site\n1,\u200b{word}".encode())["site"].tolist() == [word]
+
+
 def test_an_accent_far_down_is_seen():
     content = b"age,site\n" + b"1,Lake\n" * 40_000 + "2,Köln\n".encode("cp1252")
     assert read(content)["site"].iloc[-1] == "Köln"
