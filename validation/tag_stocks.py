@@ -52,10 +52,12 @@ def both(
     cv_K: float = 0.0,
     pace: float = 1.0,
     cv_age: float = 0.0,
+    sd_aged: float = 0.0,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the otoliths and the tags; tagged fish grow at a `pace` once they are released.
 
-    An aged fish's true age differs from the one that was read, with the CV `cv_age`.
+    An aged fish's true age differs from the one that was read, with the CV `cv_age`, and its
+    length has the further SD `sd_aged`.
     """
 
     def lengths(*ages: Array) -> Array:
@@ -66,6 +68,7 @@ def both(
 
     misread = generator.normal(1, cv_age, len(plan.aged)) if cv_age else 1
     aged = pd.DataFrame({"age": plan.aged, "length": lengths(misread * plan.aged)[0]})
+    aged["length"] += generator.normal(0, sd_aged, len(aged)).round(1) if sd_aged else 0
     first, second = lengths(plan.released, plan.released + pace * plan.time)
     return aged, pd.DataFrame({"L1": first, "L2": second, "dt": plan.time})
 

@@ -40,6 +40,7 @@ def _as_skipjack(generator: Generator) -> draw.Plan:
     return draw.Plan(aged["age"].to_numpy(), released.to_numpy(), tags["liberty"].to_numpy())
 
 
+_FEW_OLD_FISH = partial(draw.old_fish, aged=60, tagged=80)
 DESIGNS = {
     "lognormal, 0": Design(1, draw.lognormal, 0),
     "lognormal, 5": Design(2, draw.lognormal, 5),
@@ -49,7 +50,8 @@ DESIGNS = {
     "further: cohorts, 5": Design(6, draw.cohorts, 5, further=True),
     "further: old fish, 5": Design(7, draw.old_fish, 5, further=True),
     "K varies": Design(8, draw.lognormal, 0, {"cv_K": 0.15}),
-    "ages are misread": Design(11, partial(draw.old_fish, aged=60, tagged=80), 2, {"cv_age": 0.25}),
+    "further: aged fish misread": Design(11, _FEW_OLD_FISH, 2, {"cv_age": 0.25}, further=True),
+    "further: aged fish scatter": Design(12, _FEW_OLD_FISH, 2, {"sd_aged": 7}, further=True),
     "further: the young stay longer": Design(9, draw.young_stay_longer, 5, further=True),
     "further: tags slow growth": Design(10, draw.old_fish, 5, {"pace": 0.7}, further=True),
 }

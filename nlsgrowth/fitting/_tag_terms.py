@@ -25,9 +25,10 @@ from nlsgrowth.specification._specification import Specification
 from nlsgrowth.specification._tag_options import IGNORED, TERMS, possible_terms
 from nlsgrowth.specification._tagging import time_units
 
-# The likelihood ratio that each term needs, in the order of asking. The levels are 5, 2, 5, 1 and
-# 14%: a season is seldom a pure wave, and leaving its second harmonic out put K 4% too low.
-_NEEDED = {SD_AGED: 2.7, "season": 7.8, CV_K: 2.7, SD_SEASON: 5.4, "season2": 4.0}
+# The likelihood ratio that each term needs, in the order of asking. The levels are 2, 5, 1, 1 and
+# 14%: a season is seldom a pure wave, and leaving its second harmonic out puts K 4% too low. Fish
+# that differ in K also widen the aged fish, so that term must be asked for before their own.
+_NEEDED = {"season": 7.8, CV_K: 2.7, SD_AGED: 5.4, SD_SEASON: 5.4, "season2": 4.0}
 _WORTH_A_FIT = 0.5  # of that, for the score test
 _SAME, _STRONG = 1e-3, 10  # gains in log-likelihood
 _SLIGHT = 0.2  # of an SD's usual size; at zero it has no slope
@@ -140,7 +141,7 @@ def _with_term(
     start = np.zeros(len(added))
     start[~added] = peak.params
     statistic = _score_test(wider.refined(tagged.fineness), start + _SLIGHT * usual * added, added)
-    if statistic < _WORTH_A_FIT * needed and not (term == "season" and _may_be_misled(peak)):
+    if statistic < _WORTH_A_FIT * needed and not _may_be_misled(peak, term):
         return None
     # Without one of these the peak may lie far off, so they get new starts.
     other = highest_peak_of(wider, None, iterations) if term in ("season", SD_AGED) else None
@@ -151,9 +152,11 @@ def _with_term(
     return other if 2 * (other.llf - peak.llf) > needed else None
 
 
-def _may_be_misled(peak: Peak) -> bool:
-    """Tell a curve that may have bent to mimic a season, which a score test there would miss."""
+def _may_be_misled(peak: Peak, term: str) -> bool:
+    """Tell a peak that may have moved far to mimic a term, which a score test there would miss."""
     assert peak.spec.tagged is not None
+    if term != "season":
+        return term == SD_AGED and CV_K in _terms_of(peak.spec)
     K = getattr(peak.spec.shape(peak.params), "K", np.inf)
     return not np.max(K) < 2 * peak.spec.tagged.pilot.K
 
