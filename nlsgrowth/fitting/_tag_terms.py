@@ -54,10 +54,15 @@ def with_chosen_terms(spec: Specification, start: Array | None, iterations: int)
         return estimate(spec, start, iterations)
     with np.errstate(all="ignore"):
         peaks = [highest_peak_of(spec, start, iterations)]  # each with one term more
-        for term in (each for each in _NEEDED if each in wanted):
+        queue = [term for term in _NEEDED if term in wanted]
+        while queue:
+            term = queue.pop(0)
             for unit, doubt in _units_to_try(term, peaks[-1].spec, tagged, units):
                 if wider := _with_term(peaks[-1], term, unit, _NEEDED[term] + doubt, iterations):
                     peaks.append(wider)
+                    # Without that term the tags' errors were misjudged, which can hide a season.
+                    if term == SD_AGED and "season" in {*wanted} - {*_terms_of(wider.spec)}:
+                        queue.insert(0, "season")
                     break
         fit = _examined(best := _pruned(peaks.pop(), iterations), iterations)
         # A weak term is not worth the loss of all estimates.
