@@ -31,6 +31,7 @@ from validation.mixed_coverage import check_mixed_coverage
 from validation.mixed_samples import check_mixed_samples
 from validation.mixture_answers import check_mixture_answers
 from validation.mixture_search import check_mixture_search
+from validation.option_matrix import check_option_matrix
 from validation.papers import check_papers
 from validation.peer_readers import check_readers
 from validation.peer_sampling import check_sampling_peers
@@ -122,6 +123,15 @@ def reticulate() -> None:
 def faults() -> None:
     """Check what is said of faulty files, and that clean cases pass quietly."""
     _run(check_faults, check_layouts)
+
+
+@app.command()
+def options(
+    only: Only = "",
+    record: Annotated[bool, typer.Option(help="Write the answers into the record.")] = False,
+) -> None:
+    """Compare our answers and times over a matrix of options with those recorded."""
+    _run(lambda report: check_option_matrix(report, only, record))
 
 
 @app.command()
