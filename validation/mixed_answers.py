@@ -17,7 +17,7 @@ from validation.report import Report
 _TARGETS = {
     "exact": {"log-lik": 0.2, "estimates": 0.1, "std errors": 0.05},
     "Laplace (TMB)": {"estimates": 0.25},
-    "exact, hard": {"log-lik": 1.0},
+    "exact, hard": {"log-lik": 1.0, "estimates": 0.25},
 }
 _NLME_TOADS = (83.707, 0.7285, 4.922, 2.838)  # Linf, K, the SD of Linf, and sigma
 
@@ -43,9 +43,7 @@ def check_mixed_answers(report: Report) -> None:
             "std errors": largest(fit.bse[errors.index] / errors - 1),
         }
         faults = beyond({each: gaps[each] for each in targets}, targets)
-        faults += ["not converged"] * (not fit.converged)
-        excused = "hard" in known["reference"] and doubts_the_integral(fit)
-        report.check(name, [] if excused else faults)
+        report.check(name, faults + ["not converged"] * (not fit.converged))
         rows[name] = {"reference": known["reference"], **gaps, "warns": doubts_the_integral(fit)}
     text = pd.DataFrame.from_dict(rows, "index").to_string(float_format="{:.4f}".format)
     report.section("Differences from the known answers with random effects", text)

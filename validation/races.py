@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 import nlsgrowth as ng
+from nlsgrowth._typing import Array
+from validation.differences import largest
 from validation.r_session import RError, Session
 from validation.report import Report
 
@@ -97,6 +99,12 @@ def seconds(work: Callable[[], Any], times: int = 1) -> list[float]:
     return spans
 
 
+def largest_gap(values: Array, errors: Array, answer: Array) -> float:
+    """Return how far we are from R, in our errors. R may fail on some stocks, but we may not."""
+    known = np.flatnonzero(~np.isnan(answer))
+    return largest((values[known] - answer[known]) / errors[known]) if len(known) else np.inf
+
+
 def run_race(r: Session, race: Race, report: Report) -> dict[str, Any]:
     """Check the answers and the ratio of times, and return the table's row."""
     columns = {name: race.fish[name] for name in ("age", "tl", "group", "sex") if name in race.fish}
@@ -109,9 +117,9 @@ def run_race(r: Session, race: Race, report: Report) -> dict[str, Any]:
     except RError:
         if race.least:
             raise
+        report.check(f"{race.name}: our answer", ["is missing"] * bool(np.isnan(values).any()))
         return row(report, race.name, float(np.median(seconds(work, race.rounds))), np.nan, np.nan)
-    with np.errstate(invalid="ignore"):  # R's NA, for a stock that it could not fit
-        gap = np.nanmax(np.abs(values[: len(answer)] - answer) / errors[: len(answer)])
+    gap = largest_gap(values, errors, answer)
     ours, theirs = [], []
     for _ in range(race.rounds):
         ours += seconds(work, 3)
@@ -123,7 +131,7 @@ def run_race(r: Session, race: Race, report: Report) -> dict[str, Any]:
 def row(report: Report, name: str, ours: float, theirs: float, least: float) -> dict[str, Any]:
     """Check a ratio of times, if R has one, and return the table's row."""
     ratio = theirs / ours
-    if np.isfinite(ratio):
+    if not np.isnan(theirs):
         report.check(name, [] if ratio >= least else [f"only {ratio:.2g} times R's speed"])
     return {
         "work": name,

@@ -17,18 +17,31 @@ from validation import tag_stocks as draw
 from validation.public_data import data_folder
 from validation.report import Report
 
-_MOST_BIAS, _LEAST_COVERAGE = {"Linf": 4, "K": 8}, 90  # %
-_NAMES = list(_MOST_BIAS)
+_NAMES = ["Linf", "K"]
+
+
+class Demands(NamedTuple):
+    """The most bias in Linf and K, the least coverage, and the least share with a warning, in %."""
+
+    bias: tuple[float, float] = (4, 8)
+    coverage: float = 90
+    warned: float = 0
+
+
+# Where fish break the likelihood's assumptions, it must be no worse than the manual says, or warn.
+_USUAL, _NARROW, _BIASED = Demands(), Demands(coverage=70), Demands((10, 15), 70)
+_WARNS = Demands((np.inf, np.inf), 0, 90)
 
 
 class Design(NamedTuple):
-    """How the fish are drawn. One that is `further` tries the method, and is held to no target."""
+    """How the fish are drawn. One that is `further` gets fewer stocks, and only the default."""
 
     seed: int
     plan: Callable[[Generator], draw.Plan]
     sd_Linf: float
     changes: dict[str, Any] = {}  # noqa: RUF012
     further: bool = False
+    demands: Demands = _USUAL
 
 
 def _as_skipjack(generator: Generator) -> draw.Plan:
@@ -50,10 +63,10 @@ DESIGNS = {
     "further: cohorts, 5": Design(6, draw.cohorts, 5, further=True),
     "further: old fish, 5": Design(7, draw.old_fish, 5, further=True),
     "K varies": Design(8, draw.lognormal, 0, {"cv_K": 0.15}),
-    "further: aged fish misread": Design(11, _FEW_OLD_FISH, 2, {"cv_age": 0.25}, further=True),
-    "further: aged fish scatter": Design(12, _FEW_OLD_FISH, 2, {"sd_aged": 7}, further=True),
-    "further: the young stay longer": Design(9, draw.young_stay_longer, 5, further=True),
-    "further: tags slow growth": Design(10, draw.old_fish, 5, {"pace": 0.7}, further=True),
+    "further: aged fish misread": Design(11, _FEW_OLD_FISH, 2, {"cv_age": 0.25}, True, _NARROW),
+    "further: aged fish scatter": Design(12, _FEW_OLD_FISH, 2, {"sd_aged": 7}, True, _NARROW),
+    "further: the young stay longer": Design(9, draw.young_stay_longer, 5, {}, True, _BIASED),
+    "further: tags slow growth": Design(10, draw.old_fish, 5, {"pace": 0.7}, True, _WARNS),
 }
 
 
@@ -94,19 +107,21 @@ def _summary(stocks: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return errors.join(shares).assign(not_converged=errors["stocks"] - each["error"].count())
 
 
-def misses(table: pd.DataFrame) -> list[str]:
-    """Name the parameters (rows) with too much bias, or too little coverage."""
+def misses(table: pd.DataFrame, demands: Demands = _USUAL) -> list[str]:
+    """Name the parameters (rows) with too much bias, too little coverage, or too few warnings."""
     faults = []
     for name, row in table.iterrows():
-        if not abs(row["bias"]) < _MOST_BIAS[name]:
+        if not abs(row["bias"]) < demands.bias[_NAMES.index(name)]:
             faults.append(f"{name} is biased by {row['bias']:.1f} ± {row['its_error']:.1f}%")
-        if not row["profile"] >= _LEAST_COVERAGE:
+        if not row["profile"] >= demands.coverage:
             faults.append(f"{name} is covered in {row['profile']:.1f}%")
+        if demands.warned and not row["warned"] >= demands.warned:
+            faults.append(f"{name} comes with a warning in only {row['warned']:.1f}%")
     return faults
 
 
 def check_tag_study(report: Report, stocks: int, jobs: int, only: str = "") -> None:
-    """Hold the default to the targets. Other treatments and further designs get fewer stocks."""
+    """Hold the default to each design's demands. Other treatments get fewer stocks."""
     for name, design in DESIGNS.items():
         if only not in name:
             continue
@@ -116,7 +131,6 @@ def check_tag_study(report: Report, stocks: int, jobs: int, only: str = "") -> N
         few = -(-stocks // 5)
         count, others = (few, 0) if design.further else (stocks, few)
         table = _summary(run(partial(_one_stock, name, others), range(count), jobs, name))
-        if not design.further:
-            report.check(name, misses(table.loc["flexible"]))
+        report.check(name, misses(table.loc["flexible"], design.demands))
         title = f"Bias and coverage in simulated stocks, %: {name}"
         report.section(title, table.to_string(float_format="{:.1f}".format))
