@@ -71,8 +71,9 @@ def test_a_gill_net_gives_the_true_curve():
 
 def test_ten_fish_get_a_curve():
     fish = draw.caught(np.random.default_rng([7, 3]), 10, lambda length: length >= 300)
-    assert not quietly(VB, fish, size_limits=(300, None), variance="power").converged
     fit = quietly(VB, fish, size_limits=(300, None))
+    assert fit.converged
+    assert "power" not in fit.params  # with which these fish are likeliest on a broken line
     assert abs(fit.params["Linf"] - 600) < 2 * fit.bse["Linf"]
     assert "cv" in fit_of_way("limits", subset=np.arange(250) < 19, variance=None).params
 
