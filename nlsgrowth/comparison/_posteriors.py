@@ -11,10 +11,10 @@ from nlsgrowth._errors import DataError, warn_and_note
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._nesting import require_same_rows
 from nlsgrowth.inference._draws import LARGEST_PARETO_K
-from nlsgrowth.model._posterior import Posterior, loglikeobs_of, posterior_of
+from nlsgrowth.model._posterior import Posterior, posterior_of
 from nlsgrowth.model._reportable import Reportable
+from nlsgrowth.objective._objective import Pointwise
 from nlsgrowth.posterior._pointwise import (
-    Pointwise,
     arviz,
     leave_one_out,
     pointwise,
@@ -47,7 +47,7 @@ def _shared_units(posteriors: Mapping[str, Posterior]) -> Array | None:
 def _parts(posterior: Posterior, units: Array | None) -> Pointwise:
     """Return the log-likelihood of each fish, or of each of the `units` in order of appearance."""
     fit = posterior_of(posterior)
-    logs, counts = pointwise(fit, loglikeobs_of(posterior), usual_draws(fit))
+    logs, counts = pointwise(fit, usual_draws(fit))
     if units is None:
         return Pointwise(logs, counts)
     if (own := units_left_out(fit)) is None:

@@ -1,4 +1,4 @@
-"""What the search does for tagged fish of unknown age: its starts, and the integral's steps."""
+"""What the search does for tagged fish of unknown age: its starts, and its climb."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,14 +11,20 @@ from nlsgrowth._typing import Array
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._rough_ages import at_rough_ages, candidates, cells_at
 from nlsgrowth.likelihoods._pairs import SD_LINF
-from nlsgrowth.likelihoods._release_ages import blur_in_steps
 from nlsgrowth.likelihoods._tagged import SIGNLESS, Tagged
+from nlsgrowth.objective._tag_integral import (
+    EXACT,
+    FINEST,
+    ROUGH,
+    error_of_the_integral,
+    finer,
+    runs_off,
+)
 from nlsgrowth.solver._cells import Places
 from nlsgrowth.solver._descent import descend
 from nlsgrowth.solver._problem import Curve, Problem
 from nlsgrowth.solver._search import Optimum
 from nlsgrowth.solver._verdict import judge
-from nlsgrowth.specification._family import asymptote_of
 from nlsgrowth.specification._specification import Specification
 
 _FIRST_STARTS, _FURTHER_STARTS = 2, 3
@@ -27,8 +33,6 @@ _MOST_ITERATIONS, _NEWTON_STEPS = 72, 8
 _TOLERANCE = 2e-13  # of the equivalent sum of squares
 _UNLIKE = 2  # sd_Linf, over the scatter of a length about the pilot
 _WIDE = 0.12  # sd_Linf, over the size of a large fish
-_FINEST = 8
-_EXACT, _ROUGH, _SPIKY = 0.01, 0.1, 3.0  # errors of the log-likelihood
 
 
 def curves_through_both(spec: Specification, tagged: Tagged) -> Array:
@@ -99,9 +103,9 @@ class Peak(NamedTuple):
         return self.spec.loglike(self.ssr[0])
 
 
-def _descended(spec: Specification, starts: Array, iterations: int, within: float = _EXACT) -> Peak:
+def _descended(spec: Specification, starts: Array, iterations: int, within: float = EXACT) -> Peak:
     """Descend; where the log-likelihood need only be `within` some error, stop sooner."""
-    tolerance = _TOLERANCE if within <= _EXACT else 1e-3 * within / spec.nobs
+    tolerance = _TOLERANCE if within <= EXACT else 1e-3 * within / spec.nobs
     iterations = min(iterations, _MOST_ITERATIONS)
     points, ssr = descend(spec.working, starts, iterations, rivals=True, tolerance=tolerance)
     return Peak(spec, points[np.argsort(ssr, kind="stable")], np.sort(ssr))
@@ -114,7 +118,7 @@ def _in_order(spec: Specification, starts: Array) -> tuple[Array, Array]:
     return starts[:count], starts[count:]
 
 
-def climb(spec: Specification, starts: Array, iterations: int, within: float = _EXACT) -> Peak:
+def climb(spec: Specification, starts: Array, iterations: int, within: float = EXACT) -> Peak:
     """Go from the likeliest starts to the higher peak, with the integral `within` some error."""
     first, others = _in_order(spec, starts)
     peak = _descended(spec, first, iterations, within)
@@ -136,15 +140,6 @@ def search_tagged(
     return peak.spec, _judged(peak, iterations)
 
 
-def _runs_off(spec: Specification, params: Array, times: float = 10) -> Array:
-    """Mark the sets of coefficients whose asymptote is that many `times` the largest size."""
-    if (limit := asymptote_of(spec.shapes(params))) is None:
-        return np.zeros(len(params), dtype=bool)
-    return ~(np.abs(np.atleast_2d(limit)) < times * spec.largest).all(axis=1) | np.zeros(
-        len(params), bool
-    )
-
-
 def _among_unlike_fish(spec: Specification, found: Array, starts: Array) -> Array:
     """Return a start for the second peak that there may be, where errors explain the `found` one.
 
@@ -156,8 +151,8 @@ def _among_unlike_fish(spec: Specification, found: Array, starts: Array) -> Arra
     if SD_LINF not in layout.names or tagged.aged is not None:
         return starts[:0]
     at = layout.names.index(SD_LINF)
-    is_lost = _runs_off(spec, (layout.basis @ found)[None])[0]
-    starts = starts[~_runs_off(spec, starts @ layout.basis.T, times=2)]
+    is_lost = runs_off(spec, (layout.basis @ found)[None])[0]
+    starts = starts[~runs_off(spec, starts @ layout.basis.T, times=2)]
     if not len(starts) or (abs(found[at]) > _UNLIKE * tagged.pilot.sd and not is_lost):
         return starts[:0]
     starts[:, at] = _WIDE * np.quantile(tagged.recaptures.second, 0.9)
@@ -187,42 +182,18 @@ def without_signs(spec: Specification, params: Array) -> Array:
     return params
 
 
-def _error_of_the_integral(spec: Specification, params: Array, llf: float) -> float:
-    """Return how much the log-likelihood changes when the integral's steps are halved."""
-    assert spec.tagged is not None
-    if not spec.tagged.release.integrates:
-        return 0.0
-    return abs(spec.refined(2 * spec.tagged.fineness).loglike_at(params) - llf)
-
-
-def _integrated_exactly(peak: Peak, iterations: int, within: float = _EXACT) -> Peak:
+def _integrated_exactly(peak: Peak, iterations: int, within: float = EXACT) -> Peak:
     """Halve the steps of the integral over the ages until that changes nothing."""
-    while (tagged := peak.spec.tagged) is not None and tagged.fineness < _FINEST:
-        # No finer integral would bring back an asymptote that is lost.
-        if _runs_off(peak.spec, peak.params[None])[0]:
-            break
-        # Once it is blurred the integral has no spikes, and a smooth error hardly moves a peak.
-        error = _error_of_the_integral(peak.spec, peak.params, peak.llf)
-        if not error > max(within, _ROUGH if blur_in_steps(tagged.fineness) else 0):
-            break
-        fineness = min(
-            tagged.fineness * (4 if error > _SPIKY and tagged.fineness == 1 else 2), _FINEST
-        )
-        peak = _descended(peak.spec.refined(fineness), peak.points[:1], iterations, within)
+    while spec := finer(peak.spec, peak.params, within):
+        peak = _descended(spec, peak.points[:1], iterations, within)
     return peak
-
-
-def exact_at(spec: Specification, params: Array) -> Specification:
-    """Return the model with an integral over the ages that is exact at some coefficients."""
-    point = np.linalg.solve(spec.layout.basis, params)
-    return _integrated_exactly(_descended(spec, point[None], 0), 0).spec
 
 
 def doubt_of_the_integral(fit: Fit) -> Iterator[str]:
     """Warn if even the finest integral is rough."""
-    if fit.spec.tagged is None or fit.spec.tagged.fineness < _FINEST:
+    if fit.spec.tagged is None or fit.spec.tagged.fineness < FINEST:
         return
-    if (error := _error_of_the_integral(fit.spec, fit.params, fit.llf)) > _ROUGH:
+    if (error := error_of_the_integral(fit.spec, fit.params)) > ROUGH:
         yield (
             "The lengths scatter so little about their fish's own curves that the integral over "
             f"the ages at release is off by about {error:.2g} in the log-likelihood, and the "

@@ -82,7 +82,8 @@ class Design:
         shift = -spec.response * spec.logarithmic
         if spec.likelihood.normal:
             shift = spec.log_density_shift() - np.log(2 * np.pi) / 2
-        self.row_constants = shift[rows] * counts  # what `Given.log_density` leaves out
+        # What `Given.log_density` leaves out, for each unit of each factor and in all.
+        self.unit_constants = [np.bincount(each, shift[rows] * counts) for each in units]
         self.constant = float(shift[rows] @ counts)
 
     def on_parameters(self, standard: list[Array], loadings: Array) -> list[Array]:

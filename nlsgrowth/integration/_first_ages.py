@@ -40,13 +40,18 @@ _FLAT = 1e12  # the age enters as one more effect, with this SD, so that its own
 
 
 class _Weighed(NamedTuple):
-    """The log-likelihood, and each animal's (rows) lines: their crests, widths and shares."""
+    """Each animal's (rows) log-likelihood, and its lines: their crests, widths and shares."""
 
-    llf: float
+    logs: Array
     ages: Array  # of the nodes, in a row for each group or one for all
     crests: Array
     widths: Array
     shares: Array
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood of all."""
+        return float(self.logs.sum())
 
 
 class FirstAges:
@@ -65,8 +70,8 @@ class FirstAges:
             captures.elapsed, captures.group[captures.animal], captures.first_date[None]
         )
         self._cells = one_cell_each(places, response, *np.ones((2, len(response))))
-        self._constant = -response.sum() * likelihood.logarithmic
-        self._constant -= likelihood.normal * len(response) * np.log(2 * np.pi) / 2
+        constants = -response * likelihood.logarithmic - likelihood.normal * np.log(2 * np.pi) / 2
+        self._constants = np.bincount(captures.animal, constants)
         self._group_of_pairs = design.cells.group
 
         names = [whole.names[at] for at in self._order]
@@ -144,13 +149,13 @@ class FirstAges:
             logs[some] = top + np.log(np.exp(joint - top[:, None]).sum(axis=1))
         highest = logs.max(axis=1)
         if not np.isfinite(highest).all():
-            return _Weighed(-np.inf, ages, crests, widths, np.zeros(logs.shape))
+            return _Weighed(np.full(animals, -np.inf), ages, crests, widths, np.zeros(logs.shape))
         relative = np.exp(logs - highest[:, None]).reshape(animals, nodes, points)
         relative *= self._chances(relative.sum(axis=2))[:, :, None]
         total = relative.sum(axis=(1, 2))
-        llf = (highest + np.log(total)).sum() - animals * logsumexp(-(grid**2).sum(axis=0) / 2)
+        of_animals = highest + np.log(total) - logsumexp(-(grid**2).sum(axis=0) / 2)
         shares = relative.reshape(logs.shape) / total[:, None]
-        return _Weighed(float(llf + self._constant), ages, crests, widths, shares)
+        return _Weighed(of_animals + self._constants, ages, crests, widths, shares)
 
     def _chances(self, densities: Array) -> Array:
         """Return the likeliest distribution of the ages in each animal's (rows) stratum."""
@@ -191,6 +196,10 @@ class FirstAges:
     def value(self, population: Population) -> float:
         """Return the log-likelihood."""
         return self._by_rule(population, self._rungs).llf
+
+    def by_unit(self, population: Population) -> Array:
+        """Return each animal's share of the log-likelihood."""
+        return self._by_rule(population, self._rungs).logs
 
     def modes(self, population: Population) -> list[Array]:
         """Return each animal's mean effects, since its likeliest ones differ from age to age."""

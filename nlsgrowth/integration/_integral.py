@@ -42,6 +42,9 @@ class Integrator(Protocol):
     def value(self, population: Population) -> float:
         """Return the log-likelihood."""
 
+    def by_unit(self, population: Population) -> Array:
+        """Return each unit's share of the log-likelihood, if there is one factor."""
+
     def evaluate(self, population: Population) -> tuple[float, Gradient]:
         """Return the log-likelihood and its gradient."""
 

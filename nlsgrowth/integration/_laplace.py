@@ -130,6 +130,10 @@ class Laplace:
         peak = self._peak(population, self._start) or self._peak(population, 0 * self._start)
         return -np.inf if peak is None else self._log_integral(peak)
 
+    def by_unit(self, population: Population) -> Array:
+        """Refuse: the units of one factor share the effects of the others."""
+        raise NotImplementedError("With several factors no unit has a likelihood of its own.")
+
     def evaluate(self, population: Population) -> tuple[float, Gradient]:
         """Return the log-likelihood and its gradient."""
         cells, places = self._design.cell_by_cell(population), self._places

@@ -120,17 +120,17 @@ class Quadrature:
                 yield units, *_integrate(part, placing, units, rule)
 
     def by_unit(self, population: Population) -> Array:
-        """Return each unit's log integral, less the design's constants."""
+        """Return each unit's share of the log-likelihood."""
         conditional = self._conditional(population)
         modes, found = self._modes_from_last(conditional), np.full(len(conditional), -np.inf)
         if np.isfinite(modes.height).all():
             for units, _, logs, _ in self._by_rule(conditional, modes):
                 found[units] = logs
-        return found
+        return found + self._design.unit_constants[self._factor]
 
     def value(self, population: Population) -> float:
         """Return the log-likelihood."""
-        return float(self.by_unit(population).sum() + self._design.constant)
+        return float(self.by_unit(population).sum())
 
     def evaluate(self, population: Population) -> tuple[float, Gradient]:
         """Return the log-likelihood, and its gradient: the mean of that given the effects."""

@@ -10,9 +10,8 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth._typing import Array
-from nlsgrowth.integration import _derivatives
-from nlsgrowth.likelihoods._tag_problem import JointProblem
-from nlsgrowth.solver._likelihood import LikelihoodProblem
+from nlsgrowth.objective._choice import objective_of
+from nlsgrowth.objective._objective import Objective
 from nlsgrowth.specification._family import Family
 from nlsgrowth.specification._increments import increments_of
 from nlsgrowth.specification._specification import Specification
@@ -55,33 +54,12 @@ class CurveLikelihood(GenericLikelihoodModel):
 
     def loglike(self, params: Any) -> float:
         """Return the sizes' log-likelihood, with any random effects integrated out."""
-        spec, point = self._differentiable(params)
-        if spec.options.random is not None:
-            return _derivatives.loglike(spec, point)
-        with np.errstate(all="ignore"):
-            return spec.loglike_at(point)
+        objective, point = self._objective_at(params)
+        return objective.value(point)
 
     def loglikeobs(self, params: Any) -> Array:
         """Return each row's share of `loglike`; those of any tags come last."""
-        self._require_independent_rows("loglikeobs")
-        spec, point, counts = self._spec, self._vector(params), self._spec.sample.measured.counts
-        if isinstance(spec.problem, JointProblem) and (tagged := spec.tagged) is not None:
-            logs = (
-                spec.problem.tags.logs(point[None])[0, tagged.units[1]] + tagged.log_density_shift
-            )
-            aged: Any = (
-                []
-                if spec.tags is None
-                else model_of(type(self), spec.without_tags).loglikeobs(point)
-            )
-            return np.append(aged, tagged.sample.counts * logs)
-        if isinstance(spec.problem, LikelihoodProblem):
-            deviances = spec.problem.on(spec.rows).deviances(point)
-        else:
-            residuals = spec.weighted_residuals(spec.fitted(point))
-            variance = counts @ residuals**2 / self.nobs
-            deviances = counts * (np.log(variance) + residuals**2 / variance)
-        return counts * (spec.log_density_shift() - np.log(2 * np.pi) / 2) - deviances / 2
+        return objective_of(self._spec).by_row(self._vector(params))
 
     def nloglikeobs(self, params: Any) -> Array:
         """Return the negative of `loglikeobs`."""
@@ -89,42 +67,23 @@ class CurveLikelihood(GenericLikelihoodModel):
 
     def score(self, params: Any) -> Array:
         """Return the gradient of `loglike`."""
-        spec, point = self._differentiable(params)
-        if spec.options.random is not None:
-            return _derivatives.score(spec, point)
-        residuals, _, jacobian = spec.problem.linearise(point[None])
-        return jacobian[0] @ residuals[0] / self._variance(point)
+        objective, point = self._objective_at(params)
+        return objective.gradient(point)
 
     def score_obs(self, params: Any) -> Array:
         """Return the gradient of `loglikeobs`, a row for each row."""
-        self._require_independent_rows("score_obs")
-        spec, point = self._differentiable(params)
-        variance = self._variance(point)
-        direct = spec.row_slopes(point) / variance
-        if not spec.least_squares:
-            return direct
-        residuals = spec.weighted_residuals(spec.fitted(point))
-        # Sigma moves with the parameters too; this part vanishes at the optimum.
-        through_sigma = spec.sample.counts * (1 - residuals**2 / variance)
-        return direct + np.outer(through_sigma, direct.sum(axis=0) / self.nobs)
+        objective, point = self._objective_at(params)
+        return objective.gradient_by_row(point)
 
     def hessian(self, params: Any) -> Array:
         """Return the second derivatives of `loglike`."""
-        spec, point = self._differentiable(params)
-        if spec.options.random is not None:
-            return _derivatives.hessian(spec, point)
-        variance, score = self._variance(point), self.score(params)
-        with np.errstate(divide="ignore"):
-            curvature = spec.problem.half_hessian(point)
-        return 2 / self.nobs * np.outer(score, score) - curvature / variance
+        objective, point = self._objective_at(params)
+        return objective.hessian(point)
 
     def information(self, params: Any) -> Array:
         """Return the expected information; where that has no formula, an estimate of it."""
-        spec, point = self._differentiable(params)
-        if spec.options.random is not None:
-            return -self.hessian(params)
-        jacobian = spec.problem.jacobian(point[None])[0]
-        return jacobian @ jacobian.T / self._variance(point)
+        objective, point = self._objective_at(params)
+        return objective.information(point)
 
     def hessian_factor(self, params: Any, scale: Any = None, observed: bool = True) -> NoReturn:
         """Refuse: only a model with one linear predictor has such a factor."""
@@ -143,20 +102,11 @@ class CurveLikelihood(GenericLikelihoodModel):
             raise DataError(f"params must have one value for each of {listing(layout.all_names)}.")
         return np.asarray(params)[[name not in layout.fixed for name in layout.all_names]]
 
-    def _require_independent_rows(self, what: str) -> None:
-        if self._spec.options.random is not None:
-            raise NotImplementedError(
-                f"With random effects a row has no likelihood of its own, so there is no {what}."
-            )
-
-    def _differentiable(self, params: object) -> tuple[Specification, Array]:
+    def _objective_at(self, params: object) -> tuple[Objective, Array]:
         vector = self._vector(params)
         if np.iscomplexobj(vector):
             raise TypeError("params must be real here; score() and hessian() give the derivatives.")
-        return self._spec.differentiable_at(vector), vector
-
-    def _variance(self, point: Array) -> float:
-        return self._spec.problem.ssr(point[None])[0] / self.nobs
+        return objective_of(self._spec.differentiable_at(vector)), vector
 
 
 Model = TypeVar("Model", bound=CurveLikelihood)

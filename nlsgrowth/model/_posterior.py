@@ -1,6 +1,6 @@
 """A growth curve's posterior."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.analysis._derived import Derived, Quantity
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.model import _saving
-from nlsgrowth.model._curve_likelihood import CurveLikelihood, model_of
+from nlsgrowth.model._curve_likelihood import CurveLikelihood
 from nlsgrowth.model._posterior_summary import summarise_posterior
 from nlsgrowth.model._result import Result
 from nlsgrowth.model._saved_posterior import describe_posterior, rebuild_posterior
@@ -235,7 +235,7 @@ class Posterior(Result, Derived):
         arviz.InferenceData
             From ArviZ 1.0 on, an ``xarray.DataTree``.
         """
-        return _pointwise.to_arviz(self._posterior, loglikeobs_of(self), draws)
+        return _pointwise.to_arviz(self._posterior, draws)
 
     def _describe(self) -> _saving.Description:
         return describe_posterior(type(self.model), self._posterior)
@@ -256,8 +256,3 @@ def posterior_of(result: object) -> PosteriorFit:
             f"Only posteriors can be compared, not {type(result).__name__}; call posterior()."
         )
     return result._posterior  # noqa: SLF001
-
-
-def loglikeobs_of(result: Posterior) -> Callable[[Array], Array]:
-    """Return each row's log-likelihood as a function of a draw, which has sigma in it."""
-    return model_of(type(result.model), posterior_of(result).spec).loglikeobs

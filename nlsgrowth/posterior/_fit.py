@@ -13,8 +13,10 @@ from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.inference._draws import Sampling
+from nlsgrowth.objective._choice import objective_of
+from nlsgrowth.objective._marginal import MarginalObjective
+from nlsgrowth.objective._objective import Objective
 from nlsgrowth.posterior._joint_prior import Term
-from nlsgrowth.posterior._likelihood import MarginalLikelihood
 from nlsgrowth.specification._specification import Specification
 
 _FEW_DRAWS = 400
@@ -81,24 +83,23 @@ class PosteriorFit:
             raise DataError(f"{what} needs a posterior that can be trusted. {fault.text}")
 
     @cached_property
-    def marginal(self) -> MarginalLikelihood:
-        """With random effects, their integral, by a rule that suits the peak."""
-        likelihood = MarginalLikelihood(self.spec)
+    def objective(self) -> Objective:
+        """The log-likelihood, with integrals that suit the peak."""
+        objective = objective_of(self.spec)
         with np.errstate(all="ignore"):
-            likelihood.settle_at(self.peak)
-        return likelihood
+            objective.refine_at(self.peak)
+        return objective
 
     def _fit_at(self, params: Array, covariance: Array, findings: tuple[Finding, ...]) -> Fit:
-        if self.spec.options.random is None:
+        if not isinstance(marginal := self.objective, MarginalObjective):
             return _FitAt(self.spec, params, findings, given_covariance=covariance)
         with np.errstate(all="ignore"):
-            effects = self.marginal.effects(params)
-        integral = self.marginal.integral
+            effects = marginal.effects(params)
         return MixedFit(
             self.spec,
             params,
             findings,
-            integral=integral,
+            integral=marginal.integral,
             inverse_hessian=covariance,
             effects=effects,
         )

@@ -71,12 +71,12 @@ def _given(target: Target) -> list[Term]:
 
 def _misfit(target: Target, params: Array) -> float:
     """Return minus twice the log-likelihood, plus the squared distances from the priors given."""
-    return _surprise(_given(target), params) - 2 * float(target.likelihood(params[None])[0])
+    return _surprise(_given(target), params) - 2 * float(target.objective.values(params[None])[0])
 
 
 def _peak_with(target: Target, names: Sequence[str], curves: Array) -> tuple[Target, Array]:
     """Return the posterior that has only some of the priors given, and its peak."""
-    fewer = Target(target.prior.keeping(names), target.likelihood)
+    fewer = Target(target.prior.keeping(names), target.objective)
     peak = fewer.nearest_peak(curves)
     return fewer, curves[0] if peak is None else fewer.prior.params(peak.point[None])[0]
 

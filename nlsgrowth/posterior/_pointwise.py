@@ -1,27 +1,19 @@
 """Each independent part's log-likelihood under the draws, and their hand-over to ArviZ."""
 
 import warnings
-from collections.abc import Callable
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from nlsgrowth._errors import DataError, warn
 from nlsgrowth._parallel import whole_number
 from nlsgrowth._typing import Array
-from nlsgrowth.integration._quadrature import Quadrature
+from nlsgrowth.objective._objective import Pointwise
 from nlsgrowth.posterior._fit import PosteriorFit
 
 _MOST_VALUES = 50_000_000
 _DRAWS, _FEWEST_DRAWS = 4_096, 1_000
-
-
-class Pointwise(NamedTuple):
-    """The log-likelihood of each part (columns) under each draw; a part stands `counts` times."""
-
-    logs: Array
-    counts: Array
 
 
 def usual_draws(posterior: PosteriorFit) -> int:
@@ -41,22 +33,12 @@ def units_left_out(posterior: PosteriorFit) -> Array | None:
     return units[0].of_row if units else None
 
 
-def pointwise(posterior: PosteriorFit, of_rows: Callable[[Array], Array], count: int) -> Pointwise:
-    """Return it for the first `count` draws; `of_rows` is the model's ``loglikeobs``."""
+def pointwise(posterior: PosteriorFit, count: int) -> Pointwise:
+    """Return each part's log-likelihood under the first `count` draws."""
     distinct, draw = np.unique(posterior.draws[:count], axis=0, return_inverse=True)
     with np.errstate(all="ignore"):
-        if (units := units_left_out(posterior)) is None:
-            counts = posterior.spec.row_counts
-            return Pointwise(
-                np.array([of_rows(each) / counts for each in distinct])[draw.ravel()], counts
-            )
-        marginal = posterior.marginal
-        assert isinstance(marginal.integrator, Quadrature)
-        logs = np.array(
-            [marginal.integrator.by_unit(each) for each in marginal.populations(distinct)]
-        )
-    logs += np.bincount(units, marginal.design.row_constants)
-    return Pointwise(logs[draw.ravel()], np.ones(logs.shape[1]))
+        logs, counts = posterior.objective.pointwise(distinct)
+    return Pointwise(logs[draw.ravel()], counts)
 
 
 def arviz() -> ModuleType:
@@ -82,7 +64,7 @@ def _container(groups: dict[str, dict[str, Array]], dims: dict[str, list[str]]) 
         return library.from_dict(groups, dims=dims)
 
 
-def to_arviz(posterior: PosteriorFit, of_rows: Callable[[Array], Array], draws: int | None) -> Any:
+def to_arviz(posterior: PosteriorFit, draws: int | None) -> Any:
     """Hand over some draws, with the parts' log-likelihoods if there are any and they fit."""
     arviz()
     spec = posterior.spec
@@ -94,7 +76,7 @@ def to_arviz(posterior: PosteriorFit, of_rows: Callable[[Array], Array], draws: 
     if len(values) * spec.nobs > 4 * _MOST_VALUES:
         warn(f"{spec.nobs:,} fish are too many for a log-likelihood of each, so it was left out.")
         return _container(groups, {})
-    logs, counts = pointwise(posterior, of_rows, count)
+    logs, counts = pointwise(posterior, count)
     groups["log_likelihood"] = {"size": np.repeat(logs, counts.astype(int), axis=1)[None]}
     return _container(groups, {"size": ["unit" if spec.sample.units else "fish"]})
 

@@ -18,8 +18,8 @@ from nlsgrowth.data._new_rows import NewRows
 from nlsgrowth.data._units import UNSEEN
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.likelihoods._conditions import Conditions
+from nlsgrowth.objective._marginal import loadings_of
 from nlsgrowth.posterior._fit import PosteriorFit
-from nlsgrowth.posterior._likelihood import loadings_of
 from nlsgrowth.solver._cells import Places, numbered
 from nlsgrowth.solver._problem import Curve
 

@@ -15,11 +15,12 @@ from nlsgrowth.inference._importance import ImportanceSampler, Mending
 from nlsgrowth.inference._mcmc import markov_chains
 from nlsgrowth.inference._peaks import Peak
 from nlsgrowth.inference._proposal import Proposal
+from nlsgrowth.objective._choice import objective_of
 from nlsgrowth.posterior import _findings, _influence
 from nlsgrowth.posterior._defaults import Defaults
 from nlsgrowth.posterior._fit import PosteriorFit
 from nlsgrowth.posterior._joint_prior import JointPrior, read_priors
-from nlsgrowth.posterior._likelihood import likelihood_of, with_sigma
+from nlsgrowth.posterior._likelihood import with_sigma
 from nlsgrowth.posterior._target import Target, likely_curves
 from nlsgrowth.specification._specification import Specification
 
@@ -37,13 +38,13 @@ class _Effort(NamedTuple):
     chains: int  # for each draw
 
 
-_CHEAP = _Effort(16_384, 400_000, 2_048, Mending(12, 5e-4, 0.03), 60)
-_DEAR = _Effort(2_048, 4_000, 512, Mending(3, 0.02, 0.1), 20)
+_QUICK = _Effort(16_384, 400_000, 2_048, Mending(12, 5e-4, 0.03), 60)
+_SLOW = _Effort(2_048, 4_000, 512, Mending(3, 0.02, 0.1), 20)
 
 
 def _draw(target: Target, peaks: list[Peak], count: int | None, method: str, seed: int) -> Draws:
     """Sample by importance, and by MCMC if that fails."""
-    effort, generator = _DEAR if target.likelihood.is_dear else _CHEAP, generator_for(seed, 0)
+    effort, generator = _SLOW if target.objective.is_slow else _QUICK, generator_for(seed, 0)
     count = count or effort.draws
     proposal = Proposal.around(peaks, target, effort.ridges)
     sampler = ImportanceSampler(target, proposal, effort.learning, generator)
@@ -57,11 +58,11 @@ def _draw(target: Target, peaks: list[Peak], count: int | None, method: str, see
 
 def _no_mass(target: Target, curves: Array) -> DataError:
     """Name the priors without which some curve would be defined for every fish."""
-    prior, spec = target.prior, target.likelihood.spec
+    prior, spec = target.prior, target.objective.spec
     guilty = [
         name
         for name in prior.given
-        if Target(prior.keeping([name]), target.likelihood).nearest_peak(curves) is None
+        if Target(prior.keeping([name]), target.objective).nearest_peak(curves) is None
     ]
     needs = (
         "is defined for every fish"
@@ -98,7 +99,7 @@ def sample_posterior(
     spec = with_sigma(fit.spec)
     with np.errstate(all="ignore"):
         prior = JointPrior(spec, given, Defaults(spec, fit, given))
-        target, curves = Target(prior, likelihood_of(spec)), likely_curves(spec, fit)
+        target, curves = Target(prior, objective_of(spec)), likely_curves(spec, fit)
         peaks, complete = target.peaks(curves)
         if not peaks:
             raise _no_mass(target, curves)
@@ -109,7 +110,7 @@ def sample_posterior(
         shares = _influence.prior_shares(prior.terms, holds, params)
         asked = {"draws": draws, "method": method}
         posterior = PosteriorFit(
-            target.likelihood.spec, prior.terms, params, peak, sampling, seed, asked, shares
+            target.objective.spec, prior.terms, params, peak, sampling, seed, asked, shares
         )
         conflicts = _influence.conflicts(target, fit, peak, params, curves)
         findings = (

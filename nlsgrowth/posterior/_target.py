@@ -10,8 +10,9 @@ from nlsgrowth.fitting._estimation import Estimator
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_starts import mixed_starts
 from nlsgrowth.inference._peaks import Peak, find_peaks
+from nlsgrowth.objective._objective import Objective
 from nlsgrowth.posterior._joint_prior import JointPrior
-from nlsgrowth.posterior._likelihood import LogLikelihood, RoughLikelihood
+from nlsgrowth.posterior._likelihood import RoughObjective
 from nlsgrowth.specification._specification import Specification
 
 _MOST_TRIAL_CURVES = 48
@@ -28,7 +29,7 @@ class _Search(NamedTuple):
     most_peaks: int
 
 
-_WIDE, _OF_MANY, _OF_DEAR = _Search(4, 16, 81, 16), _Search(1, 1, 41, 16), _Search(1, 0, 11, 4)
+_WIDE, _OF_MANY, _OF_SLOW = _Search(4, 16, 81, 16), _Search(1, 1, 41, 16), _Search(1, 0, 11, 4)
 
 
 class Peaks(NamedTuple):
@@ -52,21 +53,21 @@ def likely_curves(spec: Specification, fit: Fit) -> Array:
 class Target:
     """The posterior in the prior's coordinates."""
 
-    def __init__(self, prior: JointPrior, likelihood: LogLikelihood) -> None:
-        self.prior, self.likelihood = prior, likelihood
+    def __init__(self, prior: JointPrior, objective: Objective) -> None:
+        self.prior, self.objective = prior, objective
 
     def __call__(self, points: Array) -> Array:
         """Return the log density of each point (rows), less a constant."""
         logs = self.prior.log_density(points)
         allowed = logs > -np.inf
-        logs[allowed] += self.likelihood(self.prior.params(points[allowed]))
+        logs[allowed] += self.objective.values(self.prior.params(points[allowed]))
         return logs
 
     def _highest(self, points: Array, count: int) -> Array:
         return points[np.argsort(-self(points), kind="stable")[:count]] if count else points[:0]
 
-    def _settle_at(self, point: Array) -> None:
-        self.likelihood.settle_at(self.prior.params(point[None])[0])
+    def _refine_at(self, point: Array) -> None:
+        self.objective.refine_at(self.prior.params(point[None])[0])
 
     def nearest_peak(self, curves: Array) -> Peak | None:
         """Climb from the best of some coefficients."""
@@ -75,32 +76,32 @@ class Target:
 
     def peaks(self, curves: Array) -> Peaks:
         """Climb from where the data point and where the priors do, and look around each top."""
-        prior, size, dear = self.prior, len(self.prior.of_coordinates), self.likelihood.is_dear
-        search = _OF_DEAR if dear else _OF_MANY if size > _MANY_COEFFICIENTS else _WIDE
+        prior, size, slow = self.prior, len(self.prior.of_coordinates), self.objective.is_slow
+        search = _OF_SLOW if slow else _OF_MANY if size > _MANY_COEFFICIENTS else _WIDE
         of_data = np.vstack([prior.points(curves), prior.points(curves, reach=2)])
         of_priors = prior.at_scores(special.ndtri(stats.qmc.Sobol(size, seed=0).random(512)))
         starts = [self._highest(of_data, search.from_data)]
         starts.append(self._highest(of_priors, search.from_priors))
         starts += [of_data[[0, len(curves)]]] if search is _WIDE else []
-        self._settle_at(starts[0][0])
+        self._refine_at(starts[0][0])
         peaks = find_peaks(self, np.vstack(starts))
-        if dear:
+        if slow:
             peaks = self._with_rough_peaks(peaks, curves)
         return self._with_neighbours(_weighty(peaks), search)
 
     def _with_rough_peaks(self, peaks: list[Peak], curves: Array) -> list[Peak]:
         """Search widely with a cheap likelihood, and climb from its curves with the real one."""
-        spec = self.likelihood.spec
-        rough = Target(self.prior, RoughLikelihood(spec)).peaks(curves).found
+        spec = self.objective.spec
+        rough = Target(self.prior, RoughObjective(spec)).peaks(curves).found
         of_curve = [term.parameter in spec.form.parameters for term in self.prior.of_coordinates]
         starts = [peak.point for peak in peaks]
-        for peak in rough[: _OF_DEAR.most_peaks + 1]:
+        for peak in rough[: _OF_SLOW.most_peaks + 1]:
             starts.append(np.where(of_curve, peak.point, starts[0]) if peaks else peak.point)
         if peaks:
-            self._settle_at(peaks[0].point)
+            self._refine_at(peaks[0].point)
         peaks = find_peaks(self, np.array(starts)) if starts else []
         if peaks:
-            self._settle_at(peaks[0].point)
+            self._refine_at(peaks[0].point)
         return peaks
 
     def _with_neighbours(self, peaks: list[Peak], search: _Search) -> Peaks:
@@ -132,7 +133,7 @@ class Target:
 
     def _zoomed(self, line: Array) -> Array:
         """Return about the highest point between the ends of a line, which a climb might leap."""
-        points = np.linspace(line[0], line[-1], 7 if self.likelihood.is_dear else 41)
+        points = np.linspace(line[0], line[-1], 7 if self.objective.is_slow else 41)
         return np.asarray(points[self(points).argmax()])
 
 

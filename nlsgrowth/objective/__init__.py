@@ -1,0 +1,1 @@
+"""A model's log-likelihood as a function of its coefficients, whatever the model is made of."""
