@@ -184,9 +184,10 @@ def _same_curve(smaller: Fit, larger: Fit) -> Fit | None:
         inner = replace(inner, season=None)
     curve = inner.fitted(smaller.params) if isinstance(smaller, MixedFit) else smaller.fitted
     curve = curve[_paired(smaller, larger)]
-    outer = without_random_effects(outer) if isinstance(larger, MixedFit) else outer
+    is_free = larger.curve_count > 0
+    outer = without_random_effects(outer) if isinstance(larger, MixedFit) and is_free else outer
     spec = outer.of_sizes(np.log(curve) if inner.logarithmic else curve)
-    found = estimate(spec)
+    found = estimate(spec) if is_free else Fit(outer, larger.params)
     is_same = np.sum(spec.weighted_residuals(found.fitted) ** 2) <= 1e-4 * smaller.scale
     return found if is_same else None
 

@@ -20,32 +20,33 @@ _BETWEEN_UNITS = 0.7  # the share of the variance that the effects start with
 
 def mixed_starts(spec: Specification) -> list[Array]:
     """Return coefficients from which to search: each curve with several patterns of variation."""
-    starts = [start for fit in _plain_fits(spec) for start in _patterns(spec, fit)]
+    starts = [start for curve in _curves(spec) for start in _patterns(spec, curve)]
     return [start for start in starts if np.isfinite(start).all()]
 
 
-def _plain_fits(spec: Specification) -> list[Fit]:
-    """Return the fit that ignores the units, and a moderate curve if that one is extreme."""
+def _curves(spec: Specification) -> list[Array]:
+    """Return the curve that ignores the units, and a moderate one if that is extreme."""
+    if not (count := spec.layout.curve_count):
+        return [np.empty(0)]
     plain = without_random_effects(spec)
     best = estimate(plain)
     limit = asymptote_of(plain.shape(best.params))
     moderate = limit is None or np.all((limit > 0) & (limit < _MODERATE * spec.largest))
     if best.converged and moderate:
-        return [best]
+        return [best.params[:count]]
     trials = Estimator(plain).starts()
     ssr = np.concatenate([plain.problem.ssr(part) for part in plain.problem.batches(trials)])
     usable = np.isfinite(ssr)
     if (limits := asymptote_of(plain.shapes(trials))) is not None:
         usable &= ((limits > 0) & (limits < _MODERATE * spec.largest)).all(axis=1)
-    others = [Fit(plain, trials[usable][ssr[usable].argmin()])] if usable.any() else []
-    return [*[best] * (best.converged or not others or limit is None), *others]
+    others = [trials[usable][ssr[usable].argmin(), :count]] if usable.any() else []
+    return [*[best.params[:count]] * (best.converged or not others or limit is None), *others]
 
 
-def _patterns(spec: Specification, plain: Fit) -> Iterator[Array]:
+def _patterns(spec: Specification, curve: Array) -> Iterator[Array]:
     """Share the scatter about a curve among the effects: equally, and mostly to each in turn."""
     layout, random = spec.layout, spec.options.random
     assert random is not None
-    curve = plain.params[: plain.curve_count]
     params = np.concatenate([curve, np.zeros(len(layout.names) - len(curve))])
     slopes = size_slopes(spec, params)[1]
     values = dict(
@@ -55,9 +56,7 @@ def _patterns(spec: Specification, plain: Fit) -> Iterator[Array]:
             strict=False,
         )
     )
-    scatter = max(
-        np.sqrt(spec.sample.mean(Fit(plain.spec, plain.params).residuals ** 2)), 1e-6 * spec.largest
-    )
+    scatter = max(np.sqrt(spec.sample.mean(Fit(spec, params).residuals ** 2)), 1e-6 * spec.largest)
     alone = {}  # the standard deviation with which each effect would explain the scatter
     for name in random.varying:
         slope = slopes[layout.curve_parameters.index(name)]
