@@ -32,7 +32,8 @@ _AGE = "age at first capture"
 _AGE_STEPS = (0.7, 1, 1.5, 2.2, 3.3, 5, 7.5, 11)  # times those of the ages at release
 _GRID_NODES = (5, 7, 11, 17, 27, 41, 61, 91)
 _GRID_WIDTH = 7.5  # standard deviations
-_ACROSS = 3
+# Nodes across the ridge. It is all but normal, unless heavy tails give it shoulders.
+_ACROSS, _ACROSS_HEAVY_TAILS = 3, 27
 _MOST_LINES = 1_500_000  # of all animals, beyond which no finer rule is tried
 _CHANGE = 0.05  # in the log-likelihood, within which a rule is fine enough
 _NEGLIGIBLE = 1e-7  # a line's share in its animal's integral
@@ -60,6 +61,7 @@ class FirstAges:
     def __init__(self, design: Design, histories: Histories) -> None:
         self._histories, self._bumps, self._rungs = histories, histories.first_ages, (0, 0)
         captures, likelihood, whole = histories.captures, histories.likelihood, design.scatter
+        self._across = _ACROSS_HEAVY_TAILS if likelihood.heavy_tailed else _ACROSS
         # The equation takes the curve's parameters, any season's, and then the age.
         season = [at for at, name in enumerate(whole.names) if name in WAVES]
         of_size = [*range(whole.curve_count), *season]
@@ -126,7 +128,7 @@ class FirstAges:
     ) -> Iterator[tuple[Array, Conditional | Lines]]:
         """Yield some animals at a time, with what gives their density on the lines."""
         short_cut = is_proportional(conditional, self._scatter.varying[self._ridge])
-        width = effects.shape[2] * (1 if short_cut else _ACROSS)
+        width = effects.shape[2] * (1 if short_cut else self._across)
         for animals, part in conditional.batches(np.arange(len(conditional)), width):
             yield animals, Lines(part, effects[:, animals], self._ridge) if short_cut else part
 
@@ -142,7 +144,7 @@ class FirstAges:
         for some, source in self._sources(conditional, crests):
             crests[:, some], widths[some] = on_the_ridge(source, crests[:, some], across)
             given, weights = across_the_ridge(
-                source, crests[:, some], widths[some], across, _ACROSS
+                source, crests[:, some], widths[some], across, self._across
             )
             joint = given.log_joint.reshape(weights.shape) + weights
             top = np.maximum(joint.max(axis=1), -1e300)
@@ -190,8 +192,8 @@ class FirstAges:
                 if changes[axis] > _CHANGE:
                     rungs, weighed = finer, trial
                     untried = sorted(axes, key=lambda each: each == axis)
-        self._rungs, nodes = rungs, (_GRID_NODES[rungs[1]] if count else _ACROSS)
-        return Integral(weighed.llf, sum(changes), (_ACROSS, nodes))
+        self._rungs, nodes = rungs, (self._across, *[_GRID_NODES[rungs[1]]] * count)
+        return Integral(weighed.llf, sum(changes), (min(nodes), max(nodes)))
 
     def value(self, population: Population) -> float:
         """Return the log-likelihood."""
@@ -220,7 +222,7 @@ class FirstAges:
             crests, widths = weighed.crests[:, rows, lines], weighed.widths[rows, lines]
             for some, source in self._sources(conditional.take(part), crests):
                 given, weights = across_the_ridge(
-                    source, crests[:, some], widths[some], self._axes[:, -2], _ACROSS
+                    source, crests[:, some], widths[some], self._axes[:, -2], self._across
                 )
                 joint = given.log_joint.reshape(weights.shape) + weights
                 weights = np.exp(joint - joint.max(axis=1, keepdims=True))

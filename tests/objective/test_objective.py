@@ -12,7 +12,8 @@ from nlsgrowth.objective._choice import objective_of
 from validation.option_matrix import model_of
 
 CASES = ["captures + multiplicative", "plain", "student", "sites + counts", "stratified + tags"]
-CASES += ["captures", "tags alone", "gear + weights", "sites + gamma", "unsexed", "sites and years"]
+CASES += ["captures", "captures + student"]
+CASES += ["tags alone", "gear + weights", "sites + gamma", "unsexed", "sites and years"]
 
 
 def near_the_optimum(case):
