@@ -173,7 +173,7 @@ def _of_a_sampled_fit(
     responses, scatter = units.mean[unit_of_row[order]], None
     if kind == "parametric" and mixture.selection is not None:
         site = mixture.table.site[mixture.table.first[sampled.pattern[order]]]
-        draw = partial(draw_selected, mixture.selection, fit.weighing.at_sites, site)
+        draw = partial(draw_selected, mixture.selection, fit.mixture_terms.at_sites, site)
         scatter = Scatter(np.empty(0), np.asarray, draw)
     return responses, sampled.sample.measured.weights[order], scatter
 

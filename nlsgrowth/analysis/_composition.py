@@ -20,7 +20,9 @@ def age_composition(fit: Fit) -> pd.DataFrame:
     if not fit.converged:
         raise DataError(f"The fit has no optimum, and so no age composition. {fit.own_warnings[0]}")
     measured, ages, choices = sample.measured, sampled.ages, sample.memberships
-    chances = fit.weighing.chances[sampled.units[1]].reshape(len(ages.known), len(ages.ages), -1)
+    chances = fit.mixture_terms.chances[sampled.units[1]].reshape(
+        len(ages.known), len(ages.ages), -1
+    )
     possible = sampled.members.group >= 0
     read = (ages.read_as[:, None] == np.arange(len(ages.ages)))[:, :, None]
     read = read & (possible & (possible.sum(axis=1, keepdims=True) == 1))[:, None]
@@ -50,7 +52,7 @@ def unassigned_fish(fit: Fit) -> pd.Series:
     assert choices is not None
     measured = sampled.sample.measured
     rows = choices.unassigned(measured.rows.columns)
-    fish = measured.counts[rows] @ fit.weighing.chances[sampled.units[1][rows]]
+    fish = measured.counts[rows] @ fit.mixture_terms.chances[sampled.units[1][rows]]
     labels = [", ".join(map(str, choice.values())) for choice in choices.choices]
     return pd.Series(fish.reshape(-1, len(labels)).sum(axis=0), labels)
 

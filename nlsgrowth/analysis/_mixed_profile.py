@@ -14,7 +14,7 @@ from nlsgrowth.analysis._prediction import critical_value, two_sided
 from nlsgrowth.analysis._profile_search import notes_on_ends, profiled_names
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.inference._profile import BOUND, FOUND, OPEN
-from nlsgrowth.integration._ascent import Summit, ascend, start_near
+from nlsgrowth.integration._ascent import LocalMaximum, ascend, start_near
 from nlsgrowth.integration._design import Design
 from nlsgrowth.integration._marginal import Marginal
 
@@ -38,7 +38,7 @@ class _Ray:
     direction: Array
     bartlett: float
     visited: list[tuple[float, float, Array]] = field(default_factory=list)
-    last: Summit | None = None
+    last: LocalMaximum | None = None
 
 
 class MixedProfileSearch:
@@ -125,7 +125,7 @@ class MixedProfileSearch:
                 spec = spec.holding(fit.names[position], float(value))
         except DataError:  # beyond a bound on the parameter in some group
             return np.inf
-        best: Summit | None = None
+        best: LocalMaximum | None = None
         for start in (np.delete(each, ray.positions) for each in self._starts(ray, distance)):
             marginal, curvature = Marginal(spec, start, self._design, self._units), None
             if ray.last is not None and best is None:

@@ -97,12 +97,12 @@ class _Simulation:
                     continue
                 marginal = Marginal(drawn, self.params)
                 start = start_near(marginal, self.params)
-                summit = ascend(marginal, start, curvature, tolerance=_TOLERANCE)
-                if not summit.settled:
-                    summit = ascend(marginal, summit.point, tolerance=_TOLERANCE)
-                if summit.settled:
-                    curvature, summit = summit.curvature, onto_boundary(summit)
-                points[replicate], settled[replicate] = summit.params, summit.settled
+                maximum = ascend(marginal, start, curvature, tolerance=_TOLERANCE)
+                if not maximum.settled:
+                    maximum = ascend(marginal, maximum.point, tolerance=_TOLERANCE)
+                if maximum.settled:
+                    curvature, maximum = maximum.curvature, onto_boundary(maximum)
+                points[replicate], settled[replicate] = maximum.params, maximum.settled
         return points, settled
 
 

@@ -15,8 +15,8 @@ from nlsgrowth.analysis._held_search import HeldSearch
 from nlsgrowth.analysis._prediction import critical_value, two_sided
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.inference._dear_profile import DearProfiler
 from nlsgrowth.inference._profile import BOUND, FOUND, OPEN, STALLED, Profiler
+from nlsgrowth.inference._quasi_newton_profile import QuasiNewtonProfiler
 from nlsgrowth.specification._family import Shape, asymptote_of
 from nlsgrowth.specification._options import unknown_parameter
 
@@ -81,7 +81,7 @@ class ProfileSearch:
         self.functions = layout.basis[self.positions] * self.signs[:, None]
         self.params = fit.params
         point = np.linalg.solve(layout.basis, self.params)
-        profiler = Profiler if self.spec.tagged is None else DearProfiler
+        profiler = Profiler if self.spec.tagged is None else QuasiNewtonProfiler
         self.profiler = profiler(self.spec.working, point, fit.loss)
         self.at_ends = np.tile(point, (len(self.functions), 1))  # until intervals() has run
         self.cautions, allowance = [], allowance_of(fit)

@@ -13,7 +13,7 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.fitting._covariance import CovarianceOptions, covariance, refuse_leverages
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._group_fit import GroupFit
-from nlsgrowth.likelihoods._mixture import Weighing
+from nlsgrowth.likelihoods._mixture import MixtureTerms
 from nlsgrowth.likelihoods._mixture_problem import MixtureProblem
 from nlsgrowth.likelihoods._sampled_scatter import scores_of_the_aged
 from nlsgrowth.specification._specification import Specification
@@ -177,16 +177,16 @@ class Fit:
             if spec.normal:
                 return self.pearson_residuals
             if spec.sampled is not None:
-                return scores_of_the_aged(spec.sampled, self.weighing)
+                return scores_of_the_aged(spec.sampled, self.mixture_terms)
             at = spec.conditions(self.params, self.dispersion)
             return spec.likelihood.normal_score(spec.response, at)
 
     @cached_property
-    def weighing(self) -> Weighing:
+    def mixture_terms(self) -> MixtureTerms:
         """For a sample that is not random, the shares of ages and groups at the estimates."""
         problem = self.spec.without_tags.problem
         assert isinstance(problem, MixtureProblem)
-        return problem.weighing(self.params)
+        return problem.mixture_terms(self.params)
 
     @property
     def comparable_residuals(self) -> Array:

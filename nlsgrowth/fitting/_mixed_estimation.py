@@ -7,16 +7,16 @@ from nlsgrowth._typing import Array
 from nlsgrowth.fitting._mixed_findings import findings_of
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.fitting._mixed_starts import mixed_starts
-from nlsgrowth.integration._ascent import Judgement, Summit, ascend, judge, start_near
+from nlsgrowth.integration._ascent import Judgement, LocalMaximum, ascend, judge, start_near
 from nlsgrowth.integration._design import Design
 from nlsgrowth.integration._marginal import Marginal
 from nlsgrowth.solver._quasi_newton import climb, rough_curvature
 from nlsgrowth.specification._specification import Specification
 
-_AUDITION_UNITS, _UNITS_A_COEFFICIENT = 250, 40
+_ROUGH_UNITS, _UNITS_A_COEFFICIENT = 250, 40
 _FINALISTS = 3
-_RIVAL = 2.0  # in log-likelihood: a rough summit this much lower may yet be the higher
-_SAME_SUMMIT = 0.2  # the fall in log-likelihood between two points that count as one
+_RIVAL = 2.0  # in log-likelihood: a rough maximum this much lower may yet be the higher
+_SAME_MAXIMUM = 0.2  # the fall in log-likelihood between two points that count as one
 _NEAR_ENOUGH = 0.05  # the gain that a rough climb leaves to the exact one
 
 
@@ -26,11 +26,11 @@ def estimate_mixed(spec: Specification, start: Array | None = None) -> MixedFit:
         starts = mixed_starts(spec)
         if starts:
             spec = spec.differentiable_at(starts[0])
-        design, few = Design(spec), Design(spec, _audition_units(spec))
-        summits = _audition(spec, few, starts)
-        finalists = [_in_full(each, design) for each in _distinct(summits)]
+        design, few = Design(spec), Design(spec, _rough_units(spec))
+        maxima = _rough_maxima(spec, few, starts)
+        finalists = [_in_full(each, design) for each in _distinct(maxima)]
         if start is not None:
-            finalists += [_in_full(each, design) for each in _audition(spec, design, [start])]
+            finalists += [_in_full(each, design) for each in _rough_maxima(spec, design, [start])]
         finalists = [each for each in finalists if np.isfinite(each.integral.llf)]
         if not finalists:
             raise DataError(
@@ -48,41 +48,41 @@ def refit(fit: MixedFit, spec: Specification) -> MixedFit:
         return _as_fit(judge(ascend(marginal, start)))
 
 
-def _trusted_height(summit: Summit) -> float:
+def _trusted_height(maximum: LocalMaximum) -> float:
     """Return the log-likelihood less its error, since a poor integral can be far too high."""
-    return summit.integral.llf - summit.integral.error
+    return maximum.integral.llf - maximum.integral.error
 
 
-def _audition_units(spec: Specification) -> int | None:
+def _rough_units(spec: Specification) -> int | None:
     if spec.histories is not None:
         return None
     if len(spec.sample.units) > 1:
-        return _AUDITION_UNITS
-    return min(_AUDITION_UNITS, _UNITS_A_COEFFICIENT * max(spec.layout.curve_count, 3))
+        return _ROUGH_UNITS
+    return min(_ROUGH_UNITS, _UNITS_A_COEFFICIENT * max(spec.layout.curve_count, 3))
 
 
-def _audition(spec: Specification, design: Design, starts: list[Array]) -> list[Summit]:
-    summits = []
+def _rough_maxima(spec: Specification, design: Design, starts: list[Array]) -> list[LocalMaximum]:
+    maxima = []
     for start in starts:
         marginal = Marginal(spec, start, design)
         point = start_near(marginal, start)
-        summits.append(ascend(marginal, point, rough=True))
-    usable = [each for each in summits if np.isfinite(each.integral.llf)]
+        maxima.append(ascend(marginal, point, rough=True))
+    usable = [each for each in maxima if np.isfinite(each.integral.llf)]
     return sorted(usable, key=lambda each: -each.integral.llf)
 
 
-def _distinct(summits: list[Summit]) -> list[Summit]:
-    """Return the highest summits, each once."""
-    kept: list[Summit] = []
-    for summit in summits:
-        close = summit.integral.llf > summits[0].integral.llf - _RIVAL
-        if close and not any(_same(summit, other) for other in kept):
-            kept.append(summit)
+def _distinct(maxima: list[LocalMaximum]) -> list[LocalMaximum]:
+    """Return the highest maxima, each once."""
+    kept: list[LocalMaximum] = []
+    for maximum in maxima:
+        close = maximum.integral.llf > maxima[0].integral.llf - _RIVAL
+        if close and not any(_same(maximum, other) for other in kept):
+            kept.append(maximum)
     return kept[:_FINALISTS]
 
 
-def _same(one: Summit, other: Summit) -> bool:
-    apart_at_most = _SAME_SUMMIT + 10 * max(one.integral.noise, other.integral.noise)
+def _same(one: LocalMaximum, other: LocalMaximum) -> bool:
+    apart_at_most = _SAME_MAXIMUM + 10 * max(one.integral.noise, other.integral.noise)
     if other.curvature is None or abs(one.integral.llf - other.integral.llf) > apart_at_most:
         return False
     # Angles are left out: on a boundary they have many spellings.
@@ -92,14 +92,14 @@ def _same(one: Summit, other: Summit) -> bool:
     return bool((np.abs(apart) < np.sqrt(apart_at_most) * errors)[~coordinates.is_angle].all())
 
 
-def _in_full(summit: Summit, design: Design) -> Summit:
-    """Go on from a rough summit, with all units and an exact integral."""
-    few = summit.marginal.design
+def _in_full(maximum: LocalMaximum, design: Design) -> LocalMaximum:
+    """Go on from a rough maximum, with all units and an exact integral."""
+    few = maximum.marginal.design
     if few.share == 1:
-        return ascend(summit.marginal, summit.point, summit.curvature)
-    marginal = Marginal(summit.marginal.spec, summit.params, design)
-    start = start_near(marginal, summit.params)
-    curvature = _scaled_curvature(Marginal(marginal.spec, summit.params, few), start)
+        return ascend(maximum.marginal, maximum.point, maximum.curvature)
+    marginal = Marginal(maximum.marginal.spec, maximum.params, design)
+    start = start_near(marginal, maximum.params)
+    curvature = _scaled_curvature(Marginal(marginal.spec, maximum.params, few), start)
     constraints = marginal.coordinates.constraints
     if curvature is not None and np.isfinite((integral := marginal.refine(start, rough=True)).llf):
         end = climb(marginal, start, constraints, curvature, _NEAR_ENOUGH, noise=integral.noise)
@@ -117,14 +117,14 @@ def _scaled_curvature(on_few: Marginal, point: Array) -> Array | None:
 
 
 def _as_fit(judgement: Judgement) -> MixedFit:
-    summit = judgement.summit
-    marginal, count = summit.marginal, len(summit.point)
+    maximum = judgement.maximum
+    marginal, count = maximum.marginal, len(maximum.point)
     covariance = judgement.covariance
     fit = MixedFit(
         marginal.spec,
-        summit.params,
-        integral=summit.integral,
+        maximum.params,
+        integral=maximum.integral,
         inverse_hessian=np.full((count, count), np.nan) if covariance is None else covariance,
-        effects=marginal.effects(summit.point),
+        effects=marginal.effects(maximum.point),
     )
     return fit.with_findings(findings_of(fit, judgement.loose))

@@ -22,7 +22,7 @@ _SINGULAR = 1e-9
 
 
 def findings_of(fit: MixedFit, loose: Array) -> list[Finding]:
-    """Return the findings on a summit; `loose` marks the coordinates that are not determined."""
+    """Return the findings on a maximum; `loose` marks the coordinates that are not determined."""
     examiner = Examiner(fit.spec, MAX_ITERATIONS)
     remarks = _remarks_on_the_curve(fit, examiner, not loose.any())
     doubts = [Finding("doubt", text) for text in doubts_of_the_integral(fit)]

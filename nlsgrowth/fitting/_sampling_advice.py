@@ -115,7 +115,7 @@ def _idle_selection(fit: Fit, sampled: Sampled) -> Iterator[str]:
         return
     sizes, gear = sampled.sample.measured.size, sampled.retention
     levels = np.ones(1) if gear is None else gear(sizes)
-    kept = np.exp(selection.log_kept(fit.weighing.at_sites))
+    kept = np.exp(selection.log_kept(fit.mixture_terms.at_sites))
     if np.ptp(np.append(levels, kept[np.isfinite(kept)])) < _IDLE * levels.max():
         options = [name for name in sampled.sampling.options if name in _SELECTIVE]
         yield (

@@ -14,11 +14,11 @@ from nlsgrowth.inference._weights import effective_size, pareto_k, relative, res
 _MOST_LEARNING_ROUNDS, _MOST_FINAL_ROUNDS = 8, 4
 _GOOD = 0.55  # effective points for each one drawn, at which the learning stops
 _HEAVY = 3.0  # times the mean weight
-_PATCHES, _MENDING_SIZE = 6, 8_192  # the most patches and points in one round
+_PATCHES, _ADAPTING_SIZE = 6, 8_192  # the most patches and points in one round
 _MOST_PATCHED = 12  # coordinates; among more, heavy weights are the rule and patches cover nothing
 
 
-class Mending(NamedTuple):
+class Adaptation(NamedTuple):
     """The most rounds of patches, and the excess weight that needs none and that fails."""
 
     rounds: int
@@ -83,35 +83,35 @@ class ImportanceSampler:
             return np.zeros(len(weights))
         return np.asarray(np.maximum(weights - _HEAVY * weights.mean(), 0) / weights.sum())
 
-    def _mend(self, points: Array, excess: Array, size: int, mending: Mending) -> None:
+    def _adapt(self, points: Array, excess: Array, size: int, adaptation: Adaptation) -> None:
         """Patch where weight is in excess, and look beyond the patches, until that finds no more.
 
         Where two parameters are hardly determined the posterior is a bent sheet, with corners that
         no walk along one axis sees. Pareto's k passes many such samples whose tails are far off.
         """
         totals = [excess.sum()]
-        for _ in range(mending.rounds):
-            if totals[-1] > mending.tolerance:
+        for _ in range(adaptation.rounds):
+            if totals[-1] > adaptation.tolerance:
                 gaps = points[np.unique(resampled(excess, _PATCHES, self._generator))]
                 self.proposal = self.proposal.patched(gaps, self._log_density)
             points, log_weights = _pooled([self._round(size)])
             totals.append((excess := self._excess(log_weights)).sum())
             self._learn()
             stalled = len(totals) > 4 and min(totals[-4:]) > 0.8 * min(totals[:-4])
-            if max(totals[-2:]) <= mending.tolerance or (
-                stalled and totals[-1] < mending.limit / 2
+            if max(totals[-2:]) <= adaptation.tolerance or (
+                stalled and totals[-1] < adaptation.limit / 2
             ):
                 break
 
-    def draws(self, count: int, mending: Mending) -> Draws:
+    def draws(self, count: int, adaptation: Adaptation) -> Draws:
         """Draw until half of `count` are effective, or the rounds run out."""
         size = 1 << (count - 1).bit_length()
         # With more coordinates, even a proposal without gaps has more heavy weights.
-        mending = mending._replace(limit=mending.limit * max(1, self.proposal.size / 5))
+        adaptation = adaptation._replace(limit=adaptation.limit * max(1, self.proposal.size / 5))
         rounds = [self._round(size)]
         points, log_weights = _pooled(rounds)
-        if (excess := self._excess(log_weights)).sum() > mending.tolerance:
-            self._mend(points, excess, min(size // 2, _MENDING_SIZE), mending)
+        if (excess := self._excess(log_weights)).sum() > adaptation.tolerance:
+            self._adapt(points, excess, min(size // 2, _ADAPTING_SIZE), adaptation)
             rounds = [self._round(size)]
             points, log_weights = _pooled(rounds)
         while (
@@ -120,7 +120,10 @@ class ImportanceSampler:
             self._learn()
             rounds.append(self._round(size))
             points, log_weights = _pooled(rounds)
-        weights, has_gaps = relative(log_weights), self._excess(log_weights).sum() > mending.limit
+        weights, has_gaps = (
+            relative(log_weights),
+            self._excess(log_weights).sum() > adaptation.limit,
+        )
         sampling = Sampling(
             "importance", effective_size(weights), pareto_k(weights), bool(has_gaps)
         )

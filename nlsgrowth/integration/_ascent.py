@@ -23,7 +23,7 @@ _MANY_UNITS = 1_000  # with which the likelihood is all but quadratic
 
 
 @dataclass(frozen=True)
-class Summit:
+class LocalMaximum:
     """Where an ascent ended. `curvature` is an estimate of minus the Hessian there."""
 
     marginal: Marginal
@@ -40,9 +40,9 @@ class Summit:
 
 @dataclass(frozen=True)
 class Judgement:
-    """A summit with its coefficients' covariance, or else the coordinates that are `loose`."""
+    """A maximum with its coefficients' covariance, or else the coordinates that are `loose`."""
 
-    summit: Summit
+    maximum: LocalMaximum
     covariance: Array | None
     loose: Array
 
@@ -53,13 +53,13 @@ def ascend(
     curvature: Array | None = None,
     rough: bool = False,
     tolerance: float | None = None,
-) -> Summit:
+) -> LocalMaximum:
     """Climb and refine in turn, until the rule that was used holds at the point reached."""
     constraints = marginal.coordinates.constraints
     tolerance = tolerance or (_ROUGH_TOLERANCE if rough else _TOLERANCE)
     if constraints is not None:
         point = constraints.nearest(point, np.eye(len(point)))
-    best = Summit(marginal, point, marginal.refine(point, rough), curvature, False)
+    best = LocalMaximum(marginal, point, marginal.refine(point, rough), curvature, False)
     here, stalled = best, 0
     near = max(_NEAR, _NEAR_A_UNIT * min(marginal.design.index.unit_counts))
     for _ in range(_ROUNDS):
@@ -70,8 +70,10 @@ def ascend(
         end = climb(marginal, here.point, constraints, here.curvature, enough, _ROUND_LENGTH, noise)
         if end.settled and abs(end.gain) < near + noise:
             integral = replace(here.integral, llf=here.integral.llf + end.gain)
-            return Summit(marginal, end.point, integral, end.curvature, True)
-        here = Summit(marginal, end.point, marginal.refine(end.point, rough), end.curvature, False)
+            return LocalMaximum(marginal, end.point, integral, end.curvature, True)
+        here = LocalMaximum(
+            marginal, end.point, marginal.refine(end.point, rough), end.curvature, False
+        )
         stalled = 0 if here.integral.llf > best.integral.llf + tolerance else stalled + 1
         best = best if stalled else here
     if best is not here and np.isfinite(best.integral.llf):
@@ -89,9 +91,9 @@ def start_near(marginal: Marginal, params: Array) -> Array:
     return np.where(small, 0.03, np.where(tied, inwards, point))
 
 
-def onto_boundary(summit: Summit) -> Summit:
+def onto_boundary(maximum: LocalMaximum) -> LocalMaximum:
     """Put exactly on a boundary each coordinate that fits as well there."""
-    marginal, point = summit.marginal, summit.point
+    marginal, point = maximum.marginal, maximum.point
     coordinates, bounds = marginal.coordinates, marginal.coordinates.constraints
 
     def bounds_allow(trial: Array) -> bool:
@@ -99,8 +101,8 @@ def onto_boundary(summit: Summit) -> Summit:
 
     nearest = np.where(coordinates.is_angle, np.round(point / np.pi) * np.pi, 0.0)
     close = (coordinates.is_sd | coordinates.is_angle) & (np.abs(point - nearest) < _NEAR_BOUNDARY)
-    if summit.settled and summit.curvature is not None:
-        close &= np.diag(summit.curvature) * (point - nearest) ** 2 / 2 < _CLEAR_OF_BOUNDARY
+    if maximum.settled and maximum.curvature is not None:
+        close &= np.diag(maximum.curvature) * (point - nearest) ** 2 / 2 < _CLEAR_OF_BOUNDARY
     trials = [(at, nearest[at]) for at in np.flatnonzero(close)]
     for row, least in zip(bounds.matrix, bounds.least, strict=True) if bounds else ():
         # Student's df runs towards its upper bound as a logarithm, ever more slowly.
@@ -112,51 +114,51 @@ def onto_boundary(summit: Summit) -> Summit:
         if bounds_allow(trial) and marginal(trial)[0] > level - _SAME:
             point = trial
     # With its idle angles at zero, the curvature at a boundary shows every way off it.
-    for at in np.flatnonzero(coordinates.is_angle) if point is not summit.point else ():
+    for at in np.flatnonzero(coordinates.is_angle) if point is not maximum.point else ():
         trial = np.where(np.arange(len(point)) == at, 0.0, point)
         own, other = (coordinates.population(each).loadings for each in (point, trial))
         if bounds_allow(trial) and np.allclose(own @ own.T, other @ other.T, 1e-12, 0):
             point = trial
-    return replace(summit, point=point)
+    return replace(maximum, point=point)
 
 
-def judge(summit: Summit) -> Judgement:
-    """Verify a summit, or else a boundary that fits as well, if only correlations are loose.
+def judge(maximum: LocalMaximum) -> Judgement:
+    """Verify a maximum, or else a boundary that fits as well, if only correlations are loose.
 
     Beside a zero SD or a correlation of one, the other angles hardly move the model, so that
     the likelihood is flat in them although the curve is well determined.
     """
-    first = _tested(summit)
-    summit, marginal = first.summit, summit.marginal
+    first = _tested(maximum)
+    maximum, marginal = first.maximum, maximum.marginal
     coordinates = marginal.coordinates
     if (first.loose & ~coordinates.of_effects).any():
         return first
     angles = np.flatnonzero(first.loose & coordinates.is_angle)
     for at in angles[::-1]:
-        start = summit.point.copy()
+        start = maximum.point.copy()
         start[at] = np.round(start[at] / np.pi) * np.pi
         other = _tested(ascend(marginal, start, tolerance=_SAME / 10), retries=0)
-        as_high = other.summit.integral.llf > summit.integral.llf - _AS_HIGH
+        as_high = other.maximum.integral.llf > maximum.integral.llf - _AS_HIGH
         if as_high and other.covariance is not None:
             return other
     if len(angles):
-        marginal.refine(summit.point)
+        marginal.refine(maximum.point)
     return first
 
 
-def _tested(summit: Summit, retries: int = 2) -> Judgement:
+def _tested(maximum: LocalMaximum, retries: int = 2) -> Judgement:
     """Test slope and curvature, and go on from a saddle or a point that stopped short."""
-    everything = np.ones(len(summit.point), dtype=bool)
-    if summit.curvature is None or not np.isfinite(summit.integral.llf):
-        return Judgement(summit, None, everything)
-    guess, summit = summit.curvature, onto_boundary(summit)
-    marginal, point = summit.marginal, summit.point
+    everything = np.ones(len(maximum.point), dtype=bool)
+    if maximum.curvature is None or not np.isfinite(maximum.integral.llf):
+        return Judgement(maximum, None, everything)
+    guess, maximum = maximum.curvature, onto_boundary(maximum)
+    marginal, point = maximum.marginal, maximum.point
     slope, free = marginal(point)[1], free_directions(marginal.coordinates.constraints, point)
-    noise = summit.integral.noise
+    noise = maximum.integral.noise
     many = min(marginal.design.index.unit_counts) > _MANY_UNITS
     among_free = careful_curvature(marginal, point, guess, free, noise, slope if many else None)
     if not (np.isfinite(among_free).all() and np.isfinite(slope).all()):
-        return Judgement(summit, None, everything)
+        return Judgement(maximum, None, everything)
     curvature = free @ among_free @ free.T
     directions = _moving_the_model(marginal, point, free)
     values, vectors = np.linalg.eigh(directions.T @ curvature @ directions)
@@ -170,15 +172,15 @@ def _tested(summit: Summit, retries: int = 2) -> Judgement:
             way = ways[:, 0] * min(0.3, 0.3 / np.sqrt(-bends[0]))
             start = max(point + way, point - way, key=lambda each: marginal(each)[0])
         onward = ascend(marginal, start, curvature if promise > _VERIFIED else None)
-        if onward.integral.llf > summit.integral.llf + _SAME:
+        if onward.integral.llf > maximum.integral.llf + _SAME:
             return _tested(onward, retries - 1)
         marginal.refine(point)
-    # A rough integral blurs the summit: nothing is to be gained within its error.
+    # A rough integral blurs the maximum: nothing is to be gained within its error.
     if flat.any() or promise > max(_VERIFIED, noise):
         weakest = np.abs(axes[:, flat] if flat.any() else axes[:, :1]).max(axis=1)
-        return Judgement(summit, None, weakest > 0.2 * weakest.max())
+        return Judgement(maximum, None, weakest > 0.2 * weakest.max())
     root = marginal.coordinates.jacobian(point) @ axes / np.sqrt(values)
-    return Judgement(summit, root @ root.T, ~everything)
+    return Judgement(maximum, root @ root.T, ~everything)
 
 
 def _moving_the_model(marginal: Marginal, point: Array, free: Array) -> Array:

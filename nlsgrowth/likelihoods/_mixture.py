@@ -88,7 +88,7 @@ class Derivatives(NamedTuple):
     scale: Array  # of each coordinate
 
 
-class Weighing:
+class MixtureTerms:
     """Some units under one curve: their `logs`, and the `shares` at each one's covariates.
 
     `values` has the density's inputs at each site, and then any CV of ageing.

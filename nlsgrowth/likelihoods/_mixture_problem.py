@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from nlsgrowth._typing import Array
-from nlsgrowth.likelihoods._mixture import Derivatives, Mixture, Pairs, Weighing
+from nlsgrowth.likelihoods._mixture import Derivatives, Mixture, MixtureTerms, Pairs
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._density import ScoreProblem, as_newtons, straightening
 from nlsgrowth.solver._problem import Curve
@@ -41,17 +41,17 @@ class MixtureProblem(ScoreProblem):
         """The last two answers of `linearise`; a descent asks again for those that it keeps."""
         return {}
 
-    def weighing(self, point: Array, member: int = 0) -> Weighing:
+    def mixture_terms(self, point: Array, member: int = 0) -> MixtureTerms:
         """Return the units, or those of one member of a batch, under one curve."""
         cells, sites = self.cells, self.mixture.table.sites
         response, counts = (v[member] if v.ndim == 2 else v for v in (cells.mean, cells.count))
         with np.errstate(all="ignore"):
             values = np.vstack([each.sizes(point[None], sites) for each in self.values])
             values[1] /= np.sqrt(sites.weight)
-            return Weighing(self.mixture, self._pairs, response, counts, values)
+            return MixtureTerms(self.mixture, self._pairs, response, counts, values)
 
     def logs(self, points: Array) -> Array:
-        logs = [self.weighing(point, member).logs for member, point in enumerate(points)]
+        logs = [self.mixture_terms(point, member).logs for member, point in enumerate(points)]
         return np.reshape(logs, (-1, len(self.cells)))
 
     def _derivatives(self, points: Array) -> tuple[Array, list[Derivatives]]:
@@ -60,8 +60,8 @@ class MixtureProblem(ScoreProblem):
             gradients = np.stack([each.gradients(points, sites) for each in self.values], axis=1)
             gradients[:, 1] /= np.sqrt(sites.weight)
             for member, point in enumerate(points):
-                logs.append((weighing := self.weighing(point, member)).logs)
-                found.append(weighing.derivatives(gradients[member].swapaxes(1, 2)))
+                logs.append((terms := self.mixture_terms(point, member)).logs)
+                found.append(terms.derivatives(gradients[member].swapaxes(1, 2)))
             return self.variance_of(np.array(logs)), found
 
     def _linearised(self, points: Array) -> tuple[Array, Array, Array]:

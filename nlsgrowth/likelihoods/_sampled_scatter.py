@@ -4,7 +4,7 @@ import numpy as np
 
 from nlsgrowth._typing import Array
 from nlsgrowth.likelihoods._likelihood import normal_scores
-from nlsgrowth.likelihoods._mixture import Weighing
+from nlsgrowth.likelihoods._mixture import MixtureTerms
 from nlsgrowth.likelihoods._retention import Retention
 from nlsgrowth.likelihoods._sampled import Sampled
 from nlsgrowth.likelihoods._selection import Selection
@@ -25,7 +25,7 @@ def _chance_of_ageing(sampled: Sampled, stratum: int) -> Retention | None:
     return chosen if sampled.retention is None else chosen.times(sampled.retention)
 
 
-def scores_of_the_aged(sampled: Sampled, weighing: Weighing) -> Array:
+def scores_of_the_aged(sampled: Sampled, terms: MixtureTerms) -> Array:
     """Return each size's normal score among the fish that are caught, aged and read as it was."""
     measured, table, mixture = sampled.sample.measured, sampled.mixture.table, sampled.mixture
     scores = np.full(len(measured.size), np.nan)
@@ -35,10 +35,10 @@ def scores_of_the_aged(sampled: Sampled, weighing: Weighing) -> Array:
         retention = _chance_of_ageing(sampled, stratum)
         selection = Selection.of(mixture.density, retention, table.sites.limits, measured.size)
         sides = selection.split(
-            weighing.at_sites, table.site[alternative], sampled.response[rows][fish]
+            terms.at_sites, table.site[alternative], sampled.response[rows][fish]
         )
-        shares = weighing.shares[sampled.units[1][rows][fish], table.component[alternative]]
-        weights = shares * np.exp(weighing.log_factors[alternative])
+        shares = terms.shares[sampled.units[1][rows][fish], table.component[alternative]]
+        weights = shares * np.exp(terms.log_factors[alternative])
         below, above = (np.bincount(fish, np.nan_to_num(weights * side)) for side in sides)
         scores[rows] = normal_scores(below / (below + above), above / (below + above))
     # A fish on a limit has nothing beyond it, so it goes by its rank.

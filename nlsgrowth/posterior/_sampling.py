@@ -11,7 +11,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.fitting._advice import examined_fit
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.inference._draws import Draws
-from nlsgrowth.inference._importance import ImportanceSampler, Mending
+from nlsgrowth.inference._importance import Adaptation, ImportanceSampler
 from nlsgrowth.inference._mcmc import markov_chains
 from nlsgrowth.inference._peaks import Peak
 from nlsgrowth.inference._proposal import Proposal
@@ -34,12 +34,12 @@ class _Effort(NamedTuple):
     draws: int
     ridges: int
     learning: int  # in one round
-    mending: Mending
+    adaptation: Adaptation
     chains: int  # for each draw
 
 
-_QUICK = _Effort(16_384, 400_000, 2_048, Mending(12, 5e-4, 0.03), 60)
-_SLOW = _Effort(2_048, 4_000, 512, Mending(3, 0.02, 0.1), 20)
+_QUICK = _Effort(16_384, 400_000, 2_048, Adaptation(12, 5e-4, 0.03), 60)
+_SLOW = _Effort(2_048, 4_000, 512, Adaptation(3, 0.02, 0.1), 20)
 
 
 def _draw(target: Target, peaks: list[Peak], count: int | None, method: str, seed: int) -> Draws:
@@ -49,7 +49,7 @@ def _draw(target: Target, peaks: list[Peak], count: int | None, method: str, see
     proposal = Proposal.around(peaks, target, effort.ridges)
     sampler = ImportanceSampler(target, proposal, effort.learning, generator)
     if method != "mcmc":
-        weighted = sampler.draws(count, effort.mending)
+        weighted = sampler.draws(count, effort.adaptation)
         if weighted.sampling.trusted or method == "importance":
             return weighted
     budget = effort.chains * max(count, effort.draws)

@@ -10,8 +10,8 @@ from nlsgrowth.solver._problem import Problem
 from nlsgrowth.solver._verdict import Verdict, judge
 
 SAME_SSR = 1e-10  # relative difference below which two fits are equally good
-_AUDITION_CELLS = 250
-_AUDITION_ITERATIONS = 7
+_SHORTLIST_CELLS = 250
+_SHORTLIST_ITERATIONS = 7
 _THINNED_CELLS = 2_000
 _FINALISTS = 3
 _LAST_STEPS = 40
@@ -67,9 +67,9 @@ def shortlist(problem: Problem, starts: Array, keep: int) -> Array:
     """Descend a little from every start, on few cells, and keep the lowest points."""
     if len(starts) <= keep:
         return starts
-    if len(problem.cells) > 2 * _AUDITION_CELLS:
-        problem = problem.on(problem.cells.take(problem.cells.thinned(_AUDITION_CELLS)))
-    return _ranked_descent(problem, starts, _AUDITION_ITERATIONS)[0][:keep]
+    if len(problem.cells) > 2 * _SHORTLIST_CELLS:
+        problem = problem.on(problem.cells.take(problem.cells.thinned(_SHORTLIST_CELLS)))
+    return _ranked_descent(problem, starts, _SHORTLIST_ITERATIONS)[0][:keep]
 
 
 def _ranked_descent(problem: Problem, starts: Array, iterations: int) -> tuple[Array, Array]:

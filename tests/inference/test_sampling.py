@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from nlsgrowth.inference._draws import Sampling, humps, rhat
-from nlsgrowth.inference._importance import ImportanceSampler, Mending
+from nlsgrowth.inference._importance import Adaptation, ImportanceSampler
 from nlsgrowth.inference._mcmc import markov_chains
 from nlsgrowth.inference._peaks import find_peaks
 from nlsgrowth.inference._proposal import Proposal
@@ -57,7 +57,7 @@ def test_the_proposals_density_is_that_of_its_draws():
 
 
 def test_a_thin_bent_ridge_is_followed_into_its_tail():
-    points, sampling = sampler_of(banana, [[1, 1]]).draws(8192, Mending(0, 1, 1))
+    points, sampling = sampler_of(banana, [[1, 1]]).draws(8192, Adaptation(0, 1, 1))
     assert sampling.trusted
     assert sampling.ess > 6000
     levels = [0.002, *LEVELS]
@@ -68,14 +68,14 @@ def test_a_thin_bent_ridge_is_followed_into_its_tail():
 
 def test_patches_find_what_the_proposal_lacks():
     errors = []
-    for mending in (Mending(0, 1, 1), Mending(12, 5e-4, 1)):
-        points, _ = sampler_of(banana, [[1, 1]], budget=0).draws(8192, mending)
+    for adaptation in (Adaptation(0, 1, 1), Adaptation(12, 5e-4, 1)):
+        points, _ = sampler_of(banana, [[1, 1]], budget=0).draws(8192, adaptation)
         errors.append(abs(np.quantile(points[:, 0], 0.025) - np.log(stats.gamma(2).ppf(0.025))))
     assert errors[1] < 0.1 < errors[0]
 
 
 def test_gaps_that_are_left_deny_trust():
-    _, sampling = sampler_of(banana, [[1, 1]], budget=0).draws(8192, Mending(0, 1, 0.03))
+    _, sampling = sampler_of(banana, [[1, 1]], budget=0).draws(8192, Adaptation(0, 1, 0.03))
     assert sampling.has_gaps
     assert not sampling.trusted
 
@@ -89,7 +89,7 @@ def test_two_peaks_get_their_shares(by_chains):
             two_peaks, sampler, 4096, 200_000, np.random.default_rng(2)
         )
     else:
-        points, sampling = sampler.draws(4096, Mending(0, 1, 1))
+        points, sampling = sampler.draws(4096, Adaptation(0, 1, 1))
     assert sampling.trusted
     assert_allclose(humps(points[:, 0], sampling.ess), [[-2, 0.25], [2, 0.75]], atol=0.03)
     assert len(humps(points[:, 1], sampling.ess)) == 1

@@ -1,4 +1,4 @@
-"""Profiles of a likelihood whose every point is dear, and whose steps only approach Newton's."""
+"""Profiles of a likelihood that is slow to evaluate, and whose steps only approach Newton's."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -15,7 +15,7 @@ _STEEP = 1e7
 
 
 @dataclass(frozen=True)
-class DearProfiler(Profiler):
+class QuasiNewtonProfiler(Profiler):
     """It solves for each limit by itself, and to a ten-thousandth of its distance."""
 
     on_cutoff: ClassVar[float] = 2e-4
