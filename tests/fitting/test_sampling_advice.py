@@ -92,7 +92,7 @@ def test_with_tags_only_a_wrong_spread_is_called_so():
     fish["age"] = fish["age"].where(fish.groupby(fish["length"] // 5).cumcount() < 25)
     options = {"tags": ng.Tags("L2 ~ L1", recaptures, time="dt"), **STRATA}
     assert quietly(VB, fish, **options).warnings == []
-    one_sd = quietly(VB, fish, variance="constant", fixed={"sd_Linf": 0}, **options)
+    one_sd = quietly(VB, fish, variance="constant", fixed={"sd_Linf": 0}, tag_terms=[], **options)
     assert "in the reweighted fit" in said(one_sd)
 
 

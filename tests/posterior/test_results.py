@@ -128,7 +128,7 @@ def test_predictions_for_the_population_a_known_unit_and_a_new_one():
     for rows, weights, of_curve, of_fish in [
         ({"age": 6}, np.eye(9)[0], 0, 40**2),
         ({"age": 6, "fish": 101}, own, 0, 0),
-        ({"age": 6, "fish": 999}, np.eye(9)[0], 40**2, 0),
+        ({"age": 6, "fish": None}, np.eye(9)[0], 40**2, 0),
     ]:
         curve = stats.norm(
             share * weights @ mean, share * np.sqrt(weights @ covariance @ weights + of_curve)
