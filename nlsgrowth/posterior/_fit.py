@@ -91,8 +91,10 @@ class PosteriorFit:
         return objective
 
     def _fit_at(self, params: Array, covariance: Array, findings: tuple[Finding, ...]) -> Fit:
-        if not isinstance(marginal := self.objective, MarginalObjective):
+        if self.spec.options.random is None:
             return _FitAt(self.spec, params, findings, given_covariance=covariance)
+        marginal = self.objective
+        assert isinstance(marginal, MarginalObjective)
         with np.errstate(all="ignore"):
             effects = marginal.effects(params)
         return MixedFit(
