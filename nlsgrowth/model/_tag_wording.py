@@ -32,7 +32,7 @@ def tag_lines(spec: Specification, tagged: Tagged) -> list[str]:
     if tagged.density.birth is not None:
         lines.append("Fish also differed in how fast they went along their curves, by cv_K")
     if SD_AGED in spec.layout.parameters:
-        lines.append("The aged fish scattered more than the tagged ones, by a further SD, sd_aged")
+        lines.append("The aged fish scattered more than the tagged ones (sd_aged)")
     return lines + _season_lines(tagged)
 
 
