@@ -23,7 +23,7 @@ from validation.differences import beyond, largest
 from validation.report import Report
 
 RECORD = Path(__file__).parents[1] / "tests" / "data" / "option_matrix.json"
-# In standard errors, but for the log-likelihood and the errors themselves, which are relative.
+# In standard errors, but for the log-likelihood, which is absolute.
 TOLERANCES = {
     "log-lik": 0.005,
     "estimates": 0.02,
@@ -150,9 +150,8 @@ def _steps(case: str) -> Iterator[tuple[str, Figures]]:
     yield "fit", figures | {"estimates": fit.params.tolist(), "errors": fit.bse.tolist()}
     if not fit.converged:
         return
-    predicted = fit.get_prediction(new).summary_frame().drop(columns="mean_se")
-    limits = fit.conf_int(method="wald").loc[curve]
-    errors = fit.get_prediction(new).summary_frame()["mean_se"].tolist()
+    predicted = fit.get_prediction(new).summary_frame()
+    errors, limits = predicted.pop("mean_se").tolist(), fit.conf_int(method="wald").loc[curve]
     yield "wald", {"limits": limits, "predictions": predicted, "errors of predictions": errors}
     if " + " not in case:
         yield "profile", {"profile": fit.conf_int(method="profile", cols=curve)}
@@ -172,7 +171,8 @@ def figures_of(case: str) -> Figures:
                     name: each.T.to_dict("list") if isinstance(each, pd.DataFrame) else each
                     for name, each in found.items()
                 }
-                figures["seconds"][step] = -started + (started := time.process_time())
+                figures["seconds"][step] = time.process_time() - started
+                started = time.process_time()
         except ng.DataError as error:
             figures["refused"] = str(error)
     return json.loads(json.dumps(figures), parse_float=lambda text: float(f"{float(text):.8g}"))

@@ -10,6 +10,7 @@ import numpy as np
 from nlsgrowth._errors import DataError, listing, rows_text, suggestion
 from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.data._sample import Sample
+from nlsgrowth.likelihoods._tagged import Tagged
 from nlsgrowth.solver._cells import Cells, numbered
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._problem import Predictor, identity_predictors
@@ -33,7 +34,7 @@ class Layout:
     """The coefficients of a model: their names, designs, fixed values and bounds."""
 
     def __init__(
-        self, options: Options, sample: Sample, constants: Constants, tags: Sample | None = None
+        self, options: Options, sample: Sample, constants: Constants, tagged: Tagged | None = None
     ) -> None:
         self.curve_parameters = options.form.parameters
         self.spread_parameters = options.spread_parameters
@@ -43,7 +44,7 @@ class Layout:
         self.fixed = options.fixed
         self.ranges = dict(options.bounds)
         ranges = {**options.form.bounds(**constants), **of_effects, **options.likelihood.bounds}
-        self.error_floor = {} if tags is None else _error_floor(options, tags)
+        self.error_floor = {} if tagged is None else _error_floor(options, tagged.sample)
         ranges |= {name: (least, np.inf) for name, least in self.error_floor.items()}
         for name, (lower, upper) in ranges.items():
             asked = self.ranges.get(name, (lower, upper))

@@ -112,7 +112,7 @@ def _assembled(family: Family, options: Options, analytic: bool, sample: Sample)
         histories = Histories.of(sample, options.captured, likelihood, family, form, constants)
         likelihood, season = PairDensity(likelihood).given_the_release(), histories.season
     sampled = Sampled(options.sampling, likelihood, sample) if options.sampling else None
-    layout = Layout(options, sample, constants, tagged.sample if tagged else None)
+    layout = Layout(options, sample, constants, tagged)
     layout.check_estimable(None if tagged and tagged.aged else cells)  # tags make up for few ages
     check_reference_ages(constants)
     equation = options.form.bound(constants, analytic)
@@ -311,9 +311,7 @@ class Specification:
     def holding(self, name: str, value: float) -> "Specification":
         """Return the specification with one more coefficient fixed."""
         options = replace(self.options, fixed={**self.options.fixed, name: value})
-        layout = Layout(
-            options, self.sample, self.constants, self.tagged.sample if self.tagged else None
-        )
+        layout = Layout(options, self.sample, self.constants, self.tagged)
         return replace(self, options=options, layout=layout)
 
     def of_sizes(self, response: Array) -> "Specification":

@@ -15,7 +15,13 @@ from nlsgrowth.specification._family import Family, Form
 TAG_OPTIONS = ("tags", "release_ages", "tag_terms", "time_unit")
 IGNORED = "ignored"
 # What the likelihood may add, and its parameters.
-TERMS = {"season": WAVES[:2], "season2": WAVES[2:], **{n: (n,) for n in (CV_K, SD_SEASON, SD_AGED)}}
+TERMS = {
+    "season": WAVES[:2],
+    "season2": WAVES[2:],
+    CV_K: (CV_K,),
+    SD_SEASON: (SD_SEASON,),
+    SD_AGED: (SD_AGED,),
+}
 _OF_AGED_FISH = ("weights", "size_limits", "selectivity", "unassigned")
 
 
@@ -96,8 +102,8 @@ def possible_terms(treatment: str, form: Form, has_aged_fish: bool) -> list[str]
     if treatment == "estimated":  # which is there to repeat fishgrowth's model
         return []
     has_a_season = "period" in form.constants or form.season is not None
-    of_tags = [CV_K] if has_a_season else [term for term in TERMS if term != SD_AGED]
-    return of_tags + [SD_AGED] * has_aged_fish
+    terms = [CV_K, SD_AGED] if has_a_season else list(TERMS)
+    return [term for term in terms if has_aged_fish or term != SD_AGED]
 
 
 def read_terms(
