@@ -11,14 +11,14 @@ from nlsgrowth._errors import DataError, choose, listing, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._alike_rows import between_units
 from nlsgrowth.analysis._few_units import allowance_of
+from nlsgrowth.blocks.sampled._sampled import Sampled
+from nlsgrowth.blocks.sampled._sampled_scatter import draw_selected
 from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._rows import MOST_REPEATED
 from nlsgrowth.fitting._covariance import cluster_numbers
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._counted_resampling import CountedResampler
 from nlsgrowth.inference._resampling import KINDS, Resampler, Scatter
-from nlsgrowth.likelihoods._sampled import Sampled
-from nlsgrowth.likelihoods._sampled_scatter import draw_selected
 from nlsgrowth.solver._cells import Cells, numbered
 
 _FEW_TO_A_ROW = 10  # fish, which are then quicker to draw than their totals

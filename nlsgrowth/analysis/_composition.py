@@ -5,8 +5,8 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth.analysis._agreement import ReaderAgreement
+from nlsgrowth.blocks.sampled._alternatives import stratum_columns
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.likelihoods._alternatives import stratum_columns
 
 
 def age_composition(fit: Fit) -> pd.DataFrame:

@@ -14,9 +14,9 @@ from nlsgrowth.analysis._prediction import critical_value, two_sided
 from nlsgrowth.analysis._profile_search import notes_on_ends, profiled_names
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.inference._profile import BOUND, FOUND, OPEN
-from nlsgrowth.integration._ascent import LocalMaximum, ascend, start_near
-from nlsgrowth.integration._design import Design
-from nlsgrowth.integration._marginal import Marginal
+from nlsgrowth.objective.integrals._ascent import LocalMaximum, ascend, start_near
+from nlsgrowth.objective.integrals._design import Design
+from nlsgrowth.objective.integrals._marginal import Marginal
 
 _CLOSE = 0.02  # in tau; one more secant step then lands within the integral's error
 _TOLERANCE = 1e-4  # of each refit's log-likelihood

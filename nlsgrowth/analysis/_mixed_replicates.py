@@ -18,9 +18,9 @@ from nlsgrowth.analysis._curve_features import asymptote
 from nlsgrowth.data._terms import Columns, Scope
 from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.integration._ascent import ascend, onto_boundary, start_near
-from nlsgrowth.integration._marginal import Marginal
-from nlsgrowth.integration._unit_curves import UnitCurves
+from nlsgrowth.objective.integrals._ascent import ascend, onto_boundary, start_near
+from nlsgrowth.objective.integrals._marginal import Marginal
+from nlsgrowth.objective.integrals._unit_curves import UnitCurves
 from nlsgrowth.specification._family import Family, Shape
 from nlsgrowth.specification._specification import Specification, specify
 

@@ -10,12 +10,12 @@ from nlsgrowth._errors import DataError, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._likelihood_ratio import at_a_bound, doubts_of_the_test, nested_test
 from nlsgrowth.analysis._mixed_nesting import effects_are_nested, integral_error
+from nlsgrowth.blocks.sampled._sampling import Sampling
+from nlsgrowth.blocks.tags._season import WAVES
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.fitting._search import best_fit
-from nlsgrowth.likelihoods._sampling import Sampling
-from nlsgrowth.likelihoods._season import WAVES
 from nlsgrowth.solver._cells import numbered
 from nlsgrowth.specification._simpler import without_random_effects
 from nlsgrowth.specification._specification import Specification

@@ -13,9 +13,9 @@ from nlsgrowth._errors import DataError, check_alpha, choose, rows_text, warn
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.data._columns import aligned, as_frame, as_numbers, column, refuse_rows
+from nlsgrowth.distributions._conditions import Conditions
+from nlsgrowth.distributions._likelihood import Distribution
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.likelihoods._conditions import Conditions
-from nlsgrowth.likelihoods._likelihood import Distribution
 from nlsgrowth.solver._cells import Places
 
 

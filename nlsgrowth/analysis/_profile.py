@@ -14,9 +14,9 @@ from nlsgrowth.analysis._mixed_profile import MixedProfileSearch
 from nlsgrowth.analysis._prediction import critical_value, critical_values, two_sided
 from nlsgrowth.analysis._profile_search import ProfileSearch
 from nlsgrowth.analysis._robust_profile import RobustProfileSearch
+from nlsgrowth.blocks.tags._tagged import SIGNLESS
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.likelihoods._tagged import SIGNLESS
 from nlsgrowth.plots._style import Axes, Panels
 from nlsgrowth.plots._uncertainty import plot_profiles, plot_region
 from nlsgrowth.specification._random import is_positive

@@ -7,9 +7,9 @@ import numpy as np
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._prediction import Predictions
+from nlsgrowth.blocks.sampled._sampled import Sampled
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._uncorrected import uncorrected
-from nlsgrowth.likelihoods._sampled import Sampled
 from nlsgrowth.plots._curves import Series
 from nlsgrowth.plots._sampling import Marks
 

@@ -8,10 +8,10 @@ import numpy as np
 from nlsgrowth._parallel import generator_for, run
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._replicates import Replicates
+from nlsgrowth.blocks.tags._tag_problem import JointProblem
+from nlsgrowth.blocks.tags._tagged import SIGNLESS
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._resampling import Resampler
-from nlsgrowth.likelihoods._tag_problem import JointProblem
-from nlsgrowth.likelihoods._tagged import SIGNLESS
 from nlsgrowth.solver._descent import descend
 from nlsgrowth.solver._settling import full_rank, normal_equations
 

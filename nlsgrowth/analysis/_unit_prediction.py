@@ -18,8 +18,8 @@ from nlsgrowth.analysis._prediction import (
 from nlsgrowth.data._new_rows import NewRows
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._units import UNSEEN
+from nlsgrowth.distributions._conditions import Conditions
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.likelihoods._conditions import Conditions
 from nlsgrowth.solver._cells import numbered
 
 LEVELS = ("unit", "new", "population")

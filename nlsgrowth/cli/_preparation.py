@@ -13,6 +13,7 @@ import pandas as pd
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks.sampled._sampling import is_stratified
 from nlsgrowth.cli._each_age import check_flags, is_wide_table, refuse_wide_table, rows_of_each_age
 from nlsgrowth.cli._input import (
     mentioned,
@@ -34,7 +35,6 @@ from nlsgrowth.data._terms import Scope
 from nlsgrowth.fitting._suspects import find_suspects, rows_of
 from nlsgrowth.frequencies._age_length_key import is_age_length_key
 from nlsgrowth.frequencies._sample_dates import DATE_PARTS
-from nlsgrowth.likelihoods._sampling import is_stratified
 
 
 def _roles(parts: list[pd.Series]) -> list[str]:

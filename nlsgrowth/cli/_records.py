@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 import nlsgrowth as ng
+from nlsgrowth.blocks.sampled._sampling import Sampling
 from nlsgrowth.cli._output import ends_by_name
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._sources import agreement, log_likelihoods
-from nlsgrowth.likelihoods._sampling import Sampling
 from nlsgrowth.model._posterior import posterior_of
 from nlsgrowth.model._results import fit_of
 

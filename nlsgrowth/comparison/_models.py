@@ -24,10 +24,10 @@ from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
 from nlsgrowth.data._lengths_at_age import with_each_age
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import caller_scope
+from nlsgrowth.distributions._choice import DISTRIBUTIONS
 from nlsgrowth.fitting._covariance import taken_covariance
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._screening import cleared
-from nlsgrowth.likelihoods._choice import DISTRIBUTIONS
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
 from nlsgrowth.model._reportable import Reportable

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlsgrowth._typing import Array, Numeric
-from nlsgrowth.likelihoods._conditions import Parameters
-from nlsgrowth.likelihoods._likelihood import Likelihood
+from nlsgrowth.distributions._conditions import Parameters
+from nlsgrowth.distributions._likelihood import Likelihood
 from nlsgrowth.screening._glance import cell_figures
 from nlsgrowth.solver._basins import SCAN_CELLS, Basin, only_basin, where_all_meet
 from nlsgrowth.solver._cells import Cells

@@ -9,6 +9,7 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.blocks.sampled._mixture_problem import MixtureProblem
 from nlsgrowth.fitting._batch import FEWEST_FOR_A_VARIANCE, basins_of_groups
 from nlsgrowth.fitting._examiner import Examiner
 from nlsgrowth.fitting._few_starts import FEW_STARTS, normal_optima, search_dear, search_sampled
@@ -27,7 +28,6 @@ from nlsgrowth.fitting._tag_search import (
     search_tagged,
     without_signs,
 )
-from nlsgrowth.likelihoods._mixture_problem import MixtureProblem
 from nlsgrowth.solver._basins import Basin, where_all_meet
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._density import ScoreProblem

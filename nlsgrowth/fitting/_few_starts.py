@@ -3,7 +3,7 @@
 import numpy as np
 
 from nlsgrowth._typing import Array
-from nlsgrowth.likelihoods._mixture_problem import MixtureProblem
+from nlsgrowth.blocks.sampled._mixture_problem import MixtureProblem
 from nlsgrowth.solver._cells import Cells, gather
 from nlsgrowth.solver._density import ScoreProblem
 from nlsgrowth.solver._descent import descend

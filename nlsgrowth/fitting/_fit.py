@@ -10,12 +10,12 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.blocks.sampled._mixture import MixtureTerms
+from nlsgrowth.blocks.sampled._mixture_problem import MixtureProblem
+from nlsgrowth.blocks.sampled._sampled_scatter import scores_of_the_aged
 from nlsgrowth.fitting._covariance import CovarianceOptions, covariance, refuse_leverages
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._group_fit import GroupFit
-from nlsgrowth.likelihoods._mixture import MixtureTerms
-from nlsgrowth.likelihoods._mixture_problem import MixtureProblem
-from nlsgrowth.likelihoods._sampled_scatter import scores_of_the_aged
 from nlsgrowth.specification._specification import Specification
 
 _ROUNDING = 1e-10  # of the sizes

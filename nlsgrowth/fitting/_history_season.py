@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks.tags._pilot import Pilot
+from nlsgrowth.blocks.tags._season import YEARS, Season
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.fitting._tag_terms import can_show
-from nlsgrowth.likelihoods._pilot import Pilot
-from nlsgrowth.likelihoods._season import YEARS, Season
 from nlsgrowth.specification._histories import SEASONAL
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.specification._tagging import time_units

@@ -7,9 +7,9 @@ from nlsgrowth._typing import Array
 from nlsgrowth.fitting._mixed_findings import findings_of
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.fitting._mixed_starts import mixed_starts
-from nlsgrowth.integration._ascent import Judgement, LocalMaximum, ascend, judge, start_near
-from nlsgrowth.integration._design import Design
-from nlsgrowth.integration._marginal import Marginal
+from nlsgrowth.objective.integrals._ascent import Judgement, LocalMaximum, ascend, judge, start_near
+from nlsgrowth.objective.integrals._design import Design
+from nlsgrowth.objective.integrals._marginal import Marginal
 from nlsgrowth.solver._quasi_newton import climb, rough_curvature
 from nlsgrowth.specification._specification import Specification
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.distributions._conditions import Conditions
 from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.integration._integral import Integral
-from nlsgrowth.integration._unit_curves import UnitCurves
-from nlsgrowth.likelihoods._conditions import Conditions
+from nlsgrowth.objective.integrals._integral import Integral
+from nlsgrowth.objective.integrals._unit_curves import UnitCurves
 from nlsgrowth.specification._random import RandomEffects
 
 _LEAST_ROOM = 1e-4

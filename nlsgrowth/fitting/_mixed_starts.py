@@ -7,7 +7,7 @@ import numpy as np
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.fitting._estimation import Estimator, estimate
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.integration._marginal import size_slopes
+from nlsgrowth.objective.integrals._marginal import size_slopes
 from nlsgrowth.specification._family import asymptote_of
 from nlsgrowth.specification._simpler import without_random_effects
 from nlsgrowth.specification._specification import Specification

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from nlsgrowth._typing import Array, Constants, Numeric
+from nlsgrowth.blocks.tags._pilot import Pilot, Recaptures
 from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.fitting._own_curves import blind_starts
-from nlsgrowth.likelihoods._pilot import Pilot, Recaptures
 from nlsgrowth.solver._cells import Cells, Places, gather
 from nlsgrowth.specification._family import Family
 from nlsgrowth.specification._increments import default_constants

@@ -9,12 +9,12 @@ from scipy import special
 
 from nlsgrowth._errors import DataError, if_a_code, listing, rows_text
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks.sampled._sampled import Sampled
 from nlsgrowth.data._columns import as_numbers
 from nlsgrowth.data._sample import Sample, distinct_rows
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._uncorrected import reweighted
-from nlsgrowth.likelihoods._sampled import Sampled
 from nlsgrowth.screening._choice_by_size import FEWEST_UNAGED, chosen_by_size
 
 _SELECTIVE = ("size_limits", "selectivity")

@@ -9,10 +9,10 @@ from scipy import special
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.blocks.tags._release_ages import Weighed
+from nlsgrowth.blocks.tags._tag_problem import JointProblem, TagProblem
+from nlsgrowth.distributions._conditions import Parameters
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.likelihoods._conditions import Parameters
-from nlsgrowth.likelihoods._release_ages import Weighed
-from nlsgrowth.likelihoods._tag_problem import JointProblem, TagProblem
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._inverse import age_of, slope_of
 from nlsgrowth.solver._problem import identity_predictors

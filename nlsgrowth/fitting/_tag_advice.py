@@ -8,6 +8,9 @@ import numpy as np
 
 from nlsgrowth._errors import DataError, listing, rows_text
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks.tags._pairs import SD_LINF
+from nlsgrowth.blocks.tags._pilot import Pilot, Recaptures
+from nlsgrowth.blocks.tags._tagged import Tagged
 from nlsgrowth.data._repeats import repeated_fish
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.fitting._estimation import estimate
@@ -17,9 +20,6 @@ from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._sources import agreement, tag_rows
 from nlsgrowth.fitting._suspects import find_suspects, rows_of, suspect_warnings
 from nlsgrowth.fitting._tag_search import doubt_of_the_integral
-from nlsgrowth.likelihoods._pairs import SD_LINF
-from nlsgrowth.likelihoods._pilot import Pilot, Recaptures
-from nlsgrowth.likelihoods._tagged import Tagged
 from nlsgrowth.screening._trend import robust_sd
 from nlsgrowth.specification._family import asymptote_of
 from nlsgrowth.specification._simpler import without_rows

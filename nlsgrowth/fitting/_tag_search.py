@@ -8,10 +8,10 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks.tags._pairs import SD_LINF
+from nlsgrowth.blocks.tags._tagged import SIGNLESS, Tagged
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._rough_ages import at_rough_ages, candidates, cells_at
-from nlsgrowth.likelihoods._pairs import SD_LINF
-from nlsgrowth.likelihoods._tagged import SIGNLESS, Tagged
 from nlsgrowth.objective._tag_integral import (
     EXACT,
     FINEST,

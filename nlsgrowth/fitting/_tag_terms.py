@@ -12,14 +12,14 @@ from dataclasses import replace
 import numpy as np
 
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks.tags._pairs import CV_K, SD_AGED
+from nlsgrowth.blocks.tags._season import SD_SEASON, YEARS, Season
+from nlsgrowth.blocks.tags._tag_problem import JointProblem
+from nlsgrowth.blocks.tags._tagged import Tagged
 from nlsgrowth.fitting._estimation import Estimator, estimate
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._tag_search import Peak
-from nlsgrowth.likelihoods._pairs import CV_K, SD_AGED
-from nlsgrowth.likelihoods._season import SD_SEASON, YEARS, Season
-from nlsgrowth.likelihoods._tag_problem import JointProblem
-from nlsgrowth.likelihoods._tagged import Tagged
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.specification._tag_options import IGNORED, TERMS, possible_terms

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from nlsgrowth._errors import DataError
+from nlsgrowth.blocks.sampled._sampling import SAMPLING_OPTIONS
+from nlsgrowth.blocks.sampled._stratified import raising_factors
 from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.likelihoods._sampling import SAMPLING_OPTIONS
-from nlsgrowth.likelihoods._stratified import raising_factors
 from nlsgrowth.specification._simpler import without_parameters
 
 

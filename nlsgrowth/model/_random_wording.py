@@ -1,8 +1,8 @@
 """How summaries and reports describe random effects and their integral."""
 
 from nlsgrowth._errors import listing
+from nlsgrowth.blocks.tags._season import YEARS
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.likelihoods._season import YEARS
 
 
 def factor_lines(fit: MixedFit) -> list[str]:

@@ -6,10 +6,10 @@ import pandas as pd
 from nlsgrowth._errors import listing
 from nlsgrowth.analysis._agreement import agreement_sentences
 from nlsgrowth.analysis._composition import age_composition, agreement_of, unassigned_fish
+from nlsgrowth.blocks.sampled._sampled import Sampled
+from nlsgrowth.blocks.sampled._size_limits import limits_text
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._uncorrected import reweighted, uncorrected
-from nlsgrowth.likelihoods._sampled import Sampled
-from nlsgrowth.likelihoods._size_limits import limits_text
 from nlsgrowth.text._rendering import Table, decimals
 from nlsgrowth.text._tabulated import text_table
 

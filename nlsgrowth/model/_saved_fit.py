@@ -17,9 +17,9 @@ from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.integration._integral import Integral
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._saving import Description, public
+from nlsgrowth.objective.integrals._integral import Integral
 from nlsgrowth.specification._options import RESERVED
 from nlsgrowth.specification._specification import Specification, specify
 from nlsgrowth.specification._tag_options import IGNORED

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from nlsgrowth.blocks.tags._pairs import SD_AGED
+from nlsgrowth.blocks.tags._season import YEARS
+from nlsgrowth.blocks.tags._tagged import Tagged
 from nlsgrowth.data._liberty import has_dates, is_in_years
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._sources import agreement, log_likelihoods
-from nlsgrowth.likelihoods._pairs import SD_AGED
-from nlsgrowth.likelihoods._season import YEARS
-from nlsgrowth.likelihoods._tagged import Tagged
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.specification._tagging import has_asymptote
 from nlsgrowth.text._rendering import Table, decimals, p_equals

@@ -7,10 +7,10 @@ import numpy as np
 
 from nlsgrowth._parallel import run
 from nlsgrowth._typing import Array
-from nlsgrowth.integration._design import Design
-from nlsgrowth.integration._integral import Integral, Integrator, Population
-from nlsgrowth.integration._marginal import Marginal, integrator_for
 from nlsgrowth.objective._objective import Objective, Pointwise
+from nlsgrowth.objective.integrals._design import Design
+from nlsgrowth.objective.integrals._integral import Integral, Integrator, Population
+from nlsgrowth.objective.integrals._marginal import Marginal, integrator_for
 from nlsgrowth.specification._specification import Specification
 
 _STEP = 1e-4  # in the search's coordinates, which are of order one

@@ -8,7 +8,7 @@ variance v = S / n its gradient is -S' / 2v.
 import numpy as np
 
 from nlsgrowth._typing import Array
-from nlsgrowth.likelihoods._tag_problem import JointProblem
+from nlsgrowth.blocks.tags._tag_problem import JointProblem
 from nlsgrowth.objective._objective import Objective, Pointwise
 from nlsgrowth.objective._tag_integral import finer
 from nlsgrowth.solver._likelihood import LikelihoodProblem

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nlsgrowth._typing import Array
-from nlsgrowth.likelihoods._release_ages import blur_in_steps
+from nlsgrowth.blocks.tags._release_ages import blur_in_steps
 from nlsgrowth.specification._family import asymptote_of
 from nlsgrowth.specification._specification import Specification
 

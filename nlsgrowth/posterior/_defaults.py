@@ -12,7 +12,7 @@ from scipy import stats
 from nlsgrowth._errors import DataError
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._search import best_fit
-from nlsgrowth.integration._marginal import size_slopes
+from nlsgrowth.objective.integrals._marginal import size_slopes
 from nlsgrowth.posterior._prior import Prior
 from nlsgrowth.specification._specification import Specification
 

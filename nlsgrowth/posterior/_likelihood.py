@@ -6,7 +6,7 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.likelihoods._normal import Normal
+from nlsgrowth.distributions._normal import Normal
 from nlsgrowth.objective._plain import PlainObjective, sums_of_squares
 from nlsgrowth.solver._problem import Problem
 from nlsgrowth.specification._layout import Layout

@@ -16,8 +16,8 @@ from nlsgrowth.analysis._prediction import PredictionResults, what_to_predict
 from nlsgrowth.analysis._unit_prediction import units_at_level
 from nlsgrowth.data._new_rows import NewRows
 from nlsgrowth.data._units import UNSEEN
+from nlsgrowth.distributions._conditions import Conditions
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.likelihoods._conditions import Conditions
 from nlsgrowth.objective._marginal import loadings_of
 from nlsgrowth.posterior._fit import PosteriorFit
 from nlsgrowth.solver._cells import Places, numbered

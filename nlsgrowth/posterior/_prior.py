@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from nlsgrowth._errors import DataError, suggestion
 from nlsgrowth._typing import Array
-from nlsgrowth.likelihoods._likelihood import normal_scores
+from nlsgrowth.distributions._likelihood import normal_scores
 from nlsgrowth.posterior._own_density import has_only_a_density, tabulated
 
 SCORES = np.linspace(-3.5, 3.5, 29)  # the normal scores at which a prior's quantiles are kept

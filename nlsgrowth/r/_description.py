@@ -6,14 +6,14 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks.sampled._alternatives import stratum_columns
+from nlsgrowth.blocks.sampled._sampled import Sampled
+from nlsgrowth.blocks.tags._flexible_ages import FlexibleAges
+from nlsgrowth.blocks.tags._release_ages import EstimatedAges, blur_in_steps
+from nlsgrowth.blocks.tags._tagged import Tagged
 from nlsgrowth.data._unassigned import has_label
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.likelihoods._alternatives import stratum_columns
-from nlsgrowth.likelihoods._flexible_ages import FlexibleAges
-from nlsgrowth.likelihoods._release_ages import EstimatedAges, blur_in_steps
-from nlsgrowth.likelihoods._sampled import Sampled
-from nlsgrowth.likelihoods._tagged import Tagged
 from nlsgrowth.r._equation import REquation, box_of
 from nlsgrowth.r._table import Names, RTable
 from nlsgrowth.specification._tagging import has_asymptote

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 from nlsgrowth._errors import DataError, suggestion
 from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.data._liberty import Liberty
-from nlsgrowth.likelihoods._variance import VarianceModel
+from nlsgrowth.distributions._variance import VarianceModel
 from nlsgrowth.solver._basins import Basin
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints

@@ -13,14 +13,14 @@ import numpy as np
 
 from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth._typing import Array, Constants, Numeric
+from nlsgrowth.blocks.tags._flexible_ages import FlexibleAges
+from nlsgrowth.blocks.tags._pairs import CV_K
+from nlsgrowth.blocks.tags._pilot import Pilot, Recaptures
+from nlsgrowth.blocks.tags._season import YEARS, Season
 from nlsgrowth.data._histories import Captures, is_one_animal
 from nlsgrowth.data._repeats import repeat_often
 from nlsgrowth.data._sample import Sample, distinct_rows
-from nlsgrowth.likelihoods._flexible_ages import FlexibleAges
-from nlsgrowth.likelihoods._likelihood import Likelihood
-from nlsgrowth.likelihoods._pairs import CV_K
-from nlsgrowth.likelihoods._pilot import Pilot, Recaptures
-from nlsgrowth.likelihoods._season import YEARS, Season
+from nlsgrowth.distributions._likelihood import Likelihood
 from nlsgrowth.specification._family import Family, Form
 from nlsgrowth.specification._random import RandomEffects
 from nlsgrowth.specification._tag_options import IGNORED, TERMS, read_terms

@@ -9,8 +9,8 @@ import numpy as np
 
 from nlsgrowth._errors import DataError, listing, rows_text, suggestion
 from nlsgrowth._typing import Array, Constants, Numeric
+from nlsgrowth.blocks.tags._tagged import Tagged
 from nlsgrowth.data._sample import Sample
-from nlsgrowth.likelihoods._tagged import Tagged
 from nlsgrowth.solver._cells import Cells, numbered
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._problem import Predictor, identity_predictors

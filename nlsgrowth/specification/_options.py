@@ -12,24 +12,24 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing, refuse_unknown, suggestion
 from nlsgrowth._typing import Array, Constants
-from nlsgrowth.data._plus_group import PlusGroup
-from nlsgrowth.data._rows import MayLack
-from nlsgrowth.data._terms import Scope
-from nlsgrowth.likelihoods._choice import (
-    DISTRIBUTIONS,
-    VARIANCE_MODELS,
-    likelihood_for,
-    read_variance,
-)
-from nlsgrowth.likelihoods._likelihood import Likelihood
-from nlsgrowth.likelihoods._normal import Normal
-from nlsgrowth.likelihoods._sampling import (
+from nlsgrowth.blocks.sampled._sampling import (
     SAMPLING_OPTIONS,
     Sampling,
     default_variance,
     read_sampling,
 )
-from nlsgrowth.likelihoods._season import YEARS
+from nlsgrowth.blocks.tags._season import YEARS
+from nlsgrowth.data._plus_group import PlusGroup
+from nlsgrowth.data._rows import MayLack
+from nlsgrowth.data._terms import Scope
+from nlsgrowth.distributions._choice import (
+    DISTRIBUTIONS,
+    VARIANCE_MODELS,
+    likelihood_for,
+    read_variance,
+)
+from nlsgrowth.distributions._likelihood import Likelihood
+from nlsgrowth.distributions._normal import Normal
 from nlsgrowth.specification._family import Family, Form
 from nlsgrowth.specification._histories import (
     Captured,

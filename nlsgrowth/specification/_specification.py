@@ -9,19 +9,19 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks.sampled._sampled import Sampled
+from nlsgrowth.blocks.tags._pairs import PairDensity
+from nlsgrowth.blocks.tags._season import WAVES, Season
+from nlsgrowth.blocks.tags._tag_problem import JointProblem
+from nlsgrowth.blocks.tags._tagged import Tagged
 from nlsgrowth.data._codes import read_past_codes, without_sure_codes
 from nlsgrowth.data._rows import LeftOut
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
+from nlsgrowth.distributions._conditions import Conditions, Parameters
+from nlsgrowth.distributions._likelihood import Likelihood
+from nlsgrowth.distributions._normal import LeastSquares
 from nlsgrowth.inference._covariance import inverse_gram, leverages, observed_bread
-from nlsgrowth.likelihoods._conditions import Conditions, Parameters
-from nlsgrowth.likelihoods._likelihood import Likelihood
-from nlsgrowth.likelihoods._normal import LeastSquares
-from nlsgrowth.likelihoods._pairs import PairDensity
-from nlsgrowth.likelihoods._sampled import Sampled
-from nlsgrowth.likelihoods._season import WAVES, Season
-from nlsgrowth.likelihoods._tag_problem import JointProblem
-from nlsgrowth.likelihoods._tagged import Tagged
 from nlsgrowth.solver._cells import Cells, gather, one_cell_each
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from nlsgrowth._errors import DataError, choose
+from nlsgrowth.blocks.tags._pairs import CV_K, SD_AGED, SD_LINF
+from nlsgrowth.blocks.tags._season import SD_SEASON, WAVES, YEARS
+from nlsgrowth.blocks.tags._tagged import RELEASE_PARAMETERS
 from nlsgrowth.data._tags import RELEASE_AGES, TagTable, tag_table_of
-from nlsgrowth.likelihoods._likelihood import Likelihood
-from nlsgrowth.likelihoods._pairs import CV_K, SD_AGED, SD_LINF
-from nlsgrowth.likelihoods._season import SD_SEASON, WAVES, YEARS
-from nlsgrowth.likelihoods._tagged import RELEASE_PARAMETERS
+from nlsgrowth.distributions._likelihood import Likelihood
 from nlsgrowth.specification._family import Family, Form
 
 TAG_OPTIONS = ("tags", "release_ages", "tag_terms", "time_unit")

@@ -10,16 +10,16 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array, Constants, Numeric
+from nlsgrowth.blocks.tags._pairs import CV_K, SD_LINF, PairDensity
+from nlsgrowth.blocks.tags._pilot import Recaptures
+from nlsgrowth.blocks.tags._season import SD_SEASON, YEARS, Season, possible_units
+from nlsgrowth.blocks.tags._tagged import RELEASE_PARAMETERS, Tagged
 from nlsgrowth.data._header_units import units_of
 from nlsgrowth.data._liberty import is_in_years
 from nlsgrowth.data._sample import Sample, distinct_rows
 from nlsgrowth.data._tags import among_the_tags
-from nlsgrowth.likelihoods._conditions import Conditions
-from nlsgrowth.likelihoods._likelihood import Likelihood
-from nlsgrowth.likelihoods._pairs import CV_K, SD_LINF, PairDensity
-from nlsgrowth.likelihoods._pilot import Recaptures
-from nlsgrowth.likelihoods._season import SD_SEASON, YEARS, Season, possible_units
-from nlsgrowth.likelihoods._tagged import RELEASE_PARAMETERS, Tagged
+from nlsgrowth.distributions._conditions import Conditions
+from nlsgrowth.distributions._likelihood import Likelihood
 from nlsgrowth.specification._family import Family, Form, asymptote_of
 from nlsgrowth.specification._tag_options import Tagging
 

@@ -13,8 +13,8 @@ from nlsgrowth.curves._cycles import TURN, wave, whole_cycles
 from nlsgrowth.curves._increments import IncrementChart, doubt_of_rate, narrow
 from nlsgrowth.curves._smooth import share
 from nlsgrowth.data._liberty import Liberty
-from nlsgrowth.likelihoods._conditions import Conditions
-from nlsgrowth.likelihoods._variance import VarianceModel
+from nlsgrowth.distributions._conditions import Conditions
+from nlsgrowth.distributions._variance import VarianceModel
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._constraints import Constraints

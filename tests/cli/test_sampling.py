@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
+from nlsgrowth.blocks.sampled._error_matrix import ErrorMatrix
 from nlsgrowth.cli._messages import in_flags
 from nlsgrowth.io._sampling_tables import read_error_matrix
-from nlsgrowth.likelihoods._error_matrix import ErrorMatrix
 from tests.sampled import fit_of_way, known_fit, sample
 from validation.sampling_stocks import dome
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, choose, listing
+from nlsgrowth.blocks.sampled._retention import Retention, read_selectivity, tabulated
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
-from nlsgrowth.likelihoods._retention import Retention, read_selectivity, tabulated
 
 # None is a gear that is not known. A retention is a dict, in which form it is saved.
 Gear = str | Literal[False] | dict[float, float] | None

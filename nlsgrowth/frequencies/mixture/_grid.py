@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from nlsgrowth._typing import Array
-from nlsgrowth.likelihoods._retention import Retention
+from nlsgrowth.blocks.sampled._retention import Retention
 
 _SLICES = 48  # the least over the range of lengths, for selectivity within wide classes
 _COARSE_CLASSES, _COARSE_SLICES = 32, 20

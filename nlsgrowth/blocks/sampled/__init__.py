@@ -1,0 +1,1 @@
+"""Aged fish that were selected by size, or whose ages or groups are hidden."""

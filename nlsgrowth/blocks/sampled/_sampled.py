@@ -1,0 +1,148 @@
+"""A likelihood wrapped in the way that the fish were sampled."""
+
+from dataclasses import replace
+from functools import cached_property
+from operator import itemgetter
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth._typing import Array
+from nlsgrowth.blocks.sampled._age_classes import age_classes
+from nlsgrowth.blocks.sampled._alternatives import alternatives, possible_groups, strata
+from nlsgrowth.blocks.sampled._kernels import kernels, numeric_covariates
+from nlsgrowth.blocks.sampled._mixture import Mixture, Nodes
+from nlsgrowth.blocks.sampled._mixture_problem import MixtureProblem, PatternCells
+from nlsgrowth.blocks.sampled._retention import retention_for
+from nlsgrowth.blocks.sampled._sampling import Sampling
+from nlsgrowth.blocks.sampled._selection import Selection
+from nlsgrowth.blocks.sampled._size_classes import in_classes, over_classes, pooled
+from nlsgrowth.blocks.sampled._size_limits import limits_of_rows
+from nlsgrowth.blocks.sampled._stratified import class_edges, nearest_aged
+from nlsgrowth.data._sample import Sample
+from nlsgrowth.distributions._conditions import Parameters
+from nlsgrowth.distributions._density import Density
+from nlsgrowth.distributions._likelihood import Likelihood
+from nlsgrowth.solver._cells import numbered
+from nlsgrowth.solver._constraints import Constraints
+
+
+class Sampled:
+    """The `likelihood` stays the population's. Arrays here have a value for each measured row."""
+
+    def __init__(self, sampling: Sampling, likelihood: Likelihood, sample: Sample) -> None:
+        self.likelihood, self.sample, measured = likelihood, sample, sample.measured
+        sizes = pd.Series(measured.size, measured.rows.index, name=sample.size_term.code)
+        self.limits = limits_of_rows(sampling.size_limits, measured.rows.columns, sizes)
+        gear = sampling.selectivity
+        self.retention = None if gear is None else retention_for(gear, sizes)
+        self.ages = age_classes(sample, sampling)
+        mixed = sampling.hidden_ages or bool(sampling.unassigned)
+        stratum = strata(sample, self.limits, mixed)
+        numeric = numeric_covariates(sample) if mixed else []
+        self.share_covariates = [] if sampling.covariate_shares is False else numeric
+        self.kernels = kernels(sample, self.share_covariates, stratum)
+        self.sampling = replace(
+            sampling,
+            selectivity=self.retention,
+            ageing_error=self.ages.error,
+            covariate_shares=bool(self.share_covariates) if numeric else None,
+        )
+        self.nearest = nearest_aged(sample, stratum)
+        self.members = possible_groups(sample, stratum)
+        self.in_class = in_classes(sizes, measured.aged, sampling.class_width)
+        self.response = np.log(measured.size) if likelihood.logarithmic else measured.size
+        self.mixture, self.pattern = self._mixture()
+
+    def _mixture(self) -> tuple[Mixture, Array]:
+        sampling, measured = self.sampling, self.sample.measured
+        middles = np.where(self.in_class, measured.size, np.nan)
+        table, pattern = alternatives(self.sample, self.ages, self.members, self.limits, middles)
+        nodes = Nodes(np.full(len(table.site), np.nan), np.zeros(len(table.site)))
+        if sampling.class_width is not None:
+            table, sizes, weights = over_classes(
+                table, middles, sampling.class_width, self.retention
+            )
+            with np.errstate(all="ignore"):
+                if self.likelihood.logarithmic:
+                    sizes, weights = np.log(sizes), np.maximum(weights / sizes, 0)
+                nodes = Nodes(sizes, np.where(np.isnan(weights), 0, np.log(weights)))
+        density, selection = Density(self.likelihood), None
+        if sampling.selective:
+            selection = Selection.of(density, self.retention, table.sites.limits, measured.size)
+        of_patterns = self.kernels[table.row[table.first[:-1]]]
+        return Mixture(density, table, self.ages, selection, nodes, of_patterns), pattern
+
+    @cached_property
+    def class_edges(self) -> Array:
+        """The classes of size within which the aged fish are taken as random, by the checks."""
+        return class_edges(self.sample, self.members.stratum, self.sampling.class_width)
+
+    def cells_of(self, rows: Array, response: Array, count: Array) -> PatternCells:
+        """Return some measured rows as cells, with an aged fish's age where theirs is unknown."""
+        at = self.sample.places.take(self.nearest[rows])
+        weight = count * self.sample.measured.weights[rows]
+        figures = count, weight, response, np.zeros(len(rows))
+        return PatternCells(at.age, at.group, at.extra, *figures, self.pattern[rows])
+
+    @cached_property
+    def rows(self) -> PatternCells:
+        """The rows, each as a cell."""
+        counts = self.sample.measured.counts
+        return self.cells_of(np.arange(len(counts)), self.response, counts)
+
+    @cached_property
+    def units(self) -> tuple[PatternCells, Array]:
+        """The cells that the likelihood adds up, and each row's."""
+        counts = self.sample.measured.counts
+        response = pooled(self.pattern, self.response, counts)
+        unit = numbered([self.pattern, response])[0]
+        rows = np.unique(unit, return_index=True)[1]
+        return self.cells_of(rows, response[rows], np.bincount(unit, counts)), unit
+
+    def problem(self, parameters: Parameters, bounds: Constraints | None) -> MixtureProblem:
+        """Return what the solver minimises; the parameters are those of `members.designs`."""
+        values = self.mixture.density.inputs + [itemgetter(name) for name in self.sampling.starts]
+        return MixtureProblem(
+            parameters.curve,
+            cells=self.units[0],
+            logarithmic=self.likelihood.logarithmic,
+            constraints=bounds,
+            spread=parameters.function(self.likelihood.spread),
+            mixture=self.mixture,
+            values=[parameters.function(value) for value in values],
+        )
+
+    @cached_property
+    def _known_classes(self) -> tuple[Array, Array]:
+        """The rows of known group, and for each the number of its group within its stratum."""
+        possible = self.members.group >= 0
+        rows = np.flatnonzero(possible.sum(axis=1) == 1)
+        return rows, numbered([self.members.stratum[rows], possible[rows].argmax(axis=1)])[0]
+
+    @cached_property
+    def share_count(self) -> int:
+        """The number of free shares of ages, by the ages that were read, whatever the curve.
+
+        Along covariates, an age has a share for each kernel under which it was read.
+        """
+        rows, group = self._known_classes
+        aged = self.sample.measured.aged[rows]
+        fish, kernel = np.nonzero(self.kernels[rows[aged]])
+        classes = [group[aged][fish], kernel]
+        return numbered([*classes, self.ages.read_as[rows[aged]][fish]])[1] - numbered(classes)[1]
+
+    @cached_property
+    def log_density_shift(self) -> Array:
+        """What weights, logarithms and retention add to a fish's log density."""
+        measured, stratum = self.sample.measured, self.members.stratum
+        of_size = -self.response * self.likelihood.logarithmic
+        if self.retention is not None:
+            of_size = of_size + np.log(self.retention(measured.size))
+        shift = np.log(measured.weights) / 2 + np.where(self.in_class, 0, of_size)
+        # The known groups are taken as given, so that the fit compares with one without groups.
+        rows, group = self._known_classes
+        counts = measured.counts[rows]
+        in_stratum = np.bincount(stratum[rows], counts)[stratum[rows]]
+        shift[rows] -= np.log(np.bincount(group, counts)[group] / in_stratum)
+        return shift

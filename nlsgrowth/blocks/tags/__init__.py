@@ -1,0 +1,1 @@
+"""Tagged fish, whose ages at release are unknown."""

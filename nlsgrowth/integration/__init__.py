@@ -1,1 +1,0 @@
-"""The likelihood of a model with random effects, which are integrated out."""

@@ -1,1 +1,0 @@
-"""How sizes scatter about the curve, a file for each way."""

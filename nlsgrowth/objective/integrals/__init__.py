@@ -1,0 +1,1 @@
+"""The integral of a model's likelihood over its random effects."""

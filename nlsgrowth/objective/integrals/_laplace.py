@@ -1,0 +1,167 @@
+"""Laplace's approximation, for nested and crossed factors, and a check of its error."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsgrowth._typing import Array
+from nlsgrowth.objective.integrals._conditional import Conditional, Gradient
+from nlsgrowth.objective.integrals._curvature import Curvature, lead_blocks
+from nlsgrowth.objective.integrals._design import Design
+from nlsgrowth.objective.integrals._integral import Integral, Population
+from nlsgrowth.objective.integrals._modes import definite, find_modes
+from nlsgrowth.objective.integrals._quadrature import Quadrature
+
+_DIFFERENCE = 1e-4
+_BEND = 0.01  # of the effects' standard errors, for second differences
+_SETTLED = 1e-13  # the gain in log density that another step promises
+_ROUNDING = 1e-7  # a step that promises less is taken on trust
+_ITERATIONS, _HALVINGS = 60, 20
+
+
+class _Peak(NamedTuple):
+    """All effects as a vector; the log density, its slope and its curvature there."""
+
+    effects: Array
+    height: float
+    slope: Array
+    curvature: Curvature
+    bending: Array | None  # each cell's observed curvature, if their sum is definite
+
+
+class Laplace:
+    """The joint density's peak and its observed curvature, as in TMB."""
+
+    def __init__(self, design: Design) -> None:
+        self._design, self._index, self._places = design, design.index, design.places
+        self._start, self._best = np.zeros(design.index.length), -np.inf
+
+    def modes(self, population: Population) -> list[Array]:
+        """Return the likeliest effects for each factor, a row for each unit."""
+        peak = self._peak(population, self._start)
+        return self._index.by_factor(self._start if peak is None else peak.effects)
+
+    def _nodes(self, effects: Array) -> Array:
+        return effects[self._places].T[:, :, None]
+
+    def _height(self, cells: Conditional, effects: Array) -> float:
+        return float(cells.given(self._nodes(effects)).log_density.sum() - effects @ effects / 2)
+
+    def _examine(self, cells: Conditional, effects: Array) -> _Peak | None:
+        index, places, count = self._index, self._places, cells.effect_count
+        offsets = _DIFFERENCE * np.hstack([np.zeros((count, 1)), np.eye(count), -np.eye(count)])
+        given = cells.given(self._nodes(effects) + offsets[:, None, :])
+        slopes = given.effect_slopes.transpose(1, 0, 2)
+        height = float(given.log_density[:, 0].sum() - effects @ effects / 2)
+        if not (np.isfinite(height) and np.isfinite(slopes).all()):
+            return None
+        bending = (slopes[:, :, 1 + count :] - slopes[:, :, 1 : 1 + count]) / (2 * _DIFFERENCE)
+        bending = (bending + bending.swapaxes(1, 2)) / 2
+        slope = index.total(places, slopes[:, :, 0]) - effects
+        try:
+            return _Peak(effects, height, slope, Curvature(index, places, bending), bending)
+        except np.linalg.LinAlgError:
+            information = given.information()
+        concave = definite(lead_blocks(index, places, bending))[self._design.units[index.lead]]
+        for matrices in (np.where(concave[:, None, None], bending, information), information):
+            try:
+                return _Peak(effects, height, slope, Curvature(index, places, matrices), None)
+            except np.linalg.LinAlgError:
+                continue
+        return None
+
+    def _peak(self, population: Population, effects: Array) -> _Peak | None:
+        """Climb by Newton's method in all effects at once."""
+        cells = self._design.cell_by_cell(population)
+        for turn in range(_ITERATIONS + 1):
+            if (peak := self._examine(cells, effects)) is None:
+                break
+            step = peak.curvature.solve(peak.slope)
+            promise = step @ peak.slope / 2
+            if promise < (_ROUNDING if turn == _ITERATIONS else _SETTLED):
+                return None if peak.bending is None else peak
+            share = min(1.0, 2 / np.abs(step).max())
+            for _ in range(_HALVINGS):
+                if promise < _ROUNDING or self._height(cells, effects + share * step) > peak.height:
+                    break
+                share /= 2
+            effects = effects + share * step
+            if share < 1 or peak.bending is None:
+                effects = self._lead_settled(population, effects)
+        return None
+
+    def _lead_settled(self, population: Population, effects: Array) -> Array:
+        """Let each of the many small units take its own steps, so that none holds up the rest."""
+        effects, lead = effects.copy(), self._index.lead
+        own = self._index.by_factor(effects)[lead]
+        own[:] = find_modes(self._design.of_factor(lead, population, effects), own).effects
+        return effects
+
+    def _log_integral(self, peak: _Peak) -> float:
+        return peak.height - peak.curvature.log_determinant / 2 + self._design.constant
+
+    def refine(self, population: Population, rough: bool = False) -> Integral:
+        """Find the peak afresh, and unless `rough`, estimate the error."""
+        peaks = [self._peak(population, start) for start in (0 * self._start, self._start)]
+        peak = max(filter(None, peaks), key=lambda each: each.height, default=None)
+        if peak is None:
+            return Integral(-np.inf, np.inf, (1, 1))
+        self._start, self._best = peak.effects, -np.inf
+        integral = Integral(self._log_integral(peak), np.inf, (1, 1))
+        return integral if rough else replace(integral, error=self._error(population, peak))
+
+    def _error(self, population: Population, peak: _Peak) -> float:
+        """Compare with quadrature over each factor in turn, the others being at their modes."""
+        assert peak.bending is not None
+        design, error = self._design, 0.0
+        for factor, own in enumerate(self._index.by_factor(peak.effects)):
+            conditional = design.of_factor(factor, population, peak.effects)
+            exact = Quadrature(design, factor, peak.effects).refine(population)
+            columns = self._index.columns[factor]
+            blocks = np.tile(np.eye(len(columns)), (len(own), 1, 1))
+            np.add.at(blocks, design.units[factor], peak.bending[:, columns[:, None], columns])
+            height = conditional.given(own.T[:, :, None]).log_joint.sum() + design.constant
+            error += abs(exact.llf - height + np.linalg.slogdet(blocks)[1].sum() / 2) + exact.error
+        return float(error)
+
+    def value(self, population: Population) -> float:
+        """Return the log-likelihood."""
+        peak = self._peak(population, self._start) or self._peak(population, 0 * self._start)
+        return -np.inf if peak is None else self._log_integral(peak)
+
+    def by_unit(self, population: Population) -> Array:
+        """Refuse: the units of one factor share the effects of the others."""
+        raise NotImplementedError("With several factors no unit has a likelihood of its own.")
+
+    def evaluate(self, population: Population) -> tuple[float, Gradient]:
+        """Return the log-likelihood and its gradient."""
+        cells, places = self._design.cell_by_cell(population), self._places
+        shape = len(population.values), len(places)
+        gradient = Gradient(np.zeros(shape), np.zeros_like(cells.loadings))
+        if (peak := self._peak(population, self._start)) is None:
+            return -np.inf, gradient
+        # The determinant's share is half the trace of the covariance times the gradient's second
+        # derivatives, which second differences along the covariance's axes give.
+        count = cells.effect_count
+        variances, axes = np.linalg.eigh(peak.curvature.covariances(places))
+        axes = _BEND * (axes * np.sqrt(np.abs(variances))[:, None]).swapaxes(0, 1)
+        nodes = self._nodes(peak.effects) + np.dstack([0 * axes[:, :, :1], axes, -axes])
+        weights = np.array([1 - count / _BEND**2, *[0.5 / _BEND**2] * (2 * count)])
+        pull = cells.given(nodes).add_gradient(gradient, np.tile(weights, (len(places), 1)))
+        # The determinant also changes as the peak moves.
+        follow = peak.curvature.solve(self._index.total(places, pull.T) - peak.effects)
+        _add_drift(cells, gradient, peak.effects[places], follow[places])
+        total = self._log_integral(peak)
+        if total > self._best - 1:
+            self._start, self._best = peak.effects, max(total, self._best)
+        return total, gradient
+
+
+def _add_drift(conditional: Conditional, gradient: Gradient, effects: Array, move: Array) -> None:
+    """Add the change in the gradient that a small move of the effects (rows) brings."""
+    length = np.linalg.norm(move, axis=1, keepdims=True)
+    step = np.where(length > 0, 1e-4 * move / length, 0.0)
+    for units, part in conditional.batches(np.arange(len(effects)), 2):
+        nodes = effects[units].T[:, :, None] + step[units].T[:, :, None] * [1, -1]
+        part.given(nodes).add_gradient(gradient, length[units] / 2e-4 * [1, -1])

@@ -1,0 +1,88 @@
+"""The marginal log-likelihood as a function of the search's coordinates."""
+
+import numpy as np
+
+from nlsgrowth._typing import Array
+from nlsgrowth.objective.integrals._coordinates import Coordinates
+from nlsgrowth.objective.integrals._design import Design
+from nlsgrowth.objective.integrals._first_ages import FirstAges
+from nlsgrowth.objective.integrals._integral import Integral, Integrator
+from nlsgrowth.objective.integrals._laplace import Laplace
+from nlsgrowth.objective.integrals._quadrature import Quadrature
+from nlsgrowth.specification._specification import Specification
+
+
+def size_slopes(spec: Specification, params: Array) -> tuple[Array, Array]:
+    """Return the population's size in each cell, and its derivative in each of its parameters."""
+    cells, curve = spec.cells, spec.problem.curve
+    values, count = curve.parameters(params[None], cells), len(spec.layout.curve_parameters)
+    slopes = curve.equation.partials(cells.age, values, range(count))
+    size = curve.sizes(params[None], cells)
+    return size[0], np.array([np.broadcast_to(each, size.shape)[0] for each in slopes])
+
+
+def natural_units(spec: Specification, params: Array) -> Array:
+    """Return for each parameter a change that is large, but not absurd."""
+    layout, random = spec.layout, spec.options.random
+    assert random is not None
+    size, slopes = size_slopes(spec, params)
+    spread = np.sqrt(np.nanmean((size - spec.cells.age * bool(spec.family.inputs)) ** 2))
+    changes = spread / np.sqrt(np.nanmean(slopes**2, axis=1))
+    units = dict(zip(layout.curve_parameters, changes, strict=True))
+    for name in layout.spread_parameters:
+        # Francis's s is a size; a power, a share or a CV has no unit.
+        units[name] = spread / 10 if name == "s" or name.startswith(("sigma", "sd_")) else 0.3
+    for factor in random.factors:
+        for name, sd_name in zip(factor.parameters, factor.sd_names, strict=True):
+            units[sd_name] = 0.3 * (1.0 if name in random.multiplied else units[name])
+    found = np.array([units.get(name, 1.0) for name in layout.parameters])
+    return np.where(np.isfinite(found) & (found > 0), found, 1.0)
+
+
+def integrator_for(design: Design) -> Integrator:
+    """Return quadrature for one factor, and Laplace's method for more."""
+    if design.histories is not None:
+        return FirstAges(design, design.histories)
+    return Laplace(design) if len(design.units) > 1 else Quadrature(design)
+
+
+class Marginal:
+    """A model's likelihood, in coordinates that suit coefficients `near` some that are given."""
+
+    def __init__(
+        self,
+        spec: Specification,
+        near: Array,
+        design: Design | None = None,
+        units: Array | None = None,
+    ) -> None:
+        self.spec, self.design = spec, design or Design(spec)
+        self.units = natural_units(spec, near) if units is None else units
+        self.coordinates = Coordinates(spec, near, self.units)
+        self.integrator = integrator_for(self.design)
+        self._last: tuple[Array, float, Array] | None = None  # one step ends where the next starts
+
+    def refine(self, point: Array, rough: bool = False) -> Integral:
+        """Choose the rule of integration for points near this one, and integrate by it."""
+        population, self._last = self.coordinates.population(point), None
+        if not np.isfinite(population.loadings).all():
+            return Integral(-np.inf, np.inf, (1, 1))
+        return self.integrator.refine(population, rough)
+
+    def effects(self, point: Array) -> list[Array]:
+        """Return each factor's likeliest effects on its parameters, a row for each unit."""
+        population = self.coordinates.population(point)
+        return self.design.on_parameters(self.integrator.modes(population), population.loadings)
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        """Return the log-likelihood and its gradient; minus infinity where there is none."""
+        if self._last is not None and np.array_equal(self._last[0], point):
+            return self._last[1:]
+        population = self.coordinates.population(point)
+        if np.isfinite(population.loadings).all():
+            llf, gradient = self.integrator.evaluate(population)
+            slope = self.coordinates.slope(point, gradient, self.design.cells.group)
+            if np.isfinite(llf) and np.isfinite(slope).all():
+                self._last = point.copy(), llf, slope
+                return llf, slope
+        return -np.inf, np.full(len(point), np.nan)
