@@ -69,7 +69,8 @@ class MarginalObjective(Objective):
         return True
 
     def _populations(self, points: Array) -> list[Population]:
-        values = [each.values(points) for each in self.spec.layout.predictors]
+        predictors = self.spec.layout.predictors_for(self._design.designs)
+        values = [each.values(points) for each in predictors]
         loadings = loadings_of(self.spec, points)
         return [Population([v[at] for v in values], loadings[at]) for at in range(len(points))]
 

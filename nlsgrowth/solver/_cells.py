@@ -111,6 +111,11 @@ def numbered(keys: list[Array]) -> tuple[Array, int]:
     return numbers, count
 
 
+def runs(firsts: Array, lengths: Array) -> Array:
+    """Return the positions in some runs, one run after the other."""
+    return np.repeat(firsts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+
+
 def _ranks(values: Array) -> tuple[Array, int]:
     lowest, highest = values.min(), values.max()
     if highest - lowest <= 4 * len(values):

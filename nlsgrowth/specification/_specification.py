@@ -9,6 +9,8 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks._aged import aged_source
+from nlsgrowth.blocks._block import Source
 from nlsgrowth.blocks.sampled._sampled import Sampled
 from nlsgrowth.blocks.tags._pairs import PairDensity
 from nlsgrowth.blocks.tags._season import WAVES, Season
@@ -253,6 +255,11 @@ class Specification:
             of_rows = self.parameters(moved(layout.predictors))
             own = self.likelihood.problem(of_rows, self.units[0], bounds)
         return own if tagged is None else tagged.problem(parameters(tagged.designs), own, bounds)
+
+    @cached_property
+    def source(self) -> Source:
+        """All the data as one block, which the integrals over any random effects read."""
+        return aged_source(self.parameters(), self.likelihood, self.sample, self.response)
 
     @cached_property
     def _as_if_random(self) -> "Specification":

@@ -15,7 +15,7 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.blocks.sampled._age_classes import AgeClasses
 from nlsgrowth.data._sample import Sample, distinct_rows
-from nlsgrowth.solver._cells import Places, numbered
+from nlsgrowth.solver._cells import Places, numbered, runs
 
 _NEGLIGIBLE = -60  # log chance of a fish's readings
 _MOST_LIMITS = 20
@@ -55,10 +55,7 @@ class Alternatives:
     def of(self, patterns: Array) -> tuple[Array, Array]:
         """Return all alternatives of some fish in turn, and the position of the fish of each."""
         counts = self.first[patterns + 1] - self.first[patterns]
-        fish = np.repeat(np.arange(len(patterns)), counts)
-        return np.arange(len(fish)) + (self.first[patterns] - np.cumsum(counts) + counts)[
-            fish
-        ], fish
+        return runs(self.first[patterns], counts), np.repeat(np.arange(len(patterns)), counts)
 
 
 def stratum_columns(sample: Sample) -> list[str]:

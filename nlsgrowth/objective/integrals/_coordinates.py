@@ -6,7 +6,7 @@ A factor's covariance is written in signed standard deviations and angles, so th
 deviation of zero or a correlation of one is an ordinary point, on which a search can settle.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,9 +84,16 @@ class _FactorRoot:
 
 
 class Coordinates:
-    """One for each coefficient. `reach` has a natural unit for each of the layout's parameters."""
+    """One for each coefficient.
 
-    def __init__(self, spec: Specification, near: Array, reach: Array) -> None:
+    `reach` has a natural unit for each of the layout's parameters, and `designs` a row for each
+    group of the model's blocks.
+    """
+
+    def __init__(
+        self, spec: Specification, near: Array, reach: Array, designs: Mapping[str, Array]
+    ) -> None:
+        self._predictors = spec.layout.predictors_for(designs)
         self.layout, self._random = spec.layout, spec.options.random
         layout = self.layout
         assert self._random is not None
@@ -252,13 +259,13 @@ class Coordinates:
         """Return the parameters and the loadings at a point."""
         working = self._working(point[None])
         params = working @ self.layout.basis.T
-        values = [predictor.values(params)[0] for predictor in self.layout.predictors]
+        values = [predictor.values(params)[0] for predictor in self._predictors]
         return Population(values, self._loadings(working)[0].real)
 
     def slope(self, point: Array, gradient: Gradient, group: Array) -> Array:
         """Carry a gradient over to the coordinates; `group` is that of each cell."""
         in_params = np.zeros(len(point))
-        for predictor, by_cell in zip(self.layout.predictors, gradient.values, strict=True):
+        for predictor, by_cell in zip(self._predictors, gradient.values, strict=True):
             count = len(predictor.design)
             by_group = np.bincount(group, by_cell, count) if count > 1 else [by_cell.sum()]
             in_params[predictor.span] = by_group @ predictor.design

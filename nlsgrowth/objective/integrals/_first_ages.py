@@ -7,7 +7,6 @@ The shares of the ages are at their likeliest for each curve, so they add nothin
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -15,9 +14,11 @@ import numpy as np
 from scipy.special import logsumexp
 
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.blocks._aged import AgedFish
 from nlsgrowth.blocks.tags._flexible_ages import bump_weights
 from nlsgrowth.blocks.tags._season import WAVES
-from nlsgrowth.objective.integrals._conditional import Conditional, Given, Gradient
+from nlsgrowth.distributions._conditions import Parameters
+from nlsgrowth.objective.integrals._conditional import Conditional, Given, Gradient, Roles
 from nlsgrowth.objective.integrals._design import Design
 from nlsgrowth.objective.integrals._integral import Integral, Population
 from nlsgrowth.objective.integrals._nodes import across_the_ridge, on_the_ridge
@@ -60,7 +61,7 @@ class FirstAges:
 
     def __init__(self, design: Design, histories: Histories) -> None:
         self._histories, self._bumps, self._rungs = histories, histories.first_ages, (0, 0)
-        captures, likelihood, whole = histories.captures, histories.likelihood, design.scatter
+        captures, likelihood, whole = histories.captures, histories.likelihood, design.parameters
         self._across = _ACROSS_HEAVY_TAILS if likelihood.heavy_tailed else _ACROSS
         # The equation takes the curve's parameters, any season's, and then the age.
         season = [at for at, name in enumerate(whole.names) if name in WAVES]
@@ -74,7 +75,7 @@ class FirstAges:
         self._cells = one_cell_each(places, response, *np.ones((2, len(response))))
         constants = -response * likelihood.logarithmic - likelihood.normal * np.log(2 * np.pi) / 2
         self._constants = np.bincount(captures.animal, constants)
-        self._group_of_pairs = design.cells.group
+        self._group_of_pairs = design.group
 
         names = [whole.names[at] for at in self._order]
         names.insert(count, _AGE)
@@ -82,18 +83,13 @@ class FirstAges:
         def positions(among_whole: Iterable[int]) -> list[int]:
             return sorted(names.index(whole.names[at]) for at in among_whole)
 
-        self._scatter = replace(
-            whole,
-            equation=Equation(histories.size, analytic=whole.equation.analytic),
-            likelihood=likelihood,
-            names=names,
-            curve_count=count + 1,
-            varying=[*whole.varying, count],
-            multiplied=[*whole.multiplied, False],
-            wanted=[*positions([*whole.wanted, *season]), count],
-            read_by_likelihood=positions(whole.read_by_likelihood),
-        )
-        is_asymptote = [whole.names[each] in ASYMPTOTES for each in whole.varying]
+        self._equation = Equation(histories.size, analytic=whole.equation.analytic)
+        parameters = Parameters(self._equation, names, count + 1, [])
+        self._block = AgedFish.of(parameters, likelihood, self._cells)
+        varying, multiplied, wanted = design.roles
+        wanted = sorted({*positions([*wanted, *season]), count})
+        self._roles = Roles([*varying, count], [*multiplied, False], wanted)
+        is_asymptote = [whole.names[each] in ASYMPTOTES for each in varying]
         self._ridge = int(np.argmax(is_asymptote))  # a row of the loadings
 
     def _conditional(self, population: Population) -> Conditional:
@@ -107,7 +103,7 @@ class FirstAges:
         loadings = _FLAT * np.eye(count + 1)
         loadings[:count, :count] = population.loadings
         sizes, origin = self._histories.captures.counts, np.arange(len(cells))
-        return Conditional(self._scatter, cells, sizes, origin, values, loadings)
+        return Conditional(self._roles, self._block, sizes, sizes, origin, values, loadings)
 
     def _of_groups(self, population: Population) -> list[Array]:
         return [population.values[at][:, None] for at in self._order]
@@ -127,7 +123,7 @@ class FirstAges:
         self, conditional: Conditional, effects: Array
     ) -> Iterator[tuple[Array, Conditional | Lines]]:
         """Yield some animals at a time, with what gives their density on the lines."""
-        short_cut = is_proportional(conditional, self._scatter.varying[self._ridge])
+        short_cut = is_proportional(conditional, self._roles.varying[self._ridge])
         width = effects.shape[2] * (1 if short_cut else self._across)
         for animals, part in conditional.batches(np.arange(len(conditional)), width):
             yield animals, Lines(part, effects[:, animals], self._ridge) if short_cut else part
@@ -257,9 +253,9 @@ class FirstAges:
 
     def _moves(self, population: Population, ages: Array) -> dict[int, Array]:
         """Return the derivatives of the nodes' ages in the curve's parameters."""
-        wanted = [each for each in self._scatter.wanted if each <= self._age]
+        wanted = [each for each in self._roles.wanted if each <= self._age]
         values = [*self._of_groups(population)[: self._age], ages, 0.0]
-        *rises, slope = self._scatter.equation.partials(np.zeros(ages.shape), values, wanted)
+        *rises, slope = self._equation.partials(np.zeros(ages.shape), values, wanted)
         return {
             position: np.nan_to_num(-rise / (slope + self._bumps.ramp), posinf=0, neginf=0)
             for position, rise in zip(wanted, rises, strict=False)

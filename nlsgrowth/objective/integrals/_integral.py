@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import NamedTuple, Protocol
 
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks._block import Shares
 from nlsgrowth.objective.integrals._conditional import Gradient
 
 
 class Population(NamedTuple):
-    """Each parameter by group, or as one number for all, and the loadings of all effects."""
+    """Each parameter by group or as one number, the loadings of all effects, and any shares."""
 
     values: Sequence[Array]
     loadings: Array
+    shares: Shares = MappingProxyType({})
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,9 @@ class Laplace:
             return _Peak(effects, height, slope, Curvature(index, places, bending), bending)
         except np.linalg.LinAlgError:
             information = given.information()
-        concave = definite(lead_blocks(index, places, bending))[self._design.units[index.lead]]
+        concave = definite(lead_blocks(index, places, bending))[
+            self._design.combinations[index.lead]
+        ]
         for matrices in (np.where(concave[:, None, None], bending, information), information):
             try:
                 return _Peak(effects, height, slope, Curvature(index, places, matrices), None)
@@ -73,7 +75,7 @@ class Laplace:
 
     def _peak(self, population: Population, effects: Array) -> _Peak | None:
         """Climb by Newton's method in all effects at once."""
-        cells = self._design.cell_by_cell(population)
+        cells = self._design.by_combination(population)
         for turn in range(_ITERATIONS + 1):
             if (peak := self._examine(cells, effects)) is None:
                 break
@@ -120,7 +122,9 @@ class Laplace:
             exact = Quadrature(design, factor, peak.effects).refine(population)
             columns = self._index.columns[factor]
             blocks = np.tile(np.eye(len(columns)), (len(own), 1, 1))
-            np.add.at(blocks, design.units[factor], peak.bending[:, columns[:, None], columns])
+            np.add.at(
+                blocks, design.combinations[factor], peak.bending[:, columns[:, None], columns]
+            )
             height = conditional.given(own.T[:, :, None]).log_joint.sum() + design.constant
             error += abs(exact.llf - height + np.linalg.slogdet(blocks)[1].sum() / 2) + exact.error
         return float(error)
@@ -136,9 +140,8 @@ class Laplace:
 
     def evaluate(self, population: Population) -> tuple[float, Gradient]:
         """Return the log-likelihood and its gradient."""
-        cells, places = self._design.cell_by_cell(population), self._places
-        shape = len(population.values), len(places)
-        gradient = Gradient(np.zeros(shape), np.zeros_like(cells.loadings))
+        cells, places = self._design.by_combination(population), self._places
+        gradient = self._design.zero_gradient(population, cells.loadings)
         if (peak := self._peak(population, self._start)) is None:
             return -np.inf, gradient
         # The determinant's share is half the trace of the covariance times the gradient's second

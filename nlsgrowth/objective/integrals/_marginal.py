@@ -58,7 +58,7 @@ class Marginal:
     ) -> None:
         self.spec, self.design = spec, design or Design(spec)
         self.units = natural_units(spec, near) if units is None else units
-        self.coordinates = Coordinates(spec, near, self.units)
+        self.coordinates = Coordinates(spec, near, self.units, self.design.designs)
         self.integrator = integrator_for(self.design)
         self._last: tuple[Array, float, Array] | None = None  # one step ends where the next starts
 
@@ -81,7 +81,7 @@ class Marginal:
         population = self.coordinates.population(point)
         if np.isfinite(population.loadings).all():
             llf, gradient = self.integrator.evaluate(population)
-            slope = self.coordinates.slope(point, gradient, self.design.cells.group)
+            slope = self.coordinates.slope(point, gradient, self.design.group)
             if np.isfinite(llf) and np.isfinite(slope).all():
                 self._last = point.copy(), llf, slope
                 return llf, slope

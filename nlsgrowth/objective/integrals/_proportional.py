@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks._aged import AgedFish
 from nlsgrowth.objective.integrals._conditional import Conditional, Gradient
 
 _LEAST_SPREAD = 1e-4  # of the sizes; below it the sums cancel to rounding
@@ -18,20 +19,21 @@ _TRIAL_SCALES = np.array([1.0, -0.5, 0.6, 1e-3, 1e5])
 
 def is_proportional(conditional: Conditional, position: int) -> bool:
     """Tell whether the short cut holds for the parameter at a position."""
-    scatter, cells = conditional.scatter, conditional.cells
-    likelihood = scatter.likelihood
+    if not isinstance(block := conditional.block, AgedFish):
+        return False
+    parameters, cells, likelihood = block.parameters, block.cells, block.likelihood
     if not likelihood.normal or likelihood.logarithmic or likelihood.variance.name != "constant":
         return False
-    sigma = conditional.values[scatter.names.index("sigma")]
+    sigma = conditional.values[parameters.names.index("sigma")]
     if sigma.min() < _LEAST_SPREAD * np.abs(cells.mean).max():
         return False
     if not np.array_equal(cells.group, conditional.by_cell(cells.group[conditional.firsts])):
         return False
     # A value such as L0 = 0 makes a curve proportional by chance, so free ones are moved off it.
-    values = conditional.values[: scatter.curve_count]
-    trial = [each + (each == 0) * 1e-3 * (at in scatter.wanted) for at, each in enumerate(values)]
+    values, wanted = conditional.values[: parameters.curve_count], conditional.roles.wanted
+    trial = [each + (each == 0) * 1e-3 * (at in wanted) for at, each in enumerate(values)]
     trial[position] = _TRIAL_SCALES
-    sizes = scatter.equation.function(cells.age[:, None], *trial, *cells.extra[:, :, None])
+    sizes = parameters.equation.function(cells.age[:, None], *trial, *cells.extra[:, :, None])
     shares = sizes / _TRIAL_SCALES
     return bool(np.allclose(shares, shares[:, :1], rtol=1e-11, atol=0))
 
@@ -45,14 +47,17 @@ class Lines:
 
     def __init__(self, conditional: Conditional, effects: Array, row: int) -> None:
         self.of, self.row = conditional, row
-        scatter, cells, firsts = conditional.scatter, conditional.cells, conditional.firsts
-        self.position = scatter.varying[row]
+        block, roles, firsts = conditional.block, conditional.roles, conditional.firsts
+        assert isinstance(block, AgedFish)
+        parameters, cells = block.parameters, block.cells
+        self._parameters = parameters
+        self.position = roles.varying[row]
         self.bases = [each[firsts] if len(each) > 1 else each for each in conditional.values]
-        self.sigma_position = scatter.names.index("sigma")
+        self.sigma_position = parameters.names.index("sigma")
         self.sigma = self.bases[self.sigma_position]
-        arguments, self.ratios = list(conditional.values[: scatter.curve_count]), {}
+        arguments, self.ratios = list(conditional.values[: parameters.curve_count]), {}
         shifts = np.tensordot(conditional.loadings, effects, 1)
-        for at, multiplied, shift in zip(scatter.varying, scatter.multiplied, shifts, strict=True):
+        for at, multiplied, shift in zip(roles.varying, roles.multiplied, shifts, strict=True):
             if at == self.position:
                 arguments[at] = np.ones((1, 1))
             elif multiplied:
@@ -69,8 +74,8 @@ class Lines:
         self.count = conditional.by_unit(cells.count)[:, None]
         self._age, self._arguments = cells.age[:, None], [*arguments, *cells.extra[:, :, None]]
         self._shape = len(cells), effects.shape[2]
-        if scatter.equation.derivatives is None:
-            shares = scatter.equation.function(self._age, *self._arguments)
+        if parameters.equation.derivatives is None:
+            shares = parameters.equation.function(self._age, *self._arguments)
         else:
             shares = self._share_slopes[self.position]  # which come all at once
         self._shares = np.broadcast_to(shares, self._shape)
@@ -78,9 +83,9 @@ class Lines:
 
     @cached_property
     def _share_slopes(self) -> dict[int, Array]:
-        scatter = self.of.scatter
-        wanted = [at for at in scatter.wanted if at < scatter.curve_count]
-        slopes = scatter.equation.partials(self._age, self._arguments, wanted)
+        parameters, roles = self._parameters, self.of.roles
+        wanted = [at for at in roles.wanted if at < parameters.curve_count]
+        slopes = parameters.equation.partials(self._age, self._arguments, wanted)
         return dict(zip(wanted, slopes, strict=True))
 
     def _sums(self, of_cells: Array) -> tuple[Array, Array]:
@@ -103,7 +108,7 @@ class OnLines:
 
     def __init__(self, lines: Lines, effects: Array) -> None:
         self._lines, self.effects = lines, effects
-        self._multiplied = lines.of.scatter.multiplied[lines.row]
+        self._multiplied = lines.of.roles.multiplied[lines.row]
         self._shape = effects.shape[1], -1, lines.products.shape[2]
         shift = np.tensordot(lines.of.loadings[lines.row], effects, 1).reshape(self._shape)
         base = lines.bases[lines.position][:, None]
@@ -145,8 +150,8 @@ class OnLines:
 
     @cached_property
     def _shift_slopes(self) -> Array:
-        scatter, bases = self._lines.of.scatter, self._lines.bases
-        moved = zip(scatter.varying, scatter.multiplied, strict=True)
+        roles, bases = self._lines.of.roles, self._lines.bases
+        moved = zip(roles.varying, roles.multiplied, strict=True)
         return np.array([self._slopes[at] * (bases[at] if times else 1.0) for at, times in moved])
 
     @property
@@ -160,7 +165,7 @@ class OnLines:
         slopes = self._slopes | {lines.sigma_position: (self._squares - lines.count) / lines.sigma}
         # A unit's cells are of one group, so that its first can stand for them all.
         first_cells = conditional.origin[conditional.firsts]
-        for at in conditional.scatter.wanted:
+        for at in conditional.roles.wanted:
             gradient.values[at, first_cells] += _weighted(slopes[at], weights).sum(axis=1)
         in_shifts = _weighted(self._shift_slopes, weights)
         gradient.loadings += np.tensordot(in_shifts, self.effects, ((1, 2), (1, 2)))

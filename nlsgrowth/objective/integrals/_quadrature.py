@@ -38,7 +38,7 @@ class Quadrature:
     def _placing(self, conditional: Conditional, modes: Modes) -> Placing:
         rows = self._design.moved[self._factor]
         short_cut = self._others is None and len(rows) > 1
-        short_cut = short_cut and is_proportional(conditional, conditional.scatter.varying[rows[0]])
+        short_cut = short_cut and is_proportional(conditional, conditional.roles.varying[rows[0]])
         return Placing(
             modes, self._skew, conditional.loadings[rows], rows[0] if short_cut else None
         )
@@ -81,7 +81,7 @@ class Quadrature:
         count, live = conditional.effect_count, np.arange(len(conditional))
         allowed = np.clip(_TOTAL_ERROR / len(live), *_UNIT_ERROR) * (_ROUGH if rough else 1)
         most = np.minimum(
-            _MOST_ROUGH_NODES if rough else _MOST_NODES, _MOST_VALUES / conditional.sizes
+            _MOST_ROUGH_NODES if rough else _MOST_NODES, _MOST_VALUES / conditional.work
         )
         cost = partial(Rule.size, effect_count=count) if rough else placing.width
         logs, change, nodes = np.zeros((3, len(live)))
@@ -135,8 +135,7 @@ class Quadrature:
     def evaluate(self, population: Population) -> tuple[float, Gradient]:
         """Return the log-likelihood, and its gradient: the mean of that given the effects."""
         conditional = self._conditional(population)
-        shape = len(population.values), len(conditional.cells)
-        gradient = Gradient(np.zeros(shape), np.zeros_like(conditional.loadings))
+        gradient = self._design.zero_gradient(population, conditional.loadings)
         modes, total = self._modes_from_last(conditional), self._design.constant
         if not np.isfinite(modes.height).all():
             return -np.inf, gradient
