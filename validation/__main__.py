@@ -47,6 +47,7 @@ from validation.sampling_answers import check_sampling_answers
 from validation.sampling_study import check_sampling_study
 from validation.short_searches import check_short_searches
 from validation.side_by_side import compare_with_r
+from validation.site_study import check_site_study
 from validation.tag_answers import check_tag_answers
 from validation.tag_study import check_tag_study
 from validation.tags_alone import check_tags_alone
@@ -216,6 +217,12 @@ def sampling_study(
 ) -> None:
     """Measure bias and coverage in simulated samples that are not random."""
     _run(lambda report: check_sampling_study(report, stocks, jobs, only))
+
+
+@app.command()
+def site_study(stocks: int = 100, jobs: int = -1, only: Only = "") -> None:
+    """Measure bias and coverage with random effects, under each way of sampling and with tags."""
+    _run(lambda report: check_site_study(report, stocks, jobs, only))
 
 
 @app.command()

@@ -56,11 +56,15 @@ class Block(ABC):
 
 
 class Strata(NamedTuple):
-    """The fish of a mixture: the stratum of each row, its count, and the number of components."""
+    """The fish of a mixture: the stratum of each row, its count, and the number of components.
+
+    If they lie `within_units`, no two combinations of units have the same shares.
+    """
 
     of_fish: Array
     counts: Array
     components: int
+    within_units: bool = False
 
 
 @dataclass(frozen=True)

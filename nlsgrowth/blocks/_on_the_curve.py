@@ -16,7 +16,7 @@ _STEP = 1e-30
 
 
 def read_directly(likelihood: Likelihood, parameters: Parameters) -> frozenset[str]:
-    """Name the parameters that a density reads other than through the size, by trying it."""
+    """Name the parameters that a density may read other than through the size, by trying it."""
     one = np.ones(1)
     asked: dict[str, Array] = defaultdict(lambda: one)
 
@@ -27,7 +27,7 @@ def read_directly(likelihood: Likelihood, parameters: Parameters) -> frozenset[s
 
     with np.errstate(all="ignore"):
         likelihood.log_density(one, Conditions(curve, one, asked))
-    return frozenset(asked)
+    return frozenset([*asked, *parameters.names[parameters.curve_count :]])
 
 
 class OnTheCurve(LogDensity):

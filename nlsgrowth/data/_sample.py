@@ -1,6 +1,7 @@
 """The rows that a model uses, as checked arrays."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -15,7 +16,7 @@ from nlsgrowth.data._new_rows import NewRows, like_fitted, new_frame
 from nlsgrowth.data._rows import NOTHING, LeftOut, MayLack, RowReader, fish_rows
 from nlsgrowth.data._terms import Columns, Scope, Term, formula_terms
 from nlsgrowth.data._unassigned import Memberships
-from nlsgrowth.data._units import Units, check_units
+from nlsgrowth.data._units import Units, with_more_labels
 from nlsgrowth.solver._cells import Places
 
 _MOST_VALUES = 8  # a numeric covariate with more names no groups
@@ -75,7 +76,7 @@ class Sample:
         scope.close()
         self.scope, self.frame = scope, scope.frame
         terms = self.size_term, self.age_term
-        self._unit_columns = unit_columns = unit_columns or {}
+        self.unit_columns = unit_columns = unit_columns or {}
         computed = [term for term in self.time_terms if not term.is_column]
         also = [name for name in also if name not in (term.code for term in computed)]
         also += [name for names in unit_columns.values() for name in names]
@@ -111,11 +112,30 @@ class Sample:
         self.places = Places(self.age, self.group, self._extra(self.times, len(self.age)))
         if inputs is not None:
             inputs.check(self)
-        self.units = {
-            factor: Units.of([self.columns[name] for name in names])
-            for factor, names in unit_columns.items()
+        self.units = self._units(self.measured.rows.columns)
+
+    def _units(self, columns: Columns) -> dict[str, Units]:
+        return {
+            factor: Units.of([columns[n] for n in names], np.flatnonzero(self.measured.aged))
+            for factor, names in self.unit_columns.items()
         }
-        check_units(self.units, may_lack.repeats)
+
+    def with_units_of(self, tags: "Sample") -> "Sample":
+        """Return the same rows, with the units of some tagged fish among their own."""
+        if tags is self or not self.units:
+            return self
+        names = {name for each in self.unit_columns.values() for name in each}
+        own, sample = self.measured.rows.columns, copy(self)
+        sample.units = self._units({n: with_more_labels(own[n], tags.columns[n]) for n in names})
+        return sample
+
+    @property
+    def measured_units(self) -> Array:
+        """The unit of each measured row (columns) in each random factor."""
+        count = len(self.measured.size)
+        return np.array([each.of_all[:count] for each in self.units.values()], int).reshape(
+            -1, count
+        )
 
     @property
     def fish(self) -> Array | slice:
@@ -151,7 +171,7 @@ class Sample:
             self.inputs,
             None,
             self.counts_column,
-            self._unit_columns,
+            self.unit_columns,
             self.may_lack,
         )
         sample.left_out = left_out.with_missing(sample.left_out)
@@ -339,7 +359,7 @@ class Sample:
         return None
 
 
-def distinct_rows(columns: Sequence[pd.Series]) -> tuple[Array, Array]:
+def distinct_rows(columns: Sequence[pd.Series | Array]) -> tuple[Array, Array]:
     """Give each combination of values a number, and find the first row that has it."""
     kind = np.zeros(len(columns[0]), dtype=int)
     for values in columns:

@@ -32,21 +32,16 @@ class TagTable:
     subset: Array | None = None
     left_out: LeftOut | None = None
 
-    def sample(
-        self,
-        by: Mapping[str, str],
-        variables: Mapping[str, Any],
-        keep_suspects: bool,
-        drop_codes: bool,
-    ) -> Sample:
-        """Read the rows that have all that is needed; `by` may use the aged fish's `variables`."""
-        scope = self.scope.again(variables)
+    def sample(self, aged: Sample, keep_suspects: bool) -> Sample:
+        """Read the rows that have all that is needed, with the groups and units of `aged` fish."""
+        scope, drop_codes = self.scope.again(aged.scope.borrowed), aged.drop_missing
+        by = {name: term.code for name, term in aged.by_terms.items()}
 
         def screened(tags: Sample) -> Sample:
             # A saved table was screened before, or else is meant to stay as it is.
             return without_sure_codes(tags, drop_codes) if self.left_out is None else tags
 
-        read = partial(self.read, by=by)
+        read = partial(self.read, by=by, units=aged.unit_columns)
         try:
             if keep_suspects:
                 return read(scope)
@@ -54,10 +49,12 @@ class TagTable:
         except DataError as error:
             raise among_the_tags(error) from None
 
-    def read(self, scope: Scope, by: Mapping[str, str]) -> Sample:
+    def read(
+        self, scope: Scope, by: Mapping[str, str], units: Mapping[str, Sequence[str]]
+    ) -> Sample:
         """Read the rows as they stand."""
         inputs = self.time, Liberty(), self.left_out, self.counts
-        return Sample(self.formula, scope, by, None, self.subset, True, *inputs)
+        return Sample(self.formula, scope, by, None, self.subset, True, *inputs, units)
 
     def only(self, subset: Array) -> "TagTable":
         """Return the same with fewer rows."""
@@ -134,7 +131,7 @@ class Tags:
         treatment = choose("release_ages", release_ages, RELEASE_AGES)
         self._table = TagTable(formula, scope, times, treatment, counts)
         # Reading it once checks the rows, and keeps what the formula takes from the caller.
-        read = partial(self._table.read, by={})
+        read = partial(self._table.read, by={}, units={})
         self._count = read_past_codes(read, lambda sample: sample.nobs, scope, times)
 
     def __repr__(self) -> str:

@@ -17,19 +17,24 @@ UNSEEN = -1  # the unit of a row that names none of the fit's
 
 @dataclass(frozen=True)
 class Units:
-    """The units' labels in order, with a level for each column, and each row's position there."""
+    """The units' labels in order, with a level for each column, and each row's position there.
+
+    `of_row` is for a sample's own rows. `of_all` has its unaged rows too, and then those of any
+    tags beside it, so a unit need not have any of the former.
+    """
 
     labels: pd.Index
     of_row: Array
+    of_all: Array
 
     @classmethod
-    def of(cls, columns: Sequence[pd.Series]) -> "Units":
-        """Take each distinct combination of the columns' values as a unit."""
+    def of(cls, columns: Sequence[pd.Series], own: Array) -> "Units":
+        """Take each distinct combination of the columns' values as a unit; `own` are positions."""
         table = pd.DataFrame({each.name: each.array for each in columns})
-        of_row = table.groupby(list(table), observed=True).ngroup().to_numpy()
-        examples = table.iloc[np.unique(of_row, return_index=True)[1]]
+        of_all = table.groupby(list(table), observed=True).ngroup().to_numpy()
+        examples = table.iloc[np.unique(of_all, return_index=True)[1]]
         values = {name: pd.Index(each.tolist()) for name, each in examples.items()}
-        return cls(pd.DataFrame(values).set_index(list(table)).index, of_row)
+        return cls(pd.DataFrame(values).set_index(list(table)).index, of_all[own], of_all)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -72,6 +77,12 @@ def _like(values: pd.Series, labels: pd.Index) -> pd.Series:
     return pd.to_numeric(values, errors="coerce") if labels.dtype.kind in "iuf" else values
 
 
+def with_more_labels(own: pd.Series, more: pd.Series) -> pd.Series:
+    """Put another table's labels after these, spelt as these are where they are the same."""
+    alike = _like(more, pd.Index(own.unique().tolist()))
+    return pd.Series([*own, *alike.where(alike.notna(), more)], name=own.name)
+
+
 def check_units(factors: Mapping[str, Units], may_lack_repeats: bool) -> None:
     """Refuse factors whose variation cannot be told from the curve, the errors or each other."""
     for name, units in factors.items():
@@ -81,7 +92,7 @@ def check_units(factors: Mapping[str, Units], may_lack_repeats: bool) -> None:
                 "shows how units vary. Leave it out of random=.",
                 name,
             )
-        if len(units) == len(units.of_row) and not may_lack_repeats:
+        if len(units) == len(units.of_all) and not may_lack_repeats:
             raise DataError(
                 f"Each {name} has only one row, so its effects cannot be told from the errors. "
                 "Random effects need repeated measures, or a factor with several fish to a unit, "
@@ -98,4 +109,4 @@ def check_units(factors: Mapping[str, Units], may_lack_repeats: bool) -> None:
 
 
 def _pair_count(one: Units, other: Units) -> int:
-    return len(np.unique(one.of_row * len(other) + other.of_row))
+    return len(np.unique(one.of_all * len(other) + other.of_all))

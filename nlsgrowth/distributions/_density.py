@@ -31,6 +31,13 @@ def by_differences(function: Callable[[Inputs], Array], inputs: Inputs) -> tuple
     return (up - down) / (2 * steps), second / steps / steps[:, None]
 
 
+def first_differences(function: Callable[[Inputs], Array], inputs: Inputs) -> Array:
+    """Return the first derivatives alone; the inputs may have further axes."""
+    steps = _STEP * np.array([inputs[1], *inputs[1:]])
+    moves = np.einsum("jk,j...->jk...", np.eye(len(inputs)), steps)
+    return np.array([function(inputs + m) - function(inputs - m) for m in moves]) / (2 * steps)
+
+
 @dataclass(frozen=True)
 class Density:
     """With these few inputs, the curve and its derivatives are needed once for each age."""
@@ -54,13 +61,20 @@ class Density:
         """Return the log density."""
         return np.asarray(self._restated.log_density(response, self._at(inputs)))
 
+    def slopes(self, response: Array, inputs: Inputs) -> Array:
+        """Return its first derivatives by input."""
+        if not self.likelihood.normal:
+            return first_differences(partial(self.log, response), inputs)
+        z = (response - inputs[0]) / inputs[1]
+        return np.asarray(np.array([z, z * z - 1]) / inputs[1])
+
     def derivatives(self, response: Array, inputs: Inputs) -> tuple[Array, Array]:
         """Return its first derivatives by input, and its second by two of them."""
         if not self.likelihood.normal:
             return by_differences(partial(self.log, response), inputs)
         z, sd = (response - inputs[0]) / inputs[1], inputs[1]
         second = np.array([[-np.ones(len(z)), -2 * z], [-2 * z, 1 - 3 * z * z]])
-        return np.array([z, z * z - 1]) / sd, second / sd**2
+        return self.slopes(response, inputs), second / sd**2
 
     def distribution(self, inputs: Inputs) -> Distribution:
         """Return the distribution of the response."""

@@ -13,9 +13,11 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.blocks.sampled._mixture import MixtureTerms
 from nlsgrowth.blocks.sampled._mixture_problem import MixtureProblem
 from nlsgrowth.blocks.sampled._sampled_scatter import scores_of_the_aged
+from nlsgrowth.distributions._conditions import Conditions
 from nlsgrowth.fitting._covariance import CovarianceOptions, covariance, refuse_leverages
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._group_fit import GroupFit
+from nlsgrowth.solver._problem import Problem
 from nlsgrowth.specification._specification import Specification
 
 _ROUNDING = 1e-10  # of the sizes
@@ -173,18 +175,31 @@ class Fit:
         spec = self.spec
         with np.errstate(all="ignore"):
             if spec.tagged is not None and spec.tags is None and self.converged:
-                return spec.tagged.quantile_residuals(spec.problem, self.params)
+                return spec.tagged.quantile_residuals(self.problem, self.params)
             if spec.normal:
                 return self.pearson_residuals
             if spec.sampled is not None:
                 return scores_of_the_aged(spec.sampled, self.mixture_terms)
-            at = spec.conditions(self.params, self.dispersion)
-            return spec.likelihood.normal_score(spec.response, at)
+            return spec.likelihood.normal_score(spec.response, self.conditions)
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """The rows as the likelihood sees them."""
+        return self.spec.conditions(self.params, self.dispersion)
+
+    def problem_of(self, spec: Specification) -> Problem:
+        """Return the problem of this model or a variant, with any random effects as estimated."""
+        return spec.problem
+
+    @cached_property
+    def problem(self) -> Problem:
+        """That of this model."""
+        return self.problem_of(self.spec)
 
     @cached_property
     def mixture_terms(self) -> MixtureTerms:
         """For a sample that is not random, the shares of ages and groups at the estimates."""
-        problem = self.spec.without_tags.problem
+        problem = self.problem_of(self.spec.without_tags)
         assert isinstance(problem, MixtureProblem)
         return problem.mixture_terms(self.params)
 

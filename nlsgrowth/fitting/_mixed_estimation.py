@@ -41,11 +41,11 @@ def estimate_mixed(spec: Specification, start: Array | None = None) -> MixedFit:
 
 
 def refit(fit: MixedFit, spec: Specification) -> MixedFit:
-    """Fit a model of the same coefficients to other rows, from a fit's estimates alone."""
+    """Fit other rows, or a model with some of the coefficients, from a fit's estimates alone."""
+    near = fit.estimates[spec.layout.names].to_numpy()
     with np.errstate(all="ignore"):
-        marginal = Marginal(spec, fit.params)
-        start = start_near(marginal, fit.params)
-        return _as_fit(judge(ascend(marginal, start)))
+        marginal = Marginal(spec, near)
+        return _as_fit(judge(ascend(marginal, start_near(marginal, near))))
 
 
 def _trusted_height(maximum: LocalMaximum) -> float:

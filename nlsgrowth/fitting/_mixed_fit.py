@@ -8,13 +8,16 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks._aged import AgedFish
 from nlsgrowth.distributions._conditions import Conditions
 from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.objective.integrals._integral import Integral
 from nlsgrowth.objective.integrals._unit_curves import UnitCurves
+from nlsgrowth.solver._problem import Problem
 from nlsgrowth.specification._random import RandomEffects
+from nlsgrowth.specification._specification import Specification
 
 _LEAST_ROOM = 1e-4
 
@@ -85,17 +88,13 @@ class MixedFit(Fit):
         with np.errstate(all="ignore"):
             return self.weighted_residuals / self.spec.likelihood.spread(self.conditions)
 
-    @cached_property
-    def quantile_residuals(self) -> Array:
-        if self.spec.likelihood.normal:
-            return self.pearson_residuals
-        with np.errstate(all="ignore"):
-            return self.spec.likelihood.normal_score(self.spec.response, self.conditions)
+    def problem_of(self, spec: Specification) -> Problem:
+        return spec.problem_given(self.unit_curves.shifted)
 
     @property
     def comparable_residuals(self) -> Array:
         """The residuals at one spread, since a unit's curve follows its first and last rows."""
-        if not self.has_errors:
+        if not (self.has_errors and isinstance(self.spec.source.block, AgedFish)):
             return self.quantile_residuals
         return self.quantile_residuals / np.sqrt(np.maximum(1 - self.leverages, _LEAST_ROOM))
 

@@ -1,10 +1,11 @@
 """Starting values for a model with random effects, from the fit without them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.blocks._aged import AgedFish
 from nlsgrowth.fitting._estimation import Estimator, estimate
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.objective.integrals._marginal import size_slopes
@@ -20,34 +21,45 @@ _BETWEEN_UNITS = 0.7  # the share of the variance that the effects start with
 
 def mixed_starts(spec: Specification) -> list[Array]:
     """Return coefficients from which to search: each curve with several patterns of variation."""
-    starts = [start for curve in _curves(spec) for start in _patterns(spec, curve)]
+    starts = [start for plain in _plain_starts(spec) for start in _patterns(spec, plain)]
     return [start for start in starts if np.isfinite(start).all()]
 
 
-def _curves(spec: Specification) -> list[Array]:
-    """Return the curve that ignores the units, and a moderate one if that is extreme."""
-    if not (count := spec.layout.curve_count):
-        return [np.empty(0)]
+def _plain_starts(spec: Specification) -> list[dict[str, float]]:
+    """Return the estimates that ignore the units, and moderate ones if their curve is extreme."""
+    if not (spec.layout.curve_count or _has_more_than_ages(spec)):
+        return [{}]
     plain = without_random_effects(spec)
+    return [dict(zip(plain.layout.names, each, strict=True)) for each in _curves(plain)]
+
+
+def _has_more_than_ages(spec: Specification) -> bool:
+    return not isinstance(spec.source.block, AgedFish)
+
+
+def _curves(plain: Specification) -> list[Array]:
     best = estimate(plain)
     limit = asymptote_of(plain.shape(best.params))
-    moderate = limit is None or np.all((limit > 0) & (limit < _MODERATE * spec.largest))
+    moderate = limit is None or np.all((limit > 0) & (limit < _MODERATE * plain.largest))
     if best.converged and moderate:
-        return [best.params[:count]]
+        return [best.params]
     trials = Estimator(plain).starts()
     ssr = np.concatenate([plain.problem.ssr(part) for part in plain.problem.batches(trials)])
     usable = np.isfinite(ssr)
     if (limits := asymptote_of(plain.shapes(trials))) is not None:
-        usable &= ((limits > 0) & (limits < _MODERATE * spec.largest)).all(axis=1)
-    others = [trials[usable][ssr[usable].argmin(), :count]] if usable.any() else []
-    return [*[best.params[:count]] * (best.converged or not others or limit is None), *others]
+        usable &= ((limits > 0) & (limits < _MODERATE * plain.largest)).all(axis=1)
+    others = [trials[usable][ssr[usable].argmin()]] if usable.any() else []
+    return [*[best.params] * (best.converged or not others or limit is None), *others]
 
 
-def _patterns(spec: Specification, curve: Array) -> Iterator[Array]:
+def _patterns(spec: Specification, plain: Mapping[str, float]) -> Iterator[Array]:
     """Share the scatter about a curve among the effects: equally, and mostly to each in turn."""
     layout, random = spec.layout, spec.options.random
     assert random is not None
-    params = np.concatenate([curve, np.zeros(len(layout.names) - len(curve))])
+    params = np.array([plain.get(name, 0.0) for name in layout.names])
+    # Beside the curve, the parameters of other blocks start where the plain fit has them.
+    kept = np.isin(layout.names, list(plain)) & _has_more_than_ages(spec)
+    kept[: layout.curve_count] = True
     slopes = size_slopes(spec, params)[1]
     values = dict(
         zip(
@@ -74,6 +86,8 @@ def _patterns(spec: Specification, curve: Array) -> Iterator[Array]:
     patterns.append((np.full(count, 2.0), -0.8) if count > 1 else (np.array([0.05]), 0.0))
     if spec.histories is not None:  # whose search is dear, and has shown no second peaks
         patterns = patterns[:1]
+    elif _has_more_than_ages(spec):  # whose units are sites or years, of many fish
+        patterns = [(shares[0] / 2, 0.0)]
     typical = np.abs(spec.sample.size).mean()
     for share, first_correlation in patterns:
         given: dict[str, Numeric] = dict.fromkeys(layout.parameters, 0.0)
@@ -86,5 +100,4 @@ def _patterns(spec: Specification, curve: Array) -> Iterator[Array]:
         within = scatter * np.sqrt(max(1 - share.sum(), 1 - _BETWEEN_UNITS))
         spread = spec.likelihood.start(within, typical)
         given |= dict(zip(spec.likelihood.parameters, spread, strict=True))
-        rest = layout.coefficients_of(list(given.values()))[0]
-        yield np.concatenate([curve, rest[len(curve) :]])
+        yield np.where(kept, params, layout.coefficients_of(list(given.values()))[0])

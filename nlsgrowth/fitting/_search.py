@@ -6,6 +6,7 @@ from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._history_season import with_chosen_season
 from nlsgrowth.fitting._mixed_estimation import estimate_mixed
+from nlsgrowth.fitting._mixed_tags import estimate_mixed_with_tags
 from nlsgrowth.fitting._tag_terms import with_chosen_terms
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.specification._specification import Specification
@@ -20,4 +21,6 @@ def best_fit(
         return search(spec, start, iterations)
     if iterations < MAX_ITERATIONS:
         raise DataError("maxiter cannot go with random=, whose search sets its own limits.")
+    if spec.tagged is not None:
+        return estimate_mixed_with_tags(spec, start)
     return estimate_mixed(*with_chosen_season(spec, start))

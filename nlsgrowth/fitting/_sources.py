@@ -42,8 +42,8 @@ class Agreement(NamedTuple):
 
 
 def _joint(fit: Fit) -> JointProblem:
-    assert isinstance(fit.spec.problem, JointProblem)
-    return fit.spec.problem
+    assert isinstance(fit.problem, JointProblem)
+    return fit.problem
 
 
 def _likeliest(weighed: Weighed) -> Array:
@@ -162,7 +162,7 @@ def agreement(fit: Fit) -> Agreement | None:
     lengths = np.linalg.norm(further, axis=1)
     if not np.isfinite(jacobian).all() or not np.isfinite(lengths).all():
         return None
-    basis = np.linalg.qr(jacobian[~held].T)[0]
+    basis = np.linalg.qr(jacobian[~held & jacobian.any(axis=1)].T)[0]
     further -= further @ basis @ basis.T
     _, values, directions = np.linalg.svd(further / lengths[:, None], full_matrices=False)
     if not (df := int((values > 1e-5).sum())):

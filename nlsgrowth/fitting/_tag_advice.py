@@ -13,10 +13,10 @@ from nlsgrowth.blocks.tags._pilot import Pilot, Recaptures
 from nlsgrowth.blocks.tags._tagged import Tagged
 from nlsgrowth.data._repeats import repeated_fish
 from nlsgrowth.data._sample import Sample
-from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._examiner import no_growth
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.fitting._sources import agreement, tag_rows
 from nlsgrowth.fitting._suspects import find_suspects, rows_of, suspect_warnings
 from nlsgrowth.fitting._tag_search import doubt_of_the_integral
@@ -131,9 +131,9 @@ def _without(fit: Fit, tags: Sample, rows: Array) -> Fit | None:
     spec, tagging = fit.spec, fit.spec.options.tagging
     try:
         if tagging is not None and tagging.table is not None:
-            other = estimate(spec.with_options(tags=tagging.table.only(tags.used_without(rows))))
+            other = best_fit(spec.with_options(tags=tagging.table.only(tags.used_without(rows))))
         else:
-            other = estimate(without_rows(spec, rows, same_constants=True))
+            other = best_fit(without_rows(spec, rows, same_constants=True))
     except (DataError, np.linalg.LinAlgError):
         return None
     return other if other.converged else None
@@ -231,7 +231,8 @@ def _not_lognormal(fit: Fit, tagged: Tagged) -> Iterator[str]:
     if tagged.treatment != "lognormal":
         return
     flexible = replace(fit.spec, tagged=replace(tagged, treatment="flexible"))
-    gain = flexible.loglike_at(fit.params) - fit.llf
+    ssr = (fit.problem_of(each).ssr(fit.params[None])[0] for each in (fit.spec, flexible))
+    gain = fit.nobs / 2 * np.log(np.divide(*ssr))
     if gain > _NOT_LOGNORMAL:
         yield (
             f"The ages at release are not lognormal: a flexible distribution gains {gain:.0f} in "
@@ -247,7 +248,7 @@ def _on_a_spike(fit: Fit, tagged: Tagged) -> Iterator[str]:
     """
     lengths = np.sort(tagged.sample.age)
     is_lone = np.ptp(lengths[-2:]) > _LONE * np.ptp(lengths)
-    if tagged.treatment != "flexible" or fit.on_a_bound or not is_lone:
+    if tagged.treatment != "flexible" or fit.on_a_bound or fit.spec.sample.units or not is_lone:
         return
     count = fit.curve_count
     ratios = np.sqrt(fit.bread.diagonal() / fit.spec.tangent(fit.params).bread.diagonal())[:count]

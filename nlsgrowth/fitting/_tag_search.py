@@ -184,7 +184,7 @@ def without_signs(spec: Specification, params: Array) -> Array:
 
 def _integrated_exactly(peak: Peak, iterations: int, within: float = EXACT) -> Peak:
     """Halve the steps of the integral over the ages until that changes nothing."""
-    while spec := finer(peak.spec, peak.params, peak.llf, within):
+    while spec := finer(peak.spec, peak.params, within):
         peak = _descended(spec, peak.points[:1], iterations, within)
     return peak
 
@@ -193,7 +193,7 @@ def doubt_of_the_integral(fit: Fit) -> Iterator[str]:
     """Warn if even the finest integral is rough."""
     if fit.spec.tagged is None or fit.spec.tagged.fineness < FINEST:
         return
-    if (error := error_of_the_integral(fit.spec, fit.params, fit.llf)) > ROUGH:
+    if (error := error_of_the_integral(fit.spec, fit.params)) > ROUGH:
         yield (
             "The lengths scatter so little about their fish's own curves that the integral over "
             f"the ages at release is off by about {error:.2g} in the log-likelihood, and the "

@@ -28,7 +28,7 @@ from nlsgrowth.specification._tagging import time_units
 # The likelihood ratio that each term needs, in the order of asking. The levels are 2, 5, 1, 1 and
 # 14%: a season is seldom a pure wave, and leaving its second harmonic out puts K 4% too low. Fish
 # that differ in K also widen the aged fish, so that term must be asked for before their own.
-_NEEDED = {"season": 7.8, CV_K: 2.7, SD_AGED: 5.4, SD_SEASON: 5.4, "season2": 4.0}
+NEEDED = {"season": 7.8, CV_K: 2.7, SD_AGED: 5.4, SD_SEASON: 5.4, "season2": 4.0}
 _WORTH_A_FIT = 0.5  # of that, for the score test
 _SAME, _STRONG = 1e-3, 10  # gains in log-likelihood
 _SLIGHT = 0.2  # of an SD's usual size; at zero it has no slope
@@ -54,14 +54,14 @@ def with_chosen_terms(spec: Specification, start: Array | None, iterations: int)
         return estimate(spec, start, iterations)
     with np.errstate(all="ignore"):
         peaks = [highest_peak_of(spec, start, iterations)]  # each with one term more
-        queue = [term for term in _NEEDED if term in wanted]
+        queue = [term for term in NEEDED if term in wanted]
         while queue:
             term = queue.pop(0)
             for unit, doubt in _units_to_try(term, peaks[-1].spec, tagged, units):
-                if wider := _with_term(peaks[-1], term, unit, _NEEDED[term] + doubt, iterations):
+                if wider := _with_term(peaks[-1], term, unit, NEEDED[term] + doubt, iterations):
                     peaks.append(wider)
                     # Without that term the tags' errors were misjudged, which can hide a season.
-                    if term == SD_AGED and "season" in {*wanted} - {*_terms_of(wider.spec)}:
+                    if term == SD_AGED and "season" in {*wanted} - {*terms_of(wider.spec)}:
                         queue.insert(0, "season")
                     break
         fit = _examined(best := _pruned(peaks.pop(), iterations), iterations)
@@ -95,7 +95,7 @@ def _units_to_try(
     """Yield the units of time in which the tags could show a term, with the doubt of each."""
     tagging = spec.options.tagging
     assert tagging is not None
-    has_a_season, has_dates = "season" in _terms_of(spec), len(tagged.sample.also) == 2
+    has_a_season, has_dates = "season" in terms_of(spec), len(tagged.sample.also) == 2
     if term in (CV_K, SD_AGED):
         yield tagging.time_unit, 0.0
     elif not (term == "season2" and not has_a_season) and not (term == SD_SEASON and has_dates):
@@ -141,7 +141,7 @@ def _with_term(
     """Return the peak with one more term, if its likelihood ratio is as `needed`."""
     spec, tagged = peak.spec, peak.spec.tagged
     assert tagged is not None
-    wider = spec.with_terms([n for n in TERMS if n in (*_terms_of(spec), term)], unit)
+    wider = spec.with_terms([n for n in TERMS if n in (*terms_of(spec), term)], unit)
     added, usual = np.isin(wider.layout.names, TERMS[term]), tagged.usual_sds.get(term, 0.0)
     start = np.zeros(len(added))
     start[~added] = peak.params
@@ -161,26 +161,27 @@ def _may_be_misled(peak: Peak, term: str) -> bool:
     """Tell a peak that may have moved far to mimic a term, which a score test there would miss."""
     assert peak.spec.tagged is not None
     if term != "season":
-        return term == SD_AGED and CV_K in _terms_of(peak.spec)
+        return term == SD_AGED and CV_K in terms_of(peak.spec)
     K = getattr(peak.spec.shape(peak.params), "K", np.inf)
     return not np.max(K) < 2 * peak.spec.tagged.pilot.K
 
 
-def _terms_of(spec: Specification) -> tuple[str, ...]:
+def terms_of(spec: Specification) -> tuple[str, ...]:
+    """Name the further terms that a model's tags have."""
     return (spec.options.tagging and spec.options.tagging.terms) or ()
 
 
 def _pruned(peak: Peak, iterations: int) -> Peak:
     """Drop the terms that only stood in for one that was added later."""
     tagging = peak.spec.options.tagging
-    for term in [each for each in _NEEDED if each in _terms_of(peak.spec)][-2::-1]:
-        rest = [each for each in _terms_of(peak.spec) if each != term]
+    for term in [each for each in NEEDED if each in terms_of(peak.spec)][-2::-1]:
+        rest = [each for each in terms_of(peak.spec) if each != term]
         if "season2" in rest and "season" not in rest:
             continue
         narrower = peak.spec.with_terms(rest, tagging.time_unit if tagging else None)
         start = peak.params[None, ~np.isin(peak.spec.layout.names, TERMS[term])]
         other = Estimator(narrower, iterations).peak_of_tags(start)
-        peak = other if 2 * (peak.llf - other.llf) < _NEEDED[term] else peak
+        peak = other if 2 * (peak.llf - other.llf) < NEEDED[term] else peak
     return peak
 
 

@@ -8,8 +8,8 @@ from nlsgrowth._errors import DataError
 from nlsgrowth.blocks.sampled._sampling import SAMPLING_OPTIONS
 from nlsgrowth.blocks.sampled._stratified import raising_factors
 from nlsgrowth.fitting._covariance import CovarianceOptions
-from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.specification._simpler import without_parameters
 
 
@@ -23,7 +23,7 @@ def _least_squares(fit: Fit, **changes: Any) -> Fit | None:
     subset[spec.sample.used] = spec.sample.assigned
     gone = set(spec.layout.spread_parameters) - set(own)
     try:
-        return estimate(without_parameters(spec, gone, subset=subset, **cleared, **changes))
+        return best_fit(without_parameters(spec, gone, subset=subset, **cleared, **changes))
     except (DataError, np.linalg.LinAlgError):
         return None
 
@@ -36,7 +36,8 @@ def uncorrected(fit: Fit) -> Fit | None:
 def reweighted(fit: Fit) -> Fit | None:
     """Weight each aged fish by measured over aged in its class of size, which assumes no spread."""
     sampled, sample = fit.spec.sampled, fit.spec.sample
-    if sampled is None or sample.measured.aged.all():
+    # With random effects the factors would count as precisions, and so bend the effects.
+    if sampled is None or sample.measured.aged.all() or sample.units:
         return None
     weights = np.ones(len(sample.frame))
     factors = raising_factors(sample, sampled.members.stratum, sampled.nearest, sampled.class_edges)

@@ -42,7 +42,7 @@ class PlainObjective(Objective):
 
     def refine_at(self, params: Array) -> None:
         self.spec = self._coarsest
-        while self.spec.tagged and (spec := finer(self.spec, params, self.value(params))):
+        while self.spec.tagged and (spec := finer(self.spec, params)):
             self.spec = spec
 
     def values(self, points: Array) -> Array:

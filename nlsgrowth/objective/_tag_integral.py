@@ -19,24 +19,22 @@ def runs_off(spec: Specification, points: Array, times: float = 10) -> Array:
     return lost | ~(np.abs(np.atleast_2d(limit)) < times * spec.largest).all(axis=1)
 
 
-def error_of_the_integral(spec: Specification, params: Array, llf: float) -> float:
-    """Return how much the log-likelihood `llf` changes when the integral's steps are halved."""
+def error_of_the_integral(spec: Specification, params: Array) -> float:
+    """Return how much the log-likelihood changes when the integral's steps are halved."""
     assert spec.tagged is not None
     if not spec.tagged.release.integrates:
         return 0.0
-    return abs(spec.refined(2 * spec.tagged.fineness).loglike_at(params) - llf)
+    return abs(spec.refined(2 * spec.tagged.fineness).loglike_at(params) - spec.loglike_at(params))
 
 
-def finer(
-    spec: Specification, params: Array, llf: float, within: float = EXACT
-) -> Specification | None:
+def finer(spec: Specification, params: Array, within: float = EXACT) -> Specification | None:
     """Return the model with finer steps, or None if its integral is `within` this error."""
     tagged = spec.tagged
     # No finer integral would bring back an asymptote that is lost.
     if tagged is None or tagged.fineness >= FINEST or runs_off(spec, params[None])[0]:
         return None
     # Once it is blurred the integral has no spikes, and a smooth error hardly moves a peak.
-    error = error_of_the_integral(spec, params, llf)
+    error = error_of_the_integral(spec, params)
     if not error > max(within, ROUGH if blur_in_steps(tagged.fineness) else 0):
         return None
     times = 4 if error > _SPIKY and tagged.fineness == 1 else 2

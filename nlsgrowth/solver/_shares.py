@@ -17,11 +17,13 @@ _RIDGE = 1e-10
 _USELESS = 1e-3  # a pull; the shares that stay above zero end with a pull of 1
 
 
-def likeliest_shares(densities: Array, counts: Array) -> Array:
+def likeliest_shares(densities: Array, counts: Array, near: Array | None = None) -> Array:
     """Return each component's share, given its density (columns) for each unit of some fish."""
     total, weights = counts.sum(), counts / counts.sum()
     shares = np.full(densities.shape[1], 1 / densities.shape[1])
-    for _ in range(_FIRST_EM_STEPS):
+    if near is not None and (densities @ near > _USELESS * (densities @ shares)).all():
+        shares = near.copy()
+    for _ in range(_FIRST_EM_STEPS if shares.min() == shares.max() else 0):
         shares *= (weights / (densities @ shares)) @ densities
     mixed = densities @ shares
     for _ in range(_NEWTON_STEPS):

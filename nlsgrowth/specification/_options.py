@@ -197,7 +197,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     if tagging is not None:
         refuse_groups_of_the_spread(by)
     if sampling is not None:
-        _refuse_pairs(sampling, family, form, random)
+        _refuse_pairs(sampling, family, form)
     elif random is None and tagging is None:
         likelihood = of_a_random_sample
     if taken := set(spread) & set(form.parameters):
@@ -247,15 +247,8 @@ def _plus_group(given: object, family: Family) -> PlusGroup | None:
     return None
 
 
-def _refuse_pairs(
-    sampling: Sampling, family: Family, form: Form, random: RandomEffects | None
-) -> None:
+def _refuse_pairs(sampling: Sampling, family: Family, form: Form) -> None:
     """Refuse what cannot go with a way of sampling."""
-    if random is not None:
-        raise DataError(
-            f"{sampling.named} cannot go with random=. For fish that were caught in hauls or at "
-            "sites, leave random= out and use cov_type='cluster'."
-        )
     if sampling.hidden_ages and family.inputs is not None:
         option = "sampling=" if sampling.stratified else "ageing_error="
         raise DataError(f"{option} cannot go with a model of tagged fish, which has no ages.")

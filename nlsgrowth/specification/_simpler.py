@@ -20,7 +20,8 @@ def without_rows(spec: Specification, rows: Array, same_constants: bool) -> Spec
 def without_random_effects(spec: Specification) -> Specification:
     """Return the model in which all units have the same curve."""
     gone = set(spec.layout.random_parameters)
-    if spec.options.variance is None and spec.likelihood.normal and spec.form.variance is None:
+    has_a_spread = spec.options.variance or spec.form.variance or spec.sampled or spec.tagged
+    if spec.likelihood.normal and not has_a_spread:
         gone.add("sigma")  # least squares has none
     changes: dict[str, Any] = dict.fromkeys(RANDOM_OPTIONS)
     if (captured := spec.options.captured) is not None:

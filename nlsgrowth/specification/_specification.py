@@ -11,15 +11,19 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.blocks._aged import aged_source
 from nlsgrowth.blocks._block import Source
+from nlsgrowth.blocks._sum import joined
 from nlsgrowth.blocks.sampled._sampled import Sampled
+from nlsgrowth.blocks.sampled._sampled_block import sampled_source
 from nlsgrowth.blocks.tags._pairs import PairDensity
 from nlsgrowth.blocks.tags._season import WAVES, Season
+from nlsgrowth.blocks.tags._tag_block import tag_source
 from nlsgrowth.blocks.tags._tag_problem import JointProblem
 from nlsgrowth.blocks.tags._tagged import Tagged
 from nlsgrowth.data._codes import read_past_codes, without_sure_codes
 from nlsgrowth.data._rows import LeftOut
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
+from nlsgrowth.data._units import check_units
 from nlsgrowth.distributions._conditions import Conditions, Parameters
 from nlsgrowth.distributions._likelihood import Likelihood
 from nlsgrowth.distributions._normal import LeastSquares
@@ -38,7 +42,7 @@ from nlsgrowth.specification._options import (
     fill_constants,
     read_options,
 )
-from nlsgrowth.specification._tagging import ages_of_all, tagged_fish, tags_of, with_own_curves
+from nlsgrowth.specification._tagging import ages_of_all, tagged_fish, with_own_curves
 
 
 class Tangent(NamedTuple):
@@ -104,8 +108,10 @@ def _assembled(family: Family, options: Options, analytic: bool, sample: Sample)
     form, tagging = options.form, options.tagging
     tagged = None
     if tagging is not None:
-        tags = tags_of(tagging, sample, options.by, options.keep_suspects)
+        tags = tagging.table.sample(sample, options.keep_suspects) if tagging.table else sample
+        sample = sample.with_units_of(tags)
         tagged = tagged_fish(tagging, sample, tags, likelihood, form)
+    check_units(sample.units, options.may_lack.repeats)
     constants = fill_constants(form, options.constants, ages_of_all(sample, tagged))
     if tagging is not None and tagged is not None:
         tagged, likelihood = with_own_curves(tagging, tagged, family, form, constants)
@@ -259,7 +265,37 @@ class Specification:
     @cached_property
     def source(self) -> Source:
         """All the data as one block, which the integrals over any random effects read."""
-        return aged_source(self.parameters(), self.likelihood, self.sample, self.response)
+        parameters, tagged, sources = self.parameters(), self.tagged, []
+        if self.sampled is not None:
+            sources.append(sampled_source(self.sampled, parameters))
+        elif tagged is None or tagged.aged is not None:
+            sources.append(aged_source(parameters, self.likelihood, self.sample, self.response))
+        return joined(sources if tagged is None else [*sources, tag_source(tagged, parameters)])
+
+    def problem_given(
+        self, shifted: Callable[[list[Predictor], Array], list[Predictor]]
+    ) -> Problem:
+        """Return the problem of a model with random effects, as if those were known.
+
+        `shifted` moves the predictors of some groups, given their units in each factor (rows).
+        """
+        sampled, tagged = self.sampled, self.tagged
+
+        def parameters(designs: Mapping[str, Array], units: Array) -> Parameters:
+            return self.parameters(shifted(self.layout.predictors_for(designs), units))
+
+        if sampled is not None:
+            of_groups = parameters(sampled.members.designs, sampled.members.units)
+            own: Problem = sampled.problem(of_groups, None)
+        else:
+            rows = self.sample.own_rows()
+            of_rows = parameters(rows.designs, self.sample.measured_units)
+            own = self.likelihood.problem(
+                of_rows, replace(self.rows, group=rows.places.group), None
+            )
+        if tagged is None:
+            return own
+        return tagged.problem(parameters(tagged.designs, tagged.unit_of_group), own, None)
 
     @cached_property
     def _as_if_random(self) -> "Specification":

@@ -126,10 +126,6 @@ def _obstacle(
     given: Mapping[str, Any], family: Family, form: Form, likelihood: Likelihood, alone: bool
 ) -> tuple[str, str] | None:
     """Name what cannot go with unknown ages at release, and give the rest of that sentence."""
-    if given.get("random"):
-        return "random=", (
-            ". Fish already differ in Linf; for fish that were caught often, use from_captures()."
-        )
     if not likelihood.has_pairs:
         return f"{likelihood.name} errors", (
             ", which give no distribution of a fish's two lengths. Use error='multiplicative' or "

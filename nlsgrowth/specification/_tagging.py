@@ -1,6 +1,6 @@
 """Tying tagged fish of unknown age to a model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
@@ -20,6 +20,7 @@ from nlsgrowth.data._sample import Sample, distinct_rows
 from nlsgrowth.data._tags import among_the_tags
 from nlsgrowth.distributions._conditions import Conditions
 from nlsgrowth.distributions._likelihood import Likelihood
+from nlsgrowth.solver._cells import numbered
 from nlsgrowth.specification._family import Family, Form, asymptote_of
 from nlsgrowth.specification._tag_options import Tagging
 
@@ -45,13 +46,6 @@ class AllSizes:
         return float(np.average(values, weights=self.counts))
 
 
-def tags_of(tagging: Tagging, sample: Sample, by: Mapping[str, str], keep_suspects: bool) -> Sample:
-    """Read the tags as the model's formulas read its own rows."""
-    if tagging.table is None:
-        return sample
-    return tagging.table.sample(by, sample.scope.borrowed, keep_suspects, sample.drop_missing)
-
-
 def tagged_fish(
     tagging: Tagging, sample: Sample, tags: Sample, likelihood: Likelihood, form: Form
 ) -> Tagged:
@@ -72,7 +66,13 @@ def tagged_fish(
     density = PairDensity(likelihood.for_sizes(AllSizes.of(sample, tags)))
     aged = None if tags is sample else sample
     seasonal = "period" in form.constants and form.season is None
-    return Tagged(tags, aged, designs, stratum, density, tagging.treatment, seasonal)
+    # Each group is split by the units of any random factors, since each part has its own curve.
+    units = np.array([each.of_all[-len(tags.size) :] for each in sample.units.values()], int)
+    group = numbered([tags.group, *units])[0]
+    first = np.unique(group, return_index=True)[1]
+    designs = {name: design[tags.group[first]] for name, design in designs.items()}
+    of_groups = designs, stratum[tags.group[first]], units.reshape(-1, len(group))[:, first]
+    return Tagged(tags, aged, group, *of_groups, density, tagging.treatment, seasonal)
 
 
 def has_asymptote(family: Family, form: Form, constants: Constants) -> bool:

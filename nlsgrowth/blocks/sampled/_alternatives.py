@@ -15,6 +15,7 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.blocks.sampled._age_classes import AgeClasses
 from nlsgrowth.data._sample import Sample, distinct_rows
+from nlsgrowth.data._units import UNSEEN
 from nlsgrowth.solver._cells import Places, numbered, runs
 
 _NEGLIGIBLE = -60  # log chance of a fish's readings
@@ -32,12 +33,14 @@ class Sites(Places):
 class PossibleGroups(NamedTuple):
     """For each measured row, its stratum, and its group under each choice (columns; -1 if none).
 
-    `designs` has the sample's own groups, and then any that only these choices or rows bring.
+    `designs` has the sample's own groups, and then those of these choices and rows, which are split
+    by the units of any random factors. `units` has a row for each factor, and those as columns.
     """
 
     stratum: Array
     group: Array
     designs: dict[str, Array]
+    units: Array
 
 
 @dataclass(frozen=True)
@@ -80,10 +83,10 @@ def strata(sample: Sample, limits: Array, mixed: bool) -> Array:
 def possible_groups(sample: Sample, stratum: Array) -> PossibleGroups:
     """Find the groups that each measured row may be in."""
     columns, choices = sample.measured.rows.columns, sample.memberships
-    if not sample.covariates:
-        return PossibleGroups(stratum, np.zeros((len(stratum), 1), dtype=int), {})
-
-    kind, first = distinct_rows([columns[name] for name in sample.covariates])
+    units = sample.measured_units
+    if not (keys := [*(columns[name] for name in sample.covariates), *units]):
+        return PossibleGroups(stratum, np.zeros((len(stratum), 1), dtype=int), {}, units[:, :1])
+    kind, first = distinct_rows(keys)
     kinds = {name: columns[name].iloc[first] for name in sample.covariates}
     kinds = sample.like_the_aged(kinds)
     index = sample.measured.rows.index[first]
@@ -96,7 +99,9 @@ def possible_groups(sample: Sample, stratum: Array) -> PossibleGroups:
     }
     group = sample.group_count + np.arange(len(cases) * len(first)).reshape(len(cases), -1).T
     group = group if choices is None else np.where(choices.possible(kinds), group, -1)
-    return PossibleGroups(stratum, group[kind], designs)
+    of_own_groups = np.full((len(units), sample.group_count), UNSEEN)
+    units = np.hstack([of_own_groups, *[units[:, first]] * len(cases)])
+    return PossibleGroups(stratum, group[kind], designs, units)
 
 
 def _finite(values: Array) -> Array:

@@ -38,23 +38,22 @@ class Mixture:
     nodes: Nodes
     kernels: Array  # of each pattern
 
-    def log_readings(self, cv: Array | None) -> Array:
-        """Return each alternative's log chance of the readings, with derivatives in the CV."""
-        return self._known_readings if cv is None else self._readings(cv[self.table.site])
+    def log_readings(self, which: Array | slice, cv: Array | None) -> Array:
+        """Return some alternatives' log chances of the readings, with derivatives in their CV."""
+        return self._known_readings[:, which] if cv is None else self._readings(which, cv)
 
     @cached_property
     def _known_readings(self) -> Array:
         if self.ages.error is None:
             return np.zeros((3, len(self.table.site)))
-        return self._readings(self.ages.error.cv or 0.0)
+        return self._readings(slice(None), self.ages.error.cv or 0.0)
 
-    def _readings(self, cv: Array | float) -> Array:
+    def _readings(self, which: Array | slice, cv: Array | float) -> Array:
         table, ages = self.table, self.ages
         assert ages.error is not None
-        whole = ages.ages[table.component // (table.components // len(ages.ages))]
-        return ages.error.log_chances(
-            ages.readings[table.row], whole, table.sites.age[table.site], cv
-        )
+        whole = ages.ages[table.component[which] // (table.components // len(ages.ages))]
+        age = table.sites.age[table.site[which]]
+        return ages.error.log_chances(ages.readings[table.row[which]], whole, age, cv)
 
 
 class Pairs:
@@ -102,7 +101,9 @@ class MixtureTerms:
         self._inputs = self.at_sites[:, pairs.site]
         node = mixture.nodes.response[pairs.alternative]
         self._response = np.where(np.isnan(node), response[pairs.unit], node)
-        self._readings = mixture.log_readings(cv[0] if len(cv) else None)
+        self._readings = mixture.log_readings(
+            slice(None), cv[0, mixture.table.site] if len(cv) else None
+        )
         factors = mixture.nodes.log_factor + self._readings[0]
         if mixture.selection is not None:
             factors = factors - mixture.selection.log_kept(self.at_sites)[mixture.table.site]

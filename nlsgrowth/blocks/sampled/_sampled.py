@@ -39,6 +39,10 @@ class Sampled:
         self.ages = age_classes(sample, sampling)
         mixed = sampling.hidden_ages or bool(sampling.unassigned)
         stratum = strata(sample, self.limits, mixed)
+        self.nearest = nearest_aged(sample, stratum)
+        if sampling.stratified and sample.units:
+            # With one composition for all, a site with older fish would seem to grow faster.
+            stratum = numbered([stratum, *sample.measured_units])[0]
         numeric = numeric_covariates(sample) if mixed else []
         self.share_covariates = [] if sampling.covariate_shares is False else numeric
         self.kernels = kernels(sample, self.share_covariates, stratum)
@@ -48,7 +52,6 @@ class Sampled:
             ageing_error=self.ages.error,
             covariate_shares=bool(self.share_covariates) if numeric else None,
         )
-        self.nearest = nearest_aged(sample, stratum)
         self.members = possible_groups(sample, stratum)
         self.in_class = in_classes(sizes, measured.aged, sampling.class_width)
         self.response = np.log(measured.size) if likelihood.logarithmic else measured.size

@@ -29,14 +29,14 @@ def scores_of_the_aged(sampled: Sampled, terms: MixtureTerms) -> Array:
     """Return each size's normal score among the fish that are caught, aged and read as it was."""
     measured, table, mixture = sampled.sample.measured, sampled.mixture.table, sampled.mixture
     scores = np.full(len(measured.size), np.nan)
-    for stratum in np.unique(sampled.members.stratum):
+    for stratum in np.unique(sampled.members.stratum[measured.aged]):
         rows = np.flatnonzero(measured.aged & (sampled.members.stratum == stratum))
         alternative, fish = table.of(sampled.pattern[rows])
         retention = _chance_of_ageing(sampled, stratum)
-        selection = Selection.of(mixture.density, retention, table.sites.limits, measured.size)
-        sides = selection.split(
-            terms.at_sites, table.site[alternative], sampled.response[rows][fish]
-        )
+        sites, site = np.unique(table.site[alternative], return_inverse=True)
+        limits = table.sites.limits[:, sites]
+        selection = Selection.of(mixture.density, retention, limits, measured.size)
+        sides = selection.split(terms.at_sites[:, sites], site, sampled.response[rows][fish])
         shares = terms.shares[sampled.units[1][rows][fish], table.component[alternative]]
         weights = shares * np.exp(terms.log_factors[alternative])
         below, above = (np.bincount(fish, np.nan_to_num(weights * side)) for side in sides)

@@ -4,6 +4,7 @@ The bumps lie along the curve's sizes and not along the ages, so the distributio
 changes with the curve, and tells next to nothing of it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import ClassVar, Self
@@ -13,9 +14,9 @@ import numpy as np
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.blocks.tags._pairs import Pairs
 from nlsgrowth.blocks.tags._pilot import Pilot
-from nlsgrowth.blocks.tags._release_ages import ReleaseAges, Weighed, blur_in_steps
+from nlsgrowth.blocks.tags._release_ages import Bumps, ReleaseAges, Weighed, blur_in_steps
 from nlsgrowth.distributions._conditions import Conditions
-from nlsgrowth.solver._cells import Places
+from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._inverse import age_of, slope_of
 from nlsgrowth.solver._shares import followed, likeliest_shares
 
@@ -99,52 +100,48 @@ class FlexibleAges(ReleaseAges):
 
         return age_of(along, nodes, self.pilot.age(nodes)[None], 0.1 / self.pilot.K)
 
-    def weigh(self, pairs: Pairs, fineness: int) -> Weighed:
-        ages, counts = pairs.of_cells(self._ages(pairs, fineness)), pairs.cells.count
-        logs, bumps = (
-            pairs.log(ages),
-            bump_weights(ages.shape[1], self.bumps, blur_in_steps(fineness)),
-        )
+    def weigh(self, pairs: Pairs, fineness: int, shares: Array | None = None) -> Weighed:
+        ages = pairs.of_cells(of_groups := self._ages(pairs, fineness))
+        bumps = bump_weights(ages.shape[1], self.bumps, blur_in_steps(fineness))
+        logs = pairs.log(ages)
         highest = logs.max(axis=1)
-        if not np.isfinite(highest).all():
-            return Weighed(highest, ages, np.zeros(logs.shape))
-        relative = np.exp(logs - highest[:, None])
-        densities, ratios = relative @ bumps + _FLOOR, []
-        stratum, mixed = self.stratum[pairs.cells.group], np.ones(len(logs))
-        of_nodes = np.zeros((self.stratum.max() + 1, len(bumps)))
-        for number in np.unique(stratum[counts > 0]):
-            cells = np.flatnonzero((stratum == number) & (counts > 0))
-            shares = likeliest_shares(densities[cells], counts[cells])
-            mixed[cells] = densities[cells] @ shares
-            of_nodes[number] = bumps @ shares
-            relative[cells] *= of_nodes[number] / mixed[cells, None]
-            ratios.append((cells, densities[cells][:, shares > 0] / mixed[cells, None]))
-        relative[counts == 0] = 0
-        of_cells = of_nodes if len(of_nodes) == 1 else of_nodes[stratum]
-        return Weighed(highest + np.log(mixed), ages, relative, of_cells, tuple(ratios))
+        relative = np.exp(logs - np.maximum(highest, -1e300)[:, None])
+        densities = relative @ bumps + _FLOOR
+        if shares is None:
+            shares = np.full(densities.shape, 1 / self.bumps)
+            for rows in self._strata(pairs.cells):
+                shares[rows] = likeliest_shares(densities[rows], pairs.cells.count[rows])
+        mixed, of_nodes = (densities * shares).sum(axis=1, keepdims=True), shares @ bumps.T
+        own = Bumps(shares, densities / mixed, of_groups)
+        return Weighed(
+            highest + np.log(mixed[:, 0]), ages, relative * of_nodes / mixed, of_nodes, own
+        )
 
-    def scores(self, pairs: Pairs, weighed: Weighed) -> Array:
-        """Return the scores with the shares following, which leaves their sum as it is."""
-        ages, counts = weighed.ages, pairs.cells.count
-        scores, by_age = pairs.scores(ages, weighed.chances, in_age=True)
-        of_groups = ages if len(ages) == 1 else self._ages(pairs, (ages.shape[1] - 1) // self.steps)
-        moves = self._moves(pairs, of_groups)
-        scores += np.einsum("cj,cpj->cp", by_age, pairs.of_cells(moves), optimize=True)
-        for cells, ratios in weighed.ratios:
-            own, weights = scores[cells], counts[cells]
-            explained = ratios @ followed(ratios, weights, (ratios.T * weights) @ own)
-            scores[cells] = own - explained + np.average(explained, axis=0, weights=weights)
+    def _strata(self, cells: Cells) -> list[Array]:
+        stratum = np.where(cells.count > 0, self.stratum[cells.group], -1)
+        return [np.flatnonzero(stratum == each) for each in np.unique(stratum[stratum >= 0])]
+
+    def slopes(self, pairs: Pairs, weighed: Weighed, positions: Sequence[int]) -> Array:
+        assert weighed.bumps is not None
+        ages, equation = weighed.bumps.ages, pairs.parameters.equation
+        values = pairs.by_group[: pairs.parameters.curve_count]
+        of_curve = [at for at in positions if at < len(values)]
+        slopes, by_age = pairs.slopes(weighed.ages, weighed.chances, positions, bool(of_curve))
+        if not of_curve:
+            return slopes
+        # A node keeps its size, so its age moves with the curve.
+        rate = slope_of(lambda age: equation.function(age, *values), ages, 0.1 / self.pilot.K)
+        for at, rise in zip(of_curve, equation.partials(ages, values, of_curve), strict=True):
+            moves = np.nan_to_num(-rise / (rate + self.ramp), posinf=0, neginf=0)
+            slopes[positions.index(at)] += (by_age * pairs.of_cells(moves)).sum(axis=1)
+        return slopes
+
+    def with_shares_following(self, scores: Array, cells: Cells, weighed: Weighed) -> Array:
+        assert weighed.bumps is not None
+        scores = scores.copy()
+        for rows in self._strata(cells):
+            ratios = weighed.bumps.ratios[rows][:, weighed.bumps.shares[rows[0]] > 0]
+            own, counts = scores[rows], cells.count[rows]
+            explained = ratios @ followed(ratios, counts, (ratios.T * counts) @ own)
+            scores[rows] = own - explained + np.average(explained, axis=0, weights=counts)
         return scores
-
-    def _moves(self, pairs: Pairs, ages: Array) -> Array:
-        """Return the derivatives of the nodes' ages, by group, coefficient and node."""
-        parameters, groups = pairs.parameters, np.repeat(np.arange(len(ages)), ages.shape[1])
-        places = Places(ages.ravel(), groups, np.empty((0, ages.size)))
-        rises = parameters.curve.gradients(pairs.point[None], places)[0].reshape(-1, *ages.shape)
-        values = pairs.by_group[: parameters.curve_count]
-        slopes = slope_of(
-            lambda age: parameters.equation.function(age, *values), ages, 0.1 / self.pilot.K
-        )
-        return np.asarray(
-            np.nan_to_num(-rises / (slopes + self.ramp), posinf=0, neginf=0).swapaxes(0, 1)
-        )

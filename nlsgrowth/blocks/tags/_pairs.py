@@ -9,7 +9,7 @@ An aged fish has the same variance, and may have ``sd_aged**2`` more: its age is
 in whole years, and it often comes from other samples than the tags.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -156,17 +156,15 @@ class PairDensity:
 
 @dataclass(frozen=True)
 class Pairs:
-    """Cells of tagged fish under one set of coefficients. Ages have a row for each cell, or one."""
+    """Cells of tagged fish at given parameters. Ages have a row for each cell, or one.
+
+    `by_group` has each parameter as a column, with a row for each group or one for all.
+    """
 
     density: PairDensity
     parameters: Parameters
     cells: Cells
-    point: Array
-
-    @cached_property
-    def by_group(self) -> list[Array]:
-        """Each parameter as a column, with a row for each group or one for all."""
-        return [each.values(self.point[None]).T for each in self.parameters.predictors]
+    by_group: Sequence[Array]
 
     def of_cells(self, values: Array) -> Array:
         """Give each cell its group's row."""
@@ -188,27 +186,28 @@ class Pairs:
         first, second, *times = self.observed
         return np.asarray(np.fmax(self.density.log(first, second, self.at(ages), *times), -np.inf))
 
-    def scores(self, ages: Array, chances: Array, in_age: bool) -> tuple[Array, Array]:
-        """Return each cell's mean derivatives in the coefficients, and each age's part in age."""
+    def slopes(
+        self, ages: Array, chances: Array, positions: Sequence[int], in_age: bool
+    ) -> tuple[Array, Array]:
+        """Return each cell's mean derivatives in some parameters (rows), and each age's in age."""
         cell, node = np.nonzero(chances > _NEGLIGIBLE)
         (first, second, *times), weight = self.observed[:, cell, 0], chances[cell, node]
-        predictors = self.parameters.predictors
 
         def log(_: Array, age: Numeric, *values: Numeric) -> Numeric:
             return self.density.log(first, second, self.parameters.conditions(age, *values), *times)
 
         values = [v if len(v) == 1 else v[self.cells.group[cell]].T for v in self.by_group]
         age = np.broadcast_to(ages, chances.shape)[cell, node][None]
-        free = [at for at, each in enumerate(predictors) if each.free and self._reads(at)]
+        read = [row for row, at in enumerate(positions) if self._reads(at)]
         equation = Equation(log, analytic=self.parameters.equation.analytic)
-        slopes = equation.partials(age, [age, *values], [at + 1 for at in free] + [0] * in_age)
-        scores, by_age = np.zeros((len(chances), len(self.point))), np.zeros(chances.shape)
-        for at, slope in zip(free, slopes, strict=False):
-            mean = np.bincount(cell, weight * np.ravel(slope), len(chances))
-            scores[:, predictors[at].span] = mean[:, None] * self.of_cells(predictors[at].design)
+        wanted = [positions[row] + 1 for row in read] + [0] * in_age
+        found = equation.partials(age, [age, *values], wanted) if wanted else []
+        slopes, by_age = np.zeros((len(positions), len(chances))), np.zeros(chances.shape)
+        for row, slope in zip(read, found, strict=False):
+            slopes[row] = np.bincount(cell, weight * np.ravel(slope), len(chances))
         if in_age:
-            by_age[cell, node] = weight * np.ravel(slopes[-1])
-        return scores, by_age
+            by_age[cell, node] = weight * np.ravel(found[-1])
+        return slopes, by_age
 
     def scores_at_recapture(self, ages: Array, shares: Numeric) -> Array:
         """Return the normal score of each second length, among fish with that first length.

@@ -1,5 +1,6 @@
 """The unknown ages at release: what each treatment gives, and the two simpler ones."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
@@ -10,6 +11,7 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.blocks.tags._pairs import Pairs
 from nlsgrowth.blocks.tags._pilot import Pilot
 from nlsgrowth.distributions._conditions import Conditions
+from nlsgrowth.solver._cells import Cells
 
 _REACH, _STEPS = 6.0, 80  # SDs of log age, and the steps between them
 _GRID = 60
@@ -27,18 +29,28 @@ def blur_in_steps(fineness: int) -> float:
     return 0.7 if fineness >= _BLURRED_FROM else 0.0
 
 
+class Bumps(NamedTuple):
+    """For flexible ages, each cell's (rows) shares of the bumps, and their relative densities.
+
+    `ages` has the nodes' ages in a row for each group, or one for all.
+    """
+
+    shares: Array
+    ratios: Array
+    ages: Array
+
+
 class Weighed(NamedTuple):
     """Each cell's log density, the ages that it may have, and their chances given its lengths.
 
-    `shares` are the ages' chances before a cell's lengths are seen. `ratios` has, for each stratum
-    with free shares, its cells and their components' relative densities.
+    `shares` are the ages' chances before a cell's lengths are seen.
     """
 
     logs: Array
     ages: Array
     chances: Array
     shares: Numeric = 1.0
-    ratios: tuple[tuple[Array, Array], ...] = ()
+    bumps: Bumps | None = None
 
 
 class ReleaseAges:
@@ -52,13 +64,17 @@ class ReleaseAges:
         """Return the `blur_in_steps` as an SD of age, where the curve grows at `rate`."""
         raise NotImplementedError
 
-    def weigh(self, pairs: Pairs, fineness: int) -> Weighed:
-        """Return the cells under one set of coefficients."""
+    def weigh(self, pairs: Pairs, fineness: int, shares: Array | None = None) -> Weighed:
+        """Return the cells' densities; free shares are at their likeliest unless they are given."""
         raise NotImplementedError
 
-    def scores(self, pairs: Pairs, weighed: Weighed) -> Array:
-        """Return the derivatives of one fish of each cell (rows) in the coefficients."""
+    def slopes(self, pairs: Pairs, weighed: Weighed, positions: Sequence[int]) -> Array:
+        """Return the derivatives of one fish of each cell (columns) in some parameters."""
         raise NotImplementedError
+
+    def with_shares_following(self, scores: Array, cells: Cells, weighed: Weighed) -> Array:
+        """Adjust the cells' (rows) scores for any free shares, which leaves their sum as it is."""
+        return scores
 
 
 @dataclass(frozen=True)
@@ -77,7 +93,7 @@ class LognormalAges(ReleaseAges):
     def _blur(self, fineness: int) -> float:
         return blur_in_steps(fineness) * 2 * _REACH / (_STEPS * fineness)
 
-    def weigh(self, pairs: Pairs, fineness: int) -> Weighed:
+    def weigh(self, pairs: Pairs, fineness: int, shares: Array | None = None) -> Weighed:
         normal = np.linspace(-_REACH, _REACH, _STEPS * fineness + 1)
         variance = 1 - self._blur(fineness) ** 2
         mean, sd = (pairs.of_cells(pairs.by_group[at]) for at in self._positions(pairs))
@@ -88,14 +104,13 @@ class LognormalAges(ReleaseAges):
         total = (relative := np.exp(logs - highest)).sum(axis=1, keepdims=True)
         return Weighed((highest + np.log(total))[:, 0], ages, relative / total, shares)
 
-    def scores(self, pairs: Pairs, weighed: Weighed) -> Array:
-        scores, by_age = pairs.scores(weighed.ages, weighed.chances, in_age=True)
+    def slopes(self, pairs: Pairs, weighed: Weighed, positions: Sequence[int]) -> Array:
+        slopes, by_age = pairs.slopes(weighed.ages, weighed.chances, positions, in_age=True)
         normal = np.linspace(-_REACH, _REACH, by_age.shape[1])
         for at, factor in zip(self._positions(pairs), (1.0, normal), strict=True):
-            predictor = pairs.parameters.predictors[at]
-            slope = (by_age * weighed.ages * factor).sum(axis=1, keepdims=True)
-            scores[:, predictor.span] += slope * pairs.of_cells(predictor.design)
-        return scores
+            if at in positions:
+                slopes[positions.index(at)] += (by_age * weighed.ages * factor).sum(axis=1)
+        return slopes
 
 
 @dataclass(frozen=True)
@@ -117,7 +132,7 @@ class EstimatedAges(ReleaseAges):
         beyond = last + np.geomspace(span / _GRID, 40 / pilot.K, _GRID // 4)
         return cls(np.append(np.linspace(first, last, _GRID), beyond))
 
-    def weigh(self, pairs: Pairs, fineness: int) -> Weighed:
+    def weigh(self, pairs: Pairs, fineness: int, shares: Array | None = None) -> Weighed:
         best = pairs.log(self.grid[None]).argmax(axis=1)
         lower, age, upper = (self.grid.take(best + side, mode="clip") for side in (-1, 0, 1))
         step = 1e-4 * (upper - lower)
@@ -132,5 +147,5 @@ class EstimatedAges(ReleaseAges):
                 break
         return Weighed(pairs.log(age[:, None])[:, 0], age[:, None], np.ones((len(age), 1)))
 
-    def scores(self, pairs: Pairs, weighed: Weighed) -> Array:
-        return pairs.scores(weighed.ages, weighed.chances, in_age=False)[0]
+    def slopes(self, pairs: Pairs, weighed: Weighed, positions: Sequence[int]) -> Array:
+        return pairs.slopes(weighed.ages, weighed.chances, positions, in_age=False)[0]

@@ -32,10 +32,17 @@ class TagsAt:
     @cached_property
     def scores(self) -> Array:
         """The derivatives of one fish of each cell (rows)."""
+        pairs, predictors = self.pairs, self.pairs.parameters.predictors
+        scores = np.zeros((len(pairs.cells), max(each.span.stop for each in predictors)))
         if not np.isfinite(self.weighed.logs).all():
-            return np.full((len(self.pairs.cells), len(self.pairs.point)), np.nan)
+            return np.nan * scores
+        free = [at for at, each in enumerate(predictors) if each.free]
         with np.errstate(all="ignore"):
-            return self.release.scores(self.pairs, self.weighed)
+            for at, slope in zip(free, self.release.slopes(pairs, self.weighed, free), strict=True):
+                scores[:, predictors[at].span] = slope[:, None] * pairs.of_cells(
+                    predictors[at].design
+                )
+            return self.release.with_shares_following(scores, pairs.cells, self.weighed)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +64,8 @@ class TagProblem(ScoreProblem):
         if (key := point.tobytes()) not in self._lately:
             if len(self._lately) * len(self.cells) > _REMEMBERED:
                 del self._lately[next(iter(self._lately))]
-            pairs = Pairs(self.density, self.parameters, self.cells, point.copy())
+            by_group = [each.values(point[None].copy()).T for each in self.parameters.predictors]
+            pairs = Pairs(self.density, self.parameters, self.cells, by_group)
             with np.errstate(all="ignore"):
                 self._lately[key] = TagsAt(
                     self.release, pairs, self.release.weigh(pairs, self.fineness)

@@ -39,7 +39,7 @@ RELEASE_PARAMETERS = {
 
 @dataclass(frozen=True)
 class Tagged:
-    """The tags, with the rows of design of their groups and the `stratum` of each.
+    """The tags with the `group` of each, and the groups' rows of design, strata and units.
 
     Without `aged` fish, the model's curve is one of increments, and `sample` is its own. If those
     have a season, which is then the density's clock, `steady` is their equation without it.
@@ -47,8 +47,10 @@ class Tagged:
 
     sample: Sample
     aged: Sample | None
+    group: Array
     designs: dict[str, Array]
     stratum: Array
+    unit_of_group: Array  # a row for each random factor
     density: PairDensity
     treatment: str
     seasonal: bool
@@ -88,7 +90,8 @@ class Tagged:
         """The cells of equal fish, and each row's."""
         sample = self.sample
         response = np.log(sample.size) if self.density.likelihood.logarithmic else sample.size
-        return gather_equal(sample.places, response, np.ones(len(response)), sample.counts)
+        places = replace(sample.places, group=self.group)
+        return gather_equal(places, response, np.ones(len(response)), sample.counts)
 
     @property
     def largest(self) -> float:
@@ -121,11 +124,26 @@ class Tagged:
         ends = released.min(), (released + self.recaptures.time).max()
         return np.round(ends, 1 - int(np.floor(np.log10(ends[1] - ends[0]))))
 
-    def _by_age(self, increments: Callable[..., Numeric]) -> Callable[..., Numeric]:
-        """Return a curve of age: from size zero for lognormal ages, and else like the pilot's."""
+    def by_age(self, parameters: Parameters) -> Parameters:
+        """Give increments a curve of age: from size zero if lognormal, else as the pilot's."""
+        if self.aged is not None:
+            return parameters
+        increments = self.steady or parameters.equation.function
         length = 0.0 if self.treatment == "lognormal" else float(self.sample.age.min())
         origin = float(self.pilot.age(length))
-        return lambda age, *values: increments(np.full(1, length), *values, age - origin, 0.0)
+
+        def size(age: Numeric, *values: Numeric) -> Numeric:
+            return increments(np.full(1, length), *values, age - origin, 0.0)
+
+        equation = Equation(size, analytic=parameters.equation.analytic)
+        return replace(parameters, equation=equation, clock=None)
+
+    @cached_property
+    def density_of_nodes(self) -> PairDensity:
+        """The density at one node of the integral over the ages, which may stand for a range."""
+        if not (blur_in_steps(self.fineness) and self.release.integrates):
+            return self.density
+        return replace(self.density, blur=partial(self.release.sd_of_a_step, self.fineness))
 
     def _sites(self, own: Cells) -> Places:
         """Return some places on the model's curve that span all the fish, in each of its groups."""
@@ -141,23 +159,15 @@ class Tagged:
         self, parameters: Parameters, aged: Problem, bounds: Constraints | None
     ) -> JointProblem:
         """Return what the solver minimises, given the problem of the model's own sample."""
-        if self.aged is None:
-            equation = parameters.equation
-            by_age = Equation(
-                self._by_age(self.steady or equation.function), None, equation.analytic
-            )
-            parameters = replace(parameters, equation=by_age, clock=None)
+        parameters = self.by_age(parameters)
         likelihood, cells = self.density.likelihood, self.units[0]
         shared = aged.curve, cells, likelihood.logarithmic, bounds
         spread = parameters.function(likelihood.spread)
-        density = self.density
-        if blur_in_steps(self.fineness) and self.release.integrates:
-            density = replace(density, blur=partial(self.release.sd_of_a_step, self.fineness))
         tags = TagProblem(
             *shared,
             spread=spread,
             parameters=parameters,
-            density=density,
+            density=self.density_of_nodes,
             release=self.release,
             fineness=self.fineness,
             unit=self._scatter,

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks.tags._tagged import SIGNLESS
 from nlsgrowth.objective.integrals._conditional import Gradient
 from nlsgrowth.objective.integrals._integral import Population
 from nlsgrowth.solver._constraints import Constraints
@@ -101,7 +102,8 @@ class Coordinates:
         self._varying = self._random.varying
         self._position = {name: position for position, name in enumerate(layout.names)}
         self._entries = {each.name: each for root in self._roots for each in root.entries}
-        self.is_sd = np.isin(layout.names, self._random.sd_names)
+        self._between_fish = np.isin(layout.names, SIGNLESS) & (spec.tagged is not None)
+        self.is_sd = np.isin(layout.names, self._random.sd_names) | self._between_fish
         self.is_angle = np.isin(layout.names, [n for n, e in self._entries.items() if e.is_angle])
         self.of_effects = np.isin(layout.names, layout.random_parameters)
         self.logged, self._unit = np.zeros(len(near), dtype=bool), np.ones(len(near))
@@ -140,7 +142,7 @@ class Coordinates:
         else:
             reaches_zero = spec.likelihood.bounds.get(name, (1, 1))[0] <= 0
             positive = name in layout.spread_parameters and name in spec.nonnegative
-            positive = positive and not reaches_zero
+            positive = positive and not (reaches_zero or self._between_fish[span].any())
         rows = [np.abs(each.row @ layout.basis) > 1e-9 for each in layout.bounds]
         return positive and all(row.sum() == 1 for row in rows if row[span].any())
 
@@ -209,6 +211,7 @@ class Coordinates:
     def _params(self, points: Array) -> Array:
         working = self._working(points)
         params = working @ self.layout.basis.T
+        params *= np.where(self._between_fish & (params.real < 0), -1, 1)
         for root, (sd, correlation) in zip(
             self._roots, self._covariance_roots(working), strict=True
         ):

@@ -3,12 +3,14 @@
 import numpy as np
 
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks.tags._season import SD_SEASON
 from nlsgrowth.objective.integrals._coordinates import Coordinates
 from nlsgrowth.objective.integrals._design import Design
 from nlsgrowth.objective.integrals._first_ages import FirstAges
 from nlsgrowth.objective.integrals._integral import Integral, Integrator
 from nlsgrowth.objective.integrals._laplace import Laplace
 from nlsgrowth.objective.integrals._quadrature import Quadrature
+from nlsgrowth.objective.integrals._shares import WithFreeShares
 from nlsgrowth.specification._specification import Specification
 
 
@@ -31,7 +33,8 @@ def natural_units(spec: Specification, params: Array) -> Array:
     units = dict(zip(layout.curve_parameters, changes, strict=True))
     for name in layout.spread_parameters:
         # Francis's s is a size; a power, a share or a CV has no unit.
-        units[name] = spread / 10 if name == "s" or name.startswith(("sigma", "sd_")) else 0.3
+        is_size = name == "s" or name.startswith(("sigma", "sd_"))
+        units[name] = spread / 10 if is_size and name not in (SD_SEASON, "sd_log_age") else 0.3
     for factor in random.factors:
         for name, sd_name in zip(factor.parameters, factor.sd_names, strict=True):
             units[sd_name] = 0.3 * (1.0 if name in random.multiplied else units[name])
@@ -43,7 +46,8 @@ def integrator_for(design: Design) -> Integrator:
     """Return quadrature for one factor, and Laplace's method for more."""
     if design.histories is not None:
         return FirstAges(design, design.histories)
-    return Laplace(design) if len(design.units) > 1 else Quadrature(design)
+    integrator = Laplace(design) if len(design.units) > 1 else Quadrature(design)
+    return WithFreeShares(integrator, design.mixtures) if design.mixtures else integrator
 
 
 class Marginal:

@@ -4,16 +4,18 @@ The formulas are those of Henderson's mixed-model equations.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from nlsgrowth._typing import Array, Numeric
+from nlsgrowth.blocks._aged import AgedFish
 from nlsgrowth.data._units import UNSEEN
 from nlsgrowth.distributions._conditions import Conditions, Parameters
 from nlsgrowth.objective.integrals._curvature import Curvature, EffectIndex
 from nlsgrowth.objective.integrals._marginal import Marginal
+from nlsgrowth.objective.integrals._unit_information import observed_information
 from nlsgrowth.solver._cells import Places
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._problem import Curve, Predictor
@@ -59,7 +61,8 @@ class UnitCurves:
         self._spec, self._params, self._random = spec, params, spec.options.random
         assert self._random is not None
         with np.errstate(all="ignore"):
-            coordinates = Marginal(spec, params).coordinates
+            self._marginal = Marginal(spec, params)
+            coordinates = self._marginal.coordinates
             self.loadings = coordinates.population(coordinates.point(params)).loadings
         self._varying = [spec.layout.parameters.index(name) for name in self._random.varying]
         self._multiplied = [name in self._random.multiplied for name in self._random.varying]
@@ -96,6 +99,16 @@ class UnitCurves:
             additions={at: shift for at, multiplied, shift in moves if not multiplied},
         )
 
+    def shifted(self, predictors: list[Predictor], units: Array) -> list[Predictor]:
+        """Return the predictors of some groups, moved by the effects of their units (columns)."""
+        shifts = self.loadings @ self.standard_effects(self.index.places(list(units))).T
+        moved = list(predictors)
+        for at, multiplied, shift in zip(self._varying, self._multiplied, shifts, strict=True):
+            ratio, added = (np.exp(shift), 0.0) if multiplied else (np.ones(len(shift)), shift)
+            span, design, offset = astuple(predictors[at])
+            moved[at] = Predictor(span, design * ratio[:, None], offset * ratio + added)
+        return moved
+
     @cached_property
     def of_fitted_rows(self) -> UnitParameters:
         """The parameters of the fit's own rows."""
@@ -125,30 +138,29 @@ class UnitCurves:
         return in_params / divisor, in_effects / divisor, precision
 
     @cached_property
-    def _weighted(self) -> Array:
-        _, in_effects, precision = self._tangent
-        return in_effects * (precision * self._spec.sample.counts)[:, None]
-
-    @cached_property
-    def _curvature(self) -> Curvature:
-        matrices = self._weighted[:, :, None] * self._tangent[1][:, None, :]
-        return Curvature(self.index, self.fitted_places, matrices)
-
-    @cached_property
-    def _give(self) -> Array:
-        """How far each effect (rows) gives way when a coefficient (columns) rises."""
-        pulls = (self._weighted * column[:, None] for column in self._tangent[0].T)
-        totals = (self.index.total(self.fitted_places, each) for each in pulls)
-        return np.column_stack([self._curvature.solve(each) for each in totals])
+    def _information(self) -> tuple[Curvature, Array]:
+        """The effects' curvature, and how far each (rows) gives way as a coefficient rises."""
+        if isinstance(self._spec.source.block, AgedFish):
+            in_params, in_effects, precision = self._tangent
+            weighted = in_effects * (precision * self._spec.sample.counts)[:, None]
+            places, matrices = self.fitted_places, weighted[:, :, None] * in_effects[:, None, :]
+            pulls = (weighted * column[:, None] for column in in_params.T)
+        else:
+            with np.errstate(all="ignore"):
+                matrices, cross = observed_information(self._marginal, self._params, self._standard)
+            places, pulls = self._marginal.design.places, (each.T for each in cross.T)
+        curvature = Curvature(self.index, places, matrices)
+        give = [curvature.solve(self.index.total(places, each)) for each in pulls]
+        return curvature, np.column_stack(give)
 
     def variances(
         self, places: Array, in_params: Array, in_effects: Array, covariance: Array
     ) -> tuple[Array, Array]:
         """Return the variance of linear functions: from the fit's errors, and from unseen units."""
         seen = np.where(places == UNSEEN, 0.0, in_effects)
-        total = in_params - np.einsum("nk,nkp->np", seen, self._give[places])
+        total = in_params - np.einsum("nk,nkp->np", seen, self._information[1][places])
         of_params = np.einsum("np,np->n", total @ covariance, total)
-        of_effects = np.einsum("nj,njk,nk->n", seen, self._curvature.covariances(places), seen)
+        of_effects = np.einsum("nj,njk,nk->n", seen, self._information[0].covariances(places), seen)
         return np.maximum(of_params + of_effects, 0), ((in_effects - seen) ** 2).sum(axis=1)
 
     def leverages(self, covariance: Array) -> Array:
@@ -167,5 +179,7 @@ class UnitCurves:
     @cached_property
     def _scores(self) -> Array:
         in_params, in_effects, precision = self._tangent
-        total = in_params - np.einsum("nk,nkp->np", in_effects, self._give[self.fitted_places])
+        total = in_params - np.einsum(
+            "nk,nkp->np", in_effects, self._information[1][self.fitted_places]
+        )
         return np.sqrt(precision)[:, None] * total

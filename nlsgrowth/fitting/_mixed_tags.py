@@ -1,0 +1,38 @@
+"""A model with both random effects and tags: its further terms, and the steps of its ages."""
+
+import numpy as np
+
+from nlsgrowth._typing import Array
+from nlsgrowth.fitting._mixed_estimation import estimate_mixed, refit
+from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.fitting._tag_terms import NEEDED, terms_of, with_chosen_terms
+from nlsgrowth.objective._tag_integral import ROUGH, finer
+from nlsgrowth.solver._descent import MAX_ITERATIONS
+from nlsgrowth.specification._simpler import without_random_effects
+from nlsgrowth.specification._specification import Specification
+
+
+def estimate_mixed_with_tags(spec: Specification, start: Array | None) -> MixedFit:
+    """Take the terms that the fit without random effects asks for, and keep those still needed."""
+    tagging = spec.options.tagging
+    assert tagging is not None
+    unit, chosen = tagging.time_unit, tagging.terms is None
+    if chosen:
+        plain = with_chosen_terms(without_random_effects(spec), None, MAX_ITERATIONS).spec
+        unit = plain.options.tagging.time_unit if plain.options.tagging else unit
+        count, spec = len(spec.layout.names), spec.with_terms(terms_of(plain), unit)
+        start = start if len(spec.layout.names) == count else None
+    fit = estimate_mixed(spec, start)
+    # Units that differ look like fish that differ, as long as the units are ignored.
+    for term in [each for each in terms_of(spec) if chosen and each in fit.names]:
+        at = fit.names.index(term)
+        # Near zero it is the variance that is normal, and its t is half the SD's.
+        if not (fit.params[at] / fit.errors[at] / 2) ** 2 > NEEDED[term]:
+            rest = [each for each in terms_of(fit.spec) if each != term]
+            narrower = refit(fit, fit.spec.with_terms(rest, unit))
+            if narrower.converged and not 2 * (fit.llf - narrower.llf) > NEEDED[term]:
+                fit = narrower
+    with np.errstate(all="ignore"):
+        while exact := finer(fit.spec, fit.params, ROUGH):
+            fit = refit(fit, exact)
+    return fit

@@ -1,0 +1,87 @@
+"""The free shares of a model's mixtures, at their likeliest outside the integral.
+
+With the nodes' weights held, the slope of the marginal likelihood in a share is the sum of the
+fish's mean ratios r, each a component's density over its mixture's. The concave function
+sum log(r . shares) has that slope too, so its maximum is the next guess: an EM step in which only
+the effects are missing. At the fixed point the shares add nothing to the gradient.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from nlsgrowth._typing import Array
+from nlsgrowth.blocks._block import Shares, Strata
+from nlsgrowth.objective.integrals._conditional import Gradient
+from nlsgrowth.objective.integrals._integral import Integral, Integrator, Population
+from nlsgrowth.solver._shares import likeliest_shares
+
+_STEPS = 30
+_SETTLED, _OF_THE_FIRST = 1e-9, 1e-4  # gains in log-likelihood: in all, and beside the first step's
+
+
+def even_shares(mixtures: Mapping[str, Strata]) -> Shares:
+    """Return equal shares for all components."""
+    return {
+        name: np.full((each.of_fish.max() + 1, each.components), 1 / each.components)
+        for name, each in mixtures.items()
+    }
+
+
+def next_shares(
+    mixtures: Mapping[str, Strata], shares: Shares, ratios: Shares
+) -> tuple[Shares, float]:
+    """Return the shares that suit these ratios best, and the gain that they promise."""
+    found, gain = {name: each.copy() for name, each in shares.items()}, 0.0
+    for name, (stratum, counts, *_) in mixtures.items():
+        # Laplace's weights may be negative, and a first search leaves some fish out.
+        own = np.maximum(ratios[name], 0)
+        stratum = np.where(own.any(axis=1), stratum, -1)
+        for number in np.unique(stratum[stratum >= 0]):
+            rows, before = stratum == number, shares[name][number]
+            after = found[name][number] = likeliest_shares(own[rows], counts[rows], before)
+            gain += counts[rows] @ np.log(own[rows] @ after / (own[rows] @ before))
+    return found, gain
+
+
+class WithFreeShares:
+    """An `Integrator` that solves for the shares, and keeps them as the next start."""
+
+    def __init__(self, integrator: Integrator, mixtures: Mapping[str, Strata]) -> None:
+        self._integrator, self._mixtures = integrator, mixtures
+        self._shares, self._best = even_shares(mixtures), -np.inf
+
+    def _solve(self, population: Population) -> tuple[Population, float, Gradient]:
+        shares, enough = self._shares, 0.0
+        for _ in range(_STEPS):
+            llf, gradient = self._integrator.evaluate(population._replace(shares=shares))
+            if not np.isfinite(llf):
+                break
+            shares, gain = next_shares(self._mixtures, shares, gradient.ratios)
+            llf += gain
+            if not gain > (enough := enough or max(_SETTLED, _OF_THE_FIRST * min(gain, 1))):
+                break
+        if llf > self._best - 1:
+            self._shares, self._best = shares, max(llf, self._best)
+        return population._replace(shares=shares), llf, gradient
+
+    def refine(self, population: Population, rough: bool = False) -> Integral:
+        """Choose the rule at the likeliest shares."""
+        self._best = -np.inf
+        return self._integrator.refine(self._solve(population)[0], rough)
+
+    def value(self, population: Population) -> float:
+        """Return the log-likelihood."""
+        return self._solve(population)[1]
+
+    def by_unit(self, population: Population) -> Array:
+        """Return each unit's share of the log-likelihood, if there is one factor."""
+        return self._integrator.by_unit(self._solve(population)[0])
+
+    def evaluate(self, population: Population) -> tuple[float, Gradient]:
+        """Return the log-likelihood and its gradient."""
+        return self._solve(population)[1:]
+
+    def modes(self, population: Population) -> list[Array]:
+        """Return the likeliest effects for each factor, a row for each unit."""
+        return self._integrator.modes(self._solve(population)[0])
