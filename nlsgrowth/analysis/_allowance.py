@@ -98,7 +98,7 @@ class Allowance:
         if asked.settled is not None:
             return asked.settled
         chosen = CovarianceOptions(use_t=asked.use_t)
-        if not self._of_aged_fish or source.spec.options.random is not None:
+        if not self._of_aged_fish or source.spec.options.random:
             return chosen
         if asked.candidates:
             residuals = source.quantile_residuals / np.sqrt(self.row_variances)

@@ -83,7 +83,7 @@ class Bootstrap(Derived):
         self._given_units = resampling_units(fit, self.kind, groups, within)
         self._replicates: Replicates | MixedReplicates
         if isinstance(fit, MixedFit):
-            self._replicates = MixedReplicates(fit, self.nrep, self.seed, n_jobs)
+            self._replicates = MixedReplicates(fit, self.kind, self.nrep, self.seed, n_jobs)
         else:
             self._resampler, self._order = resampler_of(fit, self.kind, self._given_units)
             if self._is_usual and self.kind == "cluster" and self._given_units is not None:
@@ -154,7 +154,7 @@ class Bootstrap(Derived):
         spec, lowest = self._fit.spec, np.fmin.reduce(self._params, initial=0)
         ranges = np.array([spec.layout.ranges.get(n, (-np.inf, np.inf)) for n in self._fit.names])
         signed = [may_be_zero(spec, n) and n not in spec.nonnegative for n in self._fit.names]
-        is_free = np.char.startswith(self._fit.names, "corr_") | signed
+        is_free = np.isin(self._fit.names, spec.layout.random_parameters) | signed
         ranges[:, 0] = np.where(is_free, ranges[:, 0], np.maximum(ranges[:, 0], lowest))
         return ranges
 

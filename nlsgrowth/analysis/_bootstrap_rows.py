@@ -28,8 +28,8 @@ _MOST_CELLS = 1_000_000  # where each counted fish must be one
 def usual_kind(fit: Fit, groups: object, within: object) -> str:
     """Choose the bootstrap that allows for what the fit's own intervals do."""
     spec, options = fit.spec, allowance_of(fit).options
-    if spec.options.random is not None:
-        return "parametric" if spec.histories is None else "case"
+    if spec.options.random:
+        return "parametric" if spec.is_aged_at_random else "case"
     if spec.options.tagging or within is not None:
         return "case"
     if options.cluster is not None or groups is not None:
@@ -41,7 +41,7 @@ def usual_kind(fit: Fit, groups: object, within: object) -> str:
 
 def valid_kind(fit: Fit, asked: str | None, usual: str) -> str:
     """Return the kind that was asked for, or refuse one that does not suit the model."""
-    mixed, likelihood = fit.spec.options.random is not None, fit.spec.likelihood
+    mixed, likelihood = fit.spec.options.random, fit.spec.likelihood
     sampling, tagging = fit.spec.options.sampling, fit.spec.options.tagging
     kind = choose("kind", usual if asked is None else asked, KINDS)
     if mixed and kind != usual:

@@ -143,7 +143,7 @@ class Diagnostics(Tabulated):
         places = spec.sample.places
         weights, counts, allowance = spec.sample.weights, spec.sample.counts, allowance_of(fit)
         tangent, alike, source = None, None, fit.original
-        is_unweighted = allowance.spread is not None and spec.options.random is None
+        is_unweighted = allowance.spread is not None and not spec.options.random
         cluster = allowance.options.cluster if fit.has_errors and spec.sampled is None else None
         if is_unweighted or cluster is not None:
             at = source.spec.sample.places

@@ -39,7 +39,7 @@ class UnitAllowance(Allowance):
                 left = max(count - own.sum(), 1)
                 own |= np.isin(fit.names, sd)
                 units[own], df[own], fewest = count, left, min(fewest, left)
-            own = np.isin(fit.names, list(factor.correlations))
+            own = np.isin(fit.names, [*factor.correlations, *factor.dependence_names])
             units[own], df[own] = count, fewest
         return units, df
 

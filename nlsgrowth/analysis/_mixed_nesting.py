@@ -22,9 +22,20 @@ def _effects(fit: Fit) -> set[tuple[bytes, str, bool]]:
     return found
 
 
+def _of_dependence(fit: Fit) -> list[str]:
+    return [
+        name
+        for each in fit.spec.options.random.factors
+        for name in each.dependence_names
+        if name in fit.names
+    ]
+
+
 def effects_are_nested(smaller: Fit, larger: Fit) -> bool:
     """Tell whether the larger model has all the smaller one's effects and correlations."""
     if not _effects(smaller) <= _effects(larger):
+        return False
+    if any(name not in larger.names for name in _of_dependence(smaller)):
         return False
     correlations = (name for name in smaller.names if name.startswith("corr_"))
     return not any(correlations) or any(name.startswith("corr_") for name in larger.names)

@@ -1,10 +1,10 @@
-"""The parametric bootstrap of a fit with random effects: new units, new errors, and a refit.
+"""The bootstrap of a fit with random effects: new units, and a refit.
 
-The histories of tagged animals are drawn whole instead, since their ages are unknown.
+For a random sample of aged fish the units and their errors are simulated. Where fish were selected
+or their ages are unknown, the fit does not say how to simulate them, so whole units are drawn.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +19,7 @@ from nlsgrowth.data._terms import Columns, Scope
 from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.objective.integrals._ascent import ascend, onto_boundary, start_near
+from nlsgrowth.objective.integrals._design import Design
 from nlsgrowth.objective.integrals._marginal import Marginal
 from nlsgrowth.objective.integrals._unit_curves import UnitCurves
 from nlsgrowth.specification._family import Family, Shape
@@ -30,9 +31,25 @@ _FAR = 100  # times the largest fish
 _MOST_FISH = 2_000_000
 
 
+def outermost_factor(spec: Specification) -> int:
+    """Return the position of the factor whose units are independent and hold all others."""
+    units = list(spec.sample.units.values())
+    for at, factor in enumerate(spec.options.random.factors):
+        if not factor.dependence and all(each.lies_within(units[at]) for each in units):
+            return at
+    raise DataError(
+        "With these options a bootstrap must draw whole units, and the fit has none that are "
+        "independent: its factors are crossed, or their units depend on each other. Use "
+        "conf_int(method='profile')."
+    )
+
+
 @dataclass(frozen=True)
 class _Simulation:
-    """All that another process needs to draw and fit replicates; counted rows are repeated."""
+    """All that another process needs to draw and fit replicates.
+
+    Without a `factor` to draw, the replicates are simulated, and counted rows are repeated.
+    """
 
     family: Family
     formula: str
@@ -41,61 +58,63 @@ class _Simulation:
     reference: Columns | None
     options: Mapping[str, Any]
     analytic: bool
+    fineness: int
     params: Array
     effects: Sequence[Array]
+    factor: int | None
     seed: int
 
     @classmethod
-    def of(cls, fit: MixedFit, seed: int) -> "_Simulation":
+    def of(cls, fit: MixedFit, kind: str, seed: int) -> "_Simulation":
         spec, sample, scope = fit.spec, fit.spec.sample, fit.spec.sample.scope
-        if sample.nobs > max(_MOST_FISH, len(sample.size)):
-            raise DataError(f"{sample.nobs:,} counted fish are too many to simulate one by one.")
-        table = pd.DataFrame({name: values.array for name, values in sample.columns.items()})
-        table = table.loc[table.index.repeat(sample.counts.astype(int))].reset_index(drop=True)
-        options: dict[str, Any] = spec.saved_options() | {"freq_weights": None}
+        table = pd.DataFrame(
+            {n: values.array for n, values in sample.measured.rows.columns.items()}
+        )
+        options: dict[str, Any] = spec.saved_options()
         options |= options.pop("constants")
+        if kind == "parametric":
+            if sample.nobs > max(_MOST_FISH, len(sample.size)):
+                raise DataError(
+                    f"{sample.nobs:,} counted fish are too many to simulate one by one."
+                )
+            table = table.loc[table.index.repeat(sample.counts.astype(int))].reset_index(drop=True)
+            options["freq_weights"] = None
         model = spec.family, sample.formula, table, scope.borrowed, scope.reference, options
-        return cls(*model, spec.equation.analytic, fit.params, fit.effects, seed)
+        factor = None if kind == "parametric" else outermost_factor(spec)
+        own = spec.equation.analytic, spec.fineness, fit.params, fit.effects, factor, seed
+        return cls(*model, *own)
 
-    def _specification(self, table: pd.DataFrame) -> Specification:
-        scope = Scope(table, self.variables, self.reference)
-        return specify(self.family, self.formula, scope, self.options, analytic=self.analytic)
-
-    def _simulated(
-        self, spec: Specification, generator: np.random.Generator
-    ) -> Specification | None:
+    def _simulated(self, spec: Specification, generator: np.random.Generator) -> Marginal | None:
         curves, sample = UnitCurves(spec, self.params, self.effects), spec.sample
-        effects = generator.normal(size=curves.index.length)[curves.fitted_places]
+        effects = curves.prior.draw(generator)[curves.fitted_places]
         at = curves.parameters(effects).at(self.params, sample.places, sample.weights)
         if not np.isfinite(spec.likelihood.centre(at) + spec.likelihood.sd(at)).all():
             return None  # some unit's curve gives no size at one of its ages
-        return replace(spec, response=spec.likelihood.simulate(generator, sample.size.shape, at))
+        response = spec.likelihood.simulate(generator, sample.size.shape, at)
+        return Marginal(replace(spec, response=response), self.params)
 
-    def _resampled(
-        self, spec: Specification, generator: np.random.Generator
-    ) -> Specification | None:
-        name, animals = next(iter(spec.sample.units.items()))
-        rows = list(self.table.groupby(animals.of_row).indices.values())
-        drawn = [rows[each] for each in generator.integers(len(rows), size=len(rows))]
-        labels = np.repeat(np.arange(len(drawn)), list(map(len, drawn)))
-        table = self.table.iloc[np.concatenate(drawn)].assign(**{name: labels})
-        with suppress(DataError):  # a small group may lack enough animals, or all
-            if (other := self._specification(table)).layout.names == spec.layout.names:
-                return other
-        return None
+    def _resampled(self, spec: Specification, generator: np.random.Generator) -> Marginal | None:
+        assert self.factor is not None
+        count = spec.source.units[self.factor].max() + 1
+        design = Design(spec, self.factor, generator.integers(count, size=count))
+        for rows in design.designs.values():  # a small group may have none of the units drawn
+            if np.linalg.matrix_rank(rows[np.unique(design.group)]) < np.linalg.matrix_rank(rows):
+                return None
+        return Marginal(spec, self.params, design)
 
     def __call__(self, piece: tuple[int, int]) -> tuple[Array, Array]:
         """Return some replicates' coefficients, and which of them are at a maximum."""
         number, count = piece
-        spec, generator = self._specification(self.table), generator_for(self.seed, number)
-        draw = self._simulated if spec.histories is None else self._resampled
+        scope = Scope(self.table, self.variables, self.reference)
+        spec = specify(self.family, self.formula, scope, self.options, analytic=self.analytic)
+        spec, generator = spec.refined(self.fineness), generator_for(self.seed, number)
+        draw = self._simulated if self.factor is None else self._resampled
         points, settled = np.full((count, len(self.params)), np.nan), np.zeros(count, dtype=bool)
         curvature = None
         for replicate in range(count):
             with np.errstate(all="ignore"):
-                if (drawn := draw(spec, generator)) is None:
+                if (marginal := draw(spec, generator)) is None:
                     continue
-                marginal = Marginal(drawn, self.params)
                 start = start_near(marginal, self.params)
                 maximum = ascend(marginal, start, curvature, tolerance=_TOLERANCE)
                 if not maximum.settled:
@@ -111,12 +130,12 @@ class MixedReplicates:
 
     group_fits: Sequence[GroupFit] | None = None
 
-    def __init__(self, fit: MixedFit, count: int, seed: int, n_jobs: int | None) -> None:
+    def __init__(self, fit: MixedFit, kind: str, count: int, seed: int, n_jobs: int | None) -> None:
         spec, self._estimate = fit.spec, fit.params
         pieces = list(
             enumerate(min(_IN_A_PIECE, count - at) for at in range(0, count, _IN_A_PIECE))
         )
-        solved = run(_Simulation.of(fit, seed), pieces, n_jobs, "bootstrap")
+        solved = run(_Simulation.of(fit, kind, seed), pieces, n_jobs, "bootstrap")
         self._points, settled = (np.concatenate(each) for each in zip(*solved, strict=True))
         self.unbounded = np.zeros(count, dtype=bool)
         if not spec.family.inputs:

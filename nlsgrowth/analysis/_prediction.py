@@ -335,6 +335,6 @@ def what_to_predict(fit: Fit, which: str) -> str:
             f"With {likelihood.error_text} errors the mean size is infinite. The curve is the "
             "median; leave which out."
         )
-    averaged = fit.spec.options.random is not None  # over units, which no one curve is
+    averaged = fit.spec.options.random  # over units, which no one curve is
     same = which in ("mean", "median") and likelihood.curve_is(which) and not averaged
     return "curve" if same else which

@@ -49,6 +49,8 @@ def usual_method(fit: Fit) -> str:
     two_peaks = sampling is not None and sampling.hidden_ages and bool(sampling.unassigned)
     if not ((spec.tagged or two_peaks) and fit.covariance_options.automatic and fit.has_errors):
         return "wald"
+    if spec.options.random:  # where most of the error is between units, and is all but normal
+        return "wald"
     if fit is not source and (len(fit.params) != len(source.params) or source.spec.options.bounds):
         return "wald"  # which is all that such a converted fit has
     return "robust_profile" if allowance_of(fit).departs else "profile"
@@ -81,8 +83,7 @@ def confidence_intervals(
 
 def sds_between_units(fit: Fit) -> list[str]:
     """Name the SDs of random effects and of tagged fish's own Linf, which may well be zero."""
-    random = fit.spec.options.random
-    names = [*(SIGNLESS if fit.spec.tagged else ()), *(random.sd_names if random else ())]
+    names = [*(SIGNLESS if fit.spec.tagged else ()), *fit.spec.options.random.sd_names]
     return [name for name in names if name in fit.names]
 
 

@@ -54,8 +54,8 @@ def plot_unit_effects(
     for each in (f for f in fit.random.factors if f.name in wanted):
         table = unit_effects(fit, each.name)
         labels = ["/".join(map(str, u)) if isinstance(u, tuple) else str(u) for u in table.index]
-        for name in each.parameters:
-            what = f"effect on {'log ' * (name in fit.random.multiplied)}{label_of(name)}"
+        for name, scale in zip(each.parameters, each.scales(label_of), strict=True):
+            what = f"effect on {scale}"
             values, errors = table[name].to_numpy(), table[f"se_{name}"].to_numpy()
             panels.append(Effects(label_of(each.name), what, labels, values, reach * errors))
     return plot_effects(axes, panels, f"{100 * (1 - alpha):g}% intervals" * fit.has_errors)

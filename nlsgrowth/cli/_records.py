@@ -37,7 +37,7 @@ def fit_record(fit: ng.GrowthResults) -> dict[str, Any]:
     spec = fit_of(fit).spec
     return {
         **_record(fit, _OF_A_FIT),
-        **({} if spec.options.random is None else spec.options.random.options),
+        **spec.options.random.options,
         **({} if spec.sampled is None else _of_sampling(fit, spec.sampled.sampling)),
         **({} if spec.options.captured is None else spec.options.captured.options),
         **_of_tags(fit_of(fit)),

@@ -32,7 +32,7 @@ from nlsgrowth.text._tabulated import Tabulated
 
 def _what_pvalue_is(general: Fit, table: pd.DataFrame) -> str:
     allowance = allowance_of(general)
-    if general.spec.options.random is not None:
+    if general.spec.options.random:
         few = ", and pvalue allows for the number of units" * general.covariance_options.automatic
         return f"With random effects there is no F{few}"
     if "F_pvalue" not in table:
@@ -158,7 +158,7 @@ class GroupComparison(Tabulated, Reportable):
         return pd.concat([rows.rename(columns={name: f"{name}_" for name in table}), table], axis=1)
 
     def _shown(self) -> list[pd.DataFrame]:
-        mixed = fit_of(self._general).spec.options.random is not None
+        mixed = fit_of(self._general).spec.options.random
         tests = self.table[["chi2", "df", "pvalue"]] if mixed else self.table
         return [tests, self.ladder.drop(columns=["aic", "bic", "reason"])]
 

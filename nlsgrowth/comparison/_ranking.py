@@ -56,7 +56,7 @@ def _for_clusters(fits: Mapping[str, Fit]) -> dict[str, float]:
     for name, fit in fits.items():
         own = fit.spec.sample.measured.rows.index
         is_paired = own.equals(rows) or (rows.is_unique and own.isin(rows).all())
-        if not (is_paired and fit.has_errors and fit.spec.options.random is None):
+        if not (is_paired and fit.has_errors and not fit.spec.options.random):
             return {}
         cluster = options.cluster if own.equals(rows) else options.cluster[rows.get_indexer(own)]
         clustered = fit.original.with_covariance(replace(options, kind="CR2", cluster=cluster))

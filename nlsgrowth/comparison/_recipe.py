@@ -44,7 +44,7 @@ class Recipe:
         self.bare_columns = [term.code for term in terms if term.is_column]
         terms += [Term(code, scope, single=False) for code in options.by.values()]
         times = [n for code in options.time or () for n in Term(code, scope, single=True).columns]
-        self._also = [*times, *sum(options.unit_columns.values(), ())]
+        self._also = [*times, *sum(options.random.unit_columns.values(), ())]
         names = [
             *(n for term in terms for n in term.columns),
             options.weights,

@@ -10,6 +10,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.data._liberty import Liberty
 from nlsgrowth.data._repeats import is_recaptured, names_a_fish
 from nlsgrowth.data._sample import Sample
+from nlsgrowth.solver._cells import runs
 
 
 def _both_ends(sample: Sample, unit: Array) -> pd.DataFrame:
@@ -72,6 +73,14 @@ class Captures:
                 rows,
             )
         return cls(animal, ends["size"].to_numpy(), elapsed, first_date, group)
+
+    def take(self, animals: Array) -> "Captures":
+        """Return those of some animals, which may be repeated."""
+        counts = self.counts[animals]
+        rows = runs((np.cumsum(self.counts) - self.counts)[animals], counts)
+        animal = np.repeat(np.arange(len(animals)), counts)
+        own = self.size[rows], self.elapsed[rows], self.first_date[rows]
+        return Captures(animal, *own, self.group[animals])
 
     @property
     def counts(self) -> Array:

@@ -24,7 +24,7 @@ def convert(source: Fit, name: str, given: Mapping[str, Any]) -> Fit:
     their covariance is then singular.
     """
     spec = source.spec
-    if spec.options.random is not None:
+    if spec.options.random:
         raise DataError(
             "Random effects on other parameters are another model, so to_form() cannot go with "
             f"random=. Fit it with form={name!r}, or use derive() for a function of the estimates."

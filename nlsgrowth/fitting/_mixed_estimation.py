@@ -26,7 +26,8 @@ def estimate_mixed(spec: Specification, start: Array | None = None) -> MixedFit:
         starts = mixed_starts(spec)
         if starts:
             spec = spec.differentiable_at(starts[0])
-        design, few = Design(spec), Design(spec, _rough_units(spec))
+        design = Design(spec)
+        few = _with_few_units(spec, design)
         maxima = _rough_maxima(spec, few, starts)
         finalists = [_in_full(each, design) for each in _distinct(maxima)]
         if start is not None:
@@ -53,12 +54,16 @@ def _trusted_height(maximum: LocalMaximum) -> float:
     return maximum.integral.llf - maximum.integral.error
 
 
-def _rough_units(spec: Specification) -> int | None:
-    if spec.histories is not None:
-        return None
-    if len(spec.sample.units) > 1:
-        return _ROUGH_UNITS
-    return min(_ROUGH_UNITS, _UNITS_A_COEFFICIENT * max(spec.layout.curve_count, 3))
+def _with_few_units(spec: Specification, design: Design) -> Design:
+    """Keep evenly spaced units of the largest factor, if they are many."""
+    most, lead = _ROUGH_UNITS, design.index.lead
+    if not design.random.couples_units:
+        most = min(most, _UNITS_A_COEFFICIENT * max(spec.layout.curve_count, 3))
+    if lead is None or design.histories is not None or design.index.unit_counts[lead] <= most:
+        return design
+    return Design(
+        spec, lead, np.linspace(0, design.index.unit_counts[lead] - 1, most).round().astype(int)
+    )
 
 
 def _rough_maxima(spec: Specification, design: Design, starts: list[Array]) -> list[LocalMaximum]:
@@ -111,7 +116,7 @@ def _in_full(maximum: LocalMaximum, design: Design) -> LocalMaximum:
 
 def _scaled_curvature(on_few: Marginal, point: Array) -> Array | None:
     """Foretell the curvature from that of a few units, if those are independent."""
-    if len(on_few.design.units) > 1 or not np.isfinite(on_few.refine(point, rough=True).llf):
+    if on_few.design.random.couples_units or not np.isfinite(on_few.refine(point, rough=True).llf):
         return None
     return rough_curvature(on_few, point, on_few(point)[1]) / on_few.design.share
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from nlsgrowth._errors import listing
 from nlsgrowth._typing import Array
+from nlsgrowth.effects._effect import Effect
 from nlsgrowth.fitting._examiner import Examiner
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._equation import complex_gradient
 from nlsgrowth.specification._family import Evidence, Kind
-from nlsgrowth.specification._random import RandomFactor
 
 QUADRATURE_LIMIT, LAPLACE_LIMIT = 0.2, 2.0  # the errors in log-likelihood that pass in silence
 _FEW_UNITS = 5
@@ -87,10 +87,12 @@ def _tails_defeat_laplace(fit: MixedFit) -> bool:
     sample = fit.spec.sample
     sizes = (np.bincount(units.of_row, sample.counts) for units in sample.units.values())
     rows = float(min(map(np.median, sizes)))
-    return len(sample.units) > 1 and fit.spec.likelihood.heavy_tailed and rows < _FEW_ROWS
+    return fit.random.couples_units and fit.spec.likelihood.heavy_tailed and rows < _FEW_ROWS
 
 
 def _one_factor(fit: MixedFit) -> str:
+    if len(fit.random.factors) == 1:
+        return "take the units as independent, which are integrated exactly"
     smallest = min(fit.spec.sample.units, key=lambda name: len(fit.spec.sample.units[name]))
     return f"keep one factor, which is integrated exactly, with by='C({smallest})'"
 
@@ -98,7 +100,7 @@ def _one_factor(fit: MixedFit) -> str:
 def doubts_of_the_integral(fit: MixedFit) -> Iterator[str]:
     """Yield a warning if the integral is not good enough."""
     integral, random = fit.integral, fit.random
-    by_laplace = len(random.factors) > 1
+    by_laplace = random.couples_units
     if _tails_defeat_laplace(fit):
         yield (
             "The integral over the random effects cannot be trusted: in units of few rows, "
@@ -128,7 +130,7 @@ def doubts_of_the_integral(fit: MixedFit) -> Iterator[str]:
     )
 
 
-def correlation_matrix(factor: RandomFactor, values: Mapping[str, float]) -> Array:
+def correlation_matrix(factor: Effect, values: Mapping[str, float]) -> Array:
     """Return the correlations among a factor's effects."""
     matrix = np.eye(len(factor.parameters))
     for name, (row, column) in factor.correlations.items():
@@ -136,7 +138,7 @@ def correlation_matrix(factor: RandomFactor, values: Mapping[str, float]) -> Arr
     return matrix
 
 
-def _boundaries(fit: MixedFit, factor: RandomFactor) -> Iterator[str]:
+def _boundaries(fit: MixedFit, factor: Effect) -> Iterator[str]:
     values, free = fit.values, set(fit.names)
     pairs = list(zip(factor.parameters, factor.sd_names, strict=True))
     if zero := {name: sd for name, sd in pairs if values[sd] == 0 and sd in free}:
@@ -163,11 +165,11 @@ def _boundaries(fit: MixedFit, factor: RandomFactor) -> Iterator[str]:
     )
 
 
-def _with_only(fit: MixedFit, factor: RandomFactor, kept: Sequence[str]) -> str:
+def _with_only(fit: MixedFit, factor: Effect, kept: Sequence[str]) -> str:
     """Spell the option random with only some of one factor's parameters."""
     simpler = {}
     for each in fit.random.factors:
-        simpler["/".join(each.columns)] = list(kept if each is factor else each.parameters)
+        simpler[each.key] = list(kept if each is factor else each.parameters)
     for key in [key for key, names in simpler.items() if not names]:
         if not any(other.startswith(f"{key}/") for other in simpler):
             del simpler[key]

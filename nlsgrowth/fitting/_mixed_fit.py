@@ -45,7 +45,6 @@ class MixedFit(Fit):
     @property
     def random(self) -> RandomEffects:
         """The factors and their parameters."""
-        assert self.spec.options.random is not None
         return self.spec.options.random
 
     @property
@@ -163,14 +162,16 @@ class MixedFit(Fit):
 
     @property
     def undefined(self) -> list[str]:
-        """The correlations of effects that do not vary, which `params` gives as zero."""
-        values = self.values
-        return [
-            name
-            for factor in self.random.factors
-            for name, pair in factor.correlations.items()
-            if any(values[factor.sd_names[each]] == 0 for each in pair)
-        ]
+        """The correlations of effects that do not vary, whose values in `params` mean nothing."""
+        undefined = []
+        for factor in self.random.factors:
+            of = {
+                **factor.correlations,
+                **{n: each[:1] for n, each in factor.dependence_names.items()},
+            }
+            sds = np.array([self.values[name] for name in factor.sd_names])
+            undefined += [name for name, positions in of.items() if not sds[list(positions)].all()]
+        return undefined
 
 
 def refuse_sandwich(options: CovarianceOptions) -> None:

@@ -55,7 +55,6 @@ def _curves(plain: Specification) -> list[Array]:
 def _patterns(spec: Specification, plain: Mapping[str, float]) -> Iterator[Array]:
     """Share the scatter about a curve among the effects: equally, and mostly to each in turn."""
     layout, random = spec.layout, spec.options.random
-    assert random is not None
     params = np.array([plain.get(name, 0.0) for name in layout.names])
     # Beside the curve, the parameters of other blocks start where the plain fit has them.
     kept = np.isin(layout.names, list(plain)) & _has_more_than_ages(spec)
@@ -97,6 +96,9 @@ def _patterns(spec: Specification, plain: Mapping[str, float]) -> Iterator[Array
             given[sd_name] = min(np.sqrt(part) * alone[name], most)
         for factor in random.factors:
             given |= dict.fromkeys(list(factor.correlations)[:1], first_correlation)
+            given |= {
+                n: factor.dependence[k].start for n, (_, k) in factor.dependence_names.items()
+            }
         within = scatter * np.sqrt(max(1 - share.sum(), 1 - _BETWEEN_UNITS))
         spread = spec.likelihood.start(within, typical)
         given |= dict(zip(spec.likelihood.parameters, spread, strict=True))

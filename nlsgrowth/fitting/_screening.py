@@ -145,7 +145,7 @@ def _worth_screening(spec: Specification, params: Array) -> bool:
 
 def _has_only_a_variance_model(spec: Specification) -> bool:
     """Tell normal errors on so many independent fish that no few of them set the spread."""
-    independent = spec.tagged is None and spec.options.random is None
+    independent = spec.tagged is None and not spec.options.random
     fish = np.bincount(spec.cells.group, spec.cells.count).min()
     return (
         spec.normal

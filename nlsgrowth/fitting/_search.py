@@ -16,7 +16,7 @@ def best_fit(
     spec: Specification, start: Array | None = None, iterations: int = MAX_ITERATIONS
 ) -> Fit:
     """Find the optimum; `start` is one more place to search from."""
-    if spec.options.random is None:
+    if not spec.options.random:
         search = estimate if spec.tagged is None else with_chosen_terms
         return search(spec, start, iterations)
     if iterations < MAX_ITERATIONS:

@@ -158,7 +158,7 @@ def _above_the_asymptote(fit: Fit, tags: Sample) -> Iterator[str]:
     cause = f"that {'fixed' if name in spec.options.fixed else 'bounds'}= allows"
     if not (rows := lengths > 1.1 * top).any():
         apart = lengths > 1.3 * np.quantile(lengths, 0.98, method="lower")
-        if not apart.any() or spec.options.random is not None:
+        if not apart.any() or spec.options.random:
             return
         rest = _without(fit, tags, apart)
         if rest is None or (limit := asymptote_of(rest.spec.shape(rest.params))) is None:

@@ -369,7 +369,7 @@ class GrowthModel(CurveLikelihood):
             raise DataError(f"{name} is an option of the model: pass it to from_formula().")
         refuse_unknown(ignored, known, "fit()")
         covariance = read_covariance_options(self._spec.sample, cov_type, cov_kwds, use_t)
-        if self._spec.options.random is not None:
+        if self._spec.options.random:
             refuse_sandwich(covariance)
         start = None if start_params is None else self._start(start_params)
         fit = examined_fit(self._spec, start, int(number("maxiter", maxiter)))

@@ -95,6 +95,6 @@ def _notes(posterior: PosteriorFit) -> list[str]:
     ]
     if shared := [term.name for term in posterior.terms if len(term.rows) > 1]:
         notes.append(f"For {listing(shared)}, the prior holds in each group.")
-    if posterior.spec.options.random is not None:
+    if posterior.spec.options.random:
         notes.append("The units' effects were integrated out.")
     return notes + ["The curve is the median size."] * posterior.spec.logarithmic

@@ -1,21 +1,18 @@
 """How summaries and reports describe random effects and their integral."""
 
+from collections.abc import Callable
+
 from nlsgrowth._errors import listing
 from nlsgrowth.blocks.tags._season import YEARS
 from nlsgrowth.fitting._mixed_fit import MixedFit
 
 
-def factor_lines(fit: MixedFit) -> list[str]:
+def factor_lines(
+    fit: MixedFit, noun: Callable[[str], str] = str, symbol: Callable[[str], str] = str
+) -> list[str]:
     """Say, for each factor, what varies between how many units."""
-    lines = []
-    for factor in fit.random.factors:
-        count = len(fit.spec.sample.units[factor.name])
-        names = (f"{'log ' * (n in fit.random.multiplied)}{n}" for n in factor.parameters)
-        units = " within ".join(factor.columns[::-1])
-        kind = "correlated " if factor.correlated else "uncorrelated "
-        kind = f"{kind}normal effects" if len(factor.parameters) > 1 else "a normal effect"
-        lines.append(f"{kind} of {units} ({count:,} units) on {listing(names, most=20)}")
-    return lines
+    units = fit.spec.sample.units
+    return [each.described(len(units[each.name]), noun, symbol) for each in fit.random.factors]
 
 
 def history_sentences(fit: MixedFit) -> list[str]:
@@ -48,7 +45,7 @@ def integration(fit: MixedFit) -> str:
             "those ages had a smooth distribution of any shape. The error in the log-likelihood is "
             f"{error}."
         )
-    if len(fit.random.factors) > 1:
+    if fit.random.couples_units:
         return (
             "The random effects were integrated out by Laplace's approximation. Quadrature over "
             f"each factor in turn puts its error in the log-likelihood at {error}."

@@ -99,7 +99,7 @@ def model_lines(fit: Fit, yname: str | None) -> list[str]:
     if formulas:
         lead.append("; ".join(f"{listing(names)} by {code}" for code, names in formulas.items()))
     if isinstance(fit, MixedFit):
-        lead += [f"Random: {line}" for line in factor_lines(fit)]
+        lead += [line[0].upper() + line[1:] for line in factor_lines(fit)]
     lead += [] if spec.sampled is None else sampling_lines(spec.sampled)
     lead += [] if spec.tagged is None else tag_lines(spec, spec.tagged)
     if spec.options.weights is not None:

@@ -8,4 +8,4 @@ from nlsgrowth.specification._specification import Specification
 
 def objective_of(spec: Specification) -> Objective:
     """Return a model's log-likelihood."""
-    return PlainObjective(spec) if spec.options.random is None else MarginalObjective(spec)
+    return PlainObjective(spec) if not spec.options.random else MarginalObjective(spec)

@@ -23,7 +23,6 @@ def loadings_of(spec: Specification, params: Array) -> Array:
     It is NaN where the correlations cannot all hold.
     """
     layout, random = spec.layout, spec.options.random
-    assert random is not None
     values = {**layout.fixed, **dict(zip(layout.names, params.T, strict=True))}
     parts = []
     for factor in random.factors:

@@ -35,7 +35,6 @@ _OF_CURVES = {
     "shape": ".*",
 }
 _OF_SPREADS = {
-    "correlation": "corr_.*",
     "power": "power",
     "df": "df",
     "share": "p",
@@ -65,7 +64,7 @@ def natural_range(spec: Specification, name: str) -> tuple[float, float]:
     random, likelihood = spec.options.random, spec.options.likelihood
     own = {
         **spec.form.bounds(**spec.constants),
-        **(random.ranges if random else {}),
+        **random.ranges,
         **likelihood.bounds,
     }
     lower, upper = own.get(name, (-np.inf, np.inf))
@@ -93,12 +92,12 @@ class Defaults:
     def distribution(self, name: str) -> Any:
         """Return the default for a parameter in any group."""
         size, span, random = self._size, self._span, self._spec.options.random
-        for factor in () if random is None else random.factors:
-            if random is not None and name in factor.sd_names:
-                moved = factor.parameters[factor.sd_names.index(name)]
-                return stats.halfnorm(
-                    0, 0.5 if moved in random.multiplied else self.unit(moved) / 2
-                )
+        for factor in (each for each in random.factors if name in each.ranges):
+            if name not in factor.sd_names:
+                lower, upper = factor.ranges[name]
+                return stats.uniform(lower, upper - lower)
+            moved = factor.parameters[factor.sd_names.index(name)]
+            return stats.halfnorm(0, 0.5 if moved in factor.multiplied else self.unit(moved) / 2)
         # A spread is stated at a weight of 1, whatever the weights' own unit.
         weight = 1.0 if name == "sd_Linf" else np.sqrt(np.median(self._spec.sample.weights))
         by_kind: dict[str, Callable[[], Any]] = {
@@ -119,7 +118,6 @@ class Defaults:
             "period": lambda: _lognormal(self._period, 0.5),
             "shape": lambda: stats.norm(0, 3),
             "own": lambda: self._about_the_estimate(name),
-            "correlation": lambda: stats.uniform(-1, 2),
             "season": lambda: stats.norm(0, 1),
             "power": lambda: stats.norm(0.5, 1),
             "df": lambda: stats.gamma(2, 0, 10),

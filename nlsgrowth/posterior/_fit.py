@@ -91,7 +91,7 @@ class PosteriorFit:
         return objective
 
     def _fit_at(self, params: Array, covariance: Array, findings: tuple[Finding, ...]) -> Fit:
-        if self.spec.options.random is None:
+        if not self.spec.options.random:
             return _FitAt(self.spec, params, findings, given_covariance=covariance)
         marginal = self.objective
         assert isinstance(marginal, MarginalObjective)

@@ -25,12 +25,12 @@ def usual_draws(posterior: PosteriorFit) -> int:
 def units_left_out(posterior: PosteriorFit) -> Array | None:
     """Return each row's unit if whole units must be left out, and None if single fish can be."""
     units = list(posterior.spec.sample.units.values())
-    if len(units) > 1:
+    if posterior.spec.options.random.couples_units:
         raise DataError(
-            "With several random factors no part of the data has a likelihood of its own, so "
-            "none can be left out."
+            "With several random factors, or units that depend on each other, no part of the data "
+            "has a likelihood of its own, so none can be left out."
         )
-    return units[0].of_row if units else None
+    return units[0].of_all if units else None
 
 
 def pointwise(posterior: PosteriorFit, count: int) -> Pointwise:
@@ -71,7 +71,7 @@ def to_arviz(posterior: PosteriorFit, draws: int | None) -> Any:
     count = usual_draws(posterior) if draws is None else whole_number("draws", draws, 1)
     values = posterior.draws[:count]
     groups = {"posterior": dict(zip(posterior.names, values.T[:, None], strict=True))}
-    if len(spec.sample.units) > 1:
+    if spec.options.random.couples_units:
         return _container(groups, {})
     if len(values) * spec.nobs > 4 * _MOST_VALUES:
         warn(f"{spec.nobs:,} fish are too many for a log-likelihood of each, so it was left out.")

@@ -47,7 +47,7 @@ class _Drawn:
         """Return the conditions, with each varying parameter (last axis) moved by its effects."""
         parameters, places, random = self._parameters, self._rows.places, self._spec.options.random
         values = Curve(parameters.equation, parameters.predictors).parameters(self._params, places)
-        if random is not None and shifts is not None:
+        if shifts is not None:
             for name, shift in zip(random.varying, np.moveaxis(shifts, -1, 0), strict=True):
                 at = parameters.names.index(name)
                 values[at] = (

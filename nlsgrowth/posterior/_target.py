@@ -44,9 +44,9 @@ def likely_curves(spec: Specification, fit: Fit) -> Array:
     estimates = fit.params
     if fit.spec.least_squares:
         estimates = np.append(estimates, np.sqrt(fit.ssr / fit.nobs))
-    if fit.converged and spec.options.random is not None:
+    if fit.converged and spec.options.random:
         return estimates[None]
-    others = Estimator(spec).starts() if spec.options.random is None else mixed_starts(spec)
+    others = Estimator(spec).starts() if not spec.options.random else mixed_starts(spec)
     return np.vstack([estimates, *others[:_MOST_TRIAL_CURVES]])
 
 

@@ -9,7 +9,7 @@ from nlsgrowth.analysis._bootstrap import Bootstrap
 from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
-from nlsgrowth.model._random_wording import history_sentences, integration
+from nlsgrowth.model._random_wording import factor_lines, history_sentences, integration
 from nlsgrowth.model._sampling_wording import sampling_lines
 from nlsgrowth.model._tag_wording import tag_lines
 from nlsgrowth.report._document import Block, Equation
@@ -118,17 +118,7 @@ def _errors(spec: Specification) -> str:
 
 
 def _random_effects(fit: MixedFit, words: Wording) -> list[str]:
-    parts = []
-    for factor in fit.random.factors:
-        names = (f"{'log ' * (n in fit.random.multiplied)}{symbol(n)}" for n in factor.parameters)
-        units = " within ".join(map(words.noun, factor.columns[::-1]))
-        kind = ("correlated " if factor.correlated else "uncorrelated ") * (
-            len(factor.parameters) > 1
-        )
-        count = len(fit.spec.sample.units[factor.name])
-        parts.append(
-            f"{kind}normal random effects of {units} ({count:,} units) on {listing(names)}"
-        )
+    parts = factor_lines(fit, words.noun, symbol)
     return [
         f"The model had {listing(parts)} (Pinheiro and Bates 2000).",
         *history_sentences(fit),

@@ -93,15 +93,9 @@ class Wording:
             texts = self._columns_of_design(term)
             for name, text in zip(spec.layout.coefficients[parameter], texts, strict=True):
                 self._known[name] = f"{symbol(parameter)} ({text})"
-        for factor in spec.options.random.factors if spec.options.random else ():
-            among = f"by {self.name(factor.name)}"
-            assert spec.options.random is not None
-            logged = spec.options.random.multiplied
-            own = [f"{'log ' * (name in logged)}{symbol(name)}" for name in factor.parameters]
-            for name, text in zip(factor.sd_names, own, strict=True):
-                self._known[name] = f"SD of {text} {among}"
-            for name, (one, other) in factor.correlations.items():
-                self._known[name] = f"correlation of {own[one]} and {own[other]} {among}"
+        for factor in spec.options.random.factors:
+            for name, meaning in factor.meanings(symbol).items():
+                self._known[name] = f"{meaning} by {self.name(factor.name)}"
         self.size, self.age = (self.name(each) for each in sample.labels[::-1])
         time = self.unit(self.age)
         if sample.inputs is not None:

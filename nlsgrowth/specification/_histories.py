@@ -130,7 +130,7 @@ def refuse_with_histories(
             "To fit each animal's whole history, give the dates, as in time=('date1', 'date2'), "
             "or use from_captures() on a table with a row for each capture."
         )
-    if [factor.columns[-1] for factor in random.factors] != [animal]:
+    if [factor.name for factor in random.factors] != [animal] or random.couples_units:
         raise DataError(
             f"In whole histories random= names {animal!r} alone. Put sites or years in by=, or "
             f"for least squares on the pairs use {_LEAST_SQUARES}."

@@ -38,7 +38,7 @@ class Layout:
     ) -> None:
         self.curve_parameters = options.form.parameters
         self.spread_parameters = options.spread_parameters
-        of_effects = {} if options.random is None else options.random.ranges
+        of_effects = options.random.ranges
         self.random_parameters = tuple(of_effects)
         self.parameters = (*self.curve_parameters, *of_effects, *self.spread_parameters)
         self.fixed = options.fixed

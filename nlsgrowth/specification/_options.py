@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -87,7 +87,7 @@ class Options:
     variance: str | None = None
     time: list[str] | None = None
     time_unit: str | None = None  # as it was given; the season of tags may have tried another
-    random: RandomEffects | None = None
+    random: RandomEffects = field(default_factory=RandomEffects)
     sampling: Sampling | None = None
     tagging: Tagging | None = None
     captured: Captured | None = None
@@ -123,18 +123,13 @@ class Options:
             "bounds": dict(self.bounds),
             **({} if self.time is None else {"time": list(self.time)}),
             **({} if self.time_unit is None else {"time_unit": self.time_unit}),
-            **({} if self.random is None else deepcopy(self.random.options)),
+            **deepcopy(self.random.options),
             **({} if self.time is None else {"release_ages": IGNORED}),
             **({} if self.tagging is None else self.tagging.options),
             **({} if self.captured is None else self.captured.options),
             **({"suspects": "keep"} if self.keep_suspects else {}),
             **({} if plus_group is None else {"plus_group": plus_group}),
         }
-
-    @property
-    def unit_columns(self) -> dict[str, tuple[str, ...]]:
-        """The columns that make the units of each random factor."""
-        return {} if self.random is None else self.random.unit_columns
 
 
 def _spread_parameters(
@@ -198,7 +193,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         refuse_groups_of_the_spread(by)
     if sampling is not None:
         _refuse_pairs(sampling, family, form)
-    elif random is None and tagging is None:
+    elif not random and tagging is None:
         likelihood = of_a_random_sample
     if taken := set(spread) & set(form.parameters):
         option = f"variance={variance!r}" if variance else f"distribution={distribution!r}"
@@ -206,7 +201,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
             option = sampling.named if sampling else tagging.named if tagging else "random="
         raise DataError(f"{option} and the curve both name {taken.pop()}.")
     time = None if family.inputs is None else family.inputs.columns(time, scope, constants)
-    if captured is not None and random is not None:
+    if captured is not None:
         refuse_with_histories(given, captured, random, likelihood, time or [])
     return Options(
         form=form,

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
@@ -11,6 +11,8 @@ import numpy as np
 from nlsgrowth._errors import DataError, choose, listing, suggestion
 from nlsgrowth.data._columns import missing_column
 from nlsgrowth.data._terms import Scope
+from nlsgrowth.effects._choice import KINDS
+from nlsgrowth.effects._effect import Effect
 from nlsgrowth.specification._family import Family, Form
 
 RANDOM_OPTIONS = ("random", "correlated", "random_scale")
@@ -20,43 +22,25 @@ _NAMES_AN_AGE = re.compile(r"t(\d.*|_.*|[isw]|mid|half)?|xmid|age.*|.*_age|phase
 
 
 @dataclass(frozen=True)
-class RandomFactor:
-    """A factor, whose units are the distinct values of `columns`, and the parameters it moves."""
-
-    name: str
-    columns: tuple[str, ...]
-    parameters: tuple[str, ...]
-    correlated: bool
-
-    @property
-    def sd_names(self) -> list[str]:
-        """The names of its standard deviations."""
-        return [f"sd_{each}[{self.name}]" for each in self.parameters]
-
-    @property
-    def correlations(self) -> dict[str, tuple[int, int]]:
-        """The names of its correlations, each with the positions of its two parameters."""
-        pairs = combinations(enumerate(self.parameters), 2) if self.correlated else ()
-        return {f"corr_{a}_{b}[{self.name}]": (i, j) for (i, a), (j, b) in pairs}
-
-
-@dataclass(frozen=True)
 class RandomEffects:
-    """All factors; the effects on `multiplied` parameters are logarithms of a ratio."""
+    """All of a model's factors, of which there may be none; it is then false."""
 
-    factors: tuple[RandomFactor, ...]
-    varying: tuple[str, ...]  # the parameters that any factor moves, in the curve's order
-    multiplied: frozenset[str]
-    options: Mapping[str, Any]  # the three keywords that give this
+    factors: tuple[Effect, ...] = ()
+    varying: tuple[str, ...] = ()  # the parameters that any factor moves, in the curve's order
+    options: Mapping[str, Any] = field(default_factory=dict)  # the three keywords that give this
+
+    def __bool__(self) -> bool:
+        return bool(self.factors)
+
+    @property
+    def multiplied(self) -> frozenset[str]:
+        """The parameters whose effects are logarithms of a ratio."""
+        return frozenset(name for factor in self.factors for name in factor.multiplied)
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """The standard deviations and correlations, in order, with the values they can take."""
-        ranges: dict[str, tuple[float, float]] = {}
-        for factor in self.factors:
-            ranges |= dict.fromkeys(factor.sd_names, (0.0, np.inf))
-            ranges |= dict.fromkeys(factor.correlations, (-1.0, 1.0))
-        return ranges
+        """The coefficients of all factors, in order, with the values that they can take."""
+        return {name: each for factor in self.factors for name, each in factor.ranges.items()}
 
     @property
     def sd_names(self) -> list[str]:
@@ -68,6 +52,11 @@ class RandomEffects:
         """The columns that make each factor's units."""
         return {factor.name: factor.columns for factor in self.factors}
 
+    @property
+    def couples_units(self) -> bool:
+        """Whether no unit has a likelihood of its own, so that the integral is Laplace's."""
+        return len(self.factors) > 1 or any(factor.dependence for factor in self.factors)
+
 
 def is_positive(family: Family, parameter: str) -> bool:
     """Tell whether a parameter is a size or a rate, and not an age or a shape."""
@@ -78,8 +67,8 @@ def is_positive(family: Family, parameter: str) -> bool:
 
 def read_random(
     given: Mapping[str, Any], family: Family, form: Form, scope: Scope
-) -> RandomEffects | None:
-    """Check the options of random effects; None if there are none."""
+) -> RandomEffects:
+    """Check the options of random effects."""
     correlated, scale = given.get("correlated"), given.get("random_scale")
     correlated = True if correlated is None else correlated
     if not isinstance(correlated, bool | np.bool_):
@@ -90,12 +79,12 @@ def read_random(
         if not correlated or scale != "log":
             option = "random_scale" if correlated else "correlated"
             raise DataError(f"{option} describes random effects, so it needs random=.")
-        return None
-    factors = _factors(asked, bool(correlated), scope)
+        return RandomEffects()
+    multiplied = {name for name in form.parameters if scale == "log" and is_positive(family, name)}
+    factors = _factors(asked, multiplied, bool(correlated), scope)
     varying = tuple(n for n in form.parameters if any(n in each.parameters for each in factors))
-    multiplied = frozenset(n for n in varying if scale == "log" and is_positive(family, n))
     options = {"random": asked, "correlated": bool(correlated), "random_scale": scale}
-    return RandomEffects(factors, varying, multiplied, options)
+    return RandomEffects(factors, varying, options)
 
 
 def _parameters_by_key(random: object, form: Form) -> dict[str, list[str]]:
@@ -121,30 +110,36 @@ def _parameters_by_key(random: object, form: Form) -> dict[str, list[str]]:
 
 
 def _factors(
-    asked: Mapping[str, list[str]], correlated: bool, scope: Scope
-) -> tuple[RandomFactor, ...]:
+    asked: Mapping[str, list[str]], multiplied: set[str], correlated: bool, scope: Scope
+) -> tuple[Effect, ...]:
     """Expand "site/fish" to sites and the fish within them; a key "site" overrides the first."""
-    paths = {_columns_of(key, scope): names for key, names in asked.items()}
-    levels: dict[tuple[str, ...], list[str]] = {}
-    for path, names in paths.items():
-        for depth in range(1, len(path) + 1):
-            levels.setdefault(path[:depth], paths.get(path[:depth], names))
+    paths = {_kind_and_columns(key, scope): names for key, names in asked.items()}
+    levels: dict[tuple[type[Effect], tuple[str, ...]], list[str]] = {}
+    for (kind, path), names in paths.items():
+        for level in ((kind, path[:depth]) for depth in range(1, len(path) + 1)):
+            levels.setdefault(level, paths.get(level, names))
+    # Effects that each have their own dependence between units have no one correlation.
     factors = [
-        RandomFactor(path[-1], path, tuple(names), correlated)
-        for path, names in levels.items()
+        kind(
+            path, tuple(names), frozenset(multiplied & {*names}), correlated and not kind.dependence
+        )
+        for (kind, path), names in levels.items()
         if names
     ]
     for one, other in combinations(factors, 2):
         if one.name == other.name:
-            keys = listing(repr("/".join(each.columns)) for each in (one, other))
+            keys = listing(repr(each.key) for each in (one, other))
             raise DataError(f"random has {one.name} twice, as {keys}. Keep one of them.")
     return tuple(factors)
 
 
-def _columns_of(key: str, scope: Scope) -> tuple[str, ...]:
-    names = [key] if scope.has_column(key) else [part.strip() for part in key.split("/")]
+def _kind_and_columns(key: str, scope: Scope) -> tuple[type[Effect], tuple[str, ...]]:
+    kind, names = Effect, [key] if scope.has_column(key) else [n.strip() for n in key.split("/")]
+    if not scope.has_column(key) and (call := re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", key)):
+        kind, names = KINDS.get(call[1].casefold(), kind), [call[2].strip()]
+        names = [key] if kind is Effect else names
     for name in names:
         if not scope.has_column(name):
             cause = missing_column(name, scope.frame)
             raise DataError(f"random names the factor {name!r}. {cause}", name)
-    return tuple(names)
+    return kind, tuple(names)

@@ -80,7 +80,7 @@ def specify(
             family.inputs,
             left_out,
             options.freq_weights,
-            options.unit_columns,
+            options.random.unit_columns,
             options.may_lack,
         )
         return without_sure_codes(sample) if is_screened_first else sample
@@ -112,6 +112,8 @@ def _assembled(family: Family, options: Options, analytic: bool, sample: Sample)
         sample = sample.with_units_of(tags)
         tagged = tagged_fish(tagging, sample, tags, likelihood, form)
     check_units(sample.units, options.may_lack.repeats)
+    for factor in options.random.factors:
+        factor.check(sample.units[factor.name].labels)
     constants = fill_constants(form, options.constants, ages_of_all(sample, tagged))
     if tagging is not None and tagged is not None:
         tagged, likelihood = with_own_curves(tagging, tagged, family, form, constants)
@@ -306,6 +308,16 @@ class Specification:
         """The same coefficients in the likelihood of the sample's own rows alone."""
         return self if self.tagged is None else replace(self, tagged=None)
 
+    @property
+    def is_aged_at_random(self) -> bool:
+        """Whether each row's size is a random one at a known place on the curve."""
+        return self.sampled is None and self.tagged is None and self.histories is None
+
+    @property
+    def fineness(self) -> int:
+        """The steps of any integral over the ages at release, as a multiple of the first rule's."""
+        return 1 if self.tagged is None else self.tagged.fineness
+
     def refined(self, fineness: int) -> "Specification":
         """Return the same with that many times the steps in the integral over ages at release."""
         if self.tagged is None or self.tagged.fineness == fineness:
@@ -335,7 +347,7 @@ class Specification:
         scope, analytic = sample.scope.again(), self.equation.analytic
         family = family or self.family
         spec = specify(family, sample.formula, scope, options, sample.left_out, analytic)
-        return spec if self.tagged is None else spec.refined(self.tagged.fineness)
+        return spec.refined(self.fineness)
 
     def of_sample(self, sample: Sample) -> "Specification":
         """Return the same model of a sample that was read as this one was."""
@@ -373,8 +385,7 @@ class Specification:
     @property
     def nonnegative(self) -> set[str]:
         """The parameters for which a value below zero means nothing new."""
-        random = self.options.random
-        spreads = [*self.layout.spread_parameters, *(random.sd_names if random else ())]
+        spreads = [*self.layout.spread_parameters, *self.options.random.sd_names]
         return {*self.form.nonnegative, *spreads} - {"power", "mean_log_age", *WAVES}
 
     def tangent(self, params: Array) -> Tangent:

@@ -195,4 +195,4 @@ class _MixtureDensity(OnTheCurve):
         count = len(terms.rows)
         total = np.bincount(terms.owner * components + terms.component, mean, count * components)
         by_kernel = total.reshape(count, components, 1) * terms.kernels[:, None]
-        ratios[_AGES][terms.rows] += by_kernel.reshape(count, -1)
+        np.add.at(ratios[_AGES], terms.rows, by_kernel.reshape(count, -1))

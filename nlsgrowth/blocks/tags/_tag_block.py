@@ -87,4 +87,5 @@ class _TagDensity(LogDensity):
     def add_ratios(self, ratios: Shares, weights: Array) -> None:
         if (bumps := self._weighed.bumps) is not None:
             own = np.nan_to_num(bumps.ratios).reshape(len(self._rows), self._shape[1], -1)
-            ratios[_RELEASE_AGES][self._rows] += np.einsum("fn,fnb->fb", weights[self._cell], own)
+            mean = np.einsum("fn,fnb->fb", weights[self._cell], own)
+            np.add.at(ratios[_RELEASE_AGES], self._rows, mean)

@@ -151,7 +151,7 @@ def _fitted(option: str, given: object) -> GrowthResults:
 def _require_shared_curve(option: str, spec: Specification) -> None:
     if (option == "tags") != (spec.family.inputs is not None):
         raise DataError(f"{option} must be like {_EXAMPLES[option]}; are aged and tags swapped?")
-    if spec.options.random is not None:
+    if spec.options.random:
         raise DataError(f"{option} has random effects, which cannot join a cohort mixture.")
     if spec.options.by:
         raise DataError(f"{option} has by=, but the counts have one curve for all fish.")

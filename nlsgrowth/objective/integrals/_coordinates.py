@@ -13,14 +13,16 @@ import numpy as np
 
 from nlsgrowth._typing import Array
 from nlsgrowth.blocks.tags._tagged import SIGNLESS
+from nlsgrowth.effects._effect import Effect
 from nlsgrowth.objective.integrals._conditional import Gradient
 from nlsgrowth.objective.integrals._integral import Population
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.specification._layout import Layout
-from nlsgrowth.specification._random import RandomFactor, is_positive
+from nlsgrowth.specification._random import is_positive
 from nlsgrowth.specification._specification import Specification
 
 _STEP = 1e-30
+_NEAR_AN_END = 1 - 1e-5
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class _Entry:
 class _FactorRoot:
     """A root of one factor's covariance, from its standard deviations and angles."""
 
-    def __init__(self, factor: RandomFactor, layout: Layout) -> None:
+    def __init__(self, factor: Effect, layout: Layout) -> None:
         self.factor, pairs = factor, factor.correlations
         limited = [n for n in pairs if n in layout.fixed or layout.ranges[n] != (-1, 1)]
         self.signs_matter = bool(limited)
@@ -97,7 +99,6 @@ class Coordinates:
         self._predictors = spec.layout.predictors_for(designs)
         self.layout, self._random = spec.layout, spec.options.random
         layout = self.layout
-        assert self._random is not None
         self._roots = [_FactorRoot(factor, layout) for factor in self._random.factors]
         self._varying = self._random.varying
         self._position = {name: position for position, name in enumerate(layout.names)}
@@ -106,6 +107,12 @@ class Coordinates:
         self.is_sd = np.isin(layout.names, self._random.sd_names) | self._between_fish
         self.is_angle = np.isin(layout.names, [n for n, e in self._entries.items() if e.is_angle])
         self.of_effects = np.isin(layout.names, layout.random_parameters)
+        self._dependence = {
+            self._position[name]: (factor.sd_names[at], factor.dependence[kind])
+            for factor in self._random.factors
+            for name, (at, kind) in factor.dependence_names.items()
+            if name in self._position
+        }
         self.logged, self._unit = np.zeros(len(near), dtype=bool), np.ones(len(near))
         working = np.linalg.solve(layout.basis, near)
         predictors = zip(layout.parameters, layout.working_predictors(), reach, strict=True)
@@ -123,7 +130,6 @@ class Coordinates:
     def _anchors_of_added_effects(self) -> Array:
         """Return for each coordinate a row of weights on the logarithms that it is relative to."""
         layout, anchors = self.layout, np.zeros((len(self.logged),) * 2)
-        assert self._random is not None
         for factor in self._random.factors:
             for name, sd_name in zip(factor.parameters, factor.sd_names, strict=True):
                 span = layout.predictors[layout.parameters.index(name)].span
@@ -162,6 +168,9 @@ class Coordinates:
                 if (at := self._position.get(name)) is not None:
                     lower, upper = np.divide(self._range(name, root), self._unit[at])
                     rows += [(identity[at], lower), (-identity[at], -upper)]
+        for at in self._dependence:
+            lower, upper = (self._unbounded(at, end) for end in layout.ranges[layout.names[at]])
+            rows += [(identity[at], lower), (-identity[at], -upper)]
         rows = [(row, least) for row, least in rows if np.isfinite(least)]
         return Constraints(*map(np.array, zip(*rows, strict=True))) if rows else None
 
@@ -178,7 +187,18 @@ class Coordinates:
         return (-most, most) if upper == 1 else (least, 2 * np.pi - least if lower == -1 else most)
 
     def _working(self, points: Array) -> Array:
-        return np.where(self.logged, np.exp(points * self.logged), points * self._units_at(points))
+        working = np.where(
+            self.logged, np.exp(points * self.logged), points * self._units_at(points)
+        )
+        for at, (_, own) in self._dependence.items():
+            working[:, at] = own.lower + (own.upper - own.lower) * (1 + np.tanh(points[:, at])) / 2
+        return working
+
+    def _unbounded(self, at: int, value: float) -> float:
+        """Return the coordinate of a dependence between units: for a correlation, Fisher's z."""
+        own = self._dependence[at][1]
+        between = 2 * (value - own.lower) / (own.upper - own.lower) - 1
+        return float(np.arctanh(np.clip(between, -_NEAR_AN_END, _NEAR_AN_END)))
 
     def _covariance_roots(self, working: Array) -> list[tuple[Array, Array]]:
         """Return each factor's signed standard deviations and its correlations' root."""
@@ -244,6 +264,13 @@ class Coordinates:
         for sd, correlation in self._covariance_roots(self._stepped(point)):
             root = sd[:, :, None] * correlation
             slopes.append((root @ root.swapaxes(1, 2)).imag.reshape(len(point), -1) / _STEP)
+        for at, (name, _) in self._dependence.items():  # which means nothing where its SD is zero
+            size = (
+                self.layout.fixed[name]
+                if name in self.layout.fixed
+                else point[self._position[name]]
+            )
+            slopes.append(np.eye(len(point))[:, [at]] * (size != 0))
         return np.hstack(slopes).T
 
     def point(self, params: Array) -> Array:
@@ -255,6 +282,8 @@ class Coordinates:
             for name, coordinate in root.coordinates(values).items():
                 if name in self._position:
                     working[self._position[name]] = coordinate
+        for at in self._dependence:
+            working[at] = self._unbounded(at, working[at])
         logs = np.log(np.where(self.logged, working, 1))
         return np.where(self.logged, logs, working / self._units_at(logs))
 

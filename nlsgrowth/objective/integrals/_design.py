@@ -9,13 +9,13 @@ from nlsgrowth._typing import Array
 from nlsgrowth.objective.integrals._conditional import Conditional, Gradient, Roles
 from nlsgrowth.objective.integrals._curvature import EffectIndex
 from nlsgrowth.objective.integrals._integral import Population
+from nlsgrowth.objective.integrals._prior import EffectPrior
 from nlsgrowth.solver._cells import numbered
 from nlsgrowth.specification._specification import Specification
 
 
 def _roles(spec: Specification) -> Roles:
     layout, random = spec.layout, spec.options.random
-    assert random is not None
     names = layout.parameters
     wanted = [
         position
@@ -26,30 +26,44 @@ def _roles(spec: Specification) -> Roles:
     return Roles([names.index(name) for name in random.varying], multiplied, wanted)
 
 
+def _cells_of(unit_of_cell: Array, units: Array | None) -> tuple[Array, Array]:
+    """Return the cells of some units, and for each the number of copies of its unit before it."""
+    if units is None:
+        return np.arange(len(unit_of_cell)), np.zeros_like(unit_of_cell)
+    copies = np.bincount(units, minlength=unit_of_cell.max() + 1)[unit_of_cell]
+    copy, cells = np.nonzero(np.arange(copies.max())[:, None] < copies)
+    return cells, copy
+
+
 class Design:
     """The cells of all of a model's blocks, and the units of each.
 
-    With `most_units`, it keeps evenly spaced units of the largest factor, for a first search.
-    `moved` has, for each factor, the rows of the loadings that belong to its parameters.
+    It may keep only some `units` of one `factor`: a few for a first search, or some drawn with
+    repeats for a bootstrap. `moved` has, for each factor, its parameters' rows of the loadings.
     """
 
-    def __init__(self, spec: Specification, most_units: int | None = None) -> None:
-        source, random = spec.source, spec.options.random
-        assert random is not None
-        self.roles, self.histories = _roles(spec), spec.histories
-        self.parameters, self.designs = spec.parameters(), source.designs
-        self.mixtures = source.mixtures
-        sizes = [len(factor.parameters) for factor in random.factors]
-        self.moved = [[*map(random.varying.index, each.parameters)] for each in random.factors]
-        index = EffectIndex(source.units.max(axis=1) + 1, sizes)
-        count = index.unit_counts[index.lead]
-        kept = np.linspace(0, count - 1, min(most_units or count, count)).round()
-        cells = np.flatnonzero(np.isin(source.units[index.lead], kept))
+    def __init__(self, spec: Specification, factor: int = 0, units: Array | None = None) -> None:
+        source, self.random, self.histories = spec.source, spec.options.random, spec.histories
+        self.roles, self.parameters = _roles(spec), spec.parameters()
+        self.designs, self.mixtures = source.designs, source.mixtures
+        factors = self.random.factors
+        self.moved = [[*map(self.random.varying.index, each.parameters)] for each in factors]
+        cells, copy = _cells_of(source.units[factor], units)
         self._block, self.group = source.block.take(cells), source.group[cells]
         self._work, constants = source.work[cells], source.constants[cells]
         self.share = self._work.sum() / source.work.sum()
-        self.units = [np.unique(each[cells], return_inverse=True)[1] for each in source.units]
-        self.index = EffectIndex([each.max() + 1 for each in self.units], sizes)
+        self.units = [numbered([copy, each[cells]])[0] for each in source.units]
+        self._labels = [
+            each.labels[np.unique(own[cells])]
+            for each, own in zip(spec.sample.units.values(), source.units, strict=True)
+        ]
+        if self.histories is not None and units is not None:
+            self.histories = replace(self.histories, captures=self.histories.captures.take(units))
+        self.index = EffectIndex(
+            [each.max() + 1 for each in self.units],
+            [len(each.parameters) for each in factors],
+            [not each.dependence for each in factors],
+        )
         # What `Given.log_density` leaves out, for each unit of each factor and in all.
         self.unit_constants = [np.bincount(each, constants) for each in self.units]
         self.constant = float(constants.sum())
@@ -74,6 +88,14 @@ class Design:
         """Turn each factor's standard effects into those on its parameters."""
         parts = zip(standard, self.moved, self.index.columns, strict=True)
         return [effects @ loadings[rows][:, columns].T for effects, rows, columns in parts]
+
+    def prior(self, population: Population | None = None) -> EffectPrior:
+        """Return the distribution of the standard effects; by default all are independent."""
+        factors = list(zip(self.random.factors, self._labels, strict=True))
+        if population is None:
+            return EffectPrior(self.index, [], {})
+        values = zip(self.parameters.names, population.values, strict=True)
+        return EffectPrior(self.index, factors, {name: each[0] for name, each in values})
 
     def zero_gradient(self, population: Population, loadings: Array) -> Gradient:
         """Return a gradient to add to."""

@@ -245,9 +245,9 @@ class FirstAges:
             values[position, conditional.firsts] += of_animals
         # The caller adds up its cells by group, so that one of each can stand for them all.
         by_cell = np.zeros((len(values), len(self._group_of_pairs)))
-        leaders = np.unique(self._group_of_pairs, return_index=True)[1]
+        groups, leaders = np.unique(self._group_of_pairs, return_index=True)
         by_cell[np.array(self._order)[:, None], leaders] = [
-            np.bincount(self._cells.group, each) for each in values
+            np.bincount(self._cells.group, each)[groups] for each in values
         ]
         return weighed.llf, Gradient(by_cell, own.loadings[:-1, :-1])
 

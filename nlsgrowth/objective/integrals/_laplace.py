@@ -1,6 +1,7 @@
 """Laplace's approximation, for nested and crossed factors, and a check of its error."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from nlsgrowth.objective.integrals._curvature import Curvature, lead_blocks
 from nlsgrowth.objective.integrals._design import Design
 from nlsgrowth.objective.integrals._integral import Integral, Population
 from nlsgrowth.objective.integrals._modes import definite, find_modes
+from nlsgrowth.objective.integrals._prior import EffectPrior
 from nlsgrowth.objective.integrals._quadrature import Quadrature
 
 _DIFFERENCE = 1e-4
@@ -31,7 +33,10 @@ class _Peak(NamedTuple):
 
 
 class Laplace:
-    """The joint density's peak and its observed curvature, as in TMB."""
+    """log L = log p(data, z) - log det(H) / 2, at the mode z of the joint density.
+
+    H is the observed curvature there, as in TMB (Kristensen and others 2016).
+    """
 
     def __init__(self, design: Design) -> None:
         self._design, self._index, self._places = design, design.index, design.places
@@ -45,39 +50,48 @@ class Laplace:
     def _nodes(self, effects: Array) -> Array:
         return effects[self._places].T[:, :, None]
 
-    def _height(self, cells: Conditional, effects: Array) -> float:
-        return float(cells.given(self._nodes(effects)).log_density.sum() - effects @ effects / 2)
+    def _height(self, cells: Conditional, prior: EffectPrior, effects: Array) -> float:
+        return float(
+            cells.given(self._nodes(effects)).log_density.sum() + prior.log_density(effects)
+        )
 
-    def _examine(self, cells: Conditional, effects: Array) -> _Peak | None:
+    def _examine(self, cells: Conditional, prior: EffectPrior, effects: Array) -> _Peak | None:
         index, places, count = self._index, self._places, cells.effect_count
         offsets = _DIFFERENCE * np.hstack([np.zeros((count, 1)), np.eye(count), -np.eye(count)])
         given = cells.given(self._nodes(effects) + offsets[:, None, :])
         slopes = given.effect_slopes.transpose(1, 0, 2)
-        height = float(given.log_density[:, 0].sum() - effects @ effects / 2)
+        height = float(given.log_density[:, 0].sum() + prior.log_density(effects))
         if not (np.isfinite(height) and np.isfinite(slopes).all()):
             return None
         bending = (slopes[:, :, 1 + count :] - slopes[:, :, 1 : 1 + count]) / (2 * _DIFFERENCE)
         bending = (bending + bending.swapaxes(1, 2)) / 2
-        slope = index.total(places, slopes[:, :, 0]) - effects
+        slope = index.total(places, slopes[:, :, 0]) - prior.times(effects)
+        curvature = partial(Curvature, index, places, precision=prior.rest)
         try:
-            return _Peak(effects, height, slope, Curvature(index, places, bending), bending)
+            return _Peak(effects, height, slope, curvature(bending), bending)
         except np.linalg.LinAlgError:
             information = given.information()
-        concave = definite(lead_blocks(index, places, bending))[
-            self._design.combinations[index.lead]
-        ]
+        concave = np.zeros(len(places), dtype=bool)
+        if index.lead is not None:
+            concave = definite(lead_blocks(index, places, bending))
+            concave = concave[self._design.combinations[index.lead]]
         for matrices in (np.where(concave[:, None, None], bending, information), information):
             try:
-                return _Peak(effects, height, slope, Curvature(index, places, matrices), None)
+                return _Peak(effects, height, slope, curvature(matrices), None)
             except np.linalg.LinAlgError:
                 continue
         return None
 
-    def _peak(self, population: Population, effects: Array) -> _Peak | None:
+    def _peak(
+        self, population: Population, effects: Array, prior: EffectPrior | None = None
+    ) -> _Peak | None:
         """Climb by Newton's method in all effects at once."""
-        cells = self._design.by_combination(population)
+        cells, prior = (
+            self._design.by_combination(population),
+            prior or self._design.prior(population),
+        )
         for turn in range(_ITERATIONS + 1):
-            if (peak := self._examine(cells, effects)) is None:
+            if (peak := self._examine(cells, prior, effects)) is None:
                 break
             step = peak.curvature.solve(peak.slope)
             promise = step @ peak.slope / 2
@@ -85,7 +99,10 @@ class Laplace:
                 return None if peak.bending is None else peak
             share = min(1.0, 2 / np.abs(step).max())
             for _ in range(_HALVINGS):
-                if promise < _ROUNDING or self._height(cells, effects + share * step) > peak.height:
+                if (
+                    promise < _ROUNDING
+                    or self._height(cells, prior, effects + share * step) > peak.height
+                ):
                     break
                 share /= 2
             effects = effects + share * step
@@ -95,7 +112,9 @@ class Laplace:
 
     def _lead_settled(self, population: Population, effects: Array) -> Array:
         """Let each of the many small units take its own steps, so that none holds up the rest."""
-        effects, lead = effects.copy(), self._index.lead
+        effects = effects.copy()
+        if (lead := self._index.lead) is None:
+            return effects
         own = self._index.by_factor(effects)[lead]
         own[:] = find_modes(self._design.of_factor(lead, population, effects), own).effects
         return effects
@@ -114,7 +133,14 @@ class Laplace:
         return integral if rough else replace(integral, error=self._error(population, peak))
 
     def _error(self, population: Population, peak: _Peak) -> float:
-        """Compare with quadrature over each factor in turn, the others being at their modes."""
+        """Compare with quadrature over each factor in turn, the others being at their modes.
+
+        Quadrature needs independent units, which give the data about the same weight.
+        """
+        if any(each.dependence for each in self._design.random.factors):
+            if (independent := self._peak(population, peak.effects, self._design.prior())) is None:
+                return np.inf
+            peak = independent
         assert peak.bending is not None
         design, error = self._design, 0.0
         for factor, own in enumerate(self._index.by_factor(peak.effects)):
@@ -153,7 +179,10 @@ class Laplace:
         weights = np.array([1 - count / _BEND**2, *[0.5 / _BEND**2] * (2 * count)])
         pull = cells.given(nodes).add_gradient(gradient, np.tile(weights, (len(places), 1)))
         # The determinant also changes as the peak moves.
-        follow = peak.curvature.solve(self._index.total(places, pull.T) - peak.effects)
+        prior = self._design.prior(population)
+        follow = peak.curvature.solve(self._index.total(places, pull.T) - prior.times(peak.effects))
+        for name, slope in prior.laplace_slopes(peak.effects, peak.curvature, follow):
+            gradient.values[self._design.parameters.names.index(name), 0] = slope
         _add_drift(cells, gradient, peak.effects[places], follow[places])
         total = self._log_integral(peak)
         if total > self._best - 1:

@@ -26,7 +26,6 @@ def size_slopes(spec: Specification, params: Array) -> tuple[Array, Array]:
 def natural_units(spec: Specification, params: Array) -> Array:
     """Return for each parameter a change that is large, but not absurd."""
     layout, random = spec.layout, spec.options.random
-    assert random is not None
     size, slopes = size_slopes(spec, params)
     spread = np.sqrt(np.nanmean((size - spec.cells.age * bool(spec.family.inputs)) ** 2))
     changes = spread / np.sqrt(np.nanmean(slopes**2, axis=1))
@@ -43,10 +42,10 @@ def natural_units(spec: Specification, params: Array) -> Array:
 
 
 def integrator_for(design: Design) -> Integrator:
-    """Return quadrature for one factor, and Laplace's method for more."""
+    """Return quadrature for one factor of independent units, and else Laplace's method."""
     if design.histories is not None:
         return FirstAges(design, design.histories)
-    integrator = Laplace(design) if len(design.units) > 1 else Quadrature(design)
+    integrator = Laplace(design) if design.random.couples_units else Quadrature(design)
     return WithFreeShares(integrator, design.mixtures) if design.mixtures else integrator
 
 

@@ -34,11 +34,11 @@ def next_shares(
     """Return the shares that suit these ratios best, and the gain that they promise."""
     found, gain = {name: each.copy() for name, each in shares.items()}, 0.0
     for name, (stratum, counts, *_) in mixtures.items():
-        # Laplace's weights may be negative, and a first search leaves some fish out.
-        own = np.maximum(ratios[name], 0)
-        stratum = np.where(own.any(axis=1), stratum, -1)
-        for number in np.unique(stratum[stratum >= 0]):
-            rows, before = stratum == number, shares[name][number]
+        own = np.maximum(ratios[name], 0)  # Laplace's weights may be negative
+        # A fish's ratios average to 1, so their sum tells how often the design has it.
+        counts = counts * np.round((own * shares[name][stratum]).sum(axis=1))
+        for number in np.unique(stratum[counts > 0]):
+            rows, before = (stratum == number) & (counts > 0), shares[name][number]
             after = found[name][number] = likeliest_shares(own[rows], counts[rows], before)
             gain += counts[rows] @ np.log(own[rows] @ after / (own[rows] @ before))
     return found, gain

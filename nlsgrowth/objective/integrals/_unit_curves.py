@@ -13,7 +13,7 @@ from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.blocks._aged import AgedFish
 from nlsgrowth.data._units import UNSEEN
 from nlsgrowth.distributions._conditions import Conditions, Parameters
-from nlsgrowth.objective.integrals._curvature import Curvature, EffectIndex
+from nlsgrowth.objective.integrals._curvature import Curvature
 from nlsgrowth.objective.integrals._marginal import Marginal
 from nlsgrowth.objective.integrals._unit_information import observed_information
 from nlsgrowth.solver._cells import Places
@@ -59,14 +59,14 @@ class UnitCurves:
 
     def __init__(self, spec: Specification, params: Array, effects: Sequence[Array]) -> None:
         self._spec, self._params, self._random = spec, params, spec.options.random
-        assert self._random is not None
         with np.errstate(all="ignore"):
             self._marginal = Marginal(spec, params)
             coordinates = self._marginal.coordinates
-            self.loadings = coordinates.population(coordinates.point(params)).loadings
+            population = coordinates.population(coordinates.point(params))
+        self.loadings, self.prior = population.loadings, self._marginal.design.prior(population)
         self._varying = [spec.layout.parameters.index(name) for name in self._random.varying]
         self._multiplied = [name in self._random.multiplied for name in self._random.varying]
-        self.index = EffectIndex(*zip(*(each.shape for each in effects), strict=True))
+        self.index = self._marginal.design.index
         self._standard = np.zeros(self.index.length)
         for factor, standard in enumerate(self.index.by_factor(self._standard)):
             standard[:] = effects[factor] @ np.linalg.pinv(self.root_of(factor), 1e-13).T
@@ -74,7 +74,6 @@ class UnitCurves:
 
     def root_of(self, factor: int) -> Array:
         """Return the matrix that takes a factor's standard effects to those on its parameters."""
-        assert self._random is not None
         rows = [self._random.varying.index(n) for n in self._random.factors[factor].parameters]
         return self.loadings[rows][:, self.index.columns[factor]]
 
@@ -149,7 +148,7 @@ class UnitCurves:
             with np.errstate(all="ignore"):
                 matrices, cross = observed_information(self._marginal, self._params, self._standard)
             places, pulls = self._marginal.design.places, (each.T for each in cross.T)
-        curvature = Curvature(self.index, places, matrices)
+        curvature = Curvature(self.index, places, matrices, self.prior.rest)
         give = [curvature.solve(self.index.total(places, each)) for each in pulls]
         return curvature, np.column_stack(give)
 

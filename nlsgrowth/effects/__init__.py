@@ -1,0 +1,1 @@
+"""Latent normal values on the parameters of a curve: a file for each kind."""
