@@ -75,7 +75,7 @@ class Effect:
 
     @property
     def dependence_names(self) -> dict[str, tuple[int, str]]:
-        """The names of its precision's coefficients, each with a parameter's position and a kind."""
+        """The names of its precision's coefficients, each with a parameter's place and a kind."""
         return {
             f"{kind}_{parameter}[{self.name}]": (at, kind)
             for at, parameter in enumerate(self.parameters)

@@ -11,7 +11,7 @@ import numpy as np
 from nlsgrowth._errors import DataError, choose, listing, suggestion
 from nlsgrowth.data._columns import missing_column
 from nlsgrowth.data._terms import Scope
-from nlsgrowth.effects._choice import KINDS
+from nlsgrowth.effects._choice import kind_and_columns
 from nlsgrowth.effects._effect import Effect
 from nlsgrowth.specification._family import Family, Form
 
@@ -134,12 +134,9 @@ def _factors(
 
 
 def _kind_and_columns(key: str, scope: Scope) -> tuple[type[Effect], tuple[str, ...]]:
-    kind, names = Effect, [key] if scope.has_column(key) else [n.strip() for n in key.split("/")]
-    if not scope.has_column(key) and (call := re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", key)):
-        kind, names = KINDS.get(call[1].casefold(), kind), [call[2].strip()]
-        names = [key] if kind is Effect else names
+    kind, names = (Effect, (key,)) if scope.has_column(key) else kind_and_columns(key)
     for name in names:
         if not scope.has_column(name):
             cause = missing_column(name, scope.frame)
             raise DataError(f"random names the factor {name!r}. {cause}", name)
-    return kind, tuple(names)
+    return kind, names
