@@ -11,6 +11,7 @@ import nlsgrowth as ng
 from validation.cases import Answer, Case, Peer
 from validation.differences import largest
 from validation.r_mixed_model import ask_mixed
+from validation.site_stocks import SMALLEST
 
 _ONE, _TWO, _THREE = ({"fish": ["Linf", "K", "t0"][:count]} for count in (1, 2, 3))
 _NESTED = {"site": ["Linf"], "site/fish": ["Linf", "K"]}
@@ -34,6 +35,11 @@ def _same_integral() -> Iterator[Case]:
     yield _case(_CROSSED, distribution="student")
     yield _case(_CROSSED, distribution="gamma")
     yield _case(_CROSSED, variance="power")
+    legal = {"size_limits": (SMALLEST + 2.5, None), "variance": "cv"}
+    for years in ("year", "ar1(year)"):
+        yield Case(
+            "legal", ng.VonBertalanffy, {"random": {years: ["K"], "site": ["Linf"]}, **legal}
+        )
 
 
 def _one_factor() -> Iterator[Case]:

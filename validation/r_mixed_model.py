@@ -64,7 +64,7 @@ def _pooled(case: Case, data: pd.DataFrame) -> ng.GrowthResults:
 
 
 def _described(case: Case, data: pd.DataFrame) -> dict[str, Any]:
-    """Describe a case, whose `by` gives every parameter a value for each sex."""
+    """Describe a case, whose `by` gives every parameter a value by sex; AR1 years come first."""
     options, pooled = case.options, _pooled(case, data)
     names, tagged = list(pooled.params.index), "time" in options
     multiplied = options.get("random_scale", "log") == "log"
@@ -72,7 +72,7 @@ def _described(case: Case, data: pd.DataFrame) -> dict[str, Any]:
     sd["t0"] = 0.2
     factors = {}
     for key, varying in options["random"].items():
-        columns = key.split("/")
+        columns = key.removeprefix("ar1(").removesuffix(")").split("/")
         factors[columns[-1]] = {
             "unit": data.groupby(columns).ngroup() + 1,
             "moved": [names.index(name) + 1 for name in varying],
@@ -85,6 +85,8 @@ def _described(case: Case, data: pd.DataFrame) -> dict[str, Any]:
         "x": data["L1" if tagged else "age"],
         "time": data[options["time"]] if tagged else np.zeros(len(data)),
         "group": data.groupby("sex").ngroup() + 1 if "by" in options else np.ones(len(data)),
+        "smallest": options.get("size_limits", [-np.inf])[0],
+        "years": np.unique(data["year"]) if "ar1(year)" in options["random"] else [],
         "equation": _EQUATIONS[case.curve],
         "parameters": names,
         "factors": factors,

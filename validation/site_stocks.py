@@ -1,6 +1,7 @@
 """Simulated surveys of several sites, which differ in growth and in their fish's ages."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ import nlsgrowth as ng
 from validation import sampling_stocks
 from validation.sampling_stocks import CV, TRUTH, dome
 
-SD_LINF, SD_K, MALE_LINF = 0.06, 0.1, 0.85  # between sites, as logarithms; males' over females'
+SD_LINF, MALE_LINF = 0.06, 0.85  # between sites, as a logarithm; males' over females'
 SMALLEST, AGEING_CV = 300.0, 0.1
+_YEARS = (2001, 2002, 2003, 2005, 2006, 2008, 2009, 2010, 2011, 2014)
 _AGES, _SIGMA = np.arange(1.0, 13), 8.0
 
 
@@ -50,11 +52,6 @@ def survey(generator: Generator, where: list[Site], draw: Draw) -> pd.DataFrame:
     """Draw a table for each site, and put them together."""
     parts = (draw(generator, site).assign(site=f"s{n:02}") for n, site in enumerate(where))
     return pd.concat(parts, ignore_index=True)
-
-
-def at_random(generator: Generator, site: Site, count: int = 30) -> pd.DataFrame:
-    """Age every fish that is caught."""
-    return site.fish(generator, count)
 
 
 def stratified(generator: Generator, site: Site, count: int = 150, aged: int = 2) -> pd.DataFrame:
@@ -99,6 +96,34 @@ def otoliths(generator: Generator, site: Site, count: int = 8) -> pd.DataFrame:
     age = generator.uniform(0.3, 4, count).round(2)
     length = generator.normal(site.length(age, generator.normal(1, 0.07, count)), _SIGMA)
     return pd.DataFrame({"age": age, "length": length.round()})
+
+
+def back_calculated(generator: Generator, count: int) -> pd.DataFrame:
+    """Draw fish that each have their own curve, and keep all annuli of those of legal size."""
+    age, annuli = generator.integers(2, 8, 6 * count), np.arange(1, 8)
+    Linf, K = TRUTH[["Linf", "K"]].to_numpy()[:, None, None] * generator.lognormal(
+        0, [[[0.1]], [[0.15]]], (2, len(age), 1)
+    )
+    lengths = generator.normal(Linf * -np.expm1(-K * (annuli - TRUTH["t0"])), _SIGMA).round()
+    kept = np.flatnonzero(lengths[np.arange(len(age)), age - 1] > SMALLEST)[:count]
+    fish, ring = np.nonzero(annuli <= age[kept, None])
+    return pd.DataFrame({"fish": fish, "age": annuli[ring], "length": lengths[kept][fish, ring]})
+
+
+def legal_fish() -> pd.DataFrame:
+    """Return a small survey with a size limit, in years that differ in K, which TMB fits too."""
+    generator = np.random.default_rng(28)
+    years = zip(_YEARS, np.cumsum(generator.normal(0, 0.15, len(_YEARS))), strict=True)
+    where = sites(generator, 6)
+    parts = (
+        survey(
+            generator,
+            [s._replace(K=s.K * np.exp(effect)) for s in where],
+            partial(limited, count=5),
+        ).assign(year=year)
+        for year, effect in years
+    )
+    return pd.concat(parts, ignore_index=True)
 
 
 # How each kind of sample is drawn, and the options that describe it.

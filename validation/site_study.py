@@ -4,23 +4,33 @@ import warnings
 from functools import partial
 
 import pandas as pd
+from numpy.random import Generator
 
 import nlsgrowth as ng
 from nlsgrowth._parallel import generator_for, run
 from validation.report import Report
 from validation.sampling_stocks import TRUTH
-from validation.site_stocks import SAMPLES, SD_LINF, model_of, sites
+from validation.site_stocks import SAMPLES, SMALLEST, back_calculated, model_of, sites
 
-_SITES = 12
+_SITES, _FISH, _ANNULI = 12, 100, "annuli of legal fish"
 _MOST_BIAS, _LEAST_COVERAGE = {"Linf": 2, "K": 5}, 90  # in %
 
 
+def _model(name: str, generator: Generator) -> ng.GrowthModel:
+    if name == _ANNULI:
+        options = {"size_limits": (SMALLEST + 0.5, None), "variance": "constant"}
+        table = back_calculated(generator, _FISH)
+        return ng.VonBertalanffy.from_formula(
+            "length ~ age", table, random={"fish": ["Linf", "K"]}, **options
+        )
+    return model_of(name, generator, sites(generator, _SITES))
+
+
 def _one_stock(name: str, stock: int) -> dict[str, float]:
-    generator = generator_for(28, stock)
     with warnings.catch_warnings(action="ignore", category=ng.GrowthWarning):
-        fit = model_of(name, generator, sites(generator, _SITES)).fit()
+        fit = _model(name, generator_for(28, stock)).fit()
         limits = fit.conf_int()
-    row = {"failed": not fit.converged, "bias of SD": fit.params["sd_Linf[site]"] / SD_LINF - 1}
+    row = {"failed": float(not fit.converged)}
     for parameter in _MOST_BIAS:
         own = parameter if parameter in fit.params else f"{parameter}[Intercept]"
         row[f"bias of {parameter}"] = fit.params[own] / TRUTH[parameter] - 1
@@ -32,7 +42,7 @@ def _one_stock(name: str, stock: int) -> dict[str, float]:
 def check_site_study(report: Report, stocks: int, jobs: int, only: str) -> None:
     """Require a bias under 2% in Linf and 5% in K, and a coverage of at least 90%."""
     rows = {}
-    for name in (each for each in SAMPLES if only in each):
+    for name in (each for each in (*SAMPLES, _ANNULI) if only in each):
         found = pd.DataFrame(run(partial(_one_stock, name), range(stocks), jobs, name))
         rows[name] = mean = 100 * found.mean()
         biased = [
@@ -40,5 +50,5 @@ def check_site_study(report: Report, stocks: int, jobs: int, only: str) -> None:
         ]
         short = [f"covers {n}" for n in _MOST_BIAS if mean[f"covers {n}"] < _LEAST_COVERAGE]
         report.check(name, [f"{each}: {mean[each]:.1f}%" for each in (*biased, *short)])
-    title = f"{stocks} simulated surveys of {_SITES} sites with random Linf, %"
+    title = f"{stocks} simulated surveys of {_SITES} sites with random Linf, or of {_FISH} fish, %"
     report.section(title, pd.DataFrame(rows).T.round(1).to_string())

@@ -10,6 +10,7 @@ import nlsgrowth as ng
 from nlsgrowth.cli._demo import setipinna
 from validation.defaults import stock
 from validation.sampling_stocks import biased_samples
+from validation.site_stocks import legal_fish
 from validation.tag_stocks import two_sources
 
 
@@ -171,5 +172,6 @@ def stocks() -> dict[str, pd.DataFrame]:
         "readings": _readings(),
         **biased_samples(),
         **two_sources(),
+        "legal": legal_fish(),
         **_surveys(),
     }

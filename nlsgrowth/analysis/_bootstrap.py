@@ -20,11 +20,11 @@ from nlsgrowth.analysis._bootstrap_rows import (
 )
 from nlsgrowth.analysis._derived import Derived, Quantity
 from nlsgrowth.analysis._few_units import allowance_of
-from nlsgrowth.analysis._mixed_replicates import MixedReplicates
+from nlsgrowth.analysis._mixed_replicates import unit_replicates
 from nlsgrowth.analysis._prediction import Predictions, critical_values
 from nlsgrowth.analysis._profile import may_be_zero
-from nlsgrowth.analysis._replicates import Replicates
-from nlsgrowth.analysis._tag_replicates import TagReplicates
+from nlsgrowth.analysis._replicates import batched_replicates
+from nlsgrowth.analysis._tag_replicates import tag_replicates
 from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_fit import MixedFit
@@ -34,6 +34,7 @@ from nlsgrowth.inference._percentiles import (
     expanded_limits,
     quantile_limits,
 )
+from nlsgrowth.inference._resampling import Resampler
 from nlsgrowth.plots._style import Panels
 from nlsgrowth.plots._uncertainty import plot_pairs
 from nlsgrowth.specification._family import Shape
@@ -80,17 +81,18 @@ class Bootstrap(Derived):
         self.method = "percentile" if kind and self.kind == "residual" else "expanded"
         fit.require_likelihood("A bootstrap")
         self._fit, self.seed = fit, chosen_seed(seed)
-        self._given_units = resampling_units(fit, self.kind, groups, within)
-        self._replicates: Replicates | MixedReplicates
+        units = self._given_units = resampling_units(fit, self.kind, groups, within)
+        self._resampler: Resampler | None = None  # of the fits that are solved as one batch
+        draws = self.nrep, self.seed, n_jobs
         if isinstance(fit, MixedFit):
-            self._replicates = MixedReplicates(fit, self.kind, self.nrep, self.seed, n_jobs)
+            self._replicates = unit_replicates(fit, self.kind, *draws)
+        elif fit.spec.tagged is not None:
+            self._replicates = tag_replicates(fit, self.kind, units, *draws)
         else:
-            self._resampler, self._order = resampler_of(fit, self.kind, self._given_units)
-            if self._is_usual and self.kind == "cluster" and self._given_units is not None:
-                strata = strata_of_clusters(fit, self._given_units)
-                self._resampler = replace(self._resampler, strata=strata)
-            replicates = Replicates if fit.spec.tagged is None else TagReplicates
-            self._replicates = replicates(fit, self._resampler, self.nrep, self.seed, n_jobs)
+            self._resampler, self._order = resampler_of(fit, self.kind, units)
+            if self._is_usual and self.kind == "cluster" and units is not None:
+                self._resampler = replace(self._resampler, strata=strata_of_clusters(fit, units))
+            self._replicates = batched_replicates(fit, self._resampler, *draws)
         self.no_asymptote = int(self._replicates.unbounded.sum())
         self.failed = int(self._replicates.unknown.sum())
         spread = np.arange(len(fit.params)) >= fit.spec.layout.curve_count
@@ -114,11 +116,7 @@ class Bootstrap(Derived):
                 "They count against both ends, so an end that they reach is infinite. Standard "
                 "errors are from the others."
                 + " Resampling within ages may avoid this."
-                * (
-                    self.kind == "case"
-                    and self._fit.spec.sampled is None
-                    and not self._fit.spec.tagged
-                )
+                * (self.kind == "case" and self._fit.spec.is_aged_at_random)
             )
         if self._blind.any():
             notes.append(
@@ -178,9 +176,6 @@ class Bootstrap(Derived):
                 return limits
             return np.where(np.isinf(limits), limits, limits.clip(*self._ranges.T[:, :, None]))
         if method == "bca":
-            options = self._fit.spec.options
-            if named := "random=" if options.random else options.tagging and options.tagging.named:
-                raise DataError(f"method='bca' cannot go with {named}; use percentile intervals.")
             with np.errstate(all="ignore"):
                 estimates = quantity.of_params(self._fit.params[None])[0]
                 levels = bca_levels(values, estimates, self._acceleration(quantity), alpha)
@@ -205,17 +200,20 @@ class Bootstrap(Derived):
         if self.kind == "cluster" and (cluster := self._given_units) is not None:
             allowance = allowance_of(fit.with_covariance(CovarianceOptions("CR2", True, cluster)))
             df = allowance.df_of_many(quantity.slopes(fit))
-            strata, clusters = self._resampler.strata, cluster.max() + 1
+            strata, clusters = getattr(self._resampler, "strata", None), cluster.max() + 1
             shortfall = clusters / (clusters - (1 if strata is None else strata.max() + 1))
         return np.broadcast_to(critical_values(alpha, df) * np.sqrt(shortfall), count)
 
     def _acceleration(self, quantity: Quantity) -> Array:
-        fit, spec, order = self._fit, self._fit.spec, self._order
+        fit, spec = self._fit, self._fit.spec
+        if self._resampler is None:
+            named = "random=" if spec.options.random else "the likelihood of tags"
+            raise DataError(f"method='bca' cannot go with {named}; use percentile intervals.")
         params, effect = fit.params, fit.bread @ quantity.slopes(fit).T
         influence = reach = spec.row_slopes(params) @ effect / spec.sample.measured.counts[:, None]
         if self.kind == "residual":
             reach = spec.weighted_jacobian(params) @ effect[: spec.layout.curve_count]
-        return self._resampler.acceleration(influence[order], reach[order])
+        return self._resampler.acceleration(influence[self._order], reach[self._order])
 
     def _with_intervals(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
         refuse_unknown(options, ["alpha", "method"], "A derived quantity")

@@ -30,11 +30,11 @@ def usual_kind(fit: Fit, groups: object, within: object) -> str:
     spec, options = fit.spec, allowance_of(fit).options
     if spec.options.random:
         return "parametric" if spec.is_aged_at_random else "case"
-    if spec.options.tagging or within is not None:
+    if within is not None:
         return "case"
     if options.cluster is not None or groups is not None:
         return "cluster"
-    if spec.options.sampling or (options.robust and not spec.least_squares):
+    if not spec.is_aged_at_random or (options.robust and not spec.least_squares):
         return "case"
     return "wild" if options.robust else "residual"
 
@@ -49,10 +49,10 @@ def valid_kind(fit: Fit, asked: str | None, usual: str) -> str:
             f"kind={kind!r} cannot go with random=, where units must be drawn with their effects. "
             f"Use kind={usual!r}."
         )
-    if tagging is not None and kind != usual:
+    if tagging is not None and kind not in ("case", "cluster"):
         raise DataError(
             f"kind={kind!r} cannot go with {tagging.named}, where a tagged fish must be drawn "
-            "whole. Use kind='case'."
+            "whole. Use kind='case' or 'cluster'."
         )
     if sampling is not None and kind not in sampling.bootstraps:
         valid = listing(map(repr, sampling.bootstraps), last="or")
@@ -77,7 +77,7 @@ def resampling_units(fit: Fit, kind: str, groups: Any, within: Any) -> Array | N
         raise DataError("within= needs kind='case'; other kinds keep every fish's age and group.")
     options = allowance_of(fit).options
     if kind == "cluster":
-        units = options.cluster if groups is None else cluster_numbers(sample, groups)
+        units = options.cluster if groups is None else cluster_numbers(fit.spec, groups)
         if units is None:
             raise DataError("kind='cluster' needs groups=, a column such as the haul.")
         return units

@@ -151,6 +151,7 @@ class Diagnostics(Tabulated):
             tangent = tangent[: fit.curve_count] / (fit.fitted if spec.logarithmic else 1)
             tangent = (tangent / spec.row_sd(fit.params)).T
         if cluster is not None:
+            cluster = numbered([cluster[: len(counts)]])[0]  # without any tags
             alike = cluster, counts, likeness(self._standard, counts, cluster).correlation
         outcome = tests.lack_of_fit(
             fit.quantile_residuals / np.sqrt(weights),

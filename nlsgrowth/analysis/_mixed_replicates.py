@@ -4,7 +4,7 @@ For a random sample of aged fish the units and their errors are simulated. Where
 or their ages are unknown, the fit does not say how to simulate them, so whole units are drawn.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,20 +14,19 @@ import pandas as pd
 from nlsgrowth._errors import DataError
 from nlsgrowth._parallel import generator_for, run
 from nlsgrowth._typing import Array
-from nlsgrowth.analysis._curve_features import asymptote
+from nlsgrowth.analysis._replicates import FAR, Replicates
 from nlsgrowth.data._terms import Columns, Scope
-from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.objective._tag_integral import runs_off
 from nlsgrowth.objective.integrals._ascent import ascend, onto_boundary, start_near
 from nlsgrowth.objective.integrals._design import Design
 from nlsgrowth.objective.integrals._marginal import Marginal
 from nlsgrowth.objective.integrals._unit_curves import UnitCurves
-from nlsgrowth.specification._family import Family, Shape
+from nlsgrowth.specification._family import Family
 from nlsgrowth.specification._specification import Specification, specify
 
 _IN_A_PIECE = 10
 _TOLERANCE = 1e-4  # of the log-likelihood: a hundredth of a standard error
-_FAR = 100  # times the largest fish
 _MOST_FISH = 2_000_000
 
 
@@ -109,7 +108,7 @@ class _Simulation:
         spec = specify(self.family, self.formula, scope, self.options, analytic=self.analytic)
         spec, generator = spec.refined(self.fineness), generator_for(self.seed, number)
         draw = self._simulated if self.factor is None else self._resampled
-        points, settled = np.full((count, len(self.params)), np.nan), np.zeros(count, dtype=bool)
+        points, settled = np.tile(self.params, (count, 1)), np.zeros(count, dtype=bool)
         curvature = None
         for replicate in range(count):
             with np.errstate(all="ignore"):
@@ -125,31 +124,12 @@ class _Simulation:
         return points, settled
 
 
-class MixedReplicates:
-    """The coefficients of all replicates, which answer as `Replicates` does."""
-
-    group_fits: Sequence[GroupFit] | None = None
-
-    def __init__(self, fit: MixedFit, kind: str, count: int, seed: int, n_jobs: int | None) -> None:
-        spec, self._estimate = fit.spec, fit.params
-        pieces = list(
-            enumerate(min(_IN_A_PIECE, count - at) for at in range(0, count, _IN_A_PIECE))
-        )
-        solved = run(_Simulation.of(fit, kind, seed), pieces, n_jobs, "bootstrap")
-        self._points, settled = (np.concatenate(each) for each in zip(*solved, strict=True))
-        self.unbounded = np.zeros(count, dtype=bool)
-        if not spec.family.inputs:
-            with np.errstate(all="ignore"):
-                limits = asymptote(spec.shapes(np.vstack([fit.params, self._points])), spec.ages)
-            far = np.abs(limits) > _FAR * spec.largest
-            self.unbounded = (far[1:] & ~far[0]).any(axis=1) & np.isfinite(self._points).all(axis=1)
-        self.unknown = ~settled & ~self.unbounded
-
-    def shapes(self) -> list[Shape] | None:
-        """Return None: the curves follow from the coefficients."""
-        return None
-
-    def values(self, function: Callable[[Array], Array]) -> Array:
-        """Return a function of the coefficients for each replicate."""
-        points = np.where(self.unknown[:, None], self._estimate, self._points)
-        return np.where(self.unknown[:, None], np.nan, function(points))
+def unit_replicates(
+    fit: MixedFit, kind: str, count: int, seed: int, n_jobs: int | None
+) -> Replicates:
+    """Refit each replicate by itself, from the estimates."""
+    pieces = list(enumerate(min(_IN_A_PIECE, count - at) for at in range(0, count, _IN_A_PIECE)))
+    solved = run(_Simulation.of(fit, kind, seed), pieces, n_jobs, "bootstrap")
+    points, settled = (np.concatenate(each) for each in zip(*solved, strict=True))
+    # As a logarithm, an asymptote that runs off comes to rest on a plain.
+    return Replicates(fit, [points], settled & ~runs_off(fit.spec, points, FAR))

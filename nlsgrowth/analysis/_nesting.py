@@ -10,7 +10,6 @@ from nlsgrowth._errors import DataError, warn
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._likelihood_ratio import at_a_bound, doubts_of_the_test, nested_test
 from nlsgrowth.analysis._mixed_nesting import effects_are_nested, integral_error
-from nlsgrowth.blocks.sampled._sampling import Sampling
 from nlsgrowth.blocks.tags._season import WAVES
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
@@ -29,7 +28,7 @@ def _share_covariates(fit: Fit) -> list[str]:
 
 def _require_same_outcomes(fits: Sequence[Fit]) -> None:
     """Refuse to compare a likelihood of sizes with one of readings or classes too."""
-    ways = [fit.spec.options.sampling or Sampling() for fit in fits]
+    ways = [fit.spec.sampling for fit in fits]
     if len({(way.hidden_ages, len(way.readers), way.class_width) for way in ways}) > 1:
         raise DataError(
             "The fits' likelihoods are not of the same data, so they cannot be compared: with "
@@ -48,9 +47,9 @@ def _require_same_outcomes(fits: Sequence[Fit]) -> None:
 
 def _way_of(fit: Fit) -> dict[str, object]:
     """Return how the fish were sampled, whatever the groups."""
-    sampled = fit.spec.sampled
-    options = {} if sampled is None else sampled.sampling.options
-    return {name: each for name, each in options.items() if name not in _OF_GROUPS}
+    return {
+        name: each for name, each in fit.spec.sampling.options.items() if name not in _OF_GROUPS
+    }
 
 
 def _within(largest: Fit, fit: Fit) -> Fit:
@@ -65,6 +64,13 @@ def _within(largest: Fit, fit: Fit) -> Fit:
         terms, same = wide.tagging.terms or (), own.tagging.treatment == wide.tagging.treatment
         if same and terms != own.tagging.terms:
             fit = best_fit(fit.spec.with_terms(terms, wide.tagging.time_unit))
+    if largest.spec.sampling.stratified and {*own.random.unit_columns} < {
+        *wide.random.unit_columns
+    }:
+        # Each unit keeps its own ages, so that only its growth is tested.
+        absent = {name: 0.0 for name in wide.random.ranges if name not in own.random.ranges}
+        fit = best_fit(fit.spec.with_options(None, **wide.random.options, fixed=own.fixed | absent))
+        own = fit.spec.options
     is_uncorrected = own.sampling is None and own.variance is None
     if wide.sampling is None or fit.curve_count >= largest.curve_count:
         return fit
@@ -155,8 +161,7 @@ def _likelihood_is_nested(inner: Specification, outer: Specification) -> bool:
     """Tell whether the outer model can take the inner one's distribution and variance model."""
     narrow, wide = inner.likelihood, outer.likelihood
     held = (name for name in wide.shape if name in outer.options.fixed)
-    ways = [each.sampled.sampling if each.sampled else Sampling() for each in (inner, outer)]
-    same = [way.options | {"unassigned": None} for way in ways]
+    same = [each.sampling.options | {"unassigned": None} for each in (inner, outer)]
     return (
         same[0] == same[1]
         and narrow.name in (wide.name, *wide.contains)
@@ -219,7 +224,7 @@ def _constraints(smaller: Fit, larger: Fit, same_curve: Fit | None) -> Array:
 def nested_tests(fits: Sequence[Fit]) -> list[dict[str, float]]:
     """Test each fit against the one before; refuse or warn where a test would mislead."""
     _require_same_sizes(fits)
-    largest = max(fits, key=lambda fit: fit.curve_count).original
+    largest = max(fits, key=lambda fit: (fit.curve_count, len(fit.spec.sample.units))).original
     restated = [_within(largest, fit.original) for fit in fits]
     require_same_rows(restated)
     fits = [fit if new is fit.original else new for fit, new in zip(fits, restated, strict=True)]

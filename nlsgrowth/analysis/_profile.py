@@ -102,7 +102,7 @@ def wald_tests(fit: Fit) -> tuple[Array, Array]:
 def may_be_zero(spec: Specification, name: str) -> bool:
     """Tell whether zero is a hypothesis, as it is for an age or a difference but not for Linf."""
     layout, parameter = spec.layout, name.partition("[")[0]
-    if parameter not in layout.parameters or parameter in layout.random_parameters:
+    if name in layout.random_parameters:
         return False
     is_spread = parameter in layout.spread_parameters and parameter != "power"
     is_scale = spec.family.chart is not None and is_positive(spec.family, parameter)

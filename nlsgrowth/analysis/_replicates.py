@@ -22,7 +22,7 @@ from nlsgrowth.specification._family import Shape, asymptote_of
 _MOST_DRAWS = 30_000  # at once, which stays in the processor's cache
 _MOST_CELL_VALUES = 400_000
 _MOST_DRAWS_IN_A_PIECE = 8_000_000
-_FAR = 100  # times the largest fish
+FAR = 100  # times the largest fish
 
 
 @dataclass(frozen=True)
@@ -76,61 +76,62 @@ def _determined(problem: Problem, points: Array) -> Array:
     return enough
 
 
-class Replicates:
-    """The curves of all replicates.
+def _charted(fit: Fit) -> Sequence[GroupFit] | None:
+    """Return the groups' fits in their charts, if the groups share nothing."""
+    spec = fit.spec
+    if (spec.form.canonical and not spec.form.phase) or spec.layout.constraints is not None:
+        return None  # a curve's parameters must not jump, and charts know no bounds
+    if fit.group_fits is not None:
+        return fit.group_fits
+    with np.errstate(all="ignore"):
+        found = Estimator(spec).by_group()
+    same = found is not None and np.allclose(found[0].params, fit.params, 1e-6, 0)
+    return found[0].group_fits if found is not None and same else None
 
-    Groups that share nothing are solved in their charts, which hold curves without an asymptote
-    too. Otherwise such a replicate slides a long way towards one, and is kept where it stops.
+
+def batched_replicates(
+    fit: Fit, resampler: Resampler, count: int, seed: int, n_jobs: int | None
+) -> "Replicates":
+    """Solve many replicates at once, and each group in its chart if it shares nothing."""
+    basis, groups = fit.spec.layout.basis, _charted(fit)
+    if groups is None:
+        parts = [_Part(fit.spec.working, slice(None), np.linalg.solve(basis, fit.params))]
+    else:
+        ends = np.cumsum([len(group.cells) for group in groups])
+        parts = [
+            _Part(group.problem, slice(end - len(group.cells), end), group.optimum.point)
+            for group, end in zip(groups, ends, strict=True)
+        ]
+    # The pieces depend on the data alone, so that any n_jobs draws the same numbers.
+    values = max(len(part.problem.cells) * len(part.start) for part in parts)
+    size = max(1, min(_MOST_CELL_VALUES // values, _MOST_DRAWS_IN_A_PIECE // len(resampler.sd)))
+    pieces = list(enumerate(min(size, count - at) for at in range(0, count, size)))
+    solved = run(partial(_solve, resampler, parts, seed), pieces, n_jobs, "bootstrap")
+    points = [np.vstack(each) for each in zip(*(s[0] for s in solved), strict=True)]
+    rested = np.concatenate([each[1] for each in solved])
+    return Replicates(fit, points if groups else [points[0] @ basis.T], rested, groups)
+
+
+class Replicates:
+    """The curves of all replicates, of which some have `rested` at an optimum.
+
+    `points` has one array of coefficients, or else one for each of the `group_fits`, in its chart.
+    Charts hold curves without an asymptote too. Otherwise such a replicate slides a long way
+    towards one, and is kept where it stops.
     """
 
     def __init__(
         self,
         fit: Fit,
-        resampler: Resampler,
-        count: int,
-        seed: int,
-        n_jobs: int | None,
+        points: Sequence[Array],
+        rested: Array,
+        group_fits: Sequence[GroupFit] | None = None,
     ) -> None:
-        self.spec = fit.spec
-        self.estimate, self.count = fit.params, count
-        self.group_fits = self._charted(fit)
-        self._points, rested = self._solved(resampler, seed, n_jobs)
+        self.spec, self.estimate = fit.spec, fit.params
+        self._points, self.group_fits = points, group_fits
         with np.errstate(all="ignore"):
-            self.unbounded = self._without_asymptote(self._points, rested)
+            self.unbounded = self._without_asymptote(points, rested)
         self.unknown = ~rested & ~self.unbounded
-
-    def _solved(
-        self, resampler: Resampler, seed: int, n_jobs: int | None
-    ) -> tuple[list[Array], Array]:
-        """Return the points of each part that is solved by itself, and which came to rest."""
-        spec, count = self.spec, self.count
-        if self.group_fits is None:
-            start = np.linalg.solve(spec.layout.basis, self.estimate)
-            parts = [_Part(spec.working, slice(None), start)]
-        else:
-            ends = np.cumsum([len(group.cells) for group in self.group_fits])
-            parts = [
-                _Part(group.problem, slice(end - len(group.cells), end), group.optimum.point)
-                for group, end in zip(self.group_fits, ends, strict=True)
-            ]
-        # The pieces depend on the data alone, so that any n_jobs draws the same numbers.
-        values = max(len(part.problem.cells) * len(part.start) for part in parts)
-        size = max(1, min(_MOST_CELL_VALUES // values, _MOST_DRAWS_IN_A_PIECE // len(resampler.sd)))
-        pieces = list(enumerate(min(size, count - at) for at in range(0, count, size)))
-        solved = run(partial(_solve, resampler, parts, seed), pieces, n_jobs, "bootstrap")
-        points = [np.vstack(each) for each in zip(*(s[0] for s in solved), strict=True)]
-        return points, np.concatenate([each[1] for each in solved])
-
-    def _charted(self, fit: Fit) -> Sequence[GroupFit] | None:
-        spec = self.spec
-        if (spec.form.canonical and not spec.form.phase) or spec.layout.constraints is not None:
-            return None  # a curve's parameters must not jump, and charts know no bounds
-        if fit.group_fits is not None:
-            return fit.group_fits
-        with np.errstate(all="ignore"):
-            found = Estimator(spec).by_group()
-        same = found is not None and np.allclose(found[0].params, self.estimate, 1e-6, 0)
-        return found[0].group_fits if found is not None and same else None
 
     def shapes(self, points: Sequence[Array] | None = None) -> list[Shape] | None:
         """Return each group's curves, if they were solved in charts."""
@@ -141,7 +142,7 @@ class Replicates:
 
     def _coefficients(self, points: Sequence[Array]) -> Array:
         if (shapes := self.shapes(points)) is None:
-            return points[0] @ self.spec.layout.basis.T
+            return points[0]
         return self.spec.layout.coefficients_of(self._unwrapped(values_of(self.spec, shapes)))
 
     def _unwrapped(self, values: Sequence[Array]) -> list[Array]:
@@ -161,19 +162,19 @@ class Replicates:
             if spec.family.chart is None and not rested.all():
                 # A user's curve may call its asymptote anything, so find it from the sizes.
                 sliding = np.vstack([self.estimate, self._coefficients(points)[~rested]])
-                far = np.abs(asymptote(spec.shapes(sliding), spec.ages)) > _FAR * spec.largest
+                far = np.abs(asymptote(spec.shapes(sliding), spec.ages)) > FAR * spec.largest
                 lost[~rested] = (far[1:] & ~far[0]).any(axis=1)
             return lost
         shapes = self.shapes(points) or [spec.shapes(self._coefficients(points))]
         for limit in map(asymptote_of, shapes):
-            far = (limit > _FAR * spec.largest) & ~rested[:, None]
+            far = (limit > FAR * spec.largest) & ~rested[:, None]
             lost |= (far | (limit == np.inf) | (limit < 0)).any(axis=1)
         return lost
 
     @cached_property
     def _stand_ins(self) -> tuple[Array, Array]:
         """Coefficients for all replicates, twice: ever nearer to those that have no asymptote."""
-        near = self._coefficients(self._points)
+        near = self._coefficients(self._points).copy()
         nearer, lost = near.copy(), self.unbounded
         if self.group_fits is not None and lost.any():
             starts = [group.optimum.point for group in self.group_fits]
@@ -218,7 +219,7 @@ class Replicates:
             elif lost.any() and (sound := ~lost & ~self.unknown).any():
                 # Where such a replicate stopped is chance, so a value far out is one that runs off.
                 moved = values - function(self.estimate[None])
-                far = np.abs(moved[lost]) > _FAR * np.median(np.abs(moved[sound]), axis=0)
+                far = np.abs(moved[lost]) > FAR * np.median(np.abs(moved[sound]), axis=0)
                 values[lost] = np.where(far, np.sign(moved[lost]) * np.inf, values[lost])
         values[self.unknown] = np.nan
         return values

@@ -1,7 +1,9 @@
 """A fit with tags of unknown age, repeated on fish that are drawn within each source."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from nlsgrowth.analysis._replicates import Replicates
 from nlsgrowth.blocks.tags._tag_problem import JointProblem
 from nlsgrowth.blocks.tags._tagged import SIGNLESS
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.inference._resampling import Resampler
+from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._descent import descend
 from nlsgrowth.solver._settling import full_rank, normal_equations
 
@@ -20,19 +22,51 @@ _ITERATIONS = 48
 _AT_REST = 1e-3  # of log-likelihood, that a step still promises
 
 
+class _Rows(NamedTuple):
+    """The rows of one source as cells, or as parts of some cells; `cell` is that of each row."""
+
+    cells: Cells
+    cell: Array
+
+    def with_counts(self, counts: Array) -> Cells:
+        """Return the cells that these numbers of each row's fish fill."""
+        count = np.bincount(self.cell, counts, len(self.cells))
+        weight = self.cells.weight / self.cells.count * count
+        return replace(self.cells, count=count, weight=weight).take(count > 0)
+
+
+def _drawn_counts(
+    generator: np.random.Generator, counts: Array, units: Array, whole: bool
+) -> Array:
+    """Draw units `whole`, or else fish within each unit; return each row's number of fish."""
+    if whole:
+        size = units.max() + 1
+        return np.asarray(counts * generator.multinomial(size, np.full(size, 1 / size))[units])
+    drawn = np.empty(len(counts))
+    for rows in (units == each for each in np.unique(units)):
+        drawn[rows] = generator.multinomial(
+            int(counts[rows].sum()), counts[rows] / counts[rows].sum()
+        )
+    return drawn
+
+
 def _solve(
-    problem: JointProblem, resampler: Resampler, start: Array, seed: int, numbers: range
+    problem: JointProblem,
+    sources: tuple[_Rows, _Rows],
+    draw: Callable[[np.random.Generator], Array],
+    start: Array,
+    seed: int,
+    numbers: range,
 ) -> list[tuple[Array, bool]]:
-    solved, tags = [], problem.cells
+    solved, (aged, tags) = [], sources
     for number in numbers:
-        generator, fish = generator_for(seed, number), tags.count.sum()
-        counts = generator.multinomial(int(fish), tags.count / fish).astype(float)
-        drawn = problem.on(replace(tags, count=counts, weight=counts).take(counts > 0))
+        of_aged, of_tags = np.split(draw(generator_for(seed, number)), [-len(tags.cell)])
+        if not of_tags.any() or (problem.aged is not None and not of_aged.any()):
+            solved.append((start, False))
+            continue
+        drawn = problem.on(tags.with_counts(of_tags))
         if problem.aged is not None:
-            cells = resampler.draw(generator, 1, 1)
-            first = {n: getattr(cells, n)[0] for n in ("count", "weight", "mean", "scatter")}
-            cells = replace(cells, **first).take(first["count"] > 0)
-            drawn = replace(drawn, aged=problem.aged.on(cells))
+            drawn = replace(drawn, aged=problem.aged.on(aged.with_counts(of_aged)))
         with np.errstate(all="ignore"):
             points, ssr = descend(drawn, start[None], _ITERATIONS, tolerance=1e-8)
             residuals, _, jacobian = drawn.linearise(points)
@@ -43,25 +77,24 @@ def _solve(
     return solved
 
 
-class TagReplicates(Replicates):
-    """Each replicate is solved by itself, from the estimates."""
-
-    def _charted(self, fit: Fit) -> None:
-        return None
-
-    def _solved(
-        self, resampler: Resampler, seed: int, n_jobs: int | None
-    ) -> tuple[list[Array], Array]:
-        spec = self.spec
-        assert isinstance(spec.working, JointProblem)
-        start = np.linalg.solve(spec.layout.basis, self.estimate)
-        pieces = [
-            range(self.count)[at : at + _IN_A_PIECE] for at in range(0, self.count, _IN_A_PIECE)
-        ]
-        solved = run(
-            partial(_solve, spec.working, resampler, start, seed), pieces, n_jobs, "bootstrap"
-        )
-        points, rested = map(
-            np.array, zip(*(each for piece in solved for each in piece), strict=True)
-        )
-        return [np.where(np.isin(spec.layout.names, SIGNLESS), np.abs(points), points)], rested
+def tag_replicates(
+    fit: Fit, kind: str, units: Array | None, count: int, seed: int, n_jobs: int | None
+) -> Replicates:
+    """Solve each replicate by itself; `units` are the rows' clusters, or classes of aged fish."""
+    spec, counts, basis = fit.spec, fit.spec.row_counts, fit.spec.layout.basis
+    assert isinstance(spec.working, JointProblem)
+    assert spec.tagged is not None
+    # A cell of normal errors pools fish of different sizes, which a replicate must part.
+    aged = _Rows(spec.rows, np.arange(len(spec.rows))) if spec.normal else _Rows(*spec.units)
+    if kind == "case":  # within each source
+        own = len(counts) - len(spec.tagged.group)
+        units = np.append(np.zeros(own) if units is None else units, [-1] * (len(counts) - own))
+    draw = partial(_drawn_counts, counts=counts, units=np.asarray(units), whole=kind == "cluster")
+    sources, start = (aged, _Rows(*spec.tagged.units)), np.linalg.solve(basis, fit.params)
+    pieces = [range(count)[at : at + _IN_A_PIECE] for at in range(0, count, _IN_A_PIECE)]
+    solved = run(
+        partial(_solve, spec.working, sources, draw, start, seed), pieces, n_jobs, "bootstrap"
+    )
+    points, rested = map(np.array, zip(*(each for piece in solved for each in piece), strict=True))
+    points = np.where(np.isin(fit.names, SIGNLESS), np.abs(points), points)
+    return Replicates(fit, [points @ basis.T], rested)

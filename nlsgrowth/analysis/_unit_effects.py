@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.data._sample import Sample
+from nlsgrowth.data._units import UNSEEN
 from nlsgrowth.fitting._mixed_fit import MixedFit
 
 
@@ -28,10 +29,16 @@ def unit_effects(fit: MixedFit, factor: str) -> pd.DataFrame:
             variance = curves.variances(places, in_params, in_effects, fit.covariance)[0]
         table[name], table[f"se_{name}"] = fit.effects[number][:, column], np.sqrt(variance)
 
-    around = {name: sample.units[name].of_row for name in enclosing(sample, factor)}
-    effects = curves.standard_effects(curves.places(around, len(sample.size)))
-    own, count = curves.parameters(effects).at(fit.params, sample.places), sample.counts
-    fish = np.bincount(units.of_row, count)
-    for name in spec.layout.curve_parameters:
-        table[f"own_{name}"] = np.bincount(units.of_row, count * own[name]) / fish
-    return pd.DataFrame({**table, "nobs": fish.astype(int)}, units.labels)
+    # A unit may have only unaged or tagged fish, so its own parameters are read from all blocks.
+    source, around = spec.source, np.isin(list(sample.units), enclosing(sample, factor))
+    unit = source.units[number]
+    predictors = spec.layout.predictors_for(source.designs)[: len(spec.form.parameters)]
+    effects = curves.standard_effects(
+        curves.index.places(np.where(around[:, None], source.units, UNSEEN))
+    )
+    values = [each.values(fit.params[None])[0] for each in predictors]
+    own = curves.parameters(effects).moved([each[source.group % len(each)] for each in values])
+    fish = np.bincount(unit, source.fish)
+    for name, each in zip(spec.form.parameters, own, strict=True):
+        table[f"own_{name}"] = np.bincount(unit, source.fish * each) / fish
+    return pd.DataFrame({**table, "nobs": fish.round().astype(int)}, units.labels)

@@ -54,6 +54,7 @@ def aged_source(
         sample.designs,
         cells.group,
         cells.extra[inputs:].astype(int),
+        cells.count,
         np.bincount(cell_of_row, constants * sample.counts),
         np.ones(len(cells)),
     )

@@ -72,14 +72,15 @@ class Source:
     """A block, and where its cells stand in the model.
 
     `group` is each cell's row of the `designs`, and `units` has a row for each random factor.
-    `constants` is the part of a cell's log density that no parameter changes, and `work` the
-    number of densities that it takes to evaluate.
+    A cell has so many `fish`, each spread evenly over its cells. `constants` is the part of its log
+    density that no parameter changes, and `work` the number of densities that it takes.
     """
 
     block: Block
     designs: Mapping[str, Array]
     group: Array
     units: Array
+    fish: Array
     constants: Array
     work: Array
     mixtures: Mapping[str, Strata] = field(default_factory=dict)

@@ -57,6 +57,12 @@ class OnTheCurve(LogDensity):
         """Return a function whose derivatives at these `conditions` are those of `logs`."""
         raise NotImplementedError
 
+    def evaluated(self, functions: Sequence[Callable[[Conditions], Numeric]]) -> Array:
+        """Return some functions of the conditions, by function, node and cell."""
+        return np.array(
+            [np.broadcast_to(each(self.conditions), self.shape).T for each in functions]
+        )
+
     def _arguments(self, values: Mapping[str, Array]) -> list[Array]:
         return [*list(values.values())[: self._parameters.curve_count], *self._extra]
 

@@ -46,6 +46,7 @@ def joined(sources: Sequence[Source]) -> Source:
         {name: np.vstack([each.designs[name] for each in sources]) for name in sources[0].designs},
         np.hstack(groups),
         np.hstack([each.units for each in sources]),
+        np.hstack([each.fish for each in sources]),
         np.hstack([each.constants for each in sources]),
         np.hstack([each.work for each in sources]),
         {name: strata for each in sources for name, strata in each.mixtures.items()},

@@ -163,6 +163,10 @@ AgeingError = Annotated[
         help="A reading's CV, further readers' columns, or a matrix of true by read age.",
     ),
 ]
+KnownAge = Annotated[
+    Text,
+    Option(metavar="COLUMN", help="With --ageing-error, marks the fish whose age has no error."),
+]
 Unassigned = Annotated[
     Texts,
     Option(

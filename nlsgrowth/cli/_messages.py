@@ -84,7 +84,7 @@ _AS_FLAGS: list[Rule] = [
     (r"\bselectivity=False", "--no-selectivity"),
     (r"\bselectivity='(\w+)'", r"--selectivity \1"),
     (
-        r"(?<![\w'-])(?:(sampling|selectivity|unassigned)=|(size_limits|class_width|ageing_error)\b=?)",
+        r"(?<![\w'-])(?:(sampling|selectivity|unassigned)=|(size_limits|class_width|ageing_error|known_age)\b=?)",
         lambda found: f"--{(found[1] or found[2]).replace('_', '-')}",
     ),
     (r"\brelease_ages=(?=')", "--release-ages "),

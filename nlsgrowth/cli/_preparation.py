@@ -135,6 +135,7 @@ def prepare(
         given.freq_weights,
         given.variance,
         given.correct_age,
+        given.known_age,
         *(given.by or ()),
         *(given.time or ()),
         *groups,

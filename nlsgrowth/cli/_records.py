@@ -38,7 +38,7 @@ def fit_record(fit: ng.GrowthResults) -> dict[str, Any]:
     return {
         **_record(fit, _OF_A_FIT),
         **spec.options.random.options,
-        **({} if spec.sampled is None else _of_sampling(fit, spec.sampled.sampling)),
+        **_of_sampling(fit, spec.sampling),
         **({} if spec.options.captured is None else spec.options.captured.options),
         **_of_tags(fit_of(fit)),
     }

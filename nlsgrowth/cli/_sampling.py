@@ -25,7 +25,11 @@ def reader_columns(given: SimpleNamespace) -> list[str]:
 
 def sampling_options(given: SimpleNamespace, frame: pd.DataFrame, output: Output) -> dict[str, Any]:
     """Read the flags, and the files that they name, leaving out those that were not given."""
-    options = {"sampling": given.sampling, "class_width": given.class_width}
+    options = {
+        "sampling": given.sampling,
+        "class_width": given.class_width,
+        "known_age": given.known_age,
+    }
     if given.size_limits is not None:
         options["size_limits"] = _size_limits(given.size_limits)
     if given.selectivity is not None:

@@ -55,7 +55,9 @@ def _for_clusters(fits: Mapping[str, Fit]) -> dict[str, float]:
     rows, penalties = first.spec.sample.measured.rows.index, {}
     for name, fit in fits.items():
         own = fit.spec.sample.measured.rows.index
-        is_paired = own.equals(rows) or (rows.is_unique and own.isin(rows).all())
+        is_paired = own.equals(rows) or (
+            rows.is_unique and own.isin(rows).all() and not fit.spec.tags
+        )
         if not (is_paired and fit.has_errors and not fit.spec.options.random):
             return {}
         cluster = options.cluster if own.equals(rows) else options.cluster[rows.get_indexer(own)]

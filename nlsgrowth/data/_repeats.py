@@ -14,6 +14,7 @@ import pandas as pd
 from nlsgrowth._typing import Array
 from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._sample import Sample
+from nlsgrowth.solver._cells import numbered
 
 _INDIVIDUAL = (
     "fish|(pit|floy|fish)?tag|pit|floy|ind|indiv|individual|individuo?|specimen|animal|subject"
@@ -123,6 +124,20 @@ def repeated_fish(sample: Sample) -> RepeatedFish | None:
     return max(found, key=lambda each: (not each.reused, each.fish), default=None)
 
 
+def is_one_fish(sample: Sample, factor: str) -> bool:
+    """Tell whether the rows of a random factor's unit are one fish's, as those of a site are not.
+
+    A haul with a few aged fish can look so too, but its fish keep their rank less closely.
+    """
+    fish = sample.units[factor].of_row
+    if sample.inputs is not None or not repeat_often(fish):
+        return False
+    one_at_an_age = numbered([fish, sample.age])[1] > 0.9 * len(fish)
+    return one_at_an_age and (
+        names_a_fish(factor) or _grows_as_one(fish, sample.age, sample.size, 0.6)
+    )
+
+
 def _counted(fish: Array) -> tuple[int, int]:
     """Count the fish that have an id, and their rows."""
     rows_of_fish = np.bincount(fish[fish >= 0])
@@ -188,7 +203,7 @@ def _allowed_for(sample: Sample, fish: Array) -> bool:
     return False
 
 
-def _grows_as_one(fish: Array, age: Array, size: Array) -> bool:
+def _grows_as_one(fish: Array, age: Array, size: Array, least_correlation: float = 0.15) -> bool:
     """Tell whether an id has one row at an age, mostly grows, and keeps its rank among the rest."""
     order = np.lexsort((age, fish))
     same_fish = np.diff(fish[order]) == 0
@@ -203,7 +218,7 @@ def _grows_as_one(fish: Array, age: Array, size: Array) -> bool:
     with np.errstate(all="ignore"):
         correlation = np.corrcoef(rank[earlier], rank[later])[0, 1]
         z = np.arctanh(min(correlation, 1.0)) * np.sqrt(len(later) - 3)
-    return bool(correlation > 0.15 and z > 3.5)
+    return bool(correlation > least_correlation and z > 3.5)
 
 
 def _numbered_by_size(fish: Array, age: Array, size: Array) -> bool:

@@ -13,6 +13,8 @@ from nlsgrowth.data._clusters import cluster_columns
 from nlsgrowth.data._columns import refuse_rows
 from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._sample import Sample
+from nlsgrowth.data._tags import among_the_tags
+from nlsgrowth.data._units import with_more_labels
 from nlsgrowth.inference import _covariance
 from nlsgrowth.inference._clusters import BiasReduced
 from nlsgrowth.specification._specification import Specification
@@ -58,7 +60,7 @@ class CovarianceOptions:
 
 
 def read_covariance_options(
-    sample: Sample,
+    spec: Specification,
     cov_type: str | None = None,
     cov_kwds: Mapping[str, Any] | None = None,
     use_t: bool | None = None,
@@ -70,7 +72,7 @@ def read_covariance_options(
         if keywords:
             raise DataError("cov_kwds needs cov_type='cluster' or 'CR2'.")
         return CovarianceOptions(
-            use_t=use_t, follows_spread=True, candidates=cluster_columns(sample.frame)
+            use_t=use_t, follows_spread=True, candidates=cluster_columns(spec.sample.frame)
         )
     kind = choose("cov_type", "hessian" if kind in ("oim", "observed") else kind, DESCRIPTIONS)
     known = {"cluster": ("groups", "use_correction"), "CR2": ("groups",)}.get(kind, ())
@@ -84,7 +86,7 @@ def read_covariance_options(
         bool(keywords.get("use_correction", True)),
         None if name is None else str(name),
     )
-    return CovarianceOptions(kind, use_t, cluster_numbers(sample, groups), corrected, name, True)
+    return CovarianceOptions(kind, use_t, cluster_numbers(spec, groups), corrected, name, True)
 
 
 def taken_covariance(options: dict[str, Any]) -> dict[str, Any]:
@@ -95,8 +97,7 @@ def taken_covariance(options: dict[str, Any]) -> dict[str, Any]:
 
 def refuse_leverages(spec: Specification, options: CovarianceOptions) -> None:
     """Refuse the sandwiches that rest on a least-squares leverage, where fish have none."""
-    needs_rows = options.kind in ("HC2", "HC3") or options.cluster is not None
-    if spec.tags is not None and needs_rows:
+    if spec.tags is not None and options.kind in ("HC2", "HC3"):
         raise DataError(f"cov_type={options.kind!r} cannot go with tags=. Use 'HC1'.")
     if spec.options.sampling is not None and options.kind in ("HC2", "HC3"):
         raise DataError(
@@ -105,10 +106,24 @@ def refuse_leverages(spec: Specification, options: CovarianceOptions) -> None:
         )
 
 
-def cluster_numbers(sample: Sample, groups: object) -> Array:
-    """Give each row used, aged or not, the number of its cluster."""
+def _labels_of(sample: Sample, groups: object) -> pd.Series:
     labels = sample.measured.rows.of_table(sample.frame, groups, "groups")
     refuse_rows(labels, labels.isna().to_numpy(), "no cluster")
+    return labels
+
+
+def cluster_numbers(spec: Specification, groups: object) -> Array:
+    """Give each row used, aged or not, and then each row of any tags, the number of its cluster."""
+    labels = _labels_of(spec.sample, groups)
+    if spec.tags is not None:
+        if not isinstance(groups, str):
+            raise DataError("With tags=, the clusters must be a column that both tables have.")
+        try:
+            labels = with_more_labels(
+                labels, _labels_of(spec.tags, spec.sample.scope.header(groups))
+            )
+        except DataError as error:
+            raise among_the_tags(error) from None
     numbers, distinct = pd.factorize(one_spelling(labels, warn))
     if len(distinct) < 2:
         raise DataError(

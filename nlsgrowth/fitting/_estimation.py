@@ -45,6 +45,8 @@ def estimate(
     spec: Specification, start: Array | None = None, iterations: int = MAX_ITERATIONS
 ) -> Fit:
     """Fit groups one by one in stable coordinates where they share nothing, and else together."""
+    if spec.lack_of_ages is not None:
+        raise spec.lack_of_ages
     with np.errstate(all="ignore"):
         return _best(spec, start, iterations)
 

@@ -84,8 +84,8 @@ def _tails_defeat_laplace(fit: MixedFit) -> bool:
     The error at the estimates cannot show this, since the search avoids the heavy tails at which
     the approximation is too low.
     """
-    sample = fit.spec.sample
-    sizes = (np.bincount(units.of_row, sample.counts) for units in sample.units.values())
+    source = fit.spec.source
+    sizes = (np.bincount(units, source.fish) for units in source.units)
     rows = float(min(map(np.median, sizes)))
     return fit.random.couples_units and fit.spec.likelihood.heavy_tailed and rows < _FEW_ROWS
 

@@ -16,6 +16,8 @@ def best_fit(
     spec: Specification, start: Array | None = None, iterations: int = MAX_ITERATIONS
 ) -> Fit:
     """Find the optimum; `start` is one more place to search from."""
+    if spec.lack_of_ages is not None:
+        raise spec.lack_of_ages
     if not spec.options.random:
         search = estimate if spec.tagged is None else with_chosen_terms
         return search(spec, start, iterations)

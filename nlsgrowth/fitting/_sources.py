@@ -106,7 +106,9 @@ def ages_at_release(fit: Fit, known: tuple[float, float] | None) -> pd.DataFrame
 
 
 def log_likelihoods(fit: Fit) -> tuple[float, float]:
-    """Return the aged fish's part of the log-likelihood, and the tags'."""
+    """Return the aged fish's part of the log-likelihood, and the tags'; NaN if they share units."""
+    if fit.spec.options.random:
+        return np.nan, np.nan
     aged = fit.spec.without_tags
     with np.errstate(all="ignore"):
         own = aged.loglike_at(fit.params)

@@ -172,6 +172,8 @@ class GrowthModel(CurveLikelihood):
         ageing_error : float, DataFrame or list of str, optional
             The CV of a reading; or the chance of each reading (columns) at each true age (rows);
             or further readers' columns, from which ``cv_age`` is estimated.
+        known_age : str or array_like, optional
+            With ``ageing_error``, True for the fish whose age has no error.
         unassigned : dict, optional
             The label, in a column of ``by``, of fish that belong to one of its other groups, such
             as ``{"sex": "U"}``. None stands for a missing value.
@@ -368,14 +370,14 @@ class GrowthModel(CurveLikelihood):
         for name in ignored.keys() & set(COMMON):
             raise DataError(f"{name} is an option of the model: pass it to from_formula().")
         refuse_unknown(ignored, known, "fit()")
-        covariance = read_covariance_options(self._spec.sample, cov_type, cov_kwds, use_t)
+        covariance = read_covariance_options(self._spec, cov_type, cov_kwds, use_t)
         if self._spec.options.random:
             refuse_sandwich(covariance)
         start = None if start_params is None else self._start(start_params)
         fit = examined_fit(self._spec, start, int(number("maxiter", maxiter)))
         same_rows = fit.spec.sample is self._spec.sample
         if not same_rows:
-            covariance = read_covariance_options(fit.spec.sample, cov_type, cov_kwds, use_t)
+            covariance = read_covariance_options(fit.spec, cov_type, cov_kwds, use_t)
         fit = with_chosen_covariance(with_tried_remedies(fit), covariance)
         give_warnings(fit.all_findings)
         return GrowthResults(
@@ -482,7 +484,7 @@ def fit_quietly(
     `chosen` has any of the keywords by which `fit` chooses a covariance.
     """
     fit = examined_fit(spec)
-    fit = with_chosen_covariance(fit, read_covariance_options(fit.spec.sample, **(chosen or {})))
+    fit = with_chosen_covariance(fit, read_covariance_options(fit.spec, **(chosen or {})))
     return GrowthResults(model_of(curve, fit.spec), fit)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from nlsgrowth._errors import listing
+from nlsgrowth.blocks.sampled._size_limits import limits_text
 from nlsgrowth.blocks.tags._season import YEARS
 from nlsgrowth.fitting._mixed_fit import MixedFit
 
@@ -16,7 +17,19 @@ def factor_lines(
 
 
 def history_sentences(fit: MixedFit) -> list[str]:
-    """Say that the rows were whole histories, and whether growth had a season."""
+    """Say how the rows of one animal were taken together, and whether growth had a season."""
+    if fit.spec.at_capture is not None:
+        sampling = fit.spec.sampling
+        limits = (
+            [f"only fish {limits_text(sampling.size_limits)} could enter the sample"]
+            if sampling.size_limits
+            else []
+        )
+        gear = ["the gear's retention was taken as known"] * (sampling.selectivity is not None)
+        return [
+            f"Each fish was selected by its size at its oldest row: {listing([*limits, *gear])}. "
+            "The curve is the population's, not the sample's."
+        ]
     if (histories := fit.spec.histories) is None:
         return []
     counts = histories.captures.counts
@@ -60,6 +73,8 @@ def integration(fit: MixedFit) -> str:
 def notes_on_effects(fit: MixedFit) -> list[str]:
     """Return the summary's notes on the integral, and on how to read the figures."""
     reading = "R-squared, the sum of squares and RMSE are about the units' own curves."
+    if fit.spec.sampled or fit.spec.tagged:  # whose summary has none of those
+        reading = ""
     if fit.spec.histories is not None:
         reading = (
             "An observation is a recapture, and its fitted length is where the animal's own curve "
@@ -71,4 +86,4 @@ def notes_on_effects(fit: MixedFit) -> list[str]:
             f"{listing(multiplied)} {are} the median unit's, and {their} of the logarithm, so "
             f"about a CV. {reading}"
         )
-    return [*history_sentences(fit), integration(fit), reading]
+    return [*history_sentences(fit), integration(fit), reading.strip()]

@@ -99,7 +99,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, TagResults, UnitResults, Wa
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
     ) -> "GrowthResults":
         """Return the same fit with another covariance; see `GrowthModel.fit` for the choices."""
-        options = read_covariance_options(self._fit.spec.sample, cov_type, cov_kwds, use_t)
+        options = read_covariance_options(self._fit.spec, cov_type, cov_kwds, use_t)
         return GrowthResults(self.model, with_chosen_covariance(self._fit, options))
 
     def predict(

@@ -41,12 +41,17 @@ def sampling_lines(sampled: Sampled) -> list[str]:
         )
     if sampling.ageing_error is not None:
         lines.append(f"Ages were read in error, {sampling.ageing_error.text}")
+    if sampling.known_age is not None:
+        known = measured.counts[np.isfinite(sampled.ages.known)].sum()
+        lines.append(f"The ages of {known:,.0f} fish were known")
     if (choices := sample.memberships) is not None:
         count = measured.counts[choices.unassigned(measured.rows.columns)].sum()
         unknown = listing(choices.labels, last="or")
         lines.append(
             f"Fish of unknown {unknown} ({count:,.0f}) count once, as a mixture of the groups"
         )
+    if sampling.stratified and sample.units:
+        lines.append(f"Each {listing(sample.units)} had its own shares of the ages")
     if sampled.share_covariates:
         unknown = listing(["ages"] * sampling.hidden_ages + ["groups"] * bool(sampling.unassigned))
         lines.append(
@@ -90,7 +95,9 @@ def _check(fit: Fit, sampled: Sampled) -> tuple[Table | None, str]:
         f"its class of {np.diff(sampled.class_edges)[0]:.6g}"
         f"{', without the tags' * (fit.spec.tags is not None)}. "
     )
-    if check is None or not check.converged:
+    if fit.spec.options.random:
+        text = "The uncorrected fit takes the aged fish as a random sample."
+    elif check is None or not check.converged:
         text += "It has no optimum here, so it gives no check on the assumed spread."
     else:
         table["reweighted"] = check.estimates

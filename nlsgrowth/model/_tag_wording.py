@@ -70,10 +70,11 @@ def sources_table(fit: Fit, tagged: Tagged) -> Table:
     parts = log_likelihoods(fit)
     shares = [f"{part / fit.llf:.1%}" if parts[0] * parts[1] > 0 else "" for part in parts]
     rows = zip(("aged fish", "tags"), counts, parts, shares, strict=True)
+    width = 4 if np.isfinite(parts).all() else 2
     return Table(
-        [[name, f"{count:,}", decimals(part), share] for name, count, part, share in rows],
-        "lrrr",
-        ["source", "fish", "log-likelihood", "share"],
+        [[name, f"{count:,}", decimals(part), share][:width] for name, count, part, share in rows],
+        "lrrr"[:width],
+        ["source", "fish", "log-likelihood", "share"][:width],
     )
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from nlsgrowth._errors import DataError, choose, listing
 from nlsgrowth._parallel import chosen_seed, generator_for, whole_number
 from nlsgrowth._typing import Array
-from nlsgrowth.fitting._advice import examined_fit
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.inference._draws import Draws
 from nlsgrowth.inference._importance import Adaptation, ImportanceSampler
@@ -18,6 +17,7 @@ from nlsgrowth.inference._proposal import Proposal
 from nlsgrowth.objective._choice import objective_of
 from nlsgrowth.posterior import _findings, _influence
 from nlsgrowth.posterior._defaults import Defaults
+from nlsgrowth.posterior._few_ages import fit_with_help
 from nlsgrowth.posterior._fit import PosteriorFit
 from nlsgrowth.posterior._joint_prior import JointPrior, read_priors
 from nlsgrowth.posterior._likelihood import with_sigma
@@ -88,7 +88,7 @@ def sample_posterior(
     method, seed = choose("method", method, METHODS), chosen_seed(seed)
     if draws is not None and (draws := whole_number("draws", draws, _FEWEST_DRAWS)) > _MOST_DRAWS:
         raise DataError(f"draws must be at most {_MOST_DRAWS:,}, not {draws:,}.")
-    fit = examined_fit(spec)
+    fit = fit_with_help(spec, given)
     if _findings.is_improper(fit) and "sigma" not in given:
         raise DataError(
             "The curve passes through every point, so the spread shrinks to nothing and there is "

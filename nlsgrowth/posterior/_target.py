@@ -44,7 +44,7 @@ def likely_curves(spec: Specification, fit: Fit) -> Array:
     estimates = fit.params
     if fit.spec.least_squares:
         estimates = np.append(estimates, np.sqrt(fit.ssr / fit.nobs))
-    if fit.converged and spec.options.random:
+    if (fit.converged and spec.options.random) or spec.lack_of_ages:
         return estimates[None]
     others = Estimator(spec).starts() if not spec.options.random else mixed_starts(spec)
     return np.vstack([estimates, *others[:_MOST_TRIAL_CURVES]])

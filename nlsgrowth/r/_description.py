@@ -138,6 +138,9 @@ def _sampling(sampled: Sampled, table: RTable) -> Description:
             "readers": [table.column(name) for name in error.readers] or None,
             "matrix": error.matrix and vars(error.matrix),
         }
+    if sampling.known_age is not None and ages.exact is not None:
+        described["exact"] = table.ours("exact", ages.exact.astype(float))
+        described["strata"] = [*(described["strata"] or ()), described["exact"]]
     return described
 
 

@@ -89,7 +89,8 @@ def _reading(table: str, columns: Mapping[str, pd.Series], chosen: int | None) -
 
 def _column_of(numbers: Array, sample: Sample, fallback: str) -> dict[str, pd.Series]:
     """Name the numbers of groups after the user's own column that has those groups, if any."""
-    wanted, used = pd.factorize(numbers)[0], sample.measured.rows.used
+    used = sample.measured.rows.used
+    wanted = pd.factorize(numbers[: used.sum()])[0]  # those of any tags follow
     for name, values in sample.frame.items():
         with suppress(TypeError):  # a column of lists
             if isinstance(name, str) and np.array_equal(pd.factorize(values[used])[0], wanted):
@@ -142,7 +143,7 @@ class Workspace:
             given = literal(tags.formula), self.table("recaptures", tag_columns or tags.columns)
             code = call("ng.Tags", *given, **own, freq_weights=tags.counts_column)
             named["tags"] = self._define("tags", code)
-        for name in ("selectivity", "ageing_error") if spec.sampled is not None else ():
+        for name in ("selectivity", "ageing_error"):
             if isinstance(options.get(name), dict):
                 items = (f"{literal(k)}: {literal(v)}" for k, v in options.pop(name).items())
                 named[name] = self._define(name, f"{{\n    {wrapped(items, '    ')}\n}}")
@@ -156,7 +157,7 @@ class Workspace:
         constants = {n: v for n, v in options.pop("constants").items() if v is not False}
         options["form"] = None if spec.form.name == spec.family.forms[0].name else spec.form.name
         options["error"] = spec.options.error if spec.logarithmic else None
-        if spec.sampled is not None and spec.form.variance is None:
+        if spec.options.sampling and spec.form.variance is None:
             # A fit that was saved without one need not have today's default.
             options["variance"] = spec.options.likelihood.variance.name
         options["time"] = options.get("time") or None
@@ -173,15 +174,19 @@ class Workspace:
     ) -> str:
         """Return the call that builds a model, whose table has some `more` columns."""
         rows = spec.sample.measured.rows
-        more = {name: values.set_axis(rows.index) for name, values in (more or {}).items()}
-        table = self.table("fish", {**more, **rows.columns})
+        count, more, of_tags = len(rows.index), more or {}, None
+        own = {name: values[:count].set_axis(rows.index) for name, values in more.items()}
+        table = self.table("fish", {**own, **rows.columns})
+        if (tags := spec.tags) is not None:  # which have their part of a column of clusters
+            longer = {n: v[count:].set_axis(tags.index) for n, v in more.items() if len(v) > count}
+            of_tags = {**longer, **tags.columns}
         if outside := spec.sample.left_out.outside_subset:
             self._chosen[table] = max(len(spec.sample.frame) - outside, len(rows.index))
         if spec.sample.scope.reference:
             self._step("# fit_many learned center(), splines and the like on all groups' rows.")
             self._step("# On these rows alone they give other coefficients.")
         build = f"{self.curve(curve)}.from_{'tags' if spec.family.of_ages else 'formula'}"
-        return call(build, literal(spec.sample.formula), table, *self.options(spec))
+        return call(build, literal(spec.sample.formula), table, *self.options(spec, of_tags))
 
     def code(self, *imports: str) -> Code:
         """Return the script."""

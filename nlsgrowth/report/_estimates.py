@@ -99,7 +99,7 @@ class GroupEstimates:
 
 def counted(spec: Specification) -> str:
     """Name what a group's rows count."""
-    if spec.options.random:
+    if spec.options.random and not (spec.sampled or spec.tagged):
         return "recaptures" if spec.sample.inputs else "measurements"
     if spec.options.weights is not None and spec.sample.counts_column is None:
         return "rows"  # which may be means

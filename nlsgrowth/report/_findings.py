@@ -31,20 +31,21 @@ def curve_name(spec: Specification) -> str:
 def fish_text(fit: Fit, words: Wording) -> str:
     """Say how many fish the fit rests on."""
     spec, sample = fit.spec, fit.spec.sample
-    if isinstance(fit, MixedFit):
+    is_means = spec.options.weights is not None and sample.counts_column is None
+    rows = "weighted rows" if is_means else "tagged fish" if sample.inputs else "fish"
+    text = f"{fit.nobs:,} {rows}"
+    if spec.tags is not None:
+        text = f"{spec.without_tags.nobs:,} aged and {spec.tags.nobs:,} tagged fish"
+    if sample.units:
         factor = max(sample.units, key=lambda name: len(sample.units[name]))
         count, name = len(sample.units[factor]), words.noun(factor)
         units = f"{count:,} fish" if name.casefold() == "fish" else f"{count:,} units of {name}"
-        return f"{fit.nobs:,} {'recaptures' if sample.inputs else 'measurements'} of {units}"
-    if spec.tags is not None:
-        return f"{spec.without_tags.nobs:,} aged and {spec.tags.nobs:,} tagged fish"
-    if not sample.measured.aged.all():
-        return f"{fit.nobs:,} fish, of which {sample.nobs:,} were aged"
-    is_means = spec.options.weights is not None and sample.counts_column is None
-    return (
-        f"{fit.nobs:,} "
-        f"{'weighted rows' if is_means else 'tagged fish' if sample.inputs else 'fish'}"
-    )
+        is_each_a_fish = spec.sampled or spec.tagged
+        rows = "recaptures" if sample.inputs else "measurements"
+        text = f"{text} from {units}" if is_each_a_fish else f"{fit.nobs:,} {rows} of {units}"
+    if spec.tags is None and not sample.measured.aged.all():
+        text += f", of which {sample.nobs:,} {'fish ' * bool(sample.units)}were aged"
+    return text
 
 
 def value_texts(rows: pd.DataFrame, unit: str, level: str = "") -> list[str]:

@@ -193,24 +193,24 @@ class Layout:
         count = max(len(block) for block in blocks)
         return np.hstack([b if len(b) == count else np.repeat(b, count, axis=0) for b in blocks])
 
-    def check_estimable(self, cells: Cells | None) -> None:
-        """Raise unless the groups, and any cells given, could determine some curve."""
-        free = {
-            n: each for n, each in zip(self.parameters, self.predictors, strict=True) if each.free
-        }
-        for name, predictor in free.items():
-            if len(predictor.design) > 1 or predictor.design.shape[1] > 1:
+    def check_designs(self) -> None:
+        """Refuse a formula of ``by`` whose coefficients no data could tell apart."""
+        for name, predictor in zip(self.parameters, self.predictors, strict=True):
+            if predictor.free and predictor.design.size > 1:
                 self._check_design(name, predictor)
-        if cells is None:
-            return
-        free = {name: each for name, each in free.items() if name in self.curve_parameters}
+
+    def lack_of_ages(self, cells: Cells) -> DataError | None:
+        """Return the error for cells that could not determine any curve."""
+        free = {
+            n: each
+            for n, each in zip(self.curve_parameters, self.predictors, strict=False)
+            if each.free
+        }
         if self._sample.group_count == 1 or not free:
-            if len(cells) < len(free):
-                raise self._too_few_ages(cells, np.array([0]))
-            return
+            return self._too_few_ages(cells, np.array([0])) if len(cells) < len(free) else None
         count = self._sample.group_count
         if np.bincount(cells.group, minlength=count).min() >= len(free):
-            return  # each group could determine a curve of its own
+            return None  # each group could determine a curve of its own
         age_of_cell, distinct = numbered([cells.age, *cells.extra])
         # Random derivatives stand for any curve: what they leave open, every curve does.
         generic = np.random.default_rng(0).uniform(-1, 1, (len(free), distinct))[:, age_of_cell]
@@ -224,12 +224,13 @@ class Layout:
             d[cells.group] * slope[:, None] for d, slope in zip(designs, generic, strict=True)
         ]
         open_directions = _null_space(np.hstack(columns))
-        if open_directions.size:
-            moved = [
-                np.abs(design @ open_directions[each.span]).max(axis=1)
-                for design, each in zip(designs, free.values(), strict=True)
-            ]
-            raise self._too_few_ages(cells, np.flatnonzero(np.max(moved, axis=0) > 1e-7))
+        if not open_directions.size:
+            return None
+        moved = [
+            np.abs(design @ open_directions[each.span]).max(axis=1)
+            for design, each in zip(designs, free.values(), strict=True)
+        ]
+        return self._too_few_ages(cells, np.flatnonzero(np.max(moved, axis=0) > 1e-7))
 
     def _check_design(self, name: str, predictor: Predictor) -> None:
         confounded = np.abs(self._once(_null_space, predictor.design)).max(axis=1, initial=0) > 1e-7

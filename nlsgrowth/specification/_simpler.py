@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from nlsgrowth._typing import Array
+from nlsgrowth.blocks.sampled._sampling import SAMPLING_OPTIONS
 from nlsgrowth.specification._random import RANDOM_OPTIONS
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.specification._tag_options import IGNORED
@@ -24,6 +25,8 @@ def without_random_effects(spec: Specification) -> Specification:
     if spec.likelihood.normal and not has_a_spread:
         gone.add("sigma")  # least squares has none
     changes: dict[str, Any] = dict.fromkeys(RANDOM_OPTIONS)
+    if spec.at_capture is not None:  # whose limits hold only for the last row of a fish
+        changes |= dict.fromkeys(SAMPLING_OPTIONS)
     if (captured := spec.options.captured) is not None:
         gone.update(captured.parameters)
         changes |= {"captures": None, "tag_terms": None, "release_ages": IGNORED}

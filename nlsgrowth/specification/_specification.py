@@ -12,8 +12,10 @@ from nlsgrowth._typing import Array
 from nlsgrowth.blocks._aged import aged_source
 from nlsgrowth.blocks._block import Source
 from nlsgrowth.blocks._sum import joined
+from nlsgrowth.blocks.sampled._at_capture import AtCapture
 from nlsgrowth.blocks.sampled._sampled import Sampled
 from nlsgrowth.blocks.sampled._sampled_block import sampled_source
+from nlsgrowth.blocks.sampled._sampling import Sampling
 from nlsgrowth.blocks.tags._pairs import PairDensity
 from nlsgrowth.blocks.tags._season import WAVES, Season
 from nlsgrowth.blocks.tags._tag_block import tag_source
@@ -121,9 +123,13 @@ def _assembled(family: Family, options: Options, analytic: bool, sample: Sample)
     if options.captured is not None:
         histories = Histories.of(sample, options.captured, likelihood, family, form, constants)
         likelihood, season = PairDensity(likelihood).given_the_release(), histories.season
-    sampled = Sampled(options.sampling, likelihood, sample) if options.sampling else None
+    sampled, at_capture = None, None
+    if (sampling := options.sampling) and not (
+        at_capture := AtCapture.of(sampling, likelihood, sample)
+    ):
+        sampled = Sampled(sampling, likelihood, sample)
     layout = Layout(options, sample, constants, tagged)
-    layout.check_estimable(None if tagged and tagged.aged else cells)  # tags make up for few ages
+    layout.check_designs()
     check_reference_ages(constants)
     equation = options.form.bound(constants, analytic)
     return Specification(
@@ -141,6 +147,7 @@ def _assembled(family: Family, options: Options, analytic: bool, sample: Sample)
         tagged,
         season,
         histories,
+        at_capture,
     )
 
 
@@ -186,6 +193,7 @@ class Specification:
     tagged: Tagged | None = None
     season: Season | None = None  # of tags alone; where the fish were aged, theirs is not known
     histories: Histories | None = None
+    at_capture: AtCapture | None = None
     settled: bool = False
     _last_tangent: dict[bytes, Tangent] = field(default_factory=dict, init=False, repr=False)
     _last_hessian: dict[bytes, Array] = field(default_factory=dict, init=False, repr=False)
@@ -237,6 +245,11 @@ class Specification:
             return np.unique(ages_of_all(self.sample, self.tagged))
         one_curve_of_age = self.sample.group_count == 1 and not len(self.cells.extra)
         return self.cells.age if one_curve_of_age else np.unique(self.cells.age)
+
+    @cached_property
+    def lack_of_ages(self) -> DataError | None:
+        """The error for a fit, if there are too few ages; tags or priors can make up for them."""
+        return None if self.tags is not None else self.layout.lack_of_ages(self.cells)
 
     @cached_property
     def largest(self) -> float:
@@ -311,7 +324,7 @@ class Specification:
     @property
     def is_aged_at_random(self) -> bool:
         """Whether each row's size is a random one at a known place on the curve."""
-        return self.sampled is None and self.tagged is None and self.histories is None
+        return not (self.options.sampling or self.tagged or self.histories)
 
     @property
     def fineness(self) -> int:
@@ -332,10 +345,15 @@ class Specification:
         sample = self.sample
         return one_cell_each(sample.places, self.response, sample.weights, sample.counts)
 
+    @property
+    def sampling(self) -> Sampling:
+        """How the fish were sampled, with any gear as a table."""
+        way = self.sampled or self.at_capture
+        return Sampling() if way is None else way.sampling
+
     def saved_options(self) -> dict[str, Any]:
         """Return the options as built-in types, with the constants under one key."""
-        sampling = {} if self.sampled is None else self.sampled.sampling.options
-        return {**self.options.saved(), **sampling, "constants": dict(self.constants)}
+        return {**self.options.saved(), **self.sampling.options, "constants": dict(self.constants)}
 
     def with_options(self, family: Family | None = None, **changes: object) -> "Specification":
         """Return a model of the same rows with other options, or of another curve."""

@@ -86,7 +86,6 @@ def test_sizes_between_classes_are_named():
         ({"unassigned": "U"}, "{'sex': 'U'}"),
         ({"unassigned": {"sex": "U"}, "by": "sex"}, "never has"),
         ({"unassigned": {"sex": "F"}, "by": "sex"}, "two or more groups"),
-        ({"random": {"haul": ["Linf"]}, **STRATA}, "cannot go with random="),
     ],
 )
 def test_bad_options(fish, options, message):

@@ -179,3 +179,22 @@ def test_ages_chosen_by_length_go_with_tags():
     assert_allclose(((fit.params - draw.TRUTH) / fit.bse).dropna(), 0, atol=3)
     assert "tagged fish gave" in str(fit.summary())
     assert fit.plot().get_legend() is not None
+
+
+def test_clusters_run_through_both_tables():
+    """Each fish is given twice in one cluster, which must leave the errors as they were."""
+    aged, tags = otoliths(), recaptures()
+    aged, tags = aged.assign(trip=aged.index), tags.assign(trip=100 + tags.index)
+
+    def fit_of(copies, **covariance):
+        more = ng.Tags("L2 ~ L1", pd.concat([tags] * copies), "dt", "lognormal")
+        model = VB.from_formula("length ~ age", pd.concat([aged] * copies), tags=more, tag_terms=[])
+        return model.fit(**covariance)
+
+    clustered = fit_of(2, cov_type="cluster", cov_kwds={"groups": "trip", "use_correction": False})
+    assert_allclose(clustered.bse, fit_of(1, cov_type="HC0").bse, rtol=2e-3)
+    assert "There are 160 clusters" in " ".join(str(clustered.summary(method="wald")).split())
+    assert clustered.diagnostics().table.size
+    assert clustered.bootstrap(2, seed=1).kind == "cluster"
+    with pytest.raises(ng.DataError, match=r"In the tags: .*'age'"):
+        clustered.get_robustcov_results("cluster", groups="age")

@@ -95,10 +95,10 @@ def test_bad_options_of_fit(fit, options, said):
 
 def test_too_few_ages(fish):
     with pytest.raises(ng.DataError, match="Too few distinct ages in column 'age': only 1 and 2"):
-        VB.from_formula("length ~ age", fish[fish["age"].isin([1, 2])])
+        VB.from_formula("length ~ age", fish[fish["age"].isin([1, 2])]).fit()
     data = fish[(fish["sex"] == "F") | fish["age"].isin([3, 4])]
     with pytest.raises(ng.DataError, match="for sex = 'M': only 3 and 4") as caught:
-        VB.from_formula("length ~ age", data, by="sex")
+        VB.from_formula("length ~ age", data, by="sex").fit()
     assert caught.value.rows == list(data.index[data["sex"] == "M"])
     assert fitted(VB, data, by={"Linf": "sex"}).converged
 

@@ -144,4 +144,4 @@ def test_a_slip_that_makes_a_group_is_named(clean, by, rows, said):
     with pytest.warns(ng.GrowthWarning, match=said):
         VB.from_formula("tl ~ age", fish, by=by).fit()
     with pytest.raises(ng.DataError, match=r"sex = 'Femal': .*, in row \d"):
-        VB.from_formula("tl ~ age", fish.drop(rows[1:]), by="sex")
+        VB.from_formula("tl ~ age", fish.drop(rows[1:]), by="sex").fit()

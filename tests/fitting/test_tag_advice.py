@@ -102,7 +102,7 @@ def test_cohorts_are_not_lognormal():
     ("options", "message"),
     [
         ({"tags": recaptures}, "must be a nlsgrowth.Tags"),
-        ({"random": {"sex": ["Linf"]}}, "tags= cannot go with random="),
+        ({"random": {"site": ["Linf"]}}, "In the tags: .*'site'"),
         ({"distribution": "gamma"}, "tags= cannot go with gamma errors"),
         ({"release_ages": "lognormal"}, r"an option of Tags\(...\)"),
         ({"by": {"sd_Linf": "sex"}}, "by cannot name sd_Linf"),

@@ -91,7 +91,7 @@ def test_pairs_with_effects_of_the_animal_are_histories():
     with pytest.raises(ng.DataError, match=r"share their lengths.*from_captures"):
         VB.from_tags("L2 ~ L1", PAIRS, "dt", random=OWN_LINF)
     sites = VB.from_tags("L2 ~ L1", PAIRS.eval("site = tag % 5"), "dt", random={"site": "Linf"})
-    assert sites.exog_names == ["Linf", "K", "sd_Linf[site]", "sigma"]
+    assert sites.exog_names == ["Linf", "K", "sd_Linf[site]", "sigma", "sd_Linf"]
     _, said = said_by(model(curve=ng.Fabens, random=OWN_LINF).fit)
     assert "share their lengths, which least squares takes as exact" in said[0]
 

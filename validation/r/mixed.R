@@ -28,12 +28,13 @@ mixed_start <- function(model) {
   matrix(start, max(model$group), length(start), byrow = TRUE)
 }
 
-mixed_coefficients <- function(model, beta, covariance_of_beta, covariances, spread) {
+mixed_coefficients <- function(model, beta, covariance_of_beta, covariances, spread, rho = NULL) {
   logged <- seq_along(beta) <= 2 * max(model$group)
   values <- ifelse(logged, exp(beta), beta)
   of_effects <- lapply(covariances, function(each) {
     c(sqrt(diag(each)), if (model$correlated) cov2cor(each)[lower.tri(each)])
   })
+  of_effects[[1]] <- c(of_effects[[1]], rho)
   list(
     params = unname(c(values, unlist(of_effects), spread)),
     errors = unname(sqrt(diag(covariance_of_beta)) * ifelse(logged, values, 1))
@@ -46,7 +47,8 @@ tmb_objective <- function(model) {
   counts <- apply(units, 2, max)
   together <- outer(factor_of, factor_of, "==") & model$correlated
   pairs <- which(together & upper.tri(together), arr.ind = TRUE)
-  data <- c(model[c("y", "x", "time")], lapply(model$switches, as.integer), list(
+  data <- c(model[c("y", "x", "time", "smallest")], lapply(model$switches, as.integer), list(
+    years = as.integer(model$years),
     group = model$group - 1, pairs = pairs - 1,
     place = sweep(units - 1, 2, cumsum(counts) - counts, "+"),
     moved = unlist(lapply(model$factors, `[[`, "moved")) - 1
@@ -54,7 +56,7 @@ tmb_objective <- function(model) {
   start <- list(
     beta = mixed_start(model), log_sd = log(unlist(lapply(model$factors, `[[`, "sd"))),
     slant = numeric(nrow(pairs)), log_sigma = log(model$sigma), shape = as.numeric(model$shape),
-    standard = numeric(sum(counts))
+    atanh_rho = numeric(min(length(model$years), 1)), standard = numeric(sum(counts))
   )
   objective <- TMB::MakeADFun(data, start, random = "standard", DLL = "mixed", silent = TRUE)
   c(objective, list(effects_of = split(seq_along(factor_of), factor_of)))
@@ -79,7 +81,8 @@ tmb_answer <- function(model) {
   shape <- if (model$switches$distribution == 1) exp(part("shape")) else part("shape")
   spread <- c(exp(part("log_sigma")), shape)
   c(
-    mixed_coefficients(model, part("beta"), inverse[at, at], covariances, spread),
+    mixed_coefficients(model, part("beta"), inverse[at, at], covariances, spread,
+                       tanh(part("atanh_rho"))),
     loglik = -found$objective, converged = found$convergence == 0 && is.finite(found$objective)
   )
 }

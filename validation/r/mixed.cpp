@@ -19,6 +19,8 @@ Type objective_function<Type>::operator()() {
   DATA_VECTOR(y);
   DATA_VECTOR(x);
   DATA_VECTOR(time);
+  DATA_SCALAR(smallest);  // a size limit, for normal errors; or minus infinity
+  DATA_IVECTOR(years);    // of the first effects, if those are AR1
   DATA_IVECTOR(group);
   DATA_IMATRIX(place);    // of each row's effects (columns) in `standard`
   DATA_IVECTOR(moved);    // the parameter that each effect moves
@@ -31,6 +33,7 @@ Type objective_function<Type>::operator()() {
   PARAMETER_MATRIX(beta);  // log Linf, log K and t0, a row for each group
   PARAMETER_VECTOR(log_sd);
   PARAMETER_VECTOR(slant);
+  PARAMETER_VECTOR(atanh_rho);
   PARAMETER(log_sigma);
   PARAMETER_VECTOR(shape);  // log df, or the power
   PARAMETER_VECTOR(standard);
@@ -42,7 +45,18 @@ Type objective_function<Type>::operator()() {
   for (int j = 0; j < count; j++) root.row(j) *= exp(log_sd(j)) / sqrt(root.row(j).squaredNorm());
   REPORT(root);
 
-  Type loss = -dnorm(standard, Type(0), Type(1), true).sum(), mean_size = y.mean();
+  vector<Type> independent = standard.tail(standard.size() - years.size());
+  Type loss = -dnorm(independent, Type(0), Type(1), true).sum(), mean_size = y.mean();
+  if (years.size()) {
+    matrix<Type> correlation(years.size(), years.size());
+    correlation.setOnes();
+    for (int j = 0; j < years.size(); j++) {
+      for (int k = 0; k < years.size(); k++) {
+        for (int lag = abs(years(j) - years(k)); lag; lag--) correlation(j, k) *= tanh(atanh_rho(0));
+      }
+    }
+    loss += density::MVNORM(correlation)(vector<Type>(standard.head(years.size())));
+  }
   for (int i = 0; i < y.size(); i++) {
     vector<Type> shift(beta.cols()), own(beta.cols());
     shift.setZero();
@@ -60,6 +74,7 @@ Type objective_function<Type>::operator()() {
     Type residual = logarithmic ? log(y(i) / size) : y(i) - size;
     if (logarithmic) loss += log(y(i));
     if (distribution == normal) loss -= dnorm(residual, Type(0), sd, true);
+    if (R_FINITE(asDouble(smallest))) loss += log(pnorm((size - smallest) / sd));
     if (distribution == student) loss -= dt(residual / sd, exp(shape(0)), true) - log(sd);
     if (distribution == gamma_errors) {
       loss -= dgamma(y(i), size * size / (sd * sd), sd * sd / size, true);

@@ -15,6 +15,7 @@ from nlsgrowth.data._sample import Sample
 _MOST_CLASSES = 60  # of ages that are known; neighbours are pooled down to these
 _MOST_TRUE_AGES = 500
 _WHOLE = 1e-6
+_YES, _NO = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0", "")
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class AgeClasses:
     read_as: Array
     readings: Array
     error: AgeingError | None = None
+    exact: Array | None = None  # marks the fish that the error spares
 
 
 def age_classes(sample: Sample, sampling: Sampling) -> AgeClasses:
@@ -43,10 +45,31 @@ def age_classes(sample: Sample, sampling: Sampling) -> AgeClasses:
     if sampling.ageing_error is not None:
         if fraction is None:
             fraction = measured.among_all(np.maximum((sample.age + _WHOLE) % 1 - _WHOLE, 0))
-        return _of_readings(sample, sampling.ageing_error, _filled(fraction, sample))
+        return _of_readings(
+            sample,
+            sampling.ageing_error,
+            _filled(fraction, sample),
+            _marked(sample, sampling.known_age),
+        )
     fraction = np.zeros(len(known)) if fraction is None else _filled(fraction, sample)
     ages, of_row = _pooled(np.round(sample.age - fraction[measured.aged], 9), sample.counts)
     return AgeClasses(ages, known, fraction, measured.among_all(of_row, -1).astype(int), none)
+
+
+def _marked(sample: Sample, column: str | None) -> Array:
+    """Read the option ``known_age``; a blank is a no."""
+    measured = sample.measured
+    if column is None:
+        return np.zeros(len(measured.size), dtype=bool)
+    values = measured.rows.columns[column]
+    words = values.astype(str).str.strip().str.casefold().where(values.notna(), "")
+    remedy = "Mark the fish of known age with True, 1 or yes."
+    refuse_rows(values, ~words.isin([*_YES, *_NO]).to_numpy(), "neither a yes nor a no", remedy)
+    if (marked := words.isin(_YES).to_numpy())[measured.aged].all():
+        raise DataError(
+            f"Column {column!r} marks every age as known. Leave ageing_error out.", column
+        )
+    return marked
 
 
 def _filled(fraction: Array, sample: Sample) -> Array:
@@ -88,7 +111,7 @@ def _pooled(ages: Array, counts: Array) -> tuple[Array, Array]:
     return np.bincount(of_row, counts * ages) / np.bincount(of_row, counts), of_row
 
 
-def _of_readings(sample: Sample, error: AgeingError, fraction: Array) -> AgeClasses:
+def _of_readings(sample: Sample, error: AgeingError, fraction: Array, exact: Array) -> AgeClasses:
     measured, name = sample.measured, sample.age_term.code
     whole = np.round(measured.among_all(sample.age) - fraction)
     first = pd.Series(whole, measured.rows.index, name=name)
@@ -104,13 +127,15 @@ def _of_readings(sample: Sample, error: AgeingError, fraction: Array) -> AgeClas
             "the counts themselves, such as days."
         )
     if error.matrix is not None:
-        error = replace(error, matrix=error.matrix.for_readings(first.dropna()))
+        error = replace(error, matrix=error.matrix.for_readings(first[~exact].dropna()))
     readings = np.column_stack([first, *further])
     if further:
         _require_disagreement(readings, error.readers)
     ages = error.true_ages(readings)
     read_as = np.where(measured.aged, np.searchsorted(ages, whole).clip(max=len(ages) - 1), -1)
-    return AgeClasses(ages, np.full(len(whole), np.nan), fraction, read_as, readings, error)
+    readings[exact, 0] = np.nan  # any further readings of such a fish show the error directly
+    known = np.where(exact, measured.among_all(sample.age), np.nan)
+    return AgeClasses(ages, known, fraction, read_as, readings, error, exact)
 
 
 def _further_reading(sample: Sample, name: str, fraction: Array) -> pd.Series:

@@ -18,7 +18,11 @@ from nlsgrowth.blocks.sampled._sampling import Sampling
 from nlsgrowth.blocks.sampled._selection import Selection
 from nlsgrowth.blocks.sampled._size_classes import in_classes, over_classes, pooled
 from nlsgrowth.blocks.sampled._size_limits import limits_of_rows
-from nlsgrowth.blocks.sampled._stratified import class_edges, nearest_aged
+from nlsgrowth.blocks.sampled._stratified import (
+    class_edges,
+    nearest_aged,
+    require_units_of_the_unaged,
+)
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.distributions._conditions import Parameters
 from nlsgrowth.distributions._density import Density
@@ -39,8 +43,11 @@ class Sampled:
         self.ages = age_classes(sample, sampling)
         mixed = sampling.hidden_ages or bool(sampling.unassigned)
         stratum = strata(sample, self.limits, mixed)
+        if self.ages.exact is not None:  # fish of known age are seldom a sample of the others
+            stratum = numbered([stratum, self.ages.exact.astype(int)])[0]
         self.nearest = nearest_aged(sample, stratum)
         if sampling.stratified and sample.units:
+            require_units_of_the_unaged(sample)
             # With one composition for all, a site with older fish would seem to grow faster.
             stratum = numbered([stratum, *sample.measured_units])[0]
         numeric = numeric_covariates(sample) if mixed else []

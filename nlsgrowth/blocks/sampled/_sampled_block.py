@@ -82,7 +82,9 @@ def sampled_source(sampled: Sampled, parameters: Parameters) -> Source:
         np.argsort(sites),
     )
     constants = (sampled.log_density_shift - np.log(measured.weights) / 2) * measured.counts
-    work = np.bincount(table.site[table.of(fish.pattern)[0]], minlength=count)
+    alternative, owner = table.of(fish.pattern)
+    work = np.bincount(table.site[alternative], minlength=count)
+    parts = (fish.count / np.bincount(owner))[owner]
     work += 0 if mixture.selection is None else len(mixture.selection.levels)
     components = table.components * mixture.kernels.shape[1]
     strata = Strata(
@@ -93,6 +95,7 @@ def sampled_source(sampled: Sampled, parameters: Parameters) -> Source:
         members.designs,
         table.sites.group[sites],
         units[:, sites],
+        np.bincount(table.site[alternative], parts, count)[sites],
         np.bincount(first_site[fish_of_row], constants, count)[sites],
         work[sites],
         {_AGES: strata} if table.components > 1 else {},
@@ -135,8 +138,7 @@ class _MixtureDensity(OnTheCurve):
         super().__init__(whole.parameters, whole.direct, terms.places, weight, values)
         self._mixture, self._terms, density = whole.mixture, terms, whole.mixture.density
         self._functions = density.inputs + [itemgetter(name) for name in whole.of_readings]
-        inputs = [np.broadcast_to(each(self.conditions), self.shape).T for each in self._functions]
-        self._at_cells, cv = np.split(np.array(inputs), [len(density.inputs)])
+        self._at_cells, cv = np.split(self.evaluated(self._functions), [len(density.inputs)])
         self._at_terms = self._at_cells[..., terms.cell]
         of_terms = cv[0, 0, terms.cell] if len(cv) else None  # no effect moves it
         self._readings = self._mixture.log_readings(terms.alternative, of_terms)

@@ -25,6 +25,7 @@ SAMPLING_OPTIONS = (
     "size_limits",
     "selectivity",
     "ageing_error",
+    "known_age",
     "unassigned",
     "covariate_shares",
 )
@@ -43,6 +44,7 @@ class Sampling:
     ageing_error: AgeingError | None = None
     unassigned: Labels = field(default_factory=dict)
     covariate_shares: bool | None = None  # None for as the covariates need
+    known_age: str | None = None  # the column that marks the ages without error
 
     @property
     def options(self) -> dict[str, Any]:
@@ -56,6 +58,7 @@ class Sampling:
             "size_limits": self.size_limits,
             "selectivity": gear,
             "ageing_error": self.ageing_error and self.ageing_error.option,
+            "known_age": self.known_age,
             "unassigned": {name: list(each) for name, each in self.unassigned.items()} or None,
             "covariate_shares": self.covariate_shares,
         }
@@ -64,7 +67,8 @@ class Sampling:
     @property
     def corrections(self) -> list[str]:
         """The options that each correct for something, without those that only say how."""
-        return [name for name in self.options if name not in ("class_width", "covariate_shares")]
+        details = ("class_width", "covariate_shares", "known_age")
+        return [name for name in self.options if name not in details]
 
     @property
     def named(self) -> str:
@@ -95,7 +99,8 @@ class Sampling:
     def may_lack(self) -> MayLack:
         """What a row need not have."""
         limits = [each for each in self.size_limits or () if isinstance(each, str)]
-        return MayLack(self.stratified, self.unassigned, [*self.readers, *limits])
+        marks = [] if self.known_age is None else [self.known_age]
+        return MayLack(self.stratified, self.unassigned, [*self.readers, *limits, *marks])
 
     @property
     def bootstraps(self) -> tuple[str, ...]:
@@ -157,6 +162,9 @@ def read_sampling(given: Mapping[str, Any], scope: Scope) -> Sampling | None:
     shares = given.get("covariate_shares", None if _takes_defaults(given, scope) else False)
     if shares is not None and not isinstance(shares, bool):
         raise DataError(f"covariate_shares must be True or False, not {shares!r}.")
+    known = scope.name_of(given.get("known_age"), "known_age")
+    if known is not None and given.get("ageing_error") is None:
+        raise DataError("known_age marks the ages that have no error, so it needs ageing_error=.")
     return Sampling(
         stratified,
         None if width is None else float(width),
@@ -165,6 +173,7 @@ def read_sampling(given: Mapping[str, Any], scope: Scope) -> Sampling | None:
         read_ageing_error(given.get("ageing_error"), scope),
         _read_unassigned(given.get("unassigned"), scope),
         shares,
+        known,
     )
 
 

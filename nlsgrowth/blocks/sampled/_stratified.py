@@ -33,6 +33,20 @@ def nearest_aged(sample: Sample, stratum: Array) -> Array:
     return nearest
 
 
+def require_units_of_the_unaged(sample: Sample) -> None:
+    """Refuse a random factor that only aged fish have, since the others would all be left out."""
+    lacking = [name for name in sample.unit_columns if name in sample.left_out.missing_in]
+    keep = sample.scope.keep
+    unaged = np.any([keep(name).isna() for name in sample.age_term.columns], axis=0)
+    for name in lacking if sample.measured.aged.all() and unaged.any() else ():
+        raise DataError(
+            f"No unaged fish has a value of {name!r}, as with a cohort that follows from the age. "
+            "The correction for length-stratified ages needs those fish, so random= can name only "
+            "what is known of them all, such as the year or the site.",
+            name,
+        )
+
+
 def class_edges(sample: Sample, stratum: Array, width: float | None) -> Array:
     """Return the classes of size within which fish seem to have been chosen at random.
 

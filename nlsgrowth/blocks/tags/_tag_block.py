@@ -49,6 +49,7 @@ def tag_source(tagged: Tagged, parameters: Parameters) -> Source:
         tagged.designs,
         groups,
         tagged.unit_of_group,
+        np.bincount(fish.group, fish.count),
         np.bincount(fish.group[fish_of_row], -sample.counts * jacobian),
         _NODES * tagged.fineness * np.bincount(fish.group),
         mixtures,

@@ -1,6 +1,6 @@
 """The curvature of the joint density in the effects of several factors, as a sparse matrix."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -33,7 +33,7 @@ class EffectIndex:
         # A row of cells has all factors' effects side by side, in the order of the loadings.
         self.columns = [np.arange(end - n, end) for end, n in zip(ends, effect_counts, strict=True)]
 
-    def places(self, units: Sequence[Array]) -> Array:
+    def places(self, units: Iterable[Array]) -> Array:
         """Return the position of each effect (columns) of rows whose units are given by factor."""
         parts = [
             np.where(unit[:, None] == UNSEEN, UNSEEN, first + unit[:, None] * n + np.arange(n))

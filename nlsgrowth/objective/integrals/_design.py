@@ -45,18 +45,24 @@ class Design:
     def __init__(self, spec: Specification, factor: int = 0, units: Array | None = None) -> None:
         source, self.random, self.histories = spec.source, spec.options.random, spec.histories
         self.roles, self.parameters = _roles(spec), spec.parameters()
-        self.designs, self.mixtures = source.designs, source.mixtures
+        self.designs, self.mixtures, self.at_capture = (
+            source.designs,
+            source.mixtures,
+            spec.at_capture,
+        )
         factors = self.random.factors
         self.moved = [[*map(self.random.varying.index, each.parameters)] for each in factors]
         cells, copy = _cells_of(source.units[factor], units)
-        self._block, self.group = source.block.take(cells), source.group[cells]
+        self.block, self.group = source.block.take(cells), source.group[cells]
         self._work, constants = source.work[cells], source.constants[cells]
         self.share = self._work.sum() / source.work.sum()
         self.units = [numbered([copy, each[cells]])[0] for each in source.units]
-        self._labels = [
-            each.labels[np.unique(own[cells])]
-            for each, own in zip(spec.sample.units.values(), source.units, strict=True)
+        self.original_units = [
+            original[cells][np.unique(own, return_index=True)[1]]
+            for original, own in zip(source.units, self.units, strict=True)
         ]
+        pairs = zip(spec.sample.units.values(), self.original_units, strict=True)
+        self._labels = [each.labels[original] for each, original in pairs]
         if self.histories is not None and units is not None:
             self.histories = replace(self.histories, captures=self.histories.captures.take(units))
         self.index = EffectIndex(
@@ -109,18 +115,24 @@ class Design:
         if factor not in self._arranged:
             units = self._combination if factor is None else self.units[factor]
             order = np.argsort(units, kind="stable")
-            own = np.bincount(units), np.bincount(units, self._work), order
-            block = self._block.take(order)
-            self._arranged[factor] = Conditional(self.roles, block, *own, [], np.empty(0))
-        group = self.group[self._arranged[factor].origin]
+            self._arranged[factor] = self._of(
+                order, np.bincount(units), np.bincount(units, self._work)
+            )
+        return self._under(population, self._arranged[factor])
+
+    def _of(self, cells: Array, sizes: Array, work: Array) -> Conditional:
+        return Conditional(self.roles, self.block.take(cells), sizes, work, cells, [], np.empty(0))
+
+    def _under(self, population: Population, conditional: Conditional) -> Conditional:
+        group = self.group[conditional.origin]
+        values = [(each[group] if len(each) > 1 else each)[:, None] for each in population.values]
         return replace(
-            self._arranged[factor],
-            values=[
-                (each[group] if len(each) > 1 else each)[:, None] for each in population.values
-            ],
-            loadings=population.loadings,
-            shares=population.shares,
+            conditional, values=values, loadings=population.loadings, shares=population.shares
         )
+
+    def of_cells(self, cells: Array, population: Population) -> Conditional:
+        """Return some cells, each as a unit with the effects of all factors."""
+        return self._under(population, self._of(cells, np.ones_like(cells), self._work[cells]))
 
     def by_combination(self, population: Population) -> Conditional:
         """Return each combination of units as one unit, with the effects of all factors."""

@@ -10,6 +10,7 @@ from nlsgrowth.objective.integrals._first_ages import FirstAges
 from nlsgrowth.objective.integrals._integral import Integral, Integrator
 from nlsgrowth.objective.integrals._laplace import Laplace
 from nlsgrowth.objective.integrals._quadrature import Quadrature
+from nlsgrowth.objective.integrals._selected_units import SelectedUnits
 from nlsgrowth.objective.integrals._shares import WithFreeShares
 from nlsgrowth.specification._specification import Specification
 
@@ -46,6 +47,8 @@ def integrator_for(design: Design) -> Integrator:
     if design.histories is not None:
         return FirstAges(design, design.histories)
     integrator = Laplace(design) if design.random.couples_units else Quadrature(design)
+    if design.at_capture is not None:
+        return SelectedUnits(integrator, design, design.at_capture)
     return WithFreeShares(integrator, design.mixtures) if design.mixtures else integrator
 
 

@@ -100,7 +100,7 @@ class UnitCurves:
 
     def shifted(self, predictors: list[Predictor], units: Array) -> list[Predictor]:
         """Return the predictors of some groups, moved by the effects of their units (columns)."""
-        shifts = self.loadings @ self.standard_effects(self.index.places(list(units))).T
+        shifts = self.loadings @ self.standard_effects(self.index.places(units)).T
         moved = list(predictors)
         for at, multiplied, shift in zip(self._varying, self._multiplied, shifts, strict=True):
             ratio, added = (np.exp(shift), 0.0) if multiplied else (np.ones(len(shift)), shift)

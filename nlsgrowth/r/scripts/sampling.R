@@ -77,6 +77,8 @@ distinct_fish <- function(model) {
     ifelse(is.na(data$t), floor(ages + 1e-6), round(ages - data$fraction))
   further <- lapply(fish[sampling$reading$readers], whole)
   readings <- do.call(cbind, c(list(round(data$t - data$fraction)), further))
+  data$exact <- if (is.null(sampling$exact)) FALSE else fish[[sampling$exact]] == 1
+  readings[data$exact, 1] <- NA
   list(fish = fish, data = data, counts = tabulate(kind), readings = readings)
 }
 
@@ -88,7 +90,8 @@ alternatives_of <- function(model, distinct) {
   choices <- expand.grid(lapply(fish[unsure], function(each) sort(unique(each))))
   every <- expand.grid(row = seq_len(nrow(fish)), class = seq_len(max(length(sampling$ages), 1)),
                        choice = seq_len(max(nrow(choices), 1)))
-  every$known <- !is.na(distinct$data$t[every$row]) & is.null(sampling$reading)
+  every$known <- !is.na(distinct$data$t[every$row]) &
+    (is.null(sampling$reading) | distinct$data$exact[every$row])
   open <- !every$known | is.null(sampling$ages)
   if (!is.null(sampling$ages)) open <- open | fish[[sampling$class]][every$row] == every$class
   for (name in unsure) {
