@@ -16,7 +16,7 @@ from nlsgrowth.solver._cells import Cells
 _REACH, _STEPS = 6.0, 80  # SDs of log age, and the steps between them
 _GRID = 60
 _NEWTON_STEPS = 40
-_BLURRED_FROM = 4  # the fineness
+BLURRED_FROM = 4  # the fineness
 
 
 def blur_in_steps(fineness: int) -> float:
@@ -26,7 +26,7 @@ def blur_in_steps(fineness: int) -> float:
     it has spikes that a search would take for peaks. So on fine steps, along which the curve is
     straight, each node is a small normal distribution, and that of the ages is narrowed to match.
     """
-    return 0.7 if fineness >= _BLURRED_FROM else 0.0
+    return 0.7 if fineness >= BLURRED_FROM else 0.0
 
 
 class Bumps(NamedTuple):
