@@ -9,7 +9,8 @@ import pandas as pd
 
 import nlsgrowth as ng
 from nlsgrowth._parallel import run
-from nlsgrowth.fitting._estimation import Estimator, estimate
+from nlsgrowth.fitting._estimation import estimate
+from nlsgrowth.fitting._estimator import Estimator
 from nlsgrowth.model._curve_likelihood import specification_of
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from validation.public_data import data_folder

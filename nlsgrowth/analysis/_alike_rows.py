@@ -57,7 +57,7 @@ def _likeness(fit: Fit, residuals: Array, cluster: Array) -> Likeness | None:
     matrix, count = np.vstack(contrasts), fit.curve_count
     pull = fit.covariance @ matrix.T
     forces = np.linalg.solve(matrix @ pull, matrix @ fit.params)
-    shift = spec.weighted_jacobian(fit.params) @ (pull @ forces)[:count]
+    shift = fit.linearisation.row_jacobian @ (pull @ forces)[:count]
     shift *= np.sqrt(forces @ matrix @ fit.params / (counts @ shift**2))
     return likeness(residuals + np.nan_to_num(shift), counts, cluster)
 

@@ -68,7 +68,7 @@ class Allowance:
             if not found.rejected[0]:
                 return None
             # Normal scores are not in proportion to errors that are not normal, so go on scaling.
-            for _ in range(0 if spec.normal or spec.options.random else _ROUNDS):
+            for _ in range(0 if spec.normal or spec.has_latent_values else _ROUNDS):
                 variance = found.variance[spec.cell_of_row]
                 at = spec.conditions(fit.params, fit.dispersion * variance)
                 scores = spec.likelihood.normal_score(spec.response, at)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,6 @@ from nlsgrowth.analysis._replicates import batched_replicates
 from nlsgrowth.analysis._tag_replicates import tag_replicates
 from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.inference._percentiles import (
     bca_levels,
     check_replicates,
@@ -35,6 +34,7 @@ from nlsgrowth.inference._percentiles import (
     quantile_limits,
 )
 from nlsgrowth.inference._resampling import Resampler
+from nlsgrowth.objective._linearisation import linearised
 from nlsgrowth.plots._style import Panels
 from nlsgrowth.plots._uncertainty import plot_pairs
 from nlsgrowth.specification._family import Shape
@@ -76,21 +76,22 @@ class Bootstrap(Derived):
         n_jobs: int | None,
     ) -> None:
         self.kind = valid_kind(fit, kind, usual_kind(fit, groups, within))
-        self.nrep, self._is_usual = whole_number("nrep", nrep, 2), kind is None
+        self.nrep = whole_number("nrep", nrep, 2)
         # Asked for by its name, the residual bootstrap is that of nlstools.
         self.method = "percentile" if kind and self.kind == "residual" else "expanded"
         fit.require_likelihood("A bootstrap")
         self._fit, self.seed = fit, chosen_seed(seed)
-        units = self._given_units = resampling_units(fit, self.kind, groups, within)
+        units = resampling_units(fit, self.kind, groups, within)
+        self._origin = Origin(fit, units, kind and self.kind)
         self._resampler: Resampler | None = None  # of the fits that are solved as one batch
         draws = self.nrep, self.seed, n_jobs
-        if isinstance(fit, MixedFit):
+        if fit.random:
             self._replicates = unit_replicates(fit, self.kind, *draws)
         elif fit.spec.tagged is not None:
             self._replicates = tag_replicates(fit, self.kind, units, *draws)
         else:
             self._resampler, self._order = resampler_of(fit, self.kind, units)
-            if self._is_usual and self.kind == "cluster" and units is not None:
+            if kind is None and self.kind == "cluster" and units is not None:
                 self._resampler = replace(self._resampler, strata=strata_of_clusters(fit, units))
             self._replicates = batched_replicates(fit, self._resampler, *draws)
         self.no_asymptote = int(self._replicates.unbounded.sum())
@@ -189,7 +190,7 @@ class Bootstrap(Derived):
     def _reach(self, quantity: Quantity, alpha: float) -> Array:
         """Return t's critical value, times what the replicates' SD falls short by."""
         fit, count = self._fit, len(quantity.index)
-        if isinstance(fit, MixedFit):
+        if fit.random:
             allowance, slopes = allowance_of(fit), np.nan_to_num(quantity.slopes(fit))
             both = (allowance.covariance, fit.covariance)
             wide, own = (np.einsum("kp,kp->k", slopes @ each, slopes) for each in both)
@@ -197,7 +198,7 @@ class Bootstrap(Derived):
             return np.asarray(critical_values(alpha, allowance.df(slopes)) * np.sqrt(ratio))
         df: Array | float = fit.df_resid
         shortfall = 1.0 if self.kind == "parametric" else fit.nobs / fit.df_resid
-        if self.kind == "cluster" and (cluster := self._given_units) is not None:
+        if self.kind == "cluster" and (cluster := self._origin.units) is not None:
             allowance = allowance_of(fit.with_covariance(CovarianceOptions("CR2", True, cluster)))
             df = allowance.df_of_many(quantity.slopes(fit))
             strata, clusters = getattr(self._resampler, "strata", None), cluster.max() + 1
@@ -210,9 +211,11 @@ class Bootstrap(Derived):
             named = "random=" if spec.options.random else "the likelihood of tags"
             raise DataError(f"method='bca' cannot go with {named}; use percentile intervals.")
         params, effect = fit.params, fit.bread @ quantity.slopes(fit).T
-        influence = reach = spec.row_slopes(params) @ effect / spec.sample.measured.counts[:, None]
+        influence = reach = (
+            linearised(spec, params).row_slopes @ effect / spec.sample.measured.counts[:, None]
+        )
         if self.kind == "residual":
-            reach = spec.weighted_jacobian(params) @ effect[: spec.layout.curve_count]
+            reach = linearised(spec, params).row_jacobian @ effect[: spec.layout.curve_count]
         return self._resampler.acceleration(influence[self._order], reach[self._order])
 
     def _with_intervals(self, quantity: Quantity, **options: Any) -> pd.DataFrame:
@@ -307,14 +310,17 @@ class Bootstrap(Derived):
         return f"<Bootstrap: {self.nrep:,} {self.kind} replicates, seed {self.seed}>"
 
 
-def drawn_from(bootstrap: Bootstrap) -> tuple[Fit, Array | None]:
-    """Return a bootstrap's fit, and each row's cluster or class if it has them."""
-    return bootstrap._fit, bootstrap._given_units  # noqa: SLF001
+class Origin(NamedTuple):
+    """A bootstrap's fit, each row's cluster or class if it has them, and the kind asked for."""
+
+    fit: Fit
+    units: Array | None
+    kind: str | None
 
 
-def kind_asked(bootstrap: Bootstrap) -> str | None:
-    """Return the kind, unless it was left to the fit."""
-    return None if bootstrap._is_usual else bootstrap.kind  # noqa: SLF001
+def origin_of(bootstrap: Bootstrap) -> Origin:
+    """Return what a bootstrap was drawn from."""
+    return bootstrap._origin  # noqa: SLF001
 
 
 def _spread(values: Array) -> Array:

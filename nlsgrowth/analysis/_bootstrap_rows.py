@@ -157,7 +157,7 @@ def resampler_of(fit: Fit, kind: str, units: Array | None) -> tuple[Resampler, A
         sd,
         (spec.response - fitted)[order] / sd,
         weights,
-        spec.leverages(fit.params)[order] if kind == "wild" else None,
+        fit.linearisation.leverages[order] if kind == "wild" else None,
         units,
         not spec.least_squares,
         scatter,

@@ -13,7 +13,6 @@ from nlsgrowth._typing import Array
 from nlsgrowth.analysis._alike_rows import between_units
 from nlsgrowth.analysis._allowance import Allowance
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 
 _LEAST_DF = 0.5  # of Bartlett's factor, where there are hardly more units than coefficients
 
@@ -21,7 +20,7 @@ _LEAST_DF = 0.5  # of Bartlett's factor, where there are hardly more units than 
 class UnitAllowance(Allowance):
     """The allowance of a fit with random effects; there is none if the user chose a covariance."""
 
-    fit: MixedFit
+    fit: Fit
 
     @cached_property
     def _counts(self) -> tuple[Array, Array]:
@@ -123,5 +122,5 @@ def _variances(slopes: Array, covariance: Array) -> Array:
 def allowance_of(fit: Fit) -> Allowance:
     """Return what a fit's intervals and tests allow for; it is worked out once."""
     if "allowance" not in fit.analyses:
-        fit.analyses["allowance"] = (UnitAllowance if isinstance(fit, MixedFit) else Allowance)(fit)
+        fit.analyses["allowance"] = (UnitAllowance if fit.random else Allowance)(fit)
     return fit.analyses["allowance"]

@@ -11,7 +11,6 @@ from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._profile import confidence_intervals
 from nlsgrowth.data._terms import Term
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.specification._specification import Specification
 
@@ -53,7 +52,7 @@ def _in_own_values(fit: Fit) -> Fit:
         return fit
     restated = spec.with_options(by=by)
     options = replace(fit.covariance_options, settled=allowance_of(fit).options)
-    if isinstance(fit, MixedFit) or spec.sampled or spec.tagged:
+    if spec.has_latent_values:
         return best_fit(restated).with_covariance(options)
     leaders = np.unique(restated.sample.group, return_index=True)[1]
     values = [each.values(fit.params[None]) for each in spec.layout.predictors]

@@ -8,7 +8,8 @@ import numpy as np
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.fitting._estimation import estimate
-from nlsgrowth.fitting._tag_terms import highest_peak_of
+from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._tag_search import Peak
 from nlsgrowth.inference._profile import FOUND, OPEN, Profiler
 from nlsgrowth.specification._specification import Specification
 
@@ -24,6 +25,7 @@ class HeldSearch:
     profiler: Profiler
     position: int
     function: Array
+    search: Callable[[Specification], Fit | Peak] = estimate
 
     def best(self, point: Array) -> tuple[Array, float]:
         """Return the best of all curves with the coefficient as in a point, and its SSR."""
@@ -31,7 +33,7 @@ class HeldSearch:
         value = layout.basis[self.position] @ point
         try:
             held = self.spec.holding(layout.names[self.position], value)
-            found = estimate(held) if held.tagged is None else highest_peak_of(held)
+            found = self.search(held)
         except DataError:
             return point, np.inf
         params = np.insert(found.params, self.position, value)

@@ -10,7 +10,6 @@ from nlsgrowth._typing import Array
 from nlsgrowth.analysis._few_units import UnitAllowance, allowance_of
 from nlsgrowth.analysis._mixed_nesting import adds_an_effect, integral_error
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 
 _LEVEL = 0.05
 
@@ -55,7 +54,7 @@ def nested_test(smaller: Fit, larger: Fit, constraints: Array) -> dict[str, floa
     if isinstance(allowance, UnitAllowance):
         factor = (allowance.bartlett(constraints) * len(constraints) + others) / df
         return test | {"F": np.nan, "pvalue": _by_chi2(chi2 / factor, smaller, larger)}
-    if isinstance(smaller, MixedFit):
+    if smaller.random:
         return test | {"F": np.nan, "pvalue": test["chi2_pvalue"]}
     # For least squares this is the usual F, times its df; it carries over to other likelihoods.
     with np.errstate(over="ignore"):
@@ -72,8 +71,6 @@ def nested_test(smaller: Fit, larger: Fit, constraints: Array) -> dict[str, floa
 
 def doubts_of_the_test(smaller: Fit, larger: Fit) -> Iterator[str]:
     """Say where the p-value may mislead."""
-    if not isinstance(larger, MixedFit):
-        return
     chi2, reach = 2 * (larger.llf - smaller.llf), 2 * integral_error(smaller, larger)
     low, high = (_by_chi2(max(chi2 + each, 0), smaller, larger) for each in (reach, -reach))
     if low < _LEVEL < high and high > 1.5 * low:

@@ -3,13 +3,10 @@
 import numpy as np
 
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 
 
 def _effects(fit: Fit) -> set[tuple[bytes, str, bool]]:
     """Describe each effect that may vary by its units, its parameter and its scale."""
-    if not isinstance(fit, MixedFit):
-        return set()
     sample, random, fixed = fit.spec.sample, fit.random, fit.spec.options.fixed
     found = set()
     for factor in random.factors:
@@ -43,7 +40,7 @@ def effects_are_nested(smaller: Fit, larger: Fit) -> bool:
 
 def integral_error(*fits: Fit) -> float:
     """Return how far the difference of some log-likelihoods may be off."""
-    return sum(fit.integral.error + 1e-3 for fit in fits if isinstance(fit, MixedFit))
+    return sum(fit.integral_error + 1e-3 for fit in fits if fit.random)
 
 
 def adds_an_effect(smaller: Fit, larger: Fit) -> bool:

@@ -12,7 +12,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.analysis._few_units import UnitAllowance
 from nlsgrowth.analysis._prediction import critical_value, two_sided
 from nlsgrowth.analysis._profile_search import notes_on_ends, profiled_names
-from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._profile import BOUND, FOUND, OPEN
 from nlsgrowth.objective.integrals._ascent import LocalMaximum, ascend, start_near
 from nlsgrowth.objective.integrals._design import Design
@@ -47,7 +47,7 @@ class MixedProfileSearch:
     It is referred to the normal.
     """
 
-    def __init__(self, fit: MixedFit, names: object = None) -> None:
+    def __init__(self, fit: Fit, names: object = None) -> None:
         fit.require_likelihood("A profile")
         self.fit, self.names = fit, profiled_names(fit, names)
         self.errors = fit.errors[[fit.names.index(name) for name in self.names]]
@@ -77,7 +77,7 @@ class MixedProfileSearch:
     def cautions(self) -> list[str]:
         """What must be said of any of these profiles."""
         fit, said = self.fit, []
-        if self._highest > fit.llf + _HIGHER + fit.integral.error:
+        if self._highest > fit.llf + _HIGHER + fit.integral_error:
             said.append(
                 f"The profile reached a log-likelihood of {self._highest:.3f}, above the fit's, so "
                 "the fit is not at the highest maximum. Let fewer parameters vary."

@@ -16,7 +16,7 @@ from nlsgrowth._parallel import generator_for, run
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._replicates import FAR, Replicates
 from nlsgrowth.data._terms import Columns, Scope
-from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.objective._tag_integral import runs_off
 from nlsgrowth.objective.integrals._ascent import ascend, onto_boundary, start_near
 from nlsgrowth.objective.integrals._design import Design
@@ -64,7 +64,7 @@ class _Simulation:
     seed: int
 
     @classmethod
-    def of(cls, fit: MixedFit, kind: str, seed: int) -> "_Simulation":
+    def of(cls, fit: Fit, kind: str, seed: int) -> "_Simulation":
         spec, sample, scope = fit.spec, fit.spec.sample, fit.spec.sample.scope
         table = pd.DataFrame(
             {n: values.array for n, values in sample.measured.rows.columns.items()}
@@ -124,9 +124,7 @@ class _Simulation:
         return points, settled
 
 
-def unit_replicates(
-    fit: MixedFit, kind: str, count: int, seed: int, n_jobs: int | None
-) -> Replicates:
+def unit_replicates(fit: Fit, kind: str, count: int, seed: int, n_jobs: int | None) -> Replicates:
     """Refit each replicate by itself, from the estimates."""
     pieces = list(enumerate(min(_IN_A_PIECE, count - at) for at in range(0, count, _IN_A_PIECE)))
     solved = run(_Simulation.of(fit, kind, seed), pieces, n_jobs, "bootstrap")

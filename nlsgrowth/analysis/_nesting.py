@@ -13,7 +13,6 @@ from nlsgrowth.analysis._mixed_nesting import effects_are_nested, integral_error
 from nlsgrowth.blocks.tags._season import WAVES
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.solver._cells import numbered
 from nlsgrowth.specification._simpler import without_random_effects
@@ -105,8 +104,7 @@ def _require_same_tags(fits: Sequence[Fit]) -> None:
 
 def _count_of_shares(spec: Specification) -> tuple[int, int]:
     """Return what tells whether two models estimate their ages' shares in the same groups."""
-    flexible = spec.tagged is not None and spec.tagged.treatment == "flexible"
-    strata = spec.tagged.stratum.max() if spec.tagged and flexible else 0
+    strata = spec.tagged.stratum.max() if spec.tagged and spec.tagged.treatment == "flexible" else 0
     strata = strata if spec.histories is None else spec.histories.stratum.max()
     return 0 if spec.sampled is None else spec.sampled.share_count, int(strata)
 
@@ -187,10 +185,10 @@ def _same_curve(smaller: Fit, larger: Fit) -> Fit | None:
         if not set(inner.layout.spread_parameters) & set(WAVES) <= set(outer.layout.parameters):
             return None
         inner = replace(inner, season=None)
-    curve = inner.fitted(smaller.params) if isinstance(smaller, MixedFit) else smaller.fitted
+    curve = inner.fitted(smaller.params)
     curve = curve[_paired(smaller, larger)]
     is_free = larger.curve_count > 0
-    outer = without_random_effects(outer) if isinstance(larger, MixedFit) and is_free else outer
+    outer = without_random_effects(outer) if larger.random and is_free else outer
     spec = outer.of_sizes(np.log(curve) if inner.logarithmic else curve)
     found = estimate(spec) if is_free else Fit(outer, larger.params)
     is_same = np.sum(spec.weighted_residuals(found.fitted) ** 2) <= 1e-4 * smaller.scale
@@ -276,7 +274,7 @@ def likelihood_ratio_test(restricted: Fit, full: Fit) -> tuple[float, float, int
     test = nested_tests([restricted, full])[1]
     if restricted.parameter_count > full.parameter_count:
         raise DataError("Call compare_lr_test on the fit with more parameters, and pass the other.")
-    is_corrected = "F_pvalue" in test or isinstance(full, MixedFit)
+    is_corrected = "F_pvalue" in test or full.random
     return (
         float(test["chi2"]),
         float(test["pvalue" if is_corrected else "chi2_pvalue"]),

@@ -16,7 +16,6 @@ from nlsgrowth.analysis._tag_checks import groups_of_tags, placed_tags, tag_resi
 from nlsgrowth.analysis._unit_plotting import with_unit_curves
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.plots._curves import Explanation, Series, name_curves, plot_curves, plot_residuals
 from nlsgrowth.plots._groups import plot_group_panels
 from nlsgrowth.plots._style import Axes, Panels, entry_of, label_of, panels
@@ -67,7 +66,7 @@ def plot_fit(
     if sample.inputs is not None:
         return plot_increments(fit, predictor, ax, bands, alpha, explanation)
     series, marks = series_of(fit, predictor, bands, alpha), None
-    if isinstance(fit, MixedFit):
+    if fit.random:
         series, shown = with_unit_curves(fit, series)
         explanation = replace(explanation, units=shown)
     if fit.spec.sampled is not None:
@@ -83,7 +82,7 @@ def panel_series(fit: Fit, alpha: float, predictor: Predictor | None = None) -> 
     if fit.spec.sample.inputs is not None:
         return _increments(fit, predictor, 0, bands, alpha, in_thirds=False)
     series = series_of(fit, predictor, bands, alpha)
-    return with_unit_curves(fit, series)[0] if isinstance(fit, MixedFit) else series
+    return with_unit_curves(fit, series)[0] if fit.random else series
 
 
 def panel_labels(fit: Fit) -> tuple[str, str]:
@@ -124,7 +123,7 @@ def _increments(
         classes = np.unique(np.quantile(other, [1 / 3, 2 / 3])).searchsorted(other)
     columns = ["mean", *(f"{band}_{side}" for band in bands for side in ("lower", "upper"))]
     # Each point of a fit with random effects takes thousands of draws.
-    series, points = [], _POINTS // (6 if isinstance(fit, MixedFit) else 1)
+    series, points = [], _POINTS // (6 if fit.random else 1)
     for number in np.unique(classes[classes >= 0]):
         rows = classes == number
         level = np.median(other[rows] if split else other)

@@ -11,12 +11,11 @@ from nlsgrowth.analysis._prediction import (
 )
 from nlsgrowth.analysis._unit_prediction import LEVELS, UnitPredictions
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 
 
 def rows_to_predict(fit: Fit, exog: object, level: str | None) -> Predictions:
     """Return the rows, with the units that `level` gives them."""
-    if isinstance(fit, MixedFit):
+    if fit.random:
         return UnitPredictions(fit, exog, level)
     if level is not None and choose("level", level, LEVELS) != "population":
         raise DataError(f"level={level!r} needs a fit with random=.")

@@ -14,9 +14,8 @@ from nlsgrowth.analysis._mixed_profile import MixedProfileSearch
 from nlsgrowth.analysis._prediction import critical_value, critical_values, two_sided
 from nlsgrowth.analysis._profile_search import ProfileSearch
 from nlsgrowth.analysis._robust_profile import RobustProfileSearch
-from nlsgrowth.blocks.tags._tagged import SIGNLESS
+from nlsgrowth.analysis._tag_profile import TagProfileSearch
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.plots._style import Axes, Panels
 from nlsgrowth.plots._uncertainty import plot_profiles, plot_region
 from nlsgrowth.specification._random import is_positive
@@ -26,17 +25,23 @@ from nlsgrowth.text._tabulated import Tabulated
 METHODS = ("wald", "profile", "robust_profile")
 
 
+def _plain_search(fit: Fit) -> type[ProfileSearch]:
+    return ProfileSearch if fit.spec.tagged is None else TagProfileSearch
+
+
 def _search(fit: Fit, names: Any) -> ProfileSearch | MixedProfileSearch:
-    return (
-        MixedProfileSearch(fit, names) if isinstance(fit, MixedFit) else ProfileSearch(fit, names)
-    )
+    return (MixedProfileSearch if fit.random else _plain_search(fit))(fit, names)
 
 
 def _search_by(
     fit: Fit, names: Any, alpha: float, method: str
 ) -> ProfileSearch | MixedProfileSearch | RobustProfileSearch:
     is_robust = method == "robust_profile" and allowance_of(fit).options.robust
-    return RobustProfileSearch(fit, names, alpha) if is_robust else _search(fit, names)
+    return (
+        RobustProfileSearch(_plain_search(fit), fit, names, alpha)
+        if is_robust
+        else _search(fit, names)
+    )
 
 
 def usual_method(fit: Fit) -> str:
@@ -45,11 +50,9 @@ def usual_method(fit: Fit) -> str:
     They do with tags of unknown age, and where unknown ages and groups can give a second peak.
     """
     spec, source = fit.spec, fit.original
-    sampling = spec.options.sampling
-    two_peaks = sampling is not None and sampling.hidden_ages and bool(sampling.unassigned)
-    if not ((spec.tagged or two_peaks) and fit.covariance_options.automatic and fit.has_errors):
-        return "wald"
-    if spec.options.random:  # where most of the error is between units, and is all but normal
+    # With random effects most of the error is between units, and is all but normal.
+    is_skewed = (spec.tagged or spec.sampling.has_several_peaks) and not fit.random
+    if not (is_skewed and fit.covariance_options.automatic and fit.has_errors):
         return "wald"
     if fit is not source and (len(fit.params) != len(source.params) or source.spec.options.bounds):
         return "wald"  # which is all that such a converted fit has
@@ -62,7 +65,7 @@ def confidence_intervals(
     """Return the intervals of one of the `METHODS`, at least those `wanted`, and any cautions."""
     if (method := choose("method", method, METHODS)) != "wald":
         # A batch of all limits costs no more than one, but each refit that integrates does.
-        dear = isinstance(fit, MixedFit) or fit.spec.tagged is not None or method != "profile"
+        dear = bool(fit.random) or fit.spec.tagged is not None or method != "profile"
         some = list(dict.fromkeys(wanted or ())) if dear else None
         if method != usual_method(fit):
             return _search_by(fit, some, alpha, method).intervals(alpha)
@@ -74,17 +77,17 @@ def confidence_intervals(
     allowance = allowance_of(fit)
     reach = critical_values(alpha, allowance.df()) * allowance.errors
     ends = np.column_stack([fit.params - reach, fit.params + reach])
-    if isinstance(fit, MixedFit):
+    if fit.random:
         ends[fit.curve_count :] = _wald_for_spreads(fit, alpha, reach)[fit.curve_count :]
-    if fit.spec.tagged is not None:
-        ends = np.where(np.isin(fit.names, SIGNLESS)[:, None], np.maximum(ends, 0), ends)
+    ends = np.where(
+        np.isin(fit.names, fit.spec.layout.signless)[:, None], np.maximum(ends, 0), ends
+    )
     return pd.DataFrame(ends, fit.names, [0, 1]), []
 
 
 def sds_between_units(fit: Fit) -> list[str]:
     """Name the SDs of random effects and of tagged fish's own Linf, which may well be zero."""
-    names = [*(SIGNLESS if fit.spec.tagged else ()), *fit.spec.options.random.sd_names]
-    return [name for name in names if name in fit.names]
+    return [*fit.spec.layout.signless, *(name for name in fit.random.sd_names if name in fit.names)]
 
 
 def wald_tests(fit: Fit) -> tuple[Array, Array]:
@@ -131,7 +134,7 @@ def profile_tests(fit: Fit, intervals: pd.DataFrame, alpha: float, method: str) 
     return tests.where((tests["pvalue"] >= alpha) == has_zero, axis=0)
 
 
-def _wald_for_spreads(fit: MixedFit, alpha: float, reach: Array) -> Array:
+def _wald_for_spreads(fit: Fit, alpha: float, reach: Array) -> Array:
     """Return intervals for SDs on the log scale, and for correlations on Fisher's."""
     estimates, sides = fit.params[:, None], np.array([-1, 1])
     is_sd = np.isin(fit.names, fit.random.sd_names)[:, None]

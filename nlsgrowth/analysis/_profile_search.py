@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,6 @@ from nlsgrowth.analysis._prediction import critical_value, two_sided
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._profile import BOUND, FOUND, OPEN, STALLED, Profiler
-from nlsgrowth.inference._quasi_newton_profile import QuasiNewtonProfiler
 from nlsgrowth.specification._family import Shape, asymptote_of
 from nlsgrowth.specification._options import unknown_parameter
 
@@ -24,8 +23,6 @@ _NO_ASYMPTOTE = 1e4  # times the largest fish
 _OVERFLOWING = 1e12
 _BROKEN = 100
 _REFITS = 4
-_NEAR_WALDS = 0.3  # of the distance to Wald's limit
-_FAR_FROM_ZERO = 8  # standard errors
 _STEPS = 16
 _MOST_CORNERED = 12  # coefficients; each end is sought from all the others
 _MOST_SEARCHED = 30  # coefficients; with more, a test follows the profile alone
@@ -71,6 +68,8 @@ def notes_on_ends(names: Sequence[str], outcome: Array, alpha: float) -> list[st
 class ProfileSearch:
     """Some coefficients of a fit, each pushed down and up; even rows go down."""
 
+    profiler_class: ClassVar[type[Profiler]] = Profiler
+
     def __init__(self, fit: Fit, names: Any = None) -> None:
         fit.require_likelihood("A profile")
         self.fit, self.spec = fit, fit.spec
@@ -81,8 +80,7 @@ class ProfileSearch:
         self.functions = layout.basis[self.positions] * self.signs[:, None]
         self.params = fit.params
         point = np.linalg.solve(layout.basis, self.params)
-        profiler = Profiler if self.spec.tagged is None else QuasiNewtonProfiler
-        self.profiler = profiler(self.spec.working, point, fit.loss)
+        self.profiler = self.profiler_class(self.spec.working, point, fit.loss)
         self.at_ends = np.tile(point, (len(self.functions), 1))  # until intervals() has run
         self.cautions, allowance = [], allowance_of(fit)
         if fit.covariance_options.robust or allowance.options.cluster is not None:
@@ -142,7 +140,7 @@ class ProfileSearch:
         if self.fit.exact:
             return np.tile(profiler.point, (len(every), 1)), np.full(len(every), FOUND, object)
         with np.errstate(all="ignore"):
-            points, zero = self._at_zero(cutoff)
+            points, zero = self._at_least(cutoff)
             outcome, quick = np.where(zero, BOUND, FOUND).astype(object), zero.copy()
             if not zero.all():
                 points[~zero], quick[~zero] = profiler.shoot(self.functions[~zero], cutoff)
@@ -170,10 +168,8 @@ class ProfileSearch:
 
     @property
     def _worth_a_search(self) -> Array:
-        """Mark the pushes whose ends must be in the lowest valley: with tags, only the curve's."""
-        return np.asarray(
-            (self.positions < self.spec.layout.curve_count) | (self.spec.tagged is None)
-        )
+        """Mark the pushes whose ends must be in the lowest valley."""
+        return np.ones(len(self.positions), dtype=bool)
 
     def _shoot_from_other_ends(self, points: Array, quick: Array, cutoff: float) -> None:
         """Try again, in place, each push that failed, from the end that has gone furthest."""
@@ -183,35 +179,22 @@ class ProfileSearch:
         good &= ~self.escaped(found, failed)
         points[failed[good]], quick[failed[good]] = found[good], True
 
-    def _at_zero(self, cutoff: float) -> tuple[Array, Array]:
-        """Return a point for each push, and mark the tags' SDs that may be at their least."""
-        points = np.tile(self.profiler.point, (len(self.functions), 1))
-        zero = np.zeros(len(points), dtype=bool)
-        tagged, floor = self.spec.tagged, self.spec.layout.error_floor
-        for name, least in (
-            {} if tagged is None else dict.fromkeys(tagged.usual_sds, 0.0) | floor
-        ).items():
-            if name not in self.names:
-                continue
-            push = 2 * self.names.index(name)
-            # An SD that is many standard errors from there needs no search.
-            if self.fit.estimates[name] - least > _FAR_FROM_ZERO * self.errors[push // 2]:
-                continue
-            points[push, self.positions[push]] = least
-            found, ssr = self.profiler.settle([points[[push]]], self.functions[[push], None])
-            points[push], zero[push] = found[0], ssr[0] < cutoff
-        return points, zero
+    def _at_least(self, cutoff: float) -> tuple[Array, Array]:
+        """Return a point for each push, and mark those that reach their least value there."""
+        count = len(self.functions)
+        return np.tile(self.profiler.point, (count, 1)), np.zeros(count, dtype=bool)
+
+    def _skew(self, points: Array, cutoff: float) -> Array:
+        """Return how far each limit is from Wald's, as a share of the way there."""
+        gone = np.einsum("bp,bp->b", points - self.profiler.point, self.functions)
+        return np.asarray(np.abs(gone / self.profiler.wald_moves(self.functions, cutoff)[0] - 1))
 
     def _trusted(self, points: Array, cutoff: float) -> Array | bool:
         """Tell which limits that came easily can do without a search for a lower valley."""
         if self.spec.family.one_valley:
             return True
-        gone = np.einsum("bp,bp->b", points - self.profiler.point, self.functions)
-        skew = np.abs(gone / self.profiler.wald_moves(self.functions, cutoff)[0] - 1)
-        if self.spec.tagged is not None:  # where each search takes as long as the fit
-            return skew < _NEAR_WALDS
         return (
-            bool(skew.max() < 0.1)
+            bool(self._skew(points, cutoff).max() < 0.1)
             and len(self.names) == len(self.params)
             and not self.spec.form.canonical
         )
@@ -346,7 +329,7 @@ class ProfileSearch:
     def region(self, names: Sequence[str], alpha: float) -> tuple[Array, bool]:
         """Return points around the joint region of two coefficients, and whether it is closed."""
         fit = self.fit
-        first, second = ProfileSearch(fit, names[0]), ProfileSearch(fit, names[1])
+        first, second = type(self)(fit, names[0]), type(self)(fit, names[1])
         profiler = first.profiler
         test, self.cautions = FTest(1 / 2, 2, fit.df_resid), []
         if allowance_of(fit).options.robust:

@@ -9,7 +9,7 @@ import numpy as np
 from nlsgrowth._parallel import generator_for, run
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._curve_features import asymptote
-from nlsgrowth.fitting._estimation import Estimator, values_of
+from nlsgrowth.fitting._estimator import Estimator, values_of
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.inference._resampling import Resampler

@@ -18,8 +18,8 @@ from nlsgrowth.fitting._fit import Fit
 class RobustProfileSearch:
     """A search for each coefficient, since each has a cut-off of its own."""
 
-    def __init__(self, fit: Fit, names: Any, alpha: float) -> None:
-        self._searches = {name: ProfileSearch(fit, name) for name in profiled_names(fit, names)}
+    def __init__(self, search: type[ProfileSearch], fit: Fit, names: Any, alpha: float) -> None:
+        self._searches = {name: search(fit, name) for name in profiled_names(fit, names)}
         self.cautions: list[str] = []
         allowance, own = allowance_of(fit), list(self._searches)
         errors = pd.Series(allowance.errors, fit.names)[own]

@@ -11,7 +11,6 @@ from nlsgrowth._parallel import generator_for, run
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._replicates import Replicates
 from nlsgrowth.blocks.tags._tag_problem import JointProblem
-from nlsgrowth.blocks.tags._tagged import SIGNLESS
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.solver._cells import Cells
 from nlsgrowth.solver._descent import descend
@@ -96,5 +95,5 @@ def tag_replicates(
         partial(_solve, spec.working, sources, draw, start, seed), pieces, n_jobs, "bootstrap"
     )
     points, rested = map(np.array, zip(*(each for piece in solved for each in piece), strict=True))
-    points = np.where(np.isin(fit.names, SIGNLESS), np.abs(points), points)
+    points = np.where(np.isin(fit.names, spec.layout.signless), np.abs(points), points)
     return Replicates(fit, [points @ basis.T], rested)

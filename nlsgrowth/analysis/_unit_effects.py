@@ -5,7 +5,7 @@ import pandas as pd
 
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._units import UNSEEN
-from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.fitting._fit import Fit
 
 
 def enclosing(sample: Sample, factor: str) -> list[str]:
@@ -14,7 +14,7 @@ def enclosing(sample: Sample, factor: str) -> list[str]:
     return [name for name, other in sample.units.items() if own.lies_within(other)]
 
 
-def unit_effects(fit: MixedFit, factor: str) -> pd.DataFrame:
+def unit_effects(fit: Fit, factor: str) -> pd.DataFrame:
     """Return a row for each unit of a factor; see `GrowthResults.random_effects`."""
     spec, curves, sample = fit.spec, fit.unit_curves, fit.spec.sample
     number, units = list(sample.units).index(factor), sample.units[factor]

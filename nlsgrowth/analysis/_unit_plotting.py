@@ -10,7 +10,7 @@ from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._prediction import critical_value
 from nlsgrowth.analysis._unit_effects import enclosing, unit_effects
 from nlsgrowth.analysis._unit_prediction import UnitPredictions
-from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.plots._curves import Series
 from nlsgrowth.plots._effects import Effects, plot_effects
 from nlsgrowth.plots._style import Panels, label_of
@@ -19,7 +19,7 @@ _MOST_UNITS = 60
 _POINTS = 60
 
 
-def with_unit_curves(fit: MixedFit, series: Sequence[Series]) -> tuple[list[Series], str]:
+def with_unit_curves(fit: Fit, series: Sequence[Series]) -> tuple[list[Series], str]:
     """Give each group the curves of some units of the finest factor, and say which they are."""
     sample, groups = fit.spec.sample, Groups.of(fit.spec)
     factor = max(sample.units, key=lambda name: len(sample.units[name]))
@@ -44,9 +44,7 @@ def with_unit_curves(fit: MixedFit, series: Sequence[Series]) -> tuple[list[Seri
     return found, f"each {label_of(factor)} ({len(shown)} of {len(units):,} shown)"
 
 
-def plot_unit_effects(
-    fit: MixedFit, axes: Panels | None, factor: str | None, alpha: float
-) -> Panels:
+def plot_unit_effects(fit: Fit, axes: Panels | None, factor: str | None, alpha: float) -> Panels:
     """Draw a panel for each effect of one factor, or of all."""
     names = list(fit.spec.sample.units)
     wanted = names if factor is None else [choose("factor", factor, names)]

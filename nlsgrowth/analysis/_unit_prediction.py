@@ -19,7 +19,7 @@ from nlsgrowth.data._new_rows import NewRows
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._units import UNSEEN
 from nlsgrowth.distributions._conditions import Conditions
-from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.solver._cells import numbered
 
 LEVELS = ("unit", "new", "population")
@@ -92,7 +92,7 @@ class UnitPredictions(Predictions):
     new unit.
     """
 
-    def __init__(self, fit: MixedFit, data: object, level: str | None) -> None:
+    def __init__(self, fit: Fit, data: object, level: str | None) -> None:
         sample = fit.spec.sample
         rows = sample.own_rows() if data is None else sample.new_rows(data)
         super().__init__(fit, rows)

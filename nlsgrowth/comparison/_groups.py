@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -67,11 +67,11 @@ class GroupComparison(Tabulated, Reportable):
             name for name in spec.form.parameters if name in spec.options.by
         )
         self._fitted = {names: fit_quietly(curve, spec, chosen)}
-        self._general = self._fitted[names]
+        self._compared = Compared(self._fitted[names], group)
         tested = {name: tuple(each for each in names if each != name) for name in names}
         tested["all"] = ()
         fits = {shared: fit_of(self._fit(differing)) for shared, differing in tested.items()}
-        general = fit_of(self._general)
+        general = fit_of(self._compared.general)
         constraints = [*(shared_by_all(general, [n]) for n in names), shared_by_all(general, names)]
         table = pd.DataFrame(
             [
@@ -98,7 +98,6 @@ class GroupComparison(Tabulated, Reportable):
         for text in dict.fromkeys(text for fit in sound for text in fit.own_warnings):
             notes.append(f"In a model tested: {text}")
             warn(notes[-1])
-        self._group = group
         assigned = spec.sample.columns[group][spec.sample.assigned]
         levels = listing(sorted(map(str, assigned.unique())), most=12)
         title = f"{spec.family.title[0].upper()}{spec.family.title[1:]} growth between groups"
@@ -107,7 +106,7 @@ class GroupComparison(Tabulated, Reportable):
     def _fit(self, differing: tuple[str, ...]) -> GrowthResults:
         if differing not in self._fitted:
             shared = [name for name in self._names if name not in differing]
-            general = fit_of(self._general)
+            general = fit_of(self._compared.general)
             fit = examined_fit(sharing(general.spec, shared))
             # A model that lacks a true difference would show it as rows that are alike.
             options = replace(general.covariance_options, settled=allowance_of(general).options)
@@ -140,7 +139,7 @@ class GroupComparison(Tabulated, Reportable):
         The table is as a fit's ``by_group``, and its errors include the models' disagreement.
         """
         fit_of(self.best).require_covariance("An average")
-        weights, spec = self.ladder["weight"].dropna(), fit_of(self._general).spec
+        weights, spec = self.ladder["weight"].dropna(), fit_of(self._compared.general).spec
         groups, names = Groups.of(spec).index, list(spec.form.parameters)
         exog, tables = groups.to_frame(index=False), []
         for name in weights.index:
@@ -158,23 +157,25 @@ class GroupComparison(Tabulated, Reportable):
         return pd.concat([rows.rename(columns={name: f"{name}_" for name in table}), table], axis=1)
 
     def _shown(self) -> list[pd.DataFrame]:
-        mixed = fit_of(self._general).spec.options.random
+        mixed = fit_of(self._compared.general).spec.options.random
         tests = self.table[["chi2", "df", "pvalue"]] if mixed else self.table
         return [tests, self.ladder.drop(columns=["aic", "bic", "reason"])]
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw each group's own curve, as `GrowthResults.plot` does, and return the axes."""
-        return self._general.plot(ax, **options)
+        return self._compared.general.plot(ax, **options)
 
 
-def general_fit(comparison: GroupComparison) -> GrowthResults:
-    """Return the fit in which all parameters differ."""
-    return comparison._general  # noqa: SLF001
+class Compared(NamedTuple):
+    """The fit in which all parameters differ, and the column of the groups."""
+
+    general: GrowthResults
+    column: str
 
 
-def tested_column(comparison: GroupComparison) -> str:
-    """Return the column of the groups; a variance model may add other covariates."""
-    return comparison._group  # noqa: SLF001
+def compared_in(comparison: GroupComparison) -> Compared:
+    """Return what a comparison rests on; a variance model may add other covariates."""
+    return comparison._compared  # noqa: SLF001
 
 
 def compare_groups(

@@ -2,9 +2,9 @@
 
 import ast
 import builtins
+import inspect
 import keyword
 import re
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
@@ -141,7 +141,8 @@ class Scope:
 def caller_scope(data: object, eval_env: object) -> Scope:
     """Return the scope for a public function, which must be the one that calls this."""
     # A call from another language, as through R's reticulate, has no caller in Python.
-    has_caller = eval_env != 0 or sys._getframe(1).f_back is not None  # noqa: SLF001
+    frame = inspect.currentframe()
+    has_caller = eval_env != 0 or bool(frame and frame.f_back and frame.f_back.f_back)
     names = {}
     if eval_env != -1 and has_caller:
         names = patsy.EvalEnvironment.capture(eval_env, reference=2).namespace

@@ -93,6 +93,13 @@ class Effect:
             },
         }
 
+    def undefined(self, values: Mapping[str, float]) -> list[str]:
+        """Name the coefficients that mean nothing at these values, since an SD is zero."""
+        of = self.correlations | {name: (at, at) for name, (at, _) in self.dependence_names.items()}
+        return [
+            name for name, pair in of.items() if any(values[self.sd_names[at]] == 0 for at in pair)
+        ]
+
     def scales(self, symbol: Callable[[str], str] = str) -> list[str]:
         """Name what each of its effects is added to, such as "log K"."""
         return [f"{'log ' * (name in self.multiplied)}{symbol(name)}" for name in self.parameters]

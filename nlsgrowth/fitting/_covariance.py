@@ -17,6 +17,7 @@ from nlsgrowth.data._tags import among_the_tags
 from nlsgrowth.data._units import with_more_labels
 from nlsgrowth.inference import _covariance
 from nlsgrowth.inference._clusters import BiasReduced
+from nlsgrowth.objective._linearisation import linearised
 from nlsgrowth.specification._specification import Specification
 
 DESCRIPTIONS = {
@@ -95,8 +96,13 @@ def taken_covariance(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
-def refuse_leverages(spec: Specification, options: CovarianceOptions) -> None:
-    """Refuse the sandwiches that rest on a least-squares leverage, where fish have none."""
+def refuse_covariance(spec: Specification, options: CovarianceOptions) -> None:
+    """Refuse a sandwich with random effects, and one that needs leverages where fish have none."""
+    if spec.options.random and options.robust:
+        raise DataError(
+            f"cov_type={options.kind!r} cannot go with random=, which already allows for the rows "
+            "of a unit being alike. Leave one of them out; for unequal spread use variance=."
+        )
     if spec.tags is not None and options.kind in ("HC2", "HC3"):
         raise DataError(f"cov_type={options.kind!r} cannot go with tags=. Use 'HC1'.")
     if spec.options.sampling is not None and options.kind in ("HC2", "HC3"):
@@ -136,10 +142,10 @@ def bias_reduced(spec: Specification, params: Array, cluster: Array) -> BiasRedu
     """Return CR2; beyond least squares, the leverages are those of the fish's scores."""
     counts = spec.row_counts
     if not spec.least_squares:
-        scores = spec.row_slopes(params) / counts[:, None]
+        scores = linearised(spec, params).row_slopes / counts[:, None]
         return BiasReduced(scores, np.ones(len(counts)), counts, cluster)
     residuals = spec.weighted_residuals(spec.fitted(params))
-    return BiasReduced(spec.weighted_jacobian(params), residuals, counts, cluster)
+    return BiasReduced(linearised(spec, params).row_jacobian, residuals, counts, cluster)
 
 
 def covariance(
@@ -153,15 +159,17 @@ def covariance(
     if options.kind == "nonrobust":
         return ssr / df * bread
     if options.kind == "hessian":
-        return ssr / count * _covariance.inverse_definite(spec.problem.half_hessian(params))
+        return ssr / count * _covariance.inverse_definite(linearised(spec, params).half_hessian)
     if options.kind == "CR2" and options.cluster is not None:
         return bias_reduced(spec, params, options.cluster).covariance(bread)
-    slopes = spec.row_slopes(params)
+    slopes = linearised(spec, params).row_slopes
     if options.cluster is None:
         # A row's fish are independent, so it is their squares that add up.
         slopes = slopes / np.sqrt(spec.row_counts)[:, None]
         if options.kind in ("HC2", "HC3"):
-            return _covariance.heteroscedastic(bread, slopes, spec.leverages(params), options.kind)
+            return _covariance.heteroscedastic(
+                bread, slopes, linearised(spec, params).leverages, options.kind
+            )
         return _covariance.sandwich(bread, slopes) * (count / df if options.kind == "HC1" else 1)
     correction = (count - 1) / df if options.corrected else None
     return _covariance.clustered(bread, slopes, options.cluster, correction)

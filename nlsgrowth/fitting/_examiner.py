@@ -12,6 +12,7 @@ from nlsgrowth.data._sample import Sample
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._group_fit import GroupFit
 from nlsgrowth.inference._covariance import inverse_gram
+from nlsgrowth.objective._linearisation import linearised
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._equation import Equation, complex_gradient
 from nlsgrowth.solver._problem import Curve, Problem
@@ -90,13 +91,13 @@ class Examiner:
         bounded = any(bound.name in spec.options.bounds for bound in spec.bounds_reached(params))
         if bounded or not spec.layout.curve_count:
             return np.zeros((1, 1))
-        tangent, count = spec.tangent(params), spec.layout.curve_count
+        tangent, count = linearised(spec, params), spec.layout.curve_count
         if not spec.normal or spec.tagged is not None:
-            bread = spec.bread(params)[:count, :count]
+            bread = tangent.bread[:count, :count]
         elif count < len(params):
             bread = inverse_gram(tangent.jacobian[:count].T)
         else:
-            bread = tangent.bread
+            bread = tangent.inverse_gram
         covariance = tangent.ssr / max(spec.nobs - count, 1) * bread
         if spec.form.to_usual is None and name in spec.layout.names:
             return np.sqrt(covariance.diagonal()[[spec.layout.names.index(name)], None])
@@ -108,7 +109,7 @@ class Examiner:
         spec, cells, point = self.spec, self.spec.cells, params[None]
         if spec.least_squares:
             df = max(spec.nobs - len(params), 1)
-            sd = np.sqrt(max(spec.tangent(params).ssr, 1e-28 * spec.problem.magnitude**2) / df)
+            sd = np.sqrt(max(linearised(spec, params).ssr, 1e-28 * spec.problem.magnitude**2) / df)
         else:
             sd = spec.cell_sd(params)
         curve = spec.problem.curve

@@ -14,13 +14,18 @@ from nlsgrowth.blocks.sampled._mixture import MixtureTerms
 from nlsgrowth.blocks.sampled._mixture_problem import MixtureProblem
 from nlsgrowth.blocks.sampled._sampled_scatter import scores_of_the_aged
 from nlsgrowth.distributions._conditions import Conditions
-from nlsgrowth.fitting._covariance import CovarianceOptions, covariance, refuse_leverages
+from nlsgrowth.fitting._covariance import CovarianceOptions, covariance, refuse_covariance
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._group_fit import GroupFit
+from nlsgrowth.objective._linearisation import Linearisation, linearised
+from nlsgrowth.objective.integrals._integral import Integral
+from nlsgrowth.objective.integrals._unit_curves import UnitCurves
 from nlsgrowth.solver._problem import Problem
+from nlsgrowth.specification._random import RandomEffects
 from nlsgrowth.specification._specification import Specification
 
 _ROUNDING = 1e-10  # of the sizes
+_LEAST_ROOM = 1e-4
 
 
 @lru_cache(maxsize=64)
@@ -47,6 +52,11 @@ class Fit:
 
     `curves` has each group's best curve where no coefficients can express it. `group_fits` has the
     groups' fits in stable coordinates, if that is how they were found.
+
+    With random effects it also keeps what is slow to find: the `integral`, and for each factor the
+    likeliest `effects`, with a row for each unit and a column for each parameter. Fitted values and
+    residuals are then of each unit's own curve. A `known_covariance` is the inverse Hessian of that
+    integral, or the covariance of a posterior.
     """
 
     spec: Specification
@@ -56,11 +66,14 @@ class Fit:
     group_fits: Sequence[GroupFit] | None = None
     covariance_options: CovarianceOptions = field(default_factory=CovarianceOptions)
     conversion: Conversion | None = None
+    integral: Integral | None = None
+    effects: Sequence[Array] = ()
+    known_covariance: Array | None = None
     analyses: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # kept for reuse
 
     def with_covariance(self, options: CovarianceOptions) -> "Fit":
         """Return the same fit with another choice of covariance."""
-        refuse_leverages(self.spec, options)
+        refuse_covariance(self.spec, options)
         conversion = self.conversion
         if conversion is not None:
             conversion = replace(conversion, source=conversion.source.with_covariance(options))
@@ -87,14 +100,40 @@ class Fit:
         return pd.Series(self.params, self.labels, copy=True)
 
     @property
+    def values(self) -> dict[str, float]:
+        """All coefficients by name, the fixed ones too."""
+        return {**self.spec.layout.fixed, **dict(zip(self.names, self.params, strict=True))}
+
+    @property
+    def random(self) -> RandomEffects:
+        """The random factors, if any."""
+        return self.spec.options.random
+
+    @cached_property
+    def unit_curves(self) -> UnitCurves:
+        """With random effects, each unit's own curve and how sure that is."""
+        return UnitCurves(self.spec, self.params, self.effects)
+
+    @property
+    def linearisation(self) -> Linearisation:
+        """The tangent plane at the estimates."""
+        return linearised(self.spec, self.params)
+
+    @property
+    def integral_error(self) -> float:
+        """How far the log-likelihood may be off."""
+        return 0.0 if self.integral is None else self.integral.error
+
+    @property
     def converged(self) -> bool:
         """Whether this is a verified optimum."""
         return all(finding.kind != "fault" for finding in self.findings)
 
     @property
     def on_a_bound(self) -> bool:
-        """Whether some estimate lies on a bound."""
-        return bool(self.spec.bounds_reached(self.params))
+        """Whether an estimate lies on a bound, other than the natural ones of random effects."""
+        natural = self.random.ranges.keys() - self.spec.options.bounds.keys()
+        return any(each.name not in natural for each in self.spec.bounds_reached(self.params))
 
     @property
     def nobs(self) -> int:
@@ -124,7 +163,9 @@ class Fit:
 
     @property
     def df_inference(self) -> int:
-        """The degrees of freedom of the covariance: with clusters, one less than their number."""
+        """The degrees of freedom of the covariance, which are those of what is independent."""
+        if units := min(map(len, self.spec.sample.units.values()), default=0):
+            return max(units - self.curve_count, units // 2)
         cluster = self.covariance_options.cluster
         return self.df_resid if cluster is None else int(cluster.max())
 
@@ -138,6 +179,8 @@ class Fit:
         """The curve's size for each row."""
         spec, cells = self.spec, self.spec.cells
         with np.errstate(all="ignore"):
+            if self.effects:
+                return np.asarray(self.conditions.size)
             if self.curves is None:
                 return spec.fitted(self.params)
             groups = (cells.take(cells.group == number) for number in range(len(self.curves)))
@@ -159,14 +202,21 @@ class Fit:
     @property
     def dispersion(self) -> float:
         """The factor on the likelihood's variances; for least squares, the residual variance."""
+        if self.known_covariance is not None:
+            return 1.0
         # As the estimates use up degrees of freedom, the likeliest spread is too small.
         return self.scale if self.spec.least_squares else self.nobs / (self.df_resid or np.nan)
+
+    @property
+    def _spread(self) -> Array:
+        spec = self.spec
+        return spec.likelihood.spread(self.conditions) if self.effects else spec.row_sd(self.params)
 
     @cached_property
     def pearson_residuals(self) -> Array:
         """The residuals over their standard deviations, or for Student's errors their scale."""
         with np.errstate(all="ignore"):
-            sd = self.spec.row_sd(self.params) * np.sqrt(self.dispersion)
+            sd = self._spread * np.sqrt(self.dispersion)
             return self.weighted_residuals / np.where(sd >= 0, sd, np.nan)
 
     @cached_property
@@ -185,11 +235,14 @@ class Fit:
     @cached_property
     def conditions(self) -> Conditions:
         """The rows as the likelihood sees them."""
-        return self.spec.conditions(self.params, self.dispersion)
+        if not self.effects:
+            return self.spec.conditions(self.params, self.dispersion)
+        sample = self.spec.sample
+        return self.unit_curves.of_fitted_rows.at(self.params, sample.places, sample.weights)
 
     def problem_of(self, spec: Specification) -> Problem:
         """Return the problem of this model or a variant, with any random effects as estimated."""
-        return spec.problem
+        return spec.problem_given(self.unit_curves.shifted) if self.effects else spec.problem
 
     @cached_property
     def problem(self) -> Problem:
@@ -206,30 +259,44 @@ class Fit:
     @property
     def comparable_residuals(self) -> Array:
         """The residuals that checks read, which should all have about one distribution."""
-        return self.quantile_residuals
+        if not (self.effects and self.has_errors) or self.spec.sampled or self.spec.tagged:
+            return self.quantile_residuals
+        # A unit's curve follows its first and last rows more closely than the others.
+        return self.quantile_residuals / np.sqrt(np.maximum(1 - self.leverages, _LEAST_ROOM))
 
     @cached_property
     def leverages(self) -> Array:
         """The leverage of one fish in each row on its fitted value."""
-        return self.spec.leverages(self.params)
+        with np.errstate(all="ignore"):
+            if self.effects:
+                return self.unit_curves.leverages(self.covariance)
+            return self.linearisation.leverages
 
     @property
     def displacements(self) -> Array:
         """The part of each leverage that acts through the coefficients."""
-        return self.leverages
+        with np.errstate(all="ignore"):
+            return (
+                self.unit_curves.displacements(self.covariance) if self.effects else self.leverages
+            )
 
     @property
     def short_errors(self) -> Array:
         """Each coefficient's error given the others, which is short even along a narrow valley."""
-        jacobian = self.spec.problem.jacobian(self.params[None])[0]
-        return np.sqrt(self.loss / self.nobs) / np.linalg.norm(jacobian, axis=1)
+        if self.integral is None:
+            jacobian = self.linearisation.jacobian
+            return np.sqrt(self.loss / self.nobs) / np.linalg.norm(jacobian, axis=1)
+        errors = np.sqrt(np.abs(np.diag(self.covariance)))
+        scale = np.where(errors > 0, errors, 1.0)
+        precision = np.linalg.pinv(self.covariance / np.outer(scale, scale), hermitian=True)
+        return errors / np.sqrt(np.maximum(np.diag(precision), 1.0))
 
     @cached_property
     def loss(self) -> float:
         """What was minimised: the SSR, or the SSR that would give the same likelihood."""
-        if self.curves is not None:
-            return self._sum_of_squares()
-        return self.spec.tangent(self.params).ssr
+        if self.integral is not None:
+            return float(np.exp(2 * (self.spec.loglike(1.0) - self.llf) / self.nobs))
+        return self.linearisation.ssr if self.curves is None else self._sum_of_squares()
 
     @cached_property
     def ssr(self) -> float:
@@ -242,7 +309,10 @@ class Fit:
 
     @property
     def scale(self) -> float:
-        """The residual variance."""
+        """The residual variance; about units' own curves that is too small, so the errors' mean."""
+        if self.effects:
+            with np.errstate(all="ignore"):
+                return self.spec.sample.mean(self._spread**2)
         return self.ssr / self.df_of_residuals if self.df_of_residuals > 0 else np.nan
 
     @property
@@ -275,7 +345,7 @@ class Fit:
     @cached_property
     def llf(self) -> float:
         """The log-likelihood of the sizes."""
-        return self.spec.loglike(self.loss)
+        return self.spec.loglike(self.loss) if self.integral is None else self.integral.llf
 
     @property
     def aic(self) -> float:
@@ -300,13 +370,17 @@ class Fit:
             return self.conversion.carried(self.original.bread)
         if not self.converged:
             return np.full((len(self.params),) * 2, np.nan)
-        return self.spec.bread(self.params)
+        if self.known_covariance is not None:
+            return self.known_covariance * self.df_resid / self.loss
+        return self.linearisation.bread
 
     @cached_property
     def covariance(self) -> Array:
         """The covariance of the coefficients, of the kind chosen."""
         if self.conversion is not None:
             return self.conversion.carried(self.original.covariance)
+        if self.known_covariance is not None:
+            return self.known_covariance * (1 if self.converged else np.nan)
         return self.covariance_by(self.covariance_options)
 
     def covariance_by(self, options: CovarianceOptions) -> Array:
@@ -330,8 +404,17 @@ class Fit:
 
     @property
     def errors(self) -> Array:
-        """The standard errors."""
-        return np.sqrt(np.diag(self.covariance))
+        """The standard errors; NaN for an estimate that the integral's maximum has on a bound."""
+        if self.integral is None:
+            return np.sqrt(np.diag(self.covariance))
+        rows = [each.row != 0 for each in self.spec.bounds_reached(self.params)]
+        held = np.any([np.isin(self.names, self.undefined), *(r for r in rows if r.sum() == 1)], 0)
+        return np.where(held, np.nan, np.sqrt(np.abs(np.diag(self.covariance))))
+
+    @property
+    def undefined(self) -> list[str]:
+        """The correlations of effects that do not vary, whose values in `params` mean nothing."""
+        return [name for each in self.random.factors for name in each.undefined(self.values)]
 
     @property
     def correlations(self) -> pd.DataFrame:

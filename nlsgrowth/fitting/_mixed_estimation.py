@@ -1,11 +1,13 @@
 """Finding the maximum of a marginal likelihood."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_findings import findings_of
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.fitting._mixed_starts import mixed_starts
 from nlsgrowth.objective.integrals._ascent import Judgement, LocalMaximum, ascend, judge, start_near
 from nlsgrowth.objective.integrals._design import Design
@@ -20,7 +22,7 @@ _SAME_MAXIMUM = 0.2  # the fall in log-likelihood between two points that count 
 _NEAR_ENOUGH = 0.05  # the gain that a rough climb leaves to the exact one
 
 
-def estimate_mixed(spec: Specification, start: Array | None = None) -> MixedFit:
+def estimate_mixed(spec: Specification, start: Array | None = None) -> Fit:
     """Search roughly from every start, on some of the units if they are many; then exactly."""
     with np.errstate(all="ignore"):
         starts = mixed_starts(spec)
@@ -41,7 +43,7 @@ def estimate_mixed(spec: Specification, start: Array | None = None) -> MixedFit:
         return _as_fit(judge(max(finalists, key=_trusted_height)))
 
 
-def refit(fit: MixedFit, spec: Specification) -> MixedFit:
+def refit(fit: Fit, spec: Specification) -> Fit:
     """Fit other rows, or a model with some of the coefficients, from a fit's estimates alone."""
     near = fit.estimates[spec.layout.names].to_numpy()
     with np.errstate(all="ignore"):
@@ -121,15 +123,15 @@ def _scaled_curvature(on_few: Marginal, point: Array) -> Array | None:
     return rough_curvature(on_few, point, on_few(point)[1]) / on_few.design.share
 
 
-def _as_fit(judgement: Judgement) -> MixedFit:
+def _as_fit(judgement: Judgement) -> Fit:
     maximum = judgement.maximum
     marginal, count = maximum.marginal, len(maximum.point)
     covariance = judgement.covariance
-    fit = MixedFit(
+    fit = Fit(
         marginal.spec,
         maximum.params,
         integral=maximum.integral,
-        inverse_hessian=np.full((count, count), np.nan) if covariance is None else covariance,
+        known_covariance=np.full((count, count), np.nan) if covariance is None else covariance,
         effects=marginal.effects(maximum.point),
     )
-    return fit.with_findings(findings_of(fit, judgement.loose))
+    return replace(fit, findings=tuple(findings_of(fit, judgement.loose)))

@@ -10,7 +10,7 @@ from nlsgrowth._typing import Array
 from nlsgrowth.effects._effect import Effect
 from nlsgrowth.fitting._examiner import Examiner
 from nlsgrowth.fitting._findings import Finding
-from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._equation import complex_gradient
 from nlsgrowth.specification._family import Evidence, Kind
@@ -21,7 +21,7 @@ _FEW_ROWS = 30  # of a typical unit
 _SINGULAR = 1e-9
 
 
-def findings_of(fit: MixedFit, loose: Array) -> list[Finding]:
+def findings_of(fit: Fit, loose: Array) -> list[Finding]:
     """Return the findings on a maximum; `loose` marks the coordinates that are not determined."""
     examiner = Examiner(fit.spec, MAX_ITERATIONS)
     remarks = _remarks_on_the_curve(fit, examiner, not loose.any())
@@ -45,7 +45,7 @@ def findings_of(fit: MixedFit, loose: Array) -> list[Finding]:
     ]
 
 
-def _remarks_on_the_curve(fit: MixedFit, examiner: Examiner, verified: bool) -> list[Finding]:
+def _remarks_on_the_curve(fit: Fit, examiner: Examiner, verified: bool) -> list[Finding]:
     spec = fit.spec
     error = partial(_error, fit) if verified else None
     evidence = Evidence(spec.ages, spec.largest, verified, error, bounded=examiner.bounded)
@@ -53,15 +53,15 @@ def _remarks_on_the_curve(fit: MixedFit, examiner: Examiner, verified: bool) -> 
     return [Finding(each.kind, each.text) for each in examiner.remarks_on(fit.params, evidence)]
 
 
-def _error(fit: MixedFit, name: str) -> Array:
+def _error(fit: Fit, name: str) -> Array:
     """Return a usual parameter's standard error in each group."""
     spec, count = fit.spec, fit.curve_count
     slopes = complex_gradient(lambda point: getattr(spec.shape(point), name), fit.params)
-    slopes, covariance = slopes[..., :count], fit.inverse_hessian[:count, :count]
+    slopes, covariance = slopes[..., :count], fit.covariance[:count, :count]
     return np.sqrt(np.abs(np.einsum("...p,pq,...q->...", slopes, covariance, slopes)))
 
 
-def _loose(fit: MixedFit, examiner: Examiner, loose: Array) -> str:
+def _loose(fit: Fit, examiner: Examiner, loose: Array) -> str:
     layout = fit.spec.layout
     pairs = zip(layout.parameters, layout.predictors, strict=True)
     names = [name for name, predictor in pairs if loose[predictor.span].any()]
@@ -78,7 +78,7 @@ def _loose(fit: MixedFit, examiner: Examiner, loose: Array) -> str:
     return f"These data cannot determine {listing(names)}. Let fewer parameters vary."
 
 
-def _tails_defeat_laplace(fit: MixedFit) -> bool:
+def _tails_defeat_laplace(fit: Fit) -> bool:
     """Tell whether small units meet heavy tails.
 
     The error at the estimates cannot show this, since the search avoids the heavy tails at which
@@ -90,16 +90,18 @@ def _tails_defeat_laplace(fit: MixedFit) -> bool:
     return fit.random.couples_units and fit.spec.likelihood.heavy_tailed and rows < _FEW_ROWS
 
 
-def _one_factor(fit: MixedFit) -> str:
+def _one_factor(fit: Fit) -> str:
     if len(fit.random.factors) == 1:
         return "take the units as independent, which are integrated exactly"
     smallest = min(fit.spec.sample.units, key=lambda name: len(fit.spec.sample.units[name]))
     return f"keep one factor, which is integrated exactly, with by='C({smallest})'"
 
 
-def doubts_of_the_integral(fit: MixedFit) -> Iterator[str]:
+def doubts_of_the_integral(fit: Fit) -> Iterator[str]:
     """Yield a warning if the integral is not good enough."""
-    integral, random = fit.integral, fit.random
+    if (integral := fit.integral) is None:
+        return
+    random = fit.random
     by_laplace = random.couples_units
     if _tails_defeat_laplace(fit):
         yield (
@@ -138,7 +140,7 @@ def correlation_matrix(factor: Effect, values: Mapping[str, float]) -> Array:
     return matrix
 
 
-def _boundaries(fit: MixedFit, factor: Effect) -> Iterator[str]:
+def _boundaries(fit: Fit, factor: Effect) -> Iterator[str]:
     values, free = fit.values, set(fit.names)
     pairs = list(zip(factor.parameters, factor.sd_names, strict=True))
     if zero := {name: sd for name, sd in pairs if values[sd] == 0 and sd in free}:
@@ -165,7 +167,7 @@ def _boundaries(fit: MixedFit, factor: Effect) -> Iterator[str]:
     )
 
 
-def _with_only(fit: MixedFit, factor: Effect, kept: Sequence[str]) -> str:
+def _with_only(fit: Fit, factor: Effect, kept: Sequence[str]) -> str:
     """Spell the option random with only some of one factor's parameters."""
     simpler = {}
     for each in fit.random.factors:
@@ -176,7 +178,7 @@ def _with_only(fit: MixedFit, factor: Effect, kept: Sequence[str]) -> str:
     return f"with random={simpler!r}" if simpler else "without random="
 
 
-def _few_units(fit: MixedFit) -> Iterator[str]:
+def _few_units(fit: Fit) -> Iterator[str]:
     for name, units in fit.spec.sample.units.items():
         if len(units) < _FEW_UNITS:
             yield (

@@ -6,7 +6,7 @@ import numpy as np
 
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.blocks._aged import AgedFish
-from nlsgrowth.fitting._estimation import Estimator, estimate
+from nlsgrowth.fitting._estimation import estimate, estimator_of
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.objective.integrals._marginal import size_slopes
 from nlsgrowth.specification._family import asymptote_of
@@ -43,7 +43,7 @@ def _curves(plain: Specification) -> list[Array]:
     moderate = limit is None or np.all((limit > 0) & (limit < _MODERATE * plain.largest))
     if best.converged and moderate:
         return [best.params]
-    trials = Estimator(plain).starts()
+    trials = estimator_of(plain).starts()
     ssr = np.concatenate([plain.problem.ssr(part) for part in plain.problem.batches(trials)])
     usable = np.isfinite(ssr)
     if (limits := asymptote_of(plain.shapes(trials))) is not None:

@@ -4,8 +4,8 @@ import numpy as np
 
 from nlsgrowth._typing import Array
 from nlsgrowth.blocks.tags._release_ages import BLURRED_FROM
+from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_estimation import estimate_mixed, refit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.fitting._tag_terms import NEEDED, terms_of, with_chosen_terms
 from nlsgrowth.objective._tag_integral import ROUGH, finer
 from nlsgrowth.solver._descent import MAX_ITERATIONS
@@ -13,7 +13,7 @@ from nlsgrowth.specification._simpler import without_random_effects
 from nlsgrowth.specification._specification import Specification
 
 
-def estimate_mixed_with_tags(spec: Specification, start: Array | None) -> MixedFit:
+def estimate_mixed_with_tags(spec: Specification, start: Array | None) -> Fit:
     """Take the terms that the fit without random effects asks for, and keep those still needed."""
     tagging = spec.options.tagging
     assert tagging is not None

@@ -12,7 +12,6 @@ from nlsgrowth.fitting._batch import FEWEST_FOR_A_VARIANCE
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_estimation import refit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.fitting._suspects import (
     Estimates,
@@ -24,6 +23,7 @@ from nlsgrowth.fitting._suspects import (
     suspect_warnings,
 )
 from nlsgrowth.inference._covariance import inverse_gram
+from nlsgrowth.objective._linearisation import linearised
 from nlsgrowth.screening import _wording
 from nlsgrowth.screening._glance import cell_figures, far_in_own_spread, worth_screening
 from nlsgrowth.screening._outliers import (
@@ -49,7 +49,7 @@ def _without(fit: Fit, rows: Array, same_constants: bool) -> Fit | None:
     try:
         spec = without_rows(fit.spec, rows, same_constants)
         near = same_constants and fit.converged and spec.layout.names == fit.names
-        return refit(fit, spec) if near and isinstance(fit, MixedFit) else best_fit(spec)
+        return refit(fit, spec) if near and fit.random else best_fit(spec)
     except (DataError, np.linalg.LinAlgError):
         return None
 
@@ -127,7 +127,7 @@ def _worth_screening(spec: Specification, params: Array) -> bool:
     rows = (spec.cell_of_row, sample.size, sample.weights, sample.counts)
     one_fit = np.zeros(len(cells), dtype=int)
     if spec.least_squares:
-        _, jacobian, bread = spec.tangent(params)
+        jacobian, bread = (tangent := linearised(spec, params)).jacobian, tangent.inverse_gram
         curve = spec.problem.curve.sizes(params[None], cells)[0]
     elif _has_only_a_variance_model(spec):
         plain = Problem(spec.problem.curve, cells, spec.logarithmic)
@@ -145,11 +145,10 @@ def _worth_screening(spec: Specification, params: Array) -> bool:
 
 def _has_only_a_variance_model(spec: Specification) -> bool:
     """Tell normal errors on so many independent fish that no few of them set the spread."""
-    independent = spec.tagged is None and not spec.options.random
     fish = np.bincount(spec.cells.group, spec.cells.count).min()
     return (
         spec.normal
-        and independent
+        and not spec.has_latent_values
         and spec.layout.curve_count > 0
         and fish >= FEWEST_FOR_A_VARIANCE
     )
@@ -175,7 +174,7 @@ def _influential(fit: Fit) -> str | None:
     # Rows at the ends of the ages can bend the curve onto themselves, and leave no residual.
     distant = (remote(fish.clock) & fit.converged) | too_large_to_be_youngest(fish)
     distances, limit = _distances(fit), outlying(len(fish.size), fit.df_of_residuals)
-    if mixed := isinstance(fit, MixedFit):
+    if mixed := bool(fit.random):
         limit *= 2  # units spread the rows further, and a refit is dear
     rows = farthest(distances, limit) | distant
     if not rows.any() or (rest := _without(fit, rows, True)) is None:
@@ -211,7 +210,7 @@ def _studentised(fit: Fit) -> Array:
     """Return residuals of one spread, whatever each row's leverage and variance."""
     spec, params = fit.spec, fit.params
     residuals = spec.weighted_residuals(spec.fitted(params))
-    residuals /= np.sqrt(np.maximum(1 - spec.leverages(params), 1e-4))
+    residuals /= np.sqrt(np.maximum(1 - linearised(spec, params).leverages, 1e-4))
     return residuals / (np.abs(spec.response).max() if spec.least_squares else spec.row_sd(params))
 
 
@@ -223,7 +222,7 @@ def _distances(fit: Fit) -> Array:
     fish = fish_of(fit.spec.sample)
     distances = np.zeros(len(fish.size))
     if fit.converged:
-        residuals = fit.pearson_residuals.copy() if isinstance(fit, MixedFit) else _studentised(fit)
+        residuals = fit.pearson_residuals.copy() if fit.random else _studentised(fit)
         residuals -= np.median(residuals)
         distances = np.nan_to_num(residuals / max(robust_sd(residuals), _ROUNDING))
         distances = in_local_spread(distances, fish.clock)
@@ -236,7 +235,7 @@ def _far_from(rest: Fit, spec: Specification) -> Array:
     """Mark the rows of `spec` that lie outside what a fit of the others predicts."""
     params, count = rest.params, spec.layout.curve_count
     residuals = spec.weighted_residuals(spec.fitted(params))
-    slopes = spec.weighted_jacobian(params)
+    slopes = linearised(spec, params).row_jacobian
     variance = np.einsum("np,pq,nq->n", slopes, rest.covariance[:count, :count], slopes)
     if spec.least_squares:
         variance += rest.scale

@@ -4,7 +4,6 @@ import numpy as np
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
-from nlsgrowth.fitting._tag_search import with_tag_spread
 from nlsgrowth.solver._problem import Problem
 from nlsgrowth.specification._specification import Specification
 
@@ -17,18 +16,14 @@ def with_spread(spec: Specification, starts: Array) -> Array:
     if spec.least_squares:
         return starts
     least_squares = Problem(spec.problem.curve, spec.cells, spec.logarithmic)
-    if spec.tagged is not None:
-        order = np.argsort(least_squares.ssr(starts)) if spec.tags is None else slice(None)
-        return with_tag_spread(spec, spec.tagged, starts[order])
     size = np.abs(spec.sample.size).mean()
     sd = np.sqrt(least_squares.ssr(starts) / spec.sample.nobs)[:, None]
     best = np.argsort(sd[:, 0], kind="stable")[: MOST_STARTS // 2]
     curve = [0.0] * len(layout.curve_parameters)
-    of_sampling = spec.options.sampling.starts.values() if spec.options.sampling else ()
     filled = []
     for factor in (1.0, 0.3):
         typical = factor * sd[best] * (size if spec.logarithmic else 1)
-        spread = [*spec.likelihood.start(typical, size), *of_sampling]
+        spread = [*spec.likelihood.start(typical, size), *spec.sampling.starts.values()]
         each = layout.coefficients_of([*curve, *spread])
         each = np.broadcast_to(each, starts[best].shape)
         count = layout.curve_count

@@ -251,7 +251,7 @@ def _on_a_spike(fit: Fit, tagged: Tagged) -> Iterator[str]:
     if tagged.treatment != "flexible" or fit.on_a_bound or fit.spec.sample.units or not is_lone:
         return
     count = fit.curve_count
-    ratios = np.sqrt(fit.bread.diagonal() / fit.spec.tangent(fit.params).bread.diagonal())[:count]
+    ratios = np.sqrt(fit.bread.diagonal() / fit.linearisation.inverse_gram.diagonal())[:count]
     if (ratios < _SPIKE).any():
         yield (
             "The likelihood has a narrow peak, such as a lone large fish can make, so the "

@@ -9,7 +9,8 @@ import numpy as np
 from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.blocks.tags._pairs import SD_LINF
-from nlsgrowth.blocks.tags._tagged import SIGNLESS, Tagged
+from nlsgrowth.blocks.tags._tagged import Tagged
+from nlsgrowth.fitting._estimator import Estimator
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._rough_ages import at_rough_ages, candidates, cells_at
 from nlsgrowth.objective._tag_integral import (
@@ -35,7 +36,7 @@ _UNLIKE = 2  # sd_Linf, over the scatter of a length about the pilot
 _WIDE = 0.12  # sd_Linf, over the size of a large fish
 
 
-def curves_through_both(spec: Specification, tagged: Tagged) -> Array:
+def _curves_through_both(spec: Specification, tagged: Tagged) -> Array:
     """Return coefficients of curves through the aged fish, and the tagged ones at rough ages."""
     sample, layout = spec.sample, spec.layout
     aged = [sample.age[sample.fish], sample.size[sample.fish]]
@@ -54,7 +55,7 @@ def curves_through_both(spec: Specification, tagged: Tagged) -> Array:
     return np.asarray(points[np.argsort(problem.ssr(points), kind="stable")] @ layout.basis.T)
 
 
-def with_tag_spread(spec: Specification, tagged: Tagged, curves: Array) -> Array:
+def _with_tag_spread(spec: Specification, tagged: Tagged, curves: Array) -> Array:
     """Give the best few distinct curves their other coefficients."""
     layout, pilot, tags = spec.layout, tagged.pilot, tagged.recaptures
     if tagged.aged is None and tagged.treatment == "lognormal":
@@ -70,7 +71,7 @@ def with_tag_spread(spec: Specification, tagged: Tagged, curves: Array) -> Array
         "mean_log_age": log_ages.mean(),
     }
     values["sd_log_age"] = max(log_ages.std(), 0.05)
-    values |= {} if spec.options.sampling is None else spec.options.sampling.starts
+    values |= spec.sampling.starts
     # Where the sources are at odds, only a wide spread gives every fish a density.
     for sd in (pilot.sd, tags.second.max()):
         spread = spec.likelihood.start(sd, tags.second.mean())
@@ -103,6 +104,58 @@ class Peak(NamedTuple):
         return self.spec.loglike(self.ssr[0])
 
 
+class TagEstimator(Estimator):
+    """Each step is dear, so it goes from a few starts, and judges only the last peak."""
+
+    @property
+    def _tagged(self) -> Tagged:
+        assert self.spec.tagged is not None
+        return self.spec.tagged
+
+    def starts(self) -> Array:
+        """Return coefficients from which to search; with aged fish, curves through both."""
+        if self.spec.tags is None:
+            return super().starts()
+        return _with_tag_spread(
+            self.spec, self._tagged, _curves_through_both(self.spec, self._tagged)
+        )
+
+    def _with_spread(self, curves: Array) -> Array:
+        spec = self.spec
+        order = np.argsort(Problem(spec.problem.curve, spec.cells, spec.logarithmic).ssr(curves))
+        return _with_tag_spread(spec, self._tagged, curves[order])
+
+    def peak(self, starts: Array) -> Peak:
+        """Return a peak, exactly enough to compare it with another."""
+        return _climb(*self._ready(starts), self.iterations, within=0.5)
+
+    def _from_likely_starts(
+        self, spec: Specification, points: Array
+    ) -> tuple[Specification, Optimum]:
+        """Climb, and go on from more starts if that leads to no optimum."""
+        iterations = self.iterations
+        peak, others = _climb(spec, points, iterations), _in_order(spec, points)[1]
+        optimum = _judged(peak, iterations)
+        if optimum.verdict.verified or not len(others):
+            return peak.spec, optimum
+        more = np.vstack([optimum.point, others[:_FURTHER_STARTS]])
+        peak = _integrated_exactly(_descended(peak.spec, more, iterations), iterations)
+        return peak.spec, _judged(peak, iterations)
+
+    def _or_at_zero(self, optimum: Optimum) -> Optimum:
+        return optimum  # the tags' errors have a floor above zero
+
+    def _canonical(self, params: Array, ssr: float) -> Array:
+        """Also drop the signs that mean nothing, and take a tiny SD between fish as zero."""
+        params = super()._canonical(params, ssr).copy()
+        for name in self.layout.signless:
+            at = self.layout.names.index(name)
+            params[at] = abs(params[at]) * (
+                abs(params[at]) >= 1e-3 * self._tagged.usual_sds.get(name, 0)
+            )
+        return params
+
+
 def _descended(spec: Specification, starts: Array, iterations: int, within: float = EXACT) -> Peak:
     """Descend; where the log-likelihood need only be `within` some error, stop sooner."""
     tolerance = _TOLERANCE if within <= EXACT else 1e-3 * within / spec.nobs
@@ -118,26 +171,13 @@ def _in_order(spec: Specification, starts: Array) -> tuple[Array, Array]:
     return starts[:count], starts[count:]
 
 
-def climb(spec: Specification, starts: Array, iterations: int, within: float = EXACT) -> Peak:
+def _climb(spec: Specification, starts: Array, iterations: int, within: float = EXACT) -> Peak:
     """Go from the likeliest starts to the higher peak, with the integral `within` some error."""
     first, others = _in_order(spec, starts)
     peak = _descended(spec, first, iterations, within)
     if len(others) and len(second := _among_unlike_fish(spec, peak.points[0], starts)):
         peak = _descended(spec, np.vstack([peak.points[0], second]), iterations, within)
     return _integrated_exactly(peak, iterations, within)
-
-
-def search_tagged(
-    spec: Specification, starts: Array, iterations: int
-) -> tuple[Specification, Optimum]:
-    """Climb, and go on from more starts if that leads to no optimum."""
-    peak, others = climb(spec, starts, iterations), _in_order(spec, starts)[1]
-    optimum = _judged(peak, iterations)
-    if optimum.verdict.verified or not len(others):
-        return peak.spec, optimum
-    more = np.vstack([optimum.point, others[:_FURTHER_STARTS]])
-    peak = _integrated_exactly(_descended(peak.spec, more, iterations), iterations)
-    return peak.spec, _judged(peak, iterations)
 
 
 def _among_unlike_fish(spec: Specification, found: Array, starts: Array) -> Array:
@@ -169,17 +209,6 @@ def _judged(peak: Peak, iterations: int) -> Optimum:
         points[:1], ssr[:1] = descend(exact, points[:1], steps, tolerance=_TOLERANCE)
         verdict = judge(problem, points[0])
     return Optimum(points[0], float(ssr[0]), verdict, points, ssr)
-
-
-def without_signs(spec: Specification, params: Array) -> Array:
-    """Drop the signs that mean nothing, and take a tiny SD between fish as zero."""
-    assert spec.tagged is not None
-    names, params = spec.layout.names, params.copy()
-    for at in (names.index(name) for name in SIGNLESS if name in names):
-        params[at] = abs(params[at])
-        if params[at] < 1e-3 * spec.tagged.usual_sds.get(names[at], 0):
-            params[at] = 0.0
-    return params
 
 
 def _integrated_exactly(peak: Peak, iterations: int, within: float = EXACT) -> Peak:

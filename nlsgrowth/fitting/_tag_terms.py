@@ -16,10 +16,10 @@ from nlsgrowth.blocks.tags._pairs import CV_K, SD_AGED
 from nlsgrowth.blocks.tags._season import SD_SEASON, YEARS, Season
 from nlsgrowth.blocks.tags._tag_problem import JointProblem
 from nlsgrowth.blocks.tags._tagged import Tagged
-from nlsgrowth.fitting._estimation import Estimator, estimate
+from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._tag_search import Peak
+from nlsgrowth.fitting._tag_search import Peak, TagEstimator
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.specification._tag_options import IGNORED, TERMS, possible_terms
@@ -109,17 +109,17 @@ def highest_peak_of(
     spec: Specification, start: Array | None = None, iterations: int = MAX_ITERATIONS
 ) -> Peak:
     """Search a model with tags from its own starts, and from any other."""
-    estimator = Estimator(spec, iterations)
+    estimator = TagEstimator(spec, iterations)
     with np.errstate(all="ignore"):
-        peaks = [estimator.peak_of_tags(estimator.starts())]
+        peaks = [estimator.peak(estimator.starts())]
         if start is not None and np.isfinite(spec.problem.ssr(start[None])[0]):
-            peaks.append(estimator.peak_of_tags(start[None]))
+            peaks.append(estimator.peak(start[None]))
     return max(peaks, key=lambda peak: peak.llf)
 
 
 def _examined(peak: Peak, iterations: int) -> Fit:
     """Return the fit at a peak, or that of a wider search if the peak is no optimum."""
-    fit = Estimator(peak.spec, iterations).jointly(peak.params[None])[0]
+    fit = TagEstimator(peak.spec, iterations).jointly(peak.params[None])[0]
     if fit.converged:
         return fit
     other = estimate(peak.spec, None, iterations)
@@ -151,9 +151,9 @@ def _with_term(
     # Without one of these the peak may lie far off, so they get new starts.
     other = highest_peak_of(wider, None, iterations) if term in ("season", SD_AGED) else None
     if other is None or other.llf < peak.llf:
-        other = Estimator(wider, iterations).peak_of_tags((start + usual * added)[None])
+        other = TagEstimator(wider, iterations).peak((start + usual * added)[None])
     if usual and np.abs(other.params[added]).max() < _SLIGHT * usual:  # any gain is the curve's
-        other = Estimator(spec, iterations).peak_of_tags(other.params[None, ~added])
+        other = TagEstimator(spec, iterations).peak(other.params[None, ~added])
     return other if 2 * (other.llf - peak.llf) > needed else None
 
 
@@ -180,7 +180,7 @@ def _pruned(peak: Peak, iterations: int) -> Peak:
             continue
         narrower = peak.spec.with_terms(rest, tagging.time_unit if tagging else None)
         start = peak.params[None, ~np.isin(peak.spec.layout.names, TERMS[term])]
-        other = Estimator(narrower, iterations).peak_of_tags(start)
+        other = TagEstimator(narrower, iterations).peak(start)
         peak = other if 2 * (peak.llf - other.llf) < NEEDED[term] else peak
     return peak
 

@@ -51,6 +51,8 @@ class ElefanResults(Result, HasLinfAndK):
     ridge : DataFrame
         The lowest and highest Linf and K among the curves tried that score 95% of `rn` or more.
     bounds : dict
+    effort : float
+        How long the search went on, as in `Elefan.fit`.
     warnings : list of str
     """
 
@@ -64,7 +66,7 @@ class ElefanResults(Result, HasLinfAndK):
         chosen: bool,
     ) -> None:
         self._chosen = chosen  # whether the data set the window and the maximum age
-        self.model, self.bounds, self._effort, self._found = model, bounds, effort, found
+        self.model, self.bounds, self.effort, self._found = model, bounds, effort, found
         self.params = pd.Series(found.curve[: len(bounds)], list(bounds), copy=True)
         self.esp, self.asp, self.rn = found.esp, model.asp, float(scorer_of(model).rn(found.esp))
         Linf, K = found.curve[:2]
@@ -202,7 +204,7 @@ class ElefanResults(Result, HasLinfAndK):
             With ``params``, ``conf_int()`` and ``plot()``.
         """
         return ElefanBootstrap(
-            self, self._effort, whole_number("nrep", nrep, 2), chosen_seed(seed), n_jobs
+            self, self.effort, whole_number("nrep", nrep, 2), chosen_seed(seed), n_jobs
         )
 
     def jackknife(self, *, n_jobs: int | None = None) -> ElefanJackknife:
@@ -218,7 +220,7 @@ class ElefanResults(Result, HasLinfAndK):
         ElefanJackknife
             With ``params``, ``bse``, ``conf_int()`` and ``plot()``.
         """
-        return ElefanJackknife(self, self._effort, n_jobs)
+        return ElefanJackknife(self, self.effort, n_jobs)
 
     def _describe(self) -> Description:
         found = {"curve": self._found.curve.tolist(), "ridge": self._found.ridge.tolist()}
@@ -226,7 +228,7 @@ class ElefanResults(Result, HasLinfAndK):
         return {
             "model": self.model,
             "bounds": bounds,
-            "effort": float(self._effort),
+            "effort": float(self.effort),
             "esp": self.esp,
             **found,
             **({"on_input": self._on_input} if self._on_input else {}),
@@ -241,8 +243,3 @@ class ElefanResults(Result, HasLinfAndK):
 
     def __repr__(self) -> str:
         return self._one_line("ELEFAN", 4, f"Rn={self.rn:.4f}")
-
-
-def effort_of(results: ElefanResults) -> float:
-    """Return the option `effort` of the search."""
-    return results._effort  # noqa: SLF001

@@ -1,6 +1,6 @@
 """A fit's residuals and figures, under statsmodels' names."""
 
-import sys
+import inspect
 from functools import cached_property
 
 import pandas as pd
@@ -48,8 +48,10 @@ class FitFigures(GenericLikelihoodModelResults):
     def ssr(self) -> float:
         """The weighted sum of squares, on the scale of the fit."""
         # anova_lm asks a fit for nothing but its figures, so this is the one place to stop it.
-        frame = sys._getframe().f_back  # noqa: SLF001
-        caller = frame and frame.f_globals.get("__name__")  # none if R is calling
+        frame = inspect.currentframe()
+        caller = (
+            frame and frame.f_back and frame.f_back.f_globals.get("__name__")
+        )  # none if R is calling
         if caller == "statsmodels.stats.anova" and not self._fit.spec.least_squares:
             raise DataError(
                 "anova_lm compares sums of squares, which a fit with a variance model or "

@@ -16,10 +16,9 @@ from nlsgrowth.data._header_units import TIME
 from nlsgrowth.data._lengths_at_age import with_each_age
 from nlsgrowth.data._terms import Scope, caller_scope, split_formula
 from nlsgrowth.fitting._advice import examined_fit, with_chosen_covariance, with_tried_remedies
-from nlsgrowth.fitting._covariance import read_covariance_options
+from nlsgrowth.fitting._covariance import read_covariance_options, refuse_covariance
 from nlsgrowth.fitting._findings import give_warnings
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import refuse_sandwich
 from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.model import _saving
 from nlsgrowth.model._curve_likelihood import CurveLikelihood, family_of, model_of
@@ -371,8 +370,7 @@ class GrowthModel(CurveLikelihood):
             raise DataError(f"{name} is an option of the model: pass it to from_formula().")
         refuse_unknown(ignored, known, "fit()")
         covariance = read_covariance_options(self._spec, cov_type, cov_kwds, use_t)
-        if self._spec.options.random:
-            refuse_sandwich(covariance)
+        refuse_covariance(self._spec, covariance)
         start = None if start_params is None else self._start(start_params)
         fit = examined_fit(self._spec, start, int(number("maxiter", maxiter)))
         same_rows = fit.spec.sample is self._spec.sample

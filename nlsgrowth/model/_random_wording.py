@@ -5,18 +5,18 @@ from collections.abc import Callable
 from nlsgrowth._errors import listing
 from nlsgrowth.blocks.sampled._size_limits import limits_text
 from nlsgrowth.blocks.tags._season import YEARS
-from nlsgrowth.fitting._mixed_fit import MixedFit
+from nlsgrowth.fitting._fit import Fit
 
 
 def factor_lines(
-    fit: MixedFit, noun: Callable[[str], str] = str, symbol: Callable[[str], str] = str
+    fit: Fit, noun: Callable[[str], str] = str, symbol: Callable[[str], str] = str
 ) -> list[str]:
     """Say, for each factor, what varies between how many units."""
     units = fit.spec.sample.units
     return [each.described(len(units[each.name]), noun, symbol) for each in fit.random.factors]
 
 
-def history_sentences(fit: MixedFit) -> list[str]:
+def history_sentences(fit: Fit) -> list[str]:
     """Say how the rows of one animal were taken together, and whether growth had a season."""
     if fit.spec.at_capture is not None:
         sampling = fit.spec.sampling
@@ -48,9 +48,10 @@ def history_sentences(fit: MixedFit) -> list[str]:
     return sentences
 
 
-def integration(fit: MixedFit) -> str:
+def integration(fit: Fit) -> str:
     """Say how the effects were integrated out, and how exact that is."""
     integral = fit.integral
+    assert integral is not None
     error = "under 0.001" if integral.error < 1e-3 else f"about {float(f'{integral.error:.1g}'):g}"
     if fit.spec.histories is not None:
         return (
@@ -70,8 +71,10 @@ def integration(fit: MixedFit) -> str:
     )
 
 
-def notes_on_effects(fit: MixedFit) -> list[str]:
+def notes_on_effects(fit: Fit) -> list[str]:
     """Return the summary's notes on the integral, and on how to read the figures."""
+    if not fit.random:
+        return []
     reading = "R-squared, the sum of squares and RMSE are about the units' own curves."
     if fit.spec.sampled or fit.spec.tagged:  # whose summary has none of those
         reading = ""

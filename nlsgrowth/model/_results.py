@@ -21,7 +21,6 @@ from nlsgrowth.fitting._conversion import convert
 from nlsgrowth.fitting._covariance import DESCRIPTIONS, read_covariance_options
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model import _saving
 from nlsgrowth.model._curve_likelihood import CurveLikelihood, model_of
 from nlsgrowth.model._fit_figures import FitFigures
@@ -77,7 +76,7 @@ class GrowthResults(Result, Uncertainty, FitFigures, TagResults, UnitResults, Wa
         self.params = self._labelled(fit.params)
         self.converged = fit.converged
         self.mle_retvals = {"converged": self.converged}
-        optimizer = "BFGS" if isinstance(fit, MixedFit) else "Levenberg-Marquardt"
+        optimizer = "BFGS" if fit.random else "Levenberg-Marquardt"
         self.mle_settings = {"optimizer": optimizer}
         self.nobs, self.k_constant = fit.nobs, 1
         self.df_model, self.df_resid = fit.curve_count - 1, fit.df_resid

@@ -16,7 +16,6 @@ from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._estimation import estimate
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._saving import Description, public
 from nlsgrowth.objective.integrals._integral import Integral
@@ -142,10 +141,10 @@ def describe_fit(curve: type, fit: Fit) -> Description:
     }
     if options.automatic:  # a later release's tests might choose otherwise
         estimates["robust"] = _describe_covariance(allowance_of(fit).options)
-    if isinstance(fit, MixedFit):
+    if fit.integral is not None:
         # Integrating anew would be slow, and a later release's rule would give other figures.
         estimates["integral"] = asdict(fit.integral)
-        estimates["inverse_hessian"] = fit.inverse_hessian.tolist()
+        estimates["inverse_hessian"] = np.asarray(fit.known_covariance).tolist()
         estimates["effects"] = [each.tolist() for each in fit.effects]
     return {**describe_model(curve, original.spec), "fit": estimates}
 
@@ -161,13 +160,10 @@ def rebuild_fit(spec: Specification, saved: Description) -> Fit:
         covariance_options=_rebuild_covariance(saved),
     )
     if "integral" in saved:
-        return MixedFit(
-            spec,
-            fit.params,
-            fit.findings,
-            covariance_options=fit.covariance_options,
+        return replace(
+            fit,
             integral=Integral(**saved["integral"]),
-            inverse_hessian=np.array(saved["inverse_hessian"]),
+            known_covariance=np.array(saved["inverse_hessian"]),
             effects=[np.array(each) for each in saved["effects"]],
         )
     return fit if saved["to_form"] is None else convert(fit, *saved["to_form"])

@@ -14,14 +14,12 @@ from nlsgrowth.analysis._profile import (
     METHODS,
     confidence_intervals,
     profile_tests,
-    sds_between_units,
     wald_tests,
 )
 from nlsgrowth.analysis._special_cases import special_case_tests
 from nlsgrowth.fitting._covariance import DESCRIPTIONS
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model._random_wording import factor_lines, notes_on_effects
 from nlsgrowth.model._sampling_wording import sampling_lines, sampling_notes, stratified_tables
 from nlsgrowth.model._tag_wording import sources_table, tag_lines, tag_notes
@@ -98,8 +96,7 @@ def model_lines(fit: Fit, yname: str | None) -> list[str]:
         formulas.setdefault(code, []).append(name)
     if formulas:
         lead.append("; ".join(f"{listing(names)} by {code}" for code, names in formulas.items()))
-    if isinstance(fit, MixedFit):
-        lead += [line[0].upper() + line[1:] for line in factor_lines(fit)]
+    lead += [line[0].upper() + line[1:] for line in factor_lines(fit)]
     lead += [] if spec.sampled is None else sampling_lines(spec.sampled)
     lead += [] if spec.tagged is None else tag_lines(spec, spec.tagged)
     if spec.options.weights is not None:
@@ -126,7 +123,7 @@ def _values(constants: Constants, digits: int = 10) -> list[str]:
 
 def _figures(fit: Fit) -> Table:
     spec = fit.spec
-    of_logs, mixed = " (log)" if spec.logarithmic else "", isinstance(fit, MixedFit)
+    of_logs, mixed = " (log)" if spec.logarithmic else "", bool(fit.random)
     left = [
         ("Converged:", "yes" if fit.converged else "no"),
         ("Error:", spec.likelihood.error_text),
@@ -160,9 +157,10 @@ def _allowed_for(fit: Fit, method: str) -> list[str]:
     allowance = allowance_of(fit)
     if not allowance.departs:
         return []
-    if isinstance(fit, MixedFit):
+    if fit.random:
         spread = f", and {allowance.reason}" * bool(allowance.reason)
-        reason = f"that the SDs are estimated from only {fit.fewest_units:,} units{spread}"
+        fewest = min(map(len, fit.spec.sample.units.values()))
+        reason = f"that the SDs are estimated from only {fewest:,} units{spread}"
         return [f"The robust errors, and all intervals and tests, allow for the fact {reason}."]
     kind = allowance.options.kind + f", on {_range_of_df(fit)} df" * bool(allowance.options.column)
     own = "R's nls" if fit.spec.least_squares else "the likelihood"
@@ -199,7 +197,7 @@ def _estimates(
     labels = dict(zip(layout.names, layout.names if xname is None else xname, strict=True))
     estimates, errors = fit.estimates, pd.Series(fit.errors, fit.names)
     held = _held_by_bounds(fit)
-    zeros = {name for name in sds_between_units(fit) if fit.spec.tagged and estimates[name] == 0}
+    zeros = {name for name in layout.signless if estimates[name] == 0}
     held |= zeros
     rows, shown = [], partial(figure, digits=digits)
     for name in layout.all_names:
@@ -207,11 +205,11 @@ def _estimates(
             rows.append([name, f"{layout.fixed[name]:.10g}", "fixed", "", "", "", ""])
             continue
         row = [str(labels[name]), shown(estimates[name]) or "undefined"]
-        if isinstance(fit, MixedFit) and name in fit.undefined:
+        if name in fit.undefined:
             rows.append([row[0], "undefined", "", "", "", "", ""])
             continue
         if name in held:
-            has_ends = isinstance(fit, MixedFit) or (name in zeros and intervals.loc[name, 1] > 0)
+            has_ends = bool(fit.random) or (name in zeros and intervals.loc[name, 1] > 0)
             ends = map(shown, intervals.loc[name]) if has_ends else ("", "")
             rows.append([*row, "at bound", "", "", *ends])
             continue
@@ -255,7 +253,7 @@ def notes_on_rows(spec: Specification, findings: Sequence[Finding]) -> list[str]
 
 def _notes(fit: Fit, alpha: float) -> list[str]:
     spec, notes = fit.spec, notes_on_rows(fit.spec, fit.all_findings)
-    notes += notes_on_effects(fit) if isinstance(fit, MixedFit) else []
+    notes += notes_on_effects(fit)
     notes += [] if spec.sampled is None else sampling_notes(fit)
     notes += [] if spec.tagged is None else tag_notes(fit, spec.tagged)
     if fit.conversion is not None:

@@ -8,7 +8,6 @@ from nlsgrowth._errors import DataError
 from nlsgrowth.analysis._unit_effects import unit_effects
 from nlsgrowth.analysis._unit_plotting import plot_unit_effects
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.plots._style import Panels
 
 
@@ -27,8 +26,6 @@ class UnitResults:
         mean over its rows. ``nobs`` counts the unit's observations.
         """
         fit = self._fit
-        if not isinstance(fit, MixedFit):
-            return {}
         return {factor: unit_effects(fit, factor) for factor in fit.spec.sample.units}
 
     def plot_random_effects(
@@ -49,6 +46,6 @@ class UnitResults:
         -------
         array of matplotlib Axes
         """
-        if not isinstance(self._fit, MixedFit):
+        if not self._fit.random:
             raise DataError("plot_random_effects needs a fit with random=.")
         return plot_unit_effects(self._fit, axes, factor, alpha)

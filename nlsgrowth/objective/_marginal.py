@@ -50,10 +50,7 @@ def _gradient_at(marginal: Marginal, point: Array) -> Array:
 
 
 class MarginalObjective(Objective):
-    """L is the integral of p(sizes | effects) p(effects) over the effects of all units.
-
-    `integral` has its value and its error where it was last refined.
-    """
+    """L is the integral of p(sizes | effects) p(effects) over the effects of all units."""
 
     def __init__(self, spec: Specification) -> None:
         super().__init__(spec)
@@ -91,7 +88,6 @@ class MarginalObjective(Objective):
         return Pointwise(logs, np.ones(logs.shape[1]))
 
     def effects(self, params: Array) -> list[Array]:
-        """Return each factor's likeliest effects on its parameters, a row for each unit."""
         population = self._populations(params[None])[0]
         return self._design.on_parameters(self._integrator.modes(population), population.loadings)
 

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from nlsgrowth._typing import Array
+from nlsgrowth.objective.integrals._integral import Integral
 from nlsgrowth.specification._specification import Specification
 
 
@@ -24,6 +25,7 @@ class Objective(ABC):
 
     def __init__(self, spec: Specification) -> None:
         self.spec = spec
+        self.integral: Integral | None = None  # over any random effects, where it was last refined
 
     @property
     @abstractmethod
@@ -56,6 +58,10 @@ class Objective(ABC):
     @abstractmethod
     def hessian(self, params: Array) -> Array:
         """Return its second derivatives."""
+
+    def effects(self, params: Array) -> list[Array]:
+        """Return each factor's likeliest effects on its parameters, a row for each unit."""
+        return []
 
     def information(self, params: Array) -> Array:
         """Return the expected information or, where that has no formula, an estimate of it."""

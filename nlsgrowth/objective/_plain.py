@@ -9,6 +9,7 @@ import numpy as np
 
 from nlsgrowth._typing import Array
 from nlsgrowth.blocks.tags._tag_problem import JointProblem
+from nlsgrowth.objective._linearisation import linearised
 from nlsgrowth.objective._objective import Objective, Pointwise
 from nlsgrowth.objective._tag_integral import finer
 from nlsgrowth.solver._likelihood import LikelihoodProblem
@@ -77,8 +78,7 @@ class PlainObjective(Objective):
 
     def hessian(self, params: Array) -> Array:
         variance, gradient = self._variance(params), self.gradient(params)
-        with np.errstate(divide="ignore"):
-            curvature = self.spec.problem.half_hessian(params)
+        curvature = linearised(self.spec, params).half_hessian
         return 2 / self.spec.nobs * np.outer(gradient, gradient) - curvature / variance
 
     def information(self, params: Array) -> Array:
@@ -103,7 +103,7 @@ class PlainObjective(Objective):
 
     def gradient_by_row(self, params: Array) -> Array:
         spec, variance = self.spec, self._variance(params)
-        direct = spec.row_slopes(params) / variance
+        direct = linearised(spec, params).row_slopes / variance
         if not spec.least_squares:
             return direct
         residuals = spec.weighted_residuals(spec.fitted(params))

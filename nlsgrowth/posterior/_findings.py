@@ -10,7 +10,6 @@ from nlsgrowth.fitting._examiner import Examiner
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_findings import doubts_of_the_integral
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.inference._draws import FEWEST_EFFECTIVE, humps
 from nlsgrowth.posterior._fit import PosteriorFit
 from nlsgrowth.solver._descent import MAX_ITERATIONS
@@ -21,7 +20,7 @@ _LEANING = 0.1  # of a parameter's precision
 def of_the_data(fit: Fit) -> list[Finding]:
     """Return what the fit by maximum likelihood found that holds for a posterior too."""
     found = [each for each in fit.findings if each.kind == "input"]
-    if fit.converged and not isinstance(fit, MixedFit):  # whose warnings are of its estimates
+    if fit.converged and not fit.random:  # whose warnings are of its estimates
         of_bounds = Examiner(fit.spec, MAX_ITERATIONS).bounds_reached(fit.params)
         found += [
             Finding("warning", f"Without priors: {each.text}")
@@ -126,8 +125,7 @@ def _first(text: str) -> str:
 def of_the_integrals(posterior: PosteriorFit) -> Iterator[Finding]:
     """Yield what must be known of the things that were integrated out, or were not."""
     spec = posterior.spec
-    if isinstance(centre := posterior.centre, MixedFit):
-        yield from (Finding("doubt", text) for text in doubts_of_the_integral(centre))
+    yield from (Finding("doubt", text) for text in doubts_of_the_integral(posterior.centre))
     treatment = None if spec.tagged is None else spec.tagged.treatment
     if treatment == "estimated":
         yield Finding(
@@ -136,8 +134,7 @@ def of_the_integrals(posterior: PosteriorFit) -> Iterator[Finding]:
             "integrated out. Sigma comes out too small and the intervals too narrow; leave "
             "release_ages at its default.",
         )
-    sampling = spec.options.sampling
-    if treatment == "flexible" or (sampling and (sampling.hidden_ages or sampling.unassigned)):
+    if treatment == "flexible" or spec.sampling.hidden_ages or spec.sampling.unassigned:
         yield Finding(
             "note",
             "The shares of the unknown ages or groups have no prior: they are at their likeliest "

@@ -11,31 +11,14 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._typing import Array
 from nlsgrowth.fitting._findings import Finding
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.inference._draws import Sampling
 from nlsgrowth.objective._choice import objective_of
-from nlsgrowth.objective._marginal import MarginalObjective
 from nlsgrowth.objective._objective import Objective
 from nlsgrowth.posterior._joint_prior import Term
 from nlsgrowth.specification._specification import Specification
 
 _FEW_DRAWS = 400
 _MOSTLY = 0.5  # of a coefficient's precision
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _FitAt(Fit):
-    """Coefficients that are no estimates, and so have lost no degrees of freedom."""
-
-    given_covariance: Array
-
-    @property
-    def dispersion(self) -> float:
-        return 1.0
-
-    @cached_property
-    def covariance(self) -> Array:
-        return self.given_covariance * (1 if self.converged else np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,19 +74,16 @@ class PosteriorFit:
         return objective
 
     def _fit_at(self, params: Array, covariance: Array, findings: tuple[Finding, ...]) -> Fit:
-        if not self.spec.options.random:
-            return _FitAt(self.spec, params, findings, given_covariance=covariance)
-        marginal = self.objective
-        assert isinstance(marginal, MarginalObjective)
+        objective = self.objective
         with np.errstate(all="ignore"):
-            effects = marginal.effects(params)
-        return MixedFit(
+            effects, integral = objective.effects(params), objective.integral
+        return Fit(
             self.spec,
             params,
             findings,
-            integral=marginal.integral,
-            inverse_hessian=covariance,
+            integral=integral,
             effects=effects,
+            known_covariance=covariance,
         )
 
     @cached_property

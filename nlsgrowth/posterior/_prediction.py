@@ -17,7 +17,6 @@ from nlsgrowth.analysis._unit_prediction import units_at_level
 from nlsgrowth.data._new_rows import NewRows
 from nlsgrowth.data._units import UNSEEN
 from nlsgrowth.distributions._conditions import Conditions
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.objective._marginal import loadings_of
 from nlsgrowth.posterior._fit import PosteriorFit
 from nlsgrowth.solver._cells import Places, numbered
@@ -82,7 +81,6 @@ class _DrawnUnits(_Drawn):
     def __init__(self, posterior: PosteriorFit, rows: NewRows, weights: Array, which: str) -> None:
         super().__init__(posterior, rows, weights, which)
         centre = posterior.centre
-        assert isinstance(centre, MixedFit)
         curves, factors = centre.unit_curves, posterior.spec.sample.units
         self._places = curves.places(rows.units, len(rows.places))
         self._unseen = self._places == UNSEEN
@@ -99,7 +97,6 @@ class _DrawnUnits(_Drawn):
         """Find each unit's likeliest effects anew under a few draws, and their curves' errors."""
         fits, shifts, errors = self._posterior.few_fits, [], []
         for fit in fits:
-            assert isinstance(fit, MixedFit)
             curves = fit.unit_curves
             effects = curves.standard_effects(self._places)
             own = curves.parameters(effects, self._parameters.predictors)

@@ -10,7 +10,6 @@ from nlsgrowth._errors import DataError, check_alpha
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._unit_effects import unit_effects
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.posterior._fit import PosteriorFit
 
 
@@ -73,7 +72,7 @@ def random_effects(posterior: PosteriorFit) -> dict[str, pd.DataFrame]:
     """Return the units' tables, with errors that add the draws' variance to that within each."""
     found = {}
     for factor in posterior.spec.sample.units:
-        fits = (fit for fit in posterior.few_fits if isinstance(fit, MixedFit))
+        fits = posterior.few_fits
         tables = [unit_effects(fit, factor) for fit in fits]
         table, stacked = tables[0].copy(), np.array(tables, dtype=float)
         columns = dict(zip(table, np.moveaxis(stacked, -1, 0), strict=True))

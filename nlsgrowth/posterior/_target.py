@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from nlsgrowth._typing import Array
-from nlsgrowth.fitting._estimation import Estimator
+from nlsgrowth.fitting._estimation import estimator_of
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._mixed_starts import mixed_starts
 from nlsgrowth.inference._peaks import Peak, find_peaks
@@ -46,7 +46,7 @@ def likely_curves(spec: Specification, fit: Fit) -> Array:
         estimates = np.append(estimates, np.sqrt(fit.ssr / fit.nobs))
     if (fit.converged and spec.options.random) or spec.lack_of_ages:
         return estimates[None]
-    others = Estimator(spec).starts() if not spec.options.random else mixed_starts(spec)
+    others = mixed_starts(spec) if spec.options.random else estimator_of(spec).starts()
     return np.vstack([estimates, *others[:_MOST_TRIAL_CURVES]])
 
 

@@ -9,7 +9,6 @@ from nlsgrowth._errors import DataError, listing, warn_and_note
 from nlsgrowth._typing import Array
 from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.r._description import Description, describe
 from nlsgrowth.r._fsa import fsa_function
 from nlsgrowth.r._session import RError, RUnavailableError, Session, session
@@ -34,14 +33,14 @@ _OF_INTEGRALS = Tolerance(0.1, 0.1, 0.2)  # which each side takes by its own rul
 
 def _tolerance(fit: Fit) -> Tolerance:
     sampled = fit.spec.sampled
-    if isinstance(fit, MixedFit) or (sampled is not None and sampled.retention is not None):
+    if fit.random or (sampled is not None and sampled.retention is not None):
         return _OF_INTEGRALS
     return _OF_NLS if fit.spec.least_squares else _OF_OPTIM
 
 
 def _our_errors(fit: Fit) -> Array:
     """Return the standard errors of the kind that R gives."""
-    kind = "nonrobust" if fit.spec.least_squares or isinstance(fit, MixedFit) else "hessian"
+    kind = "nonrobust" if fit.spec.least_squares else "hessian"
     return fit.with_covariance(CovarianceOptions(kind)).errors
 
 
@@ -68,13 +67,13 @@ class RCheck(Tabulated):
         fit, r = fit.original, session()
         if not fit.converged:
             raise DataError(f"There is no optimum for R to confirm. {' '.join(fit.own_warnings)}")
-        if isinstance(fit, MixedFit) and r.version("Matrix") is None:
+        if fit.random and r.version("Matrix") is None:
             raise RUnavailableError(
                 "The check of random effects needs R's package Matrix, which is not installed. In "
                 'R, run: install.packages("Matrix")'
             )
         model, computed = describe(fit)
-        self._estimates, self._tolerance = fit.params.copy(), _tolerance(fit)
+        self._tolerance = _tolerance(fit)
         rows = [*fit.names, *(f"std err of {name}" for name in fit.names), LOGLIK, FISH]
         errors = _our_errors(fit)
         table = pd.DataFrame({OURS: [*fit.params, *errors, fit.llf, fit.nobs]}, rows)
@@ -101,7 +100,7 @@ class RCheck(Tabulated):
 
     def _within_tolerance(self, fit: Fit, table: pd.DataFrame, theirs: str) -> Array:
         count, (estimates, errors, loglik) = len(fit.params), self._tolerance
-        loglik += fit.integral.error if isinstance(fit, MixedFit) else 0
+        loglik += fit.integral_error
         most = np.array([*[estimates] * count, *[errors] * count, loglik, 0])
         within = np.abs(_differences(fit, table, theirs)) <= most
         if table[theirs].notna().any():
@@ -143,7 +142,7 @@ class RCheck(Tabulated):
 
 def method_of(check: RCheck, fit: Fit) -> str:
     """Name the function and the R that checked a fit; refuse the check of another."""
-    if not np.array_equal(check._estimates, fit.original.params):  # noqa: SLF001
+    if not np.array_equal(check.table[OURS].iloc[: len(fit.original.params)], fit.original.params):
         raise DataError("The check must be what this fit's own check_with_r() returned.")
     return check._method  # noqa: SLF001
 
@@ -164,7 +163,7 @@ def _differences(fit: Fit, table: pd.DataFrame, theirs: str) -> Array:
 
 def _add_a_package(table: pd.DataFrame, fit: Fit, model: Description, r: Session) -> list[str]:
     """Add the answer of FSA or nlme where one has the model, and say what it is."""
-    if isinstance(fit, MixedFit):
+    if fit.random:
         package, arguments = "nlme", {"model": model}
         meaning = "nlme linearises the curve, so its answer differs a little and is not judged."
     elif fit.spec.least_squares and (function := fsa_function(fit.spec)):

@@ -13,7 +13,6 @@ from nlsgrowth.blocks.tags._release_ages import EstimatedAges, blur_in_steps
 from nlsgrowth.blocks.tags._tagged import Tagged
 from nlsgrowth.data._unassigned import has_label
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.r._equation import REquation, box_of
 from nlsgrowth.r._table import Names, RTable
 from nlsgrowth.specification._tagging import has_asymptote
@@ -60,7 +59,7 @@ def describe(fit: Fit) -> tuple[Description, list[str]]:
     }
     if spec.least_squares and fit.on_a_bound:
         model["lower"], model["upper"] = box_of(fit)
-    if isinstance(fit, MixedFit):
+    if fit.random:
         model["random"] = _random(fit, table, equation)
     if spec.sampled is not None:
         model["sampling"] = _sampling(spec.sampled, table)
@@ -89,7 +88,7 @@ def _steps(fit: Fit) -> Array:
     return np.asarray((directions[:, free] * np.sqrt(variances[free])).T * errors)
 
 
-def _random(fit: MixedFit, table: RTable, equation: REquation) -> Description:
+def _random(fit: Fit, table: RTable, equation: REquation) -> Description:
     in_r = equation.parameters
     return {
         f"factor{number}": {

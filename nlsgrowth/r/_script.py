@@ -54,7 +54,7 @@ def _data(table: RTable) -> tuple[str, str]:
 
 def _rounded_estimates(fit: Fit, lower: Array, upper: Array) -> Array:
     """Round the estimates, as finely as their correlations need for R to find its way back."""
-    tangent = fit.spec.tangent(fit.params)
+    tangent = fit.linearisation
     reach = np.sqrt(tangent.ssr / fit.nobs) / np.linalg.norm(tangent.jacobian, axis=1)
     places = np.clip(-np.floor(np.log10(np.maximum(reach, 1e-12))), -10, 12).astype(int)
     values = [round(float(v), p) for v, p in zip(fit.params, places, strict=True)]
@@ -134,7 +134,7 @@ class _Script:
 
     def _by_likelihood(self) -> list[str]:
         fit, spec, table = self.fit, self.spec, self.table
-        scale = np.linalg.norm(spec.tangent(fit.params).jacobian, axis=1)
+        scale = np.linalg.norm(fit.linearisation.jacobian, axis=1)
         scale = np.maximum(scale / np.sqrt(fit.loss / fit.nobs), 1 / (np.abs(fit.params) + 1))
         known = {"y": table.size, "t": table.age, **self.inputs}
         known |= {
@@ -174,7 +174,7 @@ def r_script(fit: Fit) -> Code:
     fit = fit.original
     if not fit.converged:
         raise DataError("The fit has no optimum for R to find.")
-    if fit.spec.options.random or fit.spec.sampled or fit.spec.tagged:
+    if fit.spec.has_latent_values:
         raise DataError("No function of base R has this likelihood.")
     script = _Script(fit)
     steps = "\n".join(script.lines()) + "\n"

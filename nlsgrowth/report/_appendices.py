@@ -17,7 +17,6 @@ from nlsgrowth.analysis._plotting import plot_own_residuals, plot_tag_residuals
 from nlsgrowth.analysis._profile import Profile, confidence_intervals
 from nlsgrowth.analysis._unit_plotting import plot_unit_effects
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model._sampling_wording import stratified_tables
 from nlsgrowth.model._summary import summarise
 from nlsgrowth.report._document import Block, Figure, Listing, Section
@@ -89,7 +88,7 @@ def bootstrap_section(
 
 
 def own_parameters(
-    fit: MixedFit, effects_of: Callable[[str], pd.DataFrame], words: Wording
+    fit: Fit, effects_of: Callable[[str], pd.DataFrame], words: Wording
 ) -> list[Block]:
     """Tabulate the units' own parameters, for each factor that has few enough to show."""
     blocks: list[Block] = []
@@ -104,7 +103,7 @@ def own_parameters(
     return blocks
 
 
-def unit_effects_figure(fit: MixedFit, alpha: float) -> Figure:
+def unit_effects_figure(fit: Fit, alpha: float) -> Figure:
     """Draw the random effects."""
     caption = "Each unit's departure from the typical one, in order."
     return Figure(caption, partial(plot_unit_effects, fit, None, None, alpha))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._typing import Array
-from nlsgrowth.analysis._bootstrap import Bootstrap, drawn_from, kind_asked
+from nlsgrowth.analysis._bootstrap import Bootstrap, origin_of
 from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.data._packing import zone_name
 from nlsgrowth.data._sample import Sample
@@ -238,7 +238,7 @@ def python_code(
     fit: Fit, curve: type, limits: str, alpha: float, bootstrap: Bootstrap | None
 ) -> Code:
     """Return the Python that repeats a growth fit."""
-    space, classes = Workspace(), None if bootstrap is None else drawn_from(bootstrap)[1]
+    space, classes = Workspace(), None if bootstrap is None else origin_of(bootstrap).units
     if bootstrap is not None and classes is allowance_of(fit).options.cluster:
         classes = None  # the fit's own
     more = {} if classes is None else _column_of(classes, fit.spec.sample, "resampled_")
@@ -247,7 +247,7 @@ def python_code(
     space.steps += [f"model = {model}", f"res = model{fitting}", f"print({summary})"]
     if bootstrap is not None:
         units = {"groups" if bootstrap.kind == "cluster" else "within": name for name in more}
-        facts = {"nrep": bootstrap.nrep, "kind": kind_asked(bootstrap), "seed": bootstrap.seed}
+        facts = {"nrep": bootstrap.nrep, "kind": origin_of(bootstrap).kind, "seed": bootstrap.seed}
         space.steps += [
             f"boot = {call('res.bootstrap', **facts, **units)}",
             f"print({call('boot.summary', alpha=None if alpha == 0.05 else alpha)})",

@@ -10,7 +10,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, listing
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._plotting import MOST_IN_ONE_PANEL
-from nlsgrowth.comparison._groups import GroupComparison, general_fit, tested_column
+from nlsgrowth.comparison._groups import GroupComparison, compared_in
 from nlsgrowth.comparison._models import ModelComparison, distinct_curves, what_is_averaged
 from nlsgrowth.comparison._posteriors import PosteriorComparison
 from nlsgrowth.model._results import GrowthResults, fit_of
@@ -200,7 +200,7 @@ def compared_models(comparison: ModelComparison, request: Request, words: Wordin
 def _averaged_parameters(
     comparison: GroupComparison, request: Request, words: Wording
 ) -> list[Block]:
-    table, general = comparison.by_group(request.alpha), fit_of(general_fit(comparison))
+    table, general = comparison.by_group(request.alpha), fit_of(compared_in(comparison).general)
     own = table.iloc[:, -5:].groupby("parameter", sort=False)
     figures = {words.heading(str(name)): interval_cells(rows, len(own)) for name, rows in own}
     groups = [words.group(label) for label in Groups.of(general.spec).labels]
@@ -213,8 +213,12 @@ def _averaged_parameters(
 
 def compared_groups(comparison: GroupComparison, request: Request, words: Wording) -> Compared:
     """Give the tests between groups, and the ranking of what they share."""
-    general, ladder, tests = fit_of(general_fit(comparison)), comparison.ladder, comparison.table
-    by, test = words.noun(tested_column(comparison)), name_of_test(general, "robust_profile")
+    general, ladder, tests = (
+        fit_of(compared_in(comparison).general),
+        comparison.ladder,
+        comparison.table,
+    )
+    by, test = words.noun(compared_in(comparison).column), name_of_test(general, "robust_profile")
 
     def listed(names: str) -> str:
         return listing(map(symbol, names.split(", ")), 20)
@@ -312,7 +316,7 @@ def comparison_steps(space: Workspace, comparison: object) -> list[str]:
         steps.append("comparison = ng.compare_posteriors(posteriors)")
     else:
         assert isinstance(comparison, GroupComparison)
-        general = general_fit(comparison)
+        general = compared_in(comparison).general
         spec = fit_of(general).spec
         clusters, chosen = covariance_of(fit_of(general))
         rows = spec.sample.measured.rows
@@ -325,8 +329,6 @@ def comparison_steps(space: Workspace, comparison: object) -> list[str]:
         own = ("by=", "variance=") if spread else ("by=",)
         options = [each for each in space.options(spec) if not each.startswith(own)]
         options += [f"variance={literal(column)}" for column in spread] + keywords(**chosen)
-        steps = [
-            "comparison = "
-            f"{call('ng.compare_groups', *given, literal(tested_column(comparison)), *options)}"
-        ]
+        column = literal(compared_in(comparison).column)
+        steps = [f"comparison = {call('ng.compare_groups', *given, column, *options)}"]
     return [*steps, "print(comparison)"]

@@ -11,7 +11,6 @@ from nlsgrowth._errors import DataError, listing
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._plotting import MOST_IN_ONE_PANEL, Predictor, plot_main_figure
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.plots._groups import AcrossGroups, plot_across_groups
 from nlsgrowth.report._document import Block, Figure, Listing
 from nlsgrowth.report._numbers import column_texts, significant
@@ -114,7 +113,7 @@ def remark_on_groups(fit: Fit, words: Wording) -> str:
     if fit.conversion is not None and (fixed := fit.original.spec.options.fixed):
         held = listing(f"{words.name(n)} = {significant(v, 5)}" for n, v in fixed.items())
         remarks.append(f"They follow from a fit that held {held}.")
-    if isinstance(fit, MixedFit):
+    if fit.random:
         units = " and ".join(words.noun(factor.name) for factor in fit.random.factors)
         remarks.append(f"They are those of a typical {units}.")
     return " ".join(remarks)
@@ -142,7 +141,7 @@ def main_figure(
         caption += " Each tagged fish is drawn at its likeliest age."
     elif spec.sampled is not None:
         caption += " The dashed line ignores how the fish were sampled."
-    elif count == 1 and fit.has_errors and not (isinstance(fit, MixedFit) or spec.options.weights):
+    elif count == 1 and fit.has_errors and not (fit.random or spec.options.weights):
         caption += " The shaded interval is for the curve, and the dotted one for a single fish."
     return Figure(caption, partial(plot_main_figure, fit, alpha, predictor))
 

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from nlsgrowth.analysis._plotting import plot_main_figure
-from nlsgrowth.comparison._groups import GroupComparison, general_fit
+from nlsgrowth.comparison._groups import GroupComparison, compared_in
 from nlsgrowth.comparison._many import ManyFits
 from nlsgrowth.comparison._models import ModelComparison
 from nlsgrowth.comparison._posteriors import PosteriorComparison
@@ -22,7 +22,7 @@ from nlsgrowth.report._wording import Wording
 def figure_file(result: Any, kind: str, labels: Mapping[Any, str], alpha: float) -> bytes:
     """Return the figure as a file of this kind, such as "pdf"."""
     if isinstance(result, GroupComparison | PosteriorComparison):
-        result = general_fit(result) if isinstance(result, GroupComparison) else result.best
+        result = compared_in(result).general if isinstance(result, GroupComparison) else result.best
     if isinstance(result, GrowthResults):
         words = Wording.of(labels, fit_of(result).spec)
         draw = partial(plot_main_figure, fit_of(result), alpha)

@@ -8,7 +8,6 @@ from nlsgrowth.analysis._diagnostics import Diagnostics
 from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.report._estimates import GroupEstimates
 from nlsgrowth.report._numbers import column_texts, significant
 from nlsgrowth.report._symbols import symbol
@@ -102,7 +101,7 @@ def group_sentence(pvalues: pd.Series, by: str, test: str, alpha: float) -> str:
 
 def variation_sentence(fit: Fit, words: Wording) -> str:
     """Say how much the units of random effects differ."""
-    if not isinstance(fit, MixedFit):
+    if not fit.random:
         return ""
     clauses = []
     for factor in fit.random.factors:

@@ -9,7 +9,7 @@ import numpy as np
 from nlsgrowth._typing import Array
 from nlsgrowth.frequencies._classes import halfway_limits
 from nlsgrowth.frequencies._elefan_refits import ElefanBootstrap, ElefanRefits
-from nlsgrowth.frequencies._elefan_results import ElefanResults, effort_of
+from nlsgrowth.frequencies._elefan_results import ElefanResults
 from nlsgrowth.frequencies._elefan_scores import options_of
 from nlsgrowth.frequencies._length_frequency import LengthFrequency, counts_of
 from nlsgrowth.frequencies._open_class import piles_up
@@ -99,7 +99,7 @@ def elefan_code(results: ElefanResults, bootstrap: ElefanRefits | None) -> Code:
     model, space = results.model, Workspace()
     space.steps += [
         "model = " + call("ng.Elefan", "lfq", **options_of(model)),
-        "res = " + call("model.fit", **_split(results.bounds), effort=effort_of(results)),
+        "res = " + call("model.fit", **_split(results.bounds), effort=results.effort),
         "print(res.summary())",
     ]
     if bootstrap is not None:

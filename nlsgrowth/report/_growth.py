@@ -14,7 +14,6 @@ from nlsgrowth.analysis._predict import predict
 from nlsgrowth.analysis._profile import METHODS
 from nlsgrowth.analysis._unit_effects import unit_effects
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.r._script import r_script
 from nlsgrowth.report import _appendices, _findings
@@ -45,7 +44,7 @@ def _method(fit: Fit, asked: str | None) -> str:
         return choose("limits", asked, METHODS)
     bounded = fit.conversion is not None and fit.original.spec.options.bounds
     is_free = len(fit.params) == len(fit.original.params) and not bounded
-    is_quick = len(fit.params) <= _MOST_PROFILED and not isinstance(fit, MixedFit)
+    is_quick = len(fit.params) <= _MOST_PROFILED and not fit.random
     suits = is_free and is_quick and not fit.covariance_options.robust
     profile = "robust_profile" if allowance_of(fit).departs else "profile"
     return profile if suits and has_group_profiles(fit) else "wald"
@@ -56,9 +55,7 @@ def name_of_test(fit: Fit, method: str) -> str:
     robust = "robust " * (method != "profile" and allowance_of(fit).options.robust)
     if method == "wald":
         return f"{robust}Wald test"
-    return (
-        "likelihood-ratio test" if isinstance(fit, MixedFit) else f"{robust}likelihood-ratio F test"
-    )
+    return "likelihood-ratio test" if fit.random else f"{robust}likelihood-ratio F test"
 
 
 def title_of(fit: Fit, words: Wording) -> str:
@@ -138,7 +135,7 @@ def growth_draft(results: GrowthResults, request: Request, words: Wording | None
         draft.findings.append(f"The data ({fish}) {outcome} the parameters of the {curve}.")
         draft.findings.append("The figure shows the curve that comes closest to them.")
     effects: list[Block] = []
-    if isinstance(fit, MixedFit) and fit.converged:
+    if fit.random and fit.converged:
         effects.append(_appendices.unit_effects_figure(fit, alpha))
         effects += _appendices.own_parameters(fit, partial(unit_effects, fit), words)
     draft.appendices = [

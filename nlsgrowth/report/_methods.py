@@ -8,7 +8,6 @@ from nlsgrowth._errors import listing
 from nlsgrowth.analysis._bootstrap import Bootstrap
 from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model._random_wording import factor_lines, history_sentences, integration
 from nlsgrowth.model._sampling_wording import sampling_lines
 from nlsgrowth.model._tag_wording import tag_lines
@@ -117,7 +116,7 @@ def _errors(spec: Specification) -> str:
     return f"{name} errors" + " (so the curve is the median size)" * spec.logarithmic
 
 
-def _random_effects(fit: MixedFit, words: Wording) -> list[str]:
+def _random_effects(fit: Fit, words: Wording) -> list[str]:
     parts = factor_lines(fit, words.noun, symbol)
     return [
         f"The model had {listing(parts)} (Pinheiro and Bates 2000).",
@@ -166,7 +165,7 @@ def model_sentences(
             words.sentence(f"{line}.").replace("SD = SD of L\u221e", "its SD stated")
             for line in lines
         ]
-    sentences += _random_effects(fit, words) if isinstance(fit, MixedFit) else []
+    sentences += _random_effects(fit, words) if fit.random else []
     if bounded := [
         f"{words.name(n)} to between {significant(a, 5)} and {significant(b, 5)}"
         for n, (a, b) in options.bounds.items()
@@ -181,7 +180,7 @@ def model_sentences(
 
 def correction_of_tests(fit: Fit) -> str:
     """Return a clause on what likelihood ratios were corrected for, if anything."""
-    if isinstance(fit, MixedFit):
+    if fit.random:
         return (
             ", with Bartlett's correction for the number of units"
             * fit.covariance_options.automatic
@@ -200,7 +199,7 @@ def _allowed_for(fit: Fit, words: Wording) -> list[str]:
         sentences.append(f"The residuals showed {reason}.")
     if allowance.spread is not None:
         sentences.append("Prediction intervals follow that spread.")
-    if isinstance(fit, MixedFit) and fit.covariance_options.automatic:
+    if fit.random and fit.covariance_options.automatic:
         sentences.append("Errors and degrees of freedom allow for the number of units.")
     return sentences
 
@@ -230,7 +229,7 @@ def inference_sentences(
     if bootstrap is not None:
         expanded = ", widened for the size of the sample" * (bootstrap.method == "expanded")
         drawn = (
-            "units and " * (isinstance(fit, MixedFit) and bootstrap.kind == "parametric")
+            "units and " * (bool(fit.random) and bootstrap.kind == "parametric")
             + _RESAMPLED[bootstrap.kind]
         )
         sentences.append(

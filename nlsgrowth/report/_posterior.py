@@ -7,7 +7,6 @@ import pandas as pd
 
 from nlsgrowth._errors import listing
 from nlsgrowth.analysis._groups import Groups
-from nlsgrowth.fitting._mixed_fit import MixedFit
 from nlsgrowth.model._posterior import Posterior, posterior_of
 from nlsgrowth.posterior._fit import PosteriorFit
 from nlsgrowth.posterior._prediction import PosteriorPredictions
@@ -92,7 +91,7 @@ def _add_estimates(draft: Draft, result: Posterior, request: Request) -> None:
         draft.doubts.append("the model does not reproduce the data in all respects")
     figure = Figure("The data's residuals, beside the range of those of replicates.", check.plot)
     effects: list[Block] = []
-    if isinstance(centre, MixedFit):
+    if centre.random:
         effects = own_parameters(centre, lambda factor: result.random_effects[factor], words)
     draft.appendices += [
         Section("Random effects", effects),

@@ -15,9 +15,9 @@ import numpy as np
 from nlsgrowth._errors import DataError, GrowthWarning, check_alpha
 from nlsgrowth._files import check_report_suffix
 from nlsgrowth._version import __version__
-from nlsgrowth.analysis._bootstrap import Bootstrap, drawn_from
+from nlsgrowth.analysis._bootstrap import Bootstrap, origin_of
 from nlsgrowth.analysis._mortality import NaturalMortality
-from nlsgrowth.comparison._groups import GroupComparison, general_fit
+from nlsgrowth.comparison._groups import GroupComparison, compared_in
 from nlsgrowth.comparison._many import ManyFits
 from nlsgrowth.comparison._models import ModelComparison
 from nlsgrowth.comparison._posteriors import PosteriorComparison
@@ -88,7 +88,7 @@ def _check_request(subject: object, request: Request) -> None:
     if isinstance(subject, Posterior) and (request.limits or bootstrap):
         raise DataError("A posterior has credible intervals, so it takes no limits or bootstrap.")
     if isinstance(bootstrap, Bootstrap) and isinstance(subject, GrowthResults):
-        belongs = drawn_from(bootstrap)[0] is fit_of(subject)
+        belongs = origin_of(bootstrap).fit is fit_of(subject)
     elif isinstance(bootstrap, ElefanRefits):
         belongs = redrawn_fit(bootstrap) is subject
     else:
@@ -128,7 +128,9 @@ def _led_by_the_ranking(comparison: Any, request: Request) -> Draft:
     draft.methods = [*compared.methods, "What follows is of the best model.", *draft.methods]
     if isinstance(comparison, GroupComparison):  # whose simplest model may lack the groups
         draft.warnings = list(
-            dict.fromkeys([*fit_of(general_fit(comparison)).input_warnings, *draft.warnings])
+            dict.fromkeys(
+                [*fit_of(compared_in(comparison).general).input_warnings, *draft.warnings]
+            )
         )
     name = "post" if isinstance(best, Posterior) else "res"
     rest = draft.python.fit[draft.python.fit.index(f"print({name}.summary") :]

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlsgrowth._errors import DataError, listing, rows_text, suggestion
 from nlsgrowth._typing import Array, Constants, Numeric
-from nlsgrowth.blocks.tags._tagged import Tagged
+from nlsgrowth.blocks.tags._tagged import SIGNLESS, Tagged
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.solver._cells import Cells, numbered
 from nlsgrowth.solver._constraints import Constraints
@@ -63,6 +63,8 @@ class Layout:
         self.names = [name for name in self.all_names if name not in self.fixed]
         if not self.names:
             raise DataError("Every parameter is fixed, so there is nothing to estimate.")
+        # The SDs between tagged fish act through their squares, and may well be zero.
+        self.signless = [name for name in SIGNLESS if name in self.names and tagged is not None]
         self.predictors = self.predictors_for(sample.designs)
         # The curve's coefficients come first; those of any effects and the spread follow.
         self.curve_count = self.predictors[len(self.curve_parameters) - 1].span.stop

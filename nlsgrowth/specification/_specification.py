@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from nlsgrowth.blocks.sampled._sampling import Sampling
 from nlsgrowth.blocks.tags._pairs import PairDensity
 from nlsgrowth.blocks.tags._season import WAVES, Season
 from nlsgrowth.blocks.tags._tag_block import tag_source
-from nlsgrowth.blocks.tags._tag_problem import JointProblem
 from nlsgrowth.blocks.tags._tagged import Tagged
 from nlsgrowth.data._codes import read_past_codes, without_sure_codes
 from nlsgrowth.data._rows import LeftOut
@@ -29,7 +28,6 @@ from nlsgrowth.data._units import check_units
 from nlsgrowth.distributions._conditions import Conditions, Parameters
 from nlsgrowth.distributions._likelihood import Likelihood
 from nlsgrowth.distributions._normal import LeastSquares
-from nlsgrowth.inference._covariance import inverse_gram, leverages, observed_bread
 from nlsgrowth.solver._cells import Cells, gather, one_cell_each
 from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
@@ -45,14 +43,6 @@ from nlsgrowth.specification._options import (
     read_options,
 )
 from nlsgrowth.specification._tagging import ages_of_all, tagged_fish, with_own_curves
-
-
-class Tangent(NamedTuple):
-    """The sum of squares at some coefficients, its Jacobian J, and the inverse of J J'."""
-
-    ssr: float
-    jacobian: Array
-    bread: Array
 
 
 def specify(
@@ -195,8 +185,7 @@ class Specification:
     histories: Histories | None = None
     at_capture: AtCapture | None = None
     settled: bool = False
-    _last_tangent: dict[bytes, Tangent] = field(default_factory=dict, init=False, repr=False)
-    _last_hessian: dict[bytes, Array] = field(default_factory=dict, init=False, repr=False)
+    kept: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # for reuse
 
     @property
     def form(self) -> Form:
@@ -313,8 +302,9 @@ class Specification:
         return tagged.problem(parameters(tagged.designs, tagged.unit_of_group), own, None)
 
     @cached_property
-    def _as_if_random(self) -> "Specification":
-        return replace(self, sampled=None, tagged=None)
+    def as_if_random(self) -> "Specification":
+        """The same coefficients, with the aged fish taken as a random sample and no tags."""
+        return replace(self, sampled=None, tagged=None) if self.sampled or self.tagged else self
 
     @cached_property
     def without_tags(self) -> "Specification":
@@ -324,7 +314,12 @@ class Specification:
     @property
     def is_aged_at_random(self) -> bool:
         """Whether each row's size is a random one at a known place on the curve."""
-        return not (self.options.sampling or self.tagged or self.histories)
+        return not (self.sampled or self.at_capture or self.tagged or self.histories)
+
+    @property
+    def has_latent_values(self) -> bool:
+        """Whether the likelihood sums over effects, unknown ages or fish that were not caught."""
+        return bool(self.options.random) or not self.is_aged_at_random
 
     @property
     def fineness(self) -> int:
@@ -406,36 +401,9 @@ class Specification:
         spreads = [*self.layout.spread_parameters, *self.options.random.sd_names]
         return {*self.form.nonnegative, *spreads} - {"power", "mean_log_age", *WAVES}
 
-    def tangent(self, params: Array) -> Tangent:
-        """Return the problem's tangent plane; a fit asks for the same one several times."""
-        if (tangent := self._last_tangent.get(params.tobytes())) is None:
-            with np.errstate(all="ignore"):
-                _, misfit, jacobian = self.problem.linearise(params[None])
-                ssr = float(misfit[0] + self.problem.floor)
-                tangent = Tangent(ssr, jacobian[0], inverse_gram(jacobian[0].T))
-            self._last_tangent.clear()
-            self._last_tangent[params.tobytes()] = tangent
-        return tangent
-
     def needs_hessian(self, on_bound: bool) -> bool:
         """Tell whether the covariance is the observed Hessian's, and not the solver's own."""
-        return bool(self.sampled or self.tagged) or self.likelihood.needs_hessian(on_bound)
-
-    def bread(self, params: Array) -> Array:
-        """Return the covariance at an optimum, before it is scaled by the SSR."""
-        bread, reached = self.tangent(params).bread, self.bounds_reached(params)
-        if not self.needs_hessian(bool(reached)):
-            return bread
-        with np.errstate(all="ignore"):
-            if params.tobytes() not in self._last_hessian:
-                self._last_hessian.clear()
-                self._last_hessian[params.tobytes()] = self.problem.half_hessian(params)
-            hessian = self._last_hessian[params.tobytes()]
-            # A shape on its bound is a simpler distribution; other bounds are ignored if possible.
-            shapes = [each.row for each in reached if each.name in self.likelihood.shape]
-            if np.isfinite(observed := observed_bread(hessian, bread, np.array(shapes))).all():
-                return observed
-            return observed_bread(hessian, bread, np.array([each.row for each in reached]))
+        return self.has_latent_values or self.likelihood.needs_hessian(on_bound)
 
     def parameters(self, predictors: Sequence[Predictor] | None = None) -> Parameters:
         """Return all parameters as functions of the coefficients, by default the layout's."""
@@ -500,32 +468,6 @@ class Specification:
         """Return each row's residual on the scale of the fit, times the root of its weight."""
         fitted = np.log(fitted) if self.logarithmic else fitted
         return np.sqrt(self.sample.weights) * (self.response - fitted)
-
-    def weighted_jacobian(self, params: Array) -> Array:
-        """Return the curve's derivatives by row and coefficient, each row by its precision."""
-        if self.sampled or self.tagged:
-            return self._as_if_random.weighted_jacobian(params)
-        per_unit = self.problem.curve_jacobian(params)[: self.layout.curve_count]
-        return (per_unit / self.problem.root_weight).T[self.units[1]] * np.sqrt(
-            self.sample.weights
-        )[:, None]
-
-    def leverages(self, params: Array) -> Array:
-        """Return the leverage of one fish in each row."""
-        counts = self.sample.counts
-        if self.least_squares:  # whose fish share their cell's leverage by their weights
-            of_cells = leverages(self.tangent(params).jacobian[: self.layout.curve_count].T)
-            return (of_cells / self.cells.weight)[self.cell_of_row] * self.sample.weights
-        return leverages(self.weighted_jacobian(params) * np.sqrt(counts)[:, None]) / counts
-
-    def row_slopes(self, params: Array) -> Array:
-        """Return the share of each row's fish in minus half the gradient of the sum of squares."""
-        if self.least_squares:
-            residuals = self.weighted_residuals(self.fitted(params)) * self.sample.counts
-            return self.weighted_jacobian(params) * residuals[:, None]
-        if not isinstance(joint := self.problem, JointProblem) or self.tagged is None:
-            return joint.on(self.rows).cell_slopes(params)
-        return self.tagged.row_slopes(joint, self.rows, params)
 
     @property
     def row_counts(self) -> Array:

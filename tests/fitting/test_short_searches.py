@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import nlsgrowth as ng
-from nlsgrowth.fitting._estimation import Estimator
+from nlsgrowth.fitting._estimator import Estimator
 from nlsgrowth.model._results import fit_of
 from nlsgrowth.solver._basins import between_neighbours, lowest_valley
 from tests.support import quietly, stock_for
@@ -24,7 +24,7 @@ def least_ssr(curve, fish, starts):
 
 @pytest.fixture
 def no_wide_search(monkeypatch):
-    for name in ("fitting._estimation.Estimator.starts", "fitting._group_fit.GroupFit._search"):
+    for name in ("fitting._estimator.Estimator.starts", "fitting._group_fit.GroupFit._search"):
         monkeypatch.setattr(f"nlsgrowth.{name}", lambda *_: pytest.fail("searched widely"))
 
 

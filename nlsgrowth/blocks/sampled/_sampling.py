@@ -86,6 +86,11 @@ class Sampling:
         return self.stratified or self.ageing_error is not None
 
     @property
+    def has_several_peaks(self) -> bool:
+        """Whether ages and groups are both unknown, so either group may have the young fish."""
+        return self.hidden_ages and bool(self.unassigned)
+
+    @property
     def readers(self) -> tuple[str, ...]:
         """The columns of further readings."""
         return () if self.ageing_error is None else self.ageing_error.readers

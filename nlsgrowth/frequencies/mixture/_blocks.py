@@ -16,6 +16,7 @@ from nlsgrowth.inference._covariance import inverse_definite
 from nlsgrowth.model._curve_likelihood import specification_of
 from nlsgrowth.model._growth_model import GrowthModel, fit_quietly
 from nlsgrowth.model._results import GrowthResults, fit_of
+from nlsgrowth.objective._linearisation import linearised
 from nlsgrowth.specification._specification import Specification
 
 SHARED = ("Linf", "K")
@@ -123,10 +124,10 @@ class Block:
     def root_of_information(self, coefficients: Array) -> Array:
         """Return a root of the information, of the kind that the fit alone would use."""
         spec = self.fit.spec
-        tangent = spec.tangent(coefficients)
+        tangent = linearised(spec, coefficients)
         root = tangent.jacobian
         if spec.needs_hessian(False):
-            observed = spec.problem.half_hessian(coefficients)
+            observed = tangent.half_hessian
             if np.isfinite(inverse_definite(observed)).all():
                 root = np.linalg.cholesky(observed)
         return root * np.sqrt(spec.nobs / tangent.ssr)

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlsgrowth._typing import Array
-from nlsgrowth.blocks.tags._tagged import SIGNLESS
 from nlsgrowth.effects._effect import Effect
 from nlsgrowth.objective.integrals._conditional import Gradient
 from nlsgrowth.objective.integrals._integral import Population
@@ -103,7 +102,7 @@ class Coordinates:
         self._varying = self._random.varying
         self._position = {name: position for position, name in enumerate(layout.names)}
         self._entries = {each.name: each for root in self._roots for each in root.entries}
-        self._between_fish = np.isin(layout.names, SIGNLESS) & (spec.tagged is not None)
+        self._between_fish = np.isin(layout.names, layout.signless)
         self.is_sd = np.isin(layout.names, self._random.sd_names) | self._between_fish
         self.is_angle = np.isin(layout.names, [n for n, e in self._entries.items() if e.is_angle])
         self.of_effects = np.isin(layout.names, layout.random_parameters)
