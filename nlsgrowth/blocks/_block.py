@@ -54,6 +54,10 @@ class Block(ABC):
     def given(self, values: Sequence[Array], shares: Shares) -> LogDensity:
         """Return the density, given every parameter in the layout's order."""
 
+    def without_unaged(self) -> Self:
+        """Return the same cells, less any fish that were only measured."""
+        return self
+
 
 class Strata(NamedTuple):
     """The fish of a mixture: the stratum of each row, its count, and the number of components.

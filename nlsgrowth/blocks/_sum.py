@@ -25,6 +25,9 @@ class BlockSum(Block):
         ]
         return replace(self, blocks=blocks, part=part)
 
+    def without_unaged(self) -> Self:
+        return replace(self, blocks=[each.without_unaged() for each in self.blocks])
+
     def given(self, values: Sequence[Array], shares: Shares) -> LogDensity:
         parts = []
         for number in np.unique(self.part):

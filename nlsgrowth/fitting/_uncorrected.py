@@ -10,11 +10,11 @@ from nlsgrowth.blocks.sampled._stratified import raising_factors
 from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._search import best_fit
-from nlsgrowth.specification._simpler import without_parameters
+from nlsgrowth.specification._simpler import without_parameters, without_random_effects
+from nlsgrowth.specification._specification import Specification
 
 
-def _least_squares(fit: Fit, **changes: Any) -> Fit | None:
-    spec = fit.original.spec
+def _least_squares(spec: Specification, **changes: Any) -> Fit | None:
     own = spec.form.variance.parameters if spec.form.variance else ()
     cleared = dict.fromkeys([*SAMPLING_OPTIONS, "variance"])
     if spec.options.distribution != "normal":
@@ -30,18 +30,19 @@ def _least_squares(fit: Fit, **changes: Any) -> Fit | None:
 
 def uncorrected(fit: Fit) -> Fit | None:
     """Return the fit that takes the aged fish of known group as a random sample, if it exists."""
-    return _least_squares(fit)
+    return _least_squares(fit.original.spec)
 
 
 def reweighted(fit: Fit) -> Fit | None:
     """Weight each aged fish by measured over aged in its class of size, which assumes no spread."""
     sampled, sample = fit.spec.sampled, fit.spec.sample
-    # With random effects the factors would count as precisions, and so bend the effects.
-    if sampled is None or sample.measured.aged.all() or sample.units:
+    if sampled is None or sample.measured.aged.all():
         return None
     weights = np.ones(len(sample.frame))
     factors = raising_factors(sample, sampled.members.stratum, sampled.nearest, sampled.class_edges)
     weights[sample.used] = sample.weights * factors
-    # In a likelihood with tags the factors would count as precisions, and so bend its spread.
-    found = _least_squares(fit, weights=weights, tags=None)
+    # With tags or random effects the factors would count as precisions, and so bend the spread.
+    spec = fit.original.spec
+    spec = without_random_effects(spec) if sample.units else spec
+    found = _least_squares(spec, weights=weights, tags=None)
     return found and found.with_covariance(CovarianceOptions("HC0"))

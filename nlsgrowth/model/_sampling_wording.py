@@ -93,11 +93,10 @@ def _check(fit: Fit, sampled: Sampled) -> tuple[Table | None, str]:
     text = (
         f"The reweighted fit is least squares in which each aged fish stands for those measured in "
         f"its class of {np.diff(sampled.class_edges)[0]:.6g}"
-        f"{', without the tags' * (fit.spec.tags is not None)}. "
+        f"{', without the tags' * (fit.spec.tags is not None)}"
+        f"{', with one curve for all units' * bool(fit.random)}. "
     )
-    if fit.spec.options.random:
-        text = "The uncorrected fit takes the aged fish as a random sample."
-    elif check is None or not check.converged:
+    if check is None or not check.converged:
         text += "It has no optimum here, so it gives no check on the assumed spread."
     else:
         table["reweighted"] = check.estimates

@@ -4,6 +4,7 @@ import pickle
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -68,6 +69,34 @@ def test_sites_with_older_fish_do_not_seem_to_grow_faster():
     plain = VB.from_formula("length ~ age", table, **STRATIFIED | {"random": None}).fit()
     _, pvalue, df = fit.compare_lr_test(plain)
     assert (df, pvalue > 0.05) == (1, True)
+
+
+def year_class():
+    """Sites far apart, in each of which one year class is a sharp mode of unaged fish."""
+    generator, effects = np.random.default_rng(3), np.linspace(-0.2, 0.2, 5)
+    site = np.repeat(np.arange(5), 200)
+    age = generator.choice([1, 2, 3, 4, 5], 1000, p=[0.1, 0.05, 0.6, 0.2, 0.05])
+    length = 600 * np.exp(effects[site]) * (1 - np.exp(-0.3 * (age + 0.5)))
+    fish = pd.DataFrame({"site": site, "age": age, "length": generator.normal(1, 0.02, 1000)})
+    fish["length"] = (fish["length"] * length).round()
+    aged = fish.groupby(["site", fish["length"] // 50]).cumcount() < 2
+    return fish.assign(age=fish["age"].where(aged)), effects
+
+
+def test_a_mode_of_unaged_fish_is_not_taken_for_the_next_age():
+    fish, effects = year_class()
+    model = VB.from_formula("length ~ age", fish, **STRATIFIED)
+    fit = model.fit()
+    assert_allclose(fit.random_effects["site"]["own_Linf"], 600 * np.exp(effects), rtol=0.02)
+    assert model.loglike(fit.params) == pytest.approx(fit.llf, abs=1e-3)
+
+
+def test_the_reweighted_fit_checks_a_fit_of_sites():
+    fish = stratified()
+    assert not VB.from_formula("length ~ age", fish, **STRATIFIED).fit().warnings
+    broken = fish.assign(length=fish["length"].where(fish["length"] > 330, 0.6 * fish["length"]))
+    with pytest.warns(ng.GrowthWarning, match="in the reweighted fit"):
+        VB.from_formula("length ~ age", broken, **STRATIFIED).fit()
 
 
 def test_a_site_may_have_only_unaged_fish_or_only_tags():

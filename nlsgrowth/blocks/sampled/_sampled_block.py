@@ -41,6 +41,7 @@ class _AllFish:
     mixture: Mixture
     of_readings: tuple[str, ...]  # the parameters of the ageing error
     fish: PatternCells
+    aged: Array  # how many in each of those cells
     fish_counts: Array  # of each site
     position: Array  # of each site, where those of one combination of units stand together
 
@@ -54,6 +55,10 @@ class SampledFish(Block):
 
     def take(self, cells: Array) -> Self:
         return replace(self, sites=self.sites[cells])
+
+    def without_unaged(self) -> Self:
+        aged = replace(self.whole.fish, count=self.whole.aged)
+        return replace(self, whole=replace(self.whole, fish=aged))
 
     def given(self, values: Sequence[Array], shares: Shares) -> LogDensity:
         return _MixtureDensity(self, values, shares.get(_AGES))
@@ -71,13 +76,14 @@ def sampled_source(sampled: Sampled, parameters: Parameters) -> Source:
     units = members.units[:, table.sites.group]
     sites = np.argsort(numbered(list(units))[0], kind="stable")
     first_site = table.site[table.first[fish.pattern]]
-    in_order = fish.take(np.argsort(first_site, kind="stable"))
+    in_order = fish.take(order := np.argsort(first_site, kind="stable"))
     whole = _AllFish(
         parameters,
         read_directly(sampled.likelihood, parameters),
         mixture,
         tuple(sampled.sampling.starts),
         in_order,
+        np.bincount(fish_of_row, measured.counts * measured.aged)[order],
         np.bincount(first_site, minlength=count),
         np.argsort(sites),
     )

@@ -40,7 +40,12 @@ class Laplace:
 
     def __init__(self, design: Design) -> None:
         self._design, self._index, self._places = design, design.index, design.places
-        self._start, self._best = np.zeros(design.index.length), -np.inf
+        self._start = self._home = np.zeros(design.index.length)
+        self._best = -np.inf
+
+    def start_from(self, effects: Array) -> None:
+        """Look for the peak from this vector of all effects, and no longer from zero."""
+        self._start = self._home = effects
 
     def modes(self, population: Population) -> list[Array]:
         """Return the likeliest effects for each factor, a row for each unit."""
@@ -124,7 +129,7 @@ class Laplace:
 
     def refine(self, population: Population, rough: bool = False) -> Integral:
         """Find the peak afresh, and unless `rough`, estimate the error."""
-        peaks = [self._peak(population, start) for start in (0 * self._start, self._start)]
+        peaks = [self._peak(population, start) for start in (self._home, self._start)]
         peak = max(filter(None, peaks), key=lambda each: each.height, default=None)
         if peak is None:
             return Integral(-np.inf, np.inf, (1, 1))

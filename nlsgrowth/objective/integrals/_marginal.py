@@ -49,7 +49,7 @@ def integrator_for(design: Design) -> Integrator:
     integrator = Laplace(design) if design.random.couples_units else Quadrature(design)
     if design.at_capture is not None:
         return SelectedUnits(integrator, design, design.at_capture)
-    return WithFreeShares(integrator, design.mixtures) if design.mixtures else integrator
+    return WithFreeShares(integrator, design) if design.mixtures else integrator
 
 
 class Marginal:

@@ -143,13 +143,13 @@ def _from_afar(conditional: Conditional, start: Array, home: Modes) -> Modes:
     return modes
 
 
-def search_modes(conditional: Conditional) -> tuple[Modes, Modes]:
+def search_modes(conditional: Conditional, first: Array | None = None) -> tuple[Modes, Modes]:
     """Return each unit's main mode from many starts, and the next one that lies apart from it.
 
     Where there is no other, its height is minus infinity.
     """
     count, every = conditional.effect_count, np.arange(len(conditional))
-    home = find_modes(conditional, np.zeros((len(every), count)))
+    home = find_modes(conditional, np.zeros((len(every), count)) if first is None else first)
     starts = _FAR_START * np.vstack([np.eye(count), -np.eye(count)])
     found = [home, *(_from_afar(conditional, start, home) for start in starts)]
     stacked = Modes(*map(np.array, zip(*found, strict=True)))

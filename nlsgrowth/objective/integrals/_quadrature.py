@@ -30,7 +30,12 @@ class Quadrature:
         self._design, self._factor, self._others = design, factor, others
         shape = design.index.unit_counts[factor], design.index.effect_counts[factor]
         self._start, self._best = np.zeros(shape), -np.inf
+        self._home = np.zeros(shape)
         self._rung, self._skew = np.zeros(shape[0], dtype=int), Skew.none(*shape)
+
+    def start_from(self, effects: Array) -> None:
+        """Look for the modes from this vector of all effects, and no longer from zero."""
+        self._start = self._home = self._design.index.by_factor(effects)[self._factor]
 
     def _conditional(self, population: Population) -> Conditional:
         return self._design.of_factor(self._factor, population, self._others)
@@ -59,7 +64,9 @@ class Quadrature:
         """Give each unit more nodes until its integral no longer changes."""
         conditional = self._conditional(population)
         modes, other = (
-            (self._modes_from_last(conditional), None) if rough else search_modes(conditional)
+            (self._modes_from_last(conditional), None)
+            if rough
+            else search_modes(conditional, self._home)
         )
         self._start, self._best, self._skew = modes.effects, -np.inf, Skew.none(*self._start.shape)
         if not np.isfinite(modes.height).all():
