@@ -220,7 +220,7 @@ def sampling_study(
 
 
 @app.command()
-def site_study(stocks: int = 100, jobs: int = -1, only: Only = "") -> None:
+def site_study(stocks: int = 300, jobs: int = -1, only: Only = "") -> None:
     """Measure bias and coverage with random effects, under each way of sampling and with tags."""
     _run(lambda report: check_site_study(report, stocks, jobs, only))
 

@@ -128,7 +128,7 @@ Random = Annotated[
     Option(
         metavar="COLUMN=NAMES",
         help="Let parameters vary between units, as in fish=Linf,K. Repeat it for crossed "
-        "factors; site/fish=Linf is nested.",
+        'factors; site/fish=Linf is nested, and "ar1(year)=Linf" autocorrelated.',
     ),
 ]
 Uncorrelated = Annotated[

@@ -151,7 +151,8 @@ class GrowthModel(CurveLikelihood):
         random : dict, optional
             The parameters that vary between the units of a column, such as
             ``{"fish": ["Linf", "K"]}``. Several keys are crossed factors, and ``"site/fish"`` is
-            fish within sites. It adds ``sd_Linf[fish]``, ``corr_Linf_K[fish]`` and ``sigma``.
+            fish within sites. It adds ``sd_Linf[fish]``, ``corr_Linf_K[fish]`` and ``sigma``. With
+            ``"ar1(year)"``, years follow each other, with the correlation ``rho_Linf[year]``.
         correlated : bool, optional
             False for no correlations among a unit's effects.
         random_scale : {"log", "linear"}, optional

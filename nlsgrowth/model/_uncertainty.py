@@ -166,9 +166,10 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
             own residual; whole clusters; or errors from the fitted distribution. By default it is
             "cluster" where the fit's intervals allow for clusters, "wild" where they allow for an
             unequal spread ("case" beyond least squares), and else "residual". With random effects
-            there is only "parametric", which draws new units too. For a sample that is not random
-            there are "case" and "cluster", and "parametric" if there are only ``size_limits`` or
-            ``selectivity``. With ``tags`` there is only "case", which draws each source by itself.
+            there is only "parametric", which draws new units too, or with sampling or tags only
+            "case", which draws whole units. Otherwise a sample that is not random, or has tags,
+            takes "case" and "cluster", and "parametric" if there are only ``size_limits`` or
+            ``selectivity``.
         seed : int, optional
             The same seed gives the same replicates for any `n_jobs`.
         groups : str or array_like, optional

@@ -14,6 +14,7 @@ from nlsgrowth.cli._messages import in_flags
 from nlsgrowth.io._sampling_tables import read_error_matrix
 from tests.sampled import fit_of_way, known_fit, sample
 from validation.sampling_stocks import dome
+from validation.site_stocks import legal_fish
 
 FIT = ("fit", "sample.csv", "length ~ age", "--variance", "cv")
 
@@ -151,3 +152,21 @@ def test_the_ages_of_a_matrix_are_never_guessed(tmp_path, text):
     (path := tmp_path / "matrix.csv").write_text(text, encoding="utf-8")
     with pytest.raises(ng.DataError, match="must have the true ages in its first column"):
         read_error_matrix(path, None)
+
+
+def test_sites_in_years_under_a_size_limit(run):
+    legal_fish().to_csv("sample.csv", index=False)
+    flags = "--size-limits 302.5: --random ar1(year)=K --random site=Linf --json"
+    record, fish = run(*FIT, *shlex.split(flags)), pd.read_csv("sample.csv")
+    options = {"size_limits": (302.5, None), "random": {"ar1(year)": "K", "site": "Linf"}}
+    fit = ng.VonBertalanffy.from_formula("length ~ age", fish, variance="cv", **options).fit()
+    assert_same(record, fit)
+    assert record["random"] == {"ar1(year)": ["K"], "site": ["Linf"]}
+
+
+def test_fish_of_known_age(run):
+    fish = sample("readers").assign(marked=lambda rows: np.arange(len(rows)) % 3 == 0)
+    fish.assign(marked=np.where(fish["marked"], "Yes", "")).to_csv("sample.csv", index=False)
+    record = run(*FIT, "--ageing-error", "0.1", "--known-age", "marked", "--json")
+    options = {"variance": "cv", "ageing_error": 0.1, "known_age": "marked"}
+    assert_same(record, ng.VonBertalanffy.from_formula("length ~ age", fish, **options).fit())
