@@ -28,7 +28,7 @@ from validation.peer_report import code_on
 @pytest.mark.grid(0)
 def test_the_summary_says_what_varies_and_how_it_was_integrated():
     said = words(linf_and_k().summary())
-    assert "correlated normal effects of fish (24 units) on log Linf and log K" in said
+    assert "Correlated normal random effects of fish (24 units) on log Linf and log K" in said
     assert "adaptive quadrature" in said
     assert "The error in the log-likelihood is" in said
     crossed = mixed(repeated(sd_site=0.1), random={"fish": "Linf", "year": "Linf"})

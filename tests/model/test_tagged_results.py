@@ -81,8 +81,8 @@ def test_the_bootstrap_and_the_sandwich_agree_with_the_errors():
     assert_allclose(fit.get_robustcov_results("HC1").bse, fit.bse, rtol=0.3)
     with pytest.raises(ng.DataError, match="kind='residual' cannot go with tags="):
         fit.bootstrap(50, "residual")
-    with pytest.raises(ng.DataError, match="cov_type='cluster' cannot go with tags="):
-        fit.get_robustcov_results("cluster", groups="sex")
+    with pytest.raises(ng.DataError, match="cov_type='HC3' cannot go with tags="):
+        fit.get_robustcov_results("HC3")
 
 
 def test_the_figure_has_both_sources_on_one_curve():

@@ -77,7 +77,7 @@ distinct_fish <- function(model) {
     ifelse(is.na(data$t), floor(ages + 1e-6), round(ages - data$fraction))
   further <- lapply(fish[sampling$reading$readers], whole)
   readings <- do.call(cbind, c(list(round(data$t - data$fraction)), further))
-  data$exact <- if (is.null(sampling$exact)) FALSE else fish[[sampling$exact]] == 1
+  data$exact <- if (is.null(sampling$exact)) logical(nrow(fish)) else fish[[sampling$exact]] == 1
   readings[data$exact, 1] <- NA
   list(fish = fish, data = data, counts = tabulate(kind), readings = readings)
 }
