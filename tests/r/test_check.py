@@ -14,6 +14,7 @@ from nlsgrowth.model._results import fit_of
 from nlsgrowth.r import _session
 from nlsgrowth.r._script import r_script
 from tests import sampled, tagged
+from tests.blocks.test_known_ages import BOTH
 from tests.mixed import added_linf
 from tests.support import fitted, quietly, recorded_stock
 from tests.tagging.test_defaults import beside_scattered_otoliths
@@ -201,6 +202,9 @@ FITS = {
         freq_weights="n",
         class_width=20,
     ),
+    "known ages": lambda: ng.VonBertalanffy.from_formula(
+        "length ~ age", BOTH, variance="cv", ageing_error=0.15, known_age="marked"
+    ).fit(),
     "matrix": lambda: sampled.fit_of_way(
         "misread",
         ageing_error=pd.DataFrame(
