@@ -48,6 +48,7 @@ from .curves._cessation import CessationVonBertalanffy as CessationVonBertalanff
 from .curves._gompertz import Gompertz as Gompertz
 from .curves._logistic import Logistic as Logistic
 from .curves._maunder import MaunderCessation as MaunderCessation
+from .curves._power_law import PowerLaw as PowerLaw
 from .curves._richards import Richards as Richards
 from .curves._schnute import Schnute as Schnute
 from .curves._schnute_richards import SchnuteRichards as SchnuteRichards

@@ -140,6 +140,7 @@ class Derived(HasLinfAndK):
     def _by_age(self, what: str, known: Any = None) -> tuple[Array, Callable[[Shape], Shape]]:
         """Return ages that span the data, and what makes a shape a curve of age."""
         spec = self._fit.spec
+        spec.family.require_growth(what)
         if spec.family.inputs is None:
             if known is not None:
                 raise DataError(say("{known=} is for tagged fish; this fit has ages of its own."))
@@ -197,6 +198,7 @@ class Derived(HasLinfAndK):
     def asymptote(self, exog: Any = None, **options: Any) -> pd.DataFrame:
         """Return the size that the curve tends to, in any form of it, with its interval."""
         spec = self._fit.spec
+        spec.family.require_growth("asymptote")
         inputs, known = spec.family.inputs, None
         if inputs and asymptote_of(spec.shape(self._fit.params)) is None:
             if not inputs.along_a_curve:

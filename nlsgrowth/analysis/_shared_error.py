@@ -49,7 +49,7 @@ def _may_have_it(spec: Specification) -> bool:
     keys = spec.options.random.options.get("random", ())
     is_settled = SIZE in spec.form.parameters or any(key.endswith(":age") for key in keys)
     has_hidden_ages = spec.sampling.hidden_ages or spec.sampling.stratified
-    return not (
+    return spec.family.is_growth and not (
         is_settled or has_hidden_ages or spec.family.inputs or spec.tagged or spec.at_capture
     )
 

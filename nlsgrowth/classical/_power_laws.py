@@ -22,7 +22,7 @@ from nlsgrowth._finding import is_warning
 from nlsgrowth._messages import say
 from nlsgrowth._typing import Array
 from nlsgrowth.classical._by_group import ByGroup, group_columns
-from nlsgrowth.classical._screening import suspect_weights, warn_of_suspects
+from nlsgrowth.classical._screening import warn_of_suspects
 from nlsgrowth.data._codes import without_sure_codes
 from nlsgrowth.data._columns import as_numbers, refuse_rows
 from nlsgrowth.data._sample import Sample
@@ -42,7 +42,7 @@ def _logarithm(values: Array, index: pd.Index, name: str) -> Array:
     return np.log(values)
 
 
-class PowerLaw(Tabulated):
+class LogLine(Tabulated):
     """A regression of natural logarithms, with a test of its slope against isometry.
 
     Attributes
@@ -92,8 +92,8 @@ class PowerLaw(Tabulated):
         return plot_line(ax, self._points, intercept, slope, self._title)
 
 
-class LengthWeight(PowerLaw):
-    """The relation ``weight = a * length ** b``; see `PowerLaw` for the rest.
+class LengthWeight(LogLine):
+    """The relation ``weight = a * length ** b``; see `LogLine` for the rest.
 
     Attributes
     ----------
@@ -133,9 +133,7 @@ class LengthWeight(PowerLaw):
 
 def _screened(sample: Sample, keep: bool) -> LengthWeight:
     relation = LengthWeight(sample)
-    relation.notes[:0] = warn_of_suspects(
-        sample, lambda rows: LengthWeight(rows).params, keep, suspect_weights
-    )
+    relation.notes[:0] = warn_of_suspects(sample, lambda rows: LengthWeight(rows).params, keep)
     return relation
 
 
@@ -247,8 +245,8 @@ def length_weight(
     return _screened(sample if keep else without_sure_codes(sample), keep)
 
 
-class ShapeFactor(PowerLaw):
-    """The shape factor `d` of allometric growth; see `PowerLaw` for the rest."""
+class ShapeFactor(LogLine):
+    """The shape factor `d` of allometric growth; see `LogLine` for the rest."""
 
     @property
     def d(self) -> float:

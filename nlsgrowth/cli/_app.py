@@ -71,7 +71,9 @@ def fit(
             '"K=s(temp)" is a smooth, and "K=lived(temp, year)" acts on each year\'s growth.'
         ),
     ] = None,
-    error: Annotated[str, Option(help="additive or multiplicative.")] = "additive",
+    error: Annotated[
+        flags.Text, Option(help="additive, or multiplicative, which is the default for power.")
+    ] = None,
     distribution: flags.Distribution = None,
     variance: flags.Variance = None,
     random: flags.Random = None,

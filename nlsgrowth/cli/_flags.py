@@ -22,6 +22,7 @@ CURVES = {
     "seasonal-logistic": "SeasonalLogistic",
     "cessation": "CessationVonBertalanffy",
     "maunder": "MaunderCessation",
+    "power": "PowerLaw",
     "fabens": "Fabens",
     "wang": "Wang",
     "francis": "Francis",

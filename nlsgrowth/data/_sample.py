@@ -215,6 +215,11 @@ class Sample:
         fault, codes = "a size of zero or less", self.size_term.is_column
         _columns.refuse_rows(sizes, measured.size <= 0, fault, remedy, codes)
 
+    def require_positive_x(self, remedy: str) -> None:
+        """Refuse values of zero or less on the right of the formula."""
+        x, codes = pd.Series(self.age, self.index, name=self.age_term.code), self.age_term.is_column
+        _columns.refuse_rows(x, self.age <= 0, "a value of zero or less", remedy, codes)
+
     def _extra(
         self, times: Sequence[pd.Series], count: int, years: Columns
     ) -> tuple[Array, dict[str, pd.Series]]:

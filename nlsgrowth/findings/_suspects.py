@@ -14,6 +14,7 @@ from nlsgrowth.data._codes import fish_of, marked_columns
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.screening import _units, _wording
 from nlsgrowth.screening._codes import too_old_for_their_size
+from nlsgrowth.screening._condition import odd_condition
 from nlsgrowth.screening._trend import FEWEST_ROWS, Fish
 from nlsgrowth.screening._wording import Suspects
 
@@ -70,6 +71,16 @@ def _other_units(sample: Sample, fish: Fish, usable: Array) -> Iterator[Suspects
             yield _wording.too_old(age, rows)
 
 
+def _off_the_power_law(sample: Sample, usable: Array) -> Iterator[Suspects]:
+    """Yield the rows that have either side in another unit, where the right side is no age."""
+    weight, length = measures(sample)
+    for odd in odd_condition(sample.age[usable], sample.size[usable]):
+        rows = usable.copy()
+        rows[usable] = odd.rows
+        values = weight if odd.of_weight else length
+        yield _wording.in_another_unit(values, odd._replace(rows=rows), odd.units)
+
+
 def _columns_that_part(sample: Sample, rows: Array) -> list[str]:
     """Name the table's columns in which these rows, and hardly any others, share one value."""
     names = []
@@ -87,8 +98,11 @@ def find_suspects(sample: Sample, units: bool = True) -> list[Suspects]:
         fish = fish_of(sample)
         marked = [(each.values, each.suspect) for each in marked_columns(sample, fish).values()]
         found = list(filter(None, [_wording.coded(marked)]))
-        if units:
-            found += _other_units(sample, fish, (sample.size > 0) & ~rows_of(found, sample))
+        usable = (sample.size > 0) & ~rows_of(found, sample)
+        if units and sample.inputs is None and sample.may_lack.plus_group is None:
+            found += _off_the_power_law(sample, usable & (sample.age > 0))
+        elif units:
+            found += _other_units(sample, fish, usable)
     return found
 
 

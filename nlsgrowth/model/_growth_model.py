@@ -145,7 +145,7 @@ class GrowthModel(CurveLikelihood):
             With "log", the terms of ``by`` multiply a size or a rate, and its coefficients are
             logarithms. ``{"K": "log"}`` asks that for one parameter.
         error : {"additive", "multiplicative"}, optional
-            Least squares on the sizes (the default), or on their logarithms.
+            Least squares on the sizes (the default), or on their logarithms (that of `PowerLaw`).
         distribution : {"normal", "student", "gamma"}, optional
             How sizes scatter about the curve. Student's t, on the scale that ``error`` sets,
             adds ``sigma`` and ``df`` and gives outliers less weight. Gamma errors have the

@@ -93,7 +93,8 @@ def summarise(
 
 def title_of(spec: Specification) -> str:
     """Name the curve, and its form if that is not the usual one."""
-    title = f"{spec.family.title[0].upper()}{spec.family.title[1:]} growth curve"
+    title = f"{spec.family.title[0].upper()}{spec.family.title[1:]}"
+    title += " growth curve" if spec.family.is_growth else " curve"
     title += " from tags" * (spec.family.of_ages is not None)
     return title + f" (form {spec.form.name})" * (spec.form.name != spec.family.forms[0].name)
 
@@ -316,7 +317,8 @@ def _notes(fit: Fit, alpha: float) -> list[str]:
         notes.append(f"Converted from a fit in the form {fit.original.spec.form.name}.")
     if spec.logarithmic:
         notes.append(
-            "The curve is the median size. The likelihood is that of the sizes themselves"
+            f"The curve is the median {spec.nouns.y}. The likelihood is that of the "
+            f"{spec.nouns.ys} themselves"
             + ("." if fit.reml else ", so AIC compares with a fit under additive error.")
         )
     if fit.has_errors:

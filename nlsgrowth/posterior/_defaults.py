@@ -45,7 +45,7 @@ _OF_SPREADS = {
     "sd": ".*",
 }
 _NOT_OF_A_SIZE = ("cv_age", "cv_K", "sd_log_age", "sd_season")  # so that weights leave them alone
-_POSITIVE = ("asymptote", "rate", "growth", "ratio", "exponent", "amplitude", "period")
+_POSITIVE = ("asymptote", "rate", "growth", "ratio", "exponent", "amplitude", "period", "factor")
 
 
 def kind_of(spec: Specification, name: str) -> str:
@@ -103,6 +103,8 @@ class Defaults:
                 return stats.uniform(lower, upper - lower)
             moved = factor.parameters[factor.sd_names.index(name)]
             scale = 0.5 if moved in factor.multiplied else self.unit(parameter_of(moved)) / 2
+            if moved in self._spec.family.factors and "b" in random.varying:
+                scale *= self._lever
             if moved in random.slopes:
                 scale /= np.ptp(self._spec.sample.designs[moved][:, -1]) or 1.0
             return stats.halfnorm(0, scale)
@@ -118,6 +120,7 @@ class Defaults:
             "signed growth": lambda: stats.norm(0, 5 * size / span),
             "bias": lambda: stats.norm(0, size / 4),
             "ratio": lambda: _lognormal(5, 2.5),
+            "factor": lambda: _lognormal(_typical(self._fit, name) or size, 10 * self._lever),
             "exponent": lambda: _lognormal(1, 1),
             "amplitude": lambda: stats.halfnorm(0, 1),
             "phase": lambda: self._one_cycle(name, self._period),
@@ -140,6 +143,14 @@ class Defaults:
         """Return a parameter's scale: the SD of a normal with its default prior's quartiles."""
         lower, upper = self.distribution(name).ppf([0.25, 0.75])
         return float(upper - lower) / 1.35
+
+    @property
+    def _lever(self) -> float:
+        """The most that the logarithm of a power law's factor moves with its exponent, plus one.
+
+        That depends on the unit of x, and a prior on the factor must leave the exponent free.
+        """
+        return 1 + float(np.abs(np.log(self._spec.ages)).max())
 
     @property
     def _period(self) -> float:

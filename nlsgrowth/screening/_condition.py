@@ -14,6 +14,7 @@ from nlsgrowth.screening._trend import regression, robust_sd
 from nlsgrowth.screening._units import SIZE_UNITS
 
 _FEWEST_ROWS = 4
+_POWERS = [3.0, *np.arange(-2, 6.5, 0.5).tolist()]
 _LEAST_RATIO = 7  # of weights at one length; inches among cm give about 16
 _SURE_RATIO = 60  # an eel and a puffer of one length differ by less
 _OF_WEIGHT = {10.0: ("g", "tenths of a g"), 100.0: ("kg", "tens of g"), 1000.0: ("kg", "g")}
@@ -35,9 +36,12 @@ class OddCondition(NamedTuple):
 def _line(x: Array, y: Array) -> tuple[Array, float, Array]:
     """Return residuals and slope of the line through the usual rows, and those rows.
 
-    It starts from the cube law, since a cluster in another unit would tilt a fitted line.
+    A cluster in another unit would tilt a fitted line. So it starts from the cube law, unless most
+    rows lie far closer to another power, as the widths of increments do.
     """
-    residuals, slope = y - 3 * x, 3.0
+    spreads = {b: robust_sd(y - b * x - np.median(y - b * x)) for b in _POWERS}
+    slope = min(spreads, key=lambda b: spreads[b] * (1 if b == 3 else 2))
+    residuals = y - slope * x
     residuals -= np.quantile(residuals, 0.5, method="lower")
     for _ in range(3):
         usual = np.abs(residuals) < np.log(_LEAST_RATIO)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 from nlsgrowth._errors import DataError, suggestion
 from nlsgrowth._finding import Finding, FindingMaker
-from nlsgrowth._messages import Option, option, remedy
+from nlsgrowth._messages import Option, option, remedy, say
 from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.data._liberty import Liberty
 from nlsgrowth.distributions._variance import VarianceModel
@@ -22,6 +22,7 @@ from nlsgrowth.solver._equation import Equation
 MULTIPLICATIVE = option("error", "multiplicative")
 A_PRIOR = remedy("A prior on it, with {posterior()}, keeps its uncertainty.")
 CLASSICAL_CURVES = ("VonBertalanffy", "Gompertz", "Logistic")
+GROWTH = "growth"
 
 
 class Shape(SimpleNamespace):
@@ -31,6 +32,15 @@ class Shape(SimpleNamespace):
 def asymptote_of(shape: Shape) -> Numeric:
     """Return Linf or Winf, or None for a curve that has no such parameter."""
     return getattr(shape, "Winf", getattr(shape, "Linf", None))
+
+
+class Nouns(NamedTuple):
+    """What sentences call the two sides of a formula: one value of each, and several."""
+
+    x: str = "age"
+    xs: str = "ages"
+    y: str = "size"
+    ys: str = "sizes"
 
 
 class OwnSeason(NamedTuple):
@@ -200,7 +210,13 @@ class Family:
     Without `increments`, `next_size` may give a fish's size after some time, from its size now. It
     spares ``lived()`` the inversion of the curve.
 
-    `kinds` says what a parameter measures, for its default prior, where its name does not.
+    `kinds` says what a parameter measures, for its default prior, where its name does not. A
+    "factor" spans orders of magnitude, so effects and by default the terms of ``by`` multiply it.
+
+    `subject` is what the curve describes, as in "Growth differs by sex". Any other than growth is
+    no curve of size at age: its two sides go by their columns' names (`Specification.nouns`), and
+    what needs ages or tags is refused. `error` is the default of that option, and with `positive_x`
+    the curve exists only above zero.
     """
 
     title: str
@@ -218,6 +234,25 @@ class Family:
     of_ages: "Family | None" = None
     kinds: Mapping[str, str] = field(default_factory=dict)
     next_size: Callable[[Shape, Numeric, Numeric], Numeric] | None = None
+    subject: str = GROWTH
+    error: str = "additive"
+    positive_x: bool = False
+
+    @property
+    def is_growth(self) -> bool:
+        """Whether the curve is one of size at age, or its model of tagged fish."""
+        return self.subject == GROWTH
+
+    @property
+    def factors(self) -> list[str]:
+        """The parameters of the kind "factor"."""
+        return [name for name, kind in self.kinds.items() if kind == "factor"]
+
+    def require_growth(self, what: str) -> None:
+        """Refuse something that has meaning only for growth."""
+        if not self.is_growth:
+            cause = "{what} is for curves of growth with age, and the {title} curve is none."
+            raise DataError(say(cause, what=what, title=self.title))
 
     def form(self, name: str | None, given: Mapping[str, Any]) -> Form:
         """Find a form by name or alias, whatever the letter case and punctuation."""

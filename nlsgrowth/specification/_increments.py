@@ -39,6 +39,7 @@ class Origin(NamedTuple):
 
 def increments_of(family: Family) -> Family:
     """Return the model of tagged fish that a curve of age implies."""
+    family.require_growth("A model of tagged fish")
     if (known := family.increments) is not None:
         shown = set(known.forms[0].parameters)
         lost = [name for name in family.form(None, {}).parameters if name not in shown]

@@ -12,20 +12,22 @@ _LINKS = ("identity", "log")
 
 def read_link(
     given: object, family: Family, form: Form, by: Collection[str], is_new: bool
-) -> frozenset[str]:
-    """Return the parameters whose coefficients are on the log scale.
+) -> dict[str, str]:
+    """Return the link of each parameter that has the log link, or has it by default.
 
     A model that `is_new` is the user's own. One that was derived from it may have lost its terms.
     """
+    usual = dict.fromkeys(family.factors, "log")
     if given is None:
-        return frozenset()
+        return usual
     positive = [name for name in form.parameters if is_positive(family, name)]
     if isinstance(given, Mapping):
         asked = [name for name, link in given.items() if choose("link", link, _LINKS) == "log"]
+        usual |= {name: "identity" for name in usual if name in given and name not in asked}
     elif choose("link", given, _LINKS) == "log":
         asked = [name for name in positive if name in by] or positive[:1]
     else:
-        return frozenset()
+        return dict.fromkeys(usual, "identity")
     for name in asked if is_new else ():
         if name not in positive:
             raise DataError(
@@ -36,8 +38,13 @@ def read_link(
                     hint=suggestion(name, positive),
                 )
             )
-        if name not in by:
+        if name not in by and name not in usual:
             raise DataError(
                 say("{link=} says how the terms of {by=} act, but {name} has none.", name=name)
             )
-    return frozenset(name for name in asked if name in by and name in positive)
+    return usual | {name: "log" for name in sorted(asked) if name in by and name in positive}
+
+
+def log_linked(link: Mapping[str, str], by: Collection[str]) -> frozenset[str]:
+    """Return the parameters whose coefficients are on the log scale."""
+    return frozenset(name for name in by if link.get(name) == "log")

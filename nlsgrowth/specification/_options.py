@@ -41,7 +41,7 @@ from nlsgrowth.specification._histories import (
     refuse_with_histories,
     with_usual_effects,
 )
-from nlsgrowth.specification._link import read_link
+from nlsgrowth.specification._link import log_linked, read_link
 from nlsgrowth.specification._random import (
     RANDOM_OPTIONS,
     RandomEffects,
@@ -80,6 +80,7 @@ COMMON = (
 )
 RESERVED = (*COMMON, "time")  # names that no constant of a curve may have
 _POSITIVE = ("period",)
+_OF_GROWTH = ("tags", "yearly", "ageing_error", "plus_group")
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Options:
     constants: dict[str, Any]
     drop_missing: bool
     variance: str | None = None
-    log_linked: frozenset[str] = frozenset()
+    link: dict[str, str] = field(default_factory=dict)
     yearly: Yearly | None = None
     time: list[str] | None = None
     time_unit: str | None = None  # as it was given; the season of tags may have tried another
@@ -107,8 +108,13 @@ class Options:
     tagging: Tagging | None = None
     captured: Captured | None = None
     keep_suspects: bool = False
-    plus_group: PlusGroup | None = None  # None for tagged fish, which have no ages
+    plus_group: PlusGroup | None = None  # None where the formula has no ages
     least_squares_for: str | None = None  # the option that kept tags from their usual likelihood
+
+    @property
+    def log_linked(self) -> frozenset[str]:
+        """The parameters whose coefficients are on the log scale."""
+        return log_linked(self.link, self.by)
 
     @property
     def may_lack(self) -> MayLack:
@@ -143,7 +149,7 @@ class Options:
         return {
             "form": self.form.name,
             "by": dict(self.by),
-            **({"link": dict.fromkeys(sorted(self.log_linked), "log")} if self.log_linked else {}),
+            **({"link": dict(self.link)} if self.link else {}),
             **({} if self.yearly is None else {"yearly": self.yearly.saved()}),
             "error": self.error,
             "variance": self.variance,
@@ -172,6 +178,8 @@ def _spread_parameters(
 
 def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Options:
     """Check the keywords of a model. Arrays among them become columns of the scope."""
+    for name in (each for each in _OF_GROWTH if given.get(each) is not None):
+        family.require_growth(option(name))
     extra = {name: value for name, value in given.items() if name not in COMMON}
     time = None if family.inputs is None else extra.pop("time", None)
     fixed = as_mapping("fixed", given.get("fixed"), "{'t0': 0}")
@@ -195,9 +203,11 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
             )
         )
     bounds = as_mapping("bounds", given.get("bounds"), "{'Linf': (0, 900)}")
-    error = choose("error", given.get("error", "additive"), ["additive", "multiplicative"])
     asked = given.get("distribution")
     distribution = choose("distribution", "normal" if asked is None else asked, DISTRIBUTIONS)
+    if (error := given.get("error")) is None:
+        error = family.error if family.error in DISTRIBUTIONS[distribution].errors else "additive"
+    error = choose("error", error, ["additive", "multiplicative"])
     relative = DISTRIBUTIONS[distribution].usual_variance(error == "multiplicative").name == "cv"
     variance, spread_by = read_variance(given.get("variance"), relative, scope)
     if variance is not None and form.variance is not None:
@@ -230,8 +240,8 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         for name in (each for each in names if each not in (*form.parameters, *spread)):
             point_to_its_form(keyword, name, family, form)
     by = {**spread_by, **_formulas(by, form, spread, fixed, scope)}
-    log_linked = read_link(given.get("link"), family, form, by, scope.is_new)
-    random = with_smooths(random, by, log_linked, form)
+    link = read_link(given.get("link"), family, form, by, scope.is_new)
+    random = with_smooths(random, by, log_linked(link, by), form)
     sampling = sampling and sampling.for_groups(by.values(), scope)
     if tagging is not None:
         refuse_groups_of_the_spread(by)
@@ -262,7 +272,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         sampling=sampling,
         tagging=tagging,
         by=by,
-        log_linked=log_linked,
+        link=link,
         yearly=_yearly(given.get("yearly"), by, scope),
         error=error,
         distribution=distribution,
@@ -297,7 +307,7 @@ def keeps_suspects(given: object) -> bool:
 
 
 def _plus_group(given: object, family: Family) -> PlusGroup | None:
-    if family.inputs is None:
+    if family.inputs is None and family.is_growth:
         return PlusGroup.read(given)
     if given is not None:
         raise DataError(
@@ -308,6 +318,8 @@ def _plus_group(given: object, family: Family) -> PlusGroup | None:
 
 def _refuse_pairs(sampling: Sampling, family: Family, form: Form) -> None:
     """Refuse what cannot go with a way of sampling."""
+    if sampling.stratified:
+        family.require_growth(option("sampling", "length_stratified"))
     if sampling.hidden_ages and family.inputs is not None:
         named = option("sampling" if sampling.stratified else "ageing_error")
         raise DataError(

@@ -113,7 +113,7 @@ def is_positive(family: Family, parameter: str) -> bool:
     """Tell whether a parameter is a size or a rate, and not an age or a shape."""
     if family.chart is None:
         return not _NAMES_AN_AGE.fullmatch(parameter)
-    return bool(_POSITIVE.fullmatch(parameter))
+    return bool(_POSITIVE.fullmatch(parameter)) or parameter in family.factors
 
 
 def parameter_of(name: str) -> str:

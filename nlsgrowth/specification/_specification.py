@@ -35,7 +35,7 @@ from nlsgrowth.solver._constraints import Constraints
 from nlsgrowth.solver._equation import Equation
 from nlsgrowth.solver._problem import Predictor, Problem
 from nlsgrowth.specification._derivatives import trusted
-from nlsgrowth.specification._family import Family, Form, Shape
+from nlsgrowth.specification._family import Family, Form, Nouns, Shape
 from nlsgrowth.specification._further_arguments import FurtherArguments
 from nlsgrowth.specification._histories import Histories, histories_or_pairs
 from nlsgrowth.specification._layout import Bound, Layout
@@ -106,6 +106,8 @@ def specify(
 def _assembled(family: Family, options: Options, analytic: bool, sample: Sample) -> "Specification":
     if sample.left_out.plus_group and options.sampling and options.sampling.hidden_ages:
         _refuse_plus_group(sample.left_out, options.sampling.stratified)
+    if family.positive_x:
+        sample.require_positive_x(f"The {family.title} curve exists only above zero.")
     response, likelihood = sample.size, options.likelihood.for_sample(sample)
     if options.error == "multiplicative":
         sample.require_positive_sizes(
@@ -216,6 +218,14 @@ class Specification:
     def form(self) -> Form:
         """The curve in the parameters chosen."""
         return self.options.form
+
+    @property
+    def nouns(self) -> Nouns:
+        """Age and size for a curve of growth, and otherwise the columns' own names."""
+        if self.family.is_growth:
+            return Nouns()
+        x, y = self.sample.labels
+        return Nouns(x, f"values of {x}", y, f"values of {y}")
 
     @property
     def logarithmic(self) -> bool:

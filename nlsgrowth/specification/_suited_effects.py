@@ -21,6 +21,8 @@ _AGES_AT_CAPTURE = "age_at_capture", "agecap"  # as back_calculate leaves them
 
 def refuse_pairs_without_meaning(family: Family, options: Options) -> None:
     """Refuse what the options alone show."""
+    if options.lived:
+        family.require_growth("lived()")
     if options.lived and family.inputs is not None and not family.inputs.along_a_curve:
         raise DataError(
             f"lived() lets a fish grow year by year, but in the {family.title} model the growth "
