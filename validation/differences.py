@@ -25,7 +25,7 @@ TOLERANCES = {
     "tests": 1e-6,
     "script": 1e-3,  # standard errors, with the settings that a report gives R
     "printed digits": 1.0,
-    **dict.fromkeys(["restructured", "ASP", "Rn", "catch curve"], 1e-9),
+    **dict.fromkeys(["restructured", "ASP", "Rn", "catch curve", "mortality"], 1e-9),
     **dict.fromkeys(["precision", "symmetry"], 1e-8),  # absolute
     "age bias": 1e-6,  # years; FSA rounds to seven decimals
     "Monte Carlo": 3.5,  # errors of two bootstraps' tail shares

@@ -12,7 +12,7 @@ from validation.peer_fsa import FSA
 from validation.peer_inference import INFERENCE
 from validation.peer_jags import JAGS
 from validation.peer_mixed import MIXED
-from validation.peer_mortality import CATCH_CURVE, M_EMPIRICAL
+from validation.peer_mortality import CATCH_CURVE, M_EMPIRICAL, META_M
 from validation.peer_nls import DEFAULTS, NLS, SANDWICH
 from validation.peer_readers import READERS
 from validation.peer_report import REPORTS
@@ -24,7 +24,7 @@ from validation.report import Report
 from validation.stocks import stocks
 
 PEERS = [NLS, SANDWICH, FSA, *TAGGING, *INFERENCE, TROPFISHR, *REPORTS, *MIXED, READERS, *SAMPLING]
-PEERS += [FISHGROWTH, JAGS, M_EMPIRICAL, CATCH_CURVE, DEFAULTS, *DEPENDENT]
+PEERS += [FISHGROWTH, JAGS, M_EMPIRICAL, META_M, CATCH_CURVE, DEFAULTS, *DEPENDENT]
 RECORD = Path(__file__).parent.parent / "tests" / "data" / "r_answers.json"
 
 

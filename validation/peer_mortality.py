@@ -1,4 +1,4 @@
-"""Natural mortality and the catch curve against TropFishR's."""
+"""Natural mortality and the catch curve against TropFishR's and FSA's."""
 
 import warnings
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from validation.cases import Answer, Case, Peer
 from validation.differences import largest
 from validation.r_session import Session
 
-_LENGTHS, _M = [100.0, 250.0], 0.4
+_LENGTHS, _M, _MAX_AGE = [100.0, 250.0], 0.4, 31
 
 
 def _growth_cases() -> Iterator[Case]:
@@ -35,6 +35,17 @@ def _compare_m(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, floa
     )
     apart = np.hstack([ours[name] - np.array(theirs) for name, theirs in answer.items()])
     return {"printed digits": largest(apart) / 0.001}  # TropFishR rounds to three decimals
+
+
+def _ask_meta_m(session: Session, case: Case, data: pd.DataFrame) -> Answer:
+    Linf, K = case.fit(data).params[["Linf", "K"]]
+    return session.call("meta_m_answer", Linf=Linf / 10, K=K, tmax=_MAX_AGE, L=_LENGTHS[0] / 10)
+
+
+def _compare_meta_m(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, float]:
+    units: dict[str, Any] = {"length_unit": "mm", "time_unit": "year"}
+    ours = case.fit(data).natural_mortality(max_age=_MAX_AGE, length=_LENGTHS[0], **units).table
+    return {"mortality": largest(ours["M"][list(answer)] / np.ravel([*answer.values()]) - 1)}
 
 
 def _curve(case: Case, data: pd.DataFrame) -> Any:
@@ -64,6 +75,7 @@ def _compare_curve(case: Case, data: pd.DataFrame, answer: Answer) -> dict[str, 
 
 
 M_EMPIRICAL = Peer("M_empirical", ("TropFishR",), _growth_cases, _ask_m, _compare_m)
+META_M = Peer("metaM", ("FSA",), _growth_cases, _ask_meta_m, _compare_meta_m)
 CATCH_CURVE = Peer(
     "catchCurve",
     ("TropFishR",),

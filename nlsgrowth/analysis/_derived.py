@@ -5,7 +5,7 @@ while a bootstrap or a posterior evaluates it for each replicate or draw.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -283,10 +283,22 @@ class Derived(HasLinfAndK):
         shared = (of_sum - of_Linf - of_K) / 2
         covariance = np.array([[of_Linf, shared], [shared, of_K]]).transpose(2, 0, 1)
         logs = table["estimate"].to_numpy().reshape(-1, 3)[:, :2]
+        return replace(self._without_linf_and_k(), logs=logs, covariance=covariance)
+
+    def _without_linf_and_k(self) -> LinfAndK:
         spec = self._fit.spec
-        length, time = units_of(*filter(None, [spec.sample, spec.tags]))
-        groups, time = Groups.of(spec).index, spec.options.time_unit or time
-        return LinfAndK(groups, logs, covariance, "", is_dated(spec.sample), length, time)
+        spec.family.require_growth("Natural mortality")
+        sample, groups = spec.sample, Groups.of(spec)
+        length, time = units_of(*filter(None, [sample, spec.tags]))
+        lived = sample.age if sample.inputs is None else sample.places.extra[0]
+        oldest = pd.Series(lived).groupby(groups.of_row).max().reindex(range(len(groups.index)))
+        return replace(
+            LinfAndK.unknown(groups.index),
+            dated=is_dated(sample),
+            length_unit=length,
+            time_unit=spec.options.time_unit or time,
+            oldest=oldest.to_numpy(),
+        )
 
     def derive(self, function: Callable[[pd.Series], Any], **options: Any) -> pd.DataFrame:
         """Return any function of the parameters, with its interval.

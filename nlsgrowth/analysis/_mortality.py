@@ -1,4 +1,4 @@
-"""Natural mortality M from growth, by published empirical formulas.
+"""Natural mortality M from growth, by published empirical formulas; `_longevity.py` has others.
 
 With lengths in cm, K per year, and the temperature T in degrees Celsius:
 
@@ -11,8 +11,8 @@ Each is linear in log Linf and log K. The variance of log M is the sum of the pa
 estimates and the formula's own mean squared error.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -21,8 +21,9 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose, give_warnings, warn
 from nlsgrowth._finding import Finding, input_warning, note, warning
 from nlsgrowth._messages import bare, joined, listing, option, say
-from nlsgrowth._typing import Array
+from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.analysis._linf_and_k import LinfAndK
+from nlsgrowth.analysis._longevity import LONGEVITY, longevity_findings, read_max_ages
 from nlsgrowth.analysis._prediction import critical_value
 from nlsgrowth.data._header_units import LENGTH, TIME
 from nlsgrowth.specification._options import number
@@ -51,6 +52,7 @@ FORMULAS = {
     "jensen": Formula("Jensen (1996)", 0.89, 1.5, 0.0, 1.0),
     "gislason": Formula("Gislason and others (2010)", 0.91, np.exp(0.55), 1.44, 1.0, length=-1.61),
 }
+SOURCES = {name: table[name].source for table in (LONGEVITY, FORMULAS) for name in table}
 _MOST_K = 30  # a year; such a fish is full-grown in five weeks
 _ADULT = 2 / 3  # of Linf
 # Those 218 stocks' ranges, rounded outward.
@@ -209,68 +211,120 @@ class NaturalMortality(FromGrowth):
     table : DataFrame
         A row for each group and formula, and for Gislason's each ``length``. It has ``M`` a year
         with its ``lower`` and ``upper`` limit, and the two parts of the SD of log M: ``sd_fit``
-        from Linf and K, and the formula's own ``sd_formula``.
+        from Linf and K, and the formula's own ``sd_formula``. With a maximum age, the formulas
+        from that come first, and ``max_age`` has it in years.
     """
 
     def __init__(
-        self, growth: LinfAndK, conditions: MortalitySettings, lengths: list[float], alpha: float
+        self,
+        growth: LinfAndK,
+        conditions: MortalitySettings,
+        lengths: list[float],
+        alpha: float,
+        max_age: Any = None,
     ) -> None:
-        self._growth = growth
-        names = [n for n, f in FORMULAS.items() if conditions.temperature or not f.temperature]
-        parts = [
-            _estimates(name, growth, conditions, length, alpha)
-            for name in names
-            for length in (lengths if FORMULAS[name].length and lengths else [None])
+        self._growth, unit = growth, conditions.time_unit
+        parts, notes = [], [*conditions.cautions(growth)]
+        if max_age is not None:
+            ages = read_max_ages(max_age, growth, unit)
+            parts += [_from_longevity(name, ages * conditions.years, alpha) for name in LONGEVITY]
+            notes += longevity_findings(ages, growth, unit)
+        parts += [
+            _from_growth(name, growth, conditions, length, alpha)
+            for name, formula in FORMULAS.items()
+            if conditions.temperature or not formula.temperature
+            for length in (lengths if formula.length and lengths else [None])
         ]
-        table = pd.concat(parts).sort_index(kind="stable")
+        table = pd.concat(parts).dropna(subset="M").sort_index(kind="stable")
+        if max_age is not None:
+            table.insert(2, "length", table.pop("length"))
+        sources = "; ".join(dict.fromkeys(SOURCES[name] for name in table["formula"]))
         groups = [growth.groups[table.index]] if any(growth.groups.names) else []
         table = table.set_index([*groups, "formula"])
-        units = f"lengths in {conditions.length_unit} and time in {conditions.time_unit}s"
+        notes.append(
+            note("formula_sources", "The formulas are those of {sources}.", sources=sources)
+        )
+        texts = [*notes, *_explanations(growth, conditions, bool(lengths), max_age is not None)]
+        give_warnings(texts)
+        units = f"lengths in {conditions.length_unit} and " * bool(conditions.length_unit)
+        units += f"time in {unit}s"
         water = f", at {conditions.temperature:g} °C" if conditions.temperature else ""
-        notes = [
-            *conditions.cautions(growth),
-            note(
-                "formula_sources",
-                "The formulas are those of {sources}.",
-                sources="; ".join(FORMULAS[name].source for name in names),
-            ),
-            ""
-            if conditions.temperature
-            else note(
-                "needs_temperature",
-                "Pauly's needs the water's temperature.",
-                "Give it with {temperature=}.",
-            ),
-            "" if lengths else "Gislason's falls with length, and is for two thirds of Linf.",
-            "The intervals carry the error in Linf and K (sd_fit) and how far the formula misses "
-            "on stocks of known M (sd_formula), both on the log scale. All formulas rest on K, so "
-            "their agreement is no confirmation.",
-            growth.remark,
-        ]
-        give_warnings(notes)
         lead = f"M a year, with {100 * (1 - alpha):g}% intervals; for a fit with {units}{water}"
         asked = {**vars(conditions), "length": lengths or None, "alpha": alpha}
-        super().__init__("Natural mortality", table, notes, [lead], digits=3, asked=asked)
+        asked["max_age"] = dict(max_age) if isinstance(max_age, pd.Series) else max_age
+        super().__init__("Natural mortality", table, texts, [lead], digits=3, asked=asked)
+
+    def _shown(self) -> list[pd.DataFrame]:
+        return [self.table.dropna(axis=1, how="all")]
 
 
-def _estimates(
+def mortality_from_longevity(
+    max_age: float | pd.Series, time_unit: str = "year", alpha: float = 0.05
+) -> NaturalMortality:
+    """Return M where there is no growth curve; a Series has the maximum age of each group."""
+    groups = max_age.index if isinstance(max_age, pd.Series) else pd.Index(["all"])
+    growth = LinfAndK.unknown(
+        groups if any(groups.names) or len(groups) == 1 else groups.rename("group")
+    )
+    conditions = MortalitySettings.read(growth, None, time_unit, None, needs_length=False)
+    return NaturalMortality(growth, conditions, [], alpha, max_age)
+
+
+def _explanations(
+    growth: LinfAndK, conditions: MortalitySettings, has_lengths: bool, has_max_age: bool
+) -> Iterator[str]:
+    if not growth.is_known:
+        yield "The intervals carry how far each formula misses on stocks of known M (sd_formula)."
+        yield growth.remark
+        return
+    if has_max_age:
+        yield (
+            "Prefer the formulas from the maximum age, which miss by half as much as those from "
+            "growth."
+        )
+    if conditions.length_unit is None:
+        yield note(
+            "needs_length_unit",
+            "The other formulas from growth need the unit of length.",
+            "Give it with {length_unit=}.",
+        )
+    elif not conditions.temperature:
+        yield note(
+            "needs_temperature",
+            "Pauly's needs the water's temperature.",
+            "Give it with {temperature=}.",
+        )
+    if conditions.length_unit and not has_lengths:
+        yield "Gislason's falls with length, and is for two thirds of Linf."
+    yield (
+        "The intervals carry the error in Linf and K (sd_fit) and how far the formula misses on "
+        "stocks of known M (sd_formula), both on the log scale. All formulas from growth rest on "
+        "K, so their agreement is no confirmation."
+    )
+    yield growth.remark
+
+
+def _with_limits(logs: Array, sd_fit: Numeric, scatter: float, alpha: float) -> dict[str, Numeric]:
+    reach = critical_value(alpha, None) * np.hypot(sd_fit, scatter)
+    ends = {"M": np.exp(logs), "lower": np.exp(logs - reach), "upper": np.exp(logs + reach)}
+    return {**ends, "sd_fit": sd_fit, "sd_formula": scatter}
+
+
+def _from_longevity(name: str, years: Array, alpha: float) -> pd.DataFrame:
+    formula = LONGEVITY[name]
+    logs = np.log(formula.factor) + formula.power * np.log(years)
+    figures = _with_limits(logs, 0.0, formula.scatter, alpha)
+    return pd.DataFrame({"formula": name, "max_age": years, **figures})
+
+
+def _from_growth(
     name: str, growth: LinfAndK, conditions: MortalitySettings, length: float | None, alpha: float
 ) -> pd.DataFrame:
     formula = FORMULAS[name]
     logs, slopes = log_mortality(formula, growth, conditions, length)
-    sd_fit = np.sqrt(growth.variance(slopes))
-    reach = critical_value(alpha, None) * np.hypot(sd_fit, formula.scatter)
+    figures = _with_limits(logs, np.sqrt(growth.variance(slopes)), formula.scatter, alpha)
     at = length or _ADULT * np.exp(growth.logs[:, 0])
-    columns = {
-        "formula": name,
-        "length": at if formula.length else np.nan,
-        "M": np.exp(logs),
-        "lower": np.exp(logs - reach),
-        "upper": np.exp(logs + reach),
-        "sd_fit": sd_fit,
-        "sd_formula": formula.scatter,
-    }
-    return pd.DataFrame(columns)
+    return pd.DataFrame({"formula": name, "length": at if formula.length else np.nan, **figures})
 
 
 class HasLinfAndK:
@@ -279,21 +333,30 @@ class HasLinfAndK:
     def _linf_and_k(self) -> LinfAndK:
         raise NotImplementedError
 
+    def _without_linf_and_k(self) -> LinfAndK:
+        """Return the groups and units alone; by default those of dated counts."""
+        return replace(LinfAndK.unknown(pd.Index(["all"])), dated=True, time_unit="year")
+
     def natural_mortality(
         self,
         temperature: float | None = None,
         *,
+        max_age: Any = None,
         length_unit: str | None = None,
         time_unit: str | None = None,
         length: Any = None,
         alpha: float = 0.05,
     ) -> NaturalMortality:
-        """Predict natural mortality from Linf and K, by four empirical formulas.
+        """Predict natural mortality by empirical formulas, from the maximum age and from growth.
 
         Parameters
         ----------
         temperature : float, optional
             The year's mean where the fish live, in degrees Celsius. Pauly's formula needs it.
+        max_age : float or dict, optional
+            The greatest age that the stock reaches, in the fit's unit of time; or that of each
+            group, as ``{"F": 31, "M": 26}``. Its two formulas are twice as precise as the others,
+            and need no Linf and K. The oldest fish of a small or fished sample is below it.
         length_unit : {"mm", "cm", "m", "in"}, optional
             That of the fit, whose lengths should be total lengths. It is needed unless the header
             states it, as ``length_mm`` and ``TL (cm)`` do.
@@ -311,15 +374,24 @@ class HasLinfAndK:
         NaturalMortality
             Print it, or read its ``table``.
         """
-        growth = self._linf_and_k()
-        conditions = MortalitySettings.read(growth, length_unit, time_unit, temperature)
+        growth = linf_and_k_of(self, or_none=max_age is not None)
+        needs_length = growth.is_known and any(v is not None for v in (temperature, length))
+        conditions = MortalitySettings.read(
+            growth, length_unit, time_unit, temperature, needs_length or max_age is None
+        )
         given = [] if length is None else np.ravel(length).tolist()
         lengths = [number("length", each) for each in given]
         if min(lengths, default=1) <= 0:
             raise DataError(f"length must be above zero, not {min(lengths):g}.")
-        return NaturalMortality(growth, conditions, lengths, alpha)
+        return NaturalMortality(growth, conditions, lengths, alpha, max_age)
 
 
-def linf_and_k_of(result: HasLinfAndK) -> LinfAndK:
-    """Return a result's Linf and K, or raise if it has none."""
-    return result._linf_and_k()  # noqa: SLF001
+def linf_and_k_of(result: HasLinfAndK, or_none: bool = False) -> LinfAndK:
+    """Return a result's Linf and K. If it has none, raise, or with `or_none` leave them NaN."""
+    try:
+        return result._linf_and_k()  # noqa: SLF001
+    except DataError:
+        if not or_none:
+            raise
+    remark = "The other formulas need von Bertalanffy's Linf and K, which this fit does not give."
+    return replace(result._without_linf_and_k(), remark=remark)  # noqa: SLF001

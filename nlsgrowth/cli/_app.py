@@ -149,6 +149,7 @@ def fit(
     jobs: flags.Jobs = None,
     alpha: flags.Alpha = 0.05,
     mortality: flags.Mortality = False,
+    max_age: flags.MaxAge = None,
     temperature: flags.Temperature = None,
     length_unit: flags.LengthUnit = None,
     time_unit: Annotated[

@@ -304,6 +304,10 @@ Temperature = Annotated[
 LengthUnit = Annotated[
     Text, Option(help="For --mortality, unless the header says: mm, cm, m or in.")
 ]
+MaxAge = Annotated[
+    Texts,
+    Option(help="For --mortality: the stock's maximum age, in the fit's unit; or a group's, F=31."),
+]
 AtLength = Annotated[
     list[float] | None, Option(help="For --mortality by Gislason's formula: a length. Repeatable.")
 ]

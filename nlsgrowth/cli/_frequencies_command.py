@@ -49,7 +49,10 @@ def frequencies(
         int | None,
         Option(help="ELEFAN's window, in classes. Without it and --max-age, both suit the data."),
     ] = None,
-    max_age: Annotated[float | None, Option(help="ELEFAN's oldest cohort, in years.")] = None,
+    max_age: Annotated[
+        float | None,
+        Option(help="The maximum age in years, for ELEFAN's cohorts and for --mortality."),
+    ] = None,
     square_root: Annotated[
         bool, Option("--square-root", help="Let ELEFAN's peaks of few fish count for less.")
     ] = False,

@@ -6,7 +6,7 @@ from typing import Any
 import nlsgrowth as ng
 from nlsgrowth._errors import DataError, warn
 from nlsgrowth._finding import warning
-from nlsgrowth.cli._input import ends_of, number, refuse_without
+from nlsgrowth.cli._input import ends_of, number, pairs_of, refuse_without
 from nlsgrowth.cli._output import Output, with_index
 from nlsgrowth.data._header_units import LENGTH, TIME
 from nlsgrowth.text._tabulated import Tabulated
@@ -19,6 +19,8 @@ def check_mortality_flags(given: SimpleNamespace) -> None:
     """Refuse the flags that mean nothing without --mortality."""
     if not given.mortality:
         refuse_without(given, "--mortality", *_OF_NATURAL_MORTALITY, *_OF_THE_CATCH_CURVE)
+        if isinstance(given.max_age, list):  # that of length frequencies is ELEFAN's too
+            refuse_without(given, "--mortality", "max_age")
         if not (given.time or given.tags or given.captures):  # whose season needs it too
             refuse_without(given, "--mortality", "time_unit")
 
@@ -27,13 +29,22 @@ def _conditions(given: SimpleNamespace) -> dict[str, Any]:
     return {name: getattr(given, name) for name in ("temperature", "length_unit", "alpha")}
 
 
+def _max_age(given: list[str] | float | None) -> dict[str, float] | float | None:
+    """Read --max-age 31, or --max-age F=31 for each group."""
+    if not isinstance(given, list):
+        return given
+    if len(given) == 1 and "=" not in given[0]:
+        return number("--max-age", given[0])
+    return {n: number("--max-age", v) for n, v in pairs_of("--max-age", given, "F=31").items()}
+
+
 def add_natural_mortality(
     growth: Any, converged: bool, given: SimpleNamespace, output: Output
 ) -> list[Tabulated]:
     """Add the formulas' table if it was asked for, and return it for the report."""
     if not given.mortality:
         return []
-    if not converged:
+    if (max_age := _max_age(given.max_age)) is None and not converged:
         output.notes.append("There is no mortality, since the fit has no Linf and K to give it.")
         return []
     options = {**_conditions(given), "time_unit": vars(given).get("time_unit")}
@@ -43,7 +54,7 @@ def add_natural_mortality(
     for name, option, dimension in (("length", "length_unit", LENGTH), ("age", "time_unit", TIME)):
         if options[option] is None and name in headers and name in sides:
             options[option] = dimension.unit_in(headers[name])
-    found = growth.natural_mortality(length=given.at_length, **options)
+    found = growth.natural_mortality(max_age=max_age, length=given.at_length, **options)
     output.texts.append(found)
     output.record["natural_mortality"] = with_index(found.table).to_dict("records")
     return [found]

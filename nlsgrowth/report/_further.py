@@ -11,8 +11,9 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._finding import is_warning
 from nlsgrowth._messages import listing
 from nlsgrowth.analysis._cross_validation import CrossValidation, is_of_fit
+from nlsgrowth.analysis._longevity import LONGEVITY
 from nlsgrowth.analysis._mortality import (
-    FORMULAS,
+    SOURCES,
     FromGrowth,
     HasLinfAndK,
     NaturalMortality,
@@ -51,7 +52,7 @@ def _own_warnings(draft: Draft, result: Tabulated) -> str:
     """Move a result's warnings to page one, and return its other notes."""
     cautions = list(filter(is_warning, result.notes))
     draft.warnings = list(dict.fromkeys([*draft.warnings, *cautions]))
-    in_the_methods = ("formula_sources", "needs_temperature")
+    in_the_methods = ("formula_sources", "needs_temperature", "needs_length_unit")
     notes = [note for note in result.notes if getattr(note, "code", "") not in in_the_methods]
     return paragraph(notes, draft.words, cautions)
 
@@ -66,8 +67,8 @@ def _source(result: FromGrowth, in_script: Mapping[str, object]) -> str | None:
     """Name the one of the script's results that has this one's Linf and K, and their errors."""
     growth = growth_behind(result)
     for name, each in in_script.items():
-        with suppress(DataError):  # it has no Linf and K
-            if isinstance(each, HasLinfAndK) and growth.is_same(linf_and_k_of(each)):
+        with suppress(DataError):  # it is no curve of growth
+            if isinstance(each, HasLinfAndK) and growth.is_same(linf_and_k_of(each, True)):
                 return name
     return None
 
@@ -75,6 +76,8 @@ def _source(result: FromGrowth, in_script: Mapping[str, object]) -> str | None:
 def _of_another_curve(result: FromGrowth) -> str:
     """Say what a result rests on, if that is not the report's own curve."""
     text, growth = " It rests on growth estimates that were given separately", growth_behind(result)
+    if not growth.is_known:
+        return ""
     Linf, K = (listing(significant(v, 4) for v in values) for values in np.exp(growth.logs).T)
     return f"{text}: {symbol('Linf')} = {Linf}; K = {K}."
 
@@ -91,25 +94,35 @@ def add_natural_mortality(
         words.name(name): [words.group(level_text(each)) for each in values]
         for name, values in groups
     }
+    names, of_age = index.iloc[:, -1], index.iloc[:, -1].isin(list(LONGEVITY)).to_numpy()
     labels["formula"] = [
-        FORMULAS[name].source + f", at length {significant(length)}" * bool(FORMULAS[name].length)
-        for name, length in zip(index.iloc[:, -1], table["length"], strict=True)
+        SOURCES[name]
+        + (f", from a maximum age of {significant(row['max_age'])} years" if is_of_age else "")
+        + (", from growth" if of_age.any() and not is_of_age else "")
+        + (f", at length {significant(row['length'])}" if row["length"] > 0 else "")
+        for name, is_of_age, row in zip(names, of_age, table.to_dict("records"), strict=True)
     ]
+    bases = {"the maximum age": table["M"][of_age], "growth": table["M"][~of_age]}
+    bases = {basis: M for basis, M in bases.items() if len(M)}
     figures = {"M (per year)": interval_cells(table.rename(columns={"M": "estimate"}))}
-    caption = f"Natural mortality as predicted from growth, with {_level(asked)} intervals."
+    caption = (
+        f"Natural mortality as predicted from {listing(bases)}, with {_level(asked)} intervals."
+    )
     caption += "" if source else _of_another_curve(mortality)
     blocks: list[Block] = [
         Listing(caption, table_of(labels, figures)),
         _own_warnings(draft, mortality),
     ]
     draft.results.append(Section("Natural mortality", blocks))
-    least, most = (significant(end, 2) for end in (table["M"].min(), table["M"].max()))
+    basis, M = next(iter(bases.items()))
+    span = " to ".join(dict.fromkeys(significant(end, 2) for end in (M.min(), M.max())))
     draft.findings.append(
-        f"Formulas based on growth predict a natural mortality of {least} to {most} per year, each "
+        f"Formulas based on {basis} predict a natural mortality of {span} per year, each "
         "with a wide interval."
     )
-    sources = "; ".join(dict.fromkeys(FORMULAS[name].source for name in index.iloc[:, -1]))
-    conditions = f"with lengths in {asked['length_unit']} and time in {asked['time_unit']}s"
+    sources = "; ".join(dict.fromkeys(SOURCES[name] for name in names))
+    conditions = "with " + f"lengths in {asked['length_unit']} and " * bool(asked["length_unit"])
+    conditions += f"time in {asked['time_unit']}s"
     conditions += f", at {asked['temperature']:g} °C" if asked["temperature"] else ""
     draft.methods.append(
         f"Natural mortality was predicted by the formulas of {sources}, {conditions}."

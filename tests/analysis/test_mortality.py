@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
+from nlsgrowth.analysis._mortality import mortality_from_longevity
 from nlsgrowth.data._header_units import LENGTH, TIME
 from tests.support import fitted, recorded_stock, said_by, words
 
@@ -147,3 +148,37 @@ def test_a_converted_column_that_kept_its_name_gives_no_unit(fish):
     for fit in (by_vector, by_arrays):
         with pytest.raises(ng.DataError, match="time_unit="):
             fit.natural_mortality(length_unit="mm")
+
+
+def test_the_formulas_from_the_maximum_age_lead(fit):
+    table = fit.natural_mortality(max_age=31, **UNITS).table
+    M = np.array([4.899 * 31**-0.916, 5.4 / 31])
+    reach = np.exp(1.959964 * np.array([0.46, 0.44]))
+    assert_allclose(table[["M", "lower", "upper"]][:2].T, [M, M / reach, M * reach], rtol=1e-6)
+    assert_allclose(table["M"][2:], fit.natural_mortality(**UNITS).table["M"])
+
+
+def test_the_maximum_age_is_in_the_unit_of_the_fit_and_needs_no_linf(fish):
+    in_months = fish.assign(age=12 * fish["age"])
+    for curve, count in ((VB, 3), (ng.Gompertz, 2)):
+        fit = fitted(curve, in_months)
+        table = fit.natural_mortality(max_age=372, time_unit="month").table
+        assert (table.loc["hamel_cope", "M"], len(table)) == (pytest.approx(5.4 / 31), count)
+    with pytest.raises(ng.DataError, match="Give it in months"):
+        fit.natural_mortality(max_age=31, time_unit="month")
+
+
+def test_each_group_has_its_own_maximum_age(sexes):
+    ages = pd.Series({"M": 20, "F": 30}).rename_axis("sex")
+    for found in (sexes.natural_mortality(max_age=ages, **UNITS), mortality_from_longevity(ages)):
+        M = found.table["M"].xs("hamel_cope", level="formula")
+        assert M.to_dict() == pytest.approx({"F": 0.18, "M": 0.27})
+    for bad, cause in (({"U": 9}, "no group 'U'"), (0, "above zero"), ("old", "finite number")):
+        with pytest.raises(ng.DataError, match=cause):
+            sexes.natural_mortality(max_age=bad, **UNITS)
+
+
+def test_a_maximum_age_that_the_fit_contradicts(fish, fit):
+    for age, text in ((0.7 * fish["age"].max(), "M is too high"), (372, "does not suit")):
+        with pytest.warns(ng.GrowthWarning, match=text):
+            fit.natural_mortality(max_age=age, **UNITS)

@@ -85,6 +85,9 @@ def test_mortality_of_aged_fish(run, sexes):
     rows = run("fit", "fish.csv", "length ~ age", *flags.split())["natural_mortality"]
     expected = sexes.natural_mortality(length_unit="mm", time_unit="year", length=200).table["M"]
     assert {(r["sex"], r["formula"]): r["M"] for r in rows} == pytest.approx(expected.to_dict())
+    flags += " --max-age F=30 --max-age M=20"
+    rows = run("fit", "fish.csv", "length ~ age", *flags.split())["natural_mortality"]
+    assert [r["M"] for r in rows if r["formula"] == "hamel_cope"] == pytest.approx([0.18, 0.27])
     asked = run("fit", "fish.csv", "length ~ age", "--mortality", status=1)[1]
     assert "--length-unit (mm, cm, m or in) and --time-unit (year," in asked
 

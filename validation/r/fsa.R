@@ -27,3 +27,8 @@ fsa_answer <- function(data, type, param, parameters, constants, guesses, groupe
   predictions <- predict(fit)[rows]
   c(basic_answer(fit), list(predictions = if (logarithmic) exp(predictions) else predictions))
 }
+
+meta_m_answer <- function(Linf, K, tmax, L) {
+  methods <- c(then_max_age = "HoenigNLS", then = "PaulyLNoT", jensen = "JensenK1", gislason = "Gislason")
+  lapply(methods, function(method) FSA::metaM(method, tmax = tmax, K = K, Linf = Linf, L = L)$M)
+}
