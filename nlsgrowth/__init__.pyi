@@ -62,12 +62,12 @@ from .data._lengths_at_age import lengths_at_age as lengths_at_age
 from .data._tags import Tags as Tags
 from .frequencies._age_length_key import age_length_key as age_length_key
 from .frequencies._catch_curve import CatchCurve as CatchCurve
-from .frequencies._catch_curve import catch_curve as catch_curve
 from .frequencies._elefan import Elefan as Elefan
 from .frequencies._elefan_refits import ElefanBootstrap as ElefanBootstrap
 from .frequencies._elefan_refits import ElefanJackknife as ElefanJackknife
 from .frequencies._elefan_results import ElefanResults as ElefanResults
 from .frequencies._elefan_scores import Scan as Scan
+from .frequencies._length_converted import catch_curve as catch_curve
 from .frequencies._length_frequency import LengthFrequency as LengthFrequency
 from .frequencies._powell_wetherall import PowellWetherall as PowellWetherall
 from .frequencies._powell_wetherall import powell_wetherall as powell_wetherall
@@ -75,6 +75,8 @@ from .frequencies._stock import Stock as Stock
 from .frequencies._widths import WidthStudy as WidthStudy
 from .frequencies._widths import estimates_by_width as estimates_by_width
 from .frequencies._widths import width_study as width_study
+from .frequencies.ages._composition import AgeComposition as AgeComposition
+from .frequencies.ages._composition import age_composition as age_composition
 from .frequencies.mixture._model import CohortMixture as CohortMixture
 from .frequencies.mixture._results import MixtureResults as MixtureResults
 from .inference._runs import RunsTest as RunsTest

@@ -8,27 +8,16 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, give_warnings, suggestion, warn
 from nlsgrowth._finding import labelled, warning
-from nlsgrowth._messages import say, sentences
+from nlsgrowth._messages import sentences
 from nlsgrowth.data._codes import without_sure_codes
 from nlsgrowth.data._labels import group_spelt_as
 from nlsgrowth.data._sample import Sample
-from nlsgrowth.data._terms import Scope
 from nlsgrowth.findings._suspects import left_out_warnings
 from nlsgrowth.plots._fonts import make_legible
 from nlsgrowth.plots._style import Panels, literal, panels
 from nlsgrowth.text._tabulated import Tabulated, reasons
 
 _MOST_PANELS = 36
-
-
-def group_columns(by: object, scope: Scope) -> list[str]:
-    """Return the columns that the option `by` names or is."""
-    if isinstance(by, dict):
-        raise DataError(say("Here {by=} takes a column of groups, or a list of such columns."))
-    listed = isinstance(by, list | tuple) and all(isinstance(each, str) for each in by)
-    if isinstance(by, list | tuple) and listed and len(by) != len(scope.frame):
-        return list(by)
-    return [] if by is None else [by if isinstance(by, str) else scope.add_vector(by, "group")]
 
 
 class ByGroup(Tabulated):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, give_warnings
 from nlsgrowth._messages import sentences
-from nlsgrowth.classical._by_group import ByGroup, group_columns
+from nlsgrowth.classical._by_group import ByGroup
 from nlsgrowth.classical._lines import (
     LinearEstimate,
     MeanLengths,
@@ -24,7 +24,7 @@ from nlsgrowth.data._codes import without_sure_codes
 from nlsgrowth.data._plus_group import PlusGroup
 from nlsgrowth.data._rows import MayLack
 from nlsgrowth.data._sample import Sample
-from nlsgrowth.data._terms import Scope, caller_scope
+from nlsgrowth.data._terms import Scope, caller_scope, group_columns
 from nlsgrowth.model._curve_likelihood import family_of
 from nlsgrowth.model._growth_model import fit_quietly
 from nlsgrowth.model._results import fit_of

@@ -21,12 +21,12 @@ from nlsgrowth._errors import DataError, check_alpha
 from nlsgrowth._finding import is_warning
 from nlsgrowth._messages import say
 from nlsgrowth._typing import Array
-from nlsgrowth.classical._by_group import ByGroup, group_columns
+from nlsgrowth.classical._by_group import ByGroup
 from nlsgrowth.classical._screening import warn_of_suspects
 from nlsgrowth.data._codes import without_sure_codes
 from nlsgrowth.data._columns import as_numbers, refuse_rows
 from nlsgrowth.data._sample import Sample
-from nlsgrowth.data._terms import caller_scope
+from nlsgrowth.data._terms import caller_scope, group_columns
 from nlsgrowth.plots._curves import Explanation, Series, plot_curves
 from nlsgrowth.plots._regression import plot_line
 from nlsgrowth.plots._style import Axes

@@ -161,6 +161,16 @@ def caller_scope(data: object, eval_env: object) -> Scope:
     return scope
 
 
+def group_columns(by: object, scope: Scope) -> list[str]:
+    """Return the columns that the option `by` names or is."""
+    if isinstance(by, dict):
+        raise DataError(say("Here {by=} takes a column of groups, or a list of such columns."))
+    listed = isinstance(by, list | tuple) and all(isinstance(each, str) for each in by)
+    if isinstance(by, list | tuple) and listed and len(by) != len(scope.frame):
+        return list(by)
+    return [] if by is None else [by if isinstance(by, str) else scope.add_vector(by, "group")]
+
+
 def group_code(name: str, scope: Scope) -> str:
     """Return the term that takes a column's values as the names of groups."""
     values, simple = scope.keep(name), name.isidentifier() and not keyword.iskeyword(name)

@@ -1,409 +1,56 @@
-"""Total mortality from the pooled lengths, by the length-converted catch curve (Pauly 1983).
+"""What the catch curves by length and by age have in common."""
 
-The growth curve turns a length into an age, t(L) = -log(1 - L / Linf) / K. With N fish in a class
-that takes a fish dt years to grow through, a steady stock has
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-    log(N / dt) = a - Z * t(mid-length)
-
-which is fitted by least squares to the classes that the gear catches fully. Then F = Z - M and E =
-F / Z. Both Z and a formula's M depend on Linf and K, so the delta method gives their joint
-covariance on the log scale, and the intervals of F and E allow for their correlation.
-"""
-
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
-
-import numpy as np
 import pandas as pd
-from scipy import special, stats
 
-from nlsgrowth._errors import DataError, choose, give_warnings
-from nlsgrowth._finding import Finding, warning
-from nlsgrowth._messages import Remedy, option, remedy, say, sentences
-from nlsgrowth._typing import Array
-from nlsgrowth.analysis._linf_and_k import LinfAndK
-from nlsgrowth.analysis._mortality import (
-    FORMULAS,
-    FromGrowth,
-    HasLinfAndK,
-    MortalitySettings,
-    linf_and_k_of,
-    log_mortality,
-)
-from nlsgrowth.analysis._prediction import critical_value
-from nlsgrowth.data._header_units import LENGTH
-from nlsgrowth.frequencies._data_warnings import input_warnings
-from nlsgrowth.frequencies._length_frequency import LengthFrequency, as_length_frequency, counts_of
-from nlsgrowth.frequencies._pooling import pooling_bias
-from nlsgrowth.frequencies._powell_wetherall import largest_length
-from nlsgrowth.frequencies.mixture._results import MixtureResults
-from nlsgrowth.plots._regression import plot_catch_curve
 from nlsgrowth.plots._style import Axes
-from nlsgrowth.specification._options import number
-
-_NEAR_LINF = 0.8  # above this share of Linf, a length says little of age
-_FEW_FISH = 5
-_RANGE = option("smallest", python=str(say("{smallest=} and {largest=}")))  # one flag sets both
-_STEP = 1e-5  # in log Linf
-_NORMAL = special.ndtri((np.arange(500) + 0.5) / 500)
+from nlsgrowth.text._tabulated import Tabulated
 
 
-class CatchRegression(NamedTuple):
-    """The regression, and the slopes of log Z in log Linf and log K."""
-
-    points: pd.DataFrame
-    intercept: float
-    Z: float
-    error: float
-    slopes: Array
-
-
-class LogRate(NamedTuple):
-    """The log of a rate, its slopes in log Linf and log K, and the variance that it has besides."""
-
-    log: float
-    slopes: Array
-    variance: float
-
-
-def _converted(lfq: LengthFrequency, Linf: float, K: float) -> pd.DataFrame:
-    """Return each class's fish, its age, and the log of its fish for each year spent in it."""
-    fish = counts_of(lfq).values.sum(axis=1)
-    with np.errstate(all="ignore"):
-        ages, edges = (-np.log1p(-lengths / Linf) / K for lengths in (lfq.midlengths, lfq.edges))
-        rates = np.log(fish / np.diff(edges))
-    if lfq.open_last:  # its fish have no mid-length, nor a time in the class
-        ages[-1] = rates[-1] = np.nan
-    points = pd.DataFrame(
-        {"fish": fish, "age": ages, "log_rate": rates}, pd.Index(lfq.midlengths, name="length")
-    )
-    return points.where(np.isfinite(points))
-
-
-def _asked_for(points: pd.DataFrame, near_Linf: Array, smallest: object, largest: object) -> Array:
-    """Mark the classes of the regression, by their mid-lengths."""
-    fish, lengths = points["fish"].to_numpy(), points.index.to_numpy()
-    if smallest is None:
-        used = lengths > lengths[points["log_rate"].fillna(-np.inf).argmax()]
-    else:
-        used = lengths >= number("smallest", smallest) - 1e-9
-    if largest is None:
-        ended = used & ((fish < _FEW_FISH) | near_Linf)
-        return used & (np.cumsum(ended) == 0)
-    return used & (lengths <= number("largest", largest) + 1e-9)
-
-
-def _line(
-    lfq: LengthFrequency, Linf: float, K: float, smallest: object, largest: object
-) -> CatchRegression:
-    points = _converted(lfq, Linf, K)
-    asked = _asked_for(points, lfq.edges[1:] / Linf > _NEAR_LINF + 1e-9, smallest, largest)
-    asked[-1] &= not lfq.open_last
-    used = asked & (points["fish"] > 0) & (lfq.edges[1:] < Linf * (1 - 2 * _STEP))
-    if used.sum() < 3:
-        raise DataError(
-            sentences(
-                f"A catch curve needs three classes with fish below Linf ({Linf:.4g}), but has "
-                f"{used.sum()}. By default they lie past the peak, below {_NEAR_LINF:.0%} of Linf, "
-                f"and hold {_FEW_FISH} fish each.",
-                remedy(
-                    "Choose them with {catch_range}, or use narrower classes.", catch_range=_RANGE
-                ),
-            )
-        )
-    fit, above, below = (
-        stats.linregress(
-            *_converted(lfq, Linf * np.exp(step), K)[used][["age", "log_rate"]].T.values
-        )
-        for step in (0, _STEP, -_STEP)
-    )
-    if fit.slope >= 0:
-        raise DataError(
-            sentences(
-                "The catch does not fall with age in these classes, so it gives no mortality.",
-                remedy(
-                    "Check Linf and K, or choose other classes with {catch_range}.",
-                    catch_range=_RANGE,
-                ),
-            )
-        )
-    slopes = np.array([(above.slope - below.slope) / (2 * _STEP * fit.slope), 1.0])
-    return CatchRegression(
-        points.assign(asked=asked, used=used), fit.intercept, -fit.slope, fit.stderr, slopes
-    )
-
-
-def _growth(given: object) -> LinfAndK:
-    if isinstance(given, HasLinfAndK):
-        growth = linf_and_k_of(given)
-    elif isinstance(given, Mapping | pd.Series) and "Linf" in given and "K" in given:
-        Linf, K = (number(name, given[name]) for name in ("Linf", "K"))
-        if min(Linf, K) <= 0:
-            raise DataError(f"Linf and K must be above zero, but they are {Linf:g} and {K:g}.")
-        remark = "The intervals take Linf and K as exact."
-        growth = LinfAndK(pd.Index(["all"]), np.log([[Linf, K]]), np.zeros((1, 2, 2)), remark)
-    else:
-        raise DataError("growth must be a fit, or values such as {'Linf': 80, 'K': 0.5}.")
-    if len(growth.groups) > 1:
-        raise DataError(
-            f"The fit has {len(growth.groups)} curves, and a catch curve takes one. Give that "
-            "group's own fit, or its values as in {'Linf': 80, 'K': 0.5}."
-        )
-    return growth
-
-
-def _linf_of_the_counts(growth: LinfAndK, lfq: LengthFrequency, own: str | None) -> float:
-    """Return Linf in the counts' unit, `own`, if their header and the fit's state two units."""
-    Linf = float(np.exp(growth.logs[0, 0]))
-    if own and growth.length_unit:
-        Linf *= LENGTH.sizes[growth.length_unit] / LENGTH.sizes[own]
-    if not 0.4 < Linf / largest_length(lfq) < 5:
-        raise DataError(
-            f"Linf is {Linf:.4g}, but the largest fish of the counts is {largest_length(lfq):g}. "
-            "Give both in one unit."
-        )
-    return Linf
-
-
-def _natural(
-    M: object, growth: LinfAndK, conditions: MortalitySettings
-) -> tuple[LogRate, list[Finding], str]:
-    """Return the natural mortality, the warnings on it, and a note on its source."""
-    if not isinstance(M, str):
-        if (value := number("M", M)) <= 0:
-            raise DataError(f"M must be above zero, not {value:g}.")
-        return LogRate(np.log(value), np.zeros(2), 0.0), [], "M was given, and is taken as exact."
-    formula = FORMULAS[choose("M", M, FORMULAS)]
-    logs, slopes = log_mortality(formula, growth, conditions)
-    unit = f", for lengths in {conditions.length_unit}" if formula.Linf else ""
-    note = (
-        f"M is by {formula.source}{unit}. That "
-        "formula's scatter is in the intervals of M, F and the exploitation rate E = F / Z."
-    )
-    return LogRate(logs[0], slopes, formula.scatter**2), conditions.cautions(growth), note
-
-
-def _rates(Z: LogRate, M: LogRate, growth: LinfAndK, df: int, alpha: float) -> pd.DataFrame:
-    """Return Z, M, F and E with their intervals, taking log Z and log M as bivariate normal.
-
-    E = 1 - M / Z has exact limits. Those of F are quantiles of Z - M over a grid of normal
-    quantiles.
-    """
-    levels, z = [alpha / 2, 1 - alpha / 2], critical_value(alpha, None)
-    slopes = np.array([Z.slopes, M.slopes])
-    covariance = slopes @ growth.covariance[0] @ slopes.T + np.diag([Z.variance, M.variance])
-    widening = np.array([critical_value(alpha, df) / z, 1])  # Z's limits are Student's
-    covariance *= np.outer(widening, widening)
-    values, vectors = np.linalg.eigh(covariance)
-    moves = (
-        vectors
-        * np.sqrt(np.maximum(values, 0))
-        @ np.reshape(np.meshgrid(_NORMAL, _NORMAL), (2, -1))
-    )
-    fishing = np.exp(Z.log + moves[0]) - np.exp(M.log + moves[1])
-
-    def with_limits(log: float, weights: list[int]) -> Array:
-        sd = np.sqrt(max(weights @ covariance @ weights, 0))
-        return np.exp(log + z * sd * np.array([0, -1, 1]))
-
-    rows = {
-        "Z": with_limits(Z.log, [1, 0]),
-        "M": with_limits(M.log, [0, 1]),
-        "F": [np.exp(Z.log) - np.exp(M.log), *np.quantile(fishing, levels)],
-        "E": 1 - with_limits(M.log - Z.log, [-1, 1])[[0, 2, 1]],
-    }
-    table = pd.DataFrame(rows, ["estimate", "lower", "upper"]).T
-    return table if M.log > Z.log else table.clip(lower=0)
-
-
-def _warnings(
-    lfq: LengthFrequency, line: CatchRegression, table: pd.DataFrame, Linf: float
-) -> Iterator[Finding]:
-    points = line.points
-    if table.at["Z", "upper"] > 2 * table.at["Z", "estimate"]:
-        yield warning(
-            "undetermined", "Z is hardly determined: its interval reaches over twice the estimate."
-        )
-    if table.at["F", "estimate"] < 0:
-        yield warning(
-            "negative_fishing",
-            "M is above Z, which cannot be, so F and E are below zero. Fishing may be light, or "
-            "the value of M too high for this stock.",
-        )
-    if left_out := int((points["asked"] & ~points["used"]).sum()):
-        yield warning(
-            "classes_left_out",
-            "Of the classes asked for, {count} are empty or reach Linf, and are left out.",
-            count=left_out,
-        )
-    least = np.where(points["age"].isna() & lfq.open_last, lfq.edges[:-1], lfq.midlengths)
-    if (share := points["fish"][least > Linf].sum() / points["fish"].sum()) > 0.05:
-        yield warning(
-            "implausible_asymptote",
-            "{share:.0%} of the fish are above Linf, so the ages and Z are doubtful.",
-            share=share,
-        )
-
-
-def _own_z(given: object) -> pd.Series | None:
-    """Return a mixture's own Z with its limits, if the growth is from one that has it."""
-    if not isinstance(given, MixtureResults) or "Z" not in given.params:
-        return None
-    return pd.Series(
-        [given.params["Z"], *given.conf_int().loc["Z"]], ["estimate", "lower", "upper"]
-    )
-
-
-def _use_the_mixture(own: pd.Series | None) -> Remedy:
-    if own is not None:
-        return remedy(
-            "The mixture follows each cohort, so use its own Z: {estimate:.3g} ({lower:.3g} to "
-            "{upper:.3g}).",
-            **own,
-        )
-    return remedy(
-        "Use the Z of {CohortMixture()} with {shares='mortality'} and {selectivity='logistic'}, "
-        "which follows each cohort."
-    )
-
-
-def _against_the_mixture(own: pd.Series | None, Z: pd.Series) -> Iterator[Finding]:
-    """Warn if the mixture's own Z and the line's cannot both be right."""
-    if own is not None and (own["lower"] > Z["upper"] or own["upper"] < Z["lower"]):
-        yield warning(
-            "sources_disagree",
-            "The mixture's own Z is {Z:.3g}, and the two intervals do not meet. It follows the "
-            "cohorts, allows for their spread, and was the less biased of the two on simulated "
-            "stocks.",
-            Z=own["estimate"],
-        )
-
-
-class CatchCurve(FromGrowth):
-    """The result of `catch_curve`.
+class CatchCurve(Tabulated):
+    """The result of `catch_curve`, or of `AgeComposition.catch_curve`.
 
     Attributes
     ----------
     params : Series
-        The yearly mortalities ``Z``, ``M`` and ``F``, and the exploitation rate ``E``.
+        The total mortality ``Z``. A curve by length adds the mortalities ``M`` and ``F`` and the
+        exploitation rate ``E``, and one by age the annual survival ``S``. With groups,
+        ``params["Z"]`` has a value for each.
     table : DataFrame
         The same as ``estimate``, with the ``lower`` and ``upper`` limit.
-    regression_se : float
-        The standard error of Z from the line alone, with Linf and K taken as exact.
+    bse : Series
+        The standard error of ``Z``. Where every fish was aged it is FSA's, and the intervals rest
+        on the ``se`` of `limbs`.
     points : DataFrame
-        For each class its ``fish``, its ``age`` since length zero, the ``log_rate`` of fish for
-        each year spent in it, and whether it is ``used``.
+        For each class or age its ``fish``, and whether it is ``used``. A length class also has its
+        ``age`` since length zero, and the ``log_rate`` of fish for each year spent in it.
+    regression_se : float
+        By length: the standard error of Z from the line alone, with Linf and K taken as exact.
+    limbs : DataFrame
+        By age: each group's ``first`` and ``last`` age, its ``fish``, and the ``se`` of Z with its
+        degrees of freedom ``df``.
+    test : Series or None
+        By age, with groups: Welch's test of equal Z, as ``F``, ``df``, ``df_resid`` and ``pvalue``.
     """
+
+    bse: pd.Series
+    points: pd.DataFrame
 
     def __init__(
-        self,
-        growth: LinfAndK,
-        line: CatchRegression,
-        table: pd.DataFrame,
-        notes: list[str],
-        alpha: float,
-        asked: dict[str, object] | None = None,
+        self, title: str, notes: Sequence[str], lead: Sequence[str], asked: Mapping[str, Any]
     ) -> None:
-        self._growth = growth
-        self._line, self.points = line, line.points.drop(columns="asked")
-        self.params, self.regression_se = table["estimate"].rename(None), float(line.error)
-        used = self.points[self.points["used"]]
-        lead = (
-            f"{len(used)} classes from {used.index[0]:g} to {used.index[-1]:g}, with "
-            f"{used['fish'].sum():,.0f} fish; rates a year, with {100 * (1 - alpha):g}% intervals"
-        )
-        super().__init__(
-            "Length-converted catch curve", table, notes, [lead], digits=3, asked=asked
-        )
+        super().__init__(title, self._intervals(asked["alpha"]), notes, lead, 3, asked)
+        self.params = self.table["estimate"].rename(None)
+
+    def _intervals(self, alpha: float) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the limits of `params`, in the columns 0 and 1."""
+        return self._intervals(alpha)[["lower", "upper"]].set_axis([0, 1], axis=1)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the classes against their ages, with the line, and return the axes."""
-        return plot_catch_curve(ax, self.points, self._line.intercept, self.table.loc["Z"])
-
-
-def catch_curve(
-    lfq: Any,
-    growth: Any,
-    *,
-    smallest: float | None = None,
-    largest: float | None = None,
-    M: float | str = "then",
-    temperature: float | None = None,
-    length_unit: str | None = None,
-    time_unit: str | None = None,
-    check_samples: bool = True,
-    alpha: float = 0.05,
-) -> CatchCurve:
-    """Estimate total and fishing mortality from how the pooled catch falls with length.
-
-    Parameters
-    ----------
-    lfq : LengthFrequency
-    growth : fit or dict
-        Any result that has von Bertalanffy's Linf and K, whose uncertainty is then carried, or
-        values such as ``{"Linf": 80, "K": 0.5}``, in the unit of the counts and with K a year.
-    smallest, largest : float, optional
-        The mid-lengths of the first and last class of the line. By default it starts past the
-        curve's peak, and ends before a class that has under 5 fish or reaches 80% of Linf.
-    M : float or {"then", "pauly", "jensen", "gislason"}, optional
-        The natural mortality a year, or the formula that gives it.
-    temperature, length_unit, time_unit : optional
-        As in a fit's ``natural_mortality``. The unit of length is needed only for a formula of M.
-    check_samples : bool, optional
-        False gives TropFishR's line, with a warning, even for samples that bias it.
-    alpha : float, optional
-        0.05 gives 95% intervals.
-
-    Returns
-    -------
-    CatchCurve
-        With ``params``, ``table`` and ``plot()``.
-
-    Raises
-    ------
-    DataError
-        If the samples' sizes or dates bias the line, as samples of one size do in a short-lived
-        stock. The Z of a `CohortMixture` is free of that.
-    """
-    lfq = as_length_frequency(lfq)
-    own, stated = _own_z(growth), LENGTH.unit_in(str(counts_of(lfq).name))
-    if isinstance(growth, Mapping) and time_unit is None:
-        time_unit = "year"  # as the values are defined, like M
-    growth = _growth(growth)
-    Linf = _linf_of_the_counts(growth, lfq, stated)
-    growth = replace(growth, length_unit=growth.length_unit or stated)
-    needs_length = isinstance(M, str) and bool(FORMULAS[choose("M", M, FORMULAS)].Linf)
-    conditions = MortalitySettings.read(growth, length_unit, time_unit, temperature, needs_length)
-    K = np.exp(growth.logs[0, 1]) / conditions.years
-    line = _line(lfq, Linf, K, smallest, largest)
-    bias = pooling_bias(lfq, line.points["used"].to_numpy(), Linf, K, line.Z)
-    if bias is not None:
-        bias = bias.replace_with(remedies=[_use_the_mixture(own)])
-        if check_samples:
-            raise DataError(sentences(bias.statement, *bias.remedies))
-    natural, cautions, source = _natural(M, growth, conditions)
-    total = LogRate(np.log(line.Z), line.slopes, (line.error / line.Z) ** 2)
-    table = _rates(total, natural, growth, line.points["used"].sum() - 2, alpha)
-
-    def refit(rest: LengthFrequency) -> tuple[pd.Series, None]:
-        return pd.Series({"Z": _line(rest, Linf, K, smallest, largest).Z}), None
-
-    findings = [
-        *input_warnings(lfq, pd.Series({"Z": line.Z}), refit),
-        *cautions,
-        *_warnings(lfq, line, table, Linf),
-        *([bias] if bias else _against_the_mixture(own, table.loc["Z"])),
-    ]
-    give_warnings(findings)
-    notes = [
-        *findings,
-        f"Ages follow from Linf {Linf:.4g} and K {K:.3g} a year, without a season. "
-        + (growth.remark or "Their uncertainty is in the intervals."),
-        source,
-        "The line assumes steady recruitment and mortality, and a gear that keeps these classes "
-        "alike. One that misses large fish raises Z.",
-    ]
-    asked = {"smallest": smallest, "largest": largest, "M": M, **vars(conditions), "alpha": alpha}
-    asked |= {} if check_samples else {"check_samples": False}
-    return CatchCurve(growth, line, table, notes, alpha, asked)
+        """Draw the catch against age, with the line, and return the axes."""
+        raise NotImplementedError

@@ -20,8 +20,8 @@ from nlsgrowth.analysis._mortality import (
     growth_behind,
     linf_and_k_of,
 )
-from nlsgrowth.frequencies._catch_curve import CatchCurve
 from nlsgrowth.frequencies._elefan_results import ElefanResults
+from nlsgrowth.frequencies._length_converted import LengthCatchCurve
 from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.r._check import RCheck
@@ -131,7 +131,7 @@ def add_natural_mortality(
         draft.add_python(f"print({call(f'{source}.natural_mortality', **asked)})")
 
 
-def _has_the_counts(result: object, curve: CatchCurve) -> bool:
+def _has_the_counts(result: object, curve: LengthCatchCurve) -> bool:
     """Tell whether a result is of the length frequencies of a catch curve."""
     if not isinstance(result, ElefanResults | MixtureResults):
         return False
@@ -139,7 +139,7 @@ def _has_the_counts(result: object, curve: CatchCurve) -> bool:
     return bool(np.array_equal(own.index, fish.index) and np.allclose(own, fish))
 
 
-def add_catch_curve(draft: Draft, curve: CatchCurve, in_script: Mapping[str, object]) -> None:
+def add_catch_curve(draft: Draft, curve: LengthCatchCurve, in_script: Mapping[str, object]) -> None:
     """Add the mortalities and the line, and repeat them if the script has their counts."""
     table, asked, source = curve.table, asked_of(curve), _source(curve, in_script)
     fish = curve.points.loc[curve.points["used"], "fish"]

@@ -24,9 +24,9 @@ from nlsgrowth.comparison._many import ManyFits
 from nlsgrowth.comparison._models import ModelComparison
 from nlsgrowth.comparison._posteriors import PosteriorComparison
 from nlsgrowth.comparison._ranking import leading_fit
-from nlsgrowth.frequencies._catch_curve import CatchCurve
 from nlsgrowth.frequencies._elefan_refits import ElefanRefits, redrawn_fit
 from nlsgrowth.frequencies._elefan_results import ElefanResults
+from nlsgrowth.frequencies._length_converted import LengthCatchCurve
 from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.model._curve_likelihood import specification_of
 from nlsgrowth.model._posterior import Posterior, posterior_of
@@ -176,7 +176,7 @@ def _add_further(draft: Draft, subject: object, request: Request) -> list[Code]:
             scripts.append(_comparison_code(each))
         elif isinstance(each, NaturalMortality):
             _further.add_natural_mortality(draft, each, in_script)
-        elif isinstance(each, CatchCurve):
+        elif isinstance(each, LengthCatchCurve):
             _further.add_catch_curve(draft, each, in_script)
         elif isinstance(each, CrossValidation):
             _further.add_cross_validation(draft, each, subject)

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from nlsgrowth._finding import Finding
 from nlsgrowth.text._rendering import (
     Summary,
     Table,
@@ -80,6 +81,11 @@ class Tabulated:
         self._asked = dict(asked or {})
         self._title, self._lead, self._digits = title, list(lead), digits
         self.table, self.notes = table, [note for note in notes if note]
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The warnings and notes that have a code; see `Finding`."""
+        return [note for note in self.notes if isinstance(note, Finding)]
 
     def _shown(self) -> list[pd.DataFrame]:
         """Return the tables to print; long texts are left to the notes."""
