@@ -137,7 +137,7 @@ class Allowance:
         if spread is not None:
             what = "CV" if self._is_relative else "SD"
             trend = f"{'grows' if spread.power[0] > 0 else 'falls'} with size"
-            how = trend if spread.by_size[0] else "changes with age"
+            how = trend if spread.by_size[0] else f"changes with {self.fit.spec.nouns.x}"
             how = how if spread.by_size[0] or spread.by_age[0] else "differs between the groups"
             reasons.append(f"that the {what} {how}")
         elif self._asked.automatic and options.kind.startswith("HC"):

@@ -30,6 +30,7 @@ def by_year(fit: Fit, ages: Any = None, forecast: int = 3, alpha: float = 0.05) 
     """Return a row for each group, year and age; see `GrowthResults.by_year`."""
     check_alpha(alpha)
     calendar, sample = calendar_of(fit.spec, "A table by year"), fit.spec.sample
+    fit.spec.family.require_growth("A table by year and age")
     fit.require_covariance("A table by year")
     last, at = calendar.year.max(), _ages(sample, ages)
     first, end = calendar.year.min(), last + whole_number("forecast", forecast, 0)

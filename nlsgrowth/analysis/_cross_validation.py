@@ -78,7 +78,8 @@ class CrossValidation(Tabulated):
         table = pd.DataFrame(by_fold.values(), pd.Index(list(by_fold), name="fold"))
         beside = f", against {self.rival_error:.2f}% for {rival}" * bool(rival)
         notes = [
-            f"The error of a mean size at age is {self.error:.2f}%{beside}. Of {len(scored):,} "
+            f"The error of a mean {fit.spec.nouns.y} at {fit.spec.nouns.x} is {self.error:.2f}%"
+            f"{beside}. Of {len(scored):,} "
             f"observed means, {self.coverage:.0%} lie inside their {100 * (1 - asked['alpha']):g}% "
             "intervals.",
             "Errors are root mean squares, and include the sampling error of the observed means. "

@@ -94,7 +94,7 @@ class Diagnostics(Tabulated):
     def __init__(self, fit: Fit, alpha: float, exact: bool | None) -> None:
         check_alpha(alpha)
         self._fit, self._alpha = fit, alpha
-        self._ages = "ages" if fit.spec.family.inputs is None else "lengths at release"
+        self._ages = fit.spec.nouns.xs if fit.spec.family.inputs is None else "lengths at release"
         self.anova, self.variance_by_age = anova_table(fit), variance_by_age(fit)
         names = ["Runs", "Lack of fit", "Normality", "Variance"]
         lines: list[Line] = [(None, False, "Not tested: the curve leaves too few residuals.")] * 4
@@ -167,7 +167,7 @@ class Diagnostics(Tabulated):
             alike,
         )
         if outcome is None:
-            needs = "an age, and spare ages"
+            needs = f"{'an age' if spec.family.is_growth else 'one value'}, and spare {self._ages}"
             if spec.family.inputs is not None:
                 needs = "a length at release and a time at liberty"
             return None, False, f"Not tested: it needs fish that share {needs}."
@@ -220,6 +220,8 @@ class Diagnostics(Tabulated):
         return outcome, True, sentences(trend, "The intervals allow for that.", advice)
 
     def _correlation(self) -> Line:
+        if self._fit.spec.family.factors:
+            return None, False, "Not judged: a is the curve at 1, so it always follows b closely."
         table = self._fit.correlations
         pairs = {pair: table.loc[pair] for pair in combinations(table.index, 2)}
         if not pairs or not np.isfinite(list(pairs.values())).all():

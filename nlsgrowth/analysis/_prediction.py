@@ -36,6 +36,14 @@ def critical_value(alpha: float, df: float | None) -> float:
     return float(critical_values(alpha, np.inf if df is None else df))
 
 
+def wald_ends(estimates: Numeric, reach: Numeric, is_factor: Numeric = False) -> Array:
+    """Return lower and upper limits (last axis); a factor's are symmetric in its logarithm."""
+    centre, steps = np.asarray(estimates)[..., None], np.asarray(reach)[..., None] * [-1, 1]
+    with np.errstate(all="ignore"):
+        is_logged = np.asarray(is_factor)[..., None] & (centre > 0)
+        return np.where(is_logged, centre * np.exp(steps / centre), centre + steps)
+
+
 def critical_values(alpha: float, df: Numeric) -> Array:
     """Return the same for many degrees of freedom, which are infinite for the normal."""
     check_alpha(alpha)

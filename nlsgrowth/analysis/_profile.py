@@ -17,7 +17,7 @@ from nlsgrowth._finding import Finding, note, warning
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._mixed_profile import MixedProfileSearch
-from nlsgrowth.analysis._prediction import critical_value, critical_values, two_sided
+from nlsgrowth.analysis._prediction import critical_value, critical_values, two_sided, wald_ends
 from nlsgrowth.analysis._profile_search import ProfileSearch
 from nlsgrowth.analysis._robust_profile import RobustProfileSearch
 from nlsgrowth.analysis._tag_profile import TagProfileSearch
@@ -98,7 +98,7 @@ def confidence_intervals(
         return intervals.copy(), list(notes)
     allowance = allowance_of(fit)
     reach = critical_values(alpha, allowance.df()) * allowance.errors
-    ends = np.column_stack([fit.params - reach, fit.params + reach])
+    ends = wald_ends(fit.params, reach, np.isin(fit.names, fit.spec.family.factors))
     if fit.random:
         ends[fit.curve_count :] = _wald_for_spreads(fit, alpha, reach)[fit.curve_count :]
     ends = np.where(

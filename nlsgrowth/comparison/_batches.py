@@ -15,7 +15,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError
 from nlsgrowth._parallel import run
 from nlsgrowth._typing import Array
-from nlsgrowth.analysis._prediction import critical_values
+from nlsgrowth.analysis._prediction import critical_values, wald_ends
 from nlsgrowth.comparison._recipe import Recipe, names_of_ends
 from nlsgrowth.comparison._settings import Settings
 from nlsgrowth.fitting._batch import Batch, BatchModel, Solved, stacked
@@ -173,7 +173,8 @@ def in_batches(
     table = pd.DataFrame(np.hstack([params, errors]), order, [*names, *(f"se_{n}" for n in names)])
     aic = 2 * (len(names) + likelihood.least_squares - llf)
     reach = critical_values(0.05, n - curve_count)[:, None] * robust
-    table[names_of_ends(names)] = np.dstack([params - reach, params + reach]).reshape(len(n), -1)
+    ends = wald_ends(params, reach, np.isin(names, model.family.factors))
+    table[names_of_ends(names)] = ends.reshape(len(n), -1)
     table = table.assign(n=n, converged=True, ssr=ssr, aic=aic, codes=codes, reason="")
     table["robust_type"] = np.where(is_robust, "HC3", "nonrobust")
     if recipe.chosen:

@@ -1,6 +1,5 @@
 """Whether groups share a curve: Kimura's (1980) tests, and the ladder of shared parameters."""
 
-from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -11,14 +10,14 @@ import pandas as pd
 from nlsgrowth._errors import DataError, give_warnings
 from nlsgrowth._messages import listing, say
 from nlsgrowth.analysis._few_units import allowance_of
-from nlsgrowth.analysis._group_tests import shared_by_all
+from nlsgrowth.analysis._group_tests import hypotheses, shared_by_all, with_shared
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._likelihood_ratio import doubts_of_the_test, nested_test
 from nlsgrowth.analysis._shared_error import settled
 from nlsgrowth.comparison._ranking import ON_CLUSTERS, averaged, ranked
 from nlsgrowth.data._lengths_at_age import with_each_age
 from nlsgrowth.data._terms import caller_scope, group_code
-from nlsgrowth.findings._call import examined_fit, not_by_reml, with_chosen_covariance
+from nlsgrowth.findings._call import not_by_reml
 from nlsgrowth.fitting._covariance import taken_covariance
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._search import read_reml
@@ -28,7 +27,6 @@ from nlsgrowth.model._reportable import Reportable
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.plots._style import Axes
 from nlsgrowth.specification._options import as_mapping
-from nlsgrowth.specification._simpler import sharing
 from nlsgrowth.specification._specification import Specification, specify
 from nlsgrowth.text._tabulated import Tabulated
 
@@ -76,23 +74,20 @@ class GroupComparison(Tabulated, Reportable):
         )
         self._fitted = {names: fit_quietly(curve, spec, chosen)}
         self._compared = ComparedGroups(self._fitted[names], group)
-        tested = {name: tuple(each for each in names if each != name) for name in names}
-        tested["all"] = ()
-        fits = {shared: fit_of(self._fit(differing)) for shared, differing in tested.items()}
-        general = fit_of(self._compared.general)
-        constraints = [*(shared_by_all(general, [n]) for n in names), shared_by_all(general, names)]
-        table = pd.DataFrame(
-            [
-                {**nested_test(fit, general, each), "ssr": fit.ssr}
-                for fit, each in zip(fits.values(), constraints, strict=True)
-            ],
-            pd.Index(list(fits), name="shared"),
-        )
-        doubts = (text for fit in fits.values() for text in doubts_of_the_test(fit, general))
+        general, rows, doubts = fit_of(self._compared.general), {}, list[str]()
+        for label, (shared, given) in hypotheses(spec.family, names).items():
+            fit, larger = (
+                fit_of(self._fit(tuple(name for name in names if name not in each)))
+                for each in ([*shared, *given], given)
+            )
+            rows[label] = nested_test(fit, larger, shared_by_all(larger, shared)) | {"ssr": fit.ssr}
+            doubts += doubts_of_the_test(fit, larger)
+        table = pd.DataFrame(rows.values(), pd.Index(list(rows), name="shared"))
+        unless = ", unless it says otherwise" * any("given" in label for label in rows)
         notes = [
             *general.input_warnings,
             *dict.fromkeys(doubts),
-            "Each test is against the model in which all parameters differ. "
+            f"Each test is against the model in which all parameters differ{unless}. "
             f"{_what_pvalue_is(general, table)}; chi2 is Kimura's likelihood ratio.",
             ON_CLUSTERS * (allowance_of(general).options.cluster is not None),
             str(general.spec.sample.left_out),
@@ -108,17 +103,14 @@ class GroupComparison(Tabulated, Reportable):
         give_warnings(notes)
         assigned = spec.sample.columns[group][spec.sample.assigned]
         levels = listing(sorted(map(str, assigned.unique())), most=12)
-        title = f"{spec.family.title[0].upper()}{spec.family.title[1:]} growth between groups"
+        title = f"{spec.family.title[0].upper()}{spec.family.title[1:]}"
+        title += f" {'growth' if spec.family.is_growth else 'curves'} between groups"
         super().__init__(title, table, notes, [f"{spec.sample.formula}, by {group} ({levels})"])
 
     def _fit(self, differing: tuple[str, ...]) -> GrowthResults:
         if differing not in self._fitted:
             shared = [name for name in self._names if name not in differing]
-            general = fit_of(self._compared.general)
-            fit = examined_fit(sharing(general.spec, shared))
-            # A model that lacks a true difference would show it as rows that are alike.
-            options = replace(general.covariance_options, settled=allowance_of(general).options)
-            fit = with_chosen_covariance(fit, options)
+            fit = with_shared(fit_of(self._compared.general), shared)
             self._fitted[differing] = GrowthResults(model_of(self._curve, fit.spec), fit)
         return self._fitted[differing]
 
@@ -127,6 +119,9 @@ class GroupComparison(Tabulated, Reportable):
         """The fit for each choice of the parameters that differ."""
         counts = range(len(self._names), -1, -1)
         choices = (each for count in counts for each in combinations(self._names, count))
+        # Curves that share only their factor meet at x = 1, which depends on the unit.
+        factors = {*fit_of(self._compared.general).spec.family.factors} & {*self._names}
+        choices = (each for each in choices if not each or factors <= {*each})
         return {", ".join(each) or "none": self._fit(each) for each in choices}
 
     @cached_property
@@ -159,6 +154,11 @@ class GroupComparison(Tabulated, Reportable):
         fits = {name: fit_of(self.fits[name]) for name in weights.index}
         values, errors = np.transpose(tables, (2, 0, 1))
         table = averaged(values, errors, weights, fits, alpha)
+        if (own := np.isin(names * len(groups), spec.family.factors)).any():
+            logs = averaged(np.log(values[:, own]), (errors / values)[:, own], weights, fits, alpha)
+            table[own] = (
+                np.exp(logs).assign(std_err=np.exp(logs["estimate"]) * logs["std_err"]).values
+            )
         table = table.rename(columns={"std_err": "se"})
         table.insert(0, "parameter", names * len(groups))
         rows = groups.repeat(len(names)).to_frame(index=False)

@@ -85,7 +85,12 @@ class ModelComparison(Tabulated, Reportable):
         give_warnings(leader.input_warnings)
         notes.append(ON_CLUSTERS * ("cluster_aicc" in table))
         notes += [not_by_reml()] * asked_for_reml
-        super().__init__("Growth curves compared", table, notes, [sample.formula])
+        title = (
+            "Growth curves"
+            if fit_of(next(iter(self.fits.values()))).spec.family.is_growth
+            else "Curves"
+        )
+        super().__init__(f"{title} compared", table, notes, [sample.formula])
 
     @property
     def _fits(self) -> dict[str, Fit]:

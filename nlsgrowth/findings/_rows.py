@@ -68,11 +68,14 @@ def _shifts(one: Fit, other: Fit) -> dict[str, float]:
     """Return how many standard errors, the smaller of the two, part each coefficient."""
     own, their = (dict(zip(each.names, each.errors, strict=True)) for each in (one, other))
     others = _curve_estimates(other)
-    return {
-        name: abs(value - others[name]) / np.fmin(own[name], their[name])
-        for name, value in _curve_estimates(one).items()
-        if name in others
-    }
+
+    def shift(name: str, value: float) -> float:
+        if name in one.spec.family.factors:  # whose error is in proportion to it
+            error = np.fmin(own[name] / value, their[name] / others[name])
+            return float(abs(np.log(value / others[name])) / error)
+        return float(abs(value - others[name]) / np.fmin(own[name], their[name]))
+
+    return {n: shift(n, value) for n, value in _curve_estimates(one).items() if n in others}
 
 
 def cleared(spec: Specification) -> tuple[Specification, list[Suspects]]:

@@ -183,6 +183,8 @@ class FitChecker:
                 names=names,
             )
         tagged = self.spec.family.inputs is not None
+        others = f"fish with other {self.spec.nouns.xs}"
+        others = "younger or older fish" if self.spec.family.is_growth else others
         verb, them = ("separate", "they run") if len(names) > 1 else ("determine", "it runs")
         return fault(
             "undetermined",
@@ -193,7 +195,7 @@ class FitChecker:
             names=names,
             verb=verb,
             them=them,
-            more="fish of other lengths and times" if tagged else "younger or older fish",
+            more="fish of other lengths and times" if tagged else others,
         )
 
 

@@ -231,6 +231,7 @@ def _wald_tests(fit: Fit) -> pd.DataFrame:
     # That a standard deviation is not zero needs no test.
     spreads = [name for name in layout.names[layout.curve_count :] if "[T." not in name]
     tests.loc[[name for name in spreads if not name.startswith("power")]] = np.nan
+    tests.loc[tests.index.isin(fit.spec.family.factors)] = np.nan
     return tests
 
 

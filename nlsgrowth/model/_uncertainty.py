@@ -14,7 +14,7 @@ from nlsgrowth.analysis._bootstrap import Bootstrap
 from nlsgrowth.analysis._derived import Derived, Quantity
 from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._group_profiles import group_profiles, has_group_profiles
-from nlsgrowth.analysis._prediction import critical_values
+from nlsgrowth.analysis._prediction import critical_values, wald_ends
 from nlsgrowth.analysis._profile import (
     METHODS,
     JointRegion,
@@ -207,6 +207,9 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
             usual = "wald"
         method = choose("method", options.pop("method", usual), METHODS)
         table = super().by_group(exog, **options)
+        estimates, own = table.iloc[:, -4], table.iloc[:, -5].isin(self._fit.spec.family.factors)
+        if own.any():
+            table[["lower", "upper"]] = wald_ends(estimates, table["upper"] - estimates, own)
         if method != "wald":
             if exog is not None:
                 raise DataError("Profiles are of the fit's own groups; leave exog out.")

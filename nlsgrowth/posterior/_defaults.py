@@ -120,7 +120,7 @@ class Defaults:
             "signed growth": lambda: stats.norm(0, 5 * size / span),
             "bias": lambda: stats.norm(0, size / 4),
             "ratio": lambda: _lognormal(5, 2.5),
-            "factor": lambda: _lognormal(_typical(self._fit, name) or size, 10 * self._lever),
+            "factor": lambda: _lognormal(_typical(self._fit, name) or size, 3 * self._lever),
             "exponent": lambda: _lognormal(1, 1),
             "amplitude": lambda: stats.halfnorm(0, 1),
             "phase": lambda: self._one_cycle(name, self._period),

@@ -66,6 +66,7 @@ class _RScript:
 
     def __init__(self, fit: Fit) -> None:
         self.fit, self.spec, self.equation = fit, fit.spec, REquation.of(fit.spec)
+        self.function = "growth" if fit.spec.family.is_growth else "curve"
         self.names = Names(self.equation.parameters.values())
         self.table = table = RTable(fit.spec.sample, self.names)
         inputs = {"t": table.age}
@@ -98,7 +99,7 @@ class _RScript:
 
     def _curve(self) -> str:
         values = map(self._value, self.spec.form.parameters)
-        return f"growth({', '.join([*self.inputs.values(), *values])})"
+        return f"{self.function}({', '.join([*self.inputs.values(), *values])})"
 
     def _starts(self) -> str:
         layout, values = self.spec.layout, _rounded_estimates(self.fit, self.lower, self.upper)
@@ -162,7 +163,9 @@ class _RScript:
         arguments = [*self.inputs, *(in_r[name] for name in self.spec.form.parameters)]
         lines = [f"fish <- fish[rep(seq_len(nrow(fish)), fish${counts}), ]"] * (counts is not None)
         lines += [f"{n} <- model.matrix({text}, fish)" for text, n in self._designs().items()]
-        lines.append(_folded(f"growth <- function({', '.join(arguments)}) {self.equation.curve}"))
+        lines.append(
+            _folded(f"{self.function} <- function({', '.join(arguments)}) {self.equation.curve}")
+        )
         lines += ["# The starts are the estimates, rounded.", self._starts()]
         lines += self._by_least_squares() if self.spec.least_squares else self._by_likelihood()
         if (kind := allowance_of(self.fit).options.kind) != "nonrobust":

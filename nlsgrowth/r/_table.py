@@ -19,7 +19,7 @@ from nlsgrowth.r._formulas import UntranslatableError, r_formula, r_side
 _RESERVED = (
     "if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA T F "
     "NA_integer_ NA_real_ NA_character_ NA_complex_ "
-    "fish growth start control values weights size sd y t w L dt t1"
+    "fish growth curve start control values weights size sd y t w L dt t1"
 )
 _DAY = pd.Timedelta(days=1)
 _DECIMAL_YEAR = (

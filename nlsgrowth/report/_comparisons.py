@@ -34,6 +34,7 @@ from nlsgrowth.report._tables import (
     table_of,
 )
 from nlsgrowth.report._wording import Wording
+from nlsgrowth.specification._family import GROWTH
 from nlsgrowth.text._rendering import Table, contents_of, group_text, probability
 
 _CLOSE = 2  # in AICc
@@ -128,8 +129,8 @@ def _averaged_sizes(comparison: ModelComparison, request: Request, words: Wordin
             comparison.predict(new, request.alpha)[ENDS], len(groups.index)
         )
     caption = (
-        f"The {what_is_averaged(comparison)} size at each age, averaged over the models, with "
-        f"{request.level} Wald confidence intervals."
+        f"The {what_is_averaged(comparison)} {words.y} at each {words.x}, averaged over the "
+        f"models, with {request.level} Wald confidence intervals."
     )
     if (best := fit_of(comparison.best)).random.of_units:
         caption = sentences(caption, *whose_values(best, words, of_parameters=False))
@@ -162,7 +163,7 @@ def compared_models(
         _AVERAGES,
     ]
     found = ComparisonDraft(
-        "Growth curves compared", [], [Listing(caption, _ranking(table, "model", names))], methods
+        _title(words), [], [Listing(caption, _ranking(table, "model", names))], methods
     )
     own = {words.name(name): sentences(*fit.own_warnings) for name, fit in fits.items()}
     found.details += reasons_once(
@@ -200,6 +201,10 @@ def compared_models(
     with suppress(DataError):
         found.details += _averaged_sizes(comparison, request, words)
     return found
+
+
+def _title(words: Wording) -> str:
+    return "Growth curves compared" if words.subject == GROWTH else "Curves compared"
 
 
 def _averaged_parameters(
@@ -245,14 +250,15 @@ def compared_groups(
         figures["F"] = [rounded(each, 2) for each in tests["F"]]
     figures["p"] = list(map(probability, tests["pvalue"]))
     caption = (
-        f"The {test}s that the groups share each parameter, against the model in which all differ."
+        f"The {test}s that the groups share each parameter, against the model in which all differ"
     )
+    caption += ", unless it says otherwise." if tests.index.str.contains("given").any() else "."
     caption += " The p-values are of those tests, and not of χ², the plain likelihood ratio." * (
         test != "likelihood-ratio test"
     )
     found = ComparisonDraft(
-        f"Growth compared by {by}",
-        [group_sentence(tests["pvalue"], by, test, request.alpha)],
+        f"{words.heading_of_subject} compared by {by}",
+        [group_sentence(tests["pvalue"], by, test, request.alpha, words.subject)],
         [ranking],
         [
             f"Differences by {by} were tested by the {test.removeprefix('robust ')} (Kimura 1980)"
@@ -261,7 +267,7 @@ def compared_groups(
             *_for_clusters(ladder),
             _AVERAGES,
         ],
-        [Listing(caption, table_of({"shared": list(map(listed, tests.index))}, figures))],
+        [Listing(caption, table_of({"shared": list(map(symbol, tests.index))}, figures))],
     )
     failed = {f"the model with its own {listed(name)}": r for name, r in ladder["reason"].items()}
     found.details += reasons_once(failed, words)
@@ -293,7 +299,7 @@ def compared_posteriors(
     )
     caption = f"The models, ranked by their log predictive density (elpd). {left_out}."
     return ComparisonDraft(
-        "Growth curves compared",
+        _title(words),
         [
             f"Of {len(others) + 1} models, \u201c{comparison.table.index[0]}\u201d predicts best, "
             f"{rivals}."

@@ -54,10 +54,11 @@ def verdict(
 ) -> str:
     """Say whether growth differs, beyond what the covariates and any `others` account for."""
     if np.isnan(pvalue):
-        return f"Whether growth differs {between} was not tested."
+        return f"Whether {words.subject} differs {between} was not tested."
     sample = fit.spec.sample
     names = [name for name in sample.covariates if name not in sample.age_term.columns]
     names += [] if sample.scope.yearly is None else [*sample.scope.yearly.table.columns]
     beyond = listing([*map(words.noun, names), *others], 20)
-    lead = "Growth differed" if pvalue < alpha else "The data show no clear difference in growth"
+    lead = f"The data show no clear difference in {words.subject}"
+    lead = f"{words.subject.capitalize()} differed" if pvalue < alpha else lead
     return f"{lead} {between}{f', allowing for {beyond}' * bool(beyond)} {in_brackets(pvalue)}."

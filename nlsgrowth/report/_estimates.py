@@ -153,7 +153,7 @@ def remark_on_groups(fit: Fit, words: Wording) -> str:
         held = listing(f"{words.name(n)} = {significant(v, 5)}" for n, v in fixed.items())
         remarks.append(f"They follow from a fit that held {held}.")
     if not fit.spec.likelihood.curve_is("mean"):
-        remarks.append("The curve is that of the median size.")
+        remarks.append(f"The curve is that of the median {words.y}.")
     return " ".join(remarks)
 
 
@@ -195,7 +195,8 @@ def round_ages(spec: Specification) -> np.ndarray:
     ages = MaxNLocator(15, steps=[1, 2, 5, 10], integer=True, min_n_ticks=4).tick_values(
         first, last
     )
-    if (step := ages[1] - ages[0]) >= 5:  # long-lived fish do most of their growing before it
+    # Long-lived fish do most of their growing before the first step.
+    if (step := ages[1] - ages[0]) >= 5 and spec.family.is_growth:
         ages = np.union1d(ages, np.arange(1, 5) * step / 5)
     ages = ages if (spec.ages % 1).any() else ages[ages % 1 == 0]
     return np.asarray(ages[(ages >= first) & (ages <= last)])
@@ -221,7 +222,8 @@ def sizes_at_age(
         curves[name] = curve
     cells = interval_cells(pd.concat(curves), len(curves))  # together, to share their decimals
     columns = {name: cells[at * len(ages) :][: len(ages)] for at, name in enumerate(curves)}
-    caption = f"Fitted {size_name(spec, words)}{unit} at each age, with {intervals} for the curve."
+    fitted = f"Fitted {size_name(spec, words)}{unit} at each {words.x}"
+    caption = f"{fitted}, with {intervals} for the curve."
     caption = sentences(caption, *whose_values(fit, words, of_parameters=False))
     if len(columns) == 1 and spec.options.weights is None:  # a new fish has no known weight
         ends = table[["mean", "obs_ci_lower", "obs_ci_upper"]].to_numpy().tolist()
@@ -230,5 +232,5 @@ def sizes_at_age(
             f" The range is the prediction interval, which holds {100 * (1 - alpha):g}% of fish."
         )
     elif not all(map(all, columns.values())):
-        caption += " A group has none beyond the ages of its own fish."
+        caption += f" A group has none beyond the {words.xs} of its own fish."
     return [Listing(caption, table_of({words.age: [f"{age:g}" for age in ages]}, columns))]

@@ -38,8 +38,8 @@ def _sizes_sentence(fit: Fit, field: Field, words: Wording) -> str:
     logs = averaging(rows[_PLACE])[1] @ LogSizes(fit, rows).logs
     ends = np.abs(100 * np.expm1([logs.min() - logs.mean(), logs.max() - logs.mean()]))
     return (
-        f"Over the {len(places):,} places fished{when}, the fitted {words.noun(words.size)} at age "
-        f"{age:g} runs from {significant(ends[0], 2)}% below their mean to "
+        f"Over the {len(places):,} places fished{when}, the fitted {words.noun(words.size)} at "
+        f"{words.at(age)} runs from {significant(ends[0], 2)}% below their mean to "
         f"{significant(ends[1], 2)}% above it."
     ) * bool(ends.min() > 0)
 
@@ -86,4 +86,4 @@ def add_fields(draft: Draft, fit: Fit, ends: pd.DataFrame, request: Request) -> 
         shrunk = "The map draws each place towards the mean, most where the fish are few."
         figure = Figure(caption, partial(plot_unit_effects, fit, None, field.name, request.alpha))
         text = sentences(variation_sentence(fit, words, [field]), shrunk)
-        draft.results.append(Section("Growth over space", [text, figure]))
+        draft.results.append(Section(f"{words.heading_of_subject} over space", [text, figure]))

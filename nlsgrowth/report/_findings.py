@@ -45,17 +45,17 @@ def value_texts(rows: pd.DataFrame, unit: str, level: str = "") -> list[str]:
     return texts
 
 
-def group_sentence(pvalues: pd.Series, by: str, test: str, alpha: float) -> str:
-    """Say whether growth differs; `pvalues` are for sharing each parameter, and then all."""
+def group_sentence(pvalues: pd.Series, by: str, test: str, alpha: float, whole: str) -> str:
+    """Say whether the `whole` differs; `pvalues` are for sharing each parameter, and then all."""
     if not pvalues.get("all", np.nan) >= 0:
         return ""
     overall, single = f"({test}, {p_equals(pvalues['all'])})", pvalues.drop("all")
-    subject = "growth" if len(single) > 1 else symbol(single.index[0])
+    subject = whole if len(single) > 1 else symbol(single.index[0])
     if pvalues["all"] >= alpha:
         return f"The data show no clear difference in {subject} by {by} {overall}."
     if len(single) == 1:
         return f"{subject} differs by {by} {overall}."
-    sentence = f"Growth differs by {by} {overall}"
+    sentence = f"{whole.capitalize()} differs by {by} {overall}"
     if clear := [f"{symbol(name)} ({p_equals(p)})" for name, p in single.items() if p < alpha]:
         return f"{sentence}, clearly so in {listing(clear)}."
     return f"{sentence}, though no one parameter can be shown to differ by itself."
@@ -138,13 +138,13 @@ def doubts_of_the_estimates(fit: Fit, estimates: GroupEstimates, words: Wording)
     return doubts
 
 
-def doubts_of_the_checks(fit: Fit, checks: Diagnostics) -> list[str]:
+def doubts_of_the_checks(fit: Fit, checks: Diagnostics, words: Wording) -> list[str]:
     """Return a clause for each kind of check that failed, and matters for the estimates."""
     flagged = set(checks.table.index[checks.table["flagged"]])
-    along = "age" if fit.spec.sample.inputs is None else "length"
+    along, values = (words.x, words.xs) if fit.spec.sample.inputs is None else ("length", "lengths")
     doubts = []
     if flagged & {"Runs", "Lack of fit"}:
-        doubts.append(f"at some {along}s the fish lie further from the curve than chance explains")
+        doubts.append(f"at some {values} the fish lie further from the curve than chance explains")
     allowance = allowance_of(fit)
     if "Variance" in flagged and not allowance.options.robust and allowance.spread is None:
         doubts.append(

@@ -201,10 +201,11 @@ def add_cross_validation(draft: Draft, found: CrossValidation, subject: object) 
     beside = f", against {rounded(found.rival_error, 1)}% for {found.rival}" * bool(found.rival)
     model = "the model" if is_own else "a model that was given separately"
     said = (
-        f"{done}, {model} missed the mean size at age by {rounded(found.error, 1)}% (root mean "
-        f"square){beside}. Its {_level(asked)} intervals held {found.coverage:.0%} of those means."
+        f"{done}, {model} missed the mean {words.y} at {words.x} by {rounded(found.error, 1)}% "
+        f"(root mean square){beside}. Its {_level(asked)} intervals held {found.coverage:.0%} of "
+        "those means."
     )
-    said += " Only some ages were scored." * (asked["ages"] is not None)
+    said += f" Only some {words.xs} were scored." * (asked["ages"] is not None)
     draft.findings += [said] * is_own
     figures = {name: [f"{each:,.0f}" for each in table[name]] for name in ("means", "fish")}
     for column, (heading, places) in _SCORES.items():
@@ -212,7 +213,8 @@ def add_cross_validation(draft: Draft, found: CrossValidation, subject: object) 
             figures[heading] = [rounded(each, places) for each in table[column]]
     folds = {words.name(by) if asked["ahead"] else "left out": list(map(level_text, table.index))}
     caption = (
-        "The errors of the mean sizes at age that were predicted for fish left out of the fit."
+        f"The errors of the mean sizes at {words.x} that were predicted for fish left out of "
+        "the fit."
     )
     caption += f" The rival is {found.rival}." * bool(found.rival)
     if not asked["ahead"] and found.predictions.iloc[:, 0].nunique() > len(table) + len(

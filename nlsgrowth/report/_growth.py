@@ -81,6 +81,7 @@ def title_of(fit: Fit, words: Wording) -> str:
     names += [words.noun(e.columns[0]) for t in sample.by_terms.values() for e in t.special]
     by = " and ".join(dict.fromkeys(names))
     what = "Growth of tagged fish" if sample.inputs else f"Growth in {words.noun(words.size)}"
+    what = what if fit.spec.family.is_growth else words.size_at_age
     return what + f", by {by}" * bool(by)
 
 
@@ -149,7 +150,7 @@ def _add_estimates(
     add_fields(draft, fit, found.ends, request)
     add_smooths(draft, fit, request)
     draft.of_effects = list(filter(None, draft.findings))
-    has_sizes = any(each.heading == "Size at age" for each in draft.results)
+    has_sizes = any(each.heading == words.size_at_age for each in draft.results)
     plain = [each for each in fit.random.of_units if each.independent]  # the others have sections
     plain = [each for each in plain if not (in_time(fit) and isinstance(each, YearAndAge))]
     draft.findings += [
@@ -158,7 +159,9 @@ def _add_estimates(
         ""
         if headline.is_a_size_at_age or has_sizes
         else size_sentence(spec, partial(predict, fit), alpha, words),
-        _findings.group_sentence(pvalues, groups_text(fit, words), name_of_test(fit, test), alpha),
+        _findings.group_sentence(
+            pvalues, groups_text(fit, words), name_of_test(fit, test), alpha, words.subject
+        ),
         "That does not show that each of them matters." * is_joint,
         *_covariates.slope_sentences(fit, found.ends, words),
         _findings.variation_sentence(fit, words, plain),
@@ -174,7 +177,7 @@ def _add_estimates(
     intervals = f"{request.level} confidence intervals (delta method)"
     if not has_sizes:
         sizes = sizes_at_age(fit, partial(predict, fit), alpha, words, intervals)
-        draft.results.append(Section("Size at age", sizes))
+        draft.results.append(Section(words.size_at_age, sizes))
     draft.add_python(f"print(res.by_group({f'alpha={alpha!r}, ' * (alpha != 0.05)}method={own!r}))")
 
 
@@ -206,7 +209,7 @@ def growth_draft(results: GrowthResults, request: Request, words: Wording | None
     checks, intervals = Diagnostics(fit, 0.05, None), _appendices.Intervals.of(fit, method, alpha)
     if fit.has_errors:
         _add_estimates(draft, results, intervals, request)
-        draft.doubts += _findings.doubts_of_the_checks(fit, checks)
+        draft.doubts += _findings.doubts_of_the_checks(fit, checks, words)
         if method == "profile" and allowance_of(fit).options.robust:
             draft.doubts.append("the intervals take the fish as independent and of one SD")
         draft.was_checked = True

@@ -72,6 +72,8 @@ class Headline:
         known = [name for name in _KNOWN if name in names]
         own_names = [name for name in self._tables if name in own.parameters]
         self.first = varying[:1] or (known if len(known) > 1 else own_names[:2])
+        if spec.family.factors:  # which say little without their exponent
+            self.first = sorted(own_names, key=spec.family.factors.__contains__)
         self._others = [name for name in known if name not in self.first]
 
     def _named(self, name: str, level: str = "") -> str:
@@ -108,6 +110,8 @@ def asymptote_estimates(
 
     A wide symmetric interval is left out, since it would reach below the size of the old fish.
     """
+    if not spec.family.is_growth:
+        return None
     if {"Linf", "Winf"} & own.parameters.keys() or not meaning(spec.form.parameters[0], spec):
         return None
     try:
@@ -161,4 +165,4 @@ def size_sentence(spec: Specification, predictor: Predictor, alpha: float, words
     if table["estimate"].nunique() < 2:
         return ""
     sizes = values_text(table, words.groups(spec), words.unit(words.size))
-    return f"At age {age:g} the fitted {size_name(spec, words)} is {sizes}."
+    return f"At {words.at(age)} the fitted {size_name(spec, words)} is {sizes}."

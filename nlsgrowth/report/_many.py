@@ -9,7 +9,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError, choose
 from nlsgrowth._messages import listing
 from nlsgrowth.analysis._plotting import panel_labels, panel_series
-from nlsgrowth.analysis._prediction import critical_values
+from nlsgrowth.analysis._prediction import critical_values, wald_ends
 from nlsgrowth.analysis._profile import METHODS, confidence_intervals
 from nlsgrowth.comparison._many import ManyFits, contents_of_many
 from nlsgrowth.fitting._fit import Fit
@@ -30,7 +30,7 @@ from nlsgrowth.report._growth import INTERVALS
 from nlsgrowth.report._headline import Headline
 from nlsgrowth.report._methods import model_blocks, model_sentences
 from nlsgrowth.report._symbols import symbol
-from nlsgrowth.report._tables import reasons_once
+from nlsgrowth.report._tables import ENDS, reasons_once
 from nlsgrowth.report._wording import Wording
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.text._code import Code
@@ -105,12 +105,12 @@ def _estimates(
     stretch = critical_values(request.alpha, df) / critical_values(0.05, df)
     sound = {at: each for at, each in fits.items() if each.has_errors and table["converged"][at]}
     found = {at: confidence_intervals(each, request.alpha, method)[0] for at, each in sound.items()}
-    curves, parameters = fit.spec.layout.curve_parameters, {}
+    family, curves, parameters = fit.spec.family, fit.spec.layout.curve_parameters, {}
     for name in (n for n in table if f"se_{n}" in table and n.partition("[")[0] in curves):
-        estimate, margin = table[name], stretch * (table[f"upper_{name}"] - table[name])
-        rows = pd.DataFrame(
-            {"estimate": estimate, "lower": estimate - margin, "upper": estimate + margin}
-        )
+        estimate, upper, is_factor = table[name], table[f"upper_{name}"], name in family.factors
+        margin = estimate * np.log(upper / estimate) if is_factor else upper - estimate
+        rows = pd.DataFrame(wald_ends(estimate, stretch * margin, is_factor), columns=ENDS[1:])
+        rows.insert(0, "estimate", estimate)
         for at in (at for at, ends in found.items() if name in ends.index):
             rows.loc[at, ["lower", "upper"]] = found[at].loc[name].to_numpy()
         parameters[name if name in curves else words.name(name)] = rows
@@ -185,7 +185,10 @@ def many_draft(many: ManyFits, request: Request) -> Draft:
     written = _as_written(many, next(iter(fits))) if fit.random else spec
     by = " and ".join(map(words.noun, table.index.names))
     draft = Draft(
-        f"Growth by {by}", words, _code(many, written), warnings=[*contents_of_many(many).said]
+        f"{words.heading_of_subject} by {by}",
+        words,
+        _code(many, written),
+        warnings=[*contents_of_many(many).said],
     )
     estimates, found = _estimates(many, fits, method, request, words), int(table["converged"].sum())
     rows = f"{table['n'].sum():,} {counted(spec).removeprefix('aged ')}"
@@ -208,7 +211,7 @@ def many_draft(many: ManyFits, request: Request) -> Draft:
             f"{opened:,} {'have' if opened > 1 else 'has'} an interval without an end"
         )
     draft.doubts += _doubts_of_the_data(many, fits) if found else []
-    if method == "wald":
+    if method == "wald" and spec.family.is_growth:
         draft.doubts.append("where few fish are old, these intervals are too short at the top")
     shown = f"the first {_MOST_PANELS} groups" if len(table) > _MOST_PANELS else "each group"
     caption = (

@@ -59,6 +59,7 @@ _BY_CURVE = {
         "a": "the time from t₀ to the change between the two",
         "b": "how sharp that change is",
     },
+    ("power", None): {"a": "the factor", "b": "the exponent"},
     ("Wang", "typical"): {"b": "the rise in a fish's own asymptote with its length at release"},
     ("Wang", "linear"): dict.fromkeys("ab", "a term of a + b L, the growth still to come"),
 }

@@ -94,7 +94,8 @@ def model_blocks(spec: Specification, words: Wording, of_one_table: bool = True)
         return []
     size, age = size_name(spec, words), words.noun(words.age)
     letter = "W" if "Winf" in spec.form.parameters else "L"
-    left, letters = f"{letter}(t)", [f"{letter}(t) is the {size} at {age} t"]
+    left, x = (f"{letter}(t)", "t") if spec.family.is_growth else ("y(x)", "x")
+    letters, text = [f"{left} is the {size} at {age} {x}"], re.sub(r"\bt\b", x, text)
     if spec.sample.inputs is not None:
         left = "Lr"
         letters = [
@@ -110,6 +111,7 @@ def model_blocks(spec: Specification, words: Wording, of_one_table: bool = True)
     likelihood = spec.likelihood
     if likelihood.variance.text not in ("sigma", "s") and not spec.least_squares:
         spread = re.sub(r"\bsize\b", left, likelihood.variance.text)
+        spread = re.sub(r"\bt\b", x, spread)
         equations.append(DisplayedEquation(likelihood.spread_name, spread))
     constants = _values({**spec.constants, **likelihood.constants}) * of_one_table
     where = f"where {listing([*letters, *constants], 20)}."
@@ -131,7 +133,9 @@ def model_sentences(
         f"{fish or fish_text(spec, words)} by {by}{weights}, with "
         f"{likelihood.described}."
     ]
-    sentences += ["The curve is therefore the median size."] * (not likelihood.curve_is("mean"))
+    sentences += [f"The curve is therefore the median {words.y}."] * (
+        not likelihood.curve_is("mean")
+    )
     if fit.conversion is not None:
         fitted = listing(map(symbol, fit.original.spec.form.parameters), most=20)
         sentences.append(f"It was fitted in terms of {fitted}, and then converted.")
@@ -187,7 +191,7 @@ def _allowed_for(fit: Fit, words: Wording) -> list[str]:
     if reason := allowance.reason * (allowance.departs or allowance.spread is not None):
         if (column := allowance.options.column) is not None:
             reason = reason.replace(repr(column), words.singular(column))
-        sentences.append(f"The residuals showed {reason}.")
+        sentences.append(words.sentence(f"The residuals showed {reason}."))
     if allowance.spread is not None:
         sentences.append("Prediction intervals follow that spread.")
     if fit.random.of_units and fit.covariance_options.automatic:

@@ -66,7 +66,10 @@ def _add_differences(draft: Draft, result: Posterior, request: Request) -> list[
     figures["probability above zero"] = list(map(_probability, apart["prob_greater"]))
     caption = f"Differences between the groups, with {request.level} credible intervals."
     draft.results.append(Section("Groups", [Listing(caption, table_of(labels, figures))]))
-    return list(apart.loc[(apart["lower"] > 0) | (apart["upper"] < 0), "parameter"].unique())
+    clear = apart.loc[(apart["lower"] > 0) | (apart["upper"] < 0), "parameter"].unique()
+    # Where the exponents differ too, whether a power law's factors do depends on the unit of x.
+    moot = posterior_of(result).spec.family.factors * (apart["parameter"].nunique() > 1)
+    return [name for name in clear if name not in moot]
 
 
 def _gap_in_size(posterior: PosteriorFit, request: Request, words: Wording) -> str:
@@ -81,7 +84,7 @@ def _gap_in_size(posterior: PosteriorFit, request: Request, words: Wording) -> s
     reference, *names = words.groups(posterior.spec)
     texts = zip(_findings.value_texts(gaps, words.unit(words.size)), names, strict=True)
     apart = listing(f"{text} for {name} less {reference}" for text, name in texts)
-    return f"The difference in size at age {age:g} is {apart}." * bool(gaps.any(axis=None))
+    return f"The difference in {words.y} at {words.at(age)} is {apart}." * bool(gaps.any(axis=None))
 
 
 def _add_estimates(draft: Draft, result: Posterior, request: Request) -> None:
@@ -110,7 +113,7 @@ def _add_estimates(draft: Draft, result: Posterior, request: Request) -> None:
     remark = f"The estimates are posterior medians. {remark_on_groups(centre, words)}"
     draft.lead += [estimates.listing(centre.spec, words, remark), *estimates.across_groups(words)]
     sizes = sizes_at_age(centre, predictor, alpha, words, intervals)
-    draft.results.append(Section("Size at age", sizes))
+    draft.results.append(Section(words.size_at_age, sizes))
     if mostly := list(map(words.name, posterior.mostly_from_priors)):
         draft.doubts.append(f"the priors say more than the data do of {listing(mostly)}")
     draft.doubts += _findings.doubts_of_the_estimates(centre, estimates, words)

@@ -59,7 +59,7 @@ def _shape_sentence(fit: Fit, smooth: Smooth, words: Wording) -> str:
         f"from {at(a)} to {at(b)}"
         for a, b in pairwise(turning_points(logs))
     )
-    size = f"the fitted {words.noun(words.size)} at age {age:g}"
+    size = f"the fitted {words.noun(words.size)} at {words.at(age)}"
     return f"With {words.noun(name)}, {size} {', then '.join(moves)}."
 
 
@@ -71,7 +71,7 @@ def _verdict(row: pd.Series, smooth: Smooth, name: str, alpha: float, words: Wor
     if row["pvalue"] >= alpha:
         return f"The data show no clear change in {symbol(name)} with {noun} {test}."
     if smooth.of_age:
-        as_if = f"as if {symbol(name)} changed with age"
+        as_if = f"as if {symbol(name)} changed with {words.x}"
         return f"Sizes depart from the curve's shape, {as_if} {test[:-1]}; {edf})."
     if np.isnan(bends := row["pvalue_nonlinear"]):
         return f"{symbol(name)} changes with {noun} {test[:-1]}; {edf})."
@@ -104,7 +104,8 @@ def add_smooths(draft: Draft, fit: Fit, request: Request) -> None:
     if figures:
         draft.results.append(Section("Smooths", figures))
         draft.methods.append(
-            "A smooth was tested by likelihood ratios against no effect and, unless it is of age, "
+            "A smooth was tested by likelihood ratios against no effect and, unless it is of "
+            f"{words.x}, "
             "against a straight line. One effective degree of freedom is a straight line."
         )
         draft.add_python("print(res.smooths)")

@@ -64,6 +64,7 @@ class _SizesInTime:
     """The fitted sizes of each year, or of each cohort if no other effect changes them."""
 
     def __init__(self, fit: Fit, words: Wording, request: Request) -> None:
+        fit.spec.family.require_growth("A table of sizes by year")
         self._fit, self._words, self._request = fit, words, request
         self._calendar = calendar = calendar_of(fit.spec, "A report")
         times = [str(each.time) for each in in_time(fit)]
@@ -255,7 +256,7 @@ def add_time(draft: Draft, fit: Fit, request: Request) -> None:
     if table is not None and len(times := {each.time for each in factors}) > 1:
         calendar = calendar_of(fit.spec, "A report")
         blocks[:0] = [_CONFOUNDED] * bool(times & {*calendar.cohorts} and times & {*calendar.years})
-    draft.results.append(Section("Growth through time", blocks))
+    draft.results.append(Section(f"{words.heading_of_subject} through time", blocks))
 
 
 def _add_sizes(

@@ -27,6 +27,7 @@ from nlsgrowth.effects._shared import YearAndAge
 from nlsgrowth.effects._smooth import Smooth
 from nlsgrowth.plots._style import Labels
 from nlsgrowth.report._symbols import SYMBOLISED, symbol, unit_of
+from nlsgrowth.specification._family import GROWTH
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.text._rendering import group_text, level_text
 
@@ -92,6 +93,7 @@ class Wording:
         self._known: dict[str, str] = {}  # formulas' terms, coefficients and models
         self._units: dict[str, str] = {}
         self._axis_units: dict[str, str] = {}  # of the axes that are no column
+        self.subject, self.x, self.xs, self.y = GROWTH, "age", "ages", "size"  # as `Nouns`
         for given, label in labels.items():
             key = level_text(given)
             if key in self._levels:
@@ -157,6 +159,9 @@ class Wording:
                 self._known[name] = f"{meaning} by {by}"
         self.size, self.age = (self.name(each) for each in sample.labels[::-1])
         time = self.unit(self.age)
+        if not spec.family.is_growth:
+            self.subject, self.x, self.y = spec.family.subject, *map(self.noun, sample.labels)
+            self.xs = f"values of {self.x}"
         if sample.inputs is not None:
             times = sample.times
             is_dated = any(each.dtype.kind not in "iuf" for each in times)
@@ -273,6 +278,21 @@ class Wording:
         label = _BRACKET.sub("", label) if self.unit(label) else label
         return label[0].lower() + label[1:] if re.match(r"[A-Z][a-z]{2}", label) else label
 
+    def at(self, x: float) -> str:
+        """Name a place on the curve, as "age 5" or "total length 30 cm"."""
+        unit = "" if self.subject == GROWTH else self.unit(self.age)
+        return f"{self.x} {x:g} {unit}".strip()
+
+    @property
+    def size_at_age(self) -> str:
+        """The heading of the curve's values, such as "Size at age" or "Weight at length"."""
+        return f"{self.y[:1].upper()}{self.y[1:]} at {self.x}"
+
+    @property
+    def heading_of_subject(self) -> str:
+        """What a title calls the curves: "Growth", or else such as "Weight at length"."""
+        return "Growth" if self.subject == GROWTH else self.size_at_age
+
     def singular(self, factor: str) -> str:
         """Name one unit of a random factor; that of a column such as FishID is a fish."""
         return "fish" if names_a_fish(factor) and factor not in self._labels else self.noun(factor)
@@ -320,7 +340,7 @@ class Wording:
             for each in info.factor_infos
         )
         if len(term.special) < len(special_terms(term.code)):  # it has no column of design
-            names["a smooth of age"] = None
+            names[f"a smooth of {self.x}"] = None
         interacts = any(len(each.factors) > 1 for each in info.terms)
         return listing([*names, *["their interaction"] * interacts]) or "nothing"
 

@@ -294,6 +294,9 @@ class Layout:
         if sample.inputs is not None:
             message = f"There are fewer distinct lengths and times{where} than parameters{in_rows}."
             return DataError(message, column, rows)
+        if sample.may_lack.plus_group is None:  # the right side is no age
+            message = f"There are fewer distinct values of {column!r}{where} than parameters"
+            return DataError(f"{message}{in_rows}.", column, rows)
         count = "there is one age, which is" if len(ages) == 1 else "only"
         return DataError(
             say(

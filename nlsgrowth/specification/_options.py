@@ -214,6 +214,8 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         raise DataError(say("This model estimates its own spread, so it takes no {variance=}."))
     if variance is None and form.variance is None:
         variance = default_variance(given, scope)
+    if variance in ("linear_sd", "linear_cv"):  # from the youngest fish to the oldest
+        family.require_growth(option("variance", variance))
     variance_model = form.variance if variance is None else VARIANCE_MODELS[variance]
     captured = read_captures(given, family, form)
     effects = given if captured is None else with_usual_effects(given, captured, form)

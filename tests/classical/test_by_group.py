@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.stats.anova import anova_lm
 
 import nlsgrowth as ng
@@ -29,7 +31,27 @@ def test_length_and_weight_is_an_analysis_of_covariance(weighed):
     assert found.table.loc["F", "b"] == pytest.approx(separate.params["np.log(length)"])
     assert found["F"].a == pytest.approx(np.exp(separate.params["Intercept"]))
     x, y = found.plot().lines[0].get_data()
-    assert_allclose(y, separate.predict(pd.DataFrame({"length": np.exp(x), "sex": "F"})))
+    assert_allclose(np.log(y), separate.predict(pd.DataFrame({"length": x, "sex": "F"})))
+
+
+def test_relative_condition_is_the_residual_of_one_line(weighed):
+    single = smf.ols("np.log(weight) ~ np.log(length)", weighed).fit()
+    found = ng.length_weight("weight ~ length", weighed, by="sex")
+    for each in (found, ng.length_weight("weight ~ length", weighed)):
+        assert_allclose(np.log(each.condition), single.resid, atol=1e-9)
+    # A group's mean residual is c'(I - H) y, and its variance the scale times c'(I - H) c.
+    share = (weighed["sex"] == "F") / (weighed["sex"] == "F").sum()
+    contrast = sm.OLS(share, single.model.exog).fit().resid
+    separate = smf.ols("np.log(weight) ~ np.log(length) * sex", weighed).fit()
+    reach = stats.t.ppf(0.975, separate.df_resid) * np.sqrt(separate.scale * contrast @ contrast)
+    row = found.table.loc["F", ["Kn", "Kn_lower", "Kn_upper"]].astype(float)
+    assert_allclose(np.log(row), share @ single.resid + reach * np.array([0, -1, 1]), rtol=1e-6)
+
+
+def test_a_whole_group_in_another_unit_is_named(weighed):
+    weighed["weight"] /= np.where(weighed["haul"] == 5, 1000, 1)
+    with pytest.warns(ng.GrowthWarning, match="like another unit"):
+        ng.length_weight("weight ~ length", weighed, by=weighed["haul"] == 5)
 
 
 @pytest.mark.parametrize("method", [ng.ford_walford, ng.gulland_holt])
