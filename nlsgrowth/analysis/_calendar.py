@@ -1,6 +1,5 @@
 """Which of a model's columns are years of capture, and which are cohorts."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +9,9 @@ from nlsgrowth._errors import DataError
 from nlsgrowth._messages import say
 from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import is_number
+from nlsgrowth.data._years import COHORT, is_dated
 from nlsgrowth.effects._shared import YearAndAge
 from nlsgrowth.specification._specification import Specification
-
-_YEAR = re.compile(r"year|(?<![a-z])yr(?![a-z])", re.IGNORECASE)
-_COHORT = re.compile(r"cohort|class|birth|born|hatch|brood|(?<![a-z])yc(?![a-z])", re.IGNORECASE)
-_CALENDAR = (1800, 2200)
 
 
 class Calendar(NamedTuple):
@@ -44,8 +40,9 @@ def calendar_of(spec: Specification, what: str) -> Calendar:
         raise DataError(f"{what} gives sizes at age, and tagged fish have no ages.")
     age = np.floor(sample.age).astype(int)
     of_capture = [] if sample.scope.yearly is None else [sample.scope.yearly.year]
-    of_capture += [f.columns[0] for f in factors if f.is_lived or isinstance(f, YearAndAge)]
+    of_capture += [each.naming_column for each in factors if each.is_lived]
     in_time = [each.time for each in factors if each.time]
+    in_time += [each.naming_column for each in factors if isinstance(each, YearAndAge)]
     used = [*of_capture, *in_time, *(each.name for each in factors), *sample.covariates]
     whole = {
         name: values
@@ -53,7 +50,7 @@ def calendar_of(spec: Specification, what: str) -> Calendar:
         if name in sample.columns and name not in sample.age_term.columns
         if (values := _whole_numbers(sample.columns[name])) is not None
     }
-    dated = [n for n, v in whole.items() if n in (*of_capture, *in_time) or _is_dated(n, v)]
+    dated = [n for n in whole if n in (*of_capture, *in_time) or is_dated(n, sample.columns[n])]
     if not dated:
         raise DataError(
             say(
@@ -74,7 +71,7 @@ def calendar_of(spec: Specification, what: str) -> Calendar:
     later = [n for n, v in (whole | others).items() if np.ptp(v - age - whole[first]) == 0]
     if later and first not in of_capture:
         name, year = later[0], (whole | others)[later[0]]
-    elif _COHORT.search(first) and first not in of_capture:
+    elif COHORT.search(first) and first not in of_capture:
         name, year = "year", whole[first] + age
     else:
         name, year = first, whole[first]
@@ -89,8 +86,3 @@ def _whole_numbers(values: pd.Series) -> Array | None:
     numbers = pd.to_numeric(values.astype(object), errors="coerce").to_numpy(float)
     is_whole = np.isfinite(numbers).all() and (numbers == numbers.round()).all()
     return numbers.astype(int) if is_whole else None
-
-
-def _is_dated(name: str, values: Array) -> bool:
-    is_named = _YEAR.search(name) or _COHORT.search(name)
-    return bool(is_named or _CALENDAR[0] <= values.min() <= values.max() <= _CALENDAR[1])

@@ -12,6 +12,7 @@ from nlsgrowth.data._columns import as_numbers, column, is_number, matching_name
 from nlsgrowth.data._new_rows import NewRows
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._units import AGE_CLASS, UNSEEN
+from nlsgrowth.effects._shared import YearAndAge
 from nlsgrowth.specification._specification import Specification
 
 LEVELS = ("unit", "new", "population")
@@ -84,7 +85,7 @@ def find_units(spec: Specification, rows: NewRows, refuse_unseen: bool) -> NewRo
         elif (
             len(new)
             and refuse_unseen
-            and not (factor.name in cohorts or AGE_CLASS in factor.columns)
+            and not (factor.name in cohorts or isinstance(factor, YearAndAge))
         ):
             raise known.unseen(new.tolist(), table.index[is_new].tolist())
     return replace(rows, units=units, more=more, table=None)

@@ -1,9 +1,9 @@
 """The error that the fish of one year and age share, added where the data ask for it.
 
-Fish that are caught together are alike, and a survey's ages come from few hauls. A model of growth
-through time that lacks this error takes it for signal. Its intervals are too narrow, and with
-``lived`` its forecasts are far worse than none. So conclusions rest on the model that has it, if a
-likelihood-ratio test at 5% asks for that.
+Fish that are caught together are alike, and a survey's ages come from few hauls. A model of years
+or cohorts that lacks this error takes it for signal. Its intervals are too narrow, and with
+``lived`` its forecasts are far worse than none. So conclusions rest on the model that has it,
+if a likelihood-ratio test at 5% asks for that.
 
 The error is one of size. Young fish often share a larger one, since they grow much while a survey
 lasts. If so, it has a second part, on the parameter that shapes their sizes most.
@@ -13,16 +13,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from nlsgrowth._finding import Finding, note
-from nlsgrowth.data._units import AGE_CLASS
+from nlsgrowth.data._sample import distinct_rows
+from nlsgrowth.data._years import COHORT, is_dated
+from nlsgrowth.effects._choice import effect_of
 from nlsgrowth.effects._effect import SIZE, Effect
+from nlsgrowth.effects._shared import YearAndAge
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._knots import chooses_knots, with_knots
 from nlsgrowth.fitting._mixed_estimation import by_reml, refit
 from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.objective.integrals._marginal import size_slopes
-from nlsgrowth.solver._cells import numbered
 from nlsgrowth.specification._random import is_positive
 from nlsgrowth.specification._specification import Specification
 
@@ -30,24 +33,46 @@ _CLEAR = 3.0  # standard errors from zero, at which the second part is kept
 _NEEDED = 2.71  # the 5% point of an equal mixture of chi-squared on 0 and 1 df
 
 
+def _times(spec: Specification) -> list[tuple[str, ...]]:
+    """List the columns of each kind of year or cohort with effects, the best for this error first.
+
+    Years and cohorts make the same units, but new rows name the year, which is the later.
+    """
+    factors, yearly = spec.options.random.of_units, spec.options.yearly
+    columns = spec.sample.columns
+    times: list[tuple[str, ...]] = [(each.time,) for each in factors if each.time]
+    times += [(yearly.year,)] if yearly is not None and factors else []
+    plain = (each for each in factors if type(each) is Effect)
+    times += [each.columns for each in plain if is_dated(each.name, columns[each.name])]
+
+    def rank(names: tuple[str, ...]) -> tuple[bool, int, float]:
+        years = pd.to_numeric(columns[names[-1]].astype(object), errors="coerce")
+        return bool(COHORT.search(names[-1])), -len(names), -years.fillna(0).mean()
+
+    return sorted(times, key=rank)
+
+
 def _key_of(spec: Specification) -> str | None:
     """Return the key of ``random`` that would add it, if a model of time leaves it to the data."""
-    random, yearly, sample = spec.options.random, spec.options.yearly, spec.sample
-    times = [each.time for each in random.of_units if each.time]
-    times += [yearly.year] if yearly is not None and random.of_units else []
-    if not (times and _may_have_it(spec)):
-        return None
-    # Of the years and the cohorts, the former are the later. Both make the same units.
-    time = max(times, key=lambda name: np.asarray(sample.columns[name], dtype=float).mean())
-    count = numbered([np.asarray(sample.columns[time], dtype=float), np.floor(sample.age)])[1]
-    is_taken = any(each.independent and len(each.units) == count for each in random.factors)
-    return None if is_taken or count > len(sample.size) / 1.5 else f"{time}:age"
+    sample, factors = spec.sample, spec.options.random.factors
+    for names in _times(spec) if factors and _may_have_it(spec) else ():
+        keys = [*(sample.columns[name] for name in names), pd.Series(np.floor(sample.age))]
+        count = len(distinct_rows(keys)[1])
+        if any(each.independent and len(each.units) == count for each in factors):
+            return None  # a factor has these units already
+        if count <= len(sample.size) / 1.5:
+            return "/".join(names) + ":age"
+    return None
+
+
+def _is_its_key(key: str) -> bool:
+    return isinstance(effect_of(key), YearAndAge)
 
 
 def _may_have_it(spec: Specification) -> bool:
     """Tell whether the ages are known, and the user has neither asked for it nor ruled it out."""
     keys = spec.options.random.options.get("random", ())
-    is_settled = SIZE in spec.form.parameters or any(key.endswith(":age") for key in keys)
+    is_settled = SIZE in spec.form.parameters or any(map(_is_its_key, keys))
     has_hidden_ages = spec.sampling.hidden_ages or spec.sampling.stratified
     return spec.family.is_growth and not (
         is_settled or has_hidden_ages or spec.family.inputs or spec.tagged or spec.at_capture
@@ -81,7 +106,7 @@ def _like(larger: Fit, fit: Fit) -> Fit:
 
 
 def _is_of_its_boundary(finding: Finding) -> bool:
-    return finding.code == "no_variation" and finding.fields["factor"].endswith(":age")
+    return finding.code == "no_variation" and _is_its_key(finding.fields["factor"])
 
 
 def with_shared_error(fit: Fit) -> Fit:
@@ -104,7 +129,7 @@ def with_shared_error(fit: Fit) -> Fit:
         "log-likelihood by {gain:,.1f}, so the intervals, tests and predictions are of the model "
         "that has it.",
         "To have it among the estimates, add {random=own}.",
-        time=factor.columns[0],
+        time=factor.year(),
         young=", which is larger in young fish" * (len(factor.parameters) > 1),
         gain=gain,
         key=key,
@@ -113,8 +138,8 @@ def with_shared_error(fit: Fit) -> Fit:
     return replace(larger, findings=(*larger.findings, finding))
 
 
-def _factor_in(fit: Fit) -> Effect:
-    return next(each for each in fit.random.factors if AGE_CLASS in each.columns)
+def _factor_in(fit: Fit) -> YearAndAge:
+    return next(each for each in fit.random.factors if isinstance(each, YearAndAge))
 
 
 def _was_chosen(fit: Fit) -> bool:

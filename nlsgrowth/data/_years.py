@@ -20,8 +20,23 @@ from nlsgrowth.screening._codes import isolated_codes
 
 FEWEST_YEARS = 4  # for a level, an SD and a correlation
 _CALENDAR, _LONGEST_GAP = (1700, 2300), 500  # years
+COHORT = re.compile(r"cohort|class|birth|born|hatch|brood|(?<![a-z])yc(?![a-z])", re.IGNORECASE)
+_YEAR = re.compile(r"year|(?<![a-z])yr(?![a-z])", re.IGNORECASE)
 _OF_BIRTH = re.compile(r"^cohort$|year.?class|birth|hatch|brood", re.IGNORECASE)
 _OLDEST = 210  # years, which no fish has been aged beyond
+
+
+def is_calendar_year(values: Numeric) -> Array:
+    """Mark the numbers that may be years of the calendar."""
+    return np.asarray((values > _CALENDAR[0]) & (values < _CALENDAR[1]))
+
+
+def is_dated(name: str, labels: pd.Series) -> bool:
+    """Tell whether a column holds years or cohorts, by its name or by its values."""
+    if _YEAR.search(name) or COHORT.search(name):
+        return True
+    numbers = pd.to_numeric(pd.Index(labels.unique()).astype(str), errors="coerce")
+    return bool(is_calendar_year(numbers.to_numpy(float)).all())
 
 
 def as_years(labels: pd.Index, key: str, name: str) -> Array:
@@ -39,7 +54,7 @@ def as_years(labels: pd.Index, key: str, name: str) -> Array:
 
 def refuse_stray_years(years: Array, name: str) -> None:
     """Refuse codes and slips among calendar years, which would count as years far away."""
-    is_calendar = (years > _CALENDAR[0]) & (years < _CALENDAR[1])
+    is_calendar = is_calendar_year(years)
     if 0.5 <= is_calendar.mean() < 1 and np.diff(np.unique(years)).max() > _LONGEST_GAP:
         raise DataError(
             f"Column {name!r} has {listing(map(int, np.unique(years[~is_calendar])), 4)} among its "

@@ -16,10 +16,9 @@ from nlsgrowth._messages import say
 from nlsgrowth._typing import Array, Numeric
 from nlsgrowth.data._columns import as_numbers, refuse_rows
 from nlsgrowth.data._terms import Columns
-from nlsgrowth.data._years import as_years, slot_count, time_in_slot
+from nlsgrowth.data._years import as_years, is_calendar_year, slot_count, time_in_slot
 
 _ROUNDING = 1e-9  # of a sum of decimal years
-_CALENDAR = 1800, 2200
 
 
 def last_year(time: Numeric, released: Numeric) -> Array:
@@ -94,8 +93,8 @@ def in_the_calendar(
         year = np.floor(end)
     else:
         remedy = "lived() needs dates, or decimal years such as 2004.37."
-        refuse_rows(times[0], released < _CALENDAR[0], "a time that is no calendar year", remedy)
-        refuse_rows(recaptured, year > _CALENDAR[1], "a time that is no calendar year", remedy)
+        for column, own in ((times[0], released), (recaptured, year)):
+            refuse_rows(column, ~is_calendar_year(own), "a time that is no calendar year", remedy)
     for name, values in given.items():
         own = as_numbers(values).to_numpy()
         refuse_rows(

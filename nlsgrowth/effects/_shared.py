@@ -9,14 +9,14 @@ from nlsgrowth.effects._effect import Effect
 
 @dataclass(frozen=True)
 class YearAndAge(Effect):
-    """Independent units, one for each whole age in each value of the first column.
+    """Independent units, one for each whole age in each year, or as "lake/year:age" in each lake's.
 
     Its effects on several parameters are independent too.
     """
 
     @property
     def name(self) -> str:
-        return f"{self.columns[0]}:age"
+        return "/".join(self.columns[:-1]) + ":age"
 
     @property
     def key(self) -> str:
@@ -24,12 +24,16 @@ class YearAndAge(Effect):
 
     @property
     def naming_column(self) -> str:
-        return self.columns[0]
+        return self.columns[-2]
+
+    def year(self, noun: Callable[[str], str] = str) -> str:
+        """Name what the fish share besides their age, such as "lake, year"."""
+        return ", ".join(map(noun, self.columns[:-1]))
 
     def described(
         self, units: int, noun: Callable[[str], str] = str, symbol: Callable[[str], str] = str
     ) -> str:
         return (
             f"a normal error in {listing(self.scales(symbol))} that the fish of one "
-            f"{noun(self.columns[0])} and age share ({units:,} units)"
+            f"{self.year(noun)} and age share ({units:,} units)"
         )

@@ -302,7 +302,7 @@ class Wording:
         if isinstance(factor, Field):
             return "place" if factor.time is None else f"place and {self.noun(factor.time)}"
         if isinstance(factor, YearAndAge):
-            return f"{self.noun(factor.columns[0])} and age"
+            return f"{factor.year(self.noun)} and age"
         if isinstance(factor, Smooth):
             return self.noun(factor.columns[0])
         return self.singular(factor.name) + " lived" * factor.is_lived

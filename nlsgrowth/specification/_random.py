@@ -212,7 +212,7 @@ def _factors(
     tagged: bool,
 ) -> list[Effect]:
     """Expand "site/fish" to sites and the fish within them; a key "site" overrides the first."""
-    effects = {effect_of(key, scope.has_column(key)): names for key, names in asked.items()}
+    effects = {effect_of(key, scope.has_column): names for key, names in asked.items()}
     levels: dict[Effect, list[str]] = {}
     for effect, names in effects.items():
         # Tags have their years from the dates, and a saved fit lacks those of a key ruled out.

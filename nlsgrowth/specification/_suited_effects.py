@@ -9,8 +9,8 @@ from nlsgrowth._typing import Array
 from nlsgrowth.data._columns import is_number, matching_name
 from nlsgrowth.data._repeats import is_one_fish, names_a_fish, repeated_fish
 from nlsgrowth.data._sample import Sample
-from nlsgrowth.data._units import AGE_CLASS
 from nlsgrowth.effects._effect import SIZE
+from nlsgrowth.effects._shared import YearAndAge
 from nlsgrowth.solver._cells import numbered
 from nlsgrowth.specification._family import Family
 from nlsgrowth.specification._options import Options
@@ -28,7 +28,7 @@ def refuse_pairs_without_meaning(family: Family, options: Options) -> None:
             f"lived() lets a fish grow year by year, but in the {family.title} model the growth "
             "in two spans of time is not that in their sum. Use Fabens, Francis, or a curve of age."
         )
-    for factor in (each for each in options.random.factors if AGE_CLASS in each.columns):
+    for factor in (each for each in options.random.factors if isinstance(each, YearAndAge)):
         _require_known_ages(option("random", {factor.key: SIZE}), options)
     if options.captured is not None:
         _refuse_with_histories(options)

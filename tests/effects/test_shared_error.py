@@ -54,6 +54,37 @@ def test_the_estimates_are_as_written_and_the_conclusions_allow_for_it(fits):
     assert "shared error" not in str(without.summary())
 
 
+@pytest.mark.parametrize(
+    ("keys", "shared"),
+    [
+        (["year"], "year:age"),
+        pytest.param(["cohort", "year"], "year:age", marks=pytest.mark.grid(0)),
+        pytest.param(["cohort"], "cohort:age", marks=pytest.mark.grid(0)),
+        pytest.param(["survey"], "survey:age", marks=pytest.mark.grid(0)),
+        pytest.param(["Year/Season"], "Year/Season:age", marks=pytest.mark.grid(0)),
+        pytest.param(["lake/year"], "lake/year:age", marks=pytest.mark.grid(0)),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::nlsgrowth.GrowthWarning")
+def test_independent_years_and_cohorts_get_it_too(keys, shared):
+    table = survey(0.04)
+    year = table["year"]
+    table = table.assign(cohort=year - table["age"], survey=year, lake=table.index % 2)
+    table["Year/Season"] = year.astype(str) + " spring"
+    random = dict.fromkeys(keys, "Linf")
+    chosen, without, asked = (fit(table, random | m) for m in ({}, {shared: []}, {shared: "size"}))
+    assert_allclose([chosen.llf, *chosen.bse], [without.llf, *without.bse])
+    assert_allclose(chosen.conf_int().loc["K"], asked.conf_int().loc["K"], rtol=1e-3)
+    assert chosen.robust_bse["K"] > 1.2 * without.robust_bse["K"]
+
+
+@pytest.mark.grid(0)
+def test_a_table_of_cohorts_with_it_is_by_the_year_of_capture():
+    table = survey(0.04).pipe(lambda t: t.assign(cohort=t["year"] - t["age"]))
+    found = fit(table, {"ar1(cohort)": "Linf"}).by_year(forecast=0).set_index(["year", "age"])
+    assert_allclose(found["observed"], table.groupby(["year", "age"])["length"].mean())
+
+
 def test_a_saved_fit_keeps_both(fits):
     fits[0].save(file := io.BytesIO())
     file.seek(0)
