@@ -260,11 +260,16 @@ def _refuse_other_tables(length: pd.Series, age: pd.Series, count: pd.Series, fu
         )
 
 
-def _warn_if_stratified(totals: pd.Series) -> None:
-    """Warn of many classes that all have the same, largest number of fish."""
+def fixed_numbers(totals: pd.Series) -> dict[str, Any] | None:
+    """Tell if many classes all have the same, largest number of `fish`, and how many are `full`."""
     usual = totals.mode().max()
     full = int((totals == usual).sum())
-    if usual >= max(5, totals.quantile(0.75)) and full >= max(4, len(totals) / 3):
+    is_fixed = usual >= max(5, totals.quantile(0.75)) and full >= max(4, len(totals) / 3)
+    return {"full": full, "fish": int(usual)} if is_fixed else None
+
+
+def _warn_if_stratified(totals: pd.Series) -> None:
+    if found := fixed_numbers(totals):
         warn(
             input_warning(
                 "selected_by_length",
@@ -273,8 +278,7 @@ def _warn_if_stratified(totals: pd.Series) -> None:
                 "large and young ones too small, and the curve is biased.",
                 "Add a column 'unaged' of the fish that were only measured, and pass "
                 "{sampling='length_stratified'}.",
-                full=full,
                 classes=len(totals),
-                fish=int(usual),
+                **found,
             )
         )

@@ -37,6 +37,8 @@ class CatchCurve(Tabulated):
 
     bse: pd.Series
     points: pd.DataFrame
+    limbs: pd.DataFrame
+    test: pd.Series | None = None
 
     def __init__(
         self, title: str, notes: Sequence[str], lead: Sequence[str], asked: Mapping[str, Any]

@@ -8,12 +8,12 @@ import pandas as pd
 from statsmodels.stats.oneway import anova_generic
 
 from nlsgrowth._errors import DataError, choose, give_warnings
-from nlsgrowth._finding import Finding, warning
-from nlsgrowth._messages import remedy, say, sentences
+from nlsgrowth._finding import Finding, note, warning
+from nlsgrowth._messages import listing, remedy, say, sentences
 from nlsgrowth.analysis._prediction import critical_values
 from nlsgrowth.frequencies._catch_curve import CatchCurve
 from nlsgrowth.frequencies.ages._key import CatchAtAge
-from nlsgrowth.frequencies.ages._limb import METHODS, Limb, fit_limb, peak_age
+from nlsgrowth.frequencies.ages._limb import METHODS, Limb, first_age, fit_limb
 from nlsgrowth.plots._ages import plot_catch_at_age
 from nlsgrowth.plots._style import Axes
 from nlsgrowth.specification._options import number
@@ -33,8 +33,12 @@ class Catches(NamedTuple):
     groups: pd.Index
     each: list[CatchAtAge]
     plus: float
-    keyed: bool
     unit: str
+
+    @property
+    def keyed(self) -> bool:
+        """Whether any group's ages came through a key."""
+        return any(each.keyed for each in self.each)
 
     @property
     def is_grouped(self) -> bool:
@@ -56,6 +60,8 @@ def _range(ages: object) -> tuple[int | None, float]:
     first, last = (None if each is None else number("An age", each) for each in ages)
     if any(each < 0 or each % 1 for each in (first or 0, last or 0)):
         raise DataError(say("{ages=} takes whole ages of 0 or more; got {got!r}.", got=ages))
+    if last is not None and last < (first or 0) + 2:
+        raise DataError(say("{ages=} must span three ages or more; got {got!r}.", got=ages))
     return None if first is None else int(first), np.inf if last is None else last
 
 
@@ -63,9 +69,18 @@ def _doubts(catch: CatchAtAge, limb: Limb, plus: float, method: str) -> Iterator
     ages, fish = catch.table["age"].to_numpy(), catch.table["fish"].to_numpy()
     if critical_values(0.05, limb.df) * limb.se > np.log(2) * limb.Z:
         yield warning(
-            "undetermined", "Z is hardly determined: its interval reaches over twice the estimate."
+            "undetermined", "Z is hardly determined: its interval reaches below half the estimate."
         )
-    if limb.sd_strength > 1:
+    heap = limb.last == ages[-1] < plus and catch.table["aged"].iloc[-1] >= 10
+    if heap and fish[-1] > 2 * fish[-2] and ages[-2] == ages[-1] - 1:
+        yield warning(
+            "plus_group",
+            "The oldest age, {age}, has over twice the fish of the age before. If it holds all "
+            "older fish too, Z is too high.",
+            "Then pass {plus_group=age}.",
+            age=limb.last,
+        )
+    elif limb.sd_strength > 1:
         yield warning(
             "uneven_catch",
             "The catch at age is far from a steady decline, so Z may say more of strong year "
@@ -85,7 +100,7 @@ def _doubts(catch: CatchAtAge, limb: Limb, plus: float, method: str) -> Iterator
             yield warning(
                 "older_fish_left_out",
                 "Chapman and Robson's method takes no fish to be older than the last age, but "
-                "{fish:,.0f} are. With them Z is {Z:.3g}.",
+                "{fish:,.0f} are. With them Z is {Z:#.3g}.",
                 "Leave the last age open, or count them with {plus_group=last}.",
                 fish=fish[ages > limb.last].sum(),
                 Z=whole,
@@ -113,8 +128,17 @@ class AgeCatchCurve(CatchCurve):
         self.test = _equal_mortality(self.limbs) if len(limbs) > 1 else None
         self.points = catches.stacked([*map(self._points, catches.each, limbs)])
         usual = self.limbs.pop("usual_se")
-        like_fsa = not catches.keyed and np.isfinite(usual) & (self.limbs["last"] < catches.plus)
-        errors = self.limbs["se"].mask(usual.notna() & like_fsa, usual)
+        like_fsa = np.isfinite(usual) & (usual > 0) & (self.limbs["last"] < catches.plus)
+        errors = self.limbs["se"].mask(like_fsa & np.logical_not(catches.keyed), usual)
+        self._by_regression = asked["method"] != "chapman_robson"
+        if not errors.equals(self.limbs["se"]):
+            of_fsa = note(
+                "errors_as_in_fsa",
+                "FSA's standard error{value} is in bse. It depends on the ages that are not used, "
+                "and is often too small.",
+                value=f", {errors.iloc[0]:.3g}," * (len(errors) == 1),
+            )
+            notes = [*notes, of_fsa]
         self.bse = self._by_rate(Z=errors.to_frame("bse"))["bse"].rename(None)
         self.limbs = self.limbs.drop(columns="intercept")
         lead = [f"Rates a {self.unit}, with {100 * (1 - asked['alpha']):g}% intervals"]
@@ -136,9 +160,12 @@ class AgeCatchCurve(CatchCurve):
 
     def _intervals(self, alpha: float) -> pd.DataFrame:
         Z, se, df = (self.limbs[name] for name in ("Z", "se", "df"))
-        with np.errstate(over="ignore"):
-            factor = np.exp(critical_values(alpha, df.to_numpy()) * se / Z)
-        table = pd.DataFrame({"estimate": Z, "lower": Z / factor, "upper": Z * factor})
+        reach = critical_values(alpha, df.to_numpy()) * se
+        if self._by_regression:
+            lower, upper = (Z - reach).clip(lower=0), Z + reach
+        else:
+            lower, upper = Z * np.exp(-reach / Z), Z * np.exp(reach / Z)
+        table = pd.DataFrame({"estimate": Z, "lower": lower, "upper": upper})
         survival = np.exp(-table.iloc[:, [0, 2, 1]]).set_axis(table.columns, axis=1)
         return self._by_rate(Z=table, S=survival)
 
@@ -166,26 +193,25 @@ def age_catch_curve(
 ) -> AgeCatchCurve:
     """Fit each group's limb, and leave out with a warning the groups that have none."""
     method, (first, last) = choose("method", method, METHODS), _range(ages)
-    past_peak = method == "chapman_robson"
-    limbs, failed, doubts = {}, {}, dict[str, tuple[Finding, list[str]]]()
+    limbs, failed, starts = {}, {}, dict[str, list[str]]()
+    doubts: dict[str, tuple[Finding, list[str]]] = {}
     for at, (group, catch) in enumerate(zip(catches.groups, catches.each, strict=True)):
         exact = catch.table[catch.table["age"] < min(catches.plus, last + 1)]
-        start = first or 0
+        start, chosen = first or 0, ""
         if first is None and len(exact):
-            start = peak_age(exact["age"].to_numpy(), exact["fish"].to_numpy()) + past_peak
+            start, chosen = first_age(exact["age"].to_numpy(), exact["fish"].to_numpy(), method)
         try:
             limbs[at] = fit_limb(catch, start, last, catches.plus, method)
         except DataError as error:
-            failed[group] = error.message
+            failed[group] = error.message + f" Age {start} is {chosen}." * bool(chosen)
             continue
+        starts.setdefault(chosen, []).append(group_text(group))
         for each in _doubts(catch, limbs[at], catches.plus, method):
             doubts.setdefault(str(each), (each, []))[1].append(group_text(group))
-    chosen = "the age after the commonest" if past_peak else "the commonest age"
     if not limbs:
         raise DataError(
             sentences(
                 *(reasons(failed) if catches.is_grouped else failed.values()),
-                f"The curve starts at {chosen}." if first is None else "",
                 remedy("If the gear catches younger fish fully, start there with {ages=}."),
             )
         )
@@ -195,18 +221,22 @@ def age_catch_curve(
     ]
     for each, groups in doubts.values():
         findings.append(
-            each.led_by("For {groups:and}: ", groups=groups) if catches.is_grouped else each
+            each.led_by("For {groups}: ", groups="; ".join(groups)) if catches.is_grouped else each
         )
     give_warnings(findings)
     fitted = catches._replace(
         groups=catches.groups[list(limbs)], each=[catches.each[at] for at in limbs]
     )
-    sources = ["the sample", *["the age-length key"] * catches.keyed, "uneven year classes"]
+    where = "; ".join(
+        chosen + f" in {listing(groups, 30)}" * (len(starts) > 1)
+        for chosen, groups in starts.items()
+    )
+    sources = ["sampling", *["the age-length key"] * catches.keyed, "uneven year classes"]
     notes = [
         *of_rows,
         *findings,
-        f"The curve starts at {chosen}, since the gear misses some younger fish." * (first is None),
-        say("The intervals allow for {sources:and}.", sources=sources),
+        f"The gear misses some young fish, so the curve starts at {where}." * (first is None),
+        f"The intervals allow for {listing(sources)}.",
         "Z assumes no trend in recruitment or mortality, and a gear that catches these ages alike.",
     ]
     asked = {"ages": ages, "method": method, "alpha": alpha}

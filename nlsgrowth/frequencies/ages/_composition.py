@@ -14,6 +14,7 @@ from nlsgrowth.data._columns import as_frame
 from nlsgrowth.data._header_units import TIME
 from nlsgrowth.data._plus_group import PlusGroup, with_plus_groups
 from nlsgrowth.data._terms import Scope, group_columns
+from nlsgrowth.frequencies._age_length_key import fixed_numbers
 from nlsgrowth.frequencies._catch_curve import CatchCurve
 from nlsgrowth.frequencies._classes import class_number
 from nlsgrowth.frequencies.ages._age_catch_curve import Catches, age_catch_curve
@@ -54,10 +55,12 @@ class AgeComposition(Tabulated):
         ``sd_length`` of single fish. A plus group's age is text, such as ``10+``.
     width : float or None
         The width of the key's length classes; None if every fish was aged.
+    unit : str
+        The unit of the ages, which is "year" unless their header states another.
     """
 
     def __init__(self, catches: Catches, notes: list[str], asked: dict[str, Any]) -> None:
-        self._catches, self.width = catches, asked["width"]
+        self._catches, self.width, self.unit = catches, asked["width"], catches.unit
         tables = [_with_limits(each, asked["alpha"]) for each in catches.each]
         table = catches.stacked(tables).dropna(axis=1, how="all")
         ages = table["age"].to_numpy(int)
@@ -103,7 +106,8 @@ class AgeComposition(Tabulated):
         ----------
         ages : (first, last), optional
             The ages to use; either may be None. By default Chapman and Robson's method starts at
-            the age after the commonest, a regression at the commonest, and both go to the oldest.
+            the age after the commonest, or at the median age if that is later, and a regression at
+            the commonest. Both go on to the oldest.
         method : {"chapman_robson", "regression", "weighted_regression"}, optional
             The regressions are of log catch on age, without empty ages and any plus group.
         alpha : float, optional
@@ -131,11 +135,11 @@ def _unaged_classes(aged: pd.DataFrame, measured: pd.Series, width: float) -> It
     distance = np.abs(empty.index.to_numpy()[:, None] - aged["class"].unique()).min(axis=1)
     outside = (empty.index < aged["class"].min()) | (empty.index > aged["class"].max())
     beyond = empty[outside | (distance > 2)].sum() / measured.sum()
-    advice = "Age some of them, or write in their age if their length shows it."
+    advice = "Check those lengths, and age some such fish or write in an age that is evident."
     if beyond > _MOST_BEYOND:
         raise DataError(
             f"{beyond:.0%} of the fish have lengths at which none was aged, so a key cannot give "
-            f"their ages. {advice}"
+            f"their ages. {advice} Wider classes may help."
         )
     said = note(
         "classes_not_aged",
@@ -151,6 +155,19 @@ def _unaged_classes(aged: pd.DataFrame, measured: pd.Series, width: float) -> It
             severity="warning", statement=said.statement + more, remedies=[remedy(advice)]
         )
     yield said
+
+
+def _chosen_by_length(rows: pd.DataFrame) -> Iterator[Finding]:
+    """Warn of fish that all have an age, but look like the aged part of a larger sample."""
+    classes = class_number(rows["length"], default_width(rows), 0)
+    if found := fixed_numbers(rows["fish"].groupby([rows["group"], classes]).sum()):
+        yield input_warning(
+            "selected_by_length",
+            "{full} length classes have {fish} fish each, so the fish seem to have been chosen by "
+            "length. Their ages are then not those of the catch.",
+            "Add the fish that were only measured, as rows without an age.",
+            **found,
+        )
 
 
 def age_composition(
@@ -211,6 +228,8 @@ def age_composition(
     unaged = rows["age"].isna()
     width = (width or default_width(rows)) if unaged.any() else None
     rows = rows.assign(**{"class": class_number(rows["length"], width, 0) if width else 0})
+    if width and rows["class"].nunique() == 1 < rows["length"].nunique():
+        raise DataError(say("With {width=width}, all lengths are in one class.", width=width))
     measured = measured_by_group(rows)
     if shared := rows.loc[unaged & (rows["group"] < 0), "fish"].sum():
         findings.append(
@@ -221,6 +240,8 @@ def age_composition(
                 fish=shared,
             )
         )
+    if width is None and len(sized := rows.dropna(subset="length")):
+        findings += _chosen_by_length(sized)
     each, failed = {}, {}
     for at in np.unique(rows.loc[rows["group"] >= 0, "group"]):
         aged, own = rows[~unaged & (rows["group"] == at)], measured.xs(at, level="group")
@@ -242,7 +263,7 @@ def age_composition(
     ]
     give_warnings(findings)
     unit = TIME.unit_in(age, scope.header) or "year"
-    catches = Catches(groups[list(each)], list(each.values()), plus, width is not None, unit)
+    catches = Catches(groups[list(each)], list(each.values()), plus, unit)
     notes = [*findings, "The shares are of the catch. The errors take fish as independent."]
     asked = {"length": length, "age": age, "width": width, "by": columns, "alpha": alpha}
     return AgeComposition(catches, notes, asked)

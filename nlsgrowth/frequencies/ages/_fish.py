@@ -20,6 +20,7 @@ from nlsgrowth.screening._certainty import far_codes
 from nlsgrowth.screening._codes import isolated_codes
 
 _NAMES_A_COUNT = re.compile(r"n|counts?|freq|frequency|numbers?|catch|fish", re.IGNORECASE)
+_UNKNOWN = re.compile(r"u|unk\w*|un(det|sex|id)\w*|n[./]?[ad]\.?|[-?]", re.IGNORECASE)
 
 
 class AgedRows(NamedTuple):
@@ -142,6 +143,10 @@ def read_ages(
     rows = rows[rows["fish"] != 0]
     aged, measured = rows["age"].notna(), rows["length"].notna()
     keyed = (measured & ~aged).any()
+    # A label such as U, if all the unaged have it, says only that they were not opened.
+    of_unaged = groups[np.unique(rows.loc[~aged & measured & (rows["group"] >= 0), "group"])]
+    if all(_UNKNOWN.fullmatch(str(each)) for each in of_unaged):
+        rows = rows.assign(group=rows["group"].where(aged, -1))
     usable = (measured if keyed else aged) & rows["fish"].notna()
     # With a key, the aged fish that have no group show how many of the unaged have none.
     lacking = ~usable | (aged & (rows["group"] < 0))

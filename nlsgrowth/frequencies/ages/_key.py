@@ -52,10 +52,11 @@ def measured_by_group(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 class CatchAtAge(NamedTuple):
-    """One group's `table` by age, and the `covariance` of its shares."""
+    """A group's `table` by age, the `covariance` of its shares, and whether a key gave them."""
 
     table: pd.DataFrame
     covariance: Array
+    keyed: bool
 
 
 def _covariance(y: Array, aged: pd.DataFrame, measured: pd.DataFrame | None) -> Array:
@@ -111,4 +112,4 @@ def catch_at_age(aged: pd.DataFrame, measured: pd.DataFrame | None) -> CatchAtAg
         table["mean_length"] = mean
         table["se_length"] = np.sqrt(errors * unbiased)
         table["sd_length"] = np.sqrt(raised @ apart**2 / total * unbiased)
-    return CatchAtAge(table, covariance)
+    return CatchAtAge(table, covariance, measured is not None)
