@@ -11,6 +11,8 @@ import typer
 import nlsgrowth as ng
 from nlsgrowth._errors import choose
 from validation import live
+from validation.age_answers import check_age_answers
+from validation.ages_study import check_ages_study
 from validation.back_calculation import check_back_calculation
 from validation.benchmark import check_speed
 from validation.calibration import check_calibration
@@ -87,6 +89,7 @@ def everything(context: typer.Context) -> None:
             check_readers,
             check_sampling_answers,
             check_sampling_peers,
+            check_age_answers,
             check_tag_answers,
             check_captures,
             check_posterior_answers,
@@ -291,6 +294,12 @@ def elefan_study(stocks: int = 5, jobs: int = -1) -> None:
 def catch_curve_study(stocks: int = 150, jobs: int = -1) -> None:
     """Count the catch curves that are wrong, refused or warned of, by sampling design."""
     _run(lambda report: check_catch_curve_study(report, stocks, jobs))
+
+
+@app.command()
+def ages_study(stocks: int = 600, jobs: int = -1) -> None:
+    """Check the known ages of public data, and measure how often the intervals of Z cover."""
+    _run(check_age_answers, lambda report: check_ages_study(report, stocks, jobs))
 
 
 @app.command()

@@ -27,6 +27,7 @@ TOLERANCES = {
     "printed digits": 1.0,
     **dict.fromkeys(["restructured", "ASP", "Rn", "catch curve", "mortality"], 1e-9),
     **dict.fromkeys(["precision", "symmetry"], 1e-8),  # absolute
+    "age-length key": 1e-9,
     "age bias": 1e-6,  # years; FSA rounds to seven decimals
     "Monte Carlo": 3.5,  # errors of two bootstraps' tail shares
     # R's general optimisers stop much sooner than a tightened nls.

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from validation.differences import beyond, table_of_largest
+from validation.peer_ages import AGE_CATCH_CURVE, KEY
 from validation.peer_dependent import DEPENDENT
 from validation.peer_fishgrowth import FISHGROWTH
 from validation.peer_fsa import FSA
@@ -25,6 +26,7 @@ from validation.stocks import stocks
 
 PEERS = [NLS, SANDWICH, FSA, *TAGGING, *INFERENCE, TROPFISHR, *REPORTS, *MIXED, READERS, *SAMPLING]
 PEERS += [FISHGROWTH, JAGS, M_EMPIRICAL, META_M, CATCH_CURVE, DEFAULTS, *DEPENDENT]
+PEERS += [KEY, AGE_CATCH_CURVE]
 RECORD = Path(__file__).parent.parent / "tests" / "data" / "r_answers.json"
 
 

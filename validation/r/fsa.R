@@ -32,3 +32,28 @@ meta_m_answer <- function(Linf, K, tmax, L) {
   methods <- c(then_max_age = "HoenigNLS", then = "PaulyLNoT", jensen = "JensenK1", gislason = "Gislason")
   lapply(methods, function(method) FSA::metaM(method, tmax = tmax, K = K, Linf = Linf, L = L)$M)
 }
+
+key_answer <- function(length, age, width) {
+  fish <- data.frame(length = length, age = age, class = floor(length / width) * width)
+  aged <- fish[!is.na(fish$age), ]
+  counts <- table(aged$class, aged$age)
+  key <- prop.table(counts, 1)
+  measured <- table(fish$class)
+  shares <- FSA::alkAgeDist(key, rowSums(counts), measured)
+  means <- suppressMessages(FSA::alkMeanVar(key, length ~ class + age, aged, measured))
+  list(share = shares$prop, se = shares$se, mean_length = means$mean)
+}
+
+age_catch_curve_answer <- function(age, first, last, method) {
+  catch <- as.data.frame(table(age = age), stringsAsFactors = FALSE)
+  ages <- as.numeric(catch$age)
+  used <- ages[ages >= first & ages <= last]
+  if (method == "chapman_robson") {
+    Z <- FSA::chapmanRobson(ages, catch$Freq, ages2use = used)$est["Z", ]
+    return(list(Z = Z[[1]], se = Z[[2]]))
+  }
+  fit <- suppressWarnings(
+    FSA::catchCurve(ages, catch$Freq, ages2use = used, weighted = method != "regression"))
+  Z <- summary(fit)["Z", ]
+  list(Z = Z[[1]], se = Z[[2]], limits = pmax(as.vector(confint(fit)["Z", ]), 0))
+}
