@@ -11,6 +11,7 @@ from typer import Option
 from nlsgrowth._errors import DataError
 from nlsgrowth._version import __version__
 from nlsgrowth.cli import _flags as flags
+from nlsgrowth.cli._ages_command import ages
 from nlsgrowth.cli._frequencies_command import frequencies
 from nlsgrowth.cli._spelling import in_flags
 
@@ -353,6 +354,7 @@ def compare(
 
 
 app.command()(frequencies)
+app.command()(ages)
 
 
 @app.command()

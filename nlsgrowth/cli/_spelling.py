@@ -16,7 +16,7 @@ _SAME = (
     *("random_scale", "release_ages", "sampler", "sampling", "seasonal", "seed", "selectivity"),
     *("sep", "shares", "sheet", "size_limits", "spread", "suspects", "tag_terms", "tags"),
     *("temperature", "time", "time_unit", "unassigned", "variance", "weights", "widths"),
-    *("ages", "ahead", "forecast", "last", "link", "reml", "yearly"),
+    *("ages", "ahead", "forecast", "last", "link", "reml", "yearly", "length", "width"),
 )
 FLAGS = {
     **{name: f"--{name.replace('_', '-')}" for name in _SAME},
@@ -77,6 +77,7 @@ _BY_VALUE: dict[tuple[str, Any], str] = {
     ("sampling", "length_stratified"): "--sampling length-stratified",
     ("method", "robust_profile"): "--robust-profile",
     ("method", "profile"): "--profile",
+    ("method", "chapman_robson"): "--method chapman-robson",
     ("method", "wald"): "--wald",
     **{("curve", name): f"--curve {flag}" for flag, name in CURVES.items()},
 }

@@ -48,16 +48,21 @@ _RATES = {
 }
 
 
-def _own_warnings(draft: Draft, result: Tabulated) -> str:
+def own_warnings(draft: Draft, result: Tabulated) -> str:
     """Move a result's warnings to page one, and return its other notes."""
     cautions = list(filter(is_warning, result.notes))
     draft.warnings = list(dict.fromkeys([*draft.warnings, *cautions]))
-    in_the_methods = ("formula_sources", "needs_temperature", "needs_length_unit")
+    in_the_methods = (
+        "formula_sources",
+        "needs_temperature",
+        "errors_as_in_fsa",
+        "needs_length_unit",
+    )
     notes = [note for note in result.notes if getattr(note, "code", "") not in in_the_methods]
     return paragraph(notes, draft.words, cautions)
 
 
-def _level(asked: dict[str, object]) -> str:
+def level_of(asked: dict[str, object]) -> str:
     alpha = asked.get("alpha", 0.05)
     assert isinstance(alpha, float)
     return f"{100 * (1 - alpha):g}%"
@@ -106,12 +111,12 @@ def add_natural_mortality(
     bases = {basis: M for basis, M in bases.items() if len(M)}
     figures = {"M (per year)": interval_cells(table.rename(columns={"M": "estimate"}))}
     caption = (
-        f"Natural mortality as predicted from {listing(bases)}, with {_level(asked)} intervals."
+        f"Natural mortality as predicted from {listing(bases)}, with {level_of(asked)} intervals."
     )
     caption += "" if source else _of_another_curve(mortality)
     blocks: list[Block] = [
         Listing(caption, table_of(labels, figures)),
-        _own_warnings(draft, mortality),
+        own_warnings(draft, mortality),
     ]
     draft.results.append(Section("Natural mortality", blocks))
     basis, M = next(iter(bases.items()))
@@ -145,7 +150,7 @@ def add_catch_curve(draft: Draft, curve: LengthCatchCurve, in_script: Mapping[st
     fish = curve.points.loc[curve.points["used"], "fish"]
     used = f"{len(fish)} classes from {fish.index[0]:g} to {fish.index[-1]:g}"
     used += f", with {fish.sum():,.0f} fish"
-    caption = f"Mortality from the catch curve ({used}), with {_level(asked)} intervals."
+    caption = f"Mortality from the catch curve ({used}), with {level_of(asked)} intervals."
     caption += "" if source else _of_another_curve(curve)
     rates = table_of(
         {"": [_RATES[name] for name in table.index]},
@@ -153,7 +158,7 @@ def add_catch_curve(draft: Draft, curve: LengthCatchCurve, in_script: Mapping[st
     )
     figure = Figure("The catch against age, and the line that was fitted.", curve.plot)
     draft.results.append(
-        Section("Catch curve", [Listing(caption, rates), _own_warnings(draft, curve), figure])
+        Section("Catch curve", [Listing(caption, rates), own_warnings(draft, curve), figure])
     )
     draft.findings.append(
         "The catch curve gives a total mortality of "
@@ -202,7 +207,7 @@ def add_cross_validation(draft: Draft, found: CrossValidation, subject: object) 
     model = "the model" if is_own else "a model that was given separately"
     said = (
         f"{done}, {model} missed the mean {words.y} at {words.x} by {rounded(found.error, 1)}% "
-        f"(root mean square){beside}. Its {_level(asked)} intervals held {found.coverage:.0%} of "
+        f"(root mean square){beside}. Its {level_of(asked)} intervals held {found.coverage:.0%} of "
         "those means."
     )
     said += f" Only some {words.xs} were scored." * (asked["ages"] is not None)

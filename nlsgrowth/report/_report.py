@@ -27,12 +27,14 @@ from nlsgrowth.comparison._ranking import leading_fit
 from nlsgrowth.frequencies._elefan_refits import ElefanRefits, redrawn_fit
 from nlsgrowth.frequencies._elefan_results import ElefanResults
 from nlsgrowth.frequencies._length_converted import LengthCatchCurve
+from nlsgrowth.frequencies.ages._age_catch_curve import AgeCatchCurve
+from nlsgrowth.frequencies.ages._composition import AgeComposition
 from nlsgrowth.frequencies.mixture._results import MixtureResults
 from nlsgrowth.model._curve_likelihood import specification_of
 from nlsgrowth.model._posterior import Posterior, posterior_of
 from nlsgrowth.model._results import GrowthResults, concluded, fit_of
 from nlsgrowth.r._check import RCheck, method_of
-from nlsgrowth.report import _comparisons, _further
+from nlsgrowth.report import _ages, _comparisons, _further
 from nlsgrowth.report._code import Workspace, from_source
 from nlsgrowth.report._document import (
     Block,
@@ -100,7 +102,8 @@ def _check_request(subject: object, request: Request) -> None:
     if not all(isinstance(each, Tabulated) for each in request.further):
         raise DataError(
             "comparison must be what compare_models, compare_groups, natural_mortality, "
-            "catch_curve, cross_validate or check_with_r returned, or a list of those."
+            "age_composition, catch_curve, cross_validate or check_with_r returned, or a list of "
+            "those."
         )
 
 
@@ -178,6 +181,10 @@ def _add_further(draft: Draft, subject: object, request: Request) -> list[Code]:
             _further.add_natural_mortality(draft, each, in_script)
         elif isinstance(each, LengthCatchCurve):
             _further.add_catch_curve(draft, each, in_script)
+        elif isinstance(each, AgeComposition):
+            _ages.add_age_composition(draft, each)
+        elif isinstance(each, AgeCatchCurve):
+            _ages.add_age_catch_curve(draft, each)
         elif isinstance(each, CrossValidation):
             _further.add_cross_validation(draft, each, subject)
         elif isinstance(each, RCheck):
