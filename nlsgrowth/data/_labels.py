@@ -59,7 +59,7 @@ def usual_spellings(counts: Mapping[str, int]) -> dict[str, str]:
     return respelt
 
 
-def _as_text(label: Any) -> str:
+def as_text(label: Any) -> str:
     """Write 17 and 17.0 as "17", since a spreadsheet's column may hold all three."""
     return str(int(label) if isinstance(label, float) and label.is_integer() else label)
 
@@ -75,7 +75,7 @@ def one_spelling(values: pd.Series, tell: Callable[[Finding], object] | None = N
     labels = distinct.tolist()
     if not any(isinstance(label, str) for label in labels):
         return values
-    texts = [label if isinstance(label, str) else _as_text(label) for label in labels]
+    texts = [label if isinstance(label, str) else as_text(label) for label in labels]
     counts = dict(zip(texts, np.bincount(codes[codes >= 0]).tolist(), strict=True))
     respelt = usual_spellings(counts)
     if not respelt and len(counts) == len(labels):
@@ -98,7 +98,7 @@ def one_spelling(values: pd.Series, tell: Callable[[Finding], object] | None = N
     if isinstance(values.dtype, pd.CategoricalDtype):
         # Each label stands where its usual spelling did, since the first is the reference.
         kept = dict.fromkeys(usual.values())
-        order = [text for text in map(_as_text, values.cat.categories) if text in kept]
+        order = [text for text in map(as_text, values.cat.categories) if text in kept]
         return joined.astype(
             pd.CategoricalDtype(list(dict.fromkeys([*order, *kept])), values.cat.ordered)
         )
@@ -110,14 +110,14 @@ def spelling_among(labels: Iterable[Any]) -> Callable[[Any], Any]:
 
     An exact match comes first, since a saved fit may have both "f" and "F".
     """
-    texts = {label: _as_text(label) for label in labels}
+    texts = {label: as_text(label) for label in labels}
     key = _key_among(set(texts.values()))
     alike: dict[str, list[Any]] = {}
     for label, text in texts.items():
         alike.setdefault(key(text), []).append(label)
 
     def spelt(label: Any) -> Any:
-        found = [] if label in texts or pd.isna(label) else alike.get(key(_as_text(label)), [])
+        found = [] if label in texts or pd.isna(label) else alike.get(key(as_text(label)), [])
         return found[0] if len(found) == 1 else label
 
     return spelt

@@ -69,6 +69,7 @@ class Likelihood:
     heavy_tailed: ClassVar[bool] = False  # which Laplace's approximation suits poorly
     has_pairs: ClassVar[bool] = False  # so that `pair_kernel` gives tagged fish a density
     least_squares: ClassVar[bool] = False  # the one test for all the fast paths
+    binomial: ClassVar[bool] = False  # so that the response is 1 or 0, and no spread is estimated
     normal: ClassVar[bool] = False  # so that a cell's mean and scatter say all of its fish
 
     @classmethod

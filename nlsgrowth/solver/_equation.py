@@ -116,6 +116,16 @@ def natural_step(value: Array, reach: Array) -> Array:
     return _DIFFERENCE_STEP * np.minimum(reach, np.maximum(np.abs(value), 1e-3 * reach))
 
 
+def with_slope(
+    value: Numeric, function: Callable[[Array], Array], slope: Callable[[Array], Array]
+) -> Numeric:
+    """Apply a function of real numbers to a value that may carry a complex step."""
+    real = np.asarray(np.real(value))
+    if not np.iscomplexobj(value):
+        return function(real)
+    return function(real) + 1j * (slope(real) * np.imag(value))
+
+
 def complex_gradient(function: Callable[[Array], Numeric], point: Array) -> Array:
     """Differentiate an analytic function of a vector; the last axis runs over the vector."""
     steps = _COMPLEX_STEP * (np.abs(point) + (point == 0))
