@@ -63,6 +63,7 @@ def _side_columns(sample: Sample) -> list[str]:
     """Name the covariates, weights and counts that are read as numbers."""
     labels = {name for term in sample.by_terms.values() for name in term.labels}
     names = [*sample.covariates, *filter(None, [sample.weights_column, sample.counts_column])]
+    names += sample.age_term.columns if sample.may_lack.sizes else []  # which no size can vouch for
     return [n for n in names if n not in labels and is_number(sample.columns[n])]
 
 
@@ -93,12 +94,18 @@ def marked_columns(sample: Sample, fish: Fish) -> dict[str, Marked]:
         stray = [stray_dates(each.to_numpy()) for each in dates]
         sure = _certainty.sure_dates([each.to_numpy() for each in dates], stray)
         marked, times = dict(zip(times, map(Marked, dates, stray, sure), strict=True)), []
-    names = dict.fromkeys([*sample.size_term.columns, *sample.age_term.columns])
+    sides = [] if sample.may_lack.sizes else [*sample.size_term.columns, *sample.age_term.columns]
+    names = dict.fromkeys(sides)
     main = {name: columns[name] for name in names if is_number(columns[name])}
     main |= {n: as_numbers(columns[n]) for n in times if _is_a_count_of_time(columns[n])}
     for name in (each for each in _side_columns(sample) if each not in names):
         values = columns[name].to_numpy(float)
         marked[name] = Marked(columns[name], isolated_codes(values), _certainty.far_codes(values))
+    if sample.may_lack.sizes and sample.age_term.is_column:
+        x, zeros = marked[sample.age_term.code], _certainty.mature_at_zero(sample.age, sample.size)
+        marked[sample.age_term.code] = Marked(x.values, x.suspect | zeros, x.sure | zeros)
+    if not main:
+        return marked
     known = np.any([np.zeros(len(fish.size), bool), *(m.suspect for m in marked.values())], axis=0)
     roles = [(values.to_numpy(float), _role(sample, name)) for name, values in main.items()]
     marks = find_codes(roles, fish, known)

@@ -132,6 +132,7 @@ class MayLack:
     readers: Sequence[str] = ()
     plus_group: PlusGroup | None = None
     repeats: bool = False
+    sizes: bool = False  # as all rows do, whose response is a stage of maturity
 
 
 NOTHING = MayLack()

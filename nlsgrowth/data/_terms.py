@@ -90,6 +90,18 @@ class Scope:
         values = one_spelling(values, self.merged.append) if self.respells else values
         self.vectors[name] = values.copy()
 
+    def set_column(self, name: str, values: pd.Series) -> None:
+        """Put other values under a name, in this scope's own copy of the table."""
+        self.frame = self.frame.assign(**{self.header(name): values.array})
+        self.vectors[name] = values.rename(name)
+
+    def of_rows(self, rows: Array) -> "Scope":
+        """Return the scope of some rows, by position."""
+        scope = copy(self)
+        scope.frame = self.frame.iloc[rows]
+        scope.vectors = {name: values.iloc[rows] for name, values in self.vectors.items()}
+        return scope
+
     def close(self) -> None:
         """Let go of the caller's variables."""
         self._variables = self.borrowed

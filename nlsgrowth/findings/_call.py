@@ -118,6 +118,8 @@ def _means_as_fish(spec: Specification) -> Iterator[Finding]:
     sample, name = spec.sample, spec.sample.counts_column
     if name is None or sample.inputs is not None or len(spec.cells) < len(sample.size):
         return
+    if spec.likelihood.binomial:
+        return
     gaps = np.diff(spec.ages)
     age_classes = 0 < len(gaps) < _MOST_CODES and np.isclose(gaps, gaps.min()).mean() > 0.5
     if age_classes and sample.nobs > 4 * len(sample.size):

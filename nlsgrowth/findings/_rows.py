@@ -127,7 +127,7 @@ def _all_on_the_curve(fit: Fit) -> bool:
 
 def _worth_screening(spec: Specification, params: Array) -> bool:
     sample, cells = spec.sample, spec.cells
-    if sample.inputs is not None or has_side_codes(sample):
+    if sample.inputs is not None or sample.may_lack.sizes or has_side_codes(sample):
         return True
     if not (sample.size_term.is_column and sample.age_term.is_column):
         return True
@@ -174,6 +174,8 @@ def _influential(fit: Fit) -> Finding | None:
     """Return a warning if a few rows lie far from the others and decide the estimates."""
     spec, sample = fit.spec, fit.spec.sample
     if len(sample.size) - fit.curve_count < FEWEST_ROWS or spec.form.outliers:
+        return None
+    if spec.likelihood.binomial:  # no stage is an outlier, and odd large fish make a plateau
         return None
     if fit.converged and fit.exact:  # whose standard errors are only rounding
         return None

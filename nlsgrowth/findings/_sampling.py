@@ -34,7 +34,7 @@ def sampling_findings(fit: Fit) -> list[Finding]:
     of_rows = [] if sampled is None else [*_wild_readings(sampled), *_biased_readers(sampled)]
     own = [*_idle_selection(fit, sampled)] if sampled is not None and fit.converged else []
     if sampled is None or not sampled.sampling.stratified:
-        of_rows += _unaged_were_dropped(sample)
+        of_rows += () if fit.spec.family.of_stages else _unaged_were_dropped(sample)
     else:
         of_rows += [*_unaged_are_lacking(sample), *_far_from_the_aged(sampled)]
         if fit.converged:

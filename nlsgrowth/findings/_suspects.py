@@ -81,6 +81,14 @@ def _off_the_power_law(sample: Sample, usable: Array) -> Iterator[Suspects]:
         yield _wording.in_another_unit(values, odd._replace(rows=rows), odd.units)
 
 
+def _beyond_a_gap(sample: Sample, usable: Array) -> Iterator[Suspects]:
+    """Yield the rows of an ogive whose lengths are in another unit."""
+    if found := _units.beyond_a_gap(sample.age[usable], sample.size[usable]):
+        rows = usable.copy()
+        rows[usable] = found.rows
+        yield _wording.in_another_unit(measures(sample)[1], found._replace(rows=rows))
+
+
 def _columns_that_part(sample: Sample, rows: Array) -> list[str]:
     """Name the table's columns in which these rows, and hardly any others, share one value."""
     names = []
@@ -99,7 +107,9 @@ def find_suspects(sample: Sample, units: bool = True) -> list[Suspects]:
         marked = [(each.values, each.suspect) for each in marked_columns(sample, fish).values()]
         found = list(filter(None, [_wording.coded(marked)]))
         usable = (sample.size > 0) & ~rows_of(found, sample)
-        if units and sample.inputs is None and sample.may_lack.plus_group is None:
+        if units and sample.may_lack.sizes:
+            found += _beyond_a_gap(sample, (sample.age > 0) & ~rows_of(found, sample))
+        elif units and sample.inputs is None and sample.may_lack.plus_group is None:
             found += _off_the_power_law(sample, usable & (sample.age > 0))
         elif units:
             found += _other_units(sample, fish, usable)

@@ -38,6 +38,13 @@ def far_codes(values: Array) -> Array:
     return np.asarray(marked & (above | below | (values <= -9) & never_negative))
 
 
+def mature_at_zero(x: Array, mature: Array) -> Array:
+    """Mark an ogive's x of zero or less, if mature fish have it and no other fish is near."""
+    others = np.unique(x[x > 0])
+    is_apart = len(others) > 1 and others[0] > 3 * np.median(np.diff(others))
+    return np.asarray((x <= 0) & bool(is_apart and mature[x <= 0].any()))
+
+
 def sure_dates(dates: list[Array], stray: list[Array]) -> list[Array]:
     """Keep, of the stray dates of release and recapture, those that give no possible time."""
     liberty = dates[1] - dates[0]

@@ -44,6 +44,28 @@ class OtherUnit(NamedTuple):
     sure: bool = False
 
 
+def beyond_a_gap(x: Array, mature: Array) -> OtherUnit | None:
+    """Find lengths in another unit without sizes to go by, where only the stages can tell.
+
+    They lie beyond a wide gap, on the side where their stage is out of place: large and immature,
+    or small and mature. Others beyond such a gap may be real, and would not move an ogive.
+    """
+    if len(distinct := np.unique(x)) < FEWEST_ROWS:
+        return None
+    # Ages 1 and 2 are far apart as logarithms, but no further than any two years.
+    ratios = distinct[1:] / distinct[:-1] * (np.diff(distinct) > 3 * np.median(np.diff(distinct)))
+    if ratios.max() < 2:
+        return None
+    logs, above = np.log(x), x > distinct[ratios.argmax()]
+    too_large = bool(2 * above.sum() <= len(x))
+    rows, shift = above == too_large, np.median(logs[above]) - np.median(logs[~above])
+    factor = min((10.0, 100.0, 1000.0), key=lambda each: abs(np.log(each) - shift))
+    is_mixed, odd = np.ptp(mature[~rows]) > 0, int((mature[rows] != too_large).sum())
+    if abs(np.log(factor) - shift) > np.log(2.5) or not (odd and is_mixed):
+        return None
+    return OtherUnit(rows, factor, too_large, sure=odd > 1 or bool(ratios.max() > 4))
+
+
 def _nearest_factor(shift: float) -> float | None:
     """Return the change of unit that a difference of logarithms stands for, if any does."""
     factor = min(SIZE_UNITS, key=lambda each: abs(np.log(each) - abs(shift)))

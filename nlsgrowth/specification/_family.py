@@ -13,6 +13,7 @@ from nlsgrowth._finding import Finding, FindingMaker
 from nlsgrowth._messages import Option, option, remedy, say
 from nlsgrowth._typing import Array, Constants, Numeric
 from nlsgrowth.data._liberty import Liberty
+from nlsgrowth.distributions._likelihood import Likelihood
 from nlsgrowth.distributions._variance import VarianceModel
 from nlsgrowth.solver._basins import Basin
 from nlsgrowth.solver._cells import Cells
@@ -22,7 +23,7 @@ from nlsgrowth.solver._equation import Equation
 MULTIPLICATIVE = option("error", "multiplicative")
 A_PRIOR = remedy("A prior on it, with {posterior()}, keeps its uncertainty.")
 CLASSICAL_CURVES = ("VonBertalanffy", "Gompertz", "Logistic")
-GROWTH = "growth"
+GROWTH, MATURITY = "growth", "maturity"
 
 
 class Shape(SimpleNamespace):
@@ -85,6 +86,8 @@ class Form:
     bounds: Callable[..., Mapping[str, tuple[float, float]]] = lambda **constants: {}
     nonnegative: tuple[str, ...] = ()
     variance: VarianceModel | None = None  # for a model that has a spread of its own
+    likelihood: Likelihood | None = None  # for one whose response is no size
+    carries: Mapping[str, str] = field(default_factory=dict)  # what moves with a random effect
     outliers: bool = False
     season: OwnSeason | None = None
     where: Mapping[str, str] = field(default_factory=dict)  # steps that `text` uses, in order
@@ -242,6 +245,11 @@ class Family:
     def is_growth(self) -> bool:
         """Whether the curve is one of size at age, or its model of tagged fish."""
         return self.subject == GROWTH
+
+    @property
+    def of_stages(self) -> bool:
+        """Whether the curve is an ogive, whose response is a stage of maturity."""
+        return self.subject == MATURITY
 
     @property
     def factors(self) -> list[str]:

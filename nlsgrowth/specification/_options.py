@@ -42,6 +42,7 @@ from nlsgrowth.specification._histories import (
     with_usual_effects,
 )
 from nlsgrowth.specification._link import log_linked, read_link
+from nlsgrowth.specification._ogive_options import implied_by_the_ogive
 from nlsgrowth.specification._random import (
     RANDOM_OPTIONS,
     RandomEffects,
@@ -80,7 +81,7 @@ COMMON = (
 )
 RESERVED = (*COMMON, "time")  # names that no constant of a curve may have
 _POSITIVE = ("period",)
-_OF_GROWTH = ("tags", "yearly", "ageing_error", "plus_group")
+_OF_GROWTH = ("tags", "yearly", "ageing_error")
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,7 @@ class Options:
     captured: Captured | None = None
     keep_suspects: bool = False
     plus_group: PlusGroup | None = None  # None where the formula has no ages
+    stages: Mapping[str, list[Any]] | None = None  # those of an ogive, unless they were 1 and 0
     least_squares_for: str | None = None  # the option that kept tags from their usual likelihood
 
     @property
@@ -120,7 +122,8 @@ class Options:
     def may_lack(self) -> MayLack:
         """What a row need not have."""
         if self.sampling is None:
-            return MayLack(plus_group=self.plus_group, repeats=self.captured is not None)
+            repeats, binomial = self.captured is not None, self.likelihood.binomial
+            return MayLack(plus_group=self.plus_group, repeats=repeats, sizes=binomial)
         readers = self.sampling.readers
         return replace(self.sampling.may_lack, readers=readers, plus_group=self.plus_group)
 
@@ -166,6 +169,7 @@ class Options:
             **({} if self.captured is None else self.captured.options),
             **({"suspects": "keep"} if self.keep_suspects else {}),
             **({} if plus_group is None else {"plus_group": plus_group}),
+            **({"stages": deepcopy(self.stages)} if self.likelihood.binomial else {}),
         }
 
 
@@ -182,6 +186,8 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         family.require_growth(option(name))
     extra = {name: value for name, value in given.items() if name not in COMMON}
     time = None if family.inputs is None else extra.pop("time", None)
+    stages = extra.pop("stages", None) if family.of_stages else None
+    extra |= implied_by_the_ogive(given) if family.of_stages else {}
     fixed = as_mapping("fixed", given.get("fixed"), "{'t0': 0}")
     form = choose_form(family, given.get("form"), extra, fixed)
     constants = {name: value for name, value in extra.items() if value is not None}
@@ -220,7 +226,9 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
     captured = read_captures(given, family, form)
     effects = given if captured is None else with_usual_effects(given, captured, form)
     random = read_random(effects, family, form, scope)
-    likelihood = likelihood_for(distribution, error, variance_model, form.outliers)
+    likelihood = form.likelihood or likelihood_for(
+        distribution, error, variance_model, form.outliers
+    )
     tagging, least_squares_for = (
         (None, None) if captured else read_tagging(given, family, form, likelihood)
     )
@@ -287,6 +295,7 @@ def read_options(family: Family, scope: Scope, given: Mapping[str, Any]) -> Opti
         == "drop",
         keep_suspects=keeps_suspects(given.get("suspects")),
         plus_group=_plus_group(given.get("plus_group"), family),
+        stages=stages,
         least_squares_for=least_squares_for,
     )
 
@@ -309,9 +318,10 @@ def keeps_suspects(given: object) -> bool:
 
 
 def _plus_group(given: object, family: Family) -> PlusGroup | None:
-    if family.inputs is None and family.is_growth:
+    if family.inputs is None and (family.is_growth or family.of_stages):
         return PlusGroup.read(given)
     if given is not None:
+        family.require_growth(option("plus_group"))
         raise DataError(
             say("{plus_group=} cannot go with a model of tagged fish, which has no ages.")
         )
@@ -362,7 +372,8 @@ def choose_form(
     given = {key: value for key, value in {**fixed, **constants}.items() if value is not None}
     form = family.form(name, given)
     where = f"The {family.title} curve" + (f" in form {form.name!r}" if name else "")
-    refuse_unknown(constants, [*COMMON, *form.constants, *["time"] * bool(family.inputs)], where)
+    own = ["time"] if family.inputs else ["mature", "immature"] if family.of_stages else []
+    refuse_unknown(constants, [*COMMON, *form.constants, *own], where)
     return form
 
 

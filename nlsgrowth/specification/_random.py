@@ -35,6 +35,7 @@ class RandomEffects:
     factors: tuple[Effect, ...] = ()
     varying: tuple[str, ...] = ()  # the parameters that any factor moves, in the curve's order
     options: Mapping[str, Any] = field(default_factory=dict)  # the three keywords that give this
+    carries: Mapping[str, str] = field(default_factory=dict)  # a parameter that another moves too
 
     def __bool__(self) -> bool:
         return bool(self.factors)
@@ -91,6 +92,8 @@ class RandomEffects:
             for slot, name in product(range(factor.slots), factor.parameters):
                 positions = positions_in_all_years(names, parameter_of(name))
                 positions = positions[1 + slot : 2 + slot] if factor.is_lived else positions
+                if carried := self.carries.get(parameter_of(name)):
+                    positions += positions_in_all_years(names, carried)
                 covariate = names.index(name) if name in self.slopes else None
                 moves.append(Move(positions, name in factor.multiplied, covariate))
         return moves
@@ -111,7 +114,7 @@ class RandomEffects:
 
 def is_positive(family: Family, parameter: str) -> bool:
     """Tell whether a parameter is a size or a rate, and not an age or a shape."""
-    if family.chart is None:
+    if family.chart is None and not family.of_stages:
         return not _NAMES_AN_AGE.fullmatch(parameter)
     return bool(_POSITIVE.fullmatch(parameter)) or parameter in family.factors
 
@@ -152,8 +155,9 @@ def read_random(
 
 def _of_factors(factors: Sequence[Effect], form: Form, options: Mapping[str, Any]) -> RandomEffects:
     moved = {parameter_of(name) for each in factors for name in each.parameters}
+    moved |= {form.carries[name] for name in moved & {*form.carries}}
     varying = tuple(name for name in dict.fromkeys([*form.parameters, SIZE]) if name in moved)
-    return RandomEffects(tuple(factors), varying, options)
+    return RandomEffects(tuple(factors), varying, options, form.carries)
 
 
 def with_smooths(

@@ -22,6 +22,7 @@ from nlsgrowth.blocks.tags._season import WAVES, Season
 from nlsgrowth.blocks.tags._tag_block import tag_source
 from nlsgrowth.blocks.tags._tagged import Tagged
 from nlsgrowth.data._codes import read_past_codes, without_sure_codes
+from nlsgrowth.data._maturity_table import with_stages_read
 from nlsgrowth.data._rows import LeftOut
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
@@ -63,6 +64,8 @@ def specify(
     analytic: bool = True,
 ) -> "Specification":
     """Check a formula, its table and the options given, and put them together."""
+    if family.of_stages:
+        scope, given = with_stages_read(formula, scope, given)
     options = read_options(family, scope, given)
     refuse_unless_of_growth(family, options.form, options.lived)
     refuse_pairs_without_meaning(family, options)
@@ -73,7 +76,9 @@ def specify(
 
     # A quick fit is screened afterwards, if it looks odd. A slow one would be wasted on codes.
     is_slow = bool(options.random or options.sampling or options.tagging)
-    is_screened_first = is_slow and scope.is_new and not options.keep_suspects
+    # And codes must not decide whether an ogive has a plateau.
+    is_screened_first = (is_slow and scope.is_new) or (family.of_stages and left_out is None)
+    is_screened_first &= not options.keep_suspects
 
     def read(scope: Scope) -> Sample:
         sample = Sample(
@@ -270,6 +275,11 @@ class Specification:
         one_curve_of_age = self.sample.group_count == 1 and not len(self.cells.extra)
         return self.cells.age if one_curve_of_age else np.unique(self.cells.age)
 
+    @property
+    def df_of_scale(self) -> int:
+        """What a sum of squares is divided by, to scale a covariance; a binomial's loses none."""
+        return self.nobs - (0 if self.likelihood.binomial else self.layout.curve_count)
+
     @cached_property
     def lack_of_ages(self) -> DataError | None:
         """The error for a fit, if there are too few ages; tags or priors can make up for them."""
@@ -464,7 +474,7 @@ class Specification:
 
     def differentiable_at(self, params: Array) -> "Specification":
         """Return the specification with a way to differentiate a user's curve that holds here."""
-        if self.family.chart is not None:
+        if self.family.chart is not None or self.family.of_stages:
             return self
         with np.errstate(all="ignore"):
             values = self.problem.curve.parameters(params[None], self.cells)

@@ -21,6 +21,8 @@ _AGES_AT_CAPTURE = "age_at_capture", "agecap"  # as back_calculate leaves them
 
 def refuse_pairs_without_meaning(family: Family, options: Options) -> None:
     """Refuse what the options alone show."""
+    if family.of_stages and SIZE in options.random.varying:
+        raise DataError(say("An ogive has no size for {random=} to move. Name x50."))
     if options.lived:
         family.require_growth("lived()")
     if options.lived and family.inputs is not None and not family.inputs.along_a_curve:
