@@ -47,6 +47,7 @@ from .curves._allometric import WeightVonBertalanffy as WeightVonBertalanffy
 from .curves._cessation import CessationVonBertalanffy as CessationVonBertalanffy
 from .curves._gompertz import Gompertz as Gompertz
 from .curves._logistic import Logistic as Logistic
+from .curves._maturity import Maturity as Maturity
 from .curves._maunder import MaunderCessation as MaunderCessation
 from .curves._power_law import PowerLaw as PowerLaw
 from .curves._richards import Richards as Richards

@@ -101,3 +101,13 @@ def run(fish, upward, tmp_path, monkeypatch, capsys):
         return out, err
 
     return run
+
+
+@pytest.fixture
+def staged():
+    """Simulated fish that mature at 38 cm, and 2 cm sooner if they are male."""
+    random = np.random.default_rng(3)
+    tl, sex = random.uniform(20, 60, 240).round(), np.resize(["F", "M"], 240)
+    chance = 1 / (1 + np.exp(-(tl - 38 + 2 * (sex == "M")) / 3))
+    mature = 1 * (random.uniform(size=240) < chance)
+    return pd.DataFrame({"tl": tl, "mature": mature, "sex": sex, "lake": np.arange(240) // 30})

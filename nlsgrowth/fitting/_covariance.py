@@ -171,7 +171,7 @@ def covariance(
 ) -> Array:
     """Return the covariance at an optimum; `bread` is the inverse of J'WJ."""
     count = spec.nobs
-    df = count - spec.layout.curve_count
+    df = spec.df_of_scale
     if not df:
         return np.full_like(bread, np.nan)
     if options.kind == "nonrobust":

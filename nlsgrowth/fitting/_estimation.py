@@ -8,6 +8,7 @@ from nlsgrowth._finding import note
 from nlsgrowth._typing import Array
 from nlsgrowth.fitting._estimator import Estimator
 from nlsgrowth.fitting._fit import Fit
+from nlsgrowth.fitting._ogive_search import OgiveEstimator
 from nlsgrowth.fitting._tag_search import TagEstimator
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.solver._search import SAME_SSR
@@ -16,6 +17,8 @@ from nlsgrowth.specification._specification import Specification
 
 def estimator_of(spec: Specification, iterations: int = MAX_ITERATIONS) -> Estimator:
     """Return the search that suits a model."""
+    if spec.family.of_stages:
+        return OgiveEstimator(spec, iterations)
     return (Estimator if spec.tagged is None else TagEstimator)(spec, iterations)
 
 

@@ -165,6 +165,28 @@ class Fit:
         return self.nobs - self.curve_count
 
     @property
+    def df_of_spread(self) -> float:
+        """The degrees of freedom of the errors' variance; infinite if the curve gives it."""
+        return np.inf if self.spec.likelihood.binomial else self.df_resid
+
+    @property
+    def unit_variance(self) -> float:
+        """The factor that takes `bread` to the model's own covariance."""
+        return self.loss / (self.original.spec.df_of_scale or np.nan)
+
+    def statistic_at(self, loss: Numeric) -> Numeric:
+        """Return q F for q constraints that raise the `loss` so; for a binomial, chi-squared."""
+        ratio = np.maximum(loss / self.loss, 1)
+        binomial = self.spec.likelihood.binomial
+        return self.nobs * np.log(ratio) if binomial else (ratio - 1) * self.df_resid
+
+    def loss_at(self, statistic: float) -> float:
+        """Return the `loss` that has this `statistic_at`."""
+        if self.spec.likelihood.binomial:
+            return float(self.loss * np.exp(statistic / self.nobs))
+        return self.loss * (1 + statistic / self.df_resid)
+
+    @property
     def df_of_residuals(self) -> int:
         """The same for the fish that have residuals, which are the aged."""
         return self.spec.sample.nobs - self.curve_count
@@ -175,15 +197,15 @@ class Fit:
         return min((len(each.units) for each in self.random.of_units), default=0)
 
     @property
-    def df_inference(self) -> int:
+    def df_inference(self) -> float:
         """The degrees of freedom of the covariance: from the fish, clusters or units."""
         if units := self.fewest_units:
             return max(units - self.curve_count, units // 2)
         cluster = self.covariance_options.cluster
-        return self.df_resid if cluster is None else int(cluster.max())
+        return self.df_of_spread if cluster is None else int(cluster.max())
 
     @property
-    def df_of_t(self) -> int | None:
+    def df_of_t(self) -> float | None:
         """The degrees of freedom of Wald's intervals; None for normal quantiles."""
         return self.df_inference if self.covariance_options.use_t else None
 
@@ -215,7 +237,7 @@ class Fit:
     @property
     def dispersion(self) -> float:
         """The factor on the likelihood's variances; for least squares, the residual variance."""
-        if self.known_covariance is not None:
+        if self.known_covariance is not None or self.spec.likelihood.binomial:
             return 1.0
         # As the estimates use up degrees of freedom, the likeliest spread is too small.
         return self.scale if self.spec.least_squares else self.nobs / (self.df_resid or np.nan)
@@ -384,7 +406,7 @@ class Fit:
         if not self.converged:
             return np.full((len(self.params),) * 2, np.nan)
         if self.known_covariance is not None:
-            return self.known_covariance * self.df_resid / self.loss
+            return self.known_covariance / self.unit_variance
         return self.linearisation.bread
 
     @cached_property

@@ -1,5 +1,7 @@
 """The one way from any specification to its best fit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nlsgrowth._errors import DataError
@@ -11,6 +13,8 @@ from nlsgrowth.fitting._history_season import with_chosen_season
 from nlsgrowth.fitting._knots import with_enough_knots
 from nlsgrowth.fitting._mixed_estimation import by_reml, estimate_mixed
 from nlsgrowth.fitting._mixed_tags import estimate_mixed_with_tags
+from nlsgrowth.fitting._ogive_findings import with_verdict
+from nlsgrowth.fitting._ogive_search import chooses_plateau, with_chosen_plateau
 from nlsgrowth.fitting._tag_terms import with_chosen_terms
 from nlsgrowth.solver._descent import MAX_ITERATIONS
 from nlsgrowth.specification._specification import Specification
@@ -32,6 +36,13 @@ def best_fit(
     """Find the optimum; `start` is one more place to search from."""
     if spec.lack_of_ages is not None:
         raise spec.lack_of_ages
+    if chooses_plateau(spec):
+        fit = with_chosen_plateau(spec, lambda each: best_fit(each, None, iterations))
+        if not reml:
+            return fit
+        said = [each for each in fit.findings if each.code.endswith("_plateau")]
+        fit = best_fit(fit.spec, reml=True)
+        return replace(fit, findings=tuple(dict.fromkeys([*fit.findings, *said])))
     if not spec.options.random:
         if reml:
             raise DataError(
@@ -51,4 +62,5 @@ def best_fit(
     else:
         fit = estimate_mixed(*with_chosen_season(spec, start))
     fit = with_enough_knots(fit)
-    return by_reml(fit) if reml else fit
+    fit = by_reml(fit) if reml else fit
+    return with_verdict(fit) if spec.family.of_stages else fit

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import null_space
 
 from nlsgrowth._typing import Array
 from nlsgrowth.blocks.tags._tag_problem import JointProblem
@@ -34,6 +35,9 @@ class Linearisation:
     def bread(self) -> Array:
         """The covariance at an optimum, before it is scaled by the sum of squares."""
         spec, reached = self._spec, self._spec.bounds_reached(self._params)
+        if spec.likelihood.binomial and reached:
+            rows = np.array([each.row for each in reached])  # a plateau of 1 is the plain ogive
+            return _along(self.jacobian, rows)
         if not spec.needs_hessian(bool(reached)):
             return self.inverse_gram
         # A shape on its bound is a simpler distribution; other bounds are ignored if possible.
@@ -72,6 +76,13 @@ class Linearisation:
         if not isinstance(joint := spec.problem, JointProblem) or spec.tagged is None:
             return joint.on(spec.rows).cell_slopes(params)
         return spec.tagged.row_slopes(joint, spec.rows, params)
+
+
+def _along(jacobian: Array, held: Array) -> Array:
+    """Return the inverse of J J' in the directions that some bounds leave free."""
+    free = null_space(held)
+    free[np.abs(free) < 1e-12] = 0.0  # the derivatives across a bound may be enormous
+    return np.asarray(free @ inverse_gram(jacobian.T @ free) @ free.T)
 
 
 def linearised(spec: Specification, params: Array) -> Linearisation:
