@@ -73,7 +73,12 @@ class Allowance:
         """
         fit, spec = self.fit, self.fit.spec
         modelled = spec.options.variance or spec.form.variance or spec.sampled
-        if modelled or not self._of_aged_fish or not self._asked.follows_spread:
+        if (
+            modelled
+            or spec.likelihood.binomial
+            or not self._of_aged_fish
+            or not self._asked.follows_spread
+        ):
             return None
         with np.errstate(all="ignore"):
             found = self._spread_of(fit.quantile_residuals)
@@ -115,6 +120,8 @@ class Allowance:
             return chosen
         if asked.candidates:
             residuals = source.quantile_residuals / np.sqrt(self.row_variances)
+            if source.spec.likelihood.binomial:  # whose scores these are, with no random part
+                residuals = source.residuals
             if (alike := alike_rows(source, residuals, asked.candidates)) is not None:
                 return replace(chosen, kind="CR2", column=alike[0], cluster=alike[1])
         if self.spread is None:
@@ -215,7 +222,7 @@ class Allowance:
         covariance in use and V0 the model's.
         """
         fit = self.fit
-        assumed = constraints @ fit.bread @ constraints.T * fit.loss / fit.df_resid
+        assumed = constraints @ fit.bread @ constraints.T * fit.unit_variance
         scale = np.sqrt(np.diag(assumed)).clip(1e-300)
         values, vectors = np.linalg.eigh(assumed / np.outer(scale, scale))
         kept = values > 1e-12 * values[-1]
@@ -231,12 +238,12 @@ class Allowance:
         1.
         """
         effects, directions = self.design_effects(constraints)
-        df = np.append(self.df(directions), np.full(others, self.fit.df_resid))
+        df = np.append(self.df(directions), np.full(others, self.fit.df_of_spread))
         effects = np.append(effects, np.ones(others))
         count = effects.sum() ** 2 / (effects @ effects)
         with np.errstate(divide="ignore"):
             denominator = count * effects.sum() / (effects / df).sum()
-        most = self.fit.df_resid if self._asked.use_t else np.inf
+        most = self.fit.df_of_spread if self._asked.use_t else np.inf
         return FTest(chi2 / effects.sum(), count, min(denominator, most))
 
     @property
@@ -248,7 +255,7 @@ class Allowance:
         """Test that ``constraints @ params = targets``, of which `count` are independent."""
         fit, count = self.fit, count or len(constraints)
         is_rough = self.corrects_joint_tests and len(constraints) > 1
-        covariance = fit.bread * fit.loss / fit.df_resid if is_rough else self.covariance
+        covariance = fit.bread * fit.unit_variance if is_rough else self.covariance
         covariance = constraints @ covariance @ constraints.T
         errors = np.sqrt(np.abs(np.diag(covariance)))
         errors[errors == 0] = 1.0

@@ -225,7 +225,7 @@ class Bootstrap(Derived):
             wide, own = (np.einsum("kp,kp->k", slopes @ each, slopes) for each in both)
             ratio = np.divide(wide, own, out=np.ones(count), where=own > 0)
             return np.asarray(critical_values(alpha, allowance.df(slopes)) * np.sqrt(ratio))
-        df: Array | float = fit.df_resid
+        df: Array | float = fit.df_of_spread
         shortfall = 1.0 if self.kind == "parametric" else fit.nobs / fit.df_resid
         if self.kind == "cluster" and (cluster := self._origin.units) is not None:
             allowance = allowance_of(fit.with_covariance(CovarianceOptions("CR2", True, cluster)))

@@ -36,7 +36,11 @@ def usual_kind(fit: Fit, groups: object, within: object) -> str:
         return "case"
     if options.cluster is not None or groups is not None:
         return "cluster"
-    if not spec.is_aged_at_random or (options.robust and not spec.least_squares):
+    if (
+        spec.likelihood.binomial
+        or not spec.is_aged_at_random
+        or (options.robust and not spec.least_squares)
+    ):
         return "case"
     return "wild" if options.robust else "residual"
 

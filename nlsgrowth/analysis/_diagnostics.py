@@ -9,6 +9,7 @@ from nlsgrowth._errors import DataError, check_alpha
 from nlsgrowth._messages import listing, option, remedy, sentences
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._few_units import allowance_of
+from nlsgrowth.analysis._observed_shares import lack_of_fit
 from nlsgrowth.analysis._tag_checks import Line, tag_checks
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference import _residual_tests as tests
@@ -98,7 +99,9 @@ class Diagnostics(Tabulated):
         self.anova, self.variance_by_age = anova_table(fit), variance_by_age(fit)
         names = ["Runs", "Lack of fit", "Normality", "Variance"]
         lines: list[Line] = [(None, False, "Not tested: the curve leaves too few residuals.")] * 4
-        if (
+        if fit.spec.likelihood.binomial:  # whose residuals have no spread or shape of their own
+            names, lines = ["Lack of fit"], [lack_of_fit(fit, alpha)]
+        elif (
             not fit.exact
             and fit.df_of_residuals > 1
             and np.isfinite(fit.comparable_residuals).all()

@@ -51,7 +51,8 @@ class UnitAllowance(Allowance):
                 if ":" in name:  # a slope, whose mean is estimated between units
                     own = np.isin(fit.names, f"{name.replace(':', '[', 1)}]")
                 left = max(count - own.sum(), 1)
-                own |= np.isin(fit.names, sd)
+                carried = layout.coefficients.get(fit.random.carries.get(name, ""), [])
+                own |= np.isin(fit.names, sd) | np.isin(fit.names, carried) & between & own.any()
                 units[own], df[own], fewest = count, left, min(fewest, left)
             own = np.isin(fit.names, [*factor.correlations, *factor.dependence_names])
             units[own], df[own] = count, fewest

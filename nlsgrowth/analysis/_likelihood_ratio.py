@@ -33,6 +33,7 @@ def at_a_bound(smaller: Fit, larger: Fit) -> set[str]:
     """
     layout, fixed = larger.spec.layout, smaller.spec.options.fixed
     found = set(larger.spec.likelihood.shape) - set(smaller.spec.likelihood.shape)
+    found |= {"plateau"} & {*larger.spec.form.parameters} - {*smaller.spec.form.parameters}
     for name in layout.spread_parameters:
         ends = [*layout.ranges.get(name, ()), *[0.0] * (name in larger.spec.nonnegative)]
         found |= {name} if fixed.get(name) in ends else set()
@@ -73,6 +74,9 @@ def nested_test(smaller: Fit, larger: Fit, constraints: Array) -> dict[str, floa
         total = np.expm1(chi2 / larger.nobs) * (larger.df_resid or np.nan)
     pvalue = _pvalue(lambda q: special.fdtrc(q, larger.df_resid, total / q), chi2, smaller, larger)
     test |= {"F": total / df, "pvalue": pvalue}
+    if larger.spec.likelihood.binomial:  # which has no variance to estimate, and so no F
+        total, pvalue = chi2, test["chi2_pvalue"]
+        test |= {"F": np.nan, "pvalue": pvalue}
     if allowance.options.robust and larger.has_errors and len(constraints):
         if allowance.options.kind == "cluster":  # the plain cluster sandwich rejects too often
             allowance = allowance_of(larger.with_covariance(replace(allowance.options, kind="CR2")))

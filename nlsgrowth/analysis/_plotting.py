@@ -9,6 +9,7 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError, choose
 from nlsgrowth.analysis._groups import Groups
+from nlsgrowth.analysis._observed_shares import observed_shares
 from nlsgrowth.analysis._predict import predict
 from nlsgrowth.analysis._prediction import PredictionResults
 from nlsgrowth.analysis._sampling_plotting import with_sampling
@@ -16,7 +17,14 @@ from nlsgrowth.analysis._tag_checks import groups_of_tags, placed_tags, tag_resi
 from nlsgrowth.analysis._unit_plotting import long_run_note, with_unit_curves
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.fitting._fit import Fit
-from nlsgrowth.plots._curves import Explanation, Series, name_curves, plot_curves, plot_residuals
+from nlsgrowth.plots._curves import (
+    Explanation,
+    Series,
+    name_curves,
+    plot_class_residuals,
+    plot_curves,
+    plot_residuals,
+)
 from nlsgrowth.plots._groups import plot_group_panels
 from nlsgrowth.plots._style import Axes, Panels, entry_of, label_of, panels
 
@@ -49,7 +57,19 @@ def series_of(fit: Fit, predictor: Predictor, bands: tuple[str, ...], alpha: flo
         with np.errstate(all="ignore"):
             table = predictor(new).summary_frame(alpha)[columns]
         series.append(Series(label, sample.age[rows], sample.size[rows], table))
+    if spec.likelihood.binomial:
+        return _with_classes(fit, series, "mature / fish")
     return with_tags(series, placed) if placed else series
+
+
+def _with_classes(fit: Fit, series: list[Series], y: str) -> list[Series]:
+    """Put the classes of an ogive's fish in place of the fish."""
+    table = observed_shares(fit)
+    tables = (table.loc[[number]] for number in range(len(series)))
+    return [
+        replace(each, x=own["x"].to_numpy(), y=own.eval(y).to_numpy(), fish=own["fish"].to_numpy())
+        for each, own in zip(series, tables, strict=True)
+    ]
 
 
 def plot_fit(
@@ -61,8 +81,10 @@ def plot_fit(
     sample, count = fit.spec.sample, len(Groups.of(fit.spec).index)
     if band is None:
         is_plain = count == 1 and fit.spec.options.weights is None  # a new fish has no known weight
+        is_plain &= not fit.spec.likelihood.binomial
         band = "both" if is_plain else "confidence" if count <= MOST_IN_ONE_PANEL else "none"
     bands = _BANDS[choose("band", band, _BANDS)] if fit.has_errors else ()
+    bands = tuple(each for each in bands if each == "mean_ci" or not fit.spec.likelihood.binomial)
     fault = "" if fit.converged else "not converged"
     explanation = Explanation(f"{100 * (1 - alpha):g}%", kind, fault=fault)
     if sample.inputs is not None:
@@ -74,7 +96,7 @@ def plot_fit(
     if fit.spec.sampled is not None:
         series, marks = with_sampling(fit, fit.spec.sampled, series)
     heading = ", ".join(map(label_of, sample.covariates))
-    return plot_curves(ax, series, sample.labels, heading, explanation, marks=marks)
+    return plot_curves(ax, series, panel_labels(fit), heading, explanation, marks=marks)
 
 
 def panel_series(fit: Fit, alpha: float, predictor: Predictor | None = None) -> list[Series]:
@@ -90,6 +112,8 @@ def panel_series(fit: Fit, alpha: float, predictor: Predictor | None = None) -> 
 def panel_labels(fit: Fit) -> tuple[str, str]:
     """Name the two axes of those panels."""
     sample = fit.spec.sample
+    if fit.spec.likelihood.binomial:
+        return sample.labels[0], "share mature"
     return sample.labels if sample.inputs is None else (_at_release(sample), "increment")
 
 
@@ -175,8 +199,14 @@ def plot_fits(ax: Axes | None, fits: Mapping[str, Fit]) -> Axes:
         series.append(Series(label, none, none, pd.concat(parts)))
     tags = [each.tags for each in next(iter(curves.values())) if each.tags is not None]
     aged = sample.age[sample.fish], sample.size[sample.fish]
-    series.append(Series("", *aged, None, tags=np.concatenate(tags, axis=-1) if tags else None))
-    ax = plot_curves(ax, series, sample.labels, "model: weight", Explanation())
+    points = [Series("", *aged, None, tags=np.concatenate(tags, axis=-1) if tags else None)]
+    if sample.may_lack.sizes:
+        series = [replace(each, fish=none) for each in series]
+        points = [replace(each, curve=None) for each in next(iter(curves.values()))]
+    series += points
+    ax = plot_curves(
+        ax, series, panel_labels(next(iter(fits.values()))), "model: weight", Explanation()
+    )
     if len(groups := max(curves.values(), key=len)) > 1:
         name_curves(ax, groups)
     return ax
@@ -203,6 +233,9 @@ def plot_tag_residuals(fit: Fit, tags: Sample, axes: Panels | None) -> Panels:
 def plot_own_residuals(fit: Fit, axes: Panels | None) -> Panels:
     """Draw the residuals of the model's own rows."""
     sample, residuals = fit.spec.sample, fit.comparable_residuals
+    if fit.spec.likelihood.binomial:
+        empty = [Series(each, residuals, residuals, None) for each in Groups.of(fit.spec).labels]
+        return plot_class_residuals(axes, _with_classes(fit, empty, "residual"), sample.labels[0])
     if not np.isfinite(residuals).all():
         raise DataError("The curve passes through every point, so there are no residuals to draw.")
     kind = "standardised" if fit.spec.normal else "quantile"

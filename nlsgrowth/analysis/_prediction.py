@@ -30,6 +30,8 @@ from nlsgrowth.distributions._likelihood import Distribution
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.solver._cells import Places
 
+_COLUMNS = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper", "obs_ci_lower", "obs_ci_upper"]
+
 
 def critical_value(alpha: float, df: float | None) -> float:
     """Return the two-sided quantile of t, or of the normal if `df` is None."""
@@ -298,22 +300,47 @@ class PredictionResults:
             ``attrs["notes"]`` says so.
         """
         limits = [self.conf_int(False, alpha), self.conf_int(True, alpha)]
-        names = [
-            "mean",
-            "mean_se",
-            "mean_ci_lower",
-            "mean_ci_upper",
-            "obs_ci_lower",
-            "obs_ci_upper",
-        ]
         values = np.column_stack([self.predicted_mean, self.se_mean, *limits])
-        table = pd.DataFrame(values, self.predicted_mean.index, names)
+        table = pd.DataFrame(values, self.predicted_mean.index, _COLUMNS)
         if self.notes:
             table.attrs["notes"] = [each.text for each in self.notes]
         return table
 
     def __repr__(self) -> str:
         return "\n".join([repr(self.summary_frame()), *map(labelled, self.notes)])
+
+
+class SharePredictions(PredictionResults):
+    """An ogive's shares. Their intervals are found for the log odds, and a fish has none."""
+
+    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
+        if obs:
+            raise DataError("A fish is mature or not, so only the share has an interval.")
+        share, error, df = self._mean
+        with np.errstate(all="ignore"):
+            reach = critical_values(alpha, df) * error / (share * (1 - share))
+            reach = np.where((share == 0) | (share == 1), 0.0, reach)
+            return np.asarray(
+                special.expit(special.logit(share)[:, None] + np.outer(reach, [-1, 1]))
+            )
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``."""
+        values = np.column_stack([self.predicted_mean, self.se_mean, self.conf_int(False, alpha)])
+        return pd.DataFrame(values, self.predicted_mean.index, _COLUMNS[:4])
+
+
+def shares_with_intervals(
+    fit: Fit, rows: Predictions, df: Numeric, ratio: Numeric = 1.0
+) -> SharePredictions:
+    """Give some rows' shares, times a `ratio`, their intervals."""
+    errors = rows.standard_errors(allowance_of(fit).covariance)
+    share = rows.sizes * ratio
+    with np.errstate(all="ignore"):  # the error of the log odds stays
+        stretch = np.where(ratio == 1, 1.0, ratio * (1 - share) / (1 - rows.sizes))
+    mean = _Estimate(share, errors * stretch, df if fit.covariance_options.use_t else np.inf)
+    of_a_fish = mean._replace(error=np.sqrt(share * (1 - share)))
+    return SharePredictions(rows.index, mean, of_a_fish, False, 0.0, None)
 
 
 def warn_of_undefined(rows: list[Any]) -> None:
@@ -339,6 +366,8 @@ def with_intervals(
     fit: Fit, rows: Predictions, which: str, weights: object, df: Numeric
 ) -> PredictionResults:
     """Give some rows' sizes their intervals; the curve's error has `df` degrees of freedom."""
+    if fit.spec.likelihood.binomial:
+        return shares_with_intervals(fit, rows, df)
     likelihood, curve, weights = fit.spec.likelihood, rows.sizes, rows.precisions(weights)
     df, df_of_fish = (df, fit.df_resid) if fit.covariance_options.use_t else (np.inf, np.inf)
     with np.errstate(all="ignore"):

@@ -65,12 +65,13 @@ def _is_nearly_straight(fit: Fit) -> bool:
 def usual_method(fit: Fit) -> str:
     """Name the default method: "wald", except where Wald's intervals cover too seldom.
 
-    They do so for tags of unknown age, and where unknown ages or groups can give the likelihood a
-    second mode. With random effects most of the error is between units, and that part is nearly
-    normal. Capture histories are the exception if they hardly show how growth slows.
+    They do so for an ogive, for tags of unknown age, and where unknown ages or groups can give the
+    likelihood a second mode. With random effects most of the error is between units, and that part
+    is nearly normal. Capture histories are the exception if they hardly show how growth slows.
     """
     spec, source = fit.spec, fit.original
     is_skewed = (spec.tagged or spec.sampling.has_several_peaks) and not fit.random
+    is_skewed = is_skewed or (spec.likelihood.binomial and not fit.random)
     if spec.histories is not None and fit.converged:
         is_skewed = _is_nearly_straight(source)
     if not (is_skewed and fit.covariance_options.automatic and fit.has_errors):
@@ -104,6 +105,8 @@ def confidence_intervals(
     ends = np.where(
         np.isin(fit.names, fit.spec.layout.signless)[:, None], np.maximum(ends, 0), ends
     )
+    if "plateau" in fit.names and fit.spec.family.of_stages:
+        ends[fit.names.index("plateau")] = ends[fit.names.index("plateau")].clip(0, 1)
     return pd.DataFrame(ends, fit.names, [0, 1]), []
 
 
@@ -131,7 +134,7 @@ def may_be_zero(spec: Specification, name: str) -> bool:
         return False
     is_spread = parameter in layout.spread_parameters and parameter != "power"
     is_scale = spec.family.chart is not None and is_positive(spec.family, parameter)
-    if not (is_spread or (is_scale and parameter != "L0")):
+    if not (is_spread or (is_scale and parameter != "L0") or spec.family.of_stages):
         return True
     predictor = layout.predictors[layout.parameters.index(parameter)]
     own = np.array(layout.names[predictor.span]) == name

@@ -60,6 +60,8 @@ def notes_on_ends(names: Sequence[str], outcome: Array, alpha: float) -> list[Fi
         )
 
     notes = []
+    is_a_share = np.repeat([name.startswith("plateau") for name in names], 2)
+    outcome = np.where(is_a_share & (outcome == BOUND), FOUND, outcome)  # which ends at 1 by nature
     if (outcome == OPEN).any():
         notes.append(
             warning(
@@ -110,10 +112,6 @@ class ProfileSearch:
                     ignored=allowance.reason if allowance.departs else "the robust standard errors",
                 )
             )
-
-    def cutoff(self, statistic: float) -> float:
-        """Return the sum of squares at which q F equals `statistic`, for q constraints."""
-        return self.fit.loss * (1 + statistic / self.fit.df_resid)
 
     def diverged(self, points: Array, directions: Array) -> Array:
         """Mark the points at which the curve has degenerated, so that the profile is flat beyond.
@@ -296,7 +294,7 @@ class ProfileSearch:
 
     def limits(self, tau: float) -> tuple[Array, Array]:
         """Return the limits at which tau, the root of F, has this value, and each one's outcome."""
-        points, outcome = self.ends(self.cutoff(tau**2))
+        points, outcome = self.ends(self.fit.loss_at(tau**2))
         self.at_ends = np.where((outcome == FOUND)[:, None], points, self.profiler.point)
         values = np.einsum("bp,bp->b", points, self.functions) * self.signs
         values = np.where(outcome == OPEN, self.signs * np.inf, values + 0.0)
@@ -322,11 +320,11 @@ class ProfileSearch:
             loss = float(followed[1][0, -1])
             if len(fit.params) <= _MOST_SEARCHED:
                 loss = float(np.fmin(loss, estimate(self.spec.holding(name, 0.0)).loss))
-        return float(np.sqrt(np.maximum(loss / fit.loss - 1, 0) * fit.df_resid))
+        return float(np.sqrt(fit.statistic_at(loss)))
 
     def pvalue(self, name: str, tau: float) -> float:
         """Return the two-sided p-value of a coefficient's tau."""
-        return float(two_sided(np.array(tau), self.fit.df_resid))
+        return float(two_sided(np.array(tau), self.fit.df_of_spread))
 
     def distances(self, cutoff: float) -> tuple[Array, Array]:
         """Return how far to trace each direction, and which are open and so cut short."""
@@ -338,18 +336,18 @@ class ProfileSearch:
 
     def level(self, alpha: float) -> float:
         """Return tau, the root of F, at the limits."""
-        return critical_value(alpha, self.fit.df_resid)
+        return critical_value(alpha, self.fit.df_of_spread)
 
     @property
     def errors(self) -> Array:
         """The model's standard errors, whose inverses are the slopes of tau at the estimates."""
         fit = self.fit
-        return np.sqrt(np.diag(fit.bread) * fit.loss / fit.df_resid)[self.positions[::2]]
+        return np.sqrt(np.diag(fit.bread) * fit.unit_variance)[self.positions[::2]]
 
     def points(self, level: float, intervals: pd.DataFrame) -> pd.DataFrame:
         """Return points of each profile, once `intervals` has run; `level` is tau at their ends."""
         fit = self.fit
-        cutoff = self.cutoff((1.25 * level) ** 2)
+        cutoff = self.fit.loss_at((1.25 * level) ** 2)
         reach = self.distances(cutoff)[0]
         offset = np.abs(intervals.to_numpy().ravel() - self.params[self.positions])
         reach = np.where(np.isfinite(offset), np.maximum(reach, offset), reach)
@@ -368,7 +366,7 @@ class ProfileSearch:
             inward = (back[:, None] - distances)[:, ::-1]
             other = self.profiler.trace(-self.functions[:, None], inward, cutoff, ends)[1]
             ssr = np.fmin(ssr, other[:, ::-1])
-        tau = np.sqrt(np.maximum(ssr / fit.loss - 1, 0) * fit.df_resid)
+        tau = np.sqrt(fit.statistic_at(ssr))
         parts = []
         for number, name in enumerate(self.names):
             offsets, heights = (
@@ -388,11 +386,11 @@ class ProfileSearch:
         fit = self.fit
         first, second = type(self)(fit, names[0]), type(self)(fit, names[1])
         profiler = first.profiler
-        test, self.cautions = FTest(1 / 2, 2, fit.df_resid), []
+        test, self.cautions = FTest(1 / 2, 2, fit.df_of_spread), []
         if allowance_of(fit).options.robust:
             pair = np.eye(len(fit.params))[[fit.names.index(name) for name in names]]
             test = allowance_of(fit).corrected(1.0, pair)
-        cutoff = first.cutoff(test.critical(alpha) / test.statistic)
+        cutoff = fit.loss_at(test.critical(alpha) / test.statistic)
         reach, opened = first.distances(cutoff)
         # Slices crowd towards the tips, where the boundary turns.
         distances = np.outer(reach, np.sin(np.linspace(0.01, 0.995, 2 * _STEPS) * np.pi / 2))

@@ -24,6 +24,7 @@ from nlsgrowth.effects._shared import YearAndAge
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._knots import chooses_knots, with_knots
 from nlsgrowth.fitting._mixed_estimation import by_reml, refit
+from nlsgrowth.fitting._ogive_search import chooses_plateau
 from nlsgrowth.fitting._search import best_fit
 from nlsgrowth.objective.integrals._marginal import size_slopes
 from nlsgrowth.specification._random import is_positive
@@ -148,6 +149,8 @@ def _was_chosen(fit: Fit) -> bool:
 
 def settled(spec: Specification) -> Specification:
     """Return a model with the data's choices written in, which models derived from it keep."""
+    if chooses_plateau(spec):
+        spec = replace(best_fit(spec).spec, settled=spec.settled)
     if (key := _key_of(spec)) is None and not chooses_knots(spec):
         return spec
     fit = best_fit(spec)

@@ -17,6 +17,7 @@ from nlsgrowth.analysis._prediction import (
     PredictionResults,
     Predictions,
     critical_value,
+    shares_with_intervals,
     with_intervals,
 )
 from nlsgrowth.analysis._row_units import with_units
@@ -45,7 +46,7 @@ class _Quantiles(NamedTuple):
 
     table: Array
     share: Array
-    df: tuple[int | None, int | None]
+    df: tuple[float | None, float | None]
 
     def interval(self, alpha: float) -> Array:
         """Return the central intervals, as much wider as t's is than the normal's."""
@@ -107,6 +108,8 @@ class UnitPredictions(Predictions):
         """Return the sizes with their intervals."""
         fit, curve = self._mixed, self.sizes[self._complete]
         averaged = self._of_rows.is_open() & np.isfinite(curve)
+        if fit.spec.likelihood.binomial:
+            return self._shares(which)
         given_effects = with_intervals(fit, self, which, weights, fit.df_resid)
         if not averaged.any():
             return given_effects
@@ -129,6 +132,16 @@ class UnitPredictions(Predictions):
             self._of_rows.is_open(named=True)[rows],
             (variances[2] - variances[1])[rows],
         )
+
+    def _shares(self, which: str) -> PredictionResults:
+        """Return an ogive's shares, whose log odds are all but normal between units."""
+        ratio, rows = np.ones(len(self.places)), np.flatnonzero(self._of_rows.is_open())
+        draws, own = _normal_draws(self._effects.shape[1]), self.sizes[self._complete]
+        for some in np.array_split(rows, 1 + len(rows) // _ROWS_AT_ONCE) if which == "mean" else ():
+            at = self._at(some, self._of_rows.open_parts(some, draws), np.ones(len(ratio)))
+            ratio[some] = np.mean(at.size, axis=0) / own[some].clip(1e-300)
+        df = self.by_row(np.where(self._of_rows.is_open(), self._mixed.df_inference, np.inf))
+        return shares_with_intervals(self._mixed, self, df, self.by_row(ratio))
 
     def _drawn(
         self, rows: Array, weight: Array, variances: tuple[Array, Array, Array]

@@ -96,6 +96,8 @@ def fit(
     lengths: flags.Lengths = None,
     suspects: flags.Suspects = None,
     plus_group: flags.PlusGroup = None,
+    mature: flags.Mature = None,
+    immature: flags.Immature = None,
     fix: flags.Fix = None,
     bound: flags.Bound = None,
     settings: flags.Set = None,
@@ -238,6 +240,7 @@ def fit(
       nlsgrowth fit fish.csv "tl ~ age" --random lake=Linf,K --effects lakes.csv
       nlsgrowth fit survey.csv "tl ~ age" --random "ar1(year)=Linf" --by-year sizes.csv
       nlsgrowth fit fish.csv "tl ~ age" --by "K=lived(temp, year)" --yearly sea.csv --link log
+      nlsgrowth fit fish.csv "stage ~ tl" --curve maturity --mature III,IV --by sex
       nlsgrowth fit scales.csv "lencap ~ agecap" --annuli rad --random fish=Linf,K
       nlsgrowth fit tags.csv "L2 ~ L1" --time tagged --time recaptured
       nlsgrowth fit captures.csv "length ~ date" --captures tag --curve logistic
@@ -291,6 +294,8 @@ def compare(
     lengths: flags.Lengths = None,
     suspects: flags.Suspects = None,
     plus_group: flags.PlusGroup = None,
+    mature: flags.Mature = None,
+    immature: flags.Immature = None,
     fix: flags.Fix = None,
     bound: flags.Bound = None,
     settings: flags.Set = None,

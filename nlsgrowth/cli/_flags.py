@@ -23,6 +23,7 @@ CURVES = {
     "cessation": "CessationVonBertalanffy",
     "maunder": "MaunderCessation",
     "power": "PowerLaw",
+    "maturity": "Maturity",
     "fabens": "Fabens",
     "wang": "Wang",
     "francis": "Francis",
@@ -79,6 +80,12 @@ PlusGroup = Annotated[
     Text,
     Option(metavar="AGE", help="The age that means that age or more; none if 10+ is exactly 10."),
 ]
+Mature = Annotated[
+    Text, Option(metavar="STAGES", help="For --curve maturity: the mature stages, as in III,IV.")
+]
+Immature = Annotated[
+    Text, Option(metavar="STAGES", help="The immature stages; any others are then left out.")
+]
 Fix = Annotated[
     Texts, Option("--fix", "--fixed", metavar="NAME=VALUE", help="Hold a parameter, as in t0=0.")
 ]
@@ -87,7 +94,11 @@ Bound = Annotated[
 ]
 Set = Annotated[
     Texts,
-    Option("--set", metavar="NAME=VALUE", help="A curve's own option, such as period=estimate."),
+    Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="A curve's own option, such as period=estimate or ogive=probit.",
+    ),
 ]
 Time = Annotated[
     Texts,

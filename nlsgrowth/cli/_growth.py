@@ -85,7 +85,7 @@ def run_fit(given: SimpleNamespace) -> None:
         sort_out_tag_flags(given)
         check_mortality_flags(given)
         check_year_flags(given)
-        curve = curve_named(given.curve or "vb")
+        curve = curve_named(given.curve or ("maturity" if given.mature else "vb"))
         priors = read_priors(given)
         frame, options = prepare(given, output, given.cluster, *(given.each or ()))
         if priors is not None:
@@ -162,7 +162,7 @@ def run_compare(given: SimpleNamespace) -> None:
         elif len(curves) > 1:
             raise DataError("--groups tests one curve; give --curve once.")
         else:
-            curve = curves[0] if curves else ng.VonBertalanffy
+            curve = curves[0] if curves else ng.Maturity if given.mature else ng.VonBertalanffy
             result = ng.compare_groups(curve, given.formula, frame, given.groups, **options)
             output.record["ladder"] = result.ladder
         best = leading_fit(result)

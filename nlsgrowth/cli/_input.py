@@ -274,6 +274,9 @@ def model_options(given: SimpleNamespace, columns: Collection[str]) -> dict[str,
     options = {name: value for name, value in options.items() if value}
     if (plus_group := plus_group_of(given)) is not None:
         options["plus_group"] = plus_group
+    for name in ("mature", "immature"):
+        if (stages := getattr(given, name)) is not None:
+            options[name] = [each.strip() for each in stages.split(",")]
     if given.uncorrelated:
         options["correlated"] = False
     settings = pairs_of("--set", given.settings, "period=estimate")

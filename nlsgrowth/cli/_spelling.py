@@ -17,6 +17,7 @@ _SAME = (
     *("sep", "shares", "sheet", "size_limits", "spread", "suspects", "tag_terms", "tags"),
     *("temperature", "time", "time_unit", "unassigned", "variance", "weights", "widths"),
     *("ages", "ahead", "forecast", "last", "link", "reml", "yearly", "length", "width"),
+    *("mature", "immature"),
 )
 FLAGS = {
     **{name: f"--{name.replace('_', '-')}" for name in _SAME},
@@ -56,6 +57,7 @@ FLAGS = {
 _SET_BY = {
     "period": "--set",
     "outliers": "--set",
+    "plateau": "--set",
     **{f"back_calculate.{name}": "--back-set" for name in ("intercept", "L0", "R0", "c")},
 }
 # Values that have a spelling of their own.

@@ -18,6 +18,7 @@ from nlsgrowth.comparison._settings import with_settings
 from nlsgrowth.data import _columns
 from nlsgrowth.data._labels import group_spelt_as
 from nlsgrowth.data._lengths_at_age import with_each_age
+from nlsgrowth.data._maturity_table import with_stages_read
 from nlsgrowth.data._terms import caller_scope
 from nlsgrowth.model._curve_likelihood import family_of, model_of
 from nlsgrowth.model._growth_model import GrowthModel
@@ -149,6 +150,9 @@ def fit_many(
         with_each_age(formula, caller_scope(data, eval_env)),
         options.pop("subset", None),
     )
+    if family_of(curve, options).of_stages:  # once, since a group may lack some stages
+        scope, options = with_stages_read(formula, scope, options | {"subset": subset})
+        subset = options.pop("subset")
     recipe = Recipe(curve, formula, scope, options)
     names: list[Any] = [groups] if isinstance(groups, str | pd.Series) else list(groups)
     if not names or not all(isinstance(name, str) for name in names):

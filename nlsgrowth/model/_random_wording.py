@@ -53,7 +53,10 @@ def notes_on_effects(fit: Fit) -> list[str]:
         return []
     reading = "R-squared, the sum of squares and RMSE are about the units' own curves."
     if (
-        fit.spec.sampled or fit.spec.tagged or not fit.random.of_units
+        fit.spec.sampled
+        or fit.spec.tagged
+        or fit.spec.likelihood.binomial
+        or not fit.random.of_units
     ):  # whose summary has none of those
         reading = ""
     if fit.spec.histories is not None:

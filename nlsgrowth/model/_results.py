@@ -7,8 +7,9 @@ from typing import IO, TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
 
-from nlsgrowth._errors import DataError
+from nlsgrowth._errors import DataError, refuse_unknown
 from nlsgrowth._finding import Finding
+from nlsgrowth.analysis._age_at_maturity import age_at_maturity
 from nlsgrowth.analysis._composition import age_composition
 from nlsgrowth.analysis._diagnostics import Diagnostics
 from nlsgrowth.analysis._few_units import allowance_of
@@ -187,6 +188,20 @@ class GrowthResults(Result, Uncertainty, FitFigures, TagResults, UnitResults, Wa
 
     def _rows(self, exog: object, transform: bool) -> Any:
         return exog if transform or exog is None else self._fit.spec.sample.bare_ages(exog)
+
+    def age_at(
+        self, size: Any, exog: Any = None, *, known: Any = None, **options: Any
+    ) -> pd.DataFrame:
+        """Return the age at which the curve first reaches each size, with its interval.
+
+        `size` may be the results of `Maturity` by length. The age is then that at its ``x50``, and
+        the interval has the errors of both fits.
+        """
+        if not isinstance(size, GrowthResults):
+            return super().age_at(size, exog, known=known, **options)
+        refuse_unknown(options, ["alpha"], "The age at maturity")
+        fits = sorted([self._fit, fit_of(size)], key=lambda each: each.spec.family.of_stages)
+        return age_at_maturity(fits[0], fits[1], exog, **options)
 
     def compare_lr_test(
         self, restricted: "GrowthResults", large_sample: bool = False

@@ -20,6 +20,7 @@ from nlsgrowth.analysis._profile import (
 )
 from nlsgrowth.analysis._special_cases import special_case_tests
 from nlsgrowth.blocks.tags._pairs import SD_AGED
+from nlsgrowth.data._stages import Stages
 from nlsgrowth.fitting._covariance import DESCRIPTIONS
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model._random_wording import notes_on_effects
@@ -94,7 +95,7 @@ def summarise(
 def title_of(spec: Specification) -> str:
     """Name the curve, and its form if that is not the usual one."""
     title = f"{spec.family.title[0].upper()}{spec.family.title[1:]}"
-    title += " growth curve" if spec.family.is_growth else " curve"
+    title += " growth" * spec.family.is_growth + (" ogive" if spec.family.of_stages else " curve")
     title += " from tags" * (spec.family.of_ages is not None)
     return title + f" (form {spec.form.name})" * (spec.form.name != spec.family.forms[0].name)
 
@@ -103,6 +104,7 @@ def model_lines(fit: Fit, yname: str | None) -> list[str]:
     """Describe the model, a line for each of its parts."""
     spec = fit.spec
     size, age = yname or spec.sample.size_term.code, spec.sample.age_term.code
+    size = "share mature" if spec.family.of_stages and yname is None else size
     lead = [f"{size} ~ {age}"]
     if spec.form.text:
         steps = [f"{name} = {text}" for name, text in spec.form.where.items()]
@@ -112,7 +114,9 @@ def model_lines(fit: Fit, yname: str | None) -> list[str]:
         text = curve.form(spec.form.name, spec.constants).text or "the curve"
         given = listing([*_variables(spec), *_values(spec.constants)], most=20)
         lead = [f"{size} = {text} at t = dt + the t at which that is L, with {given}"]
-    if not spec.least_squares:
+    if spec.options.stages:
+        lead.append(Stages(**spec.options.stages).described(spec.sample.labels[1]))
+    if not (spec.least_squares or spec.likelihood.binomial):
         constants = listing(_values(spec.likelihood.constants, 6))
         lead.append(spec.likelihood.spread_text + f", with {constants}" * bool(constants))
     formulas: dict[str, list[str]] = {}
@@ -187,6 +191,9 @@ def _figures(fit: Fit) -> Table:
     ]
     if spec.sampled or spec.tagged:  # whose residuals are not those of a random sample of all fish
         left, right = left[:5], [*right[:4], left[5]]
+    if spec.likelihood.binomial:
+        left[4] = left[4] if mixed else ("Mature:", f"{spec.sample.size @ spec.sample.counts:.0f}")
+        left, right = [*left[:3], left[4], left[3]], [*right[:4], left[5]]
     return Table([[*one, *other] for one, other in zip(left, right, strict=True)], "lrlr")
 
 
@@ -226,7 +233,7 @@ def _allowed_for(fit: Fit, method: str) -> list[str]:
 
 def _wald_tests(fit: Fit) -> pd.DataFrame:
     """Return each coefficient's t or z, and its p-value."""
-    layout, letter = fit.spec.layout, "t" if fit.covariance_options.use_t else "z"
+    layout, letter = fit.spec.layout, "t" if fit.df_of_t not in (None, np.inf) else "z"
     tests = pd.DataFrame(np.column_stack(wald_tests(fit)), fit.names, [letter, "pvalue"])
     # That a standard deviation is not zero needs no test.
     spreads = [name for name in layout.names[layout.curve_count :] if "[T." not in name]
@@ -261,7 +268,8 @@ def _estimates(
             rows.append([row[0], "undefined", "", "", "", "", ""])
             continue
         if name in held:
-            has_ends = bool(fit.random) or (name in zeros and intervals.loc[name, 1] > 0)
+            has_ends = bool(fit.random) or fit.spec.likelihood.binomial
+            has_ends = has_ends or (name in zeros and intervals.loc[name, 1] > 0)
             ends = map(shown, intervals.loc[name]) if has_ends else ("", "")
             rows.append([*row, "at bound", "", "", *ends])
             continue

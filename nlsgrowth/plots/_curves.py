@@ -40,6 +40,7 @@ class Series:
 
     `units` has the x and y of some units' own curves, and `uncorrected` another curve at its x.
     `tags` has the x and the y of tagged fish, each with a row for release and one for recapture.
+    If the points are shares, `fish` has the number behind each.
     """
 
     label: str
@@ -49,6 +50,7 @@ class Series:
     units: Sequence[tuple[Array, Array]] = ()
     uncorrected: Array | None = None
     tags: Array | None = None
+    fish: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -89,12 +91,20 @@ def _spread(series: Sequence[Series]) -> list[Array] | None:
     """Move points of the same age sideways where they would hide each other."""
     everything = np.concatenate([each.x for each in series])
     distinct = np.unique(everything)
+    if series[0].fish is not None:
+        return None
     if len(distinct) < 2 or len(everything) < _CROWDED * len(distinct):
         return None
     width, generator = 0.5 * np.diff(distinct).min(), np.random.default_rng(0)
     if width < np.ptp(distinct) / 400:
         return None
     return [each.x + width * generator.uniform(-0.5, 0.5, len(each.x)) for each in series]
+
+
+def by_number(fish: Array, series: Sequence[Series], largest: float = 90.0) -> dict[str, Any]:
+    """Return the style of shares, whose areas grow with the root of their number of fish."""
+    most = max(each.fish.max() for each in series if each.fish is not None and len(each.fish))
+    return {"s": largest * np.sqrt(fish / max(most, 9)), "alpha": 0.6}
 
 
 def plot_curves(
@@ -111,10 +121,12 @@ def plot_curves(
     count = sum(len(each.x) for each in series)
     handles: list[tuple[object, str]] = []
     # In turns, so that a crowded group does not paint over the others.
-    turns = 12 if count > 2_000 and len(series) > 1 else 1
+    of_shares = series[0].fish is not None
+    turns = 12 if count > 2_000 and len(series) > 1 and not of_shares else 1
     for turn, (number, each) in product(range(turns), enumerate(series)):
         style = dots(number, count) if each.curve is not None else dots(0, count) | {"color": GREY}
         x = each.x if spread is None else spread[number]
+        style |= {} if each.fish is None else by_number(each.fish, series)
         ax.scatter(x[turn::turns], each.y[turn::turns], **style, zorder=2)
     for number, each in enumerate(series):
         if each.curve is None:
@@ -142,6 +154,11 @@ def plot_curves(
         )
     sources = _draw_tags(ax, series)
     _frame_the_data(ax, series)
+    if of_shares:
+        ax.set_ylim(-0.04, 1.04)
+        ax.axhline(0.5, color=GREY, linewidth=0.5, zorder=0)
+        dot = ax.plot([], [], "o", color=colour(0) if len(series) == 1 else GREY, alpha=0.6)[0]
+        sources.append((dot, "observed, larger for more fish"))
     handles = handles if len(series) > 1 or marks or is_published() else []
     handles = handles if len(handles) <= _MOST_IN_LEGEND else []
     if len(series) == 1 and not heading and marks is None:
@@ -213,6 +230,21 @@ def _frame_the_data(ax: Axes, series: Sequence[Series]) -> None:
     if len(values) and np.ptp(values):
         (lower, upper), room = ax.get_ylim(), 0.4 * np.ptp(values)
         ax.set_ylim(max(lower, values.min() - room), min(upper, values.max() + room))
+
+
+def plot_class_residuals(axes: Panels | None, series: Sequence[Series], x: str) -> Panels:
+    """Draw the residuals of an ogive's classes."""
+    axes = panels(axes, 1, 1, (6.0, 3.4))
+    drawn = [
+        axes[0].scatter(each.x, each.y, **dots(at, 1) | by_number(np.asarray(each.fish), series))
+        for at, each in enumerate(series)
+    ]
+    for level in (-2, 0, 2):
+        axes[0].axhline(level, color=GREY, linewidth=0.8, linestyle=":" if level else "-")
+    if 1 < len(series) <= _MOST_IN_LEGEND:
+        legend(axes[0], drawn, [each.label for each in series])
+    finish(axes[0], x, "Pearson residual of the class")
+    return axes
 
 
 def plot_residuals(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsgrowth._typing import Array
-from nlsgrowth.plots._curves import Series
+from nlsgrowth.plots._curves import Series, by_number
 from nlsgrowth.plots._fonts import make_legible
 from nlsgrowth.plots._style import (
     GREY,
@@ -39,7 +39,8 @@ def plot_group_panels(series: Sequence[Series], labels: tuple[str, str]) -> Pane
     y_range = _shared_range([each.y for each in series], 0.08)
     count = 8 * max(len(each.x) for each in series)
     for number, (ax, each) in enumerate(zip(axes, series, strict=True)):
-        ax.scatter(each.x, each.y, **dots(0, count) | {"s": 4, "color": GREY})
+        sizes = {"s": 4} if each.fish is None else by_number(each.fish, series, 25)
+        ax.scatter(each.x, each.y, **dots(0, count) | sizes | {"color": GREY})
         for own_x, own_y in each.units:
             ax.plot(own_x, own_y, color=GREY, linewidth=0.4, alpha=0.5)
         if (curve := each.curve) is not None:

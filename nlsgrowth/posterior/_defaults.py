@@ -45,14 +45,28 @@ _OF_SPREADS = {
     "sd": ".*",
 }
 _NOT_OF_A_SIZE = ("cv_age", "cv_K", "sd_log_age", "sd_season")  # so that weights leave them alone
-_POSITIVE = ("asymptote", "rate", "growth", "ratio", "exponent", "amplitude", "period", "factor")
+_POSITIVE = (
+    "asymptote",
+    "rate",
+    "growth",
+    "ratio",
+    "exponent",
+    "amplitude",
+    "period",
+    "factor",
+    "steepness",
+)
 
 
 def kind_of(spec: Specification, name: str) -> str:
     """Say what a parameter measures; "own" for one of a user's curve, which could be anything."""
     family, kinds = spec.family.of_ages or spec.family, _OF_SPREADS
     if name in spec.form.parameters:
-        if family.chart is None and not re.fullmatch(_OF_CURVES["asymptote"], name):
+        if (
+            family.chart is None
+            and not family.of_stages
+            and not re.fullmatch(_OF_CURVES["asymptote"], name)
+        ):
             return "own"
         kinds = {family.kinds[name]: ".*"} if name in family.kinds else _OF_CURVES
     elif name == "sigma" and spec.logarithmic and spec.likelihood.variance.name == "cv":
@@ -119,6 +133,9 @@ class Defaults:
             "growth": lambda: _lognormal(2 * size / span, 1.5),
             "signed growth": lambda: stats.norm(0, 5 * size / span),
             "bias": lambda: stats.norm(0, size / 4),
+            "place": lambda: stats.norm(np.median(self._spec.ages), span),
+            "steepness": lambda: _lognormal(15 / span, 1.5),
+            "plateau": lambda: stats.beta(4, 1),
             "ratio": lambda: _lognormal(5, 2.5),
             "factor": lambda: _lognormal(_typical(self._fit, name) or size, 3 * self._lever),
             "exponent": lambda: _lognormal(1, 1),
