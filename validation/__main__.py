@@ -37,6 +37,7 @@ from validation.mixture_answers import check_mixture_answers
 from validation.mixture_search import check_mixture_search
 from validation.option_matrix import check_option_matrix
 from validation.papers import check_papers
+from validation.peer_power import check_chronologies
 from validation.peer_readers import check_readers
 from validation.peer_sampling import check_sampling_peers
 from validation.plus_groups import check_plus_groups
@@ -86,6 +87,7 @@ def everything(context: typer.Context) -> None:
             check_back_calculation,
             check_mixed_answers,
             check_through_time,
+            check_chronologies,
             check_readers,
             check_sampling_answers,
             check_sampling_peers,
@@ -242,6 +244,12 @@ def through_time() -> None:
 def forecasts() -> None:
     """Forecast the hake's mean lengths one survey ahead, beside the last five surveys' mean."""
     _run(check_forecasts)
+
+
+@app.command()
+def chronologies() -> None:
+    """Compare chronologies of real increments with lmer's, and time both."""
+    _run(check_chronologies)
 
 
 @app.command()

@@ -15,6 +15,7 @@ from validation.peer_jags import JAGS
 from validation.peer_mixed import MIXED
 from validation.peer_mortality import CATCH_CURVE, M_EMPIRICAL, META_M
 from validation.peer_nls import DEFAULTS, NLS, SANDWICH
+from validation.peer_power import POWER_LAW
 from validation.peer_readers import READERS
 from validation.peer_report import REPORTS
 from validation.peer_sampling import SAMPLING
@@ -26,7 +27,7 @@ from validation.stocks import stocks
 
 PEERS = [NLS, SANDWICH, FSA, *TAGGING, *INFERENCE, TROPFISHR, *REPORTS, *MIXED, READERS, *SAMPLING]
 PEERS += [FISHGROWTH, JAGS, M_EMPIRICAL, META_M, CATCH_CURVE, DEFAULTS, *DEPENDENT]
-PEERS += [KEY, AGE_CATCH_CURVE]
+PEERS += [KEY, AGE_CATCH_CURVE, POWER_LAW]
 RECORD = Path(__file__).parent.parent / "tests" / "data" / "r_answers.json"
 
 

@@ -36,7 +36,7 @@ _TITLE = "Length-weight relation"
 
 def isometry_text(isometric: str, statistic: float, df: float, pvalue: float) -> str:
     """Give the verdict of a t test of isometry."""
-    verdict = "is compatible with" if pvalue >= 0.05 else "departs from"
+    verdict = "departs from" if pvalue < 0.05 else "is compatible with"
     test = f"t = {statistic:.2f}, df = {df:.0f}, {p_equals(pvalue)}"
     return f"Growth {verdict} isometry ({isometric}): {test}."
 

@@ -53,7 +53,7 @@ def _dropped_with_a_size(sample: Sample) -> Array:
 def _unaged_were_dropped(sample: Sample) -> Iterator[Finding]:
     """Warn if the sizes of the rows without an age show that the others were chosen by size."""
     too_few = len(sample.left_out.missing) < (1 if sample.counts_column else FEWEST_UNAGED)
-    if sample.inputs is not None or too_few:
+    if sample.may_lack.plus_group is None or too_few:  # the former has no ages
         return
     keep = sample.scope.keep
     unaged = _dropped_with_a_size(sample)

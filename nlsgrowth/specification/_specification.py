@@ -23,6 +23,7 @@ from nlsgrowth.blocks.tags._tag_block import tag_source
 from nlsgrowth.blocks.tags._tagged import Tagged
 from nlsgrowth.data._codes import read_past_codes, without_sure_codes
 from nlsgrowth.data._maturity_table import with_stages_read
+from nlsgrowth.data._r_habits import logged
 from nlsgrowth.data._rows import LeftOut
 from nlsgrowth.data._sample import Sample
 from nlsgrowth.data._terms import Scope
@@ -112,6 +113,7 @@ def _assembled(family: Family, options: Options, analytic: bool, sample: Sample)
     if sample.left_out.plus_group and options.sampling and options.sampling.hidden_ages:
         _refuse_plus_group(sample.left_out, options.sampling.stratified)
     if family.positive_x:
+        _refuse_logarithms(family, sample)
         sample.require_positive_x(f"The {family.title} curve exists only above zero.")
     response, likelihood = sample.size, options.likelihood.for_sample(sample)
     if options.error == "multiplicative":
@@ -165,6 +167,15 @@ def _assembled(family: Family, options: Options, analytic: bool, sample: Sample)
         histories,
         at_capture,
     )
+
+
+def _refuse_logarithms(family: Family, sample: Sample) -> None:
+    """Refuse R's habit of log(weight) ~ log(length), which would take logarithms twice."""
+    sides = sample.size_term, sample.age_term
+    plain = [(not side.is_column and logged(side.code)) or side.code for side in sides]
+    if plain != [side.code for side in sides]:
+        formula = " ~ ".join(plain)
+        raise DataError(f"The {family.title} curve takes the logarithms itself. Write {formula!r}.")
 
 
 def _refuse_plus_group(left_out: LeftOut, stratified: bool) -> None:

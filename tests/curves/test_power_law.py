@@ -59,6 +59,8 @@ def test_what_needs_growth_is_refused(weighed):
     ):
         with pytest.raises(ng.DataError, match="is for curves of growth with age"):
             call()
+    with pytest.raises(ng.DataError, match="Write 'g ~ tl'"):
+        ng.length_weight("np.log(g) ~ np.log(tl)", weighed)
     weighed.loc[3, "tl"] = 0
     with pytest.raises(ng.DataError, match=r"'tl' has a value of zero or less .* row 3"):
         fitted(weighed, suspects="keep")

@@ -42,3 +42,19 @@ gam_answer <- function(formula, fish, new, method) {
   found <- predict(fit, as.data.frame(new), se.fit = TRUE)
   list(curve = c(unname(found$fit)), errors = c(unname(found$se.fit)), edf = sum(fit$edf))
 }
+
+# A regression of logarithms, by lmer if the formula has random effects.
+log_line_answer <- function(formula, fish) {
+  fish <- as.data.frame(fish)
+  control <- lme4::lmerControl("bobyqa", optCtrl = list(rhoend = 1e-10))
+  spent <- system.time(fit <- if (grepl("|", formula, fixed = TRUE)) {
+    suppressMessages(lme4::lmer(as.formula(formula), fish, REML = FALSE, control = control))
+  } else {
+    lm(as.formula(formula), fish)
+  })
+  table <- unname(coef(summary(fit)))
+  list(
+    params = table[, 1], errors = table[, 2], loglik = as.numeric(logLik(fit)),
+    seconds = spent[["user.self"]] + spent[["sys.self"]]
+  )
+}
