@@ -38,7 +38,7 @@ def test_public_names_are_in_the_reference():
 def test_cited_works_are_in_the_bibliography():
     pages = (page.read_text(encoding="utf-8") for page in PAGES if page.name != "bibliography.md")
     text = re.sub(r"('s)?\s\(?(?=(1[89]|20)\d\d\))", " ", " ".join(" ".join(pages).split()))
-    cited = set(re.findall(r"[A-Z][a-z]+(?: and [A-Za-z]+)? \d{4}(?=\))", text))
+    cited = set(re.findall(r"(?:Le )?[A-Z][a-z]+(?: and [A-Za-z]+)? \d{4}(?=\))", text))
     assert len(cited) > 10
     assert cited - references().keys() == set()
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from validation.report import Report
 
 _CROSSED = {"fish": "a", "year": "a"}
 # Our options, and the same model's right-hand side in R.
-_MODELS = [
+_MODELS: list[tuple[dict[str, Any], str]] = [
     ({}, "log(age)"),
     ({"by": "sex"}, "sex * log(age)"),
     ({"by": {"a": "sex"}}, "sex + log(age)"),
@@ -46,11 +47,15 @@ def _differences(fit: ng.GrowthResults, answer: Answer) -> dict[str, float]:
 
 
 POWER_LAW = Peer(
-    "power law", ("lme4",), _cases, _ask_untimed, lambda case, data, said: _differences(case.fit(data), said)
+    "power law",
+    ("lme4",),
+    _cases,
+    _ask_untimed,
+    lambda case, data, said: _differences(case.fit(data), said),
 )
 
 
-def _increments(folder: str) -> dict[str, pd.DataFrame]:
+def _increments(folder: Path) -> dict[str, pd.DataFrame]:
     """Return each fish's growth in each year, from radii of scales and back-calculated lengths."""
     bass = pd.read_csv(Path(folder, "back_calculation", "smbass_long.csv")).query("ann <= agecap")
     bass = bass.rename(columns={"id": "fish", "ann": "age", "rad": "size"})
