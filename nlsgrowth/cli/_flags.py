@@ -68,7 +68,8 @@ Variance = Annotated[
 ]
 Weights = Annotated[Text, Option(help="A column of weights, such as the counts behind means.")]
 Count = Annotated[
-    Text, Option("--count", metavar="COLUMN", help="The number of fish that each row stands for.")
+    Text,
+    Option("--count", "--freq-weights", metavar="COLUMN", help="The number of fish in each row."),
 ]
 Lengths = Annotated[
     Text, Option(help="Whether a table's length classes are named by mid or lower limits.")

@@ -5,6 +5,8 @@ import pandas as pd
 
 from nlsgrowth.plots._style import GREY, Axes, colour, dots, finish, legend, line, one_axes
 
+_KEY_INSIDE = 3  # groups
+
 
 def _groups(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     """Split a table whose index has any groups, and then the age."""
@@ -57,10 +59,13 @@ def plot_catch_at_age(
         estimate, lower, upper = (f"{each:.{places}f}" for each in Z.iloc[number])
         labels.append(f"{name}: " * bool(name) + f"Z = {estimate} ({lower} to {upper})")
     ax.set_yscale("log")
-    ax.set_ylim(points["fish"].min() / 2, 2 * points[["fish", "fitted"]].max(axis=None))
+    least, most = points["fish"].min() / 2, 2 * points[["fish", "fitted"]].max(axis=None)
+    room = 0 if len(Z) > _KEY_INSIDE else 0.08 * (len(Z) + points.index.nlevels)  # for the key
+    ax.set_ylim(least, most * (most / least) ** room)
     ax.yaxis.set_major_formatter("{x:,g}")
     ax.yaxis.set_minor_formatter("")
     (unused,) = ax.plot([], [], "o", color=GREY, fillstyle="none")
-    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(Z) > 3 else {}
-    legend(ax, [*handles, unused], [*labels, "ages not used"], _heading(points), ncols=1, **beside)
+    beside = {"bbox_to_anchor": (1, 1)} if len(Z) > _KEY_INSIDE else {}
+    place = {"loc": "upper left" if beside else "upper right", "ncols": 1, **beside}
+    legend(ax, [*handles, unused], [*labels, "ages not used"], _heading(points), **place)
     return _finish(ax, plus, unit, "fish")

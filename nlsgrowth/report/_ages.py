@@ -44,7 +44,10 @@ def add_age_composition(draft: Draft, ages: AgeComposition) -> None:
         texts = column_texts(
             pd.concat([mean, mean - 2 * se, mean + 2 * se], axis=1).values.tolist()
         )
-        figures[f"mean {draft.words.name(str(asked['length']))}"] = [text for text, _ in texts]
+        name = str(asked["length"])
+        unit = draft.words.unit(draft.words.name(name))
+        heading = f"mean {draft.words.noun(name)}" + f" ({unit})" * bool(unit)
+        figures[heading] = [text for text, _ in texts]
     caption = f"The age composition of the catch, with {level_of(asked)} intervals."
     shown = Listing(caption, table_of(labels, figures))
     figure = Figure(f"The share of each age, with {level_of(asked)} intervals.", ages.plot)

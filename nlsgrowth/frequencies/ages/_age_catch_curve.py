@@ -134,8 +134,8 @@ class AgeCatchCurve(CatchCurve):
         if not errors.equals(self.limbs["se"]):
             of_fsa = note(
                 "errors_as_in_fsa",
-                "FSA's standard error{value} is in bse. It depends on the ages that are not used, "
-                "and is often too small.",
+                "FSA's standard error{value} depends on the ages that are not used, and is often "
+                "too small. In Python, bse has it.",
                 value=f", {errors.iloc[0]:.3g}," * (len(errors) == 1),
             )
             notes = [*notes, of_fsa]
