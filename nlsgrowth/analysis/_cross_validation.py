@@ -195,6 +195,8 @@ def cross_validate(
 
 
 def _refuse_other_samples(spec: Specification) -> None:
+    if spec.family.of_stages:
+        raise DataError("Cross-validation predicts mean sizes, and an ogive has none. Use AIC.")
     if spec.sample.inputs is not None or spec.tags is not None:
         raise DataError("Cross-validation predicts mean sizes at age, so it needs aged fish alone.")
     if not spec.is_aged_at_random:

@@ -18,6 +18,7 @@ from nlsgrowth.inference._profile import FOUND, OPEN, Profiler
 from nlsgrowth.specification._specification import Specification
 
 _FIRST_STRIDE = 0.02  # of the way already gone
+_CLOSE = 1e-3  # likewise
 _MOST_SEARCHES = 24
 
 
@@ -68,4 +69,8 @@ class HeldSearch:
                 inner, below, gap, stride = found, ssr, gap - move, 3 * stride
             else:
                 above, gap = ssr, move
-        return inner, FOUND if cutoff - below < 1e-3 * rise else OPEN
+        # A profile may jump across the cut-off, as where an ogive has become a step.
+        is_close = cutoff - below < 1e-3 * rise or gap < _CLOSE * function @ (
+            inner - profiler.point
+        )
+        return inner, FOUND if is_close else OPEN

@@ -227,6 +227,7 @@ class PredictionResults:
     """
 
     notes: Sequence[Finding] = ()
+    _of_shares = False
 
     def __init__(
         self,
@@ -297,11 +298,11 @@ class PredictionResults:
             ``mean`` and ``mean_se``; confidence intervals ``mean_ci_lower`` and ``mean_ci_upper``;
             prediction intervals ``obs_ci_lower`` and ``obs_ci_upper``. With multiplicative error
             ``mean`` is the median size, unless ``which="mean"`` was asked for, and
-            ``attrs["notes"]`` says so.
+            ``attrs["notes"]`` says so. An ogive's shares have no prediction intervals.
         """
-        limits = [self.conf_int(False, alpha), self.conf_int(True, alpha)]
+        limits = [self.conf_int(obs, alpha) for obs in (False, True)[: 2 - self._of_shares]]
         values = np.column_stack([self.predicted_mean, self.se_mean, *limits])
-        table = pd.DataFrame(values, self.predicted_mean.index, _COLUMNS)
+        table = pd.DataFrame(values, self.predicted_mean.index, _COLUMNS[: values.shape[1]])
         if self.notes:
             table.attrs["notes"] = [each.text for each in self.notes]
         return table
@@ -313,6 +314,8 @@ class PredictionResults:
 class SharePredictions(PredictionResults):
     """An ogive's shares. Their intervals are found for the log odds, and a fish has none."""
 
+    _of_shares = True
+
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
         if obs:
             raise DataError("A fish is mature or not, so only the share has an interval.")
@@ -323,11 +326,6 @@ class SharePredictions(PredictionResults):
             return np.asarray(
                 special.expit(special.logit(share)[:, None] + np.outer(reach, [-1, 1]))
             )
-
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``."""
-        values = np.column_stack([self.predicted_mean, self.se_mean, self.conf_int(False, alpha)])
-        return pd.DataFrame(values, self.predicted_mean.index, _COLUMNS[:4])
 
 
 def shares_with_intervals(

@@ -150,7 +150,10 @@ def _was_chosen(fit: Fit) -> bool:
 def settled(spec: Specification) -> Specification:
     """Return a model with the data's choices written in, which models derived from it keep."""
     if chooses_plateau(spec):
-        spec = replace(best_fit(spec).spec, settled=spec.settled)
+        # A plateau that was held only to keep a step away would spoil the nesting of models.
+        chosen = best_fit(spec).spec
+        by = {n: spec.options.by.get(n, spec.options.by.get("x50", "1")) for n in chosen.options.by}
+        spec = replace(chosen.with_options(by=by, fixed=spec.options.fixed), settled=spec.settled)
     if (key := _key_of(spec)) is None and not chooses_knots(spec):
         return spec
     fit = best_fit(spec)

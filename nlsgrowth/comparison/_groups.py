@@ -36,6 +36,8 @@ def _what_pvalue_is(general: Fit, table: pd.DataFrame) -> str:
     if general.spec.options.random:
         few = ", and pvalue allows for the number of units" * general.covariance_options.automatic
         return f"With random effects there is no F{few}"
+    if general.spec.likelihood.binomial and "F_pvalue" not in table:
+        return "An ogive has no variance to estimate, and so no F"
     if "F_pvalue" not in table:
         return "pvalue is that of F, which holds in small samples"
     if not allowance.departs:
@@ -165,8 +167,9 @@ class GroupComparison(Tabulated, Reportable):
         return pd.concat([rows.rename(columns={name: f"{name}_" for name in table}), table], axis=1)
 
     def _shown(self) -> list[pd.DataFrame]:
-        mixed = fit_of(self._compared.general).spec.options.random
-        tests = self.table[["chi2", "df", "pvalue"]] if mixed else self.table
+        spec = fit_of(self._compared.general).spec
+        has_no_F = spec.options.random or spec.likelihood.binomial
+        tests = self.table[["chi2", "df", "pvalue"]] if has_no_F else self.table
         return [tests, self.ladder.drop(columns=["aic", "bic", "reason"])]
 
     def plot(self, ax: Axes | None = None, **options: Any) -> Axes:

@@ -150,7 +150,8 @@ class ModelComparison(Tabulated, Reportable):
             exog = first.frame[first.used]
         which = what_is_averaged(self)
         each = {name: predict(self._fits[name], exog, which) for name in self._weights().index}
-        return self._average({n: (p.predicted_mean, p.se_mean) for n, p in each.items()}, alpha)
+        table = self._average({n: (p.predicted_mean, p.se_mean) for n, p in each.items()}, alpha)
+        return table.clip(0, 1) if first.may_lack.sizes else table
 
     def asymptote(self, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
         """Average Linf over the models that have one, as `predict` averages sizes.
@@ -236,7 +237,7 @@ def _same_order(one: Sample, other: Sample) -> bool:
 
 def _runs(fit: Fit) -> float:
     try:
-        return runs_of(fit).pvalue
+        return np.nan if fit.spec.likelihood.binomial else runs_of(fit).pvalue
     except DataError:
         return np.nan
 
@@ -368,8 +369,8 @@ def compare_models(
         options["release_ages"] = IGNORED  # or the likelihoods would not be of the same data
     for curve, family in zip(chosen, families, strict=True):
         own = own_options(curve, chosen, options)
-        for error in errors:
-            name = curve.__name__ + f", {error}" * (len(errors) > 1)
+        for error in (own_errors := errors[:1] if family.of_stages else errors):
+            name = curve.__name__ + f", {error}" * (len(own_errors) > 1)
             kinds[name] = (curve.__name__, error)
             try:
                 specs[name] = curve, specify(family, formula, copy(scope), {**own, "error": error})

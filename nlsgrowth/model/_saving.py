@@ -19,7 +19,7 @@ from nlsgrowth.model._unpickling import SafeUnpickler
 Description = dict[str, Any]
 Reduced = tuple[Callable[[Description], object], tuple[Description]]
 
-FORMAT = 12
+FORMAT = 13
 
 
 class LaterFormatError(DataError):

@@ -181,7 +181,7 @@ class PosteriorPredictions(PredictionResults):
         rows = sample.own_rows() if exog is None else sample.new_rows(exog)
         self._rows = with_units(posterior.spec, rows, level) if sample.units else rows
         self._posterior, self._which = posterior, what_to_predict(centre, which)
-        self.notes = median_notes(centre, which)
+        self.notes, self._of_shares = median_notes(centre, which), sample.may_lack.sizes
         self._weights = checked.weights(weights)[rows.complete]
         self._origin = checked.ages if self._which == "increment" else 0.0
         self._curves = self._table(lambda drawn: drawn.curves())

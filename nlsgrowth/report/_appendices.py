@@ -150,6 +150,8 @@ def diagnostics(fit: Fit, checks: Diagnostics, request: Request, words: Wording)
         kind = "Residuals over their standard deviation"
         kind = kind if fit.spec.normal else "Quantile residuals (Dunn and Smyth 1996)"
         caption = f"{kind}. They should show no trend and no funnel."
+        if fit.spec.likelihood.binomial:
+            caption = "The residuals of classes of fish. They should show no trend."
         blocks.append(Figure(caption, partial(plot_own_residuals, fit, None)))
     if (tags := fit.spec.tags) is not None and fit.converged:
         caption = "The same for the growth of the tagged fish."

@@ -160,7 +160,9 @@ class Workspace:
                 if has_literal
                 else f"# The formula uses {name}; define it first."
             )
-        constants = {n: v for n, v in options.pop("constants").items() if v is not False}
+        constants = options.pop("constants")  # without plateau=False, the data would choose
+        constants = {n: v for n, v in constants.items() if v is not False or n == "plateau"}
+        options |= {name: each or None for name, each in (options.pop("stages", 0) or {}).items()}
         options["form"] = None if spec.form.name == spec.family.forms[0].name else spec.form.name
         options["error"] = spec.options.error if spec.logarithmic else None
         if spec.options.sampling and spec.form.variance is None:
@@ -182,7 +184,11 @@ class Workspace:
         rows = spec.sample.measured.rows
         count, more, of_tags = len(rows.index), more or {}, None
         own = {name: values[:count].set_axis(rows.index) for name, values in more.items()}
-        table = self.table("fish", {**own, **rows.columns})
+        columns = dict(rows.columns)
+        if stages := spec.options.stages:  # which the model has as 1 and 0
+            state, labels = spec.sample.size_term.code, (stages["immature"], stages["mature"])
+            columns[state] = columns[state].map(lambda each: labels[int(each)][0])
+        table = self.table("fish", {**own, **columns})
         if (tags := spec.tags) is not None:  # which have their part of a column of clusters
             longer = {n: v[count:].set_axis(tags.index) for n, v in more.items() if len(v) > count}
             of_tags = {**longer, **tags.columns}

@@ -33,14 +33,20 @@ def _of_the_aged(fit: Fit, words: Wording) -> Listing:
     if 1 < len(groups.index) <= MOST_IN_ONE_PANEL:
         parts = [(label, of_row == at) for at, label in enumerate(words.groups(fit.spec))]
     parts += [("Unassigned", of_row < 0)] * (not sample.assigned.all())
+
+    def response(own: Array) -> str:
+        mature = f"{sample.counts[own] @ sample.size[own]:,.0f}"
+        return mature if sample.may_lack.sizes else _span(sample.size[own])
+
     rows = [
-        [label, f"{sample.counts[own].sum():,.0f}", _span(sample.age[own]), _span(sample.size[own])]
+        [label, f"{sample.counts[own].sum():,.0f}", _span(sample.age[own]), response(own)]
         for label, own in parts
     ]
     if not (measured := sample.measured).aged.all():
         sizes = _span(measured.size[~measured.aged])
         rows.append(["Not aged", f"{measured.nobs - sample.nobs:,}", "", sizes])
-    header = ["", counted(fit.spec).removeprefix("aged "), words.age, words.size]
+    header = ["", counted(fit.spec).removeprefix("aged "), words.age]
+    header.append("mature" if sample.may_lack.sizes else words.size)
     return Listing("The fish that were used.", Table(rows, "lrrr", header))
 
 

@@ -182,6 +182,8 @@ def main_figure(
         ignored = listing(spec.sampling.allows_for(words.noun), last="or")
         line = "uncorrected curves do" if count > 1 else "uncorrected curve does"
         caption += f" The {line} not allow for {ignored}." * (uncorrected(fit) is not None)
+    elif spec.family.of_stages:
+        caption += " Each point is a class of fish."
     elif count == 1 and fit.has_errors and not (fit.random or spec.options.weights):
         caption += " The shaded interval is for the curve, and the dotted one for a single fish."
     return Figure(caption, partial(plot_main_figure, fit, alpha, predictor))
@@ -192,6 +194,9 @@ def round_ages(spec: Specification) -> np.ndarray:
     from matplotlib.ticker import MaxNLocator
 
     first, last = spec.ages[[0, -1]]
+    if spec.family.of_stages:  # beyond the oldest immature fish, little changes
+        immature = spec.sample.age[spec.sample.size == 0]
+        last = min(last, first + 1.3 * (np.quantile(immature, 0.97) - first) or last)
     ages = MaxNLocator(15, steps=[1, 2, 5, 10], integer=True, min_n_ticks=4).tick_values(
         first, last
     )
@@ -225,7 +230,9 @@ def sizes_at_age(
     fitted = f"Fitted {size_name(spec, words)}{unit} at each {words.x}"
     caption = f"{fitted}, with {intervals} for the curve."
     caption = sentences(caption, *whose_values(fit, words, of_parameters=False))
-    if len(columns) == 1 and spec.options.weights is None:  # a new fish has no known weight
+    if (
+        len(columns) == 1 and spec.options.weights is None and "obs_ci_lower" in table
+    ):  # a new fish has no known weight
         ends = table[["mean", "obs_ci_lower", "obs_ci_upper"]].to_numpy().tolist()
         columns["range of single fish"] = [interval for _, interval in column_texts(ends)]
         caption += (

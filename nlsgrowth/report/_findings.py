@@ -30,7 +30,9 @@ _EXTRAPOLATED = 1.2  # times the largest fish
 def curve_name(spec: Specification) -> str:
     """Name a curve as a sentence does."""
     family = spec.family.of_ages or spec.family
-    return f"{family.title} {'model' if family.inputs else 'curve'}"
+    return (
+        f"{family.title} {'model' if family.inputs else 'ogive' if family.of_stages else 'curve'}"
+    )
 
 
 def value_texts(rows: pd.DataFrame, unit: str, level: str = "") -> list[str]:
@@ -144,7 +146,10 @@ def doubts_of_the_checks(fit: Fit, checks: Diagnostics, words: Wording) -> list[
     along, values = (words.x, words.xs) if fit.spec.sample.inputs is None else ("length", "lengths")
     doubts = []
     if flagged & {"Runs", "Lack of fit"}:
-        doubts.append(f"at some {values} the fish lie further from the curve than chance explains")
+        fish = "observed shares" if fit.spec.family.of_stages else "fish"
+        doubts.append(
+            f"at some {values} the {fish} lie further from the curve than chance explains"
+        )
     allowance = allowance_of(fit)
     if "Variance" in flagged and not allowance.options.robust and allowance.spread is None:
         doubts.append(

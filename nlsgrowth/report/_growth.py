@@ -72,7 +72,9 @@ def name_of_test(fit: Fit, method: str) -> str:
     robust = "robust " * (method != "profile" and allowance_of(fit).options.robust)
     if method == "wald":
         return f"{robust}Wald test"
-    return "likelihood-ratio test" if fit.random else f"{robust}likelihood-ratio F test"
+    if fit.random:
+        return "likelihood-ratio test"
+    return f"{robust}likelihood-ratio {'F ' * (not fit.spec.likelihood.binomial)}test"
 
 
 def title_of(fit: Fit, words: Wording) -> str:
@@ -81,7 +83,7 @@ def title_of(fit: Fit, words: Wording) -> str:
     names += [words.noun(e.columns[0]) for t in sample.by_terms.values() for e in t.special]
     by = " and ".join(dict.fromkeys(names))
     what = "Growth of tagged fish" if sample.inputs else f"Growth in {words.noun(words.size)}"
-    what = what if fit.spec.family.is_growth else words.size_at_age
+    what = what if fit.spec.family.is_growth else words.heading_of_subject
     return what + f", by {by}" * bool(by)
 
 

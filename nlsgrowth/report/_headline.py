@@ -74,6 +74,8 @@ class Headline:
         self.first = varying[:1] or (known if len(known) > 1 else own_names[:2])
         if spec.family.factors:  # which say little without their exponent
             self.first = sorted(own_names, key=spec.family.factors.__contains__)
+        if spec.family.of_stages:
+            self.first, known = own_names[:1], own_names
         self._others = [name for name in known if name not in self.first]
 
     def _named(self, name: str, level: str = "") -> str:
@@ -155,6 +157,8 @@ def old_age(spec: Specification) -> float | None:
 def size_sentence(spec: Specification, predictor: Predictor, alpha: float, words: Wording) -> str:
     """Compare a few groups at an age that all reach, which the data determine better than Linf."""
     groups = Groups.of(spec)
+    if spec.family.of_stages:  # where the old fish of all groups are mature
+        return ""
     if not 1 < len(groups.index) <= _MOST_NAMED or (age := old_age(spec)) is None:
         return ""
     at_age = (

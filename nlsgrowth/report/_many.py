@@ -89,7 +89,10 @@ def _method(many: ManyFits, asked: str | None) -> str:
     if asked is not None:
         return choose("limits", asked, METHODS)
     options = contents_of_many(many).recipe.checked
-    is_quick = options.likelihood.least_squares and len(many) <= _MOST_PROFILED
+    is_quick = options.likelihood.least_squares or (
+        options.likelihood.binomial and not options.random
+    )
+    is_quick = is_quick and len(many) <= _MOST_PROFILED
     is_robust = not _kinds(many).empty
     if not is_quick or (is_robust and contents_of_many(many).recipe.covariance):
         return "wald"
@@ -165,7 +168,8 @@ def _code(many: ManyFits, spec: Specification) -> Code:
     if spec.tags is not None:  # of all groups, and not this one's
         tags = {name: spec.tags.scope.keep(name) for name in [*spec.tags.columns, *recipe.groups]}
     options = space.options(spec, tags)
-    options = [each for each in options if each.partition("=")[0] not in recipe.chosen]
+    chosen = {*recipe.chosen, *({"plateau"} - recipe.checked.constants.keys())}
+    options = [each for each in options if each.partition("=")[0] not in chosen]
     options += keywords(reml=recipe.reml or None, **recipe.covariance)
     given = space.curve(recipe.curve), literal(recipe.formula), table, literal(recipe.groups)
     space.steps += [f"many = {call('ng.fit_many', *given, *options)}", "print(many)"]

@@ -88,6 +88,16 @@ def _by_constants(name: str, spec: Specification, varied: Collection[str]) -> st
     return f"the age at size {given('Lr')}" if name == "tr" and "Lr" in constants else ""
 
 
+def _of_an_ogive(name: str, spec: Specification) -> str:
+    if name == "plateau":
+        return "the share that is mature among the largest or oldest fish"
+    if name == "slope":
+        return "how steeply the ogive rises"
+    if spec.constants["plateau"]:
+        return f"where the ogive reaches {name[1:]}% of its plateau"
+    return f"where {name[1:]}% of fish are mature"
+
+
 def meaning(name: str, spec: Specification | None = None, varied: Collection[str] = ()) -> str:
     """Say what a parameter measures; nothing for one of a user's own curve.
 
@@ -96,6 +106,8 @@ def meaning(name: str, spec: Specification | None = None, varied: Collection[str
     if spec is None or name not in spec.form.parameters:
         return _MEANINGS.get(name, "")
     family, form = spec.family.of_ages or spec.family, spec.form
+    if family.of_stages:
+        return _of_an_ogive(name, spec)
     if family.chart is None and family.inputs is None and name not in ("Linf", "Winf"):
         return ""
     own = _BY_CURVE.get((family.title, None), {}) | _BY_CURVE.get((family.title, form.name), {})

@@ -7,6 +7,7 @@ from contextlib import suppress
 from nlsgrowth._messages import listing
 from nlsgrowth.analysis._bootstrap import Bootstrap
 from nlsgrowth.analysis._few_units import allowance_of
+from nlsgrowth.data._stages import Stages
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model._summary import block_lines
 from nlsgrowth.report._counts import fish_text
@@ -95,6 +96,7 @@ def model_blocks(spec: Specification, words: Wording, of_one_table: bool = True)
     size, age = size_name(spec, words), words.noun(words.age)
     letter = "W" if "Winf" in spec.form.parameters else "L"
     left, x = (f"{letter}(t)", "t") if spec.family.is_growth else ("y(x)", "x")
+    left = "p(x)" if spec.family.of_stages else left
     letters, text = [f"{left} is the {size} at {age} {x}"], re.sub(r"\bt\b", x, text)
     if spec.sample.inputs is not None:
         left = "Lr"
@@ -107,15 +109,29 @@ def model_blocks(spec: Specification, words: Wording, of_one_table: bool = True)
             re.search(r"\bt1\b", spec.form.whole_text)
         )
     equations = _with_long_exponent_apart(left, text)
-    equations += [DisplayedEquation(name, step) for name, step in spec.form.where.items()]
+    equations += [DisplayedEquation(n, re.sub(r"\bt\b", x, v)) for n, v in spec.form.where.items()]
     likelihood = spec.likelihood
-    if likelihood.variance.text not in ("sigma", "s") and not spec.least_squares:
+    if likelihood.variance.text not in ("sigma", "s") and not (
+        spec.least_squares or likelihood.binomial
+    ):
         spread = re.sub(r"\bsize\b", left, likelihood.variance.text)
         spread = re.sub(r"\bt\b", x, spread)
         equations.append(DisplayedEquation(likelihood.spread_name, spread))
     constants = _values({**spec.constants, **likelihood.constants}) * of_one_table
     where = f"where {listing([*letters, *constants], 20)}."
     return ["The model is", *equations, where, *effect_blocks(spec, words)]
+
+
+def _of_the_ogive(fit: Fit, words: Wording) -> list[str]:
+    """Say which fish were mature, and which shape the ogive has."""
+    spec, stages = fit.spec, fit.spec.options.stages
+    shape = {"logit": "logistic", "cloglog": "complementary log-log"}
+    sentences = [f"Its shape is the {shape.get(spec.constants['ogive'], 'probit')}."]
+    if any(each.code == "chosen_plateau" for each in fit.findings):
+        sentences.append("A likelihood-ratio test at 5% called for a plateau below 1.")
+    if stages:
+        sentences.append(f"{Stages(**stages).described(words.noun(spec.sample.labels[1]))}.")
+    return sentences
 
 
 def model_sentences(
@@ -136,6 +152,8 @@ def model_sentences(
     sentences += [f"The curve is therefore the median {words.y}."] * (
         not likelihood.curve_is("mean")
     )
+    if spec.family.of_stages:
+        sentences += _of_the_ogive(fit, words)
     if fit.conversion is not None:
         fitted = listing(map(symbol, fit.original.spec.form.parameters), most=20)
         sentences.append(f"It was fitted in terms of {fitted}, and then converted.")
@@ -208,6 +226,8 @@ def inference_sentences(
     options = allowance_of(fit).options
     kind = options.kind if options.robust else fit.covariance_kind
     source = _COVARIANCES.get(kind, f"the {kind} sandwich estimator")
+    if kind == "nonrobust" and fit.spec.likelihood.binomial:
+        source = "the expected information"
     errors = "Robust errors" if allowance_of(fit).departs and options.robust else "Standard errors"
     profile = "the profile likelihood (Bates and Watts 1988)"
     intervals = {

@@ -43,7 +43,7 @@ _IN_WORDS = {
     },
 }
 _OF_SIZE = ("asymptote", "size", "bias", "sd")
-_OF_TIME = ("age", "phase", "pause", "period")
+_OF_TIME = ("place", "age", "phase", "pause", "period")
 
 
 def symbol_parts(name: str) -> tuple[str, str]:
@@ -62,11 +62,12 @@ def symbol(name: str) -> str:
         return (_IN_WORDS | _GREEK)[name]
     if name in _WITH_SUBSCRIPT:
         return "".join(_WITH_SUBSCRIPT[name])
-    return name.translate(_LOWERED) if re.fullmatch(r"[tLKaR]\d+", name) else name
+    return name.translate(_LOWERED) if re.fullmatch(r"[tLKaRx]\d+", name) else name
 
 
 SYMBOLISED = [name for name in _IN_WORDS if name not in ("df", "period")]  # which are words too
 SYMBOLISED += ["Linf", "Winf", "omega", "sigma", "g_alpha", "g_beta", "t0", "L0", "R0", "L50"]
+SYMBOLISED += ["x50", "x95"]
 
 
 def unit_of(spec: Specification, name: str, size: str, time: str) -> str:
@@ -76,5 +77,7 @@ def unit_of(spec: Specification, name: str, size: str, time: str) -> str:
         return size
     if kind in ("growth", "signed growth"):
         return f"{size} {per}" if size and time else ""
-    is_plain_rate = kind == "rate" and "c" not in spec.form.parameters  # Schnute-Richards' is not
+    is_plain_rate = (
+        kind in ("rate", "steepness") and "c" not in spec.form.parameters
+    )  # Schnute-Richards' is not
     return per if is_plain_rate else time if kind in _OF_TIME else ""

@@ -27,7 +27,7 @@ from nlsgrowth.effects._shared import YearAndAge
 from nlsgrowth.effects._smooth import Smooth
 from nlsgrowth.plots._style import Labels
 from nlsgrowth.report._symbols import SYMBOLISED, symbol, unit_of
-from nlsgrowth.specification._family import GROWTH
+from nlsgrowth.specification._family import GROWTH, MATURITY
 from nlsgrowth.specification._specification import Specification
 from nlsgrowth.text._rendering import group_text, level_text
 
@@ -162,6 +162,8 @@ class Wording:
         if not spec.family.is_growth:
             self.subject, self.x, self.y = spec.family.subject, *map(self.noun, sample.labels)
             self.xs = f"values of {self.x}"
+        if spec.family.of_stages:  # whose column has the stages, and not what the curve gives
+            self.size = self.y = spec.nouns.y
         if sample.inputs is not None:
             times = sample.times
             is_dated = any(each.dtype.kind not in "iuf" for each in times)
@@ -291,6 +293,8 @@ class Wording:
     @property
     def heading_of_subject(self) -> str:
         """What a title calls the curves: "Growth", or else such as "Weight at length"."""
+        if self.subject == MATURITY:
+            return f"Maturity at {self.x}"
         return "Growth" if self.subject == GROWTH else self.size_at_age
 
     def singular(self, factor: str) -> str:

@@ -142,7 +142,7 @@ def as_newtons(slopes: Array, hessians: Array, scale: Array) -> tuple[Array, Arr
     """
     scale = np.where(scale > 0, scale, np.inf)[:, :, None]
     scaled = hessians / scale / scale.swapaxes(1, 2)
-    values, vectors = np.linalg.eigh(np.where(np.isfinite(scaled), scaled, 0))
+    values, vectors = np.linalg.eigh(np.where(np.abs(scaled) < 1e100, scaled, 0))
     roots, turned = np.sqrt(np.maximum(np.abs(values), _FLAT))[:, None], vectors.swapaxes(1, 2)
     residuals = vectors / roots @ turned @ (slopes[:, :, None] / scale)
     return residuals[:, :, 0], np.where(scale < np.inf, scale, 0) * (vectors * roots @ turned)

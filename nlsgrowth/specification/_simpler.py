@@ -48,10 +48,7 @@ def _sharing(spec: Specification, shared: Sequence[str]) -> Specification:
         (options.sampling and options.sampling.hidden_ages) or spec.tagged or spec.histories
     )
     if not has_hidden_ages or by.keys() & set(spec.form.parameters):
-        own = {each for name in shared for each in spec.layout.coefficients[name]}
-        return spec.with_options(
-            by=by, fixed={n: v for n, v in options.fixed.items() if n not in own}
-        )
+        return spec.with_options(by=by)
     # One curve for all groups, which keep their own age compositions as in the larger model.
     name = shared[0]
     by[name] = re.sub(r"^0\s*\+\s*|\s*(\+\s*0|-\s*1)$", "", options.by[name])

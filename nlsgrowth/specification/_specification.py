@@ -241,6 +241,8 @@ class Specification:
         if self.family.is_growth:
             return Nouns()
         x, y = self.sample.labels
+        if self.family.of_stages:
+            return Nouns(x, f"values of {x}", "share mature", "stages")
         return Nouns(x, f"values of {x}", y, f"values of {y}")
 
     @property

@@ -197,3 +197,27 @@ def test_the_age_at_maturity_has_the_errors_of_both_fits(staged):
     assert_allclose(error**2, slopes @ growth.cov_params() @ slopes + of_ogive**2, rtol=1e-4)
     assert_allclose([lower, upper], age + np.array([-1.96, 1.96]) * error, rtol=0.01)
     assert growth.age_at(fitted(staged, by="sex")).index.tolist() == ["F", "M"]
+
+
+def counted(mature, fish):
+    return {"age": np.arange(1, len(fish) + 1), "yes": mature, "n": fish}
+
+
+@pytest.mark.grid(0)
+def test_an_interval_ends_where_the_ogive_has_become_a_step():
+    """Any steeper ogive through the share at age 2 fits about as well, and none has x95 below 2."""
+    table = counted([0, 14, 37, 29, 21, 17], [70, 55, 42, 31, 23, 18])
+    ends = fitted(table, "I(yes / n) ~ age", weights="n", plateau=True).conf_int()
+    assert_allclose(ends.loc["x95", 0], 2, rtol=2e-3)
+
+
+@pytest.mark.grid(0)
+def test_one_groups_step_does_not_cost_the_others_their_plateau(staged):
+    step = staged.assign(sex="U", mature=1 * (staged["tl"] > 30) * (staged.index % 9 > 0))
+    data = pd.concat([with_skippers(staged).assign(sex="F"), step], ignore_index=True)
+    with pytest.warns(ng.GrowthWarning, match=r"held at 1 \(plateau\[sex\[U\]\]\)"):
+        res = fitted(data, by="sex")
+    assert_allclose(res.by_group()["estimate"][:3], fitted(data[:240]).params, rtol=1e-5)
+    with pytest.warns(ng.GrowthWarning):
+        ladder = ng.compare_groups(ng.Maturity, "mature ~ tl", data, "sex").fits
+    assert max(ladder, key=lambda name: round(ladder[name].llf, 6)) == "x50, x95, plateau"

@@ -159,9 +159,10 @@ def test_saved_fits_without_an_optimum_open_as_they_were():
         assert "NOT CONVERGED" in str(fit.summary())
 
 
-def test_a_file_of_format_12_predicts_as_it_did():
-    """It holds simulated fits with each kind of effect through time and over space."""
-    for fit, then in opened("saved_format_12.pickle"):
+@pytest.mark.parametrize("name", ["saved_format_12.pickle", "saved_format_13.pickle"])
+def test_a_file_of_formats_12_and_13_predicts_as_it_did(name):
+    """Simulated: each kind of effect through time and over space; power laws and ogives."""
+    for fit, then in opened(name):
         assert fit.params.to_dict() == pytest.approx(then["params"])
         assert fit.llf == pytest.approx(then["llf"])
         assert [each.code for each in fit.findings] == then["codes"]
