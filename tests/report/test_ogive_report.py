@@ -33,5 +33,5 @@ def test_shares_of_a_posterior_or_an_average_are_shares(skipping):
     }
     average = ng.compare_models({name: each.fit() for name, each in models.items()}).predict([20])
     assert average["lower"].item() >= 0
-    table = models["logit"].posterior(seed=1, draws=512).get_prediction([20]).summary_frame()
+    table = models["logit"].posterior(seed=1, draws=1024).get_prediction([20]).summary_frame()
     assert not table.columns.str.startswith("obs").any()
