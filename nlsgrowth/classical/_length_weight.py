@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.regression.linear_model import OLS, RegressionResults
 
 from nlsgrowth._errors import DataError, give_warnings
 from nlsgrowth._finding import is_warning
@@ -97,6 +98,14 @@ class LengthWeight(Tabulated):
         length, weight = sample.age_term.code, sample.size_term.code
         lead = f"ln {weight} = ln_a + b * ln {length}, from {self.nobs:,} fish"
         super().__init__(_TITLE, table.set_axis(COLUMNS, axis=1), notes, [lead])
+
+    @property
+    def regression(self) -> RegressionResults:
+        """The same fit as statsmodels' regression of logarithms, for its tests and plots."""
+        sample = fit_of(self.results).spec.sample
+        design = pd.DataFrame({"ln_a": 1.0, "b": np.log(sample.age)}, sample.index)
+        logs = pd.Series(np.log(sample.size), sample.index, name=f"ln {sample.size_term.code}")
+        return OLS(logs, design).fit()
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return confidence intervals, the lower in column 0 and the upper in column 1."""

@@ -78,7 +78,6 @@ def _method(given: SimpleNamespace) -> str:
     present = SimpleNamespace(
         **{n: v is not None and v is not False for n, v in vars(given).items()}
     )
-    present.max_age &= not given.mortality  # whose formulas take it under either method
     of_elefan, of_the_mixture = (
         flags_used(present, _OF_ELEFAN),
         flags_used(present, _OF_THE_MIXTURE),

@@ -28,6 +28,7 @@ def fitted(data, **options):
 
 def test_the_short_call_is_the_regression_of_logarithms(weighed):
     line = smf.ols("np.log(g) ~ np.log(tl)", weighed).fit()
+    assert_allclose(ng.length_weight("g ~ tl", weighed).regression.bse, line.bse)
     assert_allclose(fitted(weighed).params, [np.exp(line.params.iloc[0]), line.params.iloc[1]])
     line = smf.ols("np.log(g) ~ sex * np.log(tl)", weighed).fit()
     res = fitted(weighed, by="sex")
