@@ -160,13 +160,20 @@ def too_old_for_their_size(fish: Fish) -> Array:
     return np.zeros(len(fish.age), dtype=bool)
 
 
+def _tops_the_column(values: Array, role: Role, among: Array) -> Array:
+    """Mark the highest value, unless it is a size that a few fish have just above the next ones."""
+    top = values == values[among].max(initial=0)
+    is_close = (values[among & ~top] > 0.9 * values[among].max(initial=0)).sum() > top.sum()
+    return np.asarray(top & (not (role == "size" and is_close)))
+
+
 def find_codes(columns: list[tuple[Array, Role]], fish: Fish, known: Array) -> list[Array]:
     """Mark the codes and the impossible values of each column, given the rows `known` to be bad."""
     marks = [_certain(values, role, fish) for values, role in columns]
     left = ~np.any([known, *marks], axis=0)
     for (values, role), marked in zip(columns, marks, strict=True):
         doubtful = left & spelt_as_code(values) & ((values != 0) | (role == "age"))
-        doubtful &= ~np.isin(values, _RARE) | (values == values[left].max(initial=0))
+        doubtful &= ~np.isin(values, _RARE) | _tops_the_column(values, role, left)
         negative = left & (values < 0) & (role == "age")
         ordinary = left & ~doubtful & ~negative & (fish.size > 0)
         if not (doubtful | negative).any() or ordinary.sum() < FEWEST_ROWS:

@@ -42,3 +42,13 @@ def test_the_codes_that_were_left_out_are_saved_as_findings():
     assert (again.codes[0].code, again.codes[0].rows) == ("code_left_out", [7])
     (old,) = LeftOut.rebuilt(left_out.described() | {"codes": ["As it was."]}).codes
     assert (old, old.of_input) == ("As it was.", True)
+
+
+def test_the_largest_of_a_long_tail_of_sizes_is_no_code():
+    """Simulated, as hake are: a few fish far outgrow their age, and the largest two are 77 cm."""
+    random = np.random.default_rng(0)
+    age = random.integers(1, 16, 1500)
+    length = (52 * (1 - np.exp(-0.35 * (age + 1))) + random.normal(0, 2.5, 1500)).round()
+    length[:12], age[:12] = [61, 63, 66, 68, 70, 70, 71, 73, 73, 74, 77, 77], 11
+    res = ng.VonBertalanffy.from_formula("length ~ age", {"age": age, "length": length}).fit()
+    assert not res.warnings
