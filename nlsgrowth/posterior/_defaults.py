@@ -135,7 +135,7 @@ class Defaults:
             "bias": lambda: stats.norm(0, size / 4),
             "place": lambda: stats.norm(np.median(self._spec.ages), span),
             "steepness": lambda: _lognormal(15 / span, 1.5),
-            "plateau": lambda: stats.beta(4, 1),
+            "plateau": lambda: stats.uniform(0, 1),
             "ratio": lambda: _lognormal(5, 2.5),
             "factor": lambda: _lognormal(_typical(self._fit, name) or size, 3 * self._lever),
             "exponent": lambda: _lognormal(1, 1),

@@ -10,8 +10,8 @@ from tests.report.reading import page_of, variables_of
 
 @pytest.fixture
 def skipping(staged):
-    """One in seven is not mature, whatever its length."""
-    is_mature = (staged["mature"] == 1) & (staged.index % 7 > 0)
+    """One in five is not mature, whatever its length."""
+    is_mature = (staged["mature"] == 1) & (staged.index % 5 > 0)
     return staged.assign(stage=np.where(is_mature, "III", "I"))
 
 
