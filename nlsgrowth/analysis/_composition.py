@@ -48,16 +48,24 @@ def age_composition(fit: Fit) -> pd.DataFrame:
     return table.astype({"aged": int}).assign(share=table["fish"] / total)
 
 
-def unassigned_fish(fit: Fit) -> pd.Series:
-    """Return how many of the unassigned are estimated to be in each group."""
+def group_chances(fit: Fit) -> pd.DataFrame:
+    """Return each unassigned row's chance of being in each group, given its size and age."""
     sampled, choices = fit.spec.sampled, fit.spec.sample.memberships
     assert sampled is not None
     assert choices is not None
-    measured = sampled.sample.measured
-    rows = choices.unassigned(measured.rows.columns)
-    fish = measured.counts[rows] @ fit.mixture_terms.chances[sampled.units[1][rows]]
+    measured = sampled.sample.measured.rows
+    rows = choices.unassigned(measured.columns)
+    chances = fit.mixture_terms.chances[sampled.units[1][rows]]
     labels = [", ".join(map(str, choice.values())) for choice in choices.choices]
-    return pd.Series(fish.reshape(-1, len(labels)).sum(axis=0), labels)
+    by_group = chances.reshape(-1, chances.shape[1] // len(labels), len(labels)).sum(axis=1)
+    return pd.DataFrame(by_group, measured.index[rows], labels)
+
+
+def unassigned_fish(fit: Fit) -> pd.Series:
+    """Return how many of the unassigned are estimated to be in each group."""
+    measured, choices = fit.spec.sample.measured, fit.spec.sample.memberships
+    assert choices is not None
+    return group_chances(fit).T @ measured.counts[choices.unassigned(measured.rows.columns)]
 
 
 def agreement_of(fit: Fit) -> ReaderAgreement | None:

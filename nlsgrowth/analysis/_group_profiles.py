@@ -74,6 +74,15 @@ def group_profiles(
     The coefficients' `known` intervals serve if those are the groups' own.
     """
     fit.require_likelihood("A profile")
+    if (key := f"group profiles {alpha} {method}") not in fit.analyses:
+        fit.analyses[key] = _group_profiles(fit, alpha, method, known)
+    ends, notes = fit.analyses[key]
+    return ends.copy(), list(notes)
+
+
+def _group_profiles(
+    fit: Fit, alpha: float, method: str, known: pd.DataFrame | None
+) -> tuple[pd.DataFrame, list[Finding]]:
     own = _in_own_values(fit)
     groups, layout = Groups.of(own.spec), own.spec.layout
     shown = list(groups.parameters(own.params[None]))

@@ -29,7 +29,7 @@ def _conditions(given: SimpleNamespace) -> dict[str, Any]:
     return {name: getattr(given, name) for name in ("temperature", "length_unit", "alpha")}
 
 
-def _max_age(given: list[str] | float | None) -> dict[str, float] | float | None:
+def max_age_of(given: list[str] | float | None) -> dict[str, float] | float | None:
     """Read --max-age 31, or --max-age F=31 for each group."""
     if not isinstance(given, list):
         return given
@@ -44,7 +44,7 @@ def add_natural_mortality(
     """Add the formulas' table if it was asked for, and return it for the report."""
     if not given.mortality:
         return []
-    if (max_age := _max_age(given.max_age)) is None and not converged:
+    if (max_age := max_age_of(given.max_age)) is None and not converged:
         output.notes.append("There is no mortality, since the fit has no Linf and K to give it.")
         return []
     options = {**_conditions(given), "time_unit": vars(given).get("time_unit")}

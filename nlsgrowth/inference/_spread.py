@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from nlsgrowth._typing import Array
-from nlsgrowth.solver._cells import Cells, numbered
+from nlsgrowth.solver._cells import Places, numbered
 
 # The tests' levels. Together with the test of clusters they reject in under 10% of fits whose model
 # is right. Most of that is spent on the likely alternative: an SD that grows with size, or a CV
@@ -52,7 +52,7 @@ class Spread:
     """
 
     def __init__(
-        self, cells: Cells, size: Array, squares: Squares, fit: Array, fitted: int, falls: bool
+        self, cells: Places, size: Array, squares: Squares, fit: Array, fitted: int, falls: bool
     ) -> None:
         """Take the number of `fitted` coefficients, and whether a spread that `falls` is likely."""
         self._fit, self._squares = fit, Squares(*(each * (size > 0) for each in squares))
@@ -61,7 +61,7 @@ class Spread:
         logs = np.log(np.maximum(size, self._floor[fit]))
         self._centre = self._mean(logs)
         logs -= self._centre[fit]
-        self.power = self._likeliest_power(logs)
+        self.power, self._logs = self._likeliest_power(logs), logs
         self.variance = np.exp(2 * self.power[fit] * logs)
         self._scale = self._by_fit(self._squares.second / self.variance) / self._fish
         self.variance *= self._scale[fit]
@@ -74,8 +74,9 @@ class Spread:
         trend = special.stdtr(df, -np.abs(signed))
 
         age_class = _classes_of_age(cells.age, fit)
-        of_groups, self._of_group = self._factors(numbered([fit, cells.group])[0], 1, _LEVEL_GROUPS)
-        of_ages, self._of_age = self._factors(age_class, 2, _LEVEL_AGES)
+        group = numbered([fit, cells.group])[0]
+        of_groups, self._of_group, _ = self._factors(group, 1, _LEVEL_GROUPS)
+        of_ages, self._of_age, self._behind_age = self._factors(age_class, 2, _LEVEL_AGES)
         self._ages = np.bincount(age_class, cells.age) / np.bincount(age_class)
         self.by_size = trend < np.where((signed < 0) == falls, _LEVEL_LIKELY, _LEVEL_OTHER)
         self.by_group, self.by_age = of_groups < _LEVEL_GROUPS, of_ages < _LEVEL_AGES
@@ -99,8 +100,8 @@ class Spread:
                 break
         return power
 
-    def _factors(self, classes: Array, estimated: int, level: float) -> tuple[Array, Array]:
-        """Return the p-values of Bartlett's test of some classes, and each class's factor.
+    def _factors(self, classes: Array, estimated: int, level: float) -> tuple[Array, ...]:
+        """Return Bartlett's p-values for some classes, each class's factor, and that factor's df.
 
         The factors are 1 unless the classes differ, and are shrunk towards 1 by as much as the
         differences are chance. They are taken into `variance`.
@@ -117,13 +118,20 @@ class Spread:
         prior = np.where(pvalue < level, self._fish / (statistic - df), np.inf)
         factors = 1 + (ratio - 1) * fish / (fish + prior[fit])
         self.variance = self.variance * factors[classes]
-        return pvalue, factors
+        return pvalue, factors, fish + prior[fit]
 
     def at(self, size: Array, age: Array, group: Array) -> Array:
         """Return a single fit's variance at other places; `group` is -1 for none of the fit's."""
         logs = np.log(np.maximum(size, self._floor)) - self._centre
         factors = np.append(self._of_group, 1.0)[group] * np.interp(age, self._ages, self._of_age)
         return np.asarray(self._scale * np.exp(2 * self.power * logs) * factors)
+
+    def log_variance_error(self, size: Array, age: Array) -> Array:
+        """Return the standard error of the logarithm of `at`, for a single fit of one group."""
+        logs = np.log(np.maximum(size, self._floor)) - self._centre
+        of_trend = (1 + logs**2 / self._mean(self._logs**2)) / self._fish
+        of_age = np.interp(age, self._ages, 1 / self._behind_age)
+        return np.asarray(np.sqrt(2 * self._tails * (of_trend + of_age)))
 
 
 def _classes_of_age(age: Array, fit: Array) -> Array:

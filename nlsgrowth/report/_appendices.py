@@ -39,7 +39,7 @@ class Intervals(NamedTuple):
 
     method: str
     ends: pd.DataFrame
-    notes: Sequence[str]
+    notes: Sequence[str] = ()
     profile: Profile | None = None
 
     @classmethod

@@ -43,6 +43,13 @@ class Caution:
 
 
 @dataclass(frozen=True)
+class Subheading:
+    """A heading within a section."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Reference:
     """An entry of the list of references."""
 
@@ -57,7 +64,7 @@ class Script:
     code: Code
 
 
-Block = str | Figure | Listing | DisplayedEquation | Caution | Reference | Script
+Block = str | Figure | Listing | DisplayedEquation | Caution | Subheading | Reference | Script
 
 
 @dataclass

@@ -29,6 +29,7 @@ class Request:
     prepared: Sequence[str] = ()
     source: str | None = None
     tests_groups: bool = True  # but not in a model that such tests chose
+    has_appendices: bool = True  # but not for a fit that is one part of a life history
 
     @property
     def level(self) -> str:
@@ -51,6 +52,7 @@ class Draft:
     findings: list[str] = field(default_factory=list)
     main_values: str = ""  # as the first finding has them, for a comparison to quote
     of_effects: list[str] = field(default_factory=list)  # the findings on time, place or smooths
+    of_groups: str = ""  # the finding on whether the groups differ
     doubts: list[str] = field(default_factory=list)
     was_checked: bool = False  # so that having no doubts means something
     warnings: list[str] = field(default_factory=list)

@@ -53,7 +53,7 @@ INTERVALS = {
 }
 
 
-def _method(fit: Fit, asked: str | None) -> str:
+def interval_method(fit: Fit, asked: str | None) -> str:
     """Choose profiles wherever they are quick, and every group's own value has one."""
     if asked is not None:
         return choose("limits", asked, METHODS)
@@ -118,7 +118,7 @@ def _usual_estimates(
     if lacking := [n for n in ("Linf", "K") if n in usual.parameters and n not in own.parameters]:
         with suppress(DataError):
             converted = results.to_form(usual.name)
-            method = "wald" if _method(fit_of(converted), None) == "wald" else method
+            method = "wald" if interval_method(fit_of(converted), None) == "wald" else method
             found = _group_estimates(converted, method, None, request, words)
             return replace(found, parameters={name: found.parameters[name] for name in lacking})
     intervals = f"{request.level} {INTERVALS['wald']}"
@@ -130,7 +130,9 @@ def _add_estimates(
 ) -> None:
     fit, words, alpha = fit_of(results), draft.words, request.alpha
     spec, own = fit.spec, found.method if has_group_profiles(fit) else "wald"
-    estimates = _group_estimates(results, own, found.ends, request, words)
+    estimates = _group_estimates(
+        results, own, found.ends if len(found.ends) else None, request, words
+    )
     usual = _usual_estimates(results, estimates, own, request, words)
     pvalues = pd.Series(dtype=float)
     is_plain = not (fit.random.smooths or spec.options.yearly)
@@ -155,15 +157,16 @@ def _add_estimates(
     has_sizes = any(each.heading == words.size_at_age for each in draft.results)
     plain = [each for each in fit.random.of_units if each.independent]  # the others have sections
     plain = [each for each in plain if not (in_time(fit) and isinstance(each, YearAndAge))]
+    draft.of_groups = _findings.group_sentence(
+        pvalues, groups_text(fit, words), name_of_test(fit, test), alpha, words.subject
+    )
     draft.findings += [
         f"Fitted to {fish}, {gives} {draft.main_values}.",
         headline.other_values(),
         ""
         if headline.is_a_size_at_age or has_sizes
         else size_sentence(spec, partial(predict, fit), alpha, words),
-        _findings.group_sentence(
-            pvalues, groups_text(fit, words), name_of_test(fit, test), alpha, words.subject
-        ),
+        draft.of_groups,
         "That does not show that each of them matters." * is_joint,
         *_covariates.slope_sentences(fit, found.ends, words),
         _findings.variation_sentence(fit, words, plain),
@@ -201,14 +204,17 @@ def _warnings(fit: Fit, method: str) -> list[str]:
 def growth_draft(results: GrowthResults, request: Request, words: Wording | None = None) -> Draft:
     """Return the report's parts."""
     fit, alpha = fit_of(results), request.alpha
-    words, method = words or Wording.of(request.labels, fit.spec), _method(fit, request.limits)
+    words = words or Wording.of(request.labels, fit.spec)
+    method = interval_method(fit, request.limits)
     python = python_code(fit, type(results.model), method, alpha, request.bootstrap)
     draft = Draft(title_of(fit, words), words, python, warnings=_warnings(fit, method))
     draft.lead.append(main_figure(fit, alpha, words))
     draft.data, draft.model = data_blocks(fit, request, words), model_blocks(fit.spec, words)
     draft.methods += model_sentences(fit, words)
-    draft.methods += inference_sentences(fit, method, request.level, request.bootstrap, words)
-    checks, intervals = Diagnostics(fit, 0.05, None), _appendices.Intervals.of(fit, method, alpha)
+    draft.methods += inference_sentences(fit, method, request, words)
+    checks, intervals = Diagnostics(fit, 0.05, None), _appendices.Intervals(method, pd.DataFrame())
+    if request.has_appendices:
+        intervals = _appendices.Intervals.of(fit, method, alpha)
     if fit.has_errors:
         _add_estimates(draft, results, intervals, request)
         draft.doubts += _findings.doubts_of_the_checks(fit, checks, words)
@@ -220,6 +226,8 @@ def growth_draft(results: GrowthResults, request: Request, words: Wording | None
         outcome = "give no intervals for" if fit.converged else "do not determine"
         draft.findings.append(f"The data ({fish}) {outcome} the parameters of the {curve}.")
         draft.findings.append("The figure shows the curve that comes closest to them.")
+    if not request.has_appendices:
+        return draft
     effects: list[Block] = []
     if fit.random and fit.converged:
         effects += _appendices.unit_effects_figures(fit, alpha, words)

@@ -5,13 +5,13 @@ import re
 from contextlib import suppress
 
 from nlsgrowth._messages import listing
-from nlsgrowth.analysis._bootstrap import Bootstrap
 from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.data._stages import Stages
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.model._summary import block_lines
 from nlsgrowth.report._counts import fish_text
 from nlsgrowth.report._document import Block, DisplayedEquation
+from nlsgrowth.report._draft import Request
 from nlsgrowth.report._effect_methods import effect_blocks, effect_sentences, lived_sentences
 from nlsgrowth.report._estimates import size_name
 from nlsgrowth.report._findings import curve_name
@@ -217,9 +217,7 @@ def _allowed_for(fit: Fit, words: Wording) -> list[str]:
     return sentences
 
 
-def inference_sentences(
-    fit: Fit, method: str, level: str, bootstrap: Bootstrap | None, words: Wording
-) -> list[str]:
+def inference_sentences(fit: Fit, method: str, request: Request, words: Wording) -> list[str]:
     """Say how the optimum and the intervals were found."""
     if not fit.converged:
         return ["The data did not determine the parameters, so none is reported."]
@@ -238,10 +236,11 @@ def inference_sentences(
     sentences = [
         "Starting values came from a scan of the parameter space, and the optimum was verified.",
         *_allowed_for(fit, words),
-        f"{errors} are from {source}. The {level} confidence intervals of the parameters, "
-        f"and the p-values beside them, are from {intervals}.",
+        f"{errors} are from {source}. The {request.level} confidence intervals of the parameters"
+        + ", and the p-values beside them," * request.has_appendices
+        + f" are from {intervals}.",
     ]
-    if bootstrap is not None:
+    if (bootstrap := request.bootstrap) is not None:
         expanded = ", widened for the size of the sample" * (bootstrap.method == "expanded")
         drawn = (
             "units and " * (bool(fit.random) and bootstrap.kind == "parametric")

@@ -206,7 +206,7 @@ def _findings(draft: Draft) -> list[Block]:
     return [" ".join(sentences), *map(Caution, cautions), *draft.lead]
 
 
-def _code(draft: Draft, more: list[Code], request: Request) -> list[Section]:
+def code_sections(draft: Draft, more: list[Code], request: Request) -> list[Section]:
     """Return the appendices of code. Comments there repeat the warnings with all their remedies."""
     remarks = [
         line
@@ -242,6 +242,12 @@ def _text_of(block: Block) -> str:
     )
 
 
+def references_section(sections: list[Section]) -> Section:
+    """List the works that some sections cite."""
+    text = " ".join(_text_of(block) for each in sections for block in each.blocks)
+    return Section("References", [Reference(work) for work in cited_in(text)])
+
+
 def document_of(result: Any, request: Request) -> Document:
     """Put a report together."""
     is_comparison = type(result) in _COMPARISONS
@@ -261,22 +267,28 @@ def document_of(result: Any, request: Request) -> Document:
         Section("Data", draft.data),
         Section("Methods", [" ".join(methods), *draft.model]),
     ]
-    text = " ".join(_text_of(block) for each in (*body, *draft.appendices) for block in each.blocks)
-    body.append(Section("References", [Reference(work) for work in cited_in(text)]))
-    appendices = [*draft.appendices, *_code(draft, scripts, request)]
+    body.append(references_section([*body, *draft.appendices]))
+    appendices = [*draft.appendices, *code_sections(draft, scripts, request)]
     return Document.numbered(
         request.title or draft.title, body, appendices, words.of_figures, request.include_data
     )
 
 
 def report_file(result: Any, path: str | os.PathLike[str], request: Request) -> bytes:
-    """Return the report as a Word file if the path ends in .docx, and else as HTML."""
+    """Return a result's report."""
+    is_fit = isinstance(result, GrowthResults)
+    return document_file(
+        lambda: document_of(concluded(result) if is_fit else result, request), path
+    )
+
+
+def document_file(compose: Callable[[], Document], path: str | os.PathLike[str]) -> bytes:
+    """Return a document as a Word file if the path ends in .docx, and else as HTML."""
     check_report_suffix(path)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         with warnings.catch_warnings(action="ignore", category=GrowthWarning):  # the fit gave them
-            result = concluded(result) if isinstance(result, GrowthResults) else result
-            document = document_of(result, request)
+            document = compose()
         if Path(path).suffix.lower() != ".docx":
             return as_html(document)
         from nlsgrowth.report._word import as_word

@@ -24,6 +24,7 @@ from nlsgrowth.report._document import (
     Listing,
     Reference,
     Script,
+    Subheading,
 )
 from nlsgrowth.report._equations import as_office_math
 from nlsgrowth.text._rendering import Table
@@ -67,6 +68,7 @@ def _new_file(title: str) -> Any:
         ("Normal", 10, 0, 6),
         ("Title", 20, 0, 4),
         ("Heading 1", 13, 12, 4),
+        ("Heading 2", 11, 9, 3),
         ("Caption", 9, 8, 5),
         ("Table Text", 9, 1, 1),
         ("Bibliography", 9, 0, 3),
@@ -174,6 +176,8 @@ def _add(file: Any, block: Block, document: Document) -> None:
             paragraph = file.add_paragraph(style="Caution")
             paragraph.add_run("Warning. ").bold = True
             paragraph.add_run(_text(text))
+        case Subheading(text):
+            file.add_heading(_text(text), 2)
         case Reference(text):
             file.add_paragraph(text, "Bibliography")
         case Script(_, code):
