@@ -82,6 +82,8 @@ from .frequencies.mixture._model import CohortMixture as CohortMixture
 from .frequencies.mixture._results import MixtureResults as MixtureResults
 from .inference._runs import RunsTest as RunsTest
 from .io._table import read_table as read_table
+from .life._life_history import LifeHistory as LifeHistory
+from .life._life_history import life_history as life_history
 from .model._growth_model import GrowthModel as GrowthModel
 from .model._posterior import Posterior as Posterior
 from .model._results import GrowthResults as GrowthResults

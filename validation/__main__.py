@@ -29,6 +29,7 @@ from validation.fished_study import check_fished_study
 from validation.frequencies import check_frequencies, check_sardine
 from validation.knots import check_knots
 from validation.layouts import check_layouts
+from validation.life_study import check_life_study
 from validation.likelihoods import check_likelihoods
 from validation.mixed_answers import check_mixed_answers
 from validation.mixed_coverage import check_mixed_coverage
@@ -308,6 +309,12 @@ def catch_curve_study(stocks: int = 150, jobs: int = -1) -> None:
 def ages_study(stocks: int = 600, jobs: int = -1) -> None:
     """Check the known ages of public data, and measure how often the intervals of Z cover."""
     _run(check_age_answers, lambda report: check_ages_study(report, stocks, jobs))
+
+
+@app.command()
+def life_study(stocks: int = 80, jobs: int = -1, only: Only = "") -> None:
+    """Measure bias and coverage of a life history's length, weight and maturity at age."""
+    _run(lambda report: check_life_study(report, stocks, jobs, only))
 
 
 @app.command()

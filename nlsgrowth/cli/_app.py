@@ -13,6 +13,7 @@ from nlsgrowth._version import __version__
 from nlsgrowth.cli import _flags as flags
 from nlsgrowth.cli._ages_command import ages
 from nlsgrowth.cli._frequencies_command import frequencies
+from nlsgrowth.cli._life_command import life_history
 from nlsgrowth.cli._spelling import in_flags
 
 app = typer.Typer(
@@ -43,6 +44,7 @@ def _main(
       nlsgrowth fit fish.xlsx "tl ~ age" --by sex --report growth.docx
       nlsgrowth compare fish.csv "tl ~ age"
       nlsgrowth frequencies counts.csv --seasonal
+      nlsgrowth life-history fish.csv --report stock.docx
     """
     if context.invoked_subcommand is None:
         typer.echo(context.get_help())
@@ -360,6 +362,7 @@ def compare(
 
 app.command()(frequencies)
 app.command()(ages)
+app.command()(life_history)
 
 
 @app.command()

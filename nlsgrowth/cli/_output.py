@@ -37,6 +37,7 @@ _TARGETS = (
     "catch_plot",
     "predict",
     "table",
+    "at_age",
     "effects",
     "effects_plot",
     "anomalies_plot",
@@ -134,7 +135,8 @@ def _source(given: SimpleNamespace) -> str | None:
     from nlsgrowth.report._code import call, literal
 
     flags = vars(given)
-    if "formula" not in flags or any(flags.get(name) is not None for name in _RESHAPING):
+    is_of_fish = "formula" in flags or "at_age" in flags
+    if not is_of_fish or any(flags.get(name) is not None for name in _RESHAPING):
         return None
     options = reading_options(given) | {"na_values": missing_codes(given.na)}
     # The command, too, minds faults only in the columns that it uses.
@@ -206,25 +208,31 @@ class Output:
             labels = labels if label is None else {name: label, **labels}
         return labels
 
+    def request(self, **options: Any) -> Any:
+        """Return what the flags ask of a report, as a `Request` with these further options."""
+        from nlsgrowth.report._draft import Request
+
+        given = self.given
+        reading = [
+            f"The data are from {given.file.name}, whose rows are counted from 1.",
+            *self.notes,
+        ]
+        options |= {"title": given.title, "labels": self._by_name()}
+        options["include_data"] = bool(given.include_data)
+        options["source"] = None if self.methods or self.renamed else _source(given)
+        return Request(reading=reading, prepared=self.methods, **options)
+
     def figure_and_report(self, result: Any, **options: Any) -> None:
         """Prepare --plot and --report; the options are those of a `Request`."""
         given = self.given
         if given.plot is None and given.report is None:
             return
         from nlsgrowth.report._figure import figure_file
-        from nlsgrowth.report._report import Request, report_file
+        from nlsgrowth.report._report import report_file
 
-        labels = self._by_name()
-        reading = [
-            f"The data are from {given.file.name}, whose rows are counted from 1.",
-            *self.notes,
-        ]
-        options |= {"title": given.title, "labels": labels}
-        options["include_data"] = bool(given.include_data)
-        options["source"] = None if self.methods or self.renamed else _source(given)
-        request = Request(reading=reading, prepared=self.methods, **options)
+        request = self.request(**options)
         kind = "" if given.plot is None else given.plot.suffix.lower()[1:]
-        self.write(given.plot, lambda: figure_file(result, kind, labels, request.alpha))
+        self.write(given.plot, lambda: figure_file(result, kind, request.labels, request.alpha))
         self.write(given.report, lambda: report_file(result, given.report, request))
 
     def finish(self, warned: list[Finding]) -> None:

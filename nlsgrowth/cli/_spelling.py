@@ -18,6 +18,7 @@ _SAME = (
     *("temperature", "time", "time_unit", "unassigned", "variance", "weights", "widths"),
     *("ages", "ahead", "forecast", "last", "link", "reml", "yearly", "length", "width"),
     *("mature", "immature"),
+    *("age", "catch_ages", "immature_stages", "mature_stages", "weight"),
 )
 FLAGS = {
     **{name: f"--{name.replace('_', '-')}" for name in _SAME},

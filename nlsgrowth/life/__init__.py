@@ -1,0 +1,1 @@
+"""A whole life history from one table. Private: the public names are those of ``nlsgrowth``."""

@@ -1,0 +1,187 @@
+"""A whole life history, against the parts fitted alone and against simulated truth."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special, stats
+
+import nlsgrowth as ng
+from nlsgrowth._parallel import generator_for
+from tests.report.reading import client_text, page_of, variables_of
+from validation import life_study as truth
+
+slow = pytest.mark.grid(0)
+
+
+def stock(count=300, seed=0, **design):
+    return truth.stock(generator_for(31, seed), count, **design)
+
+
+def told(fish, **options):
+    with warnings.catch_warnings(action="ignore", category=ng.GrowthWarning):
+        return ng.life_history(fish, **options)
+
+
+def reasons(story):
+    return {each.fields["part"]: each for each in story.left_out}
+
+
+@pytest.fixture(scope="module")
+def story():
+    return told(stock())
+
+
+def test_the_parts_are_those_fitted_alone(story):
+    assert list(story.columns.values()) == ["tl", "age", "wt", "mature", "sex"]
+    females, own = stock().query("sex == 'F'"), story.table.loc["F", "estimate"]
+    b, log_a = np.polyfit(np.log(females["tl"]), np.log(females["wt"]), 1)
+    growth = ng.VonBertalanffy.from_formula("tl ~ age", females).fit().params
+    assert own[["a", "b"]].tolist() == pytest.approx([np.exp(log_a), b])
+    assert own[growth.index].tolist() == pytest.approx(growth.tolist(), rel=1e-5)
+    assert own["M"] == pytest.approx(5.4 / females["age"].max())
+    assert {"L50", "L95", "A50", "A95", "age_at_L50", "Z"} <= set(own.index)
+    assert not story.left_out
+
+
+def test_mean_weight_is_taken_over_lengths_and_errors(story):
+    females, own = stock().query("sex == 'F'"), story.table.loc["F", "estimate"]
+    row = story.at_age.loc["F", 3]
+    errors = np.log(females["wt"] / own["a"] / females["tl"] ** own["b"])
+    moment = stats.norm(row["length"], row["sd"]).expect(lambda x: x ** own["b"], lb=0, ub=100)
+    assert row["weight"] == pytest.approx(own["a"] * moment * np.exp(errors.var(ddof=2) / 2), 1e-4)
+
+
+def test_without_an_ogive_of_age_that_of_length_is_averaged():
+    story = told(stock(apart=True), by=False, weight=False)
+    own, row = story.table["estimate"], story.at_age.loc[2]
+    slope = np.log(19) / (own["L95"] - own["L50"])
+    lengths = stats.norm(row["length"], row["sd"])
+    share = lengths.expect(lambda x: special.expit(slope * (x - own["L50"])), lb=0, ub=100)
+    assert row["mature"] == pytest.approx(share * own.get("plateau_length", 1), rel=1e-4)
+    assert story.maturity_by_age is None
+    assert "Fewer than 10 fish" in reasons(story)["maturity_by_age"]
+
+
+@slow
+@pytest.mark.parametrize(
+    "design", [{}, {"aged": 100}, {"sexed_from": 30}, {"apart": True}], ids=str
+)
+def test_values_at_age_are_near_the_truth(design):
+    table = told(stock(10_000, **design).round(1)).at_age
+    for group in [("F", 1), ("F", 2), ("M", 6)]:
+        expected = truth.true_at_age(*group, "apart" in design)
+        assert table.loc[group, "length"] == pytest.approx(expected["length"], rel=0.015)
+        assert table.loc[group, "sd"] == pytest.approx(expected["sd"], rel=0.12)
+        assert table.loc[group, "weight"] == pytest.approx(expected["weight"], rel=0.05)
+        assert table.loc[group, "mature"] == pytest.approx(expected["mature"], abs=0.04)
+
+
+@slow
+def test_counts_equal_repeated_rows_in_any_order():
+    fish = stock(500, sexed_from=30).drop(columns="wt").round()
+    counted = fish.value_counts().rename("count").reset_index()
+    single, story = told(fish), told(counted)
+    assert story.columns["freq_weights"] == "count"
+    pd.testing.assert_frame_equal(story.table, single.table, rtol=2e-3)
+    pd.testing.assert_frame_equal(story.at_age, single.at_age, rtol=5e-3)
+
+
+@slow
+def test_units(story):
+    fish = stock()
+    other = told(fish.assign(tl=10 * fish["tl"], wt=fish["wt"] / 1000)).at_age
+    factors = {"length": 10, "sd": 10, "weight": 1e-3, "mature": 1}
+    expected = story.at_age * [factors[name.partition("_")[0]] for name in story.at_age]
+    pd.testing.assert_frame_equal(other, expected, rtol=1e-3)
+
+
+def test_a_group_that_fails_leaves_the_others(story):
+    fish = stock()
+    males = fish["sex"] == "M"
+    fish.loc[males, "mature"] = 1 * (fish["tl"] > 30)
+    with pytest.warns(ng.GrowthWarning) as caught:
+        other = ng.life_history(fish, age=False)
+    assert any("maturity by length for 'M'" in str(each.message) for each in caught)
+    assert reasons(other)["maturity_by_length"].fields["groups"] == ["M"]
+    assert other.table.loc["M"].index.tolist() == ["a", "b"]
+    assert other.table.loc["F", "L50"]["estimate"] == pytest.approx(
+        story.table.loc["F", "L50"]["estimate"], rel=1e-4
+    )
+
+
+def test_no_number_comes_from_a_curve_without_an_optimum():
+    fish = stock(100)
+    story = told(fish.assign(tl=fish["tl"] / 10 + fish["age"] ** 2)[["tl", "age"]], max_age=20)
+    assert story.growth is None
+    assert story.at_age.empty
+    assert "no asymptote" in reasons(story)["growth"]
+    assert story.table["estimate"].drop("Z").to_dict() == pytest.approx({"max_age": 20, "M": 0.27})
+
+
+def test_stages_must_be_classed():
+    fish = stock(100)[["tl", "wt", "mature"]].rename(columns={"mature": "stage"})
+    coded = fish.assign(stage=fish["stage"].map({0: "II", 1: "IV"}))
+    assert "mature_stages=" in reasons(told(coded))["maturity"]
+    pd.testing.assert_frame_equal(told(coded, mature_stages=["IV"]).table, told(fish).table)
+
+
+def test_a_plus_group_is_no_maximum_age():
+    ages = stock()["age"]
+    story = told({"age": ages.astype(str).mask(ages >= 8, "8+")})
+    assert "plus group" in reasons(story)["natural_mortality"]
+    assert story.table.index.tolist() == ["Z"]
+
+
+def test_a_catch_at_age_is_never_taken_for_single_fish():
+    catch = pd.DataFrame({"age": [1, 2, 3, 4, 5], "catch": [90, 200, 100, 50, 25]})
+    lakes = pd.concat([catch.assign(lake=name) for name in "AB"])
+    assert told(lakes).columns == {"age": "age", "by": "lake", "freq_weights": "catch"}
+    with pytest.raises(ng.DataError, match=r"'carcasses'.*freq_weights="):
+        told(catch.rename(columns={"catch": "carcasses"}))
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        ({}, {"length": "fl"}, "no column 'fl'"),
+        ({}, {"length": "tl", "weight": "tl"}, "two purposes"),
+        ({}, {"age": False, "length": False}, "needs ages"),
+        ({}, {"max_age": {"X": 9}}, "names no group 'X'"),
+        ({}, {"unassigned": "U"}, "No fish has 'U'"),
+        ({"weight": 1.0}, {}, "could be the column 'wt' or 'weight'"),
+        ({"tl": ["lost", *range(1, 30)]}, {}, "text among numbers"),
+    ],
+)
+def test_bad_calls(change, options, message):
+    with pytest.raises(ng.DataError, match=message):
+        ng.life_history(stock(30).assign(**change), **options)
+
+
+@slow
+def test_the_report_has_only_what_was_done_and_its_code_repeats_it(story, tmp_path):
+    page = page_of(story, tmp_path, labels={"wt": "Weight (g)"})
+    order = ["Summary", "Methods", "Results", "Caveats", "References"]
+    assert sorted(order, key=lambda name: page.index(f"<h2>{name}</h2>")) == order
+    assert "Hamel, O. S." in page
+    assert "age-length key" not in page
+    pd.testing.assert_frame_equal(variables_of(page)["story"].table, story.table)
+    text = client_text(page_of(told(stock()[["tl", "wt"]]), tmp_path)).casefold()
+    assert not [word for word in ("matur", "mortality", "bertalanffy") if word in text]
+
+
+@slow
+def test_the_command(run, story):
+    stock().to_csv("stock.csv", index=False)
+    flags = "--report", "r.docx", "--at-age", "at.csv", "--max-age", "F=30", "--weight", "none"
+    record = run("life-history", "stock.csv", "--json", *flags)
+    table = pd.DataFrame(record["table"]).set_index(["sex", "parameter"])["estimate"]
+    assert table["F", "M"] == pytest.approx(5.4 / 30)
+    assert table["M", "M"] == pytest.approx(story.table.loc[("M", "M"), "estimate"])
+    assert "weight" not in record["columns"]
+    assert pd.read_csv("at.csv")["length"].tolist() == pytest.approx(
+        story.at_age["length"].tolist()
+    )
+    assert Path("r.docx").read_bytes().startswith(b"PK")
