@@ -67,13 +67,14 @@ def usual_method(fit: Fit) -> str:
 
     They do so for an ogive, for tags of unknown age, and where unknown ages or groups can give the
     likelihood a second mode. With random effects most of the error is between units, and that part
-    is nearly normal. Capture histories are the exception if they hardly show how growth slows.
+    is nearly normal. Capture histories and corrected samples are skewed if they hardly show how
+    growth slows.
     """
     spec, source = fit.spec, fit.original
     is_skewed = (spec.tagged or spec.sampling.has_several_peaks) and not fit.random
     is_skewed = is_skewed or (spec.likelihood.binomial and not fit.random)
-    if spec.histories is not None and fit.converged:
-        is_skewed = _is_nearly_straight(source)
+    if fit.converged and (spec.histories is not None or (spec.sampled and not fit.random)):
+        is_skewed = is_skewed or _is_nearly_straight(source)
     if not (is_skewed and fit.covariance_options.automatic and fit.has_errors):
         return "wald"
     if fit is not source and (len(fit.params) != len(source.params) or source.spec.options.bounds):

@@ -125,7 +125,8 @@ class Uncertainty(Derived, GenericLikelihoodModelResults):
             Wald's intervals are symmetric, and rest on `robust_bse`. Those of the profile follow
             the skew of growth parameters: "profile" as in R's ``confint``, and "robust_profile"
             with the same allowance for spread and clusters as Wald's. The default is Wald's, but
-            the profile's with ``tags``, ``release_ages``, or ``unassigned`` fish of unknown age.
+            the profile's with ``tags``, ``release_ages``, or ``unassigned`` fish of unknown age,
+            and for a corrected sample whose K is within three standard errors of zero.
         cols : int, str or list, optional
             The positions or names of the estimates that are wanted; by default all.
 

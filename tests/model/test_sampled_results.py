@@ -16,6 +16,17 @@ from validation import sampling_stocks as draw
 CURVE = ["Linf", "K", "t0"]
 
 
+def test_a_sample_that_hardly_bends_has_profile_intervals():
+    generator = np.random.default_rng(2)
+    age = generator.integers(1, 6, 40)
+    length = 900 * -np.expm1(-0.1 * (age + 1)) * generator.normal(1, 0.12, 40)
+    fish = pd.DataFrame({"age": age, "length": length}).query("length > 150")
+    fit = quietly(VB, fish, size_limits=(150, None), variance="cv")
+    assert fit.conf_int(method="wald").loc["K", 0] < 0
+    with pytest.warns(ng.GrowthWarning, match="intervals open"):
+        assert fit.conf_int().loc["Linf", 1] == np.inf
+
+
 def test_predictions_are_the_populations():
     fit = known_fit("limits")
     table = fit.get_prediction({"age": [1, 2]}).summary_frame()
