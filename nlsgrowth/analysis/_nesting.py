@@ -34,6 +34,10 @@ def _share_covariates(fit: Fit) -> list[str]:
     return list(fit.spec.sampled.share_covariates) if fit.spec.sampled else []
 
 
+def _divisions(fit: Fit) -> list[str]:
+    return fit.spec.sampled.divisions if fit.spec.sampled else []
+
+
 def _require_same_outcomes(fits: Sequence[Fit]) -> None:
     """Refuse to compare a likelihood of sizes with one of readings or classes too."""
     ways = [fit.spec.sampling for fit in fits]
@@ -77,12 +81,13 @@ def _within(largest: Fit, fit: Fit) -> Fit:
         terms, same = wide.tagging.terms or (), own.tagging.treatment == wide.tagging.treatment
         if same and terms != own.tagging.terms:
             fit = best_fit(fit.spec.with_terms(terms, wide.tagging.time_unit))
-    if largest.spec.sampling.stratified and {*own.random.unit_columns} < {
-        *wide.random.unit_columns
-    }:
+    if _divisions(largest) and {*own.random.unit_columns} < {*wide.random.unit_columns}:
         # Each unit keeps its own ages, so that only its growth is tested.
         absent = {name: 0.0 for name in wide.random.ranges if name not in own.random.ranges}
-        spec = fit.spec.with_options(None, **wide.random.options, fixed=own.fixed | absent)
+        changes = {**wide.random.options, "fixed": own.fixed | absent}
+        if fit.spec.sampled and not largest.spec.sampling.stratified:
+            changes["covariate_shares"] = True
+        spec = fit.spec.with_options(None, **changes)
         fit = best_fit(spec, reml=fit.reml)
         own = fit.spec.options
     is_uncorrected = own.sampling is None and own.variance is None
@@ -92,6 +97,7 @@ def _within(largest: Fit, fit: Fit) -> Fit:
         differs_in_by = not _way_of(largest)
     else:
         differs_in_by = _share_covariates(fit) != _share_covariates(largest)
+        differs_in_by |= _divisions(fit) != _divisions(largest)
         differs_in_by &= own.variance == wide.variance and _way_of(fit) == _way_of(largest)
     alike = ("form", "error", "distribution", "fixed", "bounds")
     differs_in_by &= own.log_linked == wide.log_linked

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from nlsgrowth._errors import DataError, if_a_code
-from nlsgrowth._finding import Finding, input_warning, warning
+from nlsgrowth._finding import Finding, fault, input_warning, warning
 from nlsgrowth._messages import listing
 from nlsgrowth._typing import Array
 from nlsgrowth.blocks.sampled._sampled import Sampled
@@ -17,6 +17,8 @@ from nlsgrowth.data._sample import Sample, distinct_rows
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.fitting._uncorrected import reweighted
 from nlsgrowth.screening._choice_by_size import FEWEST_UNAGED, chosen_by_size
+from nlsgrowth.solver._cells import numbered
+from nlsgrowth.specification._random import is_positive
 
 _SELECTIVE = {"size_limits": "the size limits", "selectivity": "the gear's selectivity"}
 _FAR = 0.12  # of the aged fish's range of sizes
@@ -25,7 +27,9 @@ _FEW_DROPPED = 0.02  # of the fish
 _WILD = 7  # times the upper quartile of the readers' differences
 _ONE_SIDED = 1e-3  # the level of a sign test between readers
 _IDLE = 1e-4  # the share of fish that limits or gear must turn away, at some age
-_DISAGREE = 2.5  # standard errors of the reweighted fit
+_DISAGREE, _REFUTED = 2.5, 4  # standard errors of the reweighted fit
+_ALIKE, _ALIKE_LEVEL = 1.5, 1e-3  # F between the ages of all units, and its p-value
+_MATERIAL = 0.1  # of a size or a rate
 
 
 def sampling_findings(fit: Fit) -> list[Finding]:
@@ -38,7 +42,9 @@ def sampling_findings(fit: Fit) -> list[Finding]:
     else:
         of_rows += [*_unaged_are_lacking(sample), *_far_from_the_aged(sampled)]
         if fit.converged:
-            own += [*_wide_classes(fit, sampled), *_wrong_spread(fit, sampled)]
+            shared = [*_error_of_unit_and_age(fit, sampled)]
+            own += [*_wide_classes(fit, sampled), *shared]
+            own += _against_the_aged(fit, sampled, _DISAGREE if shared else _REFUTED)
     return [*of_rows, *own]
 
 
@@ -159,26 +165,78 @@ def _wide_classes(fit: Fit, sampled: Sampled) -> Iterator[Finding]:
         )
 
 
-def _wrong_spread(fit: Fit, sampled: Sampled) -> Iterator[Finding]:
-    """Warn if the reweighted fit, which allows for nothing but the strata, is far off."""
+def _error_of_unit_and_age(fit: Fit, sampled: Sampled) -> Iterator[Finding]:
+    """Warn if the aged fish of one year or site and age are alike, by an analysis of variance."""
+    sample = sampled.sample
+    if not sampled.divisions or sample.measured.aged.all():
+        return
+    stratum = sampled.members.stratum[sample.measured.aged]
+    cell, cells = numbered([stratum, np.floor(sample.age)])
+    counts, scores = sample.counts, fit.quantile_residuals
+    means = np.bincount(cell, counts * scores) / np.bincount(cell, counts)
+    between, within = (counts @ each**2 for each in (means[cell], scores - means[cell]))
+    if (df := sample.nobs - cells) < 1 or not within > 0:
+        return
+    ratio = between / cells / (within / df)
+    if ratio > _ALIKE and special.fdtrc(cells, df, ratio) < _ALIKE_LEVEL:
+        yield warning(
+            "shared_error_left_out",
+            "The fish of one {units} and age share an error in size, which a fit with unaged fish "
+            "cannot allow for. So its intervals are too narrow, and the unaged fish may have bent "
+            "the curve.",
+            "Where the reweighted fit differs, trust that one.",
+            units=", ".join(sampled.divisions),
+        )
+
+
+def _gaps(fit: Fit, check: Fit) -> pd.Series:
+    """Return how far each of the reweighted fit's coefficients is from the fit's.
+
+    One curve for all units differs rightly if those with old fish grow larger. So a gap counts only
+    as far as the reweighted fish depart from their units' own curves, by one linear step.
+    """
+    gaps = (fit.estimates[check.names] - check.estimates).abs()
+    if not fit.effects:
+        return gaps
+    root = np.sqrt(check.spec.sample.counts)
+    slopes = check.linearisation.row_jacobian * root[:, None]
+    step = np.linalg.lstsq(slopes, check.spec.weighted_residuals(fit.fitted) * root)[0]
+    return gaps.clip(upper=np.abs(step))
+
+
+def _against_the_aged(fit: Fit, sampled: Sampled, most: float) -> Iterator[Finding]:
+    """Warn if the reweighted fit is far off, and give no estimates beyond `most` standard errors.
+
+    Many unaged fish can outweigh the aged. The curve then follows the modes of their sizes, and
+    its standard errors show nothing of that.
+    """
     if sampled.sampling.corrections != ["sampling"]:
         return
     if (check := reweighted(fit)) is None or not check.has_errors:
         return
-    own = fit.estimates[check.names]
-    gaps = np.abs(own - check.estimates) / np.fmax(check.errors, fit.errors[: len(own)])
+    own, apart = fit.estimates[check.names], _gaps(fit, check)
+    gaps = apart / np.fmax(check.errors, fit.errors[: len(own)])
+    is_scale = [is_positive(fit.spec.family, name.partition("[")[0]) for name in check.names]
+    is_material = (apart > _MATERIAL * check.estimates.abs()) & np.array(is_scale)
+    # A model that is made only to be tested may well be wrong, and its likelihood is wanted.
+    refuted = gaps[is_material & (gaps > most) & (not fit.spec.settled)]
     if gaps.max() > _DISAGREE:
-        name = gaps.idxmax()
-        yield warning(
+        make, verdict, name = warning, "", gaps.idxmax()
+        advice = "Try another {variance=}, {distribution=} or curve, and compare by AIC."
+        if len(refuted):
+            make, name = fault, refuted.idxmax()
+            verdict = "The aged fish contradict this fit, so do not use it. "
+            advice = "Use the reweighted fit, whose estimates are tabled beside this one's."
+        yield make(
             "reweighted_fit_differs",
-            "{name} is {estimate:.4g}, but {reweighted:.4g} in the reweighted fit, which assumes "
-            "no spread ({gap:.1f} standard errors away). Under length-stratified sampling a wrong "
-            "spread biases the curve.",
-            "Try another {variance=}, {distribution=} or curve, and compare by AIC.",
+            verdict + "{name} is {estimate:.4g}, but {reweighted:.4g} in the reweighted fit, which "
+            "assumes no spread ({gap:.1f} standard errors away). The unaged fish bend the curve if "
+            "the spread is wrong, or if the sizes of each age vary more than the model allows.",
+            advice,
             name=name,
             estimate=own[name],
             reweighted=check.estimates[name],
-            gap=gaps.max(),
+            gap=gaps[name],
         )
 
 

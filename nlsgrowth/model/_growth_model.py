@@ -191,7 +191,7 @@ class GrowthModel(CurveLikelihood):
             as ``{"sex": "U"}``. None stands for a missing value.
         covariate_shares : bool, optional
             False for one set of shares of the unknown ages or groups, which otherwise change
-            along the numeric columns of ``by``.
+            along the numeric columns of ``by``, and between the years of ``random``.
         tags : Tags, optional
             Recaptures that join the aged fish in one likelihood. It adds ``sigma`` and mostly
             ``sd_Linf``. Weights, ``subset`` and the options of sampling are of the aged fish.

@@ -38,8 +38,15 @@ def sampling_notes(fit: Fit) -> list[str]:
 def stratified_tables(fit: Fit) -> list[tuple[Table | None, str]]:
     """Return the check by reweighting and the age composition, each with what it shows."""
     sampled = fit.spec.sampled
-    if sampled is None or not sampled.sampling.stratified or not fit.converged:
+    if sampled is None or not sampled.sampling.stratified:
         return []
+    if not fit.converged:
+        is_refuted = any(each.code == "reweighted_fit_differs" for each in fit.findings)
+        return (
+            [_check(fit, sampled), (None, "Such a fit gives no shares of ages.")]
+            if is_refuted
+            else []
+        )
     return [*[_check(fit, sampled)] * (not sampled.sample.measured.aged.all()), _ages(fit, sampled)]
 
 

@@ -13,6 +13,7 @@ from nlsgrowth.inference._draws import FEWEST_EFFECTIVE, humps
 from nlsgrowth.posterior._fit import PosteriorFit
 
 _LEANING = 0.1  # of a parameter's precision
+_CONTRADICTED = "reweighted_fit_differs"
 
 
 def of_the_data(fit: Fit) -> list[Finding]:
@@ -24,6 +25,12 @@ def of_the_data(fit: Fit) -> list[Finding]:
             for each in fit.findings
             if not each.of_input and each.code != "on_bound"
             if each.severity == "warning" or each.code == "weak_asymptote"
+        ]
+    else:  # no prior mends a model that the aged fish contradict
+        found += [
+            each.led_by("Without priors: ").replace_with(remedies=[])
+            for each in fit.findings
+            if each.code in (_CONTRADICTED, "shared_error_left_out")
         ]
     return found
 
@@ -126,7 +133,8 @@ def of_the_defaults(
         "Give a prior of your own.",
         names=leaning,
     )
-    if (cause := next((each for each in fit.findings if each.severity == "fault"), None)) is None:
+    faults = (f for f in fit.findings if f.severity == "fault" and f.code != _CONTRADICTED)
+    if (cause := next(faults, None)) is None:
         yield from [verdict] * bool(leaning)
         return
     if not leaning:

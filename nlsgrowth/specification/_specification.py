@@ -144,7 +144,7 @@ def _assembled(family: Family, options: Options, analytic: bool, sample: Sample)
     if (sampling := options.sampling) and not (
         at_capture := AtCapture.of(sampling, likelihood, sample)
     ):
-        divisions = share_strata(options.random.of_units, sample) if sampling.stratified else {}
+        divisions = share_strata(options.random.of_units, sample, sampling)
         sampled = Sampled(sampling, likelihood, sample, divisions)
     layout = Layout(options, sample, constants, tagged)
     layout.check_designs()

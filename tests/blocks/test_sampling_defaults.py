@@ -105,7 +105,9 @@ def test_a_fit_that_was_saved_with_one_set_of_shares_keeps_it():
 
 
 def test_stratified_ages_invent_no_effect_of_depth():
-    assert fit_by_depth(covariate_shares=False).tvalues["Linf[depth]"] > 5
+    one_set = fit_by_depth(covariate_shares=False)
+    assert one_set.params["Linf[depth]"] > 5 * fit_by_depth().bse["Linf[depth]"]
+    assert "The aged fish contradict this fit" in " ".join(one_set.warnings)
     assert abs(fit_by_depth().tvalues["Linf[depth]"]) < 2
     assert "The shares of the ages could change with depth" in str(fit_by_depth().summary())
     true = draw.population(np.random.default_rng(2), 1200)["age"].value_counts(normalize=True)

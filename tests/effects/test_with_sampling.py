@@ -68,6 +68,16 @@ def test_terms_of_the_age_need_it_known(options, hidden):
 
 
 @pytest.mark.grid(0)
+@pytest.mark.filterwarnings("ignore::nlsgrowth.GrowthWarning")
+@pytest.mark.parametrize("hidden", [STRATIFIED, {"ageing_error": 0.1}])
+def test_a_test_of_a_yearly_covariate_is_not_one_of_the_years_ages(hidden):
+    table = pd.concat([SOME_AGED if hidden is STRATIFIED else TABLE] * 2, ignore_index=True)
+    larger, smaller = (model_of(table, variance="cv", **hidden, **by).fit() for by in (WARM, {}))
+    assert larger.compare_lr_test(smaller)[2] == 1
+
+
+@pytest.mark.grid(0)
+@pytest.mark.filterwarnings("ignore:The fish of one")  # copies are alike indeed
 @pytest.mark.parametrize("sampling", [{}, STRATIFIED])
 @pytest.mark.parametrize(
     "options",

@@ -83,6 +83,48 @@ def test_a_wrong_spread_shows_against_the_reweighted_fit():
     assert quietly(VB, fish, **STRATA).warnings == []
 
 
+def year_classes(generator, years=6):
+    """Strong year classes, each with its own size in each year. One fish in 20 is aged."""
+    shares = generator.dirichlet(np.full(7, 0.7), years)
+    age = np.concatenate([generator.choice(7, 1000, p=each) for each in shares])
+    year = np.repeat(np.arange(years), 1000)
+    length = 50 * -np.expm1(-0.45 * (age + 1.5)) * generator.normal(1, 0.05, (years, 7))[year, age]
+    length = (length + generator.normal(0, 2, len(age))).round()
+    aged = np.where(generator.random(len(age)) < 0.05, age + 1, np.nan)
+    return pd.DataFrame({"year": 2000 + year, "age": aged, "length": length})
+
+
+def test_a_fit_that_the_aged_fish_contradict_gives_no_estimates():
+    fit = quietly(VB, year_classes(np.random.default_rng(2)), random={"year": "Linf"}, **STRATA)
+    (finding,) = (each for each in fit.findings if each.code == "reweighted_fit_differs")
+    assert (finding.severity, fit.converged) == ("fault", False)
+    assert fit.conf_int().isna().all(axis=None)
+    assert finding.fields["reweighted"] == pytest.approx(0.45, rel=0.15)
+    assert "shared_error_left_out" in [each.code for each in fit.findings]
+    assert "its std err" in str(fit.summary())
+
+
+@pytest.mark.grid(0)
+def test_no_prior_mends_such_a_fit():
+    fish = draw.stratified(stock(10_000, spread="one SD"), 40)
+    model = VB.from_formula("length ~ age", fish, variance="cv", **STRATA)
+    findings = said_by(lambda: model.posterior(seed=0))[0].findings
+    assert [f.code for f in findings if f.severity == "fault"] == ["reweighted_fit_differs"]
+
+
+@pytest.mark.grid(0)
+def test_sites_whose_old_fish_grow_larger_are_no_contradiction():
+    generator = np.random.default_rng(0)
+    site = np.repeat(np.arange(8), 500)
+    age = 1 + generator.binomial(9, 0.1 + site / 10)
+    length = (450 + 40 * site) * -np.expm1(-0.4 * (age + 0.5)) * generator.normal(1, 0.05, 4000)
+    fish = pd.DataFrame({"site": site, "age": age, "length": length.round()})
+    fish["age"] = fish["age"].where(fish.groupby([site, length // 40]).cumcount() < 8)
+    fit = quietly(VB, fish, random={"site": "Linf"}, variance="cv", **STRATA)
+    assert not fit.warnings
+    assert fit.params["K"] == pytest.approx(0.4, rel=0.05)
+
+
 @pytest.mark.grid(0)
 def test_with_tags_only_a_wrong_spread_is_called_so():
     generator = np.random.default_rng(1)

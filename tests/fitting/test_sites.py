@@ -73,6 +73,29 @@ def test_sites_with_older_fish_do_not_seem_to_grow_faster():
     assert (df, pvalue > 0.05) == (1, True)
 
 
+@pytest.mark.grid(0)
+def test_years_of_misread_fish_have_their_own_ages():
+    """A strong year class is of age 2, 3, 4 and 5 in turn, and growth is the same in all years."""
+    generator, year = np.random.default_rng(0), np.repeat(np.arange(4), 300)
+    age = np.where(generator.random(1200) < 0.8, year + 2, generator.integers(1, 9, 1200))
+    length = 600 * -np.expm1(-0.3 * (age + 0.5)) * generator.normal(1, 0.08, 1200)
+    read = generator.normal(age, 0.2 * age).round().clip(0)
+    fish = pd.DataFrame({"year": 2000 + year, "age": read, "length": length.round()})
+
+    def fitted(**options):
+        model = VB.from_formula("length ~ age", fish, ageing_error=0.2, variance="cv", **options)
+        return said_by(model.fit)[0]
+
+    own, one = (fitted(random={"year": "Linf"}, covariate_shares=each) for each in (None, False))
+    assert own.params["sd_Linf[year]"] < 0.01 < one.params["sd_Linf[year]"]
+    assert_allclose(own.params["K"], 0.3, rtol=0.1)
+    assert "Each year had its own shares" in str(own.summary())
+    _, pvalue, df = own.compare_lr_test(fitted())
+    assert (df, pvalue > 0.05) == (1, True)
+    for fit in (own, one):
+        assert pickle.loads(pickle.dumps(fit)).aic == pytest.approx(fit.aic)
+
+
 def year_class():
     """Sites far apart, in each of which one year class is a sharp mode of unaged fish."""
     generator, effects = np.random.default_rng(3), np.linspace(-0.2, 0.2, 5)

@@ -37,7 +37,7 @@ from nlsgrowth.solver._constraints import Constraints
 class Sampled:
     """The `likelihood` stays the population's. Arrays here have a value for each measured row.
 
-    In a length-stratified sample, each part of the `divisions` has its own shares of the ages.
+    Each part of the `divisions` has its own shares of the unknown ages and groups.
     """
 
     def __init__(
@@ -58,20 +58,22 @@ class Sampled:
         if self.ages.exact is not None:  # fish of known age are seldom a sample of the others
             stratum = numbered([stratum, self.ages.exact.astype(int)])[0]
         self.nearest = nearest_aged(sample, stratum)
-        self.divisions = list(divisions)
-        if divisions:
+        may_change = sampling.covariate_shares is not False
+        self.divisions = list(divisions) if may_change or sampling.stratified else []
+        if self.divisions:
             stratum = numbered([stratum, *divisions.values()])[0]
         if sampling.stratified:
             require_units_of_the_unaged(sample)
             require_years_of_the_unaged(sample, self.nearest)
         numeric = numeric_covariates(sample) if mixed else []
-        self.share_covariates = [] if sampling.covariate_shares is False else numeric
+        self.share_covariates = numeric if may_change else []
+        is_a_choice = numeric or (divisions and not sampling.stratified)
         self.kernels = kernels(sample, self.share_covariates, stratum)
         self.sampling = replace(
             sampling,
             selectivity=self.retention,
             ageing_error=self.ages.error,
-            covariate_shares=bool(self.share_covariates) if numeric else None,
+            covariate_shares=may_change if is_a_choice else None,
         )
         self.members = possible_groups(sample, stratum)
         self.in_class = in_classes(sizes, measured.aged, sampling.class_width)
@@ -111,14 +113,11 @@ class Sampled:
             lines.append(
                 f"Fish of unknown {unknown} ({count:,.0f}) count once, as a mixture of the groups"
             )
+        unknown = listing(["ages"] * sampling.hidden_ages + ["groups"] * bool(sampling.unassigned))
         if self.divisions:
-            lines.append(
-                f"Each {listing(map(noun, self.divisions))} had its own shares of the ages"
-            )
+            parts = listing(map(noun, self.divisions))
+            lines.append(f"Each {parts} had its own shares of the {unknown}")
         if self.share_covariates:
-            unknown = listing(
-                ["ages"] * sampling.hidden_ages + ["groups"] * bool(sampling.unassigned)
-            )
             covariates = listing(map(noun, self.share_covariates))
             lines.append(f"The shares of the {unknown} could change with {covariates}")
         return lines
