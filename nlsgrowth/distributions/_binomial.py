@@ -68,7 +68,7 @@ class Binomial(Likelihood):
 
     @property
     def r_density(self) -> str:
-        return "dbinom(y, 1, size)"
+        return "ifelse(y == 1, size, rest)"
 
     @property
     def described(self) -> str:

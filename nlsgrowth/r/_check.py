@@ -13,6 +13,7 @@ from nlsgrowth.fitting._covariance import CovarianceOptions
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.r._description import Description, describe
 from nlsgrowth.r._fsa import fsa_function
+from nlsgrowth.r._ogive import is_a_glm, is_a_glmer
 from nlsgrowth.r._session import RError, RUnavailableError, Session, session
 from nlsgrowth.text._rendering import Summary, Table, figure
 from nlsgrowth.text._tabulated import Tabulated
@@ -33,16 +34,22 @@ _OF_OPTIM = Tolerance(0.01, 0.01, 0.01)
 _OF_INTEGRALS = Tolerance(0.1, 0.1, 0.2)  # which each side takes by its own rule
 
 
+def _function(fit: Fit) -> str:
+    if is_a_glm(fit) and not fit.random:
+        return "glm"
+    return "nls" if fit.spec.least_squares else "optim"
+
+
 def _tolerance(fit: Fit) -> Tolerance:
     sampled = fit.spec.sampled
     if fit.random or (sampled is not None and sampled.retention is not None):
         return _OF_INTEGRALS
-    return _OF_NLS if fit.spec.least_squares else _OF_OPTIM
+    return _OF_OPTIM if _function(fit) == "optim" else _OF_NLS
 
 
 def _our_errors(fit: Fit) -> Array:
     """Return the standard errors of the kind that R gives."""
-    kind = "nonrobust" if fit.spec.least_squares else "hessian"
+    kind = "hessian" if _function(fit) == "optim" else "nonrobust"
     return fit.with_covariance(CovarianceOptions(kind)).errors
 
 
@@ -57,9 +64,9 @@ class RCheck(Tabulated):
     ----------
     table : DataFrame
         A row for each estimate, each standard error, the log-likelihood and the number of fish.
-        The columns are ``nlsgrowth``, ``R``, and ``FSA`` or ``nlme`` where that fitted it too. The
-        ``difference`` from R is in standard errors for an estimate, relative for a standard error,
-        and else absolute; ``agrees`` says whether it is within the tolerance.
+        The columns are ``nlsgrowth``, ``R``, and ``FSA``, ``nlme`` or ``lme4`` where that
+        fitted it too. The ``difference`` from R is in standard errors for an estimate, relative for
+        a standard error, and else absolute; ``agrees`` says whether it is within the tolerance.
     agrees : bool
         Whether all of them are. It is False too where R found no optimum.
     notes : list of str
@@ -79,7 +86,7 @@ class RCheck(Tabulated):
         rows = [*fit.names, *(f"std err of {name}" for name in fit.names), LOGLIK, FISH]
         errors = _our_errors(fit)
         table = pd.DataFrame({OURS: [*fit.params, *errors, fit.llf, fit.nobs]}, rows)
-        failure, function = None, "nls" if fit.spec.least_squares else "optim"
+        failure, function = None, _function(fit)
         try:
             table["R"] = _column(r.call(f"check_by_{function}", model=model))
         except RError as error:
@@ -117,9 +124,15 @@ class RCheck(Tabulated):
 
     def _how(self, fit: Fit, computed: list[str]) -> list[str]:
         estimates, errors, loglik = self._tolerance
+        but = " but for each fish's maturity as 1 or 0" * fit.spec.family.of_stages
+        start = (
+            "found its own start"
+            if _function(fit) == "glm"
+            else "started a standard error from the estimates"
+        )
         notes = [
-            "R got the table as it was given, chose the rows and built the groups itself, and "
-            "started a standard error from the estimates. To agree is to be within "
+            f"R got the table as it was given{but}, chose the rows and built the groups itself, "
+            f"and {start}. To agree is to be within "
             f"{estimates:g} standard errors in each estimate, {100 * errors:g}% in each standard "
             f"error and {loglik:g} in the log-likelihood."
         ]
@@ -128,12 +141,11 @@ class RCheck(Tabulated):
         if not _errors_compare(fit):
             cause = "the curve fits exactly" if fit.exact else "an estimate lies on a bound"
             notes.append(f"The standard errors are not compared, since {cause}.")
-        elif not fit.spec.least_squares:
+        elif _function(fit) == "optim":
             notes.append("On both sides the standard errors are from the observed Hessian.")
         elif fit.covariance_options.kind != "nonrobust":
-            notes.append(
-                "On both sides the standard errors are the ordinary ones of least squares."
-            )
+            of = "least squares" if fit.spec.least_squares else "glm"
+            notes.append(f"On both sides the standard errors are the ordinary ones of {of}.")
         return notes
 
     def summary(self) -> Summary:
@@ -169,8 +181,11 @@ def _differences(fit: Fit, table: pd.DataFrame, theirs: str) -> Array:
 
 
 def _add_a_package(table: pd.DataFrame, fit: Fit, model: Description, r: Session) -> list[str]:
-    """Add the answer of FSA or nlme where one has the model, and say what it is."""
-    if fit.random:
+    """Add the answer of FSA, nlme or lme4 where one has the model, and say what it is."""
+    if is_a_glmer(fit):
+        package, arguments = "lme4", {"model": model}
+        meaning = "lme4 is glmer with 25 nodes. Its answer is shown, and not judged."
+    elif fit.random and not fit.spec.family.of_stages:
         package, arguments = "nlme", {"model": model}
         meaning = "nlme linearises the curve, so its answer differs a little and is not judged."
     elif fit.spec.least_squares and "lived" not in model and (function := fsa_function(fit.spec)):

@@ -16,6 +16,7 @@ from nlsgrowth.data._units import AGE_CLASS
 from nlsgrowth.effects._effect import SIZE
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.r._equation import REquation, box_of
+from nlsgrowth.r._ogive import glm_lines, is_a_glm
 from nlsgrowth.r._refusals import refuse_unless_in_r
 from nlsgrowth.r._table import Names, RTable
 from nlsgrowth.specification._random import parameter_of
@@ -46,6 +47,7 @@ def describe(fit: Fit) -> tuple[Description, list[str]]:
         "spread": equation.spread,
         "clock": equation.clock or None,
         "parameters": parameters,
+        "immature": equation.immature or None,
         "distribution": spec.options.distribution,
         "outliers": spec.form.outliers,
         "shape": {name: equation.parameters[name] for name in likelihood.shape} or None,
@@ -57,6 +59,9 @@ def describe(fit: Fit) -> tuple[Description, list[str]]:
         model["lower"], model["upper"] = box_of(fit)
     if fit.random:
         model["random"] = _random(fit, table, equation)
+        model["carries"] = dict(spec.form.carries) or None
+    if is_a_glm(fit):
+        model["glm"] = glm_lines(fit, table)
     if SIZE in fit.random.varying and SIZE not in layout.parameters:
         parameters[_ON_SIZE] = {"formula": None, "fixed": [1.0], "log": False}
         model["curve"] = f"{_ON_SIZE} * ({equation.curve})"

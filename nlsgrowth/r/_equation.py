@@ -1,7 +1,7 @@
 """A model's curve and spread as R expressions, and the bounds on its coefficients."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,11 @@ from nlsgrowth.r._table import Names
 from nlsgrowth.specification._specification import Specification
 
 _NAME = re.compile(r"(?<![\w.])[A-Za-z_]\w*")
-_FUNCTIONS = "exp log log10 log2 log1p expm1 sqrt sin cos tan tanh abs round pmin pmax pi size"
+_FUNCTIONS = (
+    "exp log log10 log2 log1p expm1 sqrt sin cos tan tanh abs round pmin pmax pnorm pi size"
+)
+# One less an ogive, written so that it keeps its digits near zero.
+_UPPER_TAILS = {"logit": "1 / (1 + exp(z))", "probit": "pnorm(-z)", "cloglog": "exp(-exp(z))"}
 _SHARE_OF_THE_AGES = "(t - youngest) / (oldest - youngest)"
 
 
@@ -29,6 +33,7 @@ class REquation:
     parameters: dict[str, str]
     clock: str = ""  # the growing time of seasonal increments
     increment: str = ""  # with lived(), the size that a fish of size L reaches in the time dt
+    immature: str = ""  # an ogive's share of immature fish
 
     @classmethod
     def of(cls, spec: Specification) -> "REquation":
@@ -52,6 +57,11 @@ class REquation:
                 )
             return _NAME.sub(lambda name: words.get(name[0], name[0]), text).replace("**", "^")
 
+        if spec.family.of_stages:
+            rest = _UPPER_TAILS[known["ogive"]]
+            rest = f"1 - plateau + plateau * ({rest})" if known["plateau"] else rest
+            rest = for_r(replace(spec.form, text=rest).whole_text)
+            return cls(for_r(spec.form.whole_text), "", parameters, immature=rest)
         spread = "" if spec.least_squares else likelihood.variance.text
         spread = spread.replace(_SHARE_OF_THE_AGES, f"pmin(pmax({_SHARE_OF_THE_AGES}, 0), 1)")
         clock = "" if spec.form.season is None else for_r(spec.form.season.text)

@@ -13,6 +13,7 @@ from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.r._equation import REquation, box_of
 from nlsgrowth.r._formulas import r_value
+from nlsgrowth.r._ogive import glm_lines, is_a_glm
 from nlsgrowth.r._table import Names, RTable, labels_of
 from nlsgrowth.text._code import MOST_ROWS, Code, wrapped
 
@@ -143,12 +144,15 @@ class _RScript:
             self.equation.parameters[n]: self._value(n) for n in spec.layout.spread_parameters
         }
         weighted = f" / sqrt({table.weights})" * (table.weights is not None)
-        bounds = self._bounds()
+        bounds, spread = self._bounds(), f"sd <- ({self.equation.spread}){weighted}"
+        if spec.family.of_stages:
+            values = ", ".join([table.age, *map(self._value, spec.form.parameters)])
+            spread, known = f"rest <- immature.share({values})", {"y": table.size}
         return [
             "minus_loglik <- function(values) with(c(fish, relist(values, start)), {",
             _folded(f"  size <- {self._curve()}"),
             *(_folded(f"  {name} <- {text}") for name, text in known.items() if name != text),
-            _folded(f"  sd <- ({self.equation.spread}){weighted}"),
+            _folded(f"  {spread}"),
             f"  -sum(log({spec.likelihood.r_density}))",
             "})",
             f"scale <- {r_vector([float(f'{each:.2g}') for each in scale])}",
@@ -158,16 +162,29 @@ class _RScript:
             "print(estimates)",
         ]
 
-    def lines(self) -> list[str]:
-        counts, in_r = self.table.counts, self.equation.parameters
+    def _by_its_equation(self) -> list[str]:
+        in_r = self.equation.parameters
         arguments = [*self.inputs, *(in_r[name] for name in self.spec.form.parameters)]
-        lines = [f"fish <- fish[rep(seq_len(nrow(fish)), fish${counts}), ]"] * (counts is not None)
-        lines += [f"{n} <- model.matrix({text}, fish)" for text, n in self._designs().items()]
-        lines.append(
-            _folded(f"{self.function} <- function({', '.join(arguments)}) {self.equation.curve}")
-        )
+        lines = [f"{n} <- model.matrix({text}, fish)" for text, n in self._designs().items()]
+        functions = {self.function: self.equation.curve, "immature.share": self.equation.immature}
+        lines += [
+            _folded(f"{name} <- function({', '.join(arguments)}) {text}")
+            for name, text in functions.items()
+            if text
+        ]
         lines += ["# The starts are the estimates, rounded.", self._starts()]
-        lines += self._by_least_squares() if self.spec.least_squares else self._by_likelihood()
+        return lines + (
+            self._by_least_squares() if self.spec.least_squares else self._by_likelihood()
+        )
+
+    def lines(self) -> list[str]:
+        counts = self.table.counts
+        lines = [f"fish <- fish[rep(seq_len(nrow(fish)), fish${counts}), ]"] * (counts is not None)
+        if is_a_glm(self.fit):
+            lines += glm_lines(self.fit, self.table)
+            lines += ["estimates <- ogive(coef(fit))", "print(summary(fit))", "print(estimates)"]
+        else:
+            lines += self._by_its_equation()
         if (kind := allowance_of(self.fit).options.kind) != "nonrobust":
             lines.append(f"# R's standard errors are the ordinary ones; the report uses {kind}.")
         return lines

@@ -278,3 +278,53 @@ def test_r_agrees(r, kind):
     check = FITS[kind]().check_with_r()
     assert check.agrees
     assert ("nlme" in check.table) == kind.startswith("random")
+
+
+def skipping(fish):
+    return fish.assign(mature=fish["mature"] * (fish.index % 7 > 0))
+
+
+def in_classes(fish):
+    counts = pd.crosstab([fish["tl"], fish["sex"]], fish["mature"])
+    return counts.set_axis(["no", "yes"], axis=1).reset_index()
+
+
+def one_old_virgin(fish):
+    return pd.concat([fish] * 4 + [fish[:1].assign(tl=90, mature=0)], ignore_index=True)
+
+
+@pytest.mark.grid(2)
+@pytest.mark.parametrize(
+    ("function", "change", "options"),
+    [
+        ("glm", in_classes, {"by": "sex", "ogive": "cloglog"}),
+        ("optim", skipping, {"ogive": "probit"}),
+        ("glm", pd.DataFrame, {}),
+        ("glm", pd.DataFrame, {"by": {"x50": "sex + I(lake)"}, "form": "slope", "ogive": "probit"}),
+        ("optim", pd.DataFrame, {"by": {"x50": "sex"}}),
+        ("optim", pd.DataFrame, {"by": {"x50": "I(lake)", "x95": "I(lake)"}}),
+        ("optim", pd.DataFrame, {"fixed": {"x95": 45}}),
+        ("optim", one_old_virgin, {"ogive": "cloglog", "plateau": False}),  # glm never settles
+    ],
+)
+def test_an_ogive_is_checked_by_glm_only_where_that_can_fit_it(
+    r, staged, function, change, options
+):
+    formula = "cbind(yes, no) ~ tl" if change is in_classes else "mature ~ tl"
+    fit = ng.Maturity.from_formula(formula, change(staged), **options).fit()
+    check, script = fit.check_with_r(), str(r_script(fit_of(fit)))
+    assert check.agrees
+    assert f"refitted by {function}" in str(check)
+    assert ("glm(" in script) == (function == "glm")
+    answer = r.call("script_answer", script=script, name="estimates")
+    assert ((fit.params - answer["values"]).abs() < 1e-3 * fit.bse).all()
+
+
+@pytest.mark.grid(0)
+def test_r_shifts_the_whole_ogive_of_a_unit(r, staged):
+    data = staged.assign(tl=staged["tl"] + 3 * np.sin(2.0 * staged["lake"]))
+    fit = ng.Maturity.from_formula("mature ~ tl", data, random={"lake": "x50"}).fit()
+    check = fit.check_with_r()
+    assert check.agrees
+    if r.version("lme4"):
+        assert_allclose(check.table["lme4"].iloc[:3], fit.params, rtol=1e-3)

@@ -32,6 +32,7 @@ log_density <- function(model, y, scatter) {
 
 # Each fish's log density. Francis's outliers are uniform over the range of the increments.
 fish_logs <- function(model, at) {
+  if (!is.null(model$immature)) return(log(ifelse(at$y == 1, curve_at(model, at), eval(str2lang(model$immature), at))))
   logs <- log_density(model, at$y, scatter_at(model, at, aged = TRUE))
   if (!model$outliers) return(logs)
   share <- at[[model$shape$p]]

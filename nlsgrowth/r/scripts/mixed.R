@@ -25,6 +25,9 @@ given_effects <- function(model, coefficients) {
     for (k in seq_along(moved)) {
       at[[moved[k]]] <- if (multiplied[k]) at[[moved[k]]] * exp(effects[, k]) else at[[moved[k]]] + effects[, k]
     }
+    for (name in names(model$carries)) {
+      at[[model$carries[[name]]]] <- at[[model$carries[[name]]]] + at[[name]] - population[[name]]
+    }
     logs <- fish_logs(model, at)
     ifelse(is.na(logs), -Inf, logs)
   }
