@@ -3,7 +3,8 @@
 The interval holds every age at which the curve's length and x50 do not differ significantly
 (Fieller 1954). So it has both fits' errors, and is open if the curve may never reach x50. The two
 errors are independent even for the same fish, since one fit is of length given age, and the other
-of maturity given length.
+of maturity given length. The part of x50 is from its own default interval, which is skewed and
+wider than Wald's if few fish are maturing.
 """
 
 import numpy as np
@@ -15,8 +16,10 @@ from nlsgrowth._typing import Array
 from nlsgrowth.analysis import _curve_features as features
 from nlsgrowth.analysis._derived import Quantity
 from nlsgrowth.analysis._few_units import allowance_of
+from nlsgrowth.analysis._group_profiles import group_profiles, has_group_profiles
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._prediction import critical_value
+from nlsgrowth.analysis._profile import usual_method
 from nlsgrowth.fitting._fit import Fit
 
 _FAR = 20  # spans of the ages, beyond which an interval is open
@@ -44,11 +47,24 @@ def _estimate(fit: Fit, quantity: Quantity, alpha: float) -> tuple[float, float,
     return value, error, error * critical_value(alpha, allowance.df(slopes)[0])
 
 
-def _of_one_group(growth: Fit, ogive: Fit, exog: object, alpha: float) -> list[float]:
+def _profiled_x50s(ogive: Fit, alpha: float) -> Array:
+    """Return x50 and its limits (columns) for each group, if its default interval is a profile."""
+    if (method := usual_method(ogive)) == "wald" or not has_group_profiles(ogive):
+        return np.empty((0, 3))
+    values = Groups.of(ogive.spec).parameters(ogive.params[None])
+    limits = group_profiles(ogive, alpha, method)[0].to_numpy()[:: len(values)]
+    return np.column_stack([values["x50"].ravel(), limits])
+
+
+def _of_one_group(
+    growth: Fit, ogive: Fit, exog: object, alpha: float, profiled: Array
+) -> list[float]:
     curves, ogives, one = Groups.of(growth.spec, exog), Groups.of(ogive.spec, exog), pd.Index([0])
     ages, shape = growth.spec.ages, curves.shapes(growth.params[None])[0]
     of_x50 = Quantity(one, lambda points: ogives.parameters(points)["x50"])
     x50, x50_error, x50_reach = _estimate(ogive, of_x50, alpha)
+    own = profiled[np.isclose(profiled[:, 0], x50, rtol=1e-9, atol=0)]
+    below, above = np.abs(own[0, 1:] - x50) if len(own) else (x50_reach, x50_reach)
     if not np.isfinite(age := float(features.age_at(shape, ages, x50)[0, 0])):
         raise DataError(
             f"The growth curve never {'reaches' if age > 0 else 'is as small as'} the length at "
@@ -63,7 +79,8 @@ def _of_one_group(growth: Fit, ogive: Fit, exog: object, alpha: float) -> list[f
 
     def excess(at: float) -> float:
         size, _, reach = length(at)
-        return float(np.nan_to_num(abs(size - x50) - np.hypot(reach, x50_reach), nan=1.0))
+        reach = np.hypot(reach, above if size > x50 else below)
+        return float(np.nan_to_num(abs(size - x50) - reach, nan=1.0))
 
     error = np.hypot(length(age)[1], x50_error) / features.growth_rate(shape, ages, age).item()
     ends = []
@@ -86,6 +103,7 @@ def age_at_maturity(growth: Fit, ogive: Fit, exog: object, alpha: float = 0.05) 
     frame = _groups_of_both(growth, ogive) if exog is None else pd.DataFrame(exog)
     rows = [None] if frame is None else [frame.iloc[[at]] for at in range(len(frame))]
     index = pd.Index(["all"]) if frame is None else frame.set_index([*frame]).index
+    profiled = _profiled_x50s(ogive, alpha)
     with np.errstate(all="ignore"):
-        found = [_of_one_group(growth, ogive, each, alpha) for each in rows]
+        found = [_of_one_group(growth, ogive, each, alpha, profiled) for each in rows]
     return pd.DataFrame(found, index, ["estimate", "std_err", "lower", "upper"])

@@ -45,6 +45,10 @@ class Binomial(Likelihood):
     def distribution(self, at: Conditions) -> Distribution:
         return stats.bernoulli(np.clip(at.size, 0, 1))
 
+    def precision(self, response: Array, at: Conditions) -> Numeric:
+        """Return 1 / (p (1 - p)) from the log odds, since p itself may have rounded to 1."""
+        return 2 + 2 * np.cosh(np.clip(self.log_odds(at), -60, 60))
+
     def problem(self, parameters: Parameters, units: Cells, bounds: Constraints | None) -> Problem:
         spread, odds = parameters.function(self.spread), parameters.function(self.log_odds)
         return BinomialProblem(parameters.curve, units, False, bounds, spread=spread, log_odds=odds)

@@ -97,6 +97,14 @@ def test_an_effect_on_x50_shifts_the_whole_ogive(staged):
     assert np.diff(res.conf_int().loc["x50"]) > 2 * 2.1 * res.bse["x50"]
 
 
+@pytest.mark.parametrize("ogive", ["logit", "cloglog"])
+def test_fish_that_are_sure_to_be_mature_leave_random_effects_alone(staged, ogive):
+    data = staged.assign(tl=staged["tl"] + 3 * np.sin(2.0 * staged["lake"]))
+    more = pd.concat([data, data[::30].assign(tl=160, mature=1)], ignore_index=True)
+    options = {"ogive": ogive, "plateau": False, "random": {"lake": "x50"}, "suspects": "keep"}
+    assert_allclose(fitted(more, **options).params, fitted(data, **options).params, rtol=1e-3)
+
+
 def test_units_and_row_order_change_nothing(staged):
     data = with_skippers(staged)
     other = data.assign(tl=data["tl"] * 1000).sample(frac=1, random_state=1)
@@ -221,3 +229,13 @@ def test_one_groups_step_does_not_cost_the_others_their_plateau(staged):
     with pytest.warns(ng.GrowthWarning):
         ladder = ng.compare_groups(ng.Maturity, "mature ~ tl", data, "sex").fits
     assert max(ladder, key=lambda name: round(ladder[name].llf, 6)) == "x50, x95, plateau"
+
+
+def test_on_a_sure_growth_curve_the_age_at_maturity_has_the_limits_of_x50(staged):
+    age = np.linspace(1, 12, 40)
+    aged = {"age": age, "tl": 60 * (1 - np.exp(-0.25 * age)) + 1e-3 * (-1) ** np.arange(40)}
+    growth = ng.VonBertalanffy.from_formula("tl ~ age", aged).fit()
+    ogive = fitted(staged[:120], by="sex")
+    lengths = ogive.by_group().query("parameter == 'x50'")[["lower", "upper"]]
+    ages = growth.age_at(ogive)[["lower", "upper"]]
+    assert_allclose(ages, -4 * np.log(1 - lengths / 60), rtol=1e-3)
