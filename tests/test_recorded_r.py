@@ -7,6 +7,7 @@ from validation.differences import beyond
 from validation.live import PEERS
 from validation.peer_dependent import DEPENDENT
 from validation.peer_jags import JAGS
+from validation.peer_maturity import GLMER
 from validation.peer_mixed import MIXED
 from validation.peer_sampling import SAMPLING
 
@@ -18,7 +19,8 @@ def case_of(peer, case):
     quick = case.options.get("random") in QUICK_MIXED
     if peer in SAMPLING:  # each is another likelihood, and only those with a gear are slow
         quick = "selectivity" not in case.options
-    marks = pytest.mark.grid(int(quick) if peer in [*MIXED, *DEPENDENT, *SAMPLING, JAGS] else 23)
+    slow = [*MIXED, *DEPENDENT, *SAMPLING, JAGS, GLMER]
+    marks = pytest.mark.grid(int(quick) if peer in slow else 23)
     return pytest.param(peer, case, id=f"{peer.name}: {case}", marks=marks)
 
 

@@ -31,6 +31,8 @@ from validation.knots import check_knots
 from validation.layouts import check_layouts
 from validation.life_study import check_life_study
 from validation.likelihoods import check_likelihoods
+from validation.maturity_answers import check_maturity_answers
+from validation.maturity_study import check_maturity_study
 from validation.mixed_answers import check_mixed_answers
 from validation.mixed_coverage import check_mixed_coverage
 from validation.mixed_samples import check_mixed_samples
@@ -93,6 +95,7 @@ def everything(context: typer.Context) -> None:
             check_sampling_answers,
             check_sampling_peers,
             check_age_answers,
+            check_maturity_answers,
             check_tag_answers,
             check_captures,
             check_posterior_answers,
@@ -315,6 +318,12 @@ def ages_study(stocks: int = 600, jobs: int = -1) -> None:
 def life_study(stocks: int = 80, jobs: int = -1, only: Only = "") -> None:
     """Measure bias and coverage of a life history's length, weight and maturity at age."""
     _run(lambda report: check_life_study(report, stocks, jobs, only))
+
+
+@app.command()
+def maturity_study(stocks: int = 1000, jobs: int = -1, only: Only = "") -> None:
+    """Check the known ogives of public data, and measure how often the intervals of x50 cover."""
+    _run(check_maturity_answers, lambda report: check_maturity_study(report, stocks, jobs, only))
 
 
 @app.command()

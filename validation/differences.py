@@ -45,6 +45,8 @@ TOLERANCES = {
     "nlme estimates": 0.7,
     "nlme errors": 0.1,
     "nlme log-lik": 2.0,
+    # Both sides take the integral by quadrature, we with fewer nodes.
+    **dict.fromkeys(["glmer estimates", "glmer errors", "glmer log-lik"], 0.01),
     # A walk's mean and a field's places have a tiny variance of their own here, and none in TMB.
     "dependent log-lik": 1e-4,
     "REML estimates": 1e-3,

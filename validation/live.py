@@ -12,6 +12,7 @@ from validation.peer_fishgrowth import FISHGROWTH
 from validation.peer_fsa import FSA
 from validation.peer_inference import INFERENCE
 from validation.peer_jags import JAGS
+from validation.peer_maturity import GLM, GLMER
 from validation.peer_mixed import MIXED
 from validation.peer_mortality import CATCH_CURVE, M_EMPIRICAL, META_M
 from validation.peer_nls import DEFAULTS, NLS, SANDWICH
@@ -27,7 +28,7 @@ from validation.stocks import stocks
 
 PEERS = [NLS, SANDWICH, FSA, *TAGGING, *INFERENCE, TROPFISHR, *REPORTS, *MIXED, READERS, *SAMPLING]
 PEERS += [FISHGROWTH, JAGS, M_EMPIRICAL, META_M, CATCH_CURVE, DEFAULTS, *DEPENDENT]
-PEERS += [KEY, AGE_CATCH_CURVE, POWER_LAW]
+PEERS += [GLM, GLMER, KEY, AGE_CATCH_CURVE, POWER_LAW]
 RECORD = Path(__file__).parent.parent / "tests" / "data" / "r_answers.json"
 
 

@@ -10,6 +10,7 @@ import nlsgrowth as ng
 from nlsgrowth.cli._demo import setipinna
 from validation.defaults import stock
 from validation.dependent_stocks import years_and_places
+from validation.maturity_study import Design, staged_fish
 from validation.sampling_stocks import biased_samples
 from validation.site_stocks import legal_fish
 from validation.tag_stocks import two_sources
@@ -150,6 +151,12 @@ def _surveys() -> dict[str, pd.DataFrame]:
     }
 
 
+def _staged() -> pd.DataFrame:
+    """Simulate fish that are mature or not, in years that differ."""
+    fish = staged_fish(np.random.default_rng(16), 480, "length", Design(unit="year"))
+    return fish.drop(columns="age").round().assign(sex=np.repeat(["F", "M"], 240))
+
+
 def stocks() -> dict[str, pd.DataFrame]:
     """Return every stock by name."""
     return {
@@ -176,4 +183,5 @@ def stocks() -> dict[str, pd.DataFrame]:
         "legal": legal_fish(),
         **_surveys(),
         "years and places": years_and_places(),
+        "staged": _staged(),
     }
