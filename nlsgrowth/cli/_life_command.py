@@ -23,7 +23,7 @@ def life_history(
         flags.Text, Option(metavar="STAGES", help="Those that are not; by default earlier ones.")
     ] = None,
     unassigned: Annotated[
-        flags.Texts, Option(metavar="LABEL", help="Marks fish whose group is not known, such as U.")
+        flags.Texts, Option(metavar="LABEL", help="Marks the fish of unknown sex, such as 0.")
     ] = None,
     width: Annotated[float | None, Option(help="The width of the key's length classes.")] = None,
     catch_ages: Annotated[

@@ -66,11 +66,12 @@ def _unaided(keys: Collection[str], column: str, labels: list[Any]) -> set[str]:
     for young, old in _HABITS:
         if all(re.fullmatch(f"{young}|{old}", key) for key in keys):
             return {key for key in keys if re.fullmatch(old, key)}
+    are_counts = len(labels) > 8 and all(map(str.isdigit, keys))
     raise DataError(
         say(
             "Column {column!r} has the stages {stages}, and scales differ in which of them are "
             "mature. List those in {mature=}.{counts}",
-            counts=" For counts, write 'cbind(mature, immature) ~ length'." * (len(labels) > 8),
+            counts=" For counts, write 'cbind(mature, immature) ~ length'." * are_counts,
             column=column,
             stages=_shown(labels),
         ),

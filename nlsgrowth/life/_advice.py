@@ -1,6 +1,7 @@
 """The messages of the parts, with their advice put in terms of `life_history`'s own options."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 from nlsgrowth._finding import Finding
@@ -34,7 +35,8 @@ def _pieces(text: str) -> Iterator[str]:
 
 def cause_and_remedy(error: str) -> tuple[str, Remedy]:
     """Split an error before its first sentence that names an option, which a report leaves out."""
-    pieces = list(_pieces(error))
+    runs = groupby(_pieces(error), lambda piece: isinstance(piece, Message))
+    pieces = [piece for is_part, run in runs for piece in (run if is_part else ["".join(run)])]
     first = next((at for at, each in enumerate(pieces) if isinstance(each, Option)), 0)
     for at in reversed(range(first)):
         before, stop, after = pieces[at].rpartition(". ")

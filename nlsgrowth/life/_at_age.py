@@ -26,6 +26,7 @@ from nlsgrowth.solver._cells import Places
 
 _NODES = np.linspace(-5, 5, 201)  # normal scores; an even grid resolves a steep ogive
 _STEP = 1e-4
+_MOST_AGES = 400
 _LOG, _LOGIT = (np.log, np.exp), (special.logit, special.expit)
 
 Scale = tuple[Callable[[Array], Array], Callable[[Array], Array]]
@@ -143,10 +144,13 @@ def _mean_weights(lengths: LengthAtAge, curve: GroupCurve, alpha: float) -> Arra
 
 
 def _ages(curve: GroupCurve) -> Array:
-    """Return the whole ages within those of the group's fish, or tenths if those are few."""
+    """Return the whole ages within those of the group's fish, or a finer or coarser series."""
     ages = curve.fit.spec.sample.age[curve.rows]
-    steps = 10 if np.ptp(ages) < 3 and (ages % 1).any() else 1
-    return np.arange(np.ceil(steps * ages.min()), np.floor(steps * ages.max()) + 1) / steps
+    span = np.ptp(ages)
+    step = (
+        0.1 if span < 3 and (ages % 1).any() else 10 ** np.ceil(np.log10(max(span / _MOST_AGES, 1)))
+    )
+    return (np.arange(np.ceil(ages.min() / step), np.floor(ages.max() / step) + 1) * step).round(1)
 
 
 def group_at_age(fits: Mapping[str, Fit], group: Any, alpha: float) -> pd.DataFrame | None:

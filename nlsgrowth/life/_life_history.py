@@ -21,6 +21,7 @@ from nlsgrowth._finding import Finding, note
 from nlsgrowth._messages import listing, say, sentences
 from nlsgrowth.data._header_units import LENGTH, TIME
 from nlsgrowth.data._stages import read_stages
+from nlsgrowth.life._advice import in_own_terms
 from nlsgrowth.life._at_age import group_at_age
 from nlsgrowth.life._paper import paper
 from nlsgrowth.life._parts import TITLES, Parts
@@ -45,7 +46,8 @@ class LifeHistory(Tabulated):
         The ``estimate``, ``lower`` and ``upper`` limit, by group and parameter. Those are ``a`` and
         ``b`` of weight on length; ``Linf``, ``K`` and ``t0``; the lengths ``L50`` and ``L95`` and
         the ages ``A50`` and ``A95`` at maturity, with any ``plateau_length`` and ``plateau_age``;
-        ``age_at_L50`` on the growth curve; ``Z``; and ``max_age`` with the ``M`` that follows.
+        ``age_at_L50`` on the growth curve; ``Z``; and ``max_age`` with the ``M`` that follows. The
+        last three are in years, whatever the unit of age.
     at_age : DataFrame
         By group and age: the mean ``length``, its ``sd`` among fish, the mean ``weight`` and the
         share ``mature``, each with limits such as ``length_lower`` and ``length_upper``.
@@ -153,12 +155,16 @@ def _remarks(parts: Parts, assumes_years: bool) -> list[Finding]:
         remarks.append(note("taken_as_stratified", statement, cause=cause))
     for rows in (survey.juvenile, survey.unsexed & ~survey.juvenile):
         uses = {name: "left out" for name in parts.results if name in NAMES}
-        if growth is not None and fit_of(growth).spec.sample.memberships is not None:
-            uses["growth"] = "taken as a mixture of the groups"
         if rows is survey.juvenile:
-            dealt = ("maturity_by_length", "maturity_by_age", "ages")
-            how = "by their length and age" if len(survey.chances) else "evenly"
-            uses |= {n: f"shared among the groups {how}" for n in dealt if n in parts.results}
+            dealt = ("growth", "maturity_by_length", "maturity_by_age", "ages")
+            how = (
+                "by their length and age"
+                if survey.has_chances_from_growth
+                else "evenly, as a guess,"
+            )
+            uses |= {n: f"shared between the sexes {how}" for n in dealt if n in parts.results}
+        if survey.has_chances_from_growth:
+            uses["growth"] = "taken as a mixture of the sexes"
         clauses = [
             f"{use} for {listing(TITLES[name] for name in uses if uses[name] == use)}"
             for use in dict.fromkeys(uses.values())
@@ -167,11 +173,10 @@ def _remarks(parts: Parts, assumes_years: bool) -> list[Finding]:
             remarks.append(
                 note(
                     "unknown_group",
-                    "The {count:,} {kind} of unknown {by!r} were {uses}.",
+                    "The {count:,} {kind} of unknown sex were {uses}.",
                     rows=rows.index[rows],
                     count=survey.count(rows),
                     kind="small fish" if rows is survey.juvenile else "fish",
-                    by=survey.by,
                     uses="; ".join(clauses),
                 )
             )
@@ -200,15 +205,14 @@ def _analyse(parts: Parts, asked: Mapping[str, Any]) -> None:
         _add_maturity(parts, {name: asked[f"{name}_stages"] for name in ("mature", "immature")})
     if not survey.age:
         return
-    parts.add("ages", partial(parts.ages, asked["width"], alpha), by_group=False)
+    if asked["time_unit"] is None:
+        reason = say("The ages are too high to be years. Give their unit with {time_unit=}.")
+        return parts.leave_out("mortality", reason)
+    parts.add("ages", partial(parts.ages, asked), by_group=False)
     if (ages := parts.results.get("ages")) is not None:
         parts.add(
             "catch_curve", lambda _: ages.catch_curve(asked["catch_ages"], alpha=alpha), False
         )
-    if asked["time_unit"] is None:
-        reason = say("The ages are too high to be years. Give their unit with {time_unit=}.")
-        parts.leave_out("natural_mortality", reason)
-        return
     conditions = {name: asked[name] for name in ("length_unit", "time_unit", "alpha")}
     parts.add("natural_mortality", partial(parts.natural_mortality, asked["max_age"], conditions))
 
@@ -248,12 +252,12 @@ def life_history(
         The stages that count as mature, unless they are 0 and 1 or words such as "Mature"; and as
         immature, unless those are all earlier ones. See `Maturity`.
     unassigned : label or list, optional
-        What marks a fish whose group is not known. By default it is a blank, and for sex also
-        labels such as "U" and "juvenile".
+        What marks a fish of unknown sex, beside a blank. By default it is a label
+        such as "U" and "juvenile".
     width : float, optional
         The width of the length classes of the age-length key; see `age_composition`.
     catch_ages : (first, last), optional
-        The ages of the catch curve; by default it chooses them.
+        The ages of the catch curve, in years; by default it chooses them.
     max_age : float or dict, optional
         The greatest age that the stock, or each group, reaches; by default its oldest fish's.
     length_unit : {"mm", "cm", "m", "in"}, optional
@@ -283,7 +287,7 @@ def life_history(
         time_unit = choose("time_unit", str(time_unit).removesuffix("s"), TIME.sizes)
     time_unit = time_unit or TIME.unit_in(survey.age or "")
     ages = survey.numbers(survey.age)
-    assumes_years = bool(time_unit is None and ages.quantile(0.9) < _MOST_YEARS)
+    assumes_years = bool(survey.age and time_unit is None and not ages.quantile(0.9) >= _MOST_YEARS)
     asked = {
         "mature_stages": mature_stages,
         "immature_stages": immature_stages,
@@ -300,6 +304,8 @@ def life_history(
         _analyse(parts, asked)
         if not parts.results:
             raise DataError(sentences(*parts.left_out))
-        story = LifeHistory(parts, [*survey.notes, *_remarks(parts, assumes_years)], asked)
+        story = LifeHistory(
+            parts, [*map(in_own_terms, survey.notes), *_remarks(parts, assumes_years)], asked
+        )
     give_warnings(story.notes)
     return story

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from nlsgrowth._finding import is_warning
 from nlsgrowth._messages import listing, sentences
 from nlsgrowth._version import __version__
 from nlsgrowth.analysis._groups import Groups
@@ -165,7 +166,11 @@ def paper(story: Tabulated, parts: Parts, at_age: pd.DataFrame, request: Request
     words = Wording(request.labels, survey.frame.columns, survey.groups)
     drafts = {n: _of_a_part(n, parts, request, words) for n in TITLES if n in parts.results}
     overview, is_whole = tables.estimates_listing(table, survey, words, request.level)
-    warned = [Caution(words.sentence(each)) for each in parts.warnings()]
+    warned = [
+        Caution(words.sentence(each))
+        for each in story.findings
+        if is_warning(each) and each not in parts.left_out
+    ]
     caveats: list[Block] = [*warned, *_doubts(table, drafts, words)]
     summary = sentences(
         *tables.summary_sentences(table, survey, words, request.level),
@@ -198,7 +203,7 @@ def paper(story: Tabulated, parts: Parts, at_age: pd.DataFrame, request: Request
     ]
     topics = listing(topic for topic, names in _TOPICS.items() if drafts.keys() & {*names})
     title = topics.capitalize() + (f", by {words.noun(survey.by)}" if survey.by else "")
-    script = Draft("", words, _code(survey, asked), warnings=[*parts.left_out, *parts.warnings()])
+    script = Draft("", words, _code(survey, asked), warnings=[*filter(is_warning, story.notes)])
     appendices = [section for draft in drafts.values() for section in draft.appendices]
     return Document.numbered(
         request.title or title,

@@ -37,7 +37,7 @@ PARAMETERS = {
     "A95": TableParameter("A\u2089\u2085", "Age at 95% maturity", "age"),
     "plateau_age": TableParameter("", "Share mature among the oldest fish", ""),
     "age_at_L50": TableParameter("", "Age at which the growth curve reaches L\u2085\u2080", "age"),
-    "Z": TableParameter("Z", "Total mortality", "rate"),
+    "Z": TableParameter("Z", "Total mortality", "yearly"),
     "max_age": TableParameter("", "Maximum age", "years"),
     "M": TableParameter("M", "Natural mortality from that age", "yearly"),
 }

@@ -1,6 +1,7 @@
 """The analyses of a life history, each for the groups whose fish can support it."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,20 +9,17 @@ import pandas as pd
 
 from nlsgrowth._errors import DataError
 from nlsgrowth._finding import Finding, is_warning, warning
-from nlsgrowth._messages import (
-    listing,
-    remedy,
-    sentences,
-)
+from nlsgrowth._messages import listing, own_options, remedy, sentences
 from nlsgrowth.analysis._composition import group_chances
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._mortality import NaturalMortality, mortality_from_longevity
 from nlsgrowth.curves._maturity import Maturity
 from nlsgrowth.curves._power_law import PowerLaw
 from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
+from nlsgrowth.data._header_units import TIME
 from nlsgrowth.frequencies.ages._composition import AgeComposition, age_composition
 from nlsgrowth.life._advice import cause_and_remedy, in_own_terms
-from nlsgrowth.life._survey import Survey
+from nlsgrowth.life._survey import FEWEST, Survey
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.screening._choice_by_size import chosen_by_size
@@ -34,11 +32,12 @@ TITLES = {
     "maturity_by_length": "maturity by length",
     "maturity_by_age": "maturity by age",
     "ages": "age composition",
+    "mortality": "the age composition or of mortality",
     "catch_curve": "total mortality",
     "natural_mortality": "natural mortality",
 }
-_FEWEST = 10  # fish, for a curve
 _FEW = 0.02  # of the fish, which may be dropped without biasing the rest
+_APART = 2  # among n fish, the oldest is this many times the next with a chance of about 1 / n
 
 Analysis = Callable[[Sequence[Any]], Any]  # it takes the groups, and raises if it cannot answer
 
@@ -73,8 +72,10 @@ class Parts:
         try:
             return analysis(groups)
         except DataError as error:
-            if error.rows and error.column in {survey.length, survey.age, survey.counts} - {None}:
-                raise  # bad values there would spoil the other parts too
+            cause, advice = cause_and_remedy(error.message)
+            spoils_all = error.rows and error.column in {survey.length, survey.age, survey.counts}
+            if (spoils_all and error.column) or any(own_options(cause)):  # or the call is at fault
+                raise DataError(sentences(cause, advice), error.column, error.rows) from None
             return error
 
     def add(self, name: str, analysis: Analysis, by_group: bool = True) -> None:
@@ -102,7 +103,8 @@ class Parts:
         if isinstance(result, GrowthResults):
             self._forget_codes(result)
             if (fit := fit_of(result)).spec.sample.memberships is not None:
-                self.survey.chances = group_chances(fit)
+                self.survey.chances.update(group_chances(fit))
+                self.survey.has_chances_from_growth = True
 
     def _forget_codes(self, result: GrowthResults) -> None:
         """Take as missing, for the later parts too, what a fit has taken as codes."""
@@ -113,27 +115,33 @@ class Parts:
                 frame[name] = frame[name].mask(frame.index.isin(blank))
 
     def _fitted(
-        self, curve: type[GrowthModel], y: Any, x: Any, rows: pd.DataFrame, **options: Any
+        self,
+        curve: type[GrowthModel],
+        y: Any,
+        x: Any,
+        rows: pd.DataFrame,
+        groups: Sequence[Any],
+        **options: Any,
     ) -> GrowthResults:
-        """Fit a curve to the groups of these rows, or say why they have no verified optimum."""
+        """Fit a curve to the rows of some groups, or say why they have no verified optimum."""
         survey = self.survey
-        by = rows[survey.by].cat.remove_unused_categories() if survey.by else np.zeros(len(rows))
-        fish = survey.fish.reindex(rows.index) if survey.counts is None else rows[survey.counts]
-        counts = (fish * rows[[y, x]].notna().all(axis=1)).groupby(by, observed=True).sum()
-        if not counts.min() >= _FEWEST:
-            raise DataError(f"Fewer than {_FEWEST} fish have both {y!r} and {x!r}.")
-        options |= {"by": survey.by, "freq_weights": survey.counts, "eval_env": -1}
-        result = curve.from_formula(f"{y} ~ {x}", rows, **options).fit()
-        if not (fit := fit_of(result)).has_errors:
-            faults = [each for each in fit.own_warnings if each.severity == "fault"]
-            raise DataError(sentences(*(faults or fit.own_warnings)))
-        return result
+        known = [survey.within([group]) & survey.having(y, x) for group in groups or [None]]
+        if min(map(survey.count, known)) < FEWEST:
+            raise DataError(f"Fewer than {FEWEST} fish have both {y!r} and {x!r}.")
+        options |= {"freq_weights": survey.counts, "eval_env": -1}
+        model = partial(curve.from_formula, f"{y} ~ {x}", rows, **options)
+        if fit_of(result := model(by=survey.by).fit()).has_errors:
+            return result
+        # One group's reason need not name it again.
+        alone = fit_of(model().fit() if len(groups) == 1 else result)
+        found = (fit_of(result) if alone.has_errors else alone).own_warnings
+        raise DataError(sentences(*([e for e in found if e.severity == "fault"] or found)))
 
     def length_weight(self, groups: Sequence[Any]) -> GrowthResults:
         """Fit the power law to the fish of known group."""
         survey = self.survey
         rows = survey.frame[survey.within(groups)]
-        return self._fitted(PowerLaw, survey.weight, survey.length, rows)
+        return self._fitted(PowerLaw, survey.weight, survey.length, rows, groups)
 
     def are_most_unaged(self) -> bool:
         """Tell whether the aged fish are a subsample, too small for a test of how it was chosen."""
@@ -163,36 +171,46 @@ class Parts:
                 )
         else:
             unsexed &= survey.having(survey.age)
-        if unsexed.any() and len(groups) == len(survey.groups):
-            options["unassigned"], rows = {survey.by: None}, rows | unsexed
+        fish = survey.with_juveniles(groups, survey.length, survey.age)
+        if unsexed.any() and len(groups) == len(survey.groups) > 1 == len(survey.roles["by"]):
+            options["unassigned"], fish = {survey.by: None}, survey.frame[rows | unsexed]
         elif options and survey.count(unsexed & ~survey.juvenile) > _FEW * survey.count(rows):
             raise DataError(
-                "The aged fish were chosen by length from fish of unknown sex, which can be "
-                "allowed for only if each sex has a curve."
+                "The aged fish were chosen by length from fish of unknown sex. That can be allowed "
+                "for only where the sexes are the only groups, and each has a curve."
             )
-        return self._fitted(
-            VonBertalanffy, survey.length, survey.age, survey.frame[rows], **options
-        )
+        return self._fitted(VonBertalanffy, survey.length, survey.age, fish, groups, **options)
 
     def maturity(self, x: Any, stages: Mapping[str, Any], groups: Sequence[Any]) -> GrowthResults:
         """Fit an ogive of length or of age."""
         survey = self.survey
         rows = survey.with_juveniles(groups, x, survey.mature)
-        return self._fitted(Maturity, survey.mature, x, rows, **stages)
+        return self._fitted(Maturity, survey.mature, x, rows, groups, **stages)
 
-    def ages(self, width: float | None, alpha: float, _: Sequence[Any]) -> AgeComposition:
-        """Estimate the ages of all groups; the key itself shares out unaged fish of unknown sex."""
-        survey = self.survey
-        rows = survey.with_juveniles(survey.groups, survey.age, survey.length)
-        unknown = survey.unsexed & ~(survey.juvenile & survey.having(survey.age))
+    def ages(self, asked: Mapping[str, Any], _: Sequence[Any]) -> AgeComposition:
+        """Estimate the ages in years; the key itself shares out unaged fish of unknown sex."""
+        survey, age, plus_group = self.survey, str(self.survey.age), None
+        rows = survey.with_juveniles(survey.groups, age, survey.length)
+        unknown = survey.unsexed & ~(survey.juvenile & survey.having(age))
+        rows = pd.concat([rows, survey.frame[unknown]]) if len(survey.roles["by"]) == 1 else rows
+        if (years := TIME.sizes[asked["time_unit"]]) != 1 or TIME.unit_in(age) not in (
+            None,
+            "year",
+        ):
+            in_years = np.floor(survey.numbers(age) * years + 1e-9)
+            plus_group = (
+                in_years[survey.in_plus_group].min() if survey.in_plus_group.any() else None
+            )
+            rows, age = rows.drop(columns=age).assign(age=in_years[rows.index].to_numpy()), "age"
         return age_composition(
-            pd.concat([rows, survey.frame[unknown]]),
+            rows,
             survey.length,
-            str(survey.age),
-            width=width,
+            age,
+            width=asked["width"],
             by=survey.by,
             freq_weights=survey.counts,
-            alpha=alpha,
+            plus_group=plus_group,
+            alpha=asked["alpha"],
         )
 
     def _oldest(self, group: Any) -> float:
@@ -202,14 +220,16 @@ class Parts:
         ages, doubted = survey.numbers(survey.age), pd.Series(False, rows.index)
         for each in (each for each in self.warnings() if each.fields.get("column") == survey.age):
             doubted |= rows.index.isin(each.rows)
-        if survey.count(rows) < _FEWEST:
-            cause = f"Fewer than {_FEWEST} fish were aged, too few to show the maximum age."
+        oldest, aged = ages[rows].max(), survey.having(survey.age)
+        is_apart = survey.count(aged & (_APART * ages >= oldest)) < 2
+        if survey.count(rows) < FEWEST:
+            cause = f"Fewer than {FEWEST} fish were aged, too few to show the maximum age."
         elif survey.in_plus_group[rows].any():
             cause = "The oldest fish are in a plus group, so the maximum age is not known."
-        elif (doubted & rows & (ages == ages[rows].max())).any():
-            cause = "The age of the oldest fish is in doubt."
+        elif (doubted & rows & (ages == oldest)).any() or is_apart:
+            cause = f"The age of the oldest fish, {oldest:g}, is in doubt or far above all others."
         else:
-            return float(ages[rows].max())
+            return float(oldest)
         raise DataError(sentences(cause, remedy("Give the maximum age with {max_age=}.")))
 
     def natural_mortality(

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import DataError, suggestion
-from nlsgrowth._finding import Finding, note
+from nlsgrowth._finding import note
+from nlsgrowth._messages import listing
 from nlsgrowth.data._columns import as_frame, as_numbers, column
 from nlsgrowth.data._labels import one_spelling
 from nlsgrowth.data._plus_group import split_ages
 from nlsgrowth.data._unassigned import has_label
 from nlsgrowth.life._roles import find_roles, named
+from nlsgrowth.screening._wording import taken_as_missing
 from nlsgrowth.text._rendering import group_text, level_text
 
 _UNSEXED = re.compile(
@@ -21,6 +23,7 @@ _UNSEXED = re.compile(
     r"|imm(ature)?|not (sexed|determined|recorded)",
     re.IGNORECASE,
 )
+FEWEST = 10  # fish, for a group and for its curve
 _MOST_GROUPS = 30
 _SMALL = 0.9  # the share of juveniles that are smaller than the median fish of known sex
 
@@ -30,8 +33,8 @@ class Survey:
 
     `by` names a categorical column of `frame`, which joins the user's if those were several. A fish
     without a group has a missing value there. Those of unknown sex are `unsexed`, and among them
-    the `juvenile` are those whose label marks small fish. A growth curve may give such rows their
-    `chances` of each group, which are otherwise equal.
+    the `juvenile` are those whose label marks small fish. A growth curve may give such rows better
+    `chances` of each group than the equal ones.
     """
 
     def __init__(self, data: object, given: Mapping[str, Any], unassigned: Any) -> None:
@@ -46,6 +49,10 @@ class Survey:
         self.frame = self.table.copy() if unique else self.table.reset_index(drop=True)
         for name in filter(None, [self.length, self.weight, self.counts]):
             self.frame[name] = as_numbers(column(self.frame, name))
+        if self.weight and (weightless := self.frame[self.weight] <= 0).any():
+            weights = self.frame[self.weight]
+            self.notes.append(taken_as_missing([weights[weightless]], weights.index[weightless]))
+            self.frame[self.weight] = weights.mask(weightless)
         self.in_plus_group = pd.Series(False, self.frame.index)
         if self.age is not None:
             ages, self.in_plus_group[:] = split_ages(column(self.frame, self.age))
@@ -53,7 +60,7 @@ class Survey:
         self.by = ", ".join(self.roles["by"]) or None
         self.unsexed = self.juvenile = pd.Series(False, self.frame.index)
         self.groups: list[Any] = []
-        self.chances = pd.DataFrame()
+        self.chances, self.has_chances_from_growth = pd.DataFrame(), False
         if self.by is not None:
             self._read_groups(self.by, unassigned)
 
@@ -72,12 +79,13 @@ class Survey:
         return pd.Series(has_label(values, [*labels, None]), values.index)
 
     def _read_groups(self, by: str, unassigned: Any) -> None:
-        columns = [one_spelling(column(self.frame, n), self.notes.append) for n in self.roles["by"]]
-        unknown = pd.concat([self._unknown(each, unassigned) for each in columns], axis=1)
-        lacking, labels = unknown.any(axis=1), columns[0]
-        if len(columns) > 1:
-            labels = pd.Series(map(group_text, zip(*columns, strict=True)), labels.index)
-        self.frame[by] = labels.mask(lacking).astype("category").cat.remove_unused_categories()
+        names = self.roles["by"]
+        columns = {n: one_spelling(column(self.frame, n), self.notes.append) for n in names}
+        unknown = pd.DataFrame({n: self._unknown(columns[n], unassigned) for n in names})
+        labels = (self._joined(columns) if names[1:] else columns[by]).mask(unknown.any(axis=1))
+        fish = self.fish.groupby(labels, observed=True).transform("sum")
+        rare = fish < FEWEST * (fish.max() >= FEWEST)
+        self.frame[by] = labels.mask(rare).astype("category").cat.remove_unused_categories()
         self.groups = self.frame[by].cat.categories.tolist()
         if not 0 < len(self.groups) <= _MOST_GROUPS:
             raise DataError(
@@ -85,19 +93,37 @@ class Survey:
                 f"{_MOST_GROUPS}.",
                 by,
             )
-        if len(self.groups) > 1 and (unassigned is not None or by in named("sex", self.frame)):
-            self.unsexed, size = lacking, self.numbers(self.length or self.age)
-            is_small = (size < size[~lacking].median())[lacking & size.notna()]
-            share = is_small.groupby(labels.astype(str).fillna("")).transform("mean")
-            self.juvenile = (share >= _SMALL).reindex(lacking.index, fill_value=False)
-        elif lacking.any():
-            self.notes.append(self._without_a_group(lacking))
+        sexes = named("sex", self.frame[names]) or names[-1:] * (unassigned is not None)
+        for sex in sexes[:1]:
+            self.unsexed = unknown[sex] & (unknown.sum(axis=1) == 1)
+            self._find_juveniles(columns.pop(sex), self._joined(columns))
+        few = listing(map(level_text, labels[rare].unique()))
+        causes = {
+            f"have no known {by!r}": unknown.any(axis=1) & ~self.unsexed,
+            f"are in groups of under {FEWEST} ({few})": rare,
+        }
+        statement = "{count:,} fish {cause}, and were left out."
+        for cause, rows in causes.items():
+            if count := self.count(rows):
+                self.notes.append(
+                    note("no_group", statement, rows=rows.index[rows], count=count, cause=cause)
+                )
 
-    def _without_a_group(self, rows: pd.Series) -> Finding:
-        statement = "{count:,} fish have no known {by!r}, and were left out."
-        return note(
-            "no_group", statement, rows=rows.index[rows], count=self.count(rows), by=self.by
-        )
+    def _joined(self, columns: Mapping[str, pd.Series]) -> pd.Series:
+        texts = [*map(group_text, zip(*columns.values(), strict=True))]
+        return pd.Series(texts or "", self.frame.index)
+
+    def _find_juveniles(self, sex: pd.Series, kind: pd.Series) -> None:
+        """Compare the unsexed with the sexed fish of their `kind`, which is any other columns'."""
+        size, group = self.numbers(self.length or self.age), self.frame[self.by]
+        usual = size.where(group.notna()).groupby(kind).transform("median")
+        # A blank may also mark the fish that were only measured, so those are judged apart.
+        opened = self.having(self.age) | self.having(self.mature or self.age)
+        is_small = (size < usual).where(self.unsexed & size.notna()).astype(float)
+        share = is_small.groupby([sex.astype(str).fillna(""), kind, opened]).transform("mean")
+        self.juvenile = self.unsexed & (share >= _SMALL)
+        kinds = kind.groupby(group, observed=True).first()
+        self.chances = pd.DataFrame({str(g): 1.0 * (kind == own) for g, own in kinds.items()})
 
     def numbers(self, name: str | None) -> pd.Series:
         """Return a column's numbers, with a plus group's first age; NaN if there is no column."""
@@ -135,11 +161,12 @@ class Survey:
         parts = [self.frame[self.within(groups)]]
         young = self.frame[self.juvenile & self.having(columns[0])]
         young = young.sort_values(list(filter(None, columns)), key=_sortable)
-        chances = self.chances.reindex(young.index, columns=list(map(str, self.groups)))
-        chances = chances.fillna(1).to_numpy(float) + 1e-12
+        chances = self.chances.reindex(young.index).to_numpy(float)
+        # Where the table has one sex, half of the juveniles are of the other.
+        other = 1e-12 + (chances.sum(axis=1) == 1) * (not self.has_chances_from_growth)
         rest = self.fish[young.index].to_numpy()
         for at, group in enumerate(self.groups if len(young) else []):
-            expected = np.cumsum(rest * chances[:, at] / chances[:, at:].sum(axis=1))
+            expected = np.cumsum(rest * chances[:, at] / (chances[:, at:].sum(axis=1) + other))
             counts = np.diff(np.floor(expected + 0.5), prepend=0)
             rest, part = (
                 rest - counts,

@@ -128,6 +128,39 @@ def test_stages_must_be_classed():
     pd.testing.assert_frame_equal(told(coded, mature_stages=["IV"]).table, told(fish).table)
 
 
+@slow
+@pytest.mark.parametrize("sexes", [["F", "M", "U"], ["F", "U"]])
+def test_juveniles_count_where_growth_cannot_take_them_as_a_mixture(sexes):
+    whole, unsexed = stock(3000), stock(3000, sexed_from=25)
+    expected = told(whole[["sex", "age", "mature"]]).table.loc[("F", "A50"), "estimate"]
+    fish = unsexed.loc[unsexed["sex"].isin(sexes), ["sex", "age", "mature"]]
+    other = told(
+        pd.concat([fish.assign(species="cod"), whole.assign(species="ling")]), length=False
+    )
+    assert other.table.loc[("cod, F", "A50"), "estimate"] == pytest.approx(expected, abs=0.12)
+
+
+def test_mortality_is_by_the_year_in_any_unit():
+    ages = stock()["age"]
+    expected = told({"age": ages}).table
+    pd.testing.assert_frame_equal(told({"age_months": 12 * ages}).table, expected)
+    pd.testing.assert_frame_equal(told({"age": 12 * ages}, time_unit="month").table, expected)
+
+
+def test_another_unit_stops_only_what_it_spoils():
+    fish = stock()[["tl", "wt", "age"]]
+    story = told(fish.assign(wt=fish["wt"].mask(fish.index < 90, fish["wt"] / 1000)))
+    assert story.growth.converged
+    assert "another unit" in reasons(story)["length_weight"]
+    with pytest.raises(ng.DataError, match="another unit") as caught:
+        told(fish.assign(tl=fish["tl"].mask(fish.index < 90, 10 * fish["tl"])))
+    assert "suspects" not in str(caught.value)
+
+
+def test_a_slip_of_the_pen_is_no_maximum_age():
+    assert "110" in reasons(told({"age": [110, *stock()["age"]]}))["natural_mortality"]
+
+
 def test_a_plus_group_is_no_maximum_age():
     ages = stock()["age"]
     story = told({"age": ages.astype(str).mask(ages >= 8, "8+")})
@@ -150,6 +183,7 @@ def test_a_catch_at_age_is_never_taken_for_single_fish():
         ({}, {"length": "tl", "weight": "tl"}, "two purposes"),
         ({}, {"age": False, "length": False}, "needs ages"),
         ({}, {"max_age": {"X": 9}}, "names no group 'X'"),
+        ({}, {"width": -1}, "width= must be above zero"),
         ({}, {"unassigned": "U"}, "No fish has 'U'"),
         ({"weight": 1.0}, {}, "could be the column 'wt' or 'weight'"),
         ({"tl": ["lost", *range(1, 30)]}, {}, "text among numbers"),
