@@ -314,18 +314,28 @@ class PredictionResults:
 class SharePredictions(PredictionResults):
     """An ogive's shares. Their intervals are found for the log odds, and a fish has none."""
 
-    _of_shares = True
+    _of_shares, has_plateau = True, False
 
     def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
         if obs:
             raise DataError("A fish is mature or not, so only the share has an interval.")
         share, error, df = self._mean
-        with np.errstate(all="ignore"):
-            reach = critical_values(alpha, df) * error / (share * (1 - share))
-            reach = np.where((share == 0) | (share == 1), 0.0, reach)
-            return np.asarray(
-                special.expit(special.logit(share)[:, None] + np.outer(reach, [-1, 1]))
-            )
+        return share_limits(share, critical_values(alpha, df) * error, self.has_plateau)
+
+
+def share_limits(share: Array, reach: Array, has_plateau: bool) -> Array:
+    """Return the ends of intervals that are symmetric in the log odds, from their half widths.
+
+    Under a plateau that may be 1, the error far exceeds 1 - share, and the lower end would fall to
+    zero. So it goes no lower than Wilson's, for the number of fish that would give that error.
+    """
+    with np.errstate(all="ignore"):
+        odds = np.where((share == 0) | (share == 1), 0.0, reach / (share * (1 - share)))
+        ends = special.expit(special.logit(share)[:, None] + np.outer(odds, [-1, 1]))
+        k = reach * odds  # z^2 over that number
+        wilson = (share + k / 2 - np.sqrt(reach**2 + k**2 / 4)) / (1 + k)
+    ends[:, 0] = np.where(has_plateau & (share > 0.5), np.fmax(ends[:, 0], wilson), ends[:, 0])
+    return np.asarray(ends)
 
 
 def shares_with_intervals(
@@ -338,7 +348,9 @@ def shares_with_intervals(
         stretch = np.where(ratio == 1, 1.0, ratio * (1 - share) / (1 - rows.sizes))
     mean = _Estimate(share, errors * stretch, df if fit.covariance_options.use_t else np.inf)
     of_a_fish = mean._replace(error=np.sqrt(share * (1 - share)))
-    return SharePredictions(rows.index, mean, of_a_fish, False, 0.0, None)
+    results = SharePredictions(rows.index, mean, of_a_fish, False, 0.0, None)
+    results.has_plateau = "plateau" in fit.spec.form.parameters
+    return results
 
 
 def warn_of_undefined(rows: list[Any]) -> None:
