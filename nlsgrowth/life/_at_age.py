@@ -12,14 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from nlsgrowth._typing import Array
 from nlsgrowth.analysis._derived import Quantity
 from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._predict import predict
-from nlsgrowth.analysis._prediction import Predictions, critical_values
+from nlsgrowth.analysis._prediction import Predictions, critical_values, share_limits
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._spread import Spread, Squares
 from nlsgrowth.solver._cells import Places
@@ -27,9 +26,6 @@ from nlsgrowth.solver._cells import Places
 _NODES = np.linspace(-5, 5, 201)  # normal scores; an even grid resolves a steep ogive
 _STEP = 1e-4
 _MOST_AGES = 400
-_LOG, _LOGIT = (np.log, np.exp), (special.logit, special.expit)
-
-Scale = tuple[Callable[[Array], Array], Callable[[Array], Array]]
 
 
 class GroupCurve(NamedTuple):
@@ -74,12 +70,15 @@ class GroupCurve(NamedTuple):
         return np.einsum("kp,pq,kq->k", slopes, allowance.covariance, slopes), allowance.df(slopes)
 
 
-def _with_ends(value: Array, parts: list[tuple[Array, Any]], scale: Scale, alpha: float) -> Array:
-    """Add an interval to values on some scale, from independent variances with their df."""
+def _reach(parts: list[tuple[Array, Any]], alpha: float) -> Array:
+    """Return the half width of an interval, from independent variances with their df."""
     total = sum(variance for variance, _ in parts) + 1e-30
     df = 1 / sum((variance / total) ** 2 / df + 1e-12 for variance, df in parts)  # Satterthwaite's
-    reach = critical_values(alpha, df) * np.sqrt(total)
-    return scale[1](value[:, None] + reach[:, None] * [0, -1, 1])
+    return np.asarray(critical_values(alpha, df) * np.sqrt(total))
+
+
+def _with_ends(value: Array, reach_of_log: Array) -> Array:
+    return np.asarray(value[:, None] * np.exp(np.outer(reach_of_log, [0, -1, 1])))
 
 
 class LengthAtAge:
@@ -96,9 +95,11 @@ class LengthAtAge:
         count = int(rows.sum())
         first = np.zeros(count, dtype=int)
         places = Places(sample.age[rows], first, np.empty((0, count)))
-        squares = Squares.of(
-            fit.quantile_residuals[rows], fit.leverages[rows], sample.counts[rows], np.arange(count)
-        )
+        # Weights are raising factors here, so they count fish, up to Kish's effective number.
+        counts, weights = sample.counts[rows], sample.weights[rows]
+        fish = counts * weights * (counts @ weights) / (counts @ weights**2)
+        scores = fit.quantile_residuals[rows] / np.sqrt(weights)
+        squares = Squares.of(scores, fit.leverages[rows], fish, np.arange(count))
         with np.errstate(all="ignore"):
             spread = Spread(places, fit.fitted[rows], squares, first, 3, False)
         own = fit.spec.likelihood.sd(predictions.conditions(np.ones(len(ages))))
@@ -106,8 +107,8 @@ class LengthAtAge:
         self.log_sd_variance = spread.log_variance_error(self.mean, ages) ** 2 / 4
         self.df = max(squares.fish.sum() - 5, 1)
 
-    def mean_of(self, other: GroupCurve, scale: Scale) -> tuple[Array, list[tuple[Array, Any]]]:
-        """Return the mean of another curve of length, on a scale, and the parts of its variance."""
+    def mean_of(self, other: GroupCurve) -> tuple[Array, list[tuple[Array, Any]]]:
+        """Return the mean of another curve of length, and the parts of its variance."""
 
         def averaged(shift: float = 0.0, stretch: float = 0.0) -> Callable[[Array], Array]:
             scores = _NODES * np.exp(stretch) + shift
@@ -115,10 +116,7 @@ class LengthAtAge:
             chances = np.exp(-(_NODES**2) / 2) * (lengths > 0)
             chances /= chances.sum(axis=1, keepdims=True)
             values = other.values(np.maximum(lengths, 1e-6 * lengths.max()))
-            most = np.inf if scale is _LOG else 1 - 1e-9
-            return lambda points: scale[0](
-                (values(points) * chances).sum(axis=-1).clip(1e-99, most)
-            )
+            return lambda points: (values(points) * chances).sum(axis=-1)
 
         of_params, own = averaged(), other.fit.params[None]
         value = of_params(own)[0]
@@ -138,9 +136,15 @@ def _mean_weights(lengths: LengthAtAge, curve: GroupCurve, alpha: float) -> Arra
     counts = fit.spec.sample.counts[rows]
     df = max(counts.sum() - 2, 1)
     variance = counts @ fit.weighted_residuals[rows] ** 2 / df
-    logs, parts = lengths.mean_of(curve, _LOG)
-    parts.append((np.full(len(logs), variance**2 / (2 * df)), df))
-    return _with_ends(logs + variance / 2, parts, _LOG, alpha)
+    weight, parts = lengths.mean_of(curve)
+    parts.append(((weight * variance) ** 2 / (2 * df), df))
+    return _with_ends(weight * np.exp(variance / 2), _reach(parts, alpha) / weight)
+
+
+def _shares_mature(lengths: LengthAtAge, ogive: GroupCurve, alpha: float) -> Array:
+    share, parts = lengths.mean_of(ogive)
+    share, has_plateau = share.clip(0, 1), "plateau" in ogive.fit.spec.form.parameters
+    return np.column_stack([share, share_limits(share, _reach(parts, alpha), has_plateau)])
 
 
 def _ages(curve: GroupCurve) -> Array:
@@ -167,11 +171,11 @@ def group_at_age(fits: Mapping[str, Fit], group: Any, alpha: float) -> pd.DataFr
         lengths = LengthAtAge(growth, ages)
         columns["length"] = growth.with_intervals(ages, alpha)
         parts = [(lengths.log_sd_variance, lengths.df)]
-        columns["sd"] = _with_ends(np.log(lengths.sd), parts, _LOG, alpha)
+        columns["sd"] = _with_ends(lengths.sd, _reach(parts, alpha))
         if weight is not None:
             columns["weight"] = _mean_weights(lengths, weight, alpha)
         if by_age is None and by_length is not None:
-            columns["mature"] = _with_ends(*lengths.mean_of(by_length, _LOGIT), _LOGIT, alpha)
+            columns["mature"] = _shares_mature(lengths, by_length, alpha)
     if by_age is not None:
         columns["mature"] = by_age.with_intervals(ages, alpha)
     names = [name + end for name in columns for end in ("", "_lower", "_upper")]

@@ -9,7 +9,7 @@ from nlsgrowth.life._survey import Survey
 from nlsgrowth.report._wording import Wording
 
 _LENGTHS = {"tl|total": "Total length", "fl|fork": "Fork length", "sl|standard": "Standard length"}
-_SEXES = {"f": "Females", "female": "Females", "m": "Males", "male": "Males"}
+_SEXES = {"f": "females", "female": "females", "m": "males", "male": "males"}
 
 
 def usual_labels(survey: Survey, asked: Mapping[str, Any]) -> dict[Any, str]:
@@ -29,5 +29,5 @@ def usual_labels(survey: Survey, asked: Mapping[str, Any]) -> dict[Any, str]:
             labels[name] = (noun if is_usual else name) + f" ({unit})" * bool(unit)
     if survey.by in named("sex", survey.table):
         sexes = {group: _SEXES.get(str(group).casefold()) for group in survey.groups}
-        labels |= sexes if set(sexes.values()) == {"Females", "Males"} and len(sexes) == 2 else {}
+        labels |= sexes if set(sexes.values()) == {"females", "males"} and len(sexes) == 2 else {}
     return labels

@@ -142,17 +142,20 @@ def _remarks(parts: Parts, assumes_years: bool) -> list[Finding]:
         statement = "The ages were taken to be in years."
         remarks.append(note("years_assumed", statement, "If they are not, give {time_unit=}."))
     growth = parts.results.get("growth")
-    if growth is not None and fit_of(growth).spec.sampling.stratified:
-        statement = (
-            "The aged fish were taken to have been chosen by length, since {cause}. The growth "
-            "curve therefore uses the unaged fish too."
+    if growth is not None and parts.is_stratified():
+        remarks.append(
+            note(
+                "taken_as_stratified",
+                "The aged fish were taken to have been chosen by length, since {cause}. {use}",
+                cause="they are few"
+                if parts.are_few_aged()
+                else "their lengths differ from others'",
+                use="The growth curve therefore uses the unaged fish too."
+                if fit_of(growth).spec.sampling.stratified
+                else "For the growth curve, each was weighted by the fish measured for each one "
+                "aged in its length class, since a likelihood of all fish disagreed with that.",
+            )
         )
-        cause = (
-            "most fish were not aged"
-            if parts.are_most_unaged()
-            else "their lengths differ from the others'"
-        )
-        remarks.append(note("taken_as_stratified", statement, cause=cause))
     for rows in (survey.juvenile, survey.unsexed & ~survey.juvenile):
         uses = {name: "left out" for name in parts.results if name in NAMES}
         if rows is survey.juvenile:

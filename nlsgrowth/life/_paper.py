@@ -64,7 +64,6 @@ def _of_a_fit(name: str, result: GrowthResults, survey: Survey, request: Request
         return text
 
     draft.findings, draft.doubts = [*map(renamed, draft.findings)], [*map(renamed, draft.doubts)]
-    draft.of_groups = renamed(draft.of_groups)
     return draft
 
 
@@ -76,11 +75,14 @@ def _of_a_part(name: str, parts: Parts, request: Request, words: Wording) -> Dra
         _further.add_natural_mortality(draft, result, {"growth": parts.results.get("growth")})
     elif name == "catch_curve":
         _ages.add_age_catch_curve(draft, result)
+        if result.test is not None:
+            draft.groups_differ = bool(result.test["pvalue"] < request.alpha)
     else:
         _ages.add_age_composition(draft, result)
     draft.lead = draft.results[0].blocks
     if name == "ages" and len(result.table) > _MOST_ROWS:
         draft.appendices.append(Section("Age composition", [draft.lead.pop(0)]))
+        draft.findings.append("The appendix has the table of each age's fish.")
     return draft
 
 
@@ -127,6 +129,12 @@ def _results(drafts: Mapping[str, Draft], has_all_estimates: bool) -> Iterator[B
         yield sentences(*draft.findings)
         is_repeated = has_all_estimates and name in NAMES
         yield from (b for b in draft.lead if not (is_repeated and isinstance(b, Listing)))
+
+
+def _differences(drafts: Mapping[str, Draft], by: str) -> Iterator[str]:
+    for differ, verdict in ((True, "a"), (False, "no clear")):
+        if titles := [TITLES[name] for name in drafts if drafts[name].groups_differ is differ]:
+            yield f"Tests show {verdict} difference by {by} in {listing(titles)}."
 
 
 def _doubts(table: pd.DataFrame, drafts: Mapping[str, Draft], words: Wording) -> Iterator[str]:
@@ -176,7 +184,7 @@ def paper(story: Tabulated, parts: Parts, at_age: pd.DataFrame, request: Request
         *tables.summary_sentences(table, survey, words, request.level),
         "The maximum age is that of the oldest fish sampled, so M is too high if the stock is "
         "fished or the sample small." * ("natural_mortality" in drafts and not asked["max_age"]),
-        *(draft.of_groups for draft in drafts.values()),
+        *_differences(drafts, words.noun(survey.by or "")),
         "Some results need care; see the caveats." * bool(caveats),
     )
     methods = [" ".join(map(words.sentence, request.prepared)), *_methods(drafts)]

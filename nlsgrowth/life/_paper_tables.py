@@ -10,7 +10,7 @@ from nlsgrowth._messages import listing
 from nlsgrowth.life._survey import Survey
 from nlsgrowth.report._document import Block, Listing
 from nlsgrowth.report._headline import values_text
-from nlsgrowth.report._numbers import significant
+from nlsgrowth.report._numbers import column_texts, significant
 from nlsgrowth.report._tables import ENDS, interval_cells, table_of
 from nlsgrowth.report._wording import Wording
 from nlsgrowth.text._rendering import level_text
@@ -42,6 +42,10 @@ PARAMETERS = {
     "M": TableParameter("M", "Natural mortality from that age", "yearly"),
 }
 _MAIN = ("b", "Linf", "K", "L50", "A50", "Z", "M")
+_RAISED = str.maketrans(
+    "-0123456789", "\u207b\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079"
+)
+_WIDEST = 74  # letters of figures that fit across a page
 _SIDE_BY_SIDE = 3  # groups
 _MOST_AGES = 30  # rows of a table
 
@@ -83,13 +87,15 @@ def summary_sentences(table: pd.DataFrame, survey: Survey, words: Wording, level
         symbol, meaning, _ = PARAMETERS[name]
         rows, unit = values[name], _unit(name, survey, words)
         text = values_text(rows, names, unit, f"{level} interval" * (not at))
-        if survey.by and rows["estimate"].count() == 1:
-            text += f" for {names[rows['estimate'].idxmax()]}"
-        sentences.append(
-            f"The maximum age predicts a natural mortality, M, {'of ' * (text[0] != 'f')}{text}."
-            if name == "M"
-            else f"The {meaning.lower()}, {symbol}, is {text}."
-        )
+        if survey.by and 1 <= rows["estimate"].count() <= _SIDE_BY_SIDE:  # the table has intervals
+            rounded = column_texts(rows.to_numpy(float).tolist())
+            text = listing(
+                f"{value} {unit}".strip() + f" for {group}"
+                for (value, _), group in zip(rounded, names, strict=True)
+                if value
+            )
+        meaning = "natural mortality that the maximum age predicts" if name == "M" else meaning
+        sentences.append(f"The {meaning.lower()}, {symbol}, is {text}.")
     return sentences
 
 
@@ -103,6 +109,9 @@ def estimates_listing(
     caption = f"Estimates, with {level} intervals in brackets."
     if not values:
         return "", False
+    if "a" in values and (power := int(np.floor(np.log10(values["a"]["estimate"].max())))) < -2:
+        values["a"] *= 10.0**-power
+        units["a"] = f" (\u00d7 10{str(power).translate(_RAISED)})"
     if len(names) > _SIDE_BY_SIDE:
         main = [name for name in _MAIN if name in values]
         figures = {
@@ -148,6 +157,11 @@ def _shown_ages(ages: Any) -> Any:
     return (len(ages) <= _MOST_AGES) | (place < _MOST_AGES / 2) | (ages % step == 0)
 
 
+def _percent(share: float, lower: float, upper: float) -> str:
+    value, *ends = (f"{100 * each:.0f}" for each in (share, lower, upper))
+    return value + f" ({' to '.join(ends)})" * (ends[0] != ends[1])
+
+
 def at_age_listings(
     at_age: pd.DataFrame, survey: Survey, words: Wording, level: str
 ) -> Iterator[Block]:
@@ -164,10 +178,12 @@ def at_age_listings(
         for column in (each for each in headings if each in rows):
             values = rows[[column, f"{column}_lower", f"{column}_upper"]].set_axis(ENDS, axis=1)
             figures[headings[column]] = (
-                ["{:.0f} ({:.0f} to {:.0f})".format(*each) for each in 100 * values.to_numpy()]
+                [_percent(*each) for each in values.to_numpy()]
                 if column == "mature"
                 else interval_cells(values)
             )
+        if sum(max(map(len, cells)) for cells in figures.values()) > _WIDEST:
+            figures = {n: [c.replace(" (", "\n(") for c in cells] for n, cells in figures.items()}
         what = {"length": "mean length", "sd": "its SD among fish", "weight": "mean weight"}
         what["mature"] = "the share mature"
         caption = (

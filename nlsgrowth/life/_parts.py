@@ -1,6 +1,7 @@
 """The analyses of a life history, each for the groups whose fish can support it."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,9 +18,12 @@ from nlsgrowth.curves._maturity import Maturity
 from nlsgrowth.curves._power_law import PowerLaw
 from nlsgrowth.curves._von_bertalanffy import VonBertalanffy
 from nlsgrowth.data._header_units import TIME
+from nlsgrowth.fitting._covariance import CovarianceOptions
+from nlsgrowth.fitting._uncorrected import reweighted
 from nlsgrowth.frequencies.ages._composition import AgeComposition, age_composition
 from nlsgrowth.life._advice import cause_and_remedy, in_own_terms
 from nlsgrowth.life._survey import FEWEST, Survey
+from nlsgrowth.model._curve_likelihood import model_of
 from nlsgrowth.model._growth_model import GrowthModel
 from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.screening._choice_by_size import chosen_by_size
@@ -37,9 +41,21 @@ TITLES = {
     "natural_mortality": "natural mortality",
 }
 _FEW = 0.02  # of the fish, which may be dropped without biasing the rest
+_TESTABLE = 100  # aged fish, which show whether they were chosen by length
 _APART = 2  # among n fish, the oldest is this many times the next with a chance of about 1 / n
 
 Analysis = Callable[[Sequence[Any]], Any]  # it takes the groups, and raises if it cannot answer
+
+
+def _or_reweighted(result: GrowthResults) -> GrowthResults:
+    """Where unaged fish have bent a curve, take the reweighted fit, unless it lacks the unsexed."""
+    fit = fit_of(result)
+    is_bent = any(each.code == "reweighted_fit_differs" for each in fit.findings)
+    if not is_bent or fit.spec.sample.memberships is not None or (other := reweighted(fit)) is None:
+        return result
+    other = replace(other, findings=(*fit.input_warnings, *other.findings))
+    other = other.with_covariance(CovarianceOptions("HC3"))
+    return GrowthResults(model_of(type(result.model), other.spec), other)
 
 
 class Parts:
@@ -130,7 +146,7 @@ class Parts:
             raise DataError(f"Fewer than {FEWEST} fish have both {y!r} and {x!r}.")
         options |= {"freq_weights": survey.counts, "eval_env": -1}
         model = partial(curve.from_formula, f"{y} ~ {x}", rows, **options)
-        if fit_of(result := model(by=survey.by).fit()).has_errors:
+        if fit_of(result := _or_reweighted(model(by=survey.by).fit())).has_errors:
             return result
         # One group's reason need not name it again.
         alone = fit_of(model().fit() if len(groups) == 1 else result)
@@ -143,17 +159,17 @@ class Parts:
         rows = survey.frame[survey.within(groups)]
         return self._fitted(PowerLaw, survey.weight, survey.length, rows, groups)
 
-    def are_most_unaged(self) -> bool:
+    def are_few_aged(self) -> bool:
         """Tell whether the aged fish are a subsample, too small for a test of how it was chosen."""
         survey = self.survey
         aged = survey.count(survey.having(survey.length, survey.age))
-        return survey.count(survey.having(survey.length)) > 2 * aged
+        return aged < min(_TESTABLE, survey.count(survey.having(survey.length)) / 2)
 
     def is_stratified(self) -> bool:
         """Tell whether the aged fish were, or may well have been, chosen by their length."""
         survey = self.survey
         measured, aged = survey.having(survey.length), survey.having(survey.length, survey.age)
-        if self.are_most_unaged():
+        if self.are_few_aged():
             return True
         columns = (survey.numbers(survey.length), aged, survey.fish, 0 * measured)
         return bool(measured.any()) and chosen_by_size(*(c[measured].to_numpy() for c in columns))

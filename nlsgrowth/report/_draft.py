@@ -52,7 +52,7 @@ class Draft:
     findings: list[str] = field(default_factory=list)
     main_values: str = ""  # as the first finding has them, for a comparison to quote
     of_effects: list[str] = field(default_factory=list)  # the findings on time, place or smooths
-    of_groups: str = ""  # the finding on whether the groups differ
+    groups_differ: bool | None = None  # None if that was not tested
     doubts: list[str] = field(default_factory=list)
     was_checked: bool = False  # so that having no doubts means something
     warnings: list[str] = field(default_factory=list)

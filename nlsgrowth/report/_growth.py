@@ -157,16 +157,16 @@ def _add_estimates(
     has_sizes = any(each.heading == words.size_at_age for each in draft.results)
     plain = [each for each in fit.random.of_units if each.independent]  # the others have sections
     plain = [each for each in plain if not (in_time(fit) and isinstance(each, YearAndAge))]
-    draft.of_groups = _findings.group_sentence(
-        pvalues, groups_text(fit, words), name_of_test(fit, test), alpha, words.subject
-    )
+    draft.groups_differ = bool(pvalues["all"] < alpha) if pvalues.get("all", -1) >= 0 else None
     draft.findings += [
         f"Fitted to {fish}, {gives} {draft.main_values}.",
         headline.other_values(),
         ""
         if headline.is_a_size_at_age or has_sizes
         else size_sentence(spec, partial(predict, fit), alpha, words),
-        draft.of_groups,
+        _findings.group_sentence(
+            pvalues, groups_text(fit, words), name_of_test(fit, test), alpha, words.subject
+        ),
         "That does not show that each of them matters." * is_joint,
         *_covariates.slope_sentences(fit, found.ends, words),
         _findings.variation_sentence(fit, words, plain),

@@ -80,6 +80,28 @@ def test_values_at_age_are_near_the_truth(design):
 
 
 @slow
+def test_where_unaged_fish_bend_the_curve_the_aged_are_reweighted(tmp_path):
+    fish = stock(8000).query("sex == 'F'")[["tl", "age"]]
+    fish["tl"] = (fish["tl"] + 5 * np.sin(2 * fish["age"])).round()  # which no curve follows
+    whole = told(fish).at_age.loc[1:6, ["length", "sd"]]
+    story = told(fish.assign(age=fish["age"].where(fish.groupby(fish["tl"] // 2).cumcount() < 40)))
+    assert "each was weighted" in client_text(page_of(story, tmp_path))
+    assert story.at_age.loc[1:6, "length"].tolist() == pytest.approx(whole["length"].tolist(), 0.02)
+    assert story.at_age.loc[1:6, "sd"].tolist() == pytest.approx(whole["sd"].tolist(), 0.25)
+
+
+def test_a_plateau_near_one_keeps_the_interval_of_the_old_near_one():
+    age = np.repeat(np.arange(1, 13), 200)
+    mature = np.tile(np.arange(200) + 0.5, 12) / 200 < special.expit(1.5 * (age - 4))
+    mature[-1] = False
+    fit = ng.Maturity.from_formula(
+        "mature ~ age", {"age": age, "mature": mature}, plateau=True
+    ).fit()
+    fit = fit.get_robustcov_results("cluster", groups=np.arange(2400) % 3)
+    assert fit.get_prediction([12]).conf_int()[0, 0] > 0.95
+
+
+@slow
 def test_counts_equal_repeated_rows_in_any_order():
     fish = stock(500, sexed_from=30).drop(columns="wt").round()
     counted = fish.value_counts().rename("count").reset_index()
