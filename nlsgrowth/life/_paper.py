@@ -112,8 +112,12 @@ def _methods(drafts: Mapping[str, Draft]) -> Iterator[Block]:
     curves = {name: draft for name, draft in drafts.items() if name in NAMES}
     first, *others = [each.methods for each in curves.values()] or [[]]
     shared = [text for text in first if others and all(text in each for each in others)]
+    by_length = curves["maturity_by_length"].methods if "maturity_by_length" in curves else None
     for name, draft in curves.items():
         yield Subheading(TITLES[name].capitalize())
+        if name == "maturity_by_age" and draft.methods == by_length:
+            yield "The same was done with age in place of length."
+            continue
         yield " ".join(text for text in draft.methods if text not in shared)
         yield from draft.model
     rest = [text for name in drafts if name not in NAMES for text in drafts[name].methods]
@@ -154,7 +158,10 @@ def _doubts(table: pd.DataFrame, drafts: Mapping[str, Draft], words: Wording) ->
 def _assumptions(survey: Survey, drafts: Mapping[str, Draft], words: Wording) -> str:
     sizes = filter(None, [survey.length, survey.weight])
     unitless = [words.noun(name) for name in sizes if not words.unit(words.name(name))]
+    youngest = survey.numbers(survey.age)[survey.having(survey.age, survey.length)].min()
     return sentences(
+        f"No fish is younger than {youngest:g}, and the growth curve does not hold below that age."
+        * bool("growth" in drafts and youngest > 2),
         "The estimates describe the sample, with any years and places pooled unless they are its "
         "groups. They hold for the stock as far as the sample is typical of it.",
         "Ages were taken to be read without error." * bool(survey.age),
