@@ -60,6 +60,7 @@ def notes_on_ends(names: Sequence[str], outcome: Array, alpha: float) -> list[Fi
         )
 
     notes = []
+    is_growth = not any(name.startswith(("x50", "x95", "slope", "plateau")) for name in names)
     is_a_share = np.repeat([name.startswith("plateau") for name in names], 2)
     outcome = np.where(is_a_share & (outcome == BOUND), FOUND, outcome)  # which ends at 1 by nature
     if (outcome == OPEN).any():
@@ -67,11 +68,11 @@ def notes_on_ends(names: Sequence[str], outcome: Array, alpha: float) -> list[Fi
             warning(
                 "open_interval",
                 "The data leave {percent:g}% profile intervals open, so these ends are infinite: "
-                "{ends}. The fit stays acceptable however far the parameter goes that way, or "
-                "until the curve has no asymptote or is a broken line.",
+                "{ends}. The fit stays acceptable however far the parameter goes that way{until}.",
                 "Smaller or larger fish would close them.",
                 percent=100 * (1 - alpha),
                 ends=which(OPEN),
+                until=", or until the curve has no asymptote or is a broken line" * is_growth,
             )
         )
     if (outcome == BOUND).any():

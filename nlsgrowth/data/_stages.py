@@ -24,7 +24,7 @@ _HABITS = [
     ("n|no", "y|yes"),
     ("i|im|imm|immature|j|juv|juvenile|virgin", "m|mat|mature|a|adult|ripe|spawning|spent"),
 ]
-_MAY_BE_IMMATURE = "|".join([*(young for young, _ in _HABITS), "developing|maturing|subadult"])
+_MAY_BE_IMMATURE = "|".join([*(young for young, _ in _HABITS), "developing|maturing|subadult|yoy"])
 _UNKNOWN = r"u|un|unk|unknown|undet(ermined)?|indet(erminate)?|n/?a|nd|\?+|-+|\.|-\d+|99+|"
 _ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x")
 
@@ -92,6 +92,8 @@ def read_stages(
     """Return 1, 0 or NaN for each row, and `tell` of the stages that were left out."""
     column = str(values.name)
     keys = {label: _key(label) for label in values.dropna().drop_duplicates().tolist()}
+    if not keys:
+        raise DataError(f"Column {column!r} has no stages in the rows that are used.", column)
     keys = dict(sorted(keys.items(), key=lambda each: (_rank(each[1]) or (0, ""), each[1])))
     old, young = (
         {*map(_key, [] if each is None else _as_list(each))} for each in (mature, immature)

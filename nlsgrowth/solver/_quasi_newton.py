@@ -109,11 +109,12 @@ def bfgs_update(curvature: Array, step: Array, change: Array) -> Array:
     if seen < 0.2 * along:
         share = 0.8 * along / (along - seen)
         change = share * change + (1 - share) * expected
-    return (
+    updated = (
         curvature
         - np.outer(expected, expected) / along
         + np.outer(change, change) / (step @ change)
     )
+    return updated if np.isfinite(updated).all() else curvature  # slopes overflow at a step
 
 
 def climb(

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
 import nlsgrowth as ng
+from nlsgrowth._parallel import generator_for
+from validation.maturity_study import Design, staged_fish
 
 LINKS = sm.families.links
 
@@ -103,6 +105,14 @@ def test_fish_that_are_sure_to_be_mature_leave_random_effects_alone(staged, ogiv
     more = pd.concat([data, data[::30].assign(tl=160, mature=1)], ignore_index=True)
     options = {"ogive": ogive, "plateau": False, "random": {"lake": "x50"}, "suspects": "keep"}
     assert_allclose(fitted(more, **options).params, fitted(data, **options).params, rtol=1e-3)
+
+
+@pytest.mark.grid(0)
+@pytest.mark.filterwarnings("ignore::nlsgrowth.GrowthWarning")
+def test_a_plateau_that_makes_a_step_does_not_stop_a_fit_with_random_effects():
+    fish = staged_fish(generator_for(60, 84), 60, "length", Design(unit="year"))
+    res = fitted(fish, "mature ~ length", random={"year": "x50"})
+    assert res.llf >= glm(fish, "mature ~ length").llf - 1e-3
 
 
 def test_units_and_row_order_change_nothing(staged):
@@ -239,3 +249,10 @@ def test_on_a_sure_growth_curve_the_age_at_maturity_has_the_limits_of_x50(staged
     lengths = ogive.by_group().query("parameter == 'x50'")[["lower", "upper"]]
     ages = growth.age_at(ogive)[["lower", "upper"]]
     assert_allclose(ages, -4 * np.log(1 - lengths / 60), rtol=1e-3)
+
+
+def test_an_open_interval_is_explained_without_an_asymptote():
+    with pytest.warns(ng.IdentifiabilityWarning, match="hardly show"):
+        res = fitted({"tl": [20, 24, 27, 29, 31, 34], "mature": [0, 1, 0, 1, 0, 1]}, plateau=False)
+    with pytest.warns(ng.GrowthWarning, match="however far the parameter goes that way\\."):
+        assert np.isinf(res.conf_int().loc["x95", 1])

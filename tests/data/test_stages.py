@@ -32,7 +32,7 @@ def assert_same(one, other):
         ([1], [2], 2),
         (["I", "IIa"], ["IIb", "III", "IV"], ["iib", "III", "IV", "V"]),
         ([1.0, 2.0], [3.0, 4.0], ["3", "4"]),
-        (["virgin", "developing"], ["ripe", "resting"], ["ripe", "resting"]),
+        (["yoy", "virgin", "developing"], ["ripe", "resting"], ["ripe", "resting"]),
     ],
 )
 def test_stages_give_what_ones_and_zeros_do(staged, immature, mature, listed):
@@ -100,3 +100,9 @@ def test_a_comparison_may_stand_on_the_left(staged):
 def test_shares_need_their_fish(share, options, words):
     with pytest.raises(ng.DataError, match=words):
         fitted({"stage": share, "tl": [20, 30, 40], "n": [8, 8, 8]}, **options)
+
+
+@pytest.mark.parametrize("mature", [None, ["III"]])
+def test_a_column_without_stages_is_named(staged, mature):
+    with pytest.raises(ng.DataError, match="'stage' has no stages"):
+        fitted(staged.assign(stage=None), mature=mature)
