@@ -130,8 +130,6 @@ def _contradicts(value: float, role: Role, distances: Array) -> bool:
         return bool(typical > (-2 / np.sqrt(count) if value else max(1, 3.5 / np.sqrt(count))))
     if count < 2 and abs(value) < 999:
         return False  # a lone 99 is as likely a slip of the pen
-    if count < 3 and role == "size" and value in _RARE and 0 < typical < 8:
-        return False  # among thousands of fish, the two largest can well be 77
     return abs(typical) > (3 if role == "age" else 5)
 
 
