@@ -12,6 +12,7 @@ from nlsgrowth.analysis._prediction import (
     with_intervals,
 )
 from nlsgrowth.analysis._row_units import LEVELS
+from nlsgrowth.analysis._share_prediction import shares_with_intervals
 from nlsgrowth.analysis._unit_prediction import UnitPredictions
 from nlsgrowth.fitting._fit import Fit
 
@@ -36,6 +37,8 @@ def predict(
     rows, kind = rows_to_predict(fit, exog, level), what_to_predict(fit, which)
     if isinstance(rows, UnitPredictions):
         results = rows.results(kind, weights)
+    elif fit.spec.likelihood.binomial:
+        results = shares_with_intervals(fit, rows, rows.df())
     else:
         results = with_intervals(fit, rows, kind, weights, rows.df())
     results.notes = median_notes(fit, which)

@@ -185,7 +185,7 @@ class Predictions:
         return self._spread(sizes)
 
 
-class _Estimate(NamedTuple):
+class Estimate(NamedTuple):
     """Sizes, their standard errors on the scale of the fit, and the df of those."""
 
     size: Array
@@ -232,8 +232,8 @@ class PredictionResults:
     def __init__(
         self,
         index: pd.Index,
-        mean: _Estimate,
-        fish: _Estimate,
+        mean: Estimate,
+        fish: Estimate,
         logarithmic: bool,
         origin: Numeric,
         new_fish: _NewFish | None,
@@ -311,48 +311,6 @@ class PredictionResults:
         return "\n".join([repr(self.summary_frame()), *map(labelled, self.notes)])
 
 
-class SharePredictions(PredictionResults):
-    """An ogive's shares. Their intervals are found for the log odds, and a fish has none."""
-
-    _of_shares, has_plateau = True, False
-
-    def conf_int(self, obs: bool = False, alpha: float = 0.05) -> Array:
-        if obs:
-            raise DataError("A fish is mature or not, so only the share has an interval.")
-        share, error, df = self._mean
-        return share_limits(share, critical_values(alpha, df) * error, self.has_plateau)
-
-
-def share_limits(share: Array, reach: Array, has_plateau: bool) -> Array:
-    """Return the ends of intervals that are symmetric in the log odds, from their half widths.
-
-    Under a plateau that may be 1, the error far exceeds 1 - share, and the lower end would fall to
-    zero. So it goes no lower than Wilson's, for the number of fish that would give that error.
-    """
-    with np.errstate(all="ignore"):
-        odds = np.where((share == 0) | (share == 1), 0.0, reach / (share * (1 - share)))
-        ends = special.expit(special.logit(share)[:, None] + np.outer(odds, [-1, 1]))
-        k = reach * odds  # z^2 over that number
-        wilson = (share + k / 2 - np.sqrt(reach**2 + k**2 / 4)) / (1 + k)
-    ends[:, 0] = np.where(has_plateau & (share > 0.5), np.fmax(ends[:, 0], wilson), ends[:, 0])
-    return np.asarray(ends)
-
-
-def shares_with_intervals(
-    fit: Fit, rows: Predictions, df: Numeric, ratio: Numeric = 1.0
-) -> SharePredictions:
-    """Give some rows' shares, times a `ratio`, their intervals."""
-    errors = rows.standard_errors(allowance_of(fit).covariance)
-    share = rows.sizes * ratio
-    with np.errstate(all="ignore"):  # the error of the log odds stays
-        stretch = np.where(ratio == 1, 1.0, ratio * (1 - share) / (1 - rows.sizes))
-    mean = _Estimate(share, errors * stretch, df if fit.covariance_options.use_t else np.inf)
-    of_a_fish = mean._replace(error=np.sqrt(share * (1 - share)))
-    results = SharePredictions(rows.index, mean, of_a_fish, False, 0.0, None)
-    results.has_plateau = "plateau" in fit.spec.form.parameters
-    return results
-
-
 def warn_of_undefined(rows: list[Any]) -> None:
     """Warn of rows to predict at which the curve has no size."""
     statement = "The curve gives no size in {rows:rows}: it is not defined there."
@@ -376,8 +334,6 @@ def with_intervals(
     fit: Fit, rows: Predictions, which: str, weights: object, df: Numeric
 ) -> PredictionResults:
     """Give some rows' sizes their intervals; the curve's error has `df` degrees of freedom."""
-    if fit.spec.likelihood.binomial:
-        return shares_with_intervals(fit, rows, df)
     likelihood, curve, weights = fit.spec.likelihood, rows.sizes, rows.precisions(weights)
     df, df_of_fish = (df, fit.df_resid) if fit.covariance_options.use_t else (np.inf, np.inf)
     with np.errstate(all="ignore"):
@@ -385,14 +341,14 @@ def with_intervals(
         if likelihood.logarithmic:
             errors /= np.where(curve > 0, curve, np.nan)
         spread = likelihood.sd(at) ** 2 if likelihood.normal else likelihood.distribution(at).var()
-        variance, mean = rows.by_row(spread), _Estimate(curve, errors, df)
+        variance, mean = rows.by_row(spread), Estimate(curve, errors, df)
         if which == "mean" and not likelihood.curve_is(which):
             # The mean rests on the estimated variance too, which is independent of the curve.
             of_variance = variance**2 / (2 * (fit.df_resid or np.nan))
-            mean = _Estimate(curve * np.exp(variance / 2), np.sqrt(errors**2 + of_variance), df)
+            mean = Estimate(curve * np.exp(variance / 2), np.sqrt(errors**2 + of_variance), df)
         elif which == "median" and not likelihood.curve_is(which):
             median = rows.by_row(likelihood.at_normal_score(0.0, at))
-            mean = _Estimate(median, errors * median / curve, df)
+            mean = Estimate(median, errors * median / curve, df)
         new_fish = None if likelihood.normal else rows.new_fish(weights, errors)
         # With clusters the curve's error has few df, but a fish's scatter has those of all rows.
         if np.any(df < df_of_fish):
@@ -411,7 +367,7 @@ def with_intervals(
     return PredictionResults(
         rows.index,
         mean,
-        _Estimate(curve, np.sqrt(errors**2 + variance), df_of_fish),
+        Estimate(curve, np.sqrt(errors**2 + variance), df_of_fish),
         likelihood.logarithmic,
         rows.ages if which == "increment" else 0.0,
         new_fish,

@@ -17,10 +17,10 @@ from nlsgrowth.analysis._prediction import (
     PredictionResults,
     Predictions,
     critical_value,
-    shares_with_intervals,
     with_intervals,
 )
 from nlsgrowth.analysis._row_units import with_units
+from nlsgrowth.analysis._share_prediction import shares_with_intervals
 from nlsgrowth.distributions._conditions import Conditions
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.solver._cells import numbered

@@ -18,7 +18,8 @@ from nlsgrowth.analysis._derived import Quantity
 from nlsgrowth.analysis._few_units import allowance_of
 from nlsgrowth.analysis._groups import Groups
 from nlsgrowth.analysis._predict import predict
-from nlsgrowth.analysis._prediction import Predictions, critical_values, share_limits
+from nlsgrowth.analysis._prediction import Predictions, critical_values
+from nlsgrowth.analysis._share_prediction import share_limits
 from nlsgrowth.fitting._fit import Fit
 from nlsgrowth.inference._spread import Spread, Squares
 from nlsgrowth.solver._cells import Places
