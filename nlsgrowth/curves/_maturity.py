@@ -31,6 +31,7 @@ class _Ogive:
     text: str
     z50: float
     z95: float
+    rise: str  # z95 - z50
 
 
 def _probit_odds(z: Array) -> Array:
@@ -49,9 +50,13 @@ def _cloglog_odds(z: Array) -> Array:
 
 
 _OGIVES = {
-    "logit": _Ogive(lambda z: z, "1 / (1 + exp(-z))", 0.0, np.log(19)),
+    "logit": _Ogive(lambda z: z, "1 / (1 + exp(-z))", 0.0, np.log(19), "log(19)"),
     "probit": _Ogive(
-        lambda z: with_slope(z, _probit_odds, _probit_slope), "pnorm(z)", 0.0, special.ndtri(0.95)
+        lambda z: with_slope(z, _probit_odds, _probit_slope),
+        "pnorm(z)",
+        0.0,
+        special.ndtri(0.95),
+        "1.644853627",
     ),
     "cloglog": _Ogive(
         lambda z: with_slope(
@@ -60,6 +65,7 @@ _OGIVES = {
         "1 - exp(-exp(z))",
         np.log(np.log(2)),
         np.log(np.log(20)),
+        "log(log(20) / log(2))",
     ),
 }
 
@@ -93,7 +99,7 @@ def _form(name: str, kind: str, has_plateau: bool) -> Form:
         asked = choose("ogive", given.get("ogive", "logit"), _OGIVES)
         return asked == kind and bool(given.get("plateau")) == has_plateau
 
-    line = "slope * (t - x50)" if by_slope else f"{rise:.10g} * (t - x50) / (x95 - x50)"
+    line = "slope * (t - x50)" if by_slope else f"{ogive.rise} * (t - x50) / (x95 - x50)"
     conversions: dict[str, Any] = {
         "to_usual": lambda x50, slope, /, *top, **_: (x50, x50 + rise / slope, *top),
         "from_usual": lambda curve, **_: (
@@ -112,7 +118,7 @@ def _form(name: str, kind: str, has_plateau: bool) -> Form:
         applies=applies,
         bounds=partial(_bounds, has_plateau),
         likelihood=Binomial(log_odds=log_odds),
-        where={"z": line + f" - {-ogive.z50:.10g}" * bool(ogive.z50)},
+        where={"z": line + " + log(log(2))" * bool(ogive.z50)},
     )
 
 

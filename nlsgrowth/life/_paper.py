@@ -20,7 +20,15 @@ from nlsgrowth.model._results import GrowthResults, fit_of
 from nlsgrowth.report import _ages, _further
 from nlsgrowth.report._code import Workspace, call
 from nlsgrowth.report._data import remarks_on_the_file
-from nlsgrowth.report._document import Block, Caution, Document, Listing, Section, Subheading
+from nlsgrowth.report._document import (
+    Block,
+    Caution,
+    DisplayedEquation,
+    Document,
+    Listing,
+    Section,
+    Subheading,
+)
 from nlsgrowth.report._draft import Draft, Request
 from nlsgrowth.report._growth import growth_draft
 from nlsgrowth.report._report import code_sections, references_section
@@ -60,10 +68,15 @@ def _of_a_fit(name: str, result: GrowthResults, survey: Survey, request: Request
 
     def renamed(text: str) -> str:
         for old in NAMES[name].keys() & {"x50", "x95"}:
-            text = text.replace(symbol(old), tables.PARAMETERS[NAMES[name][old]].symbol)
+            new = NAMES[name][old]
+            text = text.replace(symbol(old), tables.PARAMETERS[new].symbol).replace(old, new)
         return text
 
     draft.findings, draft.doubts = [*map(renamed, draft.findings)], [*map(renamed, draft.doubts)]
+    draft.model = [
+        replace(each, right=renamed(each.right)) if isinstance(each, DisplayedEquation) else each
+        for each in draft.model
+    ]
     return draft
 
 
