@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -43,10 +44,20 @@ def _column(values: pd.Series) -> str:
     return f"factor({r_vector(np.array(labels, object)[codes])},\n    levels = {levels})"
 
 
-def _data(table: RTable) -> tuple[str, str]:
+def _classing(column: str, stages: Mapping[str, list[Any]] | None) -> str:
+    """Return the lines that take a file's stages to 1 and 0, and stop at anything else."""
+    lines = ""
+    if stages:
+        labels = r_vector(np.array([*stages["mature"], *stages["immature"]], object))
+        lines = f"{column} <- 1 * (match({column}, {labels}) <= {len(stages['mature'])})\n"
+    return f"{lines}stopifnot({column} %in% 0:1)  # each row's fish are all mature (1), or none\n"
+
+
+def _data(table: RTable, after_reading: str) -> tuple[str, str]:
     """Return the lines that hold the rows used, and those that would read them."""
     used = table.sample.used
     reading = f'fish <- read.csv("fish.csv")  # the rows used, as {", ".join(table.columns)}\n'
+    reading += after_reading
     if used.sum() > MOST_ROWS:
         return reading, reading
     parts = (f"  {name} = {_column(values[used])}" for name, values in table.columns.items())
@@ -202,5 +213,6 @@ def r_script(fit: Fit) -> Code:
     # ascii() keeps a user's text from ending the line of a comment.
     renamed = ((own, name.lstrip("\0")) for name, own in script.names.given.items() if own != name)
     opening = "".join(f"# {own} is {name!a}\n" for own, name in renamed)
-    data, reading = _data(script.table)
+    classing = _classing(f"fish${script.table.size}", fit.spec.options.stages)
+    data, reading = _data(script.table, classing * fit.spec.family.of_stages)
     return Code(opening, data, steps, reading)

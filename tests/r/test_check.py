@@ -328,3 +328,17 @@ def test_r_shifts_the_whole_ogive_of_a_unit(r, staged):
     assert check.agrees
     if r.version("lme4"):
         assert_allclose(check.table["lme4"].iloc[:3], fit.params, rtol=1e-3)
+
+
+@pytest.mark.parametrize("stages", [["I", "II", "III"], [1, 2, 3]])
+def test_a_script_without_data_classes_the_stages_of_the_user_s_file(
+    r, staged, stages, tmp_path, monkeypatch
+):
+    fish = skipping(staged)
+    fish["stage"] = np.array(stages)[np.where(fish["mature"], 2, fish.index % 2)]
+    fit = ng.Maturity.from_formula("stage ~ tl", fish, mature=stages[2:]).fit()
+    monkeypatch.chdir(tmp_path)
+    fish.to_csv("fish.csv")
+    script = str(r_script(fit_of(fit)).without_data())
+    answer = r.call("script_answer", script=script, name="estimates")
+    assert_allclose(answer["values"], fit.params, rtol=1e-4)
