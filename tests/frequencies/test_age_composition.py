@@ -132,3 +132,29 @@ def test_rows_that_would_mislead_are_warned_of(survey, call, warning):
 def test_refusals(change, options, message):
     with pytest.raises(ng.DataError, match=message):
         ng.age_composition(small_key().assign(**change), "tl", freq_weights="n", **options)
+
+
+def hauls_of_similar_ages():
+    generator, haul = np.random.default_rng(0), np.repeat(np.arange(20), 30)
+    age = generator.geometric(generator.uniform(0.15, 0.7, 20)[haul])
+    return pd.DataFrame({"Haul No": haul, "age": age, "tl": generator.normal(50 + 20 * age, 8)})
+
+
+def test_equal_hauls_have_the_errors_of_a_cluster_sample():
+    fish = hauls_of_similar_ages()
+    ages, alone = ng.age_composition(fish), ng.age_composition(fish[["age"]])
+    shares = (fish["age"] == 1).groupby(fish["Haul No"]).mean()
+    assert ages.table.at[0, "se"] == pytest.approx(shares.sem())
+    assert "Haul No" in ages.notes[-1]
+    limb, independent = (each.catch_curve().limbs.iloc[0] for each in (ages, alone))
+    assert limb["Z"] == independent["Z"]
+    assert limb["se"] > 1.2 * independent["se"]
+
+
+def test_hauls_widen_the_errors_of_a_key_whatever_the_order_of_the_rows():
+    fish = hauls_of_similar_ages()
+    fish["age"] = fish["age"].where(fish.index % 2 == 0)
+    tables = fish, fish.sample(frac=1, random_state=0), fish[["age", "tl"]]
+    own, shuffled, alone = (ng.age_composition(each, "tl", width=20).table for each in tables)
+    assert_allclose(shuffled, own)
+    assert own.at[0, "se"] > 1.2 * alone.at[0, "se"]

@@ -228,14 +228,16 @@ def age_catch_curve(
         groups=catches.groups[list(limbs)], each=[catches.each[at] for at in limbs]
     )
     where = "; ".join(
-        chosen + f" in {listing(groups, 30)}" * (len(starts) > 1)
+        chosen + f" in {listing(map(repr, groups), 30)}" * (len(starts) > 1)
         for chosen, groups in starts.items()
     )
     sources = ["sampling", *["the age-length key"] * catches.keyed, "uneven year classes"]
+    if method == "chapman_robson" and any(each.hauls is not None for each in fitted.each):
+        sources.insert(1, "differences between hauls")
     notes = [
         *of_rows,
         *findings,
-        f"The gear misses some young fish, so the curve starts at {where}." * (first is None),
+        f"The gear may miss young fish, so the curve starts at {where}." * (first is None),
         f"The intervals allow for {listing(sources)}.",
         "Z assumes no trend in recruitment or mortality, and a gear that catches these ages alike.",
     ]

@@ -10,6 +10,7 @@ from statsmodels.stats.proportion import proportion_confint
 from nlsgrowth._errors import DataError, check_alpha, give_warnings
 from nlsgrowth._finding import Finding, input_warning, is_warning, note
 from nlsgrowth._messages import remedy, say
+from nlsgrowth.analysis._prediction import critical_values
 from nlsgrowth.data._columns import as_frame
 from nlsgrowth.data._header_units import TIME
 from nlsgrowth.data._plus_group import PlusGroup, with_plus_groups
@@ -19,6 +20,7 @@ from nlsgrowth.frequencies._catch_curve import CatchCurve
 from nlsgrowth.frequencies._classes import class_number
 from nlsgrowth.frequencies.ages._age_catch_curve import Catches, age_catch_curve
 from nlsgrowth.frequencies.ages._fish import read_ages
+from nlsgrowth.frequencies.ages._hauls import alike_hauls, with_hauls
 from nlsgrowth.frequencies.ages._key import (
     CatchAtAge,
     catch_at_age,
@@ -37,7 +39,11 @@ _FEW_BEYOND, _MOST_BEYOND = 0.02, 0.25  # of the fish, in classes beyond all tha
 def _with_limits(catch: CatchAtAge, alpha: float) -> pd.DataFrame:
     """Add Wilson's interval, for the number of fish at random that would give the share's error."""
     table, share = catch.table, catch.table["share"]
-    size = share * (1 - share) / catch.covariance.diagonal() if len(table) > 1 else table["aged"]
+    variance = catch.covariance.diagonal()
+    if catch.hauls is not None:  # Korn and Graubard's (1998) allowance for few clusters
+        few = critical_values(alpha, catch.df) / critical_values(alpha, np.inf)
+        variance = np.maximum(variance, (few * table["se"]) ** 2)
+    size = share * (1 - share) / variance if len(table) > 1 else table["aged"]
     lower, upper = proportion_confint(share * size, size, alpha, "wilson")
     table = table.assign(lower=lower, upper=upper)
     return table[[*table.columns[:5], "lower", "upper", *table.columns[5:-2]]]
@@ -242,7 +248,8 @@ def age_composition(
         )
     if width is None and len(sized := rows.dropna(subset="length")):
         findings += _chosen_by_length(sized)
-    each, failed = {}, {}
+    each, failed, errors = {}, {}, "The errors take fish as independent."
+    alike = alike_hauls(scope.frame.iloc[rows["position"]], rows)
     for at in np.unique(rows.loc[rows["group"] >= 0, "group"]):
         aged, own = rows[~unaged & (rows["group"] == at)], measured.xs(at, level="group")
         name = group_text(groups[at])
@@ -255,6 +262,10 @@ def age_composition(
             failed[name] = error
             continue
         each[at] = catch_at_age(aged, own if own["fish"].sum() > aged["fish"].sum() else None)
+        if alike:
+            each[at] = with_hauls(each[at], rows.assign(haul=alike[1]), at, measured["fish"])
+            if each[at].hauls is not None:
+                errors = f"Their errors allow for fish of the same {alike[0]!r} being alike in age."
     if not each:
         raise next(iter(failed.values()))
     findings += [
@@ -264,6 +275,6 @@ def age_composition(
     give_warnings(findings)
     unit = TIME.unit_in(age, scope.header) or "year"
     catches = Catches(groups[list(each)], list(each.values()), plus, unit)
-    notes = [*findings, "The shares are of the catch. The errors take fish as independent."]
+    notes = [*findings, f"The shares are of the catch. {errors}"]
     asked = {"length": length, "age": age, "width": width, "by": columns, "alpha": alpha}
     return AgeComposition(catches, notes, asked)

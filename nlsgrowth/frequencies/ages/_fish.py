@@ -26,7 +26,8 @@ _UNKNOWN = re.compile(r"u|unk\w*|un(det|sex|id)\w*|n[./]?[ad]\.?|[-?]", re.IGNOR
 class AgedRows(NamedTuple):
     """The `rows` have `age`, `length`, `fish` and `group`, which is a position in `groups` or -1.
 
-    `plus` is the age that means that age or more, and else infinite.
+    Their `position` is that in the user's table. `plus` is the age that means that age or more, and
+    else infinite.
     """
 
     rows: pd.DataFrame
@@ -130,7 +131,7 @@ def read_ages(
     group, groups = _groups(scope, by)
     rows = pd.DataFrame({"age": np.minimum(np.floor(ages + 1e-9), plus), "group": group})
     rows["fish"] = 1.0 if counts is None else _counts(scope, counts).to_numpy()
-    rows["length"] = np.nan
+    rows["position"], rows["length"] = np.arange(len(rows)), np.nan
     if length is not None:
         lengths = as_numbers(scope.keep(length))
         refuse_rows(lengths, lengths.to_numpy() <= 0, "a size of zero or less", codes=True)

@@ -52,11 +52,17 @@ def measured_by_group(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 class CatchAtAge(NamedTuple):
-    """A group's `table` by age, the `covariance` of its shares, and whether a key gave them."""
+    """A group's `table` by age, the `covariance` of its shares, and whether a key gave them.
+
+    That covariance is for independent fish. If hauls differ, `hauls` has a row for each, whose
+    cross-product is the covariance between them, with `df` degrees of freedom.
+    """
 
     table: pd.DataFrame
     covariance: Array
     keyed: bool
+    hauls: Array | None = None
+    df: float = np.inf
 
 
 def _covariance(y: Array, aged: pd.DataFrame, measured: pd.DataFrame | None) -> Array:

@@ -84,7 +84,7 @@ def _error(
 
 
 def _chapman_robson(
-    fish: Array, covariance: Array, is_open: bool, ages_caught: int
+    fish: Array, covariance: Array, is_open: bool, catch: CatchAtAge, place: Array
 ) -> tuple[float, ...]:
     years = np.arange(len(fish))
     n, T = fish.sum() - fish[-1] * is_open, years @ fish
@@ -92,6 +92,7 @@ def _chapman_robson(
     # FSA expects the catches from that of the first age, and counts the ages that it does not use.
     from_first = fish[0] * (T / (n + T - 1)) ** years
     caught = fish > 0
+    ages_caught = len(catch.table)
     with np.errstate(all="ignore"):
         dispersion = ((fish - from_first) ** 2 / from_first)[caught].sum() / (ages_caught - 1)
     usual = 2 * np.sinh(Z / 2) * np.sqrt(dispersion / n)
@@ -105,6 +106,11 @@ def _chapman_robson(
     exact = slice(len(fish) - is_open)
     reach = ((slopes * expected) ** 2).sum()
     se, df, sd = _error(fish[exact], expected[exact], inflation[exact], sampling, reach)
+    if catch.hauls is not None:
+        # Hauls of old or young fish tilt the line without scattering the ages about it.
+        between = np.sum((catch.hauls @ (slopes @ place) * catch.table["fish"].sum()) ** 2)
+        if (variance := se**2 + between - sampling) > se**2:
+            se, df = np.sqrt(variance), min(variance**2 / (between**2 / catch.df), df + catch.df)
     return Z, se, df, usual, np.log(expected[0]), sd
 
 
@@ -147,7 +153,7 @@ def fit_limb(catch: CatchAtAge, first: int, last: float, plus: float, method: st
     covariance = catch.covariance * fish.sum() ** 2 + np.outer(fish, fish) / fish.sum()
     limb, covariance = place @ fish, place @ covariance @ place.T
     if by_mean:
-        found = _chapman_robson(limb, covariance, is_open, len(ages))
+        found = _chapman_robson(limb, covariance, is_open, catch, place)
     else:
         found = _regression(limb, covariance if catch.keyed else None, method != "regression")
     # Chapman and Robson's Z is above zero whatever the catches are.
