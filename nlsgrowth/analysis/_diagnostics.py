@@ -159,12 +159,16 @@ class Diagnostics(Tabulated):
         if cluster is not None:
             cluster = numbered([cluster[: len(counts)]])[0]  # without any tags
             alike = cluster, counts, cluster_anova(self._standard, counts, cluster).correlation
+        keys, count = [places.group, places.age, *places.extra], fit.curve_count
+        if spec.sample.memberships is not None and tangent is None:
+            # Small fish are less often sexed, so only all the fish of an age lie about the curves.
+            keys, count = keys[1:], min(count, len(spec.form.parameters))
         outcome = tests.lack_of_fit(
             fit.quantile_residuals / np.sqrt(weights),
             fit.comparable_residuals / np.sqrt(weights),
             weights * counts / allowance.row_variances,
-            numbered([places.group, places.age, *places.extra])[0],
-            fit.curve_count,
+            numbered(keys)[0],
+            count,
             spec.sample.nobs,
             tangent,
             alike,

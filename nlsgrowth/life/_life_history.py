@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from nlsgrowth._errors import (
@@ -24,6 +25,7 @@ from nlsgrowth.data._stages import read_stages
 from nlsgrowth.life._advice import in_own_terms
 from nlsgrowth.life._at_age import group_at_age
 from nlsgrowth.life._paper import paper
+from nlsgrowth.life._paper_tables import shown_ages
 from nlsgrowth.life._parts import TITLES, Parts
 from nlsgrowth.life._survey import Survey
 from nlsgrowth.life._table import NAMES, table_of_estimates
@@ -84,6 +86,10 @@ class LifeHistory(Tabulated):
 
     def _shown(self) -> list[pd.DataFrame]:
         means = self.at_age[[name for name in self.at_age if "_" not in name]]
+        if len(means):  # thinned out as in the report
+            ages = means.index.get_level_values(-1)
+            every = np.unique(ages)
+            means = means[ages.isin(every[shown_ages(every)])]
         shown = [each for each in (self.table, means) if len(each)]
         return shown or [self._parts.results["ages"].table]
 

@@ -10,7 +10,7 @@ from nlsgrowth._messages import listing
 from nlsgrowth.life._survey import Survey
 from nlsgrowth.report._document import Block, Listing
 from nlsgrowth.report._headline import values_text
-from nlsgrowth.report._numbers import column_texts, significant
+from nlsgrowth.report._numbers import column_texts, power_of_ten, significant
 from nlsgrowth.report._tables import ENDS, interval_cells, table_of
 from nlsgrowth.report._wording import Wording
 from nlsgrowth.text._rendering import level_text
@@ -42,9 +42,6 @@ PARAMETERS = {
     "M": TableParameter("M", "Natural mortality from that age", "yearly"),
 }
 _MAIN = ("b", "Linf", "K", "L50", "A50", "Z", "M")
-_RAISED = str.maketrans(
-    "-0123456789", "\u207b\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079"
-)
 _WIDEST = 74  # letters of figures that fit across a page
 _SIDE_BY_SIDE = 3  # groups
 _MOST_AGES = 30  # rows of a table
@@ -109,9 +106,9 @@ def estimates_listing(
     caption = f"Estimates, with {level} intervals in brackets."
     if not values:
         return "", False
-    if "a" in values and (power := int(np.floor(np.log10(values["a"]["estimate"].max())))) < -2:
-        values["a"] *= 10.0**-power
-        units["a"] = f" (\u00d7 10{str(power).translate(_RAISED)})"
+    if "a" in values:
+        scale, power = power_of_ten(values["a"]["estimate"].max())
+        values["a"], units["a"] = values["a"] / scale, f" ({power})" * bool(power)
     if len(names) > _SIDE_BY_SIDE:
         main = [name for name in _MAIN if name in values]
         figures = {
@@ -148,7 +145,7 @@ def sample_listing(survey: Survey, words: Wording) -> Listing:
     return Listing(caption, table_of({words.name(survey.by or ""): names}, figures))
 
 
-def _shown_ages(ages: Any) -> Any:
+def shown_ages(ages: Any) -> Any:
     """Thin out the ages of a long-lived fish, after those at which it grows and matures."""
     step = next(
         each for each in (1, 2, 5, 10, 20, 50, 100, 1e3) if len(ages) / each < _MOST_AGES / 2
@@ -173,7 +170,7 @@ def at_age_listings(
         if at_age.empty or (survey.by and group not in at_age.index):
             continue
         whole = (at_age.loc[group] if survey.by else at_age).dropna(axis=1, how="all")
-        rows = whole[_shown_ages(whole.index.to_numpy())]
+        rows = whole[shown_ages(whole.index.to_numpy())]
         figures = {}
         for column in (each for each in headings if each in rows):
             values = rows[[column, f"{column}_lower", f"{column}_upper"]].set_axis(ENDS, axis=1)

@@ -58,6 +58,7 @@ def group_sentence(pvalues: pd.Series, by: str, test: str, alpha: float, whole: 
     if len(single) == 1:
         return f"{subject} differs by {by} {overall}."
     sentence = f"{whole.capitalize()} differs by {by} {overall}"
+    single = single.rename(lambda name: name.replace(", given one ", " when the groups share "))
     if clear := [f"{symbol(name)} ({p_equals(p)})" for name, p in single.items() if p < alpha]:
         return f"{sentence}, clearly so in {listing(clear)}."
     return f"{sentence}, though no one parameter can be shown to differ by itself."

@@ -22,7 +22,7 @@ from nlsgrowth.report._draft import Draft
 from nlsgrowth.report._estimates import GroupEstimates, round_ages, size_name
 from nlsgrowth.report._findings import doubts_of_the_estimates, value_texts
 from nlsgrowth.report._meanings import meaning
-from nlsgrowth.report._numbers import column_texts
+from nlsgrowth.report._numbers import column_texts, power_of_ten
 from nlsgrowth.report._symbols import symbol
 from nlsgrowth.report._tables import ENDS
 from nlsgrowth.report._wording import Wording
@@ -73,13 +73,17 @@ class Headline:
         own_names = [name for name in self._tables if name in own.parameters]
         self.first = varying[:1] or (known if len(known) > 1 else own_names[:2])
         if spec.family.factors:  # which say little without their exponent
-            self.first = sorted(own_names, key=spec.family.factors.__contains__)
+            known = sorted(own_names, key=spec.family.factors.__contains__)
+            self.first = known[:1]
         if spec.family.of_stages:
             self.first, known = own_names[:1], own_names
         self._others = [name for name in known if name not in self.first]
 
     def _named(self, name: str, level: str = "") -> str:
         rows, unit = self._tables[name], self._words.unit_of(name)
+        if name in self._spec.family.factors:
+            scale, power = power_of_ten(rows["estimate"].max())
+            rows, unit = rows[ENDS] / scale, f"{power} {unit}".strip()
         values = values_text(rows, self._own.groups, unit, level)
         explained = "" if name in _KNOWN else meaning(name, self._spec, self._own.settings)
         is_range = (

@@ -9,6 +9,9 @@ import statistics
 from collections.abc import Sequence
 
 _MOST_DIGITS = 6
+_RAISED = str.maketrans(
+    "-0123456789", "\u207b\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079"
+)
 
 
 def _magnitude(value: float) -> int:
@@ -41,6 +44,13 @@ def significant(value: float, digits: int = 3) -> str:
         return rounded(value, 0)
     text = rounded(value, max(digits - 1 - _magnitude(value), 0))
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def power_of_ten(value: float) -> tuple[float, str]:
+    """Return the scale in which to write a number below 0.01, and that scale as text."""
+    if (power := _magnitude(value)) >= -2:
+        return 1.0, ""
+    return 10.0**power, f"\u00d7 10{str(power).translate(_RAISED)}"
 
 
 def estimate_and_interval(

@@ -258,6 +258,9 @@ class Wording:
         """The labels of axes, and of a key's entries, which are groups, readers or models."""
 
         def entry(text: str) -> str:
+            group, rate, value = text.rpartition(": Z = ")  # the key of a catch curve
+            if rate:
+                return self.group(group) + rate + value
             is_group = text in self._levels or text.partition(", ")[0] in self._levels
             return self.group(text) if is_group else self.name(text)
 

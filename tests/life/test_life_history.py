@@ -1,5 +1,6 @@
 """A whole life history, against the parts fitted alone and against simulated truth."""
 
+import unicodedata
 import warnings
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from scipy import special, stats
 
 import nlsgrowth as ng
 from nlsgrowth._parallel import generator_for
+from nlsgrowth.report._wording import Wording
 from tests.report.reading import client_text, page_of, variables_of
 from validation import life_study as truth
 
@@ -241,3 +243,28 @@ def test_the_command(run, story):
         story.at_age["length"].tolist()
     )
     assert Path("r.docx").read_bytes().startswith(b"PK")
+
+
+def test_a_true_curve_is_not_doubted_because_the_small_fish_are_unsexed():
+    growth = told(stock(600, sexed_from=30), weight=False, mature=False).growth
+    assert not growth.diagnostics().table.at["Lack of fit", "flagged"]
+
+
+@slow
+def test_the_summary_thins_out_the_ages_of_a_long_lived_fish():
+    fish = stock().assign(age=lambda fish: 6 * fish["age"] + fish.index % 6)
+    story = told(fish, by=False, weight=False, mature=False)
+    assert len(str(story.summary()).splitlines()) < len(story.at_age)
+
+
+@slow
+def test_a_report_has_powers_of_ten_and_the_labels_of_groups(tmp_path):
+    story = told(stock().assign(wt=lambda fish: fish["wt"] / 1000), age=False, mature=False)
+    a = story.table.at[("F", "a"), "estimate"]
+    text = client_text(page_of(story, tmp_path)).partition("a (the factor) = ")[2]
+    value, times, power = text.split()[:3]
+    assert times == "\u00d7"
+    exponent = int(unicodedata.normalize("NFKC", power[2:]).replace("\u2212", "-"))
+    assert float(value) * 10.0**exponent == pytest.approx(a, rel=0.05)
+    key = Wording({"F": "females"}, ["sex"], ["F"]).of_figures
+    assert key[1]("F: Z = 0.36") == "females: Z = 0.36"
