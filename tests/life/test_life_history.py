@@ -267,4 +267,4 @@ def test_a_report_has_powers_of_ten_and_the_labels_of_groups(tmp_path):
     exponent = int(unicodedata.normalize("NFKC", power[2:]).replace("\u2212", "-"))
     assert float(value) * 10.0**exponent == pytest.approx(a, rel=0.05)
     key = Wording({"F": "females"}, ["sex"], ["F"]).of_figures
-    assert key[1]("F: Z = 0.36") == "females: Z = 0.36"
+    assert key.of_entry("F: Z = 0.36") == "females: Z = 0.36"
