@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -60,18 +61,20 @@ def _code(survey: Survey, asked: Mapping[str, Any]) -> Code:
     return space.code()
 
 
+def _renamed(name: str, text: str) -> str:
+    for old in NAMES[name].keys() & {"x50", "x95"}:
+        new = NAMES[name][old]
+        text = text.replace(symbol(old), tables.PARAMETERS[new].symbol).replace(old, new)
+    return text
+
+
 def _of_a_fit(name: str, result: GrowthResults, survey: Survey, request: Request) -> Draft:
     """Return a fit's draft, in which an ogive's x50 is the L50 or the A50 of the summary."""
     lacking = set(survey.groups) - set(Groups.of(fit_of(result).spec).index)
     labels = {key: label for key, label in request.labels.items() if key not in lacking}
     draft = growth_draft(result, replace(request, labels=labels, has_appendices=False))
 
-    def renamed(text: str) -> str:
-        for old in NAMES[name].keys() & {"x50", "x95"}:
-            new = NAMES[name][old]
-            text = text.replace(symbol(old), tables.PARAMETERS[new].symbol).replace(old, new)
-        return text
-
+    renamed = partial(_renamed, name)
     draft.findings, draft.doubts = [*map(renamed, draft.findings)], [*map(renamed, draft.doubts)]
     draft.model = [
         replace(each, right=renamed(each.right)) if isinstance(each, DisplayedEquation) else each
@@ -131,7 +134,7 @@ def _methods(drafts: Mapping[str, Draft]) -> Iterator[Block]:
         if name == "maturity_by_age" and draft.methods == by_length:
             yield "The same was done with age in place of length."
             continue
-        yield " ".join(text for text in draft.methods if text not in shared)
+        yield _renamed(name, " ".join(text for text in draft.methods if text not in shared))
         yield from draft.model
     rest = [text for name in drafts if name not in NAMES for text in drafts[name].methods]
     for heading, texts in (("All curves", shared), ("Ages and mortality", rest)):

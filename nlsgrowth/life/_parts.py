@@ -125,10 +125,12 @@ class Parts:
     def _forget_codes(self, result: GrowthResults) -> None:
         """Take as missing, for the later parts too, what a fit has taken as codes."""
         frame, sample = self.survey.frame, fit_of(result).spec.sample
-        for name in (*sample.size_term.columns, *sample.age_term.columns):
-            if sample.left_out.codes and name in frame:
-                blank = sample.frame.index[sample.scope.keep(name).isna()]
-                frame[name] = frame[name].mask(frame.index.isin(blank))
+        names = [n for n in (*sample.size_term.columns, *sample.age_term.columns) if n in frame]
+        unseen = frame[names].isna().any(axis=1)  # rows in which the fit looked for no code
+        for name in names if sample.left_out.codes else ():
+            blank = frame.index.isin(sample.frame.index[sample.scope.keep(name).isna()])
+            same = frame[name].isin(frame.loc[blank, name])
+            frame[name] = frame[name].mask(blank | (same & unseen))
 
     def _fitted(
         self,

@@ -9,6 +9,7 @@ import pandas as pd
 from nlsgrowth._errors import DataError
 from nlsgrowth._finding import Finding, note
 from nlsgrowth._messages import listing, option, say
+from nlsgrowth.data._clusters import names_a_cluster
 from nlsgrowth.data._columns import is_number, matching_name, missing_column
 from nlsgrowth.data._ices import count_column
 
@@ -106,7 +107,7 @@ def _groups(frame: pd.DataFrame, roles: Mapping[str, list[str]]) -> list[str]:
     found = [*named("species", frame)[:1], *named("sex", frame)[:1]]
     rest = [name for name in frame if not any(name in each for each in roles.values())]
     if len(rest) == 1 and roles["freq_weights"] and not roles["length"]:
-        found = rest
+        found = [name for name in rest if not names_a_cluster(name)]  # hauls are of one stock
     return [name for name in found if frame[name].nunique() > 1]
 
 

@@ -19,7 +19,7 @@ from nlsgrowth.plots._groups import AcrossGroups, plot_across_groups
 from nlsgrowth.report._counts import counted
 from nlsgrowth.report._document import Block, Figure, Listing
 from nlsgrowth.report._meanings import meaning
-from nlsgrowth.report._numbers import column_texts, significant
+from nlsgrowth.report._numbers import column_texts, power_of_ten, significant
 from nlsgrowth.report._symbols import symbol
 from nlsgrowth.report._tables import ENDS, interval_cells, table_of
 from nlsgrowth.report._wording import Wording
@@ -74,9 +74,12 @@ class GroupEstimates:
     def listing(self, spec: Specification, words: Wording, remark: str = "") -> Listing:
         """Return the table, whose caption says what each parameter is."""
         figures = {counted(spec): [f"{count:,}" for count in self.counts]}
+        factors = spec.family.factors
         figures |= {symbol(n): list(map(significant, each)) for n, each in self.settings.items()}
         for name, rows in self.parameters.items():
-            figures[words.heading(name)] = interval_cells(rows, len(self.parameters))
+            scale, power = power_of_ten(rows["estimate"].max() if name in factors else 1)
+            heading = words.heading(name) + f" ({power})" * bool(power)
+            figures[heading] = interval_cells(rows[ENDS] / scale, len(self.parameters))
         labels = {self.heading: self.groups} if self.heading else {"": ["All fish"]}
         said = {symbol(name): meaning(name, spec, self.settings) for name in self.parameters}
         meanings = [f"{name}, {text}" for name, text in said.items() if text]

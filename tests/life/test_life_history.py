@@ -268,3 +268,21 @@ def test_a_report_has_powers_of_ten_and_the_labels_of_groups(tmp_path):
     assert float(value) * 10.0**exponent == pytest.approx(a, rel=0.05)
     key = Wording({"F": "females"}, ["sex"], ["F"]).of_figures
     assert key.of_entry("F: Z = 0.36") == "females: Z = 0.36"
+
+
+@pytest.mark.parametrize("code", [-9, pytest.param(99, marks=slow)])
+def test_a_code_is_one_in_a_row_without_a_length_too(code):
+    fish = stock()[["tl", "age"]].assign(tl=lambda fish: fish["tl"].mask(fish.index == 0))
+    coded, blank = (
+        fish.assign(age=fish["age"].mask(fish.index % 30 == 0, each)) for each in (code, np.nan)
+    )
+    pd.testing.assert_frame_equal(told(coded).table, told(blank).table)
+    with warnings.catch_warnings(action="ignore", category=ng.GrowthWarning):
+        ages = [ng.age_composition(each, "tl").table for each in (coded, blank)]
+    pd.testing.assert_frame_equal(*ages)
+
+
+def test_the_hauls_of_a_catch_at_age_are_no_groups():
+    fish = stock().assign(haul=lambda fish: fish.index % 5)
+    counts = fish.groupby(["haul", "age"]).size().rename("n").reset_index()
+    assert told(counts).table.at["max_age", "estimate"] == fish["age"].max()

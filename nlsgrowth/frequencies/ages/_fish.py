@@ -38,6 +38,8 @@ class AgedRows(NamedTuple):
 
 def _screened(scope: Scope, age: str, length: str | None) -> tuple[Scope, list[Finding]]:
     """Take the sure codes as missing, refuse other units, and warn of what stays suspect."""
+    ages, findings = as_numbers(split_ages(scope.keep(age))[0]), list[Finding]()
+    codes, unseen = far_codes(ages.to_numpy()), np.ones(len(ages), dtype=bool)
     if length is not None:
         lacking = MayLack(age=True, plus_group=PlusGroup(False))
 
@@ -46,13 +48,17 @@ def _screened(scope: Scope, age: str, length: str | None) -> tuple[Scope, list[F
 
         sample = read_past_codes(read, without_sure_codes, scope)
         refuse_other_units(suspects := find_suspects(sample))
-        return sample.scope, [*sample.left_out.codes, *(each.warning() for each in suspects)]
-    ages, findings = as_numbers(split_ages(scope.keep(age))[0]), []
-    if (codes := far_codes(ages.to_numpy())).any():
+        findings += [*sample.left_out.codes, *(each.warning() for each in suspects)]
+        # That screening does not see the age of a fish without a length.
+        scope, blank = sample.scope, sample.scope.keep(age).isna().to_numpy()
+        unseen = scope.keep(length).isna().to_numpy() & ~blank
+        codes = (codes | ages.isin(ages[blank].dropna()).to_numpy()) & unseen
+        ages = ages.mask(blank)
+    if codes.any():
         scope, warning = Blanked.of(scope, {age: codes})
         findings.append(warning)
-    ages = ages[~codes].dropna()
-    if len(odd := ages[isolated_codes(ages.to_numpy())]):
+    kept = ~codes & ages.notna().to_numpy()
+    if len(odd := ages[kept][isolated_codes(ages[kept].to_numpy()) & unseen[kept]]):
         findings.append(
             input_warning(
                 "missing_code",

@@ -26,6 +26,8 @@ def alike_hauls(columns: pd.DataFrame, rows: pd.DataFrame) -> tuple[str, Array] 
     values = rows["length" if rows["age"].isna().any() else "age"].rank()
     fish, group = rows["fish"].to_numpy(), np.unique(rows["group"], return_inverse=True)[1]
     residuals = values - (np.bincount(group, fish * values) / np.bincount(group, fish))[group]
+    if not residuals.any():
+        return None
     tested = []
     for name, labels in cluster_columns(columns).items():
         if names_a_fish(name) or (haul := numbered_clusters(labels)).max() + 1 == len(haul):
