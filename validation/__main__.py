@@ -321,7 +321,7 @@ def life_study(stocks: int = 80, jobs: int = -1, only: Only = "") -> None:
 
 
 @app.command()
-def maturity_study(stocks: int = 1000, jobs: int = -1, only: Only = "") -> None:
+def maturity_study(stocks: int = 2000, jobs: int = -1, only: Only = "") -> None:
     """Check the known ogives of public data, and measure how often the intervals of x50 cover."""
     _run(check_maturity_answers, lambda report: check_maturity_study(report, stocks, jobs, only))
 

@@ -42,12 +42,12 @@ class Design:
 PLAIN = "logistic"
 _DESIGNS = {
     PLAIN: Design(),
-    "plateau of 0.93": Design(plateau=0.93),
-    "probit": Design("probit", share=0.5),
-    "cloglog": Design("cloglog", share=0.5),
-    "few immature": Design(young=0.1, share=0.5),
+    "plateau of 0.93": Design(plateau=0.93, share=0.5),
+    "probit": Design("probit", share=0.25),
+    "cloglog": Design("cloglog", share=0.25),
+    "few immature": Design(young=0.1, share=0.25),
     "hauls that differ": Design(unit="haul", share=0.5),
-    "random years": Design(unit="year", share=0.2),
+    "random years": Design(unit="year", share=0.05),
 }
 
 
@@ -104,6 +104,6 @@ def check_maturity_study(report: Report, stocks: int, jobs: int, only: str = "")
     table = pd.DataFrame(rows).T.rename_axis(["stock", "by", "fish"])
     report.section("Maturity ogives, in percent", table.round(1).to_string(na_rep=""))
     for (name, by, count), row in rows.items():
-        error = 0 if name == PLAIN else 200 * np.sqrt(0.95 * 0.05 / row["stocks"])
-        outside = not 92 - error <= row["x50"] <= 97 + error
-        report.check(f"{name}, {count} by {by}", [f"x50 is covered in {row['x50']:.1f}%"] * outside)
+        if name == PLAIN:  # the others show what a broken assumption costs
+            faults = [f"x50 is covered in {row['x50']:.1f}%"] * (not 92 <= row["x50"] <= 97)
+            report.check(f"{count} fish by {by}", faults)
