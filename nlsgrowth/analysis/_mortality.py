@@ -53,6 +53,7 @@ FORMULAS = {
     "gislason": Formula("Gislason and others (2010)", 0.91, np.exp(0.55), 1.44, 1.0, length=-1.61),
 }
 SOURCES = {name: table[name].source for table in (LONGEVITY, FORMULAS) for name in table}
+_OLDEST, _LEAST_K = 100, 0.03  # beyond these, ages that state no unit are not taken for years
 _MOST_K = 30  # a year; such a fish is full-grown in five weeks
 _ADULT = 2 / 3  # of Linf
 # Those 218 stocks' ranges, rounded outward.
@@ -362,8 +363,8 @@ class HasLinfAndK:
             states it, as ``length_mm`` and ``TL (cm)`` do.
         time_unit : {"year", "month", "week", "day"}, optional
             That of the fit's ages, or times at liberty. It is needed unless they are from dates,
-            the model was given it, or a header such as ``age_days`` states it. M is always for a
-            year.
+            the model was given it, or a header such as ``age_days`` states it. With `max_age`,
+            ages that suit years are taken so, with a note. M is always for a year.
         length : float or list of float, optional
             The lengths for Gislason's formula, in the fit's unit; by default two thirds of Linf.
         alpha : float, optional
@@ -375,6 +376,9 @@ class HasLinfAndK:
             Print it, or read its ``table``.
         """
         growth = linf_and_k_of(self, or_none=max_age is not None)
+        is_assumed = max_age is not None and not (time_unit or growth.time_unit)
+        if is_assumed := is_assumed and _suits_years(growth):
+            growth = replace(growth, time_unit="year")
         needs_length = growth.is_known and any(v is not None for v in (temperature, length))
         conditions = MortalitySettings.read(
             growth, length_unit, time_unit, temperature, needs_length or max_age is None
@@ -383,7 +387,21 @@ class HasLinfAndK:
         lengths = [number("length", each) for each in given]
         if min(lengths, default=1) <= 0:
             raise DataError(f"length must be above zero, not {min(lengths):g}.")
-        return NaturalMortality(growth, conditions, lengths, alpha, max_age)
+        found = NaturalMortality(growth, conditions, lengths, alpha, max_age)
+        found.notes[:0] = [years_assumed()] * is_assumed
+        return found
+
+
+def years_assumed() -> Finding:
+    """Return the note on ages that state no unit."""
+    statement = "The ages were taken to be in years."
+    return note("years_assumed", statement, "If they are not, give {time_unit=}.")
+
+
+def _suits_years(growth: LinfAndK) -> bool:
+    """Tell ages that are usual in years; finer units give larger ages and a smaller K."""
+    is_slow = (growth.logs[:, 1] < np.log(_LEAST_K)).any()
+    return bool(0 < np.max(growth.oldest) <= _OLDEST and not is_slow)
 
 
 def linf_and_k_of(result: HasLinfAndK, or_none: bool = False) -> LinfAndK:

@@ -20,6 +20,7 @@ from nlsgrowth._errors import (
 from nlsgrowth._files import write_whole
 from nlsgrowth._finding import Finding, note
 from nlsgrowth._messages import listing, say, sentences
+from nlsgrowth.analysis._mortality import years_assumed
 from nlsgrowth.data._header_units import LENGTH, TIME
 from nlsgrowth.data._stages import read_stages
 from nlsgrowth.life._advice import in_own_terms
@@ -145,8 +146,7 @@ def _remarks(parts: Parts, assumes_years: bool) -> list[Finding]:
     """Say what was assumed of the ages, and what was done with the fish of unknown sex."""
     survey, remarks = parts.survey, []
     if assumes_years:
-        statement = "The ages were taken to be in years."
-        remarks.append(note("years_assumed", statement, "If they are not, give {time_unit=}."))
+        remarks.append(years_assumed())
     growth = parts.results.get("growth")
     if growth is not None and parts.is_stratified():
         remarks.append(

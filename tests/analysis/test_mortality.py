@@ -182,3 +182,15 @@ def test_a_maximum_age_that_the_fit_contradicts(fish, fit):
     for age, text in ((0.7 * fish["age"].max(), "M is too high"), (372, "does not suit")):
         with pytest.warns(ng.GrowthWarning, match=text):
             fit.natural_mortality(max_age=age, **UNITS)
+
+
+def test_a_maximum_age_takes_ages_as_years_only_if_they_suit(fish):
+    def mortality(data, max_age):
+        fit = ng.VonBertalanffy.from_formula("length ~ age", data).fit()
+        return fit.natural_mortality(max_age=max_age)
+
+    found = mortality(fish, 20)
+    assert found.table.loc["hamel_cope", "M"] == pytest.approx(5.4 / 20)
+    assert found.findings[0].code == "years_assumed"
+    with pytest.raises(ng.DataError, match="time_unit"):
+        mortality(fish.assign(age=fish["age"] * 12), 240)
