@@ -69,8 +69,6 @@ class HeldSearch:
                 inner, below, gap, stride = found, ssr, gap - move, 3 * stride
             else:
                 above, gap = ssr, move
-        # A profile may jump across the cut-off, as where an ogive has become a step.
-        is_close = cutoff - below < 1e-3 * rise or gap < _CLOSE * function @ (
-            inner - profiler.point
-        )
-        return inner, FOUND if is_close else OPEN
+        # Where an ogive has become a step, its profile jumps across the cut-off.
+        jumps = self.spec.family.of_stages and gap < _CLOSE * function @ (inner - profiler.point)
+        return inner, FOUND if jumps or cutoff - below < 1e-3 * rise else OPEN

@@ -3,8 +3,6 @@
 import base64
 from importlib import resources
 
-import jinja2
-
 from nlsgrowth.plots._style import rendered
 from nlsgrowth.report._document import Document, Figure
 from nlsgrowth.report._equations import as_mathml
@@ -25,6 +23,8 @@ def _picture(figure: Figure, document: Document) -> dict[str, str]:
 
 def as_html(document: Document) -> bytes:
     """Return the page."""
+    import jinja2  # which a life history does not need until it is reported
+
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     source = resources.files("nlsgrowth.report").joinpath("page.html").read_text("utf-8")
     page = environment.from_string(source).render(
