@@ -189,9 +189,10 @@ class GrowthModel(CurveLikelihood):
         unassigned : dict, optional
             The label, in a column of ``by``, of fish that belong to one of its other groups, such
             as ``{"sex": "U"}``. None stands for a missing value.
-        covariate_shares : bool, optional
+        covariate_shares : bool or "numeric", optional
             False for one set of shares of the unknown ages or groups, which otherwise change
-            along the numeric columns of ``by``, and between the years of ``random``.
+            along the numeric columns of ``by``, and between the years of ``random``. With
+            "numeric", years have their own only in a length-stratified sample.
         tags : Tags, optional
             Recaptures that join the aged fish in one likelihood. It adds ``sigma`` and mostly
             ``sd_Linf``. Weights, ``subset`` and the options of sampling are of the aged fish.

@@ -94,6 +94,10 @@ def rebuild_model(saved: Description) -> tuple[type, Specification]:
             options.setdefault("release_ages", IGNORED)
         if "tags" in options or options.get("release_ages", IGNORED) != IGNORED:
             options["tag_terms"] = []
+    has_years = "random" in options or "yearly" in options
+    is_stratified = options.get("sampling") == "length_stratified"
+    if saved["format"] < 13 and options.get("covariate_shares") and has_years and not is_stratified:
+        options["covariate_shares"] = "numeric"  # when such years had no shares of their own
     # A user's curve has had to rename any constant whose name has since become an option's.
     new_names = (name for name in curve.constants if name not in constants)
     options |= {next(new_names, n) if n in RESERVED else n: v for n, v in constants.items()}

@@ -337,3 +337,11 @@ def test_a_constant_that_was_saved_under_an_options_name_opens_under_its_new_one
     fit = rebuild(saved)
     line = np.polyfit(fish["age"], fish["length"], 1)
     assert_allclose(fit.predict({"age": [1, 4]}), np.polyval(line, [1, 4]))
+
+
+def test_an_older_fits_years_do_not_gain_shares_of_their_own():
+    """Simulated years with a covariate, and ageing error or unassigned fish."""
+    for fit, then in opened("saved_format_12_shares.pickle"):
+        for each in (fit, pickle.loads(pickle.dumps(fit))):
+            assert each.aic == pytest.approx(then["aic"])
+        assert fit.model.loglike(fit.params) == pytest.approx(then["llf"], abs=0.01)

@@ -59,7 +59,8 @@ class Sampled:
             stratum = numbered([stratum, self.ages.exact.astype(int)])[0]
         self.nearest = nearest_aged(sample, stratum)
         may_change = sampling.covariate_shares is not False
-        self.divisions = list(divisions) if may_change or sampling.stratified else []
+        by_year = may_change and sampling.covariate_shares != "numeric"
+        self.divisions = list(divisions) if by_year or sampling.stratified else []
         if self.divisions:
             stratum = numbered([stratum, *divisions.values()])[0]
         if sampling.stratified:
@@ -73,7 +74,7 @@ class Sampled:
             sampling,
             selectivity=self.retention,
             ageing_error=self.ages.error,
-            covariate_shares=may_change if is_a_choice else None,
+            covariate_shares=(sampling.covariate_shares or may_change) if is_a_choice else None,
         )
         self.members = possible_groups(sample, stratum)
         self.in_class = in_classes(sizes, measured.aged, sampling.class_width)

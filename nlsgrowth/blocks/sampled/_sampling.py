@@ -44,7 +44,7 @@ class Sampling:
     selectivity: Retention | Callable[[Array], Any] | None = None
     ageing_error: AgeingError | None = None
     unassigned: Labels = field(default_factory=dict)
-    covariate_shares: bool | None = None  # None for as the covariates need
+    covariate_shares: bool | str | None = None  # None for as the covariates need
     known_age: str | None = None  # the column that marks the ages without error
 
     @property
@@ -181,8 +181,8 @@ def read_sampling(given: Mapping[str, Any], scope: Scope) -> Sampling | None:
             say("{class_width=} must be a number above zero, not {width!r}.", width=width)
         )
     shares = given.get("covariate_shares", None if _takes_defaults(given, scope) else False)
-    if shares is not None and not isinstance(shares, bool):
-        raise DataError(f"covariate_shares must be True or False, not {shares!r}.")
+    if shares not in (None, "numeric") and not isinstance(shares, bool):
+        raise DataError(f"covariate_shares must be True, False or 'numeric', not {shares!r}.")
     known = scope.name_of(given.get("known_age"), "known_age")
     if known is not None and given.get("ageing_error") is None:
         raise DataError(
