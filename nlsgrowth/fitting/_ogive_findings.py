@@ -102,12 +102,11 @@ def _groups(sample: Sample) -> Iterator[tuple[str, Array]]:
         yield ", ".join(labels), kind == number
 
 
-def _findings(fit: Fit) -> Iterator[Finding]:
+def _findings(fit: Fit, relative_errors: Array, is_lost: bool) -> Iterator[Finding]:
     sample, name = fit.spec.sample, fit.spec.sample.labels[0]
     shape = fit.spec.shape(fit.params)
-    by_group = (shape.x50, shape.x95, _relative_errors(fit))
+    by_group = (shape.x50, shape.x95, relative_errors)
     x50, x95, errors = (np.resize(each, sample.group_count)[sample.group] for each in by_group)
-    is_lost = not fit.converged or errors.max() > _UNDETERMINED
     for label, rows in _groups(sample):
         x, middle = sample.age[rows], np.median(x50[rows])
         found: Finding | None = None
@@ -153,11 +152,12 @@ def _outside(x50: float, x: Array, name: str) -> Finding:
 def with_verdict(fit: Fit) -> Fit:
     """Put the cause in place of the search's own fault, or add what to beware of."""
     with np.errstate(all="ignore"):
-        found = list(_findings(fit))
-        is_step = fit.converged and _relative_errors(fit).max() > _UNDETERMINED
+        errors = _relative_errors(fit)
+        is_lost = not fit.converged or errors.max() > _UNDETERMINED
+        found = list(_findings(fit, errors, is_lost))
     if faults := [each for each in found if each.severity == "fault"]:
         return replace(fit, findings=tuple(faults))
-    if fit.converged and not is_step:
+    if not is_lost:
         return replace(fit, findings=(*fit.findings, *found))
     if fit.random and not fit.converged:
         return fit
